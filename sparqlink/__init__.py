@@ -1,0 +1,1 @@
+"""Exact, indexed link discovery in SPARQL, on the Oxigraph triple store."""

@@ -1,0 +1,50 @@
+"""How one query or join is to run, and what it has to say afterwards."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from sparqlink.errors import StoppedError
+
+MAX_PAIRS = 10_000_000
+"""Pairs that a condition without an index may compare: a minute or two, one Python call each."""
+MAX_RESULTS = 50_000_000
+"""Pairs that one join may find: about 2 GB of arrays while they are sorted."""
+
+
+@dataclass
+class Execution:
+    """The settings of one run. `warnings` and `skipped` fill as it goes."""
+
+    index: str | None = None
+    threads: int | None = None
+    client: Any = None
+    """A dask.distributed Client on which the joins run."""
+    max_pairs: int = MAX_PAIRS
+    max_results: int = MAX_RESULTS
+    deadline: float | None = None
+    """On the clock of `time.monotonic`."""
+    stop: threading.Event | None = None
+    progress: Callable[[str, int, int], None] | None = None
+    """Called with what is being done, the work done and the work in all."""
+    warnings: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    """A sentence for each argument that had wrong values, with their count and an example."""
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def check(self) -> None:
+        """Raise if the run should end now. Long loops call this between batches."""
+        if self.stop is not None and self.stop.is_set():
+            raise StoppedError("the query was stopped")
+        if self.deadline is not None and time.monotonic() > self.deadline:
+            raise StoppedError("the query ran past its time limit")
+
+    def advance(self, task: str, done: int, total: int) -> None:
+        self.check()
+        if self.progress is not None:
+            self.progress(task, done, total)

@@ -1,0 +1,21 @@
+"""The prefixes that every query may use without declaring them."""
+
+LINK = "urn:sparqlink:"
+COLUMN = "urn:sparqlink:column:"
+XSD = "http://www.w3.org/2001/XMLSchema#"
+
+PREFIXES = {
+    "link": LINK,
+    "col": COLUMN,
+    "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
+    "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
+    "owl": "http://www.w3.org/2002/07/owl#",
+    "xsd": XSD,
+    "skos": "http://www.w3.org/2004/02/skos/core#",
+    "foaf": "http://xmlns.com/foaf/0.1/",
+    "dcterms": "http://purl.org/dc/terms/",
+    "schema": "https://schema.org/",
+    "geo": "http://www.w3.org/2003/01/geo/wgs84_pos#",
+    "void": "http://rdfs.org/ns/void#",
+    "prov": "http://www.w3.org/ns/prov#",
+}
