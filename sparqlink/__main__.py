@@ -1,0 +1,5 @@
+import sys
+
+from sparqlink.cli import main
+
+sys.exit(main())

@@ -1,0 +1,57 @@
+"""A lock for many readers or one writer."""
+
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sparqlink.errors import SparqlinkError
+
+
+class ReadWriteLock:
+    """Re-entrant, and a writer may also read. New readers queue behind a waiting writer, so it is never starved."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._readers: Counter[int] = Counter()
+        self._writer: int | None = None
+        self._waiting_writers = 0
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        me = threading.get_ident()
+        with self._changed:
+            if me != self._writer and me not in self._readers:
+                self._changed.wait_for(lambda: self._writer is None and not self._waiting_writers)
+            self._readers[me] += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._readers[me] -= 1
+                if not self._readers[me]:
+                    del self._readers[me]
+                    self._changed.notify_all()
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        me = threading.get_ident()
+        if me == self._writer:
+            yield
+            return
+        with self._changed:
+            if me in self._readers:
+                raise SparqlinkError("the store cannot be written from inside one of its own queries")
+            self._waiting_writers += 1
+            try:
+                self._changed.wait_for(lambda: self._writer is None and not self._readers)
+                self._writer = me
+            finally:
+                self._waiting_writers -= 1
+                self._changed.notify_all()
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._writer = None
+                self._changed.notify_all()

@@ -1,0 +1,134 @@
+"""LinkStore, the public face of the engine, the readers and the jobs."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine, Results
+from sparqlink.errors import SparqlinkWarning
+from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
+
+if TYPE_CHECKING:
+    import rdflib
+
+    from sparqlink.formats import LoadReport
+    from sparqlink.jobs import Job, Review, RunReport, Scheduler, Status
+    from sparqlink.learning import Evaluation
+
+
+class LinkStore:
+    """An Oxigraph store that answers `link:` conditions from indexes. Threads may share one."""
+
+    def __init__(
+        self,
+        store: str | os.PathLike[str] | ox.Store | None = None,
+        *,
+        max_pairs: int = MAX_PAIRS,
+        max_results: int = MAX_RESULTS,
+        threads: int | None = None,
+        client: Any = None,
+    ) -> None:
+        source = store if store is None or isinstance(store, ox.Store) else Path(store)
+        defaults = Execution(max_pairs=max_pairs, max_results=max_results, threads=threads, client=client)
+        self._engine = Engine(source, defaults)
+
+    def load(self, source: Any, graph: str | None = None, **options: Any) -> LoadReport:
+        """Add a file, an rdflib Graph or Dataset, or a data frame: all of it, or on an error nothing."""
+        from sparqlink.formats import load
+
+        with self._engine.writing() as store:
+            return load(store, source, graph, **options)
+
+    def query(self, text: str, index: str | None = None, *, client: Any = None, **options: Any) -> Results:
+        """Answer a SPARQL query, with pyoxigraph's options and result types."""
+        with self._execution(index=index, client=client) as execution:
+            return self._engine.query(text, execution, **options)
+
+    def update(self, text: str, index: str | None = None, *, client: Any = None, **options: Any) -> None:
+        """Run a SPARQL update as one transaction."""
+        with self._execution(index=index, client=client) as execution:
+            self._engine.update(text, execution, **options)
+
+    def explain(self, text: str, index: str | None = None, *, run: bool = False, **options: Any) -> object:
+        """The printable plan of a query or update; with `run`, also the counts and time of each stage."""
+        return self._engine.explain(text, self._engine.execution(index=index), run=run, **options)
+
+    def frame(self, text: str, library: str = "pandas", **options: Any) -> Any:
+        """The rows of a SELECT query as a pandas or Polars data frame with native types."""
+        from sparqlink.formats import to_frame
+
+        return to_frame(self.query(text, **options), library)
+
+    def to_rdflib(self, graph: str | None = None) -> rdflib.Graph:
+        """A copy of one graph as an rdflib Graph, or of the whole store as a Dataset."""
+        from sparqlink.formats import to_rdflib
+
+        with self._engine.reading() as store:
+            return to_rdflib(store, graph)
+
+    def export(self, graph: str, file: Any, format: str | None = None, **options: Any) -> int:
+        """Write a graph to a path (replaced atomically) or a binary file, and return how many triples it has."""
+        from sparqlink.export import export
+
+        return export(self._engine, graph, file, format, **options)
+
+    def materialize(self, job: Job, *, force: bool = False, dry_run: bool = False, client: Any = None) -> RunReport:
+        """Run a job, and bring its graph to exactly the links found."""
+        from sparqlink.jobs import materialize
+
+        with self._execution(client=client) as execution:
+            return materialize(self._engine, job, execution, force=force, dry_run=dry_run)
+
+    def review(self, graph: str, limit: int | None = None) -> list[Review]:
+        """The pairs of a link graph that wait for a decision, best first."""
+        from sparqlink.jobs import review_queue
+
+        return review_queue(self._engine, graph, limit=limit)
+
+    def decide(self, graph: str, source: str, target: str, decision: str | None) -> None:
+        """Record "accept" or "reject" for a pair, for every later run. None undoes the decision."""
+        from sparqlink.jobs import decide
+
+        decide(self._engine, graph, source, target, decision)
+
+    def status(self) -> list[Status]:
+        """The last and next run of each job that has run on this store."""
+        from sparqlink.jobs import status
+
+        return status(self._engine)
+
+    def schedule(self, jobs: Iterable[Job]) -> Scheduler:
+        """A scheduler for the jobs: start and stop it, or use it in a `with` statement."""
+        from sparqlink.jobs import Scheduler
+
+        return Scheduler(self._engine, jobs)
+
+    def evaluate(self, graph: str, truth: Any, **options: Any) -> Evaluation:
+        """Precision, recall and F1 of a link graph against a truth."""
+        from sparqlink.learning import evaluate
+
+        return evaluate(self._engine, graph, truth, **options)
+
+    def close(self) -> None:
+        """Let go of the store. Its directory is free once no unfinished result refers to it."""
+        self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _execution(self, **settings: Any) -> Iterator[Execution]:
+        execution = self._engine.execution(**settings)
+        yield execution
+        for message in execution.warnings:
+            warnings.warn(message, SparqlinkWarning, stacklevel=4)
