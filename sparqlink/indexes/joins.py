@@ -1,0 +1,177 @@
+"""`join`: all pairs of two columns that meet a threshold."""
+
+import time
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from sparqlink.errors import LimitError, SparqlinkError
+from sparqlink.execution import MAX_RESULTS
+from sparqlink.indexes.arrays import Array, Positions, sort_order
+from sparqlink.indexes.choice import build
+from sparqlink.indexes.columns import read_column
+from sparqlink.indexes.index import Batch
+from sparqlink.indexes.sides import Side, group
+from sparqlink.measures import MEASURES, Measure
+
+
+@dataclass(frozen=True)
+class Stats:
+    index: str
+    possible: int
+    """Pairs of rows, skipped ones left out."""
+    compared: int
+    """Pairs of values for which the measure was computed."""
+    skipped: tuple[int, int]
+    """Rows with a missing or wrong value, on the left and on the right."""
+    seconds: float
+    details: Mapping[str, Any]
+    """The index's own settings and counts."""
+
+    @property
+    def reduction_ratio(self) -> float:
+        """The share of the possible pairs that was never compared."""
+        return max(0.0, 1 - self.compared / self.possible) if self.possible else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Row numbers on each side and the measure's value, sorted by (left, right)."""
+
+    left: Positions
+    right: Positions
+    value: Array
+    stats: Stats
+
+    def __len__(self) -> int:
+        return len(self.left)
+
+
+def join(
+    left: Any,
+    right: Any,
+    measure: str,
+    threshold: float,
+    *,
+    index: str | None = None,
+    threads: int | None = None,
+    max_results: int = MAX_RESULTS,
+    tokenizer: str | None = None,
+    p: float | None = None,
+    **switches: Any,
+) -> Pairs:
+    """Every pair of a row of `left` and a row of `right` within a distance, or of at least a similarity.
+
+    The sides are lists, arrays or columns of strings or dates, or rows of coordinates. `right=None` joins `left`
+    with itself and gives each unordered pair once. Rows with a missing or wrong value are skipped and counted.
+    `tokenizer` belongs to the set measures and `p` to minkowski; `switches` go to the named `index`.
+    """
+    began = time.perf_counter()
+    definition, parameter = check_call(measure, threshold, tokenizer, p)
+    _check_count("threads", 1 if threads is None else threads, 1)
+    _check_count("max_results", max_results, 0)
+    a, a_valid = read_column(left, definition)
+    b, b_valid = (a, a_valid) if right is None else read_column(right, definition)
+    if len(a) and len(b) and a.shape[1:] != b.shape[1:]:
+        raise SparqlinkError(f"the points have {a.shape[1]} coordinates on the left but {b.shape[1]} on the right")
+    source = group(a, a_valid)
+    target = source if right is None else group(b, b_valid)
+    probes = source.values if len(b) else source.values[:0]
+    built = build(
+        definition, target.values, float(threshold), parameter=parameter, name=index, probes=len(probes), **switches
+    )
+    collector = _Collector(source, target, definition, max_results)
+    with closing(built.search(probes, threads=threads)) as batches:
+        for batch in batches:
+            collector.add(batch)
+    columns = collector.sorted_rows(len(b_valid))
+    possible = len(a) * (len(a) - 1) // 2 if right is None else len(a) * len(b)
+    skipped = len(a_valid) - len(a), len(b_valid) - len(b)
+    seconds = time.perf_counter() - began
+    return Pairs(*columns, Stats(built.name, possible, collector.compared, skipped, seconds, built.details))
+
+
+def check_call(name: str, threshold: float, tokenizer: str | None, p: float | None) -> tuple[Measure, Any]:
+    """The measure and its parameter, or an error that names the mend."""
+    if not isinstance(name, str) or name not in MEASURES:
+        close = get_close_matches(str(name), MEASURES, 1)
+        mend = f"did you mean {close[0]!r}?" if close else f"choose one of {', '.join(MEASURES)}"
+        raise SparqlinkError(f"there is no measure {name!r}: {mend}")
+    measure = MEASURES[name]
+    if not isinstance(threshold, Real):
+        raise SparqlinkError(f"the threshold must be a number, not {threshold!r}")
+    measure.check_threshold(float(threshold))
+    if tokenizer is not None and p is not None:
+        raise SparqlinkError("no measure takes both a tokenizer and an order p: leave one out")
+    return measure, measure.parameter(tokenizer if p is None else str(p))
+
+
+def _check_count(name: str, value: object, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise SparqlinkError(f"{name} must be a whole number of {least} or more, not {value!r}")
+
+
+class _Collector:
+    """Keeps pairs of values, and counts the pairs of rows that they stand for before any of those is made."""
+
+    def __init__(self, source: Side, target: Side, measure: Measure, limit: int) -> None:
+        self.source, self.target, self.measure, self.limit = source, target, measure, limit
+        self.parts: list[list[Array]] = [[np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]]
+        self.count = self.compared = 0
+
+    def add(self, batch: Batch) -> None:
+        left, right, value = batch.left, batch.right, batch.value
+        if self.source is self.target and (self.measure.symmetric or self.source.starts is None):
+            once = left < right if self.source.starts is None else left <= right
+            left, right, value = left[once], right[once], value[once]
+        self.compared += batch.compared
+        grouped = self.source.starts is not None or self.target.starts is not None
+        self.count += int(self._row_pairs(left, right).sum()) if grouped else len(left)
+        if self.count > self.limit:
+            raise LimitError(self._too_many(left, right))
+        for part, column in zip(self.parts, (left, right, value), strict=True):
+            part.append(column)
+
+    def _row_pairs(self, left: Positions, right: Positions) -> Array:
+        counts = self.source.counts(left)
+        pairs = counts * self.target.counts(right)
+        if self.source is not self.target:
+            return pairs
+        return np.where(left == right, (pairs - counts) // 2, pairs if self.measure.symmetric else pairs // 2)
+
+    def _too_many(self, left: Positions, right: Positions) -> str:
+        message = f"the join finds more than the limit of {self.limit:,} pairs"
+        pairs = self._row_pairs(left, right)
+        heaviest = int(pairs.argmax())
+        if pairs[heaviest] <= max(1, self.limit // 100):
+            return f"{message}: tighten the threshold, or raise max_results"
+        a, b = left[heaviest : heaviest + 1], right[heaviest : heaviest + 1]
+        return (
+            f"{message}: {self.source.values[a].tolist()[0]!r:.80} is on {self.source.counts(a)[0]:,} rows and matches "
+            f"{self.target.counts(b)[0]:,}; leave that value out, or raise max_results"
+        )
+
+    def sorted_rows(self, width: int) -> tuple[Array, Array, Array]:
+        left, right, value = (np.concatenate(self.parts.pop(0)) for _ in range(3))
+        if self.source is self.target and self.source.starts is not None:
+            left, right, value = self._expand_within(left, right, value)
+        else:
+            left, right, value = self.source.expand(left, right, value)
+            right, left, value = self.target.expand(right, left, value)
+        order = sort_order(left * width + right)
+        left = left[order]
+        right = right[order]
+        return left, right, value[order].astype(np.int64) if self.measure.integer else value[order]
+
+    def _expand_within(self, left: Array, right: Array, value: Array) -> tuple[Array, Array, Array]:
+        """The rows of a self-join, each pair with its lower row first."""
+        turnable = (left != right) & self.measure.symmetric
+        left, right, value, turnable = self.source.expand(left, right, value, turnable)
+        right, left, value, turnable = self.source.expand(right, left, value, turnable)
+        keep = turnable | (left < right)
+        return np.minimum(left, right)[keep], np.maximum(left, right)[keep], value[keep]

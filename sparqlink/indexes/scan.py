@@ -1,0 +1,121 @@
+"""`scan`: compare every pair, with RapidFuzz or NumPy. It is done with small inputs before Numba would have loaded."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from rapidfuzz.distance import LCSseq
+from rapidfuzz.process import cdist
+
+from sparqlink.indexes.arrays import Array, Floats, lengths
+from sparqlink.indexes.index import BATCH_PAIRS, SLACK, Found, Index, Step
+from sparqlink.indexes.scoring import Vocabulary, comparer, distances, set_similarity, spell
+from sparqlink.indexes.space import ball, embed
+from sparqlink.measures import Measure, Values
+from sparqlink.measures.points import PointMeasure
+from sparqlink.measures.strings import CharacterMeasure, SetMeasure
+from sparqlink.measures.tokens import tokens
+
+Block = Callable[[Values], tuple[Array, Array, Floats]]
+"""From a few probes to the pairs that may meet the threshold, with their values."""
+
+
+def pair_cost(measure: Measure, values: Values) -> float:
+    """About how much longer it takes to compare two of these values than two short names."""
+    if isinstance(measure, PointMeasure) or not len(values):
+        return 1.0
+    sample = lengths(values[:: 1 + len(values) // 256])
+    cost = max(1.0, float(np.mean(sample / 24 * (1 + sample // 64))))
+    return cost if isinstance(measure, CharacterMeasure) else cost * (4 if isinstance(measure, SetMeasure) else 100)
+
+
+class Scan(Index):
+    name = "scan"
+
+    def __init__(self, measure: Measure, values: Values, threshold: float, parameter: Any) -> None:
+        super().__init__(measure, threshold)
+        self.values = values
+        self.cost = pair_cost(measure, values)
+        match measure:
+            case CharacterMeasure():
+                self.block = _characters(measure, values, threshold)
+            case SetMeasure():
+                self.block = _sets(measure, values, threshold, parameter)
+            case PointMeasure():
+                self.block = _points(measure, values, threshold, parameter)
+            case _:
+                self.block = _listed_pairs(measure, values, parameter)
+
+    def prepare(self, values: Values) -> Step:
+        size = len(self.values)
+        rows = max(1, int(2 * BATCH_PAIRS / self.cost / max(size, 1)))
+
+        def step(start: int, stop: int) -> Found:
+            probes = values[start : min(stop, start + rows)]
+            left, right, value = self.block(probes) if size else (np.empty(0, int), np.empty(0, int), np.empty(0))
+            return Found(left + start, right, value, len(probes), len(probes) * size)
+
+        return step
+
+
+def _cells(matrix: Array, near: Array) -> tuple[Array, Array, Floats]:
+    cells = np.flatnonzero(near)
+    left, right = np.divmod(cells, matrix.shape[1])
+    return left, right, matrix.ravel()[cells].astype(np.float64, copy=False)
+
+
+def _characters(measure: CharacterMeasure, values: Values, threshold: float) -> Block:
+    texts = values.tolist()
+
+    def distance(probes: Values) -> tuple[Array, Array, Floats]:
+        edits = int(min(max(threshold, 0), 2**30))
+        matrix = cdist(probes.tolist(), texts, scorer=measure.scorer, score_cutoff=edits, dtype=np.int32)
+        return _cells(matrix, matrix <= edits)
+
+    def similarity(probes: Values) -> tuple[Array, Array, Floats]:
+        # RapidFuzz drops some pairs that lie exactly on its cutoff, and takes two empty strings for equal.
+        cutoff = min(max(threshold - 1e-4, 0.0), 1.0)
+        matrix = cdist(probes.tolist(), texts, scorer=measure.scorer, score_cutoff=cutoff, dtype=np.float64)
+        matrix[probes == ""] = 0.0
+        return _cells(matrix, matrix >= threshold - SLACK)
+
+    return distance if measure.distance else similarity
+
+
+def _sets(measure: SetMeasure, values: Values, threshold: float, tokenizer: str) -> Block:
+    vocabulary = Vocabulary()
+    spelled = [spell(map(vocabulary.__getitem__, tokens(text, tokenizer))) for text in values]
+    sizes = lengths(spelled)
+
+    def block(probes: Values) -> tuple[Array, Array, Floats]:
+        sets = [tokens(text, tokenizer) for text in probes]
+        known = [spell(vocabulary[token] for token in found if token in vocabulary) for found in sets]
+        matrix = cdist(known, spelled, scorer=LCSseq.similarity, dtype=np.int32)
+        left, right, shared = _cells(matrix, matrix >= (threshold > 0))
+        return left, right, set_similarity(measure, shared, lengths(sets)[left], sizes[right])
+
+    return block
+
+
+def _points(measure: PointMeasure, values: Values, threshold: float, parameter: Any) -> Block:
+    axes = np.ascontiguousarray(embed(measure, values).T)
+    radius = ball(measure, threshold, parameter).radius
+
+    def block(probes: Values) -> tuple[Array, Array, Floats]:
+        near = np.ones((len(probes), len(values)), dtype=bool)
+        with np.errstate(over="ignore"):
+            for probed, axis in zip(embed(measure, probes).T, axes, strict=True):
+                near &= axis >= (probed - radius)[:, None]
+                near &= axis <= (probed + radius)[:, None]
+        left, right = np.divmod(np.flatnonzero(near), len(values))
+        return left, right, distances(measure, probes[left], values[right], parameter)
+
+    return block
+
+
+def _listed_pairs(measure: Measure, values: Values, parameter: Any) -> Block:
+    def block(probes: Values) -> tuple[Array, Array, Floats]:
+        left, right = np.divmod(np.arange(len(probes) * len(values)), len(values))
+        return left, right, comparer(measure, probes, values, parameter)(left, right)
+
+    return block
