@@ -1,0 +1,26 @@
+"""Files in and out. Libraries that are slow to import are loaded only by the function that needs them."""
+
+from sparqlink.formats.atomic import replace_atomically
+from sparqlink.formats.decoding import read_text
+from sparqlink.formats.endpoint import Endpoint, fetch_ntriples
+from sparqlink.formats.frames import to_frame
+from sparqlink.formats.loading import load, write_ntriples
+from sparqlink.formats.names import row_iri
+from sparqlink.formats.options import LoadReport, ReadOptions
+from sparqlink.formats.rdflib_graphs import to_rdflib
+from sparqlink.formats.truth import read_links
+
+__all__ = [
+    "Endpoint",
+    "LoadReport",
+    "ReadOptions",
+    "fetch_ntriples",
+    "load",
+    "read_links",
+    "read_text",
+    "replace_atomically",
+    "row_iri",
+    "to_frame",
+    "to_rdflib",
+    "write_ntriples",
+]

@@ -1,0 +1,125 @@
+"""From a path to a file's bytes: through a pipe, and out of gzip, bzip2, xz or zip."""
+
+import io
+import os
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+from sparqlink.errors import SparqlinkError
+
+CHUNK = 1 << 20
+COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+_ZIP = b"PK\x03\x04"
+_MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)}
+_UNREADABLE = {
+    b"\xd0\xcf\x11\xe0": "an Excel 97 or password-protected workbook: save it as plain xlsx or as CSV",
+    b"PAR1\x15": "a Parquet file: read it with pandas or Polars, and load the frame",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it first, or use gzip, bzip2 or xz",
+    b"%PDF-": "a PDF document, not data",
+}
+
+
+@contextmanager
+def open_bytes(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """The unpacked content of a file, which can be rewound. The first bytes decide how to unpack, not the name."""
+    with ExitStack() as stack:
+        file = stack.enter_context(_open(path))
+        if not file.seekable():
+            file = stack.enter_context(_spooled(file))
+        head = _first_bytes(file)
+        for magic, what in _UNREADABLE.items():
+            if head.startswith(magic):
+                raise SparqlinkError(f"{path} is {what}")
+        module = next((module for magic, module in _MAGIC.items() if head.startswith(magic)), None)
+        if module is None and not head.startswith(_ZIP):
+            yield file
+            return
+        from lzma import LZMAError
+        from zipfile import BadZipFile
+
+        try:
+            yield stack.enter_context(import_module(module).open(file) if module else _zip_member(file, path))
+        except (EOFError, zlib.error, LZMAError, BadZipFile, OSError) as error:
+            if getattr(error, "errno", None) is not None:  # the system's complaint, not the unpacker's
+                raise
+            raise SparqlinkError(f"{path} is damaged or cut short: {error}") from None
+
+
+def is_workbook(file: BinaryIO) -> bool:
+    return _first_bytes(file).startswith(_ZIP)
+
+
+def plain_name(path: str | os.PathLike[str]) -> Path:
+    """The path less the extension of its compression."""
+    path = Path(path)
+    return path.with_suffix("") if path.suffix.lower() in (*COMPRESSIONS, ".zip") else path
+
+
+def stream_of(chunks: Iterable[bytes]) -> BinaryIO:
+    """A file that reads the chunks one after another."""
+    return io.BufferedReader(ChunkReader(iter(chunks)), CHUNK)
+
+
+class ChunkReader(io.RawIOBase):
+    """Takes a chunk only when the one before has been read."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = filter(None, chunks)
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        rest = self._rest or memoryview(next(self._chunks, b""))
+        size = min(len(buffer), len(rest))
+        buffer[:size], self._rest = rest[:size], rest[size:]
+        return size
+
+
+def _open(path: str | os.PathLike[str]) -> BinaryIO:
+    try:
+        return Path(path).open("rb")
+    except (OSError, ValueError) as error:
+        if str(path).startswith(("http:/", "https:/")):
+            raise SparqlinkError(f"cannot read {path}: download the file first, and give its path") from None
+        raise SparqlinkError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+
+
+def _first_bytes(file: BinaryIO) -> bytes:
+    file.seek(0)
+    head = file.read(16)
+    file.seek(0)
+    return head
+
+
+@contextmanager
+def _spooled(pipe: BinaryIO) -> Iterator[BinaryIO]:
+    import shutil
+    import tempfile
+
+    with tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(pipe, copy)
+        yield copy
+
+
+def _zip_member(file: BinaryIO, path: str | os.PathLike[str]) -> BinaryIO:
+    """The one file of an archive. A workbook is an archive too, and stays packed."""
+    from zipfile import ZipFile
+
+    archive = ZipFile(file)
+    names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
+    if "[Content_Types].xml" in names:
+        return file
+    if "content.xml" in names and "mimetype" in names:
+        raise SparqlinkError(f"{path} is an OpenDocument file: save it as xlsx or CSV")
+    if len(names) != 1:
+        raise SparqlinkError(f"{path} is an archive of {len(names)} files: unpack it, and load the ones you need")
+    try:
+        return cast(BinaryIO, archive.open(names[0]))
+    except RuntimeError as error:  # a password, or a rare compression
+        raise SparqlinkError(f"cannot unpack {path}: {error}") from None
