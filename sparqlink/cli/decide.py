@@ -1,0 +1,27 @@
+"""sparqlink decide"""
+
+import argparse
+import sys
+
+from sparqlink.cli.options import add_store, open_engine
+from sparqlink.jobs import decide
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("graph", metavar="GRAPH", help="the job's link graph")
+    parser.add_argument("source", metavar="SOURCE", help="an IRI")
+    parser.add_argument("target", metavar="TARGET", help="an IRI")
+    parser.add_argument("decision", choices=["accept", "reject", "undo"])
+    add_store(parser, required=True)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    decision = None if arguments.decision == "undo" else arguments.decision
+    with open_engine(arguments) as engine:
+        effect = decide(engine, arguments.graph, arguments.source, arguments.target, decision)
+    if decision and not effect.found:
+        print("warning: the job's query did not find this pair; if an IRI is mistyped, undo this", file=sys.stderr)
+    for sign, links in (("-", effect.removed), ("+", effect.added)):
+        for source, target in links:
+            print(f"{sign} <{source}> <{target}>")
+    print(f"{arguments.graph}: {len(effect.added):,} added, {len(effect.removed):,} removed")

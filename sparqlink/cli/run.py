@@ -1,0 +1,76 @@
+"""sparqlink run"""
+
+import argparse
+import json
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sparqlink.cli.options import add_join_options, add_store, open_engine
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, StoppedError
+from sparqlink.jobs import Job, RunReport, in_order, materialize
+
+_SHOWN = 20
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("jobs", nargs="+", type=Path, metavar="JOB.toml")
+    add_store(parser)
+    parser.add_argument("--dry-run", action="store_true", help="show the links that would change, and write nothing")
+    parser.add_argument("--force", action="store_true", help="run even if it removes most links or overwrites edits")
+    parser.add_argument("--json", action="store_true", help="print one JSON object a job")
+    add_join_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    jobs = in_order(map(Job.from_file, arguments.jobs))
+    kept = arguments.store is not None
+    if kept and arguments.dry_run and not (arguments.store / "CURRENT").exists():
+        arguments.store = None  # a dry run makes no store
+    failed = False
+    with open_engine(arguments, create=True) as engine, _stop_on_sigterm() as stop:
+        warnings.simplefilter("ignore", SparqlinkWarning)  # the report has them too
+        for job in jobs:
+            try:
+                execution = engine.execution(stop=stop)
+                _show(materialize(engine, job, execution, force=arguments.force, dry_run=arguments.dry_run), arguments)
+            except StoppedError:
+                print(f"{job.graph}: stopped; the links are as they were", file=sys.stderr)
+                return 128 + signal.SIGTERM
+            except SparqlinkError as error:
+                failed = True
+                print(f"error: {job.graph}: {error}", file=sys.stderr)
+                if arguments.json:
+                    print(json.dumps({"graph": job.graph, "outcome": "failed", "error": str(error)}), flush=True)
+    if not (kept or failed or arguments.dry_run):
+        print("note: the store was in memory; give --store DIR to keep the links", file=sys.stderr)
+    return int(failed)
+
+
+def _show(report: RunReport, arguments: argparse.Namespace) -> None:
+    for warning in report.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if arguments.json:
+        print(json.dumps(report.to_json()), flush=True)
+        return
+    lines = report.difference.split("\n")[:-1]
+    if sys.stdout.isatty() and len(lines) > _SHOWN:
+        lines[_SHOWN:] = [f"... and {len(lines) - _SHOWN:,} more: send the output to a file to see them all"]
+    print(*lines, report, sep="\n", flush=True)
+
+
+@contextmanager
+def _stop_on_sigterm() -> Iterator[threading.Event]:
+    stop = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield stop
+        return
+    previous = signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    try:
+        yield stop
+    finally:
+        signal.signal(signal.SIGTERM, previous)

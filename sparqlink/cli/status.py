@@ -1,0 +1,60 @@
+"""sparqlink status"""
+
+import argparse
+import json
+import sys
+from datetime import UTC, datetime
+
+from sparqlink.cli.options import add_store, open_engine
+from sparqlink.jobs import RunReport, Status, history, status
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("graph", nargs="?", metavar="GRAPH", help="list the runs of this job instead, newest first")
+    add_store(parser, required=True)
+    parser.add_argument("--json", action="store_true", help="print one JSON object a job, or a run")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    with open_engine(arguments) as engine:
+        items: list[Status] | list[RunReport] = history(engine, arguments.graph) if arguments.graph else status(engine)
+    if not items:
+        print("no job has run on this store: start with `sparqlink run`", file=sys.stderr)
+    for item in items:
+        if arguments.json:
+            print(json.dumps(item.to_json()))
+        else:
+            print(_job(item) if isinstance(item, Status) else _run(item))
+
+
+def _job(job: Status) -> str:
+    lines = [
+        job.graph,
+        f"  links     {job.links:,} ({job.review:,} to review, {job.decisions:,} decided)",
+        f"  last run  {_run(job.last_run) if job.last_run else 'none has finished'}",
+        f"  next run  {_next(job)}",
+    ]
+    return "\n".join(lines)
+
+
+def _run(report: RunReport) -> str:
+    if report.error is not None:
+        result = f"failed: {report.error}"
+    elif report.skipped:
+        result = "skipped, as nothing had changed"
+    else:
+        result = f"{report.added:,} added, {report.removed:,} removed in {report.seconds:.1f} s"
+    return f"{_time(report.started)}  {result}"
+
+
+def _next(job: Status) -> str:
+    if job.schedule is None:
+        return "not scheduled"
+    schedule = " ".join(filter(None, [job.schedule, job.timezone]))
+    if job.next_run is None or job.next_run < datetime.now(UTC):
+        return f"due now, once `sparqlink serve` runs it ({schedule})"
+    return f"{_time(job.next_run)}  under `sparqlink serve` ({schedule})"
+
+
+def _time(moment: datetime) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M:%S %Z}"

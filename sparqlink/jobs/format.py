@@ -1,0 +1,47 @@
+"""The graphs that jobs keep in a store, and the version of that layout. docs/link-graphs.md describes it."""
+
+from typing import NamedTuple, Self
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.errors import SparqlinkError
+from sparqlink.prefixes import LINK
+
+FORMAT_VERSION = 1
+CATALOG = f"{LINK}catalog"
+
+
+class Graphs(NamedTuple):
+    """A link graph and its companions."""
+
+    links: str
+    scores: str
+    review: str
+    decisions: str
+    clusters: str
+    provenance: str
+
+    @classmethod
+    def of(cls, graph: str) -> Self:
+        return cls(graph, *(f"{graph}/{name}" for name in cls._fields[1:]))
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        """Those whose whole content a run sets."""
+        return self.links, self.scores, self.review, self.clusters
+
+
+def check_format(engine: Engine) -> None:
+    """Refuse a store that a later release has written. A store that no job has written has no version."""
+    catalog = ox.NamedNode(CATALOG)
+    with engine.reading() as store:
+        quads = list(store.quads_for_pattern(catalog, ox.NamedNode(f"{LINK}formatVersion"), None, catalog))
+    for quad in quads:
+        version = getattr(quad.object, "value", "")
+        if not version.isdecimal() or int(version) > FORMAT_VERSION:
+            where = f"the store {engine.path}" if engine.path else "the store"
+            raise SparqlinkError(
+                f"{where} has format version {version}, and this sparqlink knows versions up to {FORMAT_VERSION}: "
+                "upgrade sparqlink to open it"
+            )

@@ -1,0 +1,210 @@
+"""What a job is, and the checks that find a mistake in one before it runs."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any, Self
+
+from sparqlink.errors import QueryError, SparqlinkError
+from sparqlink.formats import read_text
+from sparqlink.formats.options import suggest
+from sparqlink.jobs.cardinality import LIMITED_ENDS
+from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.jobfile import read_keys, write_keys
+from sparqlink.jobs.policy import Policy
+from sparqlink.jobs.records import checked_iri, term
+from sparqlink.jobs.schedule import Schedule
+from sparqlink.jobs.sources import Input, check_keys, writable_graph
+from sparqlink.jobs.watch import digest
+from sparqlink.prefixes import PREFIXES
+from sparqlink.sparql.outline import Outline, outline
+
+_SYMMETRIC = {term(name).value for name in ("owl:sameAs", "skos:exactMatch", "skos:closeMatch")}
+_SCHEMES = ("http", "https", "urn", "tag")
+
+
+@dataclass(frozen=True, init=False)
+class Job:
+    """A query, and the graph that is kept to its links. The arguments are a job file's keys: see docs/jobs.md."""
+
+    graph: str
+    query: str
+    predicate: str
+    symmetric: bool | None
+    accept: float | None
+    cardinality: str
+    clusters: bool
+    large_cluster: int
+    schedule: str | None
+    timezone: str | None
+    input: tuple[Input, ...]
+    folder: Path = field(compare=False, repr=False)
+    """Where relative paths start: the job file's folder, or else the working directory when the job was made."""
+
+    def __init__(
+        self,
+        graph: str,
+        query: str | None = None,
+        *,
+        query_file: str | os.PathLike[str] | None = None,
+        predicate: str = "owl:sameAs",
+        symmetric: bool | None = None,
+        accept: float | None = None,
+        cardinality: str = "many-to-many",
+        clusters: bool = False,
+        large_cluster: int = 10,
+        schedule: str | None = None,
+        timezone: str | None = None,
+        input: Sequence[Input | Mapping[str, Any]] = (),
+        folder: str | os.PathLike[str] = ".",
+    ) -> None:
+        vars(self).update(
+            graph=writable_graph(graph),
+            query=_query_text(query, query_file, Path(folder)),
+            predicate=predicate,
+            symmetric=symmetric,
+            accept=_threshold(accept),
+            cardinality=cardinality,
+            clusters=clusters,
+            large_cluster=large_cluster,
+            schedule=schedule,
+            timezone=timezone,
+            input=_inputs(input),
+            folder=Path(folder).absolute(),
+        )
+        self._check_settings()
+        self._check_query()
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        text = read_text(path)
+        try:
+            keys = read_keys(text, _KEYS)
+            check_keys(keys, _KEYS)
+            if "graph" not in keys:
+                raise SparqlinkError('graph is missing: name the graph for the links, as in graph = "urn:links:places"')
+            return cls(**keys, folder=Path(path).parent)
+        except SparqlinkError as error:
+            error.args = (f"{path}: {error}",)
+            raise
+
+    def to_toml(self, comments: Mapping[str, str] | None = None) -> str:
+        """A job file without the keys that have their defaults. A comment goes above its key, and that of "" first."""
+        defaults, comments = Job.__init__.__kwdefaults__ or {}, comments or {}
+        values = {key: getattr(self, key) for key in _KEYS if key not in ("query_file", "input")}
+        keys = {key: value for key, value in values.items() if value != defaults.get(key) or key in comments}
+        return write_keys(keys, [source.to_keys() for source in self.input], comments)
+
+    @cached_property
+    def outline(self) -> Outline:
+        return outline(self.query)
+
+    @cached_property
+    def policy(self) -> Policy:
+        predicate = _predicate_iri(self.predicate)
+        symmetric = predicate in _SYMMETRIC if self.symmetric is None else self.symmetric
+        return Policy(predicate, symmetric, self.cardinality, self.accept, self.clusters)
+
+    @cached_property
+    def timetable(self) -> Schedule | None:
+        return None if self.schedule is None else Schedule(self.schedule, self.timezone)
+
+    @property
+    def input_graphs(self) -> list[str]:
+        return list(dict.fromkeys(source.graph for source in self.input))
+
+    def source_key(self, graph: str) -> str:
+        """Equal for jobs that declare the same sources for an input graph, however they spell the paths."""
+        sources = [source for source in self.input if source.graph == graph]
+        places = [
+            source.endpoint if source.file is None else (self.folder / source.file).resolve() for source in sources
+        ]
+        return digest(places, [source.options for source in sources])
+
+    def _check_settings(self) -> None:
+        _require("predicate", self.predicate, str, 'a name or IRI in quotes, such as "skos:exactMatch"')
+        _require("symmetric", self.symmetric, bool | None, "true or false, without quotes")
+        _require("clusters", self.clusters, bool, "true or false, without quotes")
+        _require("cardinality", self.cardinality, str, f"one of {', '.join(LIMITED_ENDS)}")
+        _require("schedule", self.schedule, str | None, 'in quotes, such as "0 2 * * *" or "every 15m"')
+        _require("timezone", self.timezone, str | None, 'in quotes, such as "Europe/Berlin"')
+        if type(self.large_cluster) is not int or self.large_cluster < 2:
+            raise SparqlinkError(f"large_cluster must be a whole number from 2, not {self.large_cluster!r}")
+        if self.cardinality not in LIMITED_ENDS:
+            raise SparqlinkError(
+                f"cardinality: {self.cardinality!r} is not known: {suggest(self.cardinality, LIMITED_ENDS)}"
+            )
+        if not self.policy.symmetric and self.clusters:
+            raise SparqlinkError("clusters need a symmetric predicate: use owl:sameAs, or set symmetric = true")
+        if self.timetable is None and self.timezone is not None:
+            raise SparqlinkError("timezone has no effect without a schedule: add one, or remove it")
+        if clashes := set(self.input_graphs).intersection(Graphs.of(self.graph)):
+            raise SparqlinkError(f"the job writes its results to <{min(clashes)}>: give the input another graph")
+
+    def _check_query(self) -> None:
+        try:
+            shape = self.outline
+        except QueryError as error:
+            error.args = (f"query: {error}",)
+            raise
+        if shape.form != "select" or not {"source", "target"} <= {*shape.variables}:
+            given = " ".join([shape.form.upper(), *(f"?{name}" for name in shape.variables)])
+            raise SparqlinkError(f"query: write SELECT ?source ?target, and optionally ?score, not {given}")
+        if "score" in shape.distances:
+            raise SparqlinkError(
+                "query: ?score is a distance, but a higher score must be a better link: "
+                "write link:similarity(...) around it, which gives 1 / (1 + distance)"
+            )
+        if self.accept is not None and "score" not in shape.variables:
+            raise SparqlinkError("accept needs a ?score: select one, as in (link:jaroWinkler(?a, ?b) AS ?score)")
+
+
+_KEYS = [*(key.name for key in fields(Job) if key.name != "folder"), "query_file"]
+
+
+def _require(key: str, value: Any, kind: Any, expected: str) -> None:
+    if not isinstance(value, kind):
+        raise SparqlinkError(f"{key} must be {expected}, not {value!r}")
+
+
+def _query_text(query: str | None, query_file: str | os.PathLike[str] | None, folder: Path) -> str:
+    if (query is None) == (query_file is None):
+        raise SparqlinkError("give either query, with the text of a SPARQL query, or query_file")
+    _require("query", query, str | None, "a SPARQL query in quotes")
+    _require("query_file", query_file, str | os.PathLike | None, "a path in quotes")
+    return query if query is not None else read_text(folder / str(query_file))
+
+
+def _threshold(accept: Any) -> float | None:
+    if accept is not None and (isinstance(accept, bool) or not isinstance(accept, Real) or not math.isfinite(accept)):
+        raise SparqlinkError(f"accept must be a number without quotes, such as 0.9, not {accept!r}")
+    return None if accept is None else float(accept)
+
+
+def _inputs(declared: Sequence[Input | Mapping[str, Any]]) -> tuple[Input, ...]:
+    if not isinstance(declared, list | tuple) or not all(isinstance(each, Input | Mapping) for each in declared):
+        raise SparqlinkError("input must be a list of tables: begin each with [[input]], in double brackets")
+    inputs = []
+    for number, each in enumerate(declared, 1):
+        try:
+            inputs.append(each if isinstance(each, Input) else Input.from_keys(each))
+        except SparqlinkError as error:
+            raise SparqlinkError(f"input {number}: {error}") from None
+    return tuple(inputs)
+
+
+def _predicate_iri(name: str) -> str:
+    """Any short word before a colon makes a valid IRI, so a mistyped prefix would otherwise pass."""
+    prefix, _, local = name.partition(":")
+    if prefix in PREFIXES and local:
+        return checked_iri(PREFIXES[prefix] + local, "predicate")
+    iri = checked_iri(name, "predicate")
+    if not name.startswith("<") and prefix not in _SCHEMES:
+        raise SparqlinkError(
+            f"predicate: the prefix {prefix!r} is not known: {suggest(prefix, PREFIXES)} (or write <IRI>)"
+        )
+    return iri

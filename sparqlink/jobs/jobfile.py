@@ -1,0 +1,82 @@
+"""The TOML of a job file."""
+
+import json
+import re
+import tomllib
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from sparqlink.errors import SparqlinkError
+
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
+
+
+def read_keys(text: str, job_keys: Collection[str]) -> dict[str, Any]:
+    try:
+        keys = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise SparqlinkError(f"this is not valid TOML: {error}{_advice(text, str(error))}") from None
+    declared = keys.get("input")
+    tables = [table for table in declared if isinstance(table, dict)] if isinstance(declared, list) else []
+    for table in tables:
+        own = {"graph", "query"} if "endpoint" in table else {"graph"}
+        if strayed := [key for key in table if key in job_keys and key not in own]:
+            raise SparqlinkError(f"{strayed[0]} stands below [[input]], so it is part of that: move it above")
+        _check_path("file", table.get("file"))
+    _check_path("query_file", keys.get("query_file"))
+    return keys
+
+
+def write_keys(keys: Mapping[str, Any], inputs: list[dict[str, Any]], comments: Mapping[str, str]) -> str:
+    lines = [*_comment(comments[""]), ""] if comments.get("") else []
+    for key, value in sorted(keys.items(), key=lambda item: item[0] == "query"):
+        if key == "query" and lines:
+            lines.append("")
+        lines += _comment(comments.get(key, ""))
+        if value is not None:
+            lines.append(_assignment(key, value))
+    for number, table in enumerate(inputs):
+        lines += ["", *_comment("" if number else comments.get("input", "")), "[[input]]"]
+        lines += [_assignment(key, value) for key, value in table.items()]
+    return "\n".join(lines) + "\n"
+
+
+def _advice(text: str, message: str) -> str:
+    place = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+    if "\\" in line:
+        return f": a backslash needs 'single quotes' around its text, in {line}"
+    if re.search("[“”‘’]", line):
+        return f": use straight quotes in {line}"
+    if message.startswith("Invalid value"):
+        return f": text needs quotes, and true and false are in lower case, in {line}"
+    return f": {line}" if line else ""
+
+
+def _check_path(key: str, value: Any) -> None:
+    r"""Between double quotes, "data\towns.csv" holds a tab."""
+    if isinstance(value, str) and re.search(r"[\b\t\n\f\r]", value):
+        raise SparqlinkError(f"{key}: a backslash in {value!r} was read as an escape: write / or use 'single quotes'")
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {_CONTROL.sub(' ', line)}".rstrip() for line in text.splitlines()]
+
+
+def _assignment(key: str, value: Any) -> str:
+    return f"{key if _BARE_KEY.fullmatch(key) else _quoted(key)} = {_value(value)}"
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_assignment(key, each) for key, each in value.items())} }}"
+    if not isinstance(value, str):
+        return json.dumps(value)
+    if "\n" in value and "'''" not in value and not _CONTROL.search(value):
+        return f"'''\n{value}'''"  # in single quotes, a query's backslashes and double quotes stay as they are
+    return _quoted(value)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,148 @@
+"""The VoID description of a link graph and the PROV record of each run."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Self
+
+import pyoxigraph as ox
+
+from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.policy import Policy
+from sparqlink.jobs.records import Record, describe, nodes, subjects, term
+from sparqlink.jobs.transaction import Transaction
+
+HISTORY = 100
+"""Runs kept for each job."""
+_COUNTS = ("links", "review", "added", "removed")
+
+
+@dataclass(frozen=True)
+class RunReport:
+    """What a run did. `links` and `review` count what is there after it, whatever its outcome."""
+
+    graph: str
+    outcome: str
+    """completed, skipped (nothing had changed), failed, or dry-run."""
+    started: datetime
+    ended: datetime
+    links: int
+    review: int
+    added: int = 0
+    removed: int = 0
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+    difference: str = field(default="", repr=False)
+    """Of a dry run: each link as a line of N-Triples after "+ " or "- "."""
+
+    @property
+    def skipped(self) -> bool:
+        return self.outcome == "skipped"
+
+    @property
+    def seconds(self) -> float:
+        return (self.ended - self.started).total_seconds()
+
+    def to_json(self) -> dict[str, Any]:
+        times = {"started": self.started.isoformat(), "ended": self.ended.isoformat()}
+        counts = {name: getattr(self, name) for name in _COUNTS}
+        remarks = {"warnings": list(self.warnings), "error": self.error}
+        return {"graph": self.graph, "outcome": self.outcome, **counts, **times, **remarks}
+
+    def __str__(self) -> str:
+        if self.error is not None:
+            return f"{self.graph}: failed, and keeps its {self.links:,} links: {self.error}"
+        state = f"{self.links:,} link{'s' * (self.links != 1)}, {self.review:,} to review"
+        if self.skipped:
+            return f"{self.graph}: {state}; nothing has changed"
+        change = f"{self.added:,} added, {self.removed:,} removed"
+        if self.outcome == "dry-run":
+            return f"{self.graph}: a run would leave {state}; {change}"
+        return f"{self.graph}: {state}; {change} in {self.seconds:.1f} s"
+
+    @classmethod
+    def from_record(cls, graph: str, run: Record) -> Self:
+        return cls(
+            graph,
+            run.get("link:outcome"),
+            run.get("prov:startedAtTime"),
+            run.get("prov:endedAtTime"),
+            **{name: run.get(f"link:{name}", 0) for name in _COUNTS},
+            warnings=tuple(run.all("link:warning")),
+            error=run.get("link:error"),
+        )
+
+
+@dataclass(frozen=True)
+class Linkset:
+    """What the last completed run, and the decisions since, have left in a link graph."""
+
+    record: Record
+    run: Record
+    policy: Policy
+    links: int
+    checksum: int
+
+    @classmethod
+    def read(cls, store: ox.Store, graph: str) -> Self | None:
+        home = Graphs.of(graph).provenance
+        record = Record(store, home, graph)
+        if (generator := record.get("prov:wasGeneratedBy")) is None:
+            return None
+        run = Record(store, home, generator)
+        checksum = int(record.get("link:checksum", "0"), 16)
+        return cls(record, run, Policy.from_records(record, run), record.get("void:triples", 0), checksum)
+
+
+def content_properties(size: int, checksum: int) -> dict[str, Any]:
+    """By these a job recognises what it wrote to a graph."""
+    return {"void:triples": size, "link:checksum": f"{checksum % 2**64:016x}"}
+
+
+def read_runs(store: ox.Store, graph: str, limit: int | None = None) -> list[Record]:
+    """Newest first."""
+    home = Graphs.of(graph).provenance
+    return [Record(store, home, _run_iri(graph, number)) for number in _run_numbers(store, graph)[:limit]]
+
+
+def record_run(
+    transaction: Transaction, store: ox.Store, report: RunReport, query: str, policy: Policy, used: list[str]
+) -> str:
+    """Add a run to the history, and return its IRI. It only inserts, so that it can join a bulk load."""
+    iri = _run_iri(report.graph, max(_run_numbers(store, report.graph), default=0) + 1)
+    properties = {
+        "rdf:type": term("prov:Activity"),
+        "prov:startedAtTime": report.started,
+        "prov:endedAtTime": report.ended,
+        "prov:used": nodes(used),
+        "link:query": query,
+        **policy.properties(),
+        "link:outcome": report.outcome,
+        **{f"link:{name}": getattr(report, name) for name in _COUNTS},
+        "link:warning": list(report.warnings),
+        "link:error": report.error,
+    }
+    transaction.insert(Graphs.of(report.graph).provenance, describe(iri, properties))
+    return iri
+
+
+def trim_history(transaction: Transaction, store: ox.Store, graph: str, *, skipping: bool = False) -> None:
+    """Make room for one more run. The run that made the links stays, and of skipped runs in a row only the last."""
+    home = Graphs.of(graph).provenance
+    generator = Record(store, home, graph).get("prov:wasGeneratedBy")
+    runs = [_run_iri(graph, number) for number in _run_numbers(store, graph)]
+    others = [run for run in runs if run != generator]
+    surplus = others[HISTORY - 1 - (generator is not None) :]
+    if skipping and runs and Record(store, home, runs[0]).get("link:outcome") == "skipped":
+        surplus = [runs[0], *surplus[1:]]
+    for run in surplus:
+        transaction.delete(home, Record(store, home, run).lines())
+
+
+def _run_iri(graph: str, number: int) -> str:
+    return f"{graph}/run/{number}"
+
+
+def _run_numbers(store: ox.Store, graph: str) -> list[int]:
+    runs = subjects(store, Graphs.of(graph).provenance, "link:outcome", None)
+    endings = (run.removeprefix(f"{graph}/run/") for run in runs)
+    return sorted((int(ending) for ending in endings if ending.isdecimal()), reverse=True)

@@ -1,0 +1,117 @@
+"""Small descriptions in the store: all that one graph says of one subject, as Python values."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from typing import Any
+
+import pyoxigraph as ox
+
+from sparqlink.errors import SparqlinkError
+from sparqlink.prefixes import PREFIXES, XSD
+
+_PYTHON_TYPES: dict[str, Any] = {
+    f"{XSD}integer": int,
+    f"{XSD}double": float,
+    f"{XSD}boolean": "true".__eq__,
+    f"{XSD}dateTime": datetime.fromisoformat,
+}
+
+
+def term(name: str) -> ox.NamedNode:
+    """The IRI of a name with a predeclared prefix, such as link:score."""
+    prefix, _, local = name.partition(":")
+    return ox.NamedNode(PREFIXES[prefix] + local)
+
+
+def checked_iri(text: Any, what: str) -> str:
+    """An IRI as a user gives it, with or without angle brackets."""
+    value = text.value if isinstance(text, ox.NamedNode) else text
+    if isinstance(value, str):
+        try:
+            return ox.NamedNode(value[1:-1] if value[:1] + value[-1:] == "<>" else str(value)).value
+        except ValueError:
+            pass
+    raise SparqlinkError(f"{what} must be an absolute IRI, such as urn:example:name, not {text!r}")
+
+
+def now() -> datetime:
+    """To the millisecond, so that a time reads back from the store as it was written."""
+    moment = datetime.now(UTC)
+    return moment.replace(microsecond=moment.microsecond // 1000 * 1000)
+
+
+class Record:
+    """The values of each property. IRIs read as strings."""
+
+    def __init__(self, store: ox.Store, graph: str, subject: str) -> None:
+        self.subject = subject
+        self._quads = list(store.quads_for_pattern(ox.NamedNode(subject), None, None, ox.NamedNode(graph)))
+
+    def __bool__(self) -> bool:
+        return bool(self._quads)
+
+    def all(self, name: str) -> list[Any]:
+        predicate = term(name)
+        return sorted(_to_python(quad.object) for quad in self._quads if quad.predicate == predicate)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return next(iter(self.all(name)), default)
+
+    def lines(self, *names: str) -> list[bytes]:
+        """As N-Triples: the named properties, or all."""
+        predicates = set(map(term, names))
+        return [f"{quad.triple} .".encode() for quad in self._quads if not names or quad.predicate in predicates]
+
+
+def subjects(store: ox.Store, graph: str, name: str, value: ox.NamedNode | None) -> list[str]:
+    """The IRIs that have this value, or any, for a property."""
+    quads = store.quads_for_pattern(None, term(name), value, ox.NamedNode(graph))
+    return sorted({quad.subject.value for quad in quads if isinstance(quad.subject, ox.NamedNode)})
+
+
+def describe(subject: str, properties: dict[str, Any]) -> list[bytes]:
+    """N-Triples lines. A list gives several values, and None gives none."""
+    return [
+        f"<{subject}> {term(name)} {_to_rdf(value)} .".encode()
+        for name, values in properties.items()
+        for value in (values if isinstance(values, list) else [values])
+        if value is not None
+    ]
+
+
+def nodes(iris: Iterable[str]) -> list[ox.NamedNode]:
+    return [ox.NamedNode(iri) for iri in iris]
+
+
+def triples(store: ox.Store, graph: str) -> Iterator[ox.Quad]:
+    return store.quads_for_pattern(None, None, None, ox.NamedNode(graph))
+
+
+def is_empty(store: ox.Store, graph: str) -> bool:
+    return next(triples(store, graph), None) is None
+
+
+def count(store: ox.Store, graph: str, predicate: str | None = None) -> int:
+    pattern = f"?s {term(predicate) if predicate else '?p'} ?o"
+    return int(next(select(store, f"SELECT (COUNT(*) AS ?n) {{ GRAPH <{graph}> {{ {pattern} }} }}"))[0].value)
+
+
+def select(store: ox.Store, text: str) -> ox.QuerySolutions:
+    """The rows come from the store as it is now, so they may be read after its lock is let go."""
+    solutions = store.query(text, prefixes=PREFIXES)
+    assert isinstance(solutions, ox.QuerySolutions)
+    return solutions
+
+
+def _to_python(value: Any) -> Any:
+    if isinstance(value, ox.Literal):
+        return _PYTHON_TYPES.get(value.datatype.value, str)(value.value)
+    return getattr(value, "value", str(value))
+
+
+def _to_rdf(value: Any) -> ox.NamedNode | ox.Literal:
+    if isinstance(value, datetime):
+        return ox.Literal(value.isoformat(), datatype=term("xsd:dateTime"))
+    if isinstance(value, str):
+        return ox.Literal(value.encode(errors="replace").decode())  # a file's name may hold lone surrogates
+    return value if isinstance(value, ox.NamedNode) else ox.Literal(value)

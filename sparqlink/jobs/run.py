@@ -1,0 +1,189 @@
+"""One run of a job: its inputs, its query, and the difference that they make."""
+
+import logging
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.errors import QueryError, SparqlinkError, StoppedError
+from sparqlink.execution import Execution
+from sparqlink.jobs.catalog import check_claim, job_graphs, register
+from sparqlink.jobs.format import Graphs, check_format
+from sparqlink.jobs.inputs import check_sources, input_change
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.pairs import Pairs, read_pairs
+from sparqlink.jobs.provenance import Linkset, RunReport, record_run, trim_history
+from sparqlink.jobs.publish import Publication, prepare
+from sparqlink.jobs.records import Record, count, describe, is_empty, now
+from sparqlink.jobs.spool import Rows
+from sparqlink.jobs.transaction import Transaction
+from sparqlink.jobs.turns import turn
+from sparqlink.jobs.watch import Watch, digest, release
+
+log = logging.getLogger("sparqlink.jobs")
+
+
+def materialize(
+    engine: Engine, job: Job, execution: Execution | None = None, *, force: bool = False, dry_run: bool = False
+) -> RunReport:
+    """Bring the job's graph to exactly the links found. A run that fails raises, and leaves the last good links."""
+    check_format(engine)
+    with turn(engine, "run", job.graph):
+        run = _Run(engine, job, execution or engine.execution(), force, now())
+        try:
+            report = run.rehearse() if dry_run else run.perform()
+        except StoppedError:
+            raise
+        except Exception as error:
+            if not dry_run:
+                run.record_failure(error)
+            if isinstance(error, OSError):
+                raise SparqlinkError(f"the run of <{job.graph}> failed, and left its links alone: {error}") from error
+            raise
+    log.info("%s", report)
+    return report
+
+
+def error_text(error: Exception) -> str:
+    return str(error) if isinstance(error, SparqlinkError) else f"{type(error).__name__}: {error}"
+
+
+@dataclass(frozen=True)
+class _Run:
+    engine: Engine
+    job: Job
+    execution: Execution
+    force: bool
+    started: datetime
+
+    def perform(self) -> RunReport:
+        engine, job = self.engine, self.job
+        with turn(engine, "write", "catalog"), Transaction(engine.path) as transaction:
+            with engine.reading() as store:
+                self._check(store)
+                register(transaction, store, job)
+            transaction.commit(engine)
+        for graph in job.input_graphs:
+            with input_change(engine, job, graph, self.execution, self.force) as (transaction, watch):
+                watch.commit(transaction)
+
+        own, read = Graphs.of(job.graph), job.outline.graphs
+        work = digest(release(), job.query, job.predicate, job.policy.properties(), job.large_cluster)
+        watch = Watch(engine, f"job {job.graph}", [*own, *(read or ())], work)
+        predictable = job.outline.repeatable and read is not None and read.isdisjoint(own)
+        if predictable and watch.unchanged and not self.force:
+            return self._skip(watch)
+        return self._publish(watch)
+
+    def rehearse(self) -> RunReport:
+        with self.engine.reading() as store:
+            self._check(store)
+        with ExitStack() as stack:
+            run = self
+            for graph in self.job.input_graphs:
+                with input_change(self.engine, self.job, graph, self.execution, self.force) as (transaction, _):
+                    if graph in transaction.graphs:
+                        if run is self:
+                            run = replace(self, engine=stack.enter_context(_copy_of(self.engine)))
+                        transaction.commit(run.engine)
+            found = run._find()
+            with turn(run.engine, "write", self.job.graph), Transaction(run.engine.path) as transaction:
+                result = prepare(transaction, run.engine, self.job, found, self.execution, self.force, dry_run=True)
+        return self._report("dry-run", result)
+
+    def record_failure(self, error: Exception) -> None:
+        """As far as the store still takes writes. A job that was refused before it ever ran leaves no trace."""
+        with suppress(SparqlinkError, OSError), Transaction() as transaction:
+            with self.engine.reading() as store:
+                if self.job.graph not in job_graphs(store):
+                    return
+                trim_history(transaction, store, self.job.graph)
+                self._record(transaction, store, replace(self._standing(store, "failed"), error=error_text(error)))
+            transaction.commit(self.engine)
+
+    def _check(self, store: ox.Store) -> None:
+        check_claim(store, self.job)
+        check_sources(store, self.job, self.force)
+
+    def _find(self) -> Pairs:
+        solutions = self.engine.query(self.job.query, self.execution)
+        assert isinstance(solutions, ox.QuerySolutions)
+        try:
+            rows = Rows(solutions, self.engine.path)
+        except RuntimeError as error:  # Oxigraph evaluates as the rows are read
+            raise QueryError(f"the query failed: {error}") from None
+        return read_pairs(rows, self.job.policy.symmetric, self.execution)
+
+    def _publish(self, watch: Watch) -> RunReport:
+        engine, graph = self.engine, self.job.graph
+        found = self._find()
+        with turn(engine, "write", graph), Transaction(engine.path) as transaction:
+            result = prepare(transaction, engine, self.job, found, self.execution, self.force, dry_run=False)
+            del found  # the write needs the memory
+            self.execution.check()
+            self._describe(transaction, result)
+            watch.commit(transaction)
+        return self._report("completed", result)
+
+    def _describe(self, transaction: Transaction, result: Publication) -> None:
+        graph, home = self.job.graph, Graphs.of(self.job.graph).provenance
+        with self.engine.reading() as store:
+            # A first load must hold only insertions for the bulk loader to take it, so it deletes beforehand.
+            first = all(is_empty(store, name) for name in Graphs.of(graph).results)
+            old = Record(store, home, graph).lines()
+            tidying = transaction.beforehand() if first else transaction
+            trim_history(tidying, store, graph)
+            run = self._record(transaction, store, self._report("completed", result))
+        tidying.delete(home, old)
+        transaction.insert(home, describe(graph, {**result.linkset, "prov:wasGeneratedBy": ox.NamedNode(run)}))
+
+    def _skip(self, watch: Watch) -> RunReport:
+        with Transaction() as transaction:
+            with self.engine.reading() as store:
+                linkset = Linkset.read(store, self.job.graph)
+                for warning in linkset.run.all("link:warning") if linkset else ():
+                    self.execution.warn(warning)
+                report = self._standing(store, "skipped")
+                trim_history(transaction, store, self.job.graph, skipping=True)
+                self._record(transaction, store, report)
+            watch.commit(transaction)
+        return report
+
+    def _record(self, transaction: Transaction, store: ox.Store, report: RunReport) -> str:
+        used = sorted({*(self.job.outline.graphs or ()), *self.job.input_graphs} - {""})
+        return record_run(transaction, store, report, self.job.query, self.job.policy, used)
+
+    def _standing(self, store: ox.Store, outcome: str) -> RunReport:
+        """The report of a run that leaves the graphs as they are."""
+        graphs = Graphs.of(self.job.graph)
+        links, review = count(store, graphs.links), count(store, graphs.review, "link:source")
+        return self._report(outcome, Publication(links, review, 0, 0, {}, ""))
+
+    def _report(self, outcome: str, result: Publication) -> RunReport:
+        counts = (result.links, result.review, result.added, result.removed)
+        warnings = tuple(dict.fromkeys([*self.execution.warnings, *self.execution.skipped]))
+        return RunReport(self.job.graph, outcome, self.started, now(), *counts, warnings, difference=result.difference)
+
+
+@contextmanager
+def _copy_of(engine: Engine) -> Iterator[Engine]:
+    """Oxigraph copies a directory by hard links where it can."""
+    with tempfile.TemporaryDirectory(prefix="sparqlink-", ignore_cleanup_errors=True) as folder:
+        with engine.reading() as store:
+            if engine.path:
+                store.backup(Path(folder, "store"))
+                copy = Engine(Path(folder, "store"))
+            else:
+                copy = Engine()
+                with copy.writing() as blank:
+                    blank.bulk_extend(store)
+        try:
+            yield copy
+        finally:
+            copy.close()

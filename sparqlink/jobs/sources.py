@@ -1,0 +1,82 @@
+"""A job's [[input]] tables."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from sparqlink.errors import SparqlinkError
+from sparqlink.formats import Endpoint, ReadOptions
+from sparqlink.formats.options import suggest
+from sparqlink.jobs.records import checked_iri
+from sparqlink.prefixes import LINK
+
+_FILE_KEYS = [option.name for option in fields(ReadOptions)]
+_ENDPOINT_KEYS = [option.name for option in fields(Endpoint) if option.name != "url"]
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file or an endpoint, and the graph that is kept in step with it."""
+
+    graph: str
+    file: str | None = None
+    endpoint: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """The table's other keys: those of ReadOptions for a file, of Endpoint for an endpoint."""
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any]) -> Self:
+        options = {key: value for key, value in keys.items() if value is not None}
+        kinds = {"file": _FILE_KEYS, "endpoint": _ENDPOINT_KEYS}
+        further = [key for kind in [kind for kind in kinds if kind in options] or kinds for key in kinds[kind]]
+        check_keys(options, ["graph", *kinds, *further])
+        if "graph" not in options:
+            raise SparqlinkError('graph is missing: name the graph to fill, as in graph = "urn:places"')
+        return cls(options.pop("graph"), options.pop("file", None), options.pop("endpoint", None), options)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "graph", writable_graph(self.graph))
+        if (self.file is None) == (self.endpoint is None):
+            raise SparqlinkError("give either file or endpoint")
+        if self.endpoint is not None:
+            self.remote()
+            return
+        if not isinstance(self.file, str | os.PathLike) or "\0" in str(self.file):
+            raise SparqlinkError(f"file must be one path, not {self.file!r}: give each file an [[input]] of its own")
+        object.__setattr__(self, "file", os.fspath(self.file))
+        if "://" in str(self.file):
+            raise SparqlinkError("file must be a path on this machine: download it, or give a SPARQL endpoint")
+        ReadOptions.from_keywords(self.options)
+
+    @property
+    def name(self) -> str:
+        """Fit to publish: without the folder, or the credentials and parameters of an address."""
+        if self.file is not None:
+            return Path(self.file).name
+        address = urlsplit(str(self.endpoint))
+        return f"{address.scheme}://{address.netloc.rpartition('@')[2]}{address.path}"
+
+    def remote(self) -> Endpoint:
+        if "query" not in self.options:
+            raise SparqlinkError("query is missing: an endpoint needs a CONSTRUCT or SELECT query")
+        return Endpoint(str(self.endpoint), **self.options)
+
+    def to_keys(self) -> dict[str, Any]:
+        place = {"endpoint": self.endpoint} if self.file is None else {"file": self.file}
+        return {**place, "graph": self.graph, **self.options}
+
+
+def writable_graph(text: Any) -> str:
+    graph = checked_iri(text, "graph")
+    if graph.startswith(LINK):
+        raise SparqlinkError(f"graph: IRIs that begin with {LINK} are sparqlink's own, so choose another")
+    return graph
+
+
+def check_keys(given: Collection[str], known: Collection[str]) -> None:
+    for key in given:
+        if key not in known:
+            raise SparqlinkError(f"there is no key {key!r}: {suggest(key.lower(), known)}")

@@ -1,0 +1,80 @@
+"""Lines kept on disk, and the arrays of keys that stand for them in memory."""
+
+import hashlib
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+import pyoxigraph as ox
+from numpy.typing import NDArray
+
+Keys = NDArray[np.bytes_]
+Mask = NDArray[np.bool_]
+
+KEY = np.dtype("S16")
+_BATCH_BYTES = 1 << 20
+
+
+def spool(folder: Path | None) -> BinaryIO:
+    """A file without a name, so a kill leaves nothing behind. It lies beside the store, as /tmp is often memory."""
+    return tempfile.TemporaryFile(dir=folder)
+
+
+def batches(file: BinaryIO) -> Iterator[list[bytes]]:
+    """The lines of a file from its start, without their ends."""
+    file.seek(0)
+    return (block.split(b"\n") for block in _blocks(file))
+
+
+class Rows:
+    """Solutions on disk. Each pass gives batches of rows, each batch as its columns of SPARQL TSV terms."""
+
+    def __init__(self, solutions: ox.QuerySolutions, folder: Path | None) -> None:
+        self.variables = [variable.value for variable in solutions.variables]
+        self._file = spool(folder)
+        weakref.finalize(self, self._file.close)
+        solutions.serialize(self._file, ox.QueryResultsFormat.TSV)
+
+    def __iter__(self) -> Iterator[list[list[bytes]]]:
+        width = len(self.variables)
+        self._file.seek(0)
+        self._file.readline()
+        for block in _blocks(self._file):
+            cells = block.replace(b"\n", b"\t").split(b"\t")
+            yield [cells[column::width] for column in range(width)]
+
+
+def _blocks(file: BinaryIO) -> Iterator[bytes]:
+    while block := file.read(_BATCH_BYTES) + file.readline():
+        yield block.removesuffix(b"\n")
+
+
+def is_iri(term: bytes) -> bool:
+    return term[:1] == b"<" and term[1:2] != b"<"
+
+
+def keys_of(texts: Iterable[bytes]) -> Keys:
+    """The first 128 bits of each text's SHA-256."""
+    sha256 = hashlib.sha256
+    return np.frombuffer(b"".join([sha256(text).digest()[:16] for text in texts]), KEY)
+
+
+def joined(parts: list[Keys]) -> Keys:
+    return np.concatenate([np.empty(0, KEY), *parts])
+
+
+def positions(keys: Keys, among: Keys) -> NDArray[np.intp]:
+    """Where each key stands in `among`, or -1."""
+    if not len(among):
+        return np.full(len(keys), -1, np.intp)
+    order = np.argsort(among)
+    nearest = order[np.searchsorted(among[order], keys).clip(max=len(among) - 1)]
+    return np.where(among[nearest] == keys, nearest, -1)
+
+
+def checksum(keys: Keys) -> int:
+    """The same for the same keys in any order, and kept up to date by adding and subtracting, modulo 2^64."""
+    return int(np.ascontiguousarray(keys).view("<u8")[::2].sum(dtype=np.uint64))

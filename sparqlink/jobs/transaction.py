@@ -1,0 +1,103 @@
+"""Changes to several graphs that reach the store together or not at all."""
+
+from collections.abc import Collection, Iterable
+from contextlib import nullcontext
+from itertools import islice
+from pathlib import Path
+from typing import BinaryIO, Self
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.errors import SparqlinkError
+from sparqlink.jobs.spool import spool
+
+BATCH = 10_000
+"""Triples that are formatted at a time."""
+_BULK_FROM = 2_000
+"""The bulk loader writes new files, which only pays from about this many triples."""
+
+
+class Transaction:
+    """Collects triples, as lines of N-Triples, on disk. Deletions come before insertions.
+
+    Oxigraph has two atomic writes. One update is one RocksDB write batch. One `bulk_load` is one ingestion of all the
+    files that it built, however many batches it took; it is several times faster, but can only insert.
+    """
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._deletions = spool(folder)
+        self._insertions = spool(folder)
+        self._patterns: list[str] = []
+        self._inserted = 0
+        self._earlier: Transaction | None = None
+        self.graphs: set[str] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._deletions, self._insertions, self._earlier or nullcontext():
+            pass
+
+    def beforehand(self) -> "Transaction":
+        """A transaction that is committed just before this one, for what does no harm if this one then fails."""
+        self._earlier = self._earlier or Transaction()
+        return self._earlier
+
+    def delete(self, graph: str, lines: Iterable[bytes]) -> None:
+        self._write(self._deletions, graph, lines)
+
+    def delete_where(self, graph: str, condition: str) -> None:
+        """Delete each ?s ?p ?o that meets a condition: the only way to reach blank nodes."""
+        pattern = f"GRAPH <{graph}> {{ ?s ?p ?o }}"
+        self._patterns.append(f"DELETE {{ {pattern} }} WHERE {{ {pattern} FILTER({condition}) }};")
+        self.graphs.add(graph)
+
+    def insert(self, graph: str, lines: Iterable[bytes]) -> None:
+        self._inserted += self._write(self._insertions, graph, lines)
+
+    def replace(self, graph: str, old: Collection[bytes], new: Collection[bytes]) -> None:
+        self.delete(graph, set(old).difference(new))
+        self.insert(graph, set(new).difference(old))
+
+    def commit(self, engine: Engine) -> None:
+        if self._earlier:
+            self._earlier.commit(engine)
+        if not self.graphs:
+            return
+        try:
+            if self._inserted >= _BULK_FROM and not self._patterns and not self._deletions.tell():
+                self._bulk_load(engine)
+            else:
+                self._update(engine)
+        except OSError as error:
+            raise SparqlinkError(f"cannot write to the store, which keeps what it had: {error}") from None
+
+    def _bulk_load(self, engine: Engine) -> None:
+        self._insertions.seek(0)
+        with engine.writing(self.graphs) as store:
+            if engine.path:
+                for leftover in engine.path.glob("bulk-*.sst"):  # of a load that was killed
+                    leftover.unlink()
+            store.bulk_load(self._insertions, ox.RdfFormat.TRIG)
+
+    def _update(self, engine: Engine) -> None:
+        self._deletions.seek(0)
+        self._insertions.seek(0)
+        patterns = "".join(self._patterns).encode()
+        text = b"%bDELETE DATA {%b}; INSERT DATA {%b}" % (patterns, self._deletions.read(), self._insertions.read())
+        update = text.decode()
+        del text
+        with engine.writing(self.graphs) as store:
+            store.update(update)
+
+    def _write(self, file: BinaryIO, graph: str, lines: Iterable[bytes]) -> int:
+        """In blocks that are both TriG and SPARQL."""
+        written = 0
+        remaining = iter(lines)
+        while batch := list(islice(remaining, BATCH)):
+            file.write(b"GRAPH <%b> {\n%b\n}\n" % (graph.encode(), b"\n".join(batch)))
+            self.graphs.add(graph)
+            written += len(batch)
+        return written

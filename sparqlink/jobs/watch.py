@@ -1,0 +1,45 @@
+"""Know that graphs are as a piece of work left them, so that it need not be done again."""
+
+import hashlib
+import json
+from collections.abc import Collection
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.jobs.transaction import Transaction
+
+
+class Watch:
+    """Made before the graphs are read. Someone else may write a wrapped store unseen, so nothing is known of one."""
+
+    def __init__(self, engine: Engine, name: str, graphs: Collection[str], work: str) -> None:
+        self._engine, self._name, self._graphs, self._work = engine, name, graphs, work
+        self._version = engine.version(graphs)
+        self._notes: dict[str, Any] = vars(engine).setdefault("notes", {})
+
+    @property
+    def unchanged(self) -> bool:
+        """Whether this same work was the last to be committed, and none of the graphs has been written since."""
+        return not self._engine.wrapped and self._notes.get(self._name) == [self._work, self._version]
+
+    def commit(self, transaction: Transaction) -> None:
+        """A write by someone else since the watch began counts as coming after this one: it is seen next time."""
+        with self._engine.writing([]):
+            undisturbed = self._engine.version(self._graphs) == self._version
+            transaction.commit(self._engine)
+            if undisturbed:
+                self._notes[self._name] = [self._work, self._engine.version(self._graphs)]
+
+
+def digest(*settings: Any) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()[:32]
+
+
+@cache
+def release() -> str:
+    """Part of every piece of work, since another release may read a file or answer a query differently."""
+    return f"{version('sparqlink')} {ox.__version__}"
