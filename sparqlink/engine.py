@@ -1,6 +1,7 @@
-"""Queries and updates on a store: locking and reuse."""
+"""Queries and updates on a store: locking, and reuse of what earlier queries read."""
 
-from collections.abc import Collection, Iterator
+import time
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -8,10 +9,16 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.errors import QueryError, SparqlinkError, StoreInUseError
+from sparqlink.directory import open_store, remember
+from sparqlink.errors import LimitError, QueryError, SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.locks import ReadWriteLock
-from sparqlink.prefixes import PREFIXES
+from sparqlink.progress import terminal_progress
+from sparqlink.sparql.cache import CACHE_BYTES, SideCache
+from sparqlink.sparql.outline import graphs_read, graphs_written, is_update
+from sparqlink.sparql.report import Plan
+from sparqlink.sparql.request import Request, has_links, read_request, syntax_errors
+from sparqlink.sparql.using import with_using
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
 
@@ -19,15 +26,20 @@ Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
 class Engine:
     """One Oxigraph store. Every read and write goes through `reading` and `writing`."""
 
-    def __init__(self, source: ox.Store | Path | None = None, defaults: Execution | None = None) -> None:
+    def __init__(
+        self, source: ox.Store | Path | None = None, defaults: Execution | None = None, cache_bytes: int = CACHE_BYTES
+    ) -> None:
         self.path = source if isinstance(source, Path) else None
         self.wrapped = isinstance(source, ox.Store)
         """Whether someone else holds the store too, and so may change it unseen."""
-        self._store: ox.Store | None = source if isinstance(source, ox.Store) else _open(source)
+        store, memory = open_store(source) if isinstance(source, Path) else (source, {})
+        self._store: ox.Store | None = ox.Store() if store is None else store
         self._defaults = defaults or Execution()
         self._lock = ReadWriteLock()
-        self._writes = 0
-        self._last_write: dict[str | None, int] = {}
+        self._versions = _Versions(memory.get("writes", ()))
+        self._cache = None if self.wrapped or not cache_bytes else SideCache(cache_bytes, self._versions.of)
+        self.notes: dict[str, Any] = memory.get("notes", {})
+        """JSON about `version` numbers. Both outlive a closing, unless another program opens the directory."""
 
     def execution(self, **settings: Any) -> Execution:
         """A new run with this store's settings, less those that `settings` gives other than None."""
@@ -35,69 +47,139 @@ class Engine:
         return replace(self._defaults, warnings=[], skipped=[], **given)
 
     @contextmanager
-    def reading(self) -> Iterator[ox.Store]:
-        """The store, in a state that no writer changes meanwhile."""
-        with self._lock.reading():
+    def reading(self, execution: Execution | None = None) -> Iterator[ox.Store]:
+        """The store, in a state that no writer changes meanwhile. The wait for it ends when `execution` should."""
+        with self._lock.reading((execution or self._defaults).check):
             yield self._opened()
 
     @contextmanager
-    def writing(self, graphs: Collection[str] | None = None) -> Iterator[ox.Store]:
+    def writing(self, graphs: Collection[str] | None = None, execution: Execution | None = None) -> Iterator[ox.Store]:
         """The store, unseen by any reader meanwhile. Name the graphs to be written, so that others stay cached."""
-        with self._lock.writing():
-            self._count_write(graphs)
+        with self._lock.writing((execution or self._defaults).check):
+            self._versions.advance(graphs)
             try:
                 yield self._opened()
             finally:
-                self._count_write(graphs)
+                self._versions.advance(graphs)
 
     def version(self, graphs: Collection[str] | None = None) -> int:
         """A number that changes whenever this engine may have written one of the graphs (by default, any)."""
-        if graphs is None:
-            return self._writes
-        return max(self._last_write.get(graph, 0) for graph in (None, *graphs))
+        return self._versions.of(graphs)
 
     def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
-        from sparqlink.measures import custom_functions
+        request, options = _read(text, False, options)
+        return self._answer(request, options, execution or self.execution(), None)
 
-        with self.reading() as store:
-            try:
-                return store.query(text, prefixes=PREFIXES, custom_functions=custom_functions(), **options)
-            except SyntaxError as error:
-                raise QueryError(str(error)) from None
+    def update(
+        self,
+        text: str,
+        execution: Execution | None = None,
+        *,
+        using: Sequence[str] = (),
+        using_named: Sequence[str] = (),
+        **options: Any,
+    ) -> None:
+        execution = execution or self.execution()
+        if using or using_named:
+            text = with_using(_read(text, True, options)[0], using, using_named)
+        request, options = _read(text, True, options)
+        with self._lock.writing(execution.check), _oxigraph_errors():
+            rewritten = self._rewrite(request, options, execution, None)
+            assert isinstance(rewritten, str)
+            with self.writing(graphs_written(request), execution) as store:
+                store.update(rewritten, **options)
 
-    def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
-        from sparqlink.measures import custom_functions
-
-        with self.writing() as store:
-            try:
-                store.update(text, prefixes=PREFIXES, custom_functions=custom_functions(), **options)
-            except SyntaxError as error:
-                raise QueryError(str(error)) from None
-
-    def explain(self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any) -> object:
-        raise NotImplementedError
+    def explain(self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any) -> Plan:
+        """With `run` the joins are made and a query is answered; an update never writes."""
+        execution, update, started = execution or self.execution(), is_update(text), time.perf_counter()
+        request, options = _read(text, update, options)
+        plan = Plan(dry=not run)
+        if run and not update:
+            plan.count(self._answer(request, options, execution, plan))
+        else:
+            with _oxigraph_errors():
+                self._rewrite(request, options, execution, plan)
+        plan.notes, plan.seconds = list(execution.warnings), time.perf_counter() - started
+        return plan
 
     def close(self) -> None:
         with self._lock.writing():
-            self._store = None
+            if self.path and self.notes and self._store is not None:
+                remember(self.path, {"writes": self._versions.saved(), "notes": self.notes})
+            self._store = self._cache = None
+
+    def _answer(self, request: Request, options: dict[str, Any], execution: Execution, plan: Plan | None) -> Results:
+        """Oxigraph cannot be stopped, so it gets to hold up writers only if one got in before it took its snapshot."""
+        chosen = options.keys() & {"use_default_graph_as_union", "default_graph", "named_graphs"}
+        graphs = None if chosen else graphs_read(request)
+        with _oxigraph_errors():
+            with self.reading(execution) as store:
+                version, rewritten = self.version(graphs), self._rewrite(request, options, execution, plan)
+            if not isinstance(rewritten, str):
+                return rewritten
+            results = [store.query(rewritten, **options)]
+            if self.version(graphs) == version:
+                return results.pop()
+            results.clear()  # here, since only the thread that made results may drop them
+            with self.reading(execution) as store:
+                rewritten = self._rewrite(request, options, execution, plan)
+                return store.query(rewritten, **options) if isinstance(rewritten, str) else rewritten
+
+    def _rewrite(
+        self, request: Request, options: dict[str, Any], execution: Execution, plan: Plan | None
+    ) -> str | ox.QuerySolutions:
+        if not has_links(request.tree) and plan is None:
+            return request.text
+        from sparqlink.sparql.execute import rewrite
+
+        with self.reading(execution) as store, terminal_progress(execution):
+            try:
+                return rewrite(request, store, options, execution, self._cache, plan)
+            finally:
+                if self._cache:
+                    self._cache.trim()
 
     def _opened(self) -> ox.Store:
         if self._store is None:
             raise SparqlinkError("the store is closed")
         return self._store
 
-    def _count_write(self, graphs: Collection[str] | None) -> None:
-        self._writes += 1
-        self._last_write.update(dict.fromkeys([None] if graphs is None else graphs, self._writes))
+
+class _Versions:
+    """For each graph, the number of the last write that may have touched it; under None, that touched any."""
+
+    def __init__(self, saved: Sequence[tuple[str | None, int]]) -> None:
+        self._last = dict(saved)
+        self._newest = max(self._last.values(), default=0)
+
+    def of(self, graphs: Collection[str] | None) -> int:
+        return self._newest if graphs is None else max(self._last.get(graph, 0) for graph in (None, *graphs))
+
+    def advance(self, graphs: Collection[str] | None) -> None:
+        self._newest += 1
+        self._last.update(dict.fromkeys([None] if graphs is None else graphs, self._newest))
+
+    def saved(self) -> list[tuple[str | None, int]]:
+        return [*self._last.items(), ("?", self._newest)]  # no graph has that name
 
 
-def _open(path: Path | None) -> ox.Store:
-    if path is None:
-        return ox.Store()
+def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, dict[str, Any]]:
+    """The request, and pyoxigraph's options with our prefixes and functions added."""
+    request = read_request(text, update=update, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"))
+    options = {**options, "prefixes": request.prefixes}
+    if has_links(request.tree):
+        from sparqlink.sparql.context import with_functions
+
+        options = with_functions(options)
+    return request, options
+
+
+@contextmanager
+def _oxigraph_errors() -> Iterator[None]:
     try:
-        path.mkdir(parents=True, exist_ok=True)
-        return ox.Store(path)
-    except OSError as error:
-        if "lock" in str(error).lower():
-            raise StoreInUseError(f"the store {path} is in use by another process") from None
-        raise SparqlinkError(f"cannot open the store {path}: {error}") from None
+        with syntax_errors():
+            yield
+    except RecursionError:
+        raise LimitError("the query is nested too deeply to plan: flatten it") from None
+    except RuntimeError as error:
+        raise QueryError(str(error)) from None

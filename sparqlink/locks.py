@@ -2,14 +2,17 @@
 
 import threading
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from sparqlink.errors import SparqlinkError
 
 
 class ReadWriteLock:
-    """Re-entrant, and a writer may also read. New readers queue behind a waiting writer, so it is never starved."""
+    """Re-entrant, and a writer may also read. New readers queue behind a waiting writer, so it is never starved.
+
+    A wait ends early if `check` raises.
+    """
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
@@ -18,11 +21,11 @@ class ReadWriteLock:
         self._waiting_writers = 0
 
     @contextmanager
-    def reading(self) -> Iterator[None]:
+    def reading(self, check: Callable[[], None] = lambda: None) -> Iterator[None]:
         me = threading.get_ident()
         with self._changed:
             if me != self._writer and me not in self._readers:
-                self._changed.wait_for(lambda: self._writer is None and not self._waiting_writers)
+                self._wait(lambda: self._writer is None and not self._waiting_writers, check)
             self._readers[me] += 1
         try:
             yield
@@ -34,9 +37,10 @@ class ReadWriteLock:
                     self._changed.notify_all()
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def writing(self, check: Callable[[], None] = lambda: None) -> Iterator[None]:
         me = threading.get_ident()
         if me == self._writer:
+            check()
             yield
             return
         with self._changed:
@@ -44,7 +48,7 @@ class ReadWriteLock:
                 raise SparqlinkError("the store cannot be written from inside one of its own queries")
             self._waiting_writers += 1
             try:
-                self._changed.wait_for(lambda: self._writer is None and not self._readers)
+                self._wait(lambda: self._writer is None and not self._readers, check)
                 self._writer = me
             finally:
                 self._waiting_writers -= 1
@@ -55,3 +59,8 @@ class ReadWriteLock:
             with self._changed:
                 self._writer = None
                 self._changed.notify_all()
+
+    def _wait(self, free: Callable[[], bool], check: Callable[[], None]) -> None:
+        while not self._changed.wait_for(free, timeout=0.1):
+            check()
+        check()

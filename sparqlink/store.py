@@ -12,8 +12,11 @@ from typing import TYPE_CHECKING, Any, Self
 import pyoxigraph as ox
 
 from sparqlink.engine import Engine, Results
-from sparqlink.errors import SparqlinkWarning
+from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
+from sparqlink.jobs.format import check_format
+from sparqlink.sparql.cache import CACHE_BYTES
+from sparqlink.sparql.report import Plan
 
 if TYPE_CHECKING:
     import rdflib
@@ -34,10 +37,16 @@ class LinkStore:
         max_results: int = MAX_RESULTS,
         threads: int | None = None,
         client: Any = None,
+        cache_bytes: int = CACHE_BYTES,
     ) -> None:
         source = store if store is None or isinstance(store, ox.Store) else Path(store)
         defaults = Execution(max_pairs=max_pairs, max_results=max_results, threads=threads, client=client)
-        self._engine = Engine(source, defaults)
+        self._engine = Engine(source, defaults, cache_bytes)
+        try:
+            check_format(self._engine)
+        except SparqlinkError:
+            self.close()
+            raise
 
     def load(self, source: Any, graph: str | None = None, **options: Any) -> LoadReport:
         """Add a file, an rdflib Graph or Dataset, or a data frame: all of it, or on an error nothing."""
@@ -56,7 +65,7 @@ class LinkStore:
         with self._execution(index=index, client=client) as execution:
             self._engine.update(text, execution, **options)
 
-    def explain(self, text: str, index: str | None = None, *, run: bool = False, **options: Any) -> object:
+    def explain(self, text: str, index: str | None = None, *, run: bool = False, **options: Any) -> Plan:
         """The printable plan of a query or update; with `run`, also the counts and time of each stage."""
         return self._engine.explain(text, self._engine.execution(index=index), run=run, **options)
 

@@ -4,10 +4,12 @@ import argparse
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
+from sparqlink.jobs.format import check_format
 
 
 def add_store(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
@@ -40,8 +42,11 @@ def count(text: str) -> int:
 
 
 @contextmanager
-def open_engine(arguments: argparse.Namespace, *, create: bool = False) -> Iterator[Engine]:
-    """The store of `--store`. Only commands that bring data `create` one, so a mistyped path is not an empty store."""
+def open_engine(arguments: argparse.Namespace, *, create: bool = False, scratch: bool = False) -> Iterator[Engine]:
+    """The store of `--store`. Only commands that bring data `create` one, so a mistyped path is not an empty store.
+
+    With `scratch` it is a temporary copy, which may be written freely.
+    """
     if arguments.store and not create and not (arguments.store / "CURRENT").exists():
         raise SparqlinkError(f"there is no store at {arguments.store}: make one with `sparqlink load` or `run`")
     settings = {name: getattr(arguments, name) for name in ("threads", "max_pairs", "max_results") if name in arguments}
@@ -52,4 +57,11 @@ def open_engine(arguments: argparse.Namespace, *, create: bool = False) -> Itera
             settings["client"] = stack.enter_context(connect(arguments.scheduler))
         engine = Engine(arguments.store, Execution(**settings))
         stack.callback(engine.close)
+        check_format(engine)
+        if scratch and arguments.store:
+            copy = Path(stack.enter_context(TemporaryDirectory(prefix="sparqlink-"))) / "store"
+            with engine.reading() as store:
+                store.backup(copy)
+            engine = Engine(copy, Execution(**settings))
+            stack.callback(engine.close)
         yield engine

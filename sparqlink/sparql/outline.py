@@ -2,6 +2,14 @@
 
 from dataclasses import dataclass
 
+from sparqlink.prefixes import LINK
+from sparqlink.sparql import footprint
+from sparqlink.sparql.parse import UPDATES
+from sparqlink.sparql.request import Request, read_request
+from sparqlink.sparql.scanner import Scanner
+from sparqlink.sparql.scope import possible, repeatable
+from sparqlink.sparql.tree import Node, bare
+
 
 @dataclass(frozen=True)
 class Outline:
@@ -11,6 +19,8 @@ class Outline:
     """What a SELECT projects, without the question marks."""
     graphs: frozenset[str] | None
     """The graphs it reads, with "" for the default graph; None where it may read any."""
+    writes: frozenset[str] | None
+    """The graphs it may write, in the same way."""
     fetches: tuple[str | None, ...]
     """The IRI of each SERVICE and LOAD; None for one given by a variable."""
     distances: frozenset[str]
@@ -19,5 +29,65 @@ class Outline:
     """Whether the same graphs always give the same answer: no RAND, NOW, UUID, SERVICE or the like."""
 
 
-def outline(text: str, *, update: bool = False) -> Outline:
-    raise NotImplementedError
+def outline(text: str, *, update: bool = False, base_iri: str | None = None) -> Outline:
+    """Raises as running the text would, for a syntax error, a wrong `link:` call or a text past the limits."""
+    request = read_request(text, update=update, base_iri=base_iri)
+    tree = request.tree
+    operations = tree.all("query", "operation")
+    form = "update" if update else operations[0].value
+    variables = _projected(operations[0]) if form == "select" else ()
+    remote = [node.children[0] for node in tree.walk() if node.kind == "service" or _is_load(node)]
+    return Outline(
+        form=form,
+        variables=variables,
+        graphs=graphs_read(request),
+        writes=graphs_written(request),
+        fetches=tuple(name.value if name.kind == "iri" else None for name in remote),
+        distances=_distances(tree) & frozenset(variables),
+        repeatable=repeatable(tree),
+    )
+
+
+def graphs_read(request: Request) -> frozenset[str] | None:
+    return footprint.graphs_of(set().union(*map(footprint.reads, request.tree.all("query", "operation"))))
+
+
+def graphs_written(request: Request) -> frozenset[str] | None:
+    return footprint.graphs_of(set().union(*map(footprint.writes, request.tree.all("operation"))))
+
+
+def is_update(text: str) -> bool:
+    """By the first keyword after the prologue, whether or not the rest is valid."""
+    scanner = Scanner(text)
+    while scanner.kind in ("name", "iri", "string") or scanner.token in ("PREFIX", "BASE", "VERSION"):
+        scanner.take()
+    return scanner.token in UPDATES
+
+
+def _is_load(node: Node) -> bool:
+    return node.kind == "operation" and node.value == "load"
+
+
+def _projected(query: Node) -> tuple[str, ...]:
+    items = query.children[0].children
+    return tuple(name for item in items for name in possible(item)) or tuple(sorted(possible(query)))
+
+
+def _distances(tree: Node) -> frozenset[str]:
+    found: set[str] = set()
+
+    def is_distance(expression: Node) -> bool:
+        node = bare(expression)
+        if node.kind == "call" and node.value.startswith(LINK):
+            from sparqlink.measures import MEASURES
+
+            measure = MEASURES.get(node.value.removeprefix(LINK))
+            return measure is not None and measure.distance
+        if node.kind == "aggregate" and node.value in ("MIN", "MAX", "AVG", "SAMPLE"):
+            return is_distance(node.children[0])
+        return node.kind == "var" and node.value in found
+
+    definitions = [node.children for node in tree.walk() if node.kind in ("bind", "alias")]
+    while more := {name.value for expression, name in definitions if is_distance(expression)} - found:
+        found |= more
+    return frozenset(found)

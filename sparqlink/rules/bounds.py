@@ -1,0 +1,167 @@
+"""What each atom must reach for a rule to hold: the rewriting of section 4 of Ngonga Ngomo's paper on LIMES.
+
+    0.7 * trigram + 0.3 * similarity(haversine) >= 0.8    needs    trigram >= 0.714 and haversine <= 2
+    0.5 * trigram + 0.5 * jaccard >= 0.5                  needs    trigram >= 0.5 or jaccard >= 0.5
+
+Each derived bound is a little too wide, so that no rounding can lose a pair; the rule itself decides afterwards.
+"""
+
+import math
+
+import numpy as np
+
+from sparqlink.rules.intervals import ABSOLUTE, RELATIVE, Interval, interval, widened
+from sparqlink.rules.sides import Sides
+from sparqlink.rules.tree import (
+    ALWAYS,
+    NEVER,
+    AllOf,
+    AnyOf,
+    Atom,
+    Compare,
+    Condition,
+    Constant,
+    Key,
+    Number,
+    Operation,
+    Probe,
+    Value,
+    all_of,
+    any_of,
+)
+
+Term = tuple[float, Number]
+"""A weight and what it multiplies."""
+
+
+def necessary(condition: Condition, sides: Sides | None) -> Condition:
+    """A condition of probes, keys and tests alone that holds for every pair for which `condition` does.
+
+    Without sides, it tells only the shape that the answer is likely to have.
+    """
+    match condition:
+        case AllOf(parts):
+            return all_of(*(necessary(part, sides) for part in parts))
+        case AnyOf(parts):
+            return any_of(*(necessary(part, sides) for part in parts))
+        case Key(same=False):
+            return ALWAYS
+        case Compare():
+            return _Bounds(sides).of(condition)
+    return condition
+
+
+class _Bounds:
+    def __init__(self, sides: Sides | None) -> None:
+        self._sides = sides
+
+    def of(self, compare: Compare) -> Condition:
+        left, right, needs = compare.left, compare.right, []
+        if compare.operator in (">", ">=", "="):
+            needs.append(self._ordered(left, right, compare.exact, strict=compare.operator == ">"))
+        if compare.operator in ("<", "<=", "="):
+            needs.append(self._ordered(right, left, compare.exact, strict=compare.operator == "<"))
+        return all_of(*needs)
+
+    def _ordered(self, large: Number, small: Number, exact: bool, strict: bool) -> Condition:
+        match large, small:
+            case Atom(), Constant(bound) if exact:
+                return _probe(large, 1, math.nextafter(bound, math.inf) if strict else bound)
+            case Constant(bound), Atom() if exact:
+                return _probe(small, -1, -(math.nextafter(bound, -math.inf) if strict else bound))
+        return self._reach(Operation("-", (large, small)), 1, 0.0)
+
+    def _range(self, number: Number) -> Interval:
+        return Interval(*map(float, interval(number, self._leaf_range)))
+
+    def _leaf_range(self, number: Number) -> Interval | None:
+        if isinstance(number, Atom):
+            return widened(0.0, math.inf if number.measure.distance else 1.0)
+        if not isinstance(number, Value):
+            return None
+        values = self._sides[number.side].arrays[number] if self._sides else np.array([0.5])
+        if np.isinf(values).any() or np.isnan(values).all():
+            return Interval(-math.inf, math.inf)
+        return widened(np.nanmin(values), np.nanmax(values))
+
+    def _reach(self, number: Number, sign: int, bound: float) -> Condition:
+        """What `sign * number >= bound` needs."""
+        bound = widened(bound, bound).low if math.isfinite(bound) else bound
+        low, high = sorted(sign * end for end in self._range(number))
+        if high < bound:
+            return NEVER
+        if not low < bound:
+            return ALWAYS
+        if isinstance(number, Atom):
+            return _probe(number, sign, bound)
+        if not isinstance(number, Operation):
+            return ALWAYS
+        operands = number.operands
+        if number.operator in ("min", "max", "coalesce"):
+            every = number.operator == ("min" if sign > 0 else "max")
+            return (all_of if every else any_of)(*(self._reach(operand, sign, bound) for operand in operands))
+        if (terms := _terms(sign, number)) != [(sign, number)]:
+            return self._sum(terms, bound)
+        return self._ratio(number, bound) if sign > 0 and bound > 0 else ALWAYS
+
+    def _ratio(self, number: Operation, bound: float) -> Condition:
+        """What it needs for a product or quotient of numbers that are not negative to reach a positive bound."""
+        a, b = number.operands[0], number.operands[-1]
+        (a_low, a_high), (b_low, b_high) = self._range(a), self._range(b)
+        match number.operator:
+            case "similarity" if a_low > -0.5:
+                return self._reach(a, -1, 1 - widened(1 / bound, 1 / bound).high)
+            case "/" if b_low > 0:
+                return all_of(self._reach(b, -1, -a_high / bound), self._reach(a, 1, bound * b_low))
+            case "*" if min(a_low, 0) * min(b_low, 0) < bound and min(a_high, b_high) > 0:
+                # The factors cannot both be negative, so each must be positive.
+                return all_of(self._reach(a, 1, bound / b_high), self._reach(b, 1, bound / a_high))
+        return ALWAYS
+
+    def _sum(self, terms: list[Term], bound: float) -> Condition:
+        """No term can fall short of its greatest value by more than all together may. Nor can each fall short by
+        more than its share of that, so at least one is within its share."""
+        ranges = [sorted(weight * end for end in self._range(number)) for weight, number in terms]
+        greatest = [high for _, high in ranges]
+        if not all(map(math.isfinite, greatest)):
+            return ALWAYS
+        # Rounding errs in proportion to the terms' size, and a term that is very negative fails the rule anyway.
+        rounding = len(terms) * (RELATIVE * (sum(map(abs, greatest)) + abs(bound)) + ABSOLUTE)
+        spare = sum(greatest) - bound + rounding
+
+        def within(place: int, shortfall: float) -> Condition:
+            weight, number = terms[place]
+            return self._reach(number, 1 if weight > 0 else -1, (greatest[place] - shortfall) / abs(weight))
+
+        spans = {
+            place: span
+            for place, (low, high) in enumerate(ranges)
+            if math.isfinite(span := high - low) and within(place, span / 2) not in (ALWAYS, NEVER)
+        }
+        shares = [within(place, spare * span / sum(spans.values())) for place, span in spans.items()]
+        alone = [within(place, spare) for place in range(len(terms))]
+        return all_of(*alone, any_of(*shares) if len(shares) > 1 else ALWAYS)
+
+
+def _terms(weight: float, number: Number) -> list[Term]:
+    """`weight * number` as a weighted sum."""
+    match number:
+        case Operation("+" | "-" as operator, (a, b)):
+            return _terms(weight, a) + _terms(weight if operator == "+" else -weight, b)
+        case Operation("*", (Constant(factor), other) | (other, Constant(factor))):
+            return _terms(weight * factor, other) if weight * factor else []
+        case Operation("/", (other, Constant(divisor))) if divisor and weight / divisor:
+            return _terms(weight / divisor, other)
+    return [(weight, number)]
+
+
+def _probe(atom: Atom, sign: int, bound: float) -> Condition:
+    """What `sign * atom >= bound` needs. An index finds close pairs, never far ones."""
+    measure, threshold = atom.measure, sign * bound
+    if measure.distance != (sign < 0) or measure.indexes == ("scan",):
+        return ALWAYS
+    if measure.distance:
+        if threshold < 0 or math.isinf(threshold):
+            return NEVER if threshold < 0 else ALWAYS
+        return Probe(atom, float(math.floor(threshold)) if measure.integer else threshold)
+    return NEVER if threshold > 1 else ALWAYS if threshold <= 0 else Probe(atom, threshold)

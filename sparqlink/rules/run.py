@@ -1,0 +1,212 @@
+"""Run a join: draw candidates from each driver, and keep those that pass the rule."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sparqlink.errors import LimitError
+from sparqlink.execution import Execution
+from sparqlink.indexes import Index
+from sparqlink.indexes.arrays import Array, offsets
+from sparqlink.rules.evaluate import Evaluator, Pairs
+from sparqlink.rules.plan import Strategy, key_codes, keys_of
+from sparqlink.rules.sides import Coded, Groups, Sides, group_rows
+from sparqlink.rules.tree import LEFT, RIGHT, Condition, Key, Probe, Test, all_of, any_of, leaves
+
+_BATCH = 1 << 18
+_WORTH_AN_INDEX = 20_000
+"""The pairs from which a partition is searched, and not just listed."""
+_CANDIDATES_PER_RESULT = 20
+"""How many times `max_results` the candidates of a rule with further conditions may be."""
+
+
+@dataclass
+class Tally:
+    compared: int = 0
+    """Pairs on which an index computed its measure, or that were listed without one."""
+    candidates: int = 0
+    found: int = 0
+    indexes: dict[Probe, str] = field(default_factory=dict)
+
+
+def run_join(strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> tuple[Array, Array]:
+    """The left and right row numbers of the pairs that pass, sorted."""
+    batches = [pack(*rows, sides) for rows in _Join(strategy, sides, execution, tally).passing()]
+    return unpack(batches, sides)
+
+
+def pack(left: Array, right: Array, sides: Sides) -> Array:
+    """Each pair as one number, in the order of (left, right)."""
+    return left.astype(np.int64) * sides[RIGHT].size + right
+
+
+def unpack(batches: list[Array], sides: Sides) -> tuple[Array, Array]:
+    """Empties the list, so that the pairs are never held three times."""
+    pairs = np.concatenate([np.empty(0, np.int64), *batches])
+    batches.clear()
+    pairs.sort()
+    left, right = np.empty(len(pairs), np.int32), np.empty(len(pairs), np.int32)
+    np.divmod(pairs, max(1, sides[RIGHT].size), out=(left, right), casting="unsafe")
+    return left, right
+
+
+def index_for(probe: Probe, sides: Sides, execution: Execution) -> Index:
+    columns = [side.coded[probe.atom] for side in sides]
+    sought, indexed = columns[_sought_first(columns)]
+    forced = execution.index if execution.index in probe.atom.measure.indexes else None
+    return indexed.index(probe, forced, len(sought.values))
+
+
+def _sought_first(columns: list[Coded]) -> slice:
+    """The side with more distinct values is indexed, and the other's are looked for."""
+    return slice(None, None, 1 if len(columns[LEFT].values) <= len(columns[RIGHT].values) else -1)
+
+
+def too_many_results(execution: Execution, cause: str = "") -> LimitError:
+    return LimitError(
+        f"a join has more pairs than the limit of {execution.max_results:,} results allows{cause}. Tighten the "
+        "threshold, leave out placeholder values or add a key; or raise max_results (--max-results)"
+    )
+
+
+class _Join:
+    def __init__(self, strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> None:
+        self.strategy, self.sides, self.execution, self.tally = strategy, sides, execution, tally
+        self.evaluator = Evaluator(sides)
+        driven = {leaf for driver in strategy.drivers for leaf in leaves(driver)}
+        checked = set(leaves(strategy.rule)) - driven - set(strategy.keys)
+        self.max_candidates = execution.max_results * (_CANDIDATES_PER_RESULT if checked else 1)
+
+    def passing(self) -> Iterator[tuple[Array, Array]]:
+        if not (self.sides[LEFT].size and self.sides[RIGHT].size):
+            return
+        if self.strategy.partitioned:
+            yield from self._partitions()
+            return
+        for place, driver in enumerate(self.strategy.drivers):
+            earlier = any_of(*self.strategy.drivers[:place])
+            for pairs in self._candidates(driver):
+                yield self._check(pairs.take(~self.evaluator.holds(earlier, pairs)) if place else pairs)
+
+    def _check(self, pairs: Pairs) -> tuple[Array, Array]:
+        self.execution.check()
+        passed = self.evaluator.holds(self.strategy.rule, pairs)
+        self.tally.found += int(np.count_nonzero(passed))
+        if self.tally.found > self.execution.max_results:
+            raise too_many_results(self.execution)
+        return pairs.rows[LEFT][passed], pairs.rows[RIGHT][passed]
+
+    def _partitions(self) -> Iterator[tuple[Array, Array]]:
+        *codes, count = key_codes(self.strategy.keys, self.sides)
+        left, right = (group_rows(side, count) for side in codes)  # type: ignore[arg-type]
+        large = np.diff(left.starts) * np.diff(right.starts) >= _WORTH_AN_INDEX
+        small = np.flatnonzero(~large)
+        yield from map(self._check, self._listed(all_of(*self.strategy.keys), (left, right), small))
+        whole = replace(self.strategy, partitioned=False)
+        quiet = replace(self.execution, progress=None)
+        for done, code in enumerate(np.flatnonzero(large)):
+            self.execution.advance("joining partitions", done, int(large.sum()))
+            rows = [groups.rows[groups.starts[code] : groups.starts[code + 1]] for groups in (left, right)]
+            part = self.sides[LEFT].take(rows[LEFT]), self.sides[RIGHT].take(rows[RIGHT])
+            for i, j in _Join(whole, part, quiet, self.tally).passing():
+                yield rows[LEFT][i], rows[RIGHT][j]
+
+    def _candidates(self, driver: Condition) -> Iterator[Pairs]:
+        if isinstance(driver, Probe):
+            return self._search(driver)
+        if keys := keys_of(driver):
+            *codes, count = key_codes(keys, self.sides)
+        else:  # all pairs, or all of the rows that pass a test
+            codes, count = [np.zeros(side.size, np.int32) for side in self.sides], 1
+            if isinstance(driver, Test):
+                codes[driver.side] = np.where(self.sides[driver.side].arrays[driver], 0, -1)
+        left, right = (group_rows(side, count) for side in codes)  # type: ignore[arg-type]
+        return self._listed(driver, (left, right), np.arange(count))
+
+    def _listed(self, driver: Condition, groups: tuple[Groups, Groups], codes: Array) -> Iterator[Pairs]:
+        total, done = self._admit(driver, groups, (codes, codes)), 0
+        self.tally.compared += total
+        for rows, _ in _cross(groups, (codes, codes)):
+            self.execution.advance("comparing pairs", done, total)
+            done += len(rows[LEFT])
+            yield Pairs(rows)
+
+    def _search(self, probe: Probe) -> Iterator[Pairs]:
+        columns = [side.coded[probe.atom] for side in self.sides]
+        order = _sought_first(columns)
+        sought = columns[order][0]
+        if not len(sought.values):
+            return
+        index = index_for(probe, self.sides, self.execution)
+        self.tally.indexes[probe] = index.name
+        groups = columns[LEFT].groups, columns[RIGHT].groups
+        with closing(index.search(sought.values, threads=self.execution.threads)) as batches:
+            for batch in batches:
+                self.execution.advance(f"joining by {probe.atom.name}", batch.done, len(sought.values))
+                self.tally.compared += batch.compared
+                left, right = (batch.left, batch.right)[order]
+                for rows, source in self._expand(probe, groups, (left, right)):
+                    yield Pairs(rows, {probe.atom: batch.value[source]})
+
+    def _expand(
+        self, probe: Probe, groups: tuple[Groups, Groups], codes: tuple[Array, Array]
+    ) -> Iterator[tuple[tuple[Array, Array], Array]]:
+        """From pairs of distinct values to pairs of rows. Where values repeat much, only rows with equal keys meet."""
+        repeats = groups[LEFT].sizes(codes[LEFT]) @ groups[RIGHT].sizes(codes[RIGHT]) - len(codes[LEFT])
+        if not self.strategy.keys or repeats < _BATCH:
+            self._admit(probe, groups, codes)
+            yield from _cross(groups, codes)
+            return
+        left_keys, right_keys, count = key_codes(self.strategy.keys, self.sides)
+        values = self.sides[RIGHT].coded[probe.atom].codes.astype(np.int64)
+        both = np.where((values >= 0) & (right_keys >= 0), values * count + right_keys, -1)
+        known, places = np.unique(both, return_inverse=True)
+        finer = _singles(self.sides[LEFT].size), group_rows(places, len(known))
+        for (rows, value), source in _cross((groups[LEFT], _singles(len(groups[RIGHT].starts))), codes):
+            wanted = value * count + left_keys[rows]
+            place = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
+            met = np.flatnonzero((known[place] == wanted) & (left_keys[rows] >= 0))
+            self._admit(probe, finer, (rows[met], place[met]))
+            for pairs, inner in _cross(finer, (rows[met], place[met])):
+                yield pairs, source[met[inner]]
+
+    def _admit(self, driver: Condition, groups: tuple[Groups, Groups], codes: tuple[Array, Array]) -> int:
+        """Count the pairs that some groups are about to give, and refuse them before any is made."""
+        sizes = groups[LEFT].sizes(codes[LEFT]) * groups[RIGHT].sizes(codes[RIGHT])
+        total = int(sizes.sum())
+        self.tally.candidates += total
+        if self.tally.candidates > self.max_candidates * len(self.strategy.drivers) and driver != all_of():
+            worst = int(sizes.argmax())
+            row = groups[LEFT].rows[groups[LEFT].starts[codes[LEFT][worst]]]
+            raise too_many_results(self.execution, self._blame(driver, row, int(sizes[worst])))
+        return total
+
+    def _blame(self, driver: Condition, row: int, pairs: int) -> str:
+        side = self.sides[LEFT]
+        key: Key | None = next(iter(keys_of(driver)), None)
+        if isinstance(driver, Probe):
+            column = side.coded[driver.atom]
+            value = repr(column.values[column.codes[row] :][:1].tolist()[0])
+        elif key in side.key_values:
+            value = side.key_values[key][side.arrays[key][row]]
+        else:
+            return ""
+        return f": the value {value[:80]} alone gives {pairs:,} pairs" if pairs > 1 else ""
+
+
+def _singles(count: int) -> Groups:
+    return Groups(np.arange(count), np.arange(count + 1))
+
+
+def _cross(groups: tuple[Groups, Groups], codes: tuple[Array, Array]) -> Iterator[tuple[tuple[Array, Array], Array]]:
+    """In batches, all pairs of rows of each listed pair of groups, and which listed pair each came from."""
+    (left, right), widths = groups, groups[RIGHT].sizes(codes[RIGHT])
+    starts = offsets(left.sizes(codes[LEFT]) * widths)
+    for start in range(0, int(starts[-1]), _BATCH):
+        numbers = np.arange(start, min(start + _BATCH, int(starts[-1])))
+        source = np.searchsorted(starts, numbers, side="right") - 1
+        i, j = np.divmod(numbers - starts[source], widths[source])
+        rows = left.rows[left.starts[codes[LEFT][source]] + i], right.rows[right.starts[codes[RIGHT][source]] + j]
+        yield rows, source

@@ -1,0 +1,54 @@
+"""The sides that a store has read, with the indexes built on them, kept for later queries within a budget."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from sparqlink.sparql.tables import Table
+
+CACHE_BYTES = 1_000_000_000
+_MAX_SIDES = 64
+
+Graphs = Collection[str] | None
+
+
+class _Kept(NamedTuple):
+    table: "Table"
+    graphs: Graphs
+    version: int
+
+
+class SideCache:
+    """`version` gives a number that changes with every write to any of some graphs."""
+
+    def __init__(self, budget: int, version: Callable[[Graphs], int]) -> None:
+        self._budget, self._version = budget, version
+        self._kept: OrderedDict[str, _Kept] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: str) -> "Table | None":
+        with self._lock:
+            kept = self._kept.get(key)
+            if kept is None or kept.version != self._version(kept.graphs):
+                return None
+            self._kept.move_to_end(key)
+            return kept.table
+
+    def put(self, key: str, table: "Table", graphs: Graphs) -> None:
+        """The caller holds the store's read lock, so the version is that of the rows."""
+        with self._lock:
+            self._kept[key] = _Kept(table, graphs, self._version(graphs))
+            self._kept.move_to_end(key)
+
+    def trim(self) -> None:
+        """Drop what is stale, then the least recently used. Sides grow as indexes are built, so this follows a query."""
+        with self._lock:
+            room = self._budget
+            for age, (key, kept) in enumerate(reversed(list(self._kept.items()))):
+                size = kept.table.nbytes + len(key)
+                if size > room or age >= _MAX_SIDES or kept.version != self._version(kept.graphs):
+                    del self._kept[key]
+                else:
+                    room -= size

@@ -1,0 +1,80 @@
+"""Reading `link:` calls, and refusing wrong ones before anything runs."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from sparqlink.errors import QueryError, SparqlinkError
+from sparqlink.measures import HELPERS, MEASURES, Measure, number
+from sparqlink.prefixes import LINK
+from sparqlink.sparql.request import Request
+from sparqlink.sparql.scope import fact, kinds, mentioned, repeatable
+from sparqlink.sparql.tree import Node, brief, position
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call of a measure, or with a threshold of its `Join` form."""
+
+    node: Node
+    measure: Measure
+    halves: tuple[tuple[Node, ...], tuple[Node, ...]]
+    parameter: Node | None
+    threshold: Node | None
+
+
+def link_name(node: Node) -> str | None:
+    return node.value.removeprefix(LINK) if node.kind == "call" and node.value.startswith(LINK) else None
+
+
+@fact
+def as_call(node: Node) -> Call | None:
+    name = link_name(node) or ""
+    measure = MEASURES.get(name.removesuffix("Join"))
+    if measure is None:
+        return None
+    joins = name != measure.name
+    left, right, parameter = measure.split(node.children[:-1] if joins else node.children)
+    return Call(node, measure, (left, right), parameter, node.children[-1] if joins else None)
+
+
+def calls_in(node: Node, stop: tuple[str, ...] = ("service",)) -> list[Call]:
+    return [call for inner in node.walk(stop) if inner.kind == "call" and (call := as_call(inner))]
+
+
+def is_constant(expression: Node) -> bool:
+    return not mentioned(expression) and repeatable(expression) and not kinds(expression) & {"exists", "aggregate"}
+
+
+def check_calls(request: Request) -> None:
+    for node in request.tree.walk():
+        if (name := link_name(node)) is not None:
+            try:
+                _check(name, node, request)
+            except SparqlinkError as error:
+                raise QueryError(str(error), *position(request.text, node.start)) from None
+
+
+def _check(name: str, node: Node, request: Request) -> None:
+    if name in HELPERS:
+        HELPERS[name].check_count(len(node.children))
+        return
+    call = as_call(node)
+    if call is None:
+        raise SparqlinkError(f"there is no function link:{name}: {_suggestion(name)}")
+    if call.parameter and is_constant(call.parameter):
+        given = request.constant(call.parameter)
+        call.measure.parameter(given.value if given is not None else brief(call.parameter))
+    if call.threshold and is_constant(call.threshold):
+        given = request.constant(call.threshold)
+        threshold = None if given is None else number(given.value, given.datatype.value)
+        if threshold is None:
+            raise SparqlinkError(
+                f"the last argument of link:{name} is a threshold: {brief(call.threshold)} is no number"
+            )
+        call.measure.check_threshold(threshold)
+
+
+def _suggestion(name: str) -> str:
+    names = {known.lower(): known for known in (*MEASURES, *(f"{m}Join" for m in MEASURES), *HELPERS)}
+    close = get_close_matches(name.lower(), names, n=1)
+    return f"did you mean link:{names[close[0]]}?" if close else f"the measures are {', '.join(MEASURES)}"

@@ -1,0 +1,119 @@
+"""What the planning of one query or update operation has at hand, and its way to the store."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import count
+from typing import Any
+
+import pyoxigraph as ox
+
+from sparqlink.errors import LimitError
+from sparqlink.execution import MAX_PAIRS, Execution
+from sparqlink.measures import custom_functions
+from sparqlink.sparql import footprint
+from sparqlink.sparql.cache import SideCache
+from sparqlink.sparql.report import Plan
+from sparqlink.sparql.request import Request, unused_name
+from sparqlink.sparql.scope import Names, kinds, repeatable
+from sparqlink.sparql.splice import BLANK, parse_term, spell_out
+from sparqlink.sparql.tables import Table
+from sparqlink.sparql.tree import Node
+
+_DATASET_OPTIONS = ("use_default_graph_as_union", "default_graph", "named_graphs")
+_MAX_SIDE_ROWS = 2 * MAX_PAIRS
+
+
+@cache
+def _functions() -> dict[ox.NamedNode, Any]:
+    return {**custom_functions(), BLANK: parse_term}
+
+
+def with_functions(options: Mapping[str, Any]) -> dict[str, Any]:
+    """pyoxigraph's options, with the `link:` functions beside the caller's own."""
+    own = options.get("custom_functions")
+    return {**options, "custom_functions": {**own, **_functions()} if own else _functions()}
+
+
+@dataclass
+class Context:
+    store: ox.Store
+    request: Request
+    operation: Node
+    options: dict[str, Any]
+    execution: Execution
+    cache: SideCache | None
+    plan: Plan | None
+    """To be filled in, if someone asked for it."""
+    blocked: str = ""
+    """Why the store as it is now must not be read on the operation's behalf."""
+    settled: set[int] = field(default_factory=set)
+    """Where in the text the calls stand that a join has answered, or counted and warned of."""
+    reasons: dict[int, str] = field(default_factory=dict)
+    """Why a call, by its place in the text, could not be indexed."""
+
+    def __post_init__(self) -> None:
+        self.prefix = unused_name(self.request.text)
+        self._numbers = count()
+        clauses = self.operation.all("dataset")
+        using = [clause for clause in clauses if clause.value != "WITH"]
+        self._from = "".join(f"FROM {'NAMED ' * (c.value == 'NAMED')}{c.children[0]} " for c in using)
+        self._side_options = {name: value for name, value in self.options.items() if name != "substitutions"}
+        if clauses and not using:
+            self._side_options["default_graph"] = ox.NamedNode(clauses[0].children[0].value)
+
+    @property
+    def dry(self) -> bool:
+        return self.plan is not None and self.plan.dry
+
+    def fresh(self) -> str:
+        return f"{self.prefix}{next(self._numbers)}"
+
+    def refuse(self, error: LimitError) -> None:
+        if not self.dry:
+            raise error
+        self.execution.warn(f"it would be refused: {error}")
+
+    def fetch(self, group: Node, names: Names) -> tuple[Table, bool]:
+        """Oxigraph's rows for a group, and whether they were kept from an earlier query."""
+        head = " ".join(f"?{name}" for name in sorted(names) or [self.prefix])
+        text = f"{self.request.prologue}SELECT {head} {self._from}{spell_out(group, self.prefix, self.execution)}"
+        if self.cache is None or "table" in kinds(group) or "pattern" not in kinds(group) or not repeatable(group):
+            return self._select(text), False
+        dataset = [self._side_options.get(name) for name in _DATASET_OPTIONS]
+        key = repr((text, self.request.prefixes, self.request.base_iri, dataset))
+        if (kept := self.cache.get(key)) is not None:
+            return kept, True
+        table = self._select(text)
+        chosen = any(self.options.get(name) not in (None, False) for name in _DATASET_OPTIONS)
+        self.cache.put(key, table, None if chosen else footprint.graphs_of(footprint.reads(self.operation)))
+        return table, False
+
+    def _select(self, text: str) -> Table:
+        sink = _Sink(self.execution)
+        rows: Any = self.store.query(text, **self._side_options)
+        try:
+            rows.serialize(sink, ox.QueryResultsFormat.TSV)
+        finally:
+            del rows  # an exception's traceback must not carry it to another thread
+        return Table.from_tsv(sink.getvalue().decode())
+
+
+class _Sink(io.BytesIO):
+    """Each write is a chance to stop Oxigraph, which has no other."""
+
+    def __init__(self, execution: Execution) -> None:
+        super().__init__()
+        self._execution, self._rows = execution, 0
+        self._limit = max(_MAX_SIDE_ROWS, execution.max_pairs)
+
+    def write(self, chunk: Any) -> int:
+        self._execution.check()
+        self._rows += chunk.count(b"\n")
+        if self._rows > self._limit:
+            raise LimitError(
+                f"one side of a link condition has over {self._limit:,} rows. Look for patterns that multiply each "
+                "other, or raise max_pairs (--max-pairs)"
+            )
+        return super().write(chunk)

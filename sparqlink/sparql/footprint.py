@@ -1,0 +1,64 @@
+"""Which graphs and predicates an operation may read and write. None stands for any; "" is the default graph."""
+
+from collections.abc import Iterator
+
+from sparqlink.sparql.scope import fact
+from sparqlink.sparql.tree import Node
+
+Place = tuple[str | None, str | None]
+"""A graph and a predicate."""
+
+
+@fact
+def reads(operation: Node) -> set[Place]:
+    """What the WHERE clause of a query or an update operation looks at."""
+    clauses = operation.all("dataset")
+    using = [clause for clause in clauses if clause.value != "WITH"] or clauses
+    defaults = [clause.children[0].value for clause in using if clause.value != "NAMED"] if using else [""]
+    body = [child for child in operation.children if child.kind != "template"]
+    found = {place for child in body for place in _places(child, defaults)}
+    return found | {(None, None)} if operation.value == "describe" else found
+
+
+def writes(operation: Node) -> set[Place]:
+    templates = operation.all("template")
+    if templates:
+        default = [c.children[0].value for c in operation.all("dataset") if c.value == "WITH"] or [""]
+        return {place for template in templates for place in _places(template, default)}
+    graphs = [c.value if c.kind == "iri" else "" if c.value == "DEFAULT" else None for c in operation.children]
+    if operation.value in ("load", "add", "copy"):
+        graphs = graphs[1:] or [""]
+    return {(graph, None) for graph in graphs}
+
+
+def overlap(some: set[Place], others: set[Place]) -> bool:
+    return any(all(x is None or y is None or x == y for x, y in zip(a, b, strict=True)) for a in some for b in others)
+
+
+def graphs_of(places: set[Place]) -> frozenset[str] | None:
+    graphs = frozenset(graph for graph, _ in places if graph is not None)
+    return None if any(graph is None for graph, _ in places) else graphs
+
+
+def _places(node: Node, graphs: list[str | None]) -> Iterator[Place]:
+    if node.kind == "graph":
+        name, body = node.children
+        graphs = [name.value if name.kind == "iri" else None]
+        if body.kind == "group" and not (body.children and body.children[0].kind == "triples"):
+            yield graphs[0], None  # it may ask whether the graph exists
+        yield from _places(body, graphs)
+    elif node.kind in ("triples", "data"):
+        yield from ((graph, predicate) for predicate in _predicates(node) for graph in graphs)
+    elif node.kind != "service":
+        for child in node.children:
+            yield from _places(child, graphs)
+
+
+def _predicates(triples: Node) -> set[str | None]:
+    steps = [step for verb in triples.all("verb") for step in verb.walk()]
+    unnamed = any(step.kind == "var" or (step.kind == "path" and not step.value) for step in steps)
+    # Collections, reifiers and the like stand for triples with predicates that the text does not show.
+    plain = all(node.kind != "nested" for node in triples.walk()) and "~" not in str(triples)
+    if unnamed or not plain or triples.kind == "data":
+        return {None}
+    return {step.value for step in steps if step.kind == "iri"}

@@ -1,0 +1,56 @@
+"""See through BIND: `BIND(link:trigram(?a, ?b) AS ?score) FILTER(?score >= 0.6)` is a condition on ?a and ?b."""
+
+from sparqlink.sparql.calls import calls_in, is_constant
+from sparqlink.sparql.flatten import Flat
+from sparqlink.sparql.scope import Names, certain, fact, kinds, mentioned, possible, union, volatile
+from sparqlink.sparql.tree import Node, brackets
+
+_MAX_NODES, _MAX_DEPTH = 2_000, 60
+"""Definitions that use each other twice would otherwise double at each step."""
+
+
+def definitions(elements: tuple[Node, ...]) -> dict[str, Node]:
+    """The variables that stand for a constant or a measure, each with an expression that means the same at the end.
+
+    That needs the BIND to be the variable's only source, and nothing after it to change what it read.
+    """
+    found: dict[str, Node] = {}
+    for place, element in enumerate(elements):
+        if element.kind != "bind" or volatile(element) or "exists" in kinds(element):
+            continue
+        expression, name = element.children[0], element.children[1].value
+        later = union(possible, elements[place:]) - {name} | union(possible, elements[place + 1 :])
+        if name in later | mentioned(expression) or not mentioned(expression) & later <= union(
+            certain, elements[:place]
+        ):
+            continue
+        expression = inline(expression, found)
+        nodes, depth = _extent(expression)
+        if nodes <= _MAX_NODES and depth <= _MAX_DEPTH and (is_constant(expression) or calls_in(expression)):
+            found[name] = brackets(expression)
+    return found
+
+
+def inline(expression: Node, defined: dict[str, Node]) -> Node:
+    def replace(node: Node) -> Node | None:
+        if node.kind == "exists" or (node.kind == "builtin" and node.value == "BOUND") or not mentioned(node):
+            return node  # these ask about the variable itself
+        return defined.get(node.value) if node.kind == "var" else None
+
+    return expression.rewrite(replace) if defined else expression
+
+
+def drop_unused_binds(flat: Flat, needed: Names) -> Flat:
+    used = needed | union(mentioned, flat.conditions)
+    kept: list[Node] = []
+    for element in reversed(flat.elements):
+        if element.kind != "bind" or possible(element) & used:
+            kept.append(element)
+            used |= mentioned(element)
+    return Flat(tuple(reversed(kept)), flat.conditions)
+
+
+@fact
+def _extent(node: Node) -> tuple[int, int]:
+    below = [_extent(child) for child in node.children]
+    return 1 + sum(nodes for nodes, _ in below), 1 + max((depth for _, depth in below), default=0)

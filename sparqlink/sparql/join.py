@@ -1,0 +1,202 @@
+"""One join: read the two sides of a link condition, find their pairs, and put a table in place of both.
+
+{ ?s :name ?a . ?t :name ?b  BIND(link:jaro(?a, ?b) AS ?score)  FILTER(?score >= 0.9 && STR(?s) < STR(?t)) }
+{ VALUES (?s ?t ?score) { ... }  FILTER(STR(?s) < STR(?t)) }
+"""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from sparqlink.indexes.arrays import Array
+from sparqlink.rules.bounds import necessary
+from sparqlink.rules.evaluate import Evaluator, Pairs
+from sparqlink.rules.plan import Estimator, Strategy, plan_join
+from sparqlink.rules.run import Tally, run_join
+from sparqlink.rules.sides import Sides
+from sparqlink.rules.tree import ALWAYS, LEFT, RIGHT, Condition, Key, Leaf, Probe, Test, all_of, any_of, leaves
+from sparqlink.sparql.calls import calls_in
+from sparqlink.sparql.context import Context
+from sparqlink.sparql.describe import describe
+from sparqlink.sparql.flatten import Flat
+from sparqlink.sparql.inline import drop_unused_binds, inline
+from sparqlink.sparql.inputs import read_inputs
+from sparqlink.sparql.precompute import Precomputed
+from sparqlink.sparql.report import JoinReport, SideReport
+from sparqlink.sparql.scope import Names, certain, mentioned, possible, union
+from sparqlink.sparql.splice import table_node
+from sparqlink.sparql.split import Split
+from sparqlink.sparql.tables import Column, Table
+from sparqlink.sparql.translate import Translated, Translator
+from sparqlink.sparql.tree import Node, bind, brief
+from sparqlink.sparql.unindexed import admit_unindexed
+
+Read = Callable[[Node, Names], tuple[Table, bool]]
+"""Gives the rows of a group, planning it in turn."""
+_BATCH = 1 << 18
+_FEW_PAIRS_A_ROW = 10
+
+
+class Join:
+    """Made from the text alone; `run` reads the store."""
+
+    def __init__(self, context: Context, flat: Flat, split: Split, defined: dict[str, Node]) -> None:
+        self.context, self.split = context, split
+        rest = union(possible, split.rest)
+        self.defined = {
+            name: expression for name, expression in defined.items() if name in rest or calls_in(expression)
+        }
+        self.translator = Translator(split, context.request, context.prefix)
+        self.own: tuple[list[Node], list[Node]] = ([], [])
+        self.across: dict[Node, Translated] = {}
+        self.calls: dict[Node, set[int]] = {}
+        for condition in flat.conditions:
+            expression = inline(condition, self.defined)
+            for side in (sides := self.translator.sides_of(expression)):
+                self.own[side].append(expression)
+            if not sides:
+                self.across[condition] = self.translator.translate(expression)
+                self.calls[condition] = {call.node.start for call in calls_in(expression, ("exists",))}
+        self.shared = union(possible, split.sides[LEFT]) & union(possible, split.sides[RIGHT])
+        self.rule = all_of(*(translated.condition for translated in self.across.values()))
+        self.lead = flat.conditions[0]
+
+    @property
+    def indexable(self) -> bool:
+        return necessary(self.rule, None) != ALWAYS
+
+    @property
+    def serves_lead(self) -> bool:
+        """Whether the rule says anything about the condition that the sides were parted for."""
+        return self.lead in self.across and self.across[self.lead].condition != ALWAYS
+
+    def run(self, read: Read, needed: Names) -> Flat | None:
+        """The group after the join; None if Oxigraph had better compare the pairs itself."""
+        context = self.context
+        inexact = [condition for condition, translated in self.across.items() if not translated.exact]
+        keyed = [
+            c for c, found in self.across.items() if any(isinstance(leaf, Key) for leaf in leaves(found.condition))
+        ]
+        after = Precomputed(self.translator, self.defined, context.fresh)
+        most = after.apply(drop_unused_binds(Flat(self.split.rest, (*inexact, *keyed)), needed))
+        wanted = [*leaves(self.rule), *after.leaves()]
+        names = needed | mentioned(most.group()) | self.shared
+        (left, left_report), (right, right_report) = (self._read(side, read, names, wanted) for side in (LEFT, RIGHT))
+        started = time.perf_counter()
+        report = JoinReport(context.request.line(self.lead), (left_report, right_report))
+        tables, shared = self._share_variables((left, right))
+        rule = all_of(shared, self.rule)
+        inputs = read_inputs([*leaves(rule), *wanted], tables)
+        report.skipped = inputs.skipped
+        context.execution.skipped += [line for line in inputs.skipped if line not in context.execution.skipped]
+        undecided = [c for c in keyed if c not in inexact and inputs.loose_keys & set(leaves(self.across[c].condition))]
+        strategy = plan_join(rule, inputs.sides, context.execution.index)
+        if not self._admit(strategy, inputs.sides, report, bool(inexact)):
+            return None
+        rows = self._find(strategy, inputs.sides, report)
+        conditions = dict(zip((*inexact, *keyed), most.conditions, strict=True))
+        rest = drop_unused_binds(Flat(most.elements, tuple(conditions[c] for c in (*inexact, *undecided))), needed)
+        table = self._table(tables, inputs.sides, rows, after, needed | mentioned(rest.group()))
+        report.seconds = time.perf_counter() - started
+        return Flat((table_node(table), *rest.elements), rest.conditions)
+
+    def _read(self, side: int, read: Read, needed: Names, wanted: list[Leaf]) -> tuple[Table, SideReport]:
+        started = time.perf_counter()
+        elements, expressions = self.split.sides[side], self.translator.columns[side]
+        columns = frozenset(name for leaf in wanted for name in _columns(leaf, side))
+        binds = [bind(expressions[name], name) for name in sorted(columns & expressions.keys())]
+        group = Flat((*elements, *binds), tuple(self.own[side])).group()
+        table, reused = read(group, (needed | columns) & possible(group))
+        text = brief(Flat(elements, tuple(self.own[side])).group(), 120) if elements else "a constant"
+        if not table.size and not self.context.blocked and not any(e.kind == "table" for e in elements):
+            self.context.execution.warn(f"line {self.context.request.line(self.lead)}: nothing matches the side {text}")
+        return table, SideReport(text, table.size, time.perf_counter() - started, reused)
+
+    def _share_variables(self, tables: tuple[Table, Table]) -> tuple[tuple[Table, Table], Condition]:
+        """A variable on both sides must have the same value there, or none on one of them."""
+        conditions = []
+        for name in sorted(self.shared):
+            options: list[Condition] = [Key((name, name), identical=True, text=f"the same ?{name}")]
+            for side, table in enumerate(tables):
+                if name not in union(certain, self.split.sides[side]) and not table.column(name).complete:
+                    flag = f"{self.context.prefix}_unbound_{name}"
+                    unbound = Column.of(["false" if term else "true" for term in table.column(name).terms()])
+                    flagged = Table(table.size, table.columns | {flag: unbound})
+                    tables = (flagged, tables[RIGHT]) if side == LEFT else (tables[LEFT], flagged)
+                    options.append(Test(side, flag, True, f"?{name} is unbound"))
+            conditions.append(any_of(*options))
+        return tables, all_of(*conditions)
+
+    def _admit(self, strategy: Strategy, sides: Sides, report: JoinReport, inexact: bool) -> bool:
+        """Warn of a condition that no index serves, or refuse it; and tell whether to run the join here."""
+        context = self.context
+        served = [condition for condition, translated in self.across.items() if translated.condition != ALWAYS]
+        calls = set().union(*(self.calls[condition] for condition in served))
+        context.settled |= calls | {self.lead.start}
+        if not context.blocked and (not calls or any(isinstance(leaf, Probe) for leaf in _needs(strategy.needs))):
+            return True
+        pairs = int(
+            sum(map(Estimator(sides).pairs, (all_of(*strategy.keys),) if context.blocked else strategy.drivers))
+        )
+        crossed = strategy.drivers == (ALWAYS,) and all(self.split.sides)
+        if not context.blocked and not crossed and pairs <= _FEW_PAIRS_A_ROW * (sides[LEFT].size + sides[RIGHT].size):
+            return True
+        admit_unindexed(context, report.line, pairs, context.blocked or _NO_BOUND)
+        return not context.blocked and not (inexact and crossed)
+
+    def _find(self, strategy: Strategy, sides: Sides, report: JoinReport) -> tuple[Array, Array]:
+        context, tally = self.context, Tally()
+        if context.dry and _conditions(context.operation) <= context.settled:
+            rows = np.empty(0, np.int32), np.empty(0, np.int32)
+        else:
+            rows = run_join(strategy, sides, context.execution, tally)
+            report.compared, report.found = tally.compared, tally.found
+        if context.plan is not None:
+            context.plan.joins.append(report)
+            describe(strategy, sides, tally, context.execution, report)
+        return rows
+
+    def _table(
+        self, tables: tuple[Table, Table], sides: Sides, rows: tuple[Array, Array], after: Precomputed, names: Names
+    ) -> Table:
+        left, right = (table.select(names).take(part) for table, part in zip(tables, rows, strict=True))
+        columns = right.columns | left.columns
+        for name in self.shared & names:
+            if name not in union(certain, self.split.sides[LEFT]):
+                either = zip(left.column(name).terms(), right.column(name).terms(), strict=True)
+                columns[name] = Column.of([a or b for a, b in either])
+        computed = {name: typed for name, typed in after.numbers.items() if name in names}
+        values = {name: np.empty(left.size) for name in computed}
+        evaluator = Evaluator(sides)
+        for start in range(0, left.size if computed else 0, _BATCH):
+            self.context.execution.advance("scoring the pairs", start, left.size)
+            part = slice(start, start + _BATCH)
+            pairs = Pairs(rows).take(part)
+            for name, (number, _) in computed.items():
+                values[name][part] = evaluator.number(number, pairs)
+        columns |= {name: Column(values[name], integer=integer) for name, (_, integer) in computed.items()}
+        return Table(left.size, columns)
+
+
+_NO_BOUND = (
+    "an index finds close pairs, and this condition can hold for distant ones (a negation, a similarity of 0, "
+    "mongeElkan, or an `||` with something else)"
+)
+
+
+def _conditions(operation: Node) -> set[int]:
+    """The calls that may yet lead to a join."""
+    return {call.node.start for node in operation.walk() if node.kind in ("filter", "bind") for call in calls_in(node)}
+
+
+def _needs(condition: Condition) -> list[Condition]:
+    return [leaf for part in condition.parts for leaf in _needs(part)] if hasattr(condition, "parts") else [condition]
+
+
+def _columns(leaf: Leaf, side: int) -> tuple[str, ...]:
+    if isinstance(leaf, Key):
+        return (leaf.columns[side],)
+    if hasattr(leaf, "columns"):
+        return leaf.columns[side]
+    return (leaf.column,) if leaf.side == side else ()

@@ -1,0 +1,142 @@
+"""A query or update that has been read and found right, before anything runs."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+import pyoxigraph as ox
+
+from sparqlink.errors import QueryError, SparqlinkError
+from sparqlink.prefixes import LINK, PREFIXES
+from sparqlink.sparql.parse import parse
+from sparqlink.sparql.scope import fact
+from sparqlink.sparql.tree import Node, position
+
+_REMEMBERED_CHARACTERS = 20_000
+
+
+@dataclass(frozen=True)
+class Request:
+    text: str
+    tree: Node
+    prefixes: dict[str, str]
+    base_iri: str | None
+
+    @property
+    def prologue(self) -> str:
+        return f"{self.tree.children[0]}\n"
+
+    def line(self, node: Node) -> int:
+        return position(self.text, next((n.start for n in node.walk() if n.start >= 0), 0))[0]
+
+    def constant(self, expression: Node) -> ox.Literal | None:
+        """The value of an expression without variables, if it is a literal."""
+        return _constant(self.prologue, str(expression), tuple(self.prefixes.items()), self.base_iri)
+
+
+def read_request(
+    text: str, *, update: bool = False, prefixes: Mapping[str, str] | None = None, base_iri: str | None = None
+) -> Request:
+    """Check the limits, the structure and each `link:` call. Short texts are remembered."""
+    if not isinstance(text, str):
+        raise SparqlinkError(f"a query is a str, not {type(text).__name__}")
+    read = _read if len(text) > _REMEMBERED_CHARACTERS else _read_remembered
+    return read(text, update, tuple((prefixes or {}).items()), base_iri)
+
+
+def _read(text: str, update: bool, own_prefixes: tuple[tuple[str, str], ...], base_iri: str | None) -> Request:
+    prefixes = PREFIXES | dict(own_prefixes)
+    request = Request(text, parse(text, update=update, prefixes=prefixes, base_iri=base_iri), prefixes, base_iri)
+    if has_links(request.tree):
+        from sparqlink.sparql.calls import check_calls
+
+        check_calls(request)
+    return request
+
+
+_read_remembered = lru_cache(maxsize=64)(_read)
+
+
+@fact
+def has_links(node: Node) -> bool:
+    return (node.kind == "call" and node.value.startswith(LINK)) or any(map(has_links, node.children))
+
+
+def check_syntax(request: Request, options: Mapping[str, Any]) -> None:
+    """Have Oxigraph judge the user's own text, and stop it between parsing and running."""
+    settings: dict[str, Any] = {"prefixes": request.prefixes, "base_iri": request.base_iri}
+    settings["custom_aggregate_functions"] = options.get("custom_aggregate_functions")
+    if request.tree.first("query"):
+        absent = {ox.Variable(unused_name(request.text)): ox.Literal("")}
+        with syntax_errors(), suppress(RuntimeError):  # the variable to substitute does not exist
+            empty_store().query(request.text, substitutions=absent, **settings)
+        return
+    at, failing = request.tree.children[0].end, " DROP GRAPH <urn:absent>;"
+    with syntax_errors((*position(request.text, at), len(failing))), suppress(RuntimeError):
+        empty_store().update(request.text[:at] + failing + request.text[at:], **settings)
+
+
+@contextmanager
+def syntax_errors(inserted: tuple[int, int, int] = (0, 0, 0)) -> Iterator[None]:
+    """Give Oxigraph's syntax errors as ours. `inserted` is the line, column and length of text that we added."""
+    try:
+        yield
+    except SyntaxError as error:
+        found = re.match(r"error at (\d+):(\d+): (.*)", str(error.msg), re.DOTALL)
+        if not found:
+            raise QueryError(str(error.msg)) from None
+        line, column = int(found[1]), int(found[2])
+        if line == inserted[0] and column > inserted[1]:
+            column -= inserted[2]
+        raise QueryError(_gist(found[3]), line, column) from None
+
+
+def _gist(message: str) -> str:
+    """Oxigraph lists every token that could come next. A whole sentence among them is the real cause."""
+    sentences = re.findall(r"(?:^expected(?: one of)? |, )([A-Za-z][\w']*(?: [\w'*.]+){3,})(?=,|$)", message)
+    return "; ".join(sentences) if sentences else "this is not valid SPARQL here"
+
+
+def unused_name(text: str) -> str:
+    """A name with which no variable of the text begins."""
+    name = "_link"
+    while name in text:
+        name += "_"
+    return name
+
+
+def now() -> str:
+    rows: Any = empty_store().query("SELECT (NOW() AS ?now) {}")
+    return str(next(rows)[0])
+
+
+def spell_term(term: Any) -> str:
+    """A term as Oxigraph gives it back in TSV, which for 007 is 7."""
+    rows: Any = empty_store().query("SELECT ?term {}", substitutions={ox.Variable("term"): term})
+    return rows.serialize(format=ox.QueryResultsFormat.TSV).decode().split("\n")[1]  # type: ignore[no-any-return]
+
+
+@cache
+def empty_store() -> ox.Store:
+    return ox.Store()
+
+
+@lru_cache(maxsize=1024)
+def _constant(
+    prologue: str, expression: str, prefixes: tuple[tuple[str, str], ...], base: str | None
+) -> ox.Literal | None:
+    from sparqlink.measures import custom_functions
+
+    with suppress(SyntaxError, RuntimeError):
+        rows: Any = empty_store().query(
+            f"{prologue}SELECT (({expression}) AS ?v) {{}}",
+            prefixes=dict(prefixes),
+            base_iri=base,
+            custom_functions=custom_functions(),
+        )
+        if isinstance(value := next(rows)[0], ox.Literal):
+            return value
+    return None

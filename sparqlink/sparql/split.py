@@ -1,0 +1,174 @@
+"""Part a group's elements into the two sides of a link condition, and the rest.
+
+Joins may be reordered at will, so any parting gives the right rows: variables on both sides become keys. The
+clustering below only seeks a *good* one, in which no side is itself a cross product. What can go wrong is moving
+an element past an OPTIONAL, MINUS or BIND, and `_arrange` leaves in the rest whatever may not move.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+from sparqlink.sparql.scope import NONE, STEPS, Names, certain, fact, mentioned, possible, union, volatile
+from sparqlink.sparql.tree import Node
+
+Halves = tuple[Names, Names]
+"""The variables of the first and the second half of a call's arguments."""
+
+
+@dataclass(frozen=True)
+class Split:
+    """The group has the rows of the two sides joined, and then of the rest in its order."""
+
+    sides: tuple[tuple[Node, ...], tuple[Node, ...]]
+    rest: tuple[Node, ...]
+
+    def hidden(self, side: int) -> Names:
+        """The variables whose final value a row of this side does not tell."""
+        return union(possible, (*self.sides[1 - side], *self.rest)) - union(certain, self.sides[side])
+
+
+def split(elements: Sequence[Node], halves: Sequence[Halves], others: Sequence[Halves], used: Names) -> Split | None:
+    """Sides for the first of `halves`, which belong to one condition that mentions `used`.
+
+    `others` are those of the other conditions. A half without variables, a constant, gets a side without elements.
+    """
+    clusters = _Clusters(elements)
+    for pair in (*halves, *others):
+        clusters.seed(pair)
+    seeds = [clusters.sources(half) for half in halves[0]]
+    if not any(seeds) or (all(seeds) and clusters.owner[seeds[0][0]] == clusters.owner[seeds[1][0]]):
+        return None
+    clusters.grow()
+    clusters.absorb({clusters.owner[seed[0]] for seed in seeds if seed}, clusters.sources(used))
+    owners = [clusters.owner[seed[0]] if seed else -1 for seed in seeds]
+    wanted = [owners.index(owner) if (owner := clusters.owner.get(i)) in owners else None for i in range(len(elements))]
+    for i in clusters.sources(used):  # a threshold from VALUES belongs to neither side, and may join either
+        if wanted[i] is None and elements[i].kind in ("values", "table"):
+            wanted[i] = 0
+    found = _arrange(elements, wanted)
+    return found if all(len(components([e for e in side if _reads(e)], side)) <= 1 for side in found.sides) else None
+
+
+def components(seeds: Sequence[Node], elements: Sequence[Node]) -> list[list[Node]]:
+    """The sets of elements connected by variables that hold the seeds."""
+    found: list[list[Node]] = []
+    for seed in seeds:
+        if not any(seed in component for component in found):
+            component, names = [seed], _ties(seed)
+            while more := [e for e in elements if e not in component and _ties(e) & names]:
+                component += more
+                names |= union(_ties, more)
+            found.append(component)
+    return found
+
+
+def _reads(element: Node) -> bool:
+    return element.kind not in ("values", "table", *STEPS)
+
+
+@fact
+def _ties(element: Node) -> Names:
+    """The variables that tie an element to others. A graph's is too weak a tie: all its resources share it."""
+    if element.kind == "pattern":
+        return union(mentioned, [child for child in element.children if child.kind != "graph_name"])
+    return mentioned(element)
+
+
+@fact
+def _subjects(element: Node) -> Names:
+    return frozenset(node.value for node in element.walk(("pattern",)) if node.kind == "pattern" and node.value)
+
+
+class _Clusters:
+    """Elements by their places; `owner` gives the cluster of each that has one."""
+
+    def __init__(self, elements: Sequence[Node]) -> None:
+        self.elements = elements
+        self.owner: dict[int, int] = {}
+        self.apart: list[tuple[int, int]] = []
+
+    def sources(self, names: Names, before: int | None = None) -> list[int]:
+        """The elements that the variables get their values from."""
+        found: list[int] = []
+        for name in sorted(names):
+            binders = [i for i, element in enumerate(self.elements[:before]) if name in possible(element)]
+            for i in [i for i in binders if name in certain(self.elements[i])][:1] or binders:
+                found.append(i)
+                if self.elements[i].kind == "bind" and (before is None or len(found) < 4):
+                    found += self.sources(mentioned(self.elements[i].children[0]), i)
+        return list(dict.fromkeys(found))
+
+    def seed(self, halves: Halves) -> None:
+        left, right = map(self.sources, halves)
+        for half in (left, right):
+            for i in half:
+                self.owner.setdefault(i, i)
+                self._merge(half[0], i)
+        if left and right and self.owner[left[0]] != self.owner[right[0]]:
+            self.apart.append((left[0], right[0]))
+
+    def grow(self) -> None:
+        """Take in neighbours ring by ring, by subjects before other variables, so that sides meet half way."""
+        for i, j in combinations(list(self.owner), 2):
+            if _subjects(self.elements[i]) & _subjects(self.elements[j]):
+                self._merge(i, j)
+        while ties := list(self._free_ties()):
+            strongest = min(ties)[0]
+            for strength, _, i, neighbour in sorted(ties):
+                if strength == strongest:
+                    self.owner.setdefault(i, self.owner[neighbour])
+        for name in sorted(union(_ties, self.elements)):
+            sharing = {owner: i for i, owner in self.owner.items() if name in _ties(self.elements[i])}
+            if len(sharing) == 2:  # as a resource and its address; three would be sides with a common key
+                self._merge(*sharing.values())
+
+    def _free_ties(self) -> Iterator[tuple[int, bool, int, int]]:
+        for i, element in enumerate(self.elements):
+            if i in self.owner or (element.kind == "pattern" and element.all("verb")[:1] and _open(element)):
+                continue
+            for j in self.owner:
+                if shared := _ties(element) & _ties(self.elements[j]):
+                    own = bool(shared & _subjects(element))
+                    yield not (own or shared & _subjects(self.elements[j])), not own, i, j
+
+    def absorb(self, sides: set[int], wanted: list[int]) -> None:
+        """Merge other clusters that the condition reads into a side that they touch."""
+        for i in wanted:
+            if i in self.owner and self.owner[i] not in sides:
+                names = union(_ties, [self.elements[j] for j, owner in self.owner.items() if owner == self.owner[i]])
+                touched = [j for j, owner in self.owner.items() if owner in sides and _ties(self.elements[j]) & names]
+                for j in touched:
+                    if self.owner[i] not in sides:
+                        self._merge(j, i)
+
+    def _merge(self, kept: int, other: int) -> None:
+        both = {self.owner[kept], self.owner[other]}
+        if not any({self.owner[i], self.owner[j]} == both for i, j in self.apart):
+            self.owner = {i: self.owner[kept] if owner in both else owner for i, owner in self.owner.items()}
+
+
+def _open(pattern: Node) -> bool:
+    """`?t ?p ?o` restricts nothing and multiplies the rows, so it is better matched after the join."""
+    return all(node.children[0].kind == "var" for node in pattern.all("verb", "object"))
+
+
+def _arrange(elements: Sequence[Node], wanted: list[int | None]) -> Split:
+    sides: tuple[list[Node], list[Node]] = ([], [])
+    rest: list[Node] = []
+    frozen, barred = False, NONE
+    """Variables that no later element may bind ahead of a step in the rest; and whether none may pass it at all."""
+    for place, (element, side) in enumerate(zip(elements, wanted, strict=True)):
+        movable = side is not None and not frozen and not possible(element) & barred
+        if movable and side is not None and element.kind in STEPS:
+            outside = (*sides[1 - side], *rest)
+            movable = mentioned(element) & union(possible, outside) <= union(certain, sides[side])
+            movable &= not (outside and volatile(element)) and element.kind != "lateral"
+        if movable and side is not None:
+            sides[side].append(element)
+            continue
+        rest.append(element)
+        if element.kind in STEPS:
+            barred |= mentioned(element) - union(certain, elements[:place])
+            frozen |= volatile(element) or element.kind == "lateral"
+    return Split((tuple(sides[0]), tuple(sides[1])), tuple(rest))
