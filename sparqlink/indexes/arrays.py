@@ -21,6 +21,13 @@ def offsets(counts: Array) -> Positions:
     return starts
 
 
+def run_starts(values: Array) -> Positions:
+    """Where each run of equal values starts, and where the last one ends."""
+    changes = np.ones(len(values) + 1, dtype=bool)
+    np.not_equal(values[1:], values[:-1], out=changes[1:-1])
+    return changes.nonzero()[0]
+
+
 def ranges(starts: Array, counts: Array) -> Positions:
     """`arange(start, start + count)` for each start and count, end to end."""
     ends = offsets(counts)

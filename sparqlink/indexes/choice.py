@@ -1,14 +1,41 @@
 """Choosing and building an index."""
 
+import inspect
+import sys
 from collections.abc import Hashable
+from importlib import import_module
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.index import Index
-from sparqlink.indexes.scan import Scan
-from sparqlink.measures import MEASURES, Measure, Values
+from sparqlink.indexes.scan import Scan, pair_cost
+from sparqlink.measures import Measure, Values
+from sparqlink.measures.points import PointMeasure
 
-INDEX_NAMES = tuple(sorted({name for measure in MEASURES.values() for name in measure.indexes}))
+_KERNELS = "sparqlink.indexes.kernels"
+_COMPILED = {
+    "segments": ("segments", "SegmentIndex"),
+    "sema": ("exemplars", "Sema"),
+    "optsema": ("exemplars", "OptSema"),
+    "edjoin": ("edjoin", "EdJoin"),
+    "signatures": ("prefixes", "PrefixIndex"),
+    "trie": ("trie", "TrieIndex"),
+    "ppjoin": ("ppjoin", "PPJoin"),
+    "hyppo": ("tiles", "Hyppo"),
+    "hr3": ("tiles", "HR3"),
+}
+INDEX_NAMES = ("scan", *_COMPILED)
+
+_LEAST_SIMILARITY = 1e-6
+"""Below this, nearly every pair is a match and there is nothing to filter."""
+_SCAN_WHILE_LOADING = 10_000_000
+_SCAN_WHILE_BUILDING = 1_000_000
+"""Pairs of short names that a scan compares in the time it takes to load Numba, and to set up an index."""
+_PROBES_THAT_REPAY = 16
+_LOOKUPS_OF_A_KEPT_INDEX = 1000
+_TRIAL_PROBES = 32
+_MOST_COMPARED = 0.1
+"""A scan compares many texts in one instruction, so it beats an index that lets more than this share through."""
 
 
 def build(
@@ -21,7 +48,48 @@ def build(
     probes: int | None = None,
     **switches: Any,
 ) -> Index:
-    """An index of `values`: the named one, or the fastest for about `probes` searched values (None: very many)."""
+    """An index of `values`: the named one, or the fastest for about `probes` searched values (None: many lookups)."""
     if name is not None and name not in measure.indexes:
         raise SparqlinkError(f"{measure.name} has no index {name!r}: choose one of {', '.join(measure.indexes)}")
-    return Scan(measure, values, threshold, parameter)
+    chosen = name or (measure.indexes[0] if switches or _repays(measure, values, probes) else "scan")
+    kind = _load(chosen)
+    _check_switches(chosen, kind, switches)
+    if kind is Scan or not len(values) or not (measure.distance or threshold >= _LEAST_SIMILARITY):
+        return Scan(measure, values, threshold, parameter)
+    index: Index = kind(measure, values, float(threshold), parameter, **switches)
+    if name is None and not switches and not _filters_well(index, values):
+        return Scan(measure, values, threshold, parameter)
+    return index
+
+
+def _load(name: str) -> Any:
+    if name == "scan":
+        return Scan
+    module, kind = _COMPILED[name]
+    return getattr(import_module(f"{_KERNELS}.{module}"), kind)
+
+
+def _check_switches(name: str, kind: Any, switches: dict[str, Any]) -> None:
+    for switch in switches:
+        known = inspect.getfullargspec(kind).kwonlyargs
+        if switch not in known:
+            mend = f"it has {', '.join(known)}" if known else "it has none"
+            raise SparqlinkError(f"the index {name} has no switch {switch!r}: {mend}")
+
+
+def _repays(measure: Measure, values: Values, probes: int | None) -> bool:
+    if probes is None:
+        probes = _LOOKUPS_OF_A_KEPT_INDEX
+    if measure.indexes[0] == "scan" or probes < _PROBES_THAT_REPAY:
+        return False
+    loaded = f"{_KERNELS}.{_COMPILED[measure.indexes[0]][0]}" in sys.modules
+    return probes * len(values) * pair_cost(measure, values) > (_SCAN_WHILE_BUILDING if loaded else _SCAN_WHILE_LOADING)
+
+
+def _filters_well(index: Index, values: Values) -> bool:
+    """Judged by searching for a few of the indexed values themselves."""
+    if isinstance(index.measure, PointMeasure):
+        return True
+    trial = values[:: 1 + len(values) // _TRIAL_PROBES]
+    compared = sum(batch.compared for batch in index.search(trial, threads=1)) - len(trial)
+    return compared <= _MOST_COMPARED * len(trial) * len(values)

@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Floats, Positions
+from sparqlink.indexes.arrays import Floats, Positions
 from sparqlink.measures import Measure, Values, round12
 
 SLACK = 1e-9
 """How much wider than the threshold a filter looks: far more than rounding to 12 decimals can move a value."""
-BATCH_PAIRS = 1 << 20
-"""A step of work ends once it has found about this many pairs."""
 _HEARTBEAT = 0.2
 _CHUNKS_PER_THREAD = 8
 _LEAST_CHUNK = 16
@@ -36,8 +34,8 @@ class Batch(NamedTuple):
 class Found(NamedTuple):
     """What one step of work found: at least the pairs that meet the threshold, with values not yet rounded."""
 
-    left: Array
-    right: Array
+    left: Positions
+    right: Positions
     value: Floats
     finished: int
     compared: int
@@ -70,7 +68,8 @@ class Index(ABC):
     def search(self, values: Values, *, threads: int | None = None) -> Generator[Batch, None, None]:
         """Every pair of one of `values` and an indexed value that meets the threshold, in batches of any order.
 
-        Batches come several times a second, even if empty. Closing the generator stops the work.
+        One batch holds all the pairs of a searched value. Batches come several times a second, even if empty.
+        Closing the generator stops the work.
         """
         if not len(values):
             return
@@ -79,7 +78,7 @@ class Index(ABC):
         def decide(start: int, stop: int) -> Found:
             return self._decide(step(start, stop))
 
-        threads = min(threads or _cores(), -(-len(values) // _LEAST_CHUNK))
+        threads = min(threads or cores(), -(-len(values) // _LEAST_CHUNK))
         done = 0
         for found in _in_turn(decide, len(values)) if threads == 1 else _in_parallel(decide, len(values), threads):
             done += found.finished
@@ -92,7 +91,7 @@ class Index(ABC):
         keep = self.measure.meets(value, self.threshold)
         if not keep.all():
             left, right, value = left[keep], right[keep], value[keep]
-        return Found(left.astype(np.int64), right.astype(np.int64), value, found.finished, found.compared)
+        return Found(left, right, value, found.finished, found.compared)
 
 
 def _in_turn(step: Step, count: int) -> Generator[Found, None, None]:
@@ -128,7 +127,7 @@ def _in_parallel(step: Step, count: int, threads: int) -> Generator[Found, None,
         pool.shutdown(cancel_futures=True)
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.errors import LimitError, SparqlinkError
+from sparqlink.errors import SparqlinkError
 from sparqlink.execution import MAX_RESULTS
-from sparqlink.indexes.arrays import Array, Positions, sort_order
+from sparqlink.indexes.arrays import Array, Positions
 from sparqlink.indexes.choice import build
+from sparqlink.indexes.collector import Collector
 from sparqlink.indexes.columns import read_column
-from sparqlink.indexes.index import Batch
-from sparqlink.indexes.sides import Side, group
+from sparqlink.indexes.index import cores
+from sparqlink.indexes.sides import group
 from sparqlink.measures import MEASURES, Measure
 
 
@@ -85,11 +86,11 @@ def join(
     built = build(
         definition, target.values, float(threshold), parameter=parameter, name=index, probes=len(probes), **switches
     )
-    collector = _Collector(source, target, definition, max_results)
+    collector = Collector(source, target, max_results)
     with closing(built.search(probes, threads=threads)) as batches:
         for batch in batches:
             collector.add(batch)
-    columns = collector.sorted_rows(len(b_valid))
+    columns = collector.sorted_rows(len(a_valid), np.int64 if definition.integer else np.float64, threads or cores())
     possible = len(a) * (len(a) - 1) // 2 if right is None else len(a) * len(b)
     skipped = len(a_valid) - len(a), len(b_valid) - len(b)
     seconds = time.perf_counter() - began
@@ -114,64 +115,3 @@ def check_call(name: str, threshold: float, tokenizer: str | None, p: float | No
 def _check_count(name: str, value: object, least: int) -> None:
     if not isinstance(value, Integral) or int(value) < least:
         raise SparqlinkError(f"{name} must be a whole number of {least} or more, not {value!r}")
-
-
-class _Collector:
-    """Keeps pairs of values, and counts the pairs of rows that they stand for before any of those is made."""
-
-    def __init__(self, source: Side, target: Side, measure: Measure, limit: int) -> None:
-        self.source, self.target, self.measure, self.limit = source, target, measure, limit
-        self.parts: list[list[Array]] = [[np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]]
-        self.count = self.compared = 0
-
-    def add(self, batch: Batch) -> None:
-        left, right, value = batch.left, batch.right, batch.value
-        if self.source is self.target and (self.measure.symmetric or self.source.starts is None):
-            once = left < right if self.source.starts is None else left <= right
-            left, right, value = left[once], right[once], value[once]
-        self.compared += batch.compared
-        grouped = self.source.starts is not None or self.target.starts is not None
-        self.count += int(self._row_pairs(left, right).sum()) if grouped else len(left)
-        if self.count > self.limit:
-            raise LimitError(self._too_many(left, right))
-        for part, column in zip(self.parts, (left, right, value), strict=True):
-            part.append(column)
-
-    def _row_pairs(self, left: Positions, right: Positions) -> Array:
-        counts = self.source.counts(left)
-        pairs = counts * self.target.counts(right)
-        if self.source is not self.target:
-            return pairs
-        return np.where(left == right, (pairs - counts) // 2, pairs if self.measure.symmetric else pairs // 2)
-
-    def _too_many(self, left: Positions, right: Positions) -> str:
-        message = f"the join finds more than the limit of {self.limit:,} pairs"
-        pairs = self._row_pairs(left, right)
-        heaviest = int(pairs.argmax())
-        if pairs[heaviest] <= max(1, self.limit // 100):
-            return f"{message}: tighten the threshold, or raise max_results"
-        a, b = left[heaviest : heaviest + 1], right[heaviest : heaviest + 1]
-        return (
-            f"{message}: {self.source.values[a].tolist()[0]!r:.80} is on {self.source.counts(a)[0]:,} rows and matches "
-            f"{self.target.counts(b)[0]:,}; leave that value out, or raise max_results"
-        )
-
-    def sorted_rows(self, width: int) -> tuple[Array, Array, Array]:
-        left, right, value = (np.concatenate(self.parts.pop(0)) for _ in range(3))
-        if self.source is self.target and self.source.starts is not None:
-            left, right, value = self._expand_within(left, right, value)
-        else:
-            left, right, value = self.source.expand(left, right, value)
-            right, left, value = self.target.expand(right, left, value)
-        order = sort_order(left * width + right)
-        left = left[order]
-        right = right[order]
-        return left, right, value[order].astype(np.int64) if self.measure.integer else value[order]
-
-    def _expand_within(self, left: Array, right: Array, value: Array) -> tuple[Array, Array, Array]:
-        """The rows of a self-join, each pair with its lower row first."""
-        turnable = (left != right) & self.measure.symmetric
-        left, right, value, turnable = self.source.expand(left, right, value, turnable)
-        right, left, value, turnable = self.source.expand(right, left, value, turnable)
-        keep = turnable | (left < right)
-        return np.minimum(left, right)[keep], np.maximum(left, right)[keep], value[keep]

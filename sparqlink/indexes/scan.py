@@ -8,13 +8,15 @@ from rapidfuzz.distance import LCSseq
 from rapidfuzz.process import cdist
 
 from sparqlink.indexes.arrays import Array, Floats, lengths
-from sparqlink.indexes.index import BATCH_PAIRS, SLACK, Found, Index, Step
+from sparqlink.indexes.index import SLACK, Found, Index, Step
 from sparqlink.indexes.scoring import Vocabulary, comparer, distances, set_similarity, spell
 from sparqlink.indexes.space import ball, embed
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.points import PointMeasure
 from sparqlink.measures.strings import CharacterMeasure, SetMeasure
 from sparqlink.measures.tokens import tokens
+
+_STEP_CELLS = 1 << 21
 
 Block = Callable[[Values], tuple[Array, Array, Floats]]
 """From a few probes to the pairs that may meet the threshold, with their values."""
@@ -48,7 +50,7 @@ class Scan(Index):
 
     def prepare(self, values: Values) -> Step:
         size = len(self.values)
-        rows = max(1, int(2 * BATCH_PAIRS / self.cost / max(size, 1)))
+        rows = max(1, int(_STEP_CELLS / self.cost / max(size, 1)))
 
         def step(start: int, stop: int) -> Found:
             probes = values[start : min(stop, start + rows)]

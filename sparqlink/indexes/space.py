@@ -1,6 +1,7 @@
 """Every distance between points, seen as a Minkowski distance in some space."""
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,4 +34,5 @@ def ball(measure: Measure, threshold: float, parameter: Any) -> Ball:
     if isinstance(measure, Haversine):
         chord = 2 * EARTH_RADIUS * math.sin(min(reach / (2 * EARTH_RADIUS), math.pi / 2))
         return Ball(chord * (1 + SLACK) + SLACK, 2.0)
-    return Ball(reach * DAY, 1.0) if isinstance(measure, Days) else Ball(reach, parameter)
+    radius, order = (reach * DAY, 1.0) if isinstance(measure, Days) else (reach, parameter)
+    return Ball(min(radius, sys.float_info.max), order)

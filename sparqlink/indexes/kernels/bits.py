@@ -1,0 +1,93 @@
+"""The kernels' smallest parts: instructions that Numba does not offer, in LLVM's portable terms, and two searches."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from sparqlink.indexes.arrays import Array
+from sparqlink.indexes.kernels.compiler import inline
+
+LANES = 16
+"""Signatures tested at once. An array of them ends with this many spare ones."""
+
+Word = Any
+"""An unsigned 64-bit integer. Numba turns a mix of signed and unsigned into floats, so words meet only words."""
+ZERO: Word = np.uint64(0)
+ONE: Word = np.uint64(1)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+"""An odd multiplier whose products have well-mixed high bits."""
+
+_WORD = ir.IntType(64)
+_VECTOR = ir.VectorType(_WORD, LANES)
+
+
+def _popcount(typing: Any, word: Any) -> Any:
+    return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+def _lowest_bit(typing: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
+def _close_lanes(typing: Any, signatures: Any, start: Any, probe: Any, missing: Any, extra: Any) -> Any:
+    """A bit for each of `signatures[start : start + LANES]` that lacks at most `missing` of the probe's bits and has
+    at most `extra` others."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def spread(word: Any) -> Any:
+            first = builder.insert_element(_VECTOR(ir.Undefined), word, ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+        def at_most(these: Any, those: Any, limit: Any) -> Any:
+            return builder.icmp_signed("<=", builder.call(count, [builder.and_(these, builder.not_(those))]), limit)
+
+        count = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.ctpop.v{LANES}i64"
+        )
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        theirs = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer()), align=8)
+        ours, most_missing, most_extra = map(spread, arguments[2:])
+        close = builder.and_(at_most(ours, theirs, most_missing), at_most(theirs, ours, most_extra))
+        return builder.zext(builder.bitcast(close, ir.IntType(LANES)), _WORD)
+
+    return types.uint64(signatures, types.int64, types.uint64, types.int64, types.int64), generate
+
+
+popcount = intrinsic(_popcount)
+lowest_bit = intrinsic(_lowest_bit)
+close_lanes = intrinsic(_close_lanes)
+
+
+@inline
+def low_bits(count: int) -> Word:
+    """A word with its lowest `count` bits set."""
+    return ~ZERO if count >= 64 else (ONE << count) - ONE
+
+
+@inline
+def first_at_least(ordered: Array, start: int, stop: int, value: Any) -> int:
+    """Binary search in `ordered[start:stop]`; `stop` if all are smaller."""
+    while start < stop:
+        middle = (start + stop) >> 1
+        if ordered[middle] < value:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
+
+
+@inline
+def overlap(a: Array, b: Array) -> int:
+    """The size of the intersection of two sorted multisets."""
+    shared = i = j = 0
+    while i < len(a) and j < len(b):
+        x, y = a[i], b[j]
+        shared, i, j = shared + (x == y), i + (x <= y), j + (y <= x)
+    return shared

@@ -1,0 +1,131 @@
+"""What the Jaro and Jaro-Winkler indexes share: the matches that a threshold needs, and verification."""
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+from sparqlink.indexes.arrays import Array, Positions
+from sparqlink.indexes.index import SLACK
+from sparqlink.indexes.kernels.bits import ONE, ZERO, Word, first_at_least, low_bits, lowest_bit, popcount
+from sparqlink.indexes.kernels.compiled import COMPARED, UNSETTLED, CompiledIndex, Room, Search, keep
+from sparqlink.indexes.kernels.compiler import inline, kernel
+from sparqlink.indexes.kernels.texts import PREFIX, Texts, clear_masks, learn_alphabet, pack, set_masks, text
+from sparqlink.measures import Measure, Values
+
+_BOOST_ABOVE = 0.7
+_PREFIX_WEIGHT = 0.1
+
+
+class Bound(NamedTuple):
+    threshold: float
+    weight: float
+    """Of each symbol of a shared prefix: 0 for plain Jaro."""
+
+
+@inline
+def least_jaro(bound: Bound, prefix: int) -> float:
+    """The Jaro similarity that a pair with this shared prefix needs."""
+    boost = prefix * bound.weight
+    return min(bound.threshold, max((bound.threshold - boost) / (1 - boost), _BOOST_ABOVE - SLACK))
+
+
+@inline
+def least_matches(jaro: float, length: int, other: int) -> int:
+    """Even without transpositions, m matches give only (m / length + m / other + 1) / 3."""
+    return max(1, math.ceil((3 * jaro - 1) * length * other / max(length + other, 1)))
+
+
+@inline
+def near_clusters(bound: Bound, targets: Texts, length: int) -> tuple[int, int]:
+    """The range filter: at best the shorter text matches whole, which gives (2 + shorter / longer) / 3."""
+    ratio, clusters = max(3 * least_jaro(bound, PREFIX) - 2, 1e-9), len(targets.lengths)
+    first = first_at_least(targets.lengths, 0, clusters, math.ceil(length * ratio))
+    return first, first_at_least(targets.lengths, first, clusters, int(length / ratio) + 1)
+
+
+@inline
+def _match(masks: Array, length: int, b: Array) -> tuple[Word, Word]:
+    """The places of the pattern and of `b` that match, as bits. Each symbol of `b` takes the first free equal one
+    within the window."""
+    reach = max(max(length, len(b)) // 2 - 1, 0)
+    window, in_a, in_b = low_bits(reach + 1), ZERO, ZERO
+    for place, symbol in enumerate(b):
+        free = masks[symbol] & window & ~in_a
+        in_a |= free & (~free + ONE)
+        in_b |= (ONE if free else ZERO) << place
+        window = window << 1 | (ONE if place < reach else ZERO)
+    return in_a, in_b
+
+
+@inline
+def _transpositions(a: Array, b: Array, in_a: Word, in_b: Word) -> int:
+    crossed = 0
+    while in_b:
+        crossed += a[lowest_bit(in_a)] != b[lowest_bit(in_b)]
+        in_a, in_b = in_a & (in_a - ONE), in_b & (in_b - ONE)
+    return crossed // 2
+
+
+@inline
+def _shared_prefix(a: Array, b: Array) -> int:
+    prefix = 0
+    while prefix < min(min(len(a), len(b)), PREFIX) and a[prefix] == b[prefix]:
+        prefix += 1
+    return prefix
+
+
+@inline
+def _similarity(bound: Bound, a: Array, b: Array, masks: Array, settled: bool) -> float:
+    """In RapidFuzz's order of operations, and so with its bits; 0 if there are too few matches."""
+    if len(a) > 64 or len(b) > 64:
+        return UNSETTLED
+    in_a, in_b = _match(masks, len(a), b)
+    matches, prefix = popcount(in_b), _shared_prefix(a, b)
+    if not matches or matches * (len(a) + len(b)) < (3 * least_jaro(bound, prefix) - 1) * len(a) * len(b):
+        return 0.0
+    if not settled:  # rare characters can only have added matches, but may have changed their order
+        return UNSETTLED
+    jaro = (matches / len(a) + matches / len(b) + (matches - _transpositions(a, b, in_a, in_b)) / matches) / 3.0
+    return float(jaro + prefix * bound.weight * (1.0 - jaro) if jaro > _BOOST_ABOVE else jaro)
+
+
+@kernel
+def _verify(targets: Texts, probes: Texts, bound: Bound, room: Room, count: int) -> int:
+    kept = place = 0
+    while place < count:
+        probe = room.left[place]
+        a = text(probes, probe)
+        set_masks(a, room.masks)
+        while place < count and room.left[place] == probe:
+            target = room.right[place]
+            settled = not (probes.rare[probe] and targets.rare[target])
+            value = _similarity(bound, a, text(targets, target), room.masks, settled)
+            keep(room, kept, place, value)
+            kept += value >= bound.threshold or value == UNSETTLED
+            place += 1
+        clear_masks(a, room.masks)
+    room.tally[COMPARED] += count
+    return kept
+
+
+class JaroIndex(CompiledIndex):
+    def __init__(self, measure: Measure, values: Values, threshold: float, parameter: None) -> None:
+        super().__init__(measure, values, threshold, parameter)
+        self.bound = Bound(min(threshold, 1.0) - SLACK, _PREFIX_WEIGHT if measure.name == "jaroWinkler" else 0.0)
+        self.alphabet = learn_alphabet(values)
+        self.texts = pack(values, self.alphabet, by_prefix=True)
+        self.rows = self.texts.rows
+
+    @abstractmethod
+    def proposer(self, probes: Texts) -> Search:
+        """A search that leaves candidates in the room, each once."""
+
+    def arrange(self, values: Values) -> tuple[Positions, Search]:
+        probes = pack(values, self.alphabet, by_prefix=True)
+        propose = self.proposer(probes)
+
+        def search(start: int, stop: int, room: Room) -> tuple[int, int]:
+            reached, count = propose(start, stop, room)
+            return reached, _verify(self.texts, probes, self.bound, room, count)
+
+        return probes.rows, search

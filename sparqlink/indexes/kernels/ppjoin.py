@@ -1,0 +1,228 @@
+"""`ppjoin`: the join of token sets by the filters of Xiao, Wang, Lin and Yu's PPJoin+, and signatures.
+
+Each set is sorted with the rarest tokens first. If two sets must share n tokens, the first that they share is followed
+by n - 1 more in each. So only the tokens before a set's last n - 1, its prefix, are indexed and probed.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from sparqlink.indexes.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
+from sparqlink.indexes.index import SLACK
+from sparqlink.indexes.kernels.bits import GOLDEN, LANES, ONE, ZERO, Word, first_at_least, overlap, popcount
+from sparqlink.indexes.kernels.compiled import COMPARED, EFFORT, CompiledIndex, Room, Search, claim, has_room, keep
+from sparqlink.indexes.kernels.compiler import inline, kernel, view
+from sparqlink.indexes.kernels.signatures import sweep
+from sparqlink.indexes.kernels.token_sets import Tokenized, tokenize, translate
+from sparqlink.indexes.scoring import set_similarity
+from sparqlink.measures import Values
+from sparqlink.measures.strings import SetMeasure
+
+_SUFFIX_PARTS = 4
+_LEAST_SUFFIX = 24
+"""Shorter suffixes are merged faster than they are filtered."""
+_POSTING_EFFORT = 32
+
+
+class Sets(NamedTuple):
+    """In clusters of equal size, rising. A token is its rank by rarity; -1 is one that no indexed set has."""
+
+    tokens: Array
+    starts: Positions
+    signatures: Array
+    rows: Positions
+    clusters: Array
+    """The cluster of each set."""
+    sizes: Positions
+    """Of each cluster."""
+    firsts: Positions
+
+
+class Postings(NamedTuple):
+    """For each token, the sets that have it in their prefix, in order, and where they have it."""
+
+    starts: Positions
+    targets: Array
+    places: Array
+    signatures: Array
+
+
+def _sort_sets(tokenized: Tokenized, ranks: Array) -> Sets:
+    counts = np.diff(tokenized.starts)
+    rows = sort_order(counts)
+    counts = counts[rows]
+    firsts = run_starts(counts)
+    clusters = np.repeat(np.arange(len(firsts) - 1, dtype=np.int32), np.diff(firsts))
+    tokens, signatures = np.empty_like(tokenized.members), np.empty(len(rows), np.uint64)
+    sets = Sets(tokens, offsets(counts), signatures, rows, clusters, counts[firsts[:-1]], firsts)
+    _fill(sets, tokenized.members, tokenized.starts, ranks)
+    for size, start, stop in zip(sets.sizes, sets.starts[firsts[:-1]], sets.starts[firsts[1:]], strict=True):
+        tokens[start:stop].reshape(-1, max(size, 1)).sort()
+    return sets
+
+
+@kernel
+def _fill(sets: Sets, members: Array, starts: Positions, ranks: Array) -> None:
+    for number, row in enumerate(sets.rows):
+        tokens, signature = _tokens(sets, number), ZERO
+        for place, member in enumerate(members[starts[row] : starts[row + 1]]):
+            tokens[place] = ranks[member]
+            signature |= ONE << (np.uint64(ranks[member] + 1) * GOLDEN >> 58)
+        sets.signatures[number] = signature
+
+
+def _post(sets: Sets, prefixes: Positions, distinct: int) -> Postings:
+    counts = prefixes[sets.clusters]
+    members = ranges(sets.starts[:-1], counts)
+    tokens = sets.tokens[members]
+    order = sort_order(tokens)
+    targets = np.repeat(np.arange(len(counts), dtype=np.int32), counts)[order]
+    places = (members[order] - sets.starts[targets]).astype(np.int32)
+    signatures = np.concatenate([sets.signatures[targets], np.zeros(LANES, np.uint64)])
+    return Postings(offsets(np.bincount(tokens, minlength=distinct)), targets, places, signatures)
+
+
+def _least(enough: Callable[[Array], Array], most: Array) -> Positions:
+    """By bisection, the least overlap from 1 to `most` that is enough; `most + 1` where none is."""
+    low, high = np.ones_like(most), most + 1
+    while (undecided := low < high).any():
+        middle = (low + high) // 2
+        meets = enough(middle)
+        low, high = np.where(undecided & ~meets, middle + 1, low), np.where(meets, middle, high)
+    return low
+
+
+@view
+def _tokens(sets: Sets, number: int) -> Array:
+    return sets.tokens[sets.starts[number] : sets.starts[number + 1]]
+
+
+@inline
+def _reachable(targets: Sets, needs: Positions, size: int, place: int) -> tuple[int, int, int, int]:
+    """The length and prefix filters: the range of targets whose first shared token can be the probe's at this place,
+    and the most tokens that one of them may lack or have besides."""
+    low, high, missing, extra = len(targets.rows), 0, 0, 0
+    for cluster, need in enumerate(needs):
+        if need <= min(size - place, targets.sizes[cluster]):
+            low, high = min(low, targets.firsts[cluster]), targets.firsts[cluster + 1]
+            missing, extra = max(missing, size - need), max(extra, targets.sizes[cluster] - need)
+    return low, high, missing, extra
+
+
+@inline
+def _suffix_bound(a: Array, b: Array) -> int:
+    """The suffix filter: cut both at the same tokens, and each pair of parts shares at most its smaller part."""
+    if len(b) < _LEAST_SUFFIX:
+        return min(len(a), len(b))
+    most = a_start = b_start = 0
+    for part in range(1, _SUFFIX_PARTS):
+        b_stop = len(b) * part // _SUFFIX_PARTS
+        a_stop = first_at_least(a, a_start, len(a), b[b_stop])
+        most += min(a_stop - a_start, b_stop - b_start)
+        a_start, b_start = a_stop, b_stop
+    return most + min(len(a) - a_start, len(b) - b_start)
+
+
+@inline
+def _sift(
+    postings: Postings,
+    targets: Sets,
+    probe: Array,
+    signature: Word,
+    place: int,
+    needs: Positions,
+    room: Room,
+    count: int,
+    swept: int,
+) -> int:
+    """Turn swept postings into new candidates. The position filter is `_suffix_bound` of what follows the token in
+    each set; it assumes that the token is their first shared one, and if it is not, that one has decided already."""
+    room.tally[EFFORT] += _POSTING_EFFORT * (swept - count)
+    for posting in room.right[count:swept]:
+        target, theirs = postings.targets[posting], postings.signatures[posting]
+        cluster = targets.clusters[target]
+        need = needs[cluster]
+        if (
+            popcount(signature & ~theirs) <= len(probe) - need
+            and popcount(theirs & ~signature) <= targets.sizes[cluster] - need
+            and not room.seen[target]
+            and _suffix_bound(probe[place + 1 :], _tokens(targets, target)[postings.places[posting] + 1 :]) >= need - 1
+        ):
+            room.right[count], room.seen[target] = target, True
+            count += 1
+    return count
+
+
+@kernel
+def _propose(
+    postings: Postings, targets: Sets, probes: Sets, overlaps: Array, start: int, stop: int, room: Room
+) -> tuple[int, int]:
+    count = 0
+    while start < stop and has_room(room, count):
+        probe, signature, first = _tokens(probes, start), probes.signatures[start], count
+        needs = overlaps[probes.clusters[start]]
+        for place, token in enumerate(probe):
+            if token < 0:
+                continue
+            lowest, highest, missing, extra = _reachable(targets, needs, len(probe), place)
+            if lowest >= highest:
+                break
+            low = first_at_least(postings.targets, postings.starts[token], postings.starts[token + 1], lowest)
+            high = first_at_least(postings.targets, low, postings.starts[token + 1], highest)
+            swept = sweep(postings.signatures, low, high, signature, missing, extra, room, count)
+            count = _sift(postings, targets, probe, signature, place, needs, room, count, swept)
+        claim(room, start, first, count)
+        start += 1
+    return start, count
+
+
+@kernel
+def _verify(targets: Sets, probes: Sets, overlaps: Array, room: Room, count: int) -> int:
+    """Leaves the number of shared tokens as each pair's value."""
+    kept = 0
+    for place in range(count):
+        probe, target = room.left[place], room.right[place]
+        shared = overlap(_tokens(probes, probe), _tokens(targets, target))
+        keep(room, kept, place, float(shared))
+        kept += shared >= overlaps[probes.clusters[probe], targets.clusters[target]]
+    room.tally[COMPARED] += count
+    return kept
+
+
+class PPJoin(CompiledIndex):
+    name = "ppjoin"
+    measure: SetMeasure
+
+    def __init__(self, measure: SetMeasure, values: Values, threshold: float, parameter: str) -> None:
+        super().__init__(measure, values, threshold, parameter)
+        tokenized = tokenize(values, parameter)
+        self.vocabulary = tokenized.vocabulary
+        distinct = len(self.vocabulary.tokens)
+        self.ranks = np.full(distinct + 1, -1, np.int32)  # the last is that of token -1
+        self.ranks[sort_order(np.bincount(tokenized.members, minlength=distinct))] = np.arange(distinct)
+        self.sets = _sort_sets(tokenized, self.ranks)
+        self.rows = self.sets.rows
+        sizes = self.sets.sizes
+        fewest = _least(lambda shared: self._enough(shared, shared, sizes), sizes)  # a subset needs the fewest
+        self.postings = _post(self.sets, sizes - fewest + 1, distinct)
+
+    def _enough(self, shared: Array, size: Array, other: Array) -> Array:
+        return set_similarity(self.measure, shared, size, other) >= self.threshold - SLACK
+
+    def arrange(self, values: Values) -> tuple[Positions, Search]:
+        tokenized = tokenize(values, self.parameter)
+        targets, probes = self.sets, _sort_sets(tokenized, self.ranks[translate(tokenized.vocabulary, self.vocabulary)])
+        sizes = probes.sizes[:, None]
+        overlaps = _least(lambda shared: self._enough(shared, sizes, targets.sizes), np.minimum(sizes, targets.sizes))
+
+        def search(start: int, stop: int, room: Room) -> tuple[int, int]:
+            reached, count = _propose(self.postings, targets, probes, overlaps, start, stop, room)
+            count = _verify(targets, probes, overlaps, room, count)
+            left, right = probes.clusters[room.left[:count]], targets.clusters[room.right[:count]]
+            shared = room.value[:count]
+            shared[:] = set_similarity(self.measure, shared, probes.sizes[left], targets.sizes[right])
+            return reached, count
+
+        return probes.rows, search

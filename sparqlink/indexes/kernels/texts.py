@@ -1,0 +1,133 @@
+"""Texts as kernels read them: a byte for each character, end to end, in clusters of equal length.
+
+The 128 commonest characters of the indexed side have a byte each, and all others share the remaining bytes. Sharing
+only makes texts look more alike, so no filter loses a pair by it; and it changes nothing unless both texts of a pair
+hold such a rare character. Those pairs are left to RapidFuzz once they have passed everything else.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparqlink.indexes.arrays import Array, Positions, lengths, offsets, run_starts, sort_order
+from sparqlink.indexes.kernels.bits import LANES, ONE, ZERO
+from sparqlink.indexes.kernels.compiler import inline, kernel, view
+from sparqlink.indexes.kernels.signatures import choose_bits, sign
+from sparqlink.measures import Values
+
+COMMON = 128
+PREFIX = 4
+"""The symbols that `prefix_key` holds."""
+_SAMPLE = 1024
+_CHUNK = 4096
+
+
+class Alphabet(NamedTuple):
+    common: Array
+    """The byte of each code point up to the highest common one."""
+    bits: Array
+    """See `choose_bits`."""
+
+
+class Texts(NamedTuple):
+    symbols: Array
+    starts: Positions
+    signatures: Array
+    rare: Array
+    """Whether each text holds a character that shares its byte."""
+    rows: Positions
+    """Each text's position among the caller's values."""
+    lengths: Positions
+    """Of each cluster, rising."""
+    firsts: Positions
+    """The first text of each cluster, and the end of the last."""
+
+
+def code_points(text: str) -> Array:
+    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
+
+
+def learn_alphabet(values: Values, signatures: bool = True) -> Alphabet:
+    sample = values[:: 1 + len(values) // _SAMPLE]
+    codes, counts = np.unique(code_points("".join(sample)), return_counts=True)
+    common = codes[np.argsort(-counts, kind="stable")[:COMMON]]
+    table = (COMMON + np.arange(int(common.max(initial=0)) + 1) % COMMON).astype(np.uint8)
+    table[common] = np.arange(len(common))
+    bits = choose_bits(*_encode(sample, table))
+    return Alphabet(table, bits if signatures else np.zeros_like(bits))
+
+
+def pack(values: Values, alphabet: Alphabet, by_prefix: bool = False) -> Texts:
+    """Sorted by length, and within a length by their first symbols if `by_prefix`."""
+    symbols, sizes = _encode(values, alphabet.common)
+    starts = offsets(sizes)
+    rows = sort_order(prefix_keys(symbols, starts) if by_prefix else sizes)
+    sizes = sizes[rows]
+    firsts = run_starts(sizes)
+    signatures, rare = np.zeros(len(rows) + LANES, np.uint64), np.empty(len(rows), np.bool_)
+    texts = Texts(np.empty_like(symbols), offsets(sizes), signatures, rare, rows, sizes[firsts[:-1]], firsts)
+    _fill(texts, symbols, starts, alphabet.bits, np.zeros(256, np.int64))
+    return texts
+
+
+def prefix_keys(symbols: Array, starts: Positions) -> Positions:
+    """For each text, its length and then a byte for each of its first symbols, as one number."""
+    keys = np.empty(len(starts) - 1, np.int64)
+    _fill_prefix_keys(symbols, starts, keys)
+    return keys
+
+
+def _encode(values: Values, common: Array) -> tuple[Array, Positions]:
+    """A chunk at a time, so that each string is fetched from memory once and four-byte codes never pile up."""
+    parts, sizes = [], np.empty(len(values), np.int64)
+    for start in range(0, len(values), _CHUNK):
+        chunk = values[start : start + _CHUNK].tolist()
+        codes = code_points("".join(chunk))
+        sizes[start : start + _CHUNK] = lengths(chunk)
+        parts.append(np.empty(len(codes), np.uint8))
+        _translate(codes, common, parts[-1])
+    return np.concatenate(parts), sizes
+
+
+@kernel
+def _translate(codes: Array, common: Array, symbols: Array) -> None:
+    for place, code in enumerate(codes):
+        symbols[place] = common[code] if code < len(common) else COMMON + code % COMMON
+
+
+@kernel
+def _fill(texts: Texts, symbols: Array, starts: Positions, bits: Array, counts: Positions) -> None:
+    for number, row in enumerate(texts.rows):
+        copy, highest = text(texts, number), 0
+        for place, symbol in enumerate(symbols[starts[row] : starts[row + 1]]):
+            copy[place] = symbol
+            highest |= symbol
+        texts.rare[number] = highest >= COMMON
+        texts.signatures[number] = sign(copy, bits, counts)
+
+
+@kernel
+def _fill_prefix_keys(symbols: Array, starts: Positions, keys: Positions) -> None:
+    for number in range(len(keys)):
+        key = length = starts[number + 1] - starts[number]
+        for place in range(PREFIX):
+            key = key << 8 | (symbols[starts[number] + place] if place < length else 0)
+        keys[number] = key
+
+
+@view
+def text(texts: Texts, number: Any) -> Array:
+    return texts.symbols[texts.starts[number] : texts.starts[number + 1]]
+
+
+@inline
+def set_masks(pattern: Array, masks: Array) -> None:
+    """For bit-parallel comparing: give each symbol the bits of its places among the pattern's first 64."""
+    for place in range(min(len(pattern), 64)):
+        masks[pattern[place]] |= ONE << place
+
+
+@inline
+def clear_masks(pattern: Array, masks: Array) -> None:
+    for place in range(min(len(pattern), 64)):
+        masks[pattern[place]] = ZERO

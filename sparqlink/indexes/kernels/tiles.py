@@ -1,0 +1,239 @@
+"""`hyppo` and `hr3`: the join of points by tiling space into cubes (Ngonga Ngomo).
+
+With cubes of width radius / granularity, a point's partners lie at most `granularity` cubes away along each axis:
+that is HYPPO. HR3 also leaves out the cubes whose nearest corner is out of reach. Points are sorted by their cube, axis
+after axis, and searched the same way, so only occupied cubes are visited and a row of them is one run of points.
+
+Cube numbers are floats, so that no coordinate overflows them; comparisons allow for the digits that large ones lose.
+"""
+
+import math
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparqlink.errors import SparqlinkError
+from sparqlink.indexes.arrays import Array, Floats, Positions, run_starts, sort_order
+from sparqlink.indexes.index import SLACK
+from sparqlink.indexes.kernels.bits import first_at_least
+from sparqlink.indexes.kernels.compiled import COMPARED, EFFORT, UNSETTLED, CompiledIndex, Room, Search, has_room
+from sparqlink.indexes.kernels.compiler import inline, kernel
+from sparqlink.indexes.space import Ball, ball, embed
+from sparqlink.measures import Measure, Values
+from sparqlink.measures.dates import DAY, Days
+from sparqlink.measures.points import EARTH_RADIUS, UNDERFLOW, Haversine
+
+_HUGE = 1e300
+_LOST = 1e-15
+"""More than the relative error of a cube number."""
+_FINEST = 1024
+_SAMPLE = 2048
+_POINTS_IN_A_CUBE = 16
+_SHORT_RUN = 12
+_POINT_EFFORT = 16
+
+
+class Tiling(NamedTuple):
+    granularity: float
+    prunes: bool
+    """HR3, not HYPPO."""
+    short_run: int
+    """So few points are compared rather than narrowed down along further axes."""
+
+
+class Points(NamedTuple):
+    axes: Floats
+    """A row for each axis, as in `cubes`."""
+    cubes: Floats
+    rows: Positions
+
+
+def _cubes(axes: Floats, width: float) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.floor(np.clip(axes / width, -_HUGE, _HUGE))
+
+
+def _cube_order(cubes: Floats) -> Positions:
+    lowest = cubes.min(axis=1, keepdims=True)
+    spans = cubes.max(axis=1, keepdims=True) - lowest + 1
+    if np.log2(spans).sum() > 52:
+        return np.lexsort(cubes[::-1])
+    keys = np.zeros(cubes.shape[1])
+    for axis, span in zip(cubes - lowest, spans, strict=True):
+        keys = keys * span + axis
+    return sort_order(keys.astype(np.int64))
+
+
+def _tile(points: Floats, width: float) -> Points:
+    axes = np.ascontiguousarray(points.T)
+    cubes = _cubes(axes, width)
+    rows = _cube_order(cubes)
+    return Points(axes.take(rows, axis=1), cubes.take(rows, axis=1), rows)
+
+
+def _choose_granularity(points: Floats, radius: float) -> int:
+    """Finer cubes save comparisons and cost searches: split them while a typical point's cube stays well filled."""
+    sample = _tile(points[:: 1 + len(points) // _SAMPLE], radius).cubes
+    counts = np.diff(run_starts(np.cumsum(np.diff(sample, prepend=0).any(axis=0))))
+    neighbours = (counts @ (counts - 1)) / sample.shape[1] ** 2 * len(points)
+    dimensions = points.shape[1]
+    return int(min(max((neighbours / _POINTS_IN_A_CUBE) ** (1 / dimensions), 1), 16 / dimensions))
+
+
+@inline
+def _power(gap: float, order: float) -> float:
+    return gap * gap if order == 2 else gap if order == 1 else math.pow(gap, order)
+
+
+@inline
+def _first_above(ordered: Floats, start: int, stop: int, value: float) -> int:
+    return first_at_least(ordered, start, stop, np.nextafter(value, np.inf))
+
+
+@inline
+def _narrow(cubes: Floats, low: int, high: int, own: float, spent: float, tiling: Tiling, order: float) -> Any:
+    """The part of a range that is within reach along one axis, when the axes before have spent this share of
+    radius ** order. Points in cubes n apart are more than n - 1 widths apart."""
+    reach = tiling.granularity
+    if tiling.prunes and spent > 0:
+        left = max(1 - spent, 0.0) + SLACK
+        reach = min(reach, 1 + reach * (math.sqrt(left) if order == 2 else math.pow(left, 1 / order)))
+    reach += _LOST * abs(own)
+    low = first_at_least(cubes, low, high, own - reach)
+    return low, _first_above(cubes, low, high, own + reach)
+
+
+@inline
+def _find_runs(
+    targets: Points, probes: Points, probe: int, tiling: Tiling, order: float, stack: Array, runs: Array
+) -> int:
+    """Walk the occupied cubes around a probe's, depth first. Leaves the ends of each run of points in `runs`."""
+    last, axis, count = len(targets.cubes) - 1, 0, 0
+    low, high, spent = 0, len(targets.rows), 0.0
+    while True:
+        low, high = _narrow(targets.cubes[axis], low, high, probes.cubes[axis, probe], spent, tiling, order)
+        if axis == last or high - low <= tiling.short_run:
+            runs[count, 0], runs[count, 1] = low, high
+            count += low < high
+            axis -= 1
+        else:
+            stack[axis]["low"], stack[axis]["high"], stack[axis]["spent"] = low, high, spent
+        spent = math.inf
+        while spent > 1 + SLACK:  # find the next slab of cubes that is not out of reach already
+            while axis >= 0 and stack[axis]["low"] == stack[axis]["high"]:
+                axis -= 1
+            if axis < 0:
+                return count
+            level, cubes, own = stack[axis], targets.cubes[axis], probes.cubes[axis, probe]
+            low = level["low"]
+            high = level["low"] = _first_above(cubes, low, level["high"], cubes[low])
+            gap = max(abs(cubes[low] - own) - 1 - 2 * _LOST * abs(own), 0.0) if tiling.prunes else 0.0
+            spent = level["spent"] + _power(gap / tiling.granularity, order)
+        axis += 1
+
+
+@inline
+def _same_cube(points: Points, one: int, other: int) -> bool:
+    same = True
+    for cubes in points.cubes:
+        same &= cubes[one] == cubes[other]
+    return same
+
+
+@inline
+def _compare(
+    targets: Points, probes: Points, probe: int, low: int, high: int, near: Ball, room: Room, count: int
+) -> int:
+    """Sums the powers of the gaps an axis at a time, in loops that vectorize, and keeps the pairs within the ball."""
+    totals = room.value[count : count + high - low]
+    totals[:] = 0.0
+    for axis in range(len(targets.axes)):
+        own, theirs = probes.axes[axis, probe], targets.axes[axis, low:high]
+        for place in range(len(totals)):
+            totals[place] += _power(abs(own - theirs[place]), near.order)
+    most = max(_power(near.radius, near.order), UNDERFLOW)
+    for place, total in enumerate(totals):
+        room.left[count], room.right[count], room.value[count] = probe, low + place, total
+        count += total <= most
+    room.tally[COMPARED] += high - low
+    room.tally[EFFORT] += _POINT_EFFORT * (high - low + _SHORT_RUN)
+    return count
+
+
+@kernel
+def _search(
+    targets: Points, probes: Points, tiling: Tiling, near: Ball, stack: Array, start: int, stop: int, room: Room
+) -> tuple[int, int]:
+    """Leaves the sum of the gaps' powers as each pair's value."""
+    first, count, found = start, 0, 0
+    while start < stop and has_room(room, count):
+        if start == first or not _same_cube(probes, start, start - 1):
+            found = _find_runs(targets, probes, start, tiling, near.order, stack, room.runs)
+        for run in range(found):
+            count = _compare(targets, probes, start, room.runs[run, 0], room.runs[run, 1], near, room, count)
+        start += 1
+    return start, count
+
+
+@kernel
+def _great_circles(targets: Floats, probes: Floats, room: Room, count: int) -> None:
+    """As `Haversine.compare`, operation for operation."""
+    for place in range(count):
+        a, b = probes[room.left[place]], targets[room.right[place]]
+        north, east = math.sin((a[0] - b[0]) / 2), math.sin((a[1] - b[1]) / 2)
+        half_chord = math.sqrt(north * north + math.cos(a[0]) * math.cos(b[0]) * (east * east))
+        room.value[place] = 2 * EARTH_RADIUS * math.asin(min(1.0, half_chord))
+
+
+_LEVEL = np.dtype([("low", np.int64), ("high", np.int64), ("spent", np.float64)])
+
+
+class HR3(CompiledIndex):
+    name = "hr3"
+
+    def __init__(
+        self, measure: Measure, values: Values, threshold: float, parameter: Any, *, granularity: int | None = None
+    ) -> None:
+        if granularity is not None and not (isinstance(granularity, Integral) and 1 <= granularity <= _FINEST):
+            raise SparqlinkError(f"granularity must be a whole number from 1 to {_FINEST}, not {granularity!r}")
+        super().__init__(measure, values, threshold, parameter)
+        self.ball = ball(measure, threshold, parameter)
+        points = embed(measure, values)
+        self.details["granularity"] = chosen = granularity or _choose_granularity(points, self.ball.radius)
+        self.tiling = Tiling(float(chosen), self.name == "hr3", 0 if granularity else _SHORT_RUN)
+        self.width = self.ball.radius / chosen
+        self.points = _tile(points, self.width)
+        self.rows = self.points.rows
+        self.radians = self._radians(values, self.rows)
+
+    def _radians(self, values: Values, rows: Positions) -> Any:
+        return np.radians(values.take(rows, axis=0)) if isinstance(self.measure, Haversine) else None
+
+    def arrange(self, values: Values) -> tuple[Positions, Search]:
+        probes = _tile(embed(self.measure, values), self.width)
+        radians = self._radians(values, probes.rows)
+
+        def search(start: int, stop: int, room: Room) -> tuple[int, int]:
+            stack = np.empty(len(probes.axes), _LEVEL)
+            reached, count = _search(self.points, probes, self.tiling, self.ball, stack, start, stop, room)
+            if radians is None:
+                self._take_roots(room.value[:count])
+            else:
+                _great_circles(self.radians, radians, room, count)
+            return reached, count
+
+        return probes.rows, search
+
+    def _take_roots(self, totals: Floats) -> None:
+        order = self.ball.order
+        if isinstance(self.measure, Days):
+            totals /= DAY
+        elif order == 2:
+            np.sqrt(totals, out=totals)
+        elif order != 1:
+            totals[:] = np.where(totals < UNDERFLOW, UNSETTLED, np.float_power(totals, 1 / order))
+
+
+class Hyppo(HR3):
+    name = "hyppo"

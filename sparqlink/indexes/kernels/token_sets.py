@@ -1,0 +1,129 @@
+"""Texts as sets of token numbers: the tokenizers of `measures.tokens`, compiled."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparqlink.indexes.arrays import Array, Positions, lengths, offsets
+from sparqlink.indexes.kernels.bits import GOLDEN, ONE
+from sparqlink.indexes.kernels.compiler import inline, kernel
+from sparqlink.indexes.kernels.texts import code_points
+from sparqlink.measures import Values
+from sparqlink.measures.tokens import GRAM_LENGTHS, space_separators
+
+_SPACE = ord(" ")
+_FREE = -1
+TOKEN = np.dtype([("start", np.int64), ("width", np.int32), ("repeat", np.int32), ("last_text", np.int64)])
+
+
+class Vocabulary(NamedTuple):
+    """Distinct tokens, each a span of `codes`. In a multiset, a word's second occurrence is a token of its own."""
+
+    codes: Array
+    tokens: Array
+    slots: Array
+    """A hash table of token numbers, at most half full."""
+
+
+class Tokenized(NamedTuple):
+    vocabulary: Vocabulary
+    members: Array
+    """The token numbers of each text, end to end."""
+    starts: Positions
+
+
+def tokenize(values: Values, tokenizer: str) -> Tokenized:
+    texts, q = values.tolist(), GRAM_LENGTHS.get(tokenizer, 0)
+    padding = " " * max(q - 1, 0)
+    joined = padding + padding.join(texts) + padding
+    codes = code_points(joined if q else space_separators(joined, tokenizer))
+    bounds = offsets(lengths(texts) + len(padding))
+    members, starts = np.empty(len(codes), np.int32), np.zeros(len(texts) + 1, np.int64)
+    capacity = 1 << min(len(codes).bit_length(), 16)
+    while True:
+        vocabulary = Vocabulary(codes, np.empty(capacity, TOKEN), np.full(2 * capacity, _FREE, np.int32))
+        distinct = _tokenize(vocabulary, bounds, q, tokenizer == "limes", members, starts)
+        if distinct < capacity:
+            return Tokenized(vocabulary._replace(tokens=vocabulary.tokens[:distinct]), members[: starts[-1]], starts)
+        capacity *= 4
+
+
+def translate(vocabulary: Vocabulary, into: Vocabulary) -> Array:
+    """The number that each token has in another vocabulary, or -1."""
+    numbers = np.empty(len(vocabulary.tokens), np.int32)
+    _translate(vocabulary, into, numbers)
+    return numbers
+
+
+@inline
+def _spells(vocabulary: Vocabulary, token: Any, word: Array, repeat: int) -> bool:
+    if token["width"] != len(word) or token["repeat"] != repeat:
+        return False
+    differences = 0
+    for place, code in enumerate(word):
+        differences |= vocabulary.codes[token["start"] + place] ^ code
+    return differences == 0
+
+
+@inline
+def _slot(vocabulary: Vocabulary, word: Array, repeat: int) -> int:
+    """Where this token's number is, or is to go."""
+    digest = np.uint64(repeat)
+    for code in word:
+        digest = (digest + np.uint64(code) + ONE) * GOLDEN
+    slots = vocabulary.slots
+    slot = np.int64((digest ^ digest >> 29) * GOLDEN >> 32) & len(slots) - 1
+    while slots[slot] != _FREE and not _spells(vocabulary, vocabulary.tokens[slots[slot]], word, repeat):
+        slot = slot + 1 & len(slots) - 1
+    return int(slot)
+
+
+@inline
+def _next_span(codes: Array, start: int, end: int, q: int) -> tuple[int, int]:
+    """The next q-gram or, for q = 0, word. It is empty when there is none."""
+    if q:
+        return start, start + q if start < end else start
+    while start < end and codes[start] == _SPACE:
+        start += 1
+    stop = start
+    while stop < end and codes[stop] != _SPACE:
+        stop += 1
+    return start, stop
+
+
+@kernel
+def _tokenize(
+    vocabulary: Vocabulary, bounds: Positions, q: int, multiset: bool, members: Array, starts: Positions
+) -> int:
+    """Returns the number of distinct tokens, and gives up when they fill the vocabulary."""
+    distinct = count = 0
+    for text in range(len(bounds) - 1):
+        end, repeat = bounds[text + 1], 0
+        empty = end - bounds[text] < q
+        start, stop = _next_span(vocabulary.codes, end if empty else bounds[text], end, q)
+        while start < stop:
+            slot = _slot(vocabulary, vocabulary.codes[start:stop], repeat)
+            if vocabulary.slots[slot] == _FREE:
+                vocabulary.slots[slot], token = distinct, vocabulary.tokens[distinct]
+                token["start"], token["width"], token["repeat"], token["last_text"] = start, stop - start, repeat, -1
+                distinct += 1
+                if distinct == len(vocabulary.tokens):
+                    return distinct
+            token = vocabulary.tokens[vocabulary.slots[slot]]
+            if token["last_text"] != text:
+                token["last_text"], members[count] = text, vocabulary.slots[slot]
+                count += 1
+            elif multiset:
+                repeat += 1
+                continue
+            repeat = 0
+            start, stop = _next_span(vocabulary.codes, start + 1 if q else stop, end, q)
+        starts[text + 1] = count
+    return distinct
+
+
+@kernel
+def _translate(vocabulary: Vocabulary, into: Vocabulary, numbers: Array) -> None:
+    for number, token in enumerate(vocabulary.tokens):
+        word = vocabulary.codes[token["start"] : token["start"] + token["width"]]
+        numbers[number] = into.slots[_slot(into, word, token["repeat"])]
