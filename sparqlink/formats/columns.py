@@ -16,6 +16,7 @@ Writer = Callable[[str], str | None]
 """Gives a cell's term in N-Triples, or None if the cell is not of the column's declared type."""
 
 _ESCAPED = re.compile(r'["\\\x00-\x1f\x7f\ufffe\uffff]')
+_NO_VALUE = re.compile(r"(?i)n/?a|nan|null|none|nil|\\N|[-\u2013\u2014?.]|#[A-Z/0]+[!?]?")
 _TRUTHS = dict.fromkeys(("true", "yes", "1"), "true") | dict.fromkeys(("false", "no", "0"), "false")
 
 
@@ -26,6 +27,10 @@ class Column:
     declared: str | None
     numbers: NumberSurvey = field(default_factory=NumberSurvey)
     dates: DateSurvey = field(default_factory=DateSurvey)
+
+    def lacks_value(self, cell: str) -> bool:
+        """Whether a cell is a marker such as n/a, which counts as empty once a column is declared to hold no text."""
+        return self.declared not in (None, "text") and bool(_NO_VALUE.fullmatch(cell))
 
     def see(self, cells: Collection[str]) -> None:
         if self.declared in (None, "number"):
@@ -56,6 +61,9 @@ def choose_writers(columns: list[Column], options: ReadOptions, delimiter: str |
             return _numbers(column, mark, delimiter, notes) or _text
         if column.declared == "date" or column.dates.readings:
             return _dates(column, options.date_format, order, notes) or _text
+        if spoiler := column.numbers.spoiler:
+            mend = 'set its type to "number" or "text" with the option types'
+            notes.warn(f"the column {column.name} looks numeric, but stays text because of {spoiler!r}: {mend}")
         return _text
 
     return [writer(column) for column in columns]

@@ -30,15 +30,15 @@ def read_delimited(text: TextFile, format: str, delimiter: str | None, notes: No
 
 
 def _likely_delimiter(head: str, format: str) -> str:
-    """The one that cuts most rows into the same number of cells."""
+    """The one that cuts the largest share of the rows into the same number of cells."""
 
-    def merit(delimiter: str) -> tuple[int, bool, int]:
+    def merit(delimiter: str) -> tuple[float, bool, int]:
         rows = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
         widths = Counter(len(row) for row in islice(rows, SAMPLE) if row and not row[0].startswith("#"))
         count, width = max(((count, width) for width, count in widths.items() if width > 1), default=(0, 0))
         if 2 * (widths.total() - widths[1]) < widths.total() and widths[1] > 5:
             return 0, False, 0
-        return count, count > 0 and delimiter in "\t;", width
+        return count / max(widths.total(), 1), count > 0 and delimiter in "\t;", width
 
     return max("\t,;|" if format == "tsv" else ",\t;|", key=merit)
 
@@ -48,7 +48,7 @@ def _rows(lines: Iterable[str], delimiter: str, line: int, notes: Notes) -> Iter
 
     def remembered() -> Iterator[str]:
         for text in lines:
-            taken.append(text)
+            taken.append(text := text.replace("\0", ""))  # padding from fixed-width exports
             yield text
 
     reader = csv.reader(remembered(), delimiter=delimiter, skipinitialspace=True, strict=True)

@@ -1,10 +1,13 @@
 """A SPARQL endpoint as the source of a graph."""
 
+import math
 from dataclasses import dataclass
 from typing import BinaryIO
+from urllib.parse import urlsplit
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats.options import LoadReport
+from sparqlink.execution import Execution
+from sparqlink.formats.options import LoadReport, Notes
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,50 @@ class Endpoint:
     """The environment variable that holds `user:password`."""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.url, str) or not self.url.lower().startswith(("http://", "https://")):
-            raise SparqlinkError(f"an endpoint's address starts with http:// or https://, unlike {self.url!r}")
+        self._check_url()
+        for name, holds, expected in [
+            ("query", isinstance(self.query, str) and self.query.strip(), "a CONSTRUCT or SELECT query"),
+            ("page_size", type(self.page_size) is int and self.page_size > 0, "a positive whole number"),
+            ("timeout", type(self.timeout) in (int, float) and 0 < self.timeout < math.inf, "a number of seconds"),
+            ("retries", type(self.retries) is int and self.retries >= 0, "a whole number, 0 or more"),
+        ]:
+            if not holds:
+                raise SparqlinkError(f"an endpoint's {name} must be {expected}, not {getattr(self, name)!r}")
+        for name in ("token_env", "login_env"):
+            variable = getattr(self, name)
+            if variable is not None and not (isinstance(variable, str) and variable.isidentifier()):
+                raise SparqlinkError(f"{name} must be the name of an environment variable, not the secret itself")
+        if self.token_env and self.login_env:
+            raise SparqlinkError("give an endpoint either token_env or login_env, not both")
+
+    def _check_url(self) -> None:
+        try:
+            parts = urlsplit(self.url)
+            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except (ValueError, AttributeError):
+            raise SparqlinkError("an endpoint's address must be an http:// or https:// URL") from None
+        if parts.username is not None:  # the address is recorded in provenance, and shown in messages
+            raise SparqlinkError("keep the password out of an endpoint's address: name its variable with login_env")
+        if not valid:
+            raise SparqlinkError(f"an endpoint's address must be an http:// or https:// URL, not {self.url!r}")
 
 
-def fetch_ntriples(endpoint: Endpoint, output: BinaryIO) -> LoadReport:
+def fetch_ntriples(endpoint: Endpoint, output: BinaryIO, execution: Execution | None = None) -> LoadReport:
     """Write all that the endpoint's query gives as canonical N-Triples. After an error, `output` holds only a part."""
-    raise SparqlinkError("remote inputs are not ready")
+    from sparqlink.formats.paging import pages
+    from sparqlink.formats.protocol import Client
+    from sparqlink.formats.rdf import as_ntriples
+    from sparqlink.formats.remote_query import RemoteQuery
+
+    notes, triples = Notes(endpoint.url), 0
+    query = RemoteQuery(endpoint, notes)
+    with Client(endpoint, execution or Execution(), notes) as client:
+        for rows in pages(client, query, notes):
+            for chunk in as_ntriples(query.triples(rows)):
+                output.write(chunk)
+                triples += chunk.count(b"\n")
+    if not triples:
+        notes.warn("the query gives no triples")
+    elif notes.skipped:
+        notes.warn(f"skipped {notes.skipped:,} of the rows, in which ?{query.id} has no value")
+    return notes.report("sparql", triples)

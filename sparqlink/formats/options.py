@@ -85,6 +85,7 @@ class Notes:
     source: str
     messages: list[str] = field(default_factory=list)
     skipped: int = 0
+    quiet: bool = False
 
     def add(self, message: str) -> None:
         self.messages.append(f"{self.source}: {message}")
@@ -92,7 +93,8 @@ class Notes:
     def warn(self, message: str) -> None:
         """For what would mislead if nobody saw it."""
         self.add(message)
-        warnings.warn(self.messages[-1], SparqlinkWarning, stacklevel=2)
+        if not self.quiet:
+            warnings.warn(self.messages[-1], SparqlinkWarning, stacklevel=2)
 
     def error(self, message: str, line: int | None = None) -> SparqlinkError:
         return SparqlinkError(f"{self.source}{'' if line is None else f', line {line}'}: {message}")

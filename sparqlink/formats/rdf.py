@@ -45,6 +45,18 @@ class RdfFile:
         """The triples of all of the file's graphs."""
         return as_ntriples(quad.triple for quad in self.quads())
 
+    def check_xml(self) -> None:
+        """Oxigraph takes a document that is cut short for a whole one, and expands entities without limit."""
+        from xml.parsers import expat
+
+        parser = expat.ParserCreate("utf-8")
+        try:
+            for chunk in self.chunks():
+                parser.Parse(chunk, False)
+            parser.Parse(b"", True)
+        except expat.ExpatError as error:
+            raise self.notes.error(f"not valid XML: {expat.ErrorString(error.code)}", error.lineno) from None
+
     def skip_bad_lines(self) -> None:
         if self.format not in ("nt", "nq"):
             raise self.notes.error("the option skip_bad_lines needs a format with one statement a line: nt or nq")

@@ -34,6 +34,7 @@ _SYNONYMS = {
 _NODE = r'(?:<[^<>\s"]*>|_:\S+)'
 _OBJECT = rf'(?:{_NODE}|<<\(.*\)>>|"(?:[^"\\]|\\.)*"(?:@[\w-]+|\^\^<[^<>\s]*>)?)'
 _STATEMENT = re.compile(rf"{_NODE}\s*{_NODE}\s*{_OBJECT}\s*(?:{_NODE}\s*)?\.\s*(#.*)?")
+_LINK_ROW = re.compile(r"<[^<>\s]*>\t<[^<>\s]*>(?:\t[-+\d.eE]*\d)?")
 _XML = re.compile(r"<\?xml|<!--|<!DOCTYPE|<[\w.:-]+\s+(?:xmlns|xml:base|rdf:about)")
 _TURTLE = re.compile(
     rf"(?i:@prefix|@base|@version|prefix\s+[\w.-]*:\s*<|base\s*<|version\s*[\"']|graph\s*<)"
@@ -71,6 +72,8 @@ def recognise(path: str | os.PathLike[str], head: str, notes: Notes) -> str:
         return named
     if re.match(r'\[?\s*\{\s*["}]', start):
         return "jsonld"
+    if lines and all(map(_LINK_ROW.fullmatch, lines[:5])):
+        return "tsv"
     if not lines or _TURTLE.match(start):
         return _turtle_family(lines[:100])
     return "rdf" if named == "rdf" else "csv"

@@ -1,5 +1,6 @@
 """A table as RDF: a subject for each row, and a triple for each cell."""
 
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -10,6 +11,7 @@ from sparqlink.formats.rows import Grid, Row, body, split_header
 from sparqlink.prefixes import COLUMN
 
 _BATCH = 5000
+_TOTAL = re.compile(r"(?i)(?:grand )?totals?:?|sum:?|summe|gesamt|totale|totaal")
 
 
 class Table:
@@ -19,6 +21,7 @@ class Table:
         self.format, self.notes = grid.format, notes
         self._grid, self._base = grid, base
         self._header = split_header(grid, options.header_line, notes)
+        self._total_line: int | None = None
         self._names = self._column_names()
         self._id = self._position(options.id, "id") if options.id else self._usual_id()
         declared = grid.types | {self._position(name, "types"): kind for name, kind in options.types.items()}
@@ -42,16 +45,22 @@ class Table:
                 subject = row_iri(cells[self._id], self._base)
                 for column, position, predicate, write in columns:
                     if cell := cells[position]:
-                        if (term := write(cell)) is None:
+                        if term := write(cell):
+                            lines.append(f"<{subject}{predicate}{term} .\n")
+                        elif not column.lacks_value(cell):
                             fault = f"{cell!r} in the column {column.name} is not of the type {column.declared}"
                             raise self.notes.error(f"{fault}: mend the cell, or change the option types", line)
-                        lines.append(f"<{subject}{predicate}{term} .\n")
             yield "".join(lines).encode()
 
     def _batches(self) -> Iterator[list[Row]]:
         rows = body(self._grid, self._header, self.notes)
-        while batch := list(islice(rows, _BATCH)):
+        batch = list(islice(rows, _BATCH))
+        while following := list(islice(rows, _BATCH)):
             yield batch
+            batch = following
+        if batch and _is_total(batch[-1][1]):
+            self._total_line, _ = batch.pop()
+        yield batch
 
     def _column_names(self) -> list[str]:
         line, headers = self._header
@@ -97,11 +106,19 @@ class Table:
                 kept.append(cells)
             for column in self._columns:
                 filled = [cell for cells in kept if (cell := cells[column.position])]
+                if column.declared:
+                    filled = [cell for cell in filled if not column.lacks_value(cell)]
                 triples += len(filled)
                 column.see(dict.fromkeys(filled))
         self._report_ids(repeated, missing)
-        if seen and not triples:
-            self.notes.warn("only the id column has values, so there are no triples: add ids, or set the delimiter")
+        if self._total_line:
+            self.notes.skipped += 1
+            self.notes.warn(f"skipped the row of totals on line {self._total_line}")
+        if seen and all(id.endswith(".0") for id in seen):
+            self.notes.warn(f"every id ends in .0, as {min(seen)!r} does: other files may give them as whole numbers")
+        if not triples:
+            cause = "only the id column has values (options id, delimiter)" if seen else "there are no rows"
+            self.notes.warn(f"no triples, since {cause}")
         return triples
 
     def _report_ids(self, repeated: list[tuple[int, str]], missing: list[int]) -> None:
@@ -115,3 +132,8 @@ class Table:
             self.notes.skipped += len(missing)
             found = f"{counted(len(missing), 'row')} with a missing id in {column}, first on line {missing[0]}"
             self.notes.warn(f"skipped {found}; {mend}")
+
+
+def _is_total(cells: list[str]) -> bool:
+    label, *sums = filter(None, cells)
+    return bool(sums and _TOTAL.fullmatch(label)) and not any(sign.isalpha() for cell in sums for sign in cell)

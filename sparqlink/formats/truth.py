@@ -18,8 +18,8 @@ from sparqlink.prefixes import PREFIXES
 
 ALIGNMENT = "http://knowledgeweb.semanticweb.org/heterogeneity/alignment"
 _OWL, _SKOS = PREFIXES["owl"], PREFIXES["skos"]
-_SAME = {f"{_OWL}sameAs", f"{_OWL}equivalentClass", f"{_OWL}equivalentProperty"}
-_SAME |= {f"{_SKOS}exactMatch", f"{_SKOS}closeMatch", "https://schema.org/sameAs", "http://schema.org/sameAs"}
+IDENTITY = {f"{_OWL}sameAs", f"{_OWL}equivalentClass", f"{_OWL}equivalentProperty"}
+IDENTITY |= {f"{_SKOS}exactMatch", f"{_SKOS}closeMatch", "https://schema.org/sameAs", "http://schema.org/sameAs"}
 _NOT_LINKS = {f"{PREFIXES['rdf']}type", f"{_OWL}differentFrom"}
 _NAMED_ENDS = [("subject_id", "object_id"), ("source", "target"), ("subject", "object"), ("entity1", "entity2")]
 _HEADER_WORD = re.compile(r"^id|(?:^|_)(?:source|target|left|right|subject|object|uri|iri)|id(?:$|_|\d$)")
@@ -57,7 +57,7 @@ def _rdf_links(quads: Iterable[ox.Quad], notes: Notes) -> list[Link]:
         if len(equal) < len(pairs):
             notes.warn(f"left out {counted(len(pairs) - len(equal), 'cell')} with a relation other than =")
         return [(cell["entity1"], cell["entity2"]) for cell in equal]
-    predicates = [each for each in by_predicate if each in _SAME] or [p for p in by_predicate if p not in _NOT_LINKS]
+    predicates = [each for each in by_predicate if each in IDENTITY] or [p for p in by_predicate if p not in _NOT_LINKS]
     if others := sorted(by_predicate.keys() - predicates - _NOT_LINKS):
         notes.warn(f"only statements of identity were taken as links, not those of <{others[0]}> and the like")
     return [link for predicate in predicates for link in by_predicate[predicate]]
@@ -121,7 +121,9 @@ def _ends(names: list[str], rows: list[list[str]]) -> tuple[int, int]:
     used = sorted({at for cells in rows for at, cell in enumerate(cells) if cell})
     if len(used) > 2 and names[:1] == [""] and used[0] == 0:  # the row numbers that pandas and R write
         used = used[1:]
-    if len(used) > 2 and all(cells[1:2] and (as_iri(cells[1]) in _SAME or cells[1] == "owl:sameAs") for cells in rows):
+    if len(used) > 2 and all(
+        cells[1:2] and (as_iri(cells[1]) in IDENTITY or cells[1] == "owl:sameAs") for cells in rows
+    ):
         return 0, 2
     return (used[0], used[1]) if len(used) > 1 else (0, 1)
 

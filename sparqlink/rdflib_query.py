@@ -1,0 +1,76 @@
+"""Link queries on an rdflib graph."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.formats import load
+from sparqlink.formats.rdflib_graphs import oxigraph_terms, rdflib_terms
+from sparqlink.prefixes import PREFIXES
+
+if TYPE_CHECKING:
+    import rdflib
+
+_SETTINGS = ("index", "threads", "client", "max_pairs", "max_results")
+
+
+def query_rdflib(graph: rdflib.Graph, text: str, **options: Any) -> rdflib.query.Result:
+    """Answer a query on a Graph or Dataset as `graph.query` would, but with the `link:` functions and their indexes.
+
+    The graph is copied on each call. The options are those of LinkStore and its `query`, and rdflib's `initNs` and
+    `initBindings`.
+    """
+    import rdflib
+
+    if not isinstance(graph, rdflib.Graph):
+        raise SparqlinkError(f"query_rdflib needs an rdflib Graph or Dataset, not a {type(graph).__name__}")
+    engine = Engine()
+    execution = engine.execution(**{name: options.pop(name, None) for name in _SETTINGS})
+    with engine.writing() as store:
+        load(store, graph)
+        if getattr(graph, "default_union", False) and not options.keys() & {"default_graph", "named_graphs"}:
+            options.setdefault("use_default_graph_as_union", True)
+    options["prefixes"] = _prefixes(graph, options.pop("initNs", None) or options.get("prefixes") or {})
+    if bindings := options.pop("initBindings", None):
+        term = oxigraph_terms()
+        options["substitutions"] = {ox.Variable(name.lstrip("?$")): term(value) for name, value in bindings.items()}
+    result = _as_rdflib(engine.query(text, execution, **options))
+    for message in execution.warnings:
+        warnings.warn(message, SparqlinkWarning, stacklevel=2)
+    return result
+
+
+def _prefixes(graph: rdflib.Graph, given: dict[str, Any]) -> dict[str, str]:
+    """The graph's own bindings win over ours, but not those that rdflib gives every graph: its geo: is another."""
+    import rdflib
+
+    stock = {prefix: str(iri) for prefix, iri in rdflib.Graph().namespaces()}
+    bound = {prefix: str(iri) for prefix, iri in graph.namespaces()}
+    own = {prefix: iri for prefix, iri in bound.items() if stock.get(prefix) != iri}
+    return bound | PREFIXES | own | {prefix: str(iri) for prefix, iri in given.items()}
+
+
+def _as_rdflib(answer: Any) -> rdflib.query.Result:
+    import rdflib.query
+
+    term = rdflib_terms()
+    if isinstance(answer, ox.QuerySolutions):
+        result = rdflib.query.Result("SELECT")
+        result.vars = names = [rdflib.Variable(variable.value) for variable in answer.variables]
+        result.bindings = [
+            {name: term(value) for name, value in zip(names, row, strict=True) if value is not None} for row in answer
+        ]
+    elif isinstance(answer, ox.QueryBoolean):
+        result = rdflib.query.Result("ASK")
+        result.askAnswer = bool(answer)
+    else:
+        result = rdflib.query.Result("CONSTRUCT")
+        result.graph = rdflib.Graph()
+        for triple in answer:
+            result.graph.add((term(triple.subject), term(triple.predicate), term(triple.object)))
+    return result

@@ -1,0 +1,190 @@
+import base64
+import io
+import re
+import threading
+import time
+from email.utils import formatdate
+
+import pyoxigraph as ox
+import pytest
+
+from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning
+from sparqlink.errors import StoppedError
+from sparqlink.execution import Execution
+from sparqlink.formats import Endpoint, fetch_ntriples, protocol
+from tests.formats.faulty_endpoint import serve_sparql
+
+LABEL = "<http://www.w3.org/2000/01/rdf-schema#label>"
+DATA = {f'<urn:r{number}> {LABEL} "name {number}"@en .' for number in range(25)}
+QUERY = "CONSTRUCT WHERE { ?s rdfs:label ?label }"
+
+
+@pytest.fixture
+def server(monkeypatch):
+    monkeypatch.setattr(protocol, "FIRST_WAIT", 0.001)
+    for server in serve_sparql():
+        server.store.load("\n".join(DATA), ox.RdfFormat.N_TRIPLES)
+        yield server
+
+
+def fetch(server, query=QUERY, execution=None, **settings):
+    endpoint = Endpoint(server.url, query, **({"page_size": 10} | settings))
+    report = fetch_ntriples(endpoint, output := io.BytesIO(), execution)
+    return sorted(output.getvalue().decode().splitlines()), report
+
+
+@pytest.mark.parametrize("page_size", [1, 5, 10, 25, 1000])
+def test_pages_of_any_size_give_each_triple_once(server, page_size):
+    assert fetch(server, page_size=page_size)[0] == sorted(DATA)
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "CONSTRUCT { ?s a <urn:T> ; <urn:n> ?n , ?none . ?label <urn:of> ?s } { ?s ?p ?label BIND(STRLEN(?label) AS ?n) }",
+        "PREFIX rdfs: <urn:other:> CONSTRUCT { ?s rdfs:x ?o } WHERE { ?s ?p ?o } ORDER BY DESC(?s) LIMIT 12",
+        "CONSTRUCT { ?s <urn:p> ?o } WHERE { ?s ?p ?o } VALUES ?s { <urn:r1> <urn:r2> } # " + "long " * 500,
+        "CONSTRUCT { ?s <urn:p> ?o } FROM <urn:g> WHERE { ?s ?p ?o FILTER(?o != '" + "long " * 500 + "') }",
+    ],
+    ids=["template", "modifiers", "values", "from and post"],
+)
+def test_a_construct_query_gives_what_it_gives_in_one_piece(server, query):
+    server.store.update("INSERT DATA { GRAPH <urn:g> { <urn:a> <urn:b> 0 } }")
+    expected = {f"{triple} ." for triple in server.store.query(query)}
+    assert expected
+    assert set(fetch(server, query)[0]) == expected
+
+
+def test_the_rows_of_a_select_query_are_a_table(server):
+    lines, _ = fetch(server, "SELECT ?s (STR(?label) AS ?Name) { ?s rdfs:label ?label FILTER(?s = <urn:r3>) }")
+    assert lines == ['<urn:r3> <urn:sparqlink:column:name> "name 3" .']
+    assert fetch(server, "SELECT * { ?s ?p ?o }")[0] == sorted(DATA)
+
+
+def test_blank_nodes_on_several_pages_are_warned_of(server):
+    server.store.update("INSERT { [] <urn:about> ?s } WHERE { ?s ?p ?o }")
+    with pytest.warns(SparqlinkWarning, match="blank node"):
+        lines, _ = fetch(server, "CONSTRUCT WHERE { ?note <urn:about> ?s }")
+    assert len({line.split()[0] for line in lines}) == 25
+
+
+def test_a_cap_on_each_answer_is_noticed_and_loses_nothing(server):
+    server.fault = lambda _, query: re.sub(r"LIMIT \d+", "LIMIT 7", query)
+    lines, report = fetch(server)
+    assert lines == sorted(DATA)
+    assert "caps its results at 7 rows" in report.notes[0]
+
+
+def test_a_refusal_to_skip_far_into_a_sorted_result_is_worked_around(server):
+    refusal = b"Virtuoso 22023 Error SR353: Sorted TOP clause specifies more then 10 rows to sort."
+    deep = re.compile(r"ORDER BY [^}]* OFFSET [1-9]")
+    server.fault = lambda handler, query: handler.reply(500, refusal) if deep.search(query) else query
+    assert fetch(server)[0] == sorted(DATA)
+
+
+def growing(handler, query):
+    if "OFFSET 20" in query:
+        handler.server.store.update("INSERT DATA { <urn:z> <http://www.w3.org/2000/01/rdf-schema#label> 'z' }")
+    return query
+
+
+def cut_xml(handler, query):
+    body = handler.results(query, ox.QueryResultsFormat.XML)
+    handler.reply(200, body[: body.rindex(b"</results>")])
+
+
+def dripping(handler, _):
+    handler.reply(200)
+    for _ in range(100):
+        handler.wfile.write(b" ")
+        time.sleep(0.05)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (lambda _, query: query.replace("LIMIT 10 OFFSET 20", "LIMIT 0"), "caps its results: it sent 20 of 25 rows"),
+        (lambda _, query: re.sub(r"OFFSET \d+", "", query), "pages overlap"),
+        (lambda _, query: "SELECT (10 AS ?n) {}" if "COUNT" in query else query, "counted 10 rows but sent more"),
+        (growing, "data changed"),
+        (cut_xml, "cut short"),
+        (lambda handler, query: handler.reply(200, handler.results(query)[:-3]), "cut short"),
+        (lambda handler, query: handler.reply(200, handler.results(query), [("X-SQL-State", "S1TAT")]), "only a part"),
+        (lambda handler, _: handler.reply(200, b"<p>Hi", [("Content-Type", "text/html")]), "web page"),
+        (lambda handler, _: handler.reply(400, b"bad query"), "HTTP 400 Bad Request: bad query$"),
+        (lambda handler, _: handler.reply(502), r"HTTP 502 Bad Gateway \(after 2 attempts\)"),
+        (lambda handler, _: handler.reply(429, headers=[("Retry-After", "86400")]), "asks to wait 86,400 s"),
+        (lambda handler, _: handler.reply(401), "token_env or login_env"),
+        (lambda *_: None, "connection failed"),
+    ],
+)
+def test_an_answer_that_may_be_incomplete_is_an_error(server, fault, message):
+    server.fault = fault
+    with pytest.raises(SparqlinkError, match=message):
+        fetch(server, retries=1)
+
+
+@pytest.mark.parametrize("fault", [lambda *_: time.sleep(1), dripping])
+def test_a_silent_or_dripping_server_times_out(server, fault):
+    server.fault = fault
+    with pytest.raises(SparqlinkError, match=r"timeout of 0\.2 s"):
+        fetch(server, timeout=0.2, retries=0)
+
+
+@pytest.mark.parametrize("after", [lambda: "1", lambda: formatdate(time.time() + 2, usegmt=True)])
+def test_a_retry_waits_as_long_as_the_server_asks(server, after):
+    server.fault = lambda handler, query: (
+        handler.reply(503, headers=[("Retry-After", after())]) if len(server.times) == 2 else query
+    )
+    assert fetch(server)[0] == sorted(DATA)
+    assert server.times[2] - server.times[1] > 0.9
+
+
+def test_a_stop_ends_the_wait_for_a_retry(server):
+    stop = threading.Event()
+    server.fault = lambda handler, _: stop.set() or handler.reply(503, headers=[("Retry-After", "200")])
+    with pytest.raises(StoppedError):
+        fetch(server, execution=Execution(stop=stop))
+
+
+@pytest.mark.parametrize(
+    ("key", "secret", "header"),
+    [
+        ("token_env", "s3cret", "Bearer s3cret"),
+        ("login_env", "me:a:b", f"Basic {base64.b64encode(b'me:a:b').decode()}"),
+    ],
+)
+def test_credentials_come_from_the_environment(server, monkeypatch, key, secret, header):
+    server.fault = lambda handler, query: query if handler.headers["Authorization"] == header else handler.reply(401)
+    with pytest.raises(SparqlinkError, match=r"TEST_SECRET, .* is not set"):
+        fetch(server, **{key: "TEST_SECRET"})
+    monkeypatch.setenv("TEST_SECRET", secret)
+    assert fetch(server, **{key: "TEST_SECRET"})[0] == sorted(DATA)
+    monkeypatch.setenv("TEST_SECRET", "wrong:hunter2")
+    with pytest.raises(SparqlinkError, match="check the credentials in TEST_SECRET") as refused:
+        fetch(server, **{key: "TEST_SECRET"})
+    assert "hunter2" not in str(refused.value)
+
+
+def test_wrong_settings_are_refused_before_any_request(server):
+    with pytest.raises(SparqlinkError, match="login_env") as refused:
+        Endpoint(server.url.replace("//", "//me:hunter2@"), QUERY)
+    assert "hunter2" not in str(refused.value)
+    with pytest.raises(SparqlinkError, match="http://"):
+        Endpoint("data.ttl", QUERY)
+    with pytest.raises(SparqlinkError, match="page_size"):
+        fetch(server, page_size=0)
+    with pytest.raises(SparqlinkError, match="CONSTRUCT or SELECT"):
+        fetch(server, "ASK {}")
+    assert server.times == []
+
+
+def test_a_failed_fetch_leaves_the_last_good_data_and_links(server):
+    query = "SELECT ?source (<urn:t> AS ?target) { GRAPH <urn:remote> { ?source rdfs:label ?label } }"
+    source = {"endpoint": server.url, "query": QUERY, "graph": "urn:remote", "page_size": 10, "retries": 0}
+    job, store = Job("urn:links", query, input=[source]), LinkStore()
+    assert store.materialize(job).links == 25
+    server.fault = lambda handler, query: handler.reply(500) if "OFFSET 20" in query else query
+    with pytest.raises(SparqlinkError, match="HTTP 500"):
+        store.materialize(job)
+    assert len(store.to_rdflib("urn:remote")) == len(store.to_rdflib("urn:links")) == 25
