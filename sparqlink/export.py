@@ -1,0 +1,138 @@
+"""Write a graph to a file: as RDF, or as links with their scores."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from itertools import chain
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.errors import SparqlinkError
+from sparqlink.formats import link_files, replace_atomically
+from sparqlink.formats.containers import COMPRESSIONS, plain_name
+from sparqlink.formats.names import named_node
+from sparqlink.formats.options import Notes, counted, suggest
+from sparqlink.formats.recognition import RDF_FORMATS, format_name, format_of_extension
+from sparqlink.prefixes import PREFIXES
+
+FORMATS = (*RDF_FORMATS, "csv", "sssom", "alignment")
+GraphName = ox.NamedNode | ox.DefaultGraph
+
+
+def export(
+    engine: Engine, graph: str, file: str | os.PathLike[str] | BinaryIO, format: str | None = None, **options: Any
+) -> int:
+    """Write to a path, which is replaced atomically, or to a binary file. Returns how many triples were written."""
+    format = _choose_format(file, format)
+    license = named_node(options.pop("license", link_files.UNSPECIFIED_LICENSE), "a licence").value
+    if options:
+        raise SparqlinkError(f"there is no export option {min(options)!r}: the only one is license")
+    with engine.reading() as store:
+        name = _existing_graph(engine, store, graph)
+        with _opened(file) as output:
+            if format in RDF_FORMATS:
+                return _write_rdf(store, name, output, RDF_FORMATS[format])
+            return _write_links(engine, store, name, codecs.getwriter("utf-8")(output), format, license)
+
+
+def _choose_format(file: object, format: str | None) -> str:
+    if format is not None:
+        return format_name(format, FORMATS)
+    if not isinstance(file, str | os.PathLike) or not plain_name(file).suffix:
+        return "nt"
+    named = "sssom" if plain_name(file).name.lower().endswith(".sssom.tsv") else format_of_extension(file)
+    if named not in FORMATS:
+        raise SparqlinkError(f"the extension of {file} names no format: give one of {', '.join(FORMATS)}")
+    return named
+
+
+def _existing_graph(engine: Engine, store: ox.Store, graph: str) -> GraphName:
+    """A mistyped name must not replace a file with nothing. A job's graph exists even without links."""
+    if graph == "default":
+        return ox.DefaultGraph()
+    name = named_node(graph)
+    if not store.contains_named_graph(name):
+        from sparqlink.jobs import owned_graphs
+
+        if name.value not in owned_graphs(engine):
+            known = sorted(each.value for each in store.named_graphs())
+            raise SparqlinkError(f"there is no graph {name}: {suggest(name.value, [*known[:50], 'default'])}")
+    return name
+
+
+@contextmanager
+def _opened(file: str | os.PathLike[str] | BinaryIO) -> Iterator[BinaryIO]:
+    if not isinstance(file, str | os.PathLike):
+        if hasattr(file, "encoding") or not hasattr(file, "write"):
+            raise SparqlinkError('export needs a path, or a file that is open in binary mode ("wb")')
+        yield file
+        return
+    if Path(file).suffix.lower() == ".zip":
+        raise SparqlinkError(f"cannot write a zip archive: end the name with one of {', '.join(COMPRESSIONS)}")
+    with replace_atomically(file) as output:
+        if (module := COMPRESSIONS.get(Path(file).suffix.lower())) is None:
+            yield output
+            return
+        packer = import_module(module)
+        # gzip would record the name of the draft, and the time.
+        with packer.GzipFile("", "wb", 6, output, 0) if module == "gzip" else packer.open(output, "wb") as packed:
+            yield packed
+
+
+def _write_rdf(store: ox.Store, graph: GraphName, output: BinaryIO, format: ox.RdfFormat) -> int:
+    uses = store.query("SELECT ?p (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?p", default_graph=graph)
+    counts = {row["p"].value: int(row["n"].value) for row in uses}  # type: ignore[union-attr]
+    del uses  # an error's traceback could carry it to another thread, which must not free it
+    prefixes = {prefix: iri for prefix, iri in PREFIXES.items() if any(used.startswith(iri) for used in counts)}
+    if format in (ox.RdfFormat.N_QUADS, ox.RdfFormat.TRIG):
+        ox.serialize(store.quads_for_pattern(None, None, None, graph), output, format, prefixes=prefixes)
+    else:
+        store.dump(output, format, from_graph=graph, prefixes=prefixes)
+    return sum(counts.values())
+
+
+def _write_links(engine: Engine, store: ox.Store, graph: GraphName, output: Any, format: str, license: str) -> int:
+    from sparqlink.jobs import scored_links
+
+    notes = Notes(f"the graph {graph}")
+    if not isinstance(graph, ox.NamedNode):
+        if format != "csv":
+            raise SparqlinkError(f"the format {format} is for the links of a named graph")
+        return link_files.write_csv(_statements(store, graph, "true"), output)
+    links, others = scored_links(engine, graph.value), _statements(store, graph, "!(isIRI(?s) && isIRI(?o))")
+    if format == "csv":
+        return link_files.write_csv(chain(links, others), output)
+    if left_out := sum(1 for _ in others):
+        notes.warn(f"left out {counted(left_out, 'triple')} with a literal or blank node, which {format} cannot hold")
+    if format == "alignment":
+        return link_files.write_alignment(links, output, notes)
+    return link_files.write_sssom(links, output, graph.value, _matching(store, graph), license, notes)
+
+
+def _statements(store: ox.Store, graph: GraphName, condition: str) -> Iterator[link_files.Link]:
+    for row in store.query(f"SELECT ?s ?p ?o {{ ?s ?p ?o FILTER({condition}) }}", default_graph=graph):  # type: ignore[union-attr]
+        subject, predicate, value = (t.value if isinstance(t, ox.NamedNode | ox.Literal) else str(t) for t in row)
+        yield subject, predicate, value, None, False
+
+
+def _matching(store: ox.Store, graph: ox.NamedNode) -> str:
+    """SEMAPV's word for how the graph's job found its links, judged by the measures in its last query."""
+    from sparqlink.jobs.format import Graphs
+    from sparqlink.measures.registry import MEASURES
+    from sparqlink.sparql.parse import parse
+
+    runs = '{ ?run link:query ?query ; link:outcome "completed" ; prov:endedAtTime ?end }'
+    provenance = ox.NamedNode(Graphs.of(graph.value).provenance)
+    last = f"SELECT ?query {runs} ORDER BY DESC(?end) LIMIT 1"
+    queries = [row[0].value for row in store.query(last, prefixes=PREFIXES, default_graph=provenance)]  # type: ignore[union-attr]
+    calls = {node.value for query in queries for node in parse(query).walk() if node.kind == "call"}
+    used = {call.removeprefix(PREFIXES["link"]).removesuffix("Join") for call in calls} & MEASURES.keys()
+    if len(used) > 1:
+        return "CompositeMatching"
+    lexical = used and not used & {"euclidean", "manhattan", "minkowski", "haversine", "days"}
+    return "LexicalSimilarityThresholdMatching" if lexical else "UnspecifiedMatching"

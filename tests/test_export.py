@@ -1,0 +1,128 @@
+import csv
+import gzip
+import io
+import re
+
+import pyoxigraph as ox
+import pytest
+import rdflib
+
+from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning
+from sparqlink.formats import read_links
+
+pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
+
+SCORES = {("http://a.org/x?p=1&q='2'", "urn:b/1"): 0.95, ("http://a.org/é/", "urn:b/2;=3"): 0.5}
+SAME_AS = "http://www.w3.org/2002/07/owl#sameAs"
+
+
+def job(scores, **keys):
+    rows = " ".join(f"(<{source}> <{target}> {score})" for (source, target), score in scores.items())
+    return Job("urn:links", f"SELECT * {{ VALUES (?source ?target ?score) {{ {rows} }} }}", **keys)
+
+
+def store_of(scores, path=None):
+    store = LinkStore(path)
+    store.materialize(job(scores, accept=0.9))
+    for pair in [pair for pair, score in scores.items() if score < 0.9]:
+        store.decide("urn:links", *pair, "accept")
+    return store
+
+
+def exported(store, format, graph="urn:links", **options):
+    store.export(graph, output := io.BytesIO(), format, **options)
+    return output.getvalue().decode()
+
+
+@pytest.mark.parametrize(
+    "name", ["nt", "nq", "ttl", "trig", "n3", "rdf", "jsonld", "csv", "sssom.tsv", "nt.gz", "TTL.bz2", "csv.xz"]
+)
+def test_the_extension_picks_a_format_that_reads_back(tmp_path, name):
+    assert store_of(SCORES).export("urn:links", tmp_path / f"links.{name}") == 2
+    assert set(read_links(tmp_path / f"links.{name}")) == set(SCORES)
+
+
+def test_quads_carry_the_graphs_name():
+    quads = ox.parse(exported(store_of(SCORES), "nq"), ox.RdfFormat.N_QUADS)
+    assert [quad.graph_name.value for quad in quads] == ["urn:links"] * 2
+
+
+def test_csv_has_the_scores():
+    rows = csv.DictReader(io.StringIO(text := exported(store_of(SCORES), "csv")))
+    assert {(row["source"], row["target"]): float(row["score"]) for row in rows} == SCORES
+    assert '"urn:b/2;=3"' in text
+
+
+@pytest.mark.parametrize("graph", ["urn:g", "default"])
+def test_cells_stay_text_in_a_spreadsheet(graph):
+    values = ["=1+1", "@SUM(A1)", "+49 30", "-2+3", "\t=1", "-2.5", 'a "b",\nc']
+    store = ox.Store()
+    name = ox.NamedNode(graph) if graph != "default" else None
+    store.extend(ox.Quad(ox.NamedNode("urn:s"), ox.NamedNode("urn:p"), ox.Literal(value), name) for value in values)
+    cells = {row["target"] for row in csv.DictReader(io.StringIO(exported(LinkStore(store), "csv", graph)))}
+    assert cells == {f"'{value}" for value in values[:5]} | set(values[5:])
+
+
+def test_sssom_has_curies_justifications_and_a_licence():
+    text = exported(store_of(SCORES), "sssom", license="urn:licence")
+    prefixes = dict(re.findall(r'^#  (\w+): "(.*)"$', text, re.MULTILINE))
+    rows = list(csv.reader([line for line in text.splitlines() if line[0] != "#"][1:], delimiter="\t"))
+    expanded = {tuple(prefixes[cell.split(":")[0]] + cell.split(":", 1)[1] for cell in row[:3]) for row in rows}
+    assert expanded == {(source, SAME_AS, target) for source, target in SCORES}
+    assert {row[4]: row[3] for row in rows} == {
+        "0.95": "semapv:UnspecifiedMatching",
+        "0.5": "semapv:ManualMappingCuration",
+    }
+    assert '#mapping_set_id: "urn:links"\n#license: "urn:licence"\n' in text
+
+
+@pytest.mark.parametrize(
+    ("score", "justification"),
+    [("link:jaro(?a, ?b)", "LexicalSimilarityThreshold"), ("link:jaro(?a, ?b) * link:trigram(?a, ?b)", "Composite")],
+)
+def test_sssom_justifies_links_by_the_jobs_measures(score, justification):
+    store = LinkStore()
+    rows = 'VALUES (?source ?target ?a ?b) { (<urn:a> <urn:b> "x" "x") }'
+    store.materialize(Job("urn:links", f"SELECT ?source ?target ({score} AS ?score) {{ {rows} }}"))
+    assert f"\tsemapv:{justification}Matching\t1.0\n" in exported(store, "sssom")
+
+
+def test_an_alignment_is_rdf_xml_with_a_cell_for_each_link():
+    graph = rdflib.Graph().parse(data=exported(store_of(SCORES), "alignment"), format="xml")
+    cells = graph.query(
+        "SELECT ?a ?b ?m { [] :entity1 ?a ; :entity2 ?b ; :relation '=' ; :measure ?m }",
+        initNs={"": "http://knowledgeweb.semanticweb.org/heterogeneity/alignment#"},
+    )
+    assert {(str(a), str(b)): float(m) for a, b, m in cells} == dict(zip(SCORES, [0.95, 1.0], strict=True))
+
+
+def test_what_a_format_cannot_hold_is_reported():
+    store = store_of({("urn:a", "urn:b"): 7})
+    with pytest.warns(SparqlinkWarning, match="1 score beyond 0 to 1"):
+        assert exported(store, "sssom").endswith("Matching\t\n")
+    store.update("INSERT DATA { GRAPH <urn:g> { <urn:a> <urn:p> 1 } }")
+    with pytest.warns(SparqlinkWarning, match="1 triple with a literal"):
+        assert "<Cell>" not in exported(store, "alignment", "urn:g")
+
+
+def test_a_job_without_links_exports_an_empty_file():
+    assert exported(store_of({}), "csv") == "source,predicate,target,score\r\n"
+
+
+@pytest.mark.parametrize(
+    ("graph", "name", "message"),
+    [("urn:link", "a.nt", "did you mean 'urn:links'"), ("urn:links", "a.xlsx", "no format")],
+)
+def test_a_mistake_leaves_the_old_file(tmp_path, graph, name, message):
+    (tmp_path / name).write_text("old")
+    with pytest.raises(SparqlinkError, match=message):
+        store_of(SCORES).export(graph, tmp_path / name)
+    assert (tmp_path / name).read_text() == "old"
+
+
+def test_the_command_writes_to_standard_output_or_a_file(cli, tmp_path):
+    store_of(SCORES, tmp_path / "kg").close()
+    printed = cli("export", "urn:links", "--store", "kg").stdout
+    assert "wrote 2 triples" in cli("export", "urn:links", "--store", "kg", "-o", "links.nt.gz").stderr
+    assert printed == gzip.decompress((tmp_path / "links.nt.gz").read_bytes()).decode()
+    assert printed.count(SAME_AS) == 2
