@@ -1,0 +1,27 @@
+"""`sparqlink evaluate`."""
+
+import argparse
+import json
+from pathlib import Path
+
+from sparqlink.cli.options import add_store, open_engine
+from sparqlink.learning import evaluate
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("graph", metavar="GRAPH", help="the IRI of the link graph")
+    add_store(parser, required=True)
+    about = "the true links: a table of two ids or IRIs, RDF, an Alignment or SSSOM"
+    parser.add_argument("--truth", type=Path, required=True, metavar="FILE", help=about)
+    parser.add_argument("--partial", action="store_true", help="judge only links of resources that the truth names")
+    parser.add_argument("--worst", type=int, default=5, metavar="N", help="false and missed links to show (default: 5)")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="draw quality over the threshold: png, svg or pdf")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    with open_engine(arguments) as engine:
+        result = evaluate(engine, arguments.graph, arguments.truth, partial=arguments.partial, worst=arguments.worst)
+    print(json.dumps(result.to_json()) if arguments.json else result)
+    if arguments.plot:
+        result.plot(arguments.plot)

@@ -1,0 +1,21 @@
+"""From two data sets to a good rule: evaluate links, match properties, and learn a job."""
+
+from sparqlink.learning.evaluation import Evaluation, evaluate
+from sparqlink.learning.learned import Learned
+from sparqlink.learning.learner import learn, learn_from_store
+from sparqlink.learning.matching import ClassPair, PropertyPair, suggest
+from sparqlink.learning.rule import CLEANERS, Comparison, Rule
+
+__all__ = [
+    "CLEANERS",
+    "ClassPair",
+    "Comparison",
+    "Evaluation",
+    "Learned",
+    "PropertyPair",
+    "Rule",
+    "evaluate",
+    "learn",
+    "learn_from_store",
+    "suggest",
+]

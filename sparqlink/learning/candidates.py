@@ -1,0 +1,171 @@
+"""The pairs worth looking at, found by joins, and the value of every comparison for each."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparqlink.errors import LimitError
+from sparqlink.indexes import join, read_column, scorer
+from sparqlink.indexes.arrays import Floats, Positions
+from sparqlink.learning.comparisons import compare
+from sparqlink.learning.matching import ClassPair, Pair
+from sparqlink.learning.profiles import Property
+from sparqlink.learning.rivals import ranks
+from sparqlink.learning.rule import Comparison
+from sparqlink.measures import MEASURES
+from sparqlink.measures.cleaners import fold
+from sparqlink.measures.literals import Mask
+
+SAMPLE = 3000
+"""Sources that are learned from."""
+_FOUND = 40
+"""Pairs that a join should find for each source."""
+_KEPT = (6, 2)
+"""Nearest neighbours that a resource keeps: by all its values together, and by each property."""
+_KEYS = 5
+_PROBES = 50_000
+_BACKGROUND = 2000
+_TEXT = 80
+"""Characters of a value that count when neighbours are sought."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    left: Positions
+    right: Positions
+    sizes: tuple[int, int]
+    """The sources and targets among which they were sought."""
+    comparisons: list[Comparison]
+    values: Floats
+    """A row for each pair and a column for each comparison; 0 where a value is missing."""
+    missing: Mask
+    """A column for each pair of properties."""
+    groups: Positions
+    """Each comparison's pair of properties."""
+    background: Floats
+    """As `values`, for random pairs."""
+
+    @property
+    def ends(self) -> tuple[Positions, Positions]:
+        return self.left, self.right
+
+    def among(self, pairs: Collection[Pair]) -> Mask:
+        return np.isin(self.left << 32 | self.right, _codes(pairs))
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """The candidates that are known to be links, and to be none."""
+
+    true: Mask
+    false: Mask
+
+    def impose(self, values: Floats, true: float = 1, false: float = 0) -> Floats:
+        return np.where(self.true, true, np.where(self.false, false, values))
+
+
+@dataclass(frozen=True)
+class _Key:
+    """A value of each resource, or None, by which neighbours are sought."""
+
+    measure: str
+    source: NDArray[np.object_]
+    target: NDArray[np.object_]
+    kept: int
+
+
+def find_candidates(classes: ClassPair, labelled: Collection[Pair], random: np.random.Generator) -> Candidates:
+    keys = list(_keys(classes))
+    sources = _sample(keys, labelled, random)
+    size = len(classes.target.resources)
+    found = [_neighbours(key, sources, np.arange(size), random, classes.source is classes.target) for key in keys]
+    known = _codes(labelled)
+    codes = np.unique(np.concatenate([*found, known[np.isin(known >> 32, sources)]]))
+    left = np.concatenate([codes >> 32, random.choice(sources, _BACKGROUND)])
+    right = np.concatenate([codes & 0xFFFFFFFF, random.integers(size, size=_BACKGROUND)])
+    ways = [(group, way, pair) for group, pair in enumerate(classes.properties) for way in pair.ways]
+    values = np.array([compare(way, pair.source, pair.target, left, right) for _, way, pair in ways]).T
+    groups = np.array([group for group, _, _ in ways])
+    missing = np.isnan(values[: len(codes), np.unique(groups, return_index=True)[1]])
+    values = np.nan_to_num(values)
+    real, rest = slice(len(codes)), slice(len(codes), None)
+    comparisons = [way for _, way, _ in ways]
+    return Candidates(
+        left[real], right[real], (len(sources), size), comparisons, values[real], missing, groups, values[rest]
+    )
+
+
+def _codes(pairs: Collection[Pair]) -> Positions:
+    return np.array([source << 32 | target for source, target in pairs], np.int64)
+
+
+def _keys(classes: ClassPair) -> Iterator[_Key]:
+    spelled = [pair for pair in classes.properties if pair.source.kind != "coordinates"]
+    if spelled:
+        sides = [pair.source for pair in spelled], [pair.target for pair in spelled]
+        yield _Key("trigram", _texts(sides[0]), _texts(sides[1]), _KEPT[0])
+    telling = sorted(classes.properties, key=lambda pair: -pair.strength * pair.source.distinctness)
+    for pair in telling[:_KEYS]:
+        way = pair.ways[0]
+        measure = way.measure if way.cleaner != "number" else "trigram"
+        read = _texts if measure == "trigram" else _firsts
+        yield _Key(measure, read([pair.source]), read([pair.target]), _KEPT[bool(spelled) and measure != "haversine"])
+
+
+def _texts(properties: list[Property]) -> NDArray[np.object_]:
+    rows = zip(*(each.cells for each in dict.fromkeys(properties)), strict=True)
+    return np.array([fold(" ".join(value[:_TEXT] for cell in row for value in cell)) or None for row in rows], object)
+
+
+def _firsts(properties: list[Property]) -> NDArray[np.object_]:
+    return np.array([cell[0] if cell else None for cell in properties[0].cells], object)
+
+
+def _sample(keys: list[_Key], labelled: Collection[Pair], random: np.random.Generator) -> Positions:
+    """Sources at random, labelled ones first, and their rivals: a plain sample would seldom hold two of one target."""
+    key = keys[0]
+    everything = np.arange(len(key.source))
+    if len(everything) <= 2 * SAMPLE:
+        return everything
+    listed = random.permutation(np.unique(_codes(labelled) >> 32))[: SAMPLE // 4]
+    chosen = np.union1d(listed, random.choice(everything, SAMPLE - len(listed), replace=False))
+    left, right, closeness = _near(key, chosen, np.arange(len(key.target)), random)
+    favourites = np.unique(right[ranks(left, closeness) == 0])
+    left, right, closeness = _near(_Key(key.measure, key.target, key.source, key.kept), favourites, everything, random)
+    return np.union1d(chosen, right[ranks(left, closeness) < 2])
+
+
+def _neighbours(
+    key: _Key, sources: Positions, targets: Positions, random: np.random.Generator, same: bool
+) -> Positions:
+    left, right, closeness = _near(key, sources, targets, random)
+    if same:
+        left, right, closeness = (column[left != right] for column in (left, right, closeness))
+    place = ranks(left, closeness)
+    kept = (place < key.kept) | ((ranks(right, closeness) < key.kept // 2) & (place < 3 * key.kept))
+    return left[kept] << 32 | right[kept]
+
+
+def _near(
+    key: _Key, sources: Positions, targets: Positions, random: np.random.Generator
+) -> tuple[Positions, Positions, Floats]:
+    """The pairs within a threshold that random pairs show to leave each source a few dozen."""
+    measure = MEASURES[key.measure]
+    a, b = key.source[sources].tolist(), key.target[targets].tolist()
+    nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
+    (first, _), (second, _) = (read_column(side[:: 1 + len(side) // 2000], measure) for side in (a, b))
+    if not (len(first) and len(second)):
+        return nothing
+    sign = -1 if measure.distance else 1
+    probes = random.integers(len(first), size=_PROBES), random.integers(len(second), size=_PROBES)
+    closeness = sign * scorer(measure, first, second, parameter=measure.parameter(None))(*probes)
+    share = min(1.0, max(_FOUND / len(b), 3 / _PROBES))
+    threshold = sign * float(np.nanquantile(closeness, 1 - share, method="higher"))
+    try:
+        limit = int(5 * share * len(a) * len(b)) + 10_000
+        pairs = join(a, b, key.measure, threshold if measure.distance else max(threshold, 0.02), max_results=limit)
+    except LimitError:  # a category, such as a year: it tells pairs apart, but cannot find them
+        return nothing
+    return sources[pairs.left], targets[pairs.right], sign * pairs.value

@@ -1,0 +1,193 @@
+"""Measure a link graph against a truth."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from itertools import groupby
+from typing import Any
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.formats.options import counted
+from sparqlink.jobs import review_queue, scored_links
+from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.provenance import Linkset
+from sparqlink.jobs.records import checked_iri, term
+from sparqlink.learning.quality import Quality
+from sparqlink.learning.truth import Link, read_truth, resolve
+from sparqlink.measures.cleaners import local_name
+
+_SYMMETRIC = {term(name).value for name in ("owl:sameAs", "skos:exactMatch", "skos:closeMatch")}
+_SHOWN_VALUES = 8
+_WIDTH = 150
+
+
+@dataclass(frozen=True)
+class Mistake:
+    source: str
+    target: str
+    score: float | None
+    source_values: dict[str, str]
+    target_values: dict[str, str]
+
+    def __str__(self) -> str:
+        score = "no score" if self.score is None else f"score {self.score:.3f}"
+        sides = (_one_line(values) or "(no values in the store)" for values in (self.source_values, self.target_values))
+        return "\n    ".join([f"  <{self.source}> <{self.target}>, {score}", *sides])
+
+
+@dataclass(frozen=True)
+class Point(Quality):
+    threshold: float
+
+
+@dataclass(frozen=True)
+class Evaluation(Quality):
+    links: int
+    truth: int
+    correct: int
+    worst_false: list[Mistake] = field(repr=False)
+    worst_missed: list[Mistake] = field(repr=False)
+    curve: list[Point] = field(repr=False)
+    """The quality of the links and the pairs in review that reach each score, from the highest."""
+
+    @property
+    def best(self) -> Point | None:
+        return max(self.curve, key=lambda point: point.f1, default=None)
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw precision, recall and F1 over the threshold, as the PNG, SVG or PDF that the name asks for."""
+        from sparqlink.learning.plot import draw
+
+        if self.best is None:
+            raise SparqlinkError("there is nothing to plot: the links have no scores; let the job select ?score")
+        draw([(point.threshold, point) for point in self.curve], (self.best.threshold, self.best), path)
+
+    def to_json(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in ("precision", "recall", "f1", "links", "truth", "correct")}
+        mistakes = {name: list(map(asdict, getattr(self, name))) for name in ("worst_false", "worst_missed")}
+        return {**fields, "best": self.best and {**asdict(self.best), "f1": self.best.f1}, **mistakes}
+
+    def __str__(self) -> str:
+        false, missed = self.links - self.correct, self.truth - self.correct
+        lines = [
+            super().__str__(),
+            f"{counted(self.links, 'link')}: {self.correct:,} correct and {false:,} false; "
+            f"{missed:,} of the truth's {self.truth:,} missed",
+        ]
+        if self.best is not None:
+            lines.append(f"best threshold {self.best.threshold:.6g}: {self.best}")
+        for title, mistakes in (("false", self.worst_false), ("missed", self.worst_missed)):
+            lines += [f"\nworst {title} links:", *map(str, mistakes)] if mistakes else []
+        return "\n".join(lines)
+
+
+def evaluate(engine: Engine, graph: str, truth: Any, *, partial: bool = False, worst: int = 5) -> Evaluation:
+    """`partial` judges only the links of resources that the truth names. `worst` mistakes of each kind are kept."""
+    graph, listed = checked_iri(graph, "the graph"), read_truth(truth)
+    if worst < 0:
+        raise SparqlinkError(f"the number of mistakes to show must be 0 or more, not {worst}")
+    with engine.reading() as store:
+        links, waiting, symmetric = _read(engine, store, graph)
+        exists = cache(lambda iri: _is_described(store, iri, graph))
+        found = links | waiting
+        sides = [link[0] for link in found], [link[1] for link in found]
+        true = resolve(listed, sides, (exists, exists), found)
+        if symmetric:
+            true = list(dict.fromkeys(_as_found(link, found) for link in _unmirrored(true)))
+        if partial:
+            named = {iri for link in true for iri in link}
+            links, found = ({k: v for k, v in each.items() if not named.isdisjoint(k)} for each in (links, found))
+        _warn_of_strays(true, found, exists)
+        wanted = set(true)
+        false = sorted(links.keys() - wanted, key=lambda link: (-(links[link] or 0), link))
+        missed = sorted(wanted - links.keys(), key=lambda k: (not all(map(exists, k)), found.get(k) or 0, k))
+        worst_false, worst_missed = (
+            [Mistake(*link, found.get(link), *(_values(store, iri) for iri in link)) for link in each[:worst]]
+            for each in (false, missed)
+        )
+    counts = len(links), len(true), len(links) - len(false)
+    quality = Quality.of(counts[2], counts[0], counts[1])
+    return Evaluation(
+        quality.precision, quality.recall, *counts, worst_false, worst_missed, list(_curve(found, wanted))
+    )
+
+
+Scored = dict[Link, float | None]
+
+
+def _read(engine: Engine, store: ox.Store, graph: str) -> tuple[Scored, Scored, bool]:
+    """The links, the pairs in review, and whether direction is of no account."""
+    linkset = Linkset.read(store, graph)
+    triples = list(scored_links(engine, graph))
+    if linkset is None and not triples:
+        names = sorted(str(name) for name in store.named_graphs())
+        raise SparqlinkError(f"the store has no links in <{graph}>; its graphs are: {', '.join(names[:10]) or 'none'}")
+    symmetric = linkset.policy.symmetric if linkset else all(each.predicate in _SYMMETRIC for each in triples)
+    links = {(each.source, each.target): each.score for each in triples}
+    waiting = {(each.source, each.target): each.score for each in (review_queue(engine, graph) if linkset else ())}
+    return {link: links[link] for link in _unmirrored(links)} if symmetric else links, waiting, symmetric
+
+
+def _unmirrored(links: Iterable[Link]) -> list[Link]:
+    """Of a pair that is there both ways round, the smaller IRI first."""
+    every = dict.fromkeys(links)
+    return [link for link in every if link[0] <= link[1] or link[::-1] not in every]
+
+
+def _as_found(link: Link, found: Scored) -> Link:
+    return (link[1], link[0]) if link[::-1] in found else link
+
+
+def _is_described(store: ox.Store, iri: str, graph: str) -> bool:
+    own = {ox.NamedNode(name) for name in Graphs.of(graph)}
+    return any(quad.graph_name not in own for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None))
+
+
+def _warn_of_strays(true: list[Link], found: Scored, exists: Any) -> None:
+    """Unless the store holds only links, and so knows no resource."""
+    strays = [link for link in true if link not in found and not all(map(exists, link))]
+    if strays and (len(strays) == len(true) or any(exists(link[0]) for link in found)) and found:
+        example = strays[0][bool(exists(strays[0][0]))]
+        message = f"the truth has {counted(len(strays), 'link')} of resources that the store lacks, such as <{example}>"
+        warnings.warn(f"{message}; they count as missed", SparqlinkWarning, stacklevel=4)
+
+
+def _curve(found: Scored, true: set[Link]) -> Iterator[Point]:
+    """A link without a score, which a person made, counts at every threshold."""
+    counts = Counter(link in true for link, score in found.items() if score is None)
+    scored = sorted(((score, link in true) for link, score in found.items() if score is not None), reverse=True)
+    for threshold, pairs in groupby(scored, key=lambda pair: pair[0]):
+        counts.update(correct for _, correct in pairs)
+        quality = Quality.of(counts[True], counts.total(), len(true))
+        yield Point(quality.precision, quality.recall, threshold)
+
+
+def _values(store: ox.Store, iri: str) -> dict[str, str]:
+    """A resource's own values, the shortest first, and then those one step away."""
+    found = []
+    for _, predicate, value, _ in store.quads_for_pattern(ox.NamedNode(iri), None, None):
+        name = local_name(predicate.value)
+        if isinstance(value, ox.Literal):
+            found.append((0, name, value.value))
+        elif not isinstance(value, ox.Triple) and name != "type" and predicate.value not in _SYMMETRIC:
+            further = store.quads_for_pattern(value, None, None)
+            found += [
+                (1, f"{name}/{local_name(quad.predicate.value)}", quad.object.value)
+                for quad in further
+                if isinstance(quad.object, ox.Literal)
+            ]
+    names = groupby(sorted(set(found)), key=lambda each: each[1])
+    return dict([(name, " | ".join(each[2] for each in same)) for name, same in names][:_SHOWN_VALUES])
+
+
+def _one_line(values: dict[str, str]) -> str:
+    """Long values are cut so that all fit, and nothing in them can steer a terminal."""
+    room = max(30, _WIDTH // max(1, sum(len(text) > 30 for text in values.values())))
+    line = "; ".join(f"{name}: {text[:room]}{'…' * (len(text) > room)}" for name, text in values.items())
+    return "".join(character if character.isprintable() else " " for character in line)

@@ -1,0 +1,78 @@
+"""What the learner hands back, and the job file that says it."""
+
+import os
+import textwrap
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sparqlink.formats import replace_atomically
+from sparqlink.jobs import Input, Job
+from sparqlink.learning.expectation import Expectation
+from sparqlink.learning.matching import ClassPair
+from sparqlink.learning.rule import Rule
+from sparqlink.measures.cleaners import local_name
+
+_CARDINALITIES = {
+    "one-to-one": "Each source and each target keeps its best partner only.",
+    "one-to-many": "A source may have several targets; each target keeps its best source only.",
+    "many-to-one": "A target may have several sources; each source keeps its best target only.",
+    "many-to-many": "Every pair that reaches the threshold is linked.",
+}
+
+
+@dataclass(frozen=True)
+class Learned:
+    rule: Rule
+    graph: str
+    expected: Expectation
+    classes: ClassPair
+    basis: str
+    """What it was learned from, in words."""
+    inputs: tuple[Input, ...] = ()
+
+    @property
+    def job(self) -> Job:
+        return self.rule.job(self.graph, self.inputs)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the commented job, with its inputs relative to the file."""
+        folder = Path(path).resolve().parent
+        inputs = [replace(each, file=_relative(Path(str(each.file)), folder)) for each in self.inputs]
+        text = commented(self.rule, self.rule.job(self.graph, inputs), self._summary())
+        with replace_atomically(path) as file:
+            file.write(text.encode())
+
+    def __str__(self) -> str:
+        source, target = (
+            f"{len(side.resources):,} {'resources' if side.type is None else local_name(side.type)}"
+            for side in (self.classes.source, self.classes.target)
+        )
+        pairs = [f"{pair.source.name} ~ {pair.target.name}" for pair in self.classes.properties]
+        lines = [f"Compared {source} with {target}.", _wrapped(f"Matching properties: {'; '.join(pairs)}.")]
+        return "\n".join([*lines, self._summary()])
+
+    def _summary(self) -> str:
+        expected = self.expected
+        figures = f"precision {expected.precision:.2f}, recall {expected.recall:.2f}, F1 {expected.f1:.2f}"
+        return "\n".join([f"Learned {self.basis}.", f"Expected: {figures}.", _wrapped(expected.explanation())])
+
+
+def commented(rule: Rule, job: Job, heading: str = "") -> str:
+    """The text of the rule's job file."""
+    query = (
+        "The score runs from 0 to 1. Raise the threshold in FILTER for fewer false links, or lower it for fewer "
+        "missed ones." + " A missing value counts as 0." * ("COALESCE" in job.query)
+    )
+    accept = f"To send the weaker links to review, set accept = {(1 + 2 * rule.threshold) / 3:.2f}, say."
+    cardinality = _CARDINALITIES[rule.cardinality]
+    return job.to_toml({"": heading, "accept": accept, "cardinality": cardinality, "query": _wrapped(query)})
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, 110)
+
+
+def _relative(file: Path, folder: Path) -> str:
+    """Absolute where the two share no folder but the root, as such a path would not survive a move either."""
+    shared = folder.parts[:2] == file.parts[:2]
+    return Path(os.path.relpath(file, folder) if shared else file).as_posix()
