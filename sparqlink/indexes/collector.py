@@ -1,40 +1,72 @@
-"""From batches of pairs of values to one sorted table of pairs of rows, within a limit."""
+"""From pairs of values to one sorted table of pairs of rows, within a limit."""
 
-from collections.abc import Callable
+import threading
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from contextlib import closing
+from typing import NamedTuple
 
 import numpy as np
 
 from sparqlink.errors import LimitError
 from sparqlink.indexes.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
-from sparqlink.indexes.index import Batch
 from sparqlink.indexes.sides import Side
+from sparqlink.indexes.steps import NOTHING, Found, Step, cores, run_steps
 
 _PAIRS_WORTH_A_THREAD = 100_000
 
 
+class _Part(NamedTuple):
+    """Some left rows, how many partners each has, and those partners and values, sorted."""
+
+    left: Positions
+    counts: Positions
+    right: Array
+    value: Array
+
+
 class Collector:
-    """Counts the pairs of rows that each batch stands for before it makes any. In a self-join, `source is target`."""
+    """Counts the pairs of rows that a step's pairs stand for before it makes any. In a self-join, `source is target`.
+
+    One step finds all pairs of a left row. So each step's are sorted by the thread that found them, while they are in
+    its cache, and at the end each row's need only be copied to their place.
+    """
 
     def __init__(self, source: Side, target: Side, limit: int) -> None:
         self.source, self.target, self.limit = source, target, limit
         self.grouped = source.starts is not None or target.starts is not None
-        self.parts: list[Any] = []
+        self.parts: list[_Part] = []
         self.count = 0.0
         self.compared = 0
+        self._lock = threading.Lock()
+        self._refusal = ""
 
-    def add(self, batch: Batch) -> None:
-        left, right, value = batch.left, batch.right, batch.value
+    def collect(self, step: Step, threads: int | None) -> None:
+        def step_and_keep(start: int, stop: int) -> Found:
+            found = step(start, stop)
+            self._keep(found.left, found.right, found.value)
+            return NOTHING._replace(finished=found.finished, compared=found.compared)
+
+        with closing(run_steps(step_and_keep, len(self.source.values), threads)) as steps:
+            self.compared = sum(found.compared for found in steps)
+
+    def _keep(self, left: Positions, right: Positions, value: Array) -> None:
         if self.source is self.target and not self.grouped:
             once = left < right
             left, right, value = left[once], right[once], value[once]
-        self.compared += batch.compared
-        self.count += self._row_pairs(left, right).sum() if self.grouped else len(left)
-        if self.count > self.limit:
-            raise LimitError(self._too_many(left, right))
-        if len(left):
-            self.parts.append((left, right, value))
+        if not len(left):
+            return
+        with self._lock:
+            self.count += self._row_pairs(left, right).sum() if self.grouped else len(left)
+            if self.count > self.limit:
+                self._refusal = self._refusal or self._too_many(left, right)
+                raise LimitError(self._refusal)
+        left, right, value = self._expand(left, right, value)
+        width = int(right.max(initial=0)) + 1
+        order = sort_order(left * width + right)
+        left = left.take(order)
+        starts = run_starts(left)
+        right = right.astype(np.min_scalar_type(width)).take(order)
+        self.parts.append(_Part(left[starts[:-1]], np.diff(starts), right, value.take(order)))
 
     def _row_pairs(self, left: Positions, right: Positions) -> Array:
         counts = self.source.counts(left)
@@ -55,30 +87,24 @@ class Collector:
             f"{self.target.counts(b)[0]:,}; leave that value out, or raise max_results"
         )
 
-    def sorted_rows(self, rows: int, dtype: type, threads: int) -> tuple[Positions, Positions, Array]:
-        """All pairs of a left row are in one batch. So each batch is sorted by itself, within the processor's cache
-        and beside the others, and its rows are then copied to their places."""
+    def sorted_rows(self, rows: int, dtype: type, threads: int | None) -> tuple[Positions, Positions, Array]:
         counts = np.zeros(rows, np.int64)
-
-        def sort(number: int) -> None:
-            left, right, value = self._expand(*self.parts[number])
-            order = sort_order(left * (right.max(initial=0) + 1) + right)
-            left = left.take(order)
-            starts = run_starts(left)
-            left = left[starts[:-1]]
-            counts[left] = np.diff(starts)
-            self.parts[number] = left, right.take(order), value.take(order)
-
-        def place(number: int) -> None:
-            (left, right, value), self.parts[number] = self.parts[number], None
-            places = ranges(starts[left], counts[left])
-            all_right[places], all_values[places] = right, value
-
-        self._for_each_part(sort, threads)
+        for part in self.parts:
+            counts[part.left] = part.counts
         starts = offsets(counts)
-        all_right, all_values = np.empty(starts[-1], np.int64), np.empty(starts[-1], dtype)
-        self._for_each_part(place, threads)
-        return np.repeat(np.arange(rows), counts), all_right, all_values
+        right, value = np.empty(starts[-1], np.int64), np.empty(starts[-1], dtype)
+
+        def place(_: int) -> None:
+            part = self.parts.pop()
+            places = ranges(starts[part.left], part.counts)
+            right[places], value[places] = part.right.astype(np.int64), part.value.astype(dtype, copy=False)
+
+        if threads == 1 or self.count < _PAIRS_WORTH_A_THREAD:
+            list(map(place, range(len(self.parts))))
+        else:
+            with ThreadPoolExecutor(threads or cores(), thread_name_prefix="sparqlink-join") as pool:
+                list(pool.map(place, range(len(self.parts))))
+        return np.repeat(np.arange(rows), counts), right, value
 
     def _expand(self, left: Array, right: Array, value: Array) -> tuple[Array, Array, Array]:
         left, right, value = self.source.expand(left, right, value)
@@ -87,11 +113,3 @@ class Collector:
             once = left < right
             return left[once], right[once], value[once]
         return left, right, value
-
-    def _for_each_part(self, work: Callable[[int], None], threads: int) -> None:
-        if threads == 1 or self.count < _PAIRS_WORTH_A_THREAD:
-            for number in range(len(self.parts)):
-                work(number)
-            return
-        with ThreadPoolExecutor(threads, thread_name_prefix="sparqlink-join") as pool:
-            list(pool.map(work, range(len(self.parts))))

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from contextlib import closing
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -16,7 +15,6 @@ from sparqlink.indexes.arrays import Array, Positions
 from sparqlink.indexes.choice import build
 from sparqlink.indexes.collector import Collector
 from sparqlink.indexes.columns import read_column
-from sparqlink.indexes.index import cores
 from sparqlink.indexes.sides import group
 from sparqlink.measures import MEASURES, Measure
 
@@ -87,10 +85,9 @@ def join(
         definition, target.values, float(threshold), parameter=parameter, name=index, probes=len(probes), **switches
     )
     collector = Collector(source, target, max_results)
-    with closing(built.search(probes, threads=threads)) as batches:
-        for batch in batches:
-            collector.add(batch)
-    columns = collector.sorted_rows(len(a_valid), np.int64 if definition.integer else np.float64, threads or cores())
+    if len(probes):
+        collector.collect(built.exact_step(probes), threads)
+    columns = collector.sorted_rows(len(a_valid), np.int64 if definition.integer else np.float64, threads)
     possible = len(a) * (len(a) - 1) // 2 if right is None else len(a) * len(b)
     skipped = len(a_valid) - len(a), len(b_valid) - len(b)
     seconds = time.perf_counter() - began

@@ -8,9 +8,10 @@ from rapidfuzz.distance import LCSseq
 from rapidfuzz.process import cdist
 
 from sparqlink.indexes.arrays import Array, Floats, lengths
-from sparqlink.indexes.index import SLACK, Found, Index, Step
+from sparqlink.indexes.index import SLACK, Index
 from sparqlink.indexes.scoring import Vocabulary, comparer, distances, set_similarity, spell
 from sparqlink.indexes.space import ball, embed
+from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.points import PointMeasure
 from sparqlink.measures.strings import CharacterMeasure, SetMeasure

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 _DIGITS_BUT_NO_NUMBER = frozenset({XSD + "boolean", XSD + "hexBinary", XSD + "base64Binary"})
+_CHUNK = 2048
+"""Strings handled together: few enough to stay in the processor's cache from one pass to the next."""
 
 Values = NDArray[Any]
 """One side's values: a flat object array of NFC strings, or a float64 array with a row for each point."""
@@ -45,8 +47,13 @@ def texts(column: Sequence[Any]) -> tuple[Values, Mask]:
 
 
 def _all_nfc(column: Sequence[str]) -> Values:
-    plain = "".join(column).isascii()
-    return np.fromiter(column if plain else map(nfc, column), object, len(column))
+    values = np.empty(len(column), dtype=object)
+    for start in range(0, len(column), _CHUNK):
+        chunk = column[start : start + _CHUNK]
+        values[start : start + _CHUNK] = np.fromiter(
+            chunk if "".join(chunk).isascii() else map(nfc, chunk), object, len(chunk)
+        )
+    return values
 
 
 def number(lexical: str | None, datatype: str | None = None) -> float | None:

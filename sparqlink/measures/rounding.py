@@ -18,15 +18,20 @@ def round12(value: float | NDArray[np.float64]) -> float | NDArray[np.float64]:
     """Python's `round(value, 12)`, bit for bit, for a number or an array. `numpy.round` differs at near-ties."""
     if not isinstance(value, np.ndarray):
         return round(float(value), 12)
-    fine = np.abs(value) < _COARSE
-    scaled = np.where(fine, value, 0.0) * _SCALE
+    if value.size and not -_COARSE < value.min() <= value.max() < _COARSE:  # NaN comes here too
+        rounded, fine = value.copy(), np.abs(value) < _COARSE
+        rounded[fine] = round12(value[fine])
+        return rounded
+    scaled = value * _SCALE
     whole = np.rint(scaled)
-    ties = np.abs(scaled - whole) == 0.5
+    scaled -= whole
+    ties = np.abs(scaled) == 0.5
     if ties.any():
         # The product was itself rounded, perhaps onto the tie: what it lost says which way the true one lies.
-        lost = _product_error(value[ties], scaled[ties])
-        whole[ties] = np.rint(scaled[ties]) + np.where(lost * (scaled[ties] - whole[ties]) > 0, np.sign(lost), 0.0)
-    return np.where(fine, np.copysign(whole / _SCALE, value), value)
+        lost = _product_error(value[ties], value[ties] * _SCALE)
+        whole[ties] = np.where(lost * scaled[ties] > 0, whole[ties] + np.sign(lost), whole[ties])
+    whole /= _SCALE
+    return whole
 
 
 def _product_error(value: NDArray[np.float64], product: NDArray[np.float64]) -> NDArray[np.float64]:

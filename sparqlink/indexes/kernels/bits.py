@@ -1,5 +1,6 @@
 """The kernels' smallest parts: instructions that Numba does not offer, in LLVM's portable terms, and two searches."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ Word = Any
 """An unsigned 64-bit integer. Numba turns a mix of signed and unsigned into floats, so words meet only words."""
 ZERO: Word = np.uint64(0)
 ONE: Word = np.uint64(1)
+unsigned = np.uint64
+"""Around an index in a hot loop, it spares the code that lets a negative one count from the end."""
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """An odd multiplier whose products have well-mixed high bits."""
 
@@ -60,6 +63,38 @@ def _close_lanes(typing: Any, signatures: Any, start: Any, probe: Any, missing: 
     return types.uint64(signatures, types.int64, types.uint64, types.int64, types.int64), generate
 
 
+def _span(typing: Any, array: Any, start: Any, stop: Any) -> Any:
+    """`array[start:stop]` for bounds known to lie within it, which spares a dozen instructions and four branches."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole, part = (
+            context.make_array(array)(context, builder, arguments[0]),
+            context.make_array(array)(context, builder),
+        )
+        size = _WORD(context.get_abi_sizeof(context.get_data_type(array.dtype)))
+        data, shape = builder.gep(whole.data, [arguments[1]]), [builder.sub(arguments[2], arguments[1])]
+        context.populate_array(part, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None)
+        return part._getvalue()
+
+    return array(array, types.int64, types.int64), generate
+
+
+def _prefetch(typing: Any, array: Any, place: Any) -> Any:
+    """Start fetching `array[place]` into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address, option = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, option, option, option])
+        for_reading, keep_near, as_data = option(0), option(3), option(1)
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(fetch, [address, for_reading, keep_near, as_data])
+
+    return types.void(array, types.int64), generate
+
+
+prefetch = intrinsic(_prefetch)
+span: Callable[[Array, int, int], Array] = intrinsic(_span)
 popcount = intrinsic(_popcount)
 lowest_bit = intrinsic(_lowest_bit)
 close_lanes = intrinsic(_close_lanes)

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparqlink.indexes.arrays import Array, Floats, Positions
-from sparqlink.indexes.index import Found, Index, Step
+from sparqlink.indexes.index import Index
 from sparqlink.indexes.kernels.compiler import inline
 from sparqlink.indexes.scan import pair_cost
 from sparqlink.indexes.scoring import comparer
+from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Measure, Values
 
-STEP_PAIRS = 1 << 17
+STEP_PAIRS = 1 << 15
 """A step ends once it holds this many pairs, which then still fit the processor's cache."""
 STEP_EFFORT = 1 << 27
 """Or once it has done the work of testing this many signatures: some hundredths of a second."""
@@ -34,8 +35,8 @@ class Room(NamedTuple):
     right: Array
     value: Floats
     limit: int
-    runs: Array
-    """Pairs of a start and a stop among the indexed values."""
+    notes: Positions
+    """For a kernel's own use: two numbers for each indexed value, and eight more."""
     seen: Array
     """A flag for each indexed value. Like `masks`, it is all zero between probes."""
     masks: Array
@@ -111,7 +112,7 @@ class CompiledIndex(Index):
             right=np.empty(size, np.int32),
             value=np.empty(size),
             limit=self._limit,
-            runs=np.empty((len(self.values) + 1, 2), np.int32),
+            notes=np.empty(2 * len(self.values) + 8, np.int64),
             seen=np.zeros(len(self.values), np.bool_),
             masks=np.zeros(256, np.uint64),
             tally=np.zeros(OWN + len(self.counters), np.int64),

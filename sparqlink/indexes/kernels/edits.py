@@ -7,11 +7,11 @@ import numpy as np
 
 from sparqlink.indexes.arrays import Array, Positions
 from sparqlink.indexes.index import SLACK
-from sparqlink.indexes.kernels.bits import ONE, ZERO, Word, first_at_least, low_bits, popcount
+from sparqlink.indexes.kernels.bits import ZERO, Word, first_at_least, low_bits, popcount, span
 from sparqlink.indexes.kernels.compiled import COMPARED, UNSETTLED, CompiledIndex, Room, Search, keep
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.signatures import sweep
-from sparqlink.indexes.kernels.texts import Texts, clear_masks, learn_alphabet, pack, set_masks, text
+from sparqlink.indexes.kernels.texts import Texts, clear_masks, fetch_ahead, learn_alphabet, pack, set_masks, text
 from sparqlink.measures import Measure, Values
 
 _MOST_EDITS = 1 << 30
@@ -46,12 +46,18 @@ def near_clusters(bound: Bound, targets: Texts, length: int) -> tuple[int, int]:
 
 
 @inline
+def leeway(edits: int, longer_by: int) -> tuple[int, int]:
+    """How many features a target may lack, and have besides, if the probe is longer by so much. An edit removes at
+    most one and adds at most one, and the edits that make up the difference in length do only one of the two."""
+    return edits + min(longer_by, 0), edits - max(longer_by, 0)
+
+
+@inline
 def sweep_edits(
     signatures: Array, start: int, stop: int, probe: Word, edits: int, longer_by: int, room: Room, count: int
 ) -> int:
-    """The signature filter, for a probe `longer_by` symbols longer than the targets. An edit removes at most one
-    feature and adds at most one, and those edits that make up the difference in length do only one of the two."""
-    return sweep(signatures, start, stop, probe, edits + min(longer_by, 0), edits - max(longer_by, 0), room, count)
+    missing, extra = leeway(edits, longer_by)
+    return sweep(signatures, start, stop, probe, missing, extra, room, count)
 
 
 @inline
@@ -60,10 +66,11 @@ def bit_parallel_distance(masks: Array, length: int, other: Array) -> int:
     where it falls, and the last column's steps add up to the distance."""
     rises, falls = ~ZERO, ZERO
     for symbol in other:
-        equal = masks[symbol] | falls
-        level = (((equal & rises) + rises) ^ rises) | equal
-        rises_across = (falls | ~(level | rises)) << 1 | ONE
-        rises, falls = (level & rises) << 1 | ~(level | rises_across), rises_across & level
+        equal = masks[symbol]
+        carried = (equal & rises) + rises
+        no_rise_across = ((carried | rises | equal) & ~falls) << 1
+        fall_across = (rises & (equal | ~carried)) << 1
+        rises, falls = fall_across | no_rise_across & ~(equal | falls), (equal | falls) & ~no_rise_across
     return int(len(other) + popcount(rises & low_bits(length)) - popcount(falls & low_bits(length)))
 
 
@@ -102,6 +109,7 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, room: 
         while place < count and room.left[place] == probe:
             target = room.right[place]
             b = text(targets, target)
+            fetch_ahead(targets.symbols, targets.starts, span(room.right, place, count))
             edits, settled = allowed(bound, len(a), len(b)), not (probes.rare[probe] and targets.rare[target])
             if len(a) <= 64:
                 distance = bit_parallel_distance(room.masks, len(a), b)

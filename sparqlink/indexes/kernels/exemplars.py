@@ -25,7 +25,8 @@ from sparqlink.indexes.kernels.edits import (
     near_clusters,
     sweep_edits,
 )
-from sparqlink.indexes.kernels.segments import SegmentIndex, Segments, cluster_tables, places, take_unseen
+from sparqlink.indexes.kernels.segment_tables import Segments, cluster_tables
+from sparqlink.indexes.kernels.segments import SegmentIndex, places
 from sparqlink.indexes.kernels.texts import Texts, clear_masks, set_masks, text
 from sparqlink.measures import Measure, Values
 
@@ -97,7 +98,9 @@ def _list_rings(
             room.tally[_AFTER_TRIANGLE] += high - low
             room.tally[EFFORT] += len(probe) * len(exemplar)
             swept = sweep_edits(rings.signatures, low, high, signature, edits, len(probe) - len(exemplar), room, count)
-            count = take_unseen(rings.members, 0, room, count, swept)
+            for place in range(count, swept):
+                room.right[place] = rings.members[room.right[place]]
+            count = swept
             block += 1
         clear_masks(probe, room.masks)
         claim(room, start, first, count)

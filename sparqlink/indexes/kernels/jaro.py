@@ -4,12 +4,23 @@ import math
 from abc import abstractmethod
 from typing import NamedTuple
 
-from sparqlink.indexes.arrays import Array, Positions
+import numpy as np
+
+from sparqlink.indexes.arrays import Array, Floats, Positions
 from sparqlink.indexes.index import SLACK
-from sparqlink.indexes.kernels.bits import ONE, ZERO, Word, first_at_least, low_bits, lowest_bit, popcount
+from sparqlink.indexes.kernels.bits import ONE, ZERO, Word, first_at_least, low_bits, lowest_bit, popcount, span
 from sparqlink.indexes.kernels.compiled import COMPARED, UNSETTLED, CompiledIndex, Room, Search, keep
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.texts import PREFIX, Texts, clear_masks, learn_alphabet, pack, set_masks, text
+from sparqlink.indexes.kernels.texts import (
+    PREFIX,
+    Texts,
+    clear_masks,
+    fetch_ahead,
+    learn_alphabet,
+    pack,
+    set_masks,
+    text,
+)
 from sparqlink.measures import Measure, Values
 
 _BOOST_ABOVE = 0.7
@@ -20,13 +31,15 @@ class Bound(NamedTuple):
     threshold: float
     weight: float
     """Of each symbol of a shared prefix: 0 for plain Jaro."""
+    jaro: Floats
+    """The Jaro similarity that a pair needs, by the length of its shared prefix."""
 
 
-@inline
-def least_jaro(bound: Bound, prefix: int) -> float:
-    """The Jaro similarity that a pair with this shared prefix needs."""
-    boost = prefix * bound.weight
-    return min(bound.threshold, max((bound.threshold - boost) / (1 - boost), _BOOST_ABOVE - SLACK))
+def _bound(threshold: float, weight: float) -> Bound:
+    boosts = np.arange(PREFIX + 1) * weight
+    return Bound(
+        threshold, weight, np.minimum(threshold, np.maximum((threshold - boosts) / (1 - boosts), _BOOST_ABOVE - SLACK))
+    )
 
 
 @inline
@@ -38,7 +51,7 @@ def least_matches(jaro: float, length: int, other: int) -> int:
 @inline
 def near_clusters(bound: Bound, targets: Texts, length: int) -> tuple[int, int]:
     """The range filter: at best the shorter text matches whole, which gives (2 + shorter / longer) / 3."""
-    ratio, clusters = max(3 * least_jaro(bound, PREFIX) - 2, 1e-9), len(targets.lengths)
+    ratio, clusters = max(3 * bound.jaro[PREFIX] - 2, 1e-9), len(targets.lengths)
     first = first_at_least(targets.lengths, 0, clusters, math.ceil(length * ratio))
     return first, first_at_least(targets.lengths, first, clusters, int(length / ratio) + 1)
 
@@ -81,7 +94,7 @@ def _similarity(bound: Bound, a: Array, b: Array, masks: Array, settled: bool) -
         return UNSETTLED
     in_a, in_b = _match(masks, len(a), b)
     matches, prefix = popcount(in_b), _shared_prefix(a, b)
-    if not matches or matches * (len(a) + len(b)) < (3 * least_jaro(bound, prefix) - 1) * len(a) * len(b):
+    if not matches or matches * (len(a) + len(b)) < (3 * bound.jaro[prefix] - 1) * len(a) * len(b):
         return 0.0
     if not settled:  # rare characters can only have added matches, but may have changed their order
         return UNSETTLED
@@ -98,6 +111,7 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, room: Room, count: int)
         set_masks(a, room.masks)
         while place < count and room.left[place] == probe:
             target = room.right[place]
+            fetch_ahead(targets.symbols, targets.starts, span(room.right, place, count))
             settled = not (probes.rare[probe] and targets.rare[target])
             value = _similarity(bound, a, text(targets, target), room.masks, settled)
             keep(room, kept, place, value)
@@ -111,9 +125,9 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, room: Room, count: int)
 class JaroIndex(CompiledIndex):
     def __init__(self, measure: Measure, values: Values, threshold: float, parameter: None) -> None:
         super().__init__(measure, values, threshold, parameter)
-        self.bound = Bound(min(threshold, 1.0) - SLACK, _PREFIX_WEIGHT if measure.name == "jaroWinkler" else 0.0)
+        self.bound = _bound(min(threshold, 1.0) - SLACK, _PREFIX_WEIGHT if measure.name == "jaroWinkler" else 0.0)
         self.alphabet = learn_alphabet(values)
-        self.texts = pack(values, self.alphabet, by_prefix=True)
+        self.texts = pack(values, self.alphabet)
         self.rows = self.texts.rows
 
     @abstractmethod
@@ -121,7 +135,7 @@ class JaroIndex(CompiledIndex):
         """A search that leaves candidates in the room, each once."""
 
     def arrange(self, values: Values) -> tuple[Positions, Search]:
-        probes = pack(values, self.alphabet, by_prefix=True)
+        probes = pack(values, self.alphabet)
         propose = self.proposer(probes)
 
         def search(start: int, stop: int, room: Room) -> tuple[int, int]:

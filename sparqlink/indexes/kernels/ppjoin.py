@@ -11,7 +11,7 @@ import numpy as np
 
 from sparqlink.indexes.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
 from sparqlink.indexes.index import SLACK
-from sparqlink.indexes.kernels.bits import GOLDEN, LANES, ONE, ZERO, Word, first_at_least, overlap, popcount
+from sparqlink.indexes.kernels.bits import GOLDEN, LANES, ONE, ZERO, Word, first_at_least, overlap, popcount, span
 from sparqlink.indexes.kernels.compiled import COMPARED, EFFORT, CompiledIndex, Room, Search, claim, has_room, keep
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.signatures import sweep
@@ -23,6 +23,8 @@ from sparqlink.measures.strings import SetMeasure
 _SUFFIX_PARTS = 4
 _LEAST_SUFFIX = 24
 """Shorter suffixes are merged faster than they are filtered."""
+_SHORT_LIST = 256
+"""Sweeping so few postings costs less than searching them for the right sizes."""
 _POSTING_EFFORT = 32
 
 
@@ -96,19 +98,23 @@ def _least(enough: Callable[[Array], Array], most: Array) -> Positions:
 
 @view
 def _tokens(sets: Sets, number: int) -> Array:
-    return sets.tokens[sets.starts[number] : sets.starts[number + 1]]
+    return span(sets.tokens, sets.starts[number], sets.starts[number + 1])
 
 
 @inline
-def _reachable(targets: Sets, needs: Positions, size: int, place: int) -> tuple[int, int, int, int]:
-    """The length and prefix filters: the range of targets whose first shared token can be the probe's at this place,
-    and the most tokens that one of them may lack or have besides."""
-    low, high, missing, extra = len(targets.rows), 0, 0, 0
-    for cluster, need in enumerate(needs):
-        if need <= min(size - place, targets.sizes[cluster]):
-            low, high = min(low, targets.firsts[cluster]), targets.firsts[cluster + 1]
-            missing, extra = max(missing, size - need), max(extra, targets.sizes[cluster] - need)
-    return low, high, missing, extra
+def _plan_prefix(targets: Sets, needs: Positions, size: int, plan: Array) -> int:
+    """The length and prefix filters, for probes of one size. For each place: the range of targets whose first shared
+    token can be there, and the most tokens that one of them may lack or have besides. Returns the prefix's length."""
+    for place in range(size):
+        low, high, missing, extra = len(targets.rows), 0, 0, 0
+        for cluster, need in enumerate(needs):
+            if need <= min(size - place, targets.sizes[cluster]):
+                low, high = min(low, targets.firsts[cluster]), targets.firsts[cluster + 1]
+                missing, extra = max(missing, size - need), max(extra, targets.sizes[cluster] - need)
+        if low >= high:
+            return place
+        plan[place, 0], plan[place, 1], plan[place, 2], plan[place, 3] = low, high, missing, extra
+    return size
 
 
 @inline
@@ -157,20 +163,22 @@ def _sift(
 
 @kernel
 def _propose(
-    postings: Postings, targets: Sets, probes: Sets, overlaps: Array, start: int, stop: int, room: Room
+    postings: Postings, targets: Sets, probes: Sets, overlaps: Array, plan: Array, start: int, stop: int, room: Room
 ) -> tuple[int, int]:
-    count = 0
+    count = prefix = planned_size = 0
     while start < stop and has_room(room, count):
         probe, signature, first = _tokens(probes, start), probes.signatures[start], count
         needs = overlaps[probes.clusters[start]]
-        for place, token in enumerate(probe):
+        if len(probe) != planned_size:
+            prefix, planned_size = _plan_prefix(targets, needs, len(probe), plan), len(probe)
+        for place, token in enumerate(span(probe, 0, prefix)):
             if token < 0:
                 continue
-            lowest, highest, missing, extra = _reachable(targets, needs, len(probe), place)
-            if lowest >= highest:
-                break
-            low = first_at_least(postings.targets, postings.starts[token], postings.starts[token + 1], lowest)
-            high = first_at_least(postings.targets, low, postings.starts[token + 1], highest)
+            low, high = postings.starts[token], postings.starts[token + 1]
+            if high - low > _SHORT_LIST:
+                low = first_at_least(postings.targets, low, high, plan[place, 0])
+                high = first_at_least(postings.targets, low, high, plan[place, 1])
+            missing, extra = plan[place, 2], plan[place, 3]
             swept = sweep(postings.signatures, low, high, signature, missing, extra, room, count)
             count = _sift(postings, targets, probe, signature, place, needs, room, count, swept)
         claim(room, start, first, count)
@@ -218,7 +226,8 @@ class PPJoin(CompiledIndex):
         overlaps = _least(lambda shared: self._enough(shared, sizes, targets.sizes), np.minimum(sizes, targets.sizes))
 
         def search(start: int, stop: int, room: Room) -> tuple[int, int]:
-            reached, count = _propose(self.postings, targets, probes, overlaps, start, stop, room)
+            plan = np.empty((probes.sizes[-1], 4), np.int64)
+            reached, count = _propose(self.postings, targets, probes, overlaps, plan, start, stop, room)
             count = _verify(targets, probes, overlaps, room, count)
             left, right = probes.clusters[room.left[:count]], targets.clusters[room.right[:count]]
             shared = room.value[:count]

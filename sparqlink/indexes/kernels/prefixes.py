@@ -6,15 +6,25 @@ are nested ranges, and each ring between two ranges is swept with the number of 
 """
 
 from functools import partial
+from typing import NamedTuple
 
-from sparqlink.indexes.arrays import Positions
-from sparqlink.indexes.kernels.bits import first_at_least
+from sparqlink.indexes.arrays import Array, Positions
+from sparqlink.indexes.kernels.bits import LANES, Word, first_at_least
 from sparqlink.indexes.kernels.compiled import Room, Search, claim, has_room
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.jaro import Bound, JaroIndex, least_jaro, least_matches, near_clusters
+from sparqlink.indexes.kernels.jaro import Bound, JaroIndex, least_matches, near_clusters
+from sparqlink.indexes.kernels.planes import MOST_MISSING, sweep_planes, turn
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import PREFIX, Texts, prefix_keys, text
 from sparqlink.measures import Measure, Values
+
+_LONG_RANGE = 96
+
+
+class Keyed(NamedTuple):
+    texts: Texts
+    keys: Positions
+    """See `prefix_keys`."""
 
 
 @inline
@@ -25,26 +35,45 @@ def _sharing(keys: Positions, low: int, high: int, key: int, prefix: int) -> tup
     return low, first_at_least(keys, low, high, (key >> rest) + 1 << rest)
 
 
+@inline
+def _sweep_ring(
+    targets: Texts,
+    planes: Array,
+    ring: tuple[int, int, int, int],
+    probe: Word,
+    missing: int,
+    extra: int,
+    room: Room,
+    count: int,
+) -> int:
+    for start, stop in (ring[:2], ring[2:]):
+        if stop - start > _LONG_RANGE and missing <= MOST_MISSING:
+            count = sweep_planes(planes, targets.signatures, start, stop, probe, missing, extra, room, count)
+        else:
+            count = sweep(targets.signatures, start, stop, probe, missing, extra, room, count)
+    return count
+
+
 @kernel
 def _propose(
-    targets: Texts, keys: Positions, probes: Texts, own_keys: Positions, bound: Bound, start: int, stop: int, room: Room
+    targets: Keyed, planes: Array, probes: Keyed, bound: Bound, start: int, stop: int, room: Room
 ) -> tuple[int, int]:
-    count = 0
+    texts, count = targets.texts, 0
     while start < stop and has_room(room, count):
-        length, signature, first = len(text(probes, start)), probes.signatures[start], count
-        for cluster in range(*near_clusters(bound, targets, length)):
-            other, low, high = targets.lengths[cluster], targets.firsts[cluster], targets.firsts[cluster + 1]
-            key = own_keys[start] + (other - length << 8 * PREFIX)
-            fewest, prefix = least_matches(least_jaro(bound, PREFIX), length, other), 0
-            while low < high:
-                matches = least_matches(least_jaro(bound, prefix), length, other)
-                prefix += 1
-                inner_low, inner_high = _sharing(keys, low, high, key, prefix) if matches > fewest else (high, high)
+        length, signature, first = len(text(probes.texts, start)), probes.texts.signatures[start], count
+        for cluster in range(*near_clusters(bound, texts, length)):
+            other, low, high = texts.lengths[cluster], texts.firsts[cluster], texts.firsts[cluster + 1]
+            key = probes.keys[start] + (other - length << 8 * PREFIX)
+            fewest = least_matches(bound.jaro[PREFIX], length, other)
+            for prefix in range(PREFIX + 1):
+                matches = least_matches(bound.jaro[prefix], length, other) if high - low > LANES else fewest
+                inner = _sharing(targets.keys, low, high, key, prefix + 1) if matches > fewest else (high, high)
                 if matches <= min(length, other):
-                    missing, extra = length - matches, other - matches
-                    count = sweep(targets.signatures, low, inner_low, signature, missing, extra, room, count)
-                    count = sweep(targets.signatures, inner_high, high, signature, missing, extra, room, count)
-                low, high = inner_low, inner_high
+                    ring = low, inner[0], inner[1], high
+                    count = _sweep_ring(texts, planes, ring, signature, length - matches, other - matches, room, count)
+                low, high = inner
+                if low == high:
+                    break
         claim(room, start, first, count)
         start += 1
     return start, count
@@ -56,6 +85,8 @@ class PrefixIndex(JaroIndex):
     def __init__(self, measure: Measure, values: Values, threshold: float, parameter: None) -> None:
         super().__init__(measure, values, threshold, parameter)
         self.keys = prefix_keys(self.texts.symbols, self.texts.starts)
+        self.planes = turn(self.texts.signatures)
 
     def proposer(self, probes: Texts) -> Search:
-        return partial(_propose, self.texts, self.keys, probes, prefix_keys(probes.symbols, probes.starts), self.bound)
+        keyed = Keyed(probes, prefix_keys(probes.symbols, probes.starts))
+        return partial(_propose, Keyed(self.texts, self.keys), self.planes, keyed, self.bound)

@@ -5,140 +5,28 @@ preceded by no more than i edits and holds none is preceded by exactly i, so in 
 places, and by at most k - i from where the difference in length would put it (Li, Deng, Wang and Feng, Pass-Join).
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Positions, offsets
-from sparqlink.indexes.kernels.bits import GOLDEN, LANES, ONE, ZERO, Word
-from sparqlink.indexes.kernels.compiled import Room, Search, claim, has_room
-from sparqlink.indexes.kernels.compiler import inline, kernel, view
-from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, most_allowed, near_clusters, sweep_edits
+from sparqlink.indexes.arrays import Array
+from sparqlink.indexes.kernels.bits import LANES, Word, close_lanes, low_bits, lowest_bit, prefetch, span, unsigned
+from sparqlink.indexes.kernels.compiled import EFFORT, Room, Search, claim, has_room
+from sparqlink.indexes.kernels.compiler import inline, kernel
+from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, leeway, near_clusters, sweep_edits
+from sparqlink.indexes.kernels.segment_tables import Segments, cluster_tables, extend, index_segments
 from sparqlink.indexes.kernels.texts import Texts, text
 from sparqlink.measures import Measure, Values
 
-_SAMPLE = 256
-
-# A hash table for one segment of one cluster's texts.
-TABLE = np.dtype(
-    [
-        ("start", np.int64),  # where the segment lies in a text
-        ("width", np.int64),
-        ("power", np.uint64),  # GOLDEN ** width
-        ("shift", np.int64),  # from a hash to its bucket
-        ("buckets", np.int64),  # where its part of each array of `Segments` begins
-        ("postings", np.int64),
-    ]
-)
+_LOOKUP_EFFORT = 64
+_LOOKUP = np.dtype([("start", np.int64), ("stop", np.int64), ("missing", np.int64), ("extra", np.int64)])
+"""A bucket's postings, and what the signature filter allows them."""
 
 
-class Segments(NamedTuple):
-    first_tables: Positions
-    """Of each cluster, and the end of the last. A cluster that has none is swept whole."""
-    tables: Array
-    buckets: Array
-    """Where each bucket's postings begin, counted from its table's first."""
-    targets: Array
-    signatures: Array
-    """Beside each posting, so that a bucket is filtered without touching a text."""
-
-
-def index_segments(texts: Texts, bound: Bound) -> Segments:
-    parts = np.empty(len(texts.lengths), np.int64)
-    _count_parts(texts, bound, parts)
-    sizes = np.repeat(np.diff(texts.firsts), parts)
-    bits = np.ceil(np.log2(sizes + 1)).astype(np.int64)
-    buckets, postings = offsets((1 << bits) + 2), offsets(sizes)
-    tables = np.zeros(len(sizes), TABLE)
-    tables["shift"], tables["buckets"], tables["postings"] = 64 - bits, buckets[:-1], postings[:-1]
-    segments = Segments(
-        offsets(parts),
-        tables,
-        np.zeros(buckets[-1], np.int32),
-        np.empty(postings[-1], np.int32),
-        np.zeros(postings[-1] + LANES, np.uint64),
-    )
-    _fill(segments, texts, np.empty(texts.lengths[-1] + 1), np.empty(sizes.max(initial=0), np.int32))
-    return segments
-
-
-@kernel
-def _count_parts(texts: Texts, bound: Bound, parts: Positions) -> None:
-    """Segments are of no use where one would be empty, or where sweeping the cluster costs less than the lookups."""
-    for cluster, length in enumerate(texts.lengths):
-        edits = most_allowed(bound, length)
-        size = texts.firsts[cluster + 1] - texts.firsts[cluster]
-        useful = length > edits and size > edits * edits and (length >= 2 * (edits + 1) or edits <= 3)
-        parts[cluster] = edits + 1 if useful else 0
-
-
-@inline
-def _measure_information(texts: Texts, first: int, size: int, information: Array) -> None:
-    """How much the symbols before each place tell a cluster's texts apart, judged by how often two of them agree."""
-    length, pairs = len(text(texts, first)), min(size, _SAMPLE)
-    information[: length + 1] = 0.0
-    for pair in range(pairs):
-        one = pair * size // pairs
-        a, b = text(texts, first + one), text(texts, first + (one + size // 2) % size)
-        for place in range(length):
-            information[place + 1] += a[place] == b[place]
-    for place in range(length):
-        information[place + 1] = information[place] - math.log((information[place + 1] + pairs / 16) / (1.07 * pairs))
-
-
-@inline
-def _cut(tables: Array, information: Array, length: int) -> None:
-    """Into segments that tell equally much, so that a prefix common to all is never a segment by itself."""
-    start = 0
-    for number, table in enumerate(tables):
-        stop, goal = start + 1, information[length] * (number + 1) / len(tables)
-        while stop < length - (len(tables) - 1 - number) and information[stop] + information[stop + 1] < 2 * goal:
-            stop += 1
-        table["start"], table["width"], table["power"] = start, stop - start, ONE
-        for _ in range(start, stop):
-            table["power"] *= GOLDEN
-        start = stop
-
-
-@inline
-def _extend(digest: Word, symbol: int) -> Word:
-    return (digest + np.uint64(symbol) + ONE) * GOLDEN
-
-
-@inline
-def _post(segments: Segments, table: Any, texts: Texts, first: int, size: int, homes: Array) -> None:
-    """A counting sort of one cluster by the bucket of one segment."""
-    ends = segments.buckets[table["buckets"] + 1 :]
-    for member in range(size):
-        digest = ZERO
-        for symbol in text(texts, first + member)[table["start"] : table["start"] + table["width"]]:
-            digest = _extend(digest, symbol)
-        homes[member] = digest >> table["shift"]
-        ends[homes[member] + 1] += 1
-    for bucket in range(1 << (64 - table["shift"])):
-        ends[bucket + 1] += ends[bucket]
-    for member in range(size):
-        posting = table["postings"] + ends[homes[member]]
-        ends[homes[member]] += 1
-        segments.targets[posting], segments.signatures[posting] = first + member, texts.signatures[first + member]
-
-
-@kernel
-def _fill(segments: Segments, texts: Texts, information: Array, homes: Array) -> None:
-    for cluster, length in enumerate(texts.lengths):
-        first, size = texts.firsts[cluster], texts.firsts[cluster + 1] - texts.firsts[cluster]
-        tables = cluster_tables(segments, cluster)
-        if len(tables):
-            _measure_information(texts, first, size, information)
-            _cut(tables, information, length)
-        for table in tables:
-            _post(segments, table, texts, first, size, homes)
-
-
-@view
-def cluster_tables(segments: Segments, cluster: int) -> Array:
-    return segments.tables[segments.first_tables[cluster] : segments.first_tables[cluster + 1]]
+class Scratch(NamedTuple):
+    digests: Array
+    """The hash of each prefix of the probe."""
+    lookups: Array
 
 
 @inline
@@ -149,39 +37,78 @@ def places(table: Any, number: int, length: int, edits: int, longer_by: int) -> 
 
 
 @inline
-def take_unseen(targets: Array, base: int, room: Room, count: int, swept: int) -> int:
-    """Turn the postings that a sweep left from `count` to `swept` into their targets, leaving out those seen before."""
-    for place in range(count, swept):
-        target = targets[base + room.right[place]]
-        room.right[count] = target
+def _look_up(
+    segments: Segments, tables: Array, length: int, edits: int, longer_by: int, scratch: Scratch, found: int
+) -> int:
+    """List the buckets of a cluster that the probe's substrings lead to. Reading them only once all are listed lets
+    the waits for memory overlap."""
+    for number in range(edits + 1):
+        table = tables[unsigned(number)]
+        for place in range(*places(table, number, length, edits, longer_by)):
+            before, through = scratch.digests[unsigned(place)], scratch.digests[unsigned(place + table["width"])]
+            bucket = unsigned(table["buckets"]) + (through - before * table["power"] >> table["shift"])
+            start, stop = segments.buckets[bucket], segments.buckets[bucket + unsigned(1)]
+            lookup = scratch.lookups[unsigned(found)]
+            lookup["start"], lookup["stop"] = table["postings"] + start, table["postings"] + stop
+            lookup["missing"], lookup["extra"] = leeway(edits, longer_by)
+            prefetch(segments.signatures, lookup["start"])
+            found += start < stop
+    return found
+
+
+@inline
+def _note_close(segments: Segments, lookup: Any, signature: Word, room: Room, noted: int) -> int:
+    """A `sweep` with no branch for a hit: it notes where each block with close signatures starts, and their lanes."""
+    start, stop, missing, extra = lookup["start"], lookup["stop"], lookup["missing"], lookup["extra"]
+    room.tally[EFFORT] += _LOOKUP_EFFORT + stop - start
+    while start < stop:
+        lanes = close_lanes(segments.signatures, start, signature, missing, extra) & low_bits(stop - start)
+        room.notes[unsigned(noted)] = start << LANES | np.int64(lanes)
+        noted += lanes != 0
+        start += LANES
+    return noted
+
+
+@inline
+def _take_noted(segments: Segments, room: Room, noted: int, count: int) -> int:
+    """Make candidates of the noted postings' targets, each once."""
+    for note in span(room.notes, 0, noted):
+        prefetch(segments.targets, note >> LANES)
+    done = 0
+    while done < noted:
+        note = room.notes[unsigned(done)]
+        target = unsigned(segments.targets[unsigned((note >> LANES) + lowest_bit(note))])
+        room.right[unsigned(count)] = target
         count += not room.seen[target]
         room.seen[target] = True
+        note = room.notes[unsigned(done)] = note & note - 1
+        done += note % (1 << LANES) == 0
     return count
 
 
 @kernel
 def _propose(
-    segments: Segments, targets: Texts, probes: Texts, bound: Bound, digests: Array, start: int, stop: int, room: Room
+    segments: Segments, targets: Texts, probes: Texts, bound: Bound, scratch: Scratch, start: int, stop: int, room: Room
 ) -> tuple[int, int]:
     count = 0
     while start < stop and has_room(room, count):
         probe, signature, first = text(probes, start), probes.signatures[start], count
-        for place, symbol in enumerate(probe):  # any substring's hash follows from those of two prefixes
-            digests[place + 1] = _extend(digests[place], symbol)
+        for place, symbol in enumerate(probe):
+            scratch.digests[place + 1] = extend(scratch.digests[place], symbol)
+        found = noted = 0
         for cluster in range(*near_clusters(bound, targets, len(probe))):
             length, tables = targets.lengths[cluster], cluster_tables(segments, cluster)
             edits, longer_by = allowed(bound, len(probe), length), len(probe) - length
-            if not len(tables):
+            if len(tables):
+                found = _look_up(segments, tables, len(probe), edits, longer_by, scratch, found)
+            else:
                 low, high = targets.firsts[cluster], targets.firsts[cluster + 1]
                 count = sweep_edits(targets.signatures, low, high, signature, edits, longer_by, room, count)
-            for number, table in enumerate(tables[: edits + 1]):
-                signatures = segments.signatures[table["postings"] :]
-                for place in range(*places(table, number, len(probe), edits, longer_by)):
-                    digest = digests[place + table["width"]] - digests[place] * table["power"]
-                    bucket = table["buckets"] + np.int64(digest >> table["shift"])
-                    low, high = segments.buckets[bucket], segments.buckets[bucket + 1]
-                    swept = sweep_edits(signatures, low, high, signature, edits, longer_by, room, count)
-                    count = take_unseen(segments.targets, table["postings"], room, count, swept)
+        for lookup in span(scratch.lookups, 0, found):
+            noted = _note_close(segments, lookup, signature, room, noted)
+            if noted > len(targets.rows):
+                count, noted = _take_noted(segments, room, noted, count), 0
+        count = _take_noted(segments, room, noted, count)
         claim(room, start, first, count)
         start += 1
     return start, count
@@ -195,10 +122,11 @@ class SegmentIndex(EditIndex):
     ) -> None:
         super().__init__(measure, values, threshold, parameter, signatures=signatures)
         self.segments = index_segments(self.texts, self.bound)
+        self._most_lookups = int(np.sum(np.diff(self.segments.first_tables) ** 2))
 
     def proposer(self, probes: Texts) -> Search:
         def propose(start: int, stop: int, room: Room) -> tuple[int, int]:
-            digests = np.zeros(probes.lengths[-1] + 1, np.uint64)
-            return _propose(self.segments, self.texts, probes, self.bound, digests, start, stop, room)
+            scratch = Scratch(np.zeros(probes.lengths[-1] + 1, np.uint64), np.empty(self._most_lookups + 1, _LOOKUP))
+            return _propose(self.segments, self.texts, probes, self.bound, scratch, start, stop, room)
 
         return propose

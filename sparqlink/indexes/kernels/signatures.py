@@ -10,7 +10,7 @@ import heapq
 import numpy as np
 
 from sparqlink.indexes.arrays import Array, Positions
-from sparqlink.indexes.kernels.bits import LANES, ONE, ZERO, Word, close_lanes, low_bits, lowest_bit
+from sparqlink.indexes.kernels.bits import LANES, ONE, Word, close_lanes, low_bits, lowest_bit
 from sparqlink.indexes.kernels.compiled import EFFORT, Room
 from sparqlink.indexes.kernels.compiler import inline
 
@@ -41,18 +41,6 @@ def choose_bits(symbols: Array, lengths: Positions) -> Array:
         bits.flat[feature] = 1 << bit
         heapq.heapreplace(loads, (load + shares[feature], bit))
     return bits
-
-
-@inline
-def sign(text: Array, bits: Array, counts: Positions) -> Word:
-    """`counts` is zero before and after."""
-    signature = ZERO
-    for symbol in text:
-        signature |= bits[symbol, min(counts[symbol], OCCURRENCES)]
-        counts[symbol] += 1
-    for symbol in text:
-        counts[symbol] = 0
-    return signature
 
 
 @inline

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparqlink.indexes.arrays import Array, Positions, lengths, offsets, run_starts, sort_order
-from sparqlink.indexes.kernels.bits import LANES, ONE, ZERO
+from sparqlink.indexes.kernels.bits import LANES, ONE, ZERO, prefetch, span
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
-from sparqlink.indexes.kernels.signatures import choose_bits, sign
+from sparqlink.indexes.kernels.signatures import OCCURRENCES, choose_bits
 from sparqlink.measures import Values
 
 COMMON = 128
@@ -20,6 +20,7 @@ PREFIX = 4
 """The symbols that `prefix_key` holds."""
 _SAMPLE = 1024
 _CHUNK = 4096
+_AHEAD = 8
 
 
 class Alphabet(NamedTuple):
@@ -57,11 +58,11 @@ def learn_alphabet(values: Values, signatures: bool = True) -> Alphabet:
     return Alphabet(table, bits if signatures else np.zeros_like(bits))
 
 
-def pack(values: Values, alphabet: Alphabet, by_prefix: bool = False) -> Texts:
-    """Sorted by length, and within a length by their first symbols if `by_prefix`."""
+def pack(values: Values, alphabet: Alphabet) -> Texts:
+    """Sorted by length, and within a length by their first symbols."""
     symbols, sizes = _encode(values, alphabet.common)
     starts = offsets(sizes)
-    rows = sort_order(prefix_keys(symbols, starts) if by_prefix else sizes)
+    rows = sort_order(prefix_keys(symbols, starts))
     sizes = sizes[rows]
     firsts = run_starts(sizes)
     signatures, rare = np.zeros(len(rows) + LANES, np.uint64), np.empty(len(rows), np.bool_)
@@ -97,13 +98,18 @@ def _translate(codes: Array, common: Array, symbols: Array) -> None:
 
 @kernel
 def _fill(texts: Texts, symbols: Array, starts: Positions, bits: Array, counts: Positions) -> None:
+    """Copies the texts into their order and signs them. A symbol's count in a text starts from that text's `base`,
+    which is above all earlier counts, so nothing needs clearing."""
     for number, row in enumerate(texts.rows):
-        copy, highest = text(texts, number), 0
-        for place, symbol in enumerate(symbols[starts[row] : starts[row + 1]]):
+        fetch_ahead(symbols, starts, span(texts.rows, number, len(texts.rows)))
+        copy, base, highest, signature = text(texts, number), texts.starts[number], 0, ZERO
+        for place, symbol in enumerate(span(symbols, starts[row], starts[row + 1])):
             copy[place] = symbol
             highest |= symbol
-        texts.rare[number] = highest >= COMMON
-        texts.signatures[number] = sign(copy, bits, counts)
+            earlier = max(counts[symbol] - base, 0)
+            signature |= bits[symbol, min(earlier, OCCURRENCES)]
+            counts[symbol] = base + earlier + 1
+        texts.rare[number], texts.signatures[number] = highest >= COMMON, signature
 
 
 @kernel
@@ -117,7 +123,14 @@ def _fill_prefix_keys(symbols: Array, starts: Positions, keys: Positions) -> Non
 
 @view
 def text(texts: Texts, number: Any) -> Array:
-    return texts.symbols[texts.starts[number] : texts.starts[number + 1]]
+    return span(texts.symbols, texts.starts[number], texts.starts[number + 1])
+
+
+@inline
+def fetch_ahead(symbols: Array, starts: Positions, coming: Array) -> None:
+    """Have a text that a loop will soon come to in the cache by then; and for a later one, where it starts."""
+    prefetch(symbols, starts[coming[min(_AHEAD, len(coming) - 1)]])
+    prefetch(starts, coming[min(2 * _AHEAD, len(coming) - 1)])
 
 
 @inline

@@ -114,7 +114,7 @@ def _find_runs(
     while True:
         low, high = _narrow(targets.cubes[axis], low, high, probes.cubes[axis, probe], spent, tiling, order)
         if axis == last or high - low <= tiling.short_run:
-            runs[count, 0], runs[count, 1] = low, high
+            runs[2 * count], runs[2 * count + 1] = low, high
             count += low < high
             axis -= 1
         else:
@@ -169,9 +169,9 @@ def _search(
     first, count, found = start, 0, 0
     while start < stop and has_room(room, count):
         if start == first or not _same_cube(probes, start, start - 1):
-            found = _find_runs(targets, probes, start, tiling, near.order, stack, room.runs)
+            found = _find_runs(targets, probes, start, tiling, near.order, stack, room.notes)
         for run in range(found):
-            count = _compare(targets, probes, start, room.runs[run, 0], room.runs[run, 1], near, room, count)
+            count = _compare(targets, probes, start, room.notes[2 * run], room.notes[2 * run + 1], near, room, count)
         start += 1
     return start, count
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparqlink.indexes.arrays import Array, Positions, lengths, offsets
-from sparqlink.indexes.kernels.bits import GOLDEN, ONE
+from sparqlink.indexes.kernels.bits import GOLDEN, ONE, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.texts import code_points
 from sparqlink.measures import Values
@@ -61,7 +61,7 @@ def _spells(vocabulary: Vocabulary, token: Any, word: Array, repeat: int) -> boo
         return False
     differences = 0
     for place, code in enumerate(word):
-        differences |= vocabulary.codes[token["start"] + place] ^ code
+        differences |= vocabulary.codes[unsigned(token["start"] + place)] ^ code
     return differences == 0
 
 
@@ -102,7 +102,7 @@ def _tokenize(
         empty = end - bounds[text] < q
         start, stop = _next_span(vocabulary.codes, end if empty else bounds[text], end, q)
         while start < stop:
-            slot = _slot(vocabulary, vocabulary.codes[start:stop], repeat)
+            slot = _slot(vocabulary, span(vocabulary.codes, start, stop), repeat)
             if vocabulary.slots[slot] == _FREE:
                 vocabulary.slots[slot], token = distinct, vocabulary.tokens[distinct]
                 token["start"], token["width"], token["repeat"], token["last_text"] = start, stop - start, repeat, -1

@@ -15,7 +15,7 @@ from sparqlink.indexes.arrays import Array, Positions
 from sparqlink.indexes.kernels.bits import overlap
 from sparqlink.indexes.kernels.compiled import EFFORT, OWN, Room, Search, claim, has_room
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.jaro import Bound, JaroIndex, least_jaro, least_matches, near_clusters
+from sparqlink.indexes.kernels.jaro import Bound, JaroIndex, least_matches, near_clusters
 from sparqlink.indexes.kernels.texts import PREFIX, Texts, text
 from sparqlink.measures import Measure, Values
 
@@ -140,7 +140,7 @@ def _propose(
         shortest, longest = near_clusters(bound, targets, len(probe)) if filters.range else (0, len(targets.lengths))
         for cluster in range(shortest, longest):
             length, low, high = targets.lengths[cluster], targets.firsts[cluster], targets.firsts[cluster + 1]
-            matches = least_matches(least_jaro(bound, PREFIX), len(probe), length)
+            matches = least_matches(bound.jaro[PREFIX], len(probe), length)
             room.tally[_AFTER_RANGE] += high - low
             if filters.length and matches > min(len(probe), length):
                 continue
