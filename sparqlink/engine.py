@@ -130,7 +130,7 @@ class Engine:
     ) -> str | ox.QuerySolutions:
         if not has_links(request.tree) and plan is None:
             return request.text
-        from sparqlink.sparql.execute import rewrite
+        from sparqlink.sparql.planning.execute import rewrite
 
         with self.reading(execution) as store, terminal_progress(execution):
             try:
@@ -168,7 +168,7 @@ def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, di
     request = read_request(text, update=update, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"))
     options = {**options, "prefixes": request.prefixes}
     if has_links(request.tree):
-        from sparqlink.sparql.context import with_functions
+        from sparqlink.sparql.planning.context import with_functions
 
         options = with_functions(options)
     return request, options

@@ -93,7 +93,7 @@ class Estimator:
             return float(side.arrays[condition].sum()) * other.size
         if (keys := keys_of(condition)) and all_of(*keys) == condition and all(key.same for key in keys):
             *codes, count = key_codes(keys, self._sides)
-            left, right = (np.bincount(side[side >= 0], minlength=count) for side in codes)  # type: ignore[index]
+            left, right = (np.bincount(side[side >= 0], minlength=count) for side in codes)
             return float(left @ right)
         return self.possible * self._share(self._evaluator.holds(condition, self._sample))
 

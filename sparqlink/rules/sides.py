@@ -26,7 +26,7 @@ class Groups(NamedTuple):
     starts: Positions
 
     def sizes(self, codes: Array) -> Positions:
-        return self.starts[codes + 1] - self.starts[codes]
+        return np.asarray(self.starts[codes + 1] - self.starts[codes])
 
 
 def group_rows(codes: Array, count: int) -> Groups:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from sparqlink.sparql.tables import Table
+    from sparqlink.sparql.planning.tables import Table
 
 CACHE_BYTES = 1_000_000_000
 _MAX_SIDES = 64
@@ -43,7 +43,7 @@ class SideCache:
             self._kept.move_to_end(key)
 
     def trim(self) -> None:
-        """Drop what is stale, then the least recently used. Sides grow as indexes are built, so this follows a query."""
+        """Drop what is stale, then the least recently used. Sides grow with their indexes, so this follows a query."""
         with self._lock:
             room = self._budget
             for age, (key, kept) in enumerate(reversed(list(self._kept.items()))):

@@ -7,8 +7,8 @@ from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.measures import HELPERS, MEASURES, Measure, number
 from sparqlink.prefixes import LINK
 from sparqlink.sparql.request import Request
-from sparqlink.sparql.scope import fact, kinds, mentioned, repeatable
-from sparqlink.sparql.tree import Node, brief, position
+from sparqlink.sparql.syntax.scope import fact, kinds, mentioned, repeatable
+from sparqlink.sparql.syntax.tree import Node, brief, position
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 from sparqlink.prefixes import LINK
-from sparqlink.sparql import footprint
-from sparqlink.sparql.parse import UPDATES
 from sparqlink.sparql.request import Request, read_request
-from sparqlink.sparql.scanner import Scanner
-from sparqlink.sparql.scope import possible, repeatable
-from sparqlink.sparql.tree import Node, bare
+from sparqlink.sparql.syntax import footprint
+from sparqlink.sparql.syntax.parse import UPDATES
+from sparqlink.sparql.syntax.scanner import Scanner
+from sparqlink.sparql.syntax.scope import possible, repeatable
+from sparqlink.sparql.syntax.tree import Node, bare
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import pyoxigraph as ox
 
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.prefixes import LINK, PREFIXES
-from sparqlink.sparql.parse import parse
-from sparqlink.sparql.scope import fact
-from sparqlink.sparql.tree import Node, position
+from sparqlink.sparql.syntax.parse import parse
+from sparqlink.sparql.syntax.scope import fact
+from sparqlink.sparql.syntax.tree import Node, position
 
 _REMEMBERED_CHARACTERS = 20_000
 
@@ -70,7 +70,7 @@ def check_syntax(request: Request, options: Mapping[str, Any]) -> None:
     settings: dict[str, Any] = {"prefixes": request.prefixes, "base_iri": request.base_iri}
     settings["custom_aggregate_functions"] = options.get("custom_aggregate_functions")
     if request.tree.first("query"):
-        absent = {ox.Variable(unused_name(request.text)): ox.Literal("")}
+        absent: Any = {ox.Variable(unused_name(request.text)): ox.Literal("")}
         with syntax_errors(), suppress(RuntimeError):  # the variable to substitute does not exist
             empty_store().query(request.text, substitutions=absent, **settings)
         return

@@ -6,7 +6,7 @@ import pyoxigraph as ox
 
 from sparqlink.errors import QueryError
 from sparqlink.sparql.request import Request
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax.tree import Node
 
 
 def with_using(request: Request, default: Sequence[str], named: Sequence[str]) -> str:

@@ -11,8 +11,8 @@ spelled out and blank nodes become variables, so that new variables stay hidden.
 from collections.abc import Callable
 
 from sparqlink.sparql.request import has_links, now
-from sparqlink.sparql.scope import STEPS, kinds, mentioned, possible, union, volatile
-from sparqlink.sparql.tree import Node, bind, brackets, group, projection, variable
+from sparqlink.sparql.syntax.scope import STEPS, kinds, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.tree import Node, bind, brackets, group, projection, variable
 
 _HOISTED = ("call", "builtin", "arithmetic", "brackets", "exists")
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.sparql.context import Context
+from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.planning.splice import only_table, spell_out, table_node
+from sparqlink.sparql.planning.tables import Table
 from sparqlink.sparql.request import empty_store
-from sparqlink.sparql.scope import kinds, possible
-from sparqlink.sparql.splice import only_table, spell_out, table_node
-from sparqlink.sparql.tables import Table
-from sparqlink.sparql.tree import Node, bare
+from sparqlink.sparql.syntax.scope import kinds, possible
+from sparqlink.sparql.syntax.tree import Node, bare
 
 _BATCH = 50_000
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from sparqlink.errors import LimitError, QueryError
-from sparqlink.sparql.tree import Node, position
+from sparqlink.sparql.syntax.tree import Node, position
 
 MAX_CHARACTERS = 64_000_000
 MAX_NESTING = 64

@@ -12,14 +12,14 @@ import pyoxigraph as ox
 from sparqlink.errors import LimitError
 from sparqlink.execution import MAX_PAIRS, Execution
 from sparqlink.measures import custom_functions
-from sparqlink.sparql import footprint
 from sparqlink.sparql.cache import SideCache
+from sparqlink.sparql.planning.splice import BLANK, parse_term, spell_out
+from sparqlink.sparql.planning.tables import Table
 from sparqlink.sparql.report import Plan
 from sparqlink.sparql.request import Request, unused_name
-from sparqlink.sparql.scope import Names, kinds, repeatable
-from sparqlink.sparql.splice import BLANK, parse_term, spell_out
-from sparqlink.sparql.tables import Table
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax import footprint
+from sparqlink.sparql.syntax.scope import Names, kinds, repeatable
+from sparqlink.sparql.syntax.tree import Node
 
 _DATASET_OPTIONS = ("use_default_graph_as_union", "default_graph", "named_graphs")
 _MAX_SIDE_ROWS = 2 * MAX_PAIRS

@@ -8,8 +8,8 @@ import numpy as np
 from sparqlink.measures.literals import number
 from sparqlink.rules.sides import Coded, Side, Sides
 from sparqlink.rules.tree import Atom, Key, Leaf, Test, Value
-from sparqlink.sparql.keys import key_codes
-from sparqlink.sparql.tables import Table, literals
+from sparqlink.sparql.planning.keys import key_codes
+from sparqlink.sparql.planning.tables import Table, literals
 
 _HUGE = 1e30
 

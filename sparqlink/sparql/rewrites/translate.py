@@ -32,9 +32,9 @@ from sparqlink.rules.tree import (
 )
 from sparqlink.sparql.calls import Call, as_call, calls_in, is_constant, link_name
 from sparqlink.sparql.request import Request
-from sparqlink.sparql.scope import mentioned, volatile
-from sparqlink.sparql.split import Split
-from sparqlink.sparql.tree import Node, bare, brief
+from sparqlink.sparql.rewrites.split import Split
+from sparqlink.sparql.syntax.scope import mentioned, volatile
+from sparqlink.sparql.syntax.tree import Node, bare, brief
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
 _MAX_STEPS = 1_000
@@ -182,7 +182,7 @@ class Translator:
 
     def measured(self, call: Call) -> Typed | None:
         atom = self._atom(call)
-        return atom and Typed(atom, Type.INTEGER if call.measure.integer else Type.DOUBLE)
+        return None if atom is None else Typed(atom, Type.INTEGER if call.measure.integer else Type.DOUBLE)
 
     def _atom(self, call: Call) -> Atom | None:
         if volatile(call.node) or (call.parameter and not is_constant(call.parameter)):

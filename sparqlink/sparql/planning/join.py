@@ -1,7 +1,9 @@
 """One join: read the two sides of a link condition, find their pairs, and put a table in place of both.
 
-{ ?s :name ?a . ?t :name ?b  BIND(link:jaro(?a, ?b) AS ?score)  FILTER(?score >= 0.9 && STR(?s) < STR(?t)) }
-{ VALUES (?s ?t ?score) { ... }  FILTER(STR(?s) < STR(?t)) }
+Before and after:
+
+    { ?s :name ?a . ?t :name ?b  BIND(link:jaro(?a, ?b) AS ?score)  FILTER(?score >= 0.9 && STR(?s) < STR(?t)) }
+    { VALUES (?s ?t ?score) { ... }  FILTER(STR(?s) < STR(?t)) }
 """
 
 import time
@@ -15,22 +17,22 @@ from sparqlink.rules.evaluate import Evaluator, Pairs
 from sparqlink.rules.plan import Estimator, Strategy, plan_join
 from sparqlink.rules.run import Tally, run_join
 from sparqlink.rules.sides import Sides
-from sparqlink.rules.tree import ALWAYS, LEFT, RIGHT, Condition, Key, Leaf, Probe, Test, all_of, any_of, leaves
+from sparqlink.rules.tree import ALWAYS, LEFT, RIGHT, Atom, Condition, Key, Leaf, Test, all_of, any_of, leaves
 from sparqlink.sparql.calls import calls_in
-from sparqlink.sparql.context import Context
-from sparqlink.sparql.describe import describe
-from sparqlink.sparql.flatten import Flat
-from sparqlink.sparql.inline import drop_unused_binds, inline
-from sparqlink.sparql.inputs import read_inputs
-from sparqlink.sparql.precompute import Precomputed
+from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.planning.describe import describe, describe_side
+from sparqlink.sparql.planning.inputs import read_inputs
+from sparqlink.sparql.planning.splice import table_node
+from sparqlink.sparql.planning.tables import Column, Table
+from sparqlink.sparql.planning.unindexed import admit_unindexed
 from sparqlink.sparql.report import JoinReport, SideReport
-from sparqlink.sparql.scope import Names, certain, mentioned, possible, union
-from sparqlink.sparql.splice import table_node
-from sparqlink.sparql.split import Split
-from sparqlink.sparql.tables import Column, Table
-from sparqlink.sparql.translate import Translated, Translator
-from sparqlink.sparql.tree import Node, bind, brief
-from sparqlink.sparql.unindexed import admit_unindexed
+from sparqlink.sparql.rewrites.flatten import Flat
+from sparqlink.sparql.rewrites.inline import drop_unused_binds, inline
+from sparqlink.sparql.rewrites.precompute import Precomputed
+from sparqlink.sparql.rewrites.split import Split
+from sparqlink.sparql.rewrites.translate import Translated, Translator
+from sparqlink.sparql.syntax.scope import Names, certain, mentioned, possible, union
+from sparqlink.sparql.syntax.tree import Node, bind
 
 Read = Callable[[Node, Names], tuple[Table, bool]]
 """Gives the rows of a group, planning it in turn."""
@@ -41,13 +43,11 @@ _FEW_PAIRS_A_ROW = 10
 class Join:
     """Made from the text alone; `run` reads the store."""
 
-    def __init__(self, context: Context, flat: Flat, split: Split, defined: dict[str, Node]) -> None:
-        self.context, self.split = context, split
-        rest = union(possible, split.rest)
-        self.defined = {
-            name: expression for name, expression in defined.items() if name in rest or calls_in(expression)
-        }
-        self.translator = Translator(split, context.request, context.prefix)
+    def __init__(self, context: Context, flat: Flat, lead: Node, split: Split, defined: dict[str, Node]) -> None:
+        """`lead` is the condition that the sides were parted for."""
+        self.context, self.lead, self.split = context, lead, split
+        self.defined = defined
+        self.translator = Translator(split, context.request, context.fresh())
         self.own: tuple[list[Node], list[Node]] = ([], [])
         self.across: dict[Node, Translated] = {}
         self.calls: dict[Node, set[int]] = {}
@@ -60,15 +60,13 @@ class Join:
                 self.calls[condition] = {call.node.start for call in calls_in(expression, ("exists",))}
         self.shared = union(possible, split.sides[LEFT]) & union(possible, split.sides[RIGHT])
         self.rule = all_of(*(translated.condition for translated in self.across.values()))
-        self.lead = flat.conditions[0]
 
     @property
     def indexable(self) -> bool:
-        return necessary(self.rule, None) != ALWAYS
+        return self.serves_lead and necessary(self.rule, None) != ALWAYS
 
     @property
     def serves_lead(self) -> bool:
-        """Whether the rule says anything about the condition that the sides were parted for."""
         return self.lead in self.across and self.across[self.lead].condition != ALWAYS
 
     def run(self, read: Read, needed: Names) -> Flat | None:
@@ -94,6 +92,7 @@ class Join:
         strategy = plan_join(rule, inputs.sides, context.execution.index)
         if not self._admit(strategy, inputs.sides, report, bool(inexact)):
             return None
+        context.settled |= after.calls
         rows = self._find(strategy, inputs.sides, report)
         conditions = dict(zip((*inexact, *keyed), most.conditions, strict=True))
         rest = drop_unused_binds(Flat(most.elements, tuple(conditions[c] for c in (*inexact, *undecided))), needed)
@@ -108,7 +107,7 @@ class Join:
         binds = [bind(expressions[name], name) for name in sorted(columns & expressions.keys())]
         group = Flat((*elements, *binds), tuple(self.own[side])).group()
         table, reused = read(group, (needed | columns) & possible(group))
-        text = brief(Flat(elements, tuple(self.own[side])).group(), 120) if elements else "a constant"
+        text = describe_side(Flat(elements, tuple(self.own[side])))
         if not table.size and not self.context.blocked and not any(e.kind == "table" for e in elements):
             self.context.execution.warn(f"line {self.context.request.line(self.lead)}: nothing matches the side {text}")
         return table, SideReport(text, table.size, time.perf_counter() - started, reused)
@@ -132,9 +131,9 @@ class Join:
         """Warn of a condition that no index serves, or refuse it; and tell whether to run the join here."""
         context = self.context
         served = [condition for condition, translated in self.across.items() if translated.condition != ALWAYS]
-        calls = set().union(*(self.calls[condition] for condition in served))
+        calls = set().union(*(self.calls.get(condition, ()) for condition in (self.lead, *served)))
         context.settled |= calls | {self.lead.start}
-        if not context.blocked and (not calls or any(isinstance(leaf, Probe) for leaf in _needs(strategy.needs))):
+        if not context.blocked and (not calls or any(isinstance(leaf, Atom) for leaf in leaves(strategy.needs))):
             return True
         pairs = int(
             sum(map(Estimator(sides).pairs, (all_of(*strategy.keys),) if context.blocked else strategy.drivers))
@@ -190,13 +189,10 @@ def _conditions(operation: Node) -> set[int]:
     return {call.node.start for node in operation.walk() if node.kind in ("filter", "bind") for call in calls_in(node)}
 
 
-def _needs(condition: Condition) -> list[Condition]:
-    return [leaf for part in condition.parts for leaf in _needs(part)] if hasattr(condition, "parts") else [condition]
-
-
 def _columns(leaf: Leaf, side: int) -> tuple[str, ...]:
-    if isinstance(leaf, Key):
-        return (leaf.columns[side],)
-    if hasattr(leaf, "columns"):
-        return leaf.columns[side]
+    match leaf:
+        case Key():
+            return (leaf.columns[side],)
+        case Atom():
+            return leaf.columns[side]
     return (leaf.column,) if leaf.side == side else ()

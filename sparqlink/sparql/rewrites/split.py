@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from sparqlink.sparql.scope import NONE, STEPS, Names, certain, fact, mentioned, possible, union, volatile
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax.scope import NONE, STEPS, Names, certain, fact, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.tree import Node
 
 Halves = tuple[Names, Names]
 """The variables of the first and the second half of a call's arguments."""
@@ -28,24 +28,29 @@ class Split:
         return union(possible, (*self.sides[1 - side], *self.rest)) - union(certain, self.sides[side])
 
 
-def split(elements: Sequence[Node], halves: Sequence[Halves], others: Sequence[Halves], used: Names) -> Split | None:
-    """Sides for the first of `halves`, which belong to one condition that mentions `used`.
+def split(elements: Sequence[Node], halves: Sequence[Halves], used: Names, defined: Names) -> Split | None:
+    """Sides for the first of `halves`, which comes from a condition that mentions `used`; the others are hints.
 
-    `others` are those of the other conditions. A half without variables, a constant, gets a side without elements.
+    A half without variables, a constant, gets a side without elements. BINDs of `defined` variables stay in the rest.
     """
     clusters = _Clusters(elements)
-    for pair in (*halves, *others):
+    for pair in halves:
         clusters.seed(pair)
     seeds = [clusters.sources(half) for half in halves[0]]
     if not any(seeds) or (all(seeds) and clusters.owner[seeds[0][0]] == clusters.owner[seeds[1][0]]):
         return None
-    clusters.grow()
-    clusters.absorb({clusters.owner[seed[0]] for seed in seeds if seed}, clusters.sources(used))
+    sources = clusters.sources(used)
+    # A lookup finds few rows, so what only adorns them is cheaper afterwards.
+    late = [e for e in elements if e.kind == "bind" and (possible(e) <= defined or not all(seeds))]
+    clusters.grow([i for i, element in enumerate(elements) if i in sources or not (element in late or _open(element))])
+    clusters.absorb({clusters.owner[seed[0]] for seed in seeds if seed}, sources)
     owners = [clusters.owner[seed[0]] if seed else -1 for seed in seeds]
     wanted = [owners.index(owner) if (owner := clusters.owner.get(i)) in owners else None for i in range(len(elements))]
-    for i in clusters.sources(used):  # a threshold from VALUES belongs to neither side, and may join either
-        if wanted[i] is None and elements[i].kind in ("values", "table"):
+    for i, element in enumerate(elements):
+        if wanted[i] is None and i in sources and _is_short_list(element):  # as a threshold, which may join either
             wanted[i] = 0
+        elif element.kind in STEPS and volatile(element):  # it can only stay with all that comes before it
+            wanted[i] = wanted[0] if i else 0
     found = _arrange(elements, wanted)
     return found if all(len(components([e for e in side if _reads(e)], side)) <= 1 for side in found.sides) else None
 
@@ -63,8 +68,12 @@ def components(seeds: Sequence[Node], elements: Sequence[Node]) -> list[list[Nod
     return found
 
 
+def _is_short_list(element: Node) -> bool:
+    return element.value.size < 20 if element.kind == "table" else element.kind == "values" and len(str(element)) < 200
+
+
 def _reads(element: Node) -> bool:
-    return element.kind not in ("values", "table", *STEPS)
+    return element.kind not in STEPS and not _is_short_list(element)
 
 
 @fact
@@ -88,16 +97,18 @@ class _Clusters:
         self.owner: dict[int, int] = {}
         self.apart: list[tuple[int, int]] = []
 
-    def sources(self, names: Names, before: int | None = None) -> list[int]:
-        """The elements that the variables get their values from."""
+    def sources(self, names: Names) -> list[int]:
+        """The elements that the variables get their values from, through any BINDs."""
         found: list[int] = []
-        for name in sorted(names):
-            binders = [i for i, element in enumerate(self.elements[:before]) if name in possible(element)]
+        pending = sorted(names, reverse=True)
+        while pending:
+            name = pending.pop()
+            binders = [i for i, element in enumerate(self.elements) if name in possible(element)]
             for i in [i for i in binders if name in certain(self.elements[i])][:1] or binders:
-                found.append(i)
-                if self.elements[i].kind == "bind" and (before is None or len(found) < 4):
-                    found += self.sources(mentioned(self.elements[i].children[0]), i)
-        return list(dict.fromkeys(found))
+                if i not in found:
+                    found.append(i)
+                    pending += sorted(mentioned(self.elements[i])) if self.elements[i].kind == "bind" else []
+        return found
 
     def seed(self, halves: Halves) -> None:
         left, right = map(self.sources, halves)
@@ -108,28 +119,27 @@ class _Clusters:
         if left and right and self.owner[left[0]] != self.owner[right[0]]:
             self.apart.append((left[0], right[0]))
 
-    def grow(self) -> None:
+    def grow(self, free: list[int]) -> None:
         """Take in neighbours ring by ring, by subjects before other variables, so that sides meet half way."""
-        for i, j in combinations(list(self.owner), 2):
+        seeds = list(self.owner)
+        for i, j in combinations(seeds, 2):
             if _subjects(self.elements[i]) & _subjects(self.elements[j]):
                 self._merge(i, j)
-        while ties := list(self._free_ties()):
-            strongest = min(ties)[0]
-            for strength, _, i, neighbour in sorted(ties):
-                if strength == strongest:
+        while ties := sorted(self._ties_to_clusters(free)):
+            for weak, _, i, neighbour in ties:
+                if weak == ties[0][0]:
                     self.owner.setdefault(i, self.owner[neighbour])
+        joined = [i for i in self.owner if i in seeds or self.elements[i].kind not in STEPS]
         for name in sorted(union(_ties, self.elements)):
-            sharing = {owner: i for i, owner in self.owner.items() if name in _ties(self.elements[i])}
+            sharing = {self.owner[i]: i for i in joined if name in _ties(self.elements[i])}
             if len(sharing) == 2:  # as a resource and its address; three would be sides with a common key
                 self._merge(*sharing.values())
 
-    def _free_ties(self) -> Iterator[tuple[int, bool, int, int]]:
-        for i, element in enumerate(self.elements):
-            if i in self.owner or (element.kind == "pattern" and element.all("verb")[:1] and _open(element)):
-                continue
-            for j in self.owner:
-                if shared := _ties(element) & _ties(self.elements[j]):
-                    own = bool(shared & _subjects(element))
+    def _ties_to_clusters(self, free: list[int]) -> Iterator[tuple[bool, bool, int, int]]:
+        for i in free:
+            for j in () if i in self.owner else self.owner:
+                if shared := _ties(self.elements[i]) & _ties(self.elements[j]):
+                    own = bool(shared & _subjects(self.elements[i]))
                     yield not (own or shared & _subjects(self.elements[j])), not own, i, j
 
     def absorb(self, sides: set[int], wanted: list[int]) -> None:
@@ -148,16 +158,16 @@ class _Clusters:
             self.owner = {i: self.owner[kept] if owner in both else owner for i, owner in self.owner.items()}
 
 
-def _open(pattern: Node) -> bool:
+def _open(element: Node) -> bool:
     """`?t ?p ?o` restricts nothing and multiplies the rows, so it is better matched after the join."""
-    return all(node.children[0].kind == "var" for node in pattern.all("verb", "object"))
+    return [node.children[0].kind for node in element.all("verb", "object")] == ["var", "var"]
 
 
 def _arrange(elements: Sequence[Node], wanted: list[int | None]) -> Split:
     sides: tuple[list[Node], list[Node]] = ([], [])
     rest: list[Node] = []
-    frozen, barred = False, NONE
-    """Variables that no later element may bind ahead of a step in the rest; and whether none may pass it at all."""
+    barred = NONE  # what no later element may bind, if it is to pass the steps in the rest
+    frozen = False  # whether none may pass them at all
     for place, (element, side) in enumerate(zip(elements, wanted, strict=True)):
         movable = side is not None and not frozen and not possible(element) & barred
         if movable and side is not None and element.kind in STEPS:

@@ -117,7 +117,7 @@ def conjuncts(condition: Node) -> list[Node]:
     )
 
 
-def brief(node: Node, width: int = 90) -> str:
+def brief(node: Node | str, width: int = 90) -> str:
     """A node's text on one line, for a message."""
     text = " ".join(str(node).split())
     return text if len(text) <= width else f"{text[: width - 3]}..."

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparqlink.sparql import correlated
 from sparqlink.sparql.calls import calls_in
-from sparqlink.sparql.context import Context
-from sparqlink.sparql.flatten import Flat, flatten, push_conditions, split_filters
-from sparqlink.sparql.inline import definitions, inline
-from sparqlink.sparql.join import Join
-from sparqlink.sparql.normalize import normalize
+from sparqlink.sparql.planning import correlated
+from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.planning.join import Join
+from sparqlink.sparql.planning.splice import only_table, table_node
+from sparqlink.sparql.planning.tables import Column, Table
+from sparqlink.sparql.planning.unindexed import check_leftovers
 from sparqlink.sparql.request import has_links, spell_term
-from sparqlink.sparql.scope import NONE, Names, certain, joins_like, kinds, mentioned, possible, union, volatile
-from sparqlink.sparql.splice import only_table, table_node
-from sparqlink.sparql.split import Halves, split
-from sparqlink.sparql.tables import Column, Table
-from sparqlink.sparql.tree import Node, brackets, filter_by, group, variable
-from sparqlink.sparql.unindexed import check_leftovers
+from sparqlink.sparql.rewrites.flatten import Flat, flatten, push_conditions, split_filters
+from sparqlink.sparql.rewrites.inline import definitions, inline
+from sparqlink.sparql.rewrites.normalize import normalize
+from sparqlink.sparql.rewrites.split import Halves, split
+from sparqlink.sparql.syntax.scope import NONE, Names, certain, joins_like, kinds, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.tree import Node, brackets, filter_by, group, variable
 
 
 def plan(context: Context) -> Node:
@@ -36,7 +36,7 @@ def plan(context: Context) -> Node:
         context.blocked = "a SERVICE is named by a variable"
     if context.operation.value == "select" and not possible(context.operation):
         context.blocked = "the query selects no variable"
-    planned = _Planner(context).query(operation)
+    planned = _Planner(context).query(operation, frozenset(name.value for name in given or ()))
     check_leftovers(context, planned)
     return planned if "table" in kinds(planned) and not context.blocked else context.operation
 
@@ -45,18 +45,14 @@ class _Planner:
     def __init__(self, context: Context) -> None:
         self.context = context
 
-    def query(self, query: Node) -> Node:
+    def query(self, query: Node, given: Names = NONE) -> Node:
         where = query.first("group")
         assert where is not None
         clauses = [child for child in query.children if child is not where]
-        counts_all = any(
-            node.kind == "aggregate" and "DISTINCT" in str(node).upper() and not node.children
-            for c in clauses
-            for node in c.walk()
-        )
+        counts_all = any(_counts_rows(node) for clause in clauses for node in clause.walk())
         describes_all = query.value == "describe" and not query.all("var", "iri")
         needed = possible(where) if counts_all or describes_all else union(mentioned, clauses)
-        return query.swap(where, self.group(where, needed))
+        return query.swap(where, self.group(where, needed | given))
 
     def read(self, node: Node, names: Names) -> tuple[Table, bool]:
         planned = self.group(node, names)
@@ -106,23 +102,21 @@ class _Planner:
         defined = definitions(flat.elements)
         bound = union(possible, flat.elements)
         wanted = {c: list(self._halves(inline(c, defined), flat.elements, bound)) for c in flat.conditions}
-        joins = []
         for two_sided in (True, False):
             fitting = {c: [pair for pair in halves if all(pair) == two_sided] for c, halves in wanted.items()}
+            hints = [pair for pairs in fitting.values() for pair in pairs]
+            slow = []
             for condition, halves in fitting.items():
-                others = [pair for other, pairs in fitting.items() if other is not condition for pair in pairs]
                 used = mentioned(inline(condition, defined)) & bound
-                if halves and (sides := split(flat.elements, halves, others, used)):
-                    led = Flat(
-                        flat.elements, (condition, *(other for other in flat.conditions if other is not condition))
-                    )
-                    joins.append(Join(self.context, led, sides, defined))
-                    if joins[-1].indexable and joins[-1].serves_lead and (done := joins.pop().run(self.read, needed)):
+                if halves and (sides := split(flat.elements, [*halves, *hints], used, frozenset(defined))):
+                    join = Join(self.context, flat, condition, sides, defined)
+                    if not join.indexable:
+                        slow.append(join)
+                    elif done := join.run(self.read, needed):
                         return done
-            for join in joins:
-                if join.serves_lead and (done := join.run(self.read, needed)):
+            for join in slow:
+                if (join.serves_lead or join.shared) and (done := join.run(self.read, needed)):
                     return done
-            joins.clear()
         return None
 
     def _halves(self, condition: Node, elements: tuple[Node, ...], bound: Names) -> Iterator[Halves]:
@@ -192,6 +186,11 @@ class _Planner:
 
     def _decline(self, node: Node, reason: str) -> None:
         self.context.reasons.update((call.node.start, reason) for call in calls_in(node))
+
+
+def _counts_rows(node: Node) -> bool:
+    """COUNT(DISTINCT *) looks at every variable."""
+    return node.kind == "aggregate" and not node.children and "DISTINCT" in str(node).upper()
 
 
 def _compares(node: Node) -> bool:

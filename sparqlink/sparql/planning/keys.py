@@ -9,7 +9,7 @@ import numpy as np
 from sparqlink.indexes.arrays import Array
 from sparqlink.prefixes import XSD
 from sparqlink.rules.tree import Key
-from sparqlink.sparql.tables import Table, literals
+from sparqlink.sparql.planning.tables import Table, literals
 
 _TEMPORAL = {XSD + name for name in ("dateTime", "date", "time", "gYear", "gYearMonth", "gMonth", "gMonthDay", "gDay")}
 _NUMERIC = {XSD + name for name in ("integer", "decimal", "double", "float")}
@@ -44,9 +44,9 @@ def key_codes(key: Key, tables: tuple[Table, Table]) -> KeyCodes:
     if key.identical or (left.plain and right.plain):
         # Only the smaller side is renumbered, so that a lookup costs nothing for each row of the larger.
         order = slice(None, None, 1 if len(left.terms) <= len(right.terms) else -1)
-        small, large = (left, right)[order]
+        small, large = [left, right][order]
         renumbered = [large.numbers.get(term, len(large.terms)) for term in small.terms]
-        a, b = (_recode(small.codes, renumbered), large.codes)[order]
+        a, b = [_recode(small.codes, renumbered), large.codes][order]
         return KeyCodes((a, b), large.terms, True)
     if not key.same:
         return KeyCodes((np.where(left.codes < 0, -1, 0), np.where(right.codes < 0, -1, 1)), None, False)

@@ -1,11 +1,19 @@
 """A join's strategy in words, for `explain`."""
 
+from itertools import groupby
+
+import numpy as np
+
 from sparqlink.execution import Execution
 from sparqlink.rules.plan import Estimator, Strategy, keys_of
 from sparqlink.rules.run import Tally, index_for
 from sparqlink.rules.sides import Sides
 from sparqlink.rules.tree import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Test, leaves
 from sparqlink.sparql.report import JoinReport
+from sparqlink.sparql.rewrites.flatten import Flat
+from sparqlink.sparql.syntax.tree import Node, brief
+
+_SAMPLE = 500
 
 
 def describe(strategy: Strategy, sides: Sides, tally: Tally, execution: Execution, report: JoinReport) -> None:
@@ -17,7 +25,12 @@ def describe(strategy: Strategy, sides: Sides, tally: Tally, execution: Executio
             names.append("hash" if keys_of(driver) else "none")
         report.steps.append(f"drive  {_words(driver)}, index {names[-1]}")
     report.index = ", ".join(dict.fromkeys(names))
-    report.estimated = int(sum(map(estimator.pairs, strategy.drivers)))
+    report.estimated = round(
+        sum(
+            _sample_search(d, sides, execution) if isinstance(d, Probe) else estimator.pairs(d)
+            for d in strategy.drivers
+        )
+    )
     if not strategy.drivers:
         report.steps.append("drive  nothing: no pair can meet the condition")
     if strategy.keys:
@@ -30,6 +43,34 @@ def describe(strategy: Strategy, sides: Sides, tally: Tally, execution: Executio
     for leaf in dict.fromkeys(leaves(strategy.rule)):
         if isinstance(leaf, Atom) and leaf not in bounded:
             report.steps.append(f"check  {leaf.text}, on the candidates: the rule sets it no threshold for an index")
+
+
+def describe_side(side: Flat) -> str:
+    """Neighbouring patterns of one graph are shown together again."""
+    parts = []
+    for graph, elements in groupby(side.elements, lambda element: str(element.first("graph_name") or "")):
+        text = " ".join(map(_element_words, elements))
+        parts.append(f"GRAPH {graph} {{ {text.removesuffix(' .')} }}" if graph else text)
+    parts += [f"FILTER({condition})" for condition in side.conditions]
+    return brief(" ".join(parts).removesuffix(" ."), 160) if side.elements else "a constant"
+
+
+def _element_words(element: Node) -> str:
+    if element.kind == "table":
+        return f"[{element.value.size:,} rows found before]"
+    if element.kind == "pattern":
+        return " ".join(str(child) for child in element.children if child.kind != "graph_name") + " ."
+    return str(element)
+
+
+def _sample_search(probe: Probe, sides: Sides, execution: Execution) -> float:
+    """The pairs of rows that a probe should find, going by a search for some of the values."""
+    columns = [side.coded[probe.atom] for side in sides]
+    sought, indexed = sorted(columns, key=lambda column: len(column.values))
+    chosen = np.arange(0, len(sought.values), len(sought.values) // _SAMPLE + 1)
+    batches = index_for(probe, sides, execution).search(sought.values[chosen], threads=1)
+    found = sum(int(sought.groups.sizes(chosen[b.left]) @ indexed.groups.sizes(b.right)) for b in batches)
+    return found * len(sought.values) / max(1, len(chosen))
 
 
 def _words(condition: Condition) -> str:

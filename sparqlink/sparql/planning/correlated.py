@@ -9,13 +9,13 @@ import numpy as np
 from sparqlink.indexes.arrays import Array, ranges
 from sparqlink.rules.run import too_many_results
 from sparqlink.rules.sides import group_rows
-from sparqlink.sparql.context import Context
-from sparqlink.sparql.flatten import flatten, split_filters
-from sparqlink.sparql.join import Read
-from sparqlink.sparql.scope import NONE, Names, mentioned, possible
-from sparqlink.sparql.splice import table_node
-from sparqlink.sparql.tables import Column, Table
-from sparqlink.sparql.tree import Node, filter_by, group
+from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.planning.join import Read
+from sparqlink.sparql.planning.splice import table_node
+from sparqlink.sparql.planning.tables import Column, Table
+from sparqlink.sparql.rewrites.flatten import flatten, split_filters
+from sparqlink.sparql.syntax.scope import NONE, Names, mentioned, possible
+from sparqlink.sparql.syntax.tree import Node, filter_by, group
 
 
 def left_join(context: Context, read: Read, outer: Table, optional: Node, needed: Names) -> Table:

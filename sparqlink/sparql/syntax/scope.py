@@ -5,7 +5,7 @@ from functools import wraps
 from typing import TypeVar, cast
 
 from sparqlink.prefixes import LINK, XSD
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax.tree import Node
 
 Names = frozenset[str]
 NONE: Names = frozenset()

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from sparqlink.sparql.parse_triples import TriplesParser
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax.tree import Node
+from sparqlink.sparql.syntax.triples import TriplesParser
 
 AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG", "SAMPLE", "GROUP_CONCAT")
 MAX_REPARSED = 20

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from sparqlink.sparql.request import has_links
-from sparqlink.sparql.scope import blind_to, certain, kinds, mentioned, possible, union, volatile
-from sparqlink.sparql.tree import Node, bare, brackets, conjuncts, filter_by, group
+from sparqlink.sparql.syntax.scope import blind_to, certain, kinds, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.tree import Node, bare, brackets, conjuncts, filter_by, group
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """See through BIND: `BIND(link:trigram(?a, ?b) AS ?score) FILTER(?score >= 0.6)` is a condition on ?a and ?b."""
 
 from sparqlink.sparql.calls import calls_in, is_constant
-from sparqlink.sparql.flatten import Flat
-from sparqlink.sparql.scope import Names, certain, fact, kinds, mentioned, possible, union, volatile
-from sparqlink.sparql.tree import Node, brackets
+from sparqlink.sparql.rewrites.flatten import Flat
+from sparqlink.sparql.syntax.scope import Names, certain, fact, kinds, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.tree import Node, brackets
 
 _MAX_NODES, _MAX_DEPTH = 2_000, 60
 """Definitions that use each other twice would otherwise double at each step."""

@@ -6,8 +6,8 @@ import pyoxigraph as ox
 
 from sparqlink.errors import LimitError
 from sparqlink.execution import MAX_PAIRS, Execution
-from sparqlink.sparql.tables import Table
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.planning.tables import Table
+from sparqlink.sparql.syntax.tree import Node
 
 BLANK = ox.NamedNode("urn:sparqlink-internal:blank")
 
@@ -42,8 +42,9 @@ def _values(table: Table, prefix: str, execution: Execution) -> str:
     limit = max(MAX_PAIRS, execution.max_pairs)
     if table.size * max(1, len(table.columns)) > limit:
         raise LimitError(
-            f"a join found {table.size:,} pairs, and what the query does with them needs all in memory at once: more "
-            f"than {limit:,} values. Use a plain SELECT, which streams; tighten the rule; or raise max_pairs (--max-pairs)"
+            f"a join found {table.size:,} pairs, and what the query does with them needs them in memory at once: "
+            f"over the limit of {limit:,} values. Use a plain SELECT, which streams; tighten the rule; or raise "
+            "max_pairs (--max-pairs)"
         )
     names, columns, binds = [], [], []
     for name, column in table.columns.items():

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import pyoxigraph as ox
 
-from sparqlink.sparql.scanner import Scanner
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax.scanner import Scanner
+from sparqlink.sparql.syntax.tree import Node
 
 _CLOSING = {"[": "]", "(": ")", "<<": ">>", "<<(": ")>>", "{|": "|}"}
 _ABSOLUTE = re.compile(r"[A-Za-z][A-Za-z0-9+.\-]*:(?!.*/\.)[^\\]*")
@@ -41,7 +41,7 @@ class TriplesParser(Scanner):
     def _resolve(self, written: str) -> str:
         if _ABSOLUTE.fullmatch(written, 1, len(written) - 1):
             return written[1:-1]
-        return next(ox.parse(f"{written} a [] .", ox.RdfFormat.TURTLE, base_iri=self.base)).subject.value  # type: ignore[union-attr]
+        return str(next(ox.parse(f"{written} a [] .", ox.RdfFormat.TURTLE, base_iri=self.base)).subject.value)
 
     def variable_or_iri(self) -> Node:
         return self.variable() if self.kind == "var" else self.iri()

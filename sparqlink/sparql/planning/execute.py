@@ -8,15 +8,15 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.indexes import INDEX_NAMES
-from sparqlink.sparql import footprint
-from sparqlink.sparql.answer import stream
 from sparqlink.sparql.cache import SideCache
-from sparqlink.sparql.context import Context
-from sparqlink.sparql.planner import plan
+from sparqlink.sparql.planning.answer import stream
+from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.planning.planner import plan
+from sparqlink.sparql.planning.splice import spell_out
 from sparqlink.sparql.report import Plan
 from sparqlink.sparql.request import Request, check_syntax, has_links
-from sparqlink.sparql.splice import spell_out
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax import footprint
+from sparqlink.sparql.syntax.tree import Node
 
 
 def rewrite(

@@ -4,12 +4,12 @@ import math
 
 from sparqlink.errors import LimitError
 from sparqlink.sparql.calls import calls_in
-from sparqlink.sparql.context import Context
-from sparqlink.sparql.scope import mentioned, possible
-from sparqlink.sparql.split import components
-from sparqlink.sparql.tree import Node, group, variable
+from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.rewrites.split import components
+from sparqlink.sparql.syntax.scope import kinds, mentioned, possible
+from sparqlink.sparql.syntax.tree import Node, group, variable
 
-_NO_CONDITION = "no FILTER of its group bounds it, or its arguments cannot be parted into two sides"
+_NO_CONDITION = "no FILTER sets it a threshold between two sides"
 
 
 def admit_unindexed(context: Context, line: int, pairs: int, reason: str) -> None:
@@ -17,9 +17,9 @@ def admit_unindexed(context: Context, line: int, pairs: int, reason: str) -> Non
     if pairs > limit:
         context.refuse(
             LimitError(
-                f"line {line}: a link condition would compare {pairs:,} pairs, more than the limit of {limit:,}, because "
-                f"{reason}. Add `&&` and a condition that an index serves, such as link:trigramJoin(?a, ?b, 0.5); or "
-                "raise max_pairs (--max-pairs)"
+                f"line {line}: a link condition is not indexed, and would compare {pairs:,} pairs, more than the limit "
+                f"of {limit:,}: {reason}. Add `&&` and a condition that an index serves, such as "
+                "link:trigramJoin(?a, ?b, 0.5); or raise max_pairs (--max-pairs)"
             )
         )
     else:
@@ -35,8 +35,10 @@ def check_leftovers(context: Context, planned: Node) -> None:
     home = {e: parent for parent in groups for e in parent.children if e.kind in ("pattern", "values", "table", "bind")}
     sources = [element for element in home if element.kind != "bind"]
     ties = [element for element in home if element.kind != "bind" or not calls_in(element)]
+    filters = [element for parent in groups for element in parent.all("filter") if "exists" not in kinds(element)]
     for call in calls:
-        binders = [next((e for e in ties if name in possible(e)), None) for name in sorted(mentioned(call.node))]
+        condition = next((element for element in filters if call in calls_in(element)), call.node)
+        binders = [next((e for e in ties if name in possible(e)), None) for name in sorted(mentioned(condition))]
         unrelated = components([binder for binder in binders if binder], ties)
         reason = context.blocked or context.reasons.get(call.node.start)
         sizes = []

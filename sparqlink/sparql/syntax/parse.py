@@ -8,9 +8,9 @@ from collections.abc import Mapping
 
 from sparqlink.errors import QueryError
 from sparqlink.prefixes import PREFIXES
-from sparqlink.sparql.parse_expressions import ExpressionParser
-from sparqlink.sparql.scanner import IRI, STRING
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax.expressions import ExpressionParser
+from sparqlink.sparql.syntax.scanner import IRI, STRING
+from sparqlink.sparql.syntax.tree import Node
 
 _QUERIES = ("SELECT", "CONSTRUCT", "ASK", "DESCRIBE")
 _GRAPH_OPERATIONS = ("LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY")
@@ -87,7 +87,8 @@ class _Parser(ExpressionParser):
 
     def _projection(self) -> Node:
         start, _ = self.start, self.take()
-        modifier, items = self.accept("DISTINCT", "REDUCED"), []
+        modifier = self.accept("DISTINCT", "REDUCED")
+        items: list[Node] = []
         if not self.accept("*"):
             while not items or self.kind == "var" or self.token == "(":
                 self.count()
@@ -113,7 +114,8 @@ class _Parser(ExpressionParser):
     def _modifiers(self) -> list[Node]:
         found = []
         for keyword in ("GROUP", "HAVING", "ORDER"):
-            start, items = self.start, []
+            start = self.start
+            items: list[Node] = []
             if self.accept(keyword) and (keyword == "HAVING" or self.expect("BY")):
                 while not items or (self.kind != "end" and self.token not in ("}", *_CLAUSES)):
                     self.count()

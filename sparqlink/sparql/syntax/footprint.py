@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from sparqlink.sparql.scope import fact
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax.scope import fact
+from sparqlink.sparql.syntax.tree import Node
 
 Place = tuple[str | None, str | None]
 """A graph and a predicate."""

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator
 
 from sparqlink.rules.tree import Constant, Leaf, Number, leaves
 from sparqlink.sparql.calls import as_call, calls_in
-from sparqlink.sparql.flatten import Flat
-from sparqlink.sparql.inline import inline
-from sparqlink.sparql.scope import mentioned, union
-from sparqlink.sparql.translate import Translator, Type, Typed
-from sparqlink.sparql.tree import Node, brackets, variable
+from sparqlink.sparql.rewrites.flatten import Flat
+from sparqlink.sparql.rewrites.inline import inline
+from sparqlink.sparql.rewrites.translate import Translator, Type, Typed
+from sparqlink.sparql.syntax.scope import mentioned, union
+from sparqlink.sparql.syntax.tree import Node, brackets, variable
 
 
 class Precomputed:
@@ -20,6 +20,8 @@ class Precomputed:
         self._translator, self._defined, self._fresh = translator, defined, fresh
         self.numbers: dict[str, tuple[Number, bool]] = {}
         """For each new column, its number and whether that is an integer."""
+        self.calls: set[int] = set()
+        """Where the calls stand that are no longer made."""
 
     def leaves(self) -> Iterator[Leaf]:
         return (leaf for number, _ in self.numbers.values() for leaf in leaves(number))
@@ -35,7 +37,10 @@ class Precomputed:
                     continue
                 element = element.swap(expression, expression.rewrite(self._replace))
             elements.append(element)
-        return Flat(tuple(elements), tuple(condition.rewrite(self._replace) for condition in flat.conditions))
+        after = Flat(tuple(elements), tuple(condition.rewrite(self._replace) for condition in flat.conditions))
+        was, left = ({call.node.start for call in calls_in(group.group())} for group in (flat, after))
+        self.calls |= was - left
+        return after
 
     def _exact(self, expression: Node) -> Typed | None:
         """A defined variable is the same here as at the end of the group only if it is already in the table."""
