@@ -124,7 +124,7 @@ def _matching(store: ox.Store, graph: ox.NamedNode) -> str:
     """SEMAPV's word for how the graph's job found its links, judged by the measures in its last query."""
     from sparqlink.jobs.format import Graphs
     from sparqlink.measures.registry import MEASURES
-    from sparqlink.sparql.parse import parse
+    from sparqlink.sparql.syntax.parse import parse
 
     runs = '{ ?run link:query ?query ; link:outcome "completed" ; prov:endedAtTime ?end }'
     provenance = ox.NamedNode(Graphs.of(graph.value).provenance)

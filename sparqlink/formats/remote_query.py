@@ -16,9 +16,9 @@ from sparqlink.formats.endpoint import Endpoint
 from sparqlink.formats.names import column_name, row_iri
 from sparqlink.formats.options import Notes
 from sparqlink.prefixes import COLUMN, LINK, PREFIXES
-from sparqlink.sparql.parse import parse
-from sparqlink.sparql.scope import possible
-from sparqlink.sparql.tree import Node
+from sparqlink.sparql.syntax.parse import parse
+from sparqlink.sparql.syntax.scope import possible
+from sparqlink.sparql.syntax.tree import Node
 
 Solution = tuple[Any, ...]
 """A term, or None, for each of the query's variables."""

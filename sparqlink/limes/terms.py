@@ -7,8 +7,8 @@ from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.limes.configuration import Findings
 from sparqlink.prefixes import PREFIXES
-from sparqlink.sparql.parse import parse
-from sparqlink.sparql.scanner import IRI, STRING
+from sparqlink.sparql.syntax.parse import parse
+from sparqlink.sparql.syntax.scanner import IRI, STRING
 
 _BARE_IRI = r"""(?:https?://|urn:)[^\s<>"{}]*[^\s<>"{}.;,)]"""
 _TOKEN = re.compile(

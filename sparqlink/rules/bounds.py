@@ -80,9 +80,10 @@ class _Bounds:
         if not isinstance(number, Value):
             return None
         values = self._sides[number.side].arrays[number] if self._sides else np.array([0.5])
-        if np.isinf(values).any() or np.isnan(values).all():
+        values = values[~np.isnan(values)]
+        if np.isinf(values).any():
             return Interval(-math.inf, math.inf)
-        return widened(np.nanmin(values), np.nanmax(values))
+        return widened(values.min(), values.max()) if len(values) else widened(0.0, 0.0)
 
     def _reach(self, number: Number, sign: int, bound: float) -> Condition:
         """What `sign * number >= bound` needs."""

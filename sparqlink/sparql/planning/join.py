@@ -27,7 +27,7 @@ from sparqlink.sparql.planning.tables import Column, Table
 from sparqlink.sparql.planning.unindexed import admit_unindexed
 from sparqlink.sparql.report import JoinReport, SideReport
 from sparqlink.sparql.rewrites.flatten import Flat
-from sparqlink.sparql.rewrites.inline import drop_unused_binds, inline
+from sparqlink.sparql.rewrites.inline import drop_unused_binds
 from sparqlink.sparql.rewrites.precompute import Precomputed
 from sparqlink.sparql.rewrites.split import Split
 from sparqlink.sparql.rewrites.translate import Translated, Translator
@@ -52,12 +52,11 @@ class Join:
         self.across: dict[Node, Translated] = {}
         self.calls: dict[Node, set[int]] = {}
         for condition in flat.conditions:
-            expression = inline(condition, self.defined)
-            for side in (sides := self.translator.sides_of(expression)):
-                self.own[side].append(expression)
+            for side in (sides := self.translator.sides_of(condition)):
+                self.own[side].append(condition)
             if not sides:
-                self.across[condition] = self.translator.translate(expression)
-                self.calls[condition] = {call.node.start for call in calls_in(expression, ("exists",))}
+                self.across[condition] = self.translator.translate(condition)
+                self.calls[condition] = {call.node.start for call in calls_in(condition, ("exists",))}
         self.shared = union(possible, split.sides[LEFT]) & union(possible, split.sides[RIGHT])
         self.rule = all_of(*(translated.condition for translated in self.across.values()))
 

@@ -13,7 +13,7 @@ from sparqlink.sparql.planning.tables import Column, Table
 from sparqlink.sparql.planning.unindexed import check_leftovers
 from sparqlink.sparql.request import has_links, spell_term
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, push_conditions, split_filters
-from sparqlink.sparql.rewrites.inline import definitions, inline
+from sparqlink.sparql.rewrites.inline import definitions, inline_conditions
 from sparqlink.sparql.rewrites.normalize import normalize
 from sparqlink.sparql.rewrites.split import Halves, split
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, joins_like, kinds, mentioned, possible, union, volatile
@@ -65,7 +65,7 @@ class _Planner:
         """`needed` are the variables that anything outside the group may look at."""
         if not has_links(node):
             return node
-        flat = push_conditions(flatten(node))
+        flat = push_conditions(inline_conditions(flatten(node)))
         while joined := self._join(flat, needed):
             flat = joined
         while not self.context.blocked and (matched := self._correlate(flat, needed)):
@@ -101,13 +101,13 @@ class _Planner:
         """Make one join: between two sides before one with a constant, and one that an index serves before others."""
         defined = definitions(flat.elements)
         bound = union(possible, flat.elements)
-        wanted = {c: list(self._halves(inline(c, defined), flat.elements, bound)) for c in flat.conditions}
+        wanted = {c: list(self._halves(c, flat.elements, bound)) for c in flat.conditions}
         for two_sided in (True, False):
             fitting = {c: [pair for pair in halves if all(pair) == two_sided] for c, halves in wanted.items()}
             hints = [pair for pairs in fitting.values() for pair in pairs]
             slow = []
             for condition, halves in fitting.items():
-                used = mentioned(inline(condition, defined)) & bound
+                used = mentioned(condition) & bound
                 if halves and (sides := split(flat.elements, [*halves, *hints], used, frozenset(defined))):
                     join = Join(self.context, flat, condition, sides, defined)
                     if not join.indexable:

@@ -3,7 +3,7 @@
 from sparqlink.sparql.calls import calls_in, is_constant
 from sparqlink.sparql.rewrites.flatten import Flat
 from sparqlink.sparql.syntax.scope import Names, certain, fact, kinds, mentioned, possible, union, volatile
-from sparqlink.sparql.syntax.tree import Node, brackets
+from sparqlink.sparql.syntax.tree import Node, brackets, conjuncts
 
 _MAX_NODES, _MAX_DEPTH = 2_000, 60
 """Definitions that use each other twice would otherwise double at each step."""
@@ -38,6 +38,11 @@ def inline(expression: Node, defined: dict[str, Node]) -> Node:
         return defined.get(node.value) if node.kind == "var" else None
 
     return expression.rewrite(replace) if defined else expression
+
+
+def inline_conditions(flat: Flat) -> Flat:
+    defined = definitions(flat.elements)
+    return Flat(flat.elements, tuple(part for c in flat.conditions for part in conjuncts(inline(c, defined))))
 
 
 def drop_unused_binds(flat: Flat, needed: Names) -> Flat:
