@@ -1,0 +1,141 @@
+"""`sparqlink serve`: the SPARQL endpoint, the workbench and the scheduler, in one process."""
+
+import argparse
+import logging
+import os
+import re
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from sparqlink.cli.options import add_join_options, add_store, count, open_engine
+from sparqlink.errors import SparqlinkError
+from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
+from sparqlink.jobs import Job
+from sparqlink.server.serving import GRACE, Server, listen
+from sparqlink.server.settings import Settings
+
+_HOST = r"(?:[a-z0-9._-]+|\[[0-9a-f:]+\])"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    usual = Settings()
+    parser.add_argument("jobs", nargs="*", type=Path, metavar="JOB.toml", help="jobs to keep on their schedules")
+    add_store(parser)
+    parser.add_argument("--host", default=usual.host, help="the address to listen on (default: %(default)s)")
+    parser.add_argument("--port", type=_port, default=usual.port, metavar="N", help="(default: %(default)s; 0 for any)")
+
+    access = parser.add_argument_group("access", "With SPARQLINK_TOKEN set, every write must send that token.")
+    access.add_argument("--read-only", action="store_true", help="refuse every request that would change the store")
+    for flag, metavar, pattern, example, about in [
+        ("--allow-host", "NAME", _HOST, "kg.example.org", "another name by which clients reach the server"),
+        ("--allow-origin", "URL", rf"\*|https?://{_HOST}(:\d+)?", "https://example.org", "a site for CORS, or *"),
+        ("--allow-fetch", "HOST", rf"{_HOST}(:\d+)?", "example.org:8890", "a host that SERVICE and LOAD may call"),
+    ]:
+        access.add_argument(
+            flag, action="append", default=[], type=_Shape(pattern, example), metavar=metavar, help=about
+        )
+
+    limits = parser.add_argument_group("limits")
+    limits.add_argument(
+        "--timeout",
+        type=_seconds,
+        default=usual.timeout,
+        metavar="SECONDS",
+        help="for a request (default: %(default)g)",
+    )
+    for flag, metavar, default, about in [
+        ("--max-body", "BYTES", usual.max_body, "size of a request's body"),
+        ("--max-requests", "N", usual.max_requests, "requests worked on at a time"),
+    ]:
+        limits.add_argument(flag, type=count, default=default, metavar=metavar, help=f"{about} (default: {default:,})")
+    add_join_options(parser, Execution(max_pairs=usual.max_pairs, max_results=usual.max_results))
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = _settings(arguments)
+    jobs = [Job.from_file(path) for path in arguments.jobs]
+    # Jobs are the operator's own, so the limits for requests never hold them to less than `sparqlink run` does.
+    arguments.max_pairs, arguments.max_results = (
+        max(settings.max_pairs, MAX_PAIRS),
+        max(settings.max_results, MAX_RESULTS),
+    )
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    logging.getLogger("sparqlink").setLevel(logging.INFO)
+    with (
+        listen(settings.host, settings.port) as listener,
+        open_engine(arguments, create=not settings.read_only) as engine,
+    ):
+        server = Server(engine, jobs, settings, listener)
+        for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises them again once it has ended
+            signal.signal(number, lambda *_: server.stop())
+        _announce(server, arguments.store)
+        server.run()
+        _wind_down(server)
+
+
+def _settings(arguments: argparse.Namespace) -> Settings:
+    token = os.environ.get("SPARQLINK_TOKEN", "").strip() or None
+    if token and not re.fullmatch(r"[!-~]+", token):
+        raise SparqlinkError("SPARQLINK_TOKEN travels in a header, so it must be printable ASCII without spaces")
+    names = ("host", "port", "read_only", "timeout", "max_body", "max_requests", "max_pairs", "max_results")
+    return Settings(
+        token=token,
+        allowed_hosts=frozenset(arguments.allow_host),
+        allowed_origins=frozenset(arguments.allow_origin),
+        fetch_hosts=frozenset(arguments.allow_fetch),
+        **{name: getattr(arguments, name) for name in names},
+    )
+
+
+def _announce(server: Server, store: Path | None) -> None:
+    settings = server.service.settings
+    if settings.read_only:
+        writes = "refused (--read-only)"
+    elif settings.token:
+        writes = "need the token"
+    else:
+        writes = "refused until SPARQLINK_TOKEN is set" if settings.exposed else "open to programs on this machine"
+    lines = {
+        "Workbench": f"{server.url}/",
+        "Endpoint": f"{server.url}/sparql",
+        "Store": store or "in memory: changes and decisions end with the server (--store DIR keeps them)",
+        "Writes": writes,
+    }
+    print("\n".join(f"{name:<11}{value}" for name, value in lines.items()), file=sys.stderr, flush=True)
+
+
+def _wind_down(server: Server) -> None:
+    """Leave even if Oxigraph is still at work, which closing the store would wait for. Every write is atomic."""
+    stopping = threading.Thread(target=server.close, daemon=True)
+    stopping.start()
+    stopping.join(GRACE)
+    if stopping.is_alive():
+        logging.getLogger("sparqlink.server").warning("ending although a query still runs: it cannot be cancelled")
+        os._exit(0)
+
+
+class _Shape:
+    """The type of an option whose value must match a pattern."""
+
+    def __init__(self, pattern: str, example: str) -> None:
+        self._pattern, self._example = pattern, example
+
+    def __call__(self, text: str) -> str:
+        value = text.lower().removesuffix("/")
+        if not re.fullmatch(self._pattern, value):
+            raise argparse.ArgumentTypeError(f"write it like {self._example}, not {text!r}")
+        return value
+
+
+def _port(text: str) -> int:
+    if not text.isdecimal() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    if not re.fullmatch(r"\d{1,6}(\.\d+)?", text) or not float(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0 and below a million")
+    return float(text)

@@ -1,0 +1,132 @@
+"""What a route's handler is given, and what it may return."""
+
+import json
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+from urllib.parse import parse_qs
+
+import pyoxigraph as ox
+from starlette.requests import Request
+from starlette.responses import Response
+
+from sparqlink.engine import Engine
+from sparqlink.execution import Execution
+from sparqlink.jobs import Job, Scheduler, owned_graphs
+from sparqlink.jobs.format import Graphs
+from sparqlink.server.failures import RequestError
+from sparqlink.server.permissions import check_graphs, check_writer
+from sparqlink.server.settings import Settings
+from sparqlink.server.workers import Workers
+
+FORM = "application/x-www-form-urlencoded"
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Service:
+    """All that the requests to one server share."""
+
+    engine: Engine
+    settings: Settings
+    jobs: dict[str, Job]
+    scheduler: Scheduler
+    workers: Workers
+
+
+@dataclass(frozen=True)
+class Stream:
+    """An answer that is sent while `write` writes it to a binary file."""
+
+    media_type: str
+    write: Callable[[Any], object]
+
+
+@dataclass
+class Call:
+    """One request, read whole."""
+
+    service: Service
+    request: Request
+    body: bytes
+    execution: Execution
+    writes: bool = False
+
+    @property
+    def engine(self) -> Engine:
+        return self.service.engine
+
+    @property
+    def media_type(self) -> str:
+        return self.request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+    @property
+    def text(self) -> str:
+        try:
+            return self.body.decode("utf-8-sig")
+        except UnicodeDecodeError as error:
+            raise RequestError(400, f"the body is not UTF-8, at byte {error.start}") from None
+
+    @cached_property
+    def parameters(self) -> dict[str, list[str]]:
+        """Those of the URL, and of a posted form."""
+        form = self.body if self.media_type == FORM else b""
+        try:
+            encoded = b"&".join((self.request.scope["query_string"], form)).decode()
+            return parse_qs(encoded, keep_blank_values=True, errors="strict", max_num_fields=1000)
+        except ValueError:
+            raise RequestError(400, "the parameters must be UTF-8, and at most 1,000") from None
+
+    def parameter(self, name: str) -> str:
+        values = self.parameters.get(name, [])
+        if len(values) != 1:
+            raise RequestError(400, f"give the parameter `{name}` exactly once")
+        return values[0]
+
+    def count(self, name: str, default: int, most: int) -> int:
+        text = self.parameter(name) if name in self.parameters else str(default)
+        if not (text.isdecimal() and len(text) < 19 and int(text) <= most):
+            raise RequestError(400, f"`{name}` must be a whole number from 0 to {most}")
+        return int(text)
+
+    @cached_property
+    def document(self) -> dict[str, Any]:
+        """The posted JSON object."""
+        if self.media_type != "application/json":
+            raise RequestError(415, "send a JSON object, with `Content-Type: application/json`")
+        try:
+            document = json.loads(self.text)
+            json.dumps(document, ensure_ascii=False, allow_nan=False).encode()  # no NaN, and no half of a character
+        except (ValueError, RecursionError) as error:
+            raise RequestError(400, f"the body is not JSON: {error}") from None
+        if not isinstance(document, dict):
+            raise RequestError(400, "the body must be a JSON object")
+        return document
+
+    def field(self, name: str, kind: type[T], default: T | None = None) -> T:
+        value = self.document.get(name, default)
+        if not isinstance(value, kind):
+            expected = {str: "a string", bool: "true or false", list: "a list"}.get(kind, "an object")
+            raise RequestError(400, f"the body needs `{name}`, as {expected}")
+        return value
+
+    def authorize(self) -> None:
+        """Raise unless this client may change the store."""
+        check_writer(self.service.settings, self.request.headers)
+        self.writes = True
+
+    def check_graphs(self, graphs: Collection[str] | None) -> None:
+        """Raise if a job owns one of the graphs; None stands for all."""
+        waiting = (graph for job in self.service.jobs.values() for graph in (*Graphs.of(job.graph), *job.input_graphs))
+        check_graphs(graphs, dict.fromkeys(waiting, "a graph of a job") | owned_graphs(self.engine))
+
+
+Handler = Callable[[Call], Response | Stream]
+
+
+def named_node(iri: str) -> ox.NamedNode:
+    try:
+        return ox.NamedNode(iri)
+    except ValueError as error:
+        raise RequestError(400, f"{iri[:200]!r} is not an absolute IRI: {error}") from None

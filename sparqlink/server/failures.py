@@ -1,0 +1,47 @@
+"""The HTTP answer to each kind of error."""
+
+import json
+import logging
+import traceback
+
+from starlette.responses import Response
+
+from sparqlink.errors import LimitError, QueryError, SparqlinkError, StoppedError
+
+logger = logging.getLogger("sparqlink.server")
+
+
+class RequestError(SparqlinkError):
+    """A request that is answered with this status."""
+
+    def __init__(self, status: int, message: str, headers: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.headers = headers
+
+
+def failure(error: Exception, path: str) -> Response:
+    """Plain text on the protocols' paths, which is what SPARQL clients show, and JSON on our own."""
+    status, message = _describe(error)
+    headers = error.headers if isinstance(error, RequestError) else None
+    if not path.startswith(("/api/", "/workbench/")):
+        return Response(f"{message}\n".encode(errors="replace"), status, headers, "text/plain")
+    position = {"line": error.line, "column": error.column} if isinstance(error, QueryError) and error.line else {}
+    return Response(json.dumps({"error": message, **position}), status, headers, "application/json")
+
+
+def _describe(error: Exception) -> tuple[int, str]:
+    match error:
+        case RequestError():
+            return error.status, str(error)
+        case LimitError():
+            return 422, str(error)
+        case StoppedError():
+            return 503, str(error)
+        case SparqlinkError():
+            return 400, str(error)
+    if isinstance(error, OSError) or type(error) is RuntimeError:  # Oxigraph's: a full disk, a SERVICE that is down
+        logger.error("a request failed: %s", str(error))
+        return 500, str(error)
+    logger.error("a request failed:\n%s", "".join(traceback.format_exception(error)))
+    return 500, "an error in sparqlink itself; the server's log has the details"

@@ -1,0 +1,89 @@
+"""The JSON routes for jobs, their review queues and decisions."""
+
+import numpy as np
+from starlette.responses import JSONResponse, Response
+
+from sparqlink import jobs
+from sparqlink.jobs.catalog import job_graphs
+from sparqlink.server.calls import Call
+from sparqlink.server.failures import RequestError
+
+BINS = 40
+MOST_PAIRS = 100_000
+
+
+def list_jobs(call: Call) -> Response:
+    """The jobs that the server was started with, then those that only the store knows."""
+    served = call.service.scheduler.status()
+    others = [status for status in jobs.status(call.engine) if status.graph not in call.service.jobs]
+    listed = [{**status.to_json(), "served": True} for status in served]
+    return JSONResponse(listed + [{**status.to_json(), "next_run": None, "served": False} for status in others])
+
+
+def history(call: Call) -> Response:
+    graph = call.parameter("graph")
+    return JSONResponse([run.to_json() for run in jobs.history(call.engine, graph)] if _has_run(call, graph) else [])
+
+
+def histogram(call: Call) -> Response:
+    graph = call.parameter("graph")
+    scores = jobs.scores(call.engine, graph) if _has_run(call, graph) else np.empty(0)
+    return JSONResponse(score_histogram(scores))
+
+
+def score_histogram(scores: np.ndarray) -> dict[str, list[float]]:
+    """Bins of a round width, so that a round threshold falls between two. Each holds its lower edge."""
+    scores = scores[np.abs(scores) < 1e15]
+    if not scores.size:
+        return {"edges": [], "counts": []}
+    low, high = scores.min(), scores.max()
+    least = max((high - low) / BINS, max(abs(low), abs(high), 1e-6) / 1000)
+    width = next(width for width in 10 ** np.floor(np.log10(least)) * np.array([1, 2.5, 5, 10, 25]) if width >= least)
+    first, last = np.floor(round(low / width, 6)), np.ceil(round(high / width, 6))
+    edges = np.round(np.arange(min(first, last - 1), last + 1) * width, 12)
+    return {"edges": edges.tolist(), "counts": np.histogram(scores.clip(edges[0], edges[-1]), edges)[0].tolist()}
+
+
+def run_now(call: Call) -> Response:
+    call.authorize()
+    graph = call.field("graph", str)
+    if graph not in call.service.jobs:
+        raise RequestError(404, f"this server was started with no job file for <{graph}>")
+    call.service.scheduler.run_now(graph, force=call.field("force", bool, False))
+    return Response(status_code=202)
+
+
+def review(call: Call) -> Response:
+    graph, limit = call.parameter("graph"), call.count("limit", 100, MOST_PAIRS)
+    queue = jobs.review_queue(call.engine, graph, limit=limit) if _has_run(call, graph) else []
+    return JSONResponse([pair._asdict() for pair in queue])
+
+
+def decisions(call: Call) -> Response:
+    if call.request.method == "POST":
+        return _decide(call)
+    graph, limit = call.parameter("graph"), call.count("limit", MOST_PAIRS, MOST_PAIRS)
+    made = jobs.decisions(call.engine, graph)[:limit] if _has_run(call, graph) else []
+    return JSONResponse([{**vars(decision), "time": decision.time.isoformat()} for decision in made])
+
+
+def _decide(call: Call) -> Response:
+    call.authorize()
+    graph, source, target = (call.field(name, str) for name in ("graph", "source", "target"))
+    decision = call.document.get("decision", "")  # a forgotten field must not undo a decision
+    if decision not in ("accept", "reject", None):
+        raise RequestError(400, 'the body needs `decision`: "accept", "reject", or null to undo one')
+    if not _has_run(call, graph):
+        raise RequestError(409, f"the job <{graph}> has not run yet: try again when it has")
+    effect = jobs.decide(call.engine, graph, source, target, decision)
+    return JSONResponse({"added": effect.added, "removed": effect.removed})
+
+
+def _has_run(call: Call, graph: str) -> bool:
+    """False for a job of this server whose first run is still to come."""
+    with call.engine.reading(call.execution) as store:
+        if graph in job_graphs(store):
+            return True
+    if graph not in call.service.jobs:
+        raise RequestError(404, f"there is no job for the graph <{graph}>: /api/jobs lists them")
+    return False

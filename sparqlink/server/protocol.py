@@ -1,0 +1,81 @@
+"""The SPARQL 1.1 Protocol."""
+
+from typing import Any
+
+import pyoxigraph as ox
+from starlette.responses import Response
+
+from sparqlink.engine import Results
+from sparqlink.server.calls import FORM, Call, Stream, named_node
+from sparqlink.server.description import describe_service
+from sparqlink.server.failures import RequestError
+from sparqlink.server.negotiation import GRAPH_FORMATS, RESULT_FORMATS, negotiate
+from sparqlink.server.permissions import check_fetches
+from sparqlink.sparql.outline import outline
+
+
+def sparql(call: Call) -> Response | Stream:
+    """Queries and updates on one path."""
+    is_update = call.media_type == "application/sparql-update" or "update" in call.parameters
+    return update(call) if is_update else query(call)
+
+
+def query(call: Call) -> Response | Stream:
+    if call.request.method != "POST" and not call.parameters:
+        return describe_service(call)
+    text = _operation(call, "query")
+    offers = RESULT_FORMATS if outline(text).form in ("select", "ask") else GRAPH_FORMATS
+    format: Any = negotiate(call.request.headers.get("accept"), offers)
+    results = run_query(call, text, **_dataset(call))
+    return Stream(format.media_type, lambda file: results.serialize(file, format))
+
+
+def update(call: Call) -> Response | Stream:
+    if call.request.method != "POST":
+        if call.parameters:
+            raise RequestError(405, "send an update by POST", {"Allow": "POST"})
+        return describe_service(call)
+    graphs = {"using": _graphs(call, "using-graph-uri"), "using_named": _graphs(call, "using-named-graph-uri")}
+    options = {name: [graph.value for graph in given] for name, given in graphs.items() if given}
+    run_update(call, _operation(call, "update"), **options)
+    return Response(status_code=204)
+
+
+def run_query(call: Call, text: str, **options: Any) -> Results:
+    check_fetches(call.service.settings, outline(text).fetches)
+    return call.engine.query(text, call.execution, **options)
+
+
+def run_update(call: Call, text: str, **options: Any) -> None:
+    call.authorize()
+    operations = outline(text, update=True)
+    check_fetches(call.service.settings, operations.fetches)
+    call.check_graphs(operations.writes)
+    call.engine.update(text, call.execution, **options)
+
+
+def _operation(call: Call, kind: str) -> str:
+    """The text of the query or update, wherever the request carries it."""
+    if "query" in call.parameters and "update" in call.parameters:
+        raise RequestError(400, "give either `query` or `update`, not both")
+    if call.request.method != "POST" or call.media_type == FORM:
+        return call.parameter(kind)
+    if call.media_type != f"application/sparql-{kind}":
+        raise RequestError(415, f"post the {kind} as application/sparql-{kind}, or as the field `{kind}` of a form")
+    if kind in call.parameters:
+        raise RequestError(400, f"give the {kind} in the body or as a parameter, not both")
+    return call.text
+
+
+def _dataset(call: Call) -> dict[str, Any]:
+    """Either parameter replaces all of the query's own FROM and FROM NAMED."""
+    default, named = _graphs(call, "default-graph-uri"), _graphs(call, "named-graph-uri")
+    if "union-default-graph" not in call.parameters:
+        return {"default_graph": default, "named_graphs": named} if default or named else {}
+    if default or named:
+        raise RequestError(400, "give either union-default-graph or the graphs' IRIs, not both")
+    return {"use_default_graph_as_union": True}
+
+
+def _graphs(call: Call, parameter: str) -> list[ox.NamedNode]:
+    return [named_node(iri) for iri in call.parameters.get(parameter, ()) if iri]  # forms send empty fields

@@ -1,0 +1,103 @@
+"""The server's life: its socket, its scheduler, the notice in the store, and its end."""
+
+import json
+import logging
+import os
+import socket
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import uvicorn
+
+from sparqlink.directory import SERVER_FILE
+from sparqlink.engine import Engine
+from sparqlink.errors import SparqlinkError
+from sparqlink.jobs import Job, Scheduler
+from sparqlink.server.app import create_app
+from sparqlink.server.calls import Service
+from sparqlink.server.settings import Settings, ip_address
+from sparqlink.server.workers import Workers
+
+MAX_CONNECTIONS = 512
+MAX_HEAD = 2**18
+"""Bytes of a request's URL and headers. rdflib sends every query in the URL."""
+GRACE = 3
+"""Seconds that running requests get when the server is asked to end."""
+
+
+class Server:
+    def __init__(self, engine: Engine, jobs: Iterable[Job], settings: Settings, listener: socket.socket) -> None:
+        jobs = list(jobs)
+        by_graph = {job.graph: job for job in jobs}
+        self.service = Service(engine, settings, by_graph, Scheduler(engine, jobs), Workers(settings.max_requests))
+        self.url = _url(listener)
+        self._listener = listener
+        config = uvicorn.Config(
+            create_app(self.service),
+            http="h11",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            limit_concurrency=MAX_CONNECTIONS,
+            h11_max_incomplete_event_size=MAX_HEAD,
+            timeout_graceful_shutdown=GRACE,
+        )
+        self._uvicorn = uvicorn.Server(config)
+        logging.getLogger("uvicorn.error").addFilter(_is_news)
+
+    def run(self) -> None:
+        """Until `stop`, SIGTERM or Ctrl-C. Call `close` afterwards."""
+        self.service.scheduler.start()
+        with _notice(self.service.engine.path, self.url):
+            self._uvicorn.run([self._listener])
+
+    def stop(self) -> None:
+        self._uvicorn.should_exit = True
+
+    def close(self) -> None:
+        """Wait for the job and the requests that still run, which may be for ever."""
+        self.service.scheduler.stop()
+        self.service.workers.dismiss()
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)[0]
+        listener = socket.create_server(address, family=family)
+    except (OSError, UnicodeError) as error:
+        reason = str(getattr(error, "strerror", error)).partition(" (while")[0]
+        raise SparqlinkError(
+            f"cannot listen on {host}, port {port} ({reason}): choose another --host or --port"
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each small answer waits 40 ms for an ACK
+    return listener
+
+
+def _url(listener: socket.socket) -> str:
+    """The address at which this machine reaches the server."""
+    host, port = listener.getsockname()[:2]
+    if (address := ip_address(host)) and address.is_unspecified:
+        host = "::1" if ":" in host else "127.0.0.1"
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+@contextmanager
+def _notice(directory: Path | None, url: str) -> Iterator[None]:
+    """Tells commands that find the store locked how to reach this server. A full disk need not stop the server."""
+    if directory is not None:
+        with suppress(OSError):
+            (directory / SERVER_FILE).write_text(json.dumps({"url": url, "pid": os.getpid()}), encoding="utf-8")
+    try:
+        yield
+    finally:
+        if directory is not None:
+            (directory / SERVER_FILE).unlink(missing_ok=True)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Not uvicorn's complaints about answers that we break off on purpose, or that the shutdown cancels."""
+    cancelled = record.exc_info and not isinstance(record.exc_info[1], Exception)
+    return not cancelled and "without completing response" not in record.getMessage()

@@ -1,0 +1,42 @@
+// Show the page that the address names, as in #review?graph=urn:links.
+
+import { builderPage } from "./builder/page.js";
+import { fill, h } from "./dom.js";
+import { jobsPage } from "./jobs/page.js";
+import { failure } from "./notices.js";
+import { queryPage } from "./query/page.js";
+import { reviewPage } from "./review/page.js";
+import { setup } from "./setup.js";
+import { themeSwitch } from "./theme.js";
+
+// Each fills `root`, and ends its requests, timers and key bindings when `signal` aborts.
+const PAGES = { query: queryPage, jobs: jobsPage, review: reviewPage, builder: builderPage };
+let visit;
+
+async function showPage() {
+  visit?.abort();
+  const { signal } = (visit = new AbortController());
+  const [wanted, parameters] = location.hash.slice(1).split("?");
+  const name = Object.hasOwn(PAGES, wanted) ? wanted : "query";
+  for (const link of document.querySelectorAll(".top nav a")) {
+    link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+    if (link.ariaCurrent) document.title = `${link.textContent} · sparqlink`;
+  }
+  const root = h("div");
+  fill(document.querySelector("main"), root);
+  try {
+    await PAGES[name](root, new URLSearchParams(parameters), signal);
+  } catch (error) {
+    fill(root, failure(error, h("button", { onclick: showPage }, "Try again")));
+  }
+}
+
+fill(
+  document.getElementById("about"),
+  setup.inMemory && h("span.badge.caution", { title: "Start with --store DIR to keep changes and decisions" }, "In memory"),
+  setup.readOnly && h("span.badge", "Read-only"),
+  h("span.iri", { title: "The SPARQL endpoint" }, new URL("sparql", location).href),
+  themeSwitch(),
+);
+addEventListener("hashchange", showPage);
+showPage();

@@ -1,0 +1,72 @@
+// An answer as a table or a sentence, and its downloads.
+
+import { send, sendJson } from "../api.js";
+import { h, save, table } from "../dom.js";
+import { icon } from "../icons.js";
+import { empty } from "../notices.js";
+import { counted, duration, number, shortIri } from "../words.js";
+
+const NUMERIC = /XMLSchema#(integer|decimal|double|float)$/;
+const DOWNLOADS = {
+  rows: [
+    ["CSV", "csv"],
+    ["TSV", "tsv", "text/tab-separated-values"],
+    ["JSON", "json", "application/sparql-results+json"],
+  ],
+  triples: [
+    ["Turtle", "ttl", "text/turtle"],
+    ["N-Triples", "nt", "application/n-triples"],
+    ["JSON-LD", "jsonld", "application/ld+json"],
+  ],
+};
+
+export function answerView(answer) {
+  if (answer.kind === "update") return empty("check", "The store is updated", "The update ran as one transaction.");
+  if (answer.kind === "boolean") {
+    return answer.value ? empty("check", "Yes", "The pattern has a match.") : empty("cross", "No", "The pattern has no match.");
+  }
+  if (!answer.count) {
+    return empty("search", "No results", "Data in a named graph is seen only inside GRAPH <…> { … }. If the patterns match, try a looser threshold.");
+  }
+  const numeric = (index) => answer.rows.every((row) => !row[index] || NUMERIC.test(row[index].datatype));
+  const columns = answer.columns.map((name, index) => (numeric(index) ? `#${name}` : name));
+  return table(columns, answer.rows.map((row) => row.map(termView)));
+}
+
+export function summary({ kind, rows, count, more, seconds }) {
+  if (!rows) return duration(seconds);
+  const all = `${more ? "more than " : ""}${counted(count, kind === "rows" ? "row" : "triple")}`;
+  return `${more || rows.length < count ? `The first ${number(rows.length)} of ` : ""}${all} · ${duration(seconds)}`;
+}
+
+/** Each runs the query again, and saves all of its results. */
+export function downloads(answer, text, onerror) {
+  return (DOWNLOADS[answer.kind] ?? []).map(([label, extension, type]) => {
+    async function download({ currentTarget: button }) {
+      const headers = { "Content-Type": "application/sparql-query", Accept: type };
+      button.ariaBusy = "true";
+      try {
+        const response = await (type ? send("query", { method: "POST", headers, body: text }) : sendJson("workbench/csv", { text }));
+        save(await response.blob().catch(cutOff), `results.${extension}`);
+      } catch (error) {
+        onerror(error);
+      }
+      button.ariaBusy = "false";
+    }
+    return h("button.quiet", { onclick: download, "aria-label": `Download ${label}` }, icon("download"), label);
+  });
+}
+
+function cutOff() {
+  throw new Error("The download was cut off, most likely by the server's time limit. Nothing was saved.");
+}
+
+function termView(term) {
+  if (!term) return "";
+  const { type, value, datatype, language } = term;
+  if (type !== "literal") return h("span.iri", { title: value }, type === "iri" ? shortIri(value) : value);
+  if (/#(double|float)$/.test(datatype) && /^-?\d+\.\d{10,}$/.test(value) && Math.abs(value) >= 0.001) {
+    return h("span", { title: value }, value.replace(/(\.\d{6})\d+/, "$1…"));
+  }
+  return [h("span.literal", { title: shortIri(datatype) }, value), language && h("span.muted.small", ` @${language}`)];
+}

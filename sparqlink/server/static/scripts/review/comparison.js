@@ -1,0 +1,37 @@
+// Two resources side by side.
+
+import { h } from "../dom.js";
+import { localName, shortIri } from "../words.js";
+
+export function comparisonView(pair, { rows, more }) {
+  const head = (name, iri) => h("th", { scope: "col" }, name, h("span.iri", iri));
+  const note = (text) => h("tr", h("td.muted", { colSpan: 2 }, text));
+  return h(
+    "table.comparison",
+    h("thead", h("tr", head("Source", pair.source), head("Target", pair.target))),
+    h(
+      "tbody",
+      matched(rows).map(([source, target]) => h("tr", cell(source), cell(target))),
+      !rows.length && note("The store says nothing of either resource."),
+      more && note("Further values are left out."),
+    ),
+  );
+}
+
+/** Values without a counterpart follow the others, packed into as few rows as they need. */
+function matched(rows) {
+  const sources = rows.filter((row) => !row.target).map((row) => row.source);
+  const targets = rows.filter((row) => !row.source).map((row) => row.target);
+  const rest = Array.from({ length: Math.max(sources.length, targets.length) }, (_, index) =>
+    [sources[index], targets[index]].map((value) => value && { ...value, alone: true }),
+  );
+  return [...rows.filter((row) => row.source && row.target).map((row) => [row.source, row.target]), ...rest];
+}
+
+function cell(value) {
+  if (!value) return h("td");
+  const name = value.path.map((iri) => (shortIri(iri) === iri ? localName(iri) : shortIri(iri))).join(" / ");
+  const text = value.parts.map((part, index) => part && (index % 2 ? part : h("mark", part)));
+  const label = h("span.muted.small", { title: value.path.join(" / ") }, name, value.alone && " · only here");
+  return h("td", label, h(`span.literal${value.alone ? ".muted" : ""}`, text));
+}

@@ -1,0 +1,34 @@
+// Numbers, times and IRIs as people read them.
+
+import { setup } from "./setup.js";
+
+export const number = (value) => value.toLocaleString("en");
+
+export const counted = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
+
+export const score = (value) => (value === null ? "" : value.toFixed(3));
+
+export const duration = (seconds) => (seconds < 1 ? `${Math.max(1, Math.round(seconds * 1000))} ms` : `${seconds.toFixed(1)} s`);
+
+export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
+
+const UNITS = { day: 86400, hour: 3600, minute: 60 };
+
+export function relative(time) {
+  const seconds = (new Date(time) - Date.now()) / 1000;
+  const unit = Object.keys(UNITS).find((name) => Math.abs(seconds) >= UNITS[name]);
+  if (!unit) return seconds > 1 ? `in ${Math.round(seconds)} s` : "just now";
+  return new Intl.RelativeTimeFormat("en").format(Math.round(seconds / UNITS[unit]), unit);
+}
+
+export function shortIri(iri) {
+  for (const [prefix, namespace] of Object.entries(setup.prefixes)) {
+    const local = iri.slice(namespace.length);
+    if (iri.startsWith(namespace) && /^[\p{L}\p{N}_]+$/u.test(local)) return `${prefix}:${local}`;
+  }
+  return iri;
+}
+
+export const localName = (iri) => iri.match(/[^/#:]+(?=[/#]?$)/)?.[0] ?? iri;
+
+export const graphName = (iri) => iri || "Default graph";

@@ -1,0 +1,106 @@
+"""The rule builder: suggested property pairs, the links that a rule would give, and its job file."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pyoxigraph as ox
+from starlette.responses import JSONResponse, Response
+
+from sparqlink.jobs import Job
+from sparqlink.jobs.pairs import Pairs, read_pairs
+from sparqlink.jobs.selection import select_links
+from sparqlink.jobs.spool import Rows
+from sparqlink.learning import CLEANERS, PropertyPair, Rule, suggest
+from sparqlink.learning.learned import commented
+from sparqlink.learning.profiles import Path, Profile, Property
+from sparqlink.server.calls import Call
+from sparqlink.server.job_routes import score_histogram
+from sparqlink.server.workbench.editor import clip
+
+SHOWN_LINKS = 20
+_TEXT_MEASURES = ["trigram", "levenshteinSimilarity", "jaroWinkler", "jaccard", "cosine", "overlap"]
+
+
+def suggestions(call: Call) -> Response:
+    classes = [
+        {"source": _side(each.source), "target": _side(each.target), "pairs": list(map(_pair, each.properties))}
+        for each in suggest(call.engine, call.parameter("source"), call.parameter("target"))
+    ]
+    return JSONResponse({"classes": classes, "measures": _TEXT_MEASURES, "cleaners": list(CLEANERS)})
+
+
+def preview(call: Call) -> Response:
+    """What a first run of the job would do, by the same steps."""
+    rule, job = _read_job(call)
+    solutions = call.engine.query(job.query, call.execution)
+    assert isinstance(solutions, ox.QuerySolutions)
+    found = read_pairs(Rows(solutions, call.engine.path), job.policy.symmetric, call.execution)
+    selection = select_links(found, [], job.policy)
+    pairs, kept = selection.pairs, np.flatnonzero(selection.linked | selection.review)
+    ranked = kept[np.argsort(pairs.score[kept], kind="stable")].tolist()
+    with call.engine.reading(call.execution) as store:
+        weakest, strongest = (
+            [_link(store, rule, pairs, at) for at in end[:SHOWN_LINKS]] for end in (ranked, ranked[::-1])
+        )
+    return JSONResponse(
+        {
+            "links": int(selection.linked.sum()),
+            "review": int(selection.review.sum()),
+            "scores": score_histogram(pairs.score[kept]),
+            "weakest": weakest,
+            "strongest": strongest,
+            "query": job.query,
+            "warnings": [*call.execution.warnings, *call.execution.skipped],
+        }
+    )
+
+
+def job_file(call: Call) -> Response:
+    rule, job = _read_job(call)
+    heading = f"Reads <{rule.source_graph}> and <{rule.target_graph}> from the store that it runs on."
+    return Response(commented(rule, job, heading), media_type="application/toml")
+
+
+def _read_job(call: Call) -> tuple[Rule, Job]:
+    rule = Rule.from_dict(call.field("rule", dict))
+    accept = call.document.get("accept")
+    return rule, Job(call.field("graph", str), rule.query(), cardinality=rule.cardinality, accept=accept)
+
+
+def _side(profile: Profile) -> dict[str, Any]:
+    return {"class": profile.type, "resources": len(profile.resources)}
+
+
+def _pair(pair: PropertyPair) -> dict[str, Any]:
+    sides = {"source": _property(pair.source), "target": _property(pair.target)}
+    return {**sides, "strength": pair.strength, "comparison": asdict(pair.ways[0])}
+
+
+def _property(property: Property) -> dict[str, Any]:
+    return {"name": property.name, "coverage": property.coverage, "examples": list(map(clip, property.examples))}
+
+
+def _link(store: ox.Store, rule: Rule, pairs: Pairs, at: int) -> dict[str, Any]:
+    source, target = (pairs.iris[end[at]].decode() for end in (pairs.source, pairs.target))
+    return {
+        "score": float(pairs.score[at]),
+        "source": _resource(store, rule.source_graph, source, [each.source for each in rule.comparisons]),
+        "target": _resource(store, rule.target_graph, target, [each.target for each in rule.comparisons]),
+    }
+
+
+def _resource(store: ox.Store, graph: str, iri: str, properties: list[tuple[Path, ...]]) -> dict[str, Any]:
+    """With the values of each property that the rule compares."""
+
+    def values(path: Path) -> list[str]:
+        ends: list[Any] = [ox.NamedNode(iri)]
+        for step in map(ox.NamedNode, path):
+            starts = [end for end in ends if isinstance(end, ox.NamedNode | ox.BlankNode)]
+            ends = [
+                quad.object for end in starts for quad in store.quads_for_pattern(end, step, None, ox.NamedNode(graph))
+            ]
+        return sorted(end.value for end in ends if isinstance(end, ox.Literal))
+
+    texts = [", ".join(value for path in paths for value in values(path)) for paths in properties]
+    return {"iri": iri, "values": list(map(clip, texts))}

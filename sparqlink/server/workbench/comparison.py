@@ -1,0 +1,115 @@
+"""Two resources side by side: their values in matching rows, with the characters that differ."""
+
+from collections.abc import Collection, Iterator
+from difflib import SequenceMatcher
+from itertools import islice, pairwise, product
+from typing import Any, NamedTuple
+
+import pyoxigraph as ox
+from rapidfuzz import fuzz
+from rapidfuzz.distance import Prefix
+from starlette.responses import JSONResponse, Response
+
+from sparqlink.jobs.catalog import job_graphs
+from sparqlink.jobs.format import Graphs
+from sparqlink.measures.cleaners import local_name
+from sparqlink.prefixes import PREFIXES
+from sparqlink.server.calls import Call, named_node
+from sparqlink.server.workbench.editor import clip
+from sparqlink.server.workbench.samples import is_name
+
+MOST_VALUES = 80
+_VALUES_OF_NEIGHBOUR = 8
+_RELATED = 0.6
+"""The likeness from which values of unlike properties share a row."""
+
+
+class Value(NamedTuple):
+    path: tuple[str, ...]
+    """One property, or two for a value such as an address's street."""
+    text: str
+    is_iri: bool
+
+
+def compare(call: Call) -> Response:
+    resources = [named_node(call.parameter(end)) for end in ("source", "target")]
+    with call.engine.reading(call.execution) as store:
+        hidden = {ox.NamedNode(graph) for job in job_graphs(store) for graph in Graphs.of(job)}
+        sources, targets = (list(islice(_values(store, each, hidden), MOST_VALUES + 1)) for each in resources)
+    rows = _align(sorted(set(sources[:MOST_VALUES])), sorted(set(targets[:MOST_VALUES])))
+    more = max(len(sources), len(targets)) > MOST_VALUES
+    return JSONResponse({"rows": [_row(*row) for row in sorted(rows, key=_interest)], "more": more})
+
+
+def _values(store: ox.Store, resource: ox.NamedNode, hidden: Collection[Any]) -> Iterator[Value]:
+    """Its own literals first, so that they are the last to be left out."""
+    quads = [
+        quad for quad in islice(store.quads_for_pattern(resource, None, None), 5000) if quad.graph_name not in hidden
+    ]
+    for quad in sorted(quads, key=lambda quad: not isinstance(quad.object, ox.Literal)):
+        path, value = (quad.predicate.value,), quad.object
+        if isinstance(value, ox.Literal | ox.NamedNode):
+            yield Value(path, clip(value.value), isinstance(value, ox.NamedNode))
+        if isinstance(value, ox.NamedNode | ox.BlankNode) and quad.predicate.value != PREFIXES["rdf"] + "type":
+            for step in islice(store.quads_for_pattern(value, None, None), _VALUES_OF_NEIGHBOUR):
+                if isinstance(step.object, ox.Literal):
+                    yield Value((*path, step.predicate.value), clip(step.object.value), False)
+
+
+def _align(sources: list[Value], targets: list[Value]) -> list[tuple[Value | None, Value | None]]:
+    """The most alike first, and each value once."""
+    rows: list[tuple[Value | None, Value | None]] = []
+    for source, target in sorted(product(sources, targets), key=lambda pair: -_likeness(*pair)):
+        if source in sources and target in targets and _likeness(source, target) >= _RELATED:
+            rows.append((source, target))
+            sources.remove(source)
+            targets.remove(target)
+    return rows + [(source, None) for source in sources] + [(None, target) for target in targets]
+
+
+def _likeness(source: Value, target: Value) -> float:
+    same_property = local_name(source.path[-1]).lower() == local_name(target.path[-1]).lower()
+    return same_property + (source.is_iri == target.is_iri) * _text_likeness(source.text, target.text)
+
+
+def _text_likeness(a: str, b: str) -> float:
+    a, b = a[:200].casefold(), b[:200].casefold()
+    if (x := _number(a)) is not None and (y := _number(b)) is not None:
+        return 1.0 if x == y else 0.9 * (abs(x - y) <= 0.02 * max(abs(x), abs(y), 1))
+    return max(fuzz.ratio(a, b), 0.9 * fuzz.token_set_ratio(a, b)) / 100
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _interest(row: tuple[Value | None, Value | None]) -> tuple[Any, ...]:
+    """Matched rows first, led by names; otherwise by property, so that each pair is laid out like the last."""
+    value = row[0] or row[1]
+    assert value is not None
+    called_name = any(each and local_name(each.path[0]).lower() in ("name", "label", "title") for each in row)
+    return None in row, not called_name, not is_name(value.text), value.path
+
+
+def _row(source: Value | None, target: Value | None) -> dict[str, Any]:
+    blocks = _common_blocks(source.text, target.text) if source and target else None
+    return {"source": source and _cell(source, blocks, 0), "target": target and _cell(target, blocks, 1)}
+
+
+def _common_blocks(a: str, b: str) -> list[tuple[int, int, int]]:
+    """Where in a, where in b, and how long. Letters that two words share by chance do not count."""
+    if _number(a) is not None and _number(b) is not None:
+        return [(0, 0, Prefix.similarity(a, b))]
+    matcher = SequenceMatcher(None, a, b, autojunk=len(a) > 500)
+    shortest = 1 if matcher.ratio() >= 0.75 and len(a) < 12 else 3
+    return [block for block in matcher.get_matching_blocks() if block.size >= shortest or block.a == block.b == 0]
+
+
+def _cell(value: Value, blocks: list[tuple[int, int, int]] | None, side: int) -> dict[str, Any]:
+    """`parts` alternate between text that differs and text that is shared."""
+    spans = [(0, len(value.text))] if blocks is None else [(block[side], block[2]) for block in blocks]
+    cuts = [0, *(cut for start, size in spans for cut in (start, start + size)), len(value.text)]
+    return {"path": value.path, "parts": [value.text[start:end] for start, end in pairwise(cuts)]}

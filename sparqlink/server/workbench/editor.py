@@ -1,0 +1,96 @@
+"""Run, explain and download what is in the editor."""
+
+import codecs
+import csv
+import time
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import pyoxigraph as ox
+from starlette.responses import JSONResponse, Response
+
+from sparqlink.formats.link_files import as_text_cell
+from sparqlink.server.calls import Call, Stream
+from sparqlink.server.failures import RequestError
+from sparqlink.server.permissions import check_fetches
+from sparqlink.server.protocol import run_query, run_update
+from sparqlink.sparql.outline import is_update, outline
+
+SHOWN_ROWS = 1000
+SHOWN_CHARACTERS = 2000
+_COUNTING_SECONDS = 0.5
+
+
+def run(call: Call) -> Response:
+    text, started = call.field("text", str), time.perf_counter()
+    if is_update(text):
+        run_update(call, text)
+        answer: dict[str, Any] = {"kind": "update"}
+    elif isinstance(results := run_query(call, text), ox.QueryBoolean):
+        answer = {"kind": "boolean", "value": bool(results)}
+    elif isinstance(results, ox.QueryTriples):
+        answer = {"kind": "triples", "columns": ["subject", "predicate", "object"], **_first_rows(call, results)}
+    else:
+        answer = {"kind": "rows", "columns": [name.value for name in results.variables], **_first_rows(call, results)}
+    warnings = [*call.execution.warnings, *call.execution.skipped]
+    return JSONResponse({**answer, "seconds": time.perf_counter() - started, "warnings": warnings})
+
+
+def plan(call: Call) -> Response:
+    text = call.field("text", str)
+    check_fetches(call.service.settings, outline(text, update=is_update(text)).fetches)  # planning reads the sides
+    return JSONResponse({"plan": str(call.engine.explain(text, call.execution))})
+
+
+def spreadsheet(call: Call) -> Stream:
+    """Unlike the protocol's CSV, which must be exact, no cell of this one can be taken for a formula."""
+    results = run_query(call, call.field("text", str))
+    if not isinstance(results, ox.QuerySolutions):
+        raise RequestError(400, "only the rows of a SELECT query can be written as CSV")
+    return Stream("text/csv", lambda file: _write_csv(results, file))
+
+
+def _write_csv(solutions: ox.QuerySolutions, file: Any) -> None:
+    """With the byte order mark by which Excel knows UTF-8, and quoted for spreadsheets that split at semicolons."""
+    writer = csv.writer(codecs.getwriter("utf-8-sig")(file), quoting=csv.QUOTE_ALL)
+    writer.writerow(variable.value for variable in solutions.variables)
+    for row in solutions:
+        writer.writerow("" if term is None else as_text_cell(_text(term)) for term in row)
+
+
+def _text(term: Any) -> str:
+    if isinstance(term, ox.NamedNode | ox.Literal):
+        return term.value
+    return f"<<( {term} )>>" if isinstance(term, ox.Triple) else str(term)
+
+
+def _first_rows(call: Call, rows: Iterator[Iterable[Any]]) -> dict[str, Any]:
+    """The rest are counted for as long as that is quick."""
+    shown = []
+    for row in islice(rows, SHOWN_ROWS):
+        call.execution.check()
+        shown.append([None if term is None else _describe_term(term) for term in row])
+    count, enough = len(shown), time.monotonic() + _COUNTING_SECONDS
+    for _ in rows if count == SHOWN_ROWS else ():
+        if time.monotonic() > enough:
+            return {"rows": shown, "count": count, "more": True}
+        count += 1
+    return {"rows": shown, "count": count, "more": False}
+
+
+def _describe_term(term: Any) -> dict[str, Any]:
+    if isinstance(term, ox.NamedNode):
+        return {"type": "iri", "value": term.value}
+    if isinstance(term, ox.Literal):
+        return {
+            "type": "literal",
+            "value": clip(term.value),
+            "datatype": term.datatype.value,
+            "language": term.language,
+        }
+    return {"type": "other", "value": clip(_text(term))}
+
+
+def clip(text: str) -> str:
+    return text if len(text) <= SHOWN_CHARACTERS else f"{text[:SHOWN_CHARACTERS]}…"

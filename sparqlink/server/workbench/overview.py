@@ -1,0 +1,61 @@
+"""What the workbench shows of the server and of the graphs in its store."""
+
+import time
+from itertools import islice
+
+import pyoxigraph as ox
+from starlette.responses import JSONResponse, Response
+
+from sparqlink.jobs.catalog import job_graphs
+from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.measures import custom_functions
+from sparqlink.prefixes import PREFIXES
+from sparqlink.server.calls import Call
+from sparqlink.server.workbench.examples import examples
+from sparqlink.server.workbench.samples import in_graph, take_sample
+
+LISTED_GRAPHS = 100
+SAMPLED_GRAPHS = 8
+COUNTED_TRIPLES = 1_000_000
+_COUNTING_SECONDS = 1.0
+
+
+def setup(call: Call) -> Response:
+    settings = call.service.settings
+    return JSONResponse(
+        {
+            "prefixes": PREFIXES,
+            "functions": sorted(function.value for function in custom_functions()),
+            "readOnly": settings.read_only or (settings.exposed and not settings.token),
+            "inMemory": call.engine.path is None,
+        }
+    )
+
+
+def overview(call: Call) -> Response:
+    """The graphs with their sizes, and queries to try on them. The default graph is named ""."""
+    with call.engine.reading(call.execution) as store:
+        links = job_graphs(store)
+        hidden = {CATALOG, *(graph for job in links for graph in Graphs.of(job))}
+        named = (graph.value for graph in store.named_graphs() if isinstance(graph, ox.NamedNode))
+        data = ["", *sorted(islice((graph for graph in named if graph not in hidden), LISTED_GRAPHS))]
+        enough = time.monotonic() + _COUNTING_SECONDS
+        sizes = {
+            graph: _size(store, graph, COUNTED_TRIPLES if time.monotonic() < enough else 1000) for graph in data + links
+        }
+        data = [graph for graph in data if sizes[graph]["triples"]]
+        samples = [take_sample(store, graph) for graph in data[:SAMPLED_GRAPHS]]
+    return JSONResponse(
+        {
+            "graphs": [{"iri": graph, "links": graph in links, **sizes[graph]} for graph in data + links],
+            "properties": sorted({name for sample in samples for name in sample.values}),
+            "examples": [example._asdict() for example in examples(samples, links, call.service.jobs.values())],
+        }
+    )
+
+
+def _size(store: ox.Store, graph: str, most: int) -> dict[str, int]:
+    rows = store.query(f"SELECT (COUNT(*) AS ?n) {{ SELECT ?p {{ {in_graph(graph, '?s ?p ?o')} }} LIMIT {most + 1} }}")
+    assert isinstance(rows, ox.QuerySolutions)
+    count = int(next(rows)[0].value)
+    return {"triples": min(count, most), "more": count > most}
