@@ -32,14 +32,14 @@ def run(arguments: argparse.Namespace) -> int:
     if kept and arguments.dry_run and not (arguments.store / "CURRENT").exists():
         arguments.store = None  # a dry run makes no store
     failed = False
-    with open_engine(arguments, create=True) as engine, _stop_on_sigterm() as stop:
+    with open_engine(arguments, create=True) as engine, _ending_on_signals() as stop:
         warnings.simplefilter("ignore", SparqlinkWarning)  # the report has them too
         for job in jobs:
             try:
                 execution = engine.execution(stop=stop)
                 _show(materialize(engine, job, execution, force=arguments.force, dry_run=arguments.dry_run), arguments)
-            except StoppedError:
-                print(f"{job.graph}: stopped; the links are as they were", file=sys.stderr)
+            except (StoppedError, SystemExit):
+                print(f"{job.graph}: stopped", file=sys.stderr)
                 return 128 + signal.SIGTERM
             except SparqlinkError as error:
                 failed = True
@@ -64,13 +64,18 @@ def _show(report: RunReport, arguments: argparse.Namespace) -> None:
 
 
 @contextmanager
-def _stop_on_sigterm() -> Iterator[threading.Event]:
+def _ending_on_signals() -> Iterator[threading.Event]:
+    """Every write is atomic, so a run may end anywhere. The event serves where Oxigraph swallows the exception."""
     stop = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield stop
-        return
-    previous = signal.signal(signal.SIGTERM, lambda *_: stop.set())
+
+    def end(number: int, _: object) -> None:
+        stop.set()
+        raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, end) for number in numbers}
     try:
         yield stop
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -92,7 +92,7 @@ class _Sources:
         for place, source in enumerate(self.inputs):
             if source.file is None:
                 self._fetched[place] = new_file()
-                execution.skipped += fetch_ntriples(source.remote(), self._fetched[place]).notes
+                execution.skipped += fetch_ntriples(source.remote(), self._fetched[place], execution).notes
 
     def digest(self) -> str:
         """Of the bytes themselves: a file's size and time can stay the same through an edit."""

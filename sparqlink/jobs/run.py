@@ -3,6 +3,7 @@
 import logging
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -19,9 +20,10 @@ from sparqlink.jobs.inputs import check_sources, input_change
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.pairs import Pairs, read_pairs
 from sparqlink.jobs.provenance import Linkset, RunReport, record_run, trim_history
-from sparqlink.jobs.publish import Publication, prepare
+from sparqlink.jobs.publish import Publication, Publisher
 from sparqlink.jobs.records import Record, count, describe, is_empty, now
 from sparqlink.jobs.spool import Rows
+from sparqlink.jobs.stored import Stored
 from sparqlink.jobs.transaction import Transaction
 from sparqlink.jobs.turns import turn
 from sparqlink.jobs.watch import Watch, digest, release
@@ -41,6 +43,7 @@ def materialize(
         except StoppedError:
             raise
         except Exception as error:
+            run.execution.check()  # a signal can surface as any error
             if not dry_run:
                 run.record_failure(error)
             if isinstance(error, OSError):
@@ -92,10 +95,8 @@ class _Run:
                         if run is self:
                             run = replace(self, engine=stack.enter_context(_copy_of(self.engine)))
                         transaction.commit(run.engine)
-            found = run._find()
-            with turn(run.engine, "write", self.job.graph), Transaction(run.engine.path) as transaction:
-                result = prepare(transaction, run.engine, self.job, found, self.execution, self.force, dry_run=True)
-        return self._report("dry-run", result)
+            with run._prepared(dry_run=True) as (_, result):
+                return self._report("dry-run", result)
 
     def record_failure(self, error: Exception) -> None:
         """As far as the store still takes writes. A job that was refused before it ever ran leaves no trace."""
@@ -120,12 +121,29 @@ class _Run:
             raise QueryError(f"the query failed: {error}") from None
         return read_pairs(rows, self.job.policy.symmetric, self.execution)
 
+    @contextmanager
+    def _prepared(self, *, dry_run: bool) -> Iterator[tuple[Transaction, Publication]]:
+        """Reading what is stored takes about as long as the query, so another thread does it meanwhile."""
+        engine, job = self.engine, self.job
+        writing = turn(engine, "write", job.graph)
+
+        def read_ahead() -> tuple[int, Stored]:
+            with writing:
+                return writing.taken, Stored(engine, job.graph, job.policy.predicate)
+
+        with ThreadPoolExecutor(1, "sparqlink-reader") as pool:
+            ahead = pool.submit(read_ahead)
+            found = self._find()
+        taken, stored = ahead.result()
+        with writing, Transaction(engine.path) as transaction:
+            if writing.taken != taken + 1:  # a decision came in between
+                stored = Stored(engine, job.graph, job.policy.predicate)
+            result = Publisher(transaction, engine, job, stored, self.execution, self.force, dry_run).prepare(found)
+            del found, stored, ahead  # the write needs the memory
+            yield transaction, result
+
     def _publish(self, watch: Watch) -> RunReport:
-        engine, graph = self.engine, self.job.graph
-        found = self._find()
-        with turn(engine, "write", graph), Transaction(engine.path) as transaction:
-            result = prepare(transaction, engine, self.job, found, self.execution, self.force, dry_run=False)
-            del found  # the write needs the memory
+        with self._prepared(dry_run=False) as (transaction, result):
             self.execution.check()
             self._describe(transaction, result)
             watch.commit(transaction)
@@ -163,7 +181,7 @@ class _Run:
         """The report of a run that leaves the graphs as they are."""
         graphs = Graphs.of(self.job.graph)
         links, review = count(store, graphs.links), count(store, graphs.review, "link:source")
-        return self._report(outcome, Publication(links, review, 0, 0, {}, ""))
+        return self._report(outcome, Publication(links, review))
 
     def _report(self, outcome: str, result: Publication) -> RunReport:
         counts = (result.links, result.review, result.added, result.removed)

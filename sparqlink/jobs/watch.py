@@ -19,12 +19,11 @@ class Watch:
     def __init__(self, engine: Engine, name: str, graphs: Collection[str], work: str) -> None:
         self._engine, self._name, self._graphs, self._work = engine, name, graphs, work
         self._version = engine.version(graphs)
-        self._notes: dict[str, Any] = vars(engine).setdefault("notes", {})
 
     @property
     def unchanged(self) -> bool:
         """Whether this same work was the last to be committed, and none of the graphs has been written since."""
-        return not self._engine.wrapped and self._notes.get(self._name) == [self._work, self._version]
+        return not self._engine.wrapped and self._engine.notes.get(self._name) == [self._work, self._version]
 
     def commit(self, transaction: Transaction) -> None:
         """A write by someone else since the watch began counts as coming after this one: it is seen next time."""
@@ -32,7 +31,7 @@ class Watch:
             undisturbed = self._engine.version(self._graphs) == self._version
             transaction.commit(self._engine)
             if undisturbed:
-                self._notes[self._name] = [self._work, self._engine.version(self._graphs)]
+                self._engine.notes[self._name] = [self._work, self._engine.version(self._graphs)]
 
 
 def digest(*settings: Any) -> str:
