@@ -1,0 +1,80 @@
+import json
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from sparqlink import Job, LinkStore
+from sparqlink.cli import main
+from tests.jobs.scenes import finding
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+CUSTOMERS, GRAPH = EXAMPLES / "scheduled" / "job.toml", "urn:links:customers"
+
+
+@pytest.fixture
+def command(tmp_path, capsys):
+    """In this process, which is much quicker than the `cli` fixture."""
+
+    def run(*words, status=0):
+        assert main([*map(str, words), "--store", str(tmp_path / "kg")]) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def test_a_second_process_skips_a_run_with_nothing_changed_and_still_counts(cli):
+    reports = [json.loads(cli("run", CUSTOMERS, "--store", "kg", "--json").stdout) for _ in range(2)]
+    assert [[report[key] for key in ("outcome", "links", "review", "added", "removed")] for report in reports] == [
+        ["completed", 3, 2, 3, 0],
+        ["skipped", 3, 2, 0, 0],
+    ]
+
+
+def test_pairs_are_reviewed_decided_and_undone(command):
+    command("run", CUSTOMERS)
+    header, best, _ = (line.split("\t") for line in command("review", GRAPH).out.splitlines())
+    assert (header, best[:2]) == (["source", "target", "score"], ["urn:customers/c3", "urn:register/r3"])
+    assert "1 added, 0 removed" in command("decide", GRAPH, *best[:2], "accept").out
+    assert json.loads(command("review", GRAPH, "--decided", "--json").out)["decision"] == "accept"
+    assert "4 (1 to review, 1 decided)" in command("status").out
+    assert "0 added, 1 removed" in command("decide", GRAPH, *best[:2], "undo").out
+    assert "did not find this pair" in command("decide", GRAPH, best[0], "urn:register/r33", "accept").err
+
+
+def test_status_shows_the_last_and_the_next_run(command):
+    command("run", CUSTOMERS)
+    assert re.search(r"last run .* 3 added.*\n +next run .*30 2 \* \* \* Europe/Berlin", command("status").out)
+    job = json.loads(command("status", "--json").out)
+    assert job["last_run"]["started"] < job["next_run"]
+    assert json.loads(command("status", GRAPH, "--json").out) == job["last_run"]
+
+
+def test_a_dry_run_lists_the_links_and_makes_no_store(command, tmp_path):
+    assert command("run", CUSTOMERS, "--dry-run").out.count("+ <urn:customers/") == 3
+    assert not (tmp_path / "kg").exists()
+
+
+def test_one_failing_job_does_not_stop_the_next(command, tmp_path):
+    (tmp_path / "bad.toml").write_text(finding("a b", input=[{"file": "gone.csv", "graph": "urn:a"}]).to_toml())
+    printed = command("run", tmp_path / "bad.toml", CUSTOMERS, "--json", status=1)
+    assert [json.loads(line)["outcome"] for line in printed.out.splitlines()] == ["failed", "completed"]
+    assert "gone.csv" in printed.err
+
+
+def test_the_deduplication_example_finds_two_people_listed_more_than_once():
+    store = LinkStore()
+    assert store.materialize(Job.from_file(EXAMPLES / "deduplicate" / "job.toml")).links == 4
+    rows = store.query("SELECT * { GRAPH <urn:links:duplicates/clusters> { ?member link:canonical ?id } }")
+    found = {row["member"].value[-2:]: row["id"].value[-2:] for row in rows}
+    assert found == {"m1": "m1", "m2": "m1", "m3": "m1", "m4": "m4", "m5": "m4"}
+
+
+def test_the_demo_links_the_airports_on_the_indexes(capsys):
+    runpy.run_path(str(EXAMPLES / "airports" / "demo.py"), run_name="__main__")
+    printed = capsys.readouterr().out
+    indexes = re.findall(r"The index (\w+) compared", printed)
+    assert len(indexes) == 2 and "scan" not in indexes
+    precision, recall = map(float, re.search(r"precision ([\d.]+), recall ([\d.]+)", printed).groups())
+    assert precision > 0.89 and recall > 0.97

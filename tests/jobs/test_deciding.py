@@ -1,0 +1,193 @@
+import threading
+import time
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sparqlink import SparqlinkError
+from sparqlink.engine import Engine
+from sparqlink.jobs import apply_cardinality, decide, decisions, materialize, scored_links, status
+from tests.jobs.scenes import GRAPH, finding, links, numbered, quads, queue, results, rule_on
+
+CARDINALITIES = ["one-to-one", "many-to-one", "one-to-many", "many-to-many"]
+
+
+def test_a_decision_shows_at_once_and_can_be_undone(disk):
+    materialize(disk, finding("a1 b1 0.95", "a2 b2 0.5", accept=0.9))
+    before = results(disk)
+    assert rule_on(disk, "a2 b2", "accept").added == [("urn:x:a2", "urn:x:b2")]
+    rule_on(disk, "a1 b1", "reject")
+    assert (links(disk), queue(disk)) == (["a2 b2"], [])
+    assert [(link.score, link.decided) for link in scored_links(disk, GRAPH)] == [(0.5, True)]
+    assert {(made.source, made.decision) for made in decisions(disk, GRAPH)} == {
+        ("urn:x:a1", "reject"),
+        ("urn:x:a2", "accept"),
+    }
+    rule_on(disk, "a2 b2", None)
+    rule_on(disk, "a1 b1", None)
+    assert results(disk) == before
+    assert not decisions(disk, GRAPH)
+
+
+def test_a_decision_outlives_rule_changes_and_reopening(tmp_path):
+    engine = Engine(tmp_path)
+    materialize(engine, finding("a1 b1 0.95", "a2 b2 0.5", accept=0.9))
+    rule_on(engine, "a2 b2", "accept")
+    rule_on(engine, "a1 b1", "reject")
+    engine.close()
+    engine = Engine(tmp_path)
+    materialize(engine, finding())
+    assert links(engine) == ["a2 b2"]
+    materialize(engine, finding("b1 a1 1", "a3 b3 1", predicate="skos:exactMatch"))
+    assert links(engine) == ["a2 b2", "a3 b3"]
+
+
+def test_a_decision_takes_part_in_one_to_one(engine):
+    materialize(engine, finding("a1 b1 0.95", "a1 b2 0.94", "a2 b1 0.93", "a2 b2 0.01", cardinality="one-to-one"))
+    rule_on(engine, "a1 b2", "accept")
+    assert links(engine) == ["a1 b2", "a2 b1"]
+    with pytest.raises(SparqlinkError, match="<urn:x:a1> <urn:x:b2> has been accepted"):
+        rule_on(engine, "a1 b1", "accept")
+    assert len(decisions(engine, GRAPH)) == 1
+
+
+def test_accepted_pairs_all_stay_when_the_job_later_becomes_one_to_one(engine):
+    materialize(engine, finding("a1 b1 1"))
+    rule_on(engine, "a1 b2", "accept")
+    rule_on(engine, "a1 b3", "accept")
+    materialize(engine, finding("a1 b1 1", cardinality="one-to-one"))
+    assert links(engine) == ["a1 b2", "a1 b3"]
+
+
+def test_decisions_can_be_brought_to_a_new_store(engine):
+    materialize(engine, finding("a1 b1 1", "a2 b2 1"))
+    rule_on(engine, "a1 b1", "reject")
+    fresh = Engine()
+    with fresh.writing() as store:
+        store.extend(quads(engine, f"{GRAPH}/decisions"))
+    materialize(fresh, finding("a1 b1 1", "a2 b2 1"))
+    assert links(fresh) == ["a2 b2"]
+
+
+def test_decisions_made_while_runs_are_in_progress_all_hold(engine):
+    jobs = [finding(*numbered(300)), finding(*numbered(310))]
+    materialize(engine, jobs[0])
+    done, reports = threading.Event(), []
+
+    def keep_running():
+        while not done.is_set():
+            reports.append(materialize(engine, jobs[len(reports) % 2]))
+
+    runner = threading.Thread(target=keep_running)
+    runner.start()
+    try:
+        for number in range(10):
+            rule_on(engine, f"a{number} b{number}", "reject")
+            runs = len(reports)
+            while runner.is_alive() and len(reports) == runs:
+                time.sleep(0.001)
+            assert f"a{number} b{number}" not in links(engine)
+        assert runner.is_alive()
+    finally:
+        done.set()
+        runner.join()
+    assert status(engine)[0].links == len(links(engine)) in (290, 300)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("urn:link", "urn:x:a", "urn:x:b", "accept"), "did you mean 'urn:links'"),
+        ((GRAPH, "urn:x:a", "urn:x:b", "yes"), '"accept", "reject"'),
+        ((GRAPH, "urn:x:a", "urn:x:a", "accept"), "itself"),
+        ((GRAPH, "urn:x:a> } ; DROP ALL #", "urn:x:b", "accept"), "source must be an absolute IRI"),
+    ],
+)
+def test_a_wrong_decision_is_refused_and_writes_nothing(engine, arguments, message):
+    materialize(engine, finding("a b"))
+    before = quads(engine)
+    with pytest.raises(SparqlinkError, match=message):
+        decide(engine, *arguments)
+    assert quads(engine) == before
+
+
+def by_the_book(rows, made, symmetric, cardinality, accept):
+    """The links and the queue as docs/link-graphs.md defines them, with sets and loops."""
+    seen = {(source, target) for source, target, _ in rows}
+    best = {}
+    for source, target, score in rows:
+        pair = min((source, target), (target, source)) if symmetric and (target, source) in seen else (source, target)
+        if source != target:
+            best[pair] = max(best.get(pair, -1), -1 if score is None else score)
+    for pair, decision in made.items():
+        pair = pair[::-1] if symmetric and pair[::-1] in best else pair
+        best[pair] = 9 if decision == "accept" else None
+    chosen = []
+    for pair in sorted((pair for pair in best if best[pair] is not None), key=lambda pair: (-best[pair], pair)):
+        clashes = {
+            "one-to-one": [
+                (set(pair) & set(other)) if symmetric else pair[0] == other[0] or pair[1] == other[1]
+                for other in chosen
+            ],
+            "many-to-one": [pair[0] == other[0] for other in chosen],
+            "one-to-many": [pair[1] == other[1] for other in chosen],
+        }
+        if not any(clashes.get(cardinality, ())):
+            chosen.append(pair)
+    linked = [pair for pair in chosen if accept is None or best[pair] >= accept]
+    return sorted(map(" ".join, linked)), sorted(" ".join(pair) for pair in chosen if pair not in linked)
+
+
+def components(linked):
+    groups = []
+    for link in linked:
+        ends = set(link.split())
+        groups = [group for group in groups if not group & ends] + [ends.union(*(g for g in groups if g & ends))]
+    return sorted(f"{member} {min(group)}" for group in groups for member in group)
+
+
+names = st.sampled_from(["a", "a1", "b", "c", "d"])
+
+
+@settings(max_examples=150)
+@given(
+    rows=st.lists(st.tuples(names, names, st.sampled_from([None, 0.2, 0.5, 0.5, 0.9])), min_size=3, max_size=14),
+    steps=st.lists(st.tuples(names, names, st.sampled_from(["accept", "reject", None])), min_size=2, max_size=7),
+    symmetric=st.booleans(),
+    cardinality=st.sampled_from(["one-to-one", *CARDINALITIES]),
+    accept=st.sampled_from([None, 0.5]),
+)
+def test_each_decision_leaves_what_a_full_run_would(rows, steps, symmetric, cardinality, accept):
+    written = [f"{source} {target} {score or ''}" for source, target, score in rows]
+    job = finding(*written, symmetric=symmetric, cardinality=cardinality, accept=accept, clusters=symmetric)
+    engine, made = Engine(), {}
+    materialize(engine, job)
+    for source, target, decision in steps:
+        try:
+            rule_on(engine, f"{source} {target}", decision)
+        except SparqlinkError as refusal:
+            assert source == target or "has been accepted" in str(refusal)
+            continue
+        made.pop((source, target), None)
+        if symmetric:
+            made.pop((target, source), None)
+        if decision:
+            made[source, target] = decision
+        assert (links(engine), sorted(queue(engine))) == by_the_book(rows, made, symmetric, cardinality, accept)
+    assert links(engine, f"{GRAPH}/clusters") == (components(links(engine)) if symmetric else [])
+    decided, described = results(engine), quads(engine, f"{GRAPH}/provenance")
+    materialize(engine, job, force=True)
+    assert results(engine) == decided
+    content = {quad for quad in described if quad.predicate.value.endswith(("triples", "checksum"))}
+    assert len(content) == 2 and content <= quads(engine, f"{GRAPH}/provenance")
+
+
+@given(st.dictionaries(st.tuples(st.integers(0, 6), st.integers(0, 6)), st.integers(0, 3), max_size=25))
+def test_one_to_one_is_a_stable_matching(scored):
+    sources, targets = [pair[0] for pair in scored], [pair[1] for pair in scored]
+    kept = apply_cardinality(sources, targets, list(scored.values()), "one-to-one")
+    matching = [pair for pair, keep in zip(scored, kept, strict=True) if keep]
+    assert len({source for source, _ in matching}) == len({target for _, target in matching}) == len(matching)
+    for (source, target), score in scored.items():
+        assert any(scored[pair] >= score for pair in matching if pair[0] == source or pair[1] == target)

@@ -1,0 +1,140 @@
+import shutil
+from dataclasses import replace
+
+import pyoxigraph as ox
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sparqlink import Job, SparqlinkError
+from sparqlink.engine import Engine
+from sparqlink.jobs import materialize
+from tests.jobs.scenes import GRAPH, from_tables, links, quads, write_table
+
+XSD = "http://www.w3.org/2001/XMLSchema#"
+A, B = {"a1": "Smith"}, {"b1": "Smyth"}
+
+
+def loading(*files):
+    inputs = [{"file": file, "graph": "urn:a"} for file in files]
+    return Job(GRAPH, "SELECT ?source ?target { GRAPH <urn:a> { ?source <urn:none> ?target } }", input=inputs)
+
+
+def canonical(quads):
+    dataset = ox.Dataset(ox.Quad(*quad.triple) for quad in quads)
+    dataset.canonicalize(ox.CanonicalizationAlgorithm.UNSTABLE)
+    return set(dataset)
+
+
+def as_oxigraph_loads(*files):
+    store = ox.Store()
+    for file in files:
+        store.load(path=file)
+    return canonical(store)
+
+
+numbers = st.from_regex(r"[-+]?[0-9]{1,2}(\.[0-9]{0,3})?(e1)?|-?[0-9]{1,12}\.[0-9]{1,12}|[0-9]{14,21}", fullmatch=True)
+typed = st.builds(
+    f'"{{}}"^^<{XSD}{{}}>'.format, numbers, st.sampled_from(["integer", "int", "decimal", "double", "float"])
+)
+texts = st.text('ab "\\u0041\t\n\r\x00\x7f\x85é\uffff\u2028_:<>{}#;', max_size=8).map(ox.Literal).map(str)
+special = st.sampled_from(
+    [
+        "_:x",
+        "_:y",
+        "[ <urn:p> 1.50 ]",
+        "<urn:x:o>",
+        '"Gift"@EN-gb',
+        f'"1"^^<{XSD}boolean>',
+        f'"a"^^<{XSD}string>',
+        f'"2020-01-01T00:00:00.10+00:00"^^<{XSD}dateTime>',
+        r'"\\u0041 \" } ; DROP ALL #"',
+        "<<( _:x <urn:p> 01 )>>",
+    ]
+)
+statements = st.builds("{} <urn:p> {} .\n".format, st.sampled_from(["<urn:x:s>", "_:x"]), typed | texts | special)
+
+
+@settings(max_examples=50)
+@given(
+    common=st.lists(statements, max_size=6), edits=st.lists(st.lists(statements, max_size=3), min_size=2, max_size=3)
+)
+def test_an_input_graph_equals_a_fresh_load_after_every_edit(tmp_path_factory, common, edits):
+    file = tmp_path_factory.getbasetemp() / "edited.ttl"
+    engine = Engine(ox.Store())
+    for edit in edits:
+        file.write_bytes("".join(common + edit).encode())
+        materialize(engine, loading(file))
+        assert canonical(quads(engine, "urn:a")) == as_oxigraph_loads(file)
+        version = engine.version(["urn:a"])
+        materialize(engine, loading(file))
+        assert engine.version(["urn:a"]) == version
+
+
+def test_another_spelling_of_the_same_values_writes_nothing(disk, tmp_path):
+    file = tmp_path / "a.ttl"
+    file.write_text(f'<urn:s> <urn:p> 1.50, "007"^^<{XSD}int>, 1E2 .')
+    materialize(disk, loading(file))
+    version = disk.version(["urn:a"])
+    file.write_text("<urn:s> <urn:p> 100e0, 7, 1.500, 07 .")
+    materialize(disk, loading(file))
+    assert disk.version(["urn:a"]) == version
+
+
+def test_two_files_fill_one_graph_and_their_blank_nodes_stay_apart(engine, tmp_path):
+    files = [tmp_path / "one.nt", tmp_path / "two.nt"]
+    for file in files:
+        file.write_text(f'_:b0 <urn:p> "{file.stem}" .\n<urn:s> <urn:p> <urn:o> .\n')
+    materialize(engine, loading(*files))
+    assert canonical(quads(engine, "urn:a")) == as_oxigraph_loads(*files)
+
+
+def test_blank_nodes_hold_together_across_the_batches_of_a_large_file(disk, tmp_path):
+    file = tmp_path / "a.nt"
+    for name in ("first", "second"):
+        filler = "".join(f'<urn:s> <urn:p> "{number:0100}" .\n' for number in range(10_001))
+        file.write_text(f'<urn:s> <urn:q> _:b .\n{filler}_:b <urn:q> "{name}" .\n')
+        materialize(disk, loading(file))
+        assert [row[0].value for row in disk.query("SELECT ?v FROM <urn:a> { <urn:s> <urn:q>/<urn:q> ?v }")] == [name]
+
+
+def test_reading_options_are_passed_on_and_a_change_of_them_is_seen(engine, tmp_path):
+    (tmp_path / "a.csv").write_text("code,key\nx,y\n")
+    for column, subject in (("code", "urn:a/x"), ("key", "urn:a/y")):
+        materialize(engine, replace(loading(), input=[{"file": tmp_path / "a.csv", "graph": "urn:a", "id": column}]))
+        assert {quad.subject.value for quad in quads(engine, "urn:a")} == {subject}
+
+
+def test_jobs_share_an_input_and_each_sees_what_the_other_loaded(engine, tmp_path):
+    first, second = from_tables(tmp_path, A, B), from_tables(tmp_path, A, B, graph="urn:more")
+    for job in (first, second):
+        materialize(engine, job)
+    write_table(tmp_path / "b.csv", {"b2": "Smith"})
+    for job in (first, second):
+        materialize(engine, job)
+        assert links(engine, job.graph) == ["a1 b2"]
+
+
+def test_a_job_cannot_fill_the_input_graph_of_another_from_another_source(engine, tmp_path):
+    materialize(engine, from_tables(tmp_path, A, B))
+    (tmp_path / "other").mkdir()
+    before = quads(engine)
+    with pytest.raises(SparqlinkError, match=r"<urn:links> fills the graph <urn:a> from another source \(a.csv\)"):
+        materialize(engine, from_tables(tmp_path / "other", {"a2": "Jones"}, B, graph="urn:more"), force=True)
+    assert quads(engine) == before
+
+
+def test_jobs_that_share_an_input_can_move_to_another_folder(engine, tmp_path):
+    (tmp_path / "old").mkdir()
+    jobs = [from_tables(tmp_path / "old", A, B, graph=graph) for graph in (GRAPH, "urn:more")]
+    for job in jobs:
+        materialize(engine, job)
+    shutil.move(tmp_path / "old", tmp_path / "new")
+    assert [materialize(engine, replace(job, folder=tmp_path / "new")).links for job in jobs] == [1, 1]
+
+
+def test_a_job_can_point_its_own_input_at_another_file(engine, tmp_path):
+    materialize(engine, from_tables(tmp_path, A, B))
+    (tmp_path / "next").mkdir()
+    materialize(engine, from_tables(tmp_path / "next", {"a2": "Smith"}, B))
+    assert links(engine) == ["a2 b1"]
