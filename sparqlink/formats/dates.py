@@ -9,6 +9,7 @@ from functools import lru_cache
 from sparqlink.prefixes import XSD
 
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
+_DAY_ZERO = datetime.date(1899, 12, 30)
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     spelling: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3], name[:4])
@@ -55,7 +56,10 @@ class DateSurvey:
 
 
 def date_literal(cell: str, reading: str, *, timed: bool = False) -> str | None:
+    """A cell of a date column. If the column is declared one, that may be a spreadsheet's count of days."""
     date = iso_date(cell, reading)
+    if date is None and re.fullmatch(r"[1-9][0-9]{4}", cell):
+        date = (_DAY_ZERO + datetime.timedelta(int(cell))).isoformat()
     if date is None:
         return None
     if timed and "T" not in date:

@@ -59,12 +59,16 @@ class TextFile:
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """A query, job or configuration in whatever encoding it was saved, with "\\n" for every line end."""
-    with open_bytes(path) as file, decode(file, Notes(str(path))).open(newline=None) as text:
-        return text.read().lstrip("\ufeff").removesuffix("\x1a")
+    with open_bytes(path) as file:
+        # Any code page will do for comments.
+        plain = re.sub(rb"(?m)^[ \t]*#[^\r\n]*", b"", content := file.read()).isascii() and b"\0" not in content
+        decoded = TextFile(file, _MIXED) if plain else decode(file, Notes(str(path)), has_option=False)
+        return decoded.open(newline=None).read().lstrip("\ufeff").removesuffix("\x1a")
 
 
-def decode(file: BinaryIO, notes: Notes, encoding: str | None = None) -> TextFile:
+def decode(file: BinaryIO, notes: Notes, encoding: str | None = None, *, has_option: bool = True) -> TextFile:
     """A byte-order mark decides, then the caller, then being valid UTF-8, then an XML declaration, then a guess."""
+    mend = "save it as UTF-8" + (", or set the option encoding (cp1250, cp1251, shift_jis, ...)" if has_option else "")
     file.seek(0)
     head = file.read(4096)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
@@ -75,11 +79,11 @@ def decode(file: BinaryIO, notes: Notes, encoding: str | None = None) -> TextFil
     if fault is None:
         return TextFile(file, codecs.lookup(stated or "utf-8").name)
     if stated:
-        raise notes.error(f"the text is not valid {stated}: give its real encoding with the option encoding", fault[0])
+        raise notes.error(f"the text is not valid {stated}: {mend}", fault[0])
     declared = _declared_encoding(head)
     if declared and _first_fault(file, declared) is None:
         return TextFile(file, declared)
-    return TextFile(file, _guess(file, *fault, notes))
+    return TextFile(file, _guess(file, *fault, mend, notes))
 
 
 def _wide_encoding(head: bytes, notes: Notes) -> str | None:
@@ -88,7 +92,7 @@ def _wide_encoding(head: bytes, notes: Notes) -> str | None:
     if even + odd <= len(head) // 50:
         return None
     if min(even, odd) * 4 > max(even, odd):
-        raise notes.error("this is not text: give RDF, CSV, TSV or xlsx")
+        raise notes.error("this is not text, nor any other kind of file that can be read")
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
@@ -115,7 +119,7 @@ def _first_fault(file: BinaryIO, encoding: str) -> tuple[int, bytes] | None:
     return None
 
 
-def _guess(file: BinaryIO, line: int, word: bytes, notes: Notes) -> str:
+def _guess(file: BinaryIO, line: int, word: bytes, mend: str, notes: Notes) -> str:
     """Windows-1252 if the text looks western, where accented letters stand alone among plain ones."""
     file.seek(0)
     runs: list[bytes] = []
@@ -123,13 +127,12 @@ def _guess(file: BinaryIO, line: int, word: bytes, notes: Notes) -> str:
         runs += re.findall(rb"[\x80-\xff]+", chunk)
     stray = [run for run in runs if "\ufffd" in run.decode("utf-8", "replace")]
     if sum(len(run) for run in stray if len(run) > 2) * 2 > sum(map(len, stray)):
-        mend = "save it as UTF-8, or name its code page with the option encoding (cp1251, cp1253, shift_jis, gbk, ...)"
         raise notes.error(f"the text is neither UTF-8 nor western European: {mend}", line)
     mixed = len(stray) * 2 <= len(runs)
     reading = f"{'those bytes were' if mixed else 'it was'} read as Windows-1252"
     example = word.decode("utf-8", _STRAY_BYTES) if mixed else word.decode("cp1252", _STRAY_BYTES)
     notes.warn(
         f"{'some bytes are' if mixed else 'the file is'} not UTF-8, so {reading}, giving {example!r} on line {line}; "
-        "if that is wrong, save it as UTF-8 or set the option encoding"
+        f"if that is wrong, {mend}"
     )
     return _MIXED if mixed else "cp1252"

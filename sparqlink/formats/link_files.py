@@ -97,7 +97,7 @@ class _Curies:
         self._numbers = count(2)
 
     def __call__(self, iri: str) -> str:
-        cut = max(iri.rfind(mark, 0, -1) for mark in "/#:") + 1 or len(iri)
+        cut = max(iri.rfind("/", 0, -1), iri.rfind("#", 0, -1)) + 1 or iri.rfind(":", 0, -1) + 1 or len(iri)
         namespace = iri[:cut]
         if namespace not in self.used:
             self.used[namespace] = self._known.get(namespace) or self._new_prefix(namespace)

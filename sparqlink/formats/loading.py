@@ -67,7 +67,7 @@ def _table(grid: Grid, graph: ox.NamedNode | None, stem: str, options: ReadOptio
 
 
 def _load_table(store: ox.Store, table: "Table", graph: ox.NamedNode | None) -> LoadReport:
-    _add(store, table.ntriples(), table.triples, format=ox.RdfFormat.N_TRIPLES, to_graph=graph)
+    _add(store, table.ntriples(), table.triples, format=ox.RdfFormat.N_TRIPLES, to_graph=graph, lenient=True)
     return table.notes.report(table.format, table.triples)
 
 
@@ -79,9 +79,10 @@ def _load_rdf(store: ox.Store, document: RdfFile, graph: ox.NamedNode | None) ->
         document.notes.warn(f"all of its triples are in graphs that it names itself, so none was moved to {graph}")
     if not triples and document.format == "jsonld":
         document.notes.warn("it holds no triples: JSON is read as JSON-LD, which needs an @context")
-    _add(store, document.chunks(), triples, format=format, to_graph=graph, base_iri=document.base)
+    lenient = document.format != "jsonld"  # which drops invalid IRIs where the others refuse them
+    _add(store, document.chunks(), triples, format=format, to_graph=graph, base_iri=document.base, lenient=lenient)
     return document.notes.report(document.format, triples)
 
 
 def _add(store: ox.Store, chunks: Iterable[bytes], triples: int, **arguments: Any) -> None:
-    (store.load if triples < _BULK else store.bulk_load)(stream_of(chunks), lenient=True, **arguments)
+    (store.load if triples < _BULK else store.bulk_load)(stream_of(chunks), **arguments)

@@ -52,12 +52,13 @@ def count_titles(sample: list[Row]) -> int:
     for position, (line, cells) in enumerate(sample[:-1]):
         filled, (next_line, next_cells) = sum(map(bool, cells)), sample[position + 1]
         narrow, apart = _extent(cells) < width, next_line > line + 1
-        comment = cells[0].startswith("#") and (len(cells) != usual_length or next_cells[0].startswith("#"))
+        comment = cells[0].startswith("#") and (len(cells) != usual_length or narrow or cells[0].startswith("# "))
+        comment = comment and (len(cells) != usual_length or not _heads(cells, sample[position + 1 :]))
         sparse = 2 * filled <= width and (narrow or (filled == 1 and width > 2))
         above_header = (narrow or apart) and _heads(next_cells, sample[position + 2 :])
         if not (comment or sparse or above_header or (narrow and apart)):
             return position
-    return len(sample) - 1 if sample[0][1][0].startswith("#") else 0
+    return 0
 
 
 def body(grid: Grid, header: Row, notes: Notes) -> Iterator[Row]:

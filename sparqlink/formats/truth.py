@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 import pyoxigraph as ox
@@ -69,10 +69,10 @@ def _table_links(grid: Grid, header_line: int | None, notes: Notes) -> Iterator[
         return
     first, names = _header(grid, sample, header_line, notes)
     source, target = _ends(names, [cells for line, cells in sample if line >= first])
-    prefixes = _curie_map(row for row in sample if row[0] < first) if "subject_id" in names else {}
+    prefixes = _curie_map(takewhile(lambda row: row[0] < first, grid.rows())) if "subject_id" in names else {}
     incomplete = []
     for line, cells in grid.rows():
-        if line < first or cells[0].startswith("#") or _denied(dict(zip(names, cells, strict=False))):
+        if line < first or _is_filler(cells) or _denied(dict(zip(names, cells, strict=False))):
             continue
         if len(cells) > max(source, target) and cells[source] and cells[target]:
             yield _identifier(cells[source], prefixes), _identifier(cells[target], prefixes)
@@ -93,8 +93,7 @@ def _header(grid: Grid, sample: list[Row], header_line: int | None, notes: Notes
     names = [column_name(cell) for cell in cells]
     if any(map(as_iri, cells)):
         return line, []
-    usual = Counter(_shape(row[:2]) for _, row in below).most_common(1)
-    unlike = bool(usual) and _shape(cells[:2]) not in {_shape(row[:2]) for _, row in below}
+    unlike = bool(below) and _shape(cells[:2]) not in {_shape(row[:2]) for _, row in below}
     if unlike and not any(cell.isdigit() for cell in cells):
         return line + 1, names
     return (line + 1, names) if all(map(_HEADER_WORD.search, names[:2])) and not _like(cells, below) else (line, [])
@@ -126,6 +125,11 @@ def _ends(names: list[str], rows: list[list[str]]) -> tuple[int, int]:
     ):
         return 0, 2
     return (used[0], used[1]) if len(used) > 1 else (0, 1)
+
+
+def _is_filler(cells: list[str]) -> bool:
+    """A comment, or a rule of dashes."""
+    return cells[0].startswith("# ") or not any(sign.isalnum() for cell in cells for sign in cell)
 
 
 def _denied(row: dict[str, str]) -> bool:

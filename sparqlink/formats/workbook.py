@@ -3,14 +3,15 @@
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, BinaryIO
 
 from sparqlink.formats.options import Notes, suggest
-from sparqlink.formats.rows import Grid, Row, cell_text
+from sparqlink.formats.rows import SAMPLE, Grid, Row, cell_text
 
 
 def read_workbook(file: BinaryIO, sheet: str | None, notes: Notes) -> Grid:
-    """The named sheet, or else the first visible one that holds anything. Formulas give their saved results."""
+    """The named sheet, or else the first visible one that holds a table. Formulas give their saved results."""
     import openpyxl
 
     try:
@@ -21,7 +22,8 @@ def read_workbook(file: BinaryIO, sheet: str | None, notes: Notes) -> Grid:
         raise notes.error(f"this is not a readable xlsx workbook: {error}") from None
     if sheet is None:
         shown = [name for name, each in sheets.items() if each.sheet_state == "visible"]
-        filled = [name for name in shown if next(_rows(sheets[name], notes), None)]
+        starts = {name: list(islice(_rows(sheets[name], notes), SAMPLE)) for name in shown}
+        filled = sorted((name for name in shown if starts[name]), key=lambda name: not _is_table(starts[name]))
         if not filled:
             raise notes.error("the workbook is empty")
         sheet = filled[0]
@@ -33,6 +35,10 @@ def read_workbook(file: BinaryIO, sheet: str | None, notes: Notes) -> Grid:
     width = max((len(cells) for _, cells in rows), default=0)
     margin = min((next(at for at, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
     return Grid("xlsx", lambda: ((line, (cells + [""] * width)[margin:width]) for line, cells in rows))
+
+
+def _is_table(rows: list[Row]) -> bool:
+    return sum(sum(map(bool, cells)) > 1 for _, cells in rows) > 1
 
 
 def _rows(sheet: Any, notes: Notes) -> Iterator[Row]:

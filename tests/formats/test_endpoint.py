@@ -41,7 +41,7 @@ def test_pages_of_any_size_give_each_triple_once(server, page_size):
 @pytest.mark.parametrize(
     "query",
     [
-        "CONSTRUCT { ?s a <urn:T> ; <urn:n> ?n , ?none . ?label <urn:of> ?s } { ?s ?p ?label BIND(STRLEN(?label) AS ?n) }",
+        "CONSTRUCT { ?s a <urn:T> ; <urn:n> ?n , ?none . ?o <urn:of> ?s } { ?s ?p ?o BIND(STRLEN(?o) AS ?n) }",
         "PREFIX rdfs: <urn:other:> CONSTRUCT { ?s rdfs:x ?o } WHERE { ?s ?p ?o } ORDER BY DESC(?s) LIMIT 12",
         "CONSTRUCT { ?s <urn:p> ?o } WHERE { ?s ?p ?o } VALUES ?s { <urn:r1> <urn:r2> } # " + "long " * 500,
         "CONSTRUCT { ?s <urn:p> ?o } FROM <urn:g> WHERE { ?s ?p ?o FILTER(?o != '" + "long " * 500 + "') }",

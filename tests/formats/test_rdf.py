@@ -175,6 +175,12 @@ def test_a_query_saved_on_windows_is_the_same_text(save, encoding):
         assert read_text(save(query.replace("\n", "\r\n").encode(encoding), "q.rq")) == query
 
 
+def test_a_comment_may_be_in_any_code_page(save):
+    assert read_text(save("# Москва\nASK {}".encode("cp1251"), "q.rq")).endswith("\nASK {}")
+    with pytest.raises(SparqlinkError, match=r"save it as UTF-8$"):
+        read_text(save('ASK { ?s ?p "Москва" }'.encode("cp1251"), "q.rq"))
+
+
 def test_the_load_command_reports_and_keeps_what_it_loaded(cli, save, tmp_path):
     save("Code;Zip\nk;123\nk;456\n", "a.csv")
     said = cli("load", "a.csv", "--store", "kg", "--graph", "urn:g", "--types", "zip=text", "--id", "Code").stderr

@@ -190,6 +190,14 @@ def test_loose_quotes_stay_in_the_text(read, content, value):
     assert [triple.object.value for triple in read(content)] == [value]
 
 
+def test_a_hash_sign_may_start_a_header_and_its_ids(read):
+    assert {triple.subject.value for triple in read("#,name\n#1,a\n#2,b\n")} == {"urn:t/%231", "urn:t/%232"}
+
+
+def test_a_spreadsheets_day_numbers_are_dates_once_declared(column):
+    assert column(["30766"], types={"v": "date"}) == ["1984-03-25 date"]
+
+
 def test_a_table_without_a_header_can_be_read(read):
     with pytest.warns(SparqlinkWarning, match="looks like data"):
         read("1,a\n2,b\n")
@@ -223,7 +231,7 @@ def test_a_workbook_gives_what_its_csv_gives(read, tmp_path):
     book.save(path := tmp_path / "book")
     assert read(path) == TRIPLES
 
-    book.create_sheet("Notes").append(["id", "note"])
+    book.create_sheet("Notes", 0).append(["Read me first"])
     book.save(path)
     with pytest.warns(SparqlinkWarning, match="'People' and not 'Notes'"):
         read(path)

@@ -60,6 +60,11 @@ def test_every_kind_of_truth_file_gives_the_same_iris(save, name, content):
     assert read_links(save(content, name)) == IRIS
 
 
+def test_a_long_curie_map_is_read_to_its_end(save):
+    unused = "".join(f"#   p{number}: urn:p{number}/\n" for number in range(300))
+    assert read_links(save(SSSOM.replace("#   a:", f"{unused}#   a:"), "t.sssom.tsv")) == IRIS
+
+
 def test_what_is_left_out_is_reported(save):
     with pytest.warns(SparqlinkWarning, match="1 row without two ids, first on line 3"):
         assert read_links(save("a,b\n1,2\n3,\n")) == [("1", "2")]
