@@ -1,5 +1,6 @@
 """A store's directory: opening it, and the two small files that sparqlink keeps beside Oxigraph's."""
 
+import gc
 import json
 import os
 from contextlib import suppress
@@ -24,7 +25,7 @@ def open_store(path: Path) -> tuple[ox.Store, dict[str, Any]]:
             raise SparqlinkError(
                 f"{path} is no store, and holds other files, such as {other.name}: name a new directory"
             )
-        store = ox.Store(path)
+        store = _open(path)
     except (OSError, RuntimeError) as error:
         if "lock" in str(error).lower() and "LOCK" in str(error):
             raise StoreInUseError(_in_use(path)) from None
@@ -33,6 +34,14 @@ def open_store(path: Path) -> tuple[ox.Store, dict[str, Any]]:
     with suppress(OSError):
         (path / _MEMORY_FILE).unlink()  # so that a killed process leaves nothing to be believed
     return store, saved if last and saved.get("opening") == last else {}
+
+
+def _open(path: Path) -> ox.Store:
+    try:
+        return ox.Store(path)
+    except OSError:
+        gc.collect()  # Oxigraph has no `close`, so garbage of this process may be all that holds the lock
+        return ox.Store(path)
 
 
 def remember(path: Path, memory: dict[str, Any]) -> None:

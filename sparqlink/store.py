@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import traceback
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
 
 import pyoxigraph as ox
 
@@ -23,7 +25,28 @@ if TYPE_CHECKING:
 
     from sparqlink.formats import LoadReport
     from sparqlink.jobs import Job, Review, RunReport, Scheduler, Status
-    from sparqlink.learning import Evaluation
+    from sparqlink.learning import Evaluation, Learned
+
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _letting_go(method: Callable[P, T]) -> Callable[P, T]:
+    """The frames of a traceback refer to the store, and would keep its directory locked after `close`."""
+
+    @wraps(method)
+    def call(*arguments: P.args, **options: P.kwargs) -> T:
+        try:
+            return method(*arguments, **options)
+        except (SparqlinkError, KeyboardInterrupt) as raised:
+            error: BaseException | None = raised
+            while error is not None:
+                traceback.clear_frames(error.__traceback__)
+                error = error.__context__
+            raise
+
+    return call
 
 
 class LinkStore:
@@ -48,6 +71,7 @@ class LinkStore:
             self.close()
             raise
 
+    @_letting_go
     def load(self, source: Any, graph: str | None = None, **options: Any) -> LoadReport:
         """Add a file, an rdflib Graph or Dataset, or a data frame: all of it, or on an error nothing."""
         from sparqlink.formats import load
@@ -55,26 +79,31 @@ class LinkStore:
         with self._engine.writing() as store:
             return load(store, source, graph, **options)
 
+    @_letting_go
     def query(self, text: str, index: str | None = None, *, client: Any = None, **options: Any) -> Results:
         """Answer a SPARQL query, with pyoxigraph's options and result types."""
         with self._execution(index=index, client=client) as execution:
             return self._engine.query(text, execution, **options)
 
+    @_letting_go
     def update(self, text: str, index: str | None = None, *, client: Any = None, **options: Any) -> None:
         """Run a SPARQL update as one transaction."""
         with self._execution(index=index, client=client) as execution:
             self._engine.update(text, execution, **options)
 
+    @_letting_go
     def explain(self, text: str, index: str | None = None, *, run: bool = False, **options: Any) -> Plan:
         """The printable plan of a query or update; with `run`, also the counts and time of each stage."""
         return self._engine.explain(text, self._engine.execution(index=index), run=run, **options)
 
+    @_letting_go
     def frame(self, text: str, library: str = "pandas", **options: Any) -> Any:
         """The rows of a SELECT query as a pandas or Polars data frame with native types."""
         from sparqlink.formats import to_frame
 
         return to_frame(self.query(text, **options), library)
 
+    @_letting_go
     def to_rdflib(self, graph: str | None = None) -> rdflib.Graph:
         """A copy of one graph as an rdflib Graph, or of the whole store as a Dataset."""
         from sparqlink.formats import to_rdflib
@@ -82,12 +111,14 @@ class LinkStore:
         with self._engine.reading() as store:
             return to_rdflib(store, graph)
 
+    @_letting_go
     def export(self, graph: str, file: Any, format: str | None = None, **options: Any) -> int:
         """Write a graph to a path (replaced atomically) or a binary file, and return how many triples it has."""
         from sparqlink.export import export
 
         return export(self._engine, graph, file, format, **options)
 
+    @_letting_go
     def materialize(self, job: Job, *, force: bool = False, dry_run: bool = False, client: Any = None) -> RunReport:
         """Run a job, and bring its graph to exactly the links found."""
         from sparqlink.jobs import materialize
@@ -95,18 +126,21 @@ class LinkStore:
         with self._execution(client=client) as execution:
             return materialize(self._engine, job, execution, force=force, dry_run=dry_run)
 
+    @_letting_go
     def review(self, graph: str, limit: int | None = None) -> list[Review]:
         """The pairs of a link graph that wait for a decision, best first."""
         from sparqlink.jobs import review_queue
 
         return review_queue(self._engine, graph, limit=limit)
 
+    @_letting_go
     def decide(self, graph: str, source: str, target: str, decision: str | None) -> None:
         """Record "accept" or "reject" for a pair, for every later run. None undoes the decision."""
         from sparqlink.jobs import decide
 
         decide(self._engine, graph, source, target, decision)
 
+    @_letting_go
     def status(self) -> list[Status]:
         """The last and next run of each job that has run on this store."""
         from sparqlink.jobs import status
@@ -119,11 +153,19 @@ class LinkStore:
 
         return Scheduler(self._engine, jobs)
 
+    @_letting_go
     def evaluate(self, graph: str, truth: Any, **options: Any) -> Evaluation:
         """Precision, recall and F1 of a link graph against a truth."""
         from sparqlink.learning import evaluate
 
         return evaluate(self._engine, graph, truth, **options)
+
+    @_letting_go
+    def learn(self, source: str, target: str, truth: Any = None, **options: Any) -> Learned:
+        """A job that links two graphs of this store. People's decisions on their pairs serve as labels."""
+        from sparqlink.learning import learn_from_store
+
+        return learn_from_store(self._engine, source, target, truth, **options)
 
     def close(self) -> None:
         """Let go of the store. Its directory is free once no unfinished result refers to it."""
@@ -140,4 +182,4 @@ class LinkStore:
         execution = self._engine.execution(**settings)
         yield execution
         for message in execution.warnings:
-            warnings.warn(message, SparqlinkWarning, stacklevel=4)
+            warnings.warn(message, SparqlinkWarning, stacklevel=5)

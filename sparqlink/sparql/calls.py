@@ -8,7 +8,7 @@ from sparqlink.measures import HELPERS, MEASURES, Measure, number
 from sparqlink.prefixes import LINK
 from sparqlink.sparql.request import Request
 from sparqlink.sparql.syntax.scope import fact, kinds, mentioned, repeatable
-from sparqlink.sparql.syntax.tree import Node, brief, position
+from sparqlink.sparql.syntax.tree import Node, bare, brief, position
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,25 @@ def is_constant(expression: Node) -> bool:
 
 
 def check_calls(request: Request) -> None:
-    for node in request.tree.walk():
-        if (name := link_name(node)) is not None:
-            try:
+    for node in reversed(list(request.tree.walk())):  # a call's arguments before the call
+        try:
+            if (name := link_name(node)) is not None:
                 _check(name, node, request)
-            except SparqlinkError as error:
-                raise QueryError(str(error), *position(request.text, node.start)) from None
+            elif node.kind == "compare":
+                _check_comparison(node, request)
+        except SparqlinkError as error:
+            raise QueryError(str(error), *position(request.text, node.start)) from None
+
+
+def _check_comparison(node: Node, request: Request) -> None:
+    """`link:jaro(?a, ?b) >= 90` means `link:jaroJoin(?a, ?b, 90)`, and is as wrong. `>= -1` only asks for all."""
+    for (measured, bound), turned in ((node.children, False), (node.children[::-1], True)):
+        call = as_call(bare(measured))
+        if call and not call.threshold and is_constant(bound) and (given := request.constant(bound)) is not None:
+            closer = node.value[0] == ("<" if call.measure.distance != turned else ">")
+            threshold = number(given.value, given.datatype.value)
+            if closer and threshold is not None and (call.measure.distance or threshold > 1):
+                call.measure.check_threshold(threshold)
 
 
 def _check(name: str, node: Node, request: Request) -> None:

@@ -48,8 +48,8 @@ class Context:
     """To be filled in, if someone asked for it."""
     blocked: str = ""
     """Why the store as it is now must not be read on the operation's behalf."""
-    settled: set[int] = field(default_factory=set)
-    """Where in the text the calls stand that a join has answered, or counted and warned of."""
+    settled: set[Node] = field(default_factory=set)
+    """The calls and equalities that a join has answered, or counted and warned of."""
     reasons: dict[int, str] = field(default_factory=dict)
     """Why a call, by its place in the text, could not be indexed."""
 

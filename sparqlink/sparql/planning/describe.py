@@ -73,10 +73,15 @@ def _sample_search(probe: Probe, sides: Sides, execution: Execution) -> float:
     return found * len(sought.values) / max(1, len(chosen))
 
 
+def _short(threshold: float) -> str:
+    """Without the slack that a derived threshold carries."""
+    return f"{threshold:.4g}" if threshold < 1000 else f"{threshold:.0f}"
+
+
 def _words(condition: Condition) -> str:
     match condition:
         case Probe(atom, threshold):
-            return f"{atom.text} {'<=' if atom.measure.distance else '>='} {threshold:.5g}"
+            return f"{atom.text} {'<=' if atom.measure.distance else '>='} {_short(threshold)}"
         case Key() | Test(wanted=True):
             return condition.text
         case Test():

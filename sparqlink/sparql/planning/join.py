@@ -50,13 +50,13 @@ class Join:
         self.translator = Translator(split, context.request, context.fresh())
         self.own: tuple[list[Node], list[Node]] = ([], [])
         self.across: dict[Node, Translated] = {}
-        self.calls: dict[Node, set[int]] = {}
+        self.calls: dict[Node, set[Node]] = {}
         for condition in flat.conditions:
             for side in (sides := self.translator.sides_of(condition)):
-                self.own[side].append(condition)
+                self.own[side].append(condition.copy() if len(sides) > 1 else condition)
             if not sides:
                 self.across[condition] = self.translator.translate(condition)
-                self.calls[condition] = {call.node.start for call in calls_in(condition, ("exists",))}
+                self.calls[condition] = {call.node for call in calls_in(condition, ("exists",))}
         self.shared = union(possible, split.sides[LEFT]) & union(possible, split.sides[RIGHT])
         self.rule = all_of(*(translated.condition for translated in self.across.values()))
 
@@ -131,7 +131,7 @@ class Join:
         context = self.context
         served = [condition for condition, translated in self.across.items() if translated.condition != ALWAYS]
         calls = set().union(*(self.calls.get(condition, ()) for condition in (self.lead, *served)))
-        context.settled |= calls | {self.lead.start}
+        context.settled |= calls | {self.lead}
         if not context.blocked and (not calls or any(isinstance(leaf, Atom) for leaf in leaves(strategy.needs))):
             return True
         pairs = int(
@@ -145,7 +145,7 @@ class Join:
 
     def _find(self, strategy: Strategy, sides: Sides, report: JoinReport) -> tuple[Array, Array]:
         context, tally = self.context, Tally()
-        if context.dry and _conditions(context.operation) <= context.settled:
+        if context.dry and _conditions(context.operation) <= {node.start for node in context.settled}:
             rows = np.empty(0, np.int32), np.empty(0, np.int32)
         else:
             rows = run_join(strategy, sides, context.execution, tally)

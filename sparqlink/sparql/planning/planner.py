@@ -123,14 +123,14 @@ class _Planner:
         """The variables that a condition compares: by a measure, or by an equality of keys that `link:` makes."""
         context = self.context
         for call in calls_in(condition, ("exists",)):
-            if call.node.start not in context.settled:
+            if call.node not in context.settled:
                 left, right = (union(mentioned, half) for half in call.halves)
                 for name in sorted((left | right) - bound) if not context.blocked else ():
                     line = context.request.line(call.node)
                     context.execution.warn(f"line {line}: nothing binds ?{name} in the group of this FILTER")
                 if (left | right) & bound:
                     yield (left & bound, right & bound) if right & bound else (NONE, left & bound)
-        if condition.kind == "compare" and condition.value == "=" and condition.start not in context.settled:
+        if condition.kind == "compare" and condition.value == "=" and condition not in context.settled:
             keys = union(possible, [element for element in elements if element.kind == "bind" and has_links(element)])
             left, right = (mentioned(operand) & bound for operand in condition.children)
             if left and right and not calls_in(condition) and (has_links(condition) or (left | right) & keys):

@@ -28,7 +28,7 @@ def admit_unindexed(context: Context, line: int, pairs: int, reason: str) -> Non
 
 def check_leftovers(context: Context, planned: Node) -> None:
     """Before Oxigraph gets a text, look at the calls still in it whose arguments come from unrelated patterns."""
-    calls = [call for call in calls_in(planned) if call.node.start not in context.settled]
+    calls = [call for call in calls_in(planned) if call.node not in context.settled]
     if not calls:
         return
     groups = [node for node in planned.walk(("service",)) if node.kind == "group"]
@@ -46,7 +46,7 @@ def check_leftovers(context: Context, planned: Node) -> None:
             found = [element for element in component if element in sources]
             sizes.append(_count(context, [element for element in found if home[element] is home[found[0]]]))
         if reason or sum(size > 1 for size in sizes) > 1:
-            context.settled.add(call.node.start)
+            context.settled.add(call.node)
             admit_unindexed(context, context.request.line(call.node), math.prod(sizes), reason or _NO_CONDITION)
 
 

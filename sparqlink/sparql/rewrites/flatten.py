@@ -74,7 +74,7 @@ def _filtered(element: Node, condition: Node) -> Node | None:
     if element.kind == "group":
         return group([*element.children, filter_by(condition)])
     if element.kind == "union":
-        return element.map(lambda branch: group([*branch.children, filter_by(condition)]))
+        return element.map(lambda branch: group([*branch.children, filter_by(condition.copy())]))
     head, where = element.children[:2]
     if len(element.children) > 2 + len(element.all("order_clause")) or "aggregate" in kinds(element.swap(where, head)):
         return None

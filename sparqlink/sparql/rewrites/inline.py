@@ -1,8 +1,10 @@
 """See through BIND: `BIND(link:trigram(?a, ?b) AS ?score) FILTER(?score >= 0.6)` is a condition on ?a and ?b."""
 
+from collections import Counter
+
 from sparqlink.sparql.calls import calls_in, is_constant
 from sparqlink.sparql.rewrites.flatten import Flat
-from sparqlink.sparql.syntax.scope import Names, certain, fact, kinds, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.scope import NONE, Names, certain, fact, kinds, mentioned, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, brackets, conjuncts
 
 _MAX_NODES, _MAX_DEPTH = 2_000, 60
@@ -15,14 +17,15 @@ def definitions(elements: tuple[Node, ...]) -> dict[str, Node]:
     That needs the BIND to be the variable's only source, and nothing after it to change what it read.
     """
     found: dict[str, Node] = {}
-    for place, element in enumerate(elements):
+    later = Counter(name for element in elements for name in possible(element))
+    bound = NONE
+    for element in elements:
+        later.subtract(possible(element))
+        bound |= certain(element)
         if element.kind != "bind" or volatile(element) or "exists" in kinds(element):
             continue
         expression, name = element.children[0], element.children[1].value
-        later = union(possible, elements[place:]) - {name} | union(possible, elements[place + 1 :])
-        if name in later | mentioned(expression) or not mentioned(expression) & later <= union(
-            certain, elements[:place]
-        ):
+        if name in mentioned(expression) or any(later[other] for other in mentioned(element) - bound):
             continue
         expression = inline(expression, found)
         nodes, depth = _extent(expression)

@@ -20,8 +20,8 @@ class Precomputed:
         self._translator, self._defined, self._fresh = translator, defined, fresh
         self.numbers: dict[str, tuple[Number, bool]] = {}
         """For each new column, its number and whether that is an integer."""
-        self.calls: set[int] = set()
-        """Where the calls stand that are no longer made."""
+        self.calls: set[Node] = set()
+        """The calls that are no longer made."""
 
     def leaves(self) -> Iterator[Leaf]:
         return (leaf for number, _ in self.numbers.values() for leaf in leaves(number))
@@ -38,7 +38,7 @@ class Precomputed:
                 element = element.swap(expression, expression.rewrite(self._replace))
             elements.append(element)
         after = Flat(tuple(elements), tuple(condition.rewrite(self._replace) for condition in flat.conditions))
-        was, left = ({call.node.start for call in calls_in(group.group())} for group in (flat, after))
+        was, left = ({call.node for call in calls_in(group.group())} for group in (flat, after))
         self.calls |= was - left
         return after
 

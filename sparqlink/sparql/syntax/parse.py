@@ -10,6 +10,7 @@ from sparqlink.errors import QueryError
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.syntax.expressions import ExpressionParser
 from sparqlink.sparql.syntax.scanner import IRI, STRING
+from sparqlink.sparql.syntax.scope import possible
 from sparqlink.sparql.syntax.tree import Node
 
 _QUERIES = ("SELECT", "CONSTRUCT", "ASK", "DESCRIBE")
@@ -142,7 +143,18 @@ class _Parser(ExpressionParser):
                 if not self.accept(".") and elements[-1].kind == "triples" and self.token not in ("}", *_ELEMENTS):
                     self.fail("'.', ';' or '}'")
         self.expect("}")
+        self._check_binds(elements)
         return self.node("group", start, elements)
+
+    def _check_binds(self, elements: list[Node]) -> None:
+        """Oxigraph refuses this too, but names neither the variable nor its line."""
+        bound: set[str] = set()
+        for element in elements if any(element.kind == "bind" for element in elements) else ():
+            if element.kind == "bind" and (name := element.children[1]).value in bound:
+                raise self.error(
+                    f"{name} is already bound before this BIND: give the new value another name", name.start
+                )
+            bound |= possible(element)
 
     def _element(self) -> Node:
         start, keyword = self.start, self.token

@@ -55,7 +55,9 @@ def possible(node: Node) -> Names:
         case "query":
             head = node.children[0]
             return union(possible, head.children or node.all("group", "values"))
-        case "group" | "union" | "optional" | "lateral" | "graph" | "service":
+        case "service":
+            return possible(node.children[1])
+        case "group" | "union" | "optional" | "lateral" | "graph":
             return union(possible, node.children)
     return mentioned(node)
 

@@ -70,6 +70,11 @@ class Node:
         parts = tuple([part if isinstance(part, str) else change(part) for part in self.parts])
         return self if parts == self.parts else Node(self.kind, parts, self.value, self.start, self.end)
 
+    def copy(self) -> Node:
+        """The planner tells calls apart by identity, so a condition that goes to two places is copied."""
+        parts = [part if isinstance(part, str) else part.copy() for part in self.parts]
+        return Node(self.kind, parts, self.value, self.start, self.end)
+
     def swap(self, old: Node, new: Node) -> Node:
         return self.map(lambda child: new if child is old else child)
 

@@ -1,0 +1,30 @@
+# Each target sets up what it needs, in .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/installed
+	@$(BIN)/python examples/airports/demo.py
+
+test: .venv/group-test
+	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/group-test .venv/group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+bench: .venv/group-test .venv/group-bench
+	$(BIN)/python benchmarks/all.py
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/group-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --group $*
+	@touch $@

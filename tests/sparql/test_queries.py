@@ -1,0 +1,236 @@
+"""What a person sees of link queries: rows, warnings, limits and plans."""
+
+import warnings
+
+import pyoxigraph as ox
+import pytest
+
+from sparqlink import PREFIXES, LinkStore, SparqlinkError, SparqlinkWarning, custom_functions
+from tests.sparql.generator import rows
+
+SIDES = "GRAPH <urn:a> { ?s rdfs:label ?a } GRAPH <urn:b> { ?t rdfs:label ?b }"
+NEAR = "link:levenshteinJoin(?a, ?b, 1)"
+LABEL = ox.NamedNode(PREFIXES["rdfs"] + "label")
+
+
+def labelled(a, b):
+    """Resources urn:a0, urn:a1 ... and urn:b0 ... with these labels, or lists of labels."""
+    store = ox.Store()
+    store.extend(
+        ox.Quad(
+            ox.NamedNode(f"urn:{graph}{i}"),
+            LABEL,
+            ox.Literal(v) if isinstance(v, str) else v,
+            ox.NamedNode(f"urn:{graph}"),
+        )
+        for graph, labels in (("a", a), ("b", b))
+        for i, label in enumerate(labels)
+        for v in (label if isinstance(label, list) else [label])
+    )
+    return store
+
+
+def values(result):
+    return sorted(tuple(term.value if term is not None else None for term in row) for row in result)
+
+
+def plain(store, query, **options):
+    return rows(store.query(query, prefixes=PREFIXES, custom_functions=custom_functions(), **options))
+
+
+def test_tokens_of_different_labels_are_never_pooled():
+    store = LinkStore(labelled([["red house", "blue barn", "red barn door"]], ["red barn"]))
+    query = f"""SELECT ?s ?t (MAX(link:jaccard(?a, ?b)) AS ?score)
+                {{ {SIDES} FILTER link:jaccardJoin(?a, ?b, 0.5) }} GROUP BY ?s ?t"""
+    assert values(store.query(query)) == [("urn:a0", "urn:b0", "0.666666666667")]
+
+
+def test_two_empty_labels_are_no_link():
+    assert not LinkStore(labelled([""], [""])).query(f"ASK {{ {SIDES} FILTER link:jaroJoin(?a, ?b, 0.1) }}")
+
+
+def test_equal_languages_are_a_key():
+    store = LinkStore(labelled([ox.Literal("Gift", language="en")], [ox.Literal("Gift", language="de")]))
+    query = f"ASK {{ {SIDES} FILTER({NEAR} && LANG(?a) = LANG(?b)) }}"
+    assert not store.query(query)
+    assert "keys   LANG(?a) = LANG(?b)" in str(store.explain(query))
+
+
+def test_half_and_half_at_a_half_is_the_true_sum():
+    store = LinkStore(labelled(["a b", "a c"], ["b a"]))
+    rule = "0.5 * link:jaccard(?a, ?b) + 0.5 * link:jaro(?a, UCASE(REPLACE(?b, ' ', ''))) >= 0.5"
+    assert values(store.query(f"SELECT ?s {{ {SIDES} FILTER({rule}) }}", "ppjoin")) == [("urn:a0",)]
+
+
+@pytest.mark.parametrize("ending", ["", "ORDER BY ?a"], ids=["streamed", "spliced"])
+def test_labels_stay_text(ending):
+    texts = ['" } ; DROP ALL #', "a\tb\nc\r\\u0041\\", "<script>", "UNDEF", "_:b0", "\u2028\x85\x0b", "?a"]
+    store = LinkStore(labelled(texts, texts))
+    result = store.query(f"SELECT ?a ?b {{ {SIDES} FILTER link:levenshteinJoin(?a, ?b, 0) }} {ending}")
+    assert values(result) == sorted(zip(texts, texts, strict=True))
+
+
+def test_a_side_that_matches_nothing_is_named():
+    query = f"SELECT * {{ {SIDES} ?t a schema:Airprot FILTER({NEAR}) }}"
+    with pytest.warns(SparqlinkWarning, match="nothing matches the side .*schema:Airprot"):
+        assert not list(LinkStore(labelled(["a"], ["a"])).query(query))
+
+
+def test_a_mistyped_variable_is_named():
+    with pytest.warns(SparqlinkWarning, match=r"nothing binds \?c"):
+        LinkStore(labelled(["a"], ["a"])).query(f"SELECT * {{ {SIDES} FILTER link:jaroJoin(?a, ?c, 1) }}")
+
+
+@pytest.mark.parametrize("rule", [NEAR, f"{NEAR} && ?s != ?t", "link:fold(?a) = link:fold(?b)"])
+def test_one_label_on_very_many_rows_is_refused_by_name(rule):
+    store = LinkStore(labelled(["unknown"] * 4000, ["unknown"] * 4000), max_results=100_000)
+    with pytest.raises(SparqlinkError, match=r"limit of 100,000 results.*unknown.*16,000,000 pairs"):
+        store.query(f"SELECT * {{ {SIDES} FILTER({rule}) }}")
+
+
+def test_repeated_labels_are_no_burden_where_a_key_tells_them_apart():
+    store = LinkStore(labelled(["same"] * 3000, ["same"] * 3000), max_results=3000)
+    rule = f"{NEAR} && SUBSTR(STR(?s), 6) = SUBSTR(STR(?t), 6)"
+    for index in (None, "scan"):
+        found = values(store.query(f"SELECT ?s ?t {{ {SIDES} FILTER({rule}) }}", index))
+        assert found == sorted((f"urn:a{i}", f"urn:b{i}") for i in range(3000))
+
+
+def test_large_partitions_get_an_index_each():
+    names = [ox.Literal(f"{i * 37 % 1000}", language=["en", "de", f"x-{i}"][i % 3]) for i in range(600)]
+    store = labelled(names, names[::-1])
+    query = f"SELECT ?s ?t {{ {SIDES} FILTER({NEAR} && LANG(?a) = LANG(?b)) }}".replace("?b, 1", "?b, 2")
+    assert "an index for each value" in str(LinkStore(store).explain(query, "scan"))
+    assert rows(LinkStore(store).query(query, "scan")) == plain(store, query)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [f"{SIDES} FILTER(!{NEAR})", f"{SIDES} BIND(link:jaro(?a, ?b) AS ?score)", f"{SIDES} LATERAL {{ FILTER({NEAR}) }}"],
+)
+def test_too_many_unindexed_pairs_are_refused_until_the_limit_is_raised(body):
+    store, query = labelled(list("abcdefghij"), list("abcdefghij")), f"SELECT * {{ {body} }}"
+    with pytest.raises(SparqlinkError, match=r"would compare 100 pairs, more than the limit of 99.*max_pairs"):
+        LinkStore(store, max_pairs=99).query(query)
+    assert "would be refused" in str(LinkStore(store, max_pairs=99).explain(query))
+    with pytest.warns(SparqlinkWarning, match="not indexed"):
+        assert rows(LinkStore(store, max_pairs=100).query(query)) == plain(store, query)
+
+
+def test_too_many_results_are_refused_until_the_limit_is_raised():
+    store, query = labelled(list("abcd"), list("abcd")), f"SELECT * {{ {SIDES} FILTER({NEAR} && ?a != ?b) }}"
+    with pytest.raises(SparqlinkError, match="limit of 11 results"):
+        LinkStore(store, max_results=11).query(query)
+    assert len(list(LinkStore(store, max_results=12).query(query))) == 12
+
+
+@pytest.mark.parametrize(
+    ("head", "more", "tail"),
+    [
+        ("?s ?t (link:levenshtein(?a, ?b) AS ?edits)", "", ""),
+        ("?s (CONCAT(?a, ?b) AS ?both)", "FILTER(?a < ?b)", ""),
+        ("DISTINCT ?s (link:jaro(?a, ?b) AS ?score)", "", ""),
+    ],
+)
+def test_results_larger_than_a_batch_are_whole(head, more, tail):
+    names = [str(i) for i in range(240)]
+    store = labelled(names, names)
+    query = f"SELECT {head} {{ {SIDES} FILTER link:levenshteinJoin(?a, ?b, 3) {more} }} {tail}"
+    assert rows(LinkStore(store).query(query)) == plain(store, query)
+
+
+def test_pages_of_a_streamed_result_fit_together():
+    store, query = LinkStore(labelled(list("abcd"), list("abcd"))), f"SELECT ?s ?t {{ {SIDES} FILTER({NEAR}) }}"
+    pages = [values(store.query(f"{query} OFFSET {start} LIMIT 5")) for start in range(0, 25, 5)]
+    assert [len(page) for page in pages] == [5, 5, 5, 1, 0]
+    assert sorted(row for page in pages for row in page) == values(store.query(query))
+
+
+@pytest.mark.parametrize(("place", "distinct"), [(0, 1), (1, 3), (2, 9)])
+def test_a_random_value_is_drawn_as_often_as_it_is_written(place, distinct):
+    parts = ["GRAPH <urn:a> { ?s rdfs:label ?a }", "GRAPH <urn:b> { ?t rdfs:label ?b }"]
+    parts.insert(place, "BIND(STRUUID() AS ?id)")
+    store, query = LinkStore(labelled(list("abc"), list("abc"))), f"SELECT ?id {{ {' '.join(parts)} FILTER({NEAR}) }}"
+    first, second = (values(store.query(query)) for _ in range(2))
+    assert (len(first), len(set(first))) == (9, distinct)
+    assert store.explain(query).joins
+    assert not set(first) & set(second)
+
+
+def test_a_random_filter_judges_each_pair():
+    store = LinkStore(labelled(["a"], ["a"] * 200))
+    assert 40 < len(list(store.query(f"SELECT * {{ {SIDES} FILTER({NEAR} && (RAND() < 0.5 || ?s = 1)) }}"))) < 160
+
+
+def test_now_is_one_moment():
+    query = f"SELECT (?x = NOW() AS ?same) {{ GRAPH <urn:a> {{ ?s ?p ?a }} BIND(NOW() AS ?x) {SIDES} FILTER({NEAR}) }}"
+    assert values(LinkStore(labelled(["a"], ["a"])).query(query)) == [("true",)]
+
+
+def test_pyoxigraphs_options_reach_the_sides():
+    query = "SELECT ?a ?t { ?t label: ?b FILTER link:levenshteinJoin(?a, <twice>(?b), 0) }"
+    result = LinkStore(labelled([], ["ab", "b"])).query(
+        query,
+        base_iri="http://example.org/",
+        prefixes={"label": LABEL.value},
+        default_graph=ox.NamedNode("urn:b"),
+        substitutions={ox.Variable("a"): ox.Literal("bb")},
+        custom_functions={ox.NamedNode("http://example.org/twice"): lambda term: ox.Literal(term.value * 2)},
+    )
+    assert values(result) == [("bb", "urn:b1")]
+
+
+def test_a_querys_own_prefix_wins():
+    with pytest.raises(SparqlinkError, match="urn:mine:jaro"):
+        LinkStore().query("PREFIX link: <urn:mine:> ASK { FILTER link:jaro(1, 2) }")
+
+
+def test_an_unknown_index_is_refused_with_the_choices():
+    with pytest.raises(SparqlinkError, match=r"no index 'btree'.*optsema"):
+        LinkStore().query(f"ASK {{ {SIDES} FILTER({NEAR}) }}", "btree")
+
+
+def test_the_plan_shows_sides_thresholds_index_skipped_values_and_counts():
+    store = LinkStore(labelled(["abcd", "wxyz", ox.NamedNode("urn:no-text")], ["abcd", "abce"]))
+    query = f"SELECT * {{ {SIDES} FILTER(0.8 * link:trigram(?a, ?b) + 0.2 * link:mongeElkan(?a, ?b) >= 0.6) }}"
+    plan = str(store.explain(query, "ppjoin"))
+    assert "left   3 rows: GRAPH <urn:a> { ?s rdfs:label ?a }" in plan
+    assert "drive  trigram(?a, ?b) >= 0.5, index ppjoin" in plan
+    assert "check  mongeElkan(?a, ?b), on the candidates" in plan
+    assert "1 of 3 left rows have no value for trigram(?a, ?b), such as <urn:no-text>" in plan
+    assert "6 possible, about 1 candidates" in plan
+    assert "found" not in plan
+    assert "1 found in" in str(store.explain(query, run=True))
+
+
+def test_the_more_selective_atom_drives():
+    names = [f"{i % 2} {i * 7919 % 10007}" for i in range(400)]
+    store = LinkStore(labelled(names, names))
+    wide, narrow = "link:jaccardJoin(?a, ?b, 0.3)", "link:levenshteinJoin(?a, ?b, 0)"
+    for rule in (f"{wide} && {narrow}", f"{narrow} && {wide}"):
+        assert "drive  levenshtein" in str(store.explain(f"SELECT * {{ {SIDES} FILTER({rule}) }}"))
+
+
+def test_an_update_reads_its_own_earlier_effects_and_says_that_it_is_slow():
+    store = LinkStore(labelled(["Smith"], []))
+    link = f"INSERT {{ ?s owl:sameAs ?t }} WHERE {{ {SIDES} FILTER({NEAR}) }}"
+    with pytest.warns(SparqlinkWarning, match="an earlier operation"):
+        store.update(f"INSERT DATA {{ GRAPH <urn:b> {{ <urn:new> rdfs:label 'Smyth' }} }} ; {link}")
+    assert values(store.query("SELECT ?s ?t { ?s owl:sameAs ?t }")) == [("urn:a0", "urn:new")]
+
+
+def test_an_update_is_indexed_after_operations_on_other_graphs_and_predicates():
+    store = LinkStore(labelled(["Smith"], ["Smyth"]))
+    link = f"INSERT {{ GRAPH <urn:a> {{ ?s owl:sameAs ?t }} }} WHERE {{ {SIDES} FILTER({NEAR}) }}"
+    with warnings.catch_warnings(action="error"):
+        store.update(f"DROP SILENT GRAPH <urn:links> ; {link} ; {link}")
+    assert store.query("ASK { GRAPH <urn:a> { ?s owl:sameAs ?t } }")
+
+
+def test_an_update_that_fails_late_or_is_explained_writes_nothing():
+    store = LinkStore(labelled(["Smith"], ["Smyth"]))
+    link = f"INSERT {{ ?s owl:sameAs ?t }} WHERE {{ {SIDES} FILTER({NEAR}) }}"
+    with pytest.raises(SparqlinkError, match="urn:absent"):
+        store.update(f"{link} ; DROP GRAPH <urn:absent>")
+    assert store.explain(link, run=True).joins[0].found == 1
+    assert not store.query("ASK { ?s ?p ?o }")

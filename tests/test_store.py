@@ -1,0 +1,138 @@
+"""A LinkStore's life: opening, reuse between queries, threads and closing."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pyoxigraph as ox
+import pytest
+
+from sparqlink import LinkStore, SparqlinkError
+
+SIDES = "GRAPH <urn:a> { ?s rdfs:label ?a } GRAPH <urn:b> { ?t rdfs:label ?b }"
+QUERY = f"SELECT ?a ?b {{ {SIDES} FILTER link:levenshteinJoin(?a, ?b, 1) }}"
+
+
+def label(graph, text):
+    return f"INSERT DATA {{ GRAPH <urn:{graph}> {{ <urn:{graph}:{text}> rdfs:label '{text}' }} }}"
+
+
+def filled(*arguments, **options):
+    store = LinkStore(*arguments, **options)
+    store.update(f"{label('a', 'Smith')} ; {label('b', 'Smyth')}")
+    return store
+
+
+def pairs(store, query=QUERY, **options):
+    return sorted((row[0].value, row[1].value) for row in store.query(query, **options))
+
+
+def reused(store, query=QUERY):
+    return [side.reused for side in store.explain(query).joins[0].sides]
+
+
+def test_sides_are_read_once_until_their_graphs_change():
+    store = filled()
+    assert reused(store) == [False, False]
+    store.update(label("other", "x"))
+    assert reused(store) == [True, True]
+    store.update(label("b", "Smit"))
+    assert pairs(store) == [("Smith", "Smit"), ("Smith", "Smyth")]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "DROP ALL",
+        "CLEAR NAMED",
+        "MOVE <urn:b> TO <urn:c>",
+        "COPY DEFAULT TO <urn:b>",
+        "DELETE WHERE { GRAPH ?g { ?s ?p 'Smyth' } }",
+        "WITH <urn:b> DELETE { ?s ?p ?o } WHERE { ?s ?p ?o }",
+        "DELETE DATA { GRAPH <urn:b> { <urn:b:Smyth> rdfs:label 'Smyth' } }",
+    ],
+)
+def test_no_kind_of_write_leaves_a_stale_answer(change):
+    store = filled()
+    assert pairs(store)
+    store.update(change)
+    with pytest.warns(UserWarning, match="nothing matches"):
+        assert not pairs(store)
+
+
+def test_a_load_and_a_chosen_dataset_leave_no_stale_answer(tmp_path):
+    store, query = filled(), "SELECT ?b ?b2 { ?t rdfs:label ?b BIND(?b AS ?b2) FILTER link:jaroJoin('Smith', ?b, 0.8) }"
+    assert len(pairs(store, query, use_default_graph_as_union=True)) == 2
+    assert len(pairs(store, query, default_graph=ox.NamedNode("urn:a"))) == 1
+    store.update(label("a", "Smit"))
+    assert len(pairs(store, query, default_graph=ox.NamedNode("urn:a"))) == 2
+    (tmp_path / "more.nt").write_text('<urn:m> <http://www.w3.org/2000/01/rdf-schema#label> "Smiths" .')
+    store.load(tmp_path / "more.nt", "urn:a")
+    assert len(pairs(store, query, default_graph=ox.NamedNode("urn:a"))) == 3
+
+
+def test_lookups_of_different_names_share_a_side():
+    store = filled()
+    lookup = """SELECT ?t (link:jaro('{0}', ?b) AS ?score)
+                {{ GRAPH <urn:b> {{ ?t ?p ?b }} FILTER link:jaroJoin('{0}', ?b, 0.8) }}"""
+    assert reused(store, lookup.format("Smith")) == [False, False]
+    assert reused(store, lookup.format("Jones")) == [False, True]
+
+
+def test_sides_over_the_budget_are_not_kept():
+    store = filled(cache_bytes=100)
+    assert reused(store) == reused(store) == [False, False]
+
+
+def test_a_wrapped_store_is_read_afresh():
+    own = ox.Store()
+    store = filled(own)
+    assert len(pairs(store)) == 1
+    own.update(label("b", "Smit"), prefixes={"rdfs": "http://www.w3.org/2000/01/rdf-schema#"})
+    assert len(pairs(store)) == 2
+
+
+def test_a_query_sees_one_state_on_both_sides_while_threads_write(tmp_path):
+    """Each write renames both sides together, so any mixed state has no pair."""
+    store, done = filled(tmp_path / "kg"), threading.Event()
+
+    def write():
+        for turn in range(60):
+            store.update(f"DROP ALL ; {label('a', f'{turn:03}' * 3)} ; {label('b', f'{turn:03}' * 3)}")
+        done.set()
+
+    def read():
+        counts = {len(pairs(store))}
+        while not done.is_set():
+            counts.add(len(pairs(store)))
+        return counts
+
+    with ThreadPoolExecutor(4) as pool:
+        readers = [pool.submit(read) for _ in range(3)]
+        pool.submit(write).result()
+    assert [reader.result() for reader in readers] == [{1}] * 3
+
+
+def test_closing_frees_the_directory_and_keeps_the_data(tmp_path):
+    with filled(tmp_path / "kg") as store:
+        unread = store.query(QUERY)
+        with pytest.raises(SparqlinkError, match="in use"):
+            LinkStore(tmp_path / "kg")
+    with pytest.raises(SparqlinkError, match="closed"):
+        store.query(QUERY)
+    with LinkStore(tmp_path / "kg") as again:
+        assert pairs(again) == [("Smith", "Smyth")]
+    assert len(list(unread)) == 1
+
+
+def test_an_error_that_is_still_held_does_not_hold_the_directory(tmp_path):
+    with pytest.raises(SparqlinkError) as held, filled(tmp_path / "kg", max_pairs=0) as store:
+        store.query(QUERY.replace("FILTER link:levenshteinJoin(?a, ?b, 1)", "FILTER(link:jaro(?a, ?b) < 1)"))
+    LinkStore(tmp_path / "kg").close()
+    assert "max_pairs" in str(held.value)
+
+
+def test_a_folder_of_other_files_is_not_made_a_store(tmp_path):
+    (tmp_path / "thesis.tex").touch()
+    with pytest.raises(SparqlinkError, match=r"is no store.*thesis\.tex"):
+        LinkStore(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
