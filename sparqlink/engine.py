@@ -12,6 +12,7 @@ import pyoxigraph as ox
 from sparqlink.directory import open_store, remember
 from sparqlink.errors import LimitError, QueryError, SparqlinkError
 from sparqlink.execution import Execution
+from sparqlink.interrupts import interrupts_held
 from sparqlink.locks import ReadWriteLock
 from sparqlink.progress import terminal_progress
 from sparqlink.sparql.cache import CACHE_BYTES, SideCache
@@ -86,7 +87,7 @@ class Engine:
         with self._lock.writing(execution.check), _oxigraph_errors():
             rewritten = self._rewrite(request, options, execution, None)
             assert isinstance(rewritten, str)
-            with self.writing(graphs_written(request), execution) as store:
+            with self.writing(graphs_written(request), execution) as store, interrupts_held():
                 store.update(rewritten, **options)
 
     def explain(self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any) -> Plan:
@@ -117,13 +118,13 @@ class Engine:
                 version, rewritten = self.version(graphs), self._rewrite(request, options, execution, plan)
             if not isinstance(rewritten, str):
                 return rewritten
-            results = [store.query(rewritten, **options)]
+            results = [_start(store, rewritten, options)]
             if self.version(graphs) == version:
                 return results.pop()
             results.clear()  # here, since only the thread that made results may drop them
             with self.reading(execution) as store:
                 rewritten = self._rewrite(request, options, execution, plan)
-                return store.query(rewritten, **options) if isinstance(rewritten, str) else rewritten
+                return _start(store, rewritten, options) if isinstance(rewritten, str) else rewritten
 
     def _rewrite(
         self, request: Request, options: dict[str, Any], execution: Execution, plan: Plan | None
@@ -161,6 +162,11 @@ class _Versions:
 
     def saved(self) -> list[tuple[str | None, int]]:
         return [*self._last.items(), ("?", self._newest)]  # no graph has that name
+
+
+def _start(store: ox.Store, text: str, options: dict[str, Any]) -> Results:
+    with interrupts_held():
+        return store.query(text, **options)
 
 
 def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, dict[str, Any]]:

@@ -1,5 +1,6 @@
 """A LinkStore's life: opening, reuse between queries, threads and closing."""
 
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -129,6 +130,16 @@ def test_an_error_that_is_still_held_does_not_hold_the_directory(tmp_path):
         store.query(QUERY.replace("FILTER link:levenshteinJoin(?a, ?b, 1)", "FILTER(link:jaro(?a, ?b) < 1)"))
     LinkStore(tmp_path / "kg").close()
     assert "max_pairs" in str(held.value)
+
+
+def test_ctrl_c_inside_a_function_is_not_taken_for_a_wrong_value():
+    def interrupt(term):
+        signal.raise_signal(signal.SIGINT)
+        return term
+
+    query = QUERY.replace("(?a, ?b", "(<urn:interrupt>(?a), ?b")
+    with pytest.raises(KeyboardInterrupt):
+        filled().query(query, custom_functions={ox.NamedNode("urn:interrupt"): interrupt})
 
 
 def test_a_folder_of_other_files_is_not_made_a_store(tmp_path):

@@ -39,14 +39,17 @@ def text_of(arguments: argparse.Namespace) -> str:
 @contextmanager
 def reporting(engine: Engine, arguments: argparse.Namespace) -> Iterator[Execution]:
     execution = engine.execution(index=arguments.index)
-    _end_soon_after_interrupt()
+    interrupted = threading.Event()
+    _end_soon_after_interrupt(interrupted)
     yield execution
+    if interrupted.is_set():  # a `link:` function was running, and Oxigraph swallowed the exception
+        raise KeyboardInterrupt
     for label, messages in (("warning", execution.warnings), ("skipped", execution.skipped)):
         for message in messages:
             print(f"{label}: {message}", file=sys.stderr)
 
 
-def _end_soon_after_interrupt() -> None:
+def _end_soon_after_interrupt(interrupted: threading.Event) -> None:
     """Python hears Ctrl-C only when Oxigraph returns, which may be never. A write is atomic, so leaving is safe."""
     if threading.current_thread() is not threading.main_thread():
         return
@@ -58,6 +61,7 @@ def _end_soon_after_interrupt() -> None:
         with receiver, sender:
             while receiver.recv(1)[0] != signal.SIGINT:
                 pass
+            interrupted.set()
             time.sleep(_GRACE_SECONDS)
             print("interrupted", file=sys.stderr, flush=True)
             os._exit(130)

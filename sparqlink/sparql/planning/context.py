@@ -1,16 +1,17 @@
 """What the planning of one query or update operation has at hand, and its way to the store."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import count
-from typing import Any
+from typing import Any, cast
 
 import pyoxigraph as ox
 
 from sparqlink.errors import LimitError
 from sparqlink.execution import MAX_PAIRS, Execution
+from sparqlink.interrupts import interrupts_held
 from sparqlink.measures import custom_functions
 from sparqlink.sparql.cache import SideCache
 from sparqlink.sparql.planning.splice import BLANK, parse_term, spell_out
@@ -91,24 +92,23 @@ class Context:
         return table, False
 
     def _select(self, text: str) -> Table:
-        sink = _Sink(self.execution)
-        rows: Any = self.store.query(text, **self._side_options)
-        try:
-            rows.serialize(sink, ox.QueryResultsFormat.TSV)
-        finally:
-            del rows  # an exception's traceback must not carry it to another thread
+        with interrupts_held() as deliver:
+            sink = _Sink(self.execution, deliver)
+            # No name holds the solutions, so that no traceback can carry them to another thread.
+            cast(Any, self.store.query(text, **self._side_options)).serialize(sink, ox.QueryResultsFormat.TSV)
         return Table.from_tsv(sink.getvalue().decode())
 
 
 class _Sink(io.BytesIO):
     """Each write is a chance to stop Oxigraph, which has no other."""
 
-    def __init__(self, execution: Execution) -> None:
+    def __init__(self, execution: Execution, deliver_interrupts: Callable[[], None]) -> None:
         super().__init__()
-        self._execution, self._rows = execution, 0
+        self._execution, self._deliver_interrupts, self._rows = execution, deliver_interrupts, 0
         self._limit = max(_MAX_SIDE_ROWS, execution.max_pairs)
 
     def write(self, chunk: Any) -> int:
+        self._deliver_interrupts()
         self._execution.check()
         self._rows += chunk.count(b"\n")
         if self._rows > self._limit:

@@ -1,0 +1,106 @@
+"""What SPARQL adds to a join, and how soon a command starts: `python benchmarks/queries.py [query|start|compile]`."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pyoxigraph as ox
+from data import places
+
+from sparqlink import PREFIXES, LinkStore, custom_functions, join
+
+SIDES = "GRAPH <urn:a> { ?s rdfs:label ?a }", "GRAPH <urn:b> { ?t rdfs:label ?b }"
+RULES = [("levenshtein", 1), ("levenshtein", 2), ("jaroWinkler", 0.95), ("trigram", 0.7)]
+PLAIN_SAMPLE = 3
+TSV = ox.QueryResultsFormat.TSV
+
+
+def timed(work, repeat=3):
+    """The median seconds, and the last result."""
+    times = []
+    for _ in range(repeat):
+        start, result = time.perf_counter(), work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def fill(folder, sides):
+    store = ox.Store(folder)
+    for side, names in zip("ab", sides, strict=True):
+        lines = (
+            f"<https://example.org/{side}/{i}> <{PREFIXES['rdfs']}label> {ox.Literal(n)} .\n"
+            for i, n in enumerate(names)
+        )
+        store.bulk_load("".join(lines), ox.RdfFormat.N_TRIPLES, to_graph=ox.NamedNode(f"urn:{side}"))
+    return store
+
+
+def whole_query():
+    """The store is wrapped, so that no query reuses the sides of another. One thread throughout."""
+    sides = places()
+    print("| Rule | Pairs | Floor | Query | Ratio | Plain Oxigraph, projected |\n|---|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        store = fill(folder, sides)
+        for measure, threshold in RULES:
+            compare(store, sides, measure, threshold)
+
+
+def compare(store, sides, measure, threshold):
+    rule = f"FILTER link:{measure}Join(?a, ?b, {threshold})"
+    query = f"SELECT ?s ?t {{ {' '.join(SIDES)} {rule} }}"
+    few = f"SELECT ?s ?t {{ {{ SELECT * {{ {SIDES[0]} }} LIMIT {PLAIN_SAMPLE} }} {SIDES[1]} {rule} }}"
+
+    def floor():
+        for side in SIDES:
+            store.query(f"SELECT * {{ {side} }}", prefixes=PREFIXES).serialize(format=TSV)
+        return len(join(*sides, measure, threshold, threads=1).left)
+
+    floor()  # loads the compiled index
+    least, pairs = timed(floor)
+    ours, text = timed(lambda: LinkStore(store, threads=1).query(query).serialize(format=TSV))
+    assert text.count(b"\n") - 1 == pairs
+    plain, _ = timed(lambda: list(store.query(few, prefixes=PREFIXES, custom_functions=custom_functions())), 1)
+    hours = plain / PLAIN_SAMPLE * len(sides[0]) / 3600
+    print(f"| {measure} {threshold} | {pairs:,} | {least:.2f} s | {ours:.2f} s | {ours / least:.2f} | {hours:.0f} h |")
+
+
+def command(*words, **environment):
+    subprocess.run([sys.executable, *words], check=True, capture_output=True, env=os.environ | environment)
+
+
+def small_query(folder, rule, *flags, **environment):
+    file = Path(folder) / "names.ttl"
+    file.write_text('<urn:x> <urn:name> "Smith" ; <urn:n> 1 . <urn:y> <urn:name> "Smyth" ; <urn:n> 2 .')
+    query = f"SELECT * {{ ?s <urn:name> ?a ; <urn:n> ?m . ?t <urn:name> ?b ; <urn:n> ?n FILTER link:{rule} }}"
+    command("-m", "sparqlink", "query", query, "--data", file, *flags, **environment)
+
+
+def start():
+    with tempfile.TemporaryDirectory() as folder:
+        imports, _ = timed(lambda: command("-c", "import numpy, rapidfuzz, pyoxigraph"), 15)
+        query, _ = timed(lambda: small_query(folder, "levenshteinJoin(?a, ?b, 1)"), 15)
+    print(f"Importing the libraries {imports:.3f} s, a small query {query:.3f} s: {query / imports:.2f} times")
+
+
+def first_compile():
+    """Each default index in a new process with an empty cache."""
+    rules = {
+        "segments": "levenshteinJoin(?a, ?b, 1)",
+        "signatures": "jaroWinklerJoin(?a, ?b, 0.9)",
+        "ppjoin": "trigramJoin(?a, ?b, 0.7)",
+        "hr3": "haversineJoin(?m, ?m, ?n, ?n, 500)",
+    }
+    for index, rule in rules.items():
+        with tempfile.TemporaryDirectory() as folder:
+            seconds, _ = timed(lambda: small_query(folder, rule, "--index", index, NUMBA_CACHE_DIR=folder), 1)  # noqa: B023
+        print(f"A first query on {index}: {seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    parts = {"query": whole_query, "start": start, "compile": first_compile}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
