@@ -4,13 +4,14 @@ import inspect
 import sys
 from collections.abc import Hashable
 from importlib import import_module
+from itertools import accumulate
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.index import Index
-from sparqlink.indexes.scan import Scan, pair_cost
+from sparqlink.indexes.scan import Scan, mean_length
 from sparqlink.measures import Measure, Values
-from sparqlink.measures.points import PointMeasure
+from sparqlink.measures.strings import SetMeasure
 
 _KERNELS = "sparqlink.indexes.kernels"
 _COMPILED = {
@@ -28,14 +29,14 @@ INDEX_NAMES = ("scan", *_COMPILED)
 
 _LEAST_SIMILARITY = 1e-6
 """Below this, nearly every pair is a match and there is nothing to filter."""
-_SCAN_WHILE_LOADING = 10_000_000
-_SCAN_WHILE_BUILDING = 1_000_000
-"""Pairs of short names that a scan compares in the time it takes to load Numba, and to set up an index."""
-_PROBES_THAT_REPAY = 16
-_LOOKUPS_OF_A_KEPT_INDEX = 1000
 _TRIAL_PROBES = 32
-_MOST_COMPARED = 0.1
-"""A scan compares many texts in one instruction, so it beats an index that lets more than this share through."""
+_LOOKUPS_OF_A_KEPT_INDEX = 1000
+
+# Costs, in pairs of short names that a scan compares meanwhile. An index must promise to repay its own well over.
+_LOADING_NUMBA = 10_000_000
+_SETTING_UP = 1_500_000
+_ARRANGING_A_VALUE = 150
+_TOKENIZING_IN_PYTHON = 1000
 
 
 def build(
@@ -78,18 +79,21 @@ def _check_switches(name: str, kind: Any, switches: dict[str, Any]) -> None:
 
 
 def _repays(measure: Measure, values: Values, probes: int | None) -> bool:
-    if probes is None:
-        probes = _LOOKUPS_OF_A_KEPT_INDEX
-    if measure.indexes[0] == "scan" or probes < _PROBES_THAT_REPAY:
+    if measure.indexes[0] == "scan" or probes == 0:
         return False
+    probes = probes or _LOOKUPS_OF_A_KEPT_INDEX
+    scanning = probes * len(values) * max(1.0, mean_length(values) / 64)
+    if isinstance(measure, SetMeasure):
+        scanning += _TOKENIZING_IN_PYTHON * (probes + len(values))
     loaded = f"{_KERNELS}.{_COMPILED[measure.indexes[0]][0]}" in sys.modules
-    return probes * len(values) * pair_cost(measure, values) > (_SCAN_WHILE_BUILDING if loaded else _SCAN_WHILE_LOADING)
+    return scanning > (_SETTING_UP if loaded else _LOADING_NUMBA) + _ARRANGING_A_VALUE * (probes + len(values))
 
 
 def _filters_well(index: Index, values: Values) -> bool:
-    """Judged by searching for a few of the indexed values themselves."""
-    if isinstance(index.measure, PointMeasure):
+    """A scan compares several texts in one instruction, so it beats an index that lets too many through. That is
+    judged by searching for a few of the indexed values, each of which finds itself."""
+    if index.most_compared >= 1:
         return True
     trial = values[:: 1 + len(values) // _TRIAL_PROBES]
-    compared = sum(batch.compared for batch in index.search(trial, threads=1)) - len(trial)
-    return compared <= _MOST_COMPARED * len(trial) * len(values)
+    most = len(trial) * (1 + index.most_compared * len(values))
+    return all(compared <= most for compared in accumulate(batch.compared for batch in index.search(trial, threads=1)))

@@ -1,5 +1,6 @@
 """What every index offers."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from contextlib import closing
@@ -29,10 +30,12 @@ class Index(ABC):
     """One side's values, arranged to find those within a fixed threshold. Threads may share it."""
 
     name: str
+    most_compared = 1.0
+    """The share of all pairs that it can compare before a scan would be faster."""
 
     def __init__(self, measure: Measure, threshold: float) -> None:
         self.measure = measure
-        self.threshold = threshold
+        self.threshold = min(threshold, sys.float_info.max)  # which an overflow does not meet
         self.details: dict[str, Any] = {}
         """The settings that it chose and what it counted while being built."""
 

@@ -17,6 +17,8 @@ from sparqlink.indexes.collector import Collector
 from sparqlink.indexes.columns import read_column
 from sparqlink.indexes.sides import group
 from sparqlink.measures import MEASURES, Measure
+from sparqlink.measures.points import Minkowski
+from sparqlink.measures.strings import SetMeasure
 
 
 @dataclass(frozen=True)
@@ -104,8 +106,10 @@ def check_call(name: str, threshold: float, tokenizer: str | None, p: float | No
     if not isinstance(threshold, Real):
         raise SparqlinkError(f"the threshold must be a number, not {threshold!r}")
     measure.check_threshold(float(threshold))
-    if tokenizer is not None and p is not None:
-        raise SparqlinkError("no measure takes both a tokenizer and an order p: leave one out")
+    if tokenizer is not None and not isinstance(measure, SetMeasure):
+        raise SparqlinkError(f"{name} takes no tokenizer: leave it out")
+    if p is not None and not isinstance(measure, Minkowski):
+        raise SparqlinkError(f"{name} takes no order p: leave it out")
     return measure, measure.parameter(tokenizer if p is None else str(p))
 
 

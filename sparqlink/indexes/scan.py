@@ -5,31 +5,35 @@ from typing import Any
 
 import numpy as np
 from rapidfuzz.distance import LCSseq
-from rapidfuzz.process import cdist
+from rapidfuzz.process import Matcher
 
 from sparqlink.indexes.arrays import Array, Floats, lengths
-from sparqlink.indexes.index import SLACK, Index
+from sparqlink.indexes.index import Index
 from sparqlink.indexes.scoring import Vocabulary, comparer, distances, set_similarity, spell
 from sparqlink.indexes.space import ball, embed
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.points import PointMeasure
-from sparqlink.measures.strings import CharacterMeasure, SetMeasure
+from sparqlink.measures.strings import CharacterMeasure, MongeElkan, SetMeasure
 from sparqlink.measures.tokens import tokens
 
-_STEP_CELLS = 1 << 21
+_STEP_CELLS = 3_000_000
 
 Block = Callable[[Values], tuple[Array, Array, Floats]]
 """From a few probes to the pairs that may meet the threshold, with their values."""
 
 
+def mean_length(values: Values) -> float:
+    """Of texts, from a sample; 0 for points."""
+    sample = values[:: 1 + len(values) // 64]
+    return sum(map(len, sample)) / len(sample) if values.ndim == 1 and len(sample) else 0.0
+
+
 def pair_cost(measure: Measure, values: Values) -> float:
-    """About how much longer it takes to compare two of these values than two short names."""
-    if isinstance(measure, PointMeasure) or not len(values):
-        return 1.0
-    sample = lengths(values[:: 1 + len(values) // 256])
-    cost = max(1.0, float(np.mean(sample / 24 * (1 + sample // 64))))
-    return cost if isinstance(measure, CharacterMeasure) else cost * (4 if isinstance(measure, SetMeasure) else 100)
+    """About how much longer it can take to compare two of these values than two short names."""
+    length = mean_length(values)
+    cost = max(1.0, length / 24 * (1 + length // 64))
+    return cost * 100 if isinstance(measure, MongeElkan) else cost
 
 
 class Scan(Index):
@@ -61,26 +65,22 @@ class Scan(Index):
         return step
 
 
-def _cells(matrix: Array, near: Array) -> tuple[Array, Array, Floats]:
-    cells = np.flatnonzero(near)
-    left, right = np.divmod(cells, matrix.shape[1])
-    return left, right, matrix.ravel()[cells].astype(np.float64, copy=False)
+def _within(matcher: Matcher, probes: list[Any], cutoff: float) -> tuple[Array, Array, Floats]:
+    starts, right, scores = matcher.within(probes, score_cutoff=cutoff)
+    return np.repeat(np.arange(len(probes)), np.diff(starts)), right.astype(np.int64), scores.astype(np.float64)
 
 
 def _characters(measure: CharacterMeasure, values: Values, threshold: float) -> Block:
-    texts = values.tolist()
+    matcher = Matcher(values.tolist(), scorer=measure.scorer)
 
     def distance(probes: Values) -> tuple[Array, Array, Floats]:
-        edits = int(min(max(threshold, 0), 2**30))
-        matrix = cdist(probes.tolist(), texts, scorer=measure.scorer, score_cutoff=edits, dtype=np.int32)
-        return _cells(matrix, matrix <= edits)
+        return _within(matcher, probes.tolist(), int(min(max(threshold, 0), 2**30)))
 
     def similarity(probes: Values) -> tuple[Array, Array, Floats]:
         # RapidFuzz drops some pairs that lie exactly on its cutoff, and takes two empty strings for equal.
-        cutoff = min(max(threshold - 1e-4, 0.0), 1.0)
-        matrix = cdist(probes.tolist(), texts, scorer=measure.scorer, score_cutoff=cutoff, dtype=np.float64)
-        matrix[probes == ""] = 0.0
-        return _cells(matrix, matrix >= threshold - SLACK)
+        left, right, value = _within(matcher, probes.tolist(), min(max(threshold - 1e-4, 0.0), 1.0))
+        value[(probes == "")[left]] = 0.0
+        return left, right, value
 
     return distance if measure.distance else similarity
 
@@ -88,13 +88,12 @@ def _characters(measure: CharacterMeasure, values: Values, threshold: float) -> 
 def _sets(measure: SetMeasure, values: Values, threshold: float, tokenizer: str) -> Block:
     vocabulary = Vocabulary()
     spelled = [spell(map(vocabulary.__getitem__, tokens(text, tokenizer))) for text in values]
-    sizes = lengths(spelled)
+    matcher, sizes = Matcher(spelled, scorer=LCSseq.similarity), lengths(spelled)
 
     def block(probes: Values) -> tuple[Array, Array, Floats]:
         sets = [tokens(text, tokenizer) for text in probes]
         known = [spell(vocabulary[token] for token in found if token in vocabulary) for found in sets]
-        matrix = cdist(known, spelled, scorer=LCSseq.similarity, dtype=np.int32)
-        left, right, shared = _cells(matrix, matrix >= (threshold > 0))
+        left, right, shared = _within(matcher, known, int(threshold > 0))
         return left, right, set_similarity(measure, shared, lengths(sets)[left], sizes[right])
 
     return block

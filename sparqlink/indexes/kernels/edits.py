@@ -129,6 +129,8 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, room: 
 
 
 class EditIndex(CompiledIndex):
+    most_compared = 0.06
+
     def __init__(
         self, measure: Measure, values: Values, threshold: float, parameter: None, *, signatures: bool = True
     ) -> None:

@@ -88,13 +88,33 @@ def _shared_prefix(a: Array, b: Array) -> int:
 
 
 @inline
+def _too_few(bound: Bound, matches: int, length: int, other: int, prefix: int) -> bool:
+    return not matches or bool(matches * (length + other) < (3 * bound.jaro[prefix] - 1) * length * other)
+
+
+@inline
+def _count_symbols(a: Array, counts: Array) -> None:
+    counts[:] = 0
+    for symbol in a:
+        counts[symbol] += 1
+
+
+@inline
+def _common_symbols(counts: Array, b: Array) -> int:
+    """The frequency filter, for texts too long for a signature to tell much. `counts[0]` are the probe's."""
+    _count_symbols(b, counts[1])
+    common = 0
+    for symbol in range(256):
+        common += min(counts[0, symbol], counts[1, symbol])
+    return common
+
+
+@inline
 def _similarity(bound: Bound, a: Array, b: Array, masks: Array, settled: bool) -> float:
-    """In RapidFuzz's order of operations, and so with its bits; 0 if there are too few matches."""
-    if len(a) > 64 or len(b) > 64:
-        return UNSETTLED
+    """Of texts of at most 64 symbols, in RapidFuzz's order of operations; 0 if there are too few matches."""
     in_a, in_b = _match(masks, len(a), b)
     matches, prefix = popcount(in_b), _shared_prefix(a, b)
-    if not matches or matches * (len(a) + len(b)) < (3 * bound.jaro[prefix] - 1) * len(a) * len(b):
+    if _too_few(bound, matches, len(a), len(b), prefix):
         return 0.0
     if not settled:  # rare characters can only have added matches, but may have changed their order
         return UNSETTLED
@@ -103,17 +123,24 @@ def _similarity(bound: Bound, a: Array, b: Array, masks: Array, settled: bool) -
 
 
 @kernel
-def _verify(targets: Texts, probes: Texts, bound: Bound, room: Room, count: int) -> int:
+def _verify(targets: Texts, probes: Texts, bound: Bound, counts: Array, room: Room, count: int) -> int:
     kept = place = 0
     while place < count:
         probe = room.left[place]
         a = text(probes, probe)
         set_masks(a, room.masks)
+        _count_symbols(a, counts[0])
         while place < count and room.left[place] == probe:
-            target = room.right[place]
             fetch_ahead(targets.symbols, targets.starts, span(room.right, place, count))
-            settled = not (probes.rare[probe] and targets.rare[target])
-            value = _similarity(bound, a, text(targets, target), room.masks, settled)
+            target = room.right[place]
+            b = text(targets, target)
+            if max(len(a), len(b)) <= 64:
+                value = _similarity(bound, a, b, room.masks, not (probes.rare[probe] and targets.rare[target]))
+            elif _too_few(bound, _common_symbols(counts, b), len(a), len(b), _shared_prefix(a, b)):
+                value = 0.0
+                room.tally[COMPARED] -= 1
+            else:
+                value = UNSETTLED
             keep(room, kept, place, value)
             kept += value >= bound.threshold or value == UNSETTLED
             place += 1
@@ -123,6 +150,8 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, room: Room, count: int)
 
 
 class JaroIndex(CompiledIndex):
+    most_compared = 0.15
+
     def __init__(self, measure: Measure, values: Values, threshold: float, parameter: None) -> None:
         super().__init__(measure, values, threshold, parameter)
         self.bound = _bound(min(threshold, 1.0) - SLACK, _PREFIX_WEIGHT if measure.name == "jaroWinkler" else 0.0)
@@ -140,6 +169,6 @@ class JaroIndex(CompiledIndex):
 
         def search(start: int, stop: int, room: Room) -> tuple[int, int]:
             reached, count = propose(start, stop, room)
-            return reached, _verify(self.texts, probes, self.bound, room, count)
+            return reached, _verify(self.texts, probes, self.bound, np.empty((2, 256), np.int32), room, count)
 
         return probes.rows, search

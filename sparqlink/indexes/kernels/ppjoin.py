@@ -201,6 +201,7 @@ def _verify(targets: Sets, probes: Sets, overlaps: Array, room: Room, count: int
 
 class PPJoin(CompiledIndex):
     name = "ppjoin"
+    most_compared = 0.2
     measure: SetMeasure
 
     def __init__(self, measure: SetMeasure, values: Values, threshold: float, parameter: str) -> None:

@@ -19,6 +19,8 @@ from sparqlink.indexes.kernels.edits import Bound, most_allowed
 from sparqlink.indexes.kernels.texts import Texts, text
 
 _SAMPLE = 256
+_EDITS_THAT_BLUNT_SIGNATURES = 8
+_LOOKUPS_IN_A_VERIFICATION = 128
 _LARGE_PRIME = 2_147_483_647
 
 # A hash table for one segment of one cluster's texts.
@@ -66,12 +68,13 @@ def index_segments(texts: Texts, bound: Bound) -> Segments:
 
 @kernel
 def _count_parts(texts: Texts, bound: Bound, parts: Positions) -> None:
-    """Segments are of no use where one would be empty, or where sweeping the cluster costs less than the lookups."""
+    """Segments are of no use where they are too short, or where sweeping the cluster costs less than k² lookups."""
     for cluster, length in enumerate(texts.lengths):
         edits = most_allowed(bound, length)
         size = texts.firsts[cluster + 1] - texts.firsts[cluster]
-        useful = length > edits and size > edits * edits and (length >= 2 * (edits + 1) or edits <= 3)
-        parts[cluster] = edits + 1 if useful else 0
+        selective = length > edits if edits <= 3 else length >= 2 * (edits + 1)
+        sweeping = size if edits < _EDITS_THAT_BLUNT_SIGNATURES else size * _LOOKUPS_IN_A_VERIFICATION
+        parts[cluster] = edits + 1 if selective and sweeping > edits * edits else 0
 
 
 @inline

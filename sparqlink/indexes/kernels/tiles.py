@@ -99,7 +99,8 @@ def _narrow(cubes: Floats, low: int, high: int, own: float, spent: float, tiling
     if tiling.prunes and spent > 0:
         left = max(1 - spent, 0.0) + SLACK
         reach = min(reach, 1 + reach * (math.sqrt(left) if order == 2 else math.pow(left, 1 / order)))
-    reach += _LOST * abs(own)
+    if _LOST * abs(own) > SLACK:  # more than the radius was widened by, so a point may be a cube off
+        reach += 1 + _LOST * abs(own)
     low = first_at_least(cubes, low, high, own - reach)
     return low, _first_above(cubes, low, high, own + reach)
 

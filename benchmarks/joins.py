@@ -1,0 +1,297 @@
+"""How fast `join` is: `python -m benchmarks.joins [PART...]`. Each part prints a table and checks its targets.
+
+The exit status says whether all were met. Times are the best of a few runs on one thread, from lists or arrays to
+sorted pairs, with building the index and without compiling it.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import data, joins_peers
+from sparqlink import join
+from sparqlink.indexes import build, read_column
+from sparqlink.measures import MEASURES
+
+PLOTS = Path(__file__).parents[1] / "docs" / "images"
+SYMSCAN, RAPIDFUZZ = "symscan", "RapidFuzz"
+
+# The work, its data, the measure and threshold, the peer, the rows of the left side that it is timed on, the target.
+RACES = [
+    ("Levenshtein 1, places", data.places, "levenshtein", 1, SYMSCAN, joins_peers.symscan, None, 2),
+    ("Levenshtein 2, places", data.places, "levenshtein", 2, SYMSCAN, joins_peers.symscan, None, 4),
+    ("Levenshtein 2, long names", data.long_names, "levenshtein", 2, SYMSCAN, joins_peers.symscan, None, 15),
+    ("Levenshtein 2, people", data.people, "levenshtein", 2, SYMSCAN, joins_peers.symscan, None, 8),
+    ("Levenshtein 3, people", data.people, "levenshtein", 3, SYMSCAN, joins_peers.symscan, None, 20),
+    ("Levenshtein 2, places", data.places, "levenshtein", 2, RAPIDFUZZ, joins_peers.rapidfuzz_levenshtein, 5000, 30),
+    (
+        "Levenshtein 4, long names",
+        data.long_names,
+        "levenshtein",
+        4,
+        RAPIDFUZZ,
+        joins_peers.rapidfuzz_levenshtein,
+        5000,
+        30,
+    ),
+    (
+        "Jaro-Winkler 0.9, places",
+        data.places,
+        "jaroWinkler",
+        0.9,
+        RAPIDFUZZ,
+        joins_peers.rapidfuzz_jaro_winkler,
+        2000,
+        50,
+    ),
+    (
+        "Jaro-Winkler 0.95, places",
+        data.places,
+        "jaroWinkler",
+        0.95,
+        RAPIDFUZZ,
+        joins_peers.rapidfuzz_jaro_winkler,
+        2000,
+        100,
+    ),
+    ("Trigram 0.7, places", data.places, "trigram", 0.7, "sparse_dot_topn", joins_peers.sparse_dot_topn, 10_000, 40),
+    ("Euclidean 0.2, cities", data.positions, "euclidean", 0.2, "SciPy cKDTree", joins_peers.kd_tree, None, 1.5),
+]
+
+
+def timed(work):
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def best(work, runs=3):
+    return min((timed(work) for _ in range(runs)), key=lambda run: run[0])
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def verdict(met):
+    return "" if met else " MISSED"
+
+
+def peers(plot):
+    """Each join beside the fastest exact peer, with equal pairs."""
+    header("Work", "Pairs", "sparqlink", "Peer", "Its time", "Faster by", "Target")
+    results = []
+    for work, load, measure, threshold, name, peer, sample, target in RACES:
+        left, right = load()
+        ours, theirs = [], []
+        for _ in range(3):  # in turn, so that both meet the same machine
+            seconds, pairs = best(partial(join, left, right, measure, threshold, threads=1), runs=2)
+            set_up, search = timed(partial(peer, right, threshold))
+            searching, (rows, columns) = timed(partial(search, left[:sample]))
+            ours.append(seconds)
+            theirs.append(set_up + searching * len(left) / (sample or len(left)))
+        keys = (pairs.left * len(right) + pairs.right)[pairs.left < (sample or len(left))]
+        assert np.array_equal(keys, np.sort(rows.astype(np.int64) * len(right) + columns)), work
+        ratio = min(theirs) / min(ours)
+        their_time = f"{min(theirs):.2f} s" + (f" (from {sample:,} rows)" if sample else "")
+        row(
+            work,
+            f"{len(pairs):,}",
+            f"{min(ours):.3f} s",
+            name,
+            their_time,
+            f"{ratio:.1f}x",
+            f"{target}x{verdict(ratio >= target)}",
+        )
+        results.append((f"{work}\nagainst {name}", min(ours), min(theirs), ratio >= target))
+    if plot:
+        plot_peers(results)
+    return all(met for *_, met in results)
+
+
+def plot_peers(results):
+    from matplotlib.figure import Figure
+
+    labels, ours, theirs, _ = zip(*results, strict=True)
+    figure = Figure(figsize=(8, 5.6), layout="constrained")
+    axes = figure.subplots()
+    axes.hlines(labels, ours, theirs, color="0.8", zorder=1)
+    axes.scatter(ours, labels, label="sparqlink", color="#0b6e99")
+    axes.scatter(theirs, labels, label="peer", color="#c2571a", marker="s")
+    for label, a, b in zip(labels, ours, theirs, strict=True):
+        ratio = f"{b / a:.0f}x" if b / a >= 10 else f"{b / a:.1f}x"
+        axes.annotate(ratio, (b, label), xytext=(8, 0), textcoords="offset points", va="center")
+    axes.set(xscale="log", xlabel="Seconds on one thread", xlim=(min(ours) / 2, max(theirs) * 3))
+    axes.invert_yaxis()
+    axes.tick_params(axis="y", labelsize=8)
+    axes.legend()
+    PLOTS.mkdir(exist_ok=True)
+    figure.savefig(PLOTS / "peers.png", dpi=110)
+
+
+def kinds_of_data(size):
+    left, right = data.places(size)
+    return {
+        "places": (left, right),
+        "people": data.people(size),
+        "non-Latin": data.non_latin_places(size),
+        "duplicates": (left[: size // 20] * 20, right[: size // 20] * 20),
+        "shared prefix": tuple(
+            [f"https://example.org/resource/{name}" for name in side[: size // 4]] for side in (left, right)
+        ),
+        "200 characters": tuple([" ".join(side[n : n + 20]) for n in range(0, size, 10)] for side in (left, right)),
+    }
+
+
+def scan(plot):
+    """The default against the scan, on several kinds of data and down to thresholds that filter nothing."""
+    rules = [
+        *(("levenshtein", edits) for edits in (2, 4, 6)),
+        *(("levenshteinSimilarity", least) for least in (0.8, 0.4)),
+        *(("jaroWinkler", least) for least in (0.95, 0.8, 0.65)),
+        *(("trigram", least) for least in (0.7, 0.1)),
+    ]
+    kinds, worst = kinds_of_data(4000), 0
+    header("Default's time / scan's", *kinds)
+    for measure, threshold in rules:
+        cells = []
+        for left, right in kinds.values():
+            default, pairs = best(partial(join, left, right, measure, threshold, threads=1))
+            scanning, scanned = best(partial(join, left, right, measure, threshold, index="scan", threads=1), runs=2)
+            assert np.array_equal(pairs.right, scanned.right) and np.array_equal(pairs.value, scanned.value)
+            worst = max(worst, default / scanning)
+            cells.append(f"{default / scanning:.2f}" + (" (scan)" if pairs.stats.index == "scan" else ""))
+        row(f"{measure} {threshold}", *cells)
+    print(f"\nAt worst {worst:.2f}; the target is 1.5{verdict(worst <= 1.5)}")
+    return worst <= 1.5
+
+
+def kinds(plot):
+    """The same joins on other kinds of data, at full size."""
+    rules = [("levenshtein", 2), ("levenshteinSimilarity", 0.9), ("jaroWinkler", 0.95), ("trigram", 0.7)]
+    header("Data", *(f"{measure} {threshold}" for measure, threshold in rules))
+    for kind, (left, right) in kinds_of_data(100_000).items():
+        cells = []
+        for measure, threshold in rules:
+            pairs = timed(partial(join, left, right, measure, threshold, threads=1, max_results=10**8))
+            cells.append(f"{pairs[0]:.2f} s, {len(pairs[1]):,} pairs")
+        row(f"{kind}, {len(left):,} a side", *cells)
+    return True
+
+
+def threads(plot):
+    """Two threads against one, on joins that take one thread more than a second."""
+    header("Work", "One thread", "Two", "Faster by", "Target")
+    met = True
+    for work, sides, measure, threshold in [
+        ("Levenshtein 3, places", data.places(), "levenshtein", 3),
+        ("Levenshtein 2, 300,000 places a side", data.places(300_000), "levenshtein", 2),
+        ("Jaro-Winkler 0.85, places", data.places(), "jaroWinkler", 0.85),
+        ("Trigram 0.3, places", data.places(), "trigram", 0.3),
+        ("Haversine 100 km, cities", data.positions(), "haversine", 100),
+    ]:
+        one, two = (best(partial(join, *sides, measure, threshold, threads=count))[0] for count in (1, 2))
+        row(work, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}x", f"1.7x{verdict(one / two >= 1.7)}")
+        met &= one / two >= 1.7
+    return met
+
+
+def in_a_new_process(code, *arguments, **environment):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True, text=True).stdout
+
+
+SELF_JOIN = """
+import re, sys, time, pathlib, sparqlink
+names = pathlib.Path(sys.argv[1]).read_text("utf-8").split("\\0")
+began = time.perf_counter()
+pairs = sparqlink.join(names, None, "levenshtein", 1)
+peak = re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]
+print(len(pairs), time.perf_counter() - began, int(peak) * 1024 / 1e6)
+"""
+
+
+def memory(plot):
+    """The peak of a whole process, Python and the names included, that joins a list with itself at distance 1."""
+    header("Self-join at distance 1", "Pairs", "Time, all threads", "Peak memory", "Target")
+    met = True
+    lists = ("place names", data.place_names, 600), ("people", partial(data.person_names, 10**7, weighted=False), None)
+    for kind, load, target in lists:
+        names = load()
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "names")).write_text("\0".join(names), "utf-8")
+            pairs, seconds, peak = map(float, in_a_new_process(SELF_JOIN, path).split())
+        goal = f"600 MB{verdict(peak < target)}" if target else ""
+        row(f"{len(names):,} {kind}", f"{pairs:,.0f}", f"{seconds:.1f} s", f"{peak:,.0f} MB", goal)
+        met &= not target or peak < target
+    return met
+
+
+def lookups(plot):
+    """One name at a time, in a kept index of all place names."""
+    header("Lookup among a million", "Building", "Index", "Median", "99th percentile")
+    for name, threshold in ("levenshtein", 1), ("levenshtein", 2), ("jaroWinkler", 0.95), ("trigram", 0.7):
+        measure = MEASURES[name]
+        values = read_column(data.place_names(), measure)[0]
+        building, index = best(partial(build, measure, values, threshold, parameter=measure.parameter(None)), runs=2)
+        times = [timed(partial(list, index.search(values[n : n + 1])))[0] * 1e3 for n in range(0, len(values), 1000)]
+        latency = statistics.median(times), statistics.quantiles(times, n=100)[-1]
+        row(
+            f"{name} {threshold}",
+            f"{building:.2f} s",
+            f"{index.nbytes / 1e6:.0f} MB",
+            *(f"{t:.2f} ms" for t in latency),
+        )
+    return True
+
+
+FIRST_JOIN = """
+import sys, time
+began = time.perf_counter()
+import sparqlink
+values = [[1, 2]] if sys.argv[1] == "haversine" else ["Paris"]
+sparqlink.join(values, values, sys.argv[1], 1, index=sys.argv[2])
+print(time.perf_counter() - began)
+"""
+
+
+def compiling(plot):
+    """A new process's first join with each index: with nothing cached, and again."""
+    header("Index", "First ever", "Later", "Target")
+    slowest = 0
+    for measure in "levenshtein", "jaroWinkler", "trigram", "haversine":
+        for index in MEASURES[measure].indexes[:-1]:
+            with tempfile.TemporaryDirectory() as cache:
+                first, later = (
+                    float(in_a_new_process(FIRST_JOIN, measure, index, NUMBA_CACHE_DIR=cache)) for _ in "12"
+                )
+            row(index, f"{first:.1f} s", f"{later:.2f} s", f"15 s{verdict(first <= 15)}")
+            slowest = max(slowest, first)
+    return slowest <= 15
+
+
+PARTS = {part.__name__: part for part in (peers, scan, kinds, threads, memory, lookups, compiling)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+    parser.add_argument("--plot", action="store_true", help="redraw the plot in docs/images")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no part is called {unknown.pop()}")
+    join(["warm"], ["up"], "levenshtein", 1, index="segments")
+    sys.exit(not all([PARTS[part](options.plot) for part in options.parts or PARTS]))  # noqa: C419 (run them all)

@@ -1,0 +1,42 @@
+"""The kernels' cache, in a copy of the package that holds one small kernel more."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import sparqlink
+
+CALLER = """
+from sparqlink.indexes.kernels.callee import answer
+from sparqlink.indexes.kernels.compiler import kernel
+@kernel
+def ask():
+    return answer()
+"""
+CALLEE = """
+from sparqlink.indexes.kernels.compiler import inline
+@inline
+def answer():
+    return {}
+"""
+
+
+def test_kernels_are_cached_outside_an_unwritable_package_until_a_callee_changes(tmp_path):
+    shutil.copytree(
+        Path(sparqlink.__file__).parent, tmp_path / "sparqlink", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    kernels = tmp_path / "sparqlink" / "indexes" / "kernels"
+    (kernels / "__pycache__").touch()  # a file in its way stops even the superuser
+    (kernels / "caller.py").write_text(CALLER)
+    environment = os.environ | {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    environment.pop("NUMBA_CACHE_DIR", None)
+
+    def run(answer):
+        (kernels / "callee.py").write_text(CALLEE.format(answer))
+        command = [sys.executable, "-c", "from sparqlink.indexes.kernels.caller import ask; print(ask())"]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True)
+        return int(done.stdout), "compiling an index" in done.stderr
+
+    assert [run(1), run(1), run(2)] == [(1, True), (1, False), (2, True)]
