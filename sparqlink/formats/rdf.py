@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import accumulate, islice
 
 import pyoxigraph as ox
 
@@ -16,6 +16,9 @@ from sparqlink.formats.options import Notes, counted
 from sparqlink.formats.recognition import RDF_FORMATS
 
 _BATCH = 2000
+_DEEPEST = 100
+"""Nesting of JSON, or of triple terms. A few thousand levels crash Oxigraph."""
+_DEEP_TERM = re.compile(rb"(?:<<\((?:\s*+(?:<[^<>]*+>|[^\s<]++)){2}\s*+){%d}" % (_DEEPEST + 1))
 _POSITION = re.compile(r"^Parser error (?:at|between) line .*?: ")
 
 
@@ -37,7 +40,7 @@ class RdfFile:
 
     def quads(self) -> Iterator[ox.Quad]:
         try:
-            yield from self._parse(self.chunks())
+            yield from self._parse(map(self._checked_terms, self.chunks()))
         except SyntaxError as error:
             raise self._explain(error) from None
 
@@ -57,6 +60,11 @@ class RdfFile:
         except expat.ExpatError as error:
             raise self.notes.error(f"not valid XML: {expat.ErrorString(error.code)}", error.lineno) from None
 
+    def check_json(self) -> None:
+        brackets = re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^][{}"]++', b"", b"".join(self.chunks()))
+        if max(accumulate(1 if bracket in b"[{" else -1 for bracket in brackets), default=0) > _DEEPEST:
+            raise self.notes.error(f"the JSON is nested over {_DEEPEST} deep: flatten it")
+
     def skip_bad_lines(self) -> None:
         if self.format not in ("nt", "nq"):
             raise self.notes.error("the option skip_bad_lines needs a format with one statement a line: nt or nq")
@@ -70,6 +78,11 @@ class RdfFile:
             self.notes.skipped += len(self.bad_lines)
             self.notes.warn(f"skipped {counted(len(self.bad_lines), 'bad line')}; the first is {example}")
 
+    def _checked_terms(self, chunk: bytes) -> bytes:
+        if chunk.count(b"<<(") > _DEEPEST and _DEEP_TERM.search(chunk):
+            raise self.notes.error(f"a triple term is nested over {_DEEPEST} deep")
+        return chunk
+
     def _parse(self, chunks: Iterable[bytes]) -> Iterator[ox.Quad]:
         return ox.parse(stream_of(chunks), RDF_FORMATS[self.format], base_iri=self.base)
 
@@ -81,7 +94,7 @@ class RdfFile:
 
     def _fault(self, text: str) -> str | None:
         try:
-            list(ox.parse(text, RDF_FORMATS[self.format]))
+            list(ox.parse(self._checked_terms(text.encode()), RDF_FORMATS[self.format]))
         except SyntaxError as error:
             return _POSITION.sub("", error.msg)
         return None

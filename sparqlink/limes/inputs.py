@@ -72,7 +72,7 @@ def _table_options(side: Side, path: Path) -> dict[str, Any]:
                 raise SparqlinkError(f"the PROPERTY {name} is the id column of {path}, which cannot be compared")
             if name not in others:
                 raise SparqlinkError(f"{path} has no column {name!r}: {suggest(name, others)}")
-        if "id" in others:
+        if first != "id":
             options["id"] = first or "column_1"
     return options | {"types": dict.fromkeys(map(column_name, side.properties), "text")}
 

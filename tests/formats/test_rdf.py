@@ -103,6 +103,20 @@ def test_xml_entities_may_abbreviate_but_not_explode(read):
         read(f'<!DOCTYPE r [<!ENTITY e0 "ha">{entities}]>{body.replace("Müller", "&e7;")}', "a.rdf")
 
 
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("a.jsonld", ("", '{"urn:p":', '"]}"', "}", "")),
+        ("a.nt", ("_:s <urn:p> ", "<<( _:s <urn:p> ", '"x"', " )>>", " .")),
+    ],
+)
+def test_nesting_that_could_crash_the_parser_is_refused(read, name, form):
+    start, opening, middle, closing, end = form
+    assert read(start + opening * 100 + middle + closing * 100 + end, name)
+    with pytest.raises(SparqlinkError, match="nested over 100 deep"):
+        read(start + opening * 101 + middle + closing * 101 + end, name)
+
+
 def test_bad_lines_are_skipped_and_counted_on_request(save):
     store, path = ox.Store(), save(f'<urn:a b> <urn:p> "x" .\n{LINES}<urn:a> <urn:p> "open .\n', "a.nt")
     with pytest.warns(SparqlinkWarning, match="skipped 2 bad lines; the first is line 1"):

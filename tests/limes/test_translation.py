@@ -121,6 +121,12 @@ def test_any_metric_gives_the_links_and_scores_of_its_definition(tmp_path_factor
     assert found == pytest.approx(as_limes(metric, threshold))
 
 
+def test_a_part_of_or_that_misses_its_own_threshold_gives_no_score(tmp_path):
+    sides = rdf_sides(tmp_path, 'e:a e:p "martha" .', 'e:b e:p "marthe" .', ["e:p"])
+    metric = "OR(jaro(x.e:p,y.e:p)|0.99,levenshtein(x.e:p,y.e:p)|0.5)"
+    assert scores(tmp_path, translated(tmp_path, sides, metric)) == {("a", "b"): 0.5}
+
+
 def test_each_measure_picks_its_own_best_pair_of_values(tmp_path):
     sides = rdf_sides(tmp_path, 'e:a e:p "b a", "a c" .', 'e:b e:p "a b" .', ["e:p"])
     metric = "AND(cosine(x.e:p,y.e:p)|1,levenshtein(x.e:p,y.e:p)|0.5)"
