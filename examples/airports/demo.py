@@ -58,9 +58,8 @@ def main():
     job = Job.from_file(HERE / "job.toml")
     with LinkStore() as store:
         for source in job.input:
-            print(
-                f"Loaded {store.load(job.folder / source.file, graph=source.graph).triples:,} triples into <{source.graph}>."
-            )
+            report = store.load(job.folder / source.file, graph=source.graph)
+            print(f"Loaded {report.triples:,} triples into <{source.graph}>.")
         ask(store)
     with LinkStore() as store:  # a job loads its own inputs
         materialize(store, job)

@@ -66,31 +66,24 @@ class Transaction:
             self._earlier.commit(engine)
         if not self.graphs:
             return
+        bulk = self._inserted >= _BULK_FROM and not self._patterns and not self._deletions.tell()
         try:
-            if self._inserted >= _BULK_FROM and not self._patterns and not self._deletions.tell():
-                self._bulk_load(engine)
-            else:
-                self._update(engine)
+            self._deletions.seek(0)
+            self._insertions.seek(0)
+            update = None if bulk else self._as_update()
+            with engine.writing(self.graphs) as store:
+                for leftover in engine.path.glob("bulk-*.sst") if engine.path else ():  # of a load that was killed
+                    leftover.unlink()
+                if update is None:
+                    store.bulk_load(self._insertions, ox.RdfFormat.TRIG)
+                else:
+                    store.update(update)
         except OSError as error:
             raise SparqlinkError(f"cannot write to the store, which keeps what it had: {error}") from None
 
-    def _bulk_load(self, engine: Engine) -> None:
-        self._insertions.seek(0)
-        with engine.writing(self.graphs) as store:
-            if engine.path:
-                for leftover in engine.path.glob("bulk-*.sst"):  # of a load that was killed
-                    leftover.unlink()
-            store.bulk_load(self._insertions, ox.RdfFormat.TRIG)
-
-    def _update(self, engine: Engine) -> None:
-        self._deletions.seek(0)
-        self._insertions.seek(0)
-        patterns = "".join(self._patterns).encode()
-        text = b"%bDELETE DATA {%b}; INSERT DATA {%b}" % (patterns, self._deletions.read(), self._insertions.read())
-        update = text.decode()
-        del text
-        with engine.writing(self.graphs) as store:
-            store.update(update)
+    def _as_update(self) -> str:
+        parts = "".join(self._patterns).encode(), self._deletions.read(), self._insertions.read()
+        return (b"%bDELETE DATA {%b}; INSERT DATA {%b}" % parts).decode()
 
     def _write(self, file: BinaryIO, graph: str, lines: Iterable[bytes]) -> int:
         """In blocks that are both TriG and SPARQL."""
