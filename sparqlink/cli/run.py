@@ -13,6 +13,8 @@ from pathlib import Path
 from sparqlink.cli.options import add_join_options, add_store, open_engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, StoppedError
 from sparqlink.jobs import Job, RunReport, in_order, materialize
+from sparqlink.jobs.records import now
+from sparqlink.jobs.run import failure_report
 
 _SHOWN = 20
 
@@ -35,8 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
     with open_engine(arguments, create=True) as engine, _ending_on_signals() as stop:
         warnings.simplefilter("ignore", SparqlinkWarning)  # the report has them too
         for job in jobs:
+            execution, started = engine.execution(stop=stop), now()
             try:
-                execution = engine.execution(stop=stop)
                 _show(materialize(engine, job, execution, force=arguments.force, dry_run=arguments.dry_run), arguments)
             except (StoppedError, SystemExit):
                 print(f"{job.graph}: stopped", file=sys.stderr)
@@ -45,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
                 failed = True
                 print(f"error: {job.graph}: {error}", file=sys.stderr)
                 if arguments.json:
-                    print(json.dumps({"graph": job.graph, "outcome": "failed", "error": str(error)}), flush=True)
+                    print(json.dumps(failure_report(engine, job.graph, started, error).to_json()), flush=True)
     if not (kept or failed or arguments.dry_run):
         print("note: the store was in memory; give --store DIR to keep the links", file=sys.stderr)
     return int(failed)

@@ -89,7 +89,8 @@ class _Revision:
         pair = next((way for way in ways if way.found), ways[0])
         for way in ways:
             way.decision = None
-            transaction.delete(self._graphs.decisions, self._record(self._graphs.decisions, way.ends).lines())
+            for record in self._decisions_on(way.ends):
+                transaction.delete(self._graphs.decisions, record.lines())
         if decision == "accept":
             self._check_free(pair)
         pair.decision = decision
@@ -162,12 +163,20 @@ class _Revision:
 
     def _read_pair(self, ends: Ends) -> _Pair:
         listed, waiting = self._record(self._graphs.scores, ends), self._record(self._graphs.review, ends)
-        decision = self._record(self._graphs.decisions, ends).get("link:decision")
-        if decision is None and self._policy.symmetric and (listed or waiting):
-            decision = self._record(self._graphs.decisions, ends[::-1]).get("link:decision")
+        made = self._decisions_on(ends)
+        if not made and self._policy.symmetric and (listed or waiting):
+            made = self._decisions_on(ends[::-1])
+        decision = made[0].get("link:decision") if made else None
         linked = ox.Quad(ox.NamedNode(ends[0]), self._predicate, ox.NamedNode(ends[1]), self._graph) in self._store
         found = bool(listed or waiting) or (linked and decision is None)
         return _Pair(ends, found, (listed or waiting).get("link:score"), decision, linked or bool(waiting), linked)
+
+    def _decisions_on(self, ends: Ends) -> list[Record]:
+        """By their ends, since decisions that were loaded from elsewhere have other IRIs."""
+        home = self._graphs.decisions
+        nodes = subjects(self._store, home, "link:source", ox.NamedNode(ends[0]))
+        records = (Record(self._store, home, node) for node in nodes)
+        return [record for record in records if record.get("link:target") == ends[1]]
 
     def _record(self, graph: str, ends: Ends) -> Record:
         return Record(self._store, graph, pair_iri(self._graphs.links, *ends))

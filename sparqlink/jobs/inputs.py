@@ -17,7 +17,7 @@ from sparqlink.jobs.format import CATALOG
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.provenance import content_properties
 from sparqlink.jobs.records import Record, describe, is_empty, subjects, term
-from sparqlink.jobs.sources import Input
+from sparqlink.jobs.sources import Input, locate
 from sparqlink.jobs.spool import batches, checksum, positions, spool
 from sparqlink.jobs.transaction import Transaction
 from sparqlink.jobs.triples import ANONYMOUS, Triples, index_triples, write_as_stored
@@ -103,7 +103,9 @@ class _Sources:
         for place, source in enumerate(self.inputs):
             with spool(folder) as converted:
                 if source.file is not None:
-                    report = write_ntriples(self._folder / source.file, source.graph, converted, **source.options)
+                    report = write_ntriples(
+                        locate(self._folder, source.file), source.graph, converted, **source.options
+                    )
                     execution.skipped += report.notes
                 for batch in batches(self._fetched.get(place, converted)):
                     execution.check()
@@ -114,7 +116,7 @@ class _Sources:
         if source.file is None:
             return _sha256(self._fetched[place])
         try:
-            with (self._folder / source.file).open("rb") as file:
+            with locate(self._folder, source.file).open("rb") as file:
                 return _sha256(file)
         except OSError as error:
             raise SparqlinkError(f"cannot read the input {self._folder / source.file}: {error.strerror}") from None

@@ -17,8 +17,8 @@ from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.jobfile import read_keys, write_keys
 from sparqlink.jobs.policy import Policy
 from sparqlink.jobs.records import checked_iri, term
-from sparqlink.jobs.schedule import Schedule
-from sparqlink.jobs.sources import Input, check_keys, writable_graph
+from sparqlink.jobs.schedule import Schedule, time_zone
+from sparqlink.jobs.sources import Input, check_keys, locate, writable_graph
 from sparqlink.jobs.watch import digest
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.outline import Outline, outline
@@ -121,7 +121,7 @@ class Job:
         """Equal for jobs that declare the same sources for an input graph, however they spell the paths."""
         sources = [source for source in self.input if source.graph == graph]
         places = [
-            source.endpoint if source.file is None else (self.folder / source.file).resolve() for source in sources
+            source.endpoint if source.file is None else locate(self.folder, source.file).resolve() for source in sources
         ]
         return digest(places, [source.options for source in sources])
 
@@ -140,8 +140,8 @@ class Job:
             )
         if not self.policy.symmetric and self.clusters:
             raise SparqlinkError("clusters need a symmetric predicate: use owl:sameAs, or set symmetric = true")
-        if self.timetable is None and self.timezone is not None:
-            raise SparqlinkError("timezone has no effect without a schedule: add one, or remove it")
+        if self.timetable is None:
+            time_zone(self.timezone)
         if clashes := set(self.input_graphs).intersection(Graphs.of(self.graph)):
             raise SparqlinkError(f"the job writes its results to <{min(clashes)}>: give the input another graph")
 
@@ -176,7 +176,7 @@ def _query_text(query: str | None, query_file: str | os.PathLike[str] | None, fo
         raise SparqlinkError("give either query, with the text of a SPARQL query, or query_file")
     _require("query", query, str | None, "a SPARQL query in quotes")
     _require("query_file", query_file, str | os.PathLike | None, "a path in quotes")
-    return query if query is not None else read_text(folder / str(query_file))
+    return query if query is not None else read_text(locate(folder, str(query_file)))
 
 
 def _threshold(accept: Any) -> float | None:

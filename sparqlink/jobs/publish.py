@@ -59,6 +59,8 @@ class Publisher:
             companion.write_difference(self.transaction, pairs, keys, chosen)
         self._write_clusters(pairs, linked & self.job.clusters)
         links = int(linked.sum())
+        if not links and np.isfinite(best := np.fmax.reduce(pairs.score[selection.review], initial=-np.inf)):
+            self.execution.warn(f"no pair reaches accept = {self.job.accept:g}: the best score is {best:g}")
         linkset = {
             "rdf:type": term("void:Linkset"),
             "void:linkPredicate": ox.NamedNode(self.job.policy.predicate),

@@ -53,8 +53,16 @@ def materialize(
     return report
 
 
-def error_text(error: Exception) -> str:
-    return str(error) if isinstance(error, SparqlinkError) else f"{type(error).__name__}: {error}"
+def failure_report(engine: Engine, graph: str, started: datetime, error: BaseException) -> RunReport:
+    text = str(error) if isinstance(error, SparqlinkError) else f"{type(error).__name__}: {error}"
+    sizes = 0, 0
+    with suppress(SparqlinkError, OSError), engine.reading() as store:
+        sizes = _sizes(store, graph)
+    return RunReport(graph, "failed", started, now(), *sizes, error=text)
+
+
+def _sizes(store: ox.Store, graph: str) -> tuple[int, int]:
+    return count(store, graph), count(store, Graphs.of(graph).review, "link:source")
 
 
 @dataclass(frozen=True)
@@ -105,7 +113,7 @@ class _Run:
                 if self.job.graph not in job_graphs(store):
                     return
                 trim_history(transaction, store, self.job.graph)
-                self._record(transaction, store, replace(self._standing(store, "failed"), error=error_text(error)))
+                self._record(transaction, store, failure_report(self.engine, self.job.graph, self.started, error))
             transaction.commit(self.engine)
 
     def _check(self, store: ox.Store) -> None:
@@ -167,7 +175,7 @@ class _Run:
                 linkset = Linkset.read(store, self.job.graph)
                 for warning in linkset.run.all("link:warning") if linkset else ():
                     self.execution.warn(warning)
-                report = self._standing(store, "skipped")
+                report = self._report("skipped", Publication(*_sizes(store, self.job.graph)))
                 trim_history(transaction, store, self.job.graph, skipping=True)
                 self._record(transaction, store, report)
             watch.commit(transaction)
@@ -176,12 +184,6 @@ class _Run:
     def _record(self, transaction: Transaction, store: ox.Store, report: RunReport) -> str:
         used = sorted({*(self.job.outline.graphs or ()), *self.job.input_graphs} - {""})
         return record_run(transaction, store, report, self.job.query, self.job.policy, used)
-
-    def _standing(self, store: ox.Store, outcome: str) -> RunReport:
-        """The report of a run that leaves the graphs as they are."""
-        graphs = Graphs.of(self.job.graph)
-        links, review = count(store, graphs.links), count(store, graphs.review, "link:source")
-        return self._report(outcome, Publication(links, review))
 
     def _report(self, outcome: str, result: Publication) -> RunReport:
         counts = (result.links, result.review, result.added, result.removed)

@@ -16,7 +16,7 @@ from sparqlink.jobs.overview import Status, job_status
 from sparqlink.jobs.policy import Policy
 from sparqlink.jobs.provenance import Linkset, RunReport
 from sparqlink.jobs.records import now
-from sparqlink.jobs.run import error_text, materialize
+from sparqlink.jobs.run import failure_report, materialize
 
 log = logging.getLogger("sparqlink.jobs")
 
@@ -132,12 +132,12 @@ class Scheduler:
         """None if the run was stopped."""
         try:
             report = materialize(self._engine, job, self._engine.execution(stop=self._stop), force=force)
-        except Exception as error:
+        except BaseException as error:  # a panic in Oxigraph is no Exception
             if isinstance(error, StoppedError) and self._stop.is_set():
                 log.info("%s: stopped; the links are as they were", job.graph)
                 return None
             log.error("%s: failed: %s", job.graph, error, exc_info=not isinstance(error, SparqlinkError))
-            return RunReport(job.graph, "failed", started, now(), 0, 0, error=error_text(error))
+            return failure_report(self._engine, job.graph, started, error)
         for warning in () if report.skipped else report.warnings:
             log.warning("%s: %s", job.graph, warning)
         return report
@@ -164,7 +164,7 @@ def _is_due(entry: _Entry) -> bool:
 def _live(stored: Status, entry: _Entry) -> Status:
     last = stored.last_run
     if entry.failure and (last is None or last.ended < entry.failure.started):
-        last = replace(entry.failure, links=stored.links, review=stored.review)
+        last = entry.failure
     job = entry.job
     declared = replace(stored, accept=job.accept, schedule=job.schedule, timezone=job.timezone)
     return replace(declared, last_run=last, next_run=entry.due, running=entry.running)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -55,7 +55,7 @@ class Input:
     def name(self) -> str:
         """Fit to publish: without the folder, or the credentials and parameters of an address."""
         if self.file is not None:
-            return Path(self.file).name
+            return PureWindowsPath(self.file).name
         address = urlsplit(str(self.endpoint))
         return f"{address.scheme}://{address.netloc.rpartition('@')[2]}{address.path}"
 
@@ -67,6 +67,12 @@ class Input:
     def to_keys(self) -> dict[str, Any]:
         place = {"endpoint": self.endpoint} if self.file is None else {"file": self.file}
         return {**place, "graph": self.graph, **self.options}
+
+
+def locate(folder: Path, name: str | os.PathLike[str]) -> Path:
+    """A job written on Windows may have backslashes in its paths."""
+    written = folder / name
+    return written if os.path.lexists(written) else folder / os.fspath(name).replace("\\", "/")
 
 
 def writable_graph(text: Any) -> str:

@@ -1,6 +1,7 @@
 import threading
 import time
 
+import pyoxigraph as ox
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -60,14 +61,16 @@ def test_accepted_pairs_all_stay_when_the_job_later_becomes_one_to_one(engine):
     assert links(engine) == ["a1 b2", "a1 b3"]
 
 
-def test_decisions_can_be_brought_to_a_new_store(engine):
+def test_decisions_can_be_brought_to_a_new_graph_in_a_new_store(engine):
     materialize(engine, finding("a1 b1 1", "a2 b2 1"))
     rule_on(engine, "a1 b1", "reject")
     fresh = Engine()
     with fresh.writing() as store:
-        store.extend(quads(engine, f"{GRAPH}/decisions"))
-    materialize(fresh, finding("a1 b1 1", "a2 b2 1"))
-    assert links(fresh) == ["a2 b2"]
+        store.extend(ox.Quad(*q.triple, ox.NamedNode("urn:new/decisions")) for q in quads(engine, f"{GRAPH}/decisions"))
+    materialize(fresh, finding("a1 b1 1", "a2 b2 1", graph="urn:new"))
+    assert links(fresh, "urn:new") == ["a2 b2"]
+    decide(fresh, "urn:new", "urn:x:a1", "urn:x:b1", None)
+    assert (links(fresh, "urn:new"), decisions(fresh, "urn:new")) == (["a1 b1", "a2 b2"], [])
 
 
 def test_decisions_made_while_runs_are_in_progress_all_hold(engine):

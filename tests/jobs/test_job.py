@@ -67,6 +67,7 @@ def test_files_are_found_beside_a_job_file_saved_on_windows(engine, tmp_path, en
     text = 'graph = "urn:links"\nquery_file = "rule.rq"\n' + INPUT + '[[input]]\nfile = "b.csv"\ngraph = "urn:b"\n'
     (tmp_path / "job.toml").write_text(text, encoding=encoding, newline="\r\n")
     assert Job.from_file(tmp_path / "job.toml") == job
+    (tmp_path / "job.toml").write_text(text.replace('"a.csv"', r"'.\a.csv'"), encoding=encoding, newline="\r\n")
     materialize(engine, Job.from_file(tmp_path / "job.toml"))
     assert links(engine) == ["a1 b1"]
 

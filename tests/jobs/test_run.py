@@ -90,6 +90,11 @@ def test_accept_splits_links_from_a_queue_that_is_best_first(engine):
     assert "no finite number in 1 row" in report.warnings[0]
 
 
+def test_an_accept_that_nothing_reaches_is_pointed_out(engine):
+    report = materialize(engine, finding("a b 0.95", "c d 0.5", accept=90))
+    assert report.warnings == ("no pair reaches accept = 90: the best score is 0.95",)
+
+
 @pytest.mark.parametrize(
     ("cardinality", "kept"),
     [
