@@ -47,6 +47,8 @@ def _advice(text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
     if "\\" in line:
         return f": a backslash needs 'single quotes' around its text, in {line}"
+    if "\u00a0" in line:
+        return f": replace the non-breaking space in {line!r} by a plain one"
     if re.search("[“”‘’]", line):
         return f": use straight quotes in {line}"
     if message.startswith("Invalid value"):

@@ -22,6 +22,7 @@ def asking(query):
     [
         (HEAD + "acept = 0.9", "no key 'acept': did you mean 'accept'?"),
         (HEAD + 'accept = "0.9"', "accept must be a number without quotes"),
+        (HEAD + "accept =\u00a00.9", "non-breaking space"),
         (HEAD + "accept = nan", "accept must be a number"),
         (HEAD + 'cardinality = "one_to_one"', "cardinality: 'one_to_one' is not known: did you mean 'one-to-one'?"),
         (HEAD + "cardinality = one-to-one", "text needs quotes"),
