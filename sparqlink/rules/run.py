@@ -6,20 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sparqlink.errors import LimitError
 from sparqlink.execution import Execution
 from sparqlink.indexes import Index
 from sparqlink.indexes.arrays import Array, offsets
 from sparqlink.rules.evaluate import Evaluator, Pairs
+from sparqlink.rules.limits import blame, most_candidates, too_many_results
 from sparqlink.rules.plan import Strategy, key_codes, keys_of
 from sparqlink.rules.sides import Coded, Groups, Sides, group_rows
-from sparqlink.rules.tree import LEFT, RIGHT, Condition, Key, Probe, Test, all_of, any_of, leaves
+from sparqlink.rules.tree import LEFT, RIGHT, Condition, Probe, Test, all_of, any_of
 
 _BATCH = 1 << 18
 _WORTH_AN_INDEX = 20_000
 """The pairs from which a partition is searched, and not just listed."""
-_CANDIDATES_PER_RESULT = 20
-"""How many times `max_results` the candidates of a rule with further conditions may be."""
 
 
 @dataclass
@@ -30,11 +28,33 @@ class Tally:
     found: int = 0
     indexes: dict[Probe, str] = field(default_factory=dict)
 
+    def add(self, block: "Tally") -> None:
+        """Count in a block that was joined elsewhere. A small one may have been scanned where the rest were not."""
+        self.compared += block.compared
+        self.candidates += block.candidates
+        self.found += block.found
+        self.indexes |= {
+            probe: name for probe, name in block.indexes.items() if self.indexes.get(probe, "scan") == "scan"
+        }
 
-def run_join(strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> tuple[Array, Array]:
-    """The left and right row numbers of the pairs that pass, sorted."""
-    batches = [pack(*rows, sides) for rows in _Join(strategy, sides, execution, tally).passing()]
+
+def run_join(
+    strategy: Strategy, sides: Sides, execution: Execution, tally: Tally, only: int | None = None
+) -> tuple[Array, Array]:
+    """The left and right row numbers of the pairs that pass, sorted.
+
+    With `only`, just those for which the driver at that place is the first to hold.
+    """
+    batches = [pack(*rows, sides) for rows in _Join(strategy, sides, execution, tally).passing(only)]
     return unpack(batches, sides)
+
+
+def admit_keys(strategy: Strategy, sides: Sides, execution: Execution) -> None:
+    """Refuse as `run_join` would where equal keys alone give too many pairs, without making any."""
+    join = _Join(strategy, sides, execution, Tally())
+    for driver in filter(keys_of, () if strategy.partitioned else strategy.drivers):
+        groups, codes = join.groups(driver)
+        join.admit(driver, groups, (codes, codes))
 
 
 def pack(left: Array, right: Array, sides: Sides) -> Array:
@@ -64,31 +84,25 @@ def _sought_first(columns: list[Coded]) -> slice:
     return slice(None, None, 1 if len(columns[LEFT].values) <= len(columns[RIGHT].values) else -1)
 
 
-def too_many_results(execution: Execution, cause: str = "") -> LimitError:
-    return LimitError(
-        f"a join has more pairs than the limit of {execution.max_results:,} results allows{cause}. Tighten the "
-        "threshold, leave out placeholder values or add a key; or raise max_results (--max-results)"
-    )
-
-
 class _Join:
     def __init__(self, strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> None:
         self.strategy, self.sides, self.execution, self.tally = strategy, sides, execution, tally
         self.evaluator = Evaluator(sides)
-        driven = {leaf for driver in strategy.drivers for leaf in leaves(driver)}
-        checked = set(leaves(strategy.rule)) - driven - set(strategy.keys)
-        self.max_candidates = execution.max_results * (_CANDIDATES_PER_RESULT if checked else 1)
+        self.max_candidates = most_candidates(strategy, execution)
 
-    def passing(self) -> Iterator[tuple[Array, Array]]:
+    def passing(self, only: int | None) -> Iterator[tuple[Array, Array]]:
         if not (self.sides[LEFT].size and self.sides[RIGHT].size):
             return
         if self.strategy.partitioned:
-            yield from self._partitions()
+            yield from self._partitions(only)
             return
         for place, driver in enumerate(self.strategy.drivers):
-            earlier = any_of(*self.strategy.drivers[:place])
-            for pairs in self._candidates(driver):
-                yield self._check(pairs.take(~self.evaluator.holds(earlier, pairs)) if place else pairs)
+            for pairs in self._candidates(driver) if only in (None, place) else ():
+                yield self._check(self._new(pairs, place))
+
+    def _new(self, pairs: Pairs, place: int) -> Pairs:
+        """Those that no driver before this place gives."""
+        return pairs.take(~self.evaluator.holds(any_of(*self.strategy.drivers[:place]), pairs)) if place else pairs
 
     def _check(self, pairs: Pairs) -> tuple[Array, Array]:
         self.execution.check()
@@ -98,35 +112,42 @@ class _Join:
             raise too_many_results(self.execution)
         return pairs.rows[LEFT][passed], pairs.rows[RIGHT][passed]
 
-    def _partitions(self) -> Iterator[tuple[Array, Array]]:
+    def _partitions(self, only: int | None) -> Iterator[tuple[Array, Array]]:
         *codes, count = key_codes(self.strategy.keys, self.sides)
-        left, right = (group_rows(side, count) for side in codes)  # type: ignore[arg-type]
+        left, right = (group_rows(side, count) for side in codes)
         large = np.diff(left.starts) * np.diff(right.starts) >= _WORTH_AN_INDEX
         small = np.flatnonzero(~large)
-        yield from map(self._check, self._listed(all_of(*self.strategy.keys), (left, right), small))
+        for pairs in self._listed(all_of(*self.strategy.keys), (left, right), small):
+            if only is not None:
+                pairs = self._new(pairs.take(self.evaluator.holds(self.strategy.drivers[only], pairs)), only)
+            yield self._check(pairs)
         whole = replace(self.strategy, partitioned=False)
         quiet = replace(self.execution, progress=None)
         for done, code in enumerate(np.flatnonzero(large)):
             self.execution.advance("joining partitions", done, int(large.sum()))
             rows = [groups.rows[groups.starts[code] : groups.starts[code + 1]] for groups in (left, right)]
             part = self.sides[LEFT].take(rows[LEFT]), self.sides[RIGHT].take(rows[RIGHT])
-            for i, j in _Join(whole, part, quiet, self.tally).passing():
+            for i, j in _Join(whole, part, quiet, self.tally).passing(only):
                 yield rows[LEFT][i], rows[RIGHT][j]
 
     def _candidates(self, driver: Condition) -> Iterator[Pairs]:
         if isinstance(driver, Probe):
             return self._search(driver)
+        return self._listed(driver, *self.groups(driver))
+
+    def groups(self, driver: Condition) -> tuple[tuple[Groups, Groups], Array]:
+        """For a driver that needs no index, the groups of rows whose pairs it gives, and their codes."""
         if keys := keys_of(driver):
             *codes, count = key_codes(keys, self.sides)
         else:  # all pairs, or all of the rows that pass a test
             codes, count = [np.zeros(side.size, np.int32) for side in self.sides], 1
             if isinstance(driver, Test):
                 codes[driver.side] = np.where(self.sides[driver.side].arrays[driver], 0, -1)
-        left, right = (group_rows(side, count) for side in codes)  # type: ignore[arg-type]
-        return self._listed(driver, (left, right), np.arange(count))
+        left, right = (group_rows(side, count) for side in codes)
+        return (left, right), np.arange(count)
 
     def _listed(self, driver: Condition, groups: tuple[Groups, Groups], codes: Array) -> Iterator[Pairs]:
-        total, done = self._admit(driver, groups, (codes, codes)), 0
+        total, done = self.admit(driver, groups, (codes, codes)), 0
         self.tally.compared += total
         for rows, _ in _cross(groups, (codes, codes)):
             self.execution.advance("comparing pairs", done, total)
@@ -156,7 +177,7 @@ class _Join:
         """From pairs of distinct values to pairs of rows. Where values repeat much, only rows with equal keys meet."""
         repeats = groups[LEFT].sizes(codes[LEFT]) @ groups[RIGHT].sizes(codes[RIGHT]) - len(codes[LEFT])
         if not self.strategy.keys or repeats < _BATCH:
-            self._admit(probe, groups, codes)
+            self.admit(probe, groups, codes)
             yield from _cross(groups, codes)
             return
         left_keys, right_keys, count = key_codes(self.strategy.keys, self.sides)
@@ -168,32 +189,20 @@ class _Join:
             wanted = value * count + left_keys[rows]
             place = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
             met = np.flatnonzero((known[place] == wanted) & (left_keys[rows] >= 0))
-            self._admit(probe, finer, (rows[met], place[met]))
+            self.admit(probe, finer, (rows[met], place[met]))
             for pairs, inner in _cross(finer, (rows[met], place[met])):
                 yield pairs, source[met[inner]]
 
-    def _admit(self, driver: Condition, groups: tuple[Groups, Groups], codes: tuple[Array, Array]) -> int:
+    def admit(self, driver: Condition, groups: tuple[Groups, Groups], codes: tuple[Array, Array]) -> int:
         """Count the pairs that some groups are about to give, and refuse them before any is made."""
         sizes = groups[LEFT].sizes(codes[LEFT]) * groups[RIGHT].sizes(codes[RIGHT])
         total = int(sizes.sum())
         self.tally.candidates += total
-        if self.tally.candidates > self.max_candidates * len(self.strategy.drivers) and driver != all_of():
+        if self.tally.candidates > self.max_candidates:
             worst = int(sizes.argmax())
             row = groups[LEFT].rows[groups[LEFT].starts[codes[LEFT][worst]]]
-            raise too_many_results(self.execution, self._blame(driver, row, int(sizes[worst])))
+            raise too_many_results(self.execution, blame(driver, self.sides[LEFT], row, int(sizes[worst])))
         return total
-
-    def _blame(self, driver: Condition, row: int, pairs: int) -> str:
-        side = self.sides[LEFT]
-        key: Key | None = next(iter(keys_of(driver)), None)
-        if isinstance(driver, Probe):
-            column = side.coded[driver.atom]
-            value = repr(column.values[column.codes[row] :][:1].tolist()[0])
-        elif key in side.key_values:
-            value = side.key_values[key][side.arrays[key][row]]
-        else:
-            return ""
-        return f": the value {value[:80]} alone gives {pairs:,} pairs" if pairs > 1 else ""
 
 
 def _singles(count: int) -> Groups:

@@ -1,0 +1,169 @@
+"""`join` in blocks: what a worker does with one, and sides that the caller holds in memory."""
+
+import time
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparqlink.cluster.axes import measure_axes
+from sparqlink.cluster.blocks import Cloud, plan_blocks
+from sparqlink.cluster.connection import check_cluster
+from sparqlink.cluster.tasks import TASKS_A_SLOT, cancellation_check, finished, submit
+from sparqlink.errors import LimitError, SparqlinkError
+from sparqlink.execution import Execution
+from sparqlink.indexes import Pairs, Stats, build, read_column
+from sparqlink.indexes.arrays import Array
+from sparqlink.indexes.collector import Collector
+from sparqlink.indexes.sides import group
+from sparqlink.indexes.steps import Found
+from sparqlink.measures import MEASURES, Measure, Values
+
+
+@dataclass(frozen=True)
+class Call:
+    """The checked arguments of `join`, but for its sides."""
+
+    name: str
+    threshold: float
+    parameter: Hashable
+    index: str | None
+    switches: dict[str, Any]
+    threads: int
+    max_results: int
+    self_join: bool
+
+    @property
+    def measure(self) -> Measure:
+        return MEASURES[self.name]
+
+    @property
+    def dtype(self) -> type:
+        return np.int64 if self.measure.integer else np.float64
+
+    def locate(self, values: Values) -> Cloud:
+        return Cloud.of(measure_axes(self.measure, values, self.threshold, self.parameter))
+
+
+class Part(NamedTuple):
+    """Some of a side's valid rows, in order."""
+
+    values: Values
+    rows: Array
+    """Their numbers in the whole side."""
+
+    def take(self, which: Array) -> "Part":
+        return Part(self.values[which], self.rows[which])
+
+
+class Size(NamedTuple):
+    rows: int
+    valid: int
+    shape: tuple[int, ...]
+    """That of one value."""
+
+
+class BlockPairs(NamedTuple):
+    left: Array
+    right: Array
+    value: Array
+    index_name: str
+    compared: int
+    rows: tuple[int, int]
+    """How many rows of each side the block had."""
+
+
+def read_part(column: Any, call: Call) -> tuple[Part, Size]:
+    values, valid = read_column(column, call.measure)
+    return Part(values, narrow(np.flatnonzero(valid))), Size(len(valid), len(values), values.shape[1:])
+
+
+def narrow(numbers: Array) -> Array:
+    """Numbers that are not negative, in as few bytes as hold them."""
+    return numbers.astype(np.min_scalar_type(numbers.max(initial=0)))
+
+
+def check_shapes(sizes: Iterable[Size]) -> None:
+    if len(shapes := {size.shape for size in sizes if size.valid}) > 1:
+        counts = " and ".join(str(count) for (count,) in sorted(shapes))
+        raise SparqlinkError(f"all points need the same number of coordinates, but these have {counts}")
+
+
+def join_columns(left: Any, right: Any, call: Call, client: Any) -> Pairs:
+    began, slots = time.perf_counter(), check_cluster(client)
+    parts, sizes = zip(*(read_part(side, call) for side in ([left] if call.self_join else [left, right])), strict=True)
+    check_shapes(sizes)
+    clouds = [call.locate(part.values) for part in parts]
+
+    def tasks() -> Iterator[tuple[None, Any]]:
+        for boxes in plan_blocks(clouds[0].sample(), clouds[-1].sample(), slots):
+            a, b = (parts[side].take(clouds[side].inside(boxes[side])) for side in (0, -1))
+            if len(a.rows) and len(b.rows):
+                yield None, submit(client, join_block, a, b, call)
+
+    futures = tasks() if all(size.valid for size in sizes) else ()
+    return gather(futures, TASKS_A_SLOT * slots, call, client, (sizes[0], sizes[-1]), began)
+
+
+def join_block(left: Part, right: Part, call: Call) -> BlockPairs:
+    """The pairs of one block, sorted, as row numbers of the whole sides."""
+    rows = len(left.rows), len(right.rows)
+    if not all(rows):
+        return BlockPairs(left.rows[:0], right.rows[:0], np.empty(0, call.dtype), "scan", 0, rows)
+    source, target = (group(part.values, np.ones(len(part.rows), dtype=bool)) for part in (left, right))
+    options = {"parameter": call.parameter, "name": call.index, "probes": len(source.values), **call.switches}
+    index = build(call.measure, target.values, call.threshold, **options)
+    search, check = index.exact_step(source.values), cancellation_check()
+
+    def step(start: int, stop: int) -> Found:
+        check()
+        return search(start, stop)
+
+    collector = Collector(source, target, call.max_results)
+    if call.self_join:  # mirrored pairs, and rows with themselves, are dropped below and must not count
+        collector.count = -(call.max_results + len(left.rows))
+    collector.collect(step, call.threads)
+    i, j, value = collector.sorted_rows(len(left.rows), call.dtype, call.threads)
+    i, j = left.rows[i], right.rows[j]
+    kept = i < j if call.self_join else slice(None)
+    value = narrow(value[kept]) if call.measure.integer else value[kept]
+    return BlockPairs(i[kept], j[kept], value, index.name, collector.compared, rows)
+
+
+def gather(
+    futures: Iterable[tuple[None, Any]], at_once: int, call: Call, client: Any, sizes: Sequence[Size], began: float
+) -> Pairs:
+    """The pairs of all blocks, on this machine."""
+    blocks: list[BlockPairs] = []
+    count = 0
+    with closing(finished(futures, at_once, Execution(client=client), lambda: None)) as results:
+        for _, block in results:
+            blocks.append(block)
+            count += len(block.left)
+            if count > call.max_results:
+                raise LimitError(
+                    f"the join finds more than the limit of {call.max_results:,} pairs: tighten the threshold, raise "
+                    "max_results, or leave the pairs on the cluster with gather=False"
+                )
+    left = _end_to_end([block.left for block in blocks], np.int64)
+    right = _end_to_end([block.right for block in blocks], np.int64)
+    value = _end_to_end([block.value for block in blocks], call.dtype)
+    a, b = sizes
+    # A stable sort merges the blocks' sorted runs.
+    order = np.argsort(left * b.rows + right, kind="stable") if a.rows * b.rows < 2**63 else np.lexsort((right, left))
+    columns = left[order], right[order], value[order]
+    stats = Stats(
+        index=next((block.index_name for block in blocks if block.index_name != "scan"), "scan"),
+        possible=a.valid * (a.valid - 1) // 2 if call.self_join else a.valid * b.valid,
+        compared=sum(block.compared for block in blocks),
+        skipped=(a.rows - a.valid, b.rows - b.valid),
+        seconds=time.perf_counter() - began,
+        details={"blocks": [block.rows for block in blocks]},
+    )
+    return Pairs(*columns, stats)
+
+
+def _end_to_end(arrays: list[Array], dtype: type) -> Array:
+    return np.concatenate([np.empty(0, dtype), *arrays], dtype=dtype, casting="unsafe")
