@@ -84,7 +84,7 @@ def _distances(tree: Node) -> frozenset[str]:
             measure = MEASURES.get(node.value.removeprefix(LINK))
             return measure is not None and measure.distance
         if node.kind == "aggregate" and node.value in ("MIN", "MAX", "AVG", "SAMPLE"):
-            return is_distance(node.children[0])
+            return any(map(is_distance, node.children))
         return node.kind == "var" and node.value in found
 
     definitions = [node.children for node in tree.walk() if node.kind in ("bind", "alias")]

@@ -248,8 +248,8 @@ class _Parser(ExpressionParser):
         return self.node("operation", start, [*children, self.group()], "modify")
 
     def _graph_arguments(self) -> list[Node]:
-        found = []
-        while self.token != ";" and self.kind != "end":
+        found: list[Node] = []
+        while not found or (self.token != ";" and self.kind != "end"):
             start = self.start
             if scope := self.accept("DEFAULT", "NAMED", "ALL"):
                 found.append(self.node("graphs", start, value=scope))

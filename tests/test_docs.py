@@ -1,0 +1,71 @@
+"""Run what the docs show. A page's blocks run in order, in one scratch folder."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from sparqlink import LinkStore
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^(?:<!-- (not run|output) -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def blocks(page):
+    return [found for found in BLOCK.findall(page.read_text(encoding="utf-8")) if found[0] != "not run"]
+
+
+def script(page):
+    """One Python program for the page, so that its Python blocks share their names."""
+    lines = ["import subprocess as _subprocess"]
+    for mark, language, code in blocks(page):
+        if mark == "output":
+            lines.append(f"assert _printed == {code!r}, _printed")
+        elif language == "sh":
+            lines.append(
+                f"_printed = _subprocess.check_output(['bash', '-e', '-o', 'pipefail', '-c', {code!r}], text=True)"
+            )
+        elif language == "python":
+            lines.append(code)
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if {"sh", "python"} & {b[1] for b in blocks(p)}], ids=lambda p: p.name
+)
+def test_the_commands_and_code_of_a_page_run(page, tmp_path):
+    for folder in ("fixtures", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    (tmp_path / "page.py").write_text(script(page), encoding="utf-8")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, timeout=240)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_the_queries_of_the_docs_are_valid():
+    queries = [code for page in PAGES for _, language, code in blocks(page) if language == "sparql"]
+    assert queries
+    for query in queries:
+        LinkStore().explain(query)
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted((ROOT / "functions").glob("*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\((?!https?:)([^) ]+)\)", page.read_text("utf-8"))
+    ):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
