@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,8 @@ from sparqlink.sparql.request import Request, has_links, read_request, syntax_er
 from sparqlink.sparql.using import with_using
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
+_FLUSH_AFTER_SECONDS = 0.1
+"""Of writing, so that small writes do not each pay for a flush."""
 
 
 class Engine:
@@ -37,6 +39,7 @@ class Engine:
         self._store: ox.Store | None = ox.Store() if store is None else store
         self._defaults = defaults or Execution()
         self._lock = ReadWriteLock()
+        self._unflushed = 0.0
         self._versions = _Versions(memory.get("writes", ()))
         self._cache = None if self.wrapped or not cache_bytes else SideCache(cache_bytes, self._versions.of)
         self.notes: dict[str, Any] = memory.get("notes", {})
@@ -57,11 +60,14 @@ class Engine:
     def writing(self, graphs: Collection[str] | None = None, execution: Execution | None = None) -> Iterator[ox.Store]:
         """The store, unseen by any reader meanwhile. Name the graphs to be written, so that others stay cached."""
         with self._lock.writing((execution or self._defaults).check):
+            started = time.perf_counter()
             self._versions.advance(graphs)
             try:
                 yield self._opened()
             finally:
                 self._versions.advance(graphs)
+            self._unflushed += time.perf_counter() - started
+        self._flush()
 
     def version(self, graphs: Collection[str] | None = None) -> int:
         """A number that changes whenever this engine may have written one of the graphs (by default, any)."""
@@ -89,6 +95,7 @@ class Engine:
             assert isinstance(rewritten, str)
             with self.writing(graphs_written(request), execution) as store, interrupts_held():
                 store.update(rewritten, **options)
+        self._flush()
 
     def explain(self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any) -> Plan:
         """With `run` the joins are made and a query is answered; an update never writes."""
@@ -139,6 +146,14 @@ class Engine:
             finally:
                 if self._cache:
                     self._cache.trim()
+
+    def _flush(self) -> None:
+        """RocksDB would keep over a gigabyte of old versions in memory, and every scan would wade through them."""
+        store = self._store
+        if self.path and store is not None and self._unflushed > _FLUSH_AFTER_SECONDS and not self._lock.held:
+            self._unflushed = 0.0
+            with suppress(OSError):  # the write itself is safe in the log
+                store.flush()
 
     def _opened(self) -> ox.Store:
         if self._store is None:

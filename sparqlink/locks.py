@@ -20,6 +20,11 @@ class ReadWriteLock:
         self._writer: int | None = None
         self._waiting_writers = 0
 
+    @property
+    def held(self) -> bool:
+        """Whether this thread is the writer."""
+        return self._writer == threading.get_ident()
+
     @contextmanager
     def reading(self, check: Callable[[], None] = lambda: None) -> Iterator[None]:
         me = threading.get_ident()
@@ -39,7 +44,7 @@ class ReadWriteLock:
     @contextmanager
     def writing(self, check: Callable[[], None] = lambda: None) -> Iterator[None]:
         me = threading.get_ident()
-        if me == self._writer:
+        if self.held:
             check()
             yield
             return

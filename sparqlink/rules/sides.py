@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +18,7 @@ from sparqlink.measures import Values
 from sparqlink.measures.literals import Mask
 from sparqlink.rules.tree import Atom, Key, Leaf, Probe
 
+_KEPT_INDEXES = 4
 _WORTH_KEEPING = 50_000
 """Values from which a repeated search earns a real index, however few values it looks for."""
 
@@ -69,7 +73,7 @@ class Coded:
     @property
     def nbytes(self) -> int:
         strings = 64 * len(self.values) if self.values.dtype == object else 0
-        return strings + self.values.nbytes + 5 * self.codes.nbytes + sum(i.nbytes for i in list(self.indexes.values()))
+        return strings + self.values.nbytes + 5 * self.codes.nbytes + sum(i.nbytes for i in self.indexes.values())
 
     def take(self, rows: Array) -> Coded:
         """Some of the rows, with only the values that they use."""
@@ -79,21 +83,25 @@ class Coded:
         return Coded(self.values[used], codes)
 
     def index(self, probe: Probe, name: str | None, probes: int) -> Index:
-        """An index of the values, which stays with them."""
+        """An index of the values. The last few stay with them, and threads that want the same one build it once."""
         atom = probe.atom
         key = (atom.name, atom.parameter, probe.threshold, name)
         kept = self.indexes.get(key)
-        if kept is None or (kept.name == "scan" and name is None):
-            reused = kept is not None and len(self.values) >= _WORTH_KEEPING
-            kept = self.indexes[key] = build(
-                atom.measure,
-                self.values,
-                probe.threshold,
-                parameter=atom.parameter,
-                name=name,
-                probes=None if reused else probes,
-            )
-        return kept
+        large = len(self.values) >= _WORTH_KEEPING
+        if kept is not None and (kept.name != "scan" or name is not None):
+            return kept
+        with _BUILDING.setdefault(self, threading.Lock()) if large else nullcontext():
+            if (built := self.indexes.get(key)) is kept or built is None:
+                expected = None if large and kept is not None else probes
+                built = build(
+                    atom.measure, self.values, probe.threshold, parameter=atom.parameter, name=name, probes=expected
+                )
+                self.indexes = dict([*self.indexes.items(), (key, built)][-_KEPT_INDEXES:])
+            return built
+
+
+_BUILDING: WeakKeyDictionary[Coded, threading.Lock] = WeakKeyDictionary()
+"""Kept apart from the columns, which must stay fit to be sent to a cluster."""
 
 
 @dataclass(frozen=True)

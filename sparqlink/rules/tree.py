@@ -129,3 +129,12 @@ def leaves(node: Condition | Number) -> Iterator[Leaf]:
             yield atom
         case Atom() | Value() | Key() | Test():
             yield node
+
+
+def columns_read(leaf: Leaf, side: int) -> tuple[str, ...]:
+    match leaf:
+        case Key():
+            return (leaf.columns[side],)
+        case Atom():
+            return leaf.columns[side]
+    return (leaf.column,) if leaf.side == side else ()

@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from sparqlink.sparql.planning.tables import Table
@@ -14,10 +14,11 @@ _MAX_SIDES = 64
 Graphs = Collection[str] | None
 
 
-class _Kept(NamedTuple):
-    table: "Table"
-    graphs: Graphs
-    version: int
+class _Kept:
+    def __init__(self, graphs: Graphs, version: int) -> None:
+        self.graphs, self.version = graphs, version
+        self.table: Table | None = None
+        self.lock = threading.Lock()
 
 
 class SideCache:
@@ -28,26 +29,28 @@ class SideCache:
         self._kept: OrderedDict[str, _Kept] = OrderedDict()
         self._lock = threading.Lock()
 
-    def get(self, key: str) -> "Table | None":
+    def get(self, key: str, graphs: Graphs, read: Callable[[], "Table"]) -> tuple["Table", bool]:
+        """A side, and whether it was kept. Of several threads that want the same one, only the first reads it.
+
+        The caller holds the store's read lock, so the version stays that of the rows.
+        """
         with self._lock:
             kept = self._kept.get(key)
             if kept is None or kept.version != self._version(kept.graphs):
-                return None
+                kept = self._kept[key] = _Kept(graphs, self._version(graphs))
             self._kept.move_to_end(key)
-            return kept.table
-
-    def put(self, key: str, table: "Table", graphs: Graphs) -> None:
-        """The caller holds the store's read lock, so the version is that of the rows."""
-        with self._lock:
-            self._kept[key] = _Kept(table, graphs, self._version(graphs))
-            self._kept.move_to_end(key)
+        with kept.lock:
+            if kept.table is not None:
+                return kept.table, True
+            kept.table = read()
+            return kept.table, False
 
     def trim(self) -> None:
         """Drop what is stale, then the least recently used. Sides grow with their indexes, so this follows a query."""
         with self._lock:
             room = self._budget
             for age, (key, kept) in enumerate(reversed(list(self._kept.items()))):
-                size = kept.table.nbytes + len(key)
+                size = len(key) + (kept.table.nbytes if kept.table else 0)
                 if size > room or age >= _MAX_SIDES or kept.version != self._version(kept.graphs):
                     del self._kept[key]
                 else:

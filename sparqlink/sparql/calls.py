@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.measures import HELPERS, MEASURES, Measure, number
 from sparqlink.prefixes import LINK
-from sparqlink.sparql.request import Request
+from sparqlink.sparql.request import Request, has_links
 from sparqlink.sparql.syntax.scope import fact, kinds, mentioned, repeatable
 from sparqlink.sparql.syntax.tree import Node, bare, brief, position
 
@@ -37,8 +37,12 @@ def as_call(node: Node) -> Call | None:
     return Call(node, measure, (left, right), parameter, node.children[-1] if joins else None)
 
 
-def calls_in(node: Node, stop: tuple[str, ...] = ("service",)) -> list[Call]:
-    return [call for inner in node.walk(stop) if inner.kind == "call" and (call := as_call(inner))]
+def calls_in(node: Node, stop: str = "service") -> list[Call]:
+    """The calls of measures, in the order of the text, but for those inside nodes of the kind `stop`."""
+    if node.kind == stop or not has_links(node):
+        return []
+    own = as_call(node) if node.kind == "call" else None
+    return [*([own] if own else []), *(call for child in node.children for call in calls_in(child, stop))]
 
 
 def is_constant(expression: Node) -> bool:

@@ -84,12 +84,9 @@ class Context:
             return self._select(text), False
         dataset = [self._side_options.get(name) for name in _DATASET_OPTIONS]
         key = repr((text, self.request.prefixes, self.request.base_iri, dataset))
-        if (kept := self.cache.get(key)) is not None:
-            return kept, True
-        table = self._select(text)
         chosen = any(self.options.get(name) not in (None, False) for name in _DATASET_OPTIONS)
-        self.cache.put(key, table, None if chosen else footprint.graphs_of(footprint.reads(self.operation)))
-        return table, False
+        graphs = None if chosen else footprint.graphs_of(footprint.reads(self.operation))
+        return self.cache.get(key, graphs, lambda: self._select(text))
 
     def _select(self, text: str) -> Table:
         with interrupts_held() as deliver:

@@ -48,9 +48,7 @@ def read_inputs(leaves: Iterable[Leaf], tables: tuple[Table, Table]) -> Inputs:
 def _coded(atom: Atom, names: tuple[str, ...], table: Table) -> Coded:
     """Measures of one class read values alike, so they share them."""
     key = (type(atom.measure).read, getattr(type(atom.measure), "valid_points", None), names)
-    if key not in table.derived:
-        table.derived[key] = Coded.of(*atom.measure.read([literals(table.column(name).terms()) for name in names]))
-    return table.derived[key]  # type: ignore[no-any-return]
+    return table.derived(key, lambda: Coded.of(*atom.measure.read([literals(table.column(n).terms()) for n in names])))
 
 
 def _skipped(atom: Atom, place: int, coded: Coded, table: Table) -> list[str]:

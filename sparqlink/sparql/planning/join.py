@@ -6,6 +6,7 @@ Before and after:
     { VALUES (?s ?t ?score) { ... }  FILTER(STR(?s) < STR(?t)) }
 """
 
+import re
 import time
 from collections.abc import Callable
 
@@ -13,15 +14,28 @@ import numpy as np
 
 from sparqlink.indexes.arrays import Array
 from sparqlink.rules.bounds import necessary
-from sparqlink.rules.evaluate import Evaluator, Pairs
 from sparqlink.rules.plan import Estimator, Strategy, plan_join
 from sparqlink.rules.run import Tally, run_join
 from sparqlink.rules.sides import Sides
-from sparqlink.rules.tree import ALWAYS, LEFT, RIGHT, Atom, Condition, Key, Leaf, Test, all_of, any_of, leaves
+from sparqlink.rules.tree import (
+    ALWAYS,
+    LEFT,
+    RIGHT,
+    Atom,
+    Condition,
+    Key,
+    Leaf,
+    Test,
+    all_of,
+    any_of,
+    columns_read,
+    leaves,
+)
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.describe import describe, describe_side
 from sparqlink.sparql.planning.inputs import read_inputs
+from sparqlink.sparql.planning.scores import computed_columns
 from sparqlink.sparql.planning.splice import table_node
 from sparqlink.sparql.planning.tables import Column, Table
 from sparqlink.sparql.planning.unindexed import admit_unindexed
@@ -36,7 +50,7 @@ from sparqlink.sparql.syntax.tree import Node, bind
 
 Read = Callable[[Node, Names], tuple[Table, bool]]
 """Gives the rows of a group, planning it in turn."""
-_BATCH = 1 << 18
+_PLAIN_STRING = re.compile(r'"[^"\\\t]*"')
 _FEW_PAIRS_A_ROW = 10
 
 
@@ -56,7 +70,7 @@ class Join:
                 self.own[side].append(condition.copy() if len(sides) > 1 else condition)
             if not sides:
                 self.across[condition] = self.translator.translate(condition)
-                self.calls[condition] = {call.node for call in calls_in(condition, ("exists",))}
+                self.calls[condition] = {call.node for call in calls_in(condition, "exists")}
         self.shared = union(possible, split.sides[LEFT]) & union(possible, split.sides[RIGHT])
         self.rule = all_of(*(translated.condition for translated in self.across.values()))
 
@@ -102,11 +116,11 @@ class Join:
     def _read(self, side: int, read: Read, needed: Names, wanted: list[Leaf]) -> tuple[Table, SideReport]:
         started = time.perf_counter()
         elements, expressions = self.split.sides[side], self.translator.columns[side]
-        columns = frozenset(name for leaf in wanted for name in _columns(leaf, side))
+        columns = frozenset(name for leaf in wanted for name in columns_read(leaf, side))
         binds = [bind(expressions[name], name) for name in sorted(columns & expressions.keys())]
         group = Flat((*elements, *binds), tuple(self.own[side])).group()
-        table, reused = read(group, (needed | columns) & possible(group))
-        text = describe_side(Flat(elements, tuple(self.own[side])))
+        table, reused = _plain_strings(group) or read(group, (needed | columns) & possible(group))
+        text = describe_side(Flat(elements, tuple(self.own[side]))) if self.context.plan or not table.size else ""
         if not table.size and not self.context.blocked and not any(e.kind == "table" for e in elements):
             self.context.execution.warn(f"line {self.context.request.line(self.lead)}: nothing matches the side {text}")
         return table, SideReport(text, table.size, time.perf_counter() - started, reused)
@@ -164,17 +178,7 @@ class Join:
             if name not in union(certain, self.split.sides[LEFT]):
                 either = zip(left.column(name).terms(), right.column(name).terms(), strict=True)
                 columns[name] = Column.of([a or b for a, b in either])
-        computed = {name: typed for name, typed in after.numbers.items() if name in names}
-        values = {name: np.empty(left.size) for name in computed}
-        evaluator = Evaluator(sides)
-        for start in range(0, left.size if computed else 0, _BATCH):
-            self.context.execution.advance("scoring the pairs", start, left.size)
-            part = slice(start, start + _BATCH)
-            pairs = Pairs(rows).take(part)
-            for name, (number, _) in computed.items():
-                values[name][part] = evaluator.number(number, pairs)
-        columns |= {name: Column(values[name], integer=integer) for name, (_, integer) in computed.items()}
-        return Table(left.size, columns)
+        return Table(left.size, columns | computed_columns(self.context, after, names, sides, rows))
 
 
 _NO_BOUND = (
@@ -183,15 +187,14 @@ _NO_BOUND = (
 )
 
 
+def _plain_strings(group: Node) -> tuple[Table, bool] | None:
+    """The side of a lookup is most often just a name, which needs no evaluating."""
+    terms = {str(e.children[1].value): str(e.children[0]) for e in group.all("bind")}
+    if len(terms) < len(group.children) or not all(map(_PLAIN_STRING.fullmatch, terms.values())):
+        return None
+    return Table(1, {name: Column.of([term]) for name, term in terms.items()}), False
+
+
 def _conditions(operation: Node) -> set[int]:
     """The calls that may yet lead to a join."""
     return {call.node.start for node in operation.walk() if node.kind in ("filter", "bind") for call in calls_in(node)}
-
-
-def _columns(leaf: Leaf, side: int) -> tuple[str, ...]:
-    match leaf:
-        case Key():
-            return (leaf.columns[side],)
-        case Atom():
-            return leaf.columns[side]
-    return (leaf.column,) if leaf.side == side else ()

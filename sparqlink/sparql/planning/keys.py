@@ -14,7 +14,7 @@ from sparqlink.sparql.planning.tables import Table, literals
 _TEMPORAL = {XSD + name for name in ("dateTime", "date", "time", "gYear", "gYearMonth", "gMonth", "gMonthDay", "gDay")}
 _NUMERIC = {XSD + name for name in ("integer", "decimal", "double", "float")}
 _OFFSET = re.compile(r"[+-]\d\d:\d\d$")
-_PLAIN = re.compile(r'<[^<]|_|"[\s\S]*"(?:@[\w-]+)?$|-?\d+$|true|false')
+_PLAIN = re.compile(r'<[^<]|_|"[\s\S]*"(?:@[\w-]+)?$|-?\d{1,18}$|true|false')
 """The terms that `=` compares without error, and that equal only themselves."""
 
 
@@ -57,12 +57,12 @@ def key_codes(key: Key, tables: tuple[Table, Table]) -> KeyCodes:
 
 
 def _numbered(table: Table, name: str) -> _Numbered:
-    if ("key", name) not in table.derived:
+    def make() -> _Numbered:
         coded = table.column(name).coded
         numbers = {term: number for number, term in enumerate(coded.values)}
-        plain = all(_PLAIN.match(term) and (term[0] in '<_"' or len(term) < 19) for term in coded.values)
-        table.derived["key", name] = _Numbered(coded.values, coded.codes, numbers, plain)
-    return table.derived["key", name]  # type: ignore[no-any-return]
+        return _Numbered(coded.values, coded.codes, numbers, all(map(_PLAIN.match, coded.values)))
+
+    return table.derived(("key", name), make)
 
 
 def _recode(codes: Array, new: list[int]) -> Array:

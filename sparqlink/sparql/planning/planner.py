@@ -8,6 +8,7 @@ from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning import correlated
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.join import Join
+from sparqlink.sparql.planning.scores import score_rows
 from sparqlink.sparql.planning.splice import only_table, table_node
 from sparqlink.sparql.planning.tables import Column, Table
 from sparqlink.sparql.planning.unindexed import check_leftovers
@@ -32,7 +33,7 @@ def plan(context: Context) -> Node:
         if not joins_like(frozenset(row.columns), body):
             context.blocked = "a substituted variable reaches into a MINUS, a subquery or a nested group"
         operation = operation.swap(where, group([table_node(row), *body.children]))
-    if any(node.kind == "service" and node.children[0].kind == "var" for node in where.walk()):
+    if "service" in kinds(where) and any(n.kind == "service" and n.children[0].kind == "var" for n in where.walk()):
         context.blocked = "a SERVICE is named by a variable"
     if context.operation.value == "select" and not possible(context.operation):
         context.blocked = "the query selects no variable"
@@ -70,6 +71,7 @@ class _Planner:
             flat = joined
         while not self.context.blocked and (matched := self._correlate(flat, needed)):
             flat = matched
+        flat = score_rows(self.context, flat, needed)
         elements = []
         for place, element in enumerate(flat.elements):
             others = [other for other in (*flat.elements, *flat.conditions) if other is not element]
@@ -99,6 +101,8 @@ class _Planner:
 
     def _join(self, flat: Flat, needed: Names) -> Flat | None:
         """Make one join: between two sides before one with a constant, and one that an index serves before others."""
+        if not flat.conditions:
+            return None
         defined = definitions(flat.elements)
         bound = union(possible, flat.elements)
         wanted = {c: list(self._halves(c, flat.elements, bound)) for c in flat.conditions}
@@ -122,7 +126,7 @@ class _Planner:
     def _halves(self, condition: Node, elements: tuple[Node, ...], bound: Names) -> Iterator[Halves]:
         """The variables that a condition compares: by a measure, or by an equality of keys that `link:` makes."""
         context = self.context
-        for call in calls_in(condition, ("exists",)):
+        for call in calls_in(condition, "exists"):
             if call.node not in context.settled:
                 left, right = (union(mentioned, half) for half in call.halves)
                 for name in sorted((left | right) - bound) if not context.blocked else ():

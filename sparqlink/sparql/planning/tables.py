@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Iterable
+import threading
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sparqlink.prefixes import PREFIXES, XSD
 from sparqlink.rules.sides import Coded
 
 _STRING, _TAGGED = XSD + "string", PREFIXES["rdf"] + "langString"
+T = TypeVar("T")
 _ESCAPE = re.compile(r"\\(.)")
 _ESCAPED = {"t": "\t", "n": "\n", "r": "\r"}
 
@@ -59,8 +61,8 @@ class Column:
 class Table:
     size: int
     columns: dict[str, Column]
-    derived: dict[Hashable, Any] = field(default_factory=dict)
-    """What joins have made of the columns, indexes included. It lives as long as the table does."""
+    _derived: dict[Hashable, Any] = field(default_factory=dict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
 
     @classmethod
     def from_tsv(cls, text: str) -> Table:
@@ -71,6 +73,14 @@ class Table:
     def column(self, name: str) -> Column:
         """A variable that the table lacks is unbound in every row."""
         return self.columns.get(name) or Column(np.array([""], dtype=object), np.zeros(self.size, np.int32))
+
+    def derived(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Something made of the columns, such as their values with an index: made once, and kept with the table."""
+        if key not in self._derived:
+            with self._lock:
+                if key not in self._derived:
+                    self._derived[key] = make()
+        return cast(T, self._derived[key])
 
     def select(self, names: Iterable[str]) -> Table:
         return Table(self.size, {name: self.columns[name] for name in sorted(names) if name in self.columns})
@@ -95,7 +105,7 @@ class Table:
 
     @property
     def nbytes(self) -> int:
-        return self._own_bytes + sum(part.nbytes for part in list(self.derived.values()))
+        return self._own_bytes + sum(part.nbytes for part in list(self._derived.values()))
 
 
 def literals(terms: list[str]) -> Literals:

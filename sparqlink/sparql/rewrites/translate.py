@@ -72,7 +72,8 @@ class Translator:
     def __init__(self, split: Split, request: Request, prefix: str) -> None:
         self.request, self.prefix = request, prefix
         self.hidden = split.hidden(LEFT), split.hidden(RIGHT)
-        self.lookup = not all(split.sides)
+        self.lookup = not all(split.sides) or split.sides[LEFT] is split.sides[RIGHT]
+        """Whether a call counts as one between the sides even if a side could make it alone."""
         self.columns: tuple[dict[str, Node], dict[str, Node]] = ({}, {})
         self._names: dict[tuple[int, str], str] = {}
         self._steps = 0
@@ -81,7 +82,7 @@ class Translator:
         """The sides that can evaluate the expressions alone."""
         if any(map(volatile, expressions)):
             return []
-        if self.lookup and any(self._atom(call) for e in expressions for call in calls_in(e, ("exists",))):
+        if self.lookup and any(self._atom(call) for e in expressions for call in calls_in(e, "exists")):
             return []
         return self._seeing(expressions)
 

@@ -20,9 +20,10 @@ def fact(compute: Callable[[Node], T]) -> Callable[[Node], T]:
 
     @wraps(compute)
     def remembered(node: Node) -> T:
-        if compute not in node.facts:
-            node.facts[compute] = compute(node)
-        return cast(T, node.facts[compute])
+        facts: dict[object, T] = node.facts
+        if compute not in facts:
+            facts[compute] = compute(node)
+        return facts[compute]
 
     return remembered
 

@@ -1,0 +1,60 @@
+"""Measures that a query asks for on rows already found, computed in batches."""
+
+import numpy as np
+
+from sparqlink.indexes.arrays import Array
+from sparqlink.rules.evaluate import Evaluator, Pairs
+from sparqlink.rules.sides import Sides
+from sparqlink.rules.tree import LEFT, RIGHT, columns_read
+from sparqlink.sparql.calls import calls_in
+from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.planning.inputs import read_inputs
+from sparqlink.sparql.planning.splice import table_node
+from sparqlink.sparql.planning.tables import Column, Table
+from sparqlink.sparql.rewrites.flatten import Flat
+from sparqlink.sparql.rewrites.inline import definitions, drop_unused_binds
+from sparqlink.sparql.rewrites.precompute import Precomputed
+from sparqlink.sparql.rewrites.split import Split
+from sparqlink.sparql.rewrites.translate import Translator
+from sparqlink.sparql.syntax.scope import Names, mentioned, possible
+from sparqlink.sparql.syntax.tree import bind, group
+
+_BATCH = 1 << 18
+
+
+def computed_columns(
+    context: Context, after: Precomputed, names: Names, sides: Sides, rows: tuple[Array, Array]
+) -> dict[str, Column]:
+    wanted, size = {name: typed for name, typed in after.numbers.items() if name in names}, len(rows[LEFT])
+    columns = {name: Column(np.empty(size), integer=integer) for name, (_, integer) in wanted.items()}
+    evaluator = Evaluator(sides)
+    for start in range(0, size if wanted else 0, _BATCH):
+        context.execution.advance("scoring the pairs", start, size)
+        part = slice(start, start + _BATCH)
+        pairs = Pairs(rows).take(part)
+        for name, (number, _) in wanted.items():
+            columns[name].values[part] = evaluator.number(number, pairs)
+    return columns
+
+
+def score_rows(context: Context, flat: Flat, needed: Names) -> Flat:
+    """Where a table holds both arguments of a call, as after an OPTIONAL, each row is paired with itself."""
+    source, rest = flat.elements[:1], flat.elements[1:]
+    later = [*(element for element in rest if element.kind == "bind"), *flat.conditions]
+    if not source or source[0].kind != "table" or context.blocked or not any(map(calls_in, later)):
+        return flat
+    translator = Translator(Split((source, source), rest), context.request, context.fresh())
+    after = Precomputed(translator, definitions(flat.elements), context.fresh)
+    scored = after.apply(drop_unused_binds(Flat(rest, flat.conditions), needed))
+    if not after.numbers:
+        return flat
+    names, table = needed | mentioned(scored.group()), source[0].value
+    read = {name for leaf in after.leaves() for side in (LEFT, RIGHT) for name in columns_read(leaf, side)}
+    binds = [bind(e, name) for columns in translator.columns for name, e in columns.items() if name in read]
+    if binds:
+        table, _ = context.fetch(group([*source, *binds]), possible(source[0]) | read)
+    sides, rows = read_inputs(after.leaves(), (table, table)).sides, np.arange(table.size)
+    columns = table.select(names & possible(source[0])).columns | computed_columns(
+        context, after, names, sides, (rows, rows)
+    )
+    return Flat((table_node(Table(table.size, columns)), *scored.elements), scored.conditions)
