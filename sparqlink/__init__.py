@@ -1,24 +1,47 @@
 """Exact, indexed link discovery in SPARQL, on the Oxigraph triple store."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.prefixes import PREFIXES
 
+if TYPE_CHECKING:
+    from sparqlink.jobs import Job
+    from sparqlink.joins import join
+    from sparqlink.learning import learn
+    from sparqlink.measures import custom_functions
+    from sparqlink.rdflib_query import query_rdflib
+    from sparqlink.store import LinkStore
+
+__all__ = [
+    "PREFIXES",
+    "Job",
+    "LinkStore",
+    "SparqlinkError",
+    "SparqlinkWarning",
+    "custom_functions",
+    "join",
+    "learn",
+    "query_rdflib",
+]
+
 # Each name is imported when first used, so that a command loads only what it needs.
 _HOMES = {
-    "Job": "sparqlink.jobs",
-    "LinkStore": "sparqlink.store",
-    "custom_functions": "sparqlink.measures",
-    "join": "sparqlink.indexes",
-    "learn": "sparqlink.learning",
-    "query_rdflib": "sparqlink.rdflib_query",
+    "Job": "jobs",
+    "LinkStore": "store",
+    "custom_functions": "measures",
+    "join": "joins",
+    "learn": "learning",
+    "query_rdflib": "rdflib_query",
 }
-__all__ = ["PREFIXES", "SparqlinkError", "SparqlinkWarning"]
 
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'sparqlink' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'sparqlink' has no attribute {name!r}")
+        return getattr(import_module(f"sparqlink.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -7,7 +7,7 @@ makes an ordinary join of it; the numbers that come out tell which rows found a 
 import numpy as np
 
 from sparqlink.indexes.arrays import Array, ranges
-from sparqlink.rules.run import too_many_results
+from sparqlink.rules.limits import too_many_results
 from sparqlink.rules.sides import group_rows
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.join import Read

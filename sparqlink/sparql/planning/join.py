@@ -12,6 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sparqlink.execution import Execution
 from sparqlink.indexes.arrays import Array
 from sparqlink.rules.bounds import necessary
 from sparqlink.rules.plan import Estimator, Strategy, plan_join
@@ -162,7 +163,7 @@ class Join:
         if context.dry and _conditions(context.operation) <= {node.start for node in context.settled}:
             rows = np.empty(0, np.int32), np.empty(0, np.int32)
         else:
-            rows = run_join(strategy, sides, context.execution, tally)
+            rows = _run(strategy, sides, context.execution, tally)
             report.compared, report.found = tally.compared, tally.found
         if context.plan is not None:
             context.plan.joins.append(report)
@@ -185,6 +186,14 @@ _NO_BOUND = (
     "an index finds close pairs, and this condition can hold for distant ones (a negation, a similarity of 0, "
     "mongeElkan, or an `||` with something else)"
 )
+
+
+def _run(strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> tuple[Array, Array]:
+    if execution.client is None:
+        return run_join(strategy, sides, execution, tally)
+    from sparqlink.cluster import run_join as run_on_cluster
+
+    return run_on_cluster(strategy, sides, execution, tally)
 
 
 def _plain_strings(group: Node) -> tuple[Table, bool] | None:
