@@ -16,6 +16,9 @@ from sparqlink.jobs import Job
 from sparqlink.server.serving import GRACE, Server, listen
 from sparqlink.server.settings import Settings
 
+_ENDINGS = (signal.SIGINT, signal.SIGTERM)
+_JOB_GRACE = 60
+"""Seconds that a job gets to finish its write."""
 _HOST = r"(?:[a-z0-9._-]+|\[[0-9a-f:]+\])"
 
 
@@ -65,10 +68,10 @@ def run(arguments: argparse.Namespace) -> None:
     logging.getLogger("sparqlink").setLevel(logging.INFO)
     with (
         listen(settings.host, settings.port) as listener,
-        open_engine(arguments, create=not settings.read_only) as engine,
+        open_engine(arguments, create=bool(jobs) or not settings.read_only) as engine,
     ):
         server = Server(engine, jobs, settings, listener)
-        for number in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises them again once it has ended
+        for number in _ENDINGS:  # uvicorn raises them again once it has ended
             signal.signal(number, lambda *_: server.stop())
         _announce(server, arguments.store)
         server.run()
@@ -108,9 +111,11 @@ def _announce(server: Server, store: Path | None) -> None:
 
 def _wind_down(server: Server) -> None:
     """Leave even if Oxigraph is still at work, which closing the store would wait for. Every write is atomic."""
+    for number in _ENDINGS:
+        signal.signal(number, signal.SIG_DFL)
     stopping = threading.Thread(target=server.close, daemon=True)
     stopping.start()
-    stopping.join(GRACE)
+    stopping.join(GRACE if server.service.workers.busy else _JOB_GRACE)
     if stopping.is_alive():
         logging.getLogger("sparqlink.server").warning("ending although a query still runs: it cannot be cancelled")
         os._exit(0)

@@ -21,6 +21,7 @@ from sparqlink.server.settings import Settings
 from sparqlink.server.workers import Workers
 
 FORM = "application/x-www-form-urlencoded"
+LONGEST_IRI = 8000
 T = TypeVar("T")
 
 
@@ -126,6 +127,8 @@ Handler = Callable[[Call], Response | Stream]
 
 
 def named_node(iri: str) -> ox.NamedNode:
+    if len(iri) > LONGEST_IRI:
+        raise RequestError(400, f"an IRI in a parameter may have {LONGEST_IRI:,} characters, not {len(iri):,}")
     try:
         return ox.NamedNode(iri)
     except ValueError as error:

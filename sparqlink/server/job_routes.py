@@ -5,6 +5,7 @@ from starlette.responses import JSONResponse, Response
 
 from sparqlink import jobs
 from sparqlink.jobs.catalog import job_graphs
+from sparqlink.jobs.overview import job_status
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 
@@ -15,7 +16,8 @@ MOST_PAIRS = 100_000
 def list_jobs(call: Call) -> Response:
     """The jobs that the server was started with, then those that only the store knows."""
     served = call.service.scheduler.status()
-    others = [status for status in jobs.status(call.engine) if status.graph not in call.service.jobs]
+    with call.engine.reading(call.execution) as store:
+        others = [job_status(store, graph) for graph in job_graphs(store) if graph not in call.service.jobs]
     listed = [{**status.to_json(), "served": True} for status in served]
     return JSONResponse(listed + [{**status.to_json(), "next_run": None, "served": False} for status in others])
 

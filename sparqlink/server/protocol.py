@@ -5,13 +5,12 @@ from typing import Any
 import pyoxigraph as ox
 from starlette.responses import Response
 
-from sparqlink.engine import Results
 from sparqlink.server.calls import FORM, Call, Stream, named_node
 from sparqlink.server.description import describe_service
 from sparqlink.server.failures import RequestError
 from sparqlink.server.negotiation import GRAPH_FORMATS, RESULT_FORMATS, negotiate
 from sparqlink.server.permissions import check_fetches
-from sparqlink.sparql.outline import outline
+from sparqlink.sparql.outline import Outline, outline
 
 
 def sparql(call: Call) -> Response | Stream:
@@ -24,9 +23,9 @@ def query(call: Call) -> Response | Stream:
     if call.request.method != "POST" and not call.parameters:
         return describe_service(call)
     text = _operation(call, "query")
-    offers = RESULT_FORMATS if outline(text).form in ("select", "ask") else GRAPH_FORMATS
+    offers = RESULT_FORMATS if permitted(call, text).form in ("select", "ask") else GRAPH_FORMATS
     format: Any = negotiate(call.request.headers.get("accept"), offers)
-    results = run_query(call, text, **_dataset(call))
+    results = call.engine.query(text, call.execution, **_dataset(call))
     return Stream(format.media_type, lambda file: results.serialize(file, format))
 
 
@@ -41,16 +40,16 @@ def update(call: Call) -> Response | Stream:
     return Response(status_code=204)
 
 
-def run_query(call: Call, text: str, **options: Any) -> Results:
-    check_fetches(call.service.settings, outline(text).fetches)
-    return call.engine.query(text, call.execution, **options)
+def permitted(call: Call, text: str, *, update: bool = False) -> Outline:
+    """Every text passes here before the engine sees it."""
+    shape = outline(text, update=update)
+    check_fetches(call.service.settings, shape.fetches)
+    return shape
 
 
 def run_update(call: Call, text: str, **options: Any) -> None:
     call.authorize()
-    operations = outline(text, update=True)
-    check_fetches(call.service.settings, operations.fetches)
-    call.check_graphs(operations.writes)
+    call.check_graphs(permitted(call, text, update=True).writes)
     call.engine.update(text, call.execution, **options)
 
 

@@ -43,6 +43,7 @@ class Server:
             server_header=False,
             limit_concurrency=MAX_CONNECTIONS,
             h11_max_incomplete_event_size=MAX_HEAD,
+            timeout_keep_alive=30,
             timeout_graceful_shutdown=GRACE,
         )
         self._uvicorn = uvicorn.Server(config)

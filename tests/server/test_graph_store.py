@@ -66,7 +66,7 @@ def test_bad_requests_get_the_protocols_statuses(client):
     assert client.put(NEW, content="a,b", headers={"Content-Type": "text/csv"}).status_code == 415
     assert client.get("/store?graph=urn:atlas", headers={"Accept": "text/csv"}).status_code == 406
     assert client.get("/store?graph=urn:atlas&default").status_code == 400
-    assert client.get("/store?graph=a b").status_code == 400
+    assert client.get("/store?graph=a b").status_code == client.get(NEW + "w" * 9000).status_code == 400
     assert client.put(NEW, content="<urn:other> { <urn:s> <urn:p> 1 }", headers=trig).status_code == 400
     assert client.delete("/store").status_code == client.put("/store", content="", headers=trig).status_code == 400
     assert client.size("urn:atlas") == 21

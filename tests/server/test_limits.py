@@ -49,6 +49,13 @@ def test_a_body_that_never_arrives_is_given_up(serve):
         assert connection.recv(100).startswith(b"HTTP/1.1 408")
 
 
+def test_a_long_url_is_read_and_an_endless_one_refused(client):
+    for size, ending, status in [(200_000, b" HTTP/1.1\r\nHost: localhost\r\n\r\n", b"200"), (2**18, b"", b"400")]:
+        with socket.create_connection((client.base_url.host, client.base_url.port), timeout=10) as connection:
+            connection.sendall(b"GET /query?query=ASK{}" + b"+" * size + ending)
+            assert connection.recv(100).split()[1] == status
+
+
 def test_no_depth_or_length_of_query_crashes_the_server(client):
     for size in (20, 100, 1000, 30_000):
         for query in [

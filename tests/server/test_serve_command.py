@@ -53,12 +53,13 @@ def test_it_serves_its_jobs_on_loopback_and_ends_cleanly(start, cli, tmp_path, e
     assert json.loads(cli("run", "job.toml", "--store", "kg", "--json").stdout)["links"] == 1
 
 
-def test_a_command_that_meets_the_servers_store_says_how_to_reach_it(start, cli):
+def test_a_command_that_meets_the_servers_store_says_how_to_reach_it_until_it_is_killed(start, cli):
     process, client = start("--store", "kg")
+    client.post("/update", data={"update": "INSERT DATA { <urn:s> <urn:p> 1 }"}).raise_for_status()
     assert f"{client.base_url.join('/sparql')}" in cli("query", "ASK {}", "--store", "kg", ok=False).stderr
     process.kill()
     process.wait()
-    assert "true" in cli("query", "ASK {}", "--store", "kg").stdout
+    assert "true" in cli("query", "ASK { <urn:s> <urn:p> 1 }", "--store", "kg").stdout
 
 
 def test_it_ends_although_oxigraph_is_stuck_in_an_update(start):

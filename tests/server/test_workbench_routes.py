@@ -49,6 +49,10 @@ def test_values_without_a_counterpart_stand_alone_and_links_are_no_values(serve,
 
 
 def test_a_rule_that_is_wrong_is_explained(client):
-    for rule in [{}, {"comparisons": 3}, {"comparisons": [], "source_graph": "a", "target_graph": "b", "threshold": 1}]:
-        answer = client.post("/workbench/preview", json={"rule": rule, "graph": "urn:links"})
+    rule = {"source_graph": "urn:atlas", "target_graph": "urn:atlas", "threshold": 1}
+    nonsense = {"source": [[[]]], "target": [[[]]], "measure": "jaro"}
+    for comparisons in [3, [], [nonsense]]:
+        answer = client.post(
+            "/workbench/preview", json={"rule": rule | {"comparisons": comparisons}, "graph": "urn:links"}
+        )
         assert (answer.status_code, "rule" in answer.json()["error"]) == (400, True)

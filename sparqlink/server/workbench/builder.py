@@ -15,8 +15,9 @@ from sparqlink.learning import CLEANERS, PropertyPair, Rule, suggest
 from sparqlink.learning.learned import commented
 from sparqlink.learning.profiles import Path, Profile, Property
 from sparqlink.server.calls import Call
+from sparqlink.server.failures import RequestError
 from sparqlink.server.job_routes import score_histogram
-from sparqlink.server.workbench.editor import clip
+from sparqlink.server.workbench.editor import clip, run_query
 
 SHOWN_LINKS = 20
 _TEXT_MEASURES = ["trigram", "levenshteinSimilarity", "jaroWinkler", "jaccard", "cosine", "overlap"]
@@ -24,7 +25,11 @@ _TEXT_MEASURES = ["trigram", "levenshteinSimilarity", "jaroWinkler", "jaccard", 
 
 def suggestions(call: Call) -> Response:
     classes = [
-        {"source": _side(each.source), "target": _side(each.target), "pairs": list(map(_pair, each.properties))}
+        {
+            "source": _side(each.source),
+            "target": _side(each.target),
+            "pairs": [_pair(pair, each.anchors) for pair in each.properties],
+        }
         for each in suggest(call.engine, call.parameter("source"), call.parameter("target"))
     ]
     return JSONResponse({"classes": classes, "measures": _TEXT_MEASURES, "cleaners": list(CLEANERS)})
@@ -33,7 +38,7 @@ def suggestions(call: Call) -> Response:
 def preview(call: Call) -> Response:
     """What a first run of the job would do, by the same steps."""
     rule, job = _read_job(call)
-    solutions = call.engine.query(job.query, call.execution)
+    solutions = run_query(call, job.query)
     assert isinstance(solutions, ox.QuerySolutions)
     found = read_pairs(Rows(solutions, call.engine.path), job.policy.symmetric, call.execution)
     selection = select_links(found, [], job.policy)
@@ -58,35 +63,48 @@ def preview(call: Call) -> Response:
 
 def job_file(call: Call) -> Response:
     rule, job = _read_job(call)
-    heading = f"Reads <{rule.source_graph}> and <{rule.target_graph}> from the store that it runs on."
+    graphs = " and ".join(f"<{graph}>" for graph in dict.fromkeys((rule.source_graph, rule.target_graph)))
+    heading = f"Reads {graphs} from the store that it runs on."
     return Response(commented(rule, job, heading), media_type="application/toml")
 
 
 def _read_job(call: Call) -> tuple[Rule, Job]:
-    rule = Rule.from_dict(call.field("rule", dict))
-    accept = call.document.get("accept")
-    return rule, Job(call.field("graph", str), rule.query(), cardinality=rule.cardinality, accept=accept)
+    graph, accept = call.field("graph", str), call.document.get("accept")
+    try:
+        rule = Rule.from_dict(call.field("rule", dict))
+        return rule, Job(graph, rule.query(), cardinality=rule.cardinality, accept=accept)
+    except (TypeError, OverflowError) as error:
+        raise RequestError(400, f"this does not describe a rule: {error}") from None
 
 
 def _side(profile: Profile) -> dict[str, Any]:
     return {"class": profile.type, "resources": len(profile.resources)}
 
 
-def _pair(pair: PropertyPair) -> dict[str, Any]:
-    sides = {"source": _property(pair.source), "target": _property(pair.target)}
-    return {**sides, "strength": pair.strength, "comparison": asdict(pair.ways[0])}
+def _pair(pair: PropertyPair, anchors: list[tuple[int, int]]) -> dict[str, Any]:
+    """With the values of two resources that are probably one thing, as an example."""
+    cells = ((pair.source.cells[source], pair.target.cells[target]) for source, target in anchors)
+    source, target = next(filter(all, cells), (pair.source.examples, pair.target.examples))
+    return {
+        "source": _property(pair.source, source[0]),
+        "target": _property(pair.target, target[0]),
+        "strength": pair.strength,
+        "comparison": asdict(pair.ways[0]),
+    }
 
 
-def _property(property: Property) -> dict[str, Any]:
-    return {"name": property.name, "coverage": property.coverage, "examples": list(map(clip, property.examples))}
+def _property(property: Property, example: str) -> dict[str, Any]:
+    shares = {"coverage": property.coverage, "distinctness": property.distinctness}
+    return {"name": property.name, "example": clip(example), **shares}
 
 
 def _link(store: ox.Store, rule: Rule, pairs: Pairs, at: int) -> dict[str, Any]:
     source, target = (pairs.iris[end[at]].decode() for end in (pairs.source, pairs.target))
+    texts_first = sorted(rule.comparisons, key=lambda each: each.measure not in _TEXT_MEASURES)
     return {
         "score": float(pairs.score[at]),
-        "source": _resource(store, rule.source_graph, source, [each.source for each in rule.comparisons]),
-        "target": _resource(store, rule.target_graph, target, [each.target for each in rule.comparisons]),
+        "source": _resource(store, rule.source_graph, source, [each.source for each in texts_first]),
+        "target": _resource(store, rule.target_graph, target, [each.target for each in texts_first]),
     }
 
 

@@ -12,6 +12,7 @@ from starlette.responses import JSONResponse, Response
 
 from sparqlink.jobs.catalog import job_graphs
 from sparqlink.jobs.format import Graphs
+from sparqlink.measures import number
 from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call, named_node
@@ -74,16 +75,9 @@ def _likeness(source: Value, target: Value) -> float:
 
 def _text_likeness(a: str, b: str) -> float:
     a, b = a[:200].casefold(), b[:200].casefold()
-    if (x := _number(a)) is not None and (y := _number(b)) is not None:
+    if (x := number(a)) is not None and (y := number(b)) is not None:
         return 1.0 if x == y else 0.9 * (abs(x - y) <= 0.02 * max(abs(x), abs(y), 1))
     return max(fuzz.ratio(a, b), 0.9 * fuzz.token_set_ratio(a, b)) / 100
-
-
-def _number(text: str) -> float | None:
-    try:
-        return float(text)
-    except ValueError:
-        return None
 
 
 def _interest(row: tuple[Value | None, Value | None]) -> tuple[Any, ...]:
@@ -101,7 +95,7 @@ def _row(source: Value | None, target: Value | None) -> dict[str, Any]:
 
 def _common_blocks(a: str, b: str) -> list[tuple[int, int, int]]:
     """Where in a, where in b, and how long. Letters that two words share by chance do not count."""
-    if _number(a) is not None and _number(b) is not None:
+    if number(a) is not None and number(b) is not None:
         return [(0, 0, Prefix.similarity(a, b))]
     matcher = SequenceMatcher(None, a, b, autojunk=len(a) > 500)
     shortest = 1 if matcher.ratio() >= 0.75 and len(a) < 12 else 3

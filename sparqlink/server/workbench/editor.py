@@ -10,12 +10,12 @@ from typing import Any
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.engine import Results
 from sparqlink.formats.link_files import as_text_cell
 from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
-from sparqlink.server.permissions import check_fetches
-from sparqlink.server.protocol import run_query, run_update
-from sparqlink.sparql.outline import is_update, outline
+from sparqlink.server.protocol import permitted, run_update
+from sparqlink.sparql.outline import is_update
 
 SHOWN_ROWS = 1000
 SHOWN_CHARACTERS = 2000
@@ -39,7 +39,7 @@ def run(call: Call) -> Response:
 
 def plan(call: Call) -> Response:
     text = call.field("text", str)
-    check_fetches(call.service.settings, outline(text, update=is_update(text)).fetches)  # planning reads the sides
+    permitted(call, text, update=is_update(text))  # planning reads the sides
     return JSONResponse({"plan": str(call.engine.explain(text, call.execution))})
 
 
@@ -49,6 +49,11 @@ def spreadsheet(call: Call) -> Stream:
     if not isinstance(results, ox.QuerySolutions):
         raise RequestError(400, "only the rows of a SELECT query can be written as CSV")
     return Stream("text/csv", lambda file: _write_csv(results, file))
+
+
+def run_query(call: Call, text: str) -> Results:
+    permitted(call, text)
+    return call.engine.query(text, call.execution)
 
 
 def _write_csv(solutions: ox.QuerySolutions, file: Any) -> None:

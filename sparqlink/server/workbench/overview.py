@@ -44,7 +44,8 @@ def overview(call: Call) -> Response:
             graph: _size(store, graph, COUNTED_TRIPLES if time.monotonic() < enough else 1000) for graph in data + links
         }
         data = [graph for graph in data if sizes[graph]["triples"]]
-        samples = [take_sample(store, graph) for graph in data[:SAMPLED_GRAPHS]]
+        largest = sorted(data, key=lambda graph: -sizes[graph]["triples"])[:SAMPLED_GRAPHS]
+        samples = [take_sample(store, graph) for graph in largest]
     return JSONResponse(
         {
             "graphs": [{"iri": graph, "links": graph in links, **sizes[graph]} for graph in data + links],

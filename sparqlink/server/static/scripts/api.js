@@ -1,6 +1,7 @@
 // Calls to the server. A failure is an Error with the server's message, and its line and column if it has them.
 
-export const get = (path, parameters = {}, signal) => json(send(`${path}?${new URLSearchParams(parameters)}`, { signal }));
+export const get = (path, parameters = {}, signal) =>
+  json(send(`${path}?${new URLSearchParams(parameters)}`, { signal }));
 
 export const post = (path, document, signal) => json(sendJson(path, document, signal));
 

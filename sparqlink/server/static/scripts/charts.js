@@ -13,30 +13,54 @@ export function histogram({ edges, counts }, accept) {
   const at = (score) => percent((score - low) / (high - low));
   const slots = counts.map((count, index) => {
     const below = accept !== null && edges[index] + width / 2 < accept;
-    const bar = count > 0 && h(`div.bar${below ? ".caution" : ""}`, { style: { bottom: 0, height: percent(count / top) } });
+    const bar =
+      count > 0 && h(`div.bar${below ? ".caution" : ""}`, { style: { bottom: 0, height: percent(count / top) } });
     const style = { position: "absolute", insetBlock: 0, left: at(edges[index]), width: percent(width / (high - low)) };
     return h("div.slot", { style, title: `${edges[index]} to ${edges[index + 1]}: ${counted(count, "pair")}` }, bar);
   });
   const line = accept !== null && h("div.threshold", { style: { left: at(accept) } }, h("span", `accept ${accept}`));
   const ticks = roundValues(low, high).map((value) => h("span.tick", { style: { left: at(value) } }, String(value)));
   const total = counts.reduce((sum, count) => sum + count);
-  return chart(`${counted(total, "score")} from ${edges[0]} to ${edges.at(-1)}`, [top, top / 2, 0].map(number), [slots, line], ticks);
+  return chart(
+    `${counted(total, "score")} from ${edges[0]} to ${edges.at(-1)}`,
+    [top, top / 2, 0].map(number),
+    [slots, line],
+    ticks,
+  );
 }
 
 /** `runs` are oldest first. */
 export function changes(runs) {
   const top = ceiling(Math.max(...runs.flatMap((run) => [run.added, run.removed])));
-  const bar = (selector, count, side) => count > 0 && h(selector, { style: { [side]: "50%", height: percent(count / top / 2) } });
+  const bar = (selector, count, side) =>
+    count > 0 && h(selector, { style: { [side]: "50%", height: percent(count / top / 2) } });
   const slots = runs.map((run) => {
     const title = `${moment(run.started)}: ${run.error ? "failed" : `${number(run.added)} added, ${number(run.removed)} removed`}`;
-    return h(`div.slot${run.error ? ".failed" : ""}`, { title }, bar("div.bar", run.added, "bottom"), bar("div.bar.removed", run.removed, "top"));
+    return h(
+      `div.slot${run.error ? ".failed" : ""}`,
+      { title },
+      bar("div.bar", run.added, "bottom"),
+      bar("div.bar.removed", run.removed, "top"),
+    );
   });
   const ticks = [...new Set([runs[0], runs.at(-1)])].map((run) => h("span", moment(run.started)));
-  return chart(`Links added and removed in ${counted(runs.length, "run")}`, [`+${number(top)}`, "0", `−${number(top)}`], slots, ticks);
+  return chart(
+    `Links added and removed in ${counted(runs.length, "run")}`,
+    [`+${number(top)}`, "0", `−${number(top)}`],
+    slots,
+    ticks,
+  );
 }
 
 function chart(label, scale, plot, ticks) {
-  const parts = [h("div.scale", scale.map((value) => h("span", value))), h("div.plot", plot), h("div.ticks", ticks)];
+  const parts = [
+    h(
+      "div.scale",
+      scale.map((value) => h("span", value)),
+    ),
+    h("div.plot", plot),
+    h("div.ticks", ticks),
+  ];
   return h("div.chart", { role: "img", "aria-label": label }, parts);
 }
 

@@ -29,7 +29,12 @@ export function select(options, value, onchange, properties = {}) {
 export function table(columns, rows) {
   const style = (index) => (columns[index].startsWith("#") ? ".number" : "");
   const head = columns.map((name, index) => h(`th${style(index)}`, { scope: "col" }, name.replace(/^#/, "")));
-  const body = rows.map((row) => h("tr", row.map((cell, index) => h(`td${style(index)}`, cell))));
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      row.map((cell, index) => h(`td${style(index)}`, cell)),
+    ),
+  );
   return h("div.scroll", { tabIndex: 0 }, h("table", h("thead", h("tr", head)), h("tbody", body)));
 }
 

@@ -10,6 +10,7 @@ export const failure = (error, action) =>
 
 export const warning = (text) => h("div.notice.warning", { role: "note" }, icon("alert"), h("p", sentence(text)));
 
-export const empty = (iconName, title, text, ...more) => h("div.empty", icon(iconName), h("h2", title), h("p", text), more);
+export const empty = (iconName, title, text, ...more) =>
+  h("div.empty", icon(iconName), h("h2", title), h("p", text), more);
 
 export const waiting = (text, ...more) => h("div.empty", { role: "status" }, h("div.spinner"), h("p", text), more);

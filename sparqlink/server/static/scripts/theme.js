@@ -3,9 +3,10 @@
 import { h } from "./dom.js";
 import { icon } from "./icons.js";
 
+const root = document.documentElement;
+root.dataset.theme = localStorage.getItem("theme") ?? "system";
+
 export function themeSwitch() {
-  const root = document.documentElement;
-  root.dataset.theme = localStorage.getItem("theme") ?? "system";
   function toggle() {
     const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
     const opposite = system === "dark" ? "light" : "dark";

@@ -8,7 +8,8 @@ export const counted = (value, noun) => `${number(value)} ${noun}${value === 1 ?
 
 export const score = (value) => (value === null ? "" : value.toFixed(3));
 
-export const duration = (seconds) => (seconds < 1 ? `${Math.max(1, Math.round(seconds * 1000))} ms` : `${seconds.toFixed(1)} s`);
+export const duration = (seconds) =>
+  seconds < 1 ? `${Math.max(1, Math.round(seconds * 1000))} ms` : `${seconds.toFixed(1)} s`;
 
 export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
 

@@ -13,10 +13,13 @@ export class Draft {
     this.chooseClasses(0);
   }
 
-  /** Starts from the strongest pair of properties alone. */
+  /** Starts from the one pair of properties that best tells resources apart. */
   chooseClasses(index) {
     this.classIndex = index;
-    this.pairs = structuredClone(this.suggestions.classes[index].pairs).map((pair, at) => ({ ...pair, used: at === 0 }));
+    this.pairs = structuredClone(this.suggestions.classes[index].pairs);
+    const worth = ({ strength, source, target }) =>
+      strength * source.distinctness * target.distinctness * Math.min(source.coverage, target.coverage);
+    this.pairs.reduce((best, pair) => (worth(pair) > worth(best) ? pair : best)).used = true;
   }
 
   get request() {

@@ -16,7 +16,11 @@ const LABELS = {
   stripBrackets: "Drop brackets",
   number: "First number",
 };
-const DISTANCES = { haversine: ["Distance on Earth", "km"], days: ["Time apart", "days"], euclidean: ["Difference", "units"] };
+const DISTANCES = {
+  haversine: ["Distance on Earth", "km"],
+  days: ["Time apart", "days"],
+  euclidean: ["Difference", "units"],
+};
 const CARDINALITIES = [
   ["one-to-one", "One to one"],
   ["many-to-one", "One target for each source"],
@@ -26,12 +30,24 @@ const CARDINALITIES = [
 
 export const field = (label, control) => h("label.field", label, control);
 
-export const pairsView = (draft, update) => h("div.pairs", draft.pairs.map((pair) => pairView(pair, draft.suggestions, update)));
+export const pairsView = (draft, update) =>
+  h(
+    "div.pairs",
+    draft.pairs.map((pair) => pairView(pair, draft.suggestions, update)),
+  );
 
 function pairView(pair, { measures, cleaners }, update) {
   const { source, target, comparison } = pair;
   const set = (name) => (value) => update((comparison[name] = value));
-  const choice = (label, name, names) => field(label, select(names.map((each) => [each, LABELS[each] ?? each]), comparison[name], set(name)));
+  const choice = (label, name, names) =>
+    field(
+      label,
+      select(
+        names.map((each) => [each, LABELS[each] ?? each]),
+        comparison[name],
+        set(name),
+      ),
+    );
   const amount = (label, name) => {
     const oninput = ({ target: input }) => input.valueAsNumber > 0 && set(name)(input.valueAsNumber);
     return field(label, h("input", { type: "number", min: 0, step: "any", value: comparison[name], oninput }));
@@ -47,17 +63,27 @@ function pairView(pair, { measures, cleaners }, update) {
     update();
   }
   const name = `${source.name} ↔ ${target.name}`;
-  const strength = h("div.strength", { title: `Match: ${pair.strength.toFixed(2)}` }, h("div", { style: { width: `${100 * pair.strength}%` } }));
+  const strength = h(
+    "div.strength",
+    { title: `Match: ${pair.strength.toFixed(2)}` },
+    h("div", { style: { width: `${100 * pair.strength}%` } }),
+  );
   return h(
     "div.pair",
     { role: "group", "aria-label": name },
-    h("label", h("input", { type: "checkbox", checked: pair.used, onchange: toggle }), h("span.grow.clipped", name), strength),
+    h(
+      "label",
+      h("input", { type: "checkbox", checked: Boolean(pair.used), onchange: toggle }),
+      h("span.grow.clipped", name),
+      strength,
+    ),
     h("p.muted.small.clipped", `${glimpse(source)} ↔ ${glimpse(target)}`),
     controls,
   );
 }
 
-const glimpse = ({ examples, coverage }) => `${examples[0].slice(0, 40)}${coverage < 0.995 ? ` (${Math.round(100 * coverage)}% filled)` : ""}`;
+const glimpse = ({ example, coverage }) =>
+  `${example.slice(0, 40)}${coverage < 0.995 ? ` (${Math.round(100 * coverage)}% filled)` : ""}`;
 
 export function policyView(draft, update) {
   const labels = { threshold: h("span.number"), accept: h("span.number") };
@@ -82,7 +108,14 @@ export function policyView(draft, update) {
     h(
       "div.fields",
       field("Keep", select(CARDINALITIES, draft.cardinality, set("cardinality"))),
-      field("Graph for the links", h("input", { value: draft.graph, spellcheck: false, onchange: (event) => set("graph")(event.target.value.trim()) })),
+      field(
+        "Graph for the links",
+        h("input", {
+          value: draft.graph,
+          spellcheck: false,
+          onchange: (event) => set("graph")(event.target.value.trim()),
+        }),
+      ),
     ),
   );
 }

@@ -13,7 +13,9 @@ import { Preview } from "./preview.js";
 let draft = null;
 
 export async function builderPage(root, _, signal) {
-  const graphs = (await get("workbench/overview", {}, signal)).graphs.filter((graph) => graph.iri && !graph.links).map(({ iri }) => iri);
+  const graphs = (await get("workbench/overview", {}, signal)).graphs
+    .filter((graph) => graph.iri && !graph.links)
+    .map(({ iri }) => iri);
   if (!graphs.length) return fill(root, noGraphs());
   if (![draft?.source, draft?.target].every((graph) => graphs.includes(graph))) draft = null;
   const chosen = { source: draft?.source ?? graphs[0], target: draft?.target ?? graphs[1] ?? graphs[0] };
@@ -38,19 +40,30 @@ export async function builderPage(root, _, signal) {
   }
 
   function draw() {
-    const options = draft.suggestions.classes.map(({ source, target }, index) => [index, `${className(source)} and ${className(target)}`]);
+    const options = draft.suggestions.classes.map(({ source, target }, index) => [
+      index,
+      `${className(source)} and ${className(target)}`,
+    ]);
     const chooseClasses = (index) => {
       draft.chooseClasses(Number(index));
       draw();
     };
     fill(classes, field("Resources", select(options, draft.classIndex, chooseClasses)));
-    classes.hidden = false;
+    classes.hidden = options.length === 1;
     const update = () => preview.update(draft);
     const download = h("button.primary", { onclick: downloadJob }, icon("download"), "Download the job");
     fill(
       form,
-      h("section.card", h("header", h("h2.grow", "Properties to compare"), h("span.muted.small", "paired by their values")), pairsView(draft, update)),
-      h("section.card", policyView(draft, update), h("footer", download, h("span.muted.small", "then: sparqlink serve job.toml --store …"))),
+      h(
+        "section.card",
+        h("header", h("h2.grow", "Properties to compare"), h("span.muted.small", "paired by their values")),
+        pairsView(draft, update),
+      ),
+      h(
+        "section.card",
+        policyView(draft, update),
+        h("footer", download, h("span.muted.small", "then: sparqlink serve job.toml --store …")),
+      ),
       trouble,
     );
     update();
@@ -70,10 +83,22 @@ export async function builderPage(root, _, signal) {
       chosen[side] = graph;
       suggest();
     };
-    return field(label, select(graphs.map((graph) => [graph, graph]), chosen[side], choose));
+    return field(
+      label,
+      select(
+        graphs.map((graph) => [graph, graph]),
+        chosen[side],
+        choose,
+      ),
+    );
   }
 
-  const data = h("section.card.padded.fields", graphField("Source graph", "source"), graphField("Target graph", "target"), classes);
+  const data = h(
+    "section.card.padded.fields",
+    graphField("Source graph", "source"),
+    graphField("Target graph", "target"),
+    classes,
+  );
   fill(root, h("div.builder", h("div.stack", data, form), preview.element));
   if (draft) draw();
   else await suggest();
@@ -82,9 +107,27 @@ export async function builderPage(root, _, signal) {
 const className = (side) => `${number(side.resources)} ${side.class ? localName(side.class) : "resources"}`;
 
 function noGraphs() {
-  const command = h("pre", "sparqlink load a.csv --store kg --graph urn:a\nsparqlink load b.ttl --store kg --graph urn:b");
-  return h("div.card", empty("sliders", "No named graphs to link", "A rule links two named graphs, or finds the duplicates in one. Load them, and then serve the store:", command));
+  const command = h(
+    "pre",
+    "sparqlink load a.csv --store kg --graph urn:a\nsparqlink load b.ttl --store kg --graph urn:b",
+  );
+  return h(
+    "div.card",
+    empty(
+      "sliders",
+      "No named graphs to link",
+      "A rule links two named graphs, or finds the duplicates in one. Load them, and then serve the store:",
+      command,
+    ),
+  );
 }
 
 const nothingInCommon = () =>
-  h("div.card", empty("search", "No properties match", "The values of these graphs have too little in common. Pick other graphs, or write the rule on the Query page."));
+  h(
+    "div.card",
+    empty(
+      "search",
+      "No properties match",
+      "The values of these graphs have too little in common. Pick other graphs, or write the rule on the Query page.",
+    ),
+  );

@@ -56,18 +56,36 @@ export class Preview {
     const showEnd = (end) => {
       this.#end = end;
       for (const button of ends) button.ariaPressed = button.value === end;
-      fill(links, table(["#Score", "Source", "Target"], answer[end].map((link) => [score(link.score), resource(link.source), resource(link.target)])));
+      fill(
+        links,
+        table(
+          ["#Score", "Source", "Target"],
+          answer[end].map((link) => [score(link.score), resource(link.source), resource(link.target)]),
+        ),
+      );
     };
     showEnd(this.#end);
-    const counts = h("h2.grow", { role: "status" }, counted(answer.links, "link"), accept !== null && `, ${number(answer.review)} to review`);
+    const counts = h(
+      "h2.grow",
+      { role: "status" },
+      counted(answer.links, "link"),
+      accept !== null && `, ${number(answer.review)} to review`,
+    );
     return [
       h("header", counts, ends, h("button", { onclick: () => openQuery(answer.query) }, "Open as a query")),
       h("div.stack.notices", answer.warnings.map(warning)),
-      answer.weakest.length ? [histogram(answer.scores, accept), links] : empty("search", "No links", "Lower the score to link from, or compare fewer properties."),
+      answer.weakest.length
+        ? [histogram(answer.scores, accept), links]
+        : empty("search", "No links", "Lower the score to link from, or compare fewer properties."),
     ];
   }
 }
 
 function resource({ iri, values: [first, ...others] }) {
-  return h("div", { title: iri }, h("span.literal", first || "–"), others.length > 0 && h("p.muted.small", others.map((value) => value || "–").join(" · ")));
+  return h(
+    "div",
+    { title: iri },
+    h("span.literal", first || "–"),
+    others.length > 0 && h("p.muted.small", others.map((value) => value || "–").join(" · ")),
+  );
 }

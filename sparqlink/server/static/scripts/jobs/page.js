@@ -14,8 +14,11 @@ export async function jobsPage(root, parameters, signal) {
   const jobs = await get("api/jobs", {}, signal);
   if (!jobs.length) return fill(root, noJobs());
   const { graph, served } = jobs.find((job) => job.graph === parameters.get("graph")) ?? jobs[0];
-  const [list, state, notices, trouble, figures, details] = ["div", "span", "div.stack", "div", "div", "div.stack"].map((tag) => h(tag));
-  const obstacle = (setup.readOnly && "This server is read-only") || (!served && "The server was started without this job's file");
+  const [list, state, notices, trouble, figures, details] = ["div", "span", "div.stack", "div", "div", "div.stack"].map(
+    (tag) => h(tag),
+  );
+  const obstacle =
+    (setup.readOnly && "This server is read-only") || (!served && "The server was started without this job's file");
   const shown = new Map();
   let timer;
 
@@ -30,10 +33,17 @@ export async function jobsPage(root, parameters, signal) {
     try {
       jobs ??= await get("api/jobs", {}, signal);
       const job = jobs.find((each) => each.graph === graph);
-      if (jobs.some((each) => each.running || (each.next_run && new Date(each.next_run) - Date.now() < POLL_IDLE))) pause = POLL_RUNNING;
+      if (jobs.some((each) => each.running || (each.next_run && new Date(each.next_run) - Date.now() < POLL_IDLE)))
+        pause = POLL_RUNNING;
       if (shown.get(details) !== JSON.stringify([job.last_run, job.decisions])) {
-        const [runs, scores] = await Promise.all(["history", "scores"].map((name) => get(`api/jobs/${name}`, { graph }, signal)));
-        draw(details, [job.last_run, job.decisions], () => runs.length > 0 && [chartsView(job, runs, scores), runsView(runs)]);
+        const [runs, scores] = await Promise.all(
+          ["history", "scores"].map((name) => get(`api/jobs/${name}`, { graph }, signal)),
+        );
+        draw(
+          details,
+          [job.last_run, job.decisions],
+          () => runs.length > 0 && [chartsView(job, runs, scores), runsView(runs)],
+        );
       }
       const newFigures = figuresView(job);
       draw(figures, newFigures.textContent, () => newFigures);
@@ -50,26 +60,60 @@ export async function jobsPage(root, parameters, signal) {
 
   function remarks(run) {
     if (!run?.error) return run?.warnings.map(warning);
-    const force = run.error.includes("--force") && !obstacle && h("button.danger", { onclick: () => runNow(true) }, "Run anyway");
+    const force =
+      run.error.includes("--force") && !obstacle && h("button.danger", { onclick: () => runNow(true) }, "Run anyway");
     return failure({ message: `The last run failed, and the links are as they were before it.\n${run.error}` }, force);
   }
 
-  const runNow = (force) => post("api/jobs/run", { graph, force }, signal).then(() => refresh(), (error) => fill(trouble, failure(error)));
-  const button = h("button.primary", { onclick: () => runNow(false), disabled: Boolean(obstacle), title: obstacle || "" }, icon("play"), "Run now");
-  const heading = h("div.row", h("h1", graph), state, h("span.grow"), obstacle && h("span.muted.small", obstacle), button);
+  const runNow = (force) =>
+    post("api/jobs/run", { graph, force }, signal).then(
+      () => refresh(),
+      (error) => fill(trouble, failure(error)),
+    );
+  const button = h(
+    "button.primary",
+    { onclick: () => runNow(false), disabled: Boolean(obstacle), title: obstacle || "" },
+    icon("play"),
+    "Run now",
+  );
+  const heading = h(
+    "div.row",
+    h("h1", graph),
+    state,
+    h("span.grow"),
+    obstacle && h("span.muted.small", obstacle),
+    button,
+  );
   await refresh(jobs);
   const side = h("aside.side", h("section", h("h2", "Jobs"), list));
   fill(root, h("div.with-side", side, h("div.stack", heading, trouble, notices, figures, details)));
 }
 
 function entry(job, current) {
-  const trouble = job.last_run?.error ? " · failed" : job.review ? ` · ${job.review.toLocaleString("en")} to review` : "";
-  const properties = { href: `#jobs?${new URLSearchParams({ graph: job.graph })}`, title: job.graph, "aria-current": current };
-  return h("a.entry", properties, h("span.clipped", job.graph), h("span.muted.small", counted(job.links, "link"), trouble));
+  const trouble = job.last_run?.error
+    ? " · failed"
+    : job.review
+      ? ` · ${job.review.toLocaleString("en")} to review`
+      : "";
+  const properties = {
+    href: `#jobs?${new URLSearchParams({ graph: job.graph })}`,
+    title: job.graph,
+    "aria-current": current,
+  };
+  return h(
+    "a.entry",
+    properties,
+    h("span.clipped", job.graph),
+    h("span.muted.small", counted(job.links, "link"), trouble),
+  );
 }
 
 export function noJobs() {
-  const text = "A job keeps a graph of links in step with its data, and sets doubtful pairs aside for review. Start the server with a job's file:";
+  const text =
+    "A job keeps a graph of links in step with its data, and sets doubtful pairs aside for review. Start the server with a job's file:";
   const command = h("pre", "sparqlink serve job.toml --store kg");
-  return h("div.card", empty("clock", "No jobs yet", text, command, h("a.button", { href: "#builder" }, icon("sliders"), "Build a rule")));
+  return h(
+    "div.card",
+    empty("clock", "No jobs yet", text, command, h("a.button", { href: "#builder" }, icon("sliders"), "Build a rule")),
+  );
 }

@@ -21,23 +21,46 @@ export function stateBadge(job) {
 export function figuresView(job) {
   const { last_run: last, next_run: next } = job;
   const figure = (name, value, detail, time) =>
-    h("div.card", h("dt", name), h("dd.figure", { title: time ? moment(time) : "" }, value), h("dd.muted.small", detail));
-  const review = job.review > 0 && [h("a", { href: `#review?${new URLSearchParams({ graph: job.graph })}` }, "Review them"), " · "];
+    h(
+      "div.card",
+      h("dt", name),
+      h("dd.figure", { title: time ? moment(time) : "" }, value),
+      h("dd.muted.small", detail),
+    );
+  const review = job.review > 0 && [
+    h("a", { href: `#review?${new URLSearchParams({ graph: job.graph })}` }, "Review them"),
+    " · ",
+  ];
   const schedule = job.schedule ? [job.schedule, job.timezone].filter(Boolean).join(" · ") : "no schedule";
   return h(
     "dl.figures",
-    figure("Links", number(job.links), last ? `+${number(last.added)}  −${number(last.removed)} in the last run` : "not run yet"),
+    figure(
+      "Links",
+      number(job.links),
+      last ? `+${number(last.added)}  −${number(last.removed)} in the last run` : "not run yet",
+    ),
     figure("To review", number(job.review), [review, `${counted(job.decisions, "decision")} made`]),
     figure("Last run", last ? relative(last.ended) : "never", last && `took ${duration(seconds(last))}`, last?.ended),
-    figure("Next run", next ? relative(next).replace("just now", "now") : job.served ? "on request" : "not planned", schedule, next),
+    figure(
+      "Next run",
+      next ? relative(next).replace("just now", "now") : job.served ? "on request" : "not planned",
+      schedule,
+      next,
+    ),
   );
 }
 
 export function chartsView(job, runs, scores) {
   const card = (title, legend, content) => h("section.card", h("header", h("h2.grow", title), legend), content);
   const changeLegend = [h("span.legend", "added"), h("span.legend.removed", "removed")];
-  const scoreLegend = job.accept !== null && [h("span.legend.caution", "too low to accept"), h("span.legend", "high enough")];
-  const noScores = h("div.empty", h("p", job.links ? "The job's query selects no ?score." : "No pairs have been found."));
+  const scoreLegend = job.accept !== null && [
+    h("span.legend.caution", "too low to accept"),
+    h("span.legend", "high enough"),
+  ];
+  const noScores = h(
+    "div.empty",
+    h("p", job.links ? "The job's query selects no ?score." : "No pairs have been found."),
+  );
   return h(
     "div.columns",
     card("Changes by run", changeLegend, changes(runs.slice(0, 40).reverse())),

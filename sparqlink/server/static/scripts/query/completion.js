@@ -56,7 +56,11 @@ export class Completion {
         event.preventDefault(); // the editor keeps the focus
         this.#accept(name);
       };
-      return h("li", { id: `completion-${index}`, role: "option", "aria-selected": index === chosen, onmousedown }, name);
+      return h(
+        "li",
+        { id: `completion-${index}`, role: "option", "aria-selected": index === chosen, onmousedown },
+        name,
+      );
     };
     fill(this.element, matches.map(option));
     this.element.hidden = !matches.length;

@@ -14,7 +14,11 @@ export class Editor {
   });
   completion = new Completion(this);
   #lines = h("pre", { "aria-hidden": true });
-  element = h("div.editor", h("div.editor-scroll", h("div.editor-layers", this.#lines, this.input)), this.completion.element);
+  element = h(
+    "div.editor",
+    h("div.editor-scroll", h("div.editor-layers", this.#lines, this.input)),
+    this.completion.element,
+  );
 
   constructor(text, onchange) {
     this.input.value = text;
@@ -58,7 +62,9 @@ export class Editor {
   below(back) {
     const before = this.text.slice(0, this.input.selectionStart - back).split("\n");
     let column = before.at(-1).length;
-    const token = [...this.#lines.children[before.length - 1].children].find((span) => (column -= span.textContent.length) < 0);
+    const token = [...this.#lines.children[before.length - 1].children].find(
+      (span) => (column -= span.textContent.length) < 0,
+    );
     const [box, frame] = [token.getBoundingClientRect(), this.element.getBoundingClientRect()];
     return { left: `${box.left - frame.left - 13}px`, top: `${box.bottom - frame.top + 4}px` };
   }

@@ -19,7 +19,9 @@ export function openQuery(text) {
 }
 
 export async function queryPage(root, _, signal) {
-  const editor = new Editor(localStorage.getItem("query") ?? "", (text) => localStorage.setItem("query", text.slice(0, 1e6)));
+  const editor = new Editor(localStorage.getItem("query") ?? "", (text) =>
+    localStorage.setItem("query", text.slice(0, 1e6)),
+  );
   const side = h("aside.side");
   const output = h("section.card.results", { "aria-label": "Results" });
   const newest = newestOnly(signal);
@@ -36,7 +38,10 @@ export async function queryPage(root, _, signal) {
     }
   }
   const run = () => ask("workbench/run", showAnswer);
-  const explain = () => ask("workbench/plan", ({ plan }) => fill(output, h("header", h("h2", "Plan")), h("pre.plan", { tabIndex: 0 }, plan)));
+  const explain = () =>
+    ask("workbench/plan", ({ plan }) =>
+      fill(output, h("header", h("h2", "Plan")), h("pre.plan", { tabIndex: 0 }, plan)),
+    );
 
   function cancel() {
     newest();
@@ -83,7 +88,14 @@ export async function queryPage(root, _, signal) {
     h("span.grow"),
     h("span.muted.small", h("kbd", MODIFIER), " ", h("kbd", "Enter"), " runs"),
   );
-  fill(output, empty("search", "Results appear here", "Run the query, or pick an example: each is written for the graphs in this store."));
+  fill(
+    output,
+    empty(
+      "search",
+      "Results appear here",
+      "Run the query, or pick an example: each is written for the graphs in this store.",
+    ),
+  );
   fill(root, h("div.with-side", side, h("div.stack", h("section.card", editor.element, toolbar), output)));
 
   try {
@@ -97,6 +109,12 @@ export async function queryPage(root, _, signal) {
 
 function emptyStore() {
   const command = `curl -T data.ttl -H 'Content-Type: text/turtle' '${new URL("store?graph=urn:data", location)}'`;
-  if (setup.readOnly) return empty("plus", "The store is empty", "Fill it with sparqlink load, and start the server again.");
-  return empty("plus", "The store is empty", "Try the example “Add two small graphs”, or send a file of your own:", h("pre", command));
+  if (setup.readOnly)
+    return empty("plus", "The store is empty", "Fill it with sparqlink load, and start the server again.");
+  return empty(
+    "plus",
+    "The store is empty",
+    "Try the example “Add two small graphs”, or send a file of your own:",
+    h("pre", command),
+  );
 }

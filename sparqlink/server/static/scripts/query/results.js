@@ -23,14 +23,24 @@ const DOWNLOADS = {
 export function answerView(answer) {
   if (answer.kind === "update") return empty("check", "The store is updated", "The update ran as one transaction.");
   if (answer.kind === "boolean") {
-    return answer.value ? empty("check", "Yes", "The pattern has a match.") : empty("cross", "No", "The pattern has no match.");
+    return answer.value
+      ? empty("check", "Yes", "The pattern has a match.")
+      : empty("cross", "No", "The pattern has no match.");
   }
   if (!answer.count) {
-    return empty("search", "No results", "Data in a named graph is seen only inside GRAPH <…> { … }. If the patterns match, try a looser threshold.");
+    return empty(
+      "search",
+      "No results",
+      "Data in a named graph is seen only inside GRAPH <…> { … }. If the patterns match, try a looser threshold.",
+    );
   }
   const numeric = (index) => answer.rows.every((row) => !row[index] || NUMERIC.test(row[index].datatype));
   const columns = answer.columns.map((name, index) => (numeric(index) ? `#${name}` : name));
-  return table(columns, answer.rows.map((row) => row.map(termView)));
+  const decimals = answer.columns.map((_, index) => Math.max(...answer.rows.map((row) => decimalsOf(row[index]))));
+  return table(
+    columns,
+    answer.rows.map((row) => row.map((term, index) => termView(term, decimals[index]))),
+  );
 }
 
 export function summary({ kind, rows, count, more, seconds }) {
@@ -46,7 +56,9 @@ export function downloads(answer, text, onerror) {
       const headers = { "Content-Type": "application/sparql-query", Accept: type };
       button.ariaBusy = "true";
       try {
-        const response = await (type ? send("query", { method: "POST", headers, body: text }) : sendJson("workbench/csv", { text }));
+        const response = await (type
+          ? send("query", { method: "POST", headers, body: text })
+          : sendJson("workbench/csv", { text }));
         save(await response.blob().catch(cutOff), `results.${extension}`);
       } catch (error) {
         onerror(error);
@@ -61,12 +73,18 @@ function cutOff() {
   throw new Error("The download was cut off, most likely by the server's time limit. Nothing was saved.");
 }
 
-function termView(term) {
+/** The doubles of a column get the same number of decimals, unless that would hide one. */
+function isOrdinaryDouble(term) {
+  const size = Math.abs(term?.value);
+  return Boolean(term?.datatype?.endsWith("#double")) && (size === 0 || (size >= 1e-4 && size < 1e9));
+}
+
+const decimalsOf = (term) => (isOrdinaryDouble(term) ? Math.min(6, term.value.split(".")[1]?.length ?? 0) : 0);
+
+function termView(term, decimals) {
   if (!term) return "";
   const { type, value, datatype, language } = term;
   if (type !== "literal") return h("span.iri", { title: value }, type === "iri" ? shortIri(value) : value);
-  if (/#(double|float)$/.test(datatype) && /^-?\d+\.\d{10,}$/.test(value) && Math.abs(value) >= 0.001) {
-    return h("span", { title: value }, value.replace(/(\.\d{6})\d+/, "$1…"));
-  }
+  if (isOrdinaryDouble(term)) return h("span", { title: value }, Number(value).toFixed(decimals));
   return [h("span.literal", { title: shortIri(datatype) }, value), language && h("span.muted.small", ` @${language}`)];
 }

@@ -5,10 +5,19 @@ import { counted, graphName } from "../words.js";
 
 export function sidebar({ examples, graphs }, onchoose) {
   const entry = (title, about, query) =>
-    h("button.entry", { onclick: () => onchoose(query), title: `${title}\n${about}` }, h("span.clipped", title), h("span.clipped.muted.small", about));
+    h(
+      "button.entry",
+      { onclick: () => onchoose(query), title: `${title}\n${about}` },
+      h("span.clipped", title),
+      h("span.clipped.muted.small", about),
+    );
   const size = ({ triples, more, links }) => `${more ? "over " : ""}${counted(triples, links ? "link" : "triple")}`;
   return [
-    h("section", h("h2", "Examples"), examples.map(({ title, about, query }) => entry(title, about, query))),
+    h(
+      "section",
+      h("h2", "Examples"),
+      examples.map(({ title, about, query }) => entry(title, about, query)),
+    ),
     h(
       "section",
       h("h2", "Graphs"),
