@@ -23,6 +23,7 @@ bench: .venv/group-test .venv/group-bench
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q sparqlink
 	@touch $@
 
 .venv/group-%: .venv/installed

@@ -1,5 +1,6 @@
 """What SPARQL adds to a join, and how soon a command starts: `python benchmarks/queries.py [query|start|compile]`."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -11,6 +12,7 @@ from pathlib import Path
 import pyoxigraph as ox
 from data import places
 
+import sparqlink
 from sparqlink import PREFIXES, LinkStore, custom_functions, join
 
 SIDES = "GRAPH <urn:a> { ?s rdfs:label ?a }", "GRAPH <urn:b> { ?t rdfs:label ?b }"
@@ -80,6 +82,7 @@ def small_query(folder, rule, *flags, **environment):
 
 
 def start():
+    compileall.compile_dir(Path(sparqlink.__file__).parent, quiet=1)  # as installing does
     with tempfile.TemporaryDirectory() as folder:
         imports, _ = timed(lambda: command("-c", "import numpy, rapidfuzz, pyoxigraph"), 15)
         query, _ = timed(lambda: small_query(folder, "levenshteinJoin(?a, ?b, 1)"), 15)

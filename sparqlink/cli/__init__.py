@@ -1,6 +1,7 @@
 """The `sparqlink` command. Each subcommand is a module with `configure(parser)` and `run(arguments)`."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -26,6 +27,10 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # A tenth of a small command's time would go to starting BLAS threads, which nothing here needs, and to
+    # searching the modules being imported for garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = _parser(words).parse_args(words)
     try:

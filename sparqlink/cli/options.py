@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
@@ -59,6 +58,8 @@ def open_engine(arguments: argparse.Namespace, *, create: bool = False, scratch:
         stack.callback(engine.close)
         check_format(engine)
         if scratch and arguments.store:
+            from tempfile import TemporaryDirectory
+
             copy = Path(stack.enter_context(TemporaryDirectory(prefix="sparqlink-"))) / "store"
             with engine.reading() as store:
                 store.backup(copy)

@@ -3,7 +3,6 @@
 import argparse
 import os
 import signal
-import socket
 import sys
 import threading
 import time
@@ -51,19 +50,18 @@ def reporting(engine: Engine, arguments: argparse.Namespace) -> Iterator[Executi
 
 def _end_soon_after_interrupt(interrupted: threading.Event) -> None:
     """Python hears Ctrl-C only when Oxigraph returns, which may be never. A write is atomic, so leaving is safe."""
-    if threading.current_thread() is not threading.main_thread():
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
         return
-    receiver, sender = socket.socketpair()
-    sender.setblocking(False)
-    signal.set_wakeup_fd(sender.fileno())
+    receiver, sender = os.pipe()
+    os.set_blocking(sender, False)
+    signal.set_wakeup_fd(sender)
 
     def watch() -> None:
-        with receiver, sender:
-            while receiver.recv(1)[0] != signal.SIGINT:
-                pass
-            interrupted.set()
-            time.sleep(_GRACE_SECONDS)
-            print("interrupted", file=sys.stderr, flush=True)
-            os._exit(130)
+        while os.read(receiver, 1)[0] != signal.SIGINT:
+            pass
+        interrupted.set()
+        time.sleep(_GRACE_SECONDS)
+        print("interrupted", file=sys.stderr, flush=True)
+        os._exit(130)
 
     threading.Thread(target=watch, daemon=True).start()

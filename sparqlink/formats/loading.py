@@ -63,7 +63,7 @@ def write_ntriples(path: str | os.PathLike[str], graph: str, output: BinaryIO, *
 def _table(grid: Grid, graph: ox.NamedNode | None, stem: str, options: ReadOptions, notes: Notes) -> "Table":
     from sparqlink.formats.table import Table
 
-    return Table(grid, options.base or (graph.value if graph else default_base(stem)), options, notes)
+    return Table(grid, options.base or (f"{graph.value}/" if graph else default_base(stem)), options, notes)
 
 
 def _load_table(store: ox.Store, table: "Table", graph: ox.NamedNode | None) -> LoadReport:

@@ -1,7 +1,6 @@
 """Reading `link:` calls, and refusing wrong ones before anything runs."""
 
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.measures import HELPERS, MEASURES, Measure, number
@@ -92,6 +91,8 @@ def _check(name: str, node: Node, request: Request) -> None:
 
 
 def _suggestion(name: str) -> str:
+    from difflib import get_close_matches
+
     names = {known.lower(): known for known in (*MEASURES, *(f"{m}Join" for m in MEASURES), *HELPERS)}
     close = get_close_matches(name.lower(), names, n=1)
     return f"did you mean link:{names[close[0]]}?" if close else f"the measures are {', '.join(MEASURES)}"

@@ -5,7 +5,6 @@ the expression does, which is enough to pick candidates, and Oxigraph has the la
 """
 
 from collections.abc import Callable
-from decimal import Decimal
 from enum import Enum, auto
 from functools import reduce
 from typing import NamedTuple
@@ -230,7 +229,7 @@ class Translator:
         if datatype == "integer" and abs(value) < 2**20:
             return Typed(Constant(value), Type.INTEGER)
         # Oxigraph turns a decimal into its digits over a power of ten: the nearest double, while the digits fit one.
-        faithful = datatype != "float" and len(Decimal(literal.value).normalize().as_tuple().digits) <= 15
+        faithful = datatype != "float" and len(literal.value.replace(".", "").strip("-0")) <= 15
         return Typed(Constant(value), Type.DECIMAL_CONSTANT if faithful and abs(value) < 1e15 else Type.OTHER)
 
 
