@@ -30,6 +30,9 @@ from sparqlink.rules.tree import (
     any_of,
 )
 
+_MAX_STEPS = 2_000
+"""Sums within sums are tried at several bounds each, which multiplies."""
+
 Term = tuple[float, Number]
 """A weight and what it multiplies."""
 
@@ -54,6 +57,7 @@ def necessary(condition: Condition, sides: Sides | None) -> Condition:
 class _Bounds:
     def __init__(self, sides: Sides | None) -> None:
         self._sides = sides
+        self._steps = 0
 
     def of(self, compare: Compare) -> Condition:
         left, right, needs = compare.left, compare.right, []
@@ -87,6 +91,9 @@ class _Bounds:
 
     def _reach(self, number: Number, sign: int, bound: float) -> Condition:
         """What `sign * number >= bound` needs."""
+        self._steps += 1
+        if self._steps > _MAX_STEPS:
+            return ALWAYS
         bound = widened(bound, bound).low if math.isfinite(bound) else bound
         low, high = sorted(sign * end for end in self._range(number))
         if high < bound:
@@ -134,12 +141,13 @@ class _Bounds:
             weight, number = terms[place]
             return self._reach(number, 1 if weight > 0 else -1, (greatest[place] - shortfall) / abs(weight))
 
-        spans = {
-            place: span
-            for place, (low, high) in enumerate(ranges)
-            if math.isfinite(span := high - low) and within(place, span / 2) not in (ALWAYS, NEVER)
-        }
-        shares = [within(place, spare * span / sum(spans.values())) for place, span in spans.items()]
+        def leeway(place: int, span: float) -> float:
+            """About how far a term can fall short and still be found by an index. Shares go by this."""
+            tried = (span * fraction for fraction in (0.99, 0.74, 0.49, 0.24) if math.isfinite(span))
+            return next((shortfall for shortfall in tried if within(place, shortfall) not in (ALWAYS, NEVER)), 0.0)
+
+        leeways = {place: room for place, (low, high) in enumerate(ranges) if (room := leeway(place, high - low))}
+        shares = [within(place, spare * room / sum(leeways.values())) for place, room in leeways.items()]
         alone = [within(place, spare) for place in range(len(terms))]
         return all_of(*alone, any_of(*shares) if len(shares) > 1 else ALWAYS)
 
