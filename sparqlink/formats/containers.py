@@ -1,13 +1,12 @@
 """From a path to a file's bytes: through a pipe, and out of gzip, bzip2, xz or zip."""
 
-import io
 import os
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import BinaryIO, cast
 
 from sparqlink.errors import SparqlinkError
 
@@ -57,28 +56,6 @@ def plain_name(path: str | os.PathLike[str]) -> Path:
     """The path less the extension of its compression."""
     path = Path(path)
     return path.with_suffix("") if path.suffix.lower() in (*COMPRESSIONS, ".zip") else path
-
-
-def stream_of(chunks: Iterable[bytes]) -> BinaryIO:
-    """A file that reads the chunks one after another."""
-    return io.BufferedReader(ChunkReader(iter(chunks)), CHUNK)
-
-
-class ChunkReader(io.RawIOBase):
-    """Takes a chunk only when the one before has been read."""
-
-    def __init__(self, chunks: Iterator[bytes]) -> None:
-        self._chunks = filter(None, chunks)
-        self._rest = memoryview(b"")
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        rest = self._rest or memoryview(next(self._chunks, b""))
-        size = min(len(buffer), len(rest))
-        buffer[:size], self._rest = rest[:size], rest[size:]
-        return size
 
 
 def _open(path: str | os.PathLike[str]) -> BinaryIO:

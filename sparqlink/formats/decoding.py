@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO, TextIO
 
-from sparqlink.formats.containers import CHUNK, open_bytes, stream_of
+from sparqlink.formats.containers import CHUNK, open_bytes
 from sparqlink.formats.options import Notes
+from sparqlink.streams import stream_of
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats.containers import plain_name, stream_of
+from sparqlink.formats.containers import plain_name
 from sparqlink.formats.frames import frame_grid, is_frame
 from sparqlink.formats.names import default_base, named_node
 from sparqlink.formats.options import LoadReport, Notes, ReadOptions
@@ -17,6 +17,7 @@ from sparqlink.formats.rdflib_graphs import quads_of
 from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.formats.rows import Grid
 from sparqlink.formats.sources import open_source
+from sparqlink.streams import stream_of
 
 if TYPE_CHECKING:
     from sparqlink.formats.table import Table

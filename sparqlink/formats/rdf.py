@@ -10,10 +10,10 @@ from itertools import accumulate, islice
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats.containers import ChunkReader, stream_of
 from sparqlink.formats.decoding import TextFile
 from sparqlink.formats.options import Notes, counted
 from sparqlink.formats.recognition import RDF_FORMATS
+from sparqlink.streams import ChunkReader, stream_of
 
 _BATCH = 2000
 _DEEPEST = 100

@@ -1,8 +1,8 @@
 """Finish a planned query. Rows that need nothing more from the store stream out in batches."""
 
-import io
 from collections.abc import Iterator
-from typing import Any
+from itertools import chain
+from typing import Any, cast
 
 import numpy as np
 import pyoxigraph as ox
@@ -13,6 +13,7 @@ from sparqlink.sparql.planning.tables import Table
 from sparqlink.sparql.request import empty_store
 from sparqlink.sparql.syntax.scope import kinds, possible
 from sparqlink.sparql.syntax.tree import Node, bare
+from sparqlink.streams import stream_of
 
 _BATCH = 50_000
 
@@ -68,19 +69,6 @@ def _finished(context: Context, query: Node, source: Node) -> Iterator[bytes]:
 
 def _solutions(names: list[str], batches: Iterator[bytes]) -> ox.QuerySolutions:
     header = "\t".join(f"?{name}" for name in names).encode() + b"\n"
-    return ox.parse_query_results(_Reader(header, batches), ox.QueryResultsFormat.TSV)  # type: ignore[return-value, arg-type]
-
-
-class _Reader:
-    """The batches as a file, each made only when the one before has been read."""
-
-    def __init__(self, first: bytes, batches: Iterator[bytes]) -> None:
-        self._current, self._batches = io.BytesIO(first), batches
-
-    def read(self, size: int) -> bytes:
-        while not (chunk := self._current.read(size)):
-            batch = next(self._batches, None)
-            if batch is None:
-                break
-            self._current = io.BytesIO(batch)
-        return chunk
+    return cast(
+        ox.QuerySolutions, ox.parse_query_results(stream_of(chain([header], batches)), ox.QueryResultsFormat.TSV)
+    )

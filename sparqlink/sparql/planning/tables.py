@@ -110,6 +110,11 @@ class Table:
 
 def literals(terms: list[str]) -> Literals:
     """The lexical form and datatype of each term that is a literal."""
+    joined = "\n".join(terms)
+    if joined.count('"') == 2 * len(terms) and "\\" not in joined and joined[:1] == joined[-1:] == '"':
+        plain = joined[1:-1].split('"\n"')  # most columns of names hold nothing but plain strings
+        if len(plain) == len(terms):
+            return Literals(plain, [_STRING] * len(plain))
     lexical: list[str | None] = []
     datatype: list[str | None] = []
     for term in terms:
