@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from xml.parsers import expat
 
 import pyoxigraph as ox
 
@@ -14,10 +15,12 @@ def convert(extension: str, base_iri: str, named_graphs: str) -> int:
     _limit_memory(2**29 + 50 * len(document))
     format = ox.RdfFormat.from_extension(extension)
     try:
+        if format == ox.RdfFormat.RDF_XML:  # Oxigraph takes XML that is cut short for a whole document
+            expat.ParserCreate().Parse(document, True)
         parser = ox.parse(document, format, base_iri=base_iri or None, without_named_graphs=not named_graphs)
         quads = ox.serialize(parser, format=ox.RdfFormat.N_QUADS) or b""
-    except SyntaxError as error:
-        sys.stdout.buffer.write(error.msg[:1000].encode())
+    except (SyntaxError, expat.ExpatError) as error:
+        sys.stdout.buffer.write(error.args[0][:1000].encode())
         return BAD_SYNTAX
     if len(quads) > 2**24 + 20 * len(document):
         return 1

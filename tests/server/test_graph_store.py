@@ -52,6 +52,16 @@ def test_a_document_that_is_broken_on_its_last_line_changes_nothing(client):
     assert client.size("urn:atlas") == 21
 
 
+def test_rdf_xml_that_is_cut_short_replaces_nothing(client):
+    path, xml = "/store?graph=urn:atlas", "application/rdf+xml"
+    whole = client.get(path, headers={"Accept": xml}).text
+    cut = whole[: whole.rindex("<rdf:Description")]
+    assert client.put(path, content=cut, headers={"Content-Type": xml}).status_code == 400
+    assert client.size("urn:atlas") == 21
+    assert client.put(path, content=whole, headers={"Content-Type": xml}).status_code == 204
+    assert client.size("urn:atlas") == 21
+
+
 def test_a_post_without_a_graph_makes_one_or_adds_a_dataset(client):
     created = client.post("/store", content="<urn:s> <urn:p> 1 .", headers=TURTLE)
     assert (created.status_code, len(triples(client, created.headers["Location"]))) == (201, 1)
@@ -89,5 +99,5 @@ UNBOUNDED = {
 @pytest.mark.parametrize("name", UNBOUNDED)
 def test_a_document_that_would_crash_the_parser_is_refused(client, name):
     media_type, document = UNBOUNDED[name]
-    assert client.put(NEW, content=document, headers={"Content-Type": media_type}).status_code == 422
+    assert client.put(NEW, content=document, headers={"Content-Type": media_type}).status_code in (400, 422)
     assert client.put(NEW, content=nested(3), headers=TURTLE).status_code == 201
