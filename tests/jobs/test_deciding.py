@@ -73,6 +73,20 @@ def test_decisions_can_be_brought_to_a_new_graph_in_a_new_store(engine):
     assert (links(fresh, "urn:new"), decisions(fresh, "urn:new")) == (["a1 b1", "a2 b2"], [])
 
 
+def test_a_decision_made_during_the_query_holds_after_the_run(engine, monkeypatch):
+    materialize(engine, finding("a1 b1 1"))
+    query = engine.query
+
+    def deciding_query(*arguments):
+        time.sleep(0.3)  # the run reads what is stored meanwhile
+        rule_on(engine, "a2 b2", "reject")
+        return query(*arguments)
+
+    monkeypatch.setattr(engine, "query", deciding_query)
+    materialize(engine, finding("a1 b1 1", "a2 b2 1"))
+    assert links(engine) == ["a1 b1"]
+
+
 def test_decisions_made_while_runs_are_in_progress_all_hold(engine):
     jobs = [finding(*numbered(300)), finding(*numbered(310))]
     materialize(engine, jobs[0])
