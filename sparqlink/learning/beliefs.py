@@ -86,7 +86,8 @@ def _contested(limited: Positions, beliefs: Beliefs) -> float:
 
 
 def _infer(candidates: Candidates, labels: Labels, cardinality: str) -> Beliefs:
-    features = np.column_stack([candidates.values, candidates.missing, np.ones(len(candidates.left))])
+    missing = np.isnan(candidates.values[:, candidates.plainest])
+    features = np.column_stack([np.nan_to_num(candidates.values), missing, np.ones(len(candidates.left))])
     beliefs, weights = _first_beliefs(candidates, labels, cardinality), None
     for _ in range(_ROUNDS):
         sure = beliefs.chance * beliefs.sure
@@ -125,8 +126,9 @@ def _first_beliefs(candidates: Candidates, labels: Labels, cardinality: str) -> 
 def _first_scores(candidates: Candidates) -> Floats:
     """The sum over the pairs of properties of the similarity, weighted by how rare so high a one is."""
     total = np.zeros(len(candidates.left))
-    for column in np.unique(candidates.groups, return_index=True)[1]:
-        values, usual = candidates.values[:, column], np.sort(candidates.background[:, column])
+    for column in candidates.plainest:
+        values = np.nan_to_num(candidates.values[:, column])
+        usual = np.sort(np.nan_to_num(candidates.background[:, column]))
         total -= values * np.log((len(usual) + 1 - np.searchsorted(usual, values)) / (len(usual) + 1))
     return total
 

@@ -26,7 +26,7 @@ _KEPT = (6, 2)
 """Nearest neighbours that a resource keeps: by all its values together, and by each property."""
 _KEYS = 5
 _PROBES = 50_000
-_BACKGROUND = 2000
+_BACKGROUND = 4000
 _TEXT = 80
 """Characters of a value that count when neighbours are sought."""
 
@@ -36,12 +36,12 @@ class Candidates:
     left: Positions
     right: Positions
     sizes: tuple[int, int]
-    """The sources and targets among which they were sought."""
+    """The sources, perhaps a sample, and the targets among which they were sought."""
+    possible: int
+    """Pairs of all sources and all targets."""
     comparisons: list[Comparison]
     values: Floats
-    """A row for each pair and a column for each comparison; 0 where a value is missing."""
-    missing: Mask
-    """A column for each pair of properties."""
+    """A row for each pair and a column for each comparison; NaN where a value is missing."""
     groups: Positions
     """Each comparison's pair of properties."""
     background: Floats
@@ -50,6 +50,11 @@ class Candidates:
     @property
     def ends(self) -> tuple[Positions, Positions]:
         return self.left, self.right
+
+    @property
+    def plainest(self) -> Positions:
+        """The first column of each pair of properties."""
+        return np.unique(self.groups, return_index=True)[1]
 
     def among(self, pairs: Collection[Pair]) -> Mask:
         return np.isin(self.left << 32 | self.right, _codes(pairs))
@@ -88,13 +93,9 @@ def find_candidates(classes: ClassPair, labelled: Collection[Pair], random: np.r
     ways = [(group, way, pair) for group, pair in enumerate(classes.properties) for way in pair.ways]
     values = np.array([compare(way, pair.source, pair.target, left, right) for _, way, pair in ways]).T
     groups = np.array([group for group, _, _ in ways])
-    missing = np.isnan(values[: len(codes), np.unique(groups, return_index=True)[1]])
-    values = np.nan_to_num(values)
-    real, rest = slice(len(codes)), slice(len(codes), None)
-    comparisons = [way for _, way, _ in ways]
-    return Candidates(
-        left[real], right[real], (len(sources), size), comparisons, values[real], missing, groups, values[rest]
-    )
+    sizes, possible = (len(sources), size), len(classes.source.resources) * size
+    count, comparisons = len(codes), [way for _, way, _ in ways]
+    return Candidates(left[:count], right[:count], sizes, possible, comparisons, values[:count], groups, values[count:])
 
 
 def _codes(pairs: Collection[Pair]) -> Positions:

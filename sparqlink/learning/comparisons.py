@@ -1,6 +1,7 @@
 """The ways to compare two properties, and their values for listed pairs of resources."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from sparqlink.prefixes import XSD
 
 _SHORT = 30
 """The mean length up to which values are compared character by character."""
+_CODE = re.compile(r"[A-Za-z]-?\d")
 _KILOMETRES = (1.0, 0.1, 10.0, 100.0)
 _DAYS = (1.0, 30.0, 365.0)
 
@@ -69,6 +71,8 @@ def _for_texts(plain: Comparison, source: list[str], target: list[str]) -> Itera
     if sum(" " in text for text in sample) > 0.2 * len(sample):
         ways += [("cosine", "fold", None), ("overlap", "fold", None), ("overlap", compact, "3grams")]
         ways += [("cosine", compact, "5grams")] if length > _SHORT else [("levenshteinSimilarity", "sortWords", None)]
+        if sum(bool(_CODE.search(text)) for text in sample) > 0.3 * len(sample):
+            ways += [("trigram", "codes", None), ("overlap", "codes", "3grams")]
     for measure, cleaner, tokenizer in dict.fromkeys(ways):
         yield replace(plain, measure=measure, cleaner=cleaner, tokenizer=tokenizer)
 

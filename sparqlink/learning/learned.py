@@ -18,6 +18,10 @@ _CARDINALITIES = {
     "many-to-one": "A target may have several sources; each source keeps its best target only.",
     "many-to-many": "Every pair that reaches the threshold is linked.",
 }
+_REPLACES = {
+    "compact": r'REPLACE with "\\W" drops spaces and punctuation.',
+    "codes": r'REPLACE with "\\D" keeps only the words that hold a digit, such as model numbers.',
+}
 
 
 @dataclass(frozen=True)
@@ -59,13 +63,13 @@ class Learned:
 
 def commented(rule: Rule, job: Job, heading: str = "") -> str:
     """The text of the rule's job file."""
-    query = (
-        "The score runs from 0 to 1. Raise the threshold in FILTER for fewer false links, or lower it for fewer "
-        "missed ones." + " A missing value counts as 0." * ("COALESCE" in job.query)
-    )
+    query = "The score runs from 0 to 1. Raise the threshold in FILTER for fewer false links, lower it for fewer missed."
+    if "COALESCE" in job.query:
+        query += "\nCOALESCE says what a comparison counts when a value is missing."
+    query += "".join(f"\n{_REPLACES[name]}" for name in _REPLACES if name in {c.cleaner for c in rule.comparisons})
     accept = f"To send the weaker links to review, set accept = {(1 + 2 * rule.threshold) / 3:.2f}, say."
     cardinality = _CARDINALITIES[rule.cardinality]
-    return job.to_toml({"": heading, "accept": accept, "cardinality": cardinality, "query": _wrapped(query)})
+    return job.to_toml({"": heading, "accept": accept, "cardinality": cardinality, "query": query})
 
 
 def _wrapped(text: str) -> str:

@@ -113,7 +113,7 @@ def learn_from_store(
     terms = sorted(choice.weights.items(), key=lambda term: (-term[1], term[0]))
     comparisons = tuple(replace(candidates.comparisons[column], weight=weight) for column, weight in terms)
     types = classes.source.type, classes.target.type
-    rule = Rule(source, target, comparisons, choice.threshold, beliefs.cardinality, *types)
+    rule = Rule(source, target, comparisons, choice.threshold, beliefs.cardinality, types[0], types[1], choice.missing)
     # A pair and its mirror image must fall into the same half.
     halves = (random.random(len(classes.source.resources) + len(classes.target.resources)) < 0.5)[
         candidates.left + candidates.right

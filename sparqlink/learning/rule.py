@@ -21,10 +21,14 @@ class Cleaner(NamedTuple):
 
 
 _NO_WORD = re.compile(r"\W")
+_NO_CODE = re.compile(r"(^| )\D*( |$)|\W")
 CLEANERS = {
     "none": Cleaner("{}", str),
     "fold": Cleaner("link:fold({})", cleaners.fold),
     "compact": Cleaner(r'REPLACE(link:fold({}), "\\W", "")', lambda text: _NO_WORD.sub("", cleaners.fold(text))),
+    "codes": Cleaner(
+        r'REPLACE(link:fold({}), "(^| )\\D*( |$)|\\W", "")', lambda text: _NO_CODE.sub("", cleaners.fold(text))
+    ),
     "sortWords": Cleaner("link:sortWords(link:fold({}))", lambda text: cleaners.sort_words(cleaners.fold(text))),
     "stripBrackets": Cleaner(
         "link:stripBrackets(link:fold({}))", lambda text: cleaners.strip_brackets(cleaners.fold(text))
@@ -36,7 +40,7 @@ _LOCAL_NAME = re.compile(r"[A-Za-z0-9_]+(-[A-Za-z0-9_]+)*")
 
 @dataclass(frozen=True)
 class Comparison:
-    """One term of the score, from 0 to 1. A distance d counts as 1 / (1 + d / scale), and a missing value as 0."""
+    """One term of the score, from 0 to 1. A distance d counts as 1 / (1 + d / scale)."""
 
     source: tuple[Path, ...]
     target: tuple[Path, ...]
@@ -70,6 +74,8 @@ class Rule:
     cardinality: str = "one-to-one"
     source_class: str | None = None
     target_class: str | None = None
+    missing: float = 0.0
+    """What a comparison counts when a value is missing."""
 
     def __post_init__(self) -> None:
         check_cardinality(self.cardinality)
@@ -77,6 +83,8 @@ class Rule:
             raise SparqlinkError("a rule needs a comparison: choose a pair of properties")
         if not 0 < self.threshold <= 1:
             raise SparqlinkError(f"a rule's threshold is above 0 and at most 1, not {self.threshold}")
+        if not 0 <= self.missing < self.threshold:
+            raise SparqlinkError(f"a missing value counts from 0 to less than the threshold, not {self.missing}")
 
     @classmethod
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:
@@ -89,12 +97,13 @@ class Rule:
     def query(self) -> str:
         names = _Names(self)
         total = sum(each.weight for each in self.comparisons)
-        terms = [_term(replace(each, weight=each.weight / total), names) for each in self.comparisons]
+        terms = [_term(replace(each, weight=each.weight / total), self.missing, names) for each in self.comparisons]
         lines = [
             *(f"PREFIX {prefix}: <{namespace}>" for namespace, prefix in names.declared.items()),
             "SELECT ?source ?target ?score WHERE {",
             *_side("?source", self.source_graph, self.source_class, 0, names),
             *_side("?target", self.target_graph, self.target_class, 1, names),
+            *(["  FILTER(?source != ?target)"] if self.source_graph == self.target_graph else []),
             "  BIND(",
             *(f"    {'+' if at else ' '} {term}" for at, term in enumerate(terms)),
             "    AS ?score)",
@@ -173,7 +182,7 @@ def _side(subject: str, graph: str, type: str | None, side: int, names: _Names) 
     yield "  }"
 
 
-def _term(comparison: Comparison, names: _Names) -> str:
+def _term(comparison: Comparison, missing: float, names: _Names) -> str:
     source = [names.variables[0][path] for path in comparison.source]
     target = [names.variables[1][path] for path in comparison.target]
     certain = names.required.issuperset(source + target)
@@ -185,7 +194,7 @@ def _term(comparison: Comparison, names: _Names) -> str:
     if MEASURES[comparison.measure].distance:
         certain = False  # a value that is there may still be no number
         call = f"link:similarity({call}{'' if comparison.scale == 1 else f' / {_decimal(comparison.scale)}'})"
-    call = call if certain else f"COALESCE({call}, 0)"
+    call = call if certain else f"COALESCE({call}, {_decimal(missing)})"
     return call if comparison.weight == 1 else f"{_decimal(round(comparison.weight, 4))} * {call}"
 
 

@@ -1,7 +1,9 @@
-"""The short rule whose links have the best expected F1."""
+"""The short rule whose links have the best expected F1, and that the indexes can answer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,43 +14,64 @@ from sparqlink.learning.beliefs import Beliefs
 from sparqlink.learning.candidates import Candidates
 from sparqlink.measures.literals import Mask
 
-MAX_TERMS = 6
+_MAX_TERMS = 6
 _PARTS = 20
 """Weights are whole twentieths."""
 _GAIN = 0.001
 """What a term must add to the expected F1."""
+_PAIRS_A_GAIN = 5_000_000
+"""Pairs that the job may check to gain as much."""
+_ROWS_A_SOURCE = 20
+"""Pairs that may reach the threshold by chance."""
 _TRIED = 5
 _THRESHOLDS = np.arange(1, 100) / 100
-
-Weights = dict[int, int]
-"""The parts of each column of the candidates' values."""
+_MISSING = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 
 @dataclass(frozen=True)
 class Choice:
     weights: dict[int, float]
+    """By column of the candidates' values."""
+    missing: float
     threshold: float
-    f1: float
+    merit: float
+
+
+class _Draft(NamedTuple):
+    parts: tuple[tuple[int, int], ...] = ()
+    """Columns and their weights."""
+    missing: float = 0.0
+
+    def weighted(self, weights: Mapping[int, float]) -> Self:
+        """With these proportions, rounded by largest remainders. A term that gets nothing is dropped."""
+        exact = np.array(list(weights.values())) * _PARTS / sum(weights.values())
+        parts = np.floor(exact).astype(int)
+        parts[np.argsort(parts - exact, kind="stable")[: _PARTS - parts.sum()]] += 1
+        return self._replace(parts=tuple(sorted(part for part in zip(weights, parts.tolist(), strict=True) if part[1])))
 
 
 def best_rule(candidates: Candidates, beliefs: Beliefs) -> Choice:
-    """Add the term that helps most and adjust the weights, for as long as that pays."""
+    """Add the term that helps most and adjust the rest, for as long as that pays."""
     search = _Search(candidates, beliefs)
-    best: Weights = {}
-    weights: Weights = {}
-    while len(weights) < min(MAX_TERMS, len(candidates.comparisons)):
-        grown = search.polish(max(search.extensions(weights), key=search.merit))
-        if best and search.merit(grown) < search.merit(weights) + _GAIN / 2:
+    columns = range(len(candidates.comparisons))
+    best = draft = search.polish(max((_Draft(((column, _PARTS),)) for column in columns), key=search.merit))
+    for _ in range(min(_MAX_TERMS, len(columns)) - 1):
+        grown = search.polish(max(search.extensions(draft), key=search.merit))
+        if search.merit(grown) < search.merit(draft) + _GAIN / 2:
             break
-        weights = grown
-        if not best or search.merit(grown) >= search.merit(best) + _GAIN:
+        draft = grown
+        if search.merit(grown) >= search.merit(best) + _GAIN:
             best = grown
     return search.choice(best)
 
 
 def links_of(choice: Choice, candidates: Candidates, cardinality: str) -> Mask:
-    scores = candidates.values[:, list(choice.weights)] @ list(choice.weights.values())
+    scores = _filled(candidates.values, list(choice.weights), choice.missing) @ list(choice.weights.values())
     return _select(candidates, scores, choice.threshold, cardinality)
+
+
+def _filled(values: Floats, columns: list[int], missing: float) -> Floats:
+    return np.where(np.isnan(chosen := values[:, columns]), missing, chosen)
 
 
 def _select(candidates: Candidates, scores: Floats, threshold: float, cardinality: str) -> Mask:
@@ -60,80 +83,91 @@ def _select(candidates: Candidates, scores: Floats, threshold: float, cardinalit
 class _Search:
     def __init__(self, candidates: Candidates, beliefs: Beliefs) -> None:
         self.candidates, self.beliefs = candidates, beliefs
-        self.likely = beliefs.chance > 0.5 * beliefs.chance.max()
-        self.choices: dict[frozenset[tuple[int, int]], Choice] = {}
+        self.likely = beliefs.chance >= beliefs.chance.max() / 2
+        self.choice = cache(self._with_threshold)
 
-    def merit(self, weights: Weights) -> float:
-        return self.choice(weights).f1
+    def merit(self, draft: _Draft) -> float:
+        return self.choice(draft).merit
 
-    def choice(self, weights: Weights) -> Choice:
-        key = frozenset(weights.items())
-        if key not in self.choices:
-            self.choices[key] = self._with_threshold({column: parts / _PARTS for column, parts in weights.items()})
-        return self.choices[key]
+    def _with_threshold(self, draft: _Draft) -> Choice:
+        """The middle one of the best thresholds."""
+        columns, weights = [column for column, _ in draft.parts], np.array([n for _, n in draft.parts]) / _PARTS
+        scores = _filled(self.candidates.values, columns, draft.missing) @ weights
+        background = _filled(self.candidates.background, columns, draft.missing)
+        lowest = max(self._by_chance(background @ weights), 0.7 * scores[self.likely].min(), draft.missing + 0.045)
+        thresholds = _THRESHOLDS[min(lowest, _THRESHOLDS[-1]) <= _THRESHOLDS]
+        merits = self._f1(scores, thresholds) - self._cost(background, weights, thresholds)
+        best = np.flatnonzero(merits >= merits.max() - _GAIN / 2)
+        middle = best[len(best) // 2]
+        terms = dict(zip(columns, weights.tolist(), strict=True))
+        return Choice(terms, draft.missing, float(thresholds[middle]), float(merits[middle]))
 
-    def _with_threshold(self, weights: dict[int, float]) -> Choice:
-        """The middle of the best thresholds. None is so low that random pairs meet it, or the job would be slow."""
-        columns, factors = list(weights), list(weights.values())
-        scores = self.candidates.values[:, columns] @ factors
-        by_chance = np.quantile(self.candidates.background[:, columns] @ factors, 0.98)
-        crowded = min(self.candidates.sizes) > 100
-        lowest = min(max(by_chance * crowded, 0.7 * scores[self.likely].min()), _THRESHOLDS[-1])
-        thresholds = _THRESHOLDS[lowest <= _THRESHOLDS]
+    def _f1(self, scores: Floats, thresholds: Floats) -> Floats:
+        """A cardinality takes pairs best first, so one selection serves every threshold."""
         kept = _select(self.candidates, scores, thresholds[0], self.beliefs.cardinality)
         steps = np.searchsorted(thresholds, scores[kept], "right") - 1
         linked, right = (
             np.bincount(steps, counts, len(thresholds))[::-1].cumsum()[::-1]
             for counts in (None, self.beliefs.chance[kept])
         )
-        f1 = 2 * right / (linked + self.beliefs.links + 1e-9)
-        best = np.flatnonzero(f1 >= f1.max() - _GAIN / 2)
-        return Choice(weights, float(thresholds[best[len(best) // 2]]), float(f1[best[len(best) // 2]]))
+        return 2 * right / (linked + self.beliefs.links + 1e-9)
 
-    def extensions(self, weights: Weights) -> Iterator[Weights]:
-        """The rule with one more term. A logistic fit says which are worth trying, and gives weights to start from."""
-        values, chance, ruled_out = self.candidates.values, self.beliefs.chance, self.beliefs.ruled_out
-        if not weights:
-            yield from ({column: _PARTS} for column in range(values.shape[1]))
-            return
-        for column in self._promising(list(weights)):
+    def _by_chance(self, scores: Floats) -> float:
+        """A score that few random pairs exceed. Below it, the candidates no longer stand for what the job finds."""
+        share = max(_ROWS_A_SOURCE / self.candidates.sizes[1], 5 / len(scores))
+        return float(np.quantile(scores, max(0.0, 1 - share))) + 1e-9
+
+    def _cost(self, background: Floats, weights: Floats, thresholds: Floats) -> Floats:
+        """The planner checks the pairs in which some term reaches the threshold, or those in which one term reaches
+        what the others leave it, whichever are fewer."""
+        reaches = np.sort([background.max(axis=1), *(1 - weights * (1 - background)).T])
+        share = 1 - np.max([np.searchsorted(each, thresholds) for each in reaches], axis=0) / len(background)
+        return np.asarray(_GAIN * share * (2 + self.candidates.possible / _PAIRS_A_GAIN))
+
+    def extensions(self, draft: _Draft) -> Iterator[_Draft]:
+        """With one more term. A logistic fit says which are worth trying, and gives weights to start from."""
+        values = np.nan_to_num(self.candidates.values, nan=draft.missing)
+        weights = dict(draft.parts)
+        for column in self._promising(values, list(weights)):
             columns = [*weights, column]
-            fitted = logistic.fit(np.column_stack([values[:, columns], np.ones(len(values))]), chance, ruled_out)
-            yield _in_parts(dict(zip(columns, fitted[:-1] + 1e-9, strict=True)))
+            fitted = self._fit(values[:, columns])[1]
+            yield draft.weighted(dict(zip(columns, fitted[:-1] + 1e-9, strict=True)))
             for parts in (3, 7):
-                yield _in_parts({**weights, column: _PARTS * parts / (_PARTS - parts)})
+                yield draft.weighted({**weights, column: _PARTS * parts / (_PARTS - parts)})
 
-    def _promising(self, columns: list[int]) -> list[int]:
+    def _fit(self, values: Floats) -> tuple[Floats, Floats]:
+        features = np.column_stack([values, np.ones(len(values))])
+        return features, logistic.fit(features, self.beliefs.chance, self.beliefs.ruled_out)
+
+    def _promising(self, values: Floats, columns: list[int]) -> list[int]:
         """By the score test: how steeply the likelihood rises with a column, apart from what the others explain."""
-        values, chance = self.candidates.values, self.beliefs.chance
-        total = chance + self.beliefs.ruled_out
-        present = np.column_stack([values[:, columns], np.ones(len(values))])
-        fitted = logistic.sigmoid(present @ logistic.fit(present, chance, self.beliefs.ruled_out))
+        present, weights = self._fit(values[:, columns])
+        fitted, total = logistic.sigmoid(present @ weights), self.beliefs.chance + self.beliefs.ruled_out
         curvature = total * fitted * (1 - fitted)
         weighted = present.T * curvature
         apart = values - present @ np.linalg.lstsq(weighted @ present, weighted @ values)[0]
-        rise = (chance - total * fitted) @ apart / np.sqrt(curvature @ apart**2 + 1e-3)
-        return [column for column in np.argsort(-rise, kind="stable").tolist() if column not in columns][:_TRIED]
+        rise = (self.beliefs.chance - total * fitted) @ apart / np.sqrt(curvature @ apart**2 + 1e-3)
+        order = [column for column in np.argsort(-rise, kind="stable").tolist() if column not in columns]
+        groups = self.candidates.groups[order]
+        return [order[at] for at in sorted(np.unique(groups, return_index=True)[1])[:_TRIED]]
 
-    def polish(self, weights: Weights) -> Weights:
-        """Move weight to or from one term at a time, while that helps."""
-        for step in (3, 1):
-            for _ in range(3):
-                moves = (
-                    _in_parts({**weights, column: max(0, weights[column] + change)})
-                    for column in (weights if len(weights) > 1 else ())
-                    for change in (1.3 * step, -1.3 * step)
-                )
-                better = max(moves, key=self.merit, default=weights)
-                if self.merit(better) < self.merit(weights) + _GAIN / 5:
-                    break
-                weights = better
-        return weights
+    def polish(self, draft: _Draft) -> _Draft:
+        """Make the small change that helps most, while one does."""
+        for _ in range(10):
+            better = max(self._changes(draft), key=self.merit, default=draft)
+            if self.merit(better) < self.merit(draft) + _GAIN / 3:
+                break
+            draft = better
+        return draft
 
-
-def _in_parts(weights: dict[int, float]) -> Weights:
-    """Scaled to add up to the whole, by largest remainders. A term that gets nothing is dropped."""
-    exact = np.array(list(weights.values())) * _PARTS / sum(weights.values())
-    parts = np.floor(exact).astype(int)
-    parts[np.argsort(parts - exact, kind="stable")[: _PARTS - parts.sum()]] += 1
-    return {column: int(count) for column, count in zip(weights, parts, strict=True) if count}
+    def _changes(self, draft: _Draft) -> Iterator[_Draft]:
+        """Another weight for a term, another way to compare its properties, or another count for missing values."""
+        weights, groups = dict(draft.parts), self.candidates.groups
+        for column, parts in draft.parts:
+            for change in (1.3, -1.3, 4, -4) if len(weights) > 1 else ():
+                yield draft.weighted({**weights, column: max(0, parts + change)})
+            for other in np.flatnonzero(groups == groups[column]).tolist():
+                if other not in weights:
+                    yield draft.weighted({other if each == column else each: n for each, n in draft.parts})
+        if np.isnan(self.candidates.values[:, list(weights)]).any():
+            yield from (draft._replace(missing=missing) for missing in _MISSING)
