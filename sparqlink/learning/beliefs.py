@@ -78,11 +78,10 @@ def _with_listed(inferred: float, listed: Positions, listed_share: float) -> flo
 
 
 def _contested(limited: Positions, beliefs: Beliefs) -> float:
-    """The share of the sure links that have a rival as good as a usual link."""
-    sure = beliefs.sure
-    if not sure.any():
-        return 0.0
-    return float(np.mean(score_at(limited, beliefs.scores, 1)[sure] >= np.quantile(beliefs.scores[sure], 0.25)))
+    """For each sure link, how many resources have a second pair as good as a usual link."""
+    usual = np.quantile(beliefs.scores[beliefs.sure], 0.25) if beliefs.sure.any() else np.inf
+    seconds = (ranks(limited, beliefs.scores) == 1) & (beliefs.scores >= usual)
+    return float(seconds.sum() / (beliefs.sure.sum() + 3 * FEW))
 
 
 def _infer(candidates: Candidates, labels: Labels, cardinality: str) -> Beliefs:

@@ -38,20 +38,21 @@ def against_decoys(
         if one:
             found = _decoys(own, other, scores, chosen, all(limited))
             decoys += np.bincount(bins[found], np.bincount(own, sure * chosen)[own[found]], len(edges))
-    curve = _excess(edges, np.bincount(bins[chosen], None, len(edges)).astype(float), decoys)
+    most = max(candidates.sizes[side] for side in (0, 1) if limited[side]) / max(1, sure[chosen].sum()) / sum(limited)
+    curve = _excess(edges, np.bincount(bins[chosen], None, len(edges)).astype(float), decoys, most)
     even = edges[np.argmin(np.abs(curve - 0.5))]
     odds = labels.impose(np.exp(np.clip(scores - even + 3, -40, 30)), 1e15, 0)
     return labels.impose(np.interp(scores, edges, curve) * _share_among_rivals(candidates, odds, limited)), chosen
 
 
-def _excess(scores: Floats, chosen: Floats, decoys: Floats) -> Floats:
+def _excess(scores: Floats, chosen: Floats, decoys: Floats, most: float) -> Floats:
     """The share of links among the chosen pairs at each score, given the counts of those and of the decoys.
 
-    False pairs are an unknown multiple of the decoys, and the odds of a link grow exponentially with the score. The
-    result is the mean over a grid of such models, each weighted by its likelihood, so few decoys give a wary curve.
+    False pairs are a multiple of the decoys, up to `most`, and the odds of a link grow exponentially with the score.
+    The result is the mean over a grid of such models, weighted by their likelihood, so few decoys give a wary curve.
     """
     middles = np.linspace(scores[0] - 2, scores[-1], 60)
-    multiples = np.geomspace(0.002, 1, 25) * chosen.sum() / max(1, decoys.sum())
+    multiples = np.geomspace(0.002 * most, most, 25)
     slope, middle, multiple = (axis.reshape(-1, 1) for axis in np.meshgrid(_SLOPES, middles, multiples))
     odds = np.exp(np.clip(slope * (scores - middle), -30, 30))
     chosen_to_decoys = multiple * (1 + odds)

@@ -23,7 +23,7 @@ SAMPLE = 3000
 _FOUND = 40
 """Pairs that a join should find for each source."""
 _KEPT = (6, 2)
-"""Nearest neighbours that a resource keeps: by all its values together, and by each property."""
+"""Nearest neighbours that a resource keeps: by all its values together or the most telling one, and by the others."""
 _KEYS = 5
 _PROBES = 50_000
 _BACKGROUND = 4000
@@ -106,13 +106,22 @@ def _keys(classes: ClassPair) -> Iterator[_Key]:
     spelled = [pair for pair in classes.properties if pair.source.kind != "coordinates"]
     if spelled:
         sides = [pair.source for pair in spelled], [pair.target for pair in spelled]
-        yield _Key("trigram", _texts(sides[0]), _texts(sides[1]), _KEPT[0])
+        yield _text_key(sides[0], sides[1], _KEPT[0])
     telling = sorted(classes.properties, key=lambda pair: -pair.strength * pair.source.distinctness)
     for pair in telling[:_KEYS]:
         way = pair.ways[0]
-        measure = way.measure if way.cleaner != "number" else "trigram"
-        read = _texts if measure == "trigram" else _firsts
-        yield _Key(measure, read([pair.source]), read([pair.target]), _KEPT[bool(spelled) and measure != "haversine"])
+        kept = _KEPT[0] if pair is telling[0] or way.measure == "haversine" else _KEPT[1]
+        if way.measure == "trigram" or way.cleaner == "number":
+            yield _text_key([pair.source], [pair.target], kept)
+        else:
+            yield _Key(way.measure, _firsts(pair.source), _firsts(pair.target), kept)
+
+
+def _text_key(source: list[Property], target: list[Property], kept: int) -> _Key:
+    """Long texts share too many trigrams for an index to help, and enough words to do without."""
+    sides = _texts(source), _texts(target)
+    length = min(np.mean([len(text) for text in side if text] or [0]) for side in sides)
+    return _Key("trigram" if length <= _TEXT else "jaccard", *sides, kept)
 
 
 def _texts(properties: list[Property]) -> NDArray[np.object_]:
@@ -120,8 +129,8 @@ def _texts(properties: list[Property]) -> NDArray[np.object_]:
     return np.array([fold(" ".join(value[:_TEXT] for cell in row for value in cell)) or None for row in rows], object)
 
 
-def _firsts(properties: list[Property]) -> NDArray[np.object_]:
-    return np.array([cell[0] if cell else None for cell in properties[0].cells], object)
+def _firsts(side: Property) -> NDArray[np.object_]:
+    return np.array([cell[0] if cell else None for cell in side.cells], object)
 
 
 def _sample(keys: list[_Key], labelled: Collection[Pair], random: np.random.Generator) -> Positions:
