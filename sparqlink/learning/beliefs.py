@@ -85,7 +85,7 @@ def _contested(limited: Positions, beliefs: Beliefs) -> float:
 
 
 def _infer(candidates: Candidates, labels: Labels, cardinality: str) -> Beliefs:
-    missing = np.isnan(candidates.values[:, candidates.plainest])
+    missing = np.isnan(candidates.values[:, np.unique(candidates.groups, return_index=True)[1]])
     features = np.column_stack([np.nan_to_num(candidates.values), missing, np.ones(len(candidates.left))])
     beliefs, weights = _first_beliefs(candidates, labels, cardinality), None
     for _ in range(_ROUNDS):
@@ -108,7 +108,7 @@ def _revised(candidates: Candidates, labels: Labels, cardinality: str, scores: F
 
 
 def _first_beliefs(candidates: Candidates, labels: Labels, cardinality: str) -> Beliefs:
-    scores = _first_scores(candidates)
+    scores = candidates.rough_scores
     ends = [end for end, one in zip(candidates.ends, LIMITED_ENDS[cardinality], strict=True) if one]
     chance = labels.true.astype(float)
     if chance.sum() < FEW:
@@ -116,23 +116,9 @@ def _first_beliefs(candidates: Candidates, labels: Labels, cardinality: str) -> 
         lead = np.where(labels.false, -np.inf, scores - rival)
         clearest = np.argsort(-lead, kind="stable")[: max(FEW, int(min(candidates.sizes) * 0.01))]
         chance[clearest[lead[clearest] >= min(lead.max(), lead.max() * 0.5)]] = 1
-    if not ends:
-        return Beliefs(cardinality, scores, chance, _far_behind(candidates, labels, scores, chance))
-    taken = np.clip(sum(others(end, chance) for end in ends) + labels.false, 0, 1 - chance)
-    return Beliefs(cardinality, scores, chance, taken)
+    # Where no end is limited, a link rules out only those pairs of its source that are far behind the best.
+    behind = scores < (score_at(candidates.left, scores, 0) + np.median(scores)) / 2
+    taken = sum(others(end, chance) for end in ends) if ends else others(candidates.left, chance) * behind
+    return Beliefs(cardinality, scores, chance, np.clip(taken + labels.false, 0, 1 - chance))
 
 
-def _first_scores(candidates: Candidates) -> Floats:
-    """The sum over the pairs of properties of the similarity, weighted by how rare so high a one is."""
-    total = np.zeros(len(candidates.left))
-    for column in candidates.plainest:
-        values = np.nan_to_num(candidates.values[:, column])
-        usual = np.sort(np.nan_to_num(candidates.background[:, column]))
-        total -= values * np.log((len(usual) + 1 - np.searchsorted(usual, values)) / (len(usual) + 1))
-    return total
-
-
-def _far_behind(candidates: Candidates, labels: Labels, scores: Floats, chance: Floats) -> Floats:
-    """Where no end is limited, a link rules out only those pairs of its source that are far behind the best."""
-    middle = (score_at(candidates.left, scores, 0) + np.median(scores)) / 2
-    return np.clip(others(candidates.left, chance) * (scores < middle) + labels.false, 0, 1 - chance)

@@ -18,12 +18,17 @@ from sparqlink.measures import MEASURES
 from sparqlink.measures.cleaners import fold
 from sparqlink.measures.literals import Mask
 
-SAMPLE = 3000
-"""Sources that are learned from."""
+Ends = tuple[Positions, Positions]
+
+_SAMPLE = 3000
+"""Sources that are learned from; fewer where they would make more than `_SAMPLED_PAIRS` with all targets."""
+_SAMPLED_PAIRS = 100_000_000
 _FOUND = 40
 """Pairs that a join should find for each source."""
 _KEPT = (6, 2)
 """Nearest neighbours that a resource keeps: by all its values together or the most telling one, and by the others."""
+_RIVALS = 10
+"""Of all those, how many a source keeps in the end."""
 _KEYS = 5
 _PROBES = 50_000
 _BACKGROUND = 4000
@@ -35,6 +40,7 @@ _TEXT = 80
 class Candidates:
     left: Positions
     right: Positions
+    rough_scores: Floats
     sizes: tuple[int, int]
     """The sources, perhaps a sample, and the targets among which they were sought."""
     possible: int
@@ -48,13 +54,8 @@ class Candidates:
     """As `values`, for random pairs."""
 
     @property
-    def ends(self) -> tuple[Positions, Positions]:
+    def ends(self) -> Ends:
         return self.left, self.right
-
-    @property
-    def plainest(self) -> Positions:
-        """The first column of each pair of properties."""
-        return np.unique(self.groups, return_index=True)[1]
 
     def among(self, pairs: Collection[Pair]) -> Mask:
         return np.isin(self.left << 32 | self.right, _codes(pairs))
@@ -87,15 +88,41 @@ def find_candidates(classes: ClassPair, labelled: Collection[Pair], random: np.r
     size = len(classes.target.resources)
     found = [_neighbours(key, sources, np.arange(size), random, classes.source is classes.target) for key in keys]
     known = _codes(labelled)
-    codes = np.unique(np.concatenate([*found, known[np.isin(known >> 32, sources)]]))
-    left = np.concatenate([codes >> 32, random.choice(sources, _BACKGROUND)])
-    right = np.concatenate([codes & 0xFFFFFFFF, random.integers(size, size=_BACKGROUND)])
+    known = known[np.isin(known >> 32, sources)]
+    left, right = _ends(np.unique(np.concatenate([*found, known])))
+    chance_pairs = random.choice(sources, _BACKGROUND), random.integers(size, size=_BACKGROUND)
+    scores = _rough_scores(classes, (left, right), chance_pairs)
+    kept = (ranks(left, scores) < _RIVALS) | (ranks(right, scores) < 2) | np.isin(left << 32 | right, known)
+    left, right, count = left[kept], right[kept], kept.sum()
+    both = np.concatenate([left, chance_pairs[0]]), np.concatenate([right, chance_pairs[1]])
     ways = [(group, way, pair) for group, pair in enumerate(classes.properties) for way in pair.ways]
-    values = np.array([compare(way, pair.source, pair.target, left, right) for _, way, pair in ways]).T
-    groups = np.array([group for group, _, _ in ways])
-    sizes, possible = (len(sources), size), len(classes.source.resources) * size
-    count, comparisons = len(codes), [way for _, way, _ in ways]
-    return Candidates(left[:count], right[:count], sizes, possible, comparisons, values[:count], groups, values[count:])
+    values = np.array([compare(way, pair.source, pair.target, *both) for _, way, pair in ways]).T
+    return Candidates(
+        left,
+        right,
+        rough_scores=scores[kept],
+        sizes=(len(sources), size),
+        possible=len(classes.source.resources) * size,
+        comparisons=[way for _, way, _ in ways],
+        values=values[:count],
+        groups=np.array([group for group, _, _ in ways]),
+        background=values[count:],
+    )
+
+
+def _rough_scores(classes: ClassPair, pairs: Ends, chance_pairs: Ends) -> Floats:
+    """The sum over the pairs of properties of the plainest similarity, weighted by how rare so high a one is."""
+    total = np.zeros(len(pairs[0]))
+    for pair in classes.properties:
+        values, usual = (
+            np.nan_to_num(compare(pair.ways[0], pair.source, pair.target, *ends)) for ends in (pairs, chance_pairs)
+        )
+        total -= values * np.log(1 - np.searchsorted(np.sort(usual), values) / (len(usual) + 1))
+    return total
+
+
+def _ends(codes: Positions) -> Ends:
+    return codes >> 32, codes & 0xFFFFFFFF
 
 
 def _codes(pairs: Collection[Pair]) -> Positions:
@@ -121,7 +148,8 @@ def _text_key(source: list[Property], target: list[Property], kept: int) -> _Key
     """Long texts share too many trigrams for an index to help, and enough words to do without."""
     sides = _texts(source), _texts(target)
     length = min(np.mean([len(text) for text in side if text] or [0]) for side in sides)
-    return _Key("trigram" if length <= _TEXT else "jaccard", *sides, kept)
+    longest = _TEXT if len(sides[0]) * len(sides[1]) <= 10_000_000 else _TEXT // 4
+    return _Key("trigram" if length <= longest else "jaccard", *sides, kept)
 
 
 def _texts(properties: list[Property]) -> NDArray[np.object_]:
@@ -137,10 +165,11 @@ def _sample(keys: list[_Key], labelled: Collection[Pair], random: np.random.Gene
     """Sources at random, labelled ones first, and their rivals: a plain sample would seldom hold two of one target."""
     key = keys[0]
     everything = np.arange(len(key.source))
-    if len(everything) <= 2 * SAMPLE:
+    size = min(max(_SAMPLED_PAIRS // len(key.target), _SAMPLE // 4), _SAMPLE)
+    if len(everything) <= 2 * size:
         return everything
-    listed = random.permutation(np.unique(_codes(labelled) >> 32))[: SAMPLE // 4]
-    chosen = np.union1d(listed, random.choice(everything, SAMPLE - len(listed), replace=False))
+    listed = random.permutation(np.unique(_codes(labelled) >> 32))[: size // 4]
+    chosen = np.union1d(listed, random.choice(everything, size - len(listed), replace=False))
     left, right, closeness = _near(key, chosen, np.arange(len(key.target)), random)
     favourites = np.unique(right[ranks(left, closeness) == 0])
     left, right, closeness = _near(_Key(key.measure, key.target, key.source, key.kept), favourites, everything, random)

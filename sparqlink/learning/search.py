@@ -25,7 +25,7 @@ _ROWS_A_SOURCE = 20
 """Pairs that may reach the threshold by chance."""
 _TRIED = 5
 _THRESHOLDS = np.arange(1, 100) / 100
-_MISSING = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
+_MISSING = (0.0, 0.15, 0.3, 0.45)
 
 
 @dataclass(frozen=True)

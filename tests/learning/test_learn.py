@@ -1,0 +1,154 @@
+import random
+import warnings
+
+import pandas as pd
+import pytest
+
+from benchmarks import invented_people
+from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning, learn
+
+
+def fifth(truth):
+    return random.Random(0).sample(truth, len(truth) // 5)
+
+
+def run(learned, truth, folder):
+    """With max_pairs=1, a query that is not indexed is refused."""
+    learned.save(folder / "job.toml")
+    with LinkStore(max_pairs=1) as store:
+        store.materialize(Job.from_file(folder / "job.toml"))
+        return store.evaluate(learned.graph, truth)
+
+
+@pytest.fixture
+def people(tmp_path):
+    return invented_people.write(tmp_path, shared=100, only_source=30, only_target=30)
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+@pytest.mark.parametrize(
+    ("copies", "cardinality"), [((1, 1), "one-to-one"), ((1, 3), "one-to-many"), ((3, 1), "many-to-one")]
+)
+def test_the_job_finds_the_links_and_their_cardinality(tmp_path, copies, cardinality, labelled):
+    a, b, truth = invented_people.write(tmp_path, shared=120, only_source=40, only_target=40, copies=copies)
+    learned = learn(a, b, fifth(truth) if labelled else None)
+    real = run(learned, truth, tmp_path)
+    assert learned.rule.cardinality == cardinality
+    assert real.f1 > 0.95
+    assert learned.expected.f1 == pytest.approx(real.f1, abs=0.08)
+    assert learned.expected.held_out == (len(fifth(truth)) if labelled else 0)
+
+
+def test_several_partners_on_both_sides_are_learned_from_a_list(tmp_path):
+    a, b, truth = invented_people.write(tmp_path, shared=100, only_source=30, only_target=30, copies=(3, 3))
+    learned = learn(a, b, fifth(truth))
+    assert learned.rule.cardinality == "many-to-many"
+    assert run(learned, truth, tmp_path).f1 > 0.9
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+def test_resources_without_a_partner_stay_unlinked(tmp_path, labelled):
+    a, b, truth = invented_people.write(tmp_path, shared=60, only_source=300, only_target=300)
+    assert run(learn(a, b, fifth(truth) if labelled else None), truth, tmp_path).f1 > 0.85
+
+
+def test_a_list_of_only_the_easy_links_does_not_make_the_others_false(people, tmp_path):
+    a, b, truth = people
+    rows = [pd.read_csv(path, dtype=str, index_col="id").fillna("") for path in (a, b)]
+    easy = [(x, y) for x, y in truth if list(rows[0].loc[x]) == list(rows[1].loc[y])[::-1]]
+    assert 5 < len(easy) < 25
+    assert run(learn(a, b, easy), truth, tmp_path).recall > 0.95
+
+
+def test_one_file_twice_finds_its_duplicates(tmp_path):
+    _, b, truth = invented_people.write(tmp_path, shared=150, copies=(1, 2), noise=0.15)
+    duplicates = [(y, z) for x, y in truth for other, z in truth if x == other and y < z]
+    learned = learn(b, b, fifth(duplicates))
+    assert len(learned.job.input) == 1
+    assert run(learned, duplicates, tmp_path).f1 > 0.9
+
+
+def test_a_sample_of_the_sources_still_shows_that_they_share_targets(tmp_path, monkeypatch):
+    monkeypatch.setattr("sparqlink.learning.candidates._SAMPLE", 80)
+    a, b, truth = invented_people.write(tmp_path, shared=400, copies=(3, 1))
+    learned = learn(a, b)
+    assert learned.rule.cardinality == "many-to-one"
+    assert run(learned, truth, tmp_path).f1 > 0.93
+
+
+def test_the_commands_write_the_same_short_job_each_time_and_it_runs(people, tmp_path, cli):
+    (tmp_path / "jobs").mkdir()
+    (tmp_path / "truth.csv").write_text("idA,idB\n" + "".join(f"{x},{y}\n" for x, y in people[2]))
+    assert "Expected: precision" in cli("learn", "a.csv", "b.csv", "--truth", "truth.csv", "-o", "jobs/1.toml").stdout
+    learn(*people).save(tmp_path / "jobs" / "2.toml")
+    text = (tmp_path / "jobs" / "1.toml").read_text()
+    assert text == (tmp_path / "jobs" / "2.toml").read_text()
+    assert 'file = "../a.csv"' in text
+    assert len(text.splitlines()) < 55
+    cli("run", "jobs/1.toml", "--store", "kg")
+    assert "F1 " in cli("evaluate", "urn:links:a-b", "--store", "kg", "--truth", "truth.csv").stdout
+    assert "overwrite" in cli("learn", "a.csv", "b.csv", "-o", "b.csv", ok=False).stderr
+
+
+def test_rejections_teach_what_nothing_else_could():
+    """Each product has one namesake. For half of them it has the same size; people reject the others."""
+    rng = random.Random(0)
+    names = ["".join(rng.choices("abcdefghijklmnop", k=12)) for _ in range(80)]
+    sizes = [rng.choice(["small", "medium", "large", "huge"]) for _ in names]
+    others = [size if at % 2 else {"small": "huge"}.get(size, "small") for at, size in enumerate(sizes)]
+    store = LinkStore()
+    for graph, column in (("urn:a", sizes), ("urn:b", others)):
+        store.load(pd.DataFrame({"id": range(80), "name": names, "size": column}), graph)
+    assert store.materialize(store.learn("urn:a", "urn:b", graph="urn:links").job).links == 80
+    for at in range(24):
+        store.decide("urn:links", f"urn:a/{at}", f"urn:b/{at}", "accept" if at % 2 else "reject")
+    learned = store.learn("urn:a", "urn:b", graph="urn:links")
+    store.materialize(learned.job, force=True)
+    assert "12 listed links and 12 rejected pairs" in str(learned)
+    assert store.evaluate("urn:links", [(at, at) for at in range(1, 80, 2)]).f1 == 1
+
+
+def test_a_truth_with_swapped_columns_is_turned_round(people, tmp_path):
+    a, b, truth = people
+    assert learn(a, b, [(y, x) for x, y in fifth(truth)]).rule == learn(a, b, fifth(truth)).rule
+
+
+def test_listed_links_that_are_not_in_the_data_are_named(people):
+    a, b, truth = people
+    with pytest.warns(SparqlinkWarning, match="1 link of the truth .* <urn:data:b/gone>"):
+        learn(a, b, [*truth[:3], ("1", "gone")])
+    with pytest.raises(SparqlinkError, match="which column is its id"):
+        learn(a, b, [("x", "y")])
+
+
+@pytest.mark.parametrize("rows", [1, 2, 5])
+def test_tiny_frames_are_linked(rows):
+    names = ["Ada Lovelace", "Alan Turing", "Grace Hopper", "Kurt Gödel", "Emmy Noether"][:rows]
+    sides = [pd.DataFrame({"id": range(rows), "name": column}) for column in (names, [name.upper() for name in names])]
+    learned, store = learn(*sides), LinkStore()
+    store.load(sides[0], learned.rule.source_graph)
+    store.load(sides[1], learned.rule.target_graph)
+    store.materialize(learned.job)
+    assert store.evaluate(learned.graph, [(at, at) for at in range(rows)]).f1 == 1
+
+
+def test_data_with_nothing_in_common_is_refused_with_its_properties():
+    sides = [pd.DataFrame({"id": [1, 2], name: values}) for name, values in (("x", ["ab", "cd"]), ("y", [5, 6]))]
+    with pytest.raises(SparqlinkError, match=r"source \(x\) .* target \(y\)"):
+        learn(*sides)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"cardinality": "1:1"}, "one-to-one"), ({"seed": -1}, "seed"), ({"source_class": "foaf:Person"}, "its classes")],
+)
+def test_a_wrong_option_is_named(people, options, message):
+    with pytest.raises(SparqlinkError, match=message):
+        learn(*people[:2], **options)
+
+
+def test_persons_are_linked_and_not_their_addresses(shared, tmp_path):
+    folder = shared / "data" / "datasets" / "Persons1"
+    with warnings.catch_warnings(action="error", category=SparqlinkWarning):
+        learned = learn(folder / "person11.nt", folder / "person12.nt")
+        assert run(learned, folder / "dataset11_dataset12_goldstandard_person.xml", tmp_path).f1 > 0.98
