@@ -12,7 +12,7 @@ import numpy as np
 from sparqlink.indexes.arrays import Floats, Positions
 from sparqlink.jobs.cardinality import LIMITED_ENDS
 from sparqlink.learning import logistic
-from sparqlink.learning.calibration import against_decoys, by_halves, by_listing
+from sparqlink.learning.calibration import against_decoys, by_halves, by_listing, by_rejections
 from sparqlink.learning.candidates import Candidates, Labels
 from sparqlink.learning.rivals import others, ranks, score_at
 from sparqlink.measures.literals import Mask
@@ -21,6 +21,8 @@ FEW = 10
 """Listed links that are needed to learn from them alone."""
 _ROUNDS = 12
 _SURE = 0.6
+_REJECTION = 10
+"""Pairs that a rejected one weighs as much as: it stands for others like it that nobody has seen."""
 _SEVERAL = 0.1
 """The share of additional links from which an end is taken to have several partners."""
 
@@ -90,7 +92,7 @@ def _infer(candidates: Candidates, labels: Labels, cardinality: str) -> Beliefs:
     beliefs, weights = _first_beliefs(candidates, labels, cardinality), None
     for _ in range(_ROUNDS):
         sure = beliefs.chance * beliefs.sure
-        weights = logistic.fit(features, sure, beliefs.ruled_out, weights)
+        weights = logistic.fit(features, sure, beliefs.ruled_out + _REJECTION * labels.false, weights)
         previous, beliefs = beliefs, _revised(candidates, labels, cardinality, features @ weights, sure)
         if not beliefs.sure.any():
             return previous
@@ -100,10 +102,13 @@ def _infer(candidates: Candidates, labels: Labels, cardinality: str) -> Beliefs:
 
 
 def _revised(candidates: Candidates, labels: Labels, cardinality: str, scores: Floats, sure: Floats) -> Beliefs:
+    doubt = by_rejections(scores, labels, sure)
     if cardinality != "many-to-many":
         chance, chosen = against_decoys(candidates, labels, cardinality, scores, sure)
+        chance = labels.impose(chance * doubt)
         return Beliefs(cardinality, scores, chance, np.where(chosen, 0, 1 - chance))
-    chance = labels.impose(by_listing(scores, labels.true) if labels.true.sum() >= FEW else by_halves(scores, sure > 0))
+    chance = by_listing(scores, labels.true) if labels.true.sum() >= FEW else by_halves(scores, sure > 0)
+    chance = labels.impose(chance * doubt)
     return Beliefs(cardinality, scores, chance, (1 - chance) * (chance < 1 - _SURE))
 
 
@@ -120,5 +125,3 @@ def _first_beliefs(candidates: Candidates, labels: Labels, cardinality: str) -> 
     behind = scores < (score_at(candidates.left, scores, 0) + np.median(scores)) / 2
     taken = sum(others(end, chance) for end in ends) if ends else others(candidates.left, chance) * behind
     return Beliefs(cardinality, scores, chance, np.clip(taken + labels.false, 0, 1 - chance))
-
-

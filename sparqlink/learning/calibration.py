@@ -42,7 +42,7 @@ def against_decoys(
     curve = _excess(edges, np.bincount(bins[chosen], None, len(edges)).astype(float), decoys, most)
     even = edges[np.argmin(np.abs(curve - 0.5))]
     odds = labels.impose(np.exp(np.clip(scores - even + 3, -40, 30)), 1e15, 0)
-    return labels.impose(np.interp(scores, edges, curve) * _share_among_rivals(candidates, odds, limited)), chosen
+    return np.interp(scores, edges, curve) * _share_among_rivals(candidates, odds, limited), chosen
 
 
 def _excess(scores: Floats, chosen: Floats, decoys: Floats, most: float) -> Floats:
@@ -101,3 +101,18 @@ def by_halves(scores: Floats, sure: Mask) -> Floats:
     """With neither decoys nor a list, links begin halfway between the usual candidate and the usual link."""
     low, high = np.quantile(scores, 0.25), np.median(scores[sure])
     return logistic.sigmoid(20 * (scores - (low + high) / 2) / max(high - low, 1e-6))
+
+
+def by_rejections(scores: Floats, labels: Labels, sure: Floats) -> Floats:
+    """A factor for the chances that falls where people have rejected pairs, and is 1 for the best links.
+
+    Without accepted pairs, the sure links that score above every rejected one take their place.
+    """
+    if not labels.false.any():
+        return np.ones(len(scores))
+    true = labels.true if labels.true.any() else (sure > 0) & (scores > scores[labels.false].max())
+    if not true.any():
+        return np.ones(len(scores))
+    features = np.column_stack([scores, np.ones(len(scores))])
+    accepted = logistic.sigmoid(features @ logistic.fit(features, true.astype(float), labels.false.astype(float)))
+    return np.asarray(np.minimum(1, accepted / max(np.quantile(accepted[true], 0.75), 1e-9)))

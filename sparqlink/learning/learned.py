@@ -63,7 +63,9 @@ class Learned:
 
 def commented(rule: Rule, job: Job, heading: str = "") -> str:
     """The text of the rule's job file."""
-    query = "The score runs from 0 to 1. Raise the threshold in FILTER for fewer false links, lower it for fewer missed."
+    query = (
+        "The score runs from 0 to 1. Raise the threshold in FILTER for fewer false links, lower it for fewer missed."
+    )
     if "COALESCE" in job.query:
         query += "\nCOALESCE says what a comparison counts when a value is missing."
     query += "".join(f"\n{_REPLACES[name]}" for name in _REPLACES if name in {c.cleaner for c in rule.comparisons})

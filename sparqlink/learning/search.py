@@ -110,7 +110,7 @@ class _Search:
             np.bincount(steps, counts, len(thresholds))[::-1].cumsum()[::-1]
             for counts in (None, self.beliefs.chance[kept])
         )
-        return 2 * right / (linked + self.beliefs.links + 1e-9)
+        return np.asarray(2 * right / (linked + self.beliefs.links + 1e-9))
 
     def _by_chance(self, scores: Floats) -> float:
         """A score that few random pairs exceed. Below it, the candidates no longer stand for what the job finds."""

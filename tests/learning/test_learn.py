@@ -90,7 +90,8 @@ def test_the_commands_write_the_same_short_job_each_time_and_it_runs(people, tmp
     assert "overwrite" in cli("learn", "a.csv", "b.csv", "-o", "b.csv", ok=False).stderr
 
 
-def test_rejections_teach_what_nothing_else_could():
+@pytest.mark.parametrize("step", [1, 2], ids=["with acceptances", "alone"])
+def test_rejections_teach_what_nothing_else_could(step):
     """Each product has one namesake. For half of them it has the same size; people reject the others."""
     rng = random.Random(0)
     names = ["".join(rng.choices("abcdefghijklmnop", k=12)) for _ in range(80)]
@@ -100,11 +101,11 @@ def test_rejections_teach_what_nothing_else_could():
     for graph, column in (("urn:a", sizes), ("urn:b", others)):
         store.load(pd.DataFrame({"id": range(80), "name": names, "size": column}), graph)
     assert store.materialize(store.learn("urn:a", "urn:b", graph="urn:links").job).links == 80
-    for at in range(24):
+    for at in range(0, 24, step):
         store.decide("urn:links", f"urn:a/{at}", f"urn:b/{at}", "accept" if at % 2 else "reject")
     learned = store.learn("urn:a", "urn:b", graph="urn:links")
     store.materialize(learned.job, force=True)
-    assert "12 listed links and 12 rejected pairs" in str(learned)
+    assert "12 rejected pairs" in str(learned)
     assert store.evaluate("urn:links", [(at, at) for at in range(1, 80, 2)]).f1 == 1
 
 
