@@ -1,0 +1,64 @@
+"""Scores with a threshold that some pair reaches exactly, where a bound that is a hair too tight would lose it."""
+
+import warnings
+
+import pyoxigraph as ox
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sparqlink import PREFIXES, LinkStore
+from tests.sparql.generator import FUNCTIONS, rows
+
+NAMES = '"abc" "abcd" "abd" "ab cd" "cd ab" "ab cd ef" "bcd" "abcdefg"'
+PAIRS = f"VALUES ?a {{ {NAMES} }} VALUES ?b {{ {NAMES} }}"
+MEASURES = ["trigram", "jaro", "jaccard", "dice", "levenshteinSimilarity", "levenshtein"]
+WEIGHTS = st.sampled_from(["0.1", "0.3", "0.5", "0.7", "2", "-0.2", "1e-1", "(1/3)"])
+ATOMS = st.sampled_from([*(f"link:{name}(?a, ?b)" for name in MEASURES), "link:similarity(link:levenshtein(?a, ?b))"])
+SCORES = st.recursive(
+    ATOMS,
+    lambda score: st.one_of(
+        st.builds("({} * {} + {} * {})".format, WEIGHTS, score, WEIGHTS, score),
+        st.builds("(({} + {} + {}) / 3)".format, score, score, score),
+        st.builds("link:{}({}, {})".format, st.sampled_from(["min", "max"]), score, score),
+        st.builds("({} * {})".format, score, score),
+        st.builds("(1 - {} / 10)".format, score),
+    ),
+    max_leaves=4,
+)
+
+
+def plain(query):
+    return ox.Store().query(query, prefixes=PREFIXES, custom_functions=FUNCTIONS)
+
+
+def assert_same(query):
+    with warnings.catch_warnings(action="ignore"):
+        assert rows(LinkStore().query(query)) == rows(plain(query))
+
+
+@settings(max_examples=200)
+@given(SCORES, st.integers(0, 63), st.sampled_from([">=", ">=", ">", "=", "<="]))
+def test_a_pair_on_the_threshold_of_a_score_is_judged_as_oxigraph_judges_it(score, pair, operator):
+    reached = list(plain(f"SELECT ({score} AS ?score) {{ {PAIRS} }} ORDER BY ?a ?b"))[pair][0]
+    assert_same(f"SELECT ?a ?b ?score {{ {PAIRS} BIND({score} AS ?score) FILTER(?score {operator} {reached}) }}")
+
+
+def test_decimal_arithmetic_is_not_done_in_doubles():
+    assert_same(f"SELECT ?a ?b {{ {PAIRS} FILTER(0.1 * link:levenshtein(?a, ?b) <= 0.3) }}")
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        '1 1.0 1e0 "1"^^xsd:float 0.1 "0.1"^^xsd:float 1e-1 "1" 9007199254740993 9007199254740992e0',
+        '"NaN"^^xsd:double 0 -0e0 "x"^^<urn:type> "y"^^<urn:type> "x" "x"@en true UNDEF',
+        '"2020-01-02T00:00:00Z"^^xsd:dateTime "2020-01-02T01:00:00+01:00"^^xsd:dateTime "2020-01-02"^^xsd:date',
+        '"P1D"^^xsd:duration "PT24H"^^xsd:dayTimeDuration <<( <urn:s> <urn:p> 1 )>> <<( <urn:s> <urn:p> 1.0 )>>',
+    ],
+    ids=["numbers", "oddities", "times", "durations and triples"],
+)
+@pytest.mark.parametrize("key", ["?m = ?n", "?m != ?n", "sameTerm(?m, ?n)"])
+def test_keys_are_equal_when_sparql_says_so(values, key):
+    sides = f"VALUES ?m {{ {values} }} VALUES ?n {{ {values} }}"
+    assert_same(f"SELECT * {{ {sides} FILTER(link:levenshteinJoin(STR(?m), STR(?n), 99) && {key}) }}")
