@@ -32,7 +32,7 @@ def test_a_shape_has_the_rows_of_plain_oxigraph(query, _):
 @pytest.mark.parametrize(("query", "expected"), SHAPES)
 def test_a_shape_is_indexed_or_says_why_not(query, expected):
     store = LinkStore(data(1))
-    if expected.startswith(("scan", "hash")):
+    if expected.startswith(("scan", "hash", "none")):
         plan = store.explain(query, "scan", run=True)
         assert " | ".join(join.index for join in plan.joins) == expected
         assert not [note for note in plan.notes if "not indexed" in note]
