@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from itertools import groupby
@@ -21,6 +21,8 @@ from sparqlink.jobs.records import checked_iri, term
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.truth import Link, read_truth, resolve
 from sparqlink.measures.cleaners import local_name
+
+Scored = dict[Link, float | None]
 
 _SYMMETRIC = {term(name).value for name in ("owl:sameAs", "skos:exactMatch", "skos:closeMatch")}
 _SHOWN_VALUES = 8
@@ -118,9 +120,6 @@ def evaluate(engine: Engine, graph: str, truth: Any, *, partial: bool = False, w
     )
 
 
-Scored = dict[Link, float | None]
-
-
 def _read(engine: Engine, store: ox.Store, graph: str) -> tuple[Scored, Scored, bool]:
     """The links, the pairs in review, and whether direction is of no account."""
     linkset = Linkset.read(store, graph)
@@ -149,10 +148,10 @@ def _is_described(store: ox.Store, iri: str, graph: str) -> bool:
     return any(quad.graph_name not in own for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None))
 
 
-def _warn_of_strays(true: list[Link], found: Scored, exists: Any) -> None:
+def _warn_of_strays(true: list[Link], found: Scored, exists: Callable[[str], bool]) -> None:
     """Unless the store holds only links, and so knows no resource."""
     strays = [link for link in true if link not in found and not all(map(exists, link))]
-    if strays and (len(strays) == len(true) or any(exists(link[0]) for link in found)) and found:
+    if found and strays and (len(strays) == len(true) or any(exists(link[0]) for link in found)):
         example = strays[0][bool(exists(strays[0][0]))]
         message = f"the truth has {counted(len(strays), 'link')} of resources that the store lacks, such as <{example}>"
         warnings.warn(f"{message}; they count as missed", SparqlinkWarning, stacklevel=4)

@@ -23,7 +23,7 @@ class Expectation(Quality):
 
     def explanation(self) -> str:
         if not self.held_out:
-            return "That is the learner's own estimate. No labels checked it, and it can be far off on hard data."
+            return "That is the learner's own unchecked estimate. It assumes that there are links, and can be far off."
         low, high = _wilson(self.found, self.held_out)
         return (
             f"Rules learned from half of the listed links found {self.found:,} of the {self.held_out:,} in the other "
@@ -32,11 +32,15 @@ class Expectation(Quality):
         )
 
 
-def expect(candidates: Candidates, labels: Labels, beliefs: Beliefs, choice: Choice, halves: Mask) -> Expectation:
+def expect(
+    candidates: Candidates, labels: Labels, beliefs: Beliefs, choice: Choice, random: np.random.Generator
+) -> Expectation:
     links = links_of(choice, candidates, beliefs.cardinality)
     own = Quality.of(beliefs.chance[links].sum(), links.sum() + 1, beliefs.links + 1)  # never quite certain
     if labels.true.sum() < FEW:
         return Expectation(own.precision, own.recall)
+    sums = candidates.left + candidates.right  # a pair and its mirror image must fall into the same half
+    halves = (random.random(sums.max() + 1) < 0.5)[sums]
     found, false = np.sum([_hold_out(candidates, labels, beliefs.cardinality, half) for half in (halves, ~halves)], 0)
     checked = Quality.of(found, found + false, labels.true.sum())
     precision, recall = min(own.precision, checked.precision), min(own.recall, checked.recall)

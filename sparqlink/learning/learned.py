@@ -1,5 +1,6 @@
 """What the learner hands back, and the job file that says it."""
 
+import math
 import os
 import textwrap
 from dataclasses import dataclass, replace
@@ -57,7 +58,8 @@ class Learned:
 
     def _summary(self) -> str:
         expected = self.expected
-        figures = f"precision {expected.precision:.2f}, recall {expected.recall:.2f}, F1 {expected.f1:.2f}"
+        shares = {"precision": expected.precision, "recall": expected.recall, "F1": expected.f1}
+        figures = ", ".join(f"{name} {math.floor(100 * share) / 100:.2f}" for name, share in shares.items())
         return "\n".join([f"Learned {self.basis}.", f"Expected: {figures}.", _wrapped(expected.explanation())])
 
 

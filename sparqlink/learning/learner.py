@@ -1,8 +1,6 @@
 """Learn a job from two data sets: match their properties, find candidates, judge them, and search for a short rule."""
 
 import os
-import warnings
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,25 +9,22 @@ from urllib.parse import quote
 import numpy as np
 
 from sparqlink.engine import Engine
-from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.errors import SparqlinkError
 from sparqlink.formats import load
 from sparqlink.formats.containers import plain_name
 from sparqlink.formats.options import counted
-from sparqlink.jobs import Input, decisions, owned_graphs
+from sparqlink.jobs import Input
 from sparqlink.jobs.records import checked_iri
 from sparqlink.learning.beliefs import believe
 from sparqlink.learning.candidates import Labels, find_candidates
 from sparqlink.learning.expectation import expect
+from sparqlink.learning.labelling import pair_up, verdicts_on
 from sparqlink.learning.learned import Learned
-from sparqlink.learning.matching import ClassPair, Pair, match_classes, match_properties
-from sparqlink.learning.profiles import Contents, Profile
+from sparqlink.learning.profiles import Contents
 from sparqlink.learning.rule import Rule, check_cardinality
 from sparqlink.learning.search import best_rule
-from sparqlink.learning.truth import Link, read_truth, resolve
+from sparqlink.learning.truth import read_truth
 from sparqlink.measures.cleaners import local_name
-
-_ENOUGH = 20
-"""Listed links that can take the anchors' place."""
 
 
 def learn(
@@ -49,13 +44,13 @@ def learn(
     `truth` lists some true links. `graph` names the job's link graph. The rest is found from the data unless given.
     """
     engine = Engine()
-    names, inputs = load_sides(engine, source, target, read_options)
+    names, inputs = _load_sides(engine, source, target, read_options)
     classes: dict[str, Any] = {"source_class": source_class, "target_class": target_class}
     learned = learn_from_store(engine, *names, truth, graph=graph, cardinality=cardinality, seed=seed, **classes)
     return replace(learned, inputs=inputs)
 
 
-def load_sides(
+def _load_sides(
     engine: Engine, source: Any, target: Any, options: dict[str, Any]
 ) -> tuple[tuple[str, str], tuple[Input, ...]]:
     """Load each side into a graph named after its file. Returns the graphs, and the inputs that would fill them."""
@@ -98,8 +93,8 @@ def learn_from_store(
     with engine.reading() as store:
         first = Contents(store, source)
         contents = first, first if source == target else Contents(store, target)
-    verdicts = _verdicts(engine, graph)
-    classes, true, false = _pair_up(contents, (source_class, target_class), listed, verdicts)
+    verdicts = verdicts_on(engine, graph)
+    classes, true, false = pair_up(contents, (source_class, target_class), listed, verdicts)
     same = classes.source is classes.target
     random = np.random.default_rng(seed)
     if same:
@@ -114,67 +109,8 @@ def learn_from_store(
     comparisons = tuple(replace(candidates.comparisons[column], weight=weight) for column, weight in terms)
     types = classes.source.type, classes.target.type
     rule = Rule(source, target, comparisons, choice.threshold, beliefs.cardinality, types[0], types[1], choice.missing)
-    # A pair and its mirror image must fall into the same half.
-    halves = (random.random(len(classes.source.resources) + len(classes.target.resources)) < 0.5)[
-        candidates.left + candidates.right
-    ]
-    expected = expect(candidates, labels, beliefs, choice, halves)
+    expected = expect(candidates, labels, beliefs, choice, random)
     return Learned(rule, graph, expected, classes, _basis(len(true) // (1 + same), len(false) // (1 + same), seed))
-
-
-def _verdicts(engine: Engine, graph: str) -> dict[Link, bool]:
-    made = decisions(engine, graph) if graph in owned_graphs(engine) else []
-    return {(each.source, each.target): each.decision == "accept" for each in reversed(made)}
-
-
-def _pair_up(
-    contents: tuple[Contents, Contents],
-    types: tuple[str | None, str | None],
-    listed: list[Link],
-    verdicts: dict[Link, bool],
-) -> tuple[ClassPair, list[Pair], list[Pair]]:
-    """The classes to link with their matching properties, and the true and the false pairs among their resources."""
-    known = contents[0].resources, contents[1].resources
-    exists = known[0].__contains__, known[1].__contains__
-    turned = {(a, b) if exists[0](a) and exists[1](b) else (b, a): verdict for (a, b), verdict in verdicts.items()}
-    iris = sorted(known[0]), sorted(known[1])
-    links = resolve(listed, iris, exists, ()) + [link for link, accepted in turned.items() if accepted]
-    sides = [
-        side.profiles_for(type, [link[end] for link in links if exists[end](link[end])])
-        for end, (side, type) in enumerate(zip(contents, types, strict=True))
-    ]
-    classes = next(iter(match_classes(*sides)), None) or ClassPair(sides[0][0], sides[1][0], [], [])
-    source, target = classes.source, classes.target
-    likely = {(source.resources[a], target.resources[b]) for a, b in classes.anchors}
-    links = resolve(listed, iris, exists, likely)
-    _check_listed(links, source, target)
-    labels = dict.fromkeys(links, True) | turned
-    true, false = (_numbered((k for k, v in labels.items() if v == verdict), source, target) for verdict in (1, 0))
-    if true:
-        classes = match_properties(source, target, true if len(true) >= _ENOUGH else true + classes.anchors)
-    if not classes.properties:
-        names = ("; ".join(each.name for each in side.properties) or "none" for side in (source, target))
-        raise SparqlinkError("no property of the source ({}) has values like one of the target ({})".format(*names))
-    return classes, true, false
-
-
-def _numbered(links: Iterable[Link], source: Profile, target: Profile) -> list[Pair]:
-    known = (link for link in links if link[0] in source.numbers and link[1] in target.numbers and link[0] != link[1])
-    return sorted((source.numbers[a], target.numbers[b]) for a, b in known)
-
-
-def _check_listed(links: list[Link], source: Profile, target: Profile) -> None:
-    strays = [(a, b) for a, b in links if a not in source.numbers or b not in target.numbers]
-    if not strays:
-        return
-    example = strays[0][strays[0][0] in source.numbers]
-    if len(strays) == len(links):
-        raise SparqlinkError(
-            f"no link of the truth joins a source and a target: there is no <{example}>. The resources look like "
-            f"<{source.resources[0]}> and <{target.resources[0]}>; for a table, check which column is its id"
-        )
-    message = f"left out {counted(len(strays), 'link')} of the truth whose resources are not there, such as <{example}>"
-    warnings.warn(message, SparqlinkWarning, stacklevel=2)
 
 
 def _basis(true: int, false: int, seed: int) -> str:

@@ -7,7 +7,7 @@ A stable matching then pairs them off, as in COLANUT.
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -21,12 +21,13 @@ from sparqlink.learning.profiles import Contents, Profile, Property
 from sparqlink.learning.rule import Comparison
 from sparqlink.measures import MEASURES, number
 from sparqlink.measures.cleaners import fold
-from sparqlink.measures.tokens import words
+from sparqlink.measures.tokens import tokens, words
 
 Pair = tuple[int, int]
 _RARE = 10
 """Resources of one side that may have a word, for it to count as rare."""
 _ANCHORS = 200
+_FEW_ANCHORS = 10
 _MIN_STRENGTH = 0.12
 _MAX_PAIRS = 12
 _CLASS_PAIRS = 6
@@ -62,9 +63,12 @@ def suggest(engine: Engine, source: str, target: str) -> list[ClassPair]:
 
 
 def match_classes(sources: list[Profile], targets: list[Profile]) -> list[ClassPair]:
-    vocabularies = {profile: _rare_words(profile) for profile in {*sources, *targets}}
     pairs = list(product(sources, targets))
-    anchors = [_anchors(vocabularies[a], vocabularies[b], a is b) for a, b in pairs]
+    for cut in (words, _trigrams):  # pieces serve where words do not: names of one word, or scripts without spaces
+        vocabularies = {profile: _rare_words(profile, cut) for profile in {*sources, *targets}}
+        anchors = [_anchors(vocabularies[a], vocabularies[b], a is b) for a, b in pairs]
+        if max(map(len, anchors)) >= _FEW_ANCHORS:
+            break
     evidence = np.array([sum(found.values()) for found in anchors])
     left, right = np.divmod(np.arange(len(pairs)), len(targets))
     stable = np.flatnonzero(apply_cardinality(left, right, evidence, "one-to-one"))
@@ -88,13 +92,17 @@ def match_properties(source: Profile, target: Profile, anchors: Collection[Pair]
     return ClassPair(source, target, [PropertyPair(*pairs[at], float(strength[at])) for at in best], list(anchors))
 
 
-def _rare_words(profile: Profile) -> dict[str, list[int]]:
+def _trigrams(text: str) -> list[str]:
+    return [*tokens(text, "3grams"), *words(text)]
+
+
+def _rare_words(profile: Profile, cut: Callable[[str], list[str]]) -> dict[str, list[int]]:
     """The resources that have each rare word. A number or a date is one word."""
     holders: dict[str, set[int]] = defaultdict(set)
     for each in profile.properties:
         for row, cell in enumerate(each.cells):
             for value in cell:
-                for word in words(fold(value)) if each.kind == "text" else (value,):
+                for word in cut(fold(value)) if each.kind == "text" else (value,):
                     holders[word].add(row)
     return {word: sorted(rows) for word, rows in holders.items() if len(rows) <= _RARE}
 

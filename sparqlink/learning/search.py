@@ -23,6 +23,8 @@ _PAIRS_A_GAIN = 5_000_000
 """Pairs that the job may check to gain as much."""
 _ROWS_A_SOURCE = 20
 """Pairs that may reach the threshold by chance."""
+_FEW_LINKS = 50
+"""Below this, one property may tell the resources apart by luck, so a second is added if it does no harm."""
 _TRIED = 5
 _THRESHOLDS = np.arange(1, 100) / 100
 _MISSING = (0.0, 0.15, 0.3, 0.45)
@@ -62,6 +64,13 @@ def best_rule(candidates: Candidates, beliefs: Beliefs) -> Choice:
         draft = grown
         if search.merit(grown) >= search.merit(best) + _GAIN:
             best = grown
+    used = {candidates.groups[column] for column, _ in best.parts}
+    if beliefs.links < _FEW_LINKS and len(used) == 1:
+        wider = [
+            each for each in search.extensions(best) if any(candidates.groups[c] not in used for c, _ in each.parts)
+        ]
+        as_good = [each for each in wider if search.merit(each) >= search.merit(best) - 10 * _GAIN]
+        best = max(as_good, key=lambda each: min(parts for _, parts in each.parts), default=best)
     return search.choice(best)
 
 

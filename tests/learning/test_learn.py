@@ -1,5 +1,6 @@
 import random
 import warnings
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -131,6 +132,22 @@ def test_tiny_frames_are_linked(rows):
     store.load(sides[1], learned.rule.target_graph)
     store.materialize(learned.job)
     assert store.evaluate(learned.graph, [(at, at) for at in range(rows)]).f1 == 1
+
+
+def test_names_that_share_no_whole_word_are_linked():
+    rng = random.Random(0)
+    names = ["".join(rng.choices("北京上海天津重庆河山西辽宁吉林黑龙江苏浙安徽福建", k=6)) for _ in range(60)]
+    source = pd.DataFrame({"id": range(60), "名": names})
+    learned = learn(source, pd.DataFrame({"id": range(60), "地方": [f"{name[1:]}市" for name in names]}))
+    assert learned.classes.anchors[0][0] == learned.classes.anchors[0][1]
+    assert learned.expected.f1 > 0.9
+
+
+def test_a_small_table_is_not_linked_by_one_lucky_column():
+    folder = Path(__file__).parents[2] / "examples" / "museums"
+    query = learn(folder / "guide.csv", folder / "ratings.csv").job.query
+    assert "col:name" in query
+    assert "col:city" in query
 
 
 def test_data_with_nothing_in_common_is_refused_with_its_properties():
