@@ -18,7 +18,7 @@ from sparqlink.progress import terminal_progress
 from sparqlink.sparql.cache import CACHE_BYTES, SideCache
 from sparqlink.sparql.outline import graphs_read, graphs_written, is_update
 from sparqlink.sparql.report import Plan
-from sparqlink.sparql.request import Request, has_links, read_request, syntax_errors
+from sparqlink.sparql.request import Request, empty_store, has_links, read_request, syntax_errors
 from sparqlink.sparql.using import with_using
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
@@ -186,6 +186,8 @@ def _start(store: ox.Store, text: str, options: dict[str, Any]) -> Results:
 
 def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, dict[str, Any]]:
     """The request, and pyoxigraph's options with our prefixes and functions added."""
+    if options:
+        _check_options(update, options)
     request = read_request(text, update=update, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"))
     options = {**options, "prefixes": request.prefixes}
     if has_links(request.tree):
@@ -193,6 +195,14 @@ def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, di
 
         options = with_functions(options)
     return request, options
+
+
+def _check_options(update: bool, options: dict[str, Any]) -> None:
+    try:
+        with suppress(RuntimeError):  # a substitution's variable is not in this trial
+            empty_store().update("", **options) if update else empty_store().query("ASK {}", **options)
+    except (TypeError, ValueError) as error:
+        raise QueryError(f"the options ({', '.join(options)}) are not as pyoxigraph takes them: {error}") from None
 
 
 @contextmanager
@@ -204,3 +214,5 @@ def _oxigraph_errors() -> Iterator[None]:
         raise LimitError("the query is nested too deeply to plan: flatten it") from None
     except RuntimeError as error:
         raise QueryError(str(error)) from None
+    except OSError as error:
+        raise SparqlinkError(f"the store, a SERVICE or a LOAD failed: {error}") from None

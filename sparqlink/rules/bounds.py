@@ -76,7 +76,20 @@ class _Bounds:
         return self._reach(Operation("-", (large, small)), 1, 0.0)
 
     def _range(self, number: Number) -> Interval:
-        return Interval(*map(float, interval(number, self._leaf_range)))
+        low, high = map(float, interval(number, self._leaf_range))
+        return Interval(max(low, -ABSOLUTE) if self._never_negative(number) else low, high)
+
+    def _never_negative(self, number: Number) -> bool:
+        """Intervals are too wide to tell, and it matters: a quotient by what may be just below zero has no bound."""
+        match number:
+            case Constant(value):
+                return math.copysign(1, value) > 0
+            case Value(side) if self._sides:
+                values = self._sides[side].arrays[number]
+                return not (np.signbit(values) & ~np.isnan(values) | np.isinf(values)).any()
+            case Operation(operator, operands):
+                return operator != "-" and all(map(self._never_negative, operands))
+        return True
 
     def _leaf_range(self, number: Number) -> Interval | None:
         if isinstance(number, Atom):
@@ -107,9 +120,12 @@ class _Bounds:
         operands = number.operands
         if number.operator in ("min", "max", "coalesce"):
             every = number.operator == ("min" if sign > 0 else "max")
-            return (all_of if every else any_of)(*(self._reach(operand, sign, bound) for operand in operands))
+            needs = [self._reach(operand, sign, bound) for operand in operands]
+            return all_of(*needs) if every else any_of(*_widest(needs))
         if (terms := _terms(sign, number)) != [(sign, number)]:
             return self._sum(terms, bound)
+        if number.operator == "/" and sign < 0 and bound < 0 and self._never_negative(operands[1]):
+            return self._reach(operands[0], -1, bound * self._range(operands[1]).high)  # as edits over a length
         return self._ratio(number, bound) if sign > 0 and bound > 0 else ALWAYS
 
     def _ratio(self, number: Operation, bound: float) -> Condition:
@@ -150,6 +166,21 @@ class _Bounds:
         shares = [within(place, spare * room / sum(leeways.values())) for place, room in leeways.items()]
         alone = [within(place, spare) for place in range(len(terms))]
         return all_of(*alone, any_of(*shares) if len(shares) > 1 else ALWAYS)
+
+
+def _widest(options: list[Condition]) -> list[Condition]:
+    """Of several probes of one atom, only the one that finds all that the others do."""
+    probes = [option for option in options if isinstance(option, Probe)]
+    return [
+        option
+        for option in options
+        if not isinstance(option, Probe)
+        or all(
+            option.atom.measure.meets(other.threshold, option.threshold)
+            for other in probes
+            if other.atom == option.atom
+        )
+    ]
 
 
 def _terms(weight: float, number: Number) -> list[Term]:

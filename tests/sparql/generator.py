@@ -1,6 +1,6 @@
 """Seeded random data and queries, and the comparison of the planner with plain Oxigraph on them.
 
-    python -m tests.sparql.generator 20000 [FIRST_SEED]
+python -m tests.sparql.generator 20000 [FIRST_SEED]
 """
 
 import random
@@ -16,7 +16,21 @@ HEAD = "PREFIX : <urn:x:> "
 FUNCTIONS = custom_functions()
 NAMES = ["ab", "abc", "abd", "ab cd", "cd ab", "Ab", "bcd", "abcde", "axcde", "", "é", "e\u0301", 'q"\\\t\n} #']
 ODD = [":thing", "_:odd", "12", "true", '"x"^^:type', "<<( :a0 :p _:odd )>>"]
-NUMBERS = ["0", "1", "2", "1.0", "1.5", "1e0", "0.1", '"2"', '"1.5"^^xsd:float', "-1", '"n/a"', '"NaN"^^xsd:double', "3"]
+NUMBERS = [
+    "0",
+    "1",
+    "2",
+    "1.0",
+    "1.5",
+    "1e0",
+    "0.1",
+    '"2"',
+    '"1.5"^^xsd:float',
+    "-1",
+    '"n/a"',
+    '"NaN"^^xsd:double',
+    "3",
+]
 KEYS = [":k0", ":k1", "_:k", '"k"', '"k"@en']
 DATES = ['"2020-01-01"^^xsd:date', '"2020-01-02Z"^^xsd:date', '"2020-01-02T00:00:00Z"^^xsd:dateTime']
 DATES += ['"2020-01-02T01:00:00+01:00"^^xsd:dateTime']
@@ -28,7 +42,9 @@ def data(seed):
     rng = random.Random(seed)
 
     def name():
-        return rng.choice(ODD) if rng.random() < 0.08 else ox.Literal(rng.choice(NAMES), language=rng.choice([None, "en"]))
+        return (
+            rng.choice(ODD) if rng.random() < 0.08 else ox.Literal(rng.choice(NAMES), language=rng.choice([None, "en"]))
+        )
 
     def resources(graph):
         for i in range(4):
@@ -40,7 +56,9 @@ def data(seed):
 
     a, b, c = ("".join(resources(graph)) for graph in "abc")
     store = ox.Store()
-    store.load(f"{HEAD} PREFIX xsd: <{PREFIXES['xsd']}> :a {{ {a} }} :b {{ {b} }} :c {{ {c} }} {a} {b}", ox.RdfFormat.TRIG)
+    store.load(
+        f"{HEAD} PREFIX xsd: <{PREFIXES['xsd']}> :a {{ {a} }} :b {{ {b} }} :c {{ {c} }} {a} {b}", ox.RdfFormat.TRIG
+    )
     return store
 
 
@@ -81,14 +99,18 @@ class Queries:
         )
         more = [
             self.maybe(0.7, lambda: self.pick(f"{s} :n {n} .", f"OPTIONAL {{ {s} :n {n} }}")),
-            self.maybe(0.5, lambda: self.pick(f"{s} :key {k} .", f"{s} :key {k} .", f"OPTIONAL {{ {s} :knows/:key {k} }}")),
+            self.maybe(
+                0.5, lambda: self.pick(f"{s} :key {k} .", f"{s} :key {k} .", f"OPTIONAL {{ {s} :knows/:key {k} }}")
+            ),
             self.maybe(0.2, f"OPTIONAL {{ {s} :date ?d{i} }}"),
             self.maybe(0.1, f"MINUS {{ {s} :key :k0 }}"),
             self.maybe(0.1, lambda: f"FILTER({self.test(i)})"),
         ]
         self.rng.shuffle(more)
         body = f"{core} {' '.join(more)}"
-        return self.pick(body, body, f"{{ {body} }}", *[f"GRAPH :{'abc'[i]} {{ {body} }}"] * 2, f"GRAPH ?g {{ {body} }}")
+        return self.pick(
+            body, body, f"{{ {body} }}", *[f"GRAPH :{'abc'[i]} {{ {body} }}"] * 2, f"GRAPH ?g {{ {body} }}"
+        )
 
     def text(self, i):
         a = f"?a{i}"
@@ -131,6 +153,9 @@ class Queries:
             f"0.6 * ({x}) + 0.4 * COALESCE({y}, {self.pick('0', '0', '0.5', '0e0')})",
             f"IF({self.test(i)}, {x}, 0)",
             f"ABS({x} - ?n{i})",
+            f"IF({self.plain(i, j)}, 1, {x})",
+            f"{self.pick('ROUND', 'FLOOR', 'xsd:integer', 'xsd:float')}(4 * ({x})) / 4",
+            f"1 - link:levenshtein(?a{i}, ?a{j}) / {self.pick(f'STRLEN(?a{i})', f'?n{j}')}",
         )
 
     def rule(self, i, j, depth=2):
@@ -159,7 +184,12 @@ class Queries:
             f"link:{name}Join({arguments}, ?n{i})",
             f"link:levenshtein(?a{i}, ?a{j}) <= STRLEN(?a{j}) / 3",
             f"link:soundex(?a{i}) = link:soundex(?a{j})",
-            *[lambda: f"{self.score(i, j)} {self.pick('>=', '>=', '>', operator)} {self.pick('0.5', '0.6', '0.75', '1')}"] * 4,
+            *[
+                lambda: (
+                    f"{self.score(i, j)} {self.pick('>=', '>=', '>', operator)} {self.pick('0.5', '0.6', '0.75', '1')}"
+                )
+            ]
+            * 4,
         )
 
     def plain(self, i, j):
@@ -180,7 +210,9 @@ class Queries:
             *[lambda: f"FILTER({self.rule(i, j)})"] * 5,
             lambda: f"BIND({self.score(i, j)} AS {score}) FILTER({score} >= 0.6)",
             lambda: f"BIND({self.rule(i, j)} AS {score}) FILTER({score})",
-            lambda: f"BIND({self.score(i, j, 0)} AS {score}) BIND(2 * {score} AS {limit}) FILTER({limit} > 1 && BOUND({score}))",
+            lambda: (
+                f"BIND({self.score(i, j, 0)} AS {score}) BIND(2 * {score} AS {limit}) FILTER({limit} > 1 && BOUND({score}))"
+            ),
             f"BIND(1 AS {limit}) FILTER link:levenshteinJoin(?a{i}, ?a{j}, {limit})",
             f"VALUES {limit} {{ 0 2 }} FILTER link:levenshteinJoin(?a{i}, ?a{j}, {limit})",
         )
@@ -190,6 +222,10 @@ class Queries:
             "OPTIONAL { ?s0 :knows ?s1 }",
             "OPTIONAL { ?s0 :key ?both . ?s1 :key ?both }",
             "MINUS { ?s0 :knows ?s1 }",
+            "OPTIONAL { ?s0 :n ?m0 . ?s1 :n ?m1 FILTER(link:euclidean(?m0, ?m1) < 1) }",
+            "MINUS { ?s0 :key ?j0 . ?s1 :key ?j1 FILTER(?j0 != ?j1) }",
+            "{ ?s0 :key/^:key ?s1 } UNION { ?s0 :n ?m0 . ?s1 :alt ?m1 }",
+            "BIND(?a0 = ?a1 AS ?same) FILTER(?same || link:jaroJoin(?a0, ?a1, 0.8))",
             "MINUS { ?s1 :alt ?a0 }",
             "?s0 :key ?k . ?s1 :key ?k .",
             "?s1 ?p ?k1 .",
@@ -230,9 +266,13 @@ class Queries:
         """A text, whether it is an update, and pyoxigraph's options for it."""
         where = self.where()
         if self.rng.random() < 0.1:
-            first = self.maybe(0.4, lambda: self.pick('INSERT DATA { :z :name "abc" } ;', "INSERT DATA { GRAPH :z { :z :z 1 } } ;"))
+            first = self.maybe(
+                0.4, lambda: self.pick('INSERT DATA { :z :name "abc" } ;', "INSERT DATA { GRAPH :z { :z :z 1 } } ;")
+            )
             using = self.maybe(0.3, "USING :a USING :b USING NAMED :a USING NAMED :b")
-            change = f"{self.maybe(0.2, 'WITH :a')} DELETE {{ ?s0 :key ?k0 }} INSERT {{ GRAPH :out {{ ?s0 :to ?s1, ?a1 }} }}"
+            change = (
+                f"{self.maybe(0.2, 'WITH :a')} DELETE {{ ?s0 :key ?k0 }} INSERT {{ GRAPH :out {{ ?s0 :to ?s1, ?a1 }} }}"
+            )
             return f"{HEAD}{first} {change} {using} WHERE {{ {where} }}", True, {}
         head, tail = self.pick(
             *[("SELECT *", "")] * 3,
@@ -240,6 +280,10 @@ class Queries:
             ("SELECT DISTINCT ?s0 ?a1", ""),
             lambda: (f"SELECT ?s0 ({self.score(0, 1, 1)} AS ?result)", ""),
             lambda: (f"SELECT ?s1 ({self.rule(0, 1, 0)} AS ?result) (!?result AS ?again)", ""),
+            lambda: (
+                f"SELECT ({self.score(0, 1, 0)} AS ?x) (?s0 AS ?y) (?x * 2 AS ?z) (BOUND(?x) AS ?w)",
+                "ORDER BY ?z",
+            ),
             ("SELECT ?s0 (MIN(link:levenshtein(?a0, ?a1)) AS ?best) (COUNT(*) AS ?all)", "GROUP BY ?s0"),
             ("SELECT (link:levenshtein(?a0, ?a1) AS ?edits)", "ORDER BY DESC(link:levenshtein(?a0, ?a1)) LIMIT 3"),
             ("SELECT *", "VALUES ?s0 { :a0 :a1 }"),
@@ -250,7 +294,10 @@ class Queries:
         options = self.pick(
             *[{}] * 20,
             {"use_default_graph_as_union": True},
-            {"default_graph": ox.NamedNode("urn:x:c"), "named_graphs": [ox.NamedNode("urn:x:a"), ox.NamedNode("urn:x:b")]},
+            {
+                "default_graph": ox.NamedNode("urn:x:c"),
+                "named_graphs": [ox.NamedNode("urn:x:a"), ox.NamedNode("urn:x:b")],
+            },
             {"substitutions": {ox.Variable("s0"): ox.NamedNode("urn:x:a0")}},
         )
         return f"{HEAD}{head} {dataset} WHERE {{ {where} }} {tail}", False, options

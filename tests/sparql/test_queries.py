@@ -110,11 +110,42 @@ def test_large_partitions_get_an_index_each():
 )
 def test_too_many_unindexed_pairs_are_refused_until_the_limit_is_raised(body):
     store, query = labelled(list("abcdefghij"), list("abcdefghij")), f"SELECT * {{ {body} }}"
-    with pytest.raises(SparqlinkError, match=r"would compare 100 pairs, more than the limit of 99.*max_pairs"):
+    with pytest.raises(SparqlinkError, match=r"would compare at least 100 pairs, more than the limit of 99.*max_pairs"):
         LinkStore(store, max_pairs=99).query(query)
     assert "would be refused" in str(LinkStore(store, max_pairs=99).explain(query))
     with pytest.warns(SparqlinkWarning, match="not indexed"):
         assert rows(LinkStore(store, max_pairs=100).query(query)) == plain(store, query)
+
+
+def test_the_best_few_of_a_large_block_are_counted_as_pairs_but_partners_are_not():
+    store = labelled([f"a{i}" for i in range(50)], [f"b{i}" for i in range(50)])
+    store.update(
+        "INSERT { ?s <urn:in> <urn:block> ; <urn:id> ?id } WHERE { GRAPH ?g { ?s ?p ?o } BIND(SUBSTR(?o, 2) AS ?id) }"
+    )
+    query = f"SELECT * {{ {SIDES} ?s <urn:in> ?x . ?t <urn:in> ?x BIND(link:jaro(?a, ?b) AS ?j) }} ORDER BY ?j LIMIT 5"
+    with pytest.raises(SparqlinkError, match="no FILTER sets it a threshold"):
+        LinkStore(store, max_pairs=2000).query(query)
+    with warnings.catch_warnings(action="error"):
+        assert len(list(LinkStore(store, max_pairs=2000).query(query.replace("urn:in", "urn:id")))) == 5
+
+
+def test_an_aggregate_of_ones_own_sees_all_rows_at_once():
+    class Count(list):
+        accumulate = list.append
+
+        def finish(self):
+            return ox.Literal(len(self))
+
+    names = [str(i) for i in range(240)]
+    query = f"SELECT (<urn:n>(link:jaro(?a, ?b)) AS ?n) {{ {SIDES} FILTER link:levenshteinJoin(?a, ?b, 3) }}"
+    result = LinkStore(labelled(names, names)).query(query, custom_aggregate_functions={ox.NamedNode("urn:n"): Count})
+    assert values(result) == [("57600",)]
+
+
+@pytest.mark.parametrize("options", [{"default_graph": "urn:a"}, {"base_iri": "no iri"}, {"substitutions": {"s": 1}}])
+def test_a_wrong_option_is_named(options):
+    with pytest.raises(SparqlinkError, match=next(iter(options))):
+        LinkStore().query(f"ASK {{ {SIDES} FILTER({NEAR}) }}", **options)
 
 
 def test_too_many_results_are_refused_until_the_limit_is_raised():

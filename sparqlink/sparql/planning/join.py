@@ -39,7 +39,7 @@ from sparqlink.sparql.planning.inputs import read_inputs
 from sparqlink.sparql.planning.scores import computed_columns
 from sparqlink.sparql.planning.splice import table_node
 from sparqlink.sparql.planning.tables import Column, Table
-from sparqlink.sparql.planning.unindexed import admit_unindexed
+from sparqlink.sparql.planning.unindexed import FEW_PAIRS_A_ROW, NO_BOUND, admit_unindexed
 from sparqlink.sparql.report import JoinReport, SideReport
 from sparqlink.sparql.rewrites.flatten import Flat
 from sparqlink.sparql.rewrites.inline import drop_unused_binds
@@ -52,7 +52,6 @@ from sparqlink.sparql.syntax.tree import Node, bind
 Read = Callable[[Node, Names], tuple[Table, bool]]
 """Gives the rows of a group, planning it in turn."""
 _PLAIN_STRING = re.compile(r'"[^"\\\t]*"')
-_FEW_PAIRS_A_ROW = 10
 
 
 class Join:
@@ -147,16 +146,20 @@ class Join:
         served = [condition for condition, translated in self.across.items() if translated.condition != ALWAYS]
         calls = set().union(*(self.calls.get(condition, ()) for condition in (self.lead, *served)))
         context.settled |= calls | {self.lead}
-        if not context.blocked and (not calls or any(isinstance(leaf, Atom) for leaf in leaves(strategy.needs))):
-            return True
-        pairs = int(
-            sum(map(Estimator(sides).pairs, (all_of(*strategy.keys),) if context.blocked else strategy.drivers))
-        )
+        left, right = (side.size for side in sides)
+        estimator = Estimator(sides)
+        if context.blocked:  # an empty side may be one that an earlier operation is about to fill
+            pairs = estimator.pairs(all_of(*strategy.keys)) if left and right else max(left, right) ** 2
+            admit_unindexed(context, report.line, int(pairs), context.blocked)
+            return False
+        if not strategy.drivers and left and right:
+            context.execution.warn(f"line {report.line}: no pair can meet this condition; look at its threshold")
+        pairs = sum(estimator.pairs(driver) for driver in strategy.drivers if not isinstance(driver, Probe))
         crossed = strategy.drivers == (ALWAYS,) and all(self.split.sides)
-        if not context.blocked and not crossed and pairs <= _FEW_PAIRS_A_ROW * (sides[LEFT].size + sides[RIGHT].size):
-            return True
-        admit_unindexed(context, report.line, pairs, context.blocked or _NO_BOUND)
-        return not context.blocked and not (inexact and crossed)
+        searched = len(strategy.drivers) == 1 and any(isinstance(leaf, Atom) for leaf in leaves(strategy.needs))
+        if calls and not searched and (crossed or pairs > FEW_PAIRS_A_ROW * (left + right)):
+            admit_unindexed(context, report.line, int(pairs), NO_BOUND)
+        return not (inexact and crossed)
 
     def _find(self, strategy: Strategy, sides: Sides, report: JoinReport) -> tuple[Array, Array]:
         context, tally = self.context, Tally()
@@ -180,12 +183,6 @@ class Join:
                 either = zip(left.column(name).terms(), right.column(name).terms(), strict=True)
                 columns[name] = Column.of([a or b for a, b in either])
         return Table(left.size, columns | computed_columns(self.context, after, names, sides, rows))
-
-
-_NO_BOUND = (
-    "an index finds close pairs, and this condition can hold for distant ones (a negation, a similarity of 0, "
-    "mongeElkan, or an `||` with something else)"
-)
 
 
 def _run(strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning import correlated
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.join import Join
+from sparqlink.sparql.planning.narrow import narrow
 from sparqlink.sparql.planning.scores import score_rows
 from sparqlink.sparql.planning.splice import only_table, table_node
 from sparqlink.sparql.planning.tables import Column, Table
@@ -16,14 +17,15 @@ from sparqlink.sparql.request import has_links, spell_term
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, push_conditions, split_filters
 from sparqlink.sparql.rewrites.inline import definitions, inline_conditions
 from sparqlink.sparql.rewrites.normalize import normalize
-from sparqlink.sparql.rewrites.split import Halves, split
+from sparqlink.sparql.rewrites.split import Halves, components, split, unrelated
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, joins_like, kinds, mentioned, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, brackets, filter_by, group, variable
 
 
 def plan(context: Context) -> Node:
     """The operation with tables in it; the very same node if there is nothing to index."""
-    operation = normalize(context.operation, context.fresh)
+    aggregates = {function.value for function in context.options.get("custom_aggregate_functions") or ()}
+    operation = normalize(context.operation, context.fresh, aggregates)
     where = operation.first("group")
     if where is None:
         return context.operation
@@ -51,8 +53,7 @@ class _Planner:
         assert where is not None
         clauses = [child for child in query.children if child is not where]
         counts_all = any(_counts_rows(node) for clause in clauses for node in clause.walk())
-        describes_all = query.value == "describe" and not query.all("var", "iri")
-        needed = possible(where) if counts_all or describes_all else union(mentioned, clauses)
+        needed = possible(where) if counts_all else union(mentioned, clauses)
         return query.swap(where, self.group(where, needed | given))
 
     def read(self, node: Node, names: Names) -> tuple[Table, bool]:
@@ -75,7 +76,8 @@ class _Planner:
         elements = []
         for place, element in enumerate(flat.elements):
             others = [other for other in (*flat.elements, *flat.conditions) if other is not element]
-            elements.append(self._element(element, needed | union(mentioned, others), flat.elements[:place]))
+            narrowed = narrow(element, flat.elements[0]) if flat.elements[0].kind == "table" else element
+            elements.append(self._element(narrowed, needed | union(mentioned, others), flat.elements[:place]))
         return Flat(tuple(elements), flat.conditions).group()
 
     def _element(self, element: Node, needed: Names, before: tuple[Node, ...]) -> Node:
@@ -100,17 +102,19 @@ class _Planner:
         return element
 
     def _join(self, flat: Flat, needed: Names) -> Flat | None:
-        """Make one join: between two sides before one with a constant, and one that an index serves before others."""
+        """Make one join: by a measure before one by keys alone, and between two sides before one with a constant."""
         if not flat.conditions:
             return None
         defined = definitions(flat.elements)
         bound = union(possible, flat.elements)
-        wanted = {c: list(self._halves(c, flat.elements, bound)) for c in flat.conditions}
-        for two_sided in (True, False):
-            fitting = {c: [pair for pair in halves if all(pair) == two_sided] for c, halves in wanted.items()}
-            hints = [pair for pairs in fitting.values() for pair in pairs]
-            slow = []
-            for condition, halves in fitting.items():
+        measured = {c: list(self._halves(c, bound)) for c in flat.conditions}
+        equal = {c: list(self._equalities(c, flat.elements)) for c in flat.conditions if not calls_in(c)}
+        two_sided = {c: [pair for pair in halves if all(pair)] for c, halves in measured.items()}
+        lookups = {c: [pair for pair in halves if not all(pair)] for c, halves in measured.items()}
+        slow = []
+        for leads, hinting in ((two_sided, two_sided), (equal, two_sided), (lookups, lookups)):
+            hints = [pair for pairs in hinting.values() for pair in pairs]
+            for condition, halves in leads.items():
                 used = mentioned(condition) & bound
                 if halves and (sides := split(flat.elements, [*halves, *hints], used, frozenset(defined))):
                     join = Join(self.context, flat, condition, sides, defined)
@@ -118,13 +122,14 @@ class _Planner:
                         slow.append(join)
                     elif done := join.run(self.read, needed):
                         return done
-            for join in slow:
-                if (join.serves_lead or join.shared) and (done := join.run(self.read, needed)):
+            while slow and leads is not two_sided:
+                join = slow.pop(0)
+                if (join.serves_lead or (join.shared and leads is not equal)) and (done := join.run(self.read, needed)):
                     return done
         return None
 
-    def _halves(self, condition: Node, elements: tuple[Node, ...], bound: Names) -> Iterator[Halves]:
-        """The variables that a condition compares: by a measure, or by an equality of keys that `link:` makes."""
+    def _halves(self, condition: Node, bound: Names) -> Iterator[Halves]:
+        """The variables that each measure of a condition compares."""
         context = self.context
         for call in calls_in(condition, "exists"):
             if call.node not in context.settled:
@@ -134,11 +139,15 @@ class _Planner:
                     context.execution.warn(f"line {line}: nothing binds ?{name} in the group of this FILTER")
                 if (left | right) & bound:
                     yield (left & bound, right & bound) if right & bound else (NONE, left & bound)
-        if condition.kind == "compare" and condition.value == "=" and condition not in context.settled:
-            keys = union(possible, [element for element in elements if element.kind == "bind" and has_links(element)])
-            left, right = (mentioned(operand) & bound for operand in condition.children)
-            if left and right and not calls_in(condition) and (has_links(condition) or (left | right) & keys):
-                yield left, right
+
+    def _equalities(self, condition: Node, elements: tuple[Node, ...]) -> Iterator[Halves]:
+        """Oxigraph never joins by an equality, so those of `link:` keys or between unrelated patterns are ours."""
+        for node in () if condition in self.context.settled else condition.walk(("exists", "call")):
+            if _is_equality(node) and len(node.children) == 2:
+                left, right = (mentioned(operand) & union(possible, elements) for operand in node.children)
+                seeds = [element for element in elements if possible(element) & (left | right)]
+                if left and right and (any(map(has_links, (node, *seeds))) or len(components(seeds, elements)) > 1):
+                    yield left, right
 
     def _correlate(self, flat: Flat, needed: Names) -> Flat | None:
         """Answer the first OPTIONAL or EXISTS whose link condition looks outside."""
@@ -183,7 +192,9 @@ class _Planner:
             if volatile(inner):
                 self._decline(inner, "RAND, UUID or BNODE stands beside it, and must be evaluated for each row")
             elif inner.kind == "exists" and not joins_like(outer, flatten(inner.children[0]).group()):
-                self._decline(inner, "its EXISTS hands a variable into a MINUS, a subquery or a nested group")
+                self._decline(inner, "its EXISTS holds a MINUS, or hands a value into a subquery or a nested group")
+            elif unrelated(before):
+                self._decline(inner, "the patterns before its OPTIONAL or EXISTS are unrelated; move it out to them")
             else:
                 return inner
         return None
@@ -198,6 +209,9 @@ def _counts_rows(node: Node) -> bool:
 
 
 def _compares(node: Node) -> bool:
-    """Whether it holds a measure, or an equality of keys that `link:` makes."""
-    equalities = (inner for inner in node.walk() if inner.kind == "compare" and inner.value == "=")
-    return bool(calls_in(node)) or any(map(has_links, equalities))
+    """Whether it holds a measure, or an equality that may be one of `link:` keys."""
+    return bool(calls_in(node)) or (has_links(node) and any(map(_is_equality, node.walk())))
+
+
+def _is_equality(node: Node) -> bool:
+    return (node.kind, node.value) in (("compare", "="), ("builtin", "SAMETERM")) if node.kind != "table" else False

@@ -5,53 +5,89 @@ import math
 from sparqlink.errors import LimitError
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.request import has_links
 from sparqlink.sparql.rewrites.split import components
-from sparqlink.sparql.syntax.scope import kinds, mentioned, possible
-from sparqlink.sparql.syntax.tree import Node, group, variable
+from sparqlink.sparql.syntax.scope import Names, certain, kinds, mentioned, possible, union
+from sparqlink.sparql.syntax.tree import Node, bare, group, variable
 
-_NO_CONDITION = "no FILTER sets it a threshold between two sides"
+FEW_PAIRS_A_ROW = 10
+"""Up to this many, patterns are taken to pair each resource with its own partners, not all with all."""
+_ADD = "; add `&&` and a condition that an index serves, such as link:trigramJoin(?a, ?b, 0.5)"
+NO_BOUND = (
+    "an index finds close pairs, and nothing shows that this condition fails for distant ones (as with a negation, "
+    f"a similarity of 0, mongeElkan, or an `||` with something else){_ADD}"
+)
+_NO_FILTER = "no FILTER sets it a threshold; add one with the lowest score of interest"
+_OPAQUE = f"the planner finds no threshold between two sides in its FILTER{_ADD}"
+_SOURCES = ("pattern", "values", "table", "group", "union", "query")
 
 
 def admit_unindexed(context: Context, line: int, pairs: int, reason: str) -> None:
     limit = context.execution.max_pairs
-    if pairs > limit:
-        context.refuse(
-            LimitError(
-                f"line {line}: a link condition is not indexed, and would compare {pairs:,} pairs, more than the limit "
-                f"of {limit:,}: {reason}. Add `&&` and a condition that an index serves, such as "
-                "link:trigramJoin(?a, ?b, 0.5); or raise max_pairs (--max-pairs)"
-            )
-        )
-    else:
+    if pairs <= limit:
         context.execution.warn(f"line {line}: a link condition is not indexed, and compares every pair: {reason}")
+        return
+    message = (
+        f"line {line}: a link condition is not indexed, and would compare at least {pairs:,} pairs, more than the "
+        f"limit of {limit:,}: {reason}. To run it as it is, raise max_pairs (--max-pairs)"
+    )
+    context.refuse(LimitError(message))
 
 
 def check_leftovers(context: Context, planned: Node) -> None:
-    """Before Oxigraph gets a text, look at the calls still in it whose arguments come from unrelated patterns."""
-    calls = [call for call in calls_in(planned) if call.node not in context.settled]
-    if not calls:
+    """Before Oxigraph gets a text, count the pairs on which it would call the `link:` functions still in it."""
+    if not has_links(planned):
         return
-    groups = [node for node in planned.walk(("service",)) if node.kind == "group"]
-    home = {e: parent for parent in groups for e in parent.children if e.kind in ("pattern", "values", "table", "bind")}
-    sources = [element for element in home if element.kind != "bind"]
-    ties = [element for element in home if element.kind != "bind" or not calls_in(element)]
-    filters = [element for parent in groups for element in parent.all("filter") if "exists" not in kinds(element)]
-    for call in calls:
-        condition = next((element for element in filters if call in calls_in(element)), call.node)
-        binders = [next((e for e in ties if name in possible(e)), None) for name in sorted(mentioned(condition))]
-        unrelated = components([binder for binder in binders if binder], ties)
-        reason = context.blocked or context.reasons.get(call.node.start)
-        sizes = []
-        for component in unrelated if len(unrelated) > 1 else ():
-            found = [element for element in component if element in sources]
-            sizes.append(_count(context, [element for element in found if home[element] is home[found[0]]]))
-        if reason or sum(size > 1 for size in sizes) > 1:
-            context.settled.add(call.node)
-            admit_unindexed(context, context.request.line(call.node), math.prod(sizes), reason or _NO_CONDITION)
+    stop = ("service", "pattern")
+    homes = {element: node for node in planned.walk(stop) if node.kind == "group" for element in node.children}
+    for site in homes:
+        if site.kind not in ("filter", "bind") or not has_links(site) or "exists" in kinds(site):
+            continue
+        calls = [call.node for call in calls_in(site)] or [bare(site.children[0])]
+        binders, names = _binders(site, homes)
+        if (
+            context.settled.issuperset(calls)
+            or len({e.value if e.kind == "pattern" and e.value else e for e in binders}) < 2
+        ):
+            continue
+        context.settled.update(calls)
+        near = [e for e in homes if any(homes[e] is homes[binder] for binder in binders) and not has_links(e)]
+        counts = [
+            _count(context, part, near, names) for part in components(binders, [e for e in near if e.kind in _SOURCES])
+        ]
+        pairs = math.prod(rows for rows, _ in counts)
+        reason = context.blocked or context.reasons.get(calls[0].start)
+        crossed = sum(rows > 1 for rows, _ in counts) > 1 or pairs > FEW_PAIRS_A_ROW * sum(
+            values for _, values in counts
+        )
+        if crossed or (reason and site.kind == "filter"):
+            reason = reason or (_OPAQUE if site.kind == "filter" else _NO_FILTER)
+            admit_unindexed(context, context.request.line(site), pairs, reason)
 
 
-def _count(context: Context, elements: list[Node]) -> int:
-    name = f"{context.prefix}_count"
-    head = Node("projection", ["SELECT (COUNT(*) AS ", variable(name), ")"], "")
-    table, _ = context.fetch(group([Node("query", [head, group(elements)], "select")]), frozenset([name]))
-    return int(table.column(name).terms()[0])
+def _binders(site: Node, homes: dict[Node, Node]) -> tuple[list[Node], Names]:
+    """The elements from which an expression gets its values, through any BINDs, and the variables that they give."""
+    candidates = [e for e in homes if e.kind == "bind" or (e.kind in _SOURCES and not has_links(e))]
+    candidates.sort(key=lambda element: homes[element] is not homes[site])
+    found: dict[str, Node] = {}
+    pending = sorted(mentioned(site.children[0]))
+    while pending:
+        name = pending.pop()
+        binder = next((element for element in candidates if name in possible(element)), None)
+        if binder and name not in found:
+            found[name] = binder
+            pending += sorted(mentioned(binder.children[0])) if binder.kind == "bind" else []
+    direct = {name: binder for name, binder in found.items() if binder.kind != "bind"}
+    return list(dict.fromkeys(direct.values())), frozenset(direct)
+
+
+def _count(context: Context, elements: list[Node], near: list[Node], names: Names) -> tuple[int, int]:
+    """The rows of some elements, counted no further than past the limit, and their distinct values of `names`."""
+    filters = [node for node in near if node.kind == "filter" and mentioned(node) <= union(certain, elements)]
+    body = group([*elements, *filters])
+    values = " + ".join(["0", *(f"COUNT(DISTINCT ?{name})" for name in sorted(names & possible(body)))])
+    rows, distinct = (variable(f"{context.prefix}_{name}") for name in ("rows", "values"))
+    head = f"SELECT (COUNT(*) AS {rows}) ({values} AS {distinct}) {{ SELECT * "
+    query = Node("text", [head, body, f" LIMIT {int(min(context.execution.max_pairs, 2**62)) + 1} }}"])
+    table, _ = context.fetch(group([query]), mentioned(rows) | mentioned(distinct))
+    return int(table.column(rows.value).terms()[0]), int(table.column(distinct.value).terms()[0])

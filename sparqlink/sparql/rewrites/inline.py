@@ -4,6 +4,7 @@ from collections import Counter
 
 from sparqlink.sparql.calls import calls_in, is_constant
 from sparqlink.sparql.rewrites.flatten import Flat
+from sparqlink.sparql.syntax.expressions import REPARSED
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, fact, kinds, mentioned, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, brackets, conjuncts
 
@@ -12,12 +13,13 @@ _MAX_NODES, _MAX_DEPTH = 2_000, 60
 
 
 def definitions(elements: tuple[Node, ...]) -> dict[str, Node]:
-    """The variables that stand for a constant or a measure, each with an expression that means the same at the end.
+    """The variables that stand for a constant, a measure or a mix of resources, with what they mean at the end.
 
     That needs the BIND to be the variable's only source, and nothing after it to change what it read.
     """
     found: dict[str, Node] = {}
     later = Counter(name for element in elements for name in possible(element))
+    owners = _owners(elements) if any(element.kind == "bind" for element in elements) else {}
     bound = NONE
     for element in elements:
         later.subtract(possible(element))
@@ -29,7 +31,8 @@ def definitions(elements: tuple[Node, ...]) -> dict[str, Node]:
             continue
         expression = inline(expression, found)
         nodes, depth = _extent(expression)
-        if nodes <= _MAX_NODES and depth <= _MAX_DEPTH and (is_constant(expression) or calls_in(expression)):
+        spans = len({owners[other] for other in mentioned(expression) if other in owners}) > 1
+        if nodes <= _MAX_NODES and depth <= _MAX_DEPTH and (is_constant(expression) or calls_in(expression) or spans):
             found[name] = brackets(expression)
     return found
 
@@ -61,4 +64,17 @@ def drop_unused_binds(flat: Flat, needed: Names) -> Flat:
 @fact
 def _extent(node: Node) -> tuple[int, int]:
     below = [_extent(child) for child in node.children]
-    return 1 + sum(nodes for nodes, _ in below), 1 + max((depth for _, depth in below), default=0)
+    own = 5 if node.kind == "builtin" and node.value in REPARSED else 1
+    return 1 + sum(nodes for nodes, _ in below), own + max((depth for _, depth in below), default=0)
+
+
+def _owners(elements: tuple[Node, ...]) -> dict[str, object]:
+    """For each variable, the subject that it describes, or else the element that binds it."""
+    owners: dict[str, object] = {}
+    for element in elements:
+        patterns = [node for node in element.walk(("pattern",)) if node.kind == "pattern" and node.value]
+        sources = [owners[name] for name in sorted(mentioned(element)) if name in owners and element.kind == "bind"]
+        for name in possible(element):
+            subjects = [pattern.value for pattern in patterns if name in possible(pattern)]
+            owners.setdefault(name, next(iter(subjects + sources), element))
+    return owners

@@ -8,22 +8,28 @@ spelled out and blank nodes become variables, so that new variables stay hidden.
 `link:` calls of the projection move into the group as BINDs, where a join can compute them in batches.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from sparqlink.sparql.request import has_links, now
+from sparqlink.sparql.rewrites.inline import inline
 from sparqlink.sparql.syntax.scope import STEPS, kinds, mentioned, possible, union, volatile
-from sparqlink.sparql.syntax.tree import Node, bind, brackets, group, projection, variable
+from sparqlink.sparql.syntax.tree import Node, bare, bind, brackets, group, projection, variable
 
 _HOISTED = ("call", "builtin", "arithmetic", "brackets", "exists")
 
 
-def normalize(operation: Node, fresh: Callable[[], str]) -> Node:
-    return _Normalizer(fresh).query(operation, None)
+def normalize(operation: Node, fresh: Callable[[], str], aggregates: Collection[str] = ()) -> Node:
+    """`aggregates` are the IRIs of the caller's own aggregate functions, which look like any other call."""
+    if operation.value == "describe" and not operation.all("var", "iri") and (where := operation.first("group")):
+        names = [part for name in sorted(possible(where)) or [fresh()] for part in (variable(name), " ")]
+        rest = [part for child in operation.children for part in (child, " ")]
+        operation = Node("query", ["DESCRIBE ", *names, *rest], "describe", operation.start)
+    return _Normalizer(fresh, aggregates).query(operation, None)
 
 
 class _Normalizer:
-    def __init__(self, fresh: Callable[[], str]) -> None:
-        self.fresh = fresh
+    def __init__(self, fresh: Callable[[], str], aggregates: Collection[str]) -> None:
+        self.fresh, self.aggregates = fresh, aggregates
         self.blanks: dict[str, Node] = {}
         self.now: Node | None = None
 
@@ -46,6 +52,8 @@ class _Normalizer:
                 return Node("query", ["{ ", *self.query(node, graph).parts, " }"], node.value, node.start)
             case "service":
                 return Node("graph", ["GRAPH ", graph, " ", group([node])]) if graph else node
+            case "call" if node.value in self.aggregates:
+                node = Node("aggregate", node.parts, node.value, node.start)
             case "blank":
                 return self.blanks.get(node.value) or self.blanks.setdefault(node.value, variable(self.fresh()))
             case "builtin" if node.value == "NOW":
@@ -75,7 +83,7 @@ class _Normalizer:
         binds: dict[str, Node] = {}
 
         def lift(node: Node) -> Node | None:
-            if not has_links(node):
+            if not has_links(node) and not mentioned(node) & union(possible, binds.values()):
                 return node
             if node.kind not in _HOISTED or mentioned(node) & aliases or volatile(node):
                 return node if node.kind == "exists" else None
@@ -86,7 +94,24 @@ class _Normalizer:
         def within_aggregates(node: Node) -> Node | None:
             return node.rewrite(lift) if node.kind == "aggregate" else node if node.kind == "exists" else None
 
-        query = query.map(lambda c: c.rewrite(within_aggregates if grouped else lift) if c in clauses else c)
+        lifted: dict[str, Node] = {}
+
+        def change(item: Node) -> Node:
+            """An alias that has moved is replaced by its new name, so that what builds on it can move too."""
+            if grouped:
+                return item.rewrite(within_aggregates)
+            if item.kind == "var":
+                return item
+            item = inline(item, lifted).rewrite(lift)
+            if (
+                item.kind == "alias"
+                and bare(item.children[0]).kind == "var"
+                and not mentioned(item.children[0]) & aliases
+            ):
+                lifted[item.children[1].value] = item.children[0]
+            return item
+
+        query = query.map(lambda clause: clause.map(change) if clause in clauses else clause)
         return query.swap(where, group([*where.children, *binds.values()]))
 
 

@@ -9,11 +9,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from sparqlink.sparql.syntax.scope import NONE, STEPS, Names, certain, fact, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.scope import NONE, STEPS, Names, certain, fact, kinds, mentioned, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node
 
 Halves = tuple[Names, Names]
 """The variables of the first and the second half of a call's arguments."""
+_OF_ONE = ["iri", "verb", "iri"]
 
 
 @dataclass(frozen=True)
@@ -46,13 +47,16 @@ def split(elements: Sequence[Node], halves: Sequence[Halves], used: Names, defin
     clusters.absorb({clusters.owner[seed[0]] for seed in seeds if seed}, sources)
     owners = [clusters.owner[seed[0]] if seed else -1 for seed in seeds]
     wanted = [owners.index(owner) if (owner := clusters.owner.get(i)) in owners else None for i in range(len(elements))]
+    subjects = [union(_subjects, [elements[i] for i in seed]) for seed in seeds]
     for i, element in enumerate(elements):
         if wanted[i] is None and i in sources and _is_short_list(element):  # as a threshold, which may join either
             wanted[i] = 0
         elif element.kind in STEPS and volatile(element):  # it can only stay with all that comes before it
             wanted[i] = wanted[0] if i else 0
+        elif i not in sources and _bridges(element) and all(_ties(element) & own for own in subjects):
+            wanted[i] = None
     found = _arrange(elements, wanted)
-    return found if all(len(components([e for e in side if _reads(e)], side)) <= 1 for side in found.sides) else None
+    return None if any(map(unrelated, found.sides)) else found
 
 
 def components(seeds: Sequence[Node], elements: Sequence[Node]) -> list[list[Node]]:
@@ -68,8 +72,31 @@ def components(seeds: Sequence[Node], elements: Sequence[Node]) -> list[list[Nod
     return found
 
 
+def unrelated(elements: Sequence[Node]) -> bool:
+    """Whether the elements hold a cross product."""
+    return len(components([element for element in elements if _reads(element)], elements)) > 1
+
+
 def _is_short_list(element: Node) -> bool:
-    return element.value.size < 20 if element.kind == "table" else element.kind == "values" and len(str(element)) < 200
+    """Whether it looks like a setting or a single resource: a few rows, which cannot blow a side up."""
+    match element.kind:
+        case "table":
+            return bool(element.value.size < 20)
+        case "values":
+            return len(str(element)) < 200
+        case "pattern":
+            return [node.kind for node in element.walk(("graph_name", "object")) if node.kind != "graph_name"][
+                1:4
+            ] == _OF_ONE
+        case "query":
+            total = "aggregate" in kinds(element.children[0]) and not element.first("group_clause")
+            return total or any(limit.value < 20 for limit in element.all("limit"))
+    return False
+
+
+def _bridges(element: Node) -> bool:
+    """Whether it may relate each of one side's resources to very many of the other's, as `?s :in/^:in ?t` does."""
+    return element.kind in ("union", "group") or (element.kind == "pattern" and "path" in kinds(element))
 
 
 def _reads(element: Node) -> bool:

@@ -33,12 +33,13 @@ from sparqlink.sparql.calls import Call, as_call, calls_in, is_constant, link_na
 from sparqlink.sparql.request import Request
 from sparqlink.sparql.rewrites.split import Split
 from sparqlink.sparql.syntax.scope import mentioned, volatile
-from sparqlink.sparql.syntax.tree import Node, bare, brief
+from sparqlink.sparql.syntax.tree import Node, bare, brackets, brief
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
 _MAX_STEPS = 1_000
 """Nested `!=` and IF double the rule at each level; past this, the rest of an expression is left to Oxigraph."""
 _MAX_OPERANDS = 64
+_MAX_CHOICES = 5
 
 
 class Type(Enum):
@@ -106,10 +107,11 @@ class Translator:
         self._steps += 1
         if self._steps > _MAX_STEPS:
             return _UNKNOWN
-        if node.kind == "literal" and str(node) in ("true", "false"):
-            return Translated(ALWAYS if (str(node) == "true") == wanted else NEVER, True)
+        verdict = Node("builtin", ["IF(", node, ", true, false)"], "IF")
+        if is_constant(node):
+            value = self.request.constant(verdict)
+            return Translated(ALWAYS if value is not None and (value.value == "true") == wanted else NEVER, True)
         if sides := self.sides_of(node):
-            verdict = Node("builtin", ["IF(", node, ", true, false)"], "IF")
             return Translated(Test(sides[0], self._column(sides[0], verdict), wanted, brief(node)), True)
         parts = node.children
         match node.kind, node.value:
@@ -120,6 +122,11 @@ class Translator:
                 return _combined(combine, *(self._condition(part, wanted) for part in parts))
             case "builtin", "IF":
                 return self._cases(parts[0], self._condition(parts[1], wanted), self._condition(parts[2], wanted))
+            case "builtin", "COALESCE" if wanted and parts and str(bare(parts[-1])) == "false" and len(parts) == 2:
+                return self._condition(parts[0], wanted)
+            case "compare", _ if 0 < len(choices := self._choices(node)) <= _MAX_CHOICES:
+                test, *branches = choices[0].children
+                return self._cases(test, *(self._condition(_chosen(node, choices[0], b), wanted) for b in branches))
             case "builtin", "SAMETERM":
                 return self._key(node, wanted, identical=True)
             case "compare", operator:
@@ -129,6 +136,15 @@ class Translator:
             case "call", _ if (call := as_call(node)) and call.threshold:
                 return self._join(call, call.threshold, wanted)
         return _UNKNOWN
+
+    def _choices(self, node: Node) -> list[Node]:
+        """The IFs of a comparison that look at both sides, and whose errors would be its own."""
+        if self.sides_of(node):
+            return []
+        if node.kind == "builtin" and node.value == "IF":
+            return [node, *(inner for branch in node.children[1:] for inner in self._choices(branch))]
+        strict = node.kind in ("compare", "arithmetic", "brackets") or link_name(node) in ("min", "max", "similarity")
+        return [choice for child in node.children for choice in self._choices(child)] if strict else []
 
     def _cases(self, test: Node, if_true: Translated, if_false: Translated) -> Translated:
         cases = [
@@ -210,7 +226,7 @@ class Translator:
             return Typed(Value(sides[0], self._column(sides[0], node)), Type.OTHER)
         if call := as_call(node):
             return None if call.threshold else self.measured(call)
-        name = link_name(node) or (node.value if node.kind in ("builtin", "unary") else node.kind)
+        name = link_name(node) or (node.value if node.kind in ("builtin", "unary", "call") else node.kind)
         if name not in _NUMERIC or sum(1 for _ in node.walk(("call",))) > 4 * _MAX_OPERANDS:
             return None
         operands = [self.number(child) for child in node.children[name == "IF" :]]
@@ -233,7 +249,10 @@ class Translator:
         return Typed(Constant(value), Type.DECIMAL_CONSTANT if faithful and abs(value) < 1e15 else Type.OTHER)
 
 
-_NUMERIC = ("arithmetic", "+", "-", "min", "max", "similarity", "COALESCE", "IF", "ABS")
+_CASTS = (XSD + "double", XSD + "decimal", XSD + "float")
+_ROUNDINGS = {"ROUND": 0.5, "FLOOR": 1.0, "CEIL": 1.0, XSD + "integer": 1.0}
+"""How far each can move a number."""
+_NUMERIC = ("arithmetic", "+", "-", "min", "max", "similarity", "COALESCE", "IF", "ABS", *_CASTS, *_ROUNDINGS)
 
 
 def _operation(name: str, node: Node, operands: list[Typed]) -> Typed:
@@ -247,9 +266,13 @@ def _operation(name: str, node: Node, operands: list[Typed]) -> Typed:
         case "-":
             return _arithmetic(first, "*", minus_one)
         case "ABS":
-            return Typed(Operation("max", (first.number, _arithmetic(first, "*", minus_one).number)), Type.OTHER)
-        case "IF":  # it is one of its branches, which is all that the bounds need to know
+            negated = _arithmetic(first, "*", minus_one).number
+            return Typed(Operation("max", (first.number, negated, Constant(0.0))), Type.OTHER)
+        case _ if name == "IF" or name in _CASTS:  # it is about one of these, which is all that bounds need to know
             return Typed(Operation("coalesce", numbers), Type.OTHER)
+        case _ if name in _ROUNDINGS:
+            ends = tuple(Operation(sign, (first.number, Constant(_ROUNDINGS[name]))) for sign in "-+")
+            return Typed(Operation("coalesce", ends), Type.OTHER)
         case "COALESCE":
             zero = all(operand.type in _DOUBLES or operand.number == Constant(0.0) for operand in operands)
             same = len(types) == 1 and first.type != Type.DECIMAL_CONSTANT
@@ -275,6 +298,10 @@ def _arithmetic(a: Typed, operator: str, b: Typed) -> Typed:
         small = operator in "+-" or (operator == "*" and all(isinstance(s.number, Atom | Constant) for s in (a, b)))
         result = Type.INTEGER if types == {Type.INTEGER} and small else Type.OTHER
     return Typed(Operation(operator, (a.number, b.number)), result)
+
+
+def _chosen(expression: Node, choice: Node, branch: Node) -> Node:
+    return expression.rewrite(lambda node: brackets(branch) if node is choice else None)
 
 
 def _combined(combine: Callable[..., Condition], *parts: Translated) -> Translated:

@@ -7,7 +7,7 @@ from sparqlink.sparql.syntax.triples import TriplesParser
 
 AGGREGATES = ("COUNT", "SUM", "MIN", "MAX", "AVG", "SAMPLE", "GROUP_CONCAT")
 MAX_REPARSED = 20
-_REPARSED = ("REPLACE", "SUBSTR", "REGEX", "GROUP_CONCAT")
+REPARSED = ("REPLACE", "SUBSTR", "REGEX", "GROUP_CONCAT")
 """Oxigraph reads the arguments of these twice, so its time doubles with each level of them."""
 
 
@@ -85,11 +85,11 @@ class ExpressionParser(TriplesParser):
 
     def _builtin(self) -> Node:
         start, name = self.start, self.take()
-        self._reparsed += name in _REPARSED
+        self._reparsed += name in REPARSED
         if self._reparsed > MAX_REPARSED:
             self.refuse(f"{name} nested over {MAX_REPARSED} deep: name the steps with BIND")
         arguments = self._arguments()
-        self._reparsed -= name in _REPARSED
+        self._reparsed -= name in REPARSED
         return self.node("aggregate" if name in AGGREGATES else "builtin", start, arguments, name)
 
     def _arguments(self) -> list[Node]:

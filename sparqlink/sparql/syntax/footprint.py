@@ -55,10 +55,10 @@ def _places(node: Node, graphs: list[str | None]) -> Iterator[Place]:
 
 
 def _predicates(triples: Node) -> set[str | None]:
-    steps = [step for verb in triples.all("verb") for step in verb.walk()]
+    steps = [step for verb in triples.walk() if verb.kind == "verb" for step in verb.walk()]
     unnamed = any(step.kind == "var" or (step.kind == "path" and not step.value) for step in steps)
     # Collections, reifiers and the like stand for triples with predicates that the text does not show.
-    plain = all(node.kind != "nested" for node in triples.walk()) and "~" not in str(triples)
+    plain = all(node.kind != "nested" or node.value == "[" for node in triples.walk()) and "~" not in str(triples)
     if unnamed or not plain or triples.kind == "data":
         return {None}
     return {step.value for step in steps if step.kind == "iri"}
