@@ -46,7 +46,7 @@ def necessary(condition: Condition, sides: Sides | None) -> Condition:
         case AllOf(parts):
             return all_of(*(necessary(part, sides) for part in parts))
         case AnyOf(parts):
-            return any_of(*(necessary(part, sides) for part in parts))
+            return _widest(any_of(*(necessary(part, sides) for part in parts)))
         case Key(same=False):
             return ALWAYS
         case Compare():
@@ -121,7 +121,7 @@ class _Bounds:
         if number.operator in ("min", "max", "coalesce"):
             every = number.operator == ("min" if sign > 0 else "max")
             needs = [self._reach(operand, sign, bound) for operand in operands]
-            return all_of(*needs) if every else any_of(*_widest(needs))
+            return all_of(*needs) if every else _widest(any_of(*needs))
         if (terms := _terms(sign, number)) != [(sign, number)]:
             return self._sum(terms, bound)
         if number.operator == "/" and sign < 0 and bound < 0 and self._never_negative(operands[1]):
@@ -168,19 +168,15 @@ class _Bounds:
         return all_of(*alone, any_of(*shares) if len(shares) > 1 else ALWAYS)
 
 
-def _widest(options: list[Condition]) -> list[Condition]:
-    """Of several probes of one atom, only the one that finds all that the others do."""
-    probes = [option for option in options if isinstance(option, Probe)]
-    return [
-        option
-        for option in options
-        if not isinstance(option, Probe)
-        or all(
-            option.atom.measure.meets(other.threshold, option.threshold)
-            for other in probes
-            if other.atom == option.atom
-        )
-    ]
+def _widest(condition: Condition) -> Condition:
+    """Of alternatives that probe one atom, keep only the one that finds all that the others do."""
+    if not isinstance(condition, AnyOf):
+        return condition
+    widest: dict[Atom, Probe] = {}
+    for part in condition.parts:
+        if isinstance(part, Probe) and part.atom.measure.meets(widest.get(part.atom, part).threshold, part.threshold):
+            widest[part.atom] = part
+    return any_of(*(widest[part.atom] if isinstance(part, Probe) else part for part in condition.parts))
 
 
 def _terms(weight: float, number: Number) -> list[Term]:

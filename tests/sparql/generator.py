@@ -211,7 +211,8 @@ class Queries:
             lambda: f"BIND({self.score(i, j)} AS {score}) FILTER({score} >= 0.6)",
             lambda: f"BIND({self.rule(i, j)} AS {score}) FILTER({score})",
             lambda: (
-                f"BIND({self.score(i, j, 0)} AS {score}) BIND(2 * {score} AS {limit}) FILTER({limit} > 1 && BOUND({score}))"
+                f"BIND({self.score(i, j, 0)} AS {score}) BIND(2 * {score} AS {limit}) "
+                f"FILTER({limit} > 1 && BOUND({score}))"
             ),
             f"BIND(1 AS {limit}) FILTER link:levenshteinJoin(?a{i}, ?a{j}, {limit})",
             f"VALUES {limit} {{ 0 2 }} FILTER link:levenshteinJoin(?a{i}, ?a{j}, {limit})",
@@ -246,7 +247,7 @@ class Queries:
         return self.pick(
             *[whole] * 8,
             f"{left} OPTIONAL {{ {right} {condition} }}",
-            f"{left} OPTIONAL {{ {right} {condition} }} {parts[-1] if parts[-1] not in (left, right, condition) else ''}",
+            f"{left} OPTIONAL {{ {right} {condition} }} {self.extra()}",
             f"{left} FILTER {exists} {{ {right} {condition} }}",
             f"{left} FILTER({self.test(0)} || {exists} {{ {{ {right} {condition} }} }})",
             f"{left} BIND({exists} {{ {right} {condition} }} AS ?found)",

@@ -188,6 +188,11 @@ def test_a_random_value_is_drawn_as_often_as_it_is_written(place, distinct):
     assert not set(first) & set(second)
 
 
+def test_a_filter_does_not_pass_a_limit():
+    query = f"SELECT * {{ {{ SELECT ?a ?b {{ {SIDES} }} ORDER BY ?b LIMIT 1 }} FILTER({NEAR}) }}"
+    assert not list(LinkStore(labelled(["zz"], ["aa", "zz"])).query(query))
+
+
 def test_a_random_filter_judges_each_pair():
     store = LinkStore(labelled(["a"], ["a"] * 200))
     assert 40 < len(list(store.query(f"SELECT * {{ {SIDES} FILTER({NEAR} && (RAND() < 0.5 || ?s = 1)) }}"))) < 160
@@ -248,6 +253,12 @@ def test_an_update_reads_its_own_earlier_effects_and_says_that_it_is_slow():
     with pytest.warns(SparqlinkWarning, match="an earlier operation"):
         store.update(f"INSERT DATA {{ GRAPH <urn:b> {{ <urn:new> rdfs:label 'Smyth' }} }} ; {link}")
     assert values(store.query("SELECT ?s ?t { ?s owl:sameAs ?t }")) == [("urn:a0", "urn:new")]
+
+
+def test_an_update_that_fills_a_side_first_is_still_held_to_the_limit():
+    link = f"INSERT {{ ?s owl:sameAs ?t }} WHERE {{ {SIDES} FILTER({NEAR}) }}"
+    with pytest.raises(SparqlinkError, match="at least 16 pairs"):
+        LinkStore(labelled(list("abcd"), []), max_pairs=15).update(f"COPY <urn:a> TO <urn:b> ; {link}")
 
 
 def test_an_update_is_indexed_after_operations_on_other_graphs_and_predicates():

@@ -26,6 +26,7 @@ from sparqlink.rules.tree import (
     Condition,
     Key,
     Leaf,
+    Probe,
     Test,
     all_of,
     any_of,

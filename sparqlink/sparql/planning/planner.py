@@ -47,6 +47,7 @@ def plan(context: Context) -> Node:
 class _Planner:
     def __init__(self, context: Context) -> None:
         self.context = context
+        self._warned = NONE
 
     def query(self, query: Node, given: Names = NONE) -> Node:
         where = query.first("group")
@@ -67,7 +68,9 @@ class _Planner:
         """`needed` are the variables that anything outside the group may look at."""
         if not has_links(node):
             return node
-        flat = push_conditions(inline_conditions(flatten(node)))
+        flat = flatten(node)
+        self._warn_of_unbound(flat)
+        flat = push_conditions(inline_conditions(flat))
         while joined := self._join(flat, needed):
             flat = joined
         while not self.context.blocked and (matched := self._correlate(flat, needed)):
@@ -79,6 +82,16 @@ class _Planner:
             narrowed = narrow(element, flat.elements[0]) if flat.elements[0].kind == "table" else element
             elements.append(self._element(narrowed, needed | union(mentioned, others), flat.elements[:place]))
         return Flat(tuple(elements), flat.conditions).group()
+
+    def _warn_of_unbound(self, flat: Flat) -> None:
+        """Such a variable is a slip of the pen or of scope, and the condition then fails for every row."""
+        binds = [(i, e.children[0]) for i, e in enumerate(flat.elements) if e.kind == "bind" and has_links(e)]
+        for place, expression in () if self.context.blocked else (*binds, *((None, c) for c in flat.conditions)):
+            for name in sorted(_names_used(expression) - union(possible, flat.elements[:place]) - self._warned):
+                self._warned |= {name}
+                sight = "a FILTER sees only what is" if place is None else "a BIND sees only what comes before it"
+                line = self.context.request.line(expression)
+                self.context.execution.warn(f"line {line}: nothing binds ?{name} here: {sight} in its own group")
 
     def _element(self, element: Node, needed: Names, before: tuple[Node, ...]) -> Node:
         if not has_links(element):
@@ -130,13 +143,9 @@ class _Planner:
 
     def _halves(self, condition: Node, bound: Names) -> Iterator[Halves]:
         """The variables that each measure of a condition compares."""
-        context = self.context
         for call in calls_in(condition, "exists"):
-            if call.node not in context.settled:
+            if call.node not in self.context.settled:
                 left, right = (union(mentioned, half) for half in call.halves)
-                for name in sorted((left | right) - bound) if not context.blocked else ():
-                    line = context.request.line(call.node)
-                    context.execution.warn(f"line {line}: nothing binds ?{name} in the group of this FILTER")
                 if (left | right) & bound:
                     yield (left & bound, right & bound) if right & bound else (NONE, left & bound)
 
@@ -201,6 +210,13 @@ class _Planner:
 
     def _decline(self, node: Node, reason: str) -> None:
         self.context.reasons.update((call.node.start, reason) for call in calls_in(node))
+
+
+def _names_used(expression: Node) -> Names:
+    """The variables that an expression does not expect to be unbound."""
+    if expression.kind == "exists" or (expression.kind == "builtin" and expression.value in ("BOUND", "COALESCE")):
+        return NONE
+    return mentioned(expression) if expression.kind == "var" else union(_names_used, expression.children)
 
 
 def _counts_rows(node: Node) -> bool:

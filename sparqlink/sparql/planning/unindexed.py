@@ -31,7 +31,7 @@ def admit_unindexed(context: Context, line: int, pairs: int, reason: str) -> Non
         f"line {line}: a link condition is not indexed, and would compare at least {pairs:,} pairs, more than the "
         f"limit of {limit:,}: {reason}. To run it as it is, raise max_pairs (--max-pairs)"
     )
-    context.refuse(LimitError(message))
+    context.refuse(LimitError(". Also, ".join([message, *context.execution.warnings])))
 
 
 def check_leftovers(context: Context, planned: Node) -> None:
