@@ -19,6 +19,7 @@ from sparqlink.sparql.cache import CACHE_BYTES, SideCache
 from sparqlink.sparql.outline import graphs_read, graphs_written, is_update
 from sparqlink.sparql.report import Plan
 from sparqlink.sparql.request import Request, empty_store, has_links, read_request, syntax_errors
+from sparqlink.sparql.stencil import stencil_of
 from sparqlink.sparql.using import with_using
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
@@ -74,8 +75,11 @@ class Engine:
         return self._versions.of(graphs)
 
     def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
+        execution = execution or self.execution()
+        if not options and (solutions := self._look_up(text, execution)) is not None:
+            return solutions
         request, options = _read(text, False, options)
-        return self._answer(request, options, execution or self.execution(), None)
+        return self._answer(request, options, execution, None)
 
     def update(
         self,
@@ -115,6 +119,14 @@ class Engine:
             if self.path and self.notes and self._store is not None:
                 remember(self.path, {"writes": self._versions.saved(), "notes": self.notes})
             self._store = self._cache = None
+
+    def _look_up(self, text: str, execution: Execution) -> ox.QuerySolutions | None:
+        cache, stencil = self._cache, stencil_of(text)
+        lookup = cache.lookups.get(stencil.frame) if cache and stencil else None
+        if not (cache and stencil and lookup) or execution.index or execution.client:
+            return None
+        with self.reading(execution):
+            return lookup.answer(stencil, cache, execution)
 
     def _answer(self, request: Request, options: dict[str, Any], execution: Execution, plan: Plan | None) -> Results:
         """Oxigraph cannot be stopped, so it gets to hold up writers only if one got in before it took its snapshot."""

@@ -8,6 +8,7 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import LinkStore, SparqlinkError
+from tests.sparql.generator import rows
 
 SIDES = "GRAPH <urn:a> { ?s rdfs:label ?a } GRAPH <urn:b> { ?t rdfs:label ?b }"
 QUERY = f"SELECT ?a ?b {{ {SIDES} FILTER link:levenshteinJoin(?a, ?b, 1) }}"
@@ -77,6 +78,28 @@ def test_lookups_of_different_names_share_a_side():
                 {{ GRAPH <urn:b> {{ ?t ?p ?b }} FILTER link:jaroJoin('{0}', ?b, 0.8) }}"""
     assert reused(store, lookup.format("Smith")) == [False, False]
     assert reused(store, lookup.format("Jones")) == [False, True]
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        "SELECT ?b (link:jaro(NAME, ?b) AS ?score) { SIDE FILTER link:levenshteinJoin(?b, NAME, 1) } LIMIT 9",
+        'SELECT DISTINCT ?b { SIDE FILTER(link:jaroJoin(NAME, ?b, 0.8) || link:diceJoin(NAME, ?b, "2grams", 0.6)) }',
+        "SELECT ?b { SIDE FILTER(link:levenshteinJoin(NAME, ?b, 1) && ?b != NAME) }",
+        "SELECT ?b (NAME AS ?asked) { SIDE FILTER link:levenshteinJoin(NAME, ?b, 1) }",
+        'SELECT ?b { SIDE FILTER link:levenshteinJoin(NAME, ?b, link:levenshtein(NAME, "Smith")) }',
+        'SELECT ?b { SIDE FILTER link:levenshteinJoin(NAME, ?b, "1") }',
+        'SELECT ?b { SIDE FILTER link:levenshteinJoin(NAME, REPLACE(?b, "Smith", "1"), 1) }',
+        'SELECT ?b { SIDE FILTER link:levenshteinJoin("Smith", ?b, 1) } # NAME',
+    ],
+)
+def test_a_lookup_repeated_for_other_names_has_the_rows_of_a_first_one(template):
+    store = filled()
+    for turn, name in enumerate(["1", "Smith", "Smyth", "1", "3", "", "Jonés", "O'Smyth", "} #", "Smit", "Smith"]):
+        if turn % 4 == 1:
+            store.update(label("b", f"Smith{turn}"))
+        query = template.replace("SIDE", "GRAPH <urn:b> { ?t rdfs:label ?b }").replace("NAME", f'"{name}"')
+        assert rows(store.query(query)) == rows(store.query(query, "scan")), name
 
 
 def test_sides_over_the_budget_are_not_kept():

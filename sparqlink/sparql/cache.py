@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sparqlink.sparql.planning.lookup import Lookup
     from sparqlink.sparql.planning.tables import Table
 
 CACHE_BYTES = 1_000_000_000
@@ -28,6 +29,7 @@ class SideCache:
         self._budget, self._version = budget, version
         self._kept: OrderedDict[str, _Kept] = OrderedDict()
         self._lock = threading.Lock()
+        self.lookups: dict[tuple[str, ...], Lookup] = {}
 
     def get(self, key: str, graphs: Graphs, read: Callable[[], "Table"]) -> tuple["Table", bool]:
         """A side, and whether it was kept. Of several threads that want the same one, only the first reads it.
@@ -44,6 +46,21 @@ class SideCache:
                 return kept.table, True
             kept.table = read()
             return kept.table, False
+
+    def peek(self, key: str) -> "Table | None":
+        with self._lock:
+            kept = self._kept.get(key)
+            if kept is None or kept.version != self._version(kept.graphs):
+                return None
+            self._kept.move_to_end(key)
+            return kept.table
+
+    def key_of(self, table: "Table") -> str | None:
+        with self._lock:
+            return next((key for key, kept in self._kept.items() if kept.table is table), None)
+
+    def keep_lookup(self, frame: tuple[str, ...], lookup: "Lookup") -> None:
+        self.lookups = dict([*self.lookups.items(), (frame, lookup)][-_MAX_SIDES:])
 
     def trim(self) -> None:
         """Drop what is stale, then the least recently used. Sides grow with their indexes, so this follows a query."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sparqlink.prefixes import LINK
 from sparqlink.sparql.request import Request, read_request
+from sparqlink.sparql.stencil import stencil_of
 from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.parse import UPDATES
 from sparqlink.sparql.syntax.scanner import Scanner
@@ -29,9 +30,26 @@ class Outline:
     """Whether the same graphs always give the same answer: no RAND, NOW, UUID, SERVICE or the like."""
 
 
+_BY_FRAME: dict[tuple[str, ...], Outline] = {}
+"""A query's strings have no bearing on its outline, and a server sees many queries that differ in nothing else."""
+_MAX_FRAMES = 256
+
+
 def outline(text: str, *, update: bool = False, base_iri: str | None = None) -> Outline:
-    """Raises as running the text would, for a syntax error, a wrong `link:` call or a text past the limits."""
+    """Raises for a text that cannot be read or is past the limits, and usually for a wrong `link:` call."""
+    stencil = None if update or base_iri else stencil_of(text)
+    if stencil and (known := _BY_FRAME.get(stencil.frame)):
+        return known
     request = read_request(text, update=update, base_iri=base_iri)
+    found = _outline(request, update)
+    if stencil and stencil.fits(request.tree):
+        if len(_BY_FRAME) >= _MAX_FRAMES:
+            _BY_FRAME.clear()
+        _BY_FRAME[stencil.frame] = found
+    return found
+
+
+def _outline(request: Request, update: bool) -> Outline:
     tree = request.tree
     operations = tree.all("query", "operation")
     form = "update" if update else operations[0].value

@@ -11,7 +11,7 @@ from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.splice import only_table, spell_out, table_node
 from sparqlink.sparql.planning.tables import Table
 from sparqlink.sparql.request import empty_store
-from sparqlink.sparql.syntax.scope import kinds, possible
+from sparqlink.sparql.syntax.scope import fact, kinds, possible, union
 from sparqlink.sparql.syntax.tree import Node, bare
 from sparqlink.streams import stream_of
 
@@ -21,25 +21,47 @@ _BATCH = 50_000
 def stream(context: Context, query: Node) -> ox.QuerySolutions | None:
     """The solutions of a SELECT over one table, if each row can be finished on its own."""
     where = query.first("group")
+    if where is None or not _is_plain_select(query):
+        return None
+    if (table := only_table(where)) is not None and (solutions := stream_table(query, table)) is not None:
+        return solutions
+    head, (first, *steps) = query.children[0], where.children or (where,)
+    by_row = all(step.kind in ("filter", "bind") for step in steps) and not kinds(query) & {"exists", "aggregate"}
     if (
-        query.value != "select"
-        or where is None
-        or query.first("group_clause", "having_clause", "order_clause", "values")
+        first.kind == "table"
+        and first.value.size > _BATCH
+        and by_row
+        and not (head.value or query.first("limit", "offset"))
     ):
+        return _solutions([name for item in head.children for name in possible(item)], _finished(context, query, first))
+    return None
+
+
+def stream_table(query: Node, table: Table) -> ox.QuerySolutions | None:
+    """The solutions of a SELECT whose group has the table's rows, if it does no more than pick columns and rows."""
+    sources = _sources(query)
+    if sources is None:
+        return None
+    chosen = Table(table.size, {name: table.column(source) for name, source in sources.items()})
+    return _solutions(list(sources), _as_it_is(chosen, query))
+
+
+@fact
+def _sources(query: Node) -> dict[str, str] | None:
+    """For each variable that is selected, the one of the group that it is."""
+    if not _is_plain_select(query):
         return None
     head = query.children[0]
-    sources = [bare(item.children[0]) if item.kind == "alias" else item for item in head.children]
-    names = [name for item in head.children for name in possible(item)]
-    table = only_table(where)
-    aliased = {name for item in head.all("alias") for name in possible(item)}
-    if table is not None and all(source.kind == "var" and source.value not in aliased for source in sources):
-        chosen = Table(table.size, {name: table.column(s.value) for name, s in zip(names, sources, strict=True)})
-        return _solutions(names, _as_it_is(chosen, query))
-    first, *steps = where.children or (where,)
-    by_row = all(step.kind in ("filter", "bind") for step in steps) and not kinds(query) & {"exists", "aggregate"}
-    if first.kind == "table" and by_row and not (head.value or query.first("limit", "offset")):
-        return _solutions(names, _finished(context, query, first)) if first.value.size > _BATCH else None
-    return None
+    items = {
+        name: bare(item.children[0]) if item.children else item for item in head.children for name in possible(item)
+    }
+    aliased = union(possible, head.all("alias"))
+    plain = all(item.kind == "var" and item.value not in aliased for item in items.values())
+    return {name: item.value for name, item in items.items()} if plain else None
+
+
+def _is_plain_select(query: Node) -> bool:
+    return query.value == "select" and not query.first("group_clause", "having_clause", "order_clause", "values")
 
 
 def _as_it_is(table: Table, query: Node) -> Iterator[bytes]:

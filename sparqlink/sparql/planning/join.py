@@ -6,7 +6,6 @@ Before and after:
     { VALUES (?s ?t ?score) { ... }  FILTER(STR(?s) < STR(?t)) }
 """
 
-import re
 import time
 from collections.abc import Callable
 
@@ -37,6 +36,7 @@ from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.describe import describe, describe_side
 from sparqlink.sparql.planning.inputs import read_inputs
+from sparqlink.sparql.planning.lookup import Search, is_plain_string, plain_strings
 from sparqlink.sparql.planning.scores import computed_columns
 from sparqlink.sparql.planning.splice import table_node
 from sparqlink.sparql.planning.tables import Column, Table
@@ -52,7 +52,6 @@ from sparqlink.sparql.syntax.tree import Node, bind
 
 Read = Callable[[Node, Names], tuple[Table, bool]]
 """Gives the rows of a group, planning it in turn."""
-_PLAIN_STRING = re.compile(r'"[^"\\\t]*"')
 
 
 class Join:
@@ -62,6 +61,8 @@ class Join:
         """`lead` is the condition that the sides were parted for."""
         self.context, self.lead, self.split = context, lead, split
         self.defined = defined
+        self.search: Search | None = None
+        """Set by `run` if this was a search for plain strings."""
         self.translator = Translator(split, context.request, context.fresh())
         self.own: tuple[list[Node], list[Node]] = ([], [])
         self.across: dict[Node, Translated] = {}
@@ -112,6 +113,12 @@ class Join:
         rest = drop_unused_binds(Flat(most.elements, tuple(conditions[c] for c in (*inexact, *undecided))), needed)
         table = self._table(tables, inputs.sides, rows, after, needed | mentioned(rest.group()))
         report.seconds = time.perf_counter() - started
+        if (
+            not self.split.sides[LEFT]
+            and not self.own[LEFT]
+            and all(map(is_plain_string, self.translator.columns[LEFT].values()))
+        ):
+            self.search = Search(tables, tuple(dict.fromkeys(wanted)), strategy, after.numbers, table)
         return Flat((table_node(table), *rest.elements), rest.conditions)
 
     def _read(self, side: int, read: Read, needed: Names, wanted: list[Leaf]) -> tuple[Table, SideReport]:
@@ -120,7 +127,7 @@ class Join:
         columns = frozenset(name for leaf in wanted for name in columns_read(leaf, side))
         binds = [bind(expressions[name], name) for name in sorted(columns & expressions.keys())]
         group = Flat((*elements, *binds), tuple(self.own[side])).group()
-        table, reused = _plain_strings(group) or read(group, (needed | columns) & possible(group))
+        table, reused = plain_strings(group) or read(group, (needed | columns) & possible(group))
         text = describe_side(Flat(elements, tuple(self.own[side]))) if self.context.plan or not table.size else ""
         if not table.size and not self.context.blocked and not any(e.kind == "table" for e in elements):
             self.context.execution.warn(f"line {self.context.request.line(self.lead)}: nothing matches the side {text}")
@@ -183,7 +190,7 @@ class Join:
             if name not in union(certain, self.split.sides[LEFT]):
                 either = zip(left.column(name).terms(), right.column(name).terms(), strict=True)
                 columns[name] = Column.of([a or b for a, b in either])
-        return Table(left.size, columns | computed_columns(self.context, after, names, sides, rows))
+        return Table(left.size, columns | computed_columns(self.context.execution, after.numbers, names, sides, rows))
 
 
 def _run(strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> tuple[Array, Array]:
@@ -192,14 +199,6 @@ def _run(strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -
     from sparqlink.cluster import run_join as run_on_cluster
 
     return run_on_cluster(strategy, sides, execution, tally)
-
-
-def _plain_strings(group: Node) -> tuple[Table, bool] | None:
-    """The side of a lookup is most often just a name, which needs no evaluating."""
-    terms = {str(e.children[1].value): str(e.children[0]) for e in group.all("bind")}
-    if len(terms) < len(group.children) or not all(map(_PLAIN_STRING.fullmatch, terms.values())):
-        return None
-    return Table(1, {name: Column.of([term]) for name, term in terms.items()}), False
 
 
 def _conditions(operation: Node) -> set[int]:

@@ -8,6 +8,7 @@ from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning import correlated
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.join import Join
+from sparqlink.sparql.planning.lookup import keep_lookup
 from sparqlink.sparql.planning.narrow import narrow
 from sparqlink.sparql.planning.scores import score_rows
 from sparqlink.sparql.planning.splice import only_table, table_node
@@ -39,14 +40,18 @@ def plan(context: Context) -> Node:
         context.blocked = "a SERVICE is named by a variable"
     if context.operation.value == "select" and not possible(context.operation):
         context.blocked = "the query selects no variable"
-    planned = _Planner(context).query(operation, frozenset(name.value for name in given or ()))
+    planner = _Planner(context)
+    planned = planner.query(operation, frozenset(name.value for name in given or ()))
     check_leftovers(context, planned)
+    if len(planner.joins) == 1 and (search := planner.joins[0].search):
+        keep_lookup(context, planned, search)
     return planned if "table" in kinds(planned) and not context.blocked else context.operation
 
 
 class _Planner:
     def __init__(self, context: Context) -> None:
         self.context = context
+        self.joins: list[Join] = []
         self._warned = NONE
 
     def query(self, query: Node, given: Names = NONE) -> Node:
@@ -133,13 +138,17 @@ class _Planner:
                     join = Join(self.context, flat, condition, sides, defined)
                     if not join.indexable:
                         slow.append(join)
-                    elif done := join.run(self.read, needed):
+                    elif done := self._run(join, needed):
                         return done
             while slow and leads is not two_sided:
                 join = slow.pop(0)
-                if (join.serves_lead or (join.shared and leads is not equal)) and (done := join.run(self.read, needed)):
+                if (join.serves_lead or (join.shared and leads is not equal)) and (done := self._run(join, needed)):
                     return done
         return None
+
+    def _run(self, join: Join, needed: Names) -> Flat | None:
+        self.joins.append(join)
+        return join.run(self.read, needed)
 
     def _halves(self, condition: Node, bound: Names) -> Iterator[Halves]:
         """The variables that each measure of a condition compares."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparqlink.execution import Execution
 from sparqlink.indexes.arrays import Array
 from sparqlink.rules.evaluate import Evaluator, Pairs
 from sparqlink.rules.sides import Sides
@@ -13,7 +14,7 @@ from sparqlink.sparql.planning.splice import table_node
 from sparqlink.sparql.planning.tables import Column, Table
 from sparqlink.sparql.rewrites.flatten import Flat
 from sparqlink.sparql.rewrites.inline import definitions, drop_unused_binds
-from sparqlink.sparql.rewrites.precompute import Precomputed
+from sparqlink.sparql.rewrites.precompute import Numbers, Precomputed
 from sparqlink.sparql.rewrites.split import Split
 from sparqlink.sparql.rewrites.translate import Translator
 from sparqlink.sparql.syntax.scope import Names, mentioned, possible
@@ -23,13 +24,13 @@ _BATCH = 1 << 18
 
 
 def computed_columns(
-    context: Context, after: Precomputed, names: Names, sides: Sides, rows: tuple[Array, Array]
+    execution: Execution, numbers: Numbers, names: Names, sides: Sides, rows: tuple[Array, Array]
 ) -> dict[str, Column]:
-    wanted, size = {name: typed for name, typed in after.numbers.items() if name in names}, len(rows[LEFT])
+    wanted, size = {name: typed for name, typed in numbers.items() if name in names}, len(rows[LEFT])
     columns = {name: Column(np.empty(size), integer=integer) for name, (_, integer) in wanted.items()}
     evaluator = Evaluator(sides)
     for start in range(0, size if wanted else 0, _BATCH):
-        context.execution.advance("scoring the pairs", start, size)
+        execution.advance("scoring the pairs", start, size)
         part = slice(start, start + _BATCH)
         pairs = Pairs(rows).take(part)
         for name, (number, _) in wanted.items():
@@ -55,6 +56,6 @@ def score_rows(context: Context, flat: Flat, needed: Names) -> Flat:
         table, _ = context.fetch(group([*source, *binds]), possible(source[0]) | read)
     sides, rows = read_inputs(after.leaves(), (table, table)).sides, np.arange(table.size)
     columns = table.select(names & possible(source[0])).columns | computed_columns(
-        context, after, names, sides, (rows, rows)
+        context.execution, after.numbers, names, sides, (rows, rows)
     )
     return Flat((table_node(Table(table.size, columns)), *scored.elements), scored.conditions)

@@ -14,12 +14,14 @@ from sparqlink.sparql.rewrites.translate import Translator, Type, Typed
 from sparqlink.sparql.syntax.scope import mentioned, union
 from sparqlink.sparql.syntax.tree import Node, brackets, variable
 
+Numbers = dict[str, tuple[Number, bool]]
+"""For each new column, its number and whether that is an integer."""
+
 
 class Precomputed:
     def __init__(self, translator: Translator, defined: dict[str, Node], fresh: Callable[[], str]) -> None:
         self._translator, self._defined, self._fresh = translator, defined, fresh
-        self.numbers: dict[str, tuple[Number, bool]] = {}
-        """For each new column, its number and whether that is an integer."""
+        self.numbers: Numbers = {}
         self.calls: set[Node] = set()
         """The calls that are no longer made."""
 
