@@ -139,21 +139,20 @@ def plot_peers(results):
     axes.invert_yaxis()
     axes.tick_params(axis="y", labelsize=8)
     axes.legend()
-    PLOTS.mkdir(exist_ok=True)
+    PLOTS.mkdir(parents=True, exist_ok=True)
     figure.savefig(PLOTS / "peers.png", dpi=110)
 
 
-def kinds_of_data(size):
-    left, right = data.places(size)
+def kinds_of_data(size, iris, sentences):
+    sides = data.places(size)
+    words = data.places(20 * sentences)
     return {
-        "places": (left, right),
+        "places": sides,
         "people": data.people(size),
         "non-Latin": data.non_latin_places(size),
-        "duplicates": (left[: size // 20] * 20, right[: size // 20] * 20),
-        "shared prefix": tuple(
-            [f"https://example.org/resource/{name}" for name in side[: size // 4]] for side in (left, right)
-        ),
-        "200 characters": tuple([" ".join(side[n : n + 20]) for n in range(0, size, 10)] for side in (left, right)),
+        "duplicates": [side[: size // 20] * 20 for side in sides],
+        "shared prefix": [[f"https://example.org/resource/{name}" for name in side[:iris]] for side in sides],
+        "200 characters": [[" ".join(side[n : n + 20]) for n in range(0, len(side), 20)] for side in words],
     }
 
 
@@ -165,12 +164,12 @@ def scan(plot):
         *(("jaroWinkler", least) for least in (0.95, 0.8, 0.65)),
         *(("trigram", least) for least in (0.7, 0.1)),
     ]
-    kinds, worst = kinds_of_data(4000), 0
+    kinds, worst = kinds_of_data(3000, iris=1500, sentences=700), 0
     header("Default's time / scan's", *kinds)
     for measure, threshold in rules:
         cells = []
         for left, right in kinds.values():
-            default, pairs = best(partial(join, left, right, measure, threshold, threads=1))
+            default, pairs = best(partial(join, left, right, measure, threshold, threads=1), runs=2)
             scanning, scanned = best(partial(join, left, right, measure, threshold, index="scan", threads=1), runs=2)
             assert np.array_equal(pairs.right, scanned.right) and np.array_equal(pairs.value, scanned.value)
             worst = max(worst, default / scanning)
@@ -182,12 +181,12 @@ def scan(plot):
 
 def kinds(plot):
     """The same joins on other kinds of data, at full size."""
-    rules = [("levenshtein", 2), ("levenshteinSimilarity", 0.9), ("jaroWinkler", 0.95), ("trigram", 0.7)]
+    rules = [("levenshtein", 1), ("levenshteinSimilarity", 0.9), ("jaroWinkler", 0.95), ("trigram", 0.7)]
     header("Data", *(f"{measure} {threshold}" for measure, threshold in rules))
-    for kind, (left, right) in kinds_of_data(100_000).items():
+    for kind, (left, right) in kinds_of_data(100_000, iris=10_000, sentences=3000).items():
         cells = []
         for measure, threshold in rules:
-            pairs = timed(partial(join, left, right, measure, threshold, threads=1, max_results=10**8))
+            pairs = timed(partial(join, left, right, measure, threshold, threads=1))
             cells.append(f"{pairs[0]:.2f} s, {len(pairs[1]):,} pairs")
         row(f"{kind}, {len(left):,} a side", *cells)
     return True
@@ -293,5 +292,6 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {unknown.pop()}")
-    join(["warm"], ["up"], "levenshtein", 1, index="segments")
+    for name, values in ("levenshtein", ["a"]), ("jaro", ["a"]), ("trigram", ["a"]), ("haversine", [[0, 0]]):
+        join(values, values, name, 1, index=MEASURES[name].indexes[0])  # compiles
     sys.exit(not all([PARTS[part](options.plot) for part in options.parts or PARTS]))  # noqa: C419 (run them all)

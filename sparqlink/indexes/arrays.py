@@ -31,7 +31,9 @@ def run_starts(values: Array) -> Positions:
 def ranges(starts: Array, counts: Array) -> Positions:
     """`arange(start, start + count)` for each start and count, end to end."""
     ends = offsets(counts)
-    return np.repeat(starts - ends[:-1], counts) + np.arange(ends[-1])
+    places: Positions = np.repeat(starts - ends[:-1], counts)
+    places += np.arange(ends[-1])
+    return places
 
 
 def sort_order(keys: Array) -> Positions:
@@ -42,7 +44,7 @@ def sort_order(keys: Array) -> Positions:
     bits = len(keys).bit_length()
     if len(keys) < 64 or int(keys.max()).bit_length() + bits > 63:
         return np.argsort(keys, kind="stable")
-    words = keys.astype(np.int64) << bits
+    words = np.left_shift(keys, bits, dtype=np.int64)
     words |= np.arange(len(keys))
     words.sort()
     words &= (1 << bits) - 1

@@ -24,6 +24,17 @@ class _Part(NamedTuple):
     value: Array
 
 
+def _sort(left: Positions, right: Positions, value: Array) -> _Part:
+    width = int(right.max()) + 1
+    keys = left * width
+    keys += right
+    order = sort_order(keys)
+    left = left.take(order, mode="clip")  # which spares checking the bounds
+    starts = run_starts(left)
+    right = right.take(order, mode="clip").astype(np.min_scalar_type(width))
+    return _Part(left[starts[:-1]], np.diff(starts), right, value.take(order, mode="clip"))
+
+
 class Collector:
     """Counts the pairs of rows that a step's pairs stand for before it makes any. In a self-join, `source is target`.
 
@@ -61,12 +72,8 @@ class Collector:
                 self._refusal = self._refusal or self._too_many(left, right)
                 raise LimitError(self._refusal)
         left, right, value = self._expand(left, right, value)
-        width = int(right.max(initial=0)) + 1
-        order = sort_order(left * width + right)
-        left = left.take(order)
-        starts = run_starts(left)
-        right = right.astype(np.min_scalar_type(width)).take(order)
-        self.parts.append(_Part(left[starts[:-1]], np.diff(starts), right, value.take(order)))
+        if len(left):
+            self.parts.append(_sort(left, right, value))
 
     def _row_pairs(self, left: Positions, right: Positions) -> Array:
         counts = self.source.counts(left)

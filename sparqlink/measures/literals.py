@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 _DIGITS_BUT_NO_NUMBER = frozenset({XSD + "boolean", XSD + "hexBinary", XSD + "base64Binary"})
-_CHUNK = 2048
+CHUNK = 512
 """Strings handled together: few enough to stay in the processor's cache from one pass to the next."""
 
 Values = NDArray[Any]
@@ -47,13 +48,9 @@ def texts(column: Sequence[Any]) -> tuple[Values, Mask]:
 
 
 def _all_nfc(column: Sequence[str]) -> Values:
-    values = np.empty(len(column), dtype=object)
-    for start in range(0, len(column), _CHUNK):
-        chunk = column[start : start + _CHUNK]
-        values[start : start + _CHUNK] = np.fromiter(
-            chunk if "".join(chunk).isascii() else map(nfc, chunk), object, len(chunk)
-        )
-    return values
+    chunks = (column[start : start + CHUNK] for start in range(0, len(column), CHUNK))
+    normalized = (chunk if "".join(chunk).isascii() else map(nfc, chunk) for chunk in chunks)
+    return np.fromiter(chain.from_iterable(normalized), object, len(column))
 
 
 def number(lexical: str | None, datatype: str | None = None) -> float | None:

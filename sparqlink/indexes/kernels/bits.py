@@ -14,6 +14,8 @@ from sparqlink.indexes.kernels.compiler import inline
 
 LANES = 16
 """Signatures tested at once. An array of them ends with this many spare ones."""
+BYTES = 32
+"""Symbols compared at once. An array of them ends with twice this many spare ones."""
 
 Word = Any
 """An unsigned 64-bit integer. Numba turns a mix of signed and unsigned into floats, so words meet only words."""
@@ -39,28 +41,48 @@ def _lowest_bit(typing: Any, word: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
-def _close_lanes(typing: Any, signatures: Any, start: Any, probe: Any, missing: Any, extra: Any) -> Any:
-    """A bit for each of `signatures[start : start + LANES]` that lacks at most `missing` of the probe's bits and has
-    at most `extra` others."""
+def _close_lanes(typing: Any, signatures: Any, start: Any, probe: Any, differences: Any) -> Any:
+    """A bit for each of `signatures[start : start + LANES]` that differs from the probe's in at most so many bits."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def spread(word: Any) -> Any:
             first = builder.insert_element(_VECTOR(ir.Undefined), word, ir.IntType(32)(0))
             return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
-        def at_most(these: Any, those: Any, limit: Any) -> Any:
-            return builder.icmp_signed("<=", builder.call(count, [builder.and_(these, builder.not_(those))]), limit)
-
         count = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.ctpop.v{LANES}i64"
         )
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        data = context.make_array(signatures)(context, builder, arguments[0]).data
         theirs = builder.load(builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer()), align=8)
-        ours, most_missing, most_extra = map(spread, arguments[2:])
-        close = builder.and_(at_most(ours, theirs, most_missing), at_most(theirs, ours, most_extra))
+        counts = builder.call(count, [builder.xor(theirs, spread(arguments[2]))])
+        close = builder.icmp_signed("<=", counts, spread(arguments[3]))
         return builder.zext(builder.bitcast(close, ir.IntType(LANES)), _WORD)
 
-    return types.uint64(signatures, types.int64, types.uint64, types.int64, types.int64), generate
+    return types.uint64(signatures, types.int64, types.uint64, types.int64), generate
+
+
+def _equal_bytes(typing: Any, a: Any, a_start: Any, b: Any, b_start: Any) -> Any:
+    """A bit for each of the `BYTES` places from these starts on at which two arrays of bytes agree."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def load(kind: Any, array: Any, start: Any) -> Any:
+            first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
+            return builder.load(builder.bitcast(first, ir.VectorType(ir.IntType(8), BYTES).as_pointer()), align=1)
+
+        equal = builder.icmp_unsigned("==", load(a, *arguments[:2]), load(b, *arguments[2:]))
+        return builder.zext(builder.bitcast(equal, ir.IntType(BYTES)), _WORD)
+
+    return types.uint64(a, types.int64, b, types.int64), generate
+
+
+def _word_at(typing: Any, array: Any, start: Any) -> Any:
+    """Eight bytes from `start` on, the first lowest."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+        return builder.load(builder.bitcast(first, _WORD.as_pointer()), align=1)
+
+    return types.uint64(array, types.int64), generate
 
 
 def _span(typing: Any, array: Any, start: Any, stop: Any) -> Any:
@@ -95,6 +117,8 @@ def _prefetch(typing: Any, array: Any, place: Any) -> Any:
 
 prefetch = intrinsic(_prefetch)
 span: Callable[[Array, int, int], Array] = intrinsic(_span)
+equal_bytes = intrinsic(_equal_bytes)
+word_at = intrinsic(_word_at)
 popcount = intrinsic(_popcount)
 lowest_bit = intrinsic(_lowest_bit)
 close_lanes = intrinsic(_close_lanes)
@@ -111,7 +135,7 @@ def first_at_least(ordered: Array, start: int, stop: int, value: Any) -> int:
     """Binary search in `ordered[start:stop]`; `stop` if all are smaller."""
     while start < stop:
         middle = (start + stop) >> 1
-        if ordered[middle] < value:
+        if ordered[unsigned(middle)] < value:
             start = middle + 1
         else:
             stop = middle

@@ -9,16 +9,15 @@ import numpy as np
 
 from sparqlink.indexes.arrays import Array, Floats, Positions
 from sparqlink.indexes.index import Index
-from sparqlink.indexes.kernels.compiler import inline
+from sparqlink.indexes.kernels.bits import unsigned
+from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.scan import pair_cost
 from sparqlink.indexes.scoring import comparer
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Measure, Values
 
-STEP_PAIRS = 1 << 15
-"""A step ends once it holds this many pairs, which then still fit the processor's cache."""
 STEP_EFFORT = 1 << 27
-"""Or once it has done the work of testing this many signatures: some hundredths of a second."""
+"""A step ends once it has done the work of testing this many signatures: some hundredths of a second."""
 
 EFFORT, COMPARED, OWN = range(3)
 """Places in a room's tally. An index's own counters start at the last."""
@@ -57,27 +56,43 @@ def has_room(room: Room, count: int) -> bool:
 def claim(room: Room, probe: int, first: int, count: int) -> None:
     """Mark the targets from `first` on as this probe's candidates, and forget that they were seen."""
     for place in range(first, count):
-        room.left[place] = probe
-        room.seen[room.right[place]] = False
+        room.left[unsigned(place)] = probe
+        room.seen[unsigned(room.right[unsigned(place)])] = False
 
 
 @inline
 def keep(room: Room, kept: int, place: int, value: float) -> None:
     """Move the pair at `place` to the end of those kept so far."""
-    room.left[kept], room.right[kept], room.value[kept] = room.left[place], room.right[place], value
+    here, there = unsigned(place), unsigned(kept)
+    room.left[there], room.right[there], room.value[there] = room.left[here], room.right[here], value
+
+
+@kernel
+def _copy_out(
+    room: Room, probe_rows: Positions, rows: Positions, left: Positions, right: Positions, value: Floats
+) -> bool:
+    """The pairs, by the caller's positions. Returns whether all their values are settled."""
+    settled = True
+    for place in range(len(value)):
+        left[place], right[place] = probe_rows[unsigned(room.left[place])], rows[unsigned(room.right[place])]
+        value[place] = room.value[place]
+        settled &= value[place] != UNSETTLED
+    return settled
 
 
 class CompiledIndex(Index):
     """Kernels see both sides in an order of the index's choosing. `rows` leads back to the caller's."""
 
     rows: Positions
+    step_pairs = 1 << 17
+    """A step also ends once it holds this many pairs of short values."""
     counters: tuple[str, ...] = ()
     """The names under which `details` reports the tally from `OWN` on."""
 
     def __init__(self, measure: Measure, values: Values, threshold: float, parameter: Any) -> None:
         super().__init__(measure, threshold)
         self.values, self.parameter = values, parameter
-        self._limit = max(1, int(STEP_PAIRS / pair_cost(measure, values)))
+        self._limit = max(1, int(self.step_pairs / pair_cost(measure, values)))
         self._rooms: list[Room] = []
         self._lock = threading.Lock()
 
@@ -91,11 +106,11 @@ class CompiledIndex(Index):
         def step(start: int, stop: int) -> Found:
             room = self._take_room()
             reached, count = search(start, stop, room)
-            left, right = rows.take(room.left[:count]), self.rows.take(room.right[:count])
-            value, compared = room.value[:count].copy(), int(room.tally[COMPARED])
+            left, right, value = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count)
+            settled, compared = _copy_out(room, rows, self.rows, left, right, value), int(room.tally[COMPARED])
             self._return_room(room)
-            unsettled = np.flatnonzero(value == UNSETTLED)
-            if len(unsettled):
+            if not settled:
+                unsettled = np.flatnonzero(value == UNSETTLED)
                 compare = comparer(self.measure, values, self.values, self.parameter)
                 value[unsettled] = compare(left[unsettled], right[unsettled])
             return Found(left, right, value, reached - start, compared)

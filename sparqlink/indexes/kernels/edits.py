@@ -7,14 +7,14 @@ import numpy as np
 
 from sparqlink.indexes.arrays import Array, Positions
 from sparqlink.indexes.index import SLACK
-from sparqlink.indexes.kernels.bits import ZERO, Word, first_at_least, low_bits, popcount, span
+from sparqlink.indexes.kernels.bits import BYTES, ZERO, equal_bytes, first_at_least, low_bits, popcount, span, unsigned
 from sparqlink.indexes.kernels.compiled import COMPARED, UNSETTLED, CompiledIndex, Room, Search, keep
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, clear_masks, fetch_ahead, learn_alphabet, pack, set_masks, text
 from sparqlink.measures import Measure, Values
 
 _MOST_EDITS = 1 << 30
+_MOST_SHIFTS = 12
 _WIDEST_BAND = 24
 """Past this many edits, RapidFuzz's blocks of 64 cells beat a band computed cell by cell."""
 
@@ -46,18 +46,30 @@ def near_clusters(bound: Bound, targets: Texts, length: int) -> tuple[int, int]:
 
 
 @inline
-def leeway(edits: int, longer_by: int) -> tuple[int, int]:
-    """How many features a target may lack, and have besides, if the probe is longer by so much. An edit removes at
-    most one and adds at most one, and the edits that make up the difference in length do only one of the two."""
-    return edits + min(longer_by, 0), edits - max(longer_by, 0)
+def differences(bound: Bound, length: int, other: int) -> int:
+    """In how many features two texts of these lengths may differ. An edit removes at most one and adds at most one,
+    and the edits that make up the difference in length do only one of the two."""
+    return 2 * allowed(bound, length, other) - abs(length - other)
 
 
 @inline
-def sweep_edits(
-    signatures: Array, start: int, stop: int, probe: Word, edits: int, longer_by: int, room: Room, count: int
-) -> int:
-    missing, extra = leeway(edits, longer_by)
-    return sweep(signatures, start, stop, probe, missing, extra, room, count)
+def _diagonals(edits: int, goal: int) -> tuple[int, int]:
+    """A path that strays from the diagonal must come back to end in the corner, which lies on diagonal `goal`. So
+    `edits + 1` diagonals are enough: this is length-aware verification."""
+    return -((edits - goal) >> 1), (edits + goal) >> 1
+
+
+@inline
+def _may_align(a: Array, b: Array, edits: int) -> bool:
+    """A symbol of `b` that has no equal on any of the diagonals is inserted or substituted. This looks at its first
+    `BYTES` all at once; reading past the end of `a` can only find more equals."""
+    if edits > _MOST_SHIFTS:
+        return True
+    lowest, highest = _diagonals(edits, len(b) - len(a))
+    equal = ZERO
+    for diagonal in range(lowest, highest + 1):
+        equal |= equal_bytes(a, max(-diagonal, 0), b, max(diagonal, 0)) << max(diagonal, 0)
+    return bool(popcount(~equal & low_bits(min(len(b), BYTES))) <= edits - max(len(a) - len(b), 0))
 
 
 @inline
@@ -78,13 +90,12 @@ def bit_parallel_distance(masks: Array, length: int, other: Array) -> int:
 def banded_distance(a: Array, b: Array, edits: int, band: Positions) -> int:
     """The distance, or `edits + 1` if it is more. `band` needs `edits + 3` cells.
 
-    Length-aware: a path that strays from the diagonal must come back to end in the corner, so `edits + 1` diagonals
-    are enough. It ends early once every cell of a row, plus its distance from the corner's diagonal, is too high.
+    It ends early once every cell of a row, plus its distance from the corner's diagonal, is too high.
     """
     goal, too_many = len(b) - len(a), edits + 1
     if abs(goal) > edits:
         return too_many
-    lowest, highest = -((edits - goal) // 2), (edits + goal) // 2
+    lowest, highest = _diagonals(edits, goal)
     for diagonal in range(lowest - 1, highest + 2):
         band[diagonal - lowest + 1] = diagonal if 0 <= diagonal <= highest else too_many
     for row in range(1, len(a) + 1):
@@ -99,8 +110,22 @@ def banded_distance(a: Array, b: Array, edits: int, band: Positions) -> int:
     return int(band[goal - lowest + 1])
 
 
+@inline
+def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, room: Room, count: int) -> int:
+    kept = 0
+    for place in range(count):
+        fetch_ahead(targets.symbols, targets.starts, span(room.right, place, count))
+        probe, target = room.left[place], room.right[place]
+        a, b = text(probes, probe), text(targets, target)
+        room.left[unsigned(kept)], room.right[unsigned(kept)] = probe, target
+        kept += _may_align(a, b, allowed(bound, len(a), len(b)))
+    return kept
+
+
 @kernel
 def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, room: Room, count: int) -> int:
+    room.tally[COMPARED] += count
+    count = _drop_unaligned(targets, probes, bound, room, count)
     kept = place = 0
     while place < count:
         probe = room.left[place]
@@ -109,7 +134,6 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, room: 
         while place < count and room.left[place] == probe:
             target = room.right[place]
             b = text(targets, target)
-            fetch_ahead(targets.symbols, targets.starts, span(room.right, place, count))
             edits, settled = allowed(bound, len(a), len(b)), not (probes.rare[probe] and targets.rare[target])
             if len(a) <= 64:
                 distance = bit_parallel_distance(room.masks, len(a), b)
@@ -124,7 +148,6 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, room: 
             kept += distance <= edits
             place += 1
         clear_masks(a, room.masks)
-    room.tally[COMPARED] += count
     return kept
 
 

@@ -15,7 +15,8 @@ from sparqlink.indexes.arrays import Array, Positions, offsets, sort_order
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, first_at_least
 from sparqlink.indexes.kernels.compiled import OWN, Room, Search, claim, has_room, keep
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
-from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, most_allowed, near_clusters, sweep_edits
+from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, differences, most_allowed, near_clusters
+from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, text
 from sparqlink.measures import Measure, Values
 
@@ -89,10 +90,14 @@ def _probe_cluster(
     postings: Postings, targets: Texts, cluster: int, probes: Grams, probe: int, bound: Bound, room: Room, count: int
 ) -> int:
     length, other = len(text(probes.texts, probe)), targets.lengths[cluster]
-    edits, signature = allowed(bound, length, other), probes.texts.signatures[probe]
+    edits, most, signature = (
+        allowed(bound, length, other),
+        differences(bound, length, other),
+        probes.texts.signatures[probe],
+    )
     first, last = targets.firsts[cluster], targets.firsts[cluster + 1]
     if not (_has_prefix(bound, length, probes.q) and _has_prefix(bound, other, probes.q)):
-        return sweep_edits(targets.signatures, first, last, signature, edits, length - other, room, count)
+        return sweep(targets.signatures, first, last, signature, most, room, count)
     for place, rank in enumerate(_ranks(probes, probe)):
         if not probes.in_prefix[probes.texts.starts[probe] + place]:
             continue
@@ -100,7 +105,7 @@ def _probe_cluster(
         high = first_at_least(postings.targets, low, postings.starts[rank + 1], last)
         for start in range(low, high, last - first):  # a text may repeat a gram, and the room holds only so many
             stop = min(high, start + last - first)
-            swept = sweep_edits(postings.signatures, start, stop, signature, edits, length - other, room, count)
+            swept = sweep(postings.signatures, start, stop, signature, most, room, count)
             for posting in room.right[count:swept]:
                 target = postings.targets[posting]
                 if abs(postings.places[posting] - place) <= edits and not room.seen[target]:

@@ -22,11 +22,12 @@ from sparqlink.indexes.kernels.edits import (
     allowed,
     banded_distance,
     bit_parallel_distance,
+    differences,
     near_clusters,
-    sweep_edits,
 )
 from sparqlink.indexes.kernels.segment_tables import Segments, cluster_tables
 from sparqlink.indexes.kernels.segments import SegmentIndex, places
+from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, clear_masks, set_masks, text
 from sparqlink.measures import Measure, Values
 
@@ -97,7 +98,8 @@ def _list_rings(
             high = first_at_least(rings.distances, low, rings.starts[block + 1], distance + edits + 1)
             room.tally[_AFTER_TRIANGLE] += high - low
             room.tally[EFFORT] += len(probe) * len(exemplar)
-            swept = sweep_edits(rings.signatures, low, high, signature, edits, len(probe) - len(exemplar), room, count)
+            most = differences(bound, len(probe), len(exemplar))
+            swept = sweep(rings.signatures, low, high, signature, most, room, count)
             for place in range(count, swept):
                 room.right[place] = rings.members[room.right[place]]
             count = swept

@@ -91,7 +91,8 @@ def sweep_planes(
     room: Room,
     count: int,
 ) -> int:
-    """As `sweep`, for at most `MOST_MISSING`."""
+    """As `sweep`, for values that may lack `missing` of the probe's features, at most `MOST_MISSING`, and have
+    `extra` others."""
     room.tally[EFFORT] += (stop - start + _BLOCK) // 4
     for block in range(start // _BLOCK, (stop - 1) // _BLOCK + 1):
         words = few_missing(planes, block, probe, missing, room.notes)

@@ -104,16 +104,16 @@ def _tokens(sets: Sets, number: int) -> Array:
 @inline
 def _plan_prefix(targets: Sets, needs: Positions, size: int, plan: Array) -> int:
     """The length and prefix filters, for probes of one size. For each place: the range of targets whose first shared
-    token can be there, and the most tokens that one of them may lack or have besides. Returns the prefix's length."""
+    token can be there, and the most tokens in which one of them may differ. Returns the prefix's length."""
     for place in range(size):
-        low, high, missing, extra = len(targets.rows), 0, 0, 0
+        low, high, differences = len(targets.rows), 0, 0
         for cluster, need in enumerate(needs):
             if need <= min(size - place, targets.sizes[cluster]):
                 low, high = min(low, targets.firsts[cluster]), targets.firsts[cluster + 1]
-                missing, extra = max(missing, size - need), max(extra, targets.sizes[cluster] - need)
+                differences = max(differences, size + targets.sizes[cluster] - 2 * need)
         if low >= high:
             return place
-        plan[place, 0], plan[place, 1], plan[place, 2], plan[place, 3] = low, high, missing, extra
+        plan[place, 0], plan[place, 1], plan[place, 2] = low, high, differences
     return size
 
 
@@ -178,8 +178,7 @@ def _propose(
             if high - low > _SHORT_LIST:
                 low = first_at_least(postings.targets, low, high, plan[place, 0])
                 high = first_at_least(postings.targets, low, high, plan[place, 1])
-            missing, extra = plan[place, 2], plan[place, 3]
-            swept = sweep(postings.signatures, low, high, signature, missing, extra, room, count)
+            swept = sweep(postings.signatures, low, high, signature, plan[place, 2], room, count)
             count = _sift(postings, targets, probe, signature, place, needs, room, count, swept)
         claim(room, start, first, count)
         start += 1
@@ -227,7 +226,7 @@ class PPJoin(CompiledIndex):
         overlaps = _least(lambda shared: self._enough(shared, sizes, targets.sizes), np.minimum(sizes, targets.sizes))
 
         def search(start: int, stop: int, room: Room) -> tuple[int, int]:
-            plan = np.empty((probes.sizes[-1], 4), np.int64)
+            plan = np.empty((probes.sizes[-1], 3), np.int64)
             reached, count = _propose(self.postings, targets, probes, overlaps, plan, start, stop, room)
             count = _verify(targets, probes, overlaps, room, count)
             left, right = probes.clusters[room.left[:count]], targets.clusters[room.right[:count]]

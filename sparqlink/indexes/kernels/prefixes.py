@@ -50,7 +50,7 @@ def _sweep_ring(
         if stop - start > _LONG_RANGE and missing <= MOST_MISSING:
             count = sweep_planes(planes, targets.signatures, start, stop, probe, missing, extra, room, count)
         else:
-            count = sweep(targets.signatures, start, stop, probe, missing, extra, room, count)
+            count = sweep(targets.signatures, start, stop, probe, missing + extra, room, count)
     return count
 
 

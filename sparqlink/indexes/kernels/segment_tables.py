@@ -6,14 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparqlink.indexes.arrays import Array, Positions, offsets
-from sparqlink.indexes.kernels.bits import (
-    GOLDEN,
-    LANES,
-    ONE,
-    ZERO,
-    Word,
-    span,
-)
+from sparqlink.indexes.kernels.bits import GOLDEN, LANES, Word, low_bits, span, word_at
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.edits import Bound, most_allowed
 from sparqlink.indexes.kernels.texts import Texts, text
@@ -28,7 +21,6 @@ _TABLE = np.dtype(
     [
         ("start", np.int64),  # where the segment lies in a text
         ("width", np.int64),
-        ("power", np.uint64),  # GOLDEN ** width
         ("shift", np.int64),  # from a hash to its bucket
         ("buckets", np.int64),  # where its part of each array of `Segments` begins
         ("postings", np.int64),
@@ -99,16 +91,18 @@ def _cut(tables: Array, information: Array, length: int) -> None:
         stop, goal = start + 1, information[length] * (number + 1) / len(tables)
         while stop < length - (len(tables) - 1 - number) and information[stop] + information[stop + 1] < 2 * goal:
             stop += 1
-        table["start"], table["width"], table["power"] = start, stop - start, ONE
-        for _ in range(start, stop):
-            table["power"] *= GOLDEN
+        table["start"], table["width"] = start, stop - start
         start = stop
 
 
 @inline
-def extend(digest: Word, symbol: int) -> Word:
-    """A polynomial hash, so that a substring's follows from those of two prefixes."""
-    return (digest + np.uint64(symbol) + ONE) * GOLDEN
+def bucket_of(table: Any, symbols: Array, start: int) -> Word:
+    """Of the segment that begins at `start`. A wide one is known by its first and last eight symbols."""
+    width = table["width"]
+    digest = word_at(symbols, start) & low_bits(8 * width)
+    if width > 8:
+        digest = digest * GOLDEN >> 7 ^ word_at(symbols, start + width - 8)
+    return digest * GOLDEN >> table["shift"]
 
 
 @inline
@@ -116,10 +110,7 @@ def _post(segments: Segments, table: Any, texts: Texts, first: int, size: int, h
     """A counting sort of one cluster by the bucket of one segment."""
     ends = segments.buckets[table["buckets"] + 1 :]
     for member in range(size):
-        digest = ZERO
-        for symbol in text(texts, first + member)[table["start"] : table["start"] + table["width"]]:
-            digest = extend(digest, symbol)
-        homes[member] = digest >> table["shift"]
+        homes[member] = bucket_of(table, text(texts, first + member), table["start"])
         ends[homes[member] + 1] += 1
     for bucket in range(1 << (64 - table["shift"])):
         ends[bucket + 1] += ends[bucket]

@@ -5,7 +5,7 @@ preceded by no more than i edits and holds none is preceded by exactly i, so in 
 places, and by at most k - i from where the difference in length would put it (Li, Deng, Wang and Feng, Pass-Join).
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,20 +13,15 @@ from sparqlink.indexes.arrays import Array
 from sparqlink.indexes.kernels.bits import LANES, Word, close_lanes, low_bits, lowest_bit, prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiled import EFFORT, Room, Search, claim, has_room
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, leeway, near_clusters, sweep_edits
-from sparqlink.indexes.kernels.segment_tables import Segments, cluster_tables, extend, index_segments
+from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, differences, near_clusters
+from sparqlink.indexes.kernels.segment_tables import Segments, bucket_of, cluster_tables, index_segments
+from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, text
 from sparqlink.measures import Measure, Values
 
 _LOOKUP_EFFORT = 64
-_LOOKUP = np.dtype([("start", np.int64), ("stop", np.int64), ("missing", np.int64), ("extra", np.int64)])
+_LOOKUP = np.dtype([("start", np.int64), ("stop", np.int64), ("differences", np.int64)])
 """A bucket's postings, and what the signature filter allows them."""
-
-
-class Scratch(NamedTuple):
-    digests: Array
-    """The hash of each prefix of the probe."""
-    lookups: Array
 
 
 @inline
@@ -38,19 +33,19 @@ def places(table: Any, number: int, length: int, edits: int, longer_by: int) -> 
 
 @inline
 def _look_up(
-    segments: Segments, tables: Array, length: int, edits: int, longer_by: int, scratch: Scratch, found: int
+    segments: Segments, tables: Array, probe: Array, other: int, bound: Bound, lookups: Array, found: int
 ) -> int:
-    """List the buckets of a cluster that the probe's substrings lead to. Reading them only once all are listed lets
-    the waits for memory overlap."""
+    """List the buckets, in the cluster of length `other`, that the probe's substrings lead to. Reading them only once
+    all are listed lets the waits for memory overlap."""
+    edits, most = allowed(bound, len(probe), other), differences(bound, len(probe), other)
     for number in range(edits + 1):
         table = tables[unsigned(number)]
-        for place in range(*places(table, number, length, edits, longer_by)):
-            before, through = scratch.digests[unsigned(place)], scratch.digests[unsigned(place + table["width"])]
-            bucket = unsigned(table["buckets"]) + (through - before * table["power"] >> table["shift"])
+        for place in range(*places(table, number, len(probe), edits, len(probe) - other)):
+            bucket = unsigned(table["buckets"]) + bucket_of(table, probe, place)
             start, stop = segments.buckets[bucket], segments.buckets[bucket + unsigned(1)]
-            lookup = scratch.lookups[unsigned(found)]
+            lookup = lookups[unsigned(found)]
             lookup["start"], lookup["stop"] = table["postings"] + start, table["postings"] + stop
-            lookup["missing"], lookup["extra"] = leeway(edits, longer_by)
+            lookup["differences"] = most
             prefetch(segments.signatures, lookup["start"])
             found += start < stop
     return found
@@ -59,10 +54,10 @@ def _look_up(
 @inline
 def _note_close(segments: Segments, lookup: Any, signature: Word, room: Room, noted: int) -> int:
     """A `sweep` with no branch for a hit: it notes where each block with close signatures starts, and their lanes."""
-    start, stop, missing, extra = lookup["start"], lookup["stop"], lookup["missing"], lookup["extra"]
+    start, stop, most = lookup["start"], lookup["stop"], lookup["differences"]
     room.tally[EFFORT] += _LOOKUP_EFFORT + stop - start
     while start < stop:
-        lanes = close_lanes(segments.signatures, start, signature, missing, extra) & low_bits(stop - start)
+        lanes = close_lanes(segments.signatures, start, signature, most) & low_bits(stop - start)
         room.notes[unsigned(noted)] = start << LANES | np.int64(lanes)
         noted += lanes != 0
         start += LANES
@@ -88,23 +83,21 @@ def _take_noted(segments: Segments, room: Room, noted: int, count: int) -> int:
 
 @kernel
 def _propose(
-    segments: Segments, targets: Texts, probes: Texts, bound: Bound, scratch: Scratch, start: int, stop: int, room: Room
+    segments: Segments, targets: Texts, probes: Texts, bound: Bound, lookups: Array, start: int, stop: int, room: Room
 ) -> tuple[int, int]:
     count = 0
     while start < stop and has_room(room, count):
         probe, signature, first = text(probes, start), probes.signatures[start], count
-        for place, symbol in enumerate(probe):
-            scratch.digests[place + 1] = extend(scratch.digests[place], symbol)
         found = noted = 0
         for cluster in range(*near_clusters(bound, targets, len(probe))):
             length, tables = targets.lengths[cluster], cluster_tables(segments, cluster)
-            edits, longer_by = allowed(bound, len(probe), length), len(probe) - length
             if len(tables):
-                found = _look_up(segments, tables, len(probe), edits, longer_by, scratch, found)
+                found = _look_up(segments, tables, probe, length, bound, lookups, found)
             else:
                 low, high = targets.firsts[cluster], targets.firsts[cluster + 1]
-                count = sweep_edits(targets.signatures, low, high, signature, edits, longer_by, room, count)
-        for lookup in span(scratch.lookups, 0, found):
+                most = differences(bound, len(probe), length)
+                count = sweep(targets.signatures, low, high, signature, most, room, count)
+        for lookup in span(lookups, 0, found):
             noted = _note_close(segments, lookup, signature, room, noted)
             if noted > len(targets.rows):
                 count, noted = _take_noted(segments, room, noted, count), 0
@@ -126,7 +119,7 @@ class SegmentIndex(EditIndex):
 
     def proposer(self, probes: Texts) -> Search:
         def propose(start: int, stop: int, room: Room) -> tuple[int, int]:
-            scratch = Scratch(np.zeros(probes.lengths[-1] + 1, np.uint64), np.empty(self._most_lookups + 1, _LOOKUP))
-            return _propose(self.segments, self.texts, probes, self.bound, scratch, start, stop, room)
+            lookups = np.empty(self._most_lookups + 1, _LOOKUP)
+            return _propose(self.segments, self.texts, probes, self.bound, lookups, start, stop, room)
 
         return propose

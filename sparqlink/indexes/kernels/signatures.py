@@ -44,14 +44,12 @@ def choose_bits(symbols: Array, lengths: Positions) -> Array:
 
 
 @inline
-def sweep(
-    signatures: Array, start: int, stop: int, probe: Word, missing: int, extra: int, room: Room, count: int
-) -> int:
-    """Append to `room.right` the places from `start` to `stop` whose value may lack at most `missing` of the probe's
-    features and have at most `extra` others. Returns the new count."""
+def sweep(signatures: Array, start: int, stop: int, probe: Word, differences: int, room: Room, count: int) -> int:
+    """Append to `room.right` the places from `start` to `stop` whose value may differ from the probe in at most
+    so many features. Returns the new count."""
     room.tally[EFFORT] += _SWEEP_EFFORT + stop - start
     while True:  # an empty range is tested too: that costs less than a branch that cannot be predicted
-        lanes = close_lanes(signatures, start, probe, missing, extra)
+        lanes = close_lanes(signatures, start, probe, differences)
         if lanes:
             lanes &= low_bits(stop - start)
             while lanes:

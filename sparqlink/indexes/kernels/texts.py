@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparqlink.indexes.arrays import Array, Positions, lengths, offsets, run_starts, sort_order
-from sparqlink.indexes.kernels.bits import LANES, ONE, ZERO, prefetch, span
+from sparqlink.indexes.kernels.bits import BYTES, LANES, ONE, ZERO, prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.signatures import OCCURRENCES, choose_bits
 from sparqlink.measures import Values
+from sparqlink.measures.literals import CHUNK
 
 COMMON = 128
 PREFIX = 4
 """The symbols that `prefix_key` holds."""
 _SAMPLE = 1024
-_CHUNK = 4096
 _AHEAD = 8
 
 
@@ -66,7 +66,9 @@ def pack(values: Values, alphabet: Alphabet) -> Texts:
     sizes = sizes[rows]
     firsts = run_starts(sizes)
     signatures, rare = np.zeros(len(rows) + LANES, np.uint64), np.empty(len(rows), np.bool_)
-    texts = Texts(np.empty_like(symbols), offsets(sizes), signatures, rare, rows, sizes[firsts[:-1]], firsts)
+    texts = Texts(
+        np.zeros(len(symbols) + 2 * BYTES, np.uint8), offsets(sizes), signatures, rare, rows, sizes[firsts[:-1]], firsts
+    )
     _fill(texts, symbols, starts, alphabet.bits, np.zeros(256, np.int64))
     return texts
 
@@ -80,14 +82,14 @@ def prefix_keys(symbols: Array, starts: Positions) -> Positions:
 
 def _encode(values: Values, common: Array) -> tuple[Array, Positions]:
     """A chunk at a time, so that each string is fetched from memory once and four-byte codes never pile up."""
-    parts, sizes = [], np.empty(len(values), np.int64)
-    for start in range(0, len(values), _CHUNK):
-        chunk = values[start : start + _CHUNK].tolist()
+    parts, sizes = [], []
+    for start in range(0, len(values), CHUNK):
+        chunk = values[start : start + CHUNK].tolist()
         codes = code_points("".join(chunk))
-        sizes[start : start + _CHUNK] = lengths(chunk)
+        sizes.append(lengths(chunk))
         parts.append(np.empty(len(codes), np.uint8))
         _translate(codes, common, parts[-1])
-    return np.concatenate(parts), sizes
+    return np.concatenate(parts), np.concatenate(sizes)
 
 
 @kernel
@@ -123,14 +125,14 @@ def _fill_prefix_keys(symbols: Array, starts: Positions, keys: Positions) -> Non
 
 @view
 def text(texts: Texts, number: Any) -> Array:
-    return span(texts.symbols, texts.starts[number], texts.starts[number + 1])
+    return span(texts.symbols, texts.starts[unsigned(number)], texts.starts[unsigned(number + 1)])
 
 
 @inline
 def fetch_ahead(symbols: Array, starts: Positions, coming: Array) -> None:
     """Have a text that a loop will soon come to in the cache by then; and for a later one, where it starts."""
-    prefetch(symbols, starts[coming[min(_AHEAD, len(coming) - 1)]])
-    prefetch(starts, coming[min(2 * _AHEAD, len(coming) - 1)])
+    prefetch(symbols, starts[unsigned(coming[unsigned(min(_AHEAD, len(coming) - 1))])])
+    prefetch(starts, coming[unsigned(min(2 * _AHEAD, len(coming) - 1))])
 
 
 @inline

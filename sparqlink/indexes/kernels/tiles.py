@@ -16,7 +16,7 @@ import numpy as np
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.arrays import Array, Floats, Positions, run_starts, sort_order
 from sparqlink.indexes.index import SLACK
-from sparqlink.indexes.kernels.bits import first_at_least
+from sparqlink.indexes.kernels.bits import first_at_least, unsigned
 from sparqlink.indexes.kernels.compiled import COMPARED, EFFORT, UNSETTLED, CompiledIndex, Room, Search, has_room
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.space import Ball, ball, embed
@@ -51,7 +51,8 @@ class Points(NamedTuple):
 
 def _cubes(axes: Floats, width: float) -> Floats:
     with np.errstate(over="ignore"):
-        return np.floor(np.clip(axes / width, -_HUGE, _HUGE))
+        cubes = axes / width
+    return np.floor(np.clip(cubes, -_HUGE, _HUGE, out=cubes), out=cubes)
 
 
 def _cube_order(cubes: Floats) -> Positions:
@@ -88,7 +89,15 @@ def _power(gap: float, order: float) -> float:
 
 @inline
 def _first_above(ordered: Floats, start: int, stop: int, value: float) -> int:
-    return first_at_least(ordered, start, stop, np.nextafter(value, np.inf))
+    """Usually near the start, so gallop there first."""
+    stride = 1
+    while start + stride <= stop and ordered[start + stride - 1] <= value:
+        start, stride = start + stride, 2 * stride
+    stop = min(stop, start + stride - 1)
+    while start < stop:
+        middle = (start + stop) >> 1
+        start, stop = (middle + 1, stop) if ordered[unsigned(middle)] <= value else (start, middle)
+    return start
 
 
 @inline
@@ -144,21 +153,20 @@ def _same_cube(points: Points, one: int, other: int) -> bool:
 
 @inline
 def _compare(
-    targets: Points, probes: Points, probe: int, low: int, high: int, near: Ball, room: Room, count: int
+    targets: Points, probes: Points, probe: int, axes: int, order: float, most: float, room: Room, runs: int, count: int
 ) -> int:
-    """Sums the powers of the gaps an axis at a time, in loops that vectorize, and keeps the pairs within the ball."""
-    totals = room.value[count : count + high - low]
-    totals[:] = 0.0
-    for axis in range(len(targets.axes)):
-        own, theirs = probes.axes[axis, probe], targets.axes[axis, low:high]
-        for place in range(len(totals)):
-            totals[place] += _power(abs(own - theirs[place]), near.order)
-    most = max(_power(near.radius, near.order), UNDERFLOW)
-    for place, total in enumerate(totals):
-        room.left[count], room.right[count], room.value[count] = probe, low + place, total
-        count += total <= most
-    room.tally[COMPARED] += high - low
-    room.tally[EFFORT] += _POINT_EFFORT * (high - low + _SHORT_RUN)
+    """Keep the points of the runs that lie within the ball, with the sum of their gaps' powers."""
+    for run in range(runs):
+        low, high = room.notes[unsigned(2 * run)], room.notes[unsigned(2 * run + 1)]
+        for target in range(low, high):
+            total = 0.0
+            for axis in range(axes):
+                total += _power(abs(probes.axes[axis, unsigned(probe)] - targets.axes[axis, unsigned(target)]), order)
+            place = unsigned(count)
+            room.left[place], room.right[place], room.value[place] = probe, target, total
+            count += total <= most
+        room.tally[COMPARED] += high - low
+        room.tally[EFFORT] += _POINT_EFFORT * (high - low + _SHORT_RUN)
     return count
 
 
@@ -167,12 +175,17 @@ def _search(
     targets: Points, probes: Points, tiling: Tiling, near: Ball, stack: Array, start: int, stop: int, room: Room
 ) -> tuple[int, int]:
     """Leaves the sum of the gaps' powers as each pair's value."""
-    first, count, found = start, 0, 0
+    axes, order, most = len(targets.axes), near.order, max(_power(near.radius, near.order), UNDERFLOW)
+    first, count, runs = start, 0, 0
     while start < stop and has_room(room, count):
         if start == first or not _same_cube(probes, start, start - 1):
-            found = _find_runs(targets, probes, start, tiling, near.order, stack, room.notes)
-        for run in range(found):
-            count = _compare(targets, probes, start, room.notes[2 * run], room.notes[2 * run + 1], near, room, count)
+            runs = _find_runs(targets, probes, start, tiling, order, stack, room.notes)
+        if order == 2 and axes == 2:  # given constants, the compiler unrolls the plane's and the globe's loops
+            count = _compare(targets, probes, start, 2, 2.0, most, room, runs, count)
+        elif order == 2 and axes == 3:
+            count = _compare(targets, probes, start, 3, 2.0, most, room, runs, count)
+        else:
+            count = _compare(targets, probes, start, axes, order, most, room, runs, count)
         start += 1
     return start, count
 
@@ -192,6 +205,7 @@ _LEVEL = np.dtype([("low", np.int64), ("high", np.int64), ("spent", np.float64)]
 
 class HR3(CompiledIndex):
     name = "hr3"
+    step_pairs = 1 << 15  # most of them are results, which are sorted fastest within the cache
 
     def __init__(
         self, measure: Measure, values: Values, threshold: float, parameter: Any, *, granularity: int | None = None
