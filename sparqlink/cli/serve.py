@@ -13,7 +13,7 @@ from sparqlink.cli.options import add_join_options, add_store, count, open_engin
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
 from sparqlink.jobs import Job
-from sparqlink.server.serving import GRACE, Server, listen
+from sparqlink.server.serving import GRACE, Server, listen, share_one_heap
 from sparqlink.server.settings import Settings
 
 _ENDINGS = (signal.SIGINT, signal.SIGTERM)
@@ -57,6 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    share_one_heap()
     settings = _settings(arguments)
     jobs = [Job.from_file(path) for path in arguments.jobs]
     # Jobs are the operator's own, so the limits for requests never hold them to less than `sparqlink run` does.

@@ -12,7 +12,9 @@ from sparqlink.prefixes import LINK
 _UNRESERVED = re.compile(r"[A-Za-z0-9_.~-]+")
 
 
-def named_node(iri: str, role: str = "a graph's name") -> ox.NamedNode:
+def named_node(iri: str | ox.NamedNode, role: str = "a graph's name") -> ox.NamedNode:
+    if isinstance(iri, ox.NamedNode):
+        return iri
     try:
         return ox.NamedNode(_unbracketed(iri))
     except (ValueError, TypeError, AttributeError):

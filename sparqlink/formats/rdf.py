@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import accumulate, islice
+from itertools import islice
 
 import pyoxigraph as ox
 
@@ -61,9 +61,13 @@ class RdfFile:
             raise self.notes.error(f"not valid XML: {expat.ErrorString(error.code)}", error.lineno) from None
 
     def check_json(self) -> None:
-        brackets = re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^][{}"]++', b"", b"".join(self.chunks()))
-        if max(accumulate(1 if bracket in b"[{" else -1 for bracket in brackets), default=0) > _DEEPEST:
+        from sparqlink.formats.jsonld import depth, has_long_chain
+
+        document = b"".join(self.chunks())
+        if depth(document) > _DEEPEST:
             raise self.notes.error(f"the JSON is nested over {_DEEPEST} deep: flatten it")
+        if has_long_chain(document, _DEEPEST):
+            raise self.notes.error(f"its context defines terms by each other over {_DEEPEST} deep: write out the IRIs")
 
     def skip_bad_lines(self) -> None:
         if self.format not in ("nt", "nq"):

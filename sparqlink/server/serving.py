@@ -1,5 +1,6 @@
 """The server's life: its socket, its scheduler, the notice in the store, and its end."""
 
+import ctypes
 import json
 import logging
 import os
@@ -22,6 +23,7 @@ from sparqlink.server.workers import Workers
 MAX_CONNECTIONS = 512
 MAX_HEAD = 2**18
 """Bytes of a request's URL and headers. rdflib sends every query in the URL."""
+_M_ARENA_MAX = -8
 GRACE = 3
 """Seconds that running requests get when the server is asked to end."""
 
@@ -62,6 +64,12 @@ class Server:
         """Wait for the job and the requests that still run, which may be for ever."""
         self.service.scheduler.stop()
         self.service.workers.dismiss()
+
+
+def share_one_heap() -> None:
+    """glibc gives each thread a heap of its own, and each would grow to the largest request that it ever served."""
+    with suppress(OSError, AttributeError, TypeError):  # another C library
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def listen(host: str, port: int) -> socket.socket:

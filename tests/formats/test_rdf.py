@@ -201,3 +201,14 @@ def test_the_load_command_reports_and_keeps_what_it_loaded(cli, save, tmp_path):
     assert "1 duplicate id" in said
     assert "loaded a.csv: 2 triples" in said
     assert {quad.object for quad in ox.Store(tmp_path / "kg")} == {ox.Literal("123"), ox.Literal("456")}
+
+
+def test_a_context_that_would_crash_the_parser_is_refused_and_a_large_one_is_not(tmp_path):
+    def document(definition):
+        terms = ",".join(f'"t{number}": "{definition(number)}"' for number in range(100_000))
+        (tmp_path / "a.jsonld").write_text(f'{{"@context": {{"ex": "urn:ex:", {terms}}}, "t0": 1}}')
+        return tmp_path / "a.jsonld"
+
+    assert LinkStore().load(document(lambda number: f"ex:{number}")).triples == 1
+    with pytest.raises(SparqlinkError, match="defines terms by each other"):
+        LinkStore().load(document(lambda number: f"t{number + 1}:x"))

@@ -1,0 +1,15 @@
+"""Run the benchmarks of docs/performance.md one after another, each in a process of its own: `make bench`.
+
+Those of jobs, the server, learning and scaling take longer or need more, and their pages give their commands.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+COMMANDS = (["-m", "benchmarks.joins"], ["-m", "benchmarks.papers"], ["benchmarks/queries.py"])
+
+if __name__ == "__main__":
+    root = Path(__file__).parent.parent
+    statuses = [subprocess.run([sys.executable, *command], cwd=root, check=False).returncode for command in COMMANDS]
+    sys.exit(any(statuses))

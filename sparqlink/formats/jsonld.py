@@ -1,0 +1,41 @@
+"""What in a JSON-LD document would overflow the stack of Oxigraph's parser."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import accumulate
+from typing import Any
+
+_FEW_TERMS = 500
+
+
+def depth(document: bytes) -> int:
+    """Of its brackets."""
+    brackets = re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^][{}"]++', b"", document)
+    return max(accumulate(1 if bracket in b"[{" else -1 for bracket in brackets), default=0)
+
+
+def has_long_chain(document: bytes, longest: int) -> bool:
+    """Whether a context defines a term by another, and that by another, more than `longest` times."""
+    for context in _large_contexts(document.decode(errors="replace")):
+        uses = {term: set(_terms_used(definition)) - {term} for term, definition in context.items()}
+        chained = set(uses)
+        for _ in range(longest):
+            chained = {term for term in chained if uses[term] & chained}
+        if chained:
+            return True
+    return False
+
+
+def _large_contexts(text: str) -> Iterator[dict[str, Any]]:
+    for found in re.finditer(r'"@context"\s*:\s*', text):
+        with suppress(ValueError):  # the parser will name the mistake
+            value = json.JSONDecoder().raw_decode(text, found.end())[0]
+            parts = value if isinstance(value, list) else [value]
+            yield from (part for part in parts if isinstance(part, dict) and len(part) > _FEW_TERMS)
+
+
+def _terms_used(definition: Any) -> Iterator[str]:
+    values = definition.values() if isinstance(definition, dict) else [definition]
+    return (value.partition(":")[0] for value in values if isinstance(value, str))

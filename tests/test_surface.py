@@ -1,0 +1,69 @@
+"""Everything in surface.txt is a promise to users: a line may be added there, but never changed or removed.
+
+`python -m tests.test_surface > tests/surface.txt` writes it anew. The stored format is pinned by fixtures/format-1.
+"""
+
+import argparse
+import dataclasses
+import inspect
+from importlib import import_module
+from pathlib import Path
+
+import sparqlink
+from sparqlink import errors
+from sparqlink.cli import COMMANDS
+from sparqlink.formats import Endpoint, LoadReport, ReadOptions
+from sparqlink.indexes import INDEX_NAMES, Pairs, Stats
+from sparqlink.jobs import Review, RunReport, Status
+from sparqlink.learning import Evaluation
+from sparqlink.server.app import ROUTES
+
+
+def parameters(function):
+    """A line for each, with its place if it can be given by position, so that a new one adds a line."""
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        position = f" at {place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        yield f"{'**' * (parameter.kind is parameter.VAR_KEYWORD)}{parameter.name}{default}{position}"
+
+
+def python():
+    yield from (f"sparqlink.{name}" for name in sparqlink.__all__)
+    yield from (f"sparqlink.errors.{name}" for name, kind in vars(errors).items() if isinstance(kind, type))
+    methods = [getattr(sparqlink.LinkStore, name) for name in vars(sparqlink.LinkStore) if not name.startswith("_")]
+    functions = [sparqlink.join, sparqlink.learn, sparqlink.query_rdflib, sparqlink.LinkStore, sparqlink.Job]
+    for function in [*functions, sparqlink.Job.from_file, *methods]:
+        yield from (f"{function.__qualname__}({parameter})" for parameter in parameters(function))
+    for result in (LoadReport, Pairs, Stats, RunReport, Status, Evaluation):
+        yield from (f"{result.__name__}.{field.name}" for field in dataclasses.fields(result))
+    yield from (f"Review.{name}" for name in Review._fields)
+
+
+def commands():
+    for name in COMMANDS:
+        parser = argparse.ArgumentParser(add_help=False)
+        import_module(f"sparqlink.cli.{name.replace('-', '_')}").configure(parser)
+        yield from (
+            f"sparqlink {name} {flag}" for a in parser._actions for flag in a.option_strings or [a.metavar or a.dest]
+        )
+
+
+def surface():
+    yield from python()
+    yield from commands()
+    yield from (f"{function.value.replace('urn:sparqlink:', 'link:')}" for function in sparqlink.custom_functions())
+    yield from (f"prefix {prefix}: {iri}" for prefix, iri in sparqlink.PREFIXES.items())
+    yield from (f"index {name}" for name in INDEX_NAMES)
+    keys = [field.name for kind in (ReadOptions, Endpoint) for field in dataclasses.fields(kind)]
+    yield from (f"input key {key}" for key in ("graph", "file", "endpoint", *keys) if key != "url")
+    yield from (
+        f"{method} {path}" for path, methods, _ in ROUTES if "workbench" not in path for method in methods.split()
+    )
+
+
+def test_the_public_surface_is_the_promised_one():
+    assert sorted(set(surface())) == Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
+
+
+if __name__ == "__main__":
+    print(*sorted(set(surface())), sep="\n")
