@@ -14,6 +14,7 @@ from sparqlink.execution import MAX_PAIRS, Execution
 from sparqlink.interrupts import interrupts_held
 from sparqlink.measures import custom_functions
 from sparqlink.sparql.cache import SideCache
+from sparqlink.sparql.planning.scans import as_scans
 from sparqlink.sparql.planning.splice import BLANK, parse_term, spell_out
 from sparqlink.sparql.planning.tables import Table
 from sparqlink.sparql.report import Plan
@@ -47,6 +48,7 @@ class Context:
     cache: SideCache | None
     plan: Plan | None
     """To be filled in, if someone asked for it."""
+    on_disk: bool = False
     blocked: str = ""
     """Why the store as it is now must not be read on the operation's behalf."""
     settled: set[Node] = field(default_factory=set)
@@ -79,14 +81,25 @@ class Context:
     def fetch(self, group: Node, names: Names) -> tuple[Table, bool]:
         """Oxigraph's rows for a group, and whether they were kept from an earlier query."""
         head = " ".join(f"?{name}" for name in sorted(names) or [self.prefix])
-        text = f"{self.request.prologue}SELECT {head} {self._from}{spell_out(group, self.prefix, self.execution)}"
+        select = f"{self.request.prologue}SELECT {head} {self._from}"
+        text = select + spell_out(group, self.prefix, self.execution)
+
+        def read() -> Table:
+            scans = as_scans(group, self._count) if self.on_disk else group
+            return self._select(text if scans is group else select + spell_out(scans, self.prefix, self.execution))
+
         if self.cache is None or "table" in kinds(group) or "pattern" not in kinds(group) or not repeatable(group):
-            return self._select(text), False
+            return read(), False
         dataset = [self._side_options.get(name) for name in _DATASET_OPTIONS]
         key = repr((text, self.request.prefixes, self.request.base_iri, dataset))
         chosen = any(self.options.get(name) not in (None, False) for name in _DATASET_OPTIONS)
         graphs = None if chosen else footprint.graphs_of(footprint.reads(self.operation))
-        return self.cache.get(key, graphs, lambda: self._select(text))
+        return self.cache.get(key, graphs, read)
+
+    def _count(self, pattern: Node, limit: int) -> int:
+        head = f"{self.request.prologue}SELECT (COUNT(*) AS ?{self.prefix}) {self._from}"
+        table = self._select(f"{head}{{ SELECT * {{ {pattern} }} LIMIT {limit} }}")
+        return int(table.column(self.prefix).terms()[0])
 
     def _select(self, text: str) -> Table:
         with interrupts_held() as deliver:
