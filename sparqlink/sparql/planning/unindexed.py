@@ -1,14 +1,15 @@
 """Link conditions that no index answers: say why, and refuse them when they would take too long."""
 
 import math
+from itertools import combinations
 
 from sparqlink.errors import LimitError
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.request import has_links
-from sparqlink.sparql.rewrites.split import components
-from sparqlink.sparql.syntax.scope import Names, certain, kinds, mentioned, possible, union
-from sparqlink.sparql.syntax.tree import Node, bare, group, variable
+from sparqlink.sparql.rewrites.split import components, split
+from sparqlink.sparql.syntax.scope import NONE, Names, certain, kinds, mentioned, possible, union
+from sparqlink.sparql.syntax.tree import Node, bare, group
 
 FEW_PAIRS_A_ROW = 10
 """Up to this many, patterns are taken to pair each resource with its own partners, not all with all."""
@@ -19,6 +20,7 @@ NO_BOUND = (
 )
 _NO_FILTER = "no FILTER sets it a threshold; add one with the lowest score of interest"
 _OPAQUE = f"the planner finds no threshold between two sides in its FILTER{_ADD}"
+_FEW_ROWS = 2_000
 _SOURCES = ("pattern", "values", "table", "group", "union", "query")
 
 
@@ -82,12 +84,38 @@ def _binders(site: Node, homes: dict[Node, Node]) -> tuple[list[Node], Names]:
 
 
 def _count(context: Context, elements: list[Node], near: list[Node], names: Names) -> tuple[int, int]:
-    """The rows of some elements, counted no further than past the limit, and their distinct values of `names`."""
+    """The rows of some connected elements, and about how many values of `names` those pair up.
+
+    Few rows are counted one by one. Many are counted by parting the elements, and multiplying for each key.
+    """
     filters = [node for node in near if node.kind == "filter" and mentioned(node) <= union(certain, elements)]
-    body = group([*elements, *filters])
-    values = " + ".join(["0", *(f"COUNT(DISTINCT ?{name})" for name in sorted(names & possible(body)))])
-    rows, distinct = (variable(f"{context.prefix}_{name}") for name in ("rows", "values"))
-    head = f"SELECT (COUNT(*) AS {rows}) ({values} AS {distinct}) {{ SELECT * "
-    query = Node("text", [head, body, f" LIMIT {int(min(context.execution.max_pairs, 2**62)) + 1} }}"])
-    table, _ = context.fetch(group([query]), mentioned(rows) | mentioned(distinct))
-    return int(table.column(rows.value).terms()[0]), int(table.column(distinct.value).terms()[0])
+    body, own = group([*elements, *filters]), sorted(names & union(possible, elements))
+    distinct = " + ".join(["0", *(f"COUNT(DISTINCT ?{name})" for name in own)])
+
+    def up_to(limit: int) -> tuple[int, int]:
+        return _totals(context, "COUNT(*)", distinct, ["SELECT * ", body, f" LIMIT {limit}"])
+
+    if (counted := up_to(_FEW_ROWS))[0] < _FEW_ROWS:
+        return counted
+    halves = ((frozenset([a]), frozenset([b])) for a, b in combinations(own, 2))
+    found = next(filter(None, (split(elements, [pair], names, NONE) for pair in halves)), None)
+    if found is None or found.rest:
+        return up_to(int(min(context.execution.max_pairs, 2**62)) + 1)
+    keys = " ".join(f"?{name}" for name in sorted(union(certain, found.sides[0]) & union(certain, found.sides[1])))
+    n, m = f"?{context.prefix}_left", f"?{context.prefix}_right"
+    parts: list[str | Node] = []
+    for size, side in zip((n, m), found.sides, strict=True):
+        kept = [node for node in filters if mentioned(node) <= union(certain, side)]
+        parts += [
+            f"{{ SELECT {keys} (COUNT(*) AS {size}) ",
+            group([*side, *kept]),
+            f" GROUP BY {keys} }}" if keys else "}",
+        ]
+    return _totals(context, f"SUM({n} * {m})", f"SUM({n} + {m})", parts)
+
+
+def _totals(context: Context, first: str, second: str, body: list[str | Node]) -> tuple[int, int]:
+    names = f"{context.prefix}_first", f"{context.prefix}_second"
+    query = Node("text", [f"SELECT ({first} AS ?{names[0]}) ({second} AS ?{names[1]}) {{ ", *body, " }"])
+    table, _ = context.fetch(group([query]), frozenset(names))
+    return int(table.column(names[0]).terms()[0]), int(table.column(names[1]).terms()[0])
