@@ -56,7 +56,8 @@ REFUSED = {
     "many operators": "ASK { FILTER(" + "1 + " * 100_000 + "1) }",
 }
 MULTIPLYING = """SELECT * {
-  GRAPH <urn:a> { ?s ?p ?a . ?u ?p ?c } GRAPH <urn:b> { ?t col:name ?b } FILTER link:levenshteinJoin(?a, ?b, 1)
+  GRAPH <urn:a> { ?s ?p ?a . ?u ?p ?c } GRAPH <urn:b> { ?t col:lat ?x; col:lon ?y }
+  FILTER link:euclideanJoin(?a, ?c, ?x, ?y, 1)
 }"""
 REFUSED_JOINS = {
     "join(), one value on every row": "join(['n/a'] * 10**6, ['n/a'] * 10**6, 'levenshtein', 1)",

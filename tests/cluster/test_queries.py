@@ -32,8 +32,9 @@ def test_a_rule_gives_each_of_oxigraphs_rows_once(client, rule):
 
 
 @pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
-def test_large_partitions_with_several_drivers_give_no_pair_twice(client):
-    store = filled(700, kinds=2)
+@pytest.mark.parametrize("size", [350, 700])  # partitions that are listed, and that are searched
+def test_partitions_with_several_drivers_give_no_pair_twice(client, size):
+    store = filled(size, kinds=2)
     query = QUERY.format("?ak = ?bk && (link:levenshtein(?an, ?bn) <= 1 || link:manhattan(?ax, ?bx) <= 0)")
     assert rows(LinkStore(store, client=client).query(query)) == rows(LinkStore(store).query(query))
 
