@@ -24,7 +24,6 @@ from sparqlink.sparql.syntax.scope import Names, kinds, repeatable
 from sparqlink.sparql.syntax.tree import Node
 
 _DATASET_OPTIONS = ("use_default_graph_as_union", "default_graph", "named_graphs")
-_MAX_SIDE_ROWS = 2 * MAX_PAIRS
 
 
 @cache
@@ -115,7 +114,7 @@ class _Sink(io.BytesIO):
     def __init__(self, execution: Execution, deliver_interrupts: Callable[[], None]) -> None:
         super().__init__()
         self._execution, self._deliver_interrupts, self._rows = execution, deliver_interrupts, 0
-        self._limit = max(_MAX_SIDE_ROWS, execution.max_pairs)
+        self._limit = max(MAX_PAIRS, execution.max_pairs)
 
     def write(self, chunk: Any) -> int:
         self._deliver_interrupts()
