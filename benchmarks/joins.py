@@ -23,6 +23,7 @@ from sparqlink.measures import MEASURES
 
 PLOTS = Path(__file__).parents[1] / "docs" / "images"
 SYMSCAN, RAPIDFUZZ = "symscan", "RapidFuzz"
+UNWEIGHTED = partial(data.people, weighted=False)
 
 # The work, its data, the measure and threshold, the peer, the rows of the left side that it is timed on, the target.
 RACES = [
@@ -31,6 +32,7 @@ RACES = [
     ("Levenshtein 2, long names", data.long_names, "levenshtein", 2, SYMSCAN, joins_peers.symscan, None, 15),
     ("Levenshtein 2, people", data.people, "levenshtein", 2, SYMSCAN, joins_peers.symscan, None, 8),
     ("Levenshtein 3, people", data.people, "levenshtein", 3, SYMSCAN, joins_peers.symscan, None, 20),
+    ("Levenshtein 3, people, unweighted", UNWEIGHTED, "levenshtein", 3, SYMSCAN, joins_peers.symscan, None, 20),
     ("Levenshtein 2, places", data.places, "levenshtein", 2, RAPIDFUZZ, joins_peers.rapidfuzz_levenshtein, 5000, 30),
     (
         "Levenshtein 4, long names",
@@ -63,18 +65,28 @@ RACES = [
         100,
     ),
     ("Trigram 0.7, places", data.places, "trigram", 0.7, "sparse_dot_topn", joins_peers.sparse_dot_topn, 10_000, 40),
-    ("Euclidean 0.2, cities", data.positions, "euclidean", 0.2, "SciPy cKDTree", joins_peers.kd_tree, None, 1.5),
+    ("Euclidean 0.2, cities", data.positions, "euclidean", 0.2, "cKDTree", joins_peers.kd_tree, None, 1.5),
+    (
+        "Euclidean 0.2, cities",
+        data.positions,
+        "euclidean",
+        0.2,
+        "cKDTree, sorted",
+        joins_peers.sorted_kd_tree,
+        None,
+        1.5,
+    ),
 ]
 
 
-def timed(work):
-    began = time.perf_counter()
+def timed(work, clock=time.perf_counter):
+    began = clock()
     result = work()
-    return time.perf_counter() - began, result
+    return clock() - began, result
 
 
-def best(work, runs=3):
-    return min((timed(work) for _ in range(runs)), key=lambda run: run[0])
+def best(work, runs=3, clock=time.perf_counter):
+    return min((timed(work, clock) for _ in range(runs)), key=lambda run: run[0])
 
 
 def row(*cells):
@@ -127,7 +139,7 @@ def plot_peers(results):
     from matplotlib.figure import Figure
 
     labels, ours, theirs, _ = zip(*results, strict=True)
-    figure = Figure(figsize=(8, 5.6), layout="constrained")
+    figure = Figure(figsize=(8, 6.4), layout="constrained")
     axes = figure.subplots()
     axes.hlines(labels, ours, theirs, color="0.8", zorder=1)
     axes.scatter(ours, labels, label="sparqlink", color="#0b6e99")
@@ -169,8 +181,10 @@ def scan(plot):
     for measure, threshold in rules:
         cells = []
         for left, right in kinds.values():
-            default, pairs = best(partial(join, left, right, measure, threshold, threads=1), runs=2)
-            scanning, scanned = best(partial(join, left, right, measure, threshold, index="scan", threads=1), runs=2)
+            work = partial(join, left, right, measure, threshold, threads=1)
+            runs = 20 if timed(work)[0] < 0.02 else 1  # a few milliseconds are easily disturbed
+            default, pairs = best(work, runs)
+            scanning, scanned = best(partial(work, index="scan"), runs)
             assert np.array_equal(pairs.right, scanned.right) and np.array_equal(pairs.value, scanned.value)
             worst = max(worst, default / scanning)
             cells.append(f"{default / scanning:.2f}" + (" (scan)" if pairs.stats.index == "scan" else ""))

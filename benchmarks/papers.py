@@ -1,9 +1,10 @@
 """The papers' findings, tried on our data: `python -m benchmarks.papers [--plot]`.
 
-Signatures, which no paper has, are switched off unless a table says otherwise.
+Signatures, which no paper has, are switched off unless a table says otherwise. Times are one thread's CPU time.
 """
 
 import argparse
+import time
 from functools import partial
 
 from benchmarks import data
@@ -16,7 +17,7 @@ GRANULARITIES = (1, 2, 4, 8, 16, 32)
 
 def run(sides, measure, threshold, index, runs=2, **switches):
     join(sides[0][:1], sides[1][:1], measure, threshold, index=index, **switches)  # compiles
-    return best(partial(join, *sides, measure, threshold, index=index, threads=1, **switches), runs)
+    return best(partial(join, *sides, measure, threshold, index=index, threads=1, **switches), runs, time.process_time)
 
 
 def names(shortest, longest, size):

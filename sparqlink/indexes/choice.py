@@ -82,7 +82,7 @@ def _repays(measure: Measure, values: Values, probes: int | None) -> bool:
     if measure.indexes[0] == "scan" or probes == 0:
         return False
     probes = probes or _LOOKUPS_OF_A_KEPT_INDEX
-    scanning = probes * len(values) * max(1.0, mean_length(values) / 64)
+    scanning = probes * len(values) * (1.0 if measure.integer else max(1.0, mean_length(values) / 64))
     if isinstance(measure, SetMeasure):
         scanning += _TOKENIZING_IN_PYTHON * (probes + len(values))
     loaded = f"{_KERNELS}.{_COMPILED[measure.indexes[0]][0]}" in sys.modules

@@ -59,3 +59,11 @@ def test_sema_and_optsema_verify_the_same_candidates_and_more_exemplars_prune_mo
 def test_each_of_edjoins_filters_leaves_fewer_pairs():
     stats = join(WORDS[:200], WORDS, "levenshtein", 2, index="edjoin", signatures=False).stats
     assert stats.possible / 4 > stats.details["after_prefix"] > stats.details["after_location"] > stats.compared
+
+
+def test_segments_filter_texts_too_long_for_signatures():
+    sentences = [" ".join(WORDS[start : start + 20])[:150] for start in range(0, 1000, 20)]
+    edited = [sentence[:40] + "x" * 9 + sentence[45:] for sentence in sentences]
+    pairs = join(edited, sentences, "levenshtein", 12, index="segments")
+    assert pairs.left.tolist() == pairs.right.tolist() == list(range(50))
+    assert pairs.stats.compared < 100

@@ -24,6 +24,7 @@ _TABLE = np.dtype(
         ("shift", np.int64),  # from a hash to its bucket
         ("buckets", np.int64),  # where its part of each array of `Segments` begins
         ("postings", np.int64),
+        ("by_digest", np.int64),  # the edits are too many for a signature to tell, so postings hold the segment's hash
     ]
 )
 
@@ -47,6 +48,7 @@ def index_segments(texts: Texts, bound: Bound) -> Segments:
     buckets, postings = offsets((1 << bits) + 2), offsets(sizes)
     tables = np.zeros(len(sizes), _TABLE)
     tables["shift"], tables["buckets"], tables["postings"] = 64 - bits, buckets[:-1], postings[:-1]
+    tables["by_digest"] = np.repeat(parts > _EDITS_THAT_BLUNT_SIGNATURES, parts)
     segments = Segments(
         offsets(parts),
         tables,
@@ -96,13 +98,13 @@ def _cut(tables: Array, information: Array, length: int) -> None:
 
 
 @inline
-def bucket_of(table: Any, symbols: Array, start: int) -> Word:
+def digest_of(table: Any, symbols: Array, start: int) -> Word:
     """Of the segment that begins at `start`. A wide one is known by its first and last eight symbols."""
     width = table["width"]
     digest = word_at(symbols, start) & low_bits(8 * width)
     if width > 8:
         digest = digest * GOLDEN >> 7 ^ word_at(symbols, start + width - 8)
-    return digest * GOLDEN >> table["shift"]
+    return digest * GOLDEN
 
 
 @inline
@@ -110,7 +112,7 @@ def _post(segments: Segments, table: Any, texts: Texts, first: int, size: int, h
     """A counting sort of one cluster by the bucket of one segment."""
     ends = segments.buckets[table["buckets"] + 1 :]
     for member in range(size):
-        homes[member] = bucket_of(table, text(texts, first + member), table["start"])
+        homes[member] = digest_of(table, text(texts, first + member), table["start"]) >> table["shift"]
         ends[homes[member] + 1] += 1
     for bucket in range(1 << (64 - table["shift"])):
         ends[bucket + 1] += ends[bucket]
@@ -118,6 +120,8 @@ def _post(segments: Segments, table: Any, texts: Texts, first: int, size: int, h
         posting = table["postings"] + ends[homes[member]]
         ends[homes[member]] += 1
         segments.targets[posting], segments.signatures[posting] = first + member, texts.signatures[first + member]
+        if table["by_digest"]:
+            segments.signatures[posting] = digest_of(table, text(texts, first + member), table["start"])
 
 
 @kernel

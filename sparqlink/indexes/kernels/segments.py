@@ -14,13 +14,13 @@ from sparqlink.indexes.kernels.bits import LANES, Word, close_lanes, low_bits, l
 from sparqlink.indexes.kernels.compiled import EFFORT, Room, Search, claim, has_room
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, differences, near_clusters
-from sparqlink.indexes.kernels.segment_tables import Segments, bucket_of, cluster_tables, index_segments
+from sparqlink.indexes.kernels.segment_tables import Segments, cluster_tables, digest_of, index_segments
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, text
 from sparqlink.measures import Measure, Values
 
 _LOOKUP_EFFORT = 64
-_LOOKUP = np.dtype([("start", np.int64), ("stop", np.int64), ("differences", np.int64)])
+_LOOKUP = np.dtype([("start", np.int64), ("stop", np.int64), ("signature", np.uint64), ("differences", np.int64)])
 """A bucket's postings, and what the signature filter allows them."""
 
 
@@ -33,7 +33,14 @@ def places(table: Any, number: int, length: int, edits: int, longer_by: int) -> 
 
 @inline
 def _look_up(
-    segments: Segments, tables: Array, probe: Array, other: int, bound: Bound, lookups: Array, found: int
+    segments: Segments,
+    tables: Array,
+    probe: Array,
+    signature: Word,
+    other: int,
+    bound: Bound,
+    lookups: Array,
+    found: int,
 ) -> int:
     """List the buckets, in the cluster of length `other`, that the probe's substrings lead to. Reading them only once
     all are listed lets the waits for memory overlap."""
@@ -41,20 +48,21 @@ def _look_up(
     for number in range(edits + 1):
         table = tables[unsigned(number)]
         for place in range(*places(table, number, len(probe), edits, len(probe) - other)):
-            bucket = unsigned(table["buckets"]) + bucket_of(table, probe, place)
+            digest = digest_of(table, probe, place)
+            bucket = unsigned(table["buckets"]) + (digest >> table["shift"])
             start, stop = segments.buckets[bucket], segments.buckets[bucket + unsigned(1)]
             lookup = lookups[unsigned(found)]
             lookup["start"], lookup["stop"] = table["postings"] + start, table["postings"] + stop
-            lookup["differences"] = most
+            lookup["signature"], lookup["differences"] = (digest, 0) if table["by_digest"] else (signature, most)
             prefetch(segments.signatures, lookup["start"])
             found += start < stop
     return found
 
 
 @inline
-def _note_close(segments: Segments, lookup: Any, signature: Word, room: Room, noted: int) -> int:
+def _note_close(segments: Segments, lookup: Any, room: Room, noted: int) -> int:
     """A `sweep` with no branch for a hit: it notes where each block with close signatures starts, and their lanes."""
-    start, stop, most = lookup["start"], lookup["stop"], lookup["differences"]
+    start, stop, signature, most = lookup["start"], lookup["stop"], lookup["signature"], lookup["differences"]
     room.tally[EFFORT] += _LOOKUP_EFFORT + stop - start
     while start < stop:
         lanes = close_lanes(segments.signatures, start, signature, most) & low_bits(stop - start)
@@ -92,13 +100,13 @@ def _propose(
         for cluster in range(*near_clusters(bound, targets, len(probe))):
             length, tables = targets.lengths[cluster], cluster_tables(segments, cluster)
             if len(tables):
-                found = _look_up(segments, tables, probe, length, bound, lookups, found)
+                found = _look_up(segments, tables, probe, signature, length, bound, lookups, found)
             else:
                 low, high = targets.firsts[cluster], targets.firsts[cluster + 1]
                 most = differences(bound, len(probe), length)
                 count = sweep(targets.signatures, low, high, signature, most, room, count)
         for lookup in span(lookups, 0, found):
-            noted = _note_close(segments, lookup, signature, room, noted)
+            noted = _note_close(segments, lookup, room, noted)
             if noted > len(targets.rows):
                 count, noted = _take_noted(segments, room, noted, count), 0
         count = _take_noted(segments, room, noted, count)
