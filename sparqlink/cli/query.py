@@ -3,7 +3,6 @@
 import argparse
 import sys
 
-
 from sparqlink.cli.load import add_read_options, read_options
 from sparqlink.cli.options import add_join_options, add_store, open_engine
 from sparqlink.cli.request import add_request, reporting, text_of
