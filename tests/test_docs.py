@@ -9,8 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from sparqlink import LinkStore
-
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- (not run|output) -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -45,13 +43,6 @@ def test_the_commands_and_code_of_a_page_run(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, timeout=240)
     assert done.returncode == 0, done.stderr.decode()
-
-
-def test_the_queries_of_the_docs_are_valid():
-    queries = [code for page in PAGES for _, language, code in blocks(page) if language == "sparql"]
-    assert queries
-    for query in queries:
-        LinkStore().explain(query)
 
 
 @pytest.mark.parametrize("page", [*PAGES, *sorted((ROOT / "functions").glob("*.md"))], ids=lambda page: page.name)

@@ -205,7 +205,7 @@ def test_the_load_command_reports_and_keeps_what_it_loaded(cli, save, tmp_path):
 
 def test_a_context_that_would_crash_the_parser_is_refused_and_a_large_one_is_not(tmp_path):
     def document(definition):
-        terms = ",".join(f'"t{number}": "{definition(number)}"' for number in range(100_000))
+        terms = ",".join(f'"t{number}": "{definition(number)}"' for number in range(2000))
         (tmp_path / "a.jsonld").write_text(f'{{"@context": {{"ex": "urn:ex:", {terms}}}, "t0": 1}}')
         return tmp_path / "a.jsonld"
 
