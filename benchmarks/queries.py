@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import pyoxigraph as ox
@@ -21,13 +22,15 @@ PLAIN_SAMPLE = 3
 TSV = ox.QueryResultsFormat.TSV
 
 
-def timed(work, repeat=3):
-    """The median seconds, and the last result."""
-    times = []
+def timed(*works, repeat=1):
+    """The median seconds of each. They take turns, so that a slow spell of the machine falls on all alike."""
+    times = [[] for _ in works]
     for _ in range(repeat):
-        start, result = time.perf_counter(), work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times), result
+        for work, seconds in zip(works, times, strict=True):
+            start = time.perf_counter()
+            work()
+            seconds.append(time.perf_counter() - start)
+    return [statistics.median(seconds) for seconds in times]
 
 
 def fill(folder, sides):
@@ -61,11 +64,13 @@ def compare(store, sides, measure, threshold):
             store.query(f"SELECT * {{ {side} }}", prefixes=PREFIXES).serialize(format=TSV)
         return len(join(*sides, measure, threshold, threads=1).left)
 
-    floor()  # loads the compiled index
-    least, pairs = timed(floor)
-    ours, text = timed(lambda: LinkStore(store, threads=1).query(query).serialize(format=TSV))
-    assert text.count(b"\n") - 1 == pairs
-    plain, _ = timed(lambda: list(store.query(few, prefixes=PREFIXES, custom_functions=custom_functions())), 1)
+    def answer():
+        return LinkStore(store, threads=1).query(query).serialize(format=TSV).count(b"\n") - 1
+
+    pairs = floor()  # which also loads the compiled index
+    assert answer() == pairs
+    least, ours = timed(floor, answer, repeat=3)
+    (plain,) = timed(lambda: list(store.query(few, prefixes=PREFIXES, custom_functions=custom_functions())))
     hours = plain / PLAIN_SAMPLE * len(sides[0]) / 3600
     print(f"| {measure} {threshold} | {pairs:,} | {least:.2f} s | {ours:.2f} s | {ours / least:.2f} | {hours:.0f} h |")
 
@@ -84,8 +89,11 @@ def small_query(folder, rule, *flags, **environment):
 def start():
     compileall.compile_dir(Path(sparqlink.__file__).parent, quiet=1)  # as installing does
     with tempfile.TemporaryDirectory() as folder:
-        imports, _ = timed(lambda: command("-c", "import numpy, rapidfuzz, pyoxigraph"), 15)
-        query, _ = timed(lambda: small_query(folder, "levenshteinJoin(?a, ?b, 1)"), 15)
+        imports, query = timed(
+            lambda: command("-c", "import numpy, rapidfuzz, pyoxigraph"),
+            lambda: small_query(folder, "levenshteinJoin(?a, ?b, 1)"),
+            repeat=25,
+        )
     print(f"Importing the libraries {imports:.3f} s, a small query {query:.3f} s: {query / imports:.2f} times")
 
 
@@ -99,7 +107,7 @@ def first_compile():
     }
     for index, rule in rules.items():
         with tempfile.TemporaryDirectory() as folder:
-            seconds, _ = timed(lambda: small_query(folder, rule, "--index", index, NUMBA_CACHE_DIR=folder), 1)  # noqa: B023
+            (seconds,) = timed(partial(small_query, folder, rule, "--index", index, NUMBA_CACHE_DIR=folder))
         print(f"A first query on {index}: {seconds:.1f} s")
 
 
