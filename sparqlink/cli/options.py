@@ -60,7 +60,9 @@ def open_engine(arguments: argparse.Namespace, *, create: bool = False, scratch:
         if scratch and arguments.store:
             from tempfile import TemporaryDirectory
 
-            copy = Path(stack.enter_context(TemporaryDirectory(prefix="sparqlink-"))) / "store"
+            copy = Path(
+                stack.enter_context(TemporaryDirectory(prefix="sparqlink-", ignore_cleanup_errors=True)), "store"
+            )
             with engine.reading() as store:
                 store.backup(copy)
             engine = Engine(copy, Execution(**settings))

@@ -7,6 +7,7 @@ from sparqlink.cli.load import add_read_options, read_options
 from sparqlink.cli.options import add_join_options, add_store, open_engine
 from sparqlink.cli.request import add_request, reporting, text_of
 from sparqlink.cli.results import FORMATS, write_results
+from sparqlink.engine import Engine
 from sparqlink.formats import load
 
 
@@ -37,11 +38,16 @@ def run(arguments: argparse.Namespace) -> None:
     files = [(None, file) for file in arguments.data] + arguments.graph
     with open_engine(arguments, scratch=bool(files)) as engine, reporting(engine, arguments) as execution:
         for graph, file in files:
-            with engine.writing() as store:
-                load(store, file, graph, **read_options(arguments))
+            _add(engine, file, graph, arguments)
         if arguments.explain or arguments.stats:
             print(engine.explain(text, execution, run=arguments.stats))
             execution.warnings.clear()
             execution.skipped.clear()
         else:
             write_results(engine.query(text, execution), arguments.format, sys.stdout)
+
+
+def _add(engine: Engine, file: str, graph: str | None, arguments: argparse.Namespace) -> None:
+    """Apart from `run`, so that no name there keeps the temporary copy open while it is removed."""
+    with engine.writing() as store:
+        load(store, file, graph, **read_options(arguments))

@@ -1,6 +1,7 @@
 """Link conditions that no index answers: say why, and refuse them when they would take too long."""
 
 import math
+from collections.abc import Iterator
 from itertools import combinations
 
 from sparqlink.errors import LimitError
@@ -40,8 +41,7 @@ def check_leftovers(context: Context, planned: Node) -> None:
     """Before Oxigraph gets a text, count the pairs on which it would call the `link:` functions still in it."""
     if not has_links(planned):
         return
-    stop = ("service", "pattern")
-    homes = {element: node for node in planned.walk(stop) if node.kind == "group" for element in node.children}
+    homes = {element: node for node in _groups(planned) for element in node.children}
     for site in homes:
         if site.kind not in ("filter", "bind") or not has_links(site) or "exists" in kinds(site):
             continue
@@ -65,6 +65,16 @@ def check_leftovers(context: Context, planned: Node) -> None:
         if crossed or (reason and site.kind == "filter"):
             reason = reason or (_OPAQUE if site.kind == "filter" else _NO_FILTER)
             admit_unindexed(context, context.request.line(site), pairs, reason)
+
+
+def _groups(node: Node) -> Iterator[Node]:
+    """A subquery without `link:` calls counts as one source of rows, so its own variables stay hidden."""
+    if node.kind in ("service", "pattern") or (node.kind == "query" and not has_links(node)):
+        return
+    if node.kind == "group":
+        yield node
+    for child in node.children:
+        yield from _groups(child)
 
 
 def _binders(site: Node, homes: dict[Node, Node]) -> tuple[list[Node], Names]:
