@@ -20,6 +20,7 @@ from sparqlink.sparql.outline import graphs_read, graphs_written, is_update
 from sparqlink.sparql.report import Plan
 from sparqlink.sparql.request import Request, empty_store, has_links, read_request, syntax_errors
 from sparqlink.sparql.stencil import stencil_of
+from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
 from sparqlink.sparql.using import with_using
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
@@ -130,7 +131,7 @@ class Engine:
 
     def _answer(self, request: Request, options: dict[str, Any], execution: Execution, plan: Plan | None) -> Results:
         """Oxigraph cannot be stopped, so it gets to hold up writers only if one got in before it took its snapshot."""
-        chosen = options.keys() & {"use_default_graph_as_union", "default_graph", "named_graphs"}
+        chosen = options.keys() & DATASET_OPTIONS
         graphs = None if chosen else graphs_read(request)
         with _oxigraph_errors():
             with self.reading(execution) as store:

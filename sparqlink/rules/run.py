@@ -74,12 +74,12 @@ def unpack(batches: list[Array], sides: Sides) -> tuple[Array, Array]:
 
 def index_for(probe: Probe, sides: Sides, execution: Execution) -> Index:
     columns = [side.coded[probe.atom] for side in sides]
-    sought, indexed = columns[_sought_first(columns)]
+    sought, indexed = columns[sought_first(columns)]
     forced = execution.index if execution.index in probe.atom.measure.indexes else None
     return indexed.index(probe, forced, len(sought.values))
 
 
-def _sought_first(columns: list[Coded]) -> slice:
+def sought_first(columns: list[Coded]) -> slice:
     """The side with more distinct values is indexed, and the other's are looked for."""
     return slice(None, None, 1 if len(columns[LEFT].values) <= len(columns[RIGHT].values) else -1)
 
@@ -156,7 +156,7 @@ class _Join:
 
     def _search(self, probe: Probe) -> Iterator[Pairs]:
         columns = [side.coded[probe.atom] for side in self.sides]
-        order = _sought_first(columns)
+        order = sought_first(columns)
         sought = columns[order][0]
         if not len(sought.values):
             return

@@ -38,7 +38,7 @@ class SideCache:
         """
         with self._lock:
             kept = self._kept.get(key)
-            if kept is None or kept.version != self._version(kept.graphs):
+            if kept is None or self._is_stale(kept):
                 kept = self._kept[key] = _Kept(graphs, self._version(graphs))
             self._kept.move_to_end(key)
         with kept.lock:
@@ -50,7 +50,7 @@ class SideCache:
     def peek(self, key: str) -> "Table | None":
         with self._lock:
             kept = self._kept.get(key)
-            if kept is None or kept.version != self._version(kept.graphs):
+            if kept is None or self._is_stale(kept):
                 return None
             self._kept.move_to_end(key)
             return kept.table
@@ -68,7 +68,10 @@ class SideCache:
             room = self._budget
             for age, (key, kept) in enumerate(reversed(list(self._kept.items()))):
                 size = len(key) + (kept.table.nbytes if kept.table else 0)
-                if size > room or age >= _MAX_SIDES or kept.version != self._version(kept.graphs):
+                if size > room or age >= _MAX_SIDES or self._is_stale(kept):
                     del self._kept[key]
                 else:
                     room -= size
+
+    def _is_stale(self, kept: _Kept) -> bool:
+        return kept.version != self._version(kept.graphs)

@@ -23,8 +23,6 @@ from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import Names, kinds, repeatable
 from sparqlink.sparql.syntax.tree import Node
 
-_DATASET_OPTIONS = ("use_default_graph_as_union", "default_graph", "named_graphs")
-
 
 @cache
 def _functions() -> dict[ox.NamedNode, Any]:
@@ -89,9 +87,9 @@ class Context:
 
         if self.cache is None or "table" in kinds(group) or "pattern" not in kinds(group) or not repeatable(group):
             return read(), False
-        dataset = [self._side_options.get(name) for name in _DATASET_OPTIONS]
+        dataset = [self._side_options.get(name) for name in footprint.DATASET_OPTIONS]
         key = repr((text, self.request.prefixes, self.request.base_iri, dataset))
-        chosen = any(self.options.get(name) not in (None, False) for name in _DATASET_OPTIONS)
+        chosen = any(self.options.get(name) not in (None, False) for name in footprint.DATASET_OPTIONS)
         graphs = None if chosen else footprint.graphs_of(footprint.reads(self.operation))
         return self.cache.get(key, graphs, read)
 

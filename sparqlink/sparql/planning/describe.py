@@ -6,7 +6,7 @@ import numpy as np
 
 from sparqlink.execution import Execution
 from sparqlink.rules.plan import Estimator, Strategy, keys_of
-from sparqlink.rules.run import Tally, index_for
+from sparqlink.rules.run import Tally, index_for, sought_first
 from sparqlink.rules.sides import Sides
 from sparqlink.rules.tree import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Test, leaves
 from sparqlink.sparql.report import JoinReport
@@ -66,7 +66,7 @@ def _element_words(element: Node) -> str:
 def _sample_search(probe: Probe, sides: Sides, execution: Execution) -> float:
     """The pairs of rows that a probe should find, going by a search for some of the values."""
     columns = [side.coded[probe.atom] for side in sides]
-    sought, indexed = sorted(columns, key=lambda column: len(column.values))
+    sought, indexed = columns[sought_first(columns)]
     chosen = np.arange(0, len(sought.values), len(sought.values) // _SAMPLE + 1)
     batches = index_for(probe, sides, execution).search(sought.values[chosen], threads=1)
     found = sum(int(sought.groups.sizes(chosen[b.left]) @ indexed.groups.sizes(b.right)) for b in batches)

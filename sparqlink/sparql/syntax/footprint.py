@@ -7,6 +7,8 @@ from sparqlink.sparql.syntax.tree import Node
 
 Place = tuple[str | None, str | None]
 """A graph and a predicate."""
+DATASET_OPTIONS = ("use_default_graph_as_union", "default_graph", "named_graphs")
+"""pyoxigraph's options by which a query reads other graphs than its text tells."""
 
 
 @fact
