@@ -22,7 +22,6 @@ from distributed import Client, LocalCluster
 from sparqlink import join
 from sparqlink.cluster.axes import measure_axes
 from sparqlink.cluster.blocks import Cloud, plan_blocks
-from sparqlink.indexes import read_column
 from sparqlink.measures import MEASURES
 
 
@@ -98,7 +97,7 @@ def project(name, size=100_000_000, sample=200_000):
     make, _, threshold = CASES[name]
     measure, clouds = MEASURES[name], []
     for seed in 0, 1:
-        values = read_column(make(sample, seed), measure)[0]
+        values = measure.read_column(make(sample, seed))[0]
         axes = measure_axes(measure, values, threshold, measure.parameter(None))
         clouds.append(Cloud.of(axes)._replace(weight=size / sample))
     blocks = plan_blocks(*clouds, slots=100)

@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks import data, joins_peers
 from sparqlink import join
-from sparqlink.indexes import build, read_column
+from sparqlink.indexes import build
 from sparqlink.measures import MEASURES
 
 PLOTS = Path(__file__).parents[1] / "docs" / "images"
@@ -255,7 +255,7 @@ def lookups(plot):
     header("Lookup among a million", "Building", "Index", "Median", "99th percentile")
     for name, threshold in ("levenshtein", 1), ("levenshtein", 2), ("jaroWinkler", 0.95), ("trigram", 0.7):
         measure = MEASURES[name]
-        values = read_column(data.place_names(), measure)[0]
+        values = measure.read_column(data.place_names())[0]
         building, index = best(partial(build, measure, values, threshold, parameter=measure.parameter(None)), runs=2)
         times = [timed(partial(list, index.search(values[n : n + 1])))[0] * 1e3 for n in range(0, len(values), 1000)]
         latency = statistics.median(times), statistics.quantiles(times, n=100)[-1]

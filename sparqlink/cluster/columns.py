@@ -13,7 +13,7 @@ from sparqlink.cluster.connection import check_cluster
 from sparqlink.cluster.tasks import TASKS_A_SLOT, cancellation_check, finished, submit
 from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execution import Execution
-from sparqlink.indexes import Pairs, Stats, read_column
+from sparqlink.indexes import Pairs, Stats
 from sparqlink.indexes.arrays import Array
 from sparqlink.indexes.call import Call
 from sparqlink.indexes.joins import collector_for
@@ -50,7 +50,7 @@ class BlockPairs(NamedTuple):
 
 
 def read_part(column: Any, call: Call) -> tuple[Part, Size]:
-    values, valid = read_column(column, call.measure)
+    values, valid = call.measure.read_column(column)
     return Part(values, compact(np.flatnonzero(valid))), Size(len(valid), len(values), values.shape[1:])
 
 

@@ -4,9 +4,7 @@ Numba is imported only by `kernels`, and that only when a compiled index is buil
 """
 
 from sparqlink.indexes.choice import INDEX_NAMES, build
-from sparqlink.indexes.columns import read_column
 from sparqlink.indexes.index import Batch, Index
 from sparqlink.indexes.joins import Pairs, Stats
-from sparqlink.indexes.scoring import scorer
 
-__all__ = ["INDEX_NAMES", "Batch", "Index", "Pairs", "Stats", "build", "read_column", "scorer"]
+__all__ = ["INDEX_NAMES", "Batch", "Index", "Pairs", "Stats", "build"]

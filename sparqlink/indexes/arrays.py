@@ -1,51 +1,5 @@
-"""Names for the kinds of array, and the ragged-array idioms that NumPy lacks."""
+"""`sparqlink.arrays`, for the packages that import it from here."""
 
-from typing import Any
+from sparqlink.arrays import Array, Floats, Positions, lengths, offsets, ranges, run_starts, sort_order
 
-import numpy as np
-from numpy.typing import NDArray
-
-Positions = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Array = NDArray[Any]
-
-
-def lengths(rows: Any) -> Positions:
-    return np.fromiter(map(len, rows), np.int64, len(rows))
-
-
-def offsets(counts: Array) -> Positions:
-    """Where each of consecutive runs of these lengths starts, and where the last one ends."""
-    starts = np.zeros(len(counts) + 1, dtype=np.int64)
-    np.cumsum(counts, out=starts[1:])
-    return starts
-
-
-def run_starts(values: Array) -> Positions:
-    """Where each run of equal values starts, and where the last one ends."""
-    changes = np.ones(len(values) + 1, dtype=bool)
-    np.not_equal(values[1:], values[:-1], out=changes[1:-1])
-    return changes.nonzero()[0]
-
-
-def ranges(starts: Array, counts: Array) -> Positions:
-    """`arange(start, start + count)` for each start and count, end to end."""
-    ends = offsets(counts)
-    places: Positions = np.repeat(starts - ends[:-1], counts)
-    places += np.arange(ends[-1])
-    return places
-
-
-def sort_order(keys: Array) -> Positions:
-    """A stable argsort of integers that are not negative.
-
-    Where key and position fit one word, sorting those words is several times faster than `argsort`.
-    """
-    bits = len(keys).bit_length()
-    if len(keys) < 64 or int(keys.max()).bit_length() + bits > 63:
-        return np.argsort(keys, kind="stable")
-    words = np.left_shift(keys, bits, dtype=np.int64)
-    words |= np.arange(len(keys))
-    words.sort()
-    words &= (1 << bits) - 1
-    return words
+__all__ = ["Array", "Floats", "Positions", "lengths", "offsets", "ranges", "run_starts", "sort_order"]

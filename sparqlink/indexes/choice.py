@@ -9,9 +9,9 @@ from typing import Any
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.index import Index, Indexing
-from sparqlink.indexes.scan import Scan, mean_length
+from sparqlink.indexes.scan import Scan
 from sparqlink.measures import Measure, Values
-from sparqlink.measures.strings import SetMeasure
+from sparqlink.measures.strings import mean_length
 
 _KERNELS = "sparqlink.indexes.kernels"
 _COMPILED = {
@@ -36,7 +36,6 @@ _LOOKUPS_OF_A_KEPT_INDEX = 1000
 _LOADING_NUMBA = 10_000_000
 _SETTING_UP = 1_500_000
 _ARRANGING_A_VALUE = 150
-_TOKENIZING_IN_PYTHON = 1000
 
 
 def build(
@@ -91,8 +90,7 @@ def _repays(measure: Measure, values: Values, probes: int | None) -> bool:
         return False
     probes = probes or _LOOKUPS_OF_A_KEPT_INDEX
     scanning = probes * len(values) * (1.0 if measure.integer else max(1.0, mean_length(values) / 64))
-    if isinstance(measure, SetMeasure):
-        scanning += _TOKENIZING_IN_PYTHON * (probes + len(values))
+    scanning += measure.preparing_cost * (probes + len(values))
     loaded = f"{_KERNELS}.{_COMPILED[measure.indexes[0]][0]}" in sys.modules
     return scanning > (_SETTING_UP if loaded else _LOADING_NUMBA) + _ARRANGING_A_VALUE * (probes + len(values))
 

@@ -6,13 +6,11 @@ from collections.abc import Generator
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from sparqlink.indexes.arrays import Floats, Positions
+from sparqlink.arrays import Floats, Positions
 from sparqlink.indexes.matches import Matches, Table, place
 from sparqlink.indexes.steps import Step, run_steps
 from sparqlink.measures import Measure, Values
-
-SLACK = 1e-9
-"""How much wider than the threshold a filter looks: far more than rounding to 12 decimals can move a value."""
+from sparqlink.measures.measure import SLACK as SLACK
 
 
 class Batch(NamedTuple):

@@ -10,7 +10,6 @@ from sparqlink.indexes.arrays import Array, Positions
 from sparqlink.indexes.call import Call
 from sparqlink.indexes.choice import build
 from sparqlink.indexes.collector import Collector
-from sparqlink.indexes.columns import read_column
 from sparqlink.indexes.sides import Side, group
 from sparqlink.indexes.steps import cores
 
@@ -51,8 +50,8 @@ class Pairs:
 
 def join_here(left: Any, right: Any, call: Call) -> Pairs:
     began = time.perf_counter()
-    a, a_valid = read_column(left, call.measure)
-    b, b_valid = (a, a_valid) if call.self_join else read_column(right, call.measure)
+    a, a_valid = call.measure.read_column(left)
+    b, b_valid = (a, a_valid) if call.self_join else call.measure.read_column(right)
     if len(a) and len(b) and a.shape[1:] != b.shape[1:]:
         raise SparqlinkError(f"the points have {a.shape[1]} coordinates on the left but {b.shape[1]} on the right")
     source = group(a, a_valid)

@@ -1,38 +1,23 @@
 """Every distance between points, seen as a Minkowski distance in some space."""
 
-import math
-import sys
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from sparqlink.indexes.arrays import Floats
-from sparqlink.indexes.index import SLACK
+from sparqlink.arrays import Floats
 from sparqlink.measures import Measure
-from sparqlink.measures.dates import DAY, Days
-from sparqlink.measures.points import EARTH_RADIUS, Haversine
+from sparqlink.measures.measure import Ball
 
-
-class Ball(NamedTuple):
-    """Points that meet a threshold lie, once embedded, within `radius` of each other in the norm of this order."""
-
-    radius: float
-    order: float
+__all__ = ["Ball", "ball", "embed"]
 
 
 def embed(measure: Measure, points: Floats) -> Floats:
-    """Positions on the Earth become points in three dimensions, where neither pole nor date line is special."""
-    if not isinstance(measure, Haversine):
-        return np.ascontiguousarray(points)
-    latitude, longitude = np.radians(points).T
-    ring = EARTH_RADIUS * np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), EARTH_RADIUS * np.sin(latitude)])
+    """`Measure.embed`, for a measure that is known to be one of points."""
+    embedded = measure.embed(points)
+    assert embedded is not None
+    return embedded
 
 
 def ball(measure: Measure, threshold: float, parameter: Any) -> Ball:
-    reach = max(threshold, 0.0) * (1 + SLACK) + SLACK / 100
-    if isinstance(measure, Haversine):
-        chord = 2 * EARTH_RADIUS * math.sin(min(reach / (2 * EARTH_RADIUS), math.pi / 2))
-        return Ball(chord * (1 + SLACK) + SLACK, 2.0)
-    radius, order = (reach * DAY, 1.0) if isinstance(measure, Days) else (reach, parameter)
-    return Ball(min(radius, sys.float_info.max), order)
+    """`Measure.ball`, for a measure that is known to be one of points."""
+    found = measure.ball(threshold, parameter)
+    assert found is not None
+    return found

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparqlink.errors import LimitError
-from sparqlink.indexes import read_column, scorer
 from sparqlink.indexes.arrays import Floats, Positions
 from sparqlink.joins import join
 from sparqlink.learning.comparisons import compare
@@ -195,12 +194,12 @@ def _near(
     measure = MEASURES[key.measure]
     a, b = key.source[sources].tolist(), key.target[targets].tolist()
     nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
-    (first, _), (second, _) = (read_column(side[:: 1 + len(side) // 2000], measure) for side in (a, b))
+    (first, _), (second, _) = (measure.read_column(side[:: 1 + len(side) // 2000]) for side in (a, b))
     if not (len(first) and len(second)):
         return nothing
     sign = -1 if measure.distance else 1
     probes = random.integers(len(first), size=_PROBES), random.integers(len(second), size=_PROBES)
-    closeness = sign * scorer(measure, first, second, parameter=measure.parameter(None))(*probes)
+    closeness = sign * measure.score_pairs(first, second, measure.parameter(None))(*probes)
     share = min(1.0, max(_FOUND / len(b), 3 / _PROBES))
     threshold = sign * float(np.nanquantile(closeness, 1 - share, method="higher"))
     try:

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparqlink.indexes import scorer
 from sparqlink.indexes.arrays import Floats, Positions, offsets, ranges
 from sparqlink.learning.profiles import Property, spread
 from sparqlink.learning.rule import CLEANERS, Comparison
@@ -84,9 +83,7 @@ def compare(comparison: Comparison, source: Property, target: Property, left: Po
     counts = a_count * b_count
     pair = np.repeat(np.arange(len(left)), counts)
     i, j = np.divmod(ranges(np.zeros_like(counts), counts), b_count[pair])
-    values = scorer(measure, a, b, parameter=measure.parameter(comparison.tokenizer))(
-        a_first[pair] + i, b_first[pair] + j
-    )
+    values = measure.score_pairs(a, b, measure.parameter(comparison.tokenizer))(a_first[pair] + i, b_first[pair] + j)
     best = np.full(len(left), np.nan)
     best[counts > 0] = np.fmax.reduceat(values, offsets(counts)[:-1][counts > 0])
     return 1 / (1 + best / comparison.scale) if measure.distance else best

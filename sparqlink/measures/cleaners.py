@@ -2,7 +2,7 @@
 
 import re
 from itertools import groupby
-from unicodedata import normalize
+from unicodedata import category, decimal, normalize
 from urllib.parse import unquote
 
 from sparqlink.measures.literals import nfc, number
@@ -16,7 +16,53 @@ _STROKED_LETTERS = str.maketrans("øłđħŧı", "oldhti")
 _BRACKET = re.compile(r"([][(){}])")
 _OPENER = {")": "(", "]": "[", "}": "{"}
 _NUMBER = re.compile(r"(?:(?<!\w)[-+])?(?:(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?|(?<!\w)\.\d+)(?:[eE][-+]?\d+)?")
+_NO_LETTERS = re.compile("[^a-z]+")
 _SOUNDEX_DIGITS = str.maketrans("bfpvcgjkqsxzdtlmnraeiouy", "111122222222334556000000", "hw")
+
+_APOSTROPHES = "'`´‘’‛′ʹʻʼʽʾʿ＇՚׳"
+# What is invisible without being a control or a format character: fillers, variation selectors, and the Arabic tatweel.
+_FILLERS = re.compile("[\u0640\u115f\u1160\u17b4\u17b5\u180b-\u180f\u3164\uffa0\ufe00-\ufe0f\U000e0100-\U000e01ef]")
+_LATIN_LETTERS = {"æ": "ae", "œ": "oe", "þ": "th", "ŋ": "ng"} | dict(zip("ðəǝɛɔɓɗɖƙƴƒĸ", "deeeobddkyfq", strict=True))
+_ARABIC_LETTERS = {
+    variant: letter
+    for letter, variants in {
+        "\N{ARABIC LETTER ALEF}": "\u0622\u0623\u0625\u0671",  # with madda, hamza or wasla
+        "\N{ARABIC LETTER YEH}": "\u0649\u06cc\u06d2",  # without dots, Persian, and Urdu
+        "\N{ARABIC LETTER KAF}": "\u06a9\u06aa",
+        "\N{ARABIC LETTER HEH}": "\u0629\u06be\u06c0\u06c1\u06c2\u06c3\u06d5",  # teh marbuta; Persian and Urdu forms
+    }.items()
+    for variant in variants
+}
+
+
+def _is_silent(character: str) -> bool:
+    invisible = category(character) in ("Cc", "Cf") and not character.isspace()
+    return invisible or character in _APOSTROPHES or bool(_FILLERS.match(character))
+
+
+class _WithoutSilent(dict[int, str]):
+    """A table for `str.translate` that removes apostrophes and invisible characters."""
+
+    def __missing__(self, code: int) -> str:
+        return self.setdefault(code, "" if _is_silent(chr(code)) else chr(code))
+
+
+class _PlainSpellings(dict[int, str]):
+    """A table for `str.translate` from each folded character to its plain spelling."""
+
+    def __missing__(self, code: int) -> str:
+        character = chr(code)
+        if _is_silent(character):
+            return self.setdefault(code, "")
+        if category(character)[0] == "P":
+            return self.setdefault(code, " ")
+        return self.setdefault(code, str(decimal(character, character)) if 0x660 <= code <= 0x6F9 else character)
+
+
+_WITHOUT_SILENT = _WithoutSilent()
+_PLAIN = _PlainSpellings({ord(old): new for old, new in (_LATIN_LETTERS | _ARABIC_LETTERS).items()})
+_PLAIN_ASCII = bytes(ord(_PLAIN[code].lower() or " ") for code in range(128)).ljust(256)
+_SILENT_ASCII = bytes(code for code in range(128) if not _PLAIN[code])
 
 
 def fold(text: str) -> str:
@@ -25,6 +71,14 @@ def fold(text: str) -> str:
         return " ".join(text.lower().split())
     decomposed = normalize("NFKD", normalize("NFKD", text).casefold())
     return nfc(" ".join(_ACCENTS.sub("", decomposed).translate(_STROKED_LETTERS).split()))
+
+
+def plain(text: str) -> str:
+    """`fold`, and then one spelling for what people take to be the same, without punctuation."""
+    if text.isascii():
+        return " ".join(text.encode().translate(_PLAIN_ASCII, _SILENT_ASCII).decode().split())
+    folded = fold(text.translate(_WITHOUT_SILENT))  # first, since folding makes a space of an acute accent
+    return nfc(" ".join(folded.translate(_PLAIN).replace("\u0647\u0654", "\u0647").split()))
 
 
 def sort_words(text: str) -> str:
@@ -54,7 +108,7 @@ def local_name(iri: str) -> str:
 
 def soundex(text: str) -> str | None:
     """The American Soundex code. A text without Latin letters has none, so that such texts do not all match."""
-    letters = re.sub("[^a-z]", "", fold(text))
+    letters = _NO_LETTERS.sub("", text.lower() if text.isascii() else plain(text))
     if not letters:
         return None
     digits = (letters[0].translate(_SOUNDEX_DIGITS) or "0") + letters[1:].translate(_SOUNDEX_DIGITS)

@@ -1,27 +1,60 @@
-"""What every measure has in common: how a call's arguments divide, how values are read, and what a threshold means."""
+"""What a measure is: its arguments, its type of value, and how it compares one pair, listed pairs or all pairs."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import numpy as np
+
+from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.literals import Literal, Literals, Mask, Values
 from sparqlink.measures.rounding import round12
 
 T = TypeVar("T")
 
+SLACK = 1e-9
+"""How much wider than the threshold a filter looks: far more than rounding to 12 decimals can move a value."""
+SLICE = 1 << 16
+"""Listed pairs that are compared together."""
+
+Scorer = Callable[[Positions, Positions], Floats]
+"""From positions among the left values and among the right ones to the values of those pairs."""
+Scanner = Callable[[Values], tuple[Array, Array, Floats]]
+"""From a few left values to their pairs that may meet a threshold: the two positions and the unrounded value."""
+
+
+class Ball(NamedTuple):
+    """Points that meet a threshold lie, once embedded, within `radius` of each other in the norm of this order."""
+
+    radius: float
+    order: float
+
 
 @dataclass(frozen=True, kw_only=True)
 class Measure(ABC):
+    """A distance or a similarity. Its forms for one pair and for many give the same bits, and none needs Numba."""
+
     name: str
     distance: bool = False
     """Lower is closer. Otherwise it is a similarity, from 0 to 1."""
     integer: bool = False
     symmetric: bool = True
     indexes: tuple[str, ...] = ("scan",)
-    """The indexes that can serve it. The first is the default for large inputs."""
+    """The indexes that can serve a threshold. The first is the default for large inputs."""
+
+    value_type: ClassVar[str]
+    """Measures with the same type of value read the same values from the same arguments."""
+    expects: ClassVar[str]
+    """What an argument must be, for messages: "a date"."""
+    option: ClassVar[str | None] = None
+    """The keyword of `join` that gives its parameter."""
+    uses_corpus: ClassVar[bool] = False
+    """Its parameter must pass through `with_corpus` before anything is compared."""
+    preparing_cost: ClassVar[float] = 0.0
+    """What a scan spends on each value before it compares any, in pairs of short names."""
 
     def split(self, arguments: Sequence[T]) -> tuple[tuple[T, ...], tuple[T, ...], T | None]:
         """A call's arguments, without any threshold, as those of the left side, of the right, and the parameter."""
@@ -34,6 +67,15 @@ class Measure(ABC):
         if lexical is not None:
             raise SparqlinkError(f"link:{self.name} takes no parameter, but was given {lexical!r}: leave it out")
         return None
+
+    def corpus_argument(self, arguments: Sequence[T]) -> T | None:
+        """Of a call's arguments, the one that names its corpus, if it has one."""
+        return None
+
+    def with_corpus(self, parameter: Hashable, texts: Sequence[str], documents: Array | None = None) -> Hashable:
+        """The parameter, bound to a corpus. `documents` has a number for the document of each text; without it, each
+        text is one. A measure that uses no corpus gives the parameter back."""
+        return parameter
 
     def check_threshold(self, threshold: float) -> None:
         if not math.isfinite(threshold):
@@ -64,6 +106,44 @@ class Measure(ABC):
     def compare(self, left: Any, right: Any, parameter: Any) -> float:
         """The definition, before rounding."""
 
+    def score_pairs(self, left: Values, right: Values, parameter: Any) -> Scorer:
+        """`score` for listed pairs of these values, with NaN where one overflows."""
+        compare = self.compare_pairs(left, right, parameter)
+
+        def score(i: Positions, j: Positions) -> Floats:
+            values = np.empty(len(i))
+            for start in range(0, len(i), SLICE):
+                part = slice(start, start + SLICE)
+                values[part] = round12(compare(i[part], j[part]))
+            return values
+
+        return score
+
+    @abstractmethod
+    def compare_pairs(self, left: Values, right: Values, parameter: Any) -> Scorer:
+        """`compare` for listed pairs of these values."""
+
+    def scanner(self, right: Values, threshold: float, parameter: Any) -> Scanner:
+        """`compare` with all of `right`. It may leave out pairs that do not meet the threshold."""
+
+        def scan(left: Values) -> tuple[Array, Array, Floats]:
+            i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
+            return i, j, self.compare_pairs(left, right, parameter)(i, j)
+
+        return scan
+
+    def pair_cost(self, values: Values) -> float:
+        """About how much longer it can take to compare two of these values than two short names."""
+        return 1.0
+
+    def embed(self, points: Floats) -> Floats | None:
+        """Points in a space where this measure rises with a Minkowski distance. None if its values are no points."""
+        return None
+
+    def ball(self, threshold: float, parameter: Any) -> Ball | None:
+        """Where a point's partners lie in the space of `embed`. None if its values are no points."""
+        return None
+
     @abstractmethod
     def read_one(self, arguments: Sequence[Literal]) -> Any:
         """The value that one side's arguments spell, or None for a wrong one."""
@@ -71,6 +151,18 @@ class Measure(ABC):
     @abstractmethod
     def read(self, columns: Sequence[Literals]) -> tuple[Values, Mask]:
         """`read_one` for all rows at once: the values of the valid rows, and which rows those are."""
+
+    @abstractmethod
+    def read_column(self, column: Any) -> tuple[Values, Mask]:
+        """`read` for a user's list, array, series or frame."""
+
+    def takes_numbers(self, argument_count: int) -> bool:
+        """Whether a side of so many arguments is all numbers, so that `read_numbers` can stand in for `read`."""
+        return False
+
+    def read_numbers(self, matrix: Floats) -> tuple[Values, Mask]:
+        """`read` for a matrix with a column for each argument, and NaN for a wrong value."""
+        raise SparqlinkError(f"link:{self.name} takes {self.expects}, not a number")
 
     def _wrong_count(self, arguments: Sequence[object], expected: str) -> SparqlinkError:
         given = "1 argument" if len(arguments) == 1 else f"{len(arguments)} arguments"

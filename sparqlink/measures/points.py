@@ -2,49 +2,109 @@
 
 import math
 import re
+import sys
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.cells import cells_of, coordinates, holds_rows, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Mask, Values, finite_rows, number, numbers
-from sparqlink.measures.measure import Measure, T
+from sparqlink.measures.measure import SLACK, Ball, Measure, Scanner, Scorer, T
 
 MAX_DIMENSIONS = 8
 EARTH_RADIUS = 6371.0088
 UNDERFLOW = 1e-290
 """A sum of powers below this has lost digits, or all of them."""
+_WORTH_LOADING_ARROW = 1 << 15
 
 _WKT_POINT = re.compile(
-    r"\s*(?:<(?P<crs>[^>]*)>\s*)?POINT\s*(?:ZM|Z|M)?\s*\(\s*([^\s()]+)\s+([^\s()]+)(?:\s+[-+.\dE]+){0,2}\s*\)\s*",
+    r"\s*(?:<(?P<crs>[^>]*)>\s*|SRID\s*=\s*4326\s*;\s*)?"
+    r"POINT\s*(?:ZM|Z|M)?\s*\(\s*([^\s()]+)\s+([^\s()]+)(?:\s+[-+.\dE]+){0,2}\s*\)\s*",
     re.IGNORECASE,
 )
-_LONGITUDE_FIRST = re.compile(r"https?://www\.opengis\.net/def/crs/OGC/[\d.]+/CRS84|urn:ogc:def:crs:OGC:[\d.]*:CRS84")
-_LATITUDE_FIRST = re.compile(r"https?://www\.opengis\.net/def/crs/EPSG/[\d.]+/4326|urn:ogc:def:crs:EPSG:[\d.]*:4326")
+_LONGITUDE_FIRST = re.compile(r"(https?://www\.opengis\.net/def/crs/OGC/[\d.]+/|urn:ogc:def:crs:OGC:[\d.]*:)CRS84h?")
+_LATITUDE_FIRST = re.compile(
+    r"(https?://www\.opengis\.net/def/crs/EPSG/[\d.]+/|urn:ogc:def:crs:EPSG:[\d.]*:)(4326|4979)"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PointMeasure(Measure):
+    """A distance whose values are rows of coordinates."""
+
     distance: bool = True
+
+    value_type = "point"
+    expects = "a number"
 
     def read_one(self, arguments: Sequence[Literal]) -> Sequence[float] | None:
         point = [value for argument in arguments if (value := number(*argument)) is not None]
         return point if len(point) == len(arguments) else None
 
     def read(self, columns: Sequence[Literals]) -> tuple[Values, Mask]:
-        return self.valid_points(np.column_stack([numbers(column) for column in columns]))
+        return self.read_numbers(np.column_stack([numbers(column) for column in columns]))
 
-    def valid_points(self, points: NDArray[np.float64]) -> tuple[Values, Mask]:
-        """`read` for coordinates that are numbers already."""
-        return finite_rows(points)
+    def read_column(self, column: Any) -> tuple[Values, Mask]:
+        points = coordinates(cells_of(column))
+        if not 1 <= points.shape[1] <= MAX_DIMENSIONS:
+            raise SparqlinkError(f"{self.name} takes rows of 1 to {MAX_DIMENSIONS} numbers, not {points.shape[1]}")
+        return self.read_numbers(points)
+
+    def takes_numbers(self, argument_count: int) -> bool:
+        return True
+
+    def read_numbers(self, matrix: Floats) -> tuple[Values, Mask]:
+        return finite_rows(matrix)
+
+    @abstractmethod
+    def compare_rows(self, left: Floats, right: Floats, parameter: Any) -> Floats:
+        """`compare` for corresponding rows, with NaN where the arithmetic overflows."""
+
+    def compare_pairs(self, left: Values, right: Values, parameter: Any) -> Scorer:
+        def compare(i: Positions, j: Positions) -> Floats:
+            return self.compare_rows(left.take(i, axis=0), right.take(j, axis=0), parameter)
+
+        return compare
+
+    def scanner(self, right: Values, threshold: float, parameter: Any) -> Scanner:
+        axes, radius = np.ascontiguousarray(self.embed(right).T), self.ball(threshold, parameter).radius
+
+        def scan(left: Values) -> tuple[Array, Array, Floats]:
+            near = np.ones((len(left), len(right)), dtype=bool)
+            with np.errstate(over="ignore"):
+                for own, axis in zip(self.embed(left).T, axes, strict=True):
+                    near &= axis >= (own - radius)[:, None]
+                    near &= axis <= (own + radius)[:, None]
+            i, j = np.divmod(np.flatnonzero(near), len(right))
+            return i, j, self.compare_pairs(left, right, parameter)(i, j)
+
+        return scan
+
+    def embed(self, points: Floats) -> Floats:
+        return np.ascontiguousarray(points)
+
+    def ball(self, threshold: float, parameter: Any) -> Ball:
+        return Ball(widened(threshold), parameter)
+
+
+def widened(threshold: float, unit: float = 1.0) -> float:
+    """A finite radius, in a smaller unit, that holds all distances that are rounded to the threshold or less."""
+    return min((max(threshold, 0.0) * (1 + SLACK) + SLACK / 100) * unit, sys.float_info.max)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Minkowski(PointMeasure):
+    """The p-th root of the sum of the p-th powers of the gaps along each axis."""
+
     order: float | None = None
     """Set where the call does not give it."""
+
+    option = "p"
 
     def split(self, arguments: Sequence[T]) -> tuple[tuple[T, ...], tuple[T, ...], T | None]:
         coordinates = arguments if self.order else arguments[:-1]
@@ -73,6 +133,11 @@ class Minkowski(PointMeasure):
             return widest * math.pow(_sum_of_powers([gap / widest for gap in gaps], parameter), 1 / parameter)
         return math.pow(total, 1 / parameter)
 
+    def compare_rows(self, left: Floats, right: Floats, parameter: float) -> Floats:
+        with np.errstate(over="ignore", under="ignore"):
+            norms = _norms(np.abs(left - right), parameter)
+        return np.where(np.isfinite(norms), norms, np.nan)
+
 
 def _sum_of_powers(gaps: list[float], order: float) -> float:
     total = 0.0
@@ -81,9 +146,31 @@ def _sum_of_powers(gaps: list[float], order: float) -> float:
     return total
 
 
+def _norms(gaps: Floats, order: float) -> Floats:
+    total = _sums_of_powers(gaps, order)
+    if order in (1, 2):
+        return total if order == 1 else np.sqrt(total)
+    norms: Floats = np.float_power(total, 1 / order)
+    tiny = np.flatnonzero(total < UNDERFLOW)
+    widest = gaps[tiny].max(axis=1)
+    scaled = gaps[tiny] / np.where(widest > 0, widest, 1.0)[:, None]
+    norms[tiny] = widest * np.float_power(_sums_of_powers(scaled, order), 1 / order)
+    return norms
+
+
+def _sums_of_powers(gaps: Floats, order: float) -> Floats:
+    total = np.zeros(len(gaps))
+    for gap in gaps.T:  # `float_power` calls the C library's pow, as Python does; `power` may not
+        total += gap if order == 1 else gap * gap if order == 2 else np.float_power(gap, order)
+    return total
+
+
 @dataclass(frozen=True, kw_only=True)
 class Haversine(PointMeasure):
-    """Its values are (latitude, longitude), in degrees."""
+    """Kilometres along a great circle. Its values are (latitude, longitude), in degrees."""
+
+    value_type = "position"
+    expects = "a latitude and a longitude, or a WKT point"
 
     def split(self, arguments: Sequence[T]) -> tuple[tuple[T, ...], tuple[T, ...], T | None]:
         if len(arguments) not in (2, 4):
@@ -100,12 +187,35 @@ class Haversine(PointMeasure):
     def read(self, columns: Sequence[Literals]) -> tuple[Values, Mask]:
         if len(columns) > 1:
             return super().read(columns)
-        points = [wkt_point(lexical) or (math.nan, math.nan) for lexical in columns[0].lexical]
-        return self.valid_points(np.array(points, dtype=np.float64).reshape(-1, 2))
+        return self._read_wkt(columns[0].lexical)
 
-    def valid_points(self, points: NDArray[np.float64]) -> tuple[Values, Mask]:
-        valid = (np.abs(points[:, 0]) <= 90) & np.isfinite(points[:, 1])
-        return np.column_stack([points[valid, 0], np.fmod(points[valid, 1], 360)]), valid
+    def read_column(self, column: Any) -> tuple[Values, Mask]:
+        cells = cells_of(column)
+        if holds_rows(cells):
+            points = coordinates(cells)
+            if points.shape[1] != 2:
+                raise SparqlinkError(
+                    f"haversine takes rows of latitude and longitude, not of {points.shape[1]} numbers"
+                )
+            return self.read_numbers(points)
+        lexical = [cell if isinstance(cell, str) else getattr(cell, "wkt", None) for cell in cells]
+        if not any(lexical):
+            refuse_other_kind(cells, self.name, "rows of latitude and longitude, or WKT points")
+        return self._read_wkt(lexical)
+
+    def _read_wkt(self, column: Sequence[str | None]) -> tuple[Values, Mask]:
+        points = [wkt_point(lexical) or (math.nan, math.nan) for lexical in column]
+        return self.read_numbers(np.array(points, dtype=np.float64).reshape(-1, 2))
+
+    def takes_numbers(self, argument_count: int) -> bool:
+        return argument_count == 2
+
+    def read_numbers(self, matrix: Floats) -> tuple[Values, Mask]:
+        valid = (np.abs(matrix[:, 0]) <= 90) & np.isfinite(matrix[:, 1])
+        points = matrix.copy() if valid.all() else matrix[valid]
+        beyond = np.flatnonzero(np.abs(points[:, 1]) >= 360)
+        points[beyond, 1] = np.fmod(points[beyond, 1], 360)
+        return points, valid
 
     def compare(self, left: Sequence[float], right: Sequence[float], parameter: None) -> float:
         lat1, lon1, lat2, lon2 = map(math.radians, (*left, *right))
@@ -113,9 +223,41 @@ class Haversine(PointMeasure):
         half_chord = math.sqrt(north * north + math.cos(lat1) * math.cos(lat2) * (east * east))
         return 2 * EARTH_RADIUS * math.asin(min(1.0, half_chord))
 
+    def compare_rows(self, left: Floats, right: Floats, parameter: None) -> Floats:
+        left, right = np.radians(left), np.radians(right)
+        north, east = (_by_libm("sin", gap) for gap in ((left - right) / 2).T)
+        cosines = _by_libm("cos", left[:, 0]) * _by_libm("cos", right[:, 0])
+        return 2 * EARTH_RADIUS * _by_libm("asin", np.minimum(1.0, np.sqrt(north * north + cosines * (east * east))))
+
+    def embed(self, points: Floats) -> Floats:
+        """Points in three dimensions, where neither pole nor date line is special."""
+        latitude, longitude = np.radians(points).T
+        ring = EARTH_RADIUS * np.cos(latitude)
+        return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), EARTH_RADIUS * np.sin(latitude)])
+
+    def ball(self, threshold: float, parameter: None) -> Ball:
+        chord = 2 * EARTH_RADIUS * math.sin(min(widened(threshold) / (2 * EARTH_RADIUS), math.pi / 2))
+        return Ball(chord * (1 + SLACK) + SLACK, 2.0)
+
+
+def _by_libm(function: str, values: Floats) -> Floats:
+    """A function of `math` on an array. NumPy's trigonometry differs from the C library's in the last bit, and by
+    processor. Arrow's calls the C library, as Python and the kernels do."""
+    if len(values) < (256 if "pyarrow.compute" in sys.modules else _WORTH_LOADING_ARROW):
+        return np.fromiter(map(getattr(math, function), values.tolist()), np.float64, len(values))
+    import pyarrow
+    import pyarrow.compute
+
+    buffers = [None, pyarrow.py_buffer(np.ascontiguousarray(values))]  # `pyarrow.array` would import pandas
+    result = pyarrow.compute.call_function(
+        function, [pyarrow.Array.from_buffers(pyarrow.float64(), len(values), buffers)]
+    )
+    return np.frombuffer(result.buffers()[1], np.float64, len(values))
+
 
 def wkt_point(lexical: str | None) -> tuple[float, float] | None:
-    """The latitude and longitude of a GeoSPARQL point in CRS84 (the default) or EPSG:4326. A height is ignored."""
+    """The latitude and longitude of a GeoSPARQL point in CRS84 (the default) or EPSG:4326, or of PostGIS's extended WKT
+    with that SRID, which has the longitude first. A height is ignored."""
     match = _WKT_POINT.fullmatch(lexical or "")
     if match is None:
         return None

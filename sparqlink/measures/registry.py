@@ -71,6 +71,7 @@ HELPERS: dict[str, Helper] = {
         Helper("max", max, numeric=True, variadic=True),
         Helper("similarity", lambda distance: None if distance == -1 else 1 / (1 + distance), numeric=True),
         Helper("fold", cleaners.fold),
+        Helper("plain", cleaners.plain),
         Helper("sortWords", cleaners.sort_words),
         Helper("stripBrackets", cleaners.strip_brackets),
         Helper("localName", cleaners.local_name, takes_iris=True),

@@ -1,19 +1,30 @@
 """Measures on texts: on their characters, their sets of tokens, or their words."""
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
-from rapidfuzz.distance import JaroWinkler
+import numpy as np
+from rapidfuzz.distance import JaroWinkler, LCSseq
+from rapidfuzz.process import Matcher, cpdist
 
+from sparqlink.arrays import Array, Floats, Positions, lengths, offsets, ranges
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.cells import one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Mask, Values, nfc, texts
-from sparqlink.measures.measure import Measure, T
-from sparqlink.measures.tokens import TOKENIZERS, tokens, words
+from sparqlink.measures.measure import SLICE, Measure, Scanner, Scorer, T
+from sparqlink.measures.tokens import TOKENIZERS, Vocabulary, tokens, words
 
 
 @dataclass(frozen=True, kw_only=True)
 class TextMeasure(Measure):
+    """A measure whose values are strings in NFC."""
+
+    value_type = "text"
+    expects = "a literal"
+
     def read_one(self, arguments: Sequence[Literal]) -> str | None:
         lexical = arguments[0].lexical
         return None if lexical is None else nfc(lexical)
@@ -21,23 +32,76 @@ class TextMeasure(Measure):
     def read(self, columns: Sequence[Literals]) -> tuple[Values, Mask]:
         return texts(columns[0].lexical)
 
+    def read_column(self, column: Any) -> tuple[Values, Mask]:
+        cells = one_column(column, self.name)
+        values, valid = texts(cells if isinstance(cells, list) else cells.tolist())
+        if not len(values):
+            refuse_other_kind(cells, self.name, "strings")
+        return values, valid
+
+    def pair_cost(self, values: Values) -> float:
+        length = mean_length(values)
+        return max(1.0, length / 24 * (1 + length // 64))
+
+
+def mean_length(values: Values) -> float:
+    """The mean length of texts, from a sample; 0 for points."""
+    sample = values[:: 1 + len(values) // 64]
+    return sum(map(len, sample)) / len(sample) if values.ndim == 1 and len(sample) else 0.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class CharacterMeasure(TextMeasure):
+    """A measure on two sequences of characters."""
+
     scorer: Callable[..., float]
     """The RapidFuzz function that defines it."""
 
     def compare(self, left: str, right: str, parameter: None) -> float:
         return self.scorer(left, right) if self.distance or (left and right) else 0.0
 
+    def compare_pairs(self, left: Values, right: Values, parameter: None) -> Scorer:
+        def compare(i: Positions, j: Positions) -> Floats:
+            values: Floats = cpdist(left[i].tolist(), right[j].tolist(), scorer=self.scorer, dtype=np.float64)
+            if not self.distance:
+                equal = np.flatnonzero(values == 1)
+                values[equal[left[i[equal]] == ""]] = 0.0
+            return values
+
+        return compare
+
+    def scanner(self, right: Values, threshold: float, parameter: None) -> Scanner:
+        matcher = Matcher(right.tolist(), scorer=self.scorer)
+
+        def distance(left: Values) -> tuple[Array, Array, Floats]:
+            return _within(matcher, left.tolist(), int(min(max(threshold, 0), 2**30)))
+
+        def similarity(left: Values) -> tuple[Array, Array, Floats]:
+            # RapidFuzz drops some pairs that lie exactly on its cutoff, and takes two empty strings for equal.
+            i, j, value = _within(matcher, left.tolist(), min(max(threshold - 1e-4, 0.0), 1.0))
+            value[(left == "")[i]] = 0.0
+            return i, j, value
+
+        return distance if self.distance else similarity
+
+
+def _within(matcher: Matcher, left: list[Any], cutoff: float) -> tuple[Array, Array, Floats]:
+    starts, right, scores = matcher.within(left, score_cutoff=cutoff)
+    return np.repeat(np.arange(len(left)), np.diff(starts)), right.astype(np.int64), scores.astype(np.float64)
+
 
 @dataclass(frozen=True, kw_only=True)
 class SetMeasure(TextMeasure):
+    """A similarity of two sets of tokens."""
+
     formula: Callable[[Any, Any, Any], Any]
     """The similarity from the number of shared tokens and the two sizes, for numbers or arrays. It must rise with
     the first and not rise with the others: the index derives its filters from it."""
     tokenizer: str | None = None
     """Set where the call cannot choose one."""
+
+    option = "tokenizer"
+    preparing_cost = 1000.0
 
     def split(self, arguments: Sequence[T]) -> tuple[tuple[T, ...], tuple[T, ...], T | None]:
         if self.tokenizer is not None:
@@ -61,9 +125,61 @@ class SetMeasure(TextMeasure):
         a, b = tokens(left, parameter), tokens(right, parameter)
         return float(self.formula(len(a & b), len(a), len(b))) if a and b else 0.0
 
+    def of_counts(self, shared: Array, left_sizes: Array, right_sizes: Array) -> Floats:
+        """The formula, for sets of any size. An empty one shares nothing, so it scores 0 whatever size it is given."""
+        return np.asarray(self.formula(shared, np.maximum(left_sizes, 1), np.maximum(right_sizes, 1)))
+
+    def compare_pairs(self, left: Values, right: Values, parameter: str) -> Scorer:
+        number = Vocabulary().__getitem__
+        sides = [Sequences(side, lambda text: spell(map(number, tokens(text, parameter)))) for side in (left, right)]
+
+        def compare(i: Positions, j: Positions) -> Floats:
+            (a, a_sizes), (b, b_sizes) = sides[0].at(i), sides[1].at(j)
+            return self.of_counts(cpdist(a, b, scorer=LCSseq.similarity, dtype=np.int64), a_sizes, b_sizes)
+
+        return compare
+
+    def scanner(self, right: Values, threshold: float, parameter: str) -> Scanner:
+        vocabulary = Vocabulary()
+        spelled = [spell(map(vocabulary.__getitem__, tokens(text, parameter))) for text in right]
+        matcher, sizes = Matcher(spelled, scorer=LCSseq.similarity), lengths(spelled)
+
+        def scan(left: Values) -> tuple[Array, Array, Floats]:
+            sets = [tokens(text, parameter) for text in left]
+            known = [spell(vocabulary[token] for token in found if token in vocabulary) for found in sets]
+            i, j, shared = _within(matcher, known, int(threshold > 0))
+            return i, j, self.of_counts(shared, lengths(sets)[i], sizes[j])
+
+        return scan
+
+
+def spell(numbers: Iterable[int]) -> str | list[int]:
+    """A set of token numbers as a sorted sequence. The longest common subsequence of two such is their intersection,
+    which RapidFuzz counts in compiled code, and fastest for strings."""
+    ordered = sorted(numbers)
+    return ordered if ordered and ordered[-1] > sys.maxunicode else "".join(map(chr, ordered))
+
+
+class Sequences:
+    """Sequences made from texts, each when it is first asked for: a rule's candidates often touch few of them."""
+
+    def __init__(self, texts: Values, prepare: Callable[[str], Any]) -> None:
+        self.texts, self.prepare = texts, prepare
+        self.sequences = np.empty(len(texts), dtype=object)
+        self.sizes = np.full(len(texts), -1)
+
+    def at(self, positions: Positions) -> tuple[list[Any], Positions]:
+        """The sequences of the texts at these positions, and their lengths."""
+        new = np.unique(positions[self.sizes[positions] < 0])
+        self.sequences[new] = np.fromiter(map(self.prepare, self.texts[new]), object, len(new))
+        self.sizes[new] = lengths(self.sequences[new])
+        return self.sequences[positions].tolist(), self.sizes[positions]
+
 
 @dataclass(frozen=True, kw_only=True)
 class MongeElkan(TextMeasure):
+    """The mean, over the words on the left, of the best Jaro-Winkler similarity with a word on the right."""
+
     def compare(self, left: str, right: str, parameter: None) -> float:
         a, b = words(left), words(right)
         if not a or not b:
@@ -72,3 +188,28 @@ class MongeElkan(TextMeasure):
         for word in a:  # not sum(), whose order of adding depends on Python's version
             total += max(JaroWinkler.similarity(word, other) for other in b)
         return total / len(a)
+
+    def compare_pairs(self, left: Values, right: Values, parameter: None) -> Scorer:
+        sides = Sequences(left, words), Sequences(right, words)
+
+        def compare(i: Positions, j: Positions) -> Floats:
+            (a, a_sizes), (b, b_sizes) = sides[0].at(i), sides[1].at(j)
+            if len(i) > 1 and a_sizes @ b_sizes > 16 * SLICE:
+                half = len(i) // 2
+                return np.concatenate([compare(i[:half], j[:half]), compare(i[half:], j[half:])])
+            a_words, b_words = (np.fromiter(chain.from_iterable(side), object) for side in (a, b))
+            pair = np.repeat(np.arange(len(i)), a_sizes)  # for each word on the left
+            rivals = b_sizes[pair]
+            scores = cpdist(
+                np.repeat(a_words, rivals).tolist(),
+                b_words[ranges(offsets(b_sizes)[pair], rivals)].tolist(),
+                scorer=JaroWinkler.similarity,
+                dtype=np.float64,
+            )
+            best = np.maximum.reduceat(scores, offsets(rivals)[:-1][rivals > 0])
+            return np.bincount(pair[rivals > 0], best, len(i)) / np.maximum(a_sizes, 1)
+
+        return compare
+
+    def pair_cost(self, values: Values) -> float:
+        return 100 * super().pair_cost(values)

@@ -7,6 +7,13 @@ GRAM_LENGTHS = {f"{q}grams": q for q in range(1, 10)}
 TOKENIZERS = ("words", "limes", *GRAM_LENGTHS)
 
 
+class Vocabulary(dict[str, int]):
+    """Numbers tokens as they are first seen."""
+
+    def __missing__(self, token: str) -> int:
+        return self.setdefault(token, len(self))
+
+
 class _SeparatorsToSpaces(dict[int, int]):
     """Letters, marks and digits make words; `\\w` would leave the marks out and take the underscore in."""
 

@@ -8,11 +8,10 @@ from functools import reduce
 
 import numpy as np
 
-from sparqlink.indexes import scorer
 from sparqlink.indexes.arrays import Array, Floats
-from sparqlink.indexes.scoring import Scorer
 from sparqlink.measures import round12
 from sparqlink.measures.literals import Mask
+from sparqlink.measures.measure import Scorer
 from sparqlink.rules.intervals import Interval, interval, widened
 from sparqlink.rules.sides import Sides
 from sparqlink.rules.tree import AllOf, AnyOf, Atom, Compare, Condition, Constant, Key, Number, Probe, Test, Value
@@ -118,11 +117,11 @@ class Evaluator:
         values = np.full(len(pairs), np.nan)
         if len(i) >= _FEW:
             if atom not in self._scorers:
-                self._scorers[atom] = scorer(atom.measure, first, second, parameter=atom.parameter)
+                self._scorers[atom] = atom.measure.score_pairs(first, second, atom.parameter)
             values[valid] = self._scorers[atom](i, j)
         elif len(i):
             each = np.arange(len(i))
-            values[valid] = scorer(atom.measure, first[i], second[j], parameter=atom.parameter)(each, each)
+            values[valid] = atom.measure.score_pairs(first[i], second[j], atom.parameter)(each, each)
         return values
 
 

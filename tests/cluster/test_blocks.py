@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from sparqlink.cluster import blocks
 from sparqlink.cluster.axes import measure_axes
 from sparqlink.cluster.blocks import Cloud, plan_blocks
-from sparqlink.indexes import read_column
 from sparqlink.measures import MEASURES
 from tests.indexes.oracle import brute_force
 
@@ -31,7 +30,7 @@ CASES = {
 
 def cloud(column, name, threshold):
     measure = MEASURES[name]
-    return Cloud.of(measure_axes(measure, read_column(column, measure)[0], threshold, measure.parameter(None)))
+    return Cloud.of(measure_axes(measure, measure.read_column(column)[0], threshold, measure.parameter(None)))
 
 
 def block_rows(left, right, name, threshold, slots, sample=1000):

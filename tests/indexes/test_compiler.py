@@ -1,6 +1,7 @@
 """The kernels' cache, in a copy of the package that holds one small kernel more."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -40,3 +41,22 @@ def test_kernels_are_cached_outside_an_unwritable_package_until_a_callee_changes
         return int(done.stdout), "compiling an index" in done.stderr
 
     assert [run(1), run(1), run(2)] == [(1, True), (1, False), (2, True)]
+
+
+def test_only_what_is_compiled_into_a_kernel_renames_its_cache(tmp_path):
+    package = tmp_path / "sparqlink"
+    shutil.copytree(Path(sparqlink.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    program = "from sparqlink.indexes.kernels import results as r, tiles as t; print(r._settle, t._search)"
+
+    def names_after(file, old, new):
+        (package / file).write_text((package / file).read_text("utf-8").replace(old, new, 1), "utf-8")
+        done = subprocess.run(
+            [sys.executable, "-Bc", program], cwd=tmp_path, capture_output=True, text=True, check=True
+        )
+        return re.findall(r"function (\w+)", done.stdout)
+
+    before = names_after("measures/cleaners.py", "", "")
+    assert names_after("measures/cleaners.py", "text.lower()", "text.casefold()") == before
+    settle, search = names_after("measures/points.py", "6371.0088", "6371.0")
+    assert settle == before[0] and search != before[1]
+    assert names_after("measures/rounding.py", "lost > 0", "lost >= 0")[0] != settle

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import join
-from sparqlink.indexes import read_column, scorer
 from sparqlink.measures import MEASURES
 from tests.indexes.oracle import SIMILARITIES, brute_force, check_every_index, triples, value
 
@@ -135,9 +134,9 @@ def test_no_switch_changes_the_pairs(name, threshold, index, switches, sides):
 @given(related_texts(), st.sampled_from(["levenshtein", *SIMILARITIES]))
 def test_the_scorer_gives_the_definitions_bits(sides, name):
     measure = MEASURES[name]
-    left, right = (read_column(side, measure)[0] for side in sides)
+    left, right = (measure.read_column(side)[0] for side in sides)
     i, j = np.arange(90) % len(left), np.arange(90) * 7 % len(right)
-    scores = scorer(measure, left, right, parameter=measure.parameter(None))(i, j)
+    scores = measure.score_pairs(left, right, measure.parameter(None))(i, j)
     assert scores.tolist() == [value(name, a, b) for a, b in zip(left[i], right[j], strict=True)]
 
 

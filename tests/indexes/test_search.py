@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sparqlink import join
-from sparqlink.indexes import build, read_column, scorer
+from sparqlink.indexes import build
 from sparqlink.measures import MEASURES
 from tests.indexes.oracle import brute_force, value
 
@@ -17,7 +17,7 @@ CODES = [f"{n * 7919 % 100_000:05}" for n in range(20_000)]
 
 def kept(name, column, threshold, index):
     measure = MEASURES[name]
-    values = read_column(column, measure)[0]
+    values = measure.read_column(column)[0]
     return build(measure, values, threshold, parameter=measure.parameter(None), name=index), values
 
 
@@ -80,13 +80,13 @@ def test_a_step_leaves_no_trace_for_the_next():
 
 @pytest.mark.parametrize(("name", "parameter"), [("haversine", {}), ("euclidean", {}), ("minkowski", {"p": 2.5})])
 def test_the_scorer_has_the_bits_of_the_c_library(name, parameter):
-    measure, points = MEASURES[name], np.random.default_rng(0).uniform(-90, 90, (3000, 2))
+    measure, points = MEASURES[name], np.random.default_rng(0).uniform(-90, 90, (40_000, 2))
     rows = np.arange(len(points))
-    score = scorer(measure, points, points, parameter=measure.parameter(str(parameter["p"]) if parameter else None))
+    score = measure.score_pairs(points, points, measure.parameter(str(parameter["p"]) if parameter else None))
     pairs = zip(points.tolist(), points[::-1].tolist(), strict=True)
     assert score(rows, rows[::-1]).tolist() == [value(name, a, b, **parameter) for a, b in pairs]
 
 
 def test_the_scorer_gives_nan_for_an_overflow():
     points, rows = np.array([[1e200], [-1e200]]), np.arange(2)
-    assert np.isnan(scorer(MEASURES["euclidean"], points, points, parameter=2.0)(rows, rows[::-1])).all()
+    assert np.isnan(MEASURES["euclidean"].score_pairs(points, points, 2.0)(rows, rows[::-1])).all()

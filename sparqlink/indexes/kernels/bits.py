@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sparqlink.indexes.arrays import Array
+from sparqlink.arrays import Array
 from sparqlink.indexes.kernels.compiler import inline
 
 LANES = 16

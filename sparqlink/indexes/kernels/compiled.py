@@ -9,13 +9,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Positions
+from sparqlink.arrays import Positions
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.kernels import results
 from sparqlink.indexes.kernels.rooms import COMPARED, LEFT_OVER, OWN, UNSETTLED, Room, Search, new_room
 from sparqlink.indexes.matches import Matches, Table
-from sparqlink.indexes.scan import pair_cost
-from sparqlink.indexes.scoring import comparer
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Values
 
@@ -48,7 +46,7 @@ class CompiledIndex(Index):
 
     def __init__(self, indexing: Indexing) -> None:
         super().__init__(indexing)
-        self._limit = max(1, int(self.step_pairs / pair_cost(self.measure, self.values)))
+        self._limit = max(1, int(self.step_pairs / self.measure.pair_cost(self.values)))
         bounds = (-math.inf, self.threshold) if self.measure.distance else (self.threshold, math.inf)
         self._verdict = results.Verdict(*bounds, rounds=not self.measure.integer)
         self._rooms: list[Room] = []
@@ -78,7 +76,7 @@ class CompiledIndex(Index):
     def _score_unsettled(self, room: Room, count: int, probes: Values, probe_rows: Positions) -> None:
         if room.tally[LEFT_OVER]:
             places = np.flatnonzero(room.value[:count] == UNSETTLED)
-            compare = comparer(self.measure, probes, self.values, self.parameter)
+            compare = self.measure.compare_pairs(probes, self.values, self.parameter)
             room.value[places] = compare(probe_rows[room.left[places]], self.rows[room.right[places]])
 
     def _take_room(self) -> Room:

@@ -4,9 +4,12 @@ Kernels allocate nothing: their callers hand them every array. So they are compi
 counting, which would otherwise cost an atomic operation for each array that one function passes to another.
 """
 
+import re
 import sys
 from collections.abc import Callable
+from functools import cache
 from hashlib import sha256
+from inspect import isfunction
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,21 +20,36 @@ from numba.extending import register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_IMPORT = re.compile(rf"^from ({__package__}\.\w+) import|^from {__package__} import (\w+)", re.MULTILINE)
+_inlined: set[Callable[..., Any]] = set()
 
 
-def _digest() -> str:
-    """Numba watches only a kernel's own file, though its callees and constants are compiled into it as well."""
-    package = Path(__file__).parents[2]
-    sources = sorted(path for folder in ("indexes", "measures") for path in (package / folder).rglob("*.py"))
-    return sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+def _source(module: str) -> str:
+    return Path(str(sys.modules[module].__file__)).read_text("utf-8")
 
 
-_DIGEST = _digest()
+@cache
+def _digest(module: str) -> str:
+    """A hash of all that can be compiled into a module's kernels, since Numba watches only their own file.
+
+    That is its source, the kernel modules that it imports, and the numbers, named tuples and inlined functions that it
+    takes from elsewhere.
+    """
+    source = _source(module)
+    parts = [source, *(_digest(whole or f"{__package__}.{name}") for whole, name in _IMPORT.findall(source))]
+    for name, value in vars(sys.modules[module]).items():
+        if isinstance(value, int | float):
+            parts.append(f"{name}={value!r}")
+        elif isinstance(value, type) and issubclass(value, tuple):
+            parts.append(f"{value.__module__}.{name}{getattr(value, '_fields', ())}")
+        elif isfunction(value) and value in _inlined:
+            parts.append(_source(value.__module__))
+    return sha256("\n".join(parts).encode()).hexdigest()[:12]
 
 
 def kernel(function: F) -> F:
     """A function that Python calls. It is cached beside its source or, failing that, in the user's cache folder."""
-    function.__qualname__ += f"_{_DIGEST}"  # which names the cache's files
+    function.__qualname__ += f"_{_digest(function.__module__)}"  # which names the cache's files
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # there is nowhere to write
@@ -40,6 +58,7 @@ def kernel(function: F) -> F:
 
 def inline(function: F) -> F:
     """A function that only kernels call. `njit` would compile it again for each constant that it is called with."""
+    _inlined.add(function)
     return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 

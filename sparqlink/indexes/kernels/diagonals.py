@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array
+from sparqlink.arrays import Array
 from sparqlink.indexes.kernels.bits import BYTES, Word, equal_bytes, unsigned
 from sparqlink.indexes.kernels.compiler import inline
 

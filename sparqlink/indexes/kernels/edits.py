@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Positions
+from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import BYTES, ZERO, first_at_least, low_bits, popcount, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparqlink.arrays import Array, Positions, offsets, sort_order
 from sparqlink.errors import SparqlinkError
-from sparqlink.indexes.arrays import Array, Positions, offsets, sort_order
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, first_at_least
 from sparqlink.indexes.kernels.compiler import inline, kernel, view

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparqlink.arrays import Array, Positions, run_starts, sort_order
 from sparqlink.errors import SparqlinkError
-from sparqlink.indexes.arrays import Array, Positions, run_starts, sort_order
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, first_at_least
 from sparqlink.indexes.kernels.compiler import inline, kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Floats
+from sparqlink.arrays import Array, Floats
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import (
     ONE,

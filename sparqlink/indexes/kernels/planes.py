@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sparqlink.indexes.arrays import Array
+from sparqlink.arrays import Array
 from sparqlink.indexes.kernels.bits import ONE, Word, lowest_bit, popcount
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.rooms import EFFORT, Room

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
+from sparqlink.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, ONE, ZERO, first_at_least, popcount, span, unsigned
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
@@ -19,7 +19,6 @@ from sparqlink.indexes.kernels.rooms import COMPARED, EFFORT, Room, Search, clai
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import fetch_ahead
 from sparqlink.indexes.kernels.token_sets import Tokenized, tokenize, translate
-from sparqlink.indexes.scoring import set_similarity
 from sparqlink.measures import Values
 from sparqlink.measures.strings import SetMeasure
 
@@ -251,7 +250,7 @@ class PPJoin(CompiledIndex):
         self.postings = _post(self.sets, sizes - fewest + 1, distinct)
 
     def _enough(self, shared: Array, size: Array, other: Array) -> Array:
-        return set_similarity(self.measure, shared, size, other) >= self.threshold - SLACK
+        return self.measure.of_counts(shared, size, other) >= self.threshold - SLACK
 
     def arrange(self, values: Values) -> tuple[Positions, Search]:
         tokenized = self._read(values)
@@ -266,7 +265,7 @@ class PPJoin(CompiledIndex):
             count = _verify(targets, probes, overlaps, np.zeros(len(self.ranks), np.uint8), room, count)
             left, right = probes.clusters[room.left[:count]], targets.clusters[room.right[:count]]
             shared = room.value[:count]
-            shared[:] = set_similarity(self.measure, shared, probes.sizes[left], targets.sizes[right])
+            shared[:] = self.measure.of_counts(shared, probes.sizes[left], targets.sizes[right])
             return reached, count
 
         return probes.rows, search

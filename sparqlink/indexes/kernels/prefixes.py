@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Positions
+from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, Word, first_at_least
 from sparqlink.indexes.kernels.compiler import inline, kernel

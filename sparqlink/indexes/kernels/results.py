@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Floats, Positions
+from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.indexes.kernels.bits import prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.rooms import Room

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Floats, Positions
+from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.indexes.kernels.bits import unsigned
 from sparqlink.indexes.kernels.compiler import inline
 

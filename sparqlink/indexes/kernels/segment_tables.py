@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Positions, offsets
+from sparqlink.arrays import Array, Positions, offsets
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, Word, low_bits, span, word_at
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.edits import Bound, most_allowed

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array
+from sparqlink.arrays import Array
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, close_lanes, low_bits, lowest_bit, prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel

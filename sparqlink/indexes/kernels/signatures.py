@@ -9,7 +9,7 @@ import heapq
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Positions
+from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.kernels.bits import LANES, ONE, Word, close_lanes, low_bits, lowest_bit
 from sparqlink.indexes.kernels.compiler import inline
 from sparqlink.indexes.kernels.rooms import EFFORT, Room

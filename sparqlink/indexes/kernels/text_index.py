@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 
-from sparqlink.indexes.arrays import Positions
+from sparqlink.arrays import Positions
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
 from sparqlink.indexes.kernels.rooms import Room, Search

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Positions, lengths, offsets, run_starts, sort_order
+from sparqlink.arrays import Array, Positions, lengths, offsets, run_starts, sort_order
 from sparqlink.indexes.kernels.bits import BYTES, LANES, ONE, ZERO, prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.signatures import OCCURRENCES, choose_bits

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sparqlink.arrays import Array, Floats, Positions, run_starts, sort_order
 from sparqlink.errors import SparqlinkError
-from sparqlink.indexes.arrays import Array, Floats, Positions, run_starts, sort_order
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import first_at_least, unsigned
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
@@ -23,8 +23,8 @@ from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.rooms import COMPARED, EFFORT, LEFT_OVER, UNSETTLED, Room, Search, has_room
 from sparqlink.indexes.space import Ball, ball, embed
 from sparqlink.measures import Measure, Values
-from sparqlink.measures.dates import DAY, Days
-from sparqlink.measures.points import EARTH_RADIUS, UNDERFLOW, Haversine
+from sparqlink.measures.dates import DAY
+from sparqlink.measures.points import EARTH_RADIUS, UNDERFLOW
 
 _HUGE = 1e300
 _LOST = 1e-15
@@ -235,7 +235,7 @@ class HR3(CompiledIndex):
 
     def _radians(self, values: Values, rows: Positions) -> Any:
         """On the Earth: each point's latitude, longitude, and the cosine of its latitude."""
-        if not isinstance(self.measure, Haversine):
+        if self.measure.value_type != "position":
             return None
         positions = np.empty((len(rows), 3))
         np.radians(values.take(rows, axis=0), out=positions[:, :2])
@@ -259,7 +259,7 @@ class HR3(CompiledIndex):
 
     def _take_roots(self, room: Room, count: int) -> None:
         totals, order = room.value[:count], self.ball.order
-        if isinstance(self.measure, Days):
+        if self.measure.value_type == "date":
             totals /= DAY
         elif order == 2:
             np.sqrt(totals, out=totals)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Array, Positions, offsets
+from sparqlink.arrays import Array, Positions, offsets
 from sparqlink.indexes.kernels.bits import GOLDEN, ONE, ZERO, Word, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.texts import chunks_of, code_points

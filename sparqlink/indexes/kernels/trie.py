@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparqlink.arrays import Array, Positions
 from sparqlink.errors import SparqlinkError
-from sparqlink.indexes.arrays import Array, Positions
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel

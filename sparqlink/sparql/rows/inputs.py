@@ -49,7 +49,7 @@ def read_inputs(leaves: Iterable[Leaf], tables: tuple[Table, Table]) -> Inputs:
 
 def _coded(atom: Atom, names: tuple[str, ...], table: Table) -> Coded:
     """Measures of one class read values alike, so they share them."""
-    key = (type(atom.measure).read, getattr(type(atom.measure), "valid_points", None), names)
+    key = (atom.measure.value_type, names)
     return table.derived(key, lambda: Coded.of(*atom.measure.read([literals(table.column(n).terms()) for n in names])))
 
 
