@@ -1,5 +1,6 @@
 import base64
 import io
+import json
 import re
 import threading
 import time
@@ -129,7 +130,8 @@ def test_an_answer_that_may_be_incomplete_is_an_error(server, fault, message):
 def test_a_silent_or_dripping_server_times_out(server, fault):
     server.fault = fault
     with pytest.raises(SparqlinkError, match=r"timeout of 0\.2 s"):
-        fetch(server, timeout=0.2, retries=0)
+        fetch(server, timeout=0.2)
+    assert len(server.times) == 1
 
 
 @pytest.mark.parametrize("after", [lambda: "1", lambda: formatdate(time.time() + 2, usegmt=True)])
@@ -189,6 +191,150 @@ def test_a_failed_fetch_leaves_the_last_good_data_and_links(server):
     with pytest.raises(SparqlinkError, match="HTTP 500"):
         store.materialize(job)
     assert len(store.to_rdflib("urn:remote")) == len(store.to_rdflib("urn:links")) == 25
+
+
+def answering(*cells, edit=lambda text: text):
+    """A server whose rows have these terms for ?label."""
+
+    def fault(handler, query):
+        if "COUNT" in query:
+            return f"SELECT ({len(cells)} AS ?count) {{}}"
+        rows = [{"s": {"type": "uri", "value": "urn:a"}, "label": cell} for cell in cells if "OFFSET 0" in query]
+        text = json.dumps({"results": {"bindings": rows, "distinct": False}, "head": {"vars": ["s", "label"]}, "ms": 1})
+        return handler.reply(200, edit(text).encode(errors="surrogateescape"))
+
+    return fault
+
+
+def test_keys_in_any_order_and_the_habits_of_older_servers_are_read(server):
+    cells = [{"type": "literal", "value": "X\\UY", "xml:lang": ""}, {"type": "typed-literal", "value": 7}]
+    server.fault = answering(*cells, edit=lambda text: text.replace("X", "\\U0001D11E\t"))
+    assert fetch(server)[0] == [f'<urn:a> {LABEL} "{text}" .' for text in ("7", "𝄞\\t\\\\UY")]
+
+
+@pytest.mark.parametrize("format", [ox.QueryResultsFormat.JSON, ox.QueryResultsFormat.XML])
+def test_every_kind_of_term_is_read_from_json_and_xml(server, format):
+    terms = '" a\\r\\n<&"@ar--rtl, "", 1.5, 1.5e0, <<( <urn:a> <urn:b> <<( <urn:c> <urn:d> "e"@en )>> )>>'
+    server.store.update(f"INSERT DATA {{ <urn:odd> {LABEL} {terms} }}")
+    server.fault = lambda handler, query: handler.reply(200, handler.results(query, format))
+    assert fetch(server)[0] == sorted(f"{quad.triple} ." for quad in server.store)
+
+
+LITERAL = {"type": "literal", "value": "x"}
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        {"type": "literal", "value": "half \ud800"},
+        {"type": "literal", "value": "x", "xml:lang": "en_GB"},
+        {"type": "literal", "value": "x", "xml:lang": "en", "its:dir": "up"},
+        {"type": "uri", "value": "urn:\x1b[2J"},
+        {"type": "number", "value": "1"},
+        {"type": "triple", "value": {"subject": LITERAL, "predicate": LITERAL, "object": LITERAL}},
+    ],
+)
+def test_a_term_that_rdf_does_not_allow_is_named_and_fetched_once(server, cell):
+    server.fault = answering(cell, LITERAL)
+    with pytest.raises(SparqlinkError, match=r"invalid term .*skip_bad_lines") as refused:
+        fetch(server)
+    assert str(refused.value).isprintable()
+    assert len(server.times) == 2
+    with pytest.warns(SparqlinkWarning, match="skipped 1 bad row"):
+        assert fetch(server, skip_bad_lines=True)[0] == [f'<urn:a> {LABEL} "x" .']
+
+
+RESULTS = '<sparql xmlns="http://www.w3.org/2005/sparql-results#">{}</sparql>'
+ROWS = '{{"head": {{"vars": ["count", "s"]}}, "results": {{"bindings": {}}}}}'
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        *("", "null", "[]", "[" * 100_000, '{"boolean": true}', '{"error": "no"}', "s,label\n", "\udcff\udcfe"),
+        *map(ROWS.format, ["null", "{}", "[1]", '[{"s": 1}]', '[{"s": {"type": "uri"}}]', "[]", "[{}]"]),
+        *(ROWS.format(json.dumps([{"count": {"type": "literal", "value": n}}])) for n in ("9" * 5000, "-1", [], None)),
+        *map(RESULTS.format, ["", "<head/><boolean>true</boolean>", "<head/><results><result/></results>"]),
+        '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>',
+        '<?xml version="1.0" encoding="none"?><a/>',
+    ],
+    ids=lambda body: ascii(body[-30:]),
+)
+@pytest.mark.parametrize("asked", ["COUNT", "OFFSET"])
+def test_no_answer_ends_in_a_traceback_or_passes_for_no_data(server, body, asked):
+    sent = body.encode(errors="surrogateescape")
+    server.fault = lambda handler, query: handler.reply(200, sent) if asked in query else query
+    with pytest.raises(SparqlinkError):
+        fetch(server, retries=0)
+
+
+def test_a_silent_time_out_leaves_the_input_and_its_links(server):
+    query = "SELECT ?source (<urn:t> AS ?target) { GRAPH <urn:remote> { ?source rdfs:label ?label } }"
+    job = Job("urn:links", query, input=[{"endpoint": server.url, "query": QUERY, "graph": "urn:remote"}])
+    store = LinkStore()
+    store.materialize(job)
+    server.fault = lambda handler, _: handler.reply(200, ROWS.format("[]").encode())
+    with pytest.raises(SparqlinkError, match=r"COUNT query with no number .* out of time"):
+        store.materialize(job)
+    assert len(store.to_rdflib("urn:remote")) == len(store.to_rdflib("urn:links")) == 25
+
+
+def trace(query):
+    frames = "\tat java.util.concurrent.FutureTask.get(FutureTask.java:205)\n" * 50
+    return f"SPARQL-QUERY: queryStr={query}\njava.util.concurrent.TimeoutException\n{frames}".encode()
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        (lambda handler, query: handler.reply(500, trace(query)), ": java.util.concurrent.TimeoutException;"),
+        (lambda handler, query: handler.reply(200, handler.results(query)[:-9] + trace(query)), "TimeoutException"),
+        (lambda handler, _: handler.reply(504, b"upstream request timeout"), "upstream request timeout"),
+        (lambda handler, _: handler.reply(503, b"Query timed out"), "Query timed out"),
+    ],
+)
+def test_a_query_that_is_too_slow_is_sent_once(server, fault, reason):
+    server.fault = fault
+    with pytest.raises(SparqlinkError, match=f"{reason}.* split the query"):
+        fetch(server)
+    assert len(server.times) == 1
+
+
+def test_a_time_out_of_a_connection_or_in_the_querys_own_text_is_retried(server):
+    def fault(handler, query):
+        said = {1: b"upstream connect error: connection timeout", 2: f"failed: {query}".encode()}.get(len(server.times))
+        return handler.reply(503, said) if said else query
+
+    server.fault = fault
+    assert fetch(server, QUERY.replace("label }", "timeout }"))[0] == sorted(DATA)
+
+
+@pytest.mark.parametrize(
+    ("kind", "wrapping"),
+    [("text/plain", "{}"), ("text/html", f"<style>p {{{{}}}}</style><p>{'Sorry. ' * 99}</p><code>{{}}</code>")],
+)
+def test_the_agent_has_a_version_and_can_be_set_when_a_service_asks_for_it(server, kind, wrapping):
+    agents, page = [], wrapping.format("Please set a user-agent with a contact.").encode()
+
+    def fault(handler, query):
+        agents.append(handler.headers["User-Agent"])
+        return query if "@" in agents[-1] else handler.reply(403, page, [("Content-Type", kind)])
+
+    server.fault = fault
+    with pytest.raises(SparqlinkError, match=r"Forbidden: Please set a user-agent .*set user_agent") as refused:
+        fetch(server)
+    assert "token" not in str(refused.value)
+    assert re.match(r"sparqlink/\d+\.\d+", *agents)
+    assert fetch(server, user_agent="towns/1.0 (me@example.org)")[0] == sorted(DATA)
+    with pytest.raises(SparqlinkError, match="user_agent must be one line"):
+        fetch(server, user_agent="a\r\nHost: b")
+
+
+def test_a_reason_never_repeats_the_credentials(server, monkeypatch):
+    monkeypatch.setenv("TEST_SECRET", "hunter2")
+    server.fault = lambda handler, _: handler.reply(401, f"{handler.headers['Authorization']} has expired".encode())
+    with pytest.raises(SparqlinkError, match=r"Bearer \*\*\* has expired"):
+        fetch(server, token_env="TEST_SECRET")
 
 
 def test_a_redirect_that_would_lose_a_posted_query_names_the_new_address(server):

@@ -25,6 +25,10 @@ class Endpoint:
     """The environment variable that holds a bearer token."""
     login_env: str | None = None
     """The environment variable that holds `user:password`."""
+    user_agent: str | None = None
+    """The User-Agent header, in which public services ask for a way to reach you."""
+    skip_bad_lines: bool = False
+    """Whether to leave out the rows that hold an invalid term."""
 
     def __post_init__(self) -> None:
         self._check_url()
@@ -33,6 +37,8 @@ class Endpoint:
             ("page_size", type(self.page_size) is int and self.page_size > 0, "a positive whole number"),
             ("timeout", type(self.timeout) in (int, float) and 0 < self.timeout < math.inf, "a number of seconds"),
             ("retries", type(self.retries) is int and self.retries >= 0, "a whole number, 0 or more"),
+            ("user_agent", self.user_agent is None or _is_header(self.user_agent), "one line of ASCII text"),
+            ("skip_bad_lines", isinstance(self.skip_bad_lines, bool), "true or false"),
         ]:
             if not holds:
                 raise SparqlinkError(f"an endpoint's {name} must be {expected}, not {getattr(self, name)!r}")
@@ -55,22 +61,32 @@ class Endpoint:
             raise SparqlinkError(f"an endpoint's address must be an http:// or https:// URL, not {self.url!r}")
 
 
+def _is_header(text: object) -> bool:
+    return isinstance(text, str) and text.isascii() and text.isprintable() and bool(text.strip())
+
+
 def fetch_ntriples(endpoint: Endpoint, output: BinaryIO, execution: Execution | None = None) -> LoadReport:
     """Write all that the endpoint's query gives as canonical N-Triples. After an error, `output` holds only a part."""
     from sparqlink.formats.rdf import as_ntriples
+    from sparqlink.formats.remote.namespaces import warn_of_rivals
     from sparqlink.formats.remote.paging import pages
     from sparqlink.formats.remote.protocol import Client
     from sparqlink.formats.remote.query import RemoteQuery
+    from sparqlink.formats.remote.terms import TermReader
 
     notes, triples = Notes(endpoint.url), 0
-    query = RemoteQuery(endpoint, notes)
+    query, terms = RemoteQuery(endpoint, notes), TermReader(notes, skip=endpoint.skip_bad_lines)
+    unbound = dict(enumerate(query.variables))
     with Client(endpoint, execution or Execution(), notes) as client:
         for rows in pages(client, query, notes):
-            for chunk in as_ntriples(query.triples(rows)):
+            unbound = {at: name for at, name in unbound.items() if not any(row[at] for row in rows)}
+            for chunk in as_ntriples(query.triples(terms.read(rows))):
                 output.write(chunk)
                 triples += chunk.count(b"\n")
+        warn_of_rivals(client, query, list(unbound.values()), notes)
     if not triples:
         notes.warn("the query gives no triples")
     elif notes.skipped:
         notes.warn(f"skipped {notes.skipped:,} of the rows, in which ?{query.id} has no value")
+    terms.report()
     return notes.report("sparql", triples)

@@ -4,25 +4,28 @@ import datetime
 import os
 import time
 from email.utils import parsedate_to_datetime
-from typing import Any, Self
+from importlib.metadata import version
+from typing import Self
 
 import httpx
-import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.notes import Notes
+from sparqlink.formats.remote import reasons
 from sparqlink.formats.remote.endpoint import Endpoint
+from sparqlink.formats.remote.results import CutShortError, Row, read_results
 from sparqlink.messages import counted
 
 FIRST_WAIT = 0.5
 LONGEST_WAIT = 300
 LARGEST_ANSWER = 1 << 30
+SLOW_GATEWAY = 20
+"""Seconds after which a gateway's 504 is put down to the query, and not to a server that is out of reach."""
 _LONGEST_GET = 2000
 _PASSING = (408, 425, 429, 500, 502, 503, 504)
 _HEADERS = {
     "Accept": "application/sparql-results+json, application/sparql-results+xml;q=0.9",
-    "User-Agent": "sparqlink",
     "Cache-Control": "no-cache",
 }
 
@@ -42,7 +45,10 @@ class _PassingError(Exception):
 class Client:
     def __init__(self, endpoint: Endpoint, execution: Execution, notes: Notes) -> None:
         self.endpoint, self._execution, self._notes = endpoint, execution, notes
-        headers, login = dict(_HEADERS), None
+        agent = (
+            endpoint.user_agent or f"sparqlink/{version('sparqlink')} (link discovery bot) httpx/{httpx.__version__}"
+        )
+        headers, login = {**_HEADERS, "User-Agent": agent.strip()}, None
         if endpoint.token_env:
             headers["Authorization"] = f"Bearer {self._secret(endpoint.token_env)}"
             if not (headers["Authorization"].isascii() and headers["Authorization"].isprintable()):
@@ -61,8 +67,8 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self._http.close()
 
-    def select(self, query: str, variables: list[str] | None = None) -> list[tuple[Any, ...]]:
-        """The rows of a SELECT query, with their terms in the order of `variables`."""
+    def select(self, query: str, variables: list[str] | None = None) -> list[Row]:
+        """The rows of a SELECT query, with their cells in the order of `variables`."""
         attempts = 0
         while True:
             try:
@@ -76,8 +82,8 @@ class Client:
                 self._wait(max(failure.wait, min(FIRST_WAIT * 2 ** (attempts - 1), 60)))
 
     def _answer(self, query: str) -> bytes:
-        late = _PassingError(f"no whole answer within the timeout of {self.endpoint.timeout:g} s")
-        deadline, body = time.monotonic() + self.endpoint.timeout, bytearray()
+        late = f"no whole answer within the timeout of {self.endpoint.timeout:g} s"
+        started, body = time.monotonic(), bytearray()
         try:
             url = httpx.URL(self.endpoint.url)
             with_query = url.copy_add_param("query", query) if len(query) < _LONGEST_GET else None
@@ -87,55 +93,72 @@ class Client:
                 for chunk in response.iter_bytes():
                     body += chunk
                     self._execution.check()
-                    if time.monotonic() > deadline:
-                        raise late
+                    if time.monotonic() > started + self.endpoint.timeout:
+                        raise self._too_slow(late, "raise timeout")
                     if len(body) > LARGEST_ANSWER:
                         raise self._refusal("one answer is larger than 1 GB: lower page_size")
+        except httpx.ReadTimeout:
+            raise self._too_slow(late, "raise timeout") from None
         except httpx.TimeoutException:
-            raise late from None
+            raise _PassingError(f"no connection within the timeout of {self.endpoint.timeout:g} s") from None
         except (httpx.NetworkError, httpx.RemoteProtocolError, httpx.DecodingError) as error:
-            raise _PassingError(f"the connection failed: {error}") from None
-        except (httpx.HTTPError, httpx.InvalidURL) as error:
+            raise self._broken_off(bytes(body), f"the connection failed: {error}") from None
+        except (httpx.HTTPError, httpx.InvalidURL, ValueError, OverflowError) as error:  # a redirect to no address
             raise self._refusal(f"the request failed: {error}") from None
         if method == "POST" and any(step.status_code in (301, 302) for step in response.history):
             raise self._refusal(f"it redirects to {response.url}, which loses a long query: give that address instead")
-        self._check(response, body)
+        self._check(response, bytes(body), query, time.monotonic() - started)
         return bytes(body)
 
-    def _check(self, response: httpx.Response, body: bytearray) -> None:
-        status = f"HTTP {response.status_code} {response.reason_phrase}"
-        if response.status_code in (401, 403):
-            variable = self.endpoint.token_env or self.endpoint.login_env
-            mend = f"check the credentials in {variable}" if variable else "give it token_env or login_env"
-            raise self._refusal(f"{status}: {mend}")
+    def _check(self, response: httpx.Response, body: bytes, query: str, seconds: float) -> None:
         is_page = "html" in response.headers.get("Content-Type", "")
         if not response.is_success:
-            said = "" if is_page else " ".join(body[:300].decode(errors="replace").split())
-            status += f": {said}" if said and said.isprintable() else ""
-            if response.status_code in _PASSING and not said.startswith("Virtuoso 22023"):  # a refusal sent as 500
-                raise _PassingError(status, _retry_after(response.headers.get("Retry-After", "")))
-            raise self._refusal(status)
+            raise self._failure(response, reasons.reason_in(body, query, is_page=is_page), is_page, seconds)
         if is_page:
             raise self._refusal("it answers with a web page: give the address of the SPARQL endpoint itself")
         if response.headers.get("X-SQL-State") == "S1TAT":  # how Virtuoso marks an answer that its time limit cut
-            raise _PassingError("the server ran out of time, and sent only a part of its results")
+            raise self._too_slow("the server ran out of time, and sent only a part of its results")
 
-    def _rows(self, body: bytes, variables: list[str] | None) -> list[tuple[Any, ...]]:
-        body = body.removeprefix(b"\xef\xbb\xbf").strip()
-        is_xml = body.startswith(b"<")
-        answer: object
+    def _failure(self, response: httpx.Response, said: str, is_page: bool, seconds: float) -> Exception:
+        code, variable = response.status_code, self.endpoint.token_env or self.endpoint.login_env
+        if variable:  # a server may repeat the credentials that it refuses
+            sent = response.request.headers.get("Authorization", "").partition(" ")[2]
+            for secret in filter(None, (sent, self._secret(variable), self._secret(variable).partition(":")[2])):
+                said = said.replace(secret, "***")
+        status = f"HTTP {code} {httpx.codes.get_reason_phrase(code)}".strip() + (f": {said}" if said else "")
+        if code in (403, 429) and reasons.ABOUT_THE_AGENT.search(said) and "Retry-After" not in response.headers:
+            return self._refusal(f'{status} (set user_agent to a name and a contact, as "mybot/1.0 (me@example.org)")')
+        if code in (401, 403) and variable:
+            return self._refusal(f"{status}: check the credentials in {variable}")
+        if code == 401 or (code == 403 and not said):
+            return self._refusal(f"{status}: give it token_env or login_env")
+        if code not in _PASSING:
+            return self._refusal(status)
+        if "Retry-After" in response.headers:
+            return _PassingError(status, _retry_after(response.headers["Retry-After"]))
+        # A gateway's own page says "time-out" whatever the cause, and 408 is about sending the request.
+        if (code != 408 and not is_page and reasons.says_too_slow(said)) or (code == 504 and seconds > SLOW_GATEWAY):
+            return self._too_slow(status)
+        return self._refusal(status) if reasons.says_it_will_last(said) else _PassingError(status)
+
+    def _rows(self, body: bytes, variables: list[str] | None) -> list[Row]:
         try:
-            if is_xml and not body.endswith(b"sparql>"):  # Oxigraph would take the rows up to the cut
-                raise SyntaxError("the document is not closed")
-            answer = ox.parse_query_results(body, ox.QueryResultsFormat.XML if is_xml else ox.QueryResultsFormat.JSON)
-            if not isinstance(answer, ox.QuerySolutions):
-                raise SyntaxError("it holds no rows")
-            names = variables or [variable.value for variable in answer.variables]
-            return [tuple([solution[name] for name in names]) for solution in answer]
-        except (SyntaxError, OSError) as error:
+            return read_results(body, variables)
+        except CutShortError as error:
             reason = f"its answer is cut short, or is not SPARQL results in JSON or XML: {error}"
-        answer = None  # a traceback could carry it to another thread, which must not free it
-        raise _PassingError(reason)
+            raise self._broken_off(body, reason) from None
+        except ValueError as error:
+            start = reasons.reason_in(body[:200], "", is_page=False)
+            raise self._refusal(f"its answer is not the SPARQL results asked for ({error}): {start}") from None
+
+    def _broken_off(self, body: bytes, reason: str) -> Exception:
+        if said := reasons.time_out_at_end(body):
+            return self._too_slow(f"the server ran out of time in the middle of its answer ({said})")
+        return _PassingError(reason)
+
+    def _too_slow(self, reason: str, mend: str = "lower page_size") -> RefusedError:
+        advice = f"{mend}, split the query into several inputs, or load a dump"
+        return self._refusal(f"{reason}; a query that is too slow is not sent again: {advice}")
 
     def _wait(self, seconds: float) -> None:
         end = time.monotonic() + seconds
@@ -158,6 +181,6 @@ def _retry_after(header: str) -> float:
         return float(header)
     try:
         moment = parsedate_to_datetime(header)
-    except ValueError:
+    except (ValueError, OverflowError):
         return 0
     return moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp() - time.time()

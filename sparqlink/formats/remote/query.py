@@ -6,29 +6,30 @@ The endpoint is therefore asked for the template's variables, and the template i
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
+from urllib.parse import quote
 
 import pyoxigraph as ox
 
 from sparqlink.errors import QueryError
-from sparqlink.formats.names import column_name, row_iri
+from sparqlink.formats.names import as_iri, column_name, row_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote.endpoint import Endpoint
+from sparqlink.formats.remote.terms import Solution
 from sparqlink.prefixes import COLUMN, LINK, PREFIXES
 from sparqlink.sparql.syntax.parse import parse
 from sparqlink.sparql.syntax.scope import possible
 from sparqlink.sparql.syntax.tree import Node
 
-Solution = tuple[Any, ...]
-"""A term, or None, for each of the query's variables."""
 _PLACEHOLDER = f"{LINK}variable:"
 _WHOLE_TRIPLES = (["s", "p", "o"], ["subject", "predicate", "object"])
 
 
 class RemoteQuery:
     def __init__(self, endpoint: Endpoint, notes: Notes) -> None:
-        self._url, self._notes = endpoint.url, notes
+        address = endpoint.url.partition("?")[0]
+        self._base, self._notes = as_iri(address) or quote(address, safe=":/", errors="replace"), notes
         try:
             request = parse(endpoint.query)
         except QueryError as error:
@@ -36,34 +37,51 @@ class RemoteQuery:
         prologue, query = request.children
         if query.value not in ("construct", "select"):
             raise notes.error(f"its query must be CONSTRUCT or SELECT, not {query.value.upper()}")
-        self._prologue = f"{_missing_prefixes(endpoint.query, prologue)}{prologue}\n"
+        self._undeclared = _undeclared_prefixes(endpoint.query, str(prologue))
+        self._prologue = "".join(f"PREFIX {each}: <{PREFIXES[each]}>\n" for each in self._undeclared) + f"{prologue}\n"
         self._dataset = " ".join(map(str, query.all("dataset")))
-        head, pattern = query.children[0], query.all("group")[0]
-        modifiers = " ".join(map(str, query.children[query.children.index(pattern) + 1 :]))
+        head, (pattern, modifiers) = query.children[0], _pattern_and_modifiers(query)
         self._template: list[tuple[Any, ...]] | None
         if query.value == "select":
             self.variables = [_names(item)[-1] for item in head.children] or _in_order(possible(query), query)
             self._pattern = f"{{ {head} WHERE {pattern} {modifiers} }}"
             self._template = [(0, 1, 2)] if self.variables in _WHOLE_TRIPLES else None
         else:
-            template = query.first("template") or pattern
+            template = query.first("template") or query.all("group")[0]
             self.variables = list(dict.fromkeys(_names(template)))
-            self._pattern = f"{{ SELECT {self._listed} WHERE {pattern} {modifiers} }}" if modifiers else str(pattern)
+            self._pattern = f"{{ SELECT {self._listed} WHERE {pattern} {modifiers} }}" if modifiers else pattern
             self._template = self._read_template(template)
         if not self.variables:
             raise notes.error("its query has no variables")
         self.id = "id" if "id" in self.variables else self.variables[0]
 
     def count(self) -> str:
-        total = "?count" + "_" * max(map(len, self.variables))
-        return f"{self._prologue}SELECT (COUNT(*) AS {total}) {self._dataset} WHERE {{ {self._rows('')} }}"
+        total = self._unused("count")
+        return f"{self._prologue}SELECT (COUNT(*) AS ?{total}) {self._dataset} WHERE {{ {self._rows} }}"
 
-    def page(self, size: int, offset: int, *, nested: bool = False) -> str:
-        """`nested` sorts in a subquery, for servers that refuse to skip far into a sorted result."""
-        order, cut = f"ORDER BY {self._listed}", f"LIMIT {size} OFFSET {offset}"
+    def page(self, size: int, offset: int, spelled: Sequence[int], *, nested: bool) -> tuple[str, list[str]]:
+        """The query for some of the rows, and its variables, which end with the STR of those at `spelled`.
+
+        `nested` sorts in a subquery, for servers that refuse to skip far into a sorted result.
+        """
+        texts = {self._unused(f"text{at}"): self.variables[at] for at in spelled}
+        selected = self._listed + "".join(f" (STR(?{name}) AS ?{text})" for text, name in texts.items())
+        order = f"ORDER BY {self._listed}"
         if nested:
-            return f"{self._prologue}SELECT {self._listed} {self._dataset} WHERE {{ {self._rows('')} {order} }} {cut}"
-        return f"{self._prologue}{self._rows(self._dataset)} {order} {cut}"
+            rows = f"SELECT {selected} {self._dataset} WHERE {{ {self._rows} {order} }}"
+        else:
+            rows = f"SELECT DISTINCT {selected} {self._dataset} WHERE {self._pattern} {order}"
+        return f"{self._prologue}{rows} LIMIT {size} OFFSET {offset}", [*self.variables, *texts]
+
+    def undeclared_names(self, prefix: str) -> list[str]:
+        """The local names that the pattern uses with a predeclared prefix, unless the query declares it."""
+        found = re.findall(rf"(?<![\w<-]){prefix}:([A-Za-z]\w*)", self._pattern) if prefix in self._undeclared else []
+        return list(dict.fromkeys(found))
+
+    def any_use(self, iris: list[str]) -> str:
+        """A query that has a row, with ?s, if the endpoint uses one of the IRIs as a property or a class."""
+        uses = " UNION ".join(f"{{ ?s <{iri}> ?o }} UNION {{ ?s a <{iri}> }}" for iri in iris)
+        return f"{self._prologue}SELECT ?s {self._dataset} WHERE {{ {uses} }} LIMIT 1"
 
     def triples(self, rows: list[Solution]) -> Iterator[ox.Triple]:
         return self._table(rows) if self._template is None else self._filled(self._template, rows)
@@ -72,8 +90,14 @@ class RemoteQuery:
     def _listed(self) -> str:
         return " ".join(f"?{name}" for name in self.variables)
 
-    def _rows(self, dataset: str) -> str:
-        return f"SELECT DISTINCT {self._listed} {dataset} WHERE {self._pattern}"
+    @property
+    def _rows(self) -> str:
+        return f"SELECT DISTINCT {self._listed} WHERE {self._pattern}"
+
+    def _unused(self, name: str) -> str:
+        while name in self._pattern or name in self.variables:
+            name += "_"
+        return name
 
     def _read_template(self, template: Node) -> list[tuple[Any, ...]]:
         """Triples with a position in the row for each variable. Oxigraph spells out the abbreviations."""
@@ -106,7 +130,7 @@ class RemoteQuery:
         for row in rows:
             subject = row[id]
             if isinstance(subject, ox.Literal):
-                subject = ox.NamedNode(row_iri(subject.value, self._url.partition("?")[0]))
+                subject = ox.NamedNode(row_iri(subject.value, self._base))
             if isinstance(subject, ox.NamedNode | ox.BlankNode):
                 yield from (ox.Triple(subject, column, row[at]) for at, column in columns if row[at] is not None)
             else:
@@ -121,8 +145,23 @@ def _in_order(names: frozenset[str], query: Node) -> list[str]:
     return [name for name in dict.fromkeys(_names(query)) if name in names]
 
 
-def _missing_prefixes(text: str, prologue: Node) -> str:
-    """Declarations of the predeclared prefixes that the query uses, since the endpoint does not know them."""
-    declared = re.findall(r"(?i)prefix\s*([\w.-]*):", str(prologue))
-    used = [prefix for prefix in PREFIXES if prefix not in declared and re.search(rf"\b{prefix}:", text)]
-    return "".join(f"PREFIX {prefix}: <{PREFIXES[prefix]}>\n" for prefix in used)
+def _pattern_and_modifiers(query: Node) -> tuple[str, str]:
+    """The WHERE clause and what follows it, with a trailing VALUES joined to the pattern instead.
+
+    At the end of a subquery, Virtuoso fails on VALUES or silently finds nothing. The join commutes with grouping only
+    where it is on the group's keys.
+    """
+    pattern, values = query.all("group")[0], query.first("values")
+    clauses = query.children[query.children.index(pattern) + 1 :]
+    keys = [name for clause in query.all("group_clause") for name in _names(clause)]
+    grouped = keys or any(node.kind == "aggregate" for node in query.walk(stop=("group",)))
+    if values is None or (grouped and not set(keys).issuperset(_names(values))):
+        return str(pattern), " ".join(map(str, clauses))
+    rows = f"{{ SELECT DISTINCT {' '.join(map(str, values.children))} {{ {values} }} }}" if grouped else values
+    return f"{{ {rows} {pattern} }}", " ".join(str(clause) for clause in clauses if clause is not values)
+
+
+def _undeclared_prefixes(text: str, prologue: str) -> list[str]:
+    """The predeclared prefixes that the query uses, which the endpoint does not know."""
+    declared = re.findall(r"(?i)<[^<>]*>|#.*|prefix\s*([\w.-]*):", prologue)
+    return [prefix for prefix in PREFIXES if prefix not in declared and re.search(rf"\b{prefix}:", text)]
