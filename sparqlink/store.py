@@ -86,10 +86,7 @@ class LinkStore:
     @_letting_go
     def load(self, source: Any, graph: str | None = None, **options: Any) -> LoadReport:
         """Add a file, an rdflib Graph or Dataset, or a data frame: all of it, or on an error nothing."""
-        from sparqlink.formats import load
-
-        with self._engine.writing() as store:
-            return load(store, source, graph, **options)
+        return self._engine.load(source, graph, **options)
 
     @_letting_go
     def query(self, text: str, index: str | None = None, **options: Any) -> Results:

@@ -25,7 +25,7 @@ class Memo:
 
     def __init__(self, engine: Engine, graph: str) -> None:
         self.watch = Watch(engine, f"results {graph}", Graphs.of(graph).results, release())
-        self._file = engine.path and engine.path / f"sparqlink-results-{digest(graph)}.npz"
+        self._file = engine.path and engine.path / f"sparqlink-pairs-{digest(graph)}.npz"
 
     def recall(self, linkset: Linkset) -> Selection | None:
         """If the file is that of the run that the provenance names, and nothing has written the graphs since."""

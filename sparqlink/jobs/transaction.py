@@ -12,6 +12,7 @@ import pyoxigraph as ox
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.jobs.spool import spool
+from sparqlink.storage.changes import Change
 
 BATCH = 10_000
 """Triples that are formatted at a time."""
@@ -82,7 +83,7 @@ class Transaction:
         try:
             self._insertions.seek(0)
             update = None if bulk else self._as_update()
-            with engine.writing(self.graphs) as store:
+            with engine.writing(map(Change, self.graphs)) as store:
                 for leftover in engine.path.glob("bulk-*.sst") if engine.path else ():  # of a load that was killed
                     leftover.unlink()
                 if update is None:

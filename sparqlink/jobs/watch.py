@@ -17,22 +17,25 @@ class Watch:
     """Made before the graphs are read. Someone else may write a wrapped store unseen, so nothing is known of one."""
 
     def __init__(self, engine: Engine, name: str, graphs: Collection[str], work: str) -> None:
-        self._engine, self._name, self._graphs, self._work = engine, name, graphs, work
-        self._version = engine.version(graphs)
+        self._engine, self._name, self._graphs, self._work = engine, name, [(g, None) for g in graphs], work
+        self._version = engine.changes.version
 
     @property
     def unchanged(self) -> bool:
         """Whether this same work was the last to be committed, and none of the graphs has been written since."""
-        return not self._engine.wrapped and self._engine.notes.get(self._name) == [self._work, self._version]
+        mark = self._engine.changes.marked(self._name)
+        return bool(
+            mark and mark.value == self._work and not self._engine.changes.written_since(mark.version, self._graphs)
+        )
 
     @contextmanager
     def noting(self) -> Iterator[None]:
         """Around the work's commit. A write by someone else since the watch began counts as coming after it."""
         with self._engine.writing([]):
-            undisturbed = self._engine.version(self._graphs) == self._version
+            undisturbed = not self._engine.changes.written_since(self._version, self._graphs)
             yield
             if undisturbed:
-                self._engine.notes[self._name] = [self._work, self._engine.version(self._graphs)]
+                self._engine.changes.mark(self._name, self._work)
 
 
 def digest(*settings: Any) -> str:

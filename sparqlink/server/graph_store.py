@@ -10,6 +10,8 @@ from sparqlink.server.calls import Call, Stream, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.negotiation import DATASET_FORMATS, GRAPH_FORMATS, negotiate
 from sparqlink.server.uploads import read_upload, upload_format
+from sparqlink.sparql.updates import changes_of_quads
+from sparqlink.storage.changes import Change
 
 Graph = ox.NamedNode | ox.DefaultGraph
 
@@ -59,7 +61,8 @@ def _get_dataset(call: Call) -> Stream:
 
 def _write(call: Call, graph: Graph, format: ox.RdfFormat, *, replace: bool) -> Response:
     triples = read_upload(call, format, base_iri=_name(graph), named_graphs=False)
-    with call.engine.writing([_name(graph)], call.execution) as store:
+    added = None if replace else changes_of_quads(ox.parse(triples, ox.RdfFormat.N_TRIPLES), _name(graph))
+    with call.engine.writing(added or [Change(_name(graph))], call.execution) as store:
         existed = store.contains_named_graph(graph)
         if replace and existed:
             name = "DEFAULT" if isinstance(graph, ox.DefaultGraph) else f"GRAPH {graph}"
@@ -82,13 +85,13 @@ def _post_dataset(call: Call, format: ox.RdfFormat) -> Response:
     quads = read_upload(call, format, base_iri="", named_graphs=True)
     graphs = {_name(quad.graph_name) for quad in ox.parse(quads, ox.RdfFormat.N_QUADS)}
     call.check_graphs(graphs)
-    with call.engine.writing(graphs, call.execution) as store:
+    with call.engine.writing(changes_of_quads(ox.parse(quads, ox.RdfFormat.N_QUADS)), call.execution) as store:
         store.load(quads, ox.RdfFormat.N_QUADS)
     return Response(status_code=204)
 
 
 def _delete(call: Call, graph: Graph) -> Response:
-    with call.engine.writing([_name(graph)], call.execution) as store:
+    with call.engine.writing([Change(_name(graph))], call.execution) as store:
         _check_exists(store, graph)
         store.remove_graph(graph)
     return Response(status_code=204)

@@ -12,13 +12,13 @@ from pathlib import Path
 import uvicorn
 
 from sparqlink.engine import Engine
-from sparqlink.engine.directory import SERVER_FILE
 from sparqlink.errors import SparqlinkError
 from sparqlink.jobs import Job, Scheduler
 from sparqlink.server.app import create_app
 from sparqlink.server.calls import Service
 from sparqlink.server.settings import Settings, ip_address
 from sparqlink.server.workers import Workers
+from sparqlink.storage.directory import SERVER_FILE
 
 MAX_CONNECTIONS = 512
 MAX_HEAD = 2**18

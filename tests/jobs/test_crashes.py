@@ -44,8 +44,10 @@ def strike():
 
 class Faulty(Engine):
     @contextmanager
-    def writing(self, graphs=None):
-        with super().writing(graphs) as store:
+    def writing(self, changes=()):
+        changes = list(changes)
+        graphs = {change.graph for change in changes}
+        with super().writing(changes) as store:
             start = time.monotonic()
             if job.graph in graphs and fault != "none":
                 threading.Timer(float(delay), strike).start() if float(delay) else strike()

@@ -66,19 +66,19 @@ def test_an_input_graph_equals_a_fresh_load_after_every_edit(tmp_path_factory, c
         file.write_bytes("".join(common + edit).encode())
         materialize(engine, loading(file))
         assert canonical(quads(engine, "urn:a")) == as_oxigraph_loads(file)
-        version = engine.version(["urn:a"])
+        version = engine.changes.version
         materialize(engine, loading(file))
-        assert engine.version(["urn:a"]) == version
+        assert not engine.changes.written_since(version, [("urn:a", None)])
 
 
 def test_another_spelling_of_the_same_values_writes_nothing(disk, tmp_path):
     file = tmp_path / "a.ttl"
     file.write_text(f'<urn:s> <urn:p> 1.50, "007"^^<{XSD}int>, 1E2 .')
     materialize(disk, loading(file))
-    version = disk.version(["urn:a"])
+    version = disk.changes.version
     file.write_text("<urn:s> <urn:p> 100e0, 7, 1.500, 07 .")
     materialize(disk, loading(file))
-    assert disk.version(["urn:a"]) == version
+    assert not disk.changes.written_since(version, [("urn:a", None)])
 
 
 def test_two_files_fill_one_graph_and_their_blank_nodes_stay_apart(engine, tmp_path):

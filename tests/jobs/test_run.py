@@ -169,10 +169,10 @@ def test_a_run_with_nothing_changed_is_skipped_and_still_counts_the_links(engine
 def test_a_run_that_finds_the_same_links_does_not_write_their_graphs(engine):
     materialize(engine, finding("a1 b1 0.1", "a2 b2 0.3333333333333333e0", "a3 b3", accept=0.2, clusters=True))
     graphs = [GRAPH, f"{GRAPH}/scores", f"{GRAPH}/review", f"{GRAPH}/clusters"]
-    version = engine.version(graphs)
+    version = engine.changes.version
     report = materialize(engine, finding("a3 b3", "a2 b2 0.3333333333333333e0", "a1 b1 0.1", accept=0.2, clusters=True))
     assert report.outcome == "completed"
-    assert engine.version(graphs) == version
+    assert not engine.changes.written_since(version, [(graph, None) for graph in graphs])
 
 
 def test_an_edit_is_seen_even_if_the_file_keeps_its_size_and_time(engine, tmp_path):

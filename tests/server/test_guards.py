@@ -30,10 +30,10 @@ def every_write(client, headers=None):
 )
 def test_no_route_writes_where_writing_is_off(serve, job, settings):
     client = serve(job, **settings)
-    before = client.engine.version()
+    before = client.engine.changes.version
     assert every_write(client, {"Authorization": "Bearer t"}) == {403}
     assert client.size("urn:atlas") == 21
-    assert client.engine.version() == before
+    assert client.engine.changes.version == before
 
 
 def test_with_a_token_every_write_needs_it_and_no_read_does(serve, job):

@@ -18,6 +18,7 @@ from sparqlink.sparql.rows.splice import spell_out
 from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import has_links
 from sparqlink.sparql.syntax.tree import Node
+from sparqlink.storage.changes import Place, overlap
 
 
 def rewrite(
@@ -38,11 +39,11 @@ def rewrite(
     for warning in request.warnings:
         execution.warn(warning)
     parts: list[str] = []
-    written: set[footprint.Place] = set()
+    written: set[Place] = set()
     for part in request.tree.parts:
         if isinstance(part, Node) and has_links(part):
             context = Context(store, request, part, dict(options), execution, cache, report)
-            if footprint.overlap(written, footprint.reads(part)):
+            if overlap(written, footprint.reads(part)):
                 context.blocked = "an earlier operation of the update may change its sides; send them separately"
             planned = plan(context)
             if planned is not part and (solutions := stream(context, planned)) is not None:

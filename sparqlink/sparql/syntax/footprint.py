@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 from sparqlink.sparql.syntax.scope import fact
 from sparqlink.sparql.syntax.tree import Node
+from sparqlink.storage.changes import Place
 
-Place = tuple[str | None, str | None]
-"""A graph and a predicate."""
 DATASET_OPTIONS = ("use_default_graph_as_union", "default_graph", "named_graphs")
 """pyoxigraph's options by which a query reads other graphs than its text tells."""
 
@@ -33,10 +32,6 @@ def writes(operation: Node) -> set[Place]:
     return {(graph, None) for graph in graphs}
 
 
-def overlap(some: set[Place], others: set[Place]) -> bool:
-    return any(all(x is None or y is None or x == y for x, y in zip(a, b, strict=True)) for a in some for b in others)
-
-
 def graphs_of(places: set[Place]) -> frozenset[str] | None:
     graphs = frozenset(graph for graph, _ in places if graph is not None)
     return None if any(graph is None for graph, _ in places) else graphs
@@ -50,13 +45,13 @@ def _places(node: Node, graphs: list[str | None]) -> Iterator[Place]:
             yield graphs[0], None  # it may ask whether the graph exists
         yield from _places(body, graphs)
     elif node.kind in ("triples", "data"):
-        yield from ((graph, predicate) for predicate in _predicates(node) for graph in graphs)
+        yield from ((graph, predicate) for predicate in predicates(node) for graph in graphs)
     elif node.kind != "service":
         for child in node.children:
             yield from _places(child, graphs)
 
 
-def _predicates(triples: Node) -> set[str | None]:
+def predicates(triples: Node) -> set[str | None]:
     steps = [step for verb in triples.walk() if verb.kind == "verb" for step in verb.walk()]
     unnamed = any(step.kind == "var" or (step.kind == "path" and not step.value) for step in steps)
     # Collections, reifiers and the like stand for triples with predicates that the text does not show.

@@ -8,28 +8,31 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError, StoreInUseError
+from sparqlink.version import __version__
 
 SERVER_FILE = "sparqlink-server.json"
 """The `url` and `pid` of the server that holds the store."""
-_MEMORY_FILE = "sparqlink-writes.json"
+_LOG_FILE = "sparqlink-changes"
 _COPY = "sparqlink-copy-"
 
 
-def open_store(path: Path) -> tuple[ox.Store, dict[str, Any]]:
-    """The store, and what `remember` saved at its last closing, if no other program has opened it since."""
+def open_store(path: Path) -> tuple[ox.Store, dict[str, Any] | None]:
+    """The store, and the change log that `save_log` left, if Oxigraph's files are still those that it describes."""
     if path.is_file():
         raise SparqlinkError(f"{path} is a file, and a store is a directory: load the file into one, or use --data")
-    last = _last_opening(path)
     try:
         path.mkdir(parents=True, exist_ok=True)
-        if last is None and (other := next((f for f in path.iterdir() if not _is_oxigraphs(f.name)), None)):
+        is_new = not (path / "CURRENT").exists()
+        if is_new and (other := next((f for f in path.iterdir() if not _is_oxigraphs(f.name)), None)):
             raise SparqlinkError(
                 f"{path} is no store, and holds other files, such as {other.name}: name a new directory"
             )
+        log = _saved_log(path)
         store = _open(path)
     except (OSError, RuntimeError) as error:
         if "lock" in str(error).lower() and "LOCK" in str(error):
@@ -37,10 +40,10 @@ def open_store(path: Path) -> tuple[ox.Store, dict[str, Any]]:
         raise SparqlinkError(f"cannot open the store {path}: {error}") from None
     for abandoned in path.glob(f"{_COPY}*"):  # by a process that was killed
         shutil.rmtree(abandoned, ignore_errors=True)
-    saved = _read(path / _MEMORY_FILE)
     with suppress(OSError):
-        (path / _MEMORY_FILE).unlink()  # so that a killed process leaves nothing to be believed
-    return store, saved if last and saved.get("opening") == last else {}
+        for outdated in (path / "sparqlink-writes.json", *path.glob("sparqlink-results-*.npz")):  # of release 0.1.0
+            outdated.unlink(missing_ok=True)
+    return store, log
 
 
 def _open(path: Path) -> ox.Store:
@@ -61,18 +64,56 @@ def folder_for_copy(path: Path) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def remember(path: Path, memory: dict[str, Any]) -> None:
-    """Losing this costs only time: a job that could have been skipped runs."""
-    with suppress(OSError):
-        (path / _MEMORY_FILE).write_text(json.dumps({**memory, "opening": _last_opening(path)}), encoding="utf-8")
+def save_log(path: Path, log: dict[str, Any]) -> None:
+    """Write the change log, with what shows that Oxigraph's files are the same. A failure costs only time."""
+    with suppress(OSError, ValueError):
+        manifest = (path / "CURRENT").read_text(encoding="utf-8").strip()
+        sizes = {file.name: file.stat().st_size for file in (path / manifest, *path.glob("*.log"))}
+        digest = _digest(path / manifest, sizes[manifest])
+        stamp = {"release": _release(), "sizes": sizes, "manifest": manifest, "digest": digest}
+        text = json.dumps(log | stamp).encode()
+        (path / _LOG_FILE).write_bytes(b"%08x%b" % (crc32(text), text))
 
 
-def _last_opening(path: Path) -> str | None:
-    """RocksDB names a new manifest in CURRENT each time that it opens a directory for writing."""
+def withdraw_log(path: Path) -> None:
+    """Remove the saved change log before a write, so that a kill or a power cut leaves none that lacks the write."""
     try:
-        return "".join((path / name).read_text(encoding="utf-8") for name in ("IDENTITY", "CURRENT"))
-    except (OSError, ValueError):
-        return None
+        (path / _LOG_FILE).unlink()
+    except FileNotFoundError:
+        return
+    if os.name == "posix":
+        folder = os.open(path, os.O_RDONLY)
+        try:
+            with suppress(OSError):  # some file systems cannot
+                os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _saved_log(path: Path) -> dict[str, Any] | None:
+    """RocksDB starts a new manifest each time that it opens a directory for writing, and only appends to its manifest
+    and its write-ahead logs. So another program shows in the manifest, and a restored backup in a shorter file."""
+    with suppress(OSError, ValueError, KeyError):
+        content = (path / _LOG_FILE).read_bytes()
+        log = json.loads(content[8:]) if int(content[:8], 16) == crc32(content[8:]) else {}
+        manifest, sizes = (path / "CURRENT").read_text(encoding="utf-8").strip(), log["sizes"]
+        if (
+            (log["release"], log["manifest"]) == (_release(), manifest)
+            and log["digest"] == _digest(path / manifest, sizes[manifest])
+            and all((path / name).stat().st_size >= size for name, size in sizes.items() if (path / name).exists())
+        ):
+            return dict(log)
+    return None
+
+
+def _digest(file: Path, size: int) -> str:
+    with file.open("rb") as opened:
+        return f"{crc32(head := opened.read(size)):x}-{len(head)}"
+
+
+def _release() -> str:
+    """Another release may spell, read or clean a value differently."""
+    return f"{__version__} {ox.__version__}"
 
 
 def _is_oxigraphs(name: str) -> bool:

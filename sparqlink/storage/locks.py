@@ -25,6 +25,10 @@ class ReadWriteLock:
         """Whether this thread is the writer."""
         return self._writer == threading.get_ident()
 
+    @property
+    def has_writer(self) -> bool:
+        return self._writer is not None
+
     @contextmanager
     def reading(self, check: Callable[[], None] = lambda: None) -> Iterator[None]:
         me = threading.get_ident()

@@ -1,33 +1,35 @@
 """The one way to a store, for commands, jobs, the server and LinkStore alike."""
 
 import time
-from collections.abc import Collection, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
 
-from sparqlink.engine.directory import folder_for_copy, open_store, remember
-from sparqlink.engine.locks import ReadWriteLock
-from sparqlink.engine.progress import terminal_progress
-from sparqlink.engine.versions import Versions
 from sparqlink.errors import LimitError, QueryError, SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.interrupts import interrupts_held
+from sparqlink.progress import terminal_progress
 from sparqlink.sparql.cache import CACHE_BYTES, SideCache
-from sparqlink.sparql.outline import graphs_read, graphs_written, is_update
+from sparqlink.sparql.outline import graphs_read, is_update
 from sparqlink.sparql.report import Plan
 from sparqlink.sparql.request import Request, read_request, syntax_errors
 from sparqlink.sparql.stencil import stencil_of
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
 from sparqlink.sparql.syntax.scope import has_links
 from sparqlink.sparql.trials import empty_store
+from sparqlink.sparql.updates import changes_of_update
+from sparqlink.storage.changes import Change, overlap
+from sparqlink.storage.database import Database
+from sparqlink.storage.directory import folder_for_copy
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
-_FLUSH_AFTER_SECONDS = 0.1
-"""Of writing, so that small writes do not each pay for a flush."""
+
+if TYPE_CHECKING:
+    from sparqlink.formats import LoadReport
 
 
 class Engine:
@@ -36,46 +38,36 @@ class Engine:
     def __init__(
         self, source: ox.Store | Path | None = None, defaults: Execution | None = None, cache_bytes: int = CACHE_BYTES
     ) -> None:
-        self.path = source if isinstance(source, Path) else None
-        self.wrapped = isinstance(source, ox.Store)
-        """Whether someone else holds the store too, and so may change it unseen."""
-        store, memory = open_store(source) if isinstance(source, Path) else (source, {})
-        self._store: ox.Store | None = ox.Store() if store is None else store
+        self._database = Database(source)
+        self.path, self.changes = self._database.path, self._database.changes
         self._defaults = defaults or Execution()
-        self._lock = ReadWriteLock()
-        self._unflushed = 0.0
-        self._versions = Versions(memory.get("writes", ()))
-        self._cache = None if self.wrapped or not cache_bytes else SideCache(cache_bytes, self._versions.of)
-        self.notes: dict[str, Any] = memory.get("notes", {})
-        """JSON about `version` numbers. Both outlive a closing, unless another program opens the directory."""
+        self._cache = SideCache(cache_bytes, self._version) if self.changes.trusted and cache_bytes else None
 
     def execution(self, **settings: Any) -> Execution:
         """A new run with this store's settings, less those that `settings` gives other than None."""
         given = {name: value for name, value in settings.items() if value is not None}
         return replace(self._defaults, warnings=[], skipped=[], **given)
 
-    @contextmanager
-    def reading(self, execution: Execution | None = None) -> Iterator[ox.Store]:
+    def reading(self, execution: Execution | None = None) -> AbstractContextManager[ox.Store]:
         """The store, in a state that no writer changes meanwhile. The wait for it ends when `execution` should."""
-        with self._lock.reading((execution or self._defaults).check):
-            yield self._opened()
+        return self._database.reading((execution or self._defaults).check)
 
-    @contextmanager
-    def writing(self, graphs: Collection[str] | None = None, execution: Execution | None = None) -> Iterator[ox.Store]:
-        """The store, unseen by any reader meanwhile. Name the graphs to be written, so that others stay cached."""
-        with self._lock.writing((execution or self._defaults).check):
-            started = time.perf_counter()
-            self._versions.advance(graphs)
-            try:
-                yield self._opened()
-            finally:
-                self._versions.advance(graphs)
-            self._unflushed += time.perf_counter() - started
-        self._flush()
+    def writing(
+        self, changes: Iterable[Change] | None = None, execution: Execution | None = None
+    ) -> AbstractContextManager[ox.Store]:
+        """The store, unseen by any reader meanwhile. `changes` name all that may be written; None is anything."""
+        return self._database.writing(changes, (execution or self._defaults).check)
 
-    def version(self, graphs: Collection[str] | None = None) -> int:
-        """A number that changes whenever this engine may have written one of the graphs (by default, any)."""
-        return self._versions.of(graphs)
+    def _version(self, graphs: Collection[str] | None = None) -> int:
+        places = [(graph, None) for graph in graphs] if graphs is not None else [(None, None)]
+        return max((v[0] for p, v in list(self.changes._latest.items()) if overlap([p], places)), default=0)
+
+    def load(self, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> "LoadReport":
+        """Add a file, a frame or an rdflib graph, or with `replace` put it in place of what its graphs hold."""
+        from sparqlink.formats import load
+
+        with self.writing() as store:
+            return load(store, source, graph, **options)
 
     def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
         execution = execution or self.execution()
@@ -87,12 +79,13 @@ class Engine:
     def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
         execution = execution or self.execution()
         request, options = _read(text, True, options)
-        with self._lock.writing(execution.check), _oxigraph_errors():
+        with self.writing([], execution) as store, _oxigraph_errors():
             rewritten = self._rewrite(request, options, execution, None)
             assert isinstance(rewritten, str)
-            with self.writing(graphs_written(request), execution) as store, interrupts_held():
-                store.update(rewritten, **options)
-        self._flush()
+            with interrupts_held():
+                changes = changes_of_update(request, store, options, self.changes.watched)
+                with self.writing(changes, execution):
+                    store.update(rewritten, **options)
 
     def explain(self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any) -> Plan:
         """With `run` the joins are made and a query is answered; an update never writes."""
@@ -125,7 +118,8 @@ class Engine:
                     store.backup(folder)
                 copy = stack.enter_context(closing(Engine(folder, self._defaults)))
                 if not folder:
-                    copy._opened().bulk_extend(store)
+                    with copy.writing() as empty:
+                        empty.bulk_extend(store)
             yield copy
 
     def forget_sides(self) -> None:
@@ -134,10 +128,8 @@ class Engine:
             cache.clear()
 
     def close(self) -> None:
-        with self._lock.writing():
-            if self.path and self.notes and self._store is not None:
-                remember(self.path, {"writes": self._versions.saved(), "notes": self.notes})
-            self._store = self._cache = None
+        self._database.close()
+        self._cache = None
 
     def _look_up(self, text: str, execution: Execution) -> ox.QuerySolutions | None:
         cache, stencil = self._cache, stencil_of(text)
@@ -153,11 +145,11 @@ class Engine:
         graphs = None if chosen else graphs_read(request)
         with _oxigraph_errors():
             with self.reading(execution) as store:
-                version, rewritten = self.version(graphs), self._rewrite(request, options, execution, plan)
+                version, rewritten = self._version(graphs), self._rewrite(request, options, execution, plan)
             if not isinstance(rewritten, str):
                 return rewritten
             results = _start(store, rewritten, options)
-            if self.version(graphs) == version:
+            if self._version(graphs) == version:
                 return results
             del results  # here, since only the thread that made results may drop them
             if plan:
@@ -179,19 +171,6 @@ class Engine:
             finally:
                 if self._cache:
                     self._cache.trim()
-
-    def _flush(self) -> None:
-        """RocksDB would keep over a gigabyte of old versions in memory, and every scan would wade through them."""
-        store = self._store
-        if self.path and store is not None and self._unflushed > _FLUSH_AFTER_SECONDS and not self._lock.held:
-            self._unflushed = 0.0
-            with suppress(OSError):  # the write itself is safe in the log
-                store.flush()
-
-    def _opened(self) -> ox.Store:
-        if self._store is None:
-            raise SparqlinkError("the store is closed")
-        return self._store
 
 
 def _start(store: ox.Store, text: str, options: dict[str, Any]) -> Results:

@@ -1,0 +1,98 @@
+"""An Oxigraph store with its lock and its change log."""
+
+import os
+import time
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pyoxigraph as ox
+
+from sparqlink.errors import SparqlinkError
+from sparqlink.storage.changes import Change, ChangeLog
+from sparqlink.storage.directory import open_store, save_log, withdraw_log
+from sparqlink.storage.locks import ReadWriteLock
+
+_FLUSH_AFTER_SECONDS = 0.1
+"""Of writing, so that small writes do not each pay for a flush."""
+
+
+class Database:
+    """A store in a directory, in memory (None), or of the caller's own. All reads and writes go through it."""
+
+    def __init__(self, source: ox.Store | Path | None) -> None:
+        self.path = source.absolute() if isinstance(source, Path) else None
+        store, saved = open_store(source) if isinstance(source, Path) else (source, None)
+        self._store: ox.Store | None = ox.Store() if store is None else store
+        self.changes = ChangeLog(saved, trusted=not isinstance(source, ox.Store))
+        self._lock = ReadWriteLock()
+        self._unflushed = 0.0
+        self._last_save = weakref.finalize(self, _save, self.path, self.changes, self._store, self._lock, os.getpid())
+        if saved:
+            self.save()  # under the new manifest, so that a reader that is killed loses nothing
+
+    @contextmanager
+    def reading(self, check: Callable[[], None]) -> Iterator[ox.Store]:
+        """The store, in a state that no writer changes meanwhile. The wait for it ends if `check` raises."""
+        with self._lock.reading(check):
+            yield self._opened()
+
+    @contextmanager
+    def writing(self, changes: Iterable[Change] | None, check: Callable[[], None]) -> Iterator[ox.Store]:
+        """The store, unseen by any reader meanwhile. `changes` name all that may be written; None is anything.
+
+        They are logged before the write and after it, so that nothing read in between passes for current.
+        """
+        named = [Change(None)] if changes is None else list(changes)
+        with self._lock.writing(check):
+            store, started = self._opened(), time.perf_counter()
+            if named:
+                self._withdraw()
+                self.changes.record(named)
+            try:
+                yield store
+            finally:
+                if named:
+                    self.changes.record(named)
+                    self._unflushed += time.perf_counter() - started
+                    for listener in list(self.changes.listeners):
+                        listener(named)
+        self._flush()
+
+    def save(self) -> None:
+        """Write the change log now, and not only on closing. The caller reads the store, or has just opened it."""
+        if self.path and not self._lock.has_writer:
+            save_log(self.path, self.changes.to_json())
+
+    def close(self) -> None:
+        with self._lock.writing():
+            if self._last_save.detach() and self.path:
+                save_log(self.path, self.changes.to_json())
+            self._store = None
+
+    def _withdraw(self) -> None:
+        if self.path:
+            try:
+                withdraw_log(self.path)
+            except OSError as error:
+                raise SparqlinkError(f"cannot write to the store {self.path}: {error.strerror}") from None
+
+    def _flush(self) -> None:
+        """RocksDB would keep over a gigabyte of old versions in memory, and every scan would wade through them."""
+        store = self._store
+        if self.path and store is not None and self._unflushed > _FLUSH_AFTER_SECONDS and not self._lock.held:
+            self._unflushed = 0.0
+            with suppress(OSError):  # the write itself is safe in RocksDB's own log
+                store.flush()
+
+    def _opened(self) -> ox.Store:
+        if self._store is None:
+            raise SparqlinkError("the store is closed")
+        return self._store
+
+
+def _save(path: Path | None, changes: ChangeLog, store: ox.Store, lock: ReadWriteLock, process: int) -> None:
+    """For a store that is never closed. It holds `store`, and so the directory's lock, until the log is written."""
+    if path and process == os.getpid() and not lock.has_writer:
+        save_log(path, changes.to_json())
