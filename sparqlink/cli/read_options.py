@@ -15,6 +15,8 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     add("--base", metavar="IRI", help="what relative IRIs, and a table's ids, are put after")
     add("--skip-bad-lines", action="store_const", const=True, help="leave out the bad lines of N-Triples or N-Quads")
     add("--id", metavar="COLUMN", help="the column that identifies a row")
+    add("--no-id", dest="id", action="store_const", const=False, help="give each row an id made from its cells")
+    add("--split", metavar="COLUMN=SEPARATOR", type=_assignment, action="append", help="several values in a cell")
     add("--types", metavar="COLUMN=TYPE,...", type=_types, action="extend", help="text, number, date, boolean or iri")
     add("--delimiter", metavar="CHARACTER", help="the character between cells, or tab")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
@@ -26,7 +28,16 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
 def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The flags that were given, as keyword arguments of `load`."""
     values = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions) if field.name != "format"}
-    return {name: dict(value) if name == "types" else value for name, value in values.items() if value is not None}
+    return {
+        name: dict(value) if isinstance(value, list) else value for name, value in values.items() if value is not None
+    }
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"write a name, = and a value, not {text!r}")
+    return name, value
 
 
 def _types(text: str) -> list[tuple[str, str]]:

@@ -2,7 +2,7 @@
 
 from sparqlink.formats.atomic import replace_atomically
 from sparqlink.formats.decoding import read_text
-from sparqlink.formats.loading import load, write_ntriples
+from sparqlink.formats.loading import load, read_source, write_ntriples
 from sparqlink.formats.names import row_iri
 from sparqlink.formats.notes import LoadReport
 from sparqlink.formats.options import ReadOptions
@@ -18,6 +18,7 @@ __all__ = [
     "fetch_ntriples",
     "load",
     "read_links",
+    "read_source",
     "read_text",
     "replace_atomically",
     "row_iri",

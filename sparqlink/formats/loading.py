@@ -1,8 +1,10 @@
-"""Bring a file, an rdflib graph or a data frame into a store, or write it as N-Triples."""
+"""Read a file, an rdflib graph or a data frame, and bring it into a store or write it as N-Triples."""
 
 import os
 import sys
-from collections.abc import Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import pyoxigraph as ox
@@ -12,7 +14,7 @@ from sparqlink.formats.containers import plain_name
 from sparqlink.formats.names import default_base, named_node
 from sparqlink.formats.notes import LoadReport, Notes
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.rdf import RdfFile
+from sparqlink.formats.rdf import RdfFile, as_ntriples
 from sparqlink.formats.rdflib_graphs import quads_of
 from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.formats.sources import open_source
@@ -27,71 +29,126 @@ _BULK = 10_000
 """Triples from which the bulk loader, which writes new files each time, beats a transaction."""
 
 
-def load(store: ox.Store, source: Any, graph: str | None = None, **options: Any) -> LoadReport:
-    """Add all of a source, or on an error nothing. Triples go to `graph`; named graphs keep their names."""
+class Source(ABC):
+    """A source that has been read and found sound, and not yet written anywhere."""
+
+    table: "Table | None" = None
+
+    def __init__(
+        self, notes: Notes, format: str, triples: int, target: ox.NamedNode | None, names: Iterable[object] = ()
+    ) -> None:
+        self._notes, self._format, self._triples, self._target = notes, format, triples, target
+        own = set(names) or {ox.DefaultGraph()}
+        self._fills_target = ox.DefaultGraph() in own
+        self.graphs: set[str | None] = {name.value for name in own if isinstance(name, ox.NamedNode)}
+        """The graphs that `add_to` writes, with None for the default graph. An empty source has its target."""
+        if self._fills_target:
+            self.graphs.add(None if target is None else target.value)
+        self.has_blank_graphs = any(isinstance(name, ox.BlankNode) for name in own)
+        """Whether it also writes graphs that are named by blank nodes."""
+
+    @property
+    def report(self) -> LoadReport:
+        return self._notes.report(self._format, self._triples)
+
+    @abstractmethod
+    def ntriples(self) -> Iterator[bytes]:
+        """The triples of all of its graphs as canonical N-Triples, in chunks of whole lines. A line may come twice."""
+
+    @abstractmethod
+    def add_to(self, store: ox.Store) -> None:
+        """Add all of it in one transaction."""
+
+    def _load(self, store: ox.Store, chunks: Iterable[bytes], format: ox.RdfFormat, **arguments: Any) -> None:
+        add = store.load if self._triples < _BULK else store.bulk_load
+        add(stream_of(chunks), format, to_graph=self._target, **arguments)
+
+
+@contextmanager
+def read_source(source: Any, graph: str | None = None, **options: Any) -> Iterator[Source]:
+    """Read and check all of a path, a frame or an rdflib graph. Triples are for `graph`, which also names rows."""
     settings = ReadOptions.from_keywords(options)
     target = None if graph is None else named_node(graph)
     if isinstance(source, str | os.PathLike):
         notes = Notes(str(source))
         with open_source(source, settings, notes) as content:
             if isinstance(content, RdfFile):
-                return _load_rdf(store, content, target)
-            return _load_table(store, _table(content, target, plain_name(source).stem, settings, notes), target)
-    if is_frame(source):
-        settings = ReadOptions.from_keywords({"header_line": 1} | options)
-        return _load_table(store, _table(frame_grid(source), target, "frame", settings, Notes("the frame")), target)
-    if "rdflib" in sys.modules and isinstance(source, sys.modules["rdflib"].Graph):
-        quads = list(quads_of(source, target or ox.DefaultGraph()))
-        (store.extend if len(quads) < _BULK else store.bulk_extend)(quads)
-        return LoadReport("the rdflib graph", "rdflib", len(quads))
-    expected = "a path, an rdflib Graph or Dataset, or a pandas or Polars DataFrame"
-    raise SparqlinkError(f"cannot load a {type(source).__name__}: give {expected}")
+                yield _RdfSource(content, target)
+            else:
+                yield _TableSource(content, target, plain_name(source).stem, settings, notes)
+    elif is_frame(source):
+        yield _TableSource(frame_grid(source), target, "frame", settings, Notes("the frame"))
+    elif "rdflib" in sys.modules and isinstance(source, sys.modules["rdflib"].Graph):
+        yield _RdflibSource(source, target)
+    else:
+        expected = "a path, an rdflib Graph or Dataset, or a pandas or Polars DataFrame"
+        raise SparqlinkError(f"cannot load a {type(source).__name__}: give {expected}")
+
+
+def load(store: ox.Store, source: Any, graph: str | None = None, **options: Any) -> LoadReport:
+    """Add all of a source, or on an error nothing. Triples go to `graph`; named graphs keep their names."""
+    with read_source(source, graph, **options) as content:
+        content.add_to(store)
+        return content.report
 
 
 def write_ntriples(path: str | os.PathLike[str], graph: str, output: BinaryIO, **options: Any) -> LoadReport:
     """Write a file's triples, those of its named graphs too, as canonical N-Triples. `graph` names a table's rows.
 
-    Literals are spelled as in the file, and a line may come twice. After an error, `output` holds only a part.
+    The literals of an RDF file are spelled as in the file, and a line may come twice.
     """
-    settings, notes, triples = ReadOptions.from_keywords(options), Notes(str(path)), 0
-    with open_source(path, settings, notes) as content:
-        document = content if isinstance(content, RdfFile) else _table(content, named_node(graph), "", settings, notes)
-        for chunk in document.ntriples():
-            output.write(chunk)
-            triples += chunk.count(b"\n")
-    if not triples and isinstance(document, RdfFile):
-        _warn_of_no_triples(document)
-    return notes.report(document.format, triples)
+    with read_source(path, graph, **options) as content:
+        output.writelines(content.ntriples())
+        return content.report
 
 
-def _table(grid: Grid, graph: ox.NamedNode | None, stem: str, options: ReadOptions, notes: Notes) -> "Table":
-    from sparqlink.formats.tables.table import Table
+class _TableSource(Source):
+    table: "Table"
 
-    return Table(grid, options.base or (f"{graph.value}/" if graph else default_base(stem)), options, notes)
+    def __init__(self, grid: Grid, target: ox.NamedNode | None, stem: str, options: ReadOptions, notes: Notes) -> None:
+        from sparqlink.formats.tables.table import Table
 
+        base = named_node(options.base).value if options.base else f"{target.value}/" if target else default_base(stem)
+        self.table = Table(grid, base, options, notes)
+        super().__init__(notes, grid.format, self.table.triples, target)
 
-def _load_table(store: ox.Store, table: "Table", graph: ox.NamedNode | None) -> LoadReport:
-    _add(store, table.ntriples(), table.triples, format=ox.RdfFormat.N_TRIPLES, to_graph=graph, lenient=True)
-    return table.notes.report(table.format, table.triples)
+    def ntriples(self) -> Iterator[bytes]:
+        return self.table.ntriples()
 
-
-def _load_rdf(store: ox.Store, document: RdfFile, graph: ox.NamedNode | None) -> LoadReport:
-    """The first pass checks and counts, so that the second need not validate."""
-    format = RDF_FORMATS[document.format]
-    triples = sum(1 for _ in document.quads())
-    if graph and triples and not any(isinstance(quad.graph_name, ox.DefaultGraph) for quad in document.quads()):
-        document.notes.warn(f"all of its triples are in graphs that it names itself, so none was moved to {graph}")
-    if not triples:
-        _warn_of_no_triples(document)
-    lenient = document.format != "jsonld"  # which drops invalid IRIs where the others refuse them
-    _add(store, document.chunks(), triples, format=format, to_graph=graph, base_iri=document.base, lenient=lenient)
-    return document.notes.report(document.format, triples)
+    def add_to(self, store: ox.Store) -> None:
+        self._load(store, self.ntriples(), ox.RdfFormat.N_TRIPLES, lenient=True)
 
 
-def _warn_of_no_triples(document: RdfFile) -> None:
-    cause = ": JSON is read as JSON-LD, which needs an @context" if document.format == "jsonld" else ""
-    document.notes.warn(f"it holds no triples{cause}")
+class _RdfSource(Source):
+    def __init__(self, document: RdfFile, target: ox.NamedNode | None) -> None:
+        """This first pass checks and counts, so that the later ones need not validate."""
+        self._document = document
+        triples, names = document.survey()
+        super().__init__(document.notes, document.format, triples, target, names)
+        if not triples:
+            cause = ": JSON is read as JSON-LD, which needs an @context" if document.format == "jsonld" else ""
+            document.notes.warn(f"it holds no triples{cause}")
+
+    def ntriples(self) -> Iterator[bytes]:
+        return self._document.ntriples()
+
+    def add_to(self, store: ox.Store) -> None:
+        document = self._document
+        if self._target and not self._fills_target:
+            found = "all of its triples are in graphs that it names itself"
+            document.notes.warn(f"{found}, so none was moved to {self._target}")
+        lenient = document.format != "jsonld"  # which drops invalid IRIs where the others refuse them
+        self._load(store, document.chunks(), RDF_FORMATS[document.format], base_iri=document.base, lenient=lenient)
 
 
-def _add(store: ox.Store, chunks: Iterable[bytes], triples: int, **arguments: Any) -> None:
-    (store.load if triples < _BULK else store.bulk_load)(stream_of(chunks), **arguments)
+class _RdflibSource(Source):
+    def __init__(self, graph: Any, target: ox.NamedNode | None) -> None:
+        self._quads = list(quads_of(graph, target or ox.DefaultGraph()))
+        names = (quad.graph_name for quad in self._quads)
+        super().__init__(Notes("the rdflib graph"), "rdflib", len(self._quads), target, names)
+
+    def ntriples(self) -> Iterator[bytes]:
+        return as_ntriples(quad.triple for quad in self._quads)
+
+    def add_to(self, store: ox.Store) -> None:
+        (store.extend if len(self._quads) < _BULK else store.bulk_extend)(self._quads)

@@ -42,8 +42,8 @@ class Notes:
         if not self.quiet:
             warnings.warn(self.messages[-1], SparqlinkWarning, stacklevel=2)
 
-    def error(self, message: str, line: int | None = None) -> SparqlinkError:
-        return SparqlinkError(f"{self.source}{'' if line is None else f', line {line}'}: {message}")
+    def error(self, message: str, line: int | None = None, place: str = "line") -> SparqlinkError:
+        return SparqlinkError(f"{self.source}{'' if line is None else f', {place} {line}'}: {message}")
 
     def report(self, format: str, triples: int) -> LoadReport:
         return LoadReport(self.source, format, triples, self.skipped, tuple(self.messages))

@@ -3,7 +3,7 @@
 import codecs
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
@@ -20,13 +20,14 @@ class ReadOptions:
     encoding: str | None = None
     base: str | None = None
     skip_bad_lines: bool = False
-    id: str | None = None
+    id: str | Literal[False] | None = None
     types: Mapping[str, str] = field(default_factory=dict)
     delimiter: str | None = None
     decimal: str | None = None
     date_format: str | None = None
     header_line: int | None = None
     sheet: str | None = None
+    split: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_keywords(cls, options: Mapping[str, Any]) -> Self:
@@ -38,8 +39,10 @@ class ReadOptions:
         return cls(**{name: value for name, value in options.items() if value is not None})
 
     def __post_init__(self) -> None:
-        for name in ("format", "encoding", "base", "id", "delimiter", "decimal", "date_format", "sheet"):
+        for name in ("format", "encoding", "base", "delimiter", "decimal", "date_format", "sheet"):
             self._require(name, isinstance(getattr(self, name), str | None), "a string")
+        self._require("id", self.id is False or isinstance(self.id, str | None), "a column's name, or false for none")
+        self._require("split", _maps_strings(self.split), 'a table of columns and separators, such as { tags = ";" }')
         self._require("skip_bad_lines", isinstance(self.skip_bad_lines, bool), "true or false")
         self._require("decimal", self.decimal in (None, ".", ","), '"." or ","')
         self._require("delimiter", self.separator is None or len(self.separator) == 1, 'one character, or "tab"')
@@ -63,6 +66,10 @@ class ReadOptions:
     def _require(self, name: str, holds: bool, expected: str) -> None:
         if not holds:
             raise SparqlinkError(f"the option {name} must be {expected}, not {getattr(self, name)!r}")
+
+
+def _maps_strings(table: object) -> bool:
+    return isinstance(table, Mapping) and all(isinstance(part, str) and part for item in table.items() for part in item)
 
 
 def _is_text_encoding(name: str) -> bool:

@@ -1,7 +1,7 @@
 """RDF files, parsed by Oxigraph."""
 
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -45,6 +45,13 @@ class RdfFile:
             yield from self._parse(map(self._checked_terms, self.chunks()))
         except SyntaxError as error:
             raise self._explain(error) from None
+
+    def survey(self) -> tuple[int, set[object]]:
+        """The number of its statements, and the names of their graphs."""
+        if self.format in ("nt", "ttl", "rdf"):
+            return sum(1 for _ in self.quads()), set()
+        counts = Counter(quad.graph_name for quad in self.quads())
+        return counts.total(), set(counts)
 
     def ntriples(self) -> Iterator[bytes]:
         """The triples of all of the file's graphs."""

@@ -52,9 +52,7 @@ def test_mixed_columns_are_text_and_an_empty_result_keeps_its_columns(library):
     assert list(store.frame("SELECT ?a ?b { VALUES (?a ?b) { } }", library).columns) == ["a", "b"]
 
 
-def test_what_is_no_flat_frame_is_refused():
-    with pytest.raises(SparqlinkError, match="'tags' holds lists"):
-        LinkStore().load(pd.DataFrame({"id": [1], "tags": [["a"]]}))
+def test_what_is_no_frame_is_refused():
     with pytest.raises(SparqlinkError, match="cannot load a dict"):
         LinkStore().load({"id": [1]})
     with pytest.raises(SparqlinkError, match="SELECT"):

@@ -1,101 +1,173 @@
 """The type of each column of a table, decided from all of its cells."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
-import pyoxigraph as ox
+import pyarrow.compute as pc
 
 from sparqlink.formats.names import as_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.tables.dates import DateSurvey, date_literal
-from sparqlink.formats.tables.numbers import NumberSurvey, number_literal
+from sparqlink.formats.tables.blocks import Block
+from sparqlink.formats.tables.cells import Strings, converted, first, joined, matching, text_terms
+from sparqlink.formats.tables.dates import DateSurvey, date_terms
+from sparqlink.formats.tables.grid import NO_VALUE, Grid
+from sparqlink.formats.tables.numbers import NumberSurvey, number_terms
+from sparqlink.messages import counted
 from sparqlink.prefixes import XSD
 
-Writer = Callable[[str], str | None]
-"""Gives a cell's term in N-Triples, or None if the cell is not of the column's declared type."""
+Writer = Callable[[Strings], Strings]
+"""Gives each cell's term as the store spells it in N-Triples, or null if the cell is not of the declared type."""
 
-_ESCAPED = re.compile(r'["\\\x00-\x1f\x7f\ufffe\uffff]')
-_NO_VALUE = re.compile(r"(?i)n/?a|nan|null|none|nil|\\N|[-\u2013\u2014?.]|#[A-Z/0]+[!?]?")
+_WKT = "http://www.opengis.net/ont/geosparql#wktLiteral"
 _ABOUT_DATES = re.compile(
     r"date|datum|fecha|birth|(?:^|_)(?:dob|born|died|day|since|until|start|end|due|time)(?:_|$)"
     r"|(?:creat|modifi|open|clos|found|join|issu|register)ed|_(?:at|on)$"
 )
-_TRUTHS = dict.fromkeys(("true", "yes", "1"), "true") | dict.fromkeys(("false", "no", "0"), "false")
+_TRUTHS = {
+    spelling: f'"{spellings[0]}"^^<{XSD}boolean>'
+    for spellings in (("true", "yes", "1"), ("false", "no", "0"))
+    for spelling in spellings
+}
 
 
 @dataclass
 class Column:
+    """A column's name, what its cells have shown, and at last how they are written."""
+
     position: int
     name: str
     declared: str | None
+    """The type that the option `types` gives it."""
+    stated: str | None
+    """The type that the source gives it: see `Grid.types`."""
+    separator: str | None
+    dates: DateSurvey
     numbers: NumberSurvey = field(default_factory=NumberSurvey)
-    dates: DateSurvey = field(default_factory=DateSurvey)
+    filled: int = 0
+    markers: int = 0
+    """How many of the filled cells say n/a or the like, which counts as empty unless the column is text."""
+    marker: str | None = None
+    write: Writer = text_terms
 
-    def lacks_value(self, cell: str) -> bool:
-        """Whether a cell is a marker such as n/a, which counts as empty once a column is declared to hold no text."""
-        return self.declared not in (None, "text") and bool(_NO_VALUE.fullmatch(cell))
-
-    def see(self, cells: Collection[str]) -> None:
+    def see(self, block: Block) -> None:
+        _, cells = block.values(self.position, self.separator)
+        self.filled += len(cells)
+        if self.declared == "text" or not (self.declared or self.stated or self.numbers.marks or self.dates.readings):
+            return
+        if (markers := matching(cells, NO_VALUE.pattern)).true_count:
+            self.markers += markers.true_count
+            self.marker = self.marker or first(cells, markers)
+            cells = cells.filter(pc.invert(markers))
         if self.declared in (None, "number"):
             self.numbers.see(cells)
         if self.declared in (None, "date"):
             self.dates.see(cells)
 
+    @property
+    def triples(self) -> int:
+        return self.filled - (0 if self.write is text_terms else self.markers)
 
-def choose_writers(columns: list[Column], options: ReadOptions, delimiter: str | None, notes: Notes) -> list[Writer]:
+    def values(self, block: Block) -> tuple[Any, Strings]:
+        """The cells that give a triple, after the row of each."""
+        rows, cells = block.values(self.position, self.separator)
+        if self.triples == self.filled:
+            return rows, cells
+        kept = pc.invert(matching(cells, NO_VALUE.pattern))
+        return rows.filter(kept), cells.filter(kept)
+
+
+def choose_writers(columns: list[Column], grid: Grid, options: ReadOptions, notes: Notes) -> None:
     """Where a column alone leaves its decimal mark or date order open, the table's other columns settle it."""
-    marks = {mark for column in columns if column.declared != "text" and (mark := column.numbers.proven_mark)}
-    orders = {column.dates.readings[0] for column in columns if len(column.dates.readings) == 1}
+    typed = [column for column in columns if column.declared or column.stated in (None, "text or date")]
+    marks = {mark for column in typed if (mark := column.numbers.proven_mark)}
+    orders = {column.dates.readings[0] for column in typed if len(column.dates.readings) == 1}
     mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
     order = orders.pop() if len(orders) == 1 else None
 
-    def writer(column: Column) -> Writer:
-        match column.declared:
+    def writer(column: Column) -> Writer | None:
+        own_mark = "." if column.stated == "number" else options.decimal or column.numbers.proven_mark or mark or "."
+        if column.declared is None and column.filled == column.markers:
+            return None
+        if column.declared is None and column.dates.fits_pattern:
+            return _dates(column, options.date_format, order, notes)
+        match column.declared or column.stated:
             case "text":
-                return _text
+                if column.declared is None and grid.format == "xlsx":
+                    _note_workbook_text(column, notes)
+                return None
             case "iri":
-                return lambda cell: (iri := as_iri(cell)) and f"<{iri}>"
+                return partial(
+                    converted, convert=lambda cells: [(iri := as_iri(cell)) and f"<{iri}>" for cell in cells]
+                )
             case "boolean":
-                return lambda cell: (truth := _TRUTHS.get(cell.lower())) and f'"{truth}"^^<{XSD}boolean>'
+                return partial(converted, convert=lambda cells: [_TRUTHS.get(cell.lower()) for cell in cells])
+            case "geometry":
+                return lambda cells: joined(text_terms(cells), f"^^<{_WKT}>")
+            case "number" if column.declared or grid.format == "frame" or "." not in column.numbers.marks:
+                return partial(number_terms, mark=own_mark)
             case "number":
-                own = options.decimal or column.numbers.proven_mark or mark or "."
-                return lambda cell: number_literal(cell, own)
-        if column.declared is None and column.numbers.marks:
-            if column.dates.only_day_numbers and _ABOUT_DATES.search(column.name):
-                doubt = f"the column {column.name} may hold a spreadsheet's day numbers, and was read as numbers"
-                notes.warn(f'{doubt}: set its type to "date" or "number" with the option types')
-            return _numbers(column, mark, delimiter, notes) or _text
-        if column.declared == "date" or column.dates.readings:
-            return _dates(column, options.date_format, order, notes) or _text
-        if spoiler := column.numbers.spoiler:
-            mend = 'set its type to "number" or "text" with the option types'
-            notes.warn(f"the column {column.name} looks numeric, but stays text because of {spoiler!r}: {mend}")
-        return _text
+                return partial(column.numbers.terms, mark=".")
+            case "date":
+                return _dates(column, options.date_format, order, notes)
+            case None if column.numbers.marks:
+                _warn_of_dates_as_numbers(column, notes)
+                return _numbers(column, mark, grid.delimiter, notes)
+        if column.dates.readings:
+            return _dates(column, options.date_format, order, notes)
+        if column.stated is None:
+            _explain_text(column, notes)
+        return None
 
-    return [writer(column) for column in columns]
+    for column in columns:
+        column.write = writer(column) or text_terms
+        if column.declared is None and column.triples < column.filled:
+            found = f"took {counted(column.markers, 'cell')} such as {column.marker!r} in the column {column.name}"
+            notes.warn(f'{found} as empty: to keep them, set its type to "text" with the option types')
 
 
-def _text(cell: str) -> str:
-    return str(ox.Literal(cell)) if _ESCAPED.search(cell) else f'"{cell}"'
+def _explain_text(column: Column, notes: Notes) -> None:
+    if spoiler := column.numbers.spoiler:
+        mend = 'set its type to "number" or "text" with the option types'
+        notes.warn(f"the column {column.name} looks numeric, but stays text because of {spoiler!r}: {mend}")
+    elif padded := column.numbers.padded:
+        mend = 'where another table has it as numbers, set its type there to "text" with the option types'
+        notes.add(f"the column {column.name} stays text to keep the zero of {padded!r}: {mend}")
+    elif spoiler := column.dates.spoiler:
+        mend = 'mend the cell, or set the type to "text" with the option types'
+        notes.warn(f"the column {column.name} looks like dates, but stays text because of {spoiler!r}: {mend}")
+
+
+def _note_workbook_text(column: Column, notes: Notes) -> None:
+    if kind := "number" if column.numbers.marks else "date" if column.dates.readings else None:
+        mend = f'to read {kind}s, set its type to "{kind}" with the option types'
+        notes.add(f"the column {column.name} stays text, since the workbook holds text in it: {mend}")
+
+
+def _warn_of_dates_as_numbers(column: Column, notes: Notes) -> None:
+    if column.dates.as_numbers and _ABOUT_DATES.search(column.name):
+        doubt = f"the column {column.name} may hold {column.dates.as_numbers}, and was read as numbers"
+        notes.warn(f'{doubt}: set its type to "date" or "number" with the option types')
 
 
 def _numbers(column: Column, table_mark: str | None, delimiter: str | None, notes: Notes) -> Writer | None:
     survey = column.numbers
     if table_mark in survey.marks:
-        return survey.literal(table_mark)
+        return partial(survey.terms, mark=table_mark)
     if survey.marks == [","] and not survey.proven_mark:
         return None  # 192.168.100.200
     if len(survey.marks) == 1 or survey.separated is None:
-        return survey.literal(survey.marks[0])
+        return partial(survey.terms, mark=survey.marks[0])
     doubt = f"{survey.separated!r} in the column {column.name} may be a fraction or have a mark for thousands"
     if "," in survey.fractions:
         notes.warn(f'{doubt}, so the column stays text: set the option decimal to "," or "."')
         return None
     if delimiter == ";":
         notes.warn(f'{doubt}, and was read as a fraction: set the option decimal to "." or ","')
-    return survey.literal(".")
+    return partial(survey.terms, mark=".")
 
 
 def _dates(column: Column, pattern: str | None, table_order: str | None, notes: Notes) -> Writer | None:
@@ -115,4 +187,4 @@ def _dates(column: Column, pattern: str | None, table_order: str | None, notes: 
         reading = (survey.readings or DateSurvey().readings)[0]
     if survey.short_year and reading != pattern:
         notes.warn(f"years such as that of {survey.short_year!r} in the column {column.name} were put in 1969 to 2068")
-    return lambda cell: date_literal(cell, reading, timed=survey.timed)
+    return partial(date_terms, reading=reading, timed=survey.timed)

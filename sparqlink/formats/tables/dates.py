@@ -2,16 +2,24 @@
 
 import datetime
 import re
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparqlink.formats.tables.cells import Strings, all_match, as_stored, converted, joined
 from sparqlink.prefixes import XSD
 
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
 _DAY_ZERO = datetime.datetime(1899, 12, 30)
 _DAY_NUMBER = re.compile(r"[1-6][0-9]{4}(?:[.,][0-9]+)?")
 """From 1927 to 2091, with the time of day as the fraction. Four digits are more likely a year."""
+_COMPACT = re.compile(r"([0-9]{4})(0[1-9]|1[0-2])([0-3][0-9])(?:\.0|[T ]?([0-9]{2})([0-9]{2})([0-9]{2})?(Z)?)?")
+"""ISO 8601's basic format, such as 19800131."""
+_AS_NUMBERS = {"a spreadsheet's day numbers": _DAY_NUMBER.pattern, "dates without dashes": _COMPACT.pattern}
+_ISO_DATE = "[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}"
+_ISO_TIME = "[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     spelling: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3], name[:4])
@@ -37,33 +45,90 @@ _SPELLINGS = [
 class DateSurvey:
     """What the cells seen so far allow a column to be."""
 
+    pattern: str | None = None
+    """The option date_format."""
     readings: list[str] = field(default_factory=lambda: [DAY_FIRST, MONTH_FIRST])
     """The orders, or the strptime pattern, with which every cell is a date."""
     ambiguous: str | None = None
     """A cell whose day and month could be swapped."""
     short_year: str | None = None
     timed: bool = False
-    only_day_numbers: bool | None = None
-    """Whether each cell could be a spreadsheet's count of days. None before the first."""
+    spoiler: str | None = None
+    """The cell that keeps a column of dates from being one."""
+    _seen: int = 0
+    _numeric: list[str] = field(default_factory=lambda: list(_AS_NUMBERS))
+    _loose: bool = False
 
-    def see(self, cells: Collection[str]) -> None:
-        if cells and self.only_day_numbers is not False:
-            self.only_day_numbers = all(map(_DAY_NUMBER.fullmatch, cells))
-        for cell in cells:
-            if not self.readings:
-                return
-            dates = {reading: date for reading in self.readings if (date := iso_date(cell, reading))}
-            self.readings = list(dates)
-            if len(set(dates.values())) > 1:
-                self.ambiguous = self.ambiguous or cell
-            if dates and not re.search(r"\d{4}", cell):
-                self.short_year = self.short_year or cell
-            self.timed = self.timed or any("T" in date for date in dates.values())
+    def __post_init__(self) -> None:
+        if self.pattern:
+            self.readings.append(self.pattern)
+
+    @property
+    def fits_pattern(self) -> bool:
+        """Whether each cell is a date by the pattern, and has all of its digits: strptime takes 202011 for %Y%m%d."""
+        return self.pattern in self.readings and not self._loose
+
+    @property
+    def as_numbers(self) -> str | None:
+        """The kind of dates that the cells could be, though they look like numbers."""
+        return next(iter(self._numeric), None)
+
+    def see(self, cells: Strings) -> None:
+        self._numeric = [kind for kind in self._numeric if all_match(cells, _AS_NUMBERS[kind])]
+        if not self.readings or not len(cells):
+            return
+        distinct = cells[:1] if self.pattern not in self.readings and _iso_type(cells) else cells.unique()
+        for start in range(0, len(distinct), 1000):
+            for cell in distinct[start : start + 1000].to_pylist():
+                self._see(cell)
+                if not self.readings:
+                    self.spoiler = cell if self._mostly_dates(cells) else None
+                    return
+        self._seen += len(cells)
+
+    def _see(self, cell: str) -> None:
+        dates = {reading: date for reading in self.readings if (date := iso_date(cell, reading))}
+        self.readings = list(dates)
+        if len(set(dates.values())) > 1:
+            self.ambiguous = self.ambiguous or cell
+        if dates and not re.search(r"\d{4}", cell):
+            self.short_year = self.short_year or cell
+        self.timed = self.timed or any("T" in date for date in dates.values())
+        if self.pattern and self.pattern in dates and cell.replace(".", "", 1).isdigit():
+            self._loose = self._loose or datetime.datetime.strptime(cell, self.pattern).strftime(self.pattern) != cell
+
+    def _mostly_dates(self, cells: Strings) -> bool:
+        sample = cells[:100].to_pylist()
+        readings = DateSurvey(self.pattern).readings
+        dates = sum(any(iso_date(cell, reading) for reading in readings) for cell in sample)
+        return 2 * (dates + self._seen) > len(sample) + self._seen
 
 
-def date_literal(cell: str, reading: str, *, timed: bool = False) -> str | None:
-    """A cell of a date column. If the column is declared one, that may be a spreadsheet's count of days."""
+def date_terms(cells: Strings, reading: str, timed: bool) -> Strings:
+    """The cells of a date column, with null where one is no date."""
+    if "%" not in reading and (kind := _iso_type(cells)) and (kind == "dateTime" or not timed):
+        return joined('"', pc.replace_substring(cells, " ", "T"), f'"^^<{XSD}{kind}>')
+    return converted(cells, lambda distinct: as_stored([_literal(cell, reading, timed) for cell in distinct]))
+
+
+def _iso_type(cells: Strings) -> str | None:
+    """The datatype of cells that are all dates, or all date-times, and already spelt nearly as Oxigraph does."""
+    for kind, pattern in ("date", _ISO_DATE), ("dateTime", rf"{_ISO_DATE}{_ISO_TIME}Z?"):
+        if all_match(cells, pattern):
+            try:
+                pc.ascii_rtrim(cells, "Z").cast(pa.timestamp("s"))
+            except pa.ArrowInvalid:
+                return None
+            return kind
+    return None
+
+
+def _literal(cell: str, reading: str, timed: bool) -> str | None:
+    """If the column is declared one of dates, a cell may also lack its dashes, or be a spreadsheet's count of days."""
     date = iso_date(cell, reading)
+    if date is None and (compact := _COMPACT.fullmatch(cell)):
+        year, month, day, hour, minute, second, zone = compact.groups("")
+        date = iso_date(f"{year}-{month}-{day}" + (hour and f"T{hour}:{minute}:{second or '00'}{zone}"), DAY_FIRST)
     if date is None and _DAY_NUMBER.fullmatch(cell):
         moment = _DAY_ZERO + datetime.timedelta(seconds=round(float(cell.replace(",", ".")) * 86_400))
         date = moment.isoformat().removesuffix("T00:00:00")

@@ -1,40 +1,67 @@
 """CSV and TSV: find the delimiter, and read rows whatever the quoting."""
 
-import csv
+from __future__ import annotations
+
 import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import islice
+from dataclasses import dataclass
+from importlib.util import find_spec, module_from_spec
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any
 
 from sparqlink.formats.decoding import TextFile
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.tables.grid import SAMPLE, Grid, Row
+from sparqlink.formats.tables.grid import SAMPLE, Grid, Row, body, is_numeric
+
+if TYPE_CHECKING:
+    from sparqlink.formats.tables.blocks import Block
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:[\r\n]|\Z)', re.IGNORECASE)
-_LONGEST_CELL = 2**31 - 1
+_HEADS_NAMES = re.compile(r"(?i)(?:\w+[ _]?)?(?:names?|title|label|address)|company|author|person|place")
+_SELDOM_QUOTED = "\t|"
+"""Delimiters so rare in text that many programs write such files without quoting anything."""
+_CHUNK = 1 << 22
+
+
+def _own_csv_module() -> Any:
+    """A second instance of the csv module's parser, whose limit on a cell's length is not the host program's."""
+    spec = find_spec("_csv")
+    assert spec and spec.loader
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(2**31 - 1)
+    return module
+
+
+_csv = _own_csv_module()
 
 
 def read_delimited(text: TextFile, format: str, delimiter: str | None, notes: Notes) -> Grid:
-    csv.field_size_limit(_LONGEST_CELL)  # the csv module has no such setting for one reader
     head = text.head()
     declared = _SEPARATOR_LINE.match(head)
     separator = delimiter or (declared[1] if declared else _likely_delimiter(head, format))
-    skip = 1 if declared else 0
-    return Grid(
-        "tsv" if separator == "\t" else "csv",
-        lambda: _rows(islice(text.open(), skip, None), separator, skip + 1, notes),
-        separator,
-    )
+    format = "tsv" if separator == "\t" else "csv"
+    if not (delimiter or declared) and separator == "," and _is_one_column(head):
+        notes.add("read it as one column, whose commas belong to the text (option delimiter)")
+        separator = "\t"
+    widths = _widths(head, separator)
+    file = _DelimitedFile(text, separator, 2 if declared else 1, max(widths, key=widths.__getitem__, default=1), notes)
+    return Grid(format, file.rows, separator, blocks=file.blocks)
+
+
+def _widths(head: str, delimiter: str) -> Counter[int]:
+    rows = _csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
+    return Counter(len(row) for row in islice(rows, SAMPLE) if row and not row[0].startswith("#"))
 
 
 def _likely_delimiter(head: str, format: str) -> str:
     """The one that cuts the largest share of the rows into the same number of cells."""
 
     def merit(delimiter: str) -> tuple[float, bool, int]:
-        rows = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
-        widths = Counter(len(row) for row in islice(rows, SAMPLE) if row and not row[0].startswith("#"))
+        widths = _widths(head, delimiter)
         count, width = max(((count, width) for width, count in widths.items() if width > 1), default=(0, 0))
         if 2 * (widths.total() - widths[1]) < widths.total() and widths[1] > 5:
             return 0, False, 0
@@ -43,38 +70,151 @@ def _likely_delimiter(head: str, format: str) -> str:
     return max("\t,;|" if format == "tsv" else ",\t;|", key=merit)
 
 
-def _rows(lines: Iterable[str], delimiter: str, line: int, notes: Notes) -> Iterator[Row]:
-    taken: list[str] = []
+def _is_one_column(head: str) -> bool:
+    """Whether this is a list of names below one header, with commas as in `Berg, Anna` and no quotes around them."""
+    header, *lines = head.splitlines()[:SAMPLE] or [""]
+    rows = [re.sub(r'^".*"$', "text", line).split(",") for line in lines if line.strip()]
+    cells = [cell for row in rows for cell in row[1:]]
+    if "," in header or "\t" in head or not cells or not all(cell.startswith(" ") for cell in cells):
+        return False
+    if any(is_numeric(row[0]) for row in rows) or header.startswith("#") or not lines[0].strip():
+        return False
+    return len(rows[0]) == 1 == len(rows[-1]) or bool(_HEADS_NAMES.fullmatch(header.strip(' "')))
 
-    def remembered() -> Iterator[str]:
-        for text in lines:
-            taken.append(text := text.replace("\0", ""))  # padding from fixed-width exports
-            yield text
 
-    reader = csv.reader(remembered(), delimiter=delimiter, skipinitialspace=True, strict=True)
-    while True:
+@dataclass
+class _DelimitedFile:
+    text: TextFile
+    delimiter: str
+    first_line: int
+    width: int
+    """The usual number of cells in a row."""
+    notes: Notes
+    warned: bool = False
+
+    def rows(self) -> Iterator[Row]:
+        for line, _, records in self._records(islice(self.text.open(), self.first_line - 1, None), self.first_line):
+            yield from _trimmed(records, line)
+
+    def blocks(self, header: Row) -> Iterator[Block]:
+        """Arrow parses each chunk that keeps strictly to the rules, and the csv module the others."""
+        from sparqlink.formats.tables.blocks import blocks_of
+
+        text, line = self.text.open(), self.first_line
+
+        def rows(lines: Iterable[str], last: int) -> Iterator[Row]:
+            """Up to the row that holds the line `last`, which may take further lines from the file."""
+            nonlocal line
+            for start, end, records in self._records(chain(lines, text), line):
+                yield from _trimmed(records, start)
+                line = end
+                if end > last:
+                    return
+
+        list(islice(text, line - 1))
+        if header[0]:
+            yield from blocks_of(body(rows([], header[0]), header, self.notes))
+        while chunk := text.read(_CHUNK) + text.readline():
+            if parsed := self._parse_strictly(chunk, line, header[1]):
+                line, block = parsed
+                yield block
+            else:
+                lines = io.StringIO(chunk, newline="").readlines()
+                yield from blocks_of(body(rows(lines, line + len(lines) - 1), header, self.notes))
+
+    def _parse_strictly(self, chunk: str, line: int, names: list[str]) -> tuple[int, Block] | None:
+        """The next line and the rows, if each line is one row as wide as the header, with nothing odd in its quotes."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+        from pyarrow import csv
+
+        from sparqlink.formats.tables.blocks import Block, numbered
+        from sparqlink.formats.tables.cells import all_match
+
+        if "\0" in chunk or "\x1a" in chunk or chunk[0] == "\ufeff" or not "\t" <= self.delimiter <= "~":
+            return None
+        mark = rf"\x{ord(self.delimiter):02x}"
+        inner = mark if self.delimiter in _SELDOM_QUOTED else ""
+        cell = rf'(?:"(?:[^"\r\n{inner}]|"")*"| *(?:[^ "\r\n{mark}][^\r\n{mark}]*)?)'
+        if self.delimiter == " " or (
+            '"' in chunk and not all_match(pa.array([chunk]), rf"(?:{cell}[\r\n{mark}])*{cell}")
+        ):
+            return None
+        keys, content = [str(at) for at in range(len(names))], chunk.encode()
         try:
-            records = [next(reader)]
-        except StopIteration:
-            return
-        except csv.Error:
-            records = _loosely_quoted(taken, delimiter, line, notes)
-        for offset, record in enumerate(records):
-            cells = [cell.strip() for cell in record]
-            if any(cells) and cells != ["\x1a"]:  # DOS's end of file
-                yield line + offset, cells
-        line += len(taken)
-        taken.clear()
+            table = csv.read_csv(
+                pa.BufferReader(content),
+                csv.ReadOptions(use_threads=False, block_size=len(content) + 1, column_names=keys),
+                csv.ParseOptions(delimiter=self.delimiter, ignore_empty_lines=False),
+                csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(keys, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = [pc.utf8_trim_whitespace(column.combine_chunks()) for column in table.columns]
+        block = Block(numbered(line, len(table)), columns).without_empty_rows()
+        differs = pc.not_equal(block.columns[0], names[0])
+        for column, name in zip(block.columns, names, strict=True):
+            differs = pc.or_(differs, pc.not_equal(column, name)) if differs.false_count else differs
+        return line + len(table), block.filter(differs)
+
+    def _records(self, lines: Iterable[str], line: int) -> Iterator[tuple[int, int, list[list[str]]]]:
+        """Each record, or the several that loose quotes ran together, after its first line and the next one's."""
+        taken: list[str] = []
+
+        def remembered() -> Iterator[str]:
+            for text in lines:
+                taken.append(text := text.replace("\0", ""))  # padding from fixed-width exports
+                yield text
+
+        reader = _csv.reader(remembered(), delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        while True:
+            try:
+                records = [next(reader)]
+                if (len(taken) > 1 or len(records[0]) < self.width) and self._quotes_are_text(taken, line):
+                    records = self._split(taken)
+            except StopIteration:
+                return
+            except _csv.Error:
+                records = self._loosely_quoted(taken, line)
+            yield line, line + len(taken), records
+            line += len(taken)
+            taken.clear()
+
+    def _split(self, lines: list[str]) -> list[list[str]]:
+        return [text.split(self.delimiter) for text in lines]
+
+    def _quotes_are_text(self, lines: list[str], line: int) -> bool:
+        """Whether what reads as one quoted cell is several cells or rows, from a title `"Heroes` to a size `12"`."""
+        rows = self._split([text for text in lines if text.strip()])
+        full = self.width > 1 and all(len(row) == self.width for row in rows)
+        if len(rows) < 2:
+            return full and self.delimiter == "\t" and not re.search(r'""|^"[^\t]*"\t', lines[0])
+        alike = len({re.sub(r"\d+", "0", row[0]) for row in rows}) == 1 and all(len(row) > 1 for row in rows)
+        if self.delimiter in _SELDOM_QUOTED and (full or alike):
+            return True
+        if full and alike and not self.warned:
+            self.warned = True
+            found = f"the quotes on lines {line} and {line + len(lines) - 1} make one cell of what look like rows"
+            self.notes.warn(f'{found}: if they are rows, put their cells in quotes, and write a quote inside as ""')
+        return False
+
+    def _loosely_quoted(self, lines: list[str], line: int) -> list[list[str]]:
+        """Lines that break RFC 4180: TSV that quotes nothing, backslash escapes, and quotes that are part of a text."""
+        if self.delimiter == "\t" or (len(lines) > 1 and self.delimiter == "|" and self._quotes_are_text(lines, line)):
+            return self._split(lines)
+        with suppress(_csv.Error, ValueError):
+            return list(
+                _csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True, escapechar="\\")
+            )
+        if len(lines) > 1 or lines[0].count('"') % 2:
+            raise self.notes.error('a quote that opens a cell is not closed: write a quote inside a cell as ""', line)
+        mark = re.escape(self.delimiter)
+        cells = re.findall(rf' *(?:"(.*?)" *|([^{mark}]*))(?:{mark}|\Z)', lines[0].rstrip("\r\n"))
+        return [[quoted.replace('""', '"') or bare for quoted, bare in cells]]
 
 
-def _loosely_quoted(lines: list[str], delimiter: str, line: int, notes: Notes) -> list[list[str]]:
-    """Lines that break RFC 4180: TSV that quotes nothing, backslash escapes, and quotes that are part of the text."""
-    if delimiter == "\t":
-        return [text.split("\t") for text in lines]
-    with suppress(csv.Error):
-        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True, escapechar="\\"))
-    if len(lines) > 1 or lines[0].count('"') % 2:
-        raise notes.error('a quote that opens a cell is not closed: write a quote inside a cell as ""', line)
-    mark = re.escape(delimiter)
-    cells = re.findall(rf' *(?:"(.*?)" *|([^{mark}]*))(?:{mark}|\Z)', lines[0].rstrip("\r\n"))
-    return [[quoted.replace('""', '"') or bare for quoted, bare in cells]]
+def _trimmed(records: list[list[str]], first_line: int) -> Iterator[Row]:
+    for line, record in enumerate(records, first_line):
+        cells = [cell.strip() for cell in record]
+        if any(cells) and cells != ["\x1a"]:  # DOS's end of file
+            yield line, cells

@@ -3,28 +3,45 @@
 import datetime
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import dropwhile, islice
+from typing import TYPE_CHECKING
 
 from sparqlink.formats.notes import Notes
 from sparqlink.messages import counted
 
+if TYPE_CHECKING:
+    from sparqlink.formats.tables.blocks import Block
+
 Row = tuple[int, list[str]]
 """The line on which a row starts, and its trimmed cells."""
 SAMPLE = 200
+NO_VALUE = re.compile("(?i:n/?a|n\\.a\\.|<na>|na[nt]|null|none|nil|\\\\N|[-\u2013\u2014?.]|#[A-Z/0]+[!?]?)")
+"""What programs and people write for a missing value. It is read both by `re` and by RE2."""
 _NUMERIC = re.compile(r"[-+]?\d[\d.,/: -]*")
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows of a CSV file, a sheet or a frame. `rows` starts afresh each time, and leaves out empty ones."""
+    """The rows of a CSV file, a sheet or the like. `rows` starts afresh each time, and leaves out empty ones."""
 
     format: str
     rows: Callable[[], Iterator[Row]]
     delimiter: str | None = None
     types: dict[int, str] = field(default_factory=dict)
-    """The columns, by position, whose type the source itself states."""
+    """The columns, by position, whose type the source itself states: number, boolean, text, geometry, text or date."""
+    blocks: "Callable[[Row], Iterator[Block]] | None" = None
+    """The rows below a header, where the source has a quicker way to them than `rows`."""
+    header: Row | None = None
+    """Where the source names its columns itself."""
+    place: str = "line"
+    """What a message calls the position of a row."""
+    text_below: Callable[[int, int], bool] | None = None
+    """Whether the source holds cells of text in the column at a position, below a line."""
+
+    def stated_type(self, position: int, header_line: int = 0) -> str | None:
+        return "text" if self.text_below and self.text_below(position, header_line) else self.types.get(position)
 
 
 def split_header(grid: Grid, header_line: int | None, notes: Notes) -> Row:
@@ -62,11 +79,11 @@ def count_titles(sample: list[Row]) -> int:
     return 0
 
 
-def body(grid: Grid, header: Row, notes: Notes) -> Iterator[Row]:
+def body(rows: Iterable[Row], header: Row, notes: Notes) -> Iterator[Row]:
     """The rows below the header, each exactly as wide. A header that is repeated among them is left out."""
     header_line, names = header
     width = len(names)
-    for line, cells in grid.rows():
+    for line, cells in rows:
         if line <= header_line or cells == names:
             continue
         if len(cells) != width:
@@ -93,7 +110,17 @@ def cell_text(value: object) -> str:
             return value.date().isoformat()
         case datetime.date():
             return value.isoformat()
+        case bytes():
+            return (
+                value.decode().strip()
+                if value.decode(errors="replace").isprintable() and value.isascii()
+                else value.hex()
+            )
     return str(value)
+
+
+def is_numeric(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell))
 
 
 def _extent(cells: list[str]) -> int:

@@ -1,68 +1,119 @@
 """A table as RDF: a subject for each row, and a triple for each cell."""
 
-import re
 from collections.abc import Iterator
-from itertools import islice
+from typing import Any, NamedTuple
 
-from sparqlink.formats.names import column_name, row_iri
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparqlink.formats.names import column_name, former_column_name
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.tables import ids
+from sparqlink.formats.tables.blocks import Block, Replay, blocks_of, numbered
+from sparqlink.formats.tables.cells import Strings, as_bytes, joined, text_terms
 from sparqlink.formats.tables.columns import Column, choose_writers
-from sparqlink.formats.tables.grid import SAMPLE, Grid, Row, body, split_header
+from sparqlink.formats.tables.dates import DateSurvey
+from sparqlink.formats.tables.grid import SAMPLE, Grid, body, split_header
+from sparqlink.formats.tables.totals import line_of_totals
 from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import COLUMN
 
-_BATCH = 5000
-_TOTAL = re.compile(r"(?i)(?:grand )?totals?:?|sum:?|summe|gesamt|totale|totaal")
+
+class _Batch(NamedTuple):
+    """The triples of one column in one block."""
+
+    column: Column
+    subjects: Strings
+    cells: Strings
+    objects: Strings
 
 
 class Table:
-    """Making one reads the rows once, to check the ids and type the columns. `ntriples` reads them again."""
+    """A checked table. Making one reads the rows, names them, types the columns and raises any error."""
 
     def __init__(self, grid: Grid, base: str, options: ReadOptions, notes: Notes) -> None:
         self.format, self.notes = grid.format, notes
-        self._grid, self._base = grid, base
-        self._header = split_header(grid, options.header_line, notes)
-        self._total_line: int | None = None
+        self._grid = grid
+        self._header = grid.header or split_header(grid, options.header_line, notes)
         self._names = self._column_names()
-        self._id = self._position(options.id, "id") if options.id else self._usual_id()
-        declared = grid.types | {self._position(name, "types"): kind for name, kind in options.types.items()}
-        self._columns = [Column(at, name, declared.get(at)) for at, name in enumerate(self._names) if at != self._id]
-        if options.date_format:
+        declared = {self._position(name, "types"): kind for name, kind in options.types.items()}
+        separators = {self._position(name, "split"): separator for name, separator in options.split.items()}
+        self._blocks = Replay(self._read_blocks, lambda block: block.nbytes)
+        self._total_line = line_of_totals(self._blocks, notes)
+        id_column = self._id_column(options.id)
+        self._subjects = self._name_rows(id_column, base, declared)
+        if self._total_line:
+            notes.skipped += 1
+            notes.warn(f"skipped the row of totals on {grid.place} {self._total_line}")
+        self._columns = [
+            Column(
+                at,
+                name,
+                declared.get(at),
+                grid.stated_type(at, self._header[0]),
+                separators.get(at),
+                DateSurvey(options.date_format),
+            )
+            for at, name in enumerate(self._names)
+            if id_column is None or id_column.keeps_values or at != id_column.position
+        ]
+        for block, _ in self._named_blocks():
             for column in self._columns:
-                column.dates.readings.append(options.date_format)
-        self.triples = self._survey()
-        self._writers = choose_writers(self._columns, options, grid.delimiter, notes)
+                column.see(block)
+        choose_writers(self._columns, grid, options, notes)
+        self.triples = sum(column.triples for column in self._columns)
+        if not self.triples:
+            has_rows = any(len(block) for block, _ in self._named_blocks())
+            cause = "only the id column has values (options id, delimiter)" if has_rows else "there are no rows"
+            notes.warn(f"no triples, since {cause}")
+        self._batches = Replay(self._write, lambda batch: batch.subjects.nbytes + batch.objects.nbytes)
+        self._warn_of_merged_cells()
+
+    def columns(self) -> Iterator[tuple[str, Strings, Strings]]:
+        """Batches of a predicate's IRI, subjects and objects, each term in N-Triples as the store gives it back.
+
+        A predicate comes in many batches. A triple comes twice if the table states it twice.
+        """
+        return ((COLUMN + batch.column.name, batch.subjects, batch.objects) for batch in self._batches)
 
     def ntriples(self) -> Iterator[bytes]:
-        columns = [
-            (column, column.position, f"> <{COLUMN}{column.name}> ", write)
-            for column, write in zip(self._columns, self._writers, strict=True)
-        ]
-        for rows in self._batches():
-            lines = []
-            for line, cells in rows:
-                if not cells[self._id]:
-                    continue
-                subject = row_iri(cells[self._id], self._base)
-                for column, position, predicate, write in columns:
-                    if cell := cells[position]:
-                        if term := write(cell):
-                            lines.append(f"<{subject}{predicate}{term} .\n")
-                        elif not column.lacks_value(cell):
-                            fault = f"{cell!r} in the column {column.name} is not of the type {column.declared}"
-                            raise self.notes.error(f"{fault}: mend the cell, or change the option types", line)
-            yield "".join(lines).encode()
+        for predicate, subjects, objects in self.columns():
+            yield as_bytes(joined(subjects, f" <{predicate}> ", objects, " .\n"))
 
-    def _batches(self) -> Iterator[list[Row]]:
-        rows = body(self._grid, self._header, self.notes)
-        batch = list(islice(rows, _BATCH))
-        while following := list(islice(rows, _BATCH)):
-            yield batch
-            batch = following
-        if batch and _is_total(batch[-1][1]):
-            self._total_line, _ = batch.pop()
-        yield batch
+    def row_iris(self) -> Iterator[tuple[int, str]]:
+        """The line of each row that is not left out, and its IRI."""
+        for block, subjects in self._named_blocks():
+            yield from zip(block.lines.to_pylist(), (term[1:-1] for term in subjects.to_pylist()), strict=True)
+
+    def _read_blocks(self) -> Iterator[Block]:
+        if self._grid.blocks:
+            return self._grid.blocks(self._header)
+        return blocks_of(body(self._grid.rows(), self._header, self.notes))
+
+    def _body(self) -> Iterator[Block]:
+        for block in self._blocks:
+            yield block.filter(pc.not_equal(block.lines, self._total_line)) if self._total_line else block
+
+    def _named_blocks(self) -> Iterator[tuple[Block, Strings]]:
+        """The rows that have an id, and their subjects."""
+        for block, subjects in zip(self._body(), self._subjects, strict=True):
+            yield block.filter(subjects.is_valid()), subjects.drop_null()
+
+    def _write(self) -> Iterator[_Batch]:
+        for block, subjects in self._named_blocks():
+            for column in self._columns:
+                rows, cells = column.values(block)
+                if not len(cells):
+                    continue
+                objects = column.write(cells)
+                if objects.null_count:
+                    at = pc.index(objects.is_null(), True).as_py()
+                    fault = f"{cells[at].as_py()!r} in the column {column.name} is not of the type {column.declared}"
+                    mend = "mend the cell, or change the option types" + " or date_format" * (column.declared == "date")
+                    raise self.notes.error(f"{fault}: {mend}", block.lines[rows[at].as_py()].as_py(), self._grid.place)
+                one_each = len(rows) == len(block) and rows.equals(numbered(0, len(block)))
+                yield _Batch(column, subjects if one_each else subjects.take(rows), cells, objects)
 
     def _column_names(self) -> list[str]:
         line, headers = self._header
@@ -71,77 +122,104 @@ class Table:
         for name, header in zip(names, headers, strict=True):
             if name in first:
                 clash = f"the headers {first[name]!r} and {header!r} would both be col:{name}"
+                if self._grid.header:
+                    raise self.notes.error(f"{clash}: rename one")
                 raise self.notes.error(f"{clash}: rename one, or point the option header_line to the header", line)
             first[name] = header
-        if any(name.isdigit() for name in names[:1]):
+        if names[0].isdigit() and not self._grid.header:
             self.notes.warn(f"the header on line {line} looks like data: if there is none, set header_line to 0")
         return names
 
     def _position(self, header: str, option: str) -> int:
         name = column_name(header.removeprefix("col:"))
-        if name not in self._names:
+        if name in self._names:
+            return self._names.index(name)
+        former = [former_column_name(each) for each in self._header[1]]
+        if former.count(name) != 1:
             raise self.notes.error(f"the option {option} names no column with {header!r}: {suggest(name, self._names)}")
-        return self._names.index(name)
+        return former.index(name)
 
-    def _usual_id(self) -> int:
-        if "id" in self._names:
-            return self._names.index("id")
-        sample = [cells for _, cells in islice(body(self._grid, self._header, self.notes), SAMPLE)]
-        used = (at for cells in (self._header[1], *sample) for at, cell in enumerate(cells) if cell)
-        position = min(used, default=0)  # past an empty margin
-        remark = f"the first column, {self._names[position]}, gives the ids and no triples"
-        if 2 * sum(" " in cells[position] for cells in sample) > len(sample):
-            mend = "choose another with the option id, or read it back with link:localName(?row)"
-            self.notes.warn(f"{remark}, though it looks like names: {mend}")
-        else:
-            self.notes.add(f"{remark} (option id)")
-        return position
+    def _filled(self, position: int) -> Strings:
+        return pa.chunked_array([block.values(position)[1] for block in self._body()], pa.string()).combine_chunks()
 
-    def _survey(self) -> int:
-        seen: set[str] = set()
-        repeated: list[tuple[int, str]] = []
-        missing: list[int] = []
-        triples = 0
-        for rows in self._batches():
-            kept = []
-            for line, cells in rows:
-                if not (id := cells[self._id]):
-                    missing.append(line)
-                    continue
-                if id in seen:
-                    repeated.append((line, id))
-                seen.add(id)
-                kept.append(cells)
-            for column in self._columns:
-                filled = [cell for cells in kept if (cell := cells[column.position])]
-                if column.declared:
-                    filled = [cell for cell in filled if not column.lacks_value(cell)]
-                triples += len(filled)
-                column.see(dict.fromkeys(filled))
-        self._report_ids(repeated, missing)
-        if self._total_line:
-            self.notes.skipped += 1
-            self.notes.warn(f"skipped the row of totals on line {self._total_line}")
-        if seen and all(id.endswith(".0") for id in seen):
-            self.notes.warn(f"every id ends in .0, as {min(seen)!r} does: other files may give them as whole numbers")
-        if not triples:
-            cause = "only the id column has values (options id, delimiter)" if seen else "there are no rows"
-            self.notes.warn(f"no triples, since {cause}")
-        return triples
+    def _id_column(self, option: str | bool | None) -> ids.IdColumn | None:
+        if option is False:
+            return None
+        block, headers = next(self._body(), None), self._header[1]
+        lists = [at for at, column in enumerate(block.columns if block else []) if pa.types.is_list(column.type)]
+        if option or "id" in self._names:
+            position = self._position(str(option or "id"), "id")
+            if position in lists:
+                mend = "choose another column with the option id, or set it to false"
+                raise self.notes.error(f"the column {self._names[position]} holds lists, which are no ids: {mend}")
+            return ids.chosen_column(position, headers, self._names, self._filled(position))
+        used = (
+            at for at, header in enumerate(headers) if header or (block and any(block.texts(at)[:SAMPLE].to_pylist()))
+        )
+        position = next(used, 0)  # past an empty margin
+        if position in lists or self._grid.stated_type(position) == "geometry":
+            self.notes.add("each row has an id made from its cells (option id)")
+            return None
+        return ids.stand_in(position, headers, self._names, self._filled(position), self.format == "frame", self.notes)
 
-    def _report_ids(self, repeated: list[tuple[int, str]], missing: list[int]) -> None:
-        column = f"the column {self._names[self._id]}"
-        mend = "the option id chooses another column"
-        if repeated:
-            line, id = repeated[0]
-            found = f"{counted(len(repeated), 'duplicate id')} in {column}, first {id!r} on line {line}"
-            self.notes.warn(f"{found}: rows that share an id became one resource; {mend}")
+    def _name_rows(self, column: ids.IdColumn | None, base: str, declared: dict[int, str]) -> list[Strings]:
+        """For each block the subjects of its rows, with null where a row is left out."""
+        if column is None:
+            return [ids.subjects_of(each, base, False) for each in ids.content_ids(self._body(), self._names)]
+        given = [block.columns[column.position] for block in self._body()]
+        subjects = [ids.subjects_of(each, base, declared.get(column.position) == "text") for each in given]
+        if column.keeps_values and any(each.null_count for each in subjects):
+            nameless = (block.filter(each.is_null()) for block, each in zip(self._body(), subjects, strict=True))
+            subjects = [
+                pc.replace_with_mask(each, each.is_null(), ids.subjects_of(made, base, False))
+                for each, made in zip(subjects, ids.content_ids(nameless, self._names), strict=True)
+            ]
+        if given:
+            self._report_ids(self._names[column.position], pa.chunked_array(given), pa.chunked_array(subjects))
+        if column.position not in declared and (id := next(filter(None, map(ids.prefixed_id, given)), None)):
+            name = self._names[column.position]
+            found = f"ids such as {id!r} are taken as IRIs, so the same id in another table is the same resource"
+            mend = f'set the type of {name} to "text" with the option types to keep the tables apart, or to "iri"'
+            self.notes.warn(f"{found}: {mend}")
+        return subjects
+
+    def _report_ids(self, name: str, given: Any, subjects: Any) -> None:
+        def place(row: int) -> str:
+            return f"{self._grid.place} {pa.chunked_array([block.lines for block in self._body()])[row].as_py()}"
+
+        mend, missing = "the option id chooses another column", subjects.null_count
+        if repeated := len(subjects) - missing - pc.count_distinct(subjects).as_py():
+            codes = pa.chunked_array([chunk.indices for chunk in subjects.dictionary_encode().chunks])
+            new = pc.subtract(pc.cumulative_sum(subjects.is_valid().cast(pa.int64())), 1)
+            row = pc.index(pc.not_equal(codes, new), True).as_py()
+            found = f"{counted(repeated, 'duplicate id')} in the column {name}, first {given[row].as_py()!r}"
+            self.notes.warn(f"{found} on {place(row)}: rows that share an id became one resource; {mend}")
         if missing:
-            self.notes.skipped += len(missing)
-            found = f"{counted(len(missing), 'row')} with a missing id in {column}, first on line {missing[0]}"
-            self.notes.warn(f"skipped {found}; {mend}")
+            self.notes.skipped += missing
+            found = f"{counted(missing, 'row')} with a missing id in the column {name}"
+            self.notes.warn(f"skipped {found}, first on {place(pc.index(subjects.is_null(), True).as_py())}; {mend}")
+        if missing < len(given) and pc.sum(pc.ends_with(given, ".0")).as_py() == len(given) - missing:
+            id = pc.min(given.filter(subjects.is_valid())).as_py()
+            self.notes.warn(f"every id ends in .0, as {id!r} does: other files may give them as whole numbers")
 
-
-def _is_total(cells: list[str]) -> bool:
-    label, *sums = filter(None, cells)
-    return bool(sums and _TOTAL.fullmatch(label)) and not any(sign.isalpha() for cell in sums for sign in cell)
+    def _warn_of_merged_cells(self) -> None:
+        """Of cells that differ and were taken for the same number or date, as the codes 12e3 and 12000 would be."""
+        guessed = [c for c in self._columns if not (c.declared or c.stated == "number" or c.write is text_terms)]
+        respelt: dict[int, list[Strings]] = {column.position: [] for column in guessed}
+        for column, _, cells, objects in self._batches:  # which also checks the cells of declared types
+            if column.position in respelt:
+                ending = objects[0].as_py()[1:].partition('"')[2]
+                respelt[column.position].append(objects.filter(pc.not_equal(objects, joined('"', cells, f'"{ending}'))))
+        for column in guessed:
+            if not len(values := pa.chunked_array(respelt[column.position], pa.string()).unique()):
+                continue
+            own = [batch for batch in self._batches if batch.column is column]
+            pairs = pa.table(
+                {"cell": pa.chunked_array(b.cells for b in own), "term": pa.chunked_array(b.objects for b in own)}
+            )
+            pairs = pairs.filter(pc.is_in(pairs["term"], values))
+            if pc.count_distinct(pairs["cell"]).as_py() > len(values):
+                spellings = pairs.group_by("term", use_threads=False).aggregate([("cell", "distinct")])["cell_distinct"]
+                one, other, *_ = spellings.filter(pc.greater(pc.list_value_length(spellings), 1))[0].as_py()
+                found = f"{one!r} and {other!r} in the column {column.name} became the same value"
+                self.notes.warn(f'{found}: if they are codes, set its type to "text" with the option types')

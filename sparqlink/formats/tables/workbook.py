@@ -1,5 +1,6 @@
 """Excel workbooks."""
 
+import datetime
 import re
 import warnings
 from collections.abc import Iterator
@@ -7,8 +8,16 @@ from itertools import islice
 from typing import Any, BinaryIO
 
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.tables.grid import SAMPLE, Grid, Row, cell_text
+from sparqlink.formats.tables.grid import NO_VALUE, SAMPLE, Grid, Row, cell_text
 from sparqlink.messages import suggest
+
+
+class _Text(str):
+    """A cell that the workbook holds as text."""
+
+
+class _Date(str):
+    """A cell that the workbook holds as a date."""
 
 
 def read_workbook(file: BinaryIO, sheet: str | None, notes: Notes) -> Grid:
@@ -35,7 +44,18 @@ def read_workbook(file: BinaryIO, sheet: str | None, notes: Notes) -> Grid:
     rows = list(_rows(sheets[sheet], notes))  # parsed once: that is slow, and a sheet ends at a million rows
     width = max((len(cells) for _, cells in rows), default=0)
     margin = min((next(at for at, cell in enumerate(cells) if cell) for _, cells in rows), default=0)
-    return Grid("xlsx", lambda: ((line, (cells + [""] * width)[margin:width]) for line, cells in rows))
+
+    def squared() -> Iterator[Row]:
+        return ((line, (cells + [""] * width)[margin:width]) for line, cells in rows)
+
+    def text_below(position: int, header_line: int) -> bool:
+        """Whether the column has digits as text. Beside real dates they do not count: Excel has none before 1900."""
+        at = margin + position
+        cells = [cells[at] for line, cells in rows if line > header_line and at < len(cells)]
+        texts = (cell for cell in cells if isinstance(cell, _Text) and not NO_VALUE.fullmatch(cell))
+        return any(any(map(str.isdigit, cell)) for cell in texts) and not any(isinstance(cell, _Date) for cell in cells)
+
+    return Grid("xlsx", squared, text_below=text_below)
 
 
 def _is_table(rows: list[Row]) -> bool:
@@ -58,6 +78,8 @@ def _shown(cell: Any) -> str:
     value = cell.value
     if cell.data_type == "e":  # #N/A and its kin
         return ""
+    if isinstance(value, str | datetime.date):
+        return (_Text if isinstance(value, str) else _Date)(cell_text(value))
     if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))
     return cell_text(float(f"{value:.15g}") if type(value) is float else value)

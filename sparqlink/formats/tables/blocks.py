@@ -1,0 +1,93 @@
+"""The rows below a table's header, many at a time and column by column."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import reduce
+from itertools import islice
+from typing import Any, Generic, Self, TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sparqlink.formats.tables.cells import Mask, Strings
+from sparqlink.formats.tables.grid import Row
+
+ROWS = 1 << 16
+_KEPT_BYTES = 1 << 29
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows. A column holds trimmed strings, with "" for an empty cell, or lists of such strings."""
+
+    lines: Any
+    """The line on which each row starts."""
+    columns: list[Any]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in (self.lines, *self.columns))
+
+    def filter(self, mask: Mask) -> Self:
+        if not mask.false_count:
+            return self
+        return type(self)(self.lines.filter(mask), [column.filter(mask) for column in self.columns])
+
+    def texts(self, position: int) -> Strings:
+        """A string for each row, also where the column holds lists."""
+        column = self.columns[position]
+        return pc.binary_join(column, "; ") if pa.types.is_list(column.type) else column
+
+    def values(self, position: int, separator: str | None = None) -> tuple[Any, Strings]:
+        """The values of a column that are not empty, after the row of each. A list or a split cell has several."""
+        rows, cells = numbered(0, len(self)), self.columns[position]
+        if pa.types.is_list(cells.type):
+            rows, cells = pc.list_parent_indices(cells), cells.flatten()
+        if separator:
+            parts = pc.split_pattern(cells, separator)
+            rows, cells = rows.take(pc.list_parent_indices(parts)), pc.utf8_trim_whitespace(parts.flatten())
+        filled = pc.not_equal(cells, "")
+        return (rows.filter(filled), cells.filter(filled)) if filled.false_count else (rows, cells)
+
+    def without_empty_rows(self) -> Self:
+        return self.filter(reduce(pc.or_, (pc.not_equal(self.texts(at), "") for at in range(len(self.columns)))))
+
+
+def numbered(start: int, count: int) -> Any:
+    import numpy as np
+
+    return pa.array(np.arange(start, start + count))
+
+
+def blocks_of(rows: Iterable[Row]) -> Iterator[Block]:
+    """From rows that are equally wide."""
+    remaining = iter(rows)
+    while batch := list(islice(remaining, ROWS)):
+        columns = [pa.array([cells[at] for _, cells in batch], pa.string()) for at in range(len(batch[0][1]))]
+        yield Block(pa.array([line for line, _ in batch], pa.int64()), columns)
+
+
+class Replay(Generic[T]):
+    """What a generator gives, any number of times: from memory if it fits, else by running the generator again."""
+
+    def __init__(self, generate: Callable[[], Iterator[T]], size: Callable[[T], int]) -> None:
+        self._generate, self._size = generate, size
+        self._kept: list[T] | None = None
+
+    def __iter__(self) -> Iterator[T]:
+        if self._kept is not None:
+            yield from self._kept
+            return
+        kept, size = [], 0
+        for item in self._generate():
+            size += self._size(item)
+            kept.append(item)
+            if size > _KEPT_BYTES:
+                kept.clear()
+            yield item
+        if size <= _KEPT_BYTES:
+            self._kept = kept

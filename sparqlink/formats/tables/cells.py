@@ -1,0 +1,69 @@
+"""Columns of cells as Arrow string arrays: test them, convert them, and spell them as RDF terms."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyoxigraph as ox
+
+Strings: TypeAlias = Any
+"""A pyarrow StringArray. pyarrow has no type annotations."""
+Mask: TypeAlias = Any
+"""A pyarrow BooleanArray."""
+
+_ESCAPED = r'["\\\x00-\x1f\x7f\x{fffe}\x{ffff}]'
+
+
+def matching(cells: Strings, pattern: str) -> Mask:
+    """Which cells match a regular expression of RE2 as a whole."""
+    return pc.match_substring_regex(cells, rf"\A(?:{pattern})\z")
+
+
+def all_match(cells: Strings, pattern: str) -> bool:
+    """Looks at a few cells first, which is enough for most columns that do not."""
+    return all(matching(part, pattern).false_count == 0 for part in (cells[:100], cells[100:]))
+
+
+def first(cells: Strings, mask: Mask) -> str | None:
+    return cells[pc.index(mask, True).as_py()].as_py() if mask.true_count else None
+
+
+def joined(*parts: Strings | str) -> Strings:
+    return pc.binary_join_element_wise(*parts, "")
+
+
+def converted(
+    cells: Strings,
+    convert: Callable[[list[Any]], list[str | None]],
+    common: Mask | None = None,
+    results: Strings | None = None,
+) -> Strings:
+    """The `results` that Arrow's kernels gave for the `common` cells, and what Python makes of each distinct other."""
+    if common is not None and not common.false_count:
+        return results
+    rare = None if common is None else pc.invert(common)
+    coded = (cells if rare is None else cells.filter(rare)).dictionary_encode()
+    others = pa.array(convert(coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
+    return others if rare is None else pc.replace_with_mask(results, rare, others)
+
+
+def text_terms(cells: Strings) -> Strings:
+    plain = pc.invert(pc.match_substring_regex(cells, _ESCAPED))
+    return converted(cells, lambda rest: [str(ox.Literal(cell)) for cell in rest], plain, joined('"', cells, '"'))
+
+
+def as_stored(terms: list[str | None]) -> list[str | None]:
+    """Terms as a store gives them back: Oxigraph keeps the value of a number or date, and not its spelling."""
+    store, stored = ox.Store(), list(terms)
+    lines = "".join(f"<row:{at}> <row:value> {term} .\n" for at, term in enumerate(terms) if term)
+    store.load(lines, ox.RdfFormat.N_TRIPLES, lenient=True)
+    for quad in store:
+        stored[int(str(quad.subject)[5:-1])] = str(quad.object)
+    return stored
+
+
+def as_bytes(lines: Strings) -> bytes:
+    """All the strings of an array, one after another."""
+    whole = pa.ListArray.from_arrays([0, len(lines)], lines)
+    return bytes(pc.binary_join(whole, "")[0].as_buffer())
