@@ -17,7 +17,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help="a file, or with --store the IRI of a graph")
     parser.add_argument("target", metavar="TARGET", help="likewise; the same one again finds its duplicates")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="JOB.toml", help="the job file to write")
-    parser.add_argument("--truth", type=Path, metavar="FILE", help="some true links; the list need not be complete")
+    parser.add_argument(
+        "--truth",
+        type=Path,
+        metavar="FILE",
+        help="some true links, and perhaps false ones; the list need not be complete",
+    )
     parser.add_argument("--store", type=Path, metavar="DIR", help="learn from this store's graphs and decisions")
     parser.add_argument("--graph", metavar="IRI", help="the job's link graph, whose decisions serve as labels")
     parser.add_argument("--cardinality", choices=list(LIMITED_ENDS), help="(default: found from the data)")
@@ -29,11 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     sides = arguments.source, arguments.target
-    settings = {name: getattr(arguments, name) for name in _SETTINGS}
+    settings = {name: getattr(arguments, name) for name in _SETTINGS} | read_options(arguments)
     if any(Path(file).resolve() == arguments.output.resolve() for file in (*sides, arguments.truth) if file):
         raise SparqlinkError(f"the job would overwrite the input {arguments.output}: give -o another name")
     if arguments.store is None:
-        learned = learn(arguments.source, arguments.target, arguments.truth, **settings, **read_options(arguments))
+        learned = learn(arguments.source, arguments.target, arguments.truth, **settings)
     elif files := [side for side in sides if Path(side).is_file()]:
         raise SparqlinkError(f"with --store, name two of its graphs, not the file {files[0]}")
     else:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from functools import cache
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 import pyoxigraph as ox
@@ -20,10 +20,11 @@ from sparqlink.jobs.policy import SYMMETRIC
 from sparqlink.jobs.provenance import Linkset
 from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.quality import Quality
-from sparqlink.learning.truth import Link, read_truth, resolve
+from sparqlink.learning.truth import Link, Resources, read_about, resolve
 from sparqlink.messages import counted
 
 Scored = dict[Link, float | None]
+_EXAMPLES = 1000
 
 
 @dataclass(frozen=True)
@@ -86,22 +87,33 @@ class Evaluation(Quality):
         return "\n".join(lines)
 
 
-def evaluate(engine: Engine, graph: str, truth: Any, *, partial: bool = False, worst: int = 5) -> Evaluation:
+def evaluate(
+    engine: Engine, graph: str, truth: Any, *, partial: bool = False, worst: int = 5, **read_options: Any
+) -> Evaluation:
     """`partial` judges only the links of resources that the truth names. `worst` mistakes of each kind are kept."""
-    graph, listed = named_node(graph, "the graph").value, read_truth(truth)
+    graph = named_node(graph, "the graph").value
     if worst < 0:
         raise SparqlinkError(f"the number of mistakes to show must be 0 or more, not {worst}")
     with engine.reading() as store:
         links, waiting, symmetric = _read(engine, store, graph)
-        exists = cache(lambda iri: _is_described(store, iri, graph))
+        graphs_of = cache(lambda iri: _graphs_describing(store, iri, graph))
         found = links | waiting
-        sides = [link[0] for link in found], [link[1] for link in found]
-        true = resolve(listed, sides, (exists, exists), found)
-        if symmetric:
+
+        def exists(iri: str) -> bool:
+            return bool(graphs_of(iri))
+
+        sides, same = _sides(found, graphs_of)
+        listed = resolve(read_about(truth, sides, same, read_options), sides, found, symmetric=symmetric)
+        true, denied = listed.links, set(listed.non_links)
+        if not true:
+            raise SparqlinkError("the truth holds no links, only non-matches or pairs of a resource with itself")
+        if symmetric or not listed.directed:
             true = list(dict.fromkeys(_as_found(link, found) for link in _unmirrored(true)))
+            denied = {_as_found(link, found) for link in denied}
         if partial:
             named = {iri for link in true for iri in link}
-            links, found = ({k: v for k, v in each.items() if not named.isdisjoint(k)} for each in (links, found))
+            judged = {link for link in found if link in denied or not named.isdisjoint(link)}
+            links, found = ({k: v for k, v in each.items() if k in judged} for each in (links, found))
         _warn_of_strays(true, found, exists)
         wanted = set(true)
         false = sorted(links.keys() - wanted, key=lambda link: (-(links[link] or 0), link))
@@ -140,9 +152,32 @@ def _as_found(link: Link, found: Scored) -> Link:
     return (link[1], link[0]) if link[::-1] in found else link
 
 
-def _is_described(store: ox.Store, iri: str, graph: str) -> bool:
+def _graphs_describing(store: ox.Store, iri: str, graph: str) -> frozenset[object]:
     own = {ox.NamedNode(name) for name in Graphs.of(graph)}
-    return any(quad.graph_name not in own for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None))
+    return frozenset({quad.graph_name for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None)} - own)
+
+
+def _sides(found: Scored, graphs_of: Callable[[str], frozenset[object]]) -> tuple[tuple[Resources, Resources], bool]:
+    """The resources that could be sources and targets, judged by those that are, and whether they are one set.
+
+    They are told apart by their namespaces, and by the graphs that describe them.
+    """
+    ends = [dict.fromkeys(link[end] for link in found) for end in (0, 1)]
+
+    def homes(iri: str) -> set[object]:
+        return {(graph, iri[: max(map(iri.rfind, "/#")) + 1]) for graph in graphs_of(iri) or [None]}
+
+    places = [{home for iri in islice(iris, _EXAMPLES) for home in homes(iri)} for iris in ends]
+    same = not places[0].isdisjoint(places[1])
+
+    def side(end: int) -> Resources:
+        def exists(iri: str) -> bool:
+            elsewhere = not same and places[end].isdisjoint(homes(iri)) and not places[1 - end].isdisjoint(homes(iri))
+            return iri in ends[end] or (same and iri in ends[1 - end]) or (bool(graphs_of(iri)) and not elsewhere)
+
+        return Resources(ends[end], exists)
+
+    return (side(0), side(1)), same
 
 
 def _warn_of_strays(true: list[Link], found: Scored, exists: Callable[[str], bool]) -> None:

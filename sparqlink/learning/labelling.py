@@ -8,7 +8,7 @@ from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.jobs import decisions, owned_graphs
 from sparqlink.learning.matching import ClassPair, Pair, match_classes, match_properties
 from sparqlink.learning.profiles import Contents, Profile
-from sparqlink.learning.truth import Link, resolve
+from sparqlink.learning.truth import Link, Resources, Truth, resolve
 from sparqlink.messages import counted
 
 _ENOUGH = 20
@@ -21,18 +21,22 @@ def verdicts_on(engine: Engine, graph: str) -> dict[Link, bool]:
     return {(each.source, each.target): each.decision == "accept" for each in reversed(made)}
 
 
+def resources_of(contents: tuple[Contents, Contents]) -> tuple[Resources, Resources]:
+    source, target = (Resources(sorted(side.resources), side.resources.__contains__) for side in contents)
+    return source, target
+
+
 def pair_up(
     contents: tuple[Contents, Contents],
     types: tuple[str | None, str | None],
-    listed: list[Link],
+    listed: Truth,
     verdicts: dict[Link, bool],
 ) -> tuple[ClassPair, list[Pair], list[Pair]]:
     """The classes to link with their matching properties, and the true and the false pairs among their resources."""
-    known = contents[0].resources, contents[1].resources
-    exists = known[0].__contains__, known[1].__contains__
+    known = resources_of(contents)
+    exists = known[0].exists, known[1].exists
     turned = {(a, b) if exists[0](a) and exists[1](b) else (b, a): verdict for (a, b), verdict in verdicts.items()}
-    iris = sorted(known[0]), sorted(known[1])
-    links = resolve(listed, iris, exists, ()) + [link for link, accepted in turned.items() if accepted]
+    links = resolve(listed, known, ()).links + [link for link, accepted in turned.items() if accepted]
     sides = [
         side.profiles_for(type, [link[end] for link in links if exists[end](link[end])])
         for end, (side, type) in enumerate(zip(contents, types, strict=True))
@@ -40,9 +44,9 @@ def pair_up(
     classes = next(iter(match_classes(*sides)), None) or ClassPair(sides[0][0], sides[1][0], [], [])
     source, target = classes.source, classes.target
     likely = {(source.resources[a], target.resources[b]) for a, b in classes.anchors}
-    links = resolve(listed, iris, exists, likely)
-    _check_listed(links, source, target)
-    labels = dict.fromkeys(links, True) | turned
+    truth = resolve(listed, known, likely)
+    _check_listed(truth.links or truth.non_links, source, target)
+    labels = dict.fromkeys(truth.non_links, False) | dict.fromkeys(truth.links, True) | turned
     true, false = (
         _numbered((k for k, v in labels.items() if v == verdict), source, target) for verdict in (True, False)
     )

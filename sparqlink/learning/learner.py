@@ -10,19 +10,19 @@ import numpy as np
 
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats import load
+from sparqlink.formats import ReadOptions, load
 from sparqlink.formats.containers import plain_name
 from sparqlink.formats.names import named_node
 from sparqlink.jobs import Input
 from sparqlink.learning.beliefs import believe
 from sparqlink.learning.candidates import Labels, find_candidates
 from sparqlink.learning.expectation import expect
-from sparqlink.learning.labelling import pair_up, verdicts_on
+from sparqlink.learning.labelling import pair_up, resources_of, verdicts_on
 from sparqlink.learning.learned import Learned
 from sparqlink.learning.profiles import Contents
 from sparqlink.learning.rule import Rule, check_cardinality
 from sparqlink.learning.search import best_rule
-from sparqlink.learning.truth import read_truth
+from sparqlink.learning.truth import Truth, read_about
 from sparqlink.measures.cleaners import local_name
 from sparqlink.messages import counted
 
@@ -41,12 +41,14 @@ def learn(
 ) -> Learned:
     """Learn a job that links two files, data frames or rdflib graphs; the same one twice finds its duplicates.
 
-    `truth` lists some true links. `graph` names the job's link graph. The rest is found from the data unless given.
+    `truth` lists some true links, and perhaps false ones. `graph` names the job's link graph. The rest is found from
+    the data unless given.
     """
     engine = Engine()
     names, inputs = _load_sides(engine, source, target, read_options)
     classes: dict[str, Any] = {"source_class": source_class, "target_class": target_class}
-    learned = learn_from_store(engine, *names, truth, graph=graph, cardinality=cardinality, seed=seed, **classes)
+    settings = {"graph": graph, "cardinality": cardinality, "seed": seed, **classes, **read_options}
+    learned = learn_from_store(engine, *names, truth, **settings)
     return replace(learned, inputs=inputs)
 
 
@@ -82,6 +84,7 @@ def learn_from_store(
     source_class: str | None = None,
     target_class: str | None = None,
     seed: int = 0,
+    **read_options: Any,
 ) -> Learned:
     """As `learn`, for two graphs of a store. The decisions made on the link graph `graph` serve as labels too."""
     source, target = named_node(source, "the source graph").value, named_node(target, "the target graph").value
@@ -89,10 +92,13 @@ def learn_from_store(
     check_cardinality(cardinality or "one-to-one")
     if not isinstance(seed, int) or seed < 0:
         raise SparqlinkError(f"the seed is a whole number of 0 or more, not {seed!r}")
-    listed = [] if truth is None else read_truth(truth)
+    ReadOptions.from_keywords(read_options)
     with engine.reading() as store:
         first = Contents(store, source)
         contents = first, first if source == target else Contents(store, target)
+    listed = Truth([], [])
+    if truth is not None:
+        listed = read_about(truth, resources_of(contents), source == target, read_options, shared=True)
     verdicts = verdicts_on(engine, graph)
     classes, true, false = pair_up(contents, (source_class, target_class), listed, verdicts)
     same = classes.source is classes.target

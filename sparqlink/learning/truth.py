@@ -1,67 +1,98 @@
-"""Lists of true links, with table ids turned into the IRIs of their rows."""
+"""A truth about two data sets: read with their ids in mind, and turned into the IRIs of their resources."""
 
 import os
 import re
+import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache
 from typing import Any
+from urllib.parse import quote, unquote
 
-from sparqlink.errors import SparqlinkError
-from sparqlink.formats import read_links, row_iri
+from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.formats import ReadOptions, row_iri
+from sparqlink.formats.names import as_iri
+from sparqlink.formats.notes import Notes
+from sparqlink.formats.truth import Link, Sides, Truth, read_truth
 
-Link = tuple[str, str]
+__all__ = ["Link", "Resources", "Truth", "read_about", "resolve"]
 
 
-def read_truth(truth: Any) -> list[Link]:
-    """From a file, from the first two columns of a data frame, or from pairs of ids or IRIs."""
-    if isinstance(truth, str | os.PathLike):
-        return read_links(truth)
-    try:
-        if hasattr(truth, "columns"):
-            truth = zip(*(truth[name] for name in list(truth.columns)[:2]), strict=True)
-        links = [(_text(source), _text(target)) for source, target in truth]
-    except (TypeError, ValueError):
-        raise SparqlinkError("a truth is a file, a data frame, or pairs of a source and a target") from None
-    if not links:
-        raise SparqlinkError("the truth holds no links")
-    return list(dict.fromkeys(links))
+class Resources:
+    """The resources of one side. An id is put where the IRIs of the `examples` are."""
+
+    def __init__(self, examples: Iterable[str], exists: Callable[[str], bool]) -> None:
+        counts = Counter(iri[: max(map(iri.rfind, "/#")) + 1] for iri in examples)
+        self._bases = [base for base, _ in counts.most_common(5) if base] or ["urn:sparqlink:row:"]
+        self.exists, self.placed = exists, bool(counts)
+        self.iri_of = cache(self._iri_of)
+
+    def has(self, id: str) -> bool:
+        return bool(id) and self.exists(self.iri_of(id))
+
+    def _iri_of(self, id: str) -> str:
+        iris = [row_iri(each, base) for each in _spellings(id) for base in self._bases]
+        if ":" in id:  # a table's id such as rec:1, or an IRI that was written in ASCII for SSSOM
+            iris += [row_iri("_", base)[:-1] + quote(id, safe="") for base in self._bases]
+            iris += filter(None, [as_iri(re.sub("(%[89A-F][0-9A-F])+", lambda code: unquote(code[0]), id))])
+        return iris[0] if len(iris) == 1 else next(filter(self.exists, iris), iris[0])
+
+
+def read_about(
+    truth: Any, sides: tuple[Resources, Resources], same: bool, options: Mapping[str, Any], *, shared: bool = False
+) -> Truth:
+    """The truth's ids. Reading options that are `shared` with the data apply only if they find more of its ids."""
+    known = Sides(sides[0].has, sides[1].has, same)
+    name, given = (
+        str(truth) if isinstance(truth, str | os.PathLike) else "the truth",
+        ReadOptions.from_keywords(options),
+    )
+    if not (shared and options and isinstance(truth, str | os.PathLike)):
+        return read_truth(truth, known, given, Notes(name))
+    readings: list[tuple[Truth, Notes]] = []
+    failure = None
+    for attempt in (ReadOptions(id=given.id), given):
+        try:
+            readings.append((read_truth(truth, known, attempt, notes := Notes(name, quiet=True)), notes))
+        except SparqlinkError as error:
+            failure = failure or error
+    if failure and not readings:
+        raise failure
+    found, notes = max(readings, key=lambda each: sum(known.join(*pair) for pair in each[0].links + each[0].non_links))
+    for message in notes.messages:
+        warnings.warn(message, SparqlinkWarning, stacklevel=2)
+    return found
 
 
 def resolve(
-    truth: list[Link],
-    sides: tuple[Iterable[str], Iterable[str]],
-    exists: tuple[Callable[[str], bool], Callable[[str], bool]],
-    likely: Collection[Link],
-) -> list[Link]:
-    """The truth in IRIs. An id is put where the known IRIs of its side are.
+    truth: Truth, sides: tuple[Resources, Resources], likely: Collection[Link], *, symmetric: bool = True
+) -> Truth:
+    """The truth in IRIs, without the pairs of a resource with itself.
 
-    The truth's columns are swapped if more of its resources exist that way or, failing that, more of it is `likely`.
+    Its columns are swapped if more of its resources exist that way or, failing that, more of it is `likely`. So is a
+    single pair whose resources exist only the other way round, if links are `symmetric`.
     """
-    source, target = (_resolver(iris, there) for iris, there in zip(sides, exists, strict=True))
-    readings = [(source(a), target(b)) for a, b in truth], [(source(b), target(a)) for a, b in truth]
+    source, target = sides
 
-    def fit(links: list[Link]) -> tuple[int, int]:
-        return sum(exists[0](a) and exists[1](b) for a, b in links), sum(link in likely for link in links)
+    def exists(a: str, b: str) -> bool:
+        return source.has(a) and target.has(b)
 
-    return list(dict.fromkeys(max(readings, key=fit)))
+    def in_iris(pairs: list[Link], step: int) -> list[Link]:
+        ordered = (pair[::step] for pair in pairs)
+        turned = ((b, a) if symmetric and not exists(a, b) and exists(b, a) else (a, b) for a, b in ordered)
+        # With no example of either side, equal ids may still be two resources.
+        apart = (((source.iri_of(a), target.iri_of(b)), not (source.placed or ":" in a)) for a, b in turned)
+        return list(dict.fromkeys(pair for pair, unsure in apart if unsure or pair[0] != pair[1]))
 
+    def fit(step: int) -> tuple[int, int]:
+        there = sum(exists(*pair[::step]) for pair in truth.links + truth.non_links)
+        return there, sum(link in likely for link in in_iris(truth.links, step))
 
-def _resolver(iris: Iterable[str], exists: Callable[[str], bool]) -> Callable[[str], str]:
-    counts = Counter(iri[: max(map(iri.rfind, "/#")) + 1] for iri in iris)
-    bases = [base for base, _ in counts.most_common(5) if base] or ["urn:sparqlink:row:"]
-
-    def iri_of(id: str) -> str:
-        spellings = [row_iri(each, base) for each in _spellings(id) for base in bases]
-        return spellings[0] if len(spellings) == 1 else next(filter(exists, spellings), spellings[0])
-
-    return iri_of
+    step = max((1, -1), key=fit)
+    return Truth(in_iris(truth.links, step), in_iris(truth.non_links, step), truth.directed)
 
 
 def _spellings(id: str) -> list[str]:
     """pandas writes 12.0 for 12 in a column with gaps, in the truth or in the data."""
     whole = re.fullmatch(r"([0-9]+)(\.0)?", id)
     return [id] if whole is None else [id, whole[1] if whole[2] else f"{id}.0"]
-
-
-def _text(end: object) -> str:
-    return str(getattr(end, "value", end)).strip()

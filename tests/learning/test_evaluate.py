@@ -95,3 +95,122 @@ def test_the_command_prints_json_and_draws_the_best_threshold(tmp_path, cli):
     done = cli("evaluate", GRAPH, "--store", "kg", "--truth", "truth.csv", "--json", "--plot", "curve.svg")
     assert json.loads(done.stdout)["f1"] == pytest.approx(6 / 11)
     assert "Best at 0.3: precision 0.667" in (tmp_path / "curve.svg").read_text()
+
+
+def rows(template, pairs=TRUE, start=0):
+    return "".join(template.format(*pair, n=n) for n, pair in enumerate(pairs, start))
+
+
+def judged(template, yes, no):
+    """The true pairs, and two false ones, of which the job links one."""
+    return rows(template.replace("VERDICT", yes)) + rows(template.replace("VERDICT", no), [(3, 4), (1, 2)], 6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "left,right,is_duplicate\n" + judged("{},{},VERDICT\n", "True", "False"),
+        "a,b,decision\n" + judged("{},{},VERDICT\n", "accept", "reject"),
+        "a;b;Verdict\n" + judged("{};{};VERDICT\n", "Match", "Non-match"),
+        "a,b,judgement\n" + judged("{},{},VERDICT\n", "positive", "negative"),
+        "label,a,b\n" + judged("VERDICT,{},{}\n", "1", "-1"),
+        "a,b,isDifferent\n" + judged("{},{},VERDICT\n", "no", "yes"),
+        "a,b,match,gold\n" + judged("{},{},1,VERDICT\n", "Y", "N"),
+        "_id,ltable.id,rtable.id,gold\n" + judged("{n},{},{},VERDICT\n", "1", "0"),
+        "pair,acm,dblp,label\n" + judged("{n},{},{},VERDICT\n", "1", "0"),
+        "unique_id_l,source_dataset_l,unique_id_r,source_dataset_r,clerical_match_score\n"
+        + judged("{},a,{},b,VERDICT\n", "1.0", "0.0")
+        + "4,b,5,a,0.2\n4,a,5,a,0.9\n",
+        "name_1,name_2,first,second\n" + rows("Anna,Anne,{},{}\n"),
+        "id_a,id_b,distance,cluster\n" + rows("{},{},0,1\n", TRUE[:3]) + rows("{},{},1,2\n", TRUE[3:]),
+        rows("{n},{},{}\n"),
+        "D1|D2\n" + rows("{}|{}\n"),
+        "D1#D2\n" + rows("{}#{}\n"),
+        rows("{}  {}\n"),
+        rows("urn:a/{},urn:b/{}\n", TRUE[:3]) + rows("urn:b/{1},urn:a/{0}\n", TRUE[3:]) + "urn:a/4,urn:a/4\n",
+        "iri,cluster\n" + rows("urn:b/{1},{n}\nurn:a/{0},{n}\n") + "urn:a/4,-1\nurn:b/4,-1\n",
+        "Cluster ID,source_file,id\n" + rows("{n},a.csv,{0}\n{n},b.csv,{1}\n"),
+    ],
+    ids=lambda text: text.partition("\n")[0],
+)
+def test_the_ids_and_verdicts_of_a_table_are_found_wherever_they_are(store, tmp_path, text):
+    (tmp_path / "truth.csv").write_text(text)
+    result = store.evaluate(GRAPH, tmp_path / "truth.csv")
+    assert (result.links, result.truth, result.correct) == (5, 6, 3)
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_frame_is_read_as_a_file_is(store, library):
+    pairs = [*TRUE, (3, 4)]
+    columns = {"_id": range(7), "l": [a for a, _ in pairs], "r": [b for _, b in pairs], "label": [True] * 6 + [False]}
+    result = store.evaluate(GRAPH, pytest.importorskip(library).DataFrame(columns))
+    assert (result.truth, result.correct) == (6, 3)
+
+
+def test_a_partial_truth_judges_its_non_matches_too(store):
+    result = store.evaluate(GRAPH, [(1, 1, True), (4, 3, False), (5, 6, False)], partial=True)
+    assert (result.links, result.correct) == (2, 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (judged("{},{},VERDICT\n", "1", "0"), "took column 3 as the verdict"),
+        ("a,b,label\n" + judged("{},{},VERDICT\n", "yes", "unsure"), "2 rows .* 'unsure' on line 8"),
+        ("a,b,label\n3,4,1\n" + judged("{},{},VERDICT\n", "1", "0"), "both verdicts on 1 pair, such as 3 and 4"),
+    ],
+)
+def test_a_doubtful_verdict_is_warned_of(store, tmp_path, text, warning):
+    (tmp_path / "truth.csv").write_text(text)
+    with pytest.warns(SparqlinkWarning, match=warning):
+        assert store.evaluate(GRAPH, tmp_path / "truth.csv").truth == 6
+
+
+@pytest.mark.parametrize(
+    ("text", "error"),
+    [
+        ("a,b,decision\n" + judged("{},{},VERDICT\n", "Treffer", "Niete"), "'Treffer', 'Niete': write 1 for a match"),
+        ("id,cluster\n1,1\n2,1\n", "could be of either data set"),
+        ("a,b,label\n1,2,0\n", "only non-matches"),
+        ("1~1\n", "set the option delimiter"),
+    ],
+)
+def test_a_truth_that_could_be_misread_is_refused(store, tmp_path, text, error):
+    (tmp_path / "truth.csv").write_text(text)
+    with pytest.raises(SparqlinkError, match=error):
+        store.evaluate(GRAPH, tmp_path / "truth.csv")
+
+
+def test_the_reading_options_apply_to_the_truth(tmp_path, cli):
+    filled(tmp_path, tmp_path / "kg").close()
+    (tmp_path / "truth.txt").write_text("9~9\nl~r\n" + each("{}~{}\n"), encoding="cp500")
+    flags = ["--delimiter", "~", "--header-line", "2", "--encoding", "cp500", "--json"]
+    assert json.loads(cli("evaluate", GRAPH, "--store", "kg", "--truth", "truth.txt", *flags).stdout)["truth"] == 6
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,cluster\n1,1\n2,1\n3,1\n4,2\n5,2\n6,3\n7,\n",
+        "entity_id,name,record_id\n7,x,3\n7,y,2\n7,z,1\n1,x,5\n1,y,4\n",
+        "id,label\n1,0\n2,0\n3,0\n4,1\n5,1\n",
+        "id,canonical_id\n2,1\n3,1\n5,4\n",
+        "1,smith\n2,smith\n3,smith\n4,jones\n5,jones\n",
+        "4 5\n6\n1 2 3\n",
+        "id1,id2\n1,1\n1,2\n2,1\n3,1\n2,3\n4,5\n5,5\n",
+    ],
+)
+def test_the_duplicates_of_one_table_may_be_given_as_clusters(store, tmp_path, text):
+    pairs = "(<urn:a/1> <urn:a/2>) (<urn:a/3> <urn:a/2>) (<urn:a/5> <urn:a/4>) (<urn:a/6> <urn:a/7>)"
+    store.materialize(Job("urn:twins", f"SELECT ?source ?target {{ VALUES (?source ?target) {{ {pairs} }} }}"))
+    (tmp_path / "truth.csv").write_text(text)
+    result = store.evaluate("urn:twins", tmp_path / "truth.csv")
+    assert (result.links, result.truth, result.correct) == (4, 4, 3)
+
+
+def test_a_job_without_links_misses_the_whole_truth(store):
+    store.materialize(Job("urn:none", "SELECT ?source ?target { VALUES (?source ?target) {} }"))
+    result = store.evaluate("urn:none", TRUE)
+    assert (result.truth, result.f1) == (6, 0)

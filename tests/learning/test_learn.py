@@ -1,5 +1,6 @@
 import random
 import warnings
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -170,3 +171,17 @@ def test_persons_are_linked_and_not_their_addresses(shared, tmp_path):
     with warnings.catch_warnings(action="error", category=SparqlinkWarning):
         learned = learn(folder / "person11.nt", folder / "person12.nt")
         assert run(learned, folder / "dataset11_dataset12_goldstandard_person.xml", tmp_path).f1 > 0.98
+
+
+@pytest.mark.parametrize("delimiter", ["~", ","])
+def test_the_non_matches_of_a_truth_are_false_labels_whatever_its_delimiter(people, tmp_path, delimiter):
+    a, b, truth = people
+    for side, name in ((a, "a~.csv"), (b, "b~.csv")):
+        pd.read_csv(side, dtype=str).to_csv(tmp_path / name, sep="~", index=False)
+    lines = [("id_l", "id_r", "clerical_match_score"), *((x, y, "1.0") for x, y in truth[:10])]
+    lines += [(x, y, "0.0") for (x, _), (_, y) in pairwise(truth[:31])]
+    (tmp_path / "truth.csv").write_text("".join(f"{delimiter.join(line)}\n" for line in lines))
+    learned = learn(tmp_path / "a~.csv", tmp_path / "b~.csv", tmp_path / "truth.csv", delimiter="~")
+    learned.save(tmp_path / "job.toml")
+    assert "from 10 listed links and 30 rejected pairs" in (tmp_path / "job.toml").read_text()
+    assert run(learned, truth, tmp_path).precision > 0.9
