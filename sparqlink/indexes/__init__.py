@@ -3,8 +3,9 @@
 Numba is imported only by `kernels`, and that only when a compiled index is built.
 """
 
-from sparqlink.indexes.choice import INDEX_NAMES, build
+from sparqlink.indexes.choice import INDEX_NAMES, build, build_nearest
 from sparqlink.indexes.index import Batch, Index
 from sparqlink.indexes.joins import Pairs, Stats
+from sparqlink.indexes.nearest import NearestIndex
 
-__all__ = ["INDEX_NAMES", "Batch", "Index", "Pairs", "Stats", "build"]
+__all__ = ["INDEX_NAMES", "Batch", "Index", "NearestIndex", "Pairs", "Stats", "build", "build_nearest"]

@@ -9,6 +9,7 @@ from typing import Any
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.nearest import NearestIndex, NearestScan
 from sparqlink.indexes.scan import Scan
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.strings import mean_length
@@ -65,6 +66,24 @@ def build(
     if name is None and not switches and not _filters_well(index, values):
         return Scan(indexing)
     return index
+
+
+def build_nearest(
+    measure: Measure,
+    values: Values,
+    *,
+    parameter: Hashable,
+    name: str | None = None,
+    probes: int | None = None,
+    switches: Mapping[str, Any] | None = None,
+) -> NearestIndex:
+    """An index of `values` for their k nearest: the named one, or the fastest for about `probes` searched values."""
+    if name is not None and name not in measure.nearest_indexes:
+        known = ", ".join(measure.nearest_indexes)
+        raise SparqlinkError(f"{measure.name} has no index {name!r} for the nearest values: choose one of {known}")
+    if switches:
+        raise SparqlinkError(f"the indexes for the nearest values have no switches: leave out {', '.join(switches)}")
+    return NearestScan(measure, values, parameter)
 
 
 def _load(name: str) -> Any:

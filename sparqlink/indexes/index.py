@@ -52,7 +52,7 @@ class Index(ABC):
     @property
     def nbytes(self) -> int:
         """The memory of its arrays. Strings that it shares with the caller are not counted."""
-        return _nbytes(tuple(vars(self).values()))
+        return array_bytes(tuple(vars(self).values()))
 
     @abstractmethod
     def prepare(self, values: Values) -> Step:
@@ -78,7 +78,8 @@ class Index(ABC):
         place(matches, starts, table)
 
 
-def _nbytes(part: object) -> int:
+def array_bytes(part: object) -> int:
+    """The memory of an array, or of those in nested tuples."""
     if isinstance(part, tuple):
-        return sum(map(_nbytes, part))
+        return sum(map(array_bytes, part))
     return int(getattr(part, "nbytes", 0))

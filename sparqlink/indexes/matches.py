@@ -16,7 +16,7 @@ class Matches(NamedTuple):
     counts: Positions
     """How many each has."""
     right: Array
-    """Those partners end to end, each list rising."""
+    """Those partners end to end, each list rising or, from a search for the nearest, best first."""
     value: Floats
 
     @classmethod

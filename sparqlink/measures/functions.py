@@ -1,9 +1,10 @@
 """The `link:` functions as Oxigraph calls them: on RDF terms, a row at a time."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Hashable
+from functools import cache, partial
 from typing import Any
 
+import numpy as np
 import pyoxigraph
 
 from sparqlink.errors import SparqlinkError
@@ -15,17 +16,41 @@ from sparqlink.prefixes import PREFIXES
 
 _NO_LITERAL = Literal(None, None)
 
+Corpora = Callable[[str, Any], Hashable]
+"""From a graph's IRI and a tokenizer to the parameter of `link:tfidf`. It is asked for every row."""
 
-def custom_functions() -> dict[pyoxigraph.NamedNode, Callable[..., Any]]:
+
+def custom_functions(store: pyoxigraph.Store | None = None) -> dict[pyoxigraph.NamedNode, Callable[..., Any]]:
     """Every `link:` function, for the `custom_functions` of a plain pyoxigraph query or update.
 
     They compare pair by pair. A wrong value, and there also a wrong call, is a SPARQL type error for that row.
+
+    `link:tfidf` needs the `store` that holds its corpus. It reads a graph when a call first names it, and the functions
+    that were returned keep those weights: call `custom_functions(store)` again after changing the graph.
     """
+    if store is not None and not isinstance(store, pyoxigraph.Store):
+        raise SparqlinkError(f"custom_functions takes a pyoxigraph.Store, not a {type(store).__name__}")
+    return link_functions(None if store is None else cache(partial(read_corpus, store)))
+
+
+def link_functions(corpus: Corpora | None) -> dict[pyoxigraph.NamedNode, Callable[..., Any]]:
+    """`custom_functions`, with the caller's way of finding a corpus."""
     functions: dict[str, Callable[..., Any]] = {name: partial(_help, helper) for name, helper in HELPERS.items()}
     for name, measure in MEASURES.items():
-        functions[name] = partial(_score, measure)
-        functions[name + "Join"] = partial(_meets, measure)
+        functions[name] = partial(_score, measure, corpus)
+        functions[name + "Join"] = partial(_meets, measure, corpus)
     return {pyoxigraph.NamedNode(PREFIXES["link"] + name): partial(_call, call) for name, call in functions.items()}
+
+
+def read_corpus(store: pyoxigraph.Store, graph: str, tokenizer: str) -> Hashable:
+    """The parameter of `link:tfidf` for a named graph, in which each subject's literals are one document."""
+    subjects: dict[object, int] = {}
+    texts, documents = [], []
+    for quad in store.quads_for_pattern(None, None, None, pyoxigraph.NamedNode(graph)):
+        if isinstance(value := quad.object, pyoxigraph.Literal):
+            texts.append(value.value)
+            documents.append(subjects.setdefault(quad.subject, len(subjects)))
+    return MEASURES["tfidf"].with_corpus(tokenizer, texts, np.array(documents, np.int64))
 
 
 def _call(function: Callable[..., Any], *terms: object) -> pyoxigraph.Literal | None:
@@ -40,16 +65,22 @@ def _literal(term: object) -> Literal:
     return Literal(term.value, term.datatype.value) if isinstance(term, pyoxigraph.Literal) else _NO_LITERAL
 
 
-def _score(measure: Measure, terms: tuple[object, ...]) -> float | None:
+def _score(measure: Measure, corpus: Corpora | None, terms: tuple[object, ...]) -> float | None:
     left, right, option = measure.split([_literal(term) for term in terms])
     a, b = measure.read_one(left), measure.read_one(right)
     if a is None or b is None or option is _NO_LITERAL:
         return None
-    return measure.score(a, b, measure.parameter(None if option is None else option.lexical))
+    parameter = measure.parameter(None if option is None else option.lexical)
+    if measure.uses_corpus:
+        graph = measure.corpus_argument(terms)
+        if corpus is None or not isinstance(graph, pyoxigraph.NamedNode):
+            return None
+        parameter = corpus(graph.value, parameter)
+    return measure.score(a, b, parameter)
 
 
-def _meets(measure: Measure, terms: tuple[object, ...]) -> bool | None:
-    value = _score(measure, terms[:-1])
+def _meets(measure: Measure, corpus: Corpora | None, terms: tuple[object, ...]) -> bool | None:
+    value = _score(measure, corpus, terms[:-1])
     if value is None or (threshold := number(*_literal(terms[-1]))) is None:
         return None
     return bool(measure.meets(value, threshold))

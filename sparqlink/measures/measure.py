@@ -44,6 +44,8 @@ class Measure(ABC):
     symmetric: bool = True
     indexes: tuple[str, ...] = ("scan",)
     """The indexes that can serve a threshold. The first is the default for large inputs."""
+    nearest_indexes: tuple[str, ...] = ("scan",)
+    """The same for the k nearest values."""
 
     value_type: ClassVar[str]
     """Measures with the same type of value read the same values from the same arguments."""
@@ -123,12 +125,24 @@ class Measure(ABC):
     def compare_pairs(self, left: Values, right: Values, parameter: Any) -> Scorer:
         """`compare` for listed pairs of these values."""
 
+    def compare_all(self, right: Values, parameter: Any) -> Callable[[Values], Floats]:
+        """`compare` with all of `right`: from a few left values to a new matrix with a row for each."""
+
+        def compare(left: Values) -> Floats:
+            i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
+            return self.compare_pairs(left, right, parameter)(i, j).reshape(len(left), len(right))
+
+        return compare
+
     def scanner(self, right: Values, threshold: float, parameter: Any) -> Scanner:
-        """`compare` with all of `right`. It may leave out pairs that do not meet the threshold."""
+        """`compare_all`, without most of the pairs that do not meet the threshold."""
+        compare, loose = self.compare_all(right, parameter), threshold + (SLACK if self.distance else -SLACK)
 
         def scan(left: Values) -> tuple[Array, Array, Floats]:
-            i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
-            return i, j, self.compare_pairs(left, right, parameter)(i, j)
+            values = compare(left).ravel()
+            close = np.flatnonzero(self.meets(values, loose))
+            i, j = np.divmod(close, len(right))
+            return i, j, values[close]
 
         return scan
 

@@ -13,6 +13,7 @@ from sparqlink.measures.dates import Days
 from sparqlink.measures.measure import Measure
 from sparqlink.measures.points import Haversine, Minkowski
 from sparqlink.measures.strings import CharacterMeasure, MongeElkan, SetMeasure
+from sparqlink.measures.tfidf import TfIdf
 
 _EDITS = ("segments", "optsema", "sema", "edjoin", "scan")
 _JARO = ("signatures", "trie", "scan")
@@ -36,6 +37,7 @@ MEASURES: dict[str, Measure] = {
         SetMeasure(name="dice", formula=lambda shared, a, b: 2 * shared / (a + b), indexes=_SETS),
         SetMeasure(name="cosine", formula=lambda shared, a, b: shared / np.sqrt(a * b), indexes=_SETS),
         SetMeasure(name="overlap", formula=lambda shared, a, b: shared / np.minimum(a, b), indexes=_SETS),
+        TfIdf(name="tfidf"),
         MongeElkan(name="mongeElkan", symmetric=False),
         Minkowski(name="euclidean", order=2.0, indexes=_TILES),
         Minkowski(name="manhattan", order=1.0, indexes=_TILES),

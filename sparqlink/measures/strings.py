@@ -15,7 +15,8 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.measures.cells import one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Mask, Values, nfc, texts
 from sparqlink.measures.measure import SLICE, Measure, Scanner, Scorer, T
-from sparqlink.measures.tokens import TOKENIZERS, Vocabulary, tokens, words
+from sparqlink.measures.overlaps import Overlaps
+from sparqlink.measures.tokens import TOKENIZERS, Vocabulary, token_sets, tokens, words
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +71,17 @@ class CharacterMeasure(TextMeasure):
 
         return compare
 
+    def compare_all(self, right: Values, parameter: None) -> Callable[[Values], Floats]:
+        matcher = Matcher(right.tolist(), scorer=self.scorer)
+
+        def compare(left: Values) -> Floats:
+            values: Floats = matcher.all(left.tolist(), dtype=np.float64)
+            if not self.distance:
+                values[left == ""] = 0.0
+            return values
+
+        return compare
+
     def scanner(self, right: Values, threshold: float, parameter: None) -> Scanner:
         matcher = Matcher(right.tolist(), scorer=self.scorer)
 
@@ -114,12 +126,7 @@ class SetMeasure(TextMeasure):
         if self.tokenizer is not None:
             super().parameter(lexical)
             return self.tokenizer
-        if lexical is not None and lexical not in TOKENIZERS:
-            raise SparqlinkError(
-                f'the tokenizer of link:{self.name} is "words", "limes" or one of "1grams" to "9grams", not '
-                f"{lexical!r}; a threshold belongs in link:{self.name}Join"
-            )
-        return lexical or "words"
+        return check_tokenizer(self.name, lexical)
 
     def compare(self, left: str, right: str, parameter: str) -> float:
         a, b = tokens(left, parameter), tokens(right, parameter)
@@ -139,6 +146,10 @@ class SetMeasure(TextMeasure):
 
         return compare
 
+    def compare_all(self, right: Values, parameter: str) -> Callable[[Values], Floats]:
+        overlaps = Overlaps(right.tolist(), parameter)
+        return lambda left: self.of_counts(*overlaps.with_all(left.tolist()))
+
     def scanner(self, right: Values, threshold: float, parameter: str) -> Scanner:
         vocabulary = Vocabulary()
         spelled = [spell(map(vocabulary.__getitem__, tokens(text, parameter))) for text in right]
@@ -151,6 +162,16 @@ class SetMeasure(TextMeasure):
             return i, j, self.of_counts(shared, lengths(sets)[i], sizes[j])
 
         return scan
+
+
+def check_tokenizer(measure: str, lexical: str | None) -> str:
+    """The tokenizer that a call names, or the default."""
+    if lexical is not None and lexical not in TOKENIZERS:
+        raise SparqlinkError(
+            f'the tokenizer of link:{measure} is "words", "word3grams", "limes" or one of "1grams" to "9grams", not '
+            f"{lexical!r}; a threshold belongs in link:{measure}Join"
+        )
+    return lexical or "words"
 
 
 def spell(numbers: Iterable[int]) -> str | list[int]:
@@ -208,6 +229,27 @@ class MongeElkan(TextMeasure):
             )
             best = np.maximum.reduceat(scores, offsets(rivals)[:-1][rivals > 0])
             return np.bincount(pair[rivals > 0], best, len(i)) / np.maximum(a_sizes, 1)
+
+        return compare
+
+    def compare_all(self, right: Values, parameter: None) -> Callable[[Values], Floats]:
+        """Each word is compared once with each distinct word on the right."""
+        vocabulary = Vocabulary()
+        sets = token_sets(right.tolist(), "words", vocabulary)
+        matcher, worded = Matcher(list(vocabulary), scorer=JaroWinkler.similarity), np.flatnonzero(np.diff(sets.starts))
+        at_once = 1 + 16 * SLICE // (1 + len(vocabulary))
+
+        def compare(left: Values) -> Floats:
+            own = list(map(words, left))
+            all_words, sizes = list(chain.from_iterable(own)), lengths(own)
+            rows, totals = np.repeat(np.arange(len(left)), sizes), np.zeros((len(left), len(worded)))
+            for start in range(0, len(all_words) if vocabulary else 0, at_once):
+                scores = matcher.all(all_words[start : start + at_once], dtype=np.float64)
+                for row, of_word in zip(rows[start:], scores, strict=False):
+                    totals[row] += np.maximum.reduceat(of_word[sets.members], sets.starts[worded])
+            values = np.zeros((len(left), len(right)))
+            values[:, worded] = totals / np.maximum(sizes, 1)[:, None]
+            return values
 
         return compare
 

@@ -1,24 +1,31 @@
-"""Brute force from the definitions, sharing no code with the package."""
+"""Brute force from the definitions, sharing no code with the package but the cleaner that `tfidf` applies."""
 
 import math
 import re
 import unicodedata
 from collections import Counter
+from functools import lru_cache
 from itertools import groupby
 
 from rapidfuzz.distance import Jaro, JaroWinkler, Levenshtein
 
 from sparqlink import join
 from sparqlink.measures import MEASURES
+from sparqlink.measures.cleaners import plain
 
 
 def words(text):
     return ["".join(run) for inside, run in groupby(text, lambda c: unicodedata.category(c)[0] in "LMN") if inside]
 
 
+@lru_cache(1000)
 def bag(text, tokenizer):
     if tokenizer == "words":
         return Counter(set(words(text)))
+    if tokenizer == "word3grams":
+        return Counter(
+            {"".join(gram) for word in words(text) for gram in zip(" " + word, word, word[1:] + " ", strict=False)}
+        )
     if tokenizer == "limes":
         return Counter(re.findall("[^ \t.,?!]+", text))
     q = int(tokenizer[0])
@@ -32,6 +39,31 @@ def on_bags(formula):
         return formula((x & y).total(), x.total(), y.total()) if x and y else 0.0
 
     return measure
+
+
+def tfidf(a, b, corpus, tokenizer="words"):
+    """`corpus` is a tuple of documents, each a tuple of texts."""
+    x, y = (weighed(text, corpus, tokenizer) for text in (a, b))
+    dot = sum(x[token] * y[token] for token in x if token in y)
+    return dot / math.sqrt(sum(w * w for w in x.values()) * sum(w * w for w in y.values())) if dot else 0.0
+
+
+@lru_cache(1000)
+def weighed(text, corpus, tokenizer):
+    holders = frequencies(corpus, tokenizer)
+    return {token: 1 + len(corpus).bit_length() - holders[token].bit_length() for token in occurrences(text, tokenizer)}
+
+
+@lru_cache(1)
+def frequencies(corpus, tokenizer):
+    return Counter(
+        token for texts in corpus for token in set().union(*(occurrences(text, tokenizer) for text in texts))
+    )
+
+
+def occurrences(text, tokenizer):
+    cleaned = plain(unicodedata.normalize("NFC", text))
+    return {(token, n) for token, count in bag(cleaned, tokenizer).items() for n in range(count)}
 
 
 def monge_elkan(a, b):
@@ -79,7 +111,7 @@ def value(name, a, b, **parameter):
         a, b = unicodedata.normalize("NFC", a), unicodedata.normalize("NFC", b)
     if name in DISTANCES:
         return round(DISTANCES[name](a, b, **parameter), 12)
-    return round(SIMILARITIES[name](a, b, **parameter), 12) if a and b else 0.0
+    return round(SIMILARITIES.get(name, tfidf)(a, b, **parameter), 12) if a and b else 0.0
 
 
 def brute_force(left, right, name, threshold, **parameter):

@@ -12,10 +12,13 @@ from sparqlink.measures import HELPERS, MEASURES
 PAGES = "\n".join(page.read_text("utf-8") for page in sorted((Path(__file__).parents[2] / "functions").glob("*.md")))
 EXAMPLES = re.findall(r"^\| `(link:.+)` \| (`.+`|error) \|", PAGES, re.MULTILINE)
 QUERIES = re.findall(r"```sparql\n(.*?)```\s*```tsv\n(.*?)```", PAGES, re.DOTALL)
+(CORPUS,) = re.findall(r"```trig\n(.*?)```", PAGES, re.DOTALL)
 
 
 def select(query):
-    return pyoxigraph.Store().query(query, prefixes=PREFIXES, custom_functions=custom_functions())
+    store = pyoxigraph.Store()
+    store.load(CORPUS, pyoxigraph.RdfFormat.TRIG)
+    return store.query(query, prefixes=PREFIXES, custom_functions=custom_functions(store))
 
 
 @pytest.mark.parametrize(("expression", "result"), EXAMPLES)

@@ -16,6 +16,7 @@ from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.signatures import OCCURRENCES, choose_bits
 from sparqlink.measures import Values
 from sparqlink.measures.literals import CHUNK, SEPARATOR, joined_chunks
+from sparqlink.measures.tokens import code_points
 
 COMMON = 128
 PREFIX = 4
@@ -67,10 +68,6 @@ class Spellings(NamedTuple):
 
     codes: Array
     starts: Positions
-
-
-def code_points(text: str) -> Array:
-    return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
 
 
 def learn_alphabet(values: Values, signatures: bool = True) -> Alphabet:

@@ -7,10 +7,10 @@ import numpy as np
 from sparqlink.arrays import Array, Positions, offsets
 from sparqlink.indexes.kernels.bits import GOLDEN, ONE, ZERO, Word, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.texts import chunks_of, code_points
+from sparqlink.indexes.kernels.texts import chunks_of
 from sparqlink.measures import Values
 from sparqlink.measures.literals import SEPARATOR
-from sparqlink.measures.tokens import GRAM_LENGTHS, space_separators
+from sparqlink.measures.tokens import GRAM_LENGTHS, code_points, space_separators
 
 _SPACE = ord(" ")
 _FREE = -1
@@ -35,14 +35,15 @@ class Tokenized(NamedTuple):
 
 
 def tokenize(values: Values, tokenizer: str) -> Tokenized:
-    q = GRAM_LENGTHS.get(tokenizer, 0)
+    in_words = tokenizer == "word3grams"
+    q = 3 if in_words else GRAM_LENGTHS.get(tokenizer, 0)
     joined, bounds = _padded(values, " " * max(q - 1, 0))
-    codes = code_points(joined if q else space_separators(joined, tokenizer))
+    codes = code_points(joined if tokenizer in GRAM_LENGTHS else space_separators(joined, "words" if q else tokenizer))
     members, starts = np.empty(len(codes), np.int32), np.zeros(len(values) + 1, np.int64)
     capacity = 1 << min(len(codes).bit_length(), 16)
     while True:
         vocabulary = Vocabulary(codes, np.empty(capacity, TOKEN), np.full(2 * capacity, _FREE, np.int32))
-        distinct = _tokenize(vocabulary, bounds, q, tokenizer == "limes", members, starts)
+        distinct = _tokenize(vocabulary, bounds, q, in_words, tokenizer == "limes", members, starts)
         if distinct < capacity:
             return Tokenized(vocabulary._replace(tokens=vocabulary.tokens[:distinct]), members[: starts[-1]], starts)
         capacity *= 4
@@ -97,9 +98,12 @@ def _slot(vocabulary: Vocabulary, word: Array, repeat: int) -> int:
 
 
 @inline
-def _next_span(codes: Array, start: int, end: int, q: int) -> tuple[int, int]:
-    """The next q-gram or, for q = 0, word. It is empty when there is none."""
+def _next_span(codes: Array, start: int, end: int, q: int, in_words: bool) -> tuple[int, int]:
+    """The next q-gram or, for q = 0, word. It is empty when there is none. The 3-grams of padded words are those
+    without a space in the middle."""
     if q:
+        while in_words and start < end and codes[start + 1] == _SPACE:
+            start += 1
         return start, start + q if start < end else start
     while start < end and codes[start] == _SPACE:
         start += 1
@@ -111,14 +115,14 @@ def _next_span(codes: Array, start: int, end: int, q: int) -> tuple[int, int]:
 
 @kernel
 def _tokenize(
-    vocabulary: Vocabulary, bounds: Positions, q: int, multiset: bool, members: Array, starts: Positions
+    vocabulary: Vocabulary, bounds: Positions, q: int, in_words: bool, multiset: bool, members: Array, starts: Positions
 ) -> int:
     """Returns the number of distinct tokens, and gives up when they fill the vocabulary."""
     distinct = count = 0
     for text in range(len(bounds) - 1):
         end, repeat = bounds[text + 1], 0
         empty = end - bounds[text] < q
-        start, stop = _next_span(vocabulary.codes, end if empty else bounds[text], end, q)
+        start, stop = _next_span(vocabulary.codes, end if empty else bounds[text], end, q, in_words)
         while start < stop:
             word = span(vocabulary.codes, start, stop)
             slot = _slot(vocabulary, word, repeat)
@@ -137,7 +141,7 @@ def _tokenize(
                 repeat += 1
                 continue
             repeat = 0
-            start, stop = _next_span(vocabulary.codes, start + 1 if q else stop, end, q)
+            start, stop = _next_span(vocabulary.codes, start + 1 if q else stop, end, q, in_words)
         starts[text + 1] = count
     return distinct
 
