@@ -102,7 +102,7 @@ def _write_rdf(store: ox.Store, graph: GraphName, output: BinaryIO, format: ox.R
 
 def _write_links(engine: Engine, store: ox.Store, graph: GraphName, output: Any, format: str, license: str) -> int:
     from sparqlink.jobs import scored_links
-    from sparqlink.jobs.records import count
+    from sparqlink.jobs.graphs.records import count
 
     notes = Notes(f"the graph {graph}")
     if not isinstance(graph, ox.NamedNode):
@@ -138,7 +138,7 @@ def _statements(store: ox.Store, graph: GraphName, condition: str) -> Iterator[L
 
 def _matching(store: ox.Store, graph: str) -> str:
     """SEMAPV's word for how the graph's job found its links, judged by the measures in its query."""
-    from sparqlink.jobs.provenance import Linkset
+    from sparqlink.jobs.graphs.provenance import Linkset
     from sparqlink.measures import MEASURES
     from sparqlink.measures.strings import TextMeasure
     from sparqlink.sparql.syntax.parse import parse

@@ -7,7 +7,7 @@ from pathlib import Path
 from sparqlink.cli.options import open_engine
 from sparqlink.cli.read_options import add_read_options, read_options
 from sparqlink.errors import SparqlinkError
-from sparqlink.jobs.cardinality import LIMITED_ENDS
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning import learn, learn_from_store
 
 _SETTINGS = ("graph", "cardinality", "source_class", "target_class", "seed")

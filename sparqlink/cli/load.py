@@ -46,7 +46,7 @@ def _warn_if_owned(engine: Engine, graph: str) -> None:
     with engine.reading() as store:
         if not store.contains_named_graph(named_node(CATALOG)):
             return
-    from sparqlink.jobs.catalog import owned_graphs  # slow to import, so only where there are jobs
+    from sparqlink.jobs.graphs.catalog import owned_graphs  # slow to import, so only where there are jobs
 
     role = owned_graphs(engine).get(graph)
     if role and not graph.endswith("/decisions"):  # which no run replaces

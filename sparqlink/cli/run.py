@@ -11,7 +11,7 @@ from sparqlink.cli.options import add_join_options, add_store, is_store, open_en
 from sparqlink.cli.signals import ending_on_signals
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, StoppedError
 from sparqlink.jobs import Job, RunReport, in_order, materialize
-from sparqlink.jobs.records import now
+from sparqlink.jobs.graphs.records import now
 from sparqlink.jobs.run import failure_report
 
 _SHOWN = 20

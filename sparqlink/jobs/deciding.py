@@ -10,18 +10,18 @@ import pyoxigraph as ox
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
-from sparqlink.jobs.cardinality import LIMITED_ENDS
-from sparqlink.jobs.catalog import known_job
-from sparqlink.jobs.clusters import CANONICAL
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.keys import checksum
-from sparqlink.jobs.pairs import pair_iri, pair_keys
-from sparqlink.jobs.policy import Policy
-from sparqlink.jobs.provenance import Linkset, content_properties
-from sparqlink.jobs.records import Record, describe, now, subjects
-from sparqlink.jobs.transaction import Transaction
-from sparqlink.jobs.turns import turn
-from sparqlink.jobs.verdicts import CHOICES, Decision
+from sparqlink.jobs.graphs.catalog import known_job
+from sparqlink.jobs.graphs.decisions import CHOICES, Decision
+from sparqlink.jobs.graphs.keys import checksum
+from sparqlink.jobs.graphs.provenance import Linkset, content_properties
+from sparqlink.jobs.graphs.records import Record, describe, now, subjects
+from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.graphs.turns import turn
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
+from sparqlink.jobs.selection.clusters import CANONICAL
+from sparqlink.jobs.selection.pairs import pair_iri, pair_keys
+from sparqlink.jobs.selection.policy import Policy
 
 Ends = tuple[str, str]
 

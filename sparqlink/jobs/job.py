@@ -12,13 +12,13 @@ from typing import Any, Self
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.formats import read_text
 from sparqlink.formats.names import named_node
-from sparqlink.jobs.cardinality import LIMITED_ENDS
 from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.graphs.watch import digest
+from sparqlink.jobs.inputs.declaration import Input, check_keys, locate, writable_graph
 from sparqlink.jobs.jobfile import read_keys, write_keys
-from sparqlink.jobs.policy import SYMMETRIC, Policy
-from sparqlink.jobs.schedule import Schedule, time_zone
-from sparqlink.jobs.sources import Input, check_keys, locate, writable_graph
-from sparqlink.jobs.watch import digest
+from sparqlink.jobs.scheduling.schedule import Schedule, time_zone
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
+from sparqlink.jobs.selection.policy import SYMMETRIC, Policy
 from sparqlink.messages import suggest
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.outline import Outline, outline

@@ -10,14 +10,14 @@ import pyoxigraph as ox
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
-from sparqlink.jobs.catalog import known_job
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.pairs import Scores, pair_iris, pair_keys, parse_scores
-from sparqlink.jobs.provenance import Linkset
-from sparqlink.jobs.records import Record, select
-from sparqlink.jobs.spool import Rows, is_iri
-from sparqlink.jobs.stored import ScoreTable, select_scores, unbracketed
-from sparqlink.jobs.verdicts import Decision, read_decisions
+from sparqlink.jobs.graphs.catalog import known_job
+from sparqlink.jobs.graphs.decisions import Decision, read_decisions
+from sparqlink.jobs.graphs.provenance import Linkset
+from sparqlink.jobs.graphs.records import Record, select
+from sparqlink.jobs.graphs.spool import Rows, is_iri
+from sparqlink.jobs.graphs.stored import ScoreTable, select_scores, unbracketed
+from sparqlink.jobs.selection.pairs import Scores, pair_iris, pair_keys, parse_scores
 
 
 class Review(NamedTuple):

@@ -7,11 +7,11 @@ from typing import Any
 import pyoxigraph as ox
 
 from sparqlink.engine import Engine
-from sparqlink.jobs.catalog import job_graphs, known_job
 from sparqlink.jobs.format import CATALOG, Graphs
-from sparqlink.jobs.provenance import Linkset, RunReport, read_runs
-from sparqlink.jobs.records import Record, count
-from sparqlink.jobs.schedule import Schedule
+from sparqlink.jobs.graphs.catalog import job_graphs, known_job
+from sparqlink.jobs.graphs.provenance import Linkset, RunReport, read_runs
+from sparqlink.jobs.graphs.records import Record, count
+from sparqlink.jobs.scheduling.schedule import Schedule
 
 
 @dataclass(frozen=True)

@@ -12,21 +12,21 @@ import pyoxigraph as ox
 from sparqlink.engine import Engine
 from sparqlink.errors import QueryError, SparqlinkError, StoppedError
 from sparqlink.execution import Execution
-from sparqlink.jobs.catalog import check_claim, job_graphs, register
 from sparqlink.jobs.format import Graphs, check_format
-from sparqlink.jobs.inputs import check_sources, input_change
+from sparqlink.jobs.graphs.catalog import check_claim, job_graphs, register
+from sparqlink.jobs.graphs.memo import Memo
+from sparqlink.jobs.graphs.provenance import Linkset, RunReport, record_run, trim_history
+from sparqlink.jobs.graphs.publish import Publication, Publisher
+from sparqlink.jobs.graphs.records import Record, count, describe, is_empty, now
+from sparqlink.jobs.graphs.spool import Rows
+from sparqlink.jobs.graphs.stored import Stored
+from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.graphs.turns import turn
+from sparqlink.jobs.graphs.watch import Watch, digest, release
+from sparqlink.jobs.inputs.refresh import check_sources, input_change
 from sparqlink.jobs.job import Job
-from sparqlink.jobs.memo import Memo
-from sparqlink.jobs.pairs import Pairs, read_pairs
-from sparqlink.jobs.provenance import Linkset, RunReport, record_run, trim_history
-from sparqlink.jobs.publish import Publication, Publisher
-from sparqlink.jobs.records import Record, count, describe, is_empty, now
-from sparqlink.jobs.selection import select_links
-from sparqlink.jobs.spool import Rows
-from sparqlink.jobs.stored import Stored
-from sparqlink.jobs.transaction import Transaction
-from sparqlink.jobs.turns import turn
-from sparqlink.jobs.watch import Watch, digest, release
+from sparqlink.jobs.selection.links import select_links
+from sparqlink.jobs.selection.pairs import Pairs, read_pairs
 
 log = logging.getLogger("sparqlink.jobs")
 

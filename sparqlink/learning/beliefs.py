@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparqlink.indexes.arrays import Floats, Positions
-from sparqlink.jobs.cardinality import LIMITED_ENDS
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning import logistic
 from sparqlink.learning.calibration import against_decoys, by_halves, by_listing, by_rejections
 from sparqlink.learning.candidates import Candidates, Labels

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparqlink.indexes.arrays import Floats, Positions
 from sparqlink.jobs import apply_cardinality
-from sparqlink.jobs.cardinality import LIMITED_ENDS
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning import logistic
 from sparqlink.learning.candidates import Candidates, Labels
 from sparqlink.learning.rivals import others, ranks

@@ -4,7 +4,7 @@ from itertools import groupby
 
 import pyoxigraph as ox
 
-from sparqlink.jobs.policy import SYMMETRIC
+from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.measures.cleaners import local_name
 
 _SHOWN_VALUES = 8

@@ -16,8 +16,8 @@ from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.formats.names import named_node
 from sparqlink.jobs import review_queue, scored_links
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.policy import SYMMETRIC
-from sparqlink.jobs.provenance import Linkset
+from sparqlink.jobs.graphs.provenance import Linkset
+from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.truth import Link, Resources, read_about, resolve

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparqlink.jobs.cardinality import LIMITED_ENDS
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning.beliefs import FEW, Beliefs, believe
 from sparqlink.learning.candidates import Candidates, Labels
 from sparqlink.learning.quality import Quality

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs import Input, Job
-from sparqlink.jobs.cardinality import LIMITED_ENDS
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning.profiles import Path
 from sparqlink.measures import MEASURES, cleaners
 from sparqlink.prefixes import PREFIXES

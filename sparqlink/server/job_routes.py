@@ -4,7 +4,7 @@ import numpy as np
 from starlette.responses import JSONResponse, Response
 
 from sparqlink import jobs
-from sparqlink.jobs.catalog import job_graphs
+from sparqlink.jobs.graphs.catalog import job_graphs
 from sparqlink.jobs.overview import job_status
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError

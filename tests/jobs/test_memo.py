@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from sparqlink import SparqlinkError
 from sparqlink.engine import Engine
-from sparqlink.jobs import materialize, stored
-from sparqlink.jobs.keys import KEY, positions
+from sparqlink.jobs import materialize
+from sparqlink.jobs.graphs import stored
+from sparqlink.jobs.graphs.keys import KEY, positions
 from tests.jobs.scenes import GRAPH, finding, links, results, rule_on
 
 ROWS = st.lists(st.tuples(*map(st.sampled_from, ("abcd", "cdef", ["0.2", "0.6", "1", ""]))).map(" ".join), max_size=8)

@@ -6,9 +6,10 @@ import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning
 from sparqlink.engine import Engine
-from sparqlink.jobs import history, materialize, owned_graphs, scored_links, scores, status, transaction
-from sparqlink.jobs.provenance import HISTORY
-from sparqlink.jobs.transaction import BATCH
+from sparqlink.jobs import history, materialize, owned_graphs, scored_links, scores, status
+from sparqlink.jobs.graphs import transaction
+from sparqlink.jobs.graphs.provenance import HISTORY
+from sparqlink.jobs.graphs.transaction import BATCH
 from tests.jobs.scenes import (
     BY_NAME,
     GRAPH,

@@ -7,8 +7,8 @@ import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError
 from sparqlink.jobs import Scheduler, history, materialize, status
-from sparqlink.jobs.schedule import Schedule
-from sparqlink.jobs.turns import turn
+from sparqlink.jobs.graphs.turns import turn
+from sparqlink.jobs.scheduling.schedule import Schedule
 from tests.jobs.scenes import GRAPH, finding, from_tables, links, quads, write_table
 
 
@@ -69,7 +69,7 @@ def test_a_start_makes_one_run_if_times_were_missed_or_the_rule_changed(engine, 
 
 
 def test_a_failing_job_is_retried_with_back_off_and_does_not_stop_the_rest(engine, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("sparqlink.jobs.scheduler.FIRST_RETRY", timedelta(seconds=0.02))
+    monkeypatch.setattr("sparqlink.jobs.scheduling.scheduler.FIRST_RETRY", timedelta(seconds=0.02))
     failing = from_tables(tmp_path, {"a1": "Smith"}, {"b1": "Smyth"}, schedule="0 2 1 1 *")
     (tmp_path / "b.csv").rename(tmp_path / "away")
     with Scheduler(engine, [failing, finding("a b", graph="urn:other")]) as scheduler:

@@ -8,9 +8,9 @@ import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.jobs import Job
-from sparqlink.jobs.pairs import Pairs, read_pairs
-from sparqlink.jobs.selection import select_links
-from sparqlink.jobs.spool import Rows
+from sparqlink.jobs.graphs.spool import Rows
+from sparqlink.jobs.selection.links import select_links
+from sparqlink.jobs.selection.pairs import Pairs, read_pairs
 from sparqlink.learning import CLEANERS, PropertyPair, Rule, match_graphs
 from sparqlink.learning.learned import commented
 from sparqlink.learning.profiles import Path, Profile, Property

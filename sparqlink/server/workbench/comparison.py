@@ -10,8 +10,8 @@ from rapidfuzz import fuzz
 from rapidfuzz.distance import Prefix
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.jobs.catalog import job_graphs
 from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.graphs.catalog import job_graphs
 from sparqlink.measures import number
 from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import PREFIXES

@@ -6,8 +6,8 @@ from itertools import islice
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.jobs.catalog import job_graphs
 from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.jobs.graphs.catalog import job_graphs
 from sparqlink.measures import custom_functions
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call

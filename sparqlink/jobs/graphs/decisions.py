@@ -7,8 +7,8 @@ from typing import Self
 import pyoxigraph as ox
 
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.pairs import pair_iri
-from sparqlink.jobs.records import Record, describe, subjects
+from sparqlink.jobs.graphs.records import Record, describe, subjects
+from sparqlink.jobs.selection.pairs import pair_iri
 
 CHOICES = ("accept", "reject")
 

@@ -10,15 +10,24 @@ import numpy as np
 import pyoxigraph as ox
 
 from sparqlink.engine import Engine
-from sparqlink.jobs.clusters import CANONICAL, find_clusters
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.keys import KEY, Keys, Mask, joined, key_order, search
-from sparqlink.jobs.memo import Memo
-from sparqlink.jobs.pairs import PAIR, Pairs, Scores, link_lines, pair_iris, pair_keys, pair_lines, parse_scores
-from sparqlink.jobs.provenance import Linkset
-from sparqlink.jobs.records import Record, count, select
-from sparqlink.jobs.spool import Rows, is_iri
-from sparqlink.jobs.verdicts import read_decisions
+from sparqlink.jobs.graphs.decisions import read_decisions
+from sparqlink.jobs.graphs.keys import KEY, Keys, Mask, joined, key_order, search
+from sparqlink.jobs.graphs.memo import Memo
+from sparqlink.jobs.graphs.provenance import Linkset
+from sparqlink.jobs.graphs.records import Record, count, select
+from sparqlink.jobs.graphs.spool import Rows, is_iri
+from sparqlink.jobs.selection.clusters import CANONICAL, find_clusters
+from sparqlink.jobs.selection.pairs import (
+    PAIR,
+    Pairs,
+    Scores,
+    link_lines,
+    pair_iris,
+    pair_keys,
+    pair_lines,
+    parse_scores,
+)
 
 Lines = Callable[[Mask], Iterator[bytes]]
 """The triples that stand for those of the `keys` that a mask picks."""

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparqlink.execution import Execution
-from sparqlink.jobs.keys import Keys, Mask, joined, text_keys
-from sparqlink.jobs.spool import Rows, is_iri
-from sparqlink.jobs.transaction import BATCH
+from sparqlink.jobs.graphs.keys import Keys, Mask, joined, text_keys
+from sparqlink.jobs.graphs.spool import Rows, is_iri
+from sparqlink.jobs.graphs.transaction import BATCH
 from sparqlink.messages import counted
 from sparqlink.prefixes import LINK, XSD
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from itertools import permutations
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.jobs.catalog import check_apart
 from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.graphs.catalog import check_apart
 from sparqlink.jobs.job import Job
 
 

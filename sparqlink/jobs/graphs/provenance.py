@@ -7,9 +7,9 @@ from typing import Any, Self
 import pyoxigraph as ox
 
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.policy import Policy
-from sparqlink.jobs.records import Record, describe, nodes, subjects, term
-from sparqlink.jobs.transaction import Transaction
+from sparqlink.jobs.graphs.records import Record, describe, nodes, subjects, term
+from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.selection.policy import Policy
 
 HISTORY = 100
 """Runs kept for each job."""

@@ -9,17 +9,17 @@ import pyoxigraph as ox
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
-from sparqlink.jobs.catalog import edited_graph, foreign_data
-from sparqlink.jobs.clusters import CANONICAL, find_clusters, report_large
 from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.graphs.catalog import edited_graph, foreign_data
+from sparqlink.jobs.graphs.keys import Keys, Mask, checksum, positions
+from sparqlink.jobs.graphs.provenance import content_properties
+from sparqlink.jobs.graphs.records import term
+from sparqlink.jobs.graphs.stored import Stored, StoredPairs
+from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.job import Job
-from sparqlink.jobs.keys import Keys, Mask, checksum, positions
-from sparqlink.jobs.pairs import Numbers, Pairs, link_lines, pair_lines, score_lines
-from sparqlink.jobs.provenance import content_properties
-from sparqlink.jobs.records import term
-from sparqlink.jobs.selection import Selection
-from sparqlink.jobs.stored import Stored, StoredPairs
-from sparqlink.jobs.transaction import Transaction
+from sparqlink.jobs.selection.clusters import CANONICAL, find_clusters, report_large
+from sparqlink.jobs.selection.links import Selection
+from sparqlink.jobs.selection.pairs import Numbers, Pairs, link_lines, pair_lines, score_lines
 
 _GUARDED_FROM = 100
 

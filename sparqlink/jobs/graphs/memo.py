@@ -12,10 +12,10 @@ import numpy as np
 
 from sparqlink.engine import Engine
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.pairs import Pairs
-from sparqlink.jobs.provenance import Linkset
-from sparqlink.jobs.selection import Selection
-from sparqlink.jobs.watch import Watch, digest, release
+from sparqlink.jobs.graphs.provenance import Linkset
+from sparqlink.jobs.graphs.watch import Watch, digest, release
+from sparqlink.jobs.selection.links import Selection
+from sparqlink.jobs.selection.pairs import Pairs
 
 _PAIRS, _SELECTION = ("source", "target", "score"), ("keys", "linked", "review", "listed")
 

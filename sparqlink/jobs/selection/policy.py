@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from sparqlink.jobs.cardinality import LIMITED_ENDS
-from sparqlink.jobs.records import Record, term
+from sparqlink.jobs.graphs.records import Record, term
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 
 SYMMETRIC = {term(name).value for name in ("owl:sameAs", "skos:exactMatch", "skos:closeMatch")}
 """The predicates whose mirrored pairs are one link, unless a job says otherwise."""

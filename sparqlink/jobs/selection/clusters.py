@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparqlink.jobs.keys import Mask
-from sparqlink.jobs.pairs import Pairs
+from sparqlink.jobs.graphs.keys import Mask
+from sparqlink.jobs.selection.pairs import Pairs
 from sparqlink.prefixes import LINK
 
 CANONICAL = f"{LINK}canonical"

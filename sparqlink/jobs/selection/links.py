@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sparqlink.jobs.cardinality import choose
-from sparqlink.jobs.keys import Keys, Mask
-from sparqlink.jobs.pairs import Numbers, Pairs
-from sparqlink.jobs.policy import Policy
-from sparqlink.jobs.verdicts import Decision
+from sparqlink.jobs.graphs.decisions import Decision
+from sparqlink.jobs.graphs.keys import Keys, Mask
+from sparqlink.jobs.selection.cardinality import choose
+from sparqlink.jobs.selection.pairs import Numbers, Pairs
+from sparqlink.jobs.selection.policy import Policy
 
 
 @dataclass(frozen=True)

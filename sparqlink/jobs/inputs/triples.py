@@ -10,8 +10,8 @@ import numpy as np
 import pyoxigraph as ox
 
 from sparqlink.execution import Execution
-from sparqlink.jobs.keys import Keys, Mask, joined, text_keys
-from sparqlink.jobs.spool import batches
+from sparqlink.jobs.graphs.keys import Keys, Mask, joined, text_keys
+from sparqlink.jobs.graphs.spool import batches
 
 ANONYMOUS = "isBlank(?s) || isBlank(?o) || isTRIPLE(?o)"
 """Triples that an update cannot name, or that may hold what it cannot name."""

@@ -11,7 +11,7 @@ import pyoxigraph as ox
 
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
-from sparqlink.jobs.spool import spool
+from sparqlink.jobs.graphs.spool import spool
 from sparqlink.storage.changes import Change
 
 BATCH = 10_000

@@ -10,13 +10,13 @@ from typing import Self
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, StoppedError
 from sparqlink.jobs.format import check_format
+from sparqlink.jobs.graphs.provenance import Linkset, RunReport
+from sparqlink.jobs.graphs.records import now
 from sparqlink.jobs.job import Job
-from sparqlink.jobs.order import in_order, reads
 from sparqlink.jobs.overview import Status, job_status
-from sparqlink.jobs.policy import Policy
-from sparqlink.jobs.provenance import Linkset, RunReport
-from sparqlink.jobs.records import now
 from sparqlink.jobs.run import failure_report, materialize
+from sparqlink.jobs.scheduling.order import in_order, reads
+from sparqlink.jobs.selection.policy import Policy
 
 log = logging.getLogger("sparqlink.jobs")
 

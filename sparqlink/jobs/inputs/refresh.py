@@ -12,18 +12,18 @@ from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats import fetch_ntriples, write_ntriples
-from sparqlink.jobs.catalog import edited_graph, foreign_data
 from sparqlink.jobs.format import CATALOG
+from sparqlink.jobs.graphs.catalog import edited_graph, foreign_data
+from sparqlink.jobs.graphs.keys import checksum, positions
+from sparqlink.jobs.graphs.provenance import content_properties
+from sparqlink.jobs.graphs.records import Record, describe, is_empty, subjects, term
+from sparqlink.jobs.graphs.spool import batches, spool
+from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.graphs.turns import turn
+from sparqlink.jobs.graphs.watch import Watch, digest, release
+from sparqlink.jobs.inputs.declaration import Input, locate
+from sparqlink.jobs.inputs.triples import ANONYMOUS, Triples, index_triples, write_as_stored
 from sparqlink.jobs.job import Job
-from sparqlink.jobs.keys import checksum, positions
-from sparqlink.jobs.provenance import content_properties
-from sparqlink.jobs.records import Record, describe, is_empty, subjects, term
-from sparqlink.jobs.sources import Input, locate
-from sparqlink.jobs.spool import batches, spool
-from sparqlink.jobs.transaction import Transaction
-from sparqlink.jobs.triples import ANONYMOUS, Triples, index_triples, write_as_stored
-from sparqlink.jobs.turns import turn
-from sparqlink.jobs.watch import Watch, digest, release
 
 
 def check_sources(store: ox.Store, job: Job, force: bool) -> None:

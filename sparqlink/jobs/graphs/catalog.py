@@ -6,10 +6,10 @@ from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import CATALOG, FORMAT_VERSION, Graphs
+from sparqlink.jobs.graphs.provenance import Linkset, read_runs
+from sparqlink.jobs.graphs.records import Record, describe, is_empty, nodes, subjects, term
+from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.job import Job
-from sparqlink.jobs.provenance import Linkset, read_runs
-from sparqlink.jobs.records import Record, describe, is_empty, nodes, subjects, term
-from sparqlink.jobs.transaction import Transaction
 from sparqlink.messages import suggest
 
 

@@ -1,0 +1,1 @@
+"""Input graphs: what a job declares, and how a graph is kept in step with its files, frames and endpoints."""

@@ -1,0 +1,1 @@
+"""When jobs run, and in which order."""
