@@ -17,6 +17,7 @@ from sparqlink.prefixes import XSD
 _SHORT = 30
 """The mean length up to which values are compared character by character."""
 _CODE = re.compile(r"[A-Za-z]-?\d")
+_PADDED = re.compile(r"0\d+")
 _KILOMETRES = (1.0, 0.1, 10.0, 100.0)
 _DAYS = (1.0, 30.0, 365.0)
 
@@ -36,12 +37,29 @@ def ways_to_compare(source: Property, target: Property) -> list[Comparison]:
                 *(replace(plain, measure="days", scale=scale) for scale in _DAYS),
                 replace(plain, measure="levenshteinSimilarity"),
             ]
+        case "number", "number" if _has_zeros(source) != _has_zeros(target):
+            return [_as_keys(plain), *_for_numbers(plain, source.sample + target.sample)]
+        case ("number", "text") | ("text", "number") if _are_whole(source if source.kind == "number" else target):
+            return [_as_keys(plain), *_for_texts(plain, source.sample, target.sample)]
         case "number", "number":
             return [
                 *_for_numbers(plain, source.sample + target.sample),
                 replace(plain, measure="levenshteinSimilarity"),
             ]
     return list(_for_texts(plain, source.sample, target.sample))
+
+
+def _as_keys(plain: Comparison) -> Comparison:
+    """For codes that one side has as text, and the other as numbers, which lose their leading zeros."""
+    return replace(plain, measure="levenshteinSimilarity", cleaner="key")
+
+
+def _has_zeros(numbers: Property) -> bool:
+    return any(map(_PADDED.fullmatch, numbers.sample))
+
+
+def _are_whole(numbers: Property) -> bool:
+    return all((number(text) or 0.0).is_integer() for text in numbers.sample)
 
 
 def _for_numbers(plain: Comparison, sample: list[str]) -> Iterator[Comparison]:

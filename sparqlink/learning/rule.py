@@ -22,12 +22,17 @@ class Cleaner(NamedTuple):
 
 _NO_WORD = re.compile(r"\W")
 _NO_CODE = re.compile(r"(^| )\D*( |$)|\W")
+_NO_KEY = re.compile(r"^[\W0]+|\.0+$|\W")
 CLEANERS = {
     "none": Cleaner("{}", str),
     "fold": Cleaner("link:fold({})", cleaners.fold),
     "compact": Cleaner(r'REPLACE(link:fold({}), "\\W", "")', lambda text: _NO_WORD.sub("", cleaners.fold(text))),
     "codes": Cleaner(
         r'REPLACE(link:fold({}), "(^| )\\D*( |$)|\\W", "")', lambda text: _NO_CODE.sub("", cleaners.fold(text))
+    ),
+    # What is left of a code that was read as a number: 01427, 1427 and 1427.0 are one key.
+    "key": Cleaner(
+        r'REPLACE(link:fold({}), "^[\\W0]+|\\.0+$|\\W", "")', lambda text: _NO_KEY.sub("", cleaners.fold(text))
     ),
     "sortWords": Cleaner("link:sortWords(link:fold({}))", lambda text: cleaners.sort_words(cleaners.fold(text))),
     "stripBrackets": Cleaner(

@@ -185,3 +185,12 @@ def test_the_non_matches_of_a_truth_are_false_labels_whatever_its_delimiter(peop
     learned.save(tmp_path / "job.toml")
     assert "from 10 listed links and 30 rejected pairs" in (tmp_path / "job.toml").read_text()
     assert run(learned, truth, tmp_path).precision > 0.9
+
+
+def test_a_learned_rule_matches_codes_that_are_text_on_one_side_and_numbers_on_the_other(tmp_path):
+    codes = random.Random(0).sample(range(100, 9999), 80)
+    texts = [f"{code:06}" for code in codes] + [f"SW{n} 1AA" for n in range(20)]
+    for name, values in (("a.csv", texts), ("b.csv", codes)):
+        (tmp_path / name).write_text("id,postcode\n" + "".join(f"{n},{value}\n" for n, value in enumerate(values)))
+    truth = [(n, n) for n in range(80)]
+    assert run(learn(tmp_path / "a.csv", tmp_path / "b.csv", fifth(truth)), truth, tmp_path).f1 == 1

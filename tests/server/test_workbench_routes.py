@@ -1,3 +1,6 @@
+import pytest
+
+
 def pair(client, source, target):
     """Each row as two texts, with what differs in brackets."""
 
@@ -56,3 +59,17 @@ def test_a_rule_that_is_wrong_is_explained(client):
             "/workbench/preview", json={"rule": rule | {"comparisons": comparisons}, "graph": "urn:links"}
         )
         assert (answer.status_code, "rule" in answer.json()["error"]) == (400, True)
+
+
+@pytest.mark.parametrize("foreign", [0, 15], ids=["digits only", "with letters"])
+@pytest.mark.parametrize("number", ["{}", "{}.0", "{}e0"])
+def test_the_builders_keys_match_text_with_numbers(serve, number, foreign):
+    client, codes = serve(data=None), [1427 + 997 * n for n in range(40)]
+    texts = [f"{code:05}" for code in codes] + [f"SW{n} 1AA" for n in range(foreign)]
+    for graph, values in (("urn:a", map(repr, texts)), ("urn:b", map(number.format, codes))):
+        triples = " ".join(f"<{graph}/{n}> col:postcode {value} ." for n, value in enumerate(values))
+        client.update(f"INSERT DATA {{ GRAPH <{graph}> {{ {triples} }} }}").raise_for_status()
+    suggested = client.get("/workbench/suggestions", params={"source": "urn:a", "target": "urn:b"}).json()
+    comparisons = [suggested["classes"][0]["pairs"][0]["comparison"]]
+    rule = {"source_graph": "urn:a", "target_graph": "urn:b", "threshold": 1, "comparisons": comparisons}
+    assert client.post("/workbench/preview", json={"rule": rule, "graph": "urn:links"}).json()["links"] == 40

@@ -12,6 +12,7 @@ const LABELS = {
   none: "As written",
   fold: "Ignore case, accents",
   compact: "Letters, digits only",
+  key: "Code: no leading zeros",
   sortWords: "Sort the words",
   stripBrackets: "Drop brackets",
   number: "First number",
