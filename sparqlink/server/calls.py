@@ -14,7 +14,7 @@ from starlette.responses import Response
 from sparqlink.engine import Engine
 from sparqlink.execution import Execution
 from sparqlink.jobs import Job, Scheduler, owned_graphs
-from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.format import CATALOG, Graphs
 from sparqlink.server.failures import RequestError
 from sparqlink.server.permissions import check_graphs, check_writer
 from sparqlink.server.settings import Settings
@@ -120,7 +120,9 @@ class Call:
     def check_graphs(self, graphs: Collection[str] | None) -> None:
         """Raise if a job owns one of the graphs; None stands for all."""
         waiting = (graph for job in self.service.jobs.values() for graph in (*Graphs.of(job.graph), *job.input_graphs))
-        check_graphs(graphs, dict.fromkeys(waiting, "a graph of a job") | owned_graphs(self.engine))
+        owned = dict.fromkeys(waiting, "a graph of a job") | owned_graphs(self.engine)
+        if graphs is not None or owned.keys() - {CATALOG}:  # without jobs, the catalog has nothing to lose
+            check_graphs(graphs, owned)
 
 
 Handler = Callable[[Call], Response | Stream]

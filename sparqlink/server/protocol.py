@@ -1,11 +1,13 @@
 """The SPARQL 1.1 Protocol."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import pyoxigraph as ox
 from starlette.responses import Response
 
+from sparqlink.formats.names import as_iri
 from sparqlink.server.calls import FORM, Call, Stream, named_node
 from sparqlink.server.description import describe_service
 from sparqlink.server.failures import RequestError
@@ -13,6 +15,8 @@ from sparqlink.server.negotiation import GRAPH_FORMATS, RESULT_FORMATS, negotiat
 from sparqlink.server.permissions import check_fetches
 from sparqlink.sparql.outline import Outline, outline
 from sparqlink.sparql.using import with_using
+
+_MAY_BE_RELATIVE = re.compile(r"<(?![a-z][a-z0-9+.-]*+:)[^<>\s]*+>|\b[IU]RI\s*+[(#]", re.IGNORECASE)
 
 
 def sparql(call: Call) -> Response | Stream:
@@ -25,9 +29,10 @@ def query(call: Call) -> Response | Stream:
     if call.request.method != "POST" and not call.parameters:
         return describe_service(call)
     text = _operation(call, "query")
-    offers = RESULT_FORMATS if permitted(call, text).form in ("select", "ask") else GRAPH_FORMATS
+    base = _base(call, text)
+    offers = RESULT_FORMATS if permitted(call, text, **base).form in ("select", "ask") else GRAPH_FORMATS
     format: Any = negotiate(call.request.headers.get("accept"), offers)
-    results = call.engine.query(text, call.execution, **_dataset(call))
+    results = call.engine.query(text, call.execution, **_dataset(call), **base)
     return Stream(format.media_type, lambda file: results.serialize(file, format))
 
 
@@ -37,21 +42,37 @@ def update(call: Call) -> Response | Stream:
             raise RequestError(405, "send an update by POST", {"Allow": "POST"})
         return describe_service(call)
     default, named = _graphs(call, "using-graph-uri"), _graphs(call, "using-named-graph-uri")
-    run_update(call, _operation(call, "update"), default, named)
+    text = _operation(call, "update")
+    run_update(call, text, default, named, **_base(call, text))
     return Response(status_code=204)
 
 
-def permitted(call: Call, text: str, *, update: bool = False) -> Outline:
+def permitted(call: Call, text: str, *, update: bool = False, base_iri: str | None = None) -> Outline:
     """Every text passes here before the engine sees it."""
-    shape = outline(text, update=update)
+    shape = outline(text, update=update, base_iri=base_iri)
     check_fetches(call.service.settings, shape.fetches)
     return shape
 
 
-def run_update(call: Call, text: str, default: Sequence[ox.NamedNode] = (), named: Sequence[ox.NamedNode] = ()) -> None:
+def run_update(
+    call: Call, text: str, default: Sequence[ox.NamedNode] = (), named: Sequence[ox.NamedNode] = (), **base: Any
+) -> None:
     call.authorize()
-    call.check_graphs(permitted(call, text, update=True).writes)
-    call.engine.update(with_using(text, default, named), call.execution)
+    call.check_graphs(permitted(call, text, update=True, **base).writes)
+    if base and (default or named):
+        text = f"BASE <{base['base_iri']}> {text}"
+    call.engine.update(with_using(text, default, named), call.execution, **base)
+
+
+def _base(call: Call, text: str) -> dict[str, Any]:
+    """The option that resolves relative IRIs against the endpoint, for a text that may have one.
+
+    It is the same on every path, so that a query finds what an update wrote. Other texts go without, since the engine
+    answers fastest when it is given no options.
+    """
+    if not _MAY_BE_RELATIVE.search(text):
+        return {}
+    return {"base_iri": as_iri(f"{call.request.base_url}sparql") or "http://localhost/sparql"}
 
 
 def _operation(call: Call, kind: str) -> str:
