@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from sparqlink.joins import join
     from sparqlink.learning import learn
     from sparqlink.measures import custom_functions
-    from sparqlink.rdflib_query import query_rdflib
+    from sparqlink.rdflib_query import query_rdflib, register_rdflib_functions
     from sparqlink.store import LinkStore
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "join",
     "learn",
     "query_rdflib",
+    "register_rdflib_functions",
 ]
 
 # Each name is imported when first used, so that a command loads only what it needs.
@@ -34,6 +35,7 @@ _HOMES = {
     "join": "joins",
     "learn": "learning",
     "query_rdflib": "rdflib_query",
+    "register_rdflib_functions": "rdflib_query",
 }
 
 if not TYPE_CHECKING:

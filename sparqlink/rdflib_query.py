@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
@@ -43,6 +44,38 @@ def query_rdflib(graph: rdflib.Graph, text: str, **options: Any) -> rdflib.query
     for message in execution.warnings:
         warnings.warn(message, SparqlinkWarning, stacklevel=2)
     return result
+
+
+def register_rdflib_functions() -> None:
+    """Make the `link:` functions known to rdflib's own `Graph.query` and `Graph.update`, in the whole process.
+
+    rdflib then compares pair by pair, with no index. A query declares `PREFIX link: <urn:sparqlink:>` or passes
+    `initNs=sparqlink.PREFIXES`.
+    """
+    import rdflib
+    from rdflib.plugins.sparql.operators import register_custom_function
+
+    from sparqlink.measures import custom_functions
+
+    for name, function in custom_functions().items():
+        register_custom_function(rdflib.URIRef(name.value), _for_rdflib(function), override=True, raw=True)
+
+
+def _for_rdflib(function: Callable[..., Any]) -> Callable[..., Any]:
+    from rdflib.plugins.sparql.sparql import SPARQLError
+
+    to_oxigraph, to_rdflib = oxigraph_terms(), rdflib_terms()
+
+    def call(expression: Any, _context: Any) -> Any:
+        try:
+            result = function(*map(to_oxigraph, expression.expr or ()))
+        except SparqlinkError as error:  # an argument that is itself an error
+            raise SPARQLError(str(error)) from None
+        if result is None:
+            raise SPARQLError(f"<{expression.iri}> has no value for these arguments")
+        return to_rdflib(result)
+
+    return call
 
 
 def _prefixes(graph: rdflib.Graph, given: dict[str, Any]) -> dict[str, str]:

@@ -1,7 +1,7 @@
 import pytest
 from rdflib import RDFS, XSD, BNode, Dataset, Graph, Literal, URIRef, Variable
 
-from sparqlink import LinkStore, SparqlinkError, query_rdflib
+from sparqlink import LinkStore, SparqlinkError, query_rdflib, register_rdflib_functions
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning", "ignore::DeprecationWarning")
 
@@ -68,3 +68,25 @@ def test_geo_is_wgs84_unless_the_graph_says_otherwise(graph):
     assert "wgs84" in next(iter(query_rdflib(graph, query))).p
     graph.bind("geo", "urn:geo:", replace=True)
     assert next(iter(query_rdflib(graph, query))).p == URIRef("urn:geo:lat")
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        "?s ex:name ?a . ?t ex:name ?b FILTER (link:levenshteinJoin(?a, ?b, 1) && ?s != ?t)",
+        "?s ex:name ?a BIND(link:jaroWinkler(link:fold(?a), 'smith') AS ?score)",
+        "?s ex:name ?a BIND(link:localName(?s) AS ?id) BIND(link:levenshtein(?s, ?a) AS ?error)",
+        "?s ex:name ?a BIND(link:fold(?unbound) AS ?error) BIND(link:fold(link:fold(?s)) AS ?nested)",
+    ],
+)
+def test_one_call_gives_rdflibs_own_engine_the_functions(pattern):
+    register_rdflib_functions()
+    register_rdflib_functions()
+    data = '@prefix ex: <https://example.org/> . ex:a ex:name "Smith" . ex:b ex:name "Smyth"@en . ex:c ex:name "Öz" .'
+    graph = Graph().parse(data=data, format="turtle")
+    query = f"PREFIX link: <urn:sparqlink:> SELECT * {{ {pattern} }}"
+
+    def rows(result):
+        return sorted(sorted((name, value.toPython()) for name, value in row.asdict().items()) for row in result)
+
+    assert rows(graph.query(query)) == rows(query_rdflib(graph, query)) != []

@@ -16,10 +16,12 @@ from sparqlink.jobs.format import CATALOG
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="RDF, CSV, TSV or xlsx, also compressed")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="RDF, CSV, TSV, xlsx, Parquet, JSON or GeoJSON, also compressed"
+    )
     add_store(parser, required=True)
     parser.add_argument("--graph", metavar="IRI", help="the named graph to add to (default: the default graph)")
-    about = "nt, nq, ttl, trig, n3, rdf, jsonld, csv, tsv or xlsx (default: by extension and content)"
+    about = "nt, nq, ttl, trig, n3, rdf, jsonld, csv, tsv, xlsx, parquet, json, jsonl or geojson (default: by the file)"
     parser.add_argument("--format", metavar="NAME", help=about)
     add_read_options(parser)
 

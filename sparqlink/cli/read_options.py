@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 from sparqlink.formats import ReadOptions
@@ -13,16 +14,24 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading files", about).add_argument
     add("--encoding", metavar="NAME", help="such as cp1250 or shift_jis")
     add("--base", metavar="IRI", help="what relative IRIs, and a table's ids, are put after")
-    add("--skip-bad-lines", action="store_const", const=True, help="leave out the bad lines of N-Triples or N-Quads")
+    add("--skip-bad-lines", action="store_const", const=True, help="leave out and count RDF that is not valid")
     add("--id", metavar="COLUMN", help="the column that identifies a row")
     add("--no-id", dest="id", action="store_const", const=False, help="give each row an id made from its cells")
-    add("--split", metavar="COLUMN=SEPARATOR", type=_assignment, action="append", help="several values in a cell")
+    add("--split", metavar="COLUMN=SEPARATOR", type=_split, action="append", help="several values in a cell")
     add("--types", metavar="COLUMN=TYPE,...", type=_types, action="extend", help="text, number, date, boolean or iri")
     add("--delimiter", metavar="CHARACTER", help="the character between cells, or tab")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--date-format", metavar="PATTERN", help="a strptime pattern, such as %%d/%%m/%%Y")
     add("--header-line", metavar="N", type=int, help="the line of the header, or 0 for none")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add(
+        "--context",
+        dest="contexts",
+        metavar="URL=FILE",
+        type=_context,
+        action="append",
+        help="a JSON-LD context's copy",
+    )
 
 
 def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -33,11 +42,18 @@ def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _assignment(text: str) -> tuple[str, str]:
+def _split(text: str) -> tuple[str, str]:
     name, _, value = text.partition("=")
     if not (name and value):
-        raise argparse.ArgumentTypeError(f"write a name, = and a value, not {text!r}")
+        raise argparse.ArgumentTypeError(f"write COLUMN=SEPARATOR, such as 'tags=;', not {text!r}")
     return name, value
+
+
+def _context(text: str) -> tuple[str, str]:
+    address, _, file = text.rpartition("=")
+    if not (address and file):
+        raise argparse.ArgumentTypeError(f"write URL=FILE, not {text!r}")
+    return address, str(Path(file).absolute())
 
 
 def _types(text: str) -> list[tuple[str, str]]:

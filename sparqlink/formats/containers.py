@@ -16,7 +16,7 @@ _ZIP = b"PK\x03\x04"
 _MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)}
 _UNREADABLE = {
     b"\xd0\xcf\x11\xe0": "an Excel 97 or password-protected workbook: save it as plain xlsx or as CSV",
-    b"PAR1\x15": "a Parquet file: read it with pandas or Polars, and load the frame",
+    b"ARROW1\0\0": "an Arrow or Feather file: save it as Parquet, or load it as a data frame",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard: unpack it first, or use gzip, bzip2 or xz",
     b"%PDF-": "a PDF document, not data",
 }
@@ -50,6 +50,10 @@ def open_bytes(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 def is_workbook(file: BinaryIO) -> bool:
     return _first_bytes(file).startswith(_ZIP)
+
+
+def is_parquet(file: BinaryIO) -> bool:
+    return _first_bytes(file).startswith(b"PAR1\x15")
 
 
 def plain_name(path: str | os.PathLike[str]) -> Path:

@@ -14,7 +14,7 @@ from sparqlink.formats.containers import plain_name
 from sparqlink.formats.names import default_base, named_node
 from sparqlink.formats.notes import LoadReport, Notes
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.rdf import RdfFile, as_ntriples
+from sparqlink.formats.rdf import RdfFile, as_lines, as_ntriples
 from sparqlink.formats.rdflib_graphs import quads_of
 from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.formats.sources import open_source
@@ -126,7 +126,7 @@ class _RdfSource(Source):
         triples, names = document.survey()
         super().__init__(document.notes, document.format, triples, target, names)
         if not triples:
-            cause = ": JSON is read as JSON-LD, which needs an @context" if document.format == "jsonld" else ""
+            cause = ": JSON-LD needs an @context, and plain JSON the format json" if document.format == "jsonld" else ""
             document.notes.warn(f"it holds no triples{cause}")
 
     def ntriples(self) -> Iterator[bytes]:
@@ -137,15 +137,19 @@ class _RdfSource(Source):
         if self._target and not self._fills_target:
             found = "all of its triples are in graphs that it names itself"
             document.notes.warn(f"{found}, so none was moved to {self._target}")
+        if document.needs_repairs:
+            self._load(store, as_lines(document.quads(), ox.RdfFormat.N_QUADS), ox.RdfFormat.N_QUADS, lenient=True)
+            return
         lenient = document.format != "jsonld"  # which drops invalid IRIs where the others refuse them
         self._load(store, document.chunks(), RDF_FORMATS[document.format], base_iri=document.base, lenient=lenient)
 
 
 class _RdflibSource(Source):
     def __init__(self, graph: Any, target: ox.NamedNode | None) -> None:
-        self._quads = list(quads_of(graph, target or ox.DefaultGraph()))
+        notes = Notes("the rdflib graph")
+        self._quads = list(quads_of(graph, target or ox.DefaultGraph(), notes))
         names = (quad.graph_name for quad in self._quads)
-        super().__init__(Notes("the rdflib graph"), "rdflib", len(self._quads), target, names)
+        super().__init__(notes, "rdflib", len(self._quads), target, names)
 
     def ntriples(self) -> Iterator[bytes]:
         return as_ntriples(quad.triple for quad in self._quads)

@@ -1,6 +1,7 @@
 """What a reader can be told."""
 
 import codecs
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
@@ -28,6 +29,7 @@ class ReadOptions:
     header_line: int | None = None
     sheet: str | None = None
     split: Mapping[str, str] = field(default_factory=dict)
+    contexts: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_keywords(cls, options: Mapping[str, Any]) -> Self:
@@ -43,6 +45,7 @@ class ReadOptions:
             self._require(name, isinstance(getattr(self, name), str | None), "a string")
         self._require("id", self.id is False or isinstance(self.id, str | None), "a column's name, or false for none")
         self._require("split", _maps_strings(self.split), 'a table of columns and separators, such as { tags = ";" }')
+        self._require("contexts", _maps_strings(self.contexts, os.PathLike), "a table of addresses and their files")
         self._require("skip_bad_lines", isinstance(self.skip_bad_lines, bool), "true or false")
         self._require("decimal", self.decimal in (None, ".", ","), '"." or ","')
         self._require("delimiter", self.separator is None or len(self.separator) == 1, 'one character, or "tab"')
@@ -68,8 +71,10 @@ class ReadOptions:
             raise SparqlinkError(f"the option {name} must be {expected}, not {getattr(self, name)!r}")
 
 
-def _maps_strings(table: object) -> bool:
-    return isinstance(table, Mapping) and all(isinstance(part, str) and part for item in table.items() for part in item)
+def _maps_strings(table: object, other_values: type = str) -> bool:
+    return isinstance(table, Mapping) and all(
+        isinstance(key, str) and isinstance(value, (str, other_values)) and value for key, value in table.items()
+    )
 
 
 def _is_text_encoding(name: str) -> bool:

@@ -1,11 +1,13 @@
 """RDF files, parsed by Oxigraph."""
 
+import io
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice, pairwise
+from typing import Any, BinaryIO
 
 import pyoxigraph as ox
 
@@ -13,6 +15,7 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.formats.decoding import TextFile
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.recognition import RDF_FORMATS
+from sparqlink.formats.repairs import fault_of, lexable_turtle, repaired
 from sparqlink.messages import counted
 from sparqlink.streams import ChunkReader, stream_of
 
@@ -20,16 +23,25 @@ _BATCH = 2000
 _DEEPEST = 100
 """Nesting of JSON, or of triple terms. A few thousand levels crash Oxigraph."""
 _DEEP_TERM = re.compile(rb"(?:<<\((?:\s*+(?:<[^<>]*+>|[^\s<]++)){2}\s*+){%d}" % (_DEEPEST + 1))
+_MISSING_TAG = re.compile(r"must not be rdf:(?:dirL|l)angString")
+_DIRECTIVE = re.compile(r"(?i)\s*@?(?:prefix\s+[^\s:]*:|base)\s*<[^>]*>(?:\s*\.)?")
+_CONTINUED = re.compile(r"""^[^#].*[;,[({]\s*$|"{3}|'{3}|^\s*[;,]""")
 _POSITION = re.compile(r"^Parser error (?:at|between) line .*?: ")
 
 
 @dataclass
 class RdfFile:
+    """An RDF document. After `check`, its statements can be read any number of times."""
+
     text: TextFile
     format: str
     base: str
     notes: Notes
     bad_lines: set[int] = field(default_factory=set)
+    needs_repairs: bool = False
+    """Whether `quads` differ from what Oxigraph alone reads in `chunks`."""
+    _skips_terms: bool = False
+    _reported: bool = False
 
     def chunks(self) -> Iterator[bytes]:
         """The document in UTF-8, less the lines that `skip_bad_lines` found."""
@@ -41,8 +53,9 @@ class RdfFile:
             yield "".join(line for number, line in enumerate(lines, first) if number not in self.bad_lines).encode()
 
     def quads(self) -> Iterator[ox.Quad]:
+        chunks = stream_of(map(self._checked_terms, self.chunks()))
         try:
-            yield from self._parse(map(self._checked_terms, self.chunks()))
+            yield from self._repaired(chunks) if self.needs_repairs else self._parse(chunks)
         except SyntaxError as error:
             raise self._explain(error) from None
 
@@ -57,12 +70,27 @@ class RdfFile:
         """The triples of all of the file's graphs."""
         return as_ntriples(quad.triple for quad in self.quads())
 
-    def check(self) -> None:
-        """For what Oxigraph would pass over in silence, or crash on."""
+    def check(self, skip_bad_lines: bool = False) -> None:
+        """For what Oxigraph would pass over in silence, or crash on, and for what is to be mended or skipped."""
         if self.format == "rdf":
             self._check_xml()
         elif self.format == "jsonld":
             self._check_json()
+        pairs = pairwise(chain([b""], self.chunks()))
+        self.needs_repairs = any(self._may_lack_tags(before[-20:] + chunk) for before, chunk in pairs)
+        if skip_bad_lines and self.format in ("nt", "nq"):
+            self._skip_lines()
+        elif skip_bad_lines and self.format != "jsonld":  # which leaves out such statements by itself
+            self._skip_terms()
+
+    def check_depth(self) -> None:
+        from sparqlink.formats.jsonld import depth
+
+        if depth(b"".join(self.chunks())) > _DEEPEST:
+            raise self.notes.error(f"the JSON is nested over {_DEEPEST} deep: flatten it")
+
+    def _may_lack_tags(self, chunk: bytes) -> bool:
+        return b"angString" in chunk or (self.format == "rdf" and (b'lang=""' in chunk or b"lang=''" in chunk))
 
     def _check_xml(self) -> None:
         """Oxigraph takes a document that is cut short for a whole one, and expands entities without limit."""
@@ -77,37 +105,90 @@ class RdfFile:
             raise self.notes.error(f"not valid XML: {expat.ErrorString(error.code)}", error.lineno) from None
 
     def _check_json(self) -> None:
-        from sparqlink.formats.jsonld import depth, has_long_chain, left_out
+        from sparqlink.formats.jsonld import has_long_chain, left_out
 
+        self.check_depth()
         document = b"".join(self.chunks())
-        if depth(document) > _DEEPEST:
-            raise self.notes.error(f"the JSON is nested over {_DEEPEST} deep: flatten it")
         if has_long_chain(document, _DEEPEST):
             raise self.notes.error(f"its context defines terms by each other over {_DEEPEST} deep: write out the IRIs")
         if lost := left_out(document, self.base):
             cause = "JSON-LD drops a key that the @context does not define, and an invalid IRI or language tag"
             self.notes.warn(f"left out {counted(len(lost), 'statement')}, such as {lost[0]}: {cause}")
 
-    def skip_bad_lines(self) -> None:
-        if self.format not in ("nt", "nq"):
-            raise self.notes.error("the option skip_bad_lines needs a format with one statement a line: nt or nq")
-        example = ""
+    def _skip_terms(self) -> None:
+        """A lenient parser gives the statements with invalid terms, so that no others are lost with them."""
+        if self.format != "rdf" and not self._parses_leniently():
+            if self._has_a_statement_a_line():
+                self._skip_lines()
+                return
+            self.text = TextFile(io.BytesIO(lexable_turtle(self.text.open().read()).encode()), "utf-8")
+        self.needs_repairs = self._skips_terms = True
+
+    def _parses_leniently(self) -> bool:
+        try:
+            deque(self._parse(stream_of(map(self._checked_terms, self.chunks())), lenient=True), 0)
+        except SyntaxError:
+            return False
+        return True
+
+    def _has_a_statement_a_line(self) -> bool:
+        """Allows for the odd line that is cut short."""
+        continued = Counter(bool(_CONTINUED.search(line)) for line in self.text.open())
+        return 1000 * continued[True] <= continued[False]
+
+    def _skip_lines(self) -> None:
+        example, prologue = "", ""
         for first, lines in self._line_batches():
-            if self._fault("".join(lines)):
-                faults = {number: fault for number, line in enumerate(lines, first) if (fault := self._fault(line))}
-                self.bad_lines.update(faults)
-                example = example or next((f"line {number}: {fault}" for number, fault in faults.items()), "")
+            sound = not self._fault(prologue + "".join(lines))
+            for number, line in enumerate(lines, first):
+                if not sound and (fault := self._fault(prologue + line)):
+                    self.bad_lines.add(number)
+                    example = example or f"line {number}: {fault}"
+                elif directive := _DIRECTIVE.match(line):
+                    prologue += f"{directive[0]}\n"
         if self.bad_lines:
             self.notes.skipped += len(self.bad_lines)
             self.notes.warn(f"skipped {counted(len(self.bad_lines), 'bad line')}; the first is {example}")
+
+    def _repaired(self, content: BinaryIO) -> Iterator[ox.Quad]:
+        lenient = self._skips_terms or self.format == "rdf"  # whose strict parser refuses xml:lang=""
+        untagged, skipped, example = 0, 0, None
+        for quad in self._parse(content, lenient=True) if lenient else self._statements(content):
+            if (value := repaired(given := quad.object)) is not given:
+                quad = ox.Quad(quad.subject, quad.predicate, value, quad.graph_name)
+                untagged += getattr(given, "language", None) is None
+            if not (lenient and (fault := next(filter(None, map(fault_of, quad)), None))):
+                yield quad
+            elif self._skips_terms:
+                skipped, example = skipped + 1, example or fault
+            else:
+                raise SyntaxError(fault)
+        if untagged and not self._reported:
+            self.notes.add(f"read {counted(untagged, 'rdf:langString')} without a language tag as plain text")
+        if skipped and not self._reported:
+            self.notes.skipped += skipped
+            self.notes.warn(f"skipped {counted(skipped, 'bad statement')}; the first has {example}")
+        self._reported = True
+
+    def _statements(self, content: Any) -> Iterator[ox.Quad]:
+        """Strictly parsed, but for a missing tag: the parser objects to that, and then gives the statement anyway."""
+        quads = self._parse(content)
+        while True:
+            try:
+                yield from quads
+                return
+            except SyntaxError as error:
+                if not _MISSING_TAG.search(error.msg):
+                    raise
 
     def _checked_terms(self, chunk: bytes) -> bytes:
         if chunk.count(b"<<(") > _DEEPEST and _DEEP_TERM.search(chunk):
             raise self.notes.error(f"a triple term is nested over {_DEEPEST} deep")
         return chunk
 
-    def _parse(self, chunks: Iterable[bytes]) -> Iterator[ox.Quad]:
-        return ox.parse(stream_of(chunks), RDF_FORMATS[self.format], base_iri=self.base)
+    def _parse(self, content: Any, lenient: bool = False) -> Iterator[ox.Quad]:
+        base = None if self.format in ("nt", "nq") else self.base
+        return ox.parse(content, RDF_FORMATS[self.format], base_iri=base, lenient=lenient)
 
     def _line_batches(self) -> Iterator[tuple[int, list[str]]]:
         text, first = self.text.open(), 1
@@ -117,17 +198,20 @@ class RdfFile:
 
     def _fault(self, text: str) -> str | None:
         try:
-            list(ox.parse(self._checked_terms(text.encode()), RDF_FORMATS[self.format]))
+            deque(self._statements(self._checked_terms(text.encode())), 0)
         except SyntaxError as error:
             return _POSITION.sub("", error.msg)
         return None
 
     def _explain(self, error: SyntaxError) -> SparqlinkError:
         message = f"not valid {RDF_FORMATS[self.format].name}: {_POSITION.sub('', error.msg)}"
-        if self.format in ("nt", "nq"):
+        if self.notes.has_options and self.format in ("nt", "nq"):
             message += " (the option skip_bad_lines leaves such lines out)"
-        if "remote context" in error.msg.lower():
-            message = "its JSON-LD context is another document, which is never fetched: put the context in the file"
+        elif self._skips_terms:
+            message += " (skip_bad_lines can leave out more than invalid terms only where each line is one statement)"
+        elif self.notes.has_options and self.format != "jsonld":
+            lines = "" if self.format == "rdf" else ", and the bad lines of a file with one statement a line"
+            message += f" (the option skip_bad_lines leaves out statements with an invalid IRI or language tag{lines})"
         return self.notes.error(message, error.lineno or self._line_of_fault())
 
     def _line_of_fault(self) -> int:
@@ -141,12 +225,16 @@ class RdfFile:
                 yield line
 
         with suppress(SyntaxError):
-            deque(ox.parse(ChunkReader(lines()), RDF_FORMATS[self.format], base_iri=self.base), 0)  # type: ignore[arg-type]
+            deque(self._statements(ChunkReader(lines())), 0)
         return max(reached, 1)
 
 
 def as_ntriples(triples: Iterable[ox.Triple]) -> Iterator[bytes]:
     """Canonical N-Triples, in chunks of whole lines."""
-    remaining = iter(triples)
-    while chunk := ox.serialize(islice(remaining, _BATCH), format=ox.RdfFormat.N_TRIPLES):
+    return as_lines(triples, ox.RdfFormat.N_TRIPLES)
+
+
+def as_lines(statements: Iterable[Any], format: ox.RdfFormat) -> Iterator[bytes]:
+    remaining = iter(statements)
+    while chunk := ox.serialize(islice(remaining, _BATCH), format=format):
         yield chunk

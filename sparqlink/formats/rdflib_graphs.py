@@ -10,6 +10,9 @@ import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
+from sparqlink.formats.notes import Notes
+from sparqlink.formats.repairs import NEED_A_TAG
+from sparqlink.messages import counted
 from sparqlink.prefixes import PREFIXES, XSD
 
 if TYPE_CHECKING:
@@ -19,7 +22,7 @@ _CACHED_TERMS = 1 << 16
 _HEX_LABEL = "hex-"
 
 
-def quads_of(source: rdflib.Graph, default: ox.NamedNode | ox.DefaultGraph) -> Iterator[ox.Quad]:
+def quads_of(source: rdflib.Graph, default: ox.NamedNode | ox.DefaultGraph, notes: Notes) -> Iterator[ox.Quad]:
     """The triples of a Graph, or of a Dataset's default graph, go to `default`."""
     import rdflib
 
@@ -30,12 +33,16 @@ def quads_of(source: rdflib.Graph, default: ox.NamedNode | ox.DefaultGraph) -> I
         unnamed = (source.default_graph if hasattr(source, "default_graph") else source.default_context).identifier
         names = [context.identifier for context in source.store.contexts()]
         parts = [(source.get_context(name), default if name == unnamed else term(name)) for name in names]
+    untagged = 0
     for graph, name in parts:
         for triple in graph:
+            untagged += str(getattr(triple[2], "datatype", None)) in NEED_A_TAG
             try:
                 yield ox.Quad(term(triple[0]), term(triple[1]), term(triple[2]), name)
             except TypeError:
                 raise SparqlinkError(f"the rdflib graph holds {triple}, which is not an RDF triple") from None
+    if untagged:
+        notes.add(f"read {counted(untagged, 'rdf:langString')} without a language tag as plain text")
 
 
 def to_rdflib(store: ox.Store, graph: str | None = None) -> rdflib.Graph:
@@ -62,7 +69,9 @@ def oxigraph_terms() -> Callable[[Any], Any]:
     def convert(term: Any) -> Any:
         try:
             if isinstance(term, rdflib.Literal):
-                datatype = ox.NamedNode(term.datatype) if term.datatype else None
+                datatype = (
+                    ox.NamedNode(term.datatype) if term.datatype and str(term.datatype) not in NEED_A_TAG else None
+                )
                 return ox.Literal(str(term), language=term.language, datatype=datatype)
             if isinstance(term, rdflib.URIRef):
                 return ox.NamedNode(term)

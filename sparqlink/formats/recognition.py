@@ -19,7 +19,7 @@ RDF_FORMATS = {
     "rdf": ox.RdfFormat.RDF_XML,
     "jsonld": ox.RdfFormat.JSON_LD,
 }
-TABLE_FORMATS = ("csv", "tsv", "xlsx")
+TABLE_FORMATS = ("csv", "tsv", "xlsx", "parquet", "json", "jsonl", "geojson")
 _SYNONYMS = {
     "ntriples": "nt",
     "nquads": "nq",
@@ -28,6 +28,11 @@ _SYNONYMS = {
     "rdfxml": "rdf",
     "owl": "rdf",
     "json": "jsonld",
+    "ndjson": "jsonl",
+    "jsonlines": "jsonl",
+    "geojsonl": "geojson",
+    "geojsons": "geojson",
+    "pq": "parquet",
     "tab": "tsv",
     "xlsm": "xlsx",
 }
@@ -46,7 +51,7 @@ _TURTLE = re.compile(
 def format_name(name: str, known: tuple[str, ...]) -> str:
     """The short name of a format that may be given as `Turtle`, `n-triples` or `.ttl`."""
     short = re.sub(r"[-_./ ]", "", name.lower())
-    short = _SYNONYMS.get(short, short)
+    short = short if short in known else _SYNONYMS.get(short, short)
     if short not in known:
         raise SparqlinkError(f"there is no format {name!r}: {suggest(short, known)}")
     return short
@@ -59,13 +64,16 @@ def format_of_extension(path: str | os.PathLike[str]) -> str | None:
 
 
 def recognise(path: str | os.PathLike[str], head: str, notes: Notes) -> str:
-    """The format of a text file that starts with `head`. The content corrects extensions that are often wrong."""
-    named = format_of_extension(path)
+    """The format of a text file that starts with `head`. The content corrects extensions that are often wrong.
+
+    "json" leaves open whether it is a table or JSON-LD.
+    """
+    named = "json" if plain_name(path).suffix.lower() == ".json" else format_of_extension(path)
     lines = [line for line in map(str.strip, re.split(r"[\r\n]+", head)) if line and not line.startswith("#")]
     start = "\n".join(lines[:5])
     if re.match(r"(?i)<!DOCTYPE html|<html", start):
         raise notes.error("this is a web page, not data: a download may have failed")
-    if named == "xlsx" and not lines:
+    if named in ("xlsx", "parquet") and not lines:
         raise notes.error("the file is empty")
     if named in ("csv", "tsv"):
         return named
@@ -74,7 +82,7 @@ def recognise(path: str | os.PathLike[str], head: str, notes: Notes) -> str:
     if named not in (None, "rdf", "xlsx"):
         return named
     if re.match(r'\[?\s*\{\s*["}]', start):
-        return "jsonld"
+        return "json"
     if lines and all(map(_LINK_ROW.fullmatch, lines[:5])):
         return "tsv"
     if not lines or _TURTLE.match(start):

@@ -135,7 +135,7 @@ def test_bad_lines_are_skipped_and_counted_on_request(save):
         (LINES, "a.nt", {"format": "pdf"}, "no format 'pdf'"),
         (LINES, "a.nt", {"encoding": "klingon"}, "option encoding"),
         (LINES, "a.nt", {"encoding": "ascii"}, "line 1: the text is not valid ascii"),
-        (LINES, "a.ttl", {"skip_bad_lines": True}, "one statement a line"),
+        ("<urn:a> <urn:p> 1 ;\n oops .", "a.ttl", {"skip_bad_lines": True}, "line 2: .*each line is one statement"),
         ('{"@context": "http://127.0.0.1/context", "name": "x"}', "a.jsonld", {}, "never fetched"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 25 else "",

@@ -9,7 +9,7 @@ from typing import Any, Generic, Self, TypeVar
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparqlink.formats.tables.cells import Mask, Strings
+from sparqlink.formats.tables.cells import Mask, Strings, is_filled, numbered, numbers, strings, text
 from sparqlink.formats.tables.grid import Row
 
 ROWS = 1 << 16
@@ -40,7 +40,7 @@ class Block:
     def texts(self, position: int) -> Strings:
         """A string for each row, also where the column holds lists."""
         column = self.columns[position]
-        return pc.binary_join(column, "; ") if pa.types.is_list(column.type) else column
+        return pc.binary_join(column, text("; ")) if pa.types.is_list(column.type) else column
 
     def values(self, position: int, separator: str | None = None) -> tuple[Any, Strings]:
         """The values of a column that are not empty, after the row of each. A list or a split cell has several."""
@@ -50,25 +50,19 @@ class Block:
         if separator:
             parts = pc.split_pattern(cells, separator)
             rows, cells = rows.take(pc.list_parent_indices(parts)), pc.utf8_trim_whitespace(parts.flatten())
-        filled = pc.not_equal(cells, "")
+        filled = is_filled(cells)
         return (rows.filter(filled), cells.filter(filled)) if filled.false_count else (rows, cells)
 
     def without_empty_rows(self) -> Self:
-        return self.filter(reduce(pc.or_, (pc.not_equal(self.texts(at), "") for at in range(len(self.columns)))))
-
-
-def numbered(start: int, count: int) -> Any:
-    import numpy as np
-
-    return pa.array(np.arange(start, start + count))
+        return self.filter(reduce(pc.or_, (is_filled(self.texts(at)) for at in range(len(self.columns)))))
 
 
 def blocks_of(rows: Iterable[Row]) -> Iterator[Block]:
     """From rows that are equally wide."""
     remaining = iter(rows)
     while batch := list(islice(remaining, ROWS)):
-        columns = [pa.array([cells[at] for _, cells in batch], pa.string()) for at in range(len(batch[0][1]))]
-        yield Block(pa.array([line for line, _ in batch], pa.int64()), columns)
+        columns = [strings([cells[at] for _, cells in batch]) for at in range(len(batch[0][1]))]
+        yield Block(numbers([line for line, _ in batch]), columns)
 
 
 class Replay(Generic[T]):

@@ -1,8 +1,14 @@
-"""Columns of cells as Arrow string arrays: test them, convert them, and spell them as RDF terms."""
+"""Columns of cells as Arrow string arrays: test them, convert them, and spell them as RDF terms.
 
-from collections.abc import Callable
+pyarrow imports pandas, where it is installed, as soon as it converts any Python value, which takes longer than reading
+a small table. So arrays are built from buffers here, and kernels get their constants from `text` and `number`.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyoxigraph as ox
@@ -13,6 +19,48 @@ Mask: TypeAlias = Any
 """A pyarrow BooleanArray."""
 
 _ESCAPED = r'["\\\x00-\x1f\x7f\x{fffe}\x{ffff}]'
+
+
+def strings(values: Sequence[str | None]) -> Strings:
+    encoded = [value.encode() if value else b"" for value in values]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+    valid = (
+        pa.py_buffer(np.packbits([value is not None for value in values], bitorder="little"))
+        if None in values
+        else None
+    )
+    content = pa.py_buffer(b"".join(encoded))
+    return pa.LargeStringArray.from_buffers(len(values), pa.py_buffer(offsets), content, valid).cast(pa.string())
+
+
+def numbers(values: Any, kind: str = "int64") -> Any:
+    content = np.ascontiguousarray(values, kind)
+    return pa.Array.from_buffers(pa.type_for_alias(kind), len(content), [None, pa.py_buffer(content)])
+
+
+def numbered(start: int, count: int) -> Any:
+    return numbers(np.arange(start, start + count))
+
+
+@lru_cache(1 << 10)
+def text(value: str) -> Any:
+    return strings([value])[0]
+
+
+def number(value: float) -> Any:
+    return numbers([value], "int64" if isinstance(value, int) else "float64")[0]
+
+
+def chunked(arrays: Sequence[Strings]) -> Any:
+    return pa.chunked_array(arrays or [strings([])])
+
+
+def is_filled(cells: Strings) -> Mask:
+    return pc.not_equal(cells, text(""))
+
+
+def first_true(mask: Mask) -> int:
+    return int(pc.indices_nonzero(mask)[0].as_py())
 
 
 def matching(cells: Strings, pattern: str) -> Mask:
@@ -26,11 +74,11 @@ def all_match(cells: Strings, pattern: str) -> bool:
 
 
 def first(cells: Strings, mask: Mask) -> str | None:
-    return cells[pc.index(mask, True).as_py()].as_py() if mask.true_count else None
+    return cells[first_true(mask)].as_py() if mask.true_count else None
 
 
 def joined(*parts: Strings | str) -> Strings:
-    return pc.binary_join_element_wise(*parts, "")
+    return pc.binary_join_element_wise(*(text(part) if isinstance(part, str) else part for part in (*parts, "")))
 
 
 def converted(
@@ -44,7 +92,7 @@ def converted(
         return results
     rare = None if common is None else pc.invert(common)
     coded = (cells if rare is None else cells.filter(rare)).dictionary_encode()
-    others = pa.array(convert(coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
+    others = strings(convert(coded.dictionary.to_pylist())).take(coded.indices)
     return others if rare is None else pc.replace_with_mask(results, rare, others)
 
 
@@ -65,5 +113,5 @@ def as_stored(terms: list[str | None]) -> list[str | None]:
 
 def as_bytes(lines: Strings) -> bytes:
     """All the strings of an array, one after another."""
-    whole = pa.ListArray.from_arrays([0, len(lines)], lines)
-    return bytes(pc.binary_join(whole, "")[0].as_buffer())
+    whole = pa.ListArray.from_arrays(numbers([0, len(lines)], "int32"), lines)
+    return bytes(pc.binary_join(whole, text(""))[0].as_buffer())

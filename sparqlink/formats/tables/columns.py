@@ -56,7 +56,7 @@ class Column:
     def see(self, block: Block) -> None:
         _, cells = block.values(self.position, self.separator)
         self.filled += len(cells)
-        if self.declared == "text" or not (self.declared or self.stated or self.numbers.marks or self.dates.readings):
+        if self.declared == "text" or not (self.declared or self.numbers.marks or self.dates.readings):
             return
         if (markers := matching(cells, NO_VALUE.pattern)).true_count:
             self.markers += markers.true_count

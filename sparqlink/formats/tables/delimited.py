@@ -128,8 +128,8 @@ class _DelimitedFile:
         import pyarrow.compute as pc
         from pyarrow import csv
 
-        from sparqlink.formats.tables.blocks import Block, numbered
-        from sparqlink.formats.tables.cells import all_match
+        from sparqlink.formats.tables.blocks import Block
+        from sparqlink.formats.tables.cells import all_match, numbered, strings, text
 
         if "\0" in chunk or "\x1a" in chunk or chunk[0] == "\ufeff" or not "\t" <= self.delimiter <= "~":
             return None
@@ -137,7 +137,7 @@ class _DelimitedFile:
         inner = mark if self.delimiter in _SELDOM_QUOTED else ""
         cell = rf'(?:"(?:[^"\r\n{inner}]|"")*"| *(?:[^ "\r\n{mark}][^\r\n{mark}]*)?)'
         if self.delimiter == " " or (
-            '"' in chunk and not all_match(pa.array([chunk]), rf"(?:{cell}[\r\n{mark}])*{cell}")
+            '"' in chunk and not all_match(strings([chunk]), rf"(?:{cell}[\r\n{mark}])*{cell}")
         ):
             return None
         keys, content = [str(at) for at in range(len(names))], chunk.encode()
@@ -152,9 +152,9 @@ class _DelimitedFile:
             return None
         columns = [pc.utf8_trim_whitespace(column.combine_chunks()) for column in table.columns]
         block = Block(numbered(line, len(table)), columns).without_empty_rows()
-        differs = pc.not_equal(block.columns[0], names[0])
+        differs = pc.not_equal(block.columns[0], text(names[0]))
         for column, name in zip(block.columns, names, strict=True):
-            differs = pc.or_(differs, pc.not_equal(column, name)) if differs.false_count else differs
+            differs = pc.or_(differs, pc.not_equal(column, text(name))) if differs.false_count else differs
         return line + len(table), block.filter(differs)
 
     def _records(self, lines: Iterable[str], line: int) -> Iterator[tuple[int, int, list[list[str]]]]:

@@ -1,5 +1,6 @@
 """A pandas or Polars data frame as a grid, without importing either library."""
 
+import re
 import sys
 from typing import Any
 
@@ -18,7 +19,7 @@ def frame_grid(frame: Any) -> Grid:
     """A frame's rows below a header. Its columns keep their types, and a named pandas index comes first."""
     import pyarrow as pa
 
-    from sparqlink.formats.tables.blocks import numbered
+    from sparqlink.formats.tables.cells import numbered
     from sparqlink.formats.tables.typed import arrow_columns, python_columns, typed_grid
 
     is_pandas, notes, columns = hasattr(frame, "iloc"), Notes("the frame"), []
@@ -26,9 +27,7 @@ def frame_grid(frame: Any) -> Grid:
         frame = frame.reset_index(allow_duplicates=True)
     for position, name in enumerate(frame.columns):
         column = frame.iloc[:, position] if is_pandas else frame.to_series(position)
-        if str(column.dtype).lower().startswith(
-            ("int", "uint", "float", "bool", "string", "str")
-        ) and "Struct" not in str(column.dtype):
+        if re.fullmatch(r"(?i)(?:u?int|float)\d\d?|bool(?:ean)?|str(?:ing)?", str(column.dtype)):
             try:
                 values = pa.array(column, from_pandas=True) if is_pandas else column.to_arrow()
                 chunks = values if isinstance(values, pa.ChunkedArray) else pa.chunked_array([values])

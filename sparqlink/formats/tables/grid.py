@@ -111,11 +111,8 @@ def cell_text(value: object) -> str:
         case datetime.date():
             return value.isoformat()
         case bytes():
-            return (
-                value.decode().strip()
-                if value.decode(errors="replace").isprintable() and value.isascii()
-                else value.hex()
-            )
+            text = value.decode(errors="surrogateescape").strip()
+            return text if text.isprintable() else value.hex()
     return str(value)
 
 

@@ -6,13 +6,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparqlink.formats.names import as_iri, is_prefixed_id, row_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.tables.blocks import Block
-from sparqlink.formats.tables.cells import Strings, all_match, converted, joined, matching
+from sparqlink.formats.tables.cells import (
+    Strings,
+    all_match,
+    converted,
+    is_filled,
+    joined,
+    matching,
+    number,
+    strings,
+    text,
+)
 from sparqlink.formats.tables.grid import SAMPLE
 
 _ID_WORD = re.compile(
@@ -52,7 +61,7 @@ def stand_in(
     named = _named_like_id(headers[position], name)
     identifies = named or (not _SHARED_VALUE.search(name) and _valued_like_ids(ids, distinct))
     if distinct < len(ids) and not identifies:
-        repeated = pc.value_counts(ids).filter(pc.greater(pc.value_counts(ids).field("counts"), 1))[0]["values"]
+        repeated = pc.value_counts(ids).filter(pc.greater(pc.value_counts(ids).field("counts"), number(1)))[0]["values"]
         found = f"the first column, {name}, repeats {repeated.as_py()!r}, so each row has an id made from its cells"
         notes.warn(f'{found}: set the option id to false to say so, or to "{name}" to merge the rows that share it')
         return None
@@ -100,10 +109,10 @@ def content_ids(blocks: Iterable[Block], names: list[str]) -> Iterator[Strings]:
     counts: Counter[str] = Counter()
     for block in blocks:
         cells = [(name, block.texts(at)) for name, at in sorted((name, at) for at, name in enumerate(names))]
-        parts = [pc.if_else(pc.equal(texts, ""), "", joined(f"{name}\x1f", texts, "\x1e")) for name, texts in cells]
+        parts = [pc.if_else(is_filled(texts), joined(f"{name}\x1f", texts, "\x1e"), text("")) for name, texts in cells]
         ids = []
-        for row in joined(*parts).cast(pa.binary()).to_pylist():
+        for row in joined(*parts).cast("binary").to_pylist():
             id = hashlib.blake2b(row, digest_size=10).hexdigest()
             counts[id] = count = counts.get(id, 0) + 1
             ids.append(id if count == 1 else f"{id}-{count}")
-        yield pa.array(ids, pa.string())
+        yield strings(ids)

@@ -7,7 +7,18 @@ from unicodedata import category, normalize
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparqlink.formats.tables.cells import Mask, Strings, all_match, as_stored, converted, first, joined, matching
+from sparqlink.formats.tables.cells import (
+    Mask,
+    Strings,
+    all_match,
+    as_stored,
+    converted,
+    first,
+    joined,
+    matching,
+    number,
+    text,
+)
 from sparqlink.prefixes import XSD
 
 _GAPS = "\u00a0\u202f\u2009'\u2019"
@@ -84,7 +95,7 @@ class NumberSurvey:
 def number_terms(cells: Strings, mark: str) -> Strings:
     """Cells that are declared numbers, each with the datatype of its own spelling. Null where one is no number."""
     common, values = _plain_values(cells, mark)
-    ends = pc.if_else(pc.match_substring(cells, mark), f'"^^<{XSD}decimal>', f'"^^<{XSD}integer>')
+    ends = pc.if_else(pc.match_substring(cells, mark), text(f'"^^<{XSD}decimal>'), text(f'"^^<{XSD}integer>'))
     return converted(
         cells, lambda rest: as_stored([_literal(cell, mark) for cell in rest]), common, joined('"', values, ends)
     )
@@ -92,7 +103,7 @@ def number_terms(cells: Strings, mark: str) -> Strings:
 
 def number_values(cells: Strings, mark: str) -> Strings:
     """The cells as floats, with null where one is no number."""
-    return pc.list_element(pc.split_pattern(number_terms(cells, mark), '"'), 1).cast(pa.float64())
+    return pc.replace_substring_regex(number_terms(cells, mark), '^"|".+', "").cast(pa.float64())
 
 
 def _plain_values(cells: Strings, mark: str) -> tuple[Mask, Strings]:
@@ -103,14 +114,14 @@ def _plain_values(cells: Strings, mark: str) -> tuple[Mask, Strings]:
         ends = values.filter(padded)
         trimmed = pc.if_else(pc.match_substring(ends, "."), pc.ascii_rtrim(pc.ascii_rtrim(ends, "0"), "."), ends)
         values = pc.replace_with_mask(values, padded, trimmed)
-    return pc.and_(plain, pc.not_equal(values, "-0")), values
+    return pc.and_(plain, pc.not_equal(values, text("-0"))), values
 
 
 def _shortest_doubles(plain: Mask, values: Strings) -> tuple[Mask, Strings]:
     """Arrow and Oxigraph both write the shortest digits that give a double back, but for exponents and ties."""
-    doubles = pc.if_else(plain, values, "0").cast(pa.float64())
-    shortest, scaled = doubles.cast(pa.string()), pc.multiply(doubles, 2.0**40)
-    may_tie = pc.and_(pc.greater(pc.binary_length(shortest), 15), pc.equal(pc.floor(scaled), scaled))
+    doubles = pc.if_else(plain, values, text("0")).cast(pa.float64())
+    shortest, scaled = doubles.cast(pa.string()), pc.multiply(doubles, number(2.0**40))
+    may_tie = pc.and_(pc.greater(pc.binary_length(shortest), number(15)), pc.equal(pc.floor(scaled), scaled))
     return pc.and_not(plain, pc.or_(may_tie, pc.match_substring(shortest, "e"))), shortest
 
 

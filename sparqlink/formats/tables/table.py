@@ -10,8 +10,8 @@ from sparqlink.formats.names import column_name, former_column_name
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.tables import ids
-from sparqlink.formats.tables.blocks import Block, Replay, blocks_of, numbered
-from sparqlink.formats.tables.cells import Strings, as_bytes, joined, text_terms
+from sparqlink.formats.tables.blocks import Block, Replay, blocks_of
+from sparqlink.formats.tables.cells import Strings, as_bytes, chunked, first_true, joined, number, numbered, text_terms
 from sparqlink.formats.tables.columns import Column, choose_writers
 from sparqlink.formats.tables.dates import DateSurvey
 from sparqlink.formats.tables.grid import SAMPLE, Grid, body, split_header
@@ -93,7 +93,7 @@ class Table:
 
     def _body(self) -> Iterator[Block]:
         for block in self._blocks:
-            yield block.filter(pc.not_equal(block.lines, self._total_line)) if self._total_line else block
+            yield block.filter(pc.not_equal(block.lines, number(self._total_line))) if self._total_line else block
 
     def _named_blocks(self) -> Iterator[tuple[Block, Strings]]:
         """The rows that have an id, and their subjects."""
@@ -108,7 +108,7 @@ class Table:
                     continue
                 objects = column.write(cells)
                 if objects.null_count:
-                    at = pc.index(objects.is_null(), True).as_py()
+                    at = first_true(objects.is_null())
                     fault = f"{cells[at].as_py()!r} in the column {column.name} is not of the type {column.declared}"
                     mend = "mend the cell, or change the option types" + " or date_format" * (column.declared == "date")
                     raise self.notes.error(f"{fault}: {mend}", block.lines[rows[at].as_py()].as_py(), self._grid.place)
@@ -140,7 +140,7 @@ class Table:
         return former.index(name)
 
     def _filled(self, position: int) -> Strings:
-        return pa.chunked_array([block.values(position)[1] for block in self._body()], pa.string()).combine_chunks()
+        return chunked([block.values(position)[1] for block in self._body()]).combine_chunks()
 
     def _id_column(self, option: str | bool | None) -> ids.IdColumn | None:
         if option is False:
@@ -190,14 +190,14 @@ class Table:
         mend, missing = "the option id chooses another column", subjects.null_count
         if repeated := len(subjects) - missing - pc.count_distinct(subjects).as_py():
             codes = pa.chunked_array([chunk.indices for chunk in subjects.dictionary_encode().chunks])
-            new = pc.subtract(pc.cumulative_sum(subjects.is_valid().cast(pa.int64())), 1)
-            row = pc.index(pc.not_equal(codes, new), True).as_py()
+            new = pc.subtract(pc.cumulative_sum(subjects.is_valid().cast(pa.int64())), number(1))
+            row = first_true(pc.not_equal(codes, new))
             found = f"{counted(repeated, 'duplicate id')} in the column {name}, first {given[row].as_py()!r}"
             self.notes.warn(f"{found} on {place(row)}: rows that share an id became one resource; {mend}")
         if missing:
             self.notes.skipped += missing
             found = f"{counted(missing, 'row')} with a missing id in the column {name}"
-            self.notes.warn(f"skipped {found}, first on {place(pc.index(subjects.is_null(), True).as_py())}; {mend}")
+            self.notes.warn(f"skipped {found}, first on {place(first_true(subjects.is_null()))}; {mend}")
         if missing < len(given) and pc.sum(pc.ends_with(given, ".0")).as_py() == len(given) - missing:
             id = pc.min(given.filter(subjects.is_valid())).as_py()
             self.notes.warn(f"every id ends in .0, as {id!r} does: other files may give them as whole numbers")
@@ -211,7 +211,7 @@ class Table:
                 ending = objects[0].as_py()[1:].partition('"')[2]
                 respelt[column.position].append(objects.filter(pc.not_equal(objects, joined('"', cells, f'"{ending}'))))
         for column in guessed:
-            if not len(values := pa.chunked_array(respelt[column.position], pa.string()).unique()):
+            if not len(values := chunked(respelt[column.position]).unique()):
                 continue
             own = [batch for batch in self._batches if batch.column is column]
             pairs = pa.table(
