@@ -76,7 +76,7 @@ def test_geo_is_wgs84_unless_the_graph_says_otherwise(graph):
         "?s ex:name ?a . ?t ex:name ?b FILTER (link:levenshteinJoin(?a, ?b, 1) && ?s != ?t)",
         "?s ex:name ?a BIND(link:jaroWinkler(link:fold(?a), 'smith') AS ?score)",
         "?s ex:name ?a BIND(link:localName(?s) AS ?id) BIND(link:levenshtein(?s, ?a) AS ?error)",
-        "?s ex:name ?a BIND(link:fold(?unbound) AS ?error) BIND(link:fold(link:fold(?s)) AS ?nested)",
+        "?s ex:name ?a OPTIONAL { ?s ex:no ?b } BIND(link:fold(?b) AS ?error) BIND(link:fold(link:fold(?s)) AS ?twice)",
     ],
 )
 def test_one_call_gives_rdflibs_own_engine_the_functions(pattern):

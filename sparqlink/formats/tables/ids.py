@@ -26,7 +26,7 @@ from sparqlink.formats.tables.grid import SAMPLE
 
 _ID_WORD = re.compile(
     r"(?:^|_)(?:u?id|identifier|key|pk|code|ur[il]|iri|[gu]uid|no|nr|num|number|ref|sku|isbn|doi|index|subject)\d*(?:_|$)"
-    r"|(?:nummer|record|row|rec|user|item|object|customer|product|order)(?:id|nr|no)$|nummer$|^_$"
+    r"|(?<!val|sol|rap|cov|flu|iqu|dro|ybr|.pa|.gr|.ac)id$|nummer$|^_$"
 )
 _SHARED_VALUE = re.compile(
     r"(?:^|_)(?:zip|post|postal|plz|country|state|region|area|currency|language|house|street|phone|telephone|tel|mobile"
@@ -36,6 +36,10 @@ _SHARED_VALUE = re.compile(
 _NAME_WORD = re.compile(r"name|title|label")
 _IRI = r"<?[A-Za-z][\w+.-]*:\S+"
 _CODE = r"#?[A-Za-z]+[-_./#]?[0-9][\w./-]*|[0-9]+[-_]?[A-Za-z][\w-]*|[0-9a-fA-F-]{32,36}"
+_PERIOD = (
+    r"(?i:(?:FY|Q[1-4]-)?(?:1[5-9]|20)[0-9]{2}(?:[01][0-9][0-3][0-9]|-?[QHW][0-9]+)?"
+    r"|[0-9]*-?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)-?[0-9]+)"
+)
 _SIMPLE_IRI = r"https?://[a-z0-9.-]+/[\w.~/-]*(?:#[\w.-]*)?"
 
 
@@ -71,7 +75,7 @@ def stand_in(
 
 
 def _named_like_id(header: str, name: str) -> bool:
-    if re.search(r"(?:^|_)id(?:_|$)", name) or re.search(r"[a-z]I[Dd]$", header):
+    if re.search(r"(?:^|_)id(?:_|$)", name) or re.search(r"[a-z]I[Dd]$|^[Ii]d[A-Z]", header):
         return True
     return bool(_ID_WORD.search(name)) and not _SHARED_VALUE.search(name)
 
@@ -79,8 +83,10 @@ def _named_like_id(header: str, name: str) -> bool:
 def _valued_like_ids(ids: Strings, distinct: int) -> bool:
     if all_match(ids, _IRI):
         return True
-    years_or_dates = all_match(ids, r"(?:1[5-9]|20)[0-9]{2}(?:[01][0-9][0-3][0-9])?|[0-9]+-?[A-Za-z]{3}-?[0-9]+")
-    return 2 * distinct >= len(ids) and not years_or_dates and all_match(ids, rf"{_CODE}|#?[0-9]+(?:\.0)?")
+    if all_match(ids, _PERIOD):
+        return False
+    long_codes = all_match(ids, _CODE) and all_match(ids, ".{4,}")
+    return long_codes or (2 * distinct >= len(ids) and all_match(ids, rf"{_CODE}|#?[0-9]+(?:\.0)?"))
 
 
 def subjects_of(ids: Strings, base: str, as_text: bool) -> Strings:
