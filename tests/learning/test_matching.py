@@ -63,6 +63,7 @@ def test_the_query_gives_the_scores_that_the_learner_computes(engine, shops):
     left, right = np.divmod(np.arange(900), 30)
     ways = [(pair, way) for pair in shops.properties for way in pair.ways]
     ways += [(pair, replace(way, cleaner="number")) for pair, way in ways if way.measure == "euclidean"]
+    ways += [(pair, replace(way, cleaner="key")) for pair, way in ways if way.measure == "levenshteinSimilarity"]
     assert {way.cleaner for _, way in ways} == set(CLEANERS)
     for pair, way in ways:
         found = np.zeros((30, 30))
