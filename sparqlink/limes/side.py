@@ -67,10 +67,12 @@ class Side:
         for tag in ("PROPERTY", "OPTIONAL_PROPERTY"):
             for line in self.section.all(tag):
                 with findings.within(f"{tag} {line} of {self.tag}"):
-                    self._declare(*read_property(line), required=tag == "PROPERTY" and self.kind != "table")
+                    self._declare(
+                        *read_property(line, findings.note), required=tag == "PROPERTY" and self.kind != "table"
+                    )
         for line in self.section.all("FUNCTION"):
             with findings.within(f"FUNCTION {line} of {self.tag}"):
-                self.values |= read_function(line, self.value)
+                self.values |= read_function(line, self.value, findings.note)
 
     def value(self, name: str) -> Value:
         """A property that the configuration forgot to declare is taken as it is."""

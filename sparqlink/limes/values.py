@@ -7,7 +7,10 @@ from dataclasses import dataclass, replace
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.limes.regexes import translate
 
+Note = Callable[[str], None]
+"""Is told where the job may differ from LIMES."""
 _CALL = re.compile(r"(\w+)\s*(?:\((.*)\))?", re.DOTALL)
 _SLOT = "\0"
 """Stands for a property's text in an expression. XML cannot hold the character."""
@@ -43,14 +46,14 @@ class Value:
         return first + "".join(text + piece for text, piece in zip(texts, rest, strict=True))
 
 
-def read_property(line: str) -> tuple[str, Value]:
+def read_property(line: str, note: Note) -> tuple[str, Value]:
     """The name and value of `p AS f->g(a, b) RENAME n`."""
     line, name = _renamed(line)
     path, *chain = re.split(r"\s+AS\s+", line, maxsplit=1)
-    return name or path, _cleaned(Value((path,)), chain[0].split("->") if chain else [])
+    return name or path, _cleaned(Value((path,)), chain[0].split("->") if chain else [], note)
 
 
-def read_function(line: str, lookup: Callable[[str], Value]) -> dict[str, Value]:
+def read_function(line: str, lookup: Callable[[str], Value], note: Note) -> dict[str, Value]:
     """The values that `concat(a, b, glue=" ") RENAME n`, `split(...)` or `toWktPoint(...)` defines."""
     line, renamed = _renamed(line)
     first, *chain = line.split("->")
@@ -69,11 +72,11 @@ def read_function(line: str, lookup: Callable[[str], Value]) -> dict[str, Value]
         case "split", [whole], _ if mark:
             values = [_piece(whole, mark, at, last=at == len(names) - 1) for at in range(len(names))]
         case _, [single], [_] if function != "split":
-            values = [_cleaned(single, [function])]
+            values = [_cleaned(single, [function], note)]
         case _:
             known = 'concat(a, b, glue=" "), split(a, splitChar=",") and toWktPoint(latitude, longitude)'
             raise SparqlinkError(f"the functions that can be translated are {known}")
-    return {name: _cleaned(value, chain) for name, value in zip(names, values, strict=True)}
+    return {name: _cleaned(value, chain, note) for name, value in zip(names, values, strict=True)}
 
 
 def _renamed(line: str) -> tuple[str, str | None]:
@@ -87,7 +90,7 @@ def _call(text: str) -> tuple[str, str]:
     return found[1].lower(), found[2] or ""
 
 
-def _cleaned(value: Value, chain: list[str]) -> Value:
+def _cleaned(value: Value, chain: list[str], note: Note) -> Value:
     for name, inside in map(_call, chain):
         if name in _NUMBER_CLEANERS:
             number = value.template if value.numeric else f"link:number({value.template})"
@@ -97,7 +100,7 @@ def _cleaned(value: Value, chain: list[str]) -> Value:
         elif name in ("replace", "regexreplace") and inside:
             old, comma, new = inside.rpartition(",")
             old, new = (old, new) if comma and old else (inside, "")
-            pattern = _escaped(old) if name == "replace" else _checked(old)
+            pattern, new = translate(_escaped(old) if name == "replace" else old, new, note)
             value = replace(value, template=f"REPLACE({value.text}, {_quoted(pattern)}, {_quoted(new)})", numeric=False)
         else:
             known = ", ".join([*_TEXT_CLEANERS, *_NUMBER_CLEANERS, "replace(a,b)", "regexreplace(a,b)"])
@@ -126,11 +129,3 @@ def _quoted(text: str) -> str:
 
 def _escaped(text: str) -> str:
     return re.sub(r"[\\.?*+{}()\[\]|^$]", r"\\\g<0>", text)
-
-
-def _checked(pattern: str) -> str:
-    if not ox.Store().query(f'ASK {{ FILTER(isLiteral(REPLACE("", {_quoted(pattern)}, ""))) }}'):
-        raise SparqlinkError(
-            f"SPARQL has no regular expression {pattern!r}: look-around and back references are Java's"
-        )
-    return pattern

@@ -180,6 +180,36 @@ def test_a_property_is_cleaned_as_limes_cleans_it(tmp_path, lines, value, cleane
     assert scores(tmp_path, translated(tmp_path, sides, "exactmatch(x.n,y.e:p)")) == {("a", "b"): 1}
 
 
+@pytest.mark.parametrize(
+    ("call", "text", "in_java"),
+    [
+        (r"regexreplace(\W,)", "São Paulo", "SoPaulo"),
+        (r"regexreplace([^\w\s],_)", "São\u00a0P aulo", "S_o_P aulo"),
+        (r"regexreplace([\D&&[^a]],)", "a٣1b", "a1"),
+        (r"regexreplace((?U)\W,)", "São Paulo", "SãoPaulo"),
+        (r"regexreplace(\p{Alpha}|\p{Punct},)", "Sã$o 1", "ã 1"),
+        (r"regexreplace((\w+) (\w+),$2_$1)", "New York", "York_New"),
+        (r"regexreplace((a),$10\$\x)", "ab", "a0$xb"),
+        (r"regexreplace((?<first>a)(b),$2${first})", "ab", "ba"),
+        (r"regexreplace(\Q.*\E|\<,-)", "a.*<b", "a--b"),
+        (r"regexreplace(a.,-)", "ab a\u2028b", "- a\u2028b"),
+        (r"replace(.,\$)", "a.b", "a$b"),
+    ],
+)
+def test_a_regular_expression_gives_javas_result(tmp_path, call, text, in_java):
+    target = f'e:b e:p "{in_java}" . e:c e:p "other" .'
+    sides = rdf_sides(tmp_path, f'e:a e:p "{text}" .', target, [f"e:p AS {call} RENAME n"], ["e:p"])
+    translation = translated(tmp_path, sides, "exactmatch(x.n,y.e:p)")
+    assert scores(tmp_path, translation) == {("a", "b"): 1}
+    assert "Java" not in translation.toml
+
+
+@pytest.mark.parametrize("pattern", ["(?i)é", "a++a", "a*", r"a\Z"])
+def test_a_regular_expression_that_may_differ_from_javas_gets_a_note(tmp_path, pattern):
+    sides = rdf_sides(tmp_path, 'e:a e:p "v" .', 'e:b e:p "v" .', [f"e:p AS regexreplace({pattern},x) RENAME n"])
+    assert "may not give Java's result" in " ".join(translated(tmp_path, sides, "jaro(x.n,y.n)").notes)
+
+
 def test_restrictions_and_unused_properties_drop_resources(tmp_path):
     source = 'e:a a e:T ; e:p "v" ; e:q 1 . e:untyped e:p "v" ; e:q 1 . e:lacking a e:T ; e:p "v" .'
     target = 'e:b e:p "v" ; e:in [ e:size 9 ] . e:small e:p "v" ; e:in [ e:size 1 ] .'
