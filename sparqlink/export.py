@@ -2,8 +2,10 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import lru_cache, partial
 from importlib import import_module
 from itertools import islice
 from pathlib import Path
@@ -18,11 +20,22 @@ from sparqlink.formats.containers import COMPRESSIONS, plain_name
 from sparqlink.formats.link_files import Link
 from sparqlink.formats.names import named_node
 from sparqlink.formats.notes import Notes
+from sparqlink.formats.rdf_output import element_name, write_triples
 from sparqlink.formats.recognition import RDF_FORMATS, format_name, format_of_extension
 from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import PREFIXES
 
 FORMATS = (*RDF_FORMATS, "csv", "sssom", "alignment")
+_LABELS = [
+    *(
+        PREFIXES["skos"] + "prefLabel",
+        PREFIXES["rdfs"] + "label",
+        PREFIXES["schema"] + "name",
+        "http://schema.org/name",
+    ),
+    *(PREFIXES["foaf"] + "name", PREFIXES["dcterms"] + "title", "http://purl.org/dc/elements/1.1/title"),
+]
+_LABEL_NAME = re.compile(r"(?i)[/#:](?:\w+_)?(label|name|title)$")
 GraphName = ox.NamedNode | ox.DefaultGraph
 
 
@@ -93,7 +106,11 @@ def _write_rdf(store: ox.Store, graph: GraphName, output: BinaryIO, format: ox.R
     counts = {row["p"].value: int(row["n"].value) for row in uses}  # type: ignore[union-attr]
     del uses  # an error's traceback could carry it to another thread, which must not free it
     prefixes = {prefix: iri for prefix, iri in PREFIXES.items() if any(used.startswith(iri) for used in counts)}
-    if format in (ox.RdfFormat.N_QUADS, ox.RdfFormat.TRIG):
+    if format == ox.RdfFormat.RDF_XML:
+        for predicate in sorted(counts):  # refuse before anything is written
+            element_name(predicate)
+        write_triples(store.quads_for_pattern(None, None, None, graph), output, format)
+    elif format in (ox.RdfFormat.N_QUADS, ox.RdfFormat.TRIG):
         ox.serialize(store.quads_for_pattern(None, None, None, graph), output, format, prefixes=prefixes)
     else:
         store.dump(output, format, from_graph=graph, prefixes=prefixes)
@@ -115,7 +132,9 @@ def _write_links(engine: Engine, store: ox.Store, graph: GraphName, output: Any,
     if format == "alignment":
         written = link_files.write_alignment(links, output, notes)
     else:
-        written = link_files.write_sssom(links, output, graph.value, _matching(store, graph.value), license, notes)
+        queries, label_of = _queries(store, graph.value), lru_cache(2**16)(partial(_label, store))
+        about = link_files.MappingSet(graph.value, license, _matching(queries), _declared(queries), label_of)
+        written = link_files.write_sssom(links, output, about, notes)
     if left_out := size - written:
         notes.warn(f"left out {counted(left_out, 'triple')} with a literal or blank node, which {format} cannot hold")
     return written
@@ -136,15 +155,45 @@ def _statements(store: ox.Store, graph: GraphName, condition: str) -> Iterator[L
         yield subject, predicate, value, None, False
 
 
-def _matching(store: ox.Store, graph: str) -> str:
-    """SEMAPV's word for how the graph's job found its links, judged by the measures in its query."""
+def _label(store: ox.Store, iri: str) -> str:
+    """From any graph: by a usual property, else one called a label, name or title; in English or no language first."""
+    quads = store.quads_for_pattern(ox.NamedNode(iri), None, None)
+    labels = [
+        (rank, (value.language or "en").partition("-")[0] != "en", value.value)
+        for _, predicate, value, _ in quads
+        if isinstance(value, ox.Literal) and (rank := _label_rank(predicate.value)) is not None
+    ]
+    return min(labels)[2] if labels else ""
+
+
+@lru_cache(1024)
+def _label_rank(predicate: str) -> int | None:
+    if predicate in _LABELS:
+        return _LABELS.index(predicate)
+    named = _LABEL_NAME.search(predicate)
+    return None if named is None else len(_LABELS) + len(named[0]) - len(named[1])  # name before first_name
+
+
+def _queries(store: ox.Store, graph: str) -> list[str]:
+    """The query of the graph's job, if it has one."""
     from sparqlink.jobs.graphs.provenance import Linkset
+
+    linkset = Linkset.read(store, graph)
+    return list(linkset.run.all("link:query")) if linkset else []
+
+
+def _declared(queries: list[str]) -> dict[str, str]:
+    """Without the prefixes that the learner numbers."""
+    found = re.findall(r"(?i)\bPREFIX\s+(?!ns\d+:)([\w.-]+):\s*<([a-z][\w+.-]*:[^<>\s]+)>", "\n".join(queries))
+    return dict(found)
+
+
+def _matching(queries: list[str]) -> str:
+    """SEMAPV's word for how the graph's job found its links, judged by the measures in its query."""
     from sparqlink.measures import MEASURES
     from sparqlink.measures.strings import TextMeasure
     from sparqlink.sparql.syntax.parse import parse
 
-    linkset = Linkset.read(store, graph)
-    queries = linkset.run.all("link:query") if linkset else []
     calls = {node.value for query in queries for node in parse(query).walk() if node.kind == "call"}
     used = {call.removeprefix(PREFIXES["link"]).removesuffix("Join") for call in calls} & MEASURES.keys()
     if len(used) > 1:

@@ -93,6 +93,62 @@ def test_sssom_justifies_links_by_the_jobs_measures(score, justification):
     assert f"\tsemapv:{justification}Matching\t1.0\n" in exported(store, "sssom")
 
 
+def test_sssom_has_labels_and_the_declared_or_usual_prefixes_and_only_ascii_curies():
+    obo, dbr = "http://purl.obolibrary.org/obo/", "http://dbpedia.org/resource/"
+    pairs = {(f"{obo}HP_0000118", f"{dbr}Bonn"), ("http://e.org/id/1", f"{dbr}Zürich"), ("urn:a", f"{dbr}東京")}
+    store, rows = LinkStore(), " ".join(f"(<{source}> <{target}>)" for source, target in pairs)
+    store.update(f"""INSERT DATA {{ <{obo}HP_0000118> rdfs:label "Anomalie"@de, "a \\"b\\"\\tc"@en ; col:name "x" .
+        GRAPH <urn:g> {{ <{dbr}Zürich> col:name "Zürich" ; col:first_name "A" . <urn:a> schema:name "=1+1" }} }}""")
+    query = f"PREFIX mine: <http://e.org/id/> SELECT * {{ VALUES (?source ?target) {{ {rows} }} }}"
+    store.materialize(Job("urn:links", query))
+    text = exported(store, "sssom")
+    prefixes = dict(re.findall(r'^#  (\w+): "(.*)"$', text, re.MULTILINE))
+    table = list(csv.DictReader([line for line in text.splitlines() if line[0] != "#"], delimiter="\t"))
+    ends = [(row["subject_id"], row["object_id"]) for row in table]
+    assert all(curie.isascii() for pair in ends for curie in pair)
+    assert {tuple(prefixes[each.split(":")[0]] + each.split(":")[1] for each in pair) for pair in ends} == pairs
+    assert ("HP:0000118", "dbr:Bonn") in ends
+    assert {row["subject_id"]: (row["subject_label"], row["object_label"]) for row in table} == {
+        "HP:0000118": ('a "b" c', ""),
+        "mine:1": ("", "Zürich"),
+        "urn:a": ("'=1+1", ""),
+    }
+
+
+@pytest.mark.parametrize(
+    ("statement", "named"),
+    [
+        ("col:2020 1", "<urn:sparqlink:column:2020>"),
+        ("<urn:sparqlink:column:m²> 1", "m²>"),
+        ("<http://e.org/p/> 1", "<http://e.org/p/>"),
+        ("rdf:li 1", "#li>"),
+        ("col:a <<( <urn:a> col:1 1 )>>", "column:1>"),
+        ('col:a "bell \\u0007"', "U\\+0007 in the <urn:sparqlink:column:a> of <urn:s>"),
+    ],
+)
+def test_what_rdf_xml_cannot_hold_is_refused_by_name(tmp_path, statement, named):
+    store = LinkStore()
+    store.update(f"INSERT DATA {{ GRAPH <urn:g> {{ <urn:s> {statement} }} }}")
+    with pytest.raises(SparqlinkError, match=f"RDF/XML cannot hold .*{named}"):
+        store.export("urn:g", tmp_path / "g.rdf")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("new_in_rdf_1_2", ["", '; col:c "x"@ar--rtl, <<( <urn:a> col:a "b" )>>'])
+def test_rdf_xml_holds_odd_classes_blank_nodes_and_texts(new_in_rdf_1_2):
+    turtle = f"""@prefix col: <urn:sparqlink:column:> . <http://e.org/?a&b> a <http://snomed.info/id/123> ;
+        col:2020_q1 " <&\\"\\r\\n]]> "@en, "", 1.5 ; col:名前 _:1a {new_in_rdf_1_2} . _:1a col:b _:1-a ."""
+    source = ox.Store()
+    source.extend(ox.parse(turtle, ox.RdfFormat.TURTLE))
+    text = exported(LinkStore(source), "rdf", "default")
+    written, read = ox.Dataset(source), ox.Dataset(ox.parse(text, ox.RdfFormat.RDF_XML))
+    for dataset in (written, read):
+        dataset.canonicalize(ox.CanonicalizationAlgorithm.UNSTABLE)
+    assert set(read) == set(written)
+    if not new_in_rdf_1_2:
+        assert rdflib.Literal(' <&"\r\n]]> ', "en") in set(rdflib.Graph().parse(data=text, format="xml").objects())
+
+
 def test_an_alignment_is_rdf_xml_with_a_cell_for_each_link():
     graph = rdflib.Graph().parse(data=exported(store_of(SCORES), "alignment"), format="xml")
     cells = graph.query(

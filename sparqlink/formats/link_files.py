@@ -3,13 +3,13 @@
 import csv
 import json
 import re
-import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from html import escape
-from itertools import count
 from typing import TextIO
 
+from sparqlink.formats.curies import Curies
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.truth import ALIGNMENT, IDENTITY
 from sparqlink.messages import counted
@@ -19,15 +19,24 @@ Link = tuple[str, str, str, float | None, bool]
 """Source, predicate, target, score, and whether a person accepted it."""
 
 UNSPECIFIED_LICENSE = "https://w3id.org/sssom/license/unspecified"
-_SSSOM_COLUMNS = "subject_id\tpredicate_id\tobject_id\tmapping_justification\tsimilarity_score\n"
-_SSSOM_PREFIXES = {
-    "linkml": "https://w3id.org/linkml/",
-    "semapv": "https://w3id.org/semapv/vocab/",
-    "sssom": "https://w3id.org/sssom/",
-}
-"""Reserved by SSSOM, so never made up for another namespace."""
+_SSSOM_COLUMNS = ("subject_id", "predicate_id", "object_id", "mapping_justification", "similarity_score")
+_LABEL_COLUMNS = ("subject_label", "object_label")
 _FORMULA = re.compile(r"\s*[-=+@\uff0b\uff0d\uff1d\uff20]|[\t\r\n]")
 _NUMBER = re.compile(r"-[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
+
+
+@dataclass(frozen=True)
+class MappingSet:
+    """What an SSSOM file says besides its links."""
+
+    id: str
+    license: str
+    matching: str
+    """The justification of the links that no person accepted."""
+    prefixes: Mapping[str, str]
+    """Those that the user has declared."""
+    label_of: Callable[[str], str]
+    """A resource's label, or the empty string."""
 
 
 def as_text_cell(cell: str) -> str:
@@ -47,22 +56,30 @@ def write_csv(links: Iterable[Link], output: TextIO) -> int:
     return written
 
 
-def write_sssom(links: Iterable[Link], output: TextIO, graph: str, matching: str, license: str, notes: Notes) -> int:
-    """`matching` justifies the links that no person accepted. The rows wait in a file until all prefixes are known."""
-    curie, written, unscaled = _Curies(), 0, 0
+def write_sssom(links: Iterable[Link], output: TextIO, about: MappingSet, notes: Notes) -> int:
+    """The rows wait in a file until all prefixes are known, and whether any row has a label."""
+    curie, written, unscaled, labelled = Curies(about.prefixes), 0, 0, False
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as rows:
+        writer = csv.writer(rows, delimiter="\t", lineterminator="\n")
         for source, predicate, target, score, decided in links:
             scaled = score is not None and 0 <= score <= 1
             unscaled += score is not None and not scaled
-            cells = (curie(source), curie(predicate), curie(target), "ManualMappingCuration" if decided else matching)
-            rows.write("{}\t{}\t{}\tsemapv:{}\t{}\n".format(*cells, score if scaled else ""))
+            labels = [as_text_cell(" ".join(about.label_of(end).replace("\0", "").split())) for end in (source, target)]
+            labelled = labelled or any(labels)
+            reason = f"semapv:{'ManualMappingCuration' if decided else about.matching}"
+            writer.writerow([*map(curie, (source, predicate, target)), reason, score if scaled else "", *labels])
             written += 1
+        # sssom-py takes an IRI such as urn:links for a CURIE, and wants its prefix declared.
+        schemes = {iri.partition(":")[0] for iri in (about.id, about.license) if "://" not in iri}
+        namespaces = {f"{scheme}:": scheme for scheme in sorted(schemes - set(curie.used.values()))} | curie.used
         output.write("#curie_map:\n")
-        output.writelines(f"#  {prefix}: {_yaml(namespace)}\n" for namespace, prefix in curie.used.items())
-        output.write(f"#mapping_set_id: {_yaml(graph)}\n#license: {_yaml(license)}\n#mapping_tool: sparqlink\n")
-        output.write(_SSSOM_COLUMNS)
+        output.writelines(f"#  {prefix}: {_yaml(namespace)}\n" for namespace, prefix in namespaces.items())
+        output.write(
+            f"#mapping_set_id: {_yaml(about.id)}\n#license: {_yaml(about.license)}\n#mapping_tool: sparqlink\n"
+        )
+        output.write("\t".join(_SSSOM_COLUMNS + _LABEL_COLUMNS * labelled) + "\n")
         rows.seek(0)
-        shutil.copyfileobj(rows, output)
+        output.writelines(rows if labelled else (row.removesuffix("\t\t\n") + "\n" for row in rows))
     if unscaled:
         notes.warn(f"left out {counted(unscaled, 'score')} beyond 0 to 1, which SSSOM does not allow")
     return written
@@ -91,31 +108,6 @@ def write_alignment(links: Iterable[Link], output: TextIO, notes: Notes) -> int:
     if unscaled:
         notes.warn(f"cut {counted(unscaled, 'score')} to the range of an Alignment's measures, 0 to 1")
     return written
-
-
-class _Curies:
-    """Shortens IRIs, making up a prefix for each new namespace from its last word."""
-
-    def __init__(self) -> None:
-        self.used = {_SSSOM_PREFIXES["semapv"]: "semapv"}
-        self._known = {namespace: prefix for prefix, namespace in (PREFIXES | _SSSOM_PREFIXES).items()}
-        self._taken = {*self._known.values(), "y", "n", "yes", "no", "on", "off", "true", "false", "null"}  # YAML's
-        self._numbers = count(2)
-
-    def __call__(self, iri: str) -> str:
-        cut = max(iri.rfind("/", 0, -1), iri.rfind("#", 0, -1)) + 1 or iri.rfind(":", 0, -1) + 1 or len(iri)
-        namespace = iri[:cut]
-        if namespace not in self.used:
-            self.used[namespace] = self._known.get(namespace) or self._new_prefix(namespace)
-        return f"{self.used[namespace]}:{iri[cut:]}"
-
-    def _new_prefix(self, namespace: str) -> str:
-        host = re.match(r"https?://(?:www\.)?(?:[^/]*\.)?([a-zA-Z]\w*)\.\w+[/:]", namespace, re.ASCII)
-        prefix = word = (host[1] if host else re.findall("[a-zA-Z][a-zA-Z0-9]*", namespace)[-1]).lower()
-        while prefix in self._taken:
-            prefix = f"{word}{next(self._numbers)}"
-        self._taken.add(prefix)
-        return prefix
 
 
 def _yaml(text: str) -> str:

@@ -7,6 +7,7 @@ import traceback
 from starlette.responses import Response
 
 from sparqlink.errors import ClusterError, LimitError, QueryError, SparqlinkError, StoppedError
+from sparqlink.formats.rdf_output import UnwritableError
 
 logger = logging.getLogger("sparqlink.server")
 
@@ -34,6 +35,8 @@ def _describe(error: Exception) -> tuple[int, str]:
     match error:
         case RequestError():
             return error.status, str(error)
+        case UnwritableError():
+            return 406, str(error)
         case LimitError():
             return 422, str(error)
         case StoppedError() | ClusterError():

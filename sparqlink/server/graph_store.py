@@ -6,6 +6,7 @@ from urllib.parse import quote
 import pyoxigraph as ox
 from starlette.responses import Response
 
+from sparqlink.formats.rdf_output import write_triples
 from sparqlink.server.calls import Call, Stream, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.negotiation import DATASET_FORMATS, GRAPH_FORMATS, negotiate
@@ -49,7 +50,7 @@ def _get(call: Call, graph: Graph) -> Stream:
         # Unlike `dump`, a query keeps its snapshot once the lock is let go, so a slow client holds up no writer.
         triples = store.query("CONSTRUCT WHERE { ?s ?p ?o }", default_graph=graph)
     assert isinstance(triples, ox.QueryTriples)
-    return Stream(format.media_type, lambda file: triples.serialize(file, format))
+    return Stream(format.media_type, lambda file: write_triples(triples, file, format))
 
 
 def _get_dataset(call: Call) -> Stream:

@@ -8,6 +8,7 @@ import pyoxigraph as ox
 from starlette.responses import Response
 
 from sparqlink.formats.names import as_iri
+from sparqlink.formats.rdf_output import write_triples
 from sparqlink.server.calls import FORM, Call, Stream, named_node
 from sparqlink.server.description import describe_service
 from sparqlink.server.failures import RequestError
@@ -33,6 +34,8 @@ def query(call: Call) -> Response | Stream:
     offers = RESULT_FORMATS if permitted(call, text, **base).form in ("select", "ask") else GRAPH_FORMATS
     format: Any = negotiate(call.request.headers.get("accept"), offers)
     results = call.engine.query(text, call.execution, **_dataset(call), **base)
+    if isinstance(results, ox.QueryTriples):
+        return Stream(format.media_type, lambda file: write_triples(results, file, format))
     return Stream(format.media_type, lambda file: results.serialize(file, format))
 
 

@@ -108,3 +108,13 @@ def test_an_empty_post_makes_no_graph(client, target):
     before = client.rows("SELECT ?g { GRAPH ?g {} }")
     assert client.post(f"/store{target}", headers={"content-type": "text/turtle"}).status_code == 204
     assert client.rows("SELECT ?g { GRAPH ?g {} }") == before
+
+
+def test_triples_that_rdf_xml_cannot_hold_are_refused_by_name(client):
+    client.update("INSERT DATA { GRAPH <urn:new> { <urn:s> col:2020 1 } }").raise_for_status()
+    xml = {"Accept": "application/rdf+xml"}
+    answers = (
+        client.get("/store?graph=urn:new", headers=xml),
+        client.query("DESCRIBE <urn:s> FROM <urn:new>", headers=xml),
+    )
+    assert [(answer.status_code, "column:2020>" in answer.text) for answer in answers] == [(406, True)] * 2

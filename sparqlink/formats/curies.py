@@ -1,0 +1,87 @@
+"""IRIs as the CURIEs of an SSSOM file."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import count
+
+from sparqlink.prefixes import PREFIXES
+
+_BUILT_IN = {
+    **{prefix: PREFIXES[prefix] for prefix in ("owl", "rdf", "rdfs", "skos", "xsd")},
+    "linkml": "https://w3id.org/linkml/",
+    "semapv": "https://w3id.org/semapv/vocab/",
+    "sssom": "https://w3id.org/sssom/",
+}
+"""SSSOM allows these no other meaning."""
+_USUAL = {
+    "wd": "http://www.wikidata.org/entity/",
+    "wdt": "http://www.wikidata.org/prop/direct/",
+    "dbr": "http://dbpedia.org/resource/",
+    "dbo": "http://dbpedia.org/ontology/",
+    "geonames": "https://sws.geonames.org/",
+    "gnd": "https://d-nb.info/gnd/",
+    "viaf": "http://viaf.org/viaf/",
+    "orcid": "https://orcid.org/",
+    "ror": "https://ror.org/",
+    "doi": "https://doi.org/",
+    "mesh": "http://id.nlm.nih.gov/mesh/",
+    "uniprot": "http://purl.uniprot.org/uniprot/",
+    "SCTID": "http://snomed.info/id/",
+    "EFO": "http://www.ebi.ac.uk/efo/EFO_",
+    "Orphanet": "http://www.orpha.net/ORDO/Orphanet_",
+    "oboInOwl": "http://www.geneontology.org/formats/oboInOwl#",
+}
+_BY_PATTERN = re.compile(
+    r"http://purl\.obolibrary\.org/obo/([A-Za-z][A-Za-z0-9]*)_(?=.)|https?://identifiers\.org/([A-Za-z][\w.]*)[/:](?=.)",
+    re.ASCII,
+)
+_YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
+_THROUGH_LAST_NON_ASCII = re.compile(r"(?:.*[^\0-\x7f])?", re.DOTALL)
+
+
+class Curies:
+    """Shortens IRIs with the `declared` prefixes, else the usual ones, else one made up from the namespace.
+
+    A CURIE is ASCII, and percent-encoding would name another resource. So whatever else an IRI holds goes into a
+    namespace of its own.
+    """
+
+    def __init__(self, declared: Mapping[str, str]) -> None:
+        self.used = {_BUILT_IN["semapv"]: "semapv"}
+        """The prefix of each namespace."""
+        valid = {prefix: iri for prefix, iri in declared.items() if re.fullmatch(r"[A-Za-z]\w*", prefix, re.ASCII)}
+        self._known: dict[str, str] = {}
+        self._taken = {"urn", "http", "https", *_YAML_WORDS}
+        for prefix, namespace in (*_BUILT_IN.items(), *valid.items(), *PREFIXES.items(), *_USUAL.items()):
+            if namespace not in self._known and prefix.lower() not in self._taken:
+                self._known[namespace] = prefix
+                self._taken.add(prefix.lower())
+        self._longest_known = re.compile("|".join(map(re.escape, sorted(self._known, key=len, reverse=True))))
+        self._known.setdefault("urn:", "urn")
+        self._numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(2))
+
+    def __call__(self, iri: str) -> str:
+        known, pattern = self._longest_known.match(iri), _BY_PATTERN.match(iri)
+        if found := max(filter(None, (known, pattern)), key=re.Match.end, default=None):
+            cut = found.end()
+        else:
+            cut = max(iri.rfind("/", 0, -1), iri.rfind("#", 0, -1)) + 1 or iri.rfind(":", 0, -1) + 1 or len(iri)
+        word = self._known.get(iri[:cut]) or (pattern[1] or pattern[2] if pattern else _word_of(iri[:cut]))
+        cut = max(cut, _THROUGH_LAST_NON_ASCII.match(iri).end())  # type: ignore[union-attr]
+        namespace = iri[:cut]
+        if namespace not in self.used:
+            self.used[namespace] = self._known.get(namespace) or self._new_prefix(word)
+        return f"{self.used[namespace]}:{iri[cut:]}"
+
+    def _new_prefix(self, word: str) -> str:
+        prefix = word
+        while prefix.lower() in self._taken:
+            prefix = f"{word}{next(self._numbers[word])}"
+        self._taken.add(prefix.lower())
+        return prefix
+
+
+def _word_of(namespace: str) -> str:
+    host = re.match(r"https?://(?:www\.)?(?:[^/]*\.)?([a-zA-Z]\w*)\.\w+[/:]", namespace, re.ASCII)
+    return str(host[1] if host else re.findall("[a-zA-Z][a-zA-Z0-9]*", namespace)[-1]).lower()
