@@ -46,18 +46,21 @@ def query_rdflib(graph: rdflib.Graph, text: str, **options: Any) -> rdflib.query
     return result
 
 
-def register_rdflib_functions() -> None:
+def register_rdflib_functions(dataset: rdflib.Dataset | None = None) -> None:
     """Make the `link:` functions known to rdflib's own `Graph.query` and `Graph.update`, in the whole process.
 
     rdflib then compares pair by pair, with no index. A query declares `PREFIX link: <urn:sparqlink:>` or passes
-    `initNs=sparqlink.PREFIXES`.
+    `initNs=sparqlink.PREFIXES`. `link:tfidf` finds its corpus among the named graphs of `dataset`, as they are now.
     """
     import rdflib
     from rdflib.plugins.sparql.operators import register_custom_function
 
     from sparqlink.measures import custom_functions
 
-    for name, function in custom_functions().items():
+    store = None
+    if dataset is not None:
+        load(store := ox.Store(), dataset)
+    for name, function in custom_functions(store).items():
         register_custom_function(rdflib.URIRef(name.value), _for_rdflib(function), override=True, raw=True)
 
 

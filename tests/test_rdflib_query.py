@@ -90,3 +90,11 @@ def test_one_call_gives_rdflibs_own_engine_the_functions(pattern):
         return sorted(sorted((name, value.toPython()) for name, value in row.asdict().items()) for row in result)
 
     assert rows(graph.query(query)) == rows(query_rdflib(graph, query)) != []
+
+
+def test_rdflibs_own_engine_finds_a_corpus_in_the_dataset_that_was_registered():
+    dataset = Dataset()
+    dataset.graph(A).parse(data='<urn:x> <urn:p> "red inn" . <urn:y> <urn:p> "old inn" .', format="turtle")
+    register_rdflib_functions(dataset)
+    query = "PREFIX link: <urn:sparqlink:> SELECT ?score { BIND(link:tfidf('red inn', 'old inn', <urn:a>) AS ?score) }"
+    assert [float(row.score) for row in dataset.query(query)] == [0.2]

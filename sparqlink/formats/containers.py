@@ -104,9 +104,12 @@ def _spooled(pipe: BinaryIO) -> Iterator[BinaryIO]:
 
 def _zip_member(file: BinaryIO, path: str | os.PathLike[str]) -> BinaryIO:
     """The one file of an archive. A workbook is an archive too, and stays packed."""
-    from zipfile import ZipFile
+    from zipfile import BadZipFile, ZipFile
 
-    archive = ZipFile(file)
+    try:
+        archive = ZipFile(file)
+    except (NotImplementedError, ValueError) as error:  # a version or a name that no sound archive has
+        raise BadZipFile(error) from None
     names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
     if "[Content_Types].xml" in names:
         return file

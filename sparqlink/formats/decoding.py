@@ -94,7 +94,7 @@ def decode(file: BinaryIO, notes: Notes, encoding: str | None = None) -> TextFil
 def _wide_encoding(head: bytes, notes: Notes) -> str | None:
     """UTF-16 without a mark shows by the zero in every other byte of its ASCII characters."""
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if even + odd <= len(head) // 50:
+    if even + odd <= max(len(head) // 50, 1):
         return None
     if min(even, odd) * 4 > max(even, odd):
         raise notes.error("this is not text, nor any other kind of file that can be read")

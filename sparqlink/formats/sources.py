@@ -38,7 +38,7 @@ def _content(file: BinaryIO, path: Path, options: ReadOptions, notes: Notes) -> 
     if format in ("csv", "tsv"):
         from sparqlink.formats.tables.delimited import read_delimited
 
-        return read_delimited(text, format, options.separator, notes)
+        return read_delimited(text, format, options, notes)
     if format in ("json", "jsonl", "geojson"):
         from sparqlink.formats.tables.json_records import json_grid, parse_json
 

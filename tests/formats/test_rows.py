@@ -102,9 +102,24 @@ def test_the_recipe_for_those_ids_is_fixed(read):
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, lambda table: "name\n" + "\n".join(table["name"])])
-@pytest.mark.parametrize("names", [["Ada Lovelace", "Emmy"], ["Berg, Anna", "Koch, Jo"], ["Ada", "Koch, Jo", "Emmy"]])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Ada Lovelace", "Emmy"],
+        ["Berg, Anna", "Koch, Jo"],
+        ["Ada", "A;B", "Emmy"],
+        [*(f"n{n}" for n in range(300)), "Koch, Jo"],
+    ],
+)
 def test_one_column_of_names_keeps_its_values(read, make, names):
     assert sorted(by_row(read(make({"name": names}))).values()) == sorted([name] for name in names)
+
+
+def test_a_list_of_names_may_have_a_title_padding_and_accents_in_two_forms(read):
+    assert by_row(read("Members in May\n\nname\nAda\0\nEmmy\n")) == {"Ada": ["Ada"], "Emmy": ["Emmy"]}
+    with pytest.warns(SparqlinkWarning, match="repeats"):
+        composed, mixed = (set(by_row(read(f"name\nZoë\n{other}\n"))) for other in ("Zoë", "Zoe\u0308"))
+    assert composed == mixed and len(mixed) == 2
 
 
 def test_names_that_stand_in_for_the_id_are_values_too_and_may_be_missing(read):
@@ -146,7 +161,8 @@ def test_a_workbooks_text_stays_text(read, tmp_path):
     book.active.append(["a", "12e3", "250.10", "1850-01-02", 5])
     book.active.append(["b", "12000", 250.1, datetime.date(1950, 1, 2), 6])
     book.save(path := tmp_path / "a.xlsx")
-    terms = {str(triple.object).replace("http://www.w3.org/2001/XMLSchema#", "") for triple in read(path)}
+    with pytest.warns(SparqlinkWarning, match="stays text because the file stores it so.*types"):
+        terms = {str(triple.object).replace("http://www.w3.org/2001/XMLSchema#", "") for triple in read(path)}
     assert {'"12e3"', '"12000"', '"250.10"', '"250.1"', '"1850-01-02"^^<date>', '"5"^^<integer>'} <= terms
 
 

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pyoxigraph as ox
 import pytest
 
-from sparqlink import LinkStore, SparqlinkError
+from sparqlink import LinkStore, SparqlinkError, SparqlinkWarning
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 
@@ -67,6 +67,12 @@ def test_keys_and_types_may_differ_between_records(read):
     assert cells(read(text, "a.jsonl")) == ["1 v 7", "b v 8", "b v x", "b w 12345678901234567890"]
 
 
+def test_a_marker_among_json_numbers_is_empty_and_whole_ids_lose_their_point(read):
+    with pytest.warns(SparqlinkWarning, match="'n/a'"):
+        (triple,) = read('[{"id": 1.0, "v": 7}, {"id": 2.0, "v": "n/a"}]', "a.json")
+    assert (triple.subject.value, triple.object) == ("urn:t/1", ox.Literal(7))
+
+
 def test_cells_are_split_on_request_and_then_typed(read, cli):
     triples = read("id,Tags,n\n1,a; b;,1|2\n2,,3\n", split={"Tags": ";", "n": "|"})
     assert cells(triples) == ["1 n 1", "1 n 2", "1 tags a", "1 tags b", "2 n 3"]
@@ -92,6 +98,7 @@ def test_cells_are_split_on_request_and_then_typed(read, cli):
         ("a.json", json.dumps(ROWS), {"types": {"name": "number"}}, "record 1: 'Zoë'"),
         ("a.parquet", SAVED["parquet"], {"types": {"name": "number"}}, "row 1: 'Zoë'"),
         ("a.parquet", SAVED["parquet"][:-20], {}, "cut short"),
+        ("a.parquet", parquet(pa.table({"day": pa.array([10**9], pa.date32())})), {}, "'day' holds a value"),
         ("a.parquet", "id,name\n1,a\n", {}, "not a readable Parquet file"),
         ("a.geojson", '{"type": "Point", "coordinates": [[1, 2]]}', {}, "feature 1: the geometry is not valid"),
         ("a.geojson", '{"type": "FeatureCollection", "crs": {"properties": {"name": "EPSG:3857"}}}', {}, "EPSG:3857"),

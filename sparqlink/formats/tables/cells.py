@@ -70,7 +70,7 @@ def matching(cells: Strings, pattern: str) -> Mask:
 
 def all_match(cells: Strings, pattern: str) -> bool:
     """Looks at a few cells first, which is enough for most columns that do not."""
-    return all(matching(part, pattern).false_count == 0 for part in (cells[:100], cells[100:]))
+    return all(pc.all(matching(part, pattern), min_count=0).as_py() for part in (cells[:100], cells[100:]))
 
 
 def first(cells: Strings, mask: Mask) -> str | None:

@@ -1,18 +1,20 @@
 """The type of each column of a table, decided from all of its cells."""
 
 import re
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparqlink.formats.names import as_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.tables.blocks import Block
-from sparqlink.formats.tables.cells import Strings, converted, first, joined, matching, text_terms
+from sparqlink.formats.tables.cells import Strings, chunked, converted, first, joined, matching, number, text_terms
 from sparqlink.formats.tables.dates import DateSurvey, date_terms
 from sparqlink.formats.tables.grid import NO_VALUE, Grid
 from sparqlink.formats.tables.numbers import NumberSurvey, number_terms
@@ -56,7 +58,8 @@ class Column:
     def see(self, block: Block) -> None:
         _, cells = block.values(self.position, self.separator)
         self.filled += len(cells)
-        if self.declared == "text" or not (self.declared or self.numbers.marks or self.dates.readings):
+        typed = self.declared or self.stated in ("number", "boolean")
+        if self.declared == "text" or not (typed or self.numbers.marks or self.dates.readings):
             return
         if (markers := matching(cells, NO_VALUE.pattern)).true_count:
             self.markers += markers.true_count
@@ -80,6 +83,15 @@ class Column:
         return rows.filter(kept), cells.filter(kept)
 
 
+class Batch(NamedTuple):
+    """The triples of one column in one block."""
+
+    column: Column
+    subjects: Strings
+    cells: Strings
+    objects: Strings
+
+
 def choose_writers(columns: list[Column], grid: Grid, options: ReadOptions, notes: Notes) -> None:
     """Where a column alone leaves its decimal mark or date order open, the table's other columns settle it."""
     typed = [column for column in columns if column.declared or column.stated in (None, "text or date")]
@@ -97,7 +109,7 @@ def choose_writers(columns: list[Column], grid: Grid, options: ReadOptions, note
         match column.declared or column.stated:
             case "text":
                 if column.declared is None and grid.format == "xlsx":
-                    _note_workbook_text(column, notes)
+                    _explain_stored_text(column, notes.warn, notes)
                 return None
             case "iri":
                 return partial(
@@ -120,6 +132,8 @@ def choose_writers(columns: list[Column], grid: Grid, options: ReadOptions, note
             return _dates(column, options.date_format, order, notes)
         if column.stated is None:
             _explain_text(column, notes)
+        else:
+            _explain_stored_text(column, notes.add, notes)
         return None
 
     for column in columns:
@@ -127,6 +141,31 @@ def choose_writers(columns: list[Column], grid: Grid, options: ReadOptions, note
         if column.declared is None and column.triples < column.filled:
             found = f"took {counted(column.markers, 'cell')} such as {column.marker!r} in the column {column.name}"
             notes.warn(f'{found} as empty: to keep them, set its type to "text" with the option types')
+
+
+def warn_of_merged_cells(batches: Iterable[Batch], notes: Notes) -> None:
+    """Of cells that differ and were taken for the same number or date, as the codes 12e3 and 12000 would be.
+
+    One of two such cells is not spelt as its value is, so the second pass looks only at the values of those.
+    """
+    respelt: dict[str, list[Strings]] = defaultdict(list)
+    for column, _, cells, objects in batches:
+        if not (column.declared or column.stated in ("number", "boolean") or column.write is text_terms):
+            ending = objects[0].as_py()[1:].partition('"')[2]
+            respelt[column.name].append(objects.filter(pc.not_equal(objects, joined('"', cells, f'"{ending}'))))
+    suspects = {name: values for name, parts in respelt.items() if len(values := chunked(parts).unique())}
+    spellings = defaultdict(list)
+    for column, _, cells, objects in batches if suspects else ():
+        if column.name in suspects:
+            spellings[column.name].append(pa.table({"cell": cells, "term": objects}))
+    for name, parts in spellings.items():
+        pairs = pa.concat_tables(parts)
+        pairs = pairs.filter(pc.is_in(pairs["term"], suspects[name]))
+        if pc.count_distinct(pairs["cell"]).as_py() > len(suspects[name]):
+            groups = pairs.group_by("term", use_threads=False).aggregate([("cell", "distinct")])["cell_distinct"]
+            one, other, *_ = groups.filter(pc.greater(pc.list_value_length(groups), number(1)))[0].as_py()
+            found = f"{one!r} and {other!r} in the column {name} became the same value"
+            notes.warn(f'{found}: if they are codes, set its type to "text" with the option types')
 
 
 def _explain_text(column: Column, notes: Notes) -> None:
@@ -141,10 +180,12 @@ def _explain_text(column: Column, notes: Notes) -> None:
         notes.warn(f"the column {column.name} looks like dates, but stays text because of {spoiler!r}: {mend}")
 
 
-def _note_workbook_text(column: Column, notes: Notes) -> None:
+def _explain_stored_text(column: Column, say: Callable[[str], None], notes: Notes) -> None:
     if kind := "number" if column.numbers.marks else "date" if column.dates.readings else None:
-        mend = f'to read {kind}s, set its type to "{kind}" with the option types'
-        notes.add(f"the column {column.name} stays text, since the workbook holds text in it: {mend}")
+        mend = f'set its type to "{kind}" or "text" with the option types'
+        say(f"the column {column.name} looks like {kind}s, but stays text because the file stores it so: {mend}")
+    else:
+        _explain_text(column, notes)
 
 
 def _warn_of_dates_as_numbers(column: Column, notes: Notes) -> None:

@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Any
 
 from sparqlink.formats.decoding import TextFile
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.tables.grid import SAMPLE, Grid, Row, body, is_numeric
+from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.tables.grid import HEADS_NAMES, SAMPLE, Grid, Row, body, is_numeric
 
 if TYPE_CHECKING:
     from sparqlink.formats.tables.blocks import Block
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*(?:[\r\n]|\Z)', re.IGNORECASE)
-_HEADS_NAMES = re.compile(r"(?i)(?:\w+[ _]?)?(?:names?|title|label|address)|company|author|person|place")
 _SELDOM_QUOTED = "\t|"
 """Delimiters so rare in text that many programs write such files without quoting anything."""
 _CHUNK = 1 << 22
@@ -39,13 +39,14 @@ def _own_csv_module() -> Any:
 _csv = _own_csv_module()
 
 
-def read_delimited(text: TextFile, format: str, delimiter: str | None, notes: Notes) -> Grid:
-    head = text.head()
+def read_delimited(text: TextFile, format: str, options: ReadOptions, notes: Notes) -> Grid:
+    head, delimiter = text.head(), options.separator
     declared = _SEPARATOR_LINE.match(head)
     separator = delimiter or (declared[1] if declared else _likely_delimiter(head, format))
     format = "tsv" if separator == "\t" else "csv"
-    if not (delimiter or declared) and separator == "," and _is_one_column(head):
-        notes.add("read it as one column, whose commas belong to the text (option delimiter)")
+    if not (delimiter or declared or (options.header_line or 0) > 1) and _is_one_column(head, separator):
+        if separator in head:
+            notes.add(f"read it as one column, in whose cells {separator!r} is text (option delimiter)")
         separator = "\t"
     widths = _widths(head, separator)
     file = _DelimitedFile(text, separator, 2 if declared else 1, max(widths, key=widths.__getitem__, default=1), notes)
@@ -70,16 +71,22 @@ def _likely_delimiter(head: str, format: str) -> str:
     return max("\t,;|" if format == "tsv" else ",\t;|", key=merit)
 
 
-def _is_one_column(head: str) -> bool:
-    """Whether this is a list of names below one header, with commas as in `Berg, Anna` and no quotes around them."""
+def _is_one_column(head: str, delimiter: str) -> bool:
+    """Whether this is a list below one header, in which a name such as `Berg, Anna` may lack its quotes."""
     header, *lines = head.splitlines()[:SAMPLE] or [""]
-    rows = [re.sub(r'^".*"$', "text", line).split(",") for line in lines if line.strip()]
-    cells = [cell for row in rows for cell in row[1:]]
-    if "," in header or "\t" in head or not cells or not all(cell.startswith(" ") for cell in cells):
+    rows = [re.sub(r'^".*"$', "text", line).split(delimiter) for line in lines if line.strip()]
+    if (
+        delimiter in header
+        or "\t" in head
+        or header.startswith("#")
+        or any(row[1:] and is_numeric(row[0]) for row in rows)
+    ):
         return False
-    if any(is_numeric(row[0]) for row in rows) or header.startswith("#") or not lines[0].strip():
-        return False
-    return len(rows[0]) == 1 == len(rows[-1]) or bool(_HEADS_NAMES.fullmatch(header.strip(' "')))
+    cut, of_names = [row for row in rows if row[1:]], bool(HEADS_NAMES.fullmatch(header.strip(' "')))
+    if not cut or (of_names and 2 * len(cut) < len(rows)):
+        return True
+    as_in_prose = all(cell.startswith(" ") for row in cut for cell in row[1:]) and bool(lines[0].strip())
+    return as_in_prose and (of_names or 2 * len(cut) < len(rows))
 
 
 @dataclass

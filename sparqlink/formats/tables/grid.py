@@ -1,6 +1,7 @@
 """A grid of cells as people save it: find its header, and square its rows."""
 
 import datetime
+import decimal
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -19,6 +20,7 @@ Row = tuple[int, list[str]]
 SAMPLE = 200
 NO_VALUE = re.compile("(?i:n/?a|n\\.a\\.|<na>|na[nt]|null|none|nil|\\\\N|[-\u2013\u2014?.]|#[A-Z/0]+[!?]?)")
 """What programs and people write for a missing value. It is read both by `re` and by RE2."""
+HEADS_NAMES = re.compile(r"(?i)(?:\w+[ _]?)?(?:names?|title|label|address)|company|author|person|place")
 _NUMERIC = re.compile(r"[-+]?\d[\d.,/: -]*")
 
 
@@ -74,6 +76,7 @@ def count_titles(sample: list[Row]) -> int:
         comment = comment and (len(cells) != usual_length or not _heads(cells, sample[position + 1 :]))
         sparse = 2 * filled <= width and (narrow or (filled == 1 and width > 2))
         above_header = (narrow or apart) and _heads(next_cells, sample[position + 2 :])
+        above_header = above_header or (width == 1 and apart and bool(HEADS_NAMES.fullmatch(next_cells[0])))
         if not (comment or sparse or above_header or (narrow and apart)):
             return position
     return 0
@@ -106,6 +109,10 @@ def cell_text(value: object) -> str:
             return str(value).lower()
         case float():
             return "" if value != value else repr(float(value)).removesuffix(".0")
+        case int():
+            return str(decimal.Decimal(value))  # which has no limit on digits
+        case _ if type(value).__name__ in ("NaTType", "NAType"):  # pandas's missing values, within a list
+            return ""
         case datetime.datetime() if value.tzinfo is None and value.time() == datetime.time():
             return value.date().isoformat()
         case datetime.date():

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import pyarrow.compute as pc
 
@@ -15,6 +16,7 @@ from sparqlink.formats.tables.cells import (
     Strings,
     all_match,
     converted,
+    first,
     is_filled,
     joined,
     matching,
@@ -61,17 +63,23 @@ def stand_in(
     position: int, headers: list[str], names: list[str], ids: Strings, of_frame: bool, notes: Notes
 ) -> IdColumn | None:
     """The first column, if it can stand in for a missing id."""
+    ids = _composed(ids)
     name, distinct = names[position], len(ids.unique())
     named = _named_like_id(headers[position], name)
     identifies = named or (not _SHARED_VALUE.search(name) and _valued_like_ids(ids, distinct))
     if distinct < len(ids) and not identifies:
-        repeated = pc.value_counts(ids).filter(pc.greater(pc.value_counts(ids).field("counts"), number(1)))[0]["values"]
-        found = f"the first column, {name}, repeats {repeated.as_py()!r}, so each row has an id made from its cells"
+        counts = pc.value_counts(ids)
+        repeated = first(counts.field("values"), pc.greater(counts.field("counts"), number(1)))
+        found = f"the first column, {name}, repeats {repeated!r}, so each row has an id made from its cells"
         notes.warn(f'{found}: set the option id to false to say so, or to "{name}" to merge the rows that share it')
         return None
     keeps_values = not identifies or len(names) == 1 or (of_frame and not named and not all_match(ids, _IRI))
     notes.add(f"the first column, {name}, gives the ids and {'its' if keeps_values else 'no'} triples (option id)")
     return IdColumn(position, keeps_values)
+
+
+def _composed(texts: Strings) -> Strings:
+    return converted(texts, lambda rest: [normalize("NFC", each) for each in rest], pc.string_is_ascii(texts), texts)
 
 
 def _named_like_id(header: str, name: str) -> bool:
@@ -117,7 +125,7 @@ def content_ids(blocks: Iterable[Block], names: list[str]) -> Iterator[Strings]:
         cells = [(name, block.texts(at)) for name, at in sorted((name, at) for at, name in enumerate(names))]
         parts = [pc.if_else(is_filled(texts), joined(f"{name}\x1f", texts, "\x1e"), text("")) for name, texts in cells]
         ids = []
-        for row in joined(*parts).cast("binary").to_pylist():
+        for row in _composed(joined(*parts)).cast("binary").to_pylist():
             id = hashlib.blake2b(row, digest_size=10).hexdigest()
             counts[id] = count = counts.get(id, 0) + 1
             ids.append(id if count == 1 else f"{id}-{count}")

@@ -11,7 +11,7 @@ from sparqlink.formats.tables.grid import Grid
 
 _GAP = re.compile(r"[\s\x1a\x1e\ufeff]*")
 _IRI_KEY = re.compile(r"https?://|urn:")
-_DECODER = json.JSONDecoder(parse_float=Decimal)
+_DECODER = json.JSONDecoder(parse_float=lambda number: Decimal(number.removesuffix(".0")))
 
 
 class JsonValues(NamedTuple):
@@ -37,8 +37,9 @@ def parse_json(text: TextFile, notes: Notes) -> JsonValues:
         try:
             value, end = _DECODER.raw_decode(content, start)
         except json.JSONDecodeError as error:
-            one_a_line = bool(parsed.values) and "\n" not in content[:end].strip()[: content.find("\n") + 1].strip()
-            cut = one_a_line and error.lineno > line  # the parser went on into the next record
+            cut = (
+                parsed.lines[-1:] == [line - 1] and error.lineno > line
+            )  # the parser went on into the next line's record
             fault = "the record is not complete" if cut else f"{error.msg.removesuffix(' at')} at column {error.colno}"
             raise notes.error(f"not valid JSON: {fault}; mend it there", line if cut else error.lineno) from None
         except (RecursionError, ValueError, ArithmeticError) as error:

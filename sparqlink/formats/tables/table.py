@@ -1,7 +1,7 @@
 """A table as RDF: a subject for each row, and a triple for each cell."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,22 +11,13 @@ from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.tables import ids
 from sparqlink.formats.tables.blocks import Block, Replay, blocks_of
-from sparqlink.formats.tables.cells import Strings, as_bytes, chunked, first_true, joined, number, numbered, text_terms
-from sparqlink.formats.tables.columns import Column, choose_writers
+from sparqlink.formats.tables.cells import Strings, as_bytes, chunked, first_true, joined, number, numbered
+from sparqlink.formats.tables.columns import Batch, Column, choose_writers, warn_of_merged_cells
 from sparqlink.formats.tables.dates import DateSurvey
 from sparqlink.formats.tables.grid import SAMPLE, Grid, body, split_header
 from sparqlink.formats.tables.totals import line_of_totals
 from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import COLUMN
-
-
-class _Batch(NamedTuple):
-    """The triples of one column in one block."""
-
-    column: Column
-    subjects: Strings
-    cells: Strings
-    objects: Strings
 
 
 class Table:
@@ -68,7 +59,7 @@ class Table:
             cause = "only the id column has values (options id, delimiter)" if has_rows else "there are no rows"
             notes.warn(f"no triples, since {cause}")
         self._batches = Replay(self._write, lambda batch: batch.subjects.nbytes + batch.objects.nbytes)
-        self._warn_of_merged_cells()
+        warn_of_merged_cells(self._batches, notes)  # which also meets any cell that is not of its declared type
 
     def columns(self) -> Iterator[tuple[str, Strings, Strings]]:
         """Batches of a predicate's IRI, subjects and objects, each term in N-Triples as the store gives it back.
@@ -100,7 +91,7 @@ class Table:
         for block, subjects in zip(self._body(), self._subjects, strict=True):
             yield block.filter(subjects.is_valid()), subjects.drop_null()
 
-    def _write(self) -> Iterator[_Batch]:
+    def _write(self) -> Iterator[Batch]:
         for block, subjects in self._named_blocks():
             for column in self._columns:
                 rows, cells = column.values(block)
@@ -113,7 +104,7 @@ class Table:
                     mend = "mend the cell, or change the option types" + " or date_format" * (column.declared == "date")
                     raise self.notes.error(f"{fault}: {mend}", block.lines[rows[at].as_py()].as_py(), self._grid.place)
                 one_each = len(rows) == len(block) and rows.equals(numbered(0, len(block)))
-                yield _Batch(column, subjects if one_each else subjects.take(rows), cells, objects)
+                yield Batch(column, subjects if one_each else subjects.take(rows), cells, objects)
 
     def _column_names(self) -> list[str]:
         line, headers = self._header
@@ -201,25 +192,3 @@ class Table:
         if missing < len(given) and pc.sum(pc.ends_with(given, ".0")).as_py() == len(given) - missing:
             id = pc.min(given.filter(subjects.is_valid())).as_py()
             self.notes.warn(f"every id ends in .0, as {id!r} does: other files may give them as whole numbers")
-
-    def _warn_of_merged_cells(self) -> None:
-        """Of cells that differ and were taken for the same number or date, as the codes 12e3 and 12000 would be."""
-        guessed = [c for c in self._columns if not (c.declared or c.stated == "number" or c.write is text_terms)]
-        respelt: dict[int, list[Strings]] = {column.position: [] for column in guessed}
-        for column, _, cells, objects in self._batches:  # which also checks the cells of declared types
-            if column.position in respelt:
-                ending = objects[0].as_py()[1:].partition('"')[2]
-                respelt[column.position].append(objects.filter(pc.not_equal(objects, joined('"', cells, f'"{ending}'))))
-        for column in guessed:
-            if not len(values := chunked(respelt[column.position]).unique()):
-                continue
-            own = [batch for batch in self._batches if batch.column is column]
-            pairs = pa.table(
-                {"cell": pa.chunked_array(b.cells for b in own), "term": pa.chunked_array(b.objects for b in own)}
-            )
-            pairs = pairs.filter(pc.is_in(pairs["term"], values))
-            if pc.count_distinct(pairs["cell"]).as_py() > len(values):
-                spellings = pairs.group_by("term", use_threads=False).aggregate([("cell", "distinct")])["cell_distinct"]
-                one, other, *_ = spellings.filter(pc.greater(pc.list_value_length(spellings), 1))[0].as_py()
-                found = f"{one!r} and {other!r} in the column {column.name} became the same value"
-                self.notes.warn(f'{found}: if they are codes, set its type to "text" with the option types')

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.tables.blocks import ROWS, Block
-from sparqlink.formats.tables.cells import chunked, converted, numbered, numbers, strings, text
-from sparqlink.formats.tables.grid import Grid, Row, cell_text
+from sparqlink.formats.tables.cells import all_match, chunked, converted, numbered, numbers, strings, text
+from sparqlink.formats.tables.grid import NO_VALUE, Grid, Row, cell_text
 
 _SCALARS = {str, int, float, bool, decimal.Decimal}
 
@@ -58,7 +58,7 @@ def arrow_columns(header: str, values: Any, notes: Notes) -> list[TypedColumn]:
         cells, type = values.cast(pa.string()), "number" if pa.types.is_integer(kind) else "boolean"
     elif pa.types.is_floating(kind):
         cells, type = pa.chunked_array(map(_float_cells, values.chunks), pa.string()), "number"
-    elif pa.types.is_date32(kind):
+    elif pa.types.is_date32(kind) and all_match(values.drop_null().cast(pa.string()), "[0-9-]{10}"):
         cells, type = values.cast(pa.string()), None
     else:
         if pa.types.is_timestamp(kind) and kind.unit == "ns":  # which Python's datetime cannot hold
@@ -86,6 +86,8 @@ def _float_cells(floats: Any) -> Any:
 def python_columns(header: str, values: list[Any], notes: Notes, of_strings: str = "text") -> list[TypedColumn]:
     """From Python's values. A record gives a column for each key, and `of_strings` is the type of a column with any."""
     kinds = set(map(type, values)) - {type(None)}
+    if str in kinds and len(kinds) > 1 and all(NO_VALUE.fullmatch(v.strip()) for v in values if type(v) is str):
+        kinds.remove(str)  # n/a among numbers or dates
     if not any(_is_nested(kind) for kind in kinds):
         return [
             TypedColumn(
