@@ -3,6 +3,7 @@
 import os
 import sys
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -17,6 +18,7 @@ from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.rdf import RdfFile, as_lines, as_ntriples
 from sparqlink.formats.rdflib_graphs import quads_of
 from sparqlink.formats.recognition import RDF_FORMATS
+from sparqlink.formats.replay import Replay
 from sparqlink.formats.sources import open_source
 from sparqlink.formats.tables.frames import frame_grid, is_frame
 from sparqlink.formats.tables.grid import Grid
@@ -123,14 +125,20 @@ class _RdfSource(Source):
     def __init__(self, document: RdfFile, target: ox.NamedNode | None) -> None:
         """This first pass checks and counts, so that the later ones need not validate."""
         self._document = document
-        triples, names = document.survey()
+        self._chunks = Replay(document.ntriples, len)
+        names: Counter[object] = Counter()
+        if document.format in ("nt", "ttl", "rdf"):  # which name no graphs
+            triples = sum(chunk.count(b"\n") for chunk in self._chunks)
+        else:
+            names.update(quad.graph_name for quad in document.quads())
+            triples = names.total()
         super().__init__(document.notes, document.format, triples, target, names)
         if not triples:
             cause = ": JSON-LD needs an @context, and plain JSON the format json" if document.format == "jsonld" else ""
             document.notes.warn(f"it holds no triples{cause}")
 
     def ntriples(self) -> Iterator[bytes]:
-        return self._document.ntriples()
+        return iter(self._chunks)
 
     def add_to(self, store: ox.Store) -> None:
         document = self._document

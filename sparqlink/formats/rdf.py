@@ -59,13 +59,6 @@ class RdfFile:
         except SyntaxError as error:
             raise self._explain(error) from None
 
-    def survey(self) -> tuple[int, set[object]]:
-        """The number of its statements, and the names of their graphs."""
-        if self.format in ("nt", "ttl", "rdf"):
-            return sum(1 for _ in self.quads()), set()
-        counts = Counter(quad.graph_name for quad in self.quads())
-        return counts.total(), set(counts)
-
     def ntriples(self) -> Iterator[bytes]:
         """The triples of all of the file's graphs."""
         return as_ntriples(quad.triple for quad in self.quads())

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import SparqlinkError
-from sparqlink.formats import read_source
-from sparqlink.formats.tables import blocks, delimited
+from sparqlink.formats import read_source, replay
+from sparqlink.formats.tables import delimited
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
 
@@ -84,7 +84,7 @@ def test_arrow_and_the_csv_module_read_the_same_in_chunks_of_any_size(tmp_path_f
     path.write_bytes("".join(["id,v\n", *lines]).replace(",", delimiter).encode())
     with patch.object(delimited._DelimitedFile, "_parse_strictly", return_value=None):
         expected = outcome(path, delimiter)
-    with patch.object(delimited, "_CHUNK", chunk), patch.object(blocks, "_KEPT_BYTES", chunk):
+    with patch.object(delimited, "_CHUNK", chunk), patch.object(replay, "_KEPT_BYTES", chunk):
         assert outcome(path, delimiter) == expected
 
 

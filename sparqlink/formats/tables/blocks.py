@@ -1,10 +1,10 @@
 """The rows below a table's header, many at a time and column by column."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from itertools import islice
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,8 +13,6 @@ from sparqlink.formats.tables.cells import Mask, Strings, is_filled, numbered, n
 from sparqlink.formats.tables.grid import Row
 
 ROWS = 1 << 16
-_KEPT_BYTES = 1 << 29
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -63,25 +61,3 @@ def blocks_of(rows: Iterable[Row]) -> Iterator[Block]:
     while batch := list(islice(remaining, ROWS)):
         columns = [strings([cells[at] for _, cells in batch]) for at in range(len(batch[0][1]))]
         yield Block(numbers([line for line, _ in batch]), columns)
-
-
-class Replay(Generic[T]):
-    """What a generator gives, any number of times: from memory if it fits, else by running the generator again."""
-
-    def __init__(self, generate: Callable[[], Iterator[T]], size: Callable[[T], int]) -> None:
-        self._generate, self._size = generate, size
-        self._kept: list[T] | None = None
-
-    def __iter__(self) -> Iterator[T]:
-        if self._kept is not None:
-            yield from self._kept
-            return
-        kept, size = [], 0
-        for item in self._generate():
-            size += self._size(item)
-            kept.append(item)
-            if size > _KEPT_BYTES:
-                kept.clear()
-            yield item
-        if size <= _KEPT_BYTES:
-            self._kept = kept

@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from sparqlink.formats.names import column_name, former_column_name
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.replay import Replay
 from sparqlink.formats.tables import ids
-from sparqlink.formats.tables.blocks import Block, Replay, blocks_of
+from sparqlink.formats.tables.blocks import Block, blocks_of
 from sparqlink.formats.tables.cells import Strings, as_bytes, chunked, first_true, joined, number, numbered
 from sparqlink.formats.tables.columns import Batch, Column, choose_writers, warn_of_merged_cells
 from sparqlink.formats.tables.dates import DateSurvey
