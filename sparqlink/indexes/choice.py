@@ -17,14 +17,22 @@ from sparqlink.measures.strings import mean_length
 _KERNELS = "sparqlink.indexes.kernels"
 _COMPILED = {
     "segments": ("segments", "SegmentIndex"),
+    "bitslices": ("bitslices", "BitSlices"),
     "sema": ("exemplars", "Sema"),
     "optsema": ("exemplars", "OptSema"),
     "edjoin": ("edjoin", "EdJoin"),
     "signatures": ("prefixes", "PrefixIndex"),
     "trie": ("trie", "TrieIndex"),
     "ppjoin": ("ppjoin", "PPJoin"),
+    "inverted": ("inverted", "Inverted"),
     "hyppo": ("tiles", "Hyppo"),
     "hr3": ("tiles", "HR3"),
+}
+_COMPILED_NEAREST = {
+    "bitslices": ("bitslices", "NearestBitSlices"),
+    "signatures": ("nearest_jaro", "NearestJaro"),
+    "inverted": ("inverted", "NearestInverted"),
+    "kdtree": ("kdtree", "KdTree"),
 }
 INDEX_NAMES = ("scan", *_COMPILED)
 
@@ -37,6 +45,7 @@ _LOOKUPS_OF_A_KEPT_INDEX = 1000
 _LOADING_NUMBA = 10_000_000
 _SETTING_UP = 1_500_000
 _ARRANGING_A_VALUE = 150
+_RANKING_A_PAIR = 2
 
 
 def build(
@@ -83,14 +92,20 @@ def build_nearest(
         raise SparqlinkError(f"{measure.name} has no index {name!r} for the nearest values: choose one of {known}")
     if switches:
         raise SparqlinkError(f"the indexes for the nearest values have no switches: leave out {', '.join(switches)}")
-    return NearestScan(measure, values, parameter)
+    chosen = name or (measure.nearest_indexes[0] if _repays_nearest(measure, values, probes) else "scan")
+    if chosen == "scan" or not len(values):
+        return NearestScan(measure, values, parameter)
+    kind = _imported(*_COMPILED_NEAREST[chosen])
+    index: NearestIndex = (kind if name or kind.suits(values) else NearestScan)(measure, values, parameter)
+    return index
+
+
+def _imported(module: str, kind: str) -> Any:
+    return getattr(import_module(f"{_KERNELS}.{module}"), kind)
 
 
 def _load(name: str) -> Any:
-    if name == "scan":
-        return Scan
-    module, kind = _COMPILED[name]
-    return getattr(import_module(f"{_KERNELS}.{module}"), kind)
+    return Scan if name == "scan" else _imported(*_COMPILED[name])
 
 
 def switches_of(name: str) -> list[str]:
@@ -105,13 +120,25 @@ def _check_switches(name: str, switches: Mapping[str, Any]) -> None:
 
 
 def _repays(measure: Measure, values: Values, probes: int | None) -> bool:
-    if measure.indexes[0] == "scan" or probes == 0:
+    if measure.indexes[0] == "scan":
         return False
-    probes = probes or _LOOKUPS_OF_A_KEPT_INDEX
-    scanning = probes * len(values) * (1.0 if measure.integer else max(1.0, mean_length(values) / 64))
-    scanning += measure.preparing_cost * (probes + len(values))
-    loaded = f"{_KERNELS}.{_COMPILED[measure.indexes[0]][0]}" in sys.modules
-    return scanning > (_SETTING_UP if loaded else _LOADING_NUMBA) + _ARRANGING_A_VALUE * (probes + len(values))
+    pair = 1.0 if measure.integer else max(1.0, mean_length(values) / 64)
+    return _outweighs_loading(_COMPILED[measure.indexes[0]][0], measure, len(values), probes, pair)
+
+
+def _repays_nearest(measure: Measure, values: Values, probes: int | None) -> bool:
+    if measure.nearest_indexes[0] == "scan":
+        return False
+    pair = _RANKING_A_PAIR * measure.pair_cost(values)
+    return _outweighs_loading(_COMPILED_NEAREST[measure.nearest_indexes[0]][0], measure, len(values), probes, pair)
+
+
+def _outweighs_loading(module: str, measure: Measure, targets: int, probes: int | None, pair: float) -> bool:
+    """Whether a scan at this cost for each pair takes longer than to load a module's index and build it."""
+    probes = _LOOKUPS_OF_A_KEPT_INDEX if probes is None else probes
+    scanning = probes * targets * pair + measure.preparing_cost * (probes + targets)
+    starting = _SETTING_UP if f"{_KERNELS}.{module}" in sys.modules else _LOADING_NUMBA
+    return probes > 0 and scanning > starting + _ARRANGING_A_VALUE * (probes + targets)
 
 
 def _filters_well(index: Index, values: Values) -> bool:

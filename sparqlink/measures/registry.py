@@ -15,10 +15,15 @@ from sparqlink.measures.points import Haversine, Minkowski
 from sparqlink.measures.strings import CharacterMeasure, MongeElkan, SetMeasure
 from sparqlink.measures.tfidf import TfIdf
 
-_EDITS = ("segments", "optsema", "sema", "edjoin", "scan")
-_JARO = ("signatures", "trie", "scan")
-_SETS = ("ppjoin", "scan")
-_TILES = ("hr3", "hyppo", "scan")
+
+def _indexes(within: str, nearest: str) -> dict[str, Any]:
+    return {"indexes": (*within.split(), "scan"), "nearest_indexes": (nearest, "scan")}
+
+
+_EDITS = _indexes("segments bitslices optsema sema edjoin", nearest="bitslices")
+_JARO = _indexes("signatures trie", nearest="signatures")
+_SETS = _indexes("ppjoin inverted", nearest="inverted")
+_POINTS = _indexes("hr3 hyppo", nearest="kdtree")
 
 
 def _jaccard(shared: Any, a: Any, b: Any) -> Any:
@@ -28,22 +33,22 @@ def _jaccard(shared: Any, a: Any, b: Any) -> Any:
 MEASURES: dict[str, Measure] = {
     measure.name: measure
     for measure in (
-        CharacterMeasure(name="levenshtein", scorer=Levenshtein.distance, distance=True, integer=True, indexes=_EDITS),
-        CharacterMeasure(name="levenshteinSimilarity", scorer=Levenshtein.normalized_similarity, indexes=_EDITS),
-        CharacterMeasure(name="jaro", scorer=Jaro.similarity, indexes=_JARO),
-        CharacterMeasure(name="jaroWinkler", scorer=JaroWinkler.similarity, indexes=_JARO),
-        SetMeasure(name="trigram", formula=_jaccard, tokenizer="3grams", indexes=_SETS),
-        SetMeasure(name="jaccard", formula=_jaccard, indexes=_SETS),
-        SetMeasure(name="dice", formula=lambda shared, a, b: 2 * shared / (a + b), indexes=_SETS),
-        SetMeasure(name="cosine", formula=lambda shared, a, b: shared / np.sqrt(a * b), indexes=_SETS),
-        SetMeasure(name="overlap", formula=lambda shared, a, b: shared / np.minimum(a, b), indexes=_SETS),
-        TfIdf(name="tfidf"),
+        CharacterMeasure(name="levenshtein", scorer=Levenshtein.distance, distance=True, integer=True, **_EDITS),
+        CharacterMeasure(name="levenshteinSimilarity", scorer=Levenshtein.normalized_similarity, **_EDITS),
+        CharacterMeasure(name="jaro", scorer=Jaro.similarity, **_JARO),
+        CharacterMeasure(name="jaroWinkler", scorer=JaroWinkler.similarity, **_JARO),
+        SetMeasure(name="trigram", formula=_jaccard, tokenizer="3grams", **_SETS),
+        SetMeasure(name="jaccard", formula=_jaccard, **_SETS),
+        SetMeasure(name="dice", formula=lambda shared, a, b: 2 * shared / (a + b), **_SETS),
+        SetMeasure(name="cosine", formula=lambda shared, a, b: shared / np.sqrt(a * b), **_SETS),
+        SetMeasure(name="overlap", formula=lambda shared, a, b: shared / np.minimum(a, b), **_SETS),
+        TfIdf(name="tfidf", **_indexes("inverted", nearest="inverted")),
         MongeElkan(name="mongeElkan", symmetric=False),
-        Minkowski(name="euclidean", order=2.0, indexes=_TILES),
-        Minkowski(name="manhattan", order=1.0, indexes=_TILES),
-        Minkowski(name="minkowski", indexes=_TILES),
-        Haversine(name="haversine", indexes=_TILES),
-        Days(name="days", indexes=_TILES),
+        Minkowski(name="euclidean", order=2.0, **_POINTS),
+        Minkowski(name="manhattan", order=1.0, **_POINTS),
+        Minkowski(name="minkowski", **_POINTS),
+        Haversine(name="haversine", **_POINTS),
+        Days(name="days", **_POINTS),
     )
 }
 

@@ -1,6 +1,7 @@
 """Measures on texts: on their characters, their sets of tokens, or their words."""
 
 import sys
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -16,7 +17,7 @@ from sparqlink.measures.cells import one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Mask, Values, nfc, texts
 from sparqlink.measures.measure import SLICE, Measure, Scanner, Scorer, T
 from sparqlink.measures.overlaps import Overlaps
-from sparqlink.measures.tokens import TOKENIZERS, Vocabulary, token_sets, tokens, words
+from sparqlink.measures.tokens import TOKENIZERS, TokenSets, Vocabulary, token_sets, tokens, words
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,8 +104,19 @@ def _within(matcher: Matcher, left: list[Any], cutoff: float) -> tuple[Array, Ar
 
 
 @dataclass(frozen=True, kw_only=True)
-class SetMeasure(TextMeasure):
-    """A similarity of two sets of tokens."""
+class TokenMeasure(TextMeasure):
+    """A similarity of two sets of tokens, which may have weights."""
+
+    option = "tokenizer"
+
+    @abstractmethod
+    def weighted_sets(self, values: Values, parameter: Any, vocabulary: Vocabulary) -> tuple[TokenSets, Positions]:
+        """The tokens of these values, and what each of the vocabulary then adds to a set's size and to an overlap."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SetMeasure(TokenMeasure):
+    """A similarity of two sets of tokens that all count alike."""
 
     formula: Callable[[Any, Any, Any], Any]
     """The similarity from the number of shared tokens and the two sizes, for numbers or arrays. It must rise with
@@ -112,7 +124,6 @@ class SetMeasure(TextMeasure):
     tokenizer: str | None = None
     """Set where the call cannot choose one."""
 
-    option = "tokenizer"
     preparing_cost = 1000.0
 
     def split(self, arguments: Sequence[T]) -> tuple[tuple[T, ...], tuple[T, ...], T | None]:
@@ -131,6 +142,9 @@ class SetMeasure(TextMeasure):
     def compare(self, left: str, right: str, parameter: str) -> float:
         a, b = tokens(left, parameter), tokens(right, parameter)
         return float(self.formula(len(a & b), len(a), len(b))) if a and b else 0.0
+
+    def weighted_sets(self, values: Values, parameter: str, vocabulary: Vocabulary) -> tuple[TokenSets, Positions]:
+        return token_sets(values.tolist(), parameter, vocabulary), np.ones(len(vocabulary), np.int64)
 
     def of_counts(self, shared: Array, left_sizes: Array, right_sizes: Array) -> Floats:
         """The formula, for sets of any size. An empty one shares nothing, so it scores 0 whatever size it is given."""

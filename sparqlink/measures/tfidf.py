@@ -17,8 +17,8 @@ from sparqlink.measures.cleaners import plain
 from sparqlink.measures.literals import Values, nfc
 from sparqlink.measures.measure import Scorer, T
 from sparqlink.measures.overlaps import ListedOverlaps, Overlaps
-from sparqlink.measures.strings import TextMeasure, check_tokenizer, mean_length
-from sparqlink.measures.tokens import Vocabulary, distinct, token_sets, tokens
+from sparqlink.measures.strings import TokenMeasure, check_tokenizer, mean_length
+from sparqlink.measures.tokens import TokenSets, Vocabulary, distinct, token_sets, tokens
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,10 +65,9 @@ def plain_texts(texts: Iterable[str]) -> list[str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TfIdf(TextMeasure):
+class TfIdf(TokenMeasure):
     """Its parameter is a tokenizer at first, and a `Corpus` once it is bound."""
 
-    option = "tokenizer"
     uses_corpus = True
     preparing_cost = 300.0
 
@@ -107,6 +106,10 @@ class TfIdf(TextMeasure):
         corpus = self.corpus(parameter)
         overlaps = Overlaps(plain_texts(right), corpus.tokenizer, corpus.squares)
         return lambda left: _cosines(*overlaps.with_all(plain_texts(left)))
+
+    def weighted_sets(self, values: Values, parameter: Corpus, vocabulary: Vocabulary) -> tuple[TokenSets, Positions]:
+        corpus = self.corpus(parameter)
+        return token_sets(plain_texts(values), corpus.tokenizer, vocabulary), corpus.squares(vocabulary)
 
     def pair_cost(self, values: Values) -> float:
         return 2 * max(1.0, mean_length(values) / 24)

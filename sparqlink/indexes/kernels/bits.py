@@ -23,6 +23,8 @@ ZERO: Word = np.uint64(0)
 ONE: Word = np.uint64(1)
 unsigned = np.uint64
 """Around an index in a hot loop, it spares the code that lets a negative one count from the end."""
+signed: Any = np.int64
+"""Around a narrower number, it lets one compiled version of a function serve all its callers."""
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 """An odd multiplier whose products have well-mixed high bits."""
 

@@ -12,7 +12,7 @@ import numpy as np
 from sparqlink.arrays import Positions
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.kernels import results
-from sparqlink.indexes.kernels.rooms import COMPARED, LEFT_OVER, OWN, UNSETTLED, Room, Search, new_room
+from sparqlink.indexes.kernels.workspace import COMPARED, LEFT_OVER, OWN, UNSETTLED, Search, Workspace, Workspaces
 from sparqlink.indexes.matches import Matches, Table
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Values
@@ -46,10 +46,10 @@ class CompiledIndex(Index):
 
     def __init__(self, indexing: Indexing) -> None:
         super().__init__(indexing)
-        self._limit = max(1, int(self.step_pairs / self.measure.pair_cost(self.values)))
+        limit = max(1, int(self.step_pairs / self.measure.pair_cost(self.values)))
         bounds = (-math.inf, self.threshold) if self.measure.distance else (self.threshold, math.inf)
         self._verdict = results.Verdict(*bounds, rounds=not self.measure.integer)
-        self._rooms: list[Room] = []
+        self._workspaces = Workspaces(len(self.values), limit, len(self.counters))
         self._lock = threading.Lock()
 
     @abstractmethod
@@ -60,12 +60,12 @@ class CompiledIndex(Index):
         rows, search = self.arrange(values)
 
         def step(start: int, stop: int) -> Found:
-            room = self._take_room()
-            reached, count = search(start, stop, room)
-            self._score_unsettled(room, count, values, rows)
-            matches = results.settle(room, count, reached - start, self._verdict, rows, self.rows)
-            found = Found(matches, reached - start, int(room.tally[COMPARED]))
-            self._return_room(room)
+            work = self._workspaces.take()
+            reached, count = search(start, stop, work)
+            self._score_unsettled(work, count, values, rows)
+            matches = results.settle(work, count, reached - start, self._verdict, rows, self.rows)
+            found = Found(matches, reached - start, int(work.tally[COMPARED]))
+            self._return_workspace(work)
             return found
 
         return step
@@ -73,21 +73,14 @@ class CompiledIndex(Index):
     def place(self, matches: Matches, starts: Positions, table: Table) -> None:
         results.place(matches, starts, table)
 
-    def _score_unsettled(self, room: Room, count: int, probes: Values, probe_rows: Positions) -> None:
-        if room.tally[LEFT_OVER]:
-            places = np.flatnonzero(room.value[:count] == UNSETTLED)
+    def _score_unsettled(self, work: Workspace, count: int, probes: Values, probe_rows: Positions) -> None:
+        if work.tally[LEFT_OVER]:
+            places = np.flatnonzero(work.value[:count] == UNSETTLED)
             compare = self.measure.compare_pairs(probes, self.values, self.parameter)
-            room.value[places] = compare(probe_rows[room.left[places]], self.rows[room.right[places]])
+            work.value[places] = compare(probe_rows[work.left[places]], self.rows[work.right[places]])
 
-    def _take_room(self) -> Room:
+    def _return_workspace(self, work: Workspace) -> None:
         with self._lock:
-            if self._rooms:
-                return self._rooms.pop()
-        return new_room(len(self.values), self._limit, len(self.counters))
-
-    def _return_room(self, room: Room) -> None:
-        with self._lock:
-            for name, count in zip(self.counters, room.tally[OWN:].tolist(), strict=True):
+            for name, count in zip(self.counters, work.tally[OWN:].tolist(), strict=True):
                 self.details[name] = self.details.get(name, 0) + count
-            room.tally[:] = 0
-            self._rooms.append(room)
+        self._workspaces.give_back(work)

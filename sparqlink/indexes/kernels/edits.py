@@ -21,7 +21,6 @@ from sparqlink.indexes.kernels.diagonals import (
     list_close,
     new_diagonals,
 )
-from sparqlink.indexes.kernels.rooms import COMPARED, LEFT_OVER, UNSETTLED, Room, keep
 from sparqlink.indexes.kernels.text_index import TextIndex, Verify
 from sparqlink.indexes.kernels.texts import (
     Spellings,
@@ -33,6 +32,7 @@ from sparqlink.indexes.kernels.texts import (
     spelling,
     text,
 )
+from sparqlink.indexes.kernels.workspace import COMPARED, LEFT_OVER, UNSETTLED, Workspace, keep
 from sparqlink.measures import Values
 
 _ANY_EDITS = 1 << 30
@@ -77,7 +77,7 @@ def differences(bound: Bound, length: int, other: int) -> int:
 
 
 @inline
-def _diagonals(edits: int, goal: int) -> tuple[int, int]:
+def band_of(edits: int, goal: int) -> tuple[int, int]:
     """A path that strays from the diagonal must come back to end in the corner, which lies on diagonal `goal`. So
     `edits + 1` diagonals are enough: this is length-aware verification."""
     return -((edits - goal) >> 1), (edits + goal) >> 1
@@ -89,7 +89,7 @@ def _may_align(a: Array, b: Array, edits: int) -> bool:
     `BYTES` all at once; reading past either end of `a` can only find more equals."""
     if edits > _MOST_SHIFTS:
         return True
-    lowest, highest = _diagonals(edits, len(b) - len(a))
+    lowest, highest = band_of(edits, len(b) - len(a))
     equal = ZERO
     for diagonal in range(lowest, highest + 1):
         equal |= agreement(a, b, diagonal)
@@ -119,7 +119,7 @@ def banded_distance(a: Array, b: Array, edits: int, band: Positions) -> int:
     goal, too_many = len(b) - len(a), edits + 1
     if abs(goal) > edits:
         return too_many
-    lowest, highest = _diagonals(edits, goal)
+    lowest, highest = band_of(edits, goal)
     for diagonal in range(lowest - 1, highest + 2):
         band[diagonal - lowest + 1] = diagonal if 0 <= diagonal <= highest else too_many
     for row in range(1, len(a) + 1):
@@ -143,84 +143,86 @@ def _value(bound: Bound, distance: int, length: int, other: int) -> float:
 
 @inline
 def _verify_short(
-    targets: Texts, probes: Texts, bound: Bound, diagonals: Diagonals, room: Room, count: int
+    targets: Texts, probes: Texts, bound: Bound, diagonals: Diagonals, work: Workspace, count: int
 ) -> tuple[int, int]:
     """Probes come shortest first. Verifies those that suit `diagonals`; returns the pairs done and the pairs kept."""
     kept = 0
     for start in range(0, count, PAIRS):
         stop = min(start + PAIRS, count)
-        longest = len(text(probes, room.left[stop - 1]))
+        longest = len(text(probes, work.left[stop - 1]))
         edits = most_allowed(bound, longest)
         if edits > MOST_EDITS or longest + edits > LONGEST:
             return start, kept
         for place in range(start, stop):
-            fetch_ahead(targets.symbols, targets.starts, span(room.right, place, count))
-            a, b = text(probes, room.left[unsigned(place)]), text(targets, room.right[unsigned(place)])
+            fetch_ahead(targets.symbols, targets.starts, span(work.right, place, count))
+            a, b = text(probes, work.left[unsigned(place)]), text(targets, work.right[unsigned(place)])
             enter(diagonals, place - start, a, b, edits)
         follow(diagonals, edits)
         for pair in span(diagonals.close, 0, list_close(diagonals, stop - start, edits)):
             place = start + pair
-            probe, target = room.left[unsigned(place)], room.right[unsigned(place)]
+            probe, target = work.left[unsigned(place)], work.right[unsigned(place)]
             length, other = len(text(probes, probe)), len(text(targets, target))
             distance = distance_of(diagonals, pair, edits)
             settled = not (probes.rare[probe] and targets.rare[target])
-            keep(room, kept, place, _value(bound, distance, length, other) if settled else UNSETTLED)
+            keep(work, kept, place, _value(bound, distance, length, other) if settled else UNSETTLED)
             kept += distance <= allowed(bound, length, other)
     return count, kept
 
 
 @inline
-def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, room: Room, start: int, count: int) -> int:
+def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, work: Workspace, start: int, count: int) -> int:
     kept = start
     for place in range(start, count):
-        fetch_ahead(targets.symbols, targets.starts, span(room.right, place, count))
-        probe, target = room.left[place], room.right[place]
+        fetch_ahead(targets.symbols, targets.starts, span(work.right, place, count))
+        probe, target = work.left[place], work.right[place]
         a, b = text(probes, probe), text(targets, target)
-        room.left[unsigned(kept)], room.right[unsigned(kept)] = probe, target
+        work.left[unsigned(kept)], work.right[unsigned(kept)] = probe, target
         kept += _may_align(a, b, allowed(bound, len(a), len(b)))
     return kept
 
 
 @kernel
 def _verify(
-    targets: Texts, probes: Texts, bound: Bound, diagonals: Diagonals, band: Positions, room: Room, count: int
+    targets: Texts, probes: Texts, bound: Bound, diagonals: Diagonals, band: Positions, work: Workspace, count: int
 ) -> int:
-    room.tally[COMPARED] += count
-    place, kept = _verify_short(targets, probes, bound, diagonals, room, count)
-    count = _drop_unaligned(targets, probes, bound, room, place, count)
+    work.tally[COMPARED] += count
+    place, kept = _verify_short(targets, probes, bound, diagonals, work, count)
+    count = _drop_unaligned(targets, probes, bound, work, place, count)
     while place < count:
-        probe = room.left[place]
+        probe = work.left[place]
         a = text(probes, probe)
-        set_masks(a, room.masks)
-        while place < count and room.left[place] == probe:
-            target = room.right[place]
+        set_masks(a, work.masks)
+        while place < count and work.left[place] == probe:
+            target = work.right[place]
             b = text(targets, target)
             edits, settled = allowed(bound, len(a), len(b)), not (probes.rare[probe] and targets.rare[target])
             if len(a) <= 64:
-                distance = bit_parallel_distance(room.masks, len(a), b)
+                distance = bit_parallel_distance(work.masks, len(a), b)
             elif edits <= _WIDEST_BAND:
                 distance = banded_distance(a, b, edits, band)
             else:
                 distance, settled = 0, False
-            keep(room, kept, place, _value(bound, distance, len(a), len(b)) if settled else UNSETTLED)
+            keep(work, kept, place, _value(bound, distance, len(a), len(b)) if settled else UNSETTLED)
             kept += distance <= edits
             place += 1
-        clear_masks(a, room.masks)
+        clear_masks(a, work.masks)
     return kept
 
 
 @kernel
-def _verify_rare(targets: Spellings, probes: Spellings, bound: Bound, band: Positions, room: Room, count: int) -> int:
+def _verify_rare(
+    targets: Spellings, probes: Spellings, bound: Bound, band: Positions, work: Workspace, count: int
+) -> int:
     """Settle the pairs whose bytes may have made them look closer than they are."""
-    kept = room.tally[LEFT_OVER] = 0
+    kept = work.tally[LEFT_OVER] = 0
     for place in range(count):
-        value, close = room.value[place], True
-        a, b = spelling(probes, room.left[place]), spelling(targets, room.right[place])
+        value, close = work.value[place], True
+        a, b = spelling(probes, work.left[place]), spelling(targets, work.right[place])
         edits = allowed(bound, len(a), len(b))
         if len(a) and len(b) and edits <= _WIDEST_BAND:
             distance = banded_distance(a, b, edits, band)
             value, close = _value(bound, distance, len(a), len(b)), distance <= edits
-        keep(room, kept, place, value)
+        keep(work, kept, place, value)
         kept += close
     return kept
 
@@ -242,11 +244,11 @@ class EditIndex(TextIndex):
     def verifier(self, values: Values, probes: Texts) -> Verify:
         spelled = (self._spellings, spell_rare(values, probes)) if probes.rare.any() else None
 
-        def verify(room: Room, count: int) -> int:
+        def verify(work: Workspace, count: int) -> int:
             band = np.empty(_WIDEST_BAND + 3, np.int64)
-            count = _verify(self.texts, probes, self.bound, new_diagonals(), band, room, count)
-            if spelled and room.tally[LEFT_OVER] > _FEW_RARE_PAIRS:
-                return _verify_rare(*spelled, self.bound, band, room, count)
+            count = _verify(self.texts, probes, self.bound, new_diagonals(), band, work, count)
+            if spelled and work.tally[LEFT_OVER] > _FEW_RARE_PAIRS:
+                return _verify_rare(*spelled, self.bound, band, work, count)
             return count
 
         return verify

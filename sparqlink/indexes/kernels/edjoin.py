@@ -16,9 +16,9 @@ from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, first_at_least
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, differences, most_allowed, near_clusters
-from sparqlink.indexes.kernels.rooms import OWN, Room, Search, claim, has_room, keep
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, text
+from sparqlink.indexes.kernels.workspace import OWN, Search, Workspace, claim, keep, may_continue
 
 _GRAM_BITS = 16
 """Grams are hashed to this many bits. Taking two for the same can only add candidates."""
@@ -87,7 +87,14 @@ def _mark_prefixes(grams: Grams, bound: Bound) -> None:
 
 @inline
 def _probe_cluster(
-    postings: Postings, targets: Texts, cluster: int, probes: Grams, probe: int, bound: Bound, room: Room, count: int
+    postings: Postings,
+    targets: Texts,
+    cluster: int,
+    probes: Grams,
+    probe: int,
+    bound: Bound,
+    work: Workspace,
+    count: int,
 ) -> int:
     length, other = len(text(probes.texts, probe)), targets.lengths[cluster]
     edits, most, signature = (
@@ -97,33 +104,33 @@ def _probe_cluster(
     )
     first, last = targets.firsts[cluster], targets.firsts[cluster + 1]
     if not (_has_prefix(bound, length, probes.q) and _has_prefix(bound, other, probes.q)):
-        return sweep(targets.signatures, first, last, signature, most, room, count)
+        return sweep(targets.signatures, first, last, signature, most, work, count)
     for place, rank in enumerate(_ranks(probes, probe)):
         if not probes.in_prefix[probes.texts.starts[probe] + place]:
             continue
         low = first_at_least(postings.targets, postings.starts[rank], postings.starts[rank + 1], first)
         high = first_at_least(postings.targets, low, postings.starts[rank + 1], last)
-        for start in range(low, high, last - first):  # a text may repeat a gram, and the room holds only so many
+        for start in range(low, high, last - first):  # a text may repeat a gram, and the workspace holds only so many
             stop = min(high, start + last - first)
-            swept = sweep(postings.signatures, start, stop, signature, most, room, count)
-            for posting in room.right[count:swept]:
+            swept = sweep(postings.signatures, start, stop, signature, most, work, count)
+            for posting in work.right[count:swept]:
                 target = postings.targets[posting]
-                if abs(postings.places[posting] - place) <= edits and not room.seen[target]:
-                    room.right[count], room.seen[target] = target, True
+                if abs(postings.places[posting] - place) <= edits and not work.seen[target]:
+                    work.right[count], work.seen[target] = target, True
                     count += 1
     return count
 
 
 @kernel
 def _propose(
-    postings: Postings, targets: Texts, probes: Grams, bound: Bound, start: int, stop: int, room: Room
+    postings: Postings, targets: Texts, probes: Grams, bound: Bound, start: int, stop: int, work: Workspace
 ) -> tuple[int, int]:
     count = 0
-    while start < stop and has_room(room, count):
+    while start < stop and may_continue(work, count):
         first = count
         for cluster in range(*near_clusters(bound, targets, len(text(probes.texts, start)))):
-            count = _probe_cluster(postings, targets, cluster, probes, start, bound, room, count)
-        claim(room, start, first, count)
+            count = _probe_cluster(postings, targets, cluster, probes, start, bound, work, count)
+        claim(work, start, first, count)
         start += 1
     return start, count
 
@@ -157,17 +164,19 @@ def _content_bound(a: Array, b: Array, surplus: Positions) -> int:
 
 
 @kernel
-def _filter_mismatches(targets: Grams, probes: Grams, bound: Bound, surplus: Positions, room: Room, count: int) -> int:
+def _filter_mismatches(
+    targets: Grams, probes: Grams, bound: Bound, surplus: Positions, work: Workspace, count: int
+) -> int:
     kept = 0
     for place in range(count):
-        probe, target = room.left[place], room.right[place]
+        probe, target = work.left[place], work.right[place]
         a, b = text(probes.texts, probe), text(targets.texts, target)
         edits = allowed(bound, len(a), len(b))
         if _location_bound(_ranks(probes, probe), _ranks(targets, target), probes.q, edits) <= edits:
-            room.tally[_AFTER_LOCATION] += 1
-            keep(room, kept, place, 0.0)
+            work.tally[_AFTER_LOCATION] += 1
+            keep(work, kept, place, 0.0)
             kept += _content_bound(a, b, surplus) <= edits
-    room.tally[_AFTER_PREFIX] += count
+    work.tally[_AFTER_PREFIX] += count
     return kept
 
 
@@ -202,8 +211,8 @@ class EdJoin(EditIndex):
     def proposer(self, probes: Texts) -> Search:
         grams = self._grams(probes)
 
-        def propose(start: int, stop: int, room: Room) -> tuple[int, int]:
-            reached, count = _propose(self.postings, self.texts, grams, self.bound, start, stop, room)
-            return reached, _filter_mismatches(self.grams, grams, self.bound, np.zeros(256, np.int64), room, count)
+        def propose(start: int, stop: int, work: Workspace) -> tuple[int, int]:
+            reached, count = _propose(self.postings, self.texts, grams, self.bound, start, stop, work)
+            return reached, _filter_mismatches(self.grams, grams, self.bound, np.zeros(256, np.int64), work, count)
 
         return propose

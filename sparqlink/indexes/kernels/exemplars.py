@@ -25,11 +25,11 @@ from sparqlink.indexes.kernels.edits import (
     differences,
     near_clusters,
 )
-from sparqlink.indexes.kernels.rooms import EFFORT, OWN, Room, Search, claim, has_room, keep
 from sparqlink.indexes.kernels.segment_tables import Segments, cluster_tables
 from sparqlink.indexes.kernels.segments import SegmentIndex, places
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, clear_masks, set_masks, text
+from sparqlink.indexes.kernels.workspace import EFFORT, OWN, Search, Workspace, claim, keep, may_continue
 
 _AFTER_LENGTH, _AFTER_TRIANGLE = OWN, OWN + 1
 
@@ -82,48 +82,55 @@ def _form_blocks(
 
 @kernel
 def _list_rings(
-    rings: Rings, targets: Texts, probes: Texts, bound: Bound, band: Positions, start: int, stop: int, room: Room
+    rings: Rings, targets: Texts, probes: Texts, bound: Bound, band: Positions, start: int, stop: int, work: Workspace
 ) -> tuple[int, int]:
     count = 0
-    while start < stop and has_room(room, count):
+    while start < stop and may_continue(work, count):
         probe, signature, first = text(probes, start), probes.signatures[start], count
-        set_masks(probe, room.masks)
+        set_masks(probe, work.masks)
         shortest, longest = near_clusters(bound, targets, len(probe))
-        room.tally[_AFTER_LENGTH] += targets.firsts[longest] - targets.firsts[shortest]
+        work.tally[_AFTER_LENGTH] += targets.firsts[longest] - targets.firsts[shortest]
         block = first_at_least(rings.exemplars, 0, len(rings.exemplars), targets.firsts[shortest])
         while block < len(rings.exemplars) and rings.exemplars[block] < targets.firsts[longest]:
             exemplar = text(targets, rings.exemplars[block])
-            edits, distance = allowed(bound, len(probe), len(exemplar)), _distance(probe, exemplar, room.masks, band)
+            edits, distance = allowed(bound, len(probe), len(exemplar)), _distance(probe, exemplar, work.masks, band)
             low = first_at_least(rings.distances, rings.starts[block], rings.starts[block + 1], distance - edits)
             high = first_at_least(rings.distances, low, rings.starts[block + 1], distance + edits + 1)
-            room.tally[_AFTER_TRIANGLE] += high - low
-            room.tally[EFFORT] += len(probe) * len(exemplar)
+            work.tally[_AFTER_TRIANGLE] += high - low
+            work.tally[EFFORT] += len(probe) * len(exemplar)
             most = differences(bound, len(probe), len(exemplar))
-            swept = sweep(rings.signatures, low, high, signature, most, room, count)
+            swept = sweep(rings.signatures, low, high, signature, most, work, count)
             for place in range(count, swept):
-                room.right[place] = rings.members[room.right[place]]
+                work.right[place] = rings.members[work.right[place]]
             count = swept
             block += 1
-        clear_masks(probe, room.masks)
-        claim(room, start, first, count)
+        clear_masks(probe, work.masks)
+        claim(work, start, first, count)
         start += 1
     return start, count
 
 
 @kernel
 def _filter_by_triangle(
-    blocks: Blocks, targets: Texts, probes: Texts, bound: Bound, known: Array, band: Positions, room: Room, count: int
+    blocks: Blocks,
+    targets: Texts,
+    probes: Texts,
+    bound: Bound,
+    known: Array,
+    band: Positions,
+    work: Workspace,
+    count: int,
 ) -> int:
     """`known` holds, at each exemplar, the last probe that met it and their distance."""
     kept = 0
     for place in range(count):
-        probe, target = room.left[place], room.right[place]
+        probe, target = work.left[place], work.right[place]
         a, exemplar = text(probes, probe), blocks.exemplars[target]
         if known[exemplar, 0] != probe + 1:
-            set_masks(a, room.masks)
-            known[exemplar, 0], known[exemplar, 1] = probe + 1, _distance(a, text(targets, exemplar), room.masks, band)
-            clear_masks(a, room.masks)
-        keep(room, kept, place, 0.0)
+            set_masks(a, work.masks)
+            known[exemplar, 0], known[exemplar, 1] = probe + 1, _distance(a, text(targets, exemplar), work.masks, band)
+            clear_masks(a, work.masks)
+        keep(work, kept, place, 0.0)
         kept += abs(known[exemplar, 1] - blocks.distances[target]) <= allowed(bound, len(a), len(text(targets, target)))
     return kept
 
@@ -141,12 +148,14 @@ def _holds_a_segment(probe: Array, target: Array, tables: Array, edits: int) -> 
 
 
 @kernel
-def _filter_by_segments(segments: Segments, targets: Texts, probes: Texts, bound: Bound, room: Room, count: int) -> int:
+def _filter_by_segments(
+    segments: Segments, targets: Texts, probes: Texts, bound: Bound, work: Workspace, count: int
+) -> int:
     kept = 0
     for place in range(count):
-        a, b = text(probes, room.left[place]), text(targets, room.right[place])
+        a, b = text(probes, work.left[place]), text(targets, work.right[place])
         tables = cluster_tables(segments, first_at_least(targets.lengths, 0, len(targets.lengths), len(b)))
-        keep(room, kept, place, 0.0)
+        keep(work, kept, place, 0.0)
         kept += _holds_a_segment(a, b, tables, allowed(bound, len(a), len(b)))
     return kept
 
@@ -179,11 +188,11 @@ class OptSema(SegmentIndex):
     def proposer(self, probes: Texts) -> Search:
         look_up, targets, bound = super().proposer(probes), self.texts, self.bound
 
-        def propose(start: int, stop: int, room: Room) -> tuple[int, int]:
-            reached, count = look_up(start, stop, room)
+        def propose(start: int, stop: int, work: Workspace) -> tuple[int, int]:
+            reached, count = look_up(start, stop, work)
             known = np.zeros((len(self.rows), 2), np.int32)
-            count = _filter_by_triangle(self.blocks, targets, probes, bound, known, self._band(probes), room, count)
-            return reached, _filter_by_segments(self.segments, targets, probes, bound, room, count)
+            count = _filter_by_triangle(self.blocks, targets, probes, bound, known, self._band(probes), work, count)
+            return reached, _filter_by_segments(self.segments, targets, probes, bound, work, count)
 
         return propose
 
@@ -203,8 +212,8 @@ class Sema(OptSema):
     def proposer(self, probes: Texts) -> Search:
         rings, targets, bound = self.rings, self.texts, self.bound
 
-        def propose(start: int, stop: int, room: Room) -> tuple[int, int]:
-            reached, count = _list_rings(rings, targets, probes, bound, self._band(probes), start, stop, room)
-            return reached, _filter_by_segments(self.segments, targets, probes, bound, room, count)
+        def propose(start: int, stop: int, work: Workspace) -> tuple[int, int]:
+            reached, count = _list_rings(rings, targets, probes, bound, self._band(probes), start, stop, work)
+            return reached, _filter_by_segments(self.segments, targets, probes, bound, work, count)
 
         return propose

@@ -20,7 +20,6 @@ from sparqlink.indexes.kernels.bits import (
     unsigned,
 )
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.rooms import COMPARED, UNSETTLED, Room, keep
 from sparqlink.indexes.kernels.text_index import TextIndex, Verify
 from sparqlink.indexes.kernels.texts import (
     PREFIX,
@@ -30,7 +29,8 @@ from sparqlink.indexes.kernels.texts import (
     set_masks,
     text,
 )
-from sparqlink.measures import Values
+from sparqlink.indexes.kernels.workspace import COMPARED, UNSETTLED, Workspace, keep
+from sparqlink.measures import Measure, Values
 
 _BOOST_ABOVE = 0.7
 _PREFIX_WEIGHT = 0.1
@@ -44,11 +44,14 @@ class Bound(NamedTuple):
     """The Jaro similarity that a pair needs, by the length of its shared prefix."""
 
 
-def _bound(threshold: float, weight: float) -> Bound:
-    boosts = np.arange(PREFIX + 1) * weight
-    return Bound(
-        threshold, weight, np.minimum(threshold, np.maximum((threshold - boosts) / (1 - boosts), _BOOST_ABOVE - SLACK))
-    )
+def prefix_weight(measure: Measure) -> float:
+    return _PREFIX_WEIGHT if measure.name == "jaroWinkler" else 0.0
+
+
+@inline
+def least_jaro(threshold: float, weight: float, prefix: int) -> float:
+    """The Jaro similarity that a pair with so long a shared prefix needs. It also runs outside of kernels."""
+    return min(threshold, max((threshold - prefix * weight) / (1 - prefix * weight), _BOOST_ABOVE - SLACK))
 
 
 @inline
@@ -118,7 +121,7 @@ def _common_symbols(counts: Array, b: Array) -> int:
 
 
 @inline
-def _similarity(bound: Bound, a: Array, b: Array, masks: Array, settled: bool) -> float:
+def short_similarity(bound: Bound, a: Array, b: Array, masks: Array, settled: bool) -> float:
     """Of texts of at most 64 symbols, in RapidFuzz's order of operations; 0 if there are too few matches."""
     shared = _shared_start(a, b)
     in_a, in_b = _match(masks, len(a), b, shared)
@@ -127,34 +130,64 @@ def _similarity(bound: Bound, a: Array, b: Array, masks: Array, settled: bool) -
         return 0.0
     if not settled:  # rare characters can only have added matches, but may have changed their order
         return UNSETTLED
-    jaro = (matches / len(a) + matches / len(b) + (matches - _transpositions(a, b, in_a, in_b)) / matches) / 3.0
-    return float(jaro + prefix * bound.weight * (1.0 - jaro) if jaro > _BOOST_ABOVE else jaro)
+    return _formula(matches, _transpositions(a, b, in_a, in_b), len(a), len(b), prefix * bound.weight)
+
+
+@inline
+def _formula(matches: int, transpositions: int, length: int, other: int, boost: float) -> float:
+    jaro = (matches / length + matches / other + (matches - transpositions) / matches) / 3.0
+    return jaro + boost * (1.0 - jaro) if jaro > _BOOST_ABOVE else jaro
+
+
+@inline
+def any_similarity(weight: float, a: Array, b: Array, taken: Array) -> float:
+    """Of texts of any length and kind, a symbol at a time. `taken` needs a place for each symbol of both."""
+    reach, matches = max(max(len(a), len(b)) // 2 - 1, 0), 0
+    in_a, in_b = span(taken, 0, len(a)), span(taken, len(a), len(a) + len(b))
+    for place in range(len(a)):
+        in_a[place] = False
+    for place, symbol in enumerate(b):
+        at, stop = max(place - reach, 0), min(place + reach + 1, len(a))
+        while at < stop and (a[unsigned(at)] != symbol or in_a[unsigned(at)]):
+            at += 1
+        in_b[place] = at < stop
+        if at < stop:
+            in_a[at], matches = True, matches + 1
+    at = crossed = prefix = 0
+    for place, symbol in enumerate(b):
+        if in_b[place]:
+            while not in_a[unsigned(at)]:
+                at += 1
+            at, crossed = at + 1, crossed + (a[at] != symbol)
+    while prefix < min(PREFIX, len(a), len(b)) and a[prefix] == b[prefix]:
+        prefix += 1
+    return _formula(matches, crossed // 2, len(a), len(b), prefix * weight) if matches else 0.0
 
 
 @kernel
-def _verify(targets: Texts, probes: Texts, bound: Bound, counts: Array, room: Room, count: int) -> int:
+def _verify(targets: Texts, probes: Texts, bound: Bound, counts: Array, work: Workspace, count: int) -> int:
     kept = place = 0
     while place < count:
-        probe = room.left[place]
+        probe = work.left[place]
         a = text(probes, probe)
-        set_masks(a, room.masks)
+        set_masks(a, work.masks)
         _count_symbols(a, counts[0])
-        while place < count and room.left[place] == probe:
-            fetch_ahead(targets.symbols, targets.starts, span(room.right, place, count))
-            target = room.right[place]
+        while place < count and work.left[place] == probe:
+            fetch_ahead(targets.symbols, targets.starts, span(work.right, place, count))
+            target = work.right[place]
             b = text(targets, target)
             if max(len(a), len(b)) <= 64:
-                value = _similarity(bound, a, b, room.masks, not (probes.rare[probe] and targets.rare[target]))
+                value = short_similarity(bound, a, b, work.masks, not (probes.rare[probe] and targets.rare[target]))
             elif _too_few(bound, _common_symbols(counts, b), len(a), len(b), min(_shared_start(a, b), PREFIX)):
                 value = 0.0
-                room.tally[COMPARED] -= 1
+                work.tally[COMPARED] -= 1
             else:
                 value = UNSETTLED
-            keep(room, kept, place, value)
+            keep(work, kept, place, value)
             kept += value >= bound.threshold or value == UNSETTLED
             place += 1
-        clear_masks(a, room.masks)
-    room.tally[COMPARED] += count
+        clear_masks(a, work.masks)
+    work.tally[COMPARED] += count
     return kept
 
 
@@ -163,8 +196,8 @@ class JaroIndex(TextIndex):
 
     def __init__(self, indexing: Indexing) -> None:
         super().__init__(indexing)
-        weight = _PREFIX_WEIGHT if self.measure.name == "jaroWinkler" else 0.0
-        self.bound = _bound(min(self.threshold, 1.0) - SLACK, weight)
+        threshold, weight = min(self.threshold, 1.0) - SLACK, prefix_weight(self.measure)
+        self.bound = Bound(threshold, weight, np.array([least_jaro(threshold, weight, n) for n in range(PREFIX + 1)]))
 
     def verifier(self, values: Values, probes: Texts) -> Verify:
-        return lambda room, count: _verify(self.texts, probes, self.bound, np.empty((2, 256), np.int32), room, count)
+        return lambda work, count: _verify(self.texts, probes, self.bound, np.empty((2, 256), np.int32), work, count)

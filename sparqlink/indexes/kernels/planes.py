@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from sparqlink.arrays import Array
 from sparqlink.indexes.kernels.bits import ONE, Word, lowest_bit, popcount
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.rooms import EFFORT, Room
+from sparqlink.indexes.kernels.workspace import EFFORT, Workspace
 
 WORDS = 8
 _BLOCK = 64 * WORDS
@@ -88,22 +88,22 @@ def sweep_planes(
     probe: Word,
     missing: int,
     extra: int,
-    room: Room,
+    work: Workspace,
     count: int,
 ) -> int:
     """As `sweep`, for values that may lack `missing` of the probe's features, at most `MOST_MISSING`, and have
     `extra` others."""
-    room.tally[EFFORT] += (stop - start + _BLOCK) // 4
+    work.tally[EFFORT] += (stop - start + _BLOCK) // 4
     for block in range(start // _BLOCK, (stop - 1) // _BLOCK + 1):
-        words = few_missing(planes, block, probe, missing, room.notes)
+        words = few_missing(planes, block, probe, missing, work.notes)
         while words:
             word = lowest_bit(words)
             words &= words - ONE
-            close = np.uint64(room.notes[word])
+            close = np.uint64(work.notes[word])
             while close:
                 place = block * _BLOCK + word * 64 + lowest_bit(close)
                 close &= close - ONE
                 if start <= place < stop and popcount(signatures[place] & ~probe) <= extra:
-                    room.right[count] = place
+                    work.right[count] = place
                     count += 1
     return count

@@ -15,10 +15,10 @@ from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, ONE, ZERO, first_at_least, popcount, span, unsigned
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
-from sparqlink.indexes.kernels.rooms import COMPARED, EFFORT, Room, Search, claim, has_room, keep
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import fetch_ahead
 from sparqlink.indexes.kernels.token_sets import Tokenized, tokenize, translate
+from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, Search, Workspace, claim, keep, may_continue
 from sparqlink.measures import Values
 from sparqlink.measures.strings import SetMeasure
 
@@ -158,36 +158,43 @@ def _sift(
     number: int,
     place: int,
     needs: Positions,
-    room: Room,
+    work: Workspace,
     count: int,
     swept: int,
 ) -> int:
     """Turn swept postings into new candidates. The position filter is `_suffix_bound` of what follows the token in
     each set; it assumes that the token is their first shared one, and if it is not, that one has decided already."""
     probe, signature = _tokens(probes, number), probes.signatures[number]
-    room.tally[EFFORT] += _POSTING_EFFORT * (swept - count)
-    for posting in room.right[count:swept]:
+    work.tally[EFFORT] += _POSTING_EFFORT * (swept - count)
+    for posting in work.right[count:swept]:
         target, theirs = postings.targets[posting], postings.signatures[posting]
         cluster = targets.clusters[target]
         need, size = needs[cluster], targets.sizes[cluster]
         if (
             popcount(signature & ~theirs) <= len(probe) - need
             and popcount(theirs & ~signature) <= size - need
-            and not room.seen[target]
+            and not work.seen[target]
             and _differences(probes.wide[number], targets.wide[target]) <= len(probe) + size - 2 * need
             and _suffix_bound(probe[place + 1 :], _tokens(targets, target)[postings.places[posting] + 1 :]) >= need - 1
         ):
-            room.right[count], room.seen[target] = target, True
+            work.right[count], work.seen[target] = target, True
             count += 1
     return count
 
 
 @kernel
 def _propose(
-    postings: Postings, targets: Sets, probes: Sets, overlaps: Array, plan: Array, start: int, stop: int, room: Room
+    postings: Postings,
+    targets: Sets,
+    probes: Sets,
+    overlaps: Array,
+    plan: Array,
+    start: int,
+    stop: int,
+    work: Workspace,
 ) -> tuple[int, int]:
     count = prefix = planned_size = 0
-    while start < stop and has_room(room, count):
+    while start < stop and may_continue(work, count):
         probe, signature, first = _tokens(probes, start), probes.signatures[start], count
         needs = overlaps[probes.clusters[start]]
         if len(probe) != planned_size:
@@ -199,32 +206,32 @@ def _propose(
             if high - low > _SHORT_LIST:
                 low = first_at_least(postings.targets, low, high, plan[place, 0])
                 high = first_at_least(postings.targets, low, high, plan[place, 1])
-            swept = sweep(postings.signatures, low, high, signature, plan[place, 2], room, count)
-            count = _sift(postings, targets, probes, start, place, needs, room, count, swept)
-        claim(room, start, first, count)
+            swept = sweep(postings.signatures, low, high, signature, plan[place, 2], work, count)
+            count = _sift(postings, targets, probes, start, place, needs, work, count, swept)
+        claim(work, start, first, count)
         start += 1
     return start, count
 
 
 @kernel
-def _verify(targets: Sets, probes: Sets, overlaps: Array, held: Array, room: Room, count: int) -> int:
+def _verify(targets: Sets, probes: Sets, overlaps: Array, held: Array, work: Workspace, count: int) -> int:
     """Leaves the number of shared tokens as each pair's value. `held` is a clear flag for each token, and for -1."""
     kept = place = 0
     while place < count:
-        probe = room.left[place]
+        probe = work.left[place]
         for token in _tokens(probes, probe):
             held[token] = 1
-        while place < count and room.left[place] == probe:
-            fetch_ahead(targets.tokens, targets.starts, span(room.right, place, count))
-            target, shared = room.right[place], 0
+        while place < count and work.left[place] == probe:
+            fetch_ahead(targets.tokens, targets.starts, span(work.right, place, count))
+            target, shared = work.right[place], 0
             for token in _tokens(targets, target):
                 shared += held[unsigned(token)]
-            keep(room, kept, place, float(shared))
+            keep(work, kept, place, float(shared))
             kept += shared >= overlaps[probes.clusters[probe], targets.clusters[target]]
             place += 1
         for token in _tokens(probes, probe):
             held[token] = 0
-    room.tally[COMPARED] += count
+    work.tally[COMPARED] += count
     return kept
 
 
@@ -259,12 +266,12 @@ class PPJoin(CompiledIndex):
         sizes = probes.sizes[:, None]
         overlaps = _least(lambda shared: self._enough(shared, sizes, targets.sizes), np.minimum(sizes, targets.sizes))
 
-        def search(start: int, stop: int, room: Room) -> tuple[int, int]:
+        def search(start: int, stop: int, work: Workspace) -> tuple[int, int]:
             plan = np.empty((probes.sizes[-1], 3), np.int64)
-            reached, count = _propose(self.postings, targets, probes, overlaps, plan, start, stop, room)
-            count = _verify(targets, probes, overlaps, np.zeros(len(self.ranks), np.uint8), room, count)
-            left, right = probes.clusters[room.left[:count]], targets.clusters[room.right[:count]]
-            shared = room.value[:count]
+            reached, count = _propose(self.postings, targets, probes, overlaps, plan, start, stop, work)
+            count = _verify(targets, probes, overlaps, np.zeros(len(self.ranks), np.uint8), work, count)
+            left, right = probes.clusters[work.left[:count]], targets.clusters[work.right[:count]]
+            shared = work.value[:count]
             shared[:] = self.measure.of_counts(shared, probes.sizes[left], targets.sizes[right])
             return reached, count
 

@@ -7,13 +7,12 @@ import numpy as np
 from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.indexes.kernels.bits import prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.rooms import Room
+from sparqlink.indexes.kernels.heaps import rounded
+from sparqlink.indexes.kernels.workspace import Workspace
 from sparqlink.indexes.matches import Matches, Table
-from sparqlink.measures.rounding import COARSE, round_fine
 
 _DIGIT_BITS = 11
 _PLACE_BITS = 32
-_round_fine = inline(round_fine)
 
 
 class Verdict(NamedTuple):
@@ -24,34 +23,36 @@ class Verdict(NamedTuple):
     rounds: bool
 
 
-def settle(room: Room, count: int, probes: int, verdict: Verdict, probe_rows: Positions, rows: Positions) -> Matches:
-    """Of the first `count` pairs in the room, which come probe by probe, those that meet the threshold."""
+def settle(
+    work: Workspace, count: int, probes: int, verdict: Verdict, probe_rows: Positions, rows: Positions
+) -> Matches:
+    """Of the first `count` pairs in the workspace, which come probe by probe, those that meet the threshold."""
     lists = np.empty((2, min(probes, count) + 1), np.int64)
     found = Matches(lists[0], lists[1], np.empty(count, np.int32), np.empty(count))
-    lefts, kept = _settle(room, count, verdict, probe_rows, rows, np.empty(1 << _DIGIT_BITS, np.int32), found)
+    lefts, kept = _settle(work, count, verdict, probe_rows, rows, np.empty(1 << _DIGIT_BITS, np.int32), found)
     return Matches(found.left[:lefts], found.counts[:lefts], found.right[:kept], found.value[:kept])
 
 
 @inline
 def _round(values: Floats) -> None:
     for place in range(len(values)):
-        values[place] = _round_fine(values[place]) if abs(values[place]) < COARSE else values[place]
+        values[place] = rounded(values[place])
 
 
 @inline
 def _decide(
-    room: Room, count: int, verdict: Verdict, probe_rows: Positions, rows: Positions, found: Matches
+    work: Workspace, count: int, verdict: Verdict, probe_rows: Positions, rows: Positions, found: Matches
 ) -> tuple[int, int]:
     """For each pair that is kept, leave a word of its target's row and its place, and its list's number as its left.
     Leaves where each list starts as its count."""
     lists, kept, last = 0, 0, -1
     for place in range(count):
-        if verdict.least <= room.value[place] <= verdict.most:
-            probe = room.left[place]
+        if verdict.least <= work.value[place] <= verdict.most:
+            probe = work.left[place]
             found.left[unsigned(lists)], found.counts[unsigned(lists)] = probe, kept
             lists += probe != last
-            room.left[place], last = lists - 1, probe
-            room.words[0, unsigned(kept)] = rows[unsigned(room.right[place])] << _PLACE_BITS | place
+            work.left[place], last = lists - 1, probe
+            work.words[0, unsigned(kept)] = rows[unsigned(work.right[place])] << _PLACE_BITS | place
             kept += 1
     for number in range(lists):
         found.left[number] = probe_rows[found.left[number]]
@@ -75,26 +76,26 @@ def _sort_by_digit(words: Array, into: Array, shift: int, ends: Array) -> None:
 
 @kernel
 def _settle(
-    room: Room, count: int, verdict: Verdict, probe_rows: Positions, rows: Positions, digits: Array, found: Matches
+    work: Workspace, count: int, verdict: Verdict, probe_rows: Positions, rows: Positions, digits: Array, found: Matches
 ) -> tuple[int, int]:
     """Sorts all pairs by their right, and deals them out in that order to their lists. That takes no comparison, so
     it costs the same for short lists and long."""
     if verdict.rounds:
-        _round(span(room.value, 0, count))
-    lists, kept = _decide(room, count, verdict, probe_rows, rows, found)
+        _round(span(work.value, 0, count))
+    lists, kept = _decide(work, count, verdict, probe_rows, rows, found)
     bits = 1
     while len(rows) >> bits:
         bits += 1
     passes = -(-bits // _DIGIT_BITS)
     width = -(-bits // passes)
     for done in range(passes):
-        words, into = span(room.words[done % 2], 0, kept), room.words[1 - done % 2]
+        words, into = span(work.words[done % 2], 0, kept), work.words[1 - done % 2]
         _sort_by_digit(words, into, _PLACE_BITS + done * width, span(digits, 0, 1 << width))
-    for word in span(room.words[passes % 2], 0, kept):
+    for word in span(work.words[passes % 2], 0, kept):
         place = unsigned(word & (1 << _PLACE_BITS) - 1)
-        own = unsigned(room.left[place])
+        own = unsigned(work.left[place])
         end = unsigned(found.counts[own])
-        found.right[end], found.value[end] = word >> _PLACE_BITS, room.value[place]
+        found.right[end], found.value[end] = word >> _PLACE_BITS, work.value[place]
         found.counts[own] += 1
     for number in range(lists - 1, 0, -1):
         found.counts[number] -= found.counts[number - 1]

@@ -14,10 +14,10 @@ from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, close_lanes, low_bits, lowest_bit, prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, differences, near_clusters
-from sparqlink.indexes.kernels.rooms import EFFORT, Room, Search, claim, has_room
 from sparqlink.indexes.kernels.segment_tables import Segments, cluster_tables, digest_of, index_segments
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, text
+from sparqlink.indexes.kernels.workspace import EFFORT, Search, Workspace, claim, may_continue
 
 _LOOKUP_EFFORT = 64
 _BATCH = 128
@@ -78,53 +78,60 @@ def _open_buckets(segments: Segments, lookups: Array) -> int:
 
 @inline
 def _sweep_unindexed(
-    segments: Segments, targets: Texts, probes: Texts, bound: Bound, row: int, room: Room, count: int
+    segments: Segments, targets: Texts, probes: Texts, bound: Bound, row: int, work: Workspace, count: int
 ) -> int:
     length, signature = len(text(probes, row)), probes.signatures[unsigned(row)]
     for cluster in range(*near_clusters(bound, targets, length)):
         if not len(cluster_tables(segments, cluster)):
             low, high = targets.firsts[cluster], targets.firsts[cluster + 1]
             most = differences(bound, length, targets.lengths[cluster])
-            count = sweep(targets.signatures, low, high, signature, most, room, count)
+            count = sweep(targets.signatures, low, high, signature, most, work, count)
     return count
 
 
 @inline
-def _note_close(segments: Segments, lookup: Any, room: Room, noted: int) -> int:
+def _note_close(segments: Segments, lookup: Any, work: Workspace, noted: int) -> int:
     """A `sweep` with no branch for a hit: it notes where each block with close signatures starts, and their lanes."""
     start, stop, signature, most = lookup["start"], lookup["stop"], lookup["signature"], lookup["differences"]
-    room.tally[EFFORT] += _LOOKUP_EFFORT + stop - start
+    work.tally[EFFORT] += _LOOKUP_EFFORT + stop - start
     while start < stop:
         lanes = close_lanes(segments.signatures, start, signature, most) & low_bits(stop - start)
-        room.notes[unsigned(noted)] = start << LANES | np.int64(lanes)
+        work.notes[unsigned(noted)] = start << LANES | np.int64(lanes)
         noted += lanes != 0
         start += LANES
     return noted
 
 
 @inline
-def _take_noted(segments: Segments, room: Room, noted: int, count: int) -> int:
+def _take_noted(segments: Segments, work: Workspace, noted: int, count: int) -> int:
     """Make candidates of the noted postings' targets, each once."""
-    for note in span(room.notes, 0, noted):
+    for note in span(work.notes, 0, noted):
         prefetch(segments.targets, note >> LANES)
     done = 0
     while done < noted:
-        note = room.notes[unsigned(done)]
+        note = work.notes[unsigned(done)]
         target = unsigned(segments.targets[unsigned((note >> LANES) + lowest_bit(note))])
-        room.right[unsigned(count)] = target
-        count += not room.seen[target]
-        room.seen[target] = True
-        note = room.notes[unsigned(done)] = note & note - 1
+        work.right[unsigned(count)] = target
+        count += not work.seen[target]
+        work.seen[target] = True
+        note = work.notes[unsigned(done)] = note & note - 1
         done += note % (1 << LANES) == 0
     return count
 
 
 @kernel
 def _propose(
-    segments: Segments, targets: Texts, probes: Texts, bound: Bound, lookups: Array, start: int, stop: int, room: Room
+    segments: Segments,
+    targets: Texts,
+    probes: Texts,
+    bound: Bound,
+    lookups: Array,
+    start: int,
+    stop: int,
+    work: Workspace,
 ) -> tuple[int, int]:
     count, ahead, done, found = 0, start, 0, 0
-    while start < stop and has_room(room, count):
+    while start < stop and may_continue(work, count):
         if start == ahead:
             listed = 0
             while ahead < min(stop, start + _BATCH) and listed < _BATCH:
@@ -132,14 +139,14 @@ def _propose(
                 ahead += 1
             done, found = 0, _open_buckets(segments, span(lookups, 0, listed))
         first, noted = count, 0
-        count = _sweep_unindexed(segments, targets, probes, bound, start, room, count)
+        count = _sweep_unindexed(segments, targets, probes, bound, start, work, count)
         while done < found and lookups[unsigned(done)]["probe"] == start:
-            noted = _note_close(segments, lookups[unsigned(done)], room, noted)
+            noted = _note_close(segments, lookups[unsigned(done)], work, noted)
             if noted > len(targets.rows):
-                count, noted = _take_noted(segments, room, noted, count), 0
+                count, noted = _take_noted(segments, work, noted, count), 0
             done += 1
-        count = _take_noted(segments, room, noted, count)
-        claim(room, start, first, count)
+        count = _take_noted(segments, work, noted, count)
+        claim(work, start, first, count)
         start += 1
     return start, count
 
@@ -153,8 +160,8 @@ class SegmentIndex(EditIndex):
         self._most_lookups = int(np.sum(np.diff(self.segments.first_tables) ** 2))
 
     def proposer(self, probes: Texts) -> Search:
-        def propose(start: int, stop: int, room: Room) -> tuple[int, int]:
+        def propose(start: int, stop: int, work: Workspace) -> tuple[int, int]:
             lookups = np.empty(self._most_lookups + _BATCH, _LOOKUP)
-            return _propose(self.segments, self.texts, probes, self.bound, lookups, start, stop, room)
+            return _propose(self.segments, self.texts, probes, self.bound, lookups, start, stop, work)
 
         return propose

@@ -12,7 +12,7 @@ import numpy as np
 from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.kernels.bits import LANES, ONE, Word, close_lanes, low_bits, lowest_bit
 from sparqlink.indexes.kernels.compiler import inline
-from sparqlink.indexes.kernels.rooms import EFFORT, Room
+from sparqlink.indexes.kernels.workspace import EFFORT, Workspace
 
 OCCURRENCES = 32
 """Later occurrences of a symbol are no features."""
@@ -44,16 +44,16 @@ def choose_bits(symbols: Array, lengths: Positions) -> Array:
 
 
 @inline
-def sweep(signatures: Array, start: int, stop: int, probe: Word, differences: int, room: Room, count: int) -> int:
-    """Append to `room.right` the places from `start` to `stop` whose value may differ from the probe in at most
+def sweep(signatures: Array, start: int, stop: int, probe: Word, differences: int, work: Workspace, count: int) -> int:
+    """Append to `work.right` the places from `start` to `stop` whose value may differ from the probe in at most
     so many features. Returns the new count."""
-    room.tally[EFFORT] += _SWEEP_EFFORT + stop - start
+    work.tally[EFFORT] += _SWEEP_EFFORT + stop - start
     while True:  # an empty range is tested too: that costs less than a branch that cannot be predicted
         lanes = close_lanes(signatures, start, probe, differences)
         if lanes:
             lanes &= low_bits(stop - start)
             while lanes:
-                room.right[count] = start + lowest_bit(lanes)
+                work.right[count] = start + lowest_bit(lanes)
                 count += 1
                 lanes &= lanes - ONE
         start += LANES

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from sparqlink.arrays import Positions
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
-from sparqlink.indexes.kernels.rooms import Room, Search
 from sparqlink.indexes.kernels.texts import Texts, encode, learn_alphabet, pack
+from sparqlink.indexes.kernels.workspace import Search, Workspace
 from sparqlink.measures import Values
 
-Verify = Callable[[Room, int], int]
+Verify = Callable[[Workspace, int], int]
 """Of so many candidates, keeps those that may meet the threshold, with their values. Returns their number."""
 
 
@@ -25,7 +25,7 @@ class TextIndex(CompiledIndex):
 
     @abstractmethod
     def proposer(self, probes: Texts) -> Search:
-        """A search that leaves candidates in the room, each once."""
+        """A search that leaves candidates in the workspace, each once."""
 
     @abstractmethod
     def verifier(self, values: Values, probes: Texts) -> Verify:
@@ -35,8 +35,8 @@ class TextIndex(CompiledIndex):
         probes = self.texts if values is self.values else self._read(values)
         propose, verify = self.proposer(probes), self.verifier(values, probes)
 
-        def search(start: int, stop: int, room: Room) -> tuple[int, int]:
-            reached, count = propose(start, stop, room)
-            return reached, verify(room, count)
+        def search(start: int, stop: int, work: Workspace) -> tuple[int, int]:
+            reached, count = propose(start, stop, work)
+            return reached, verify(work, count)
 
         return probes.rows, search

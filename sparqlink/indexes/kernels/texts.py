@@ -70,6 +70,13 @@ class Spellings(NamedTuple):
     starts: Positions
 
 
+class Spelled(NamedTuple):
+    """All that a kernel needs to settle any pair by itself."""
+
+    texts: Texts
+    spellings: Spellings
+
+
 def learn_alphabet(values: Values, signatures: bool = True) -> Alphabet:
     sample = values[:: 1 + len(values) // _SAMPLE]
     codes, places, counts = np.unique(code_points("".join(sample)), return_inverse=True, return_counts=True)
@@ -115,6 +122,11 @@ def pack(encoded: Encoded, alphabet: Alphabet) -> Texts:
 
 def spell_rare(values: Values, texts: Texts) -> Spellings:
     return Spellings(code_points("".join(values[texts.rows[texts.rare]])), offsets(np.diff(texts.starts) * texts.rare))
+
+
+def read_spelled(values: Values, alphabet: Alphabet) -> Spelled:
+    texts = pack(encode(values, alphabet), alphabet)
+    return Spelled(texts, spell_rare(values, texts))
 
 
 def prefix_keys(symbols: Array, starts: Positions, sizes: Positions) -> Positions:

@@ -20,11 +20,12 @@ from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import first_at_least, unsigned
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.rooms import COMPARED, EFFORT, LEFT_OVER, UNSETTLED, Room, Search, has_room
+from sparqlink.indexes.kernels.distances import great_circle, power
+from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, LEFT_OVER, UNSETTLED, Search, Workspace, may_continue
 from sparqlink.indexes.space import Ball, ball, embed
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.dates import DAY
-from sparqlink.measures.points import EARTH_RADIUS, UNDERFLOW
+from sparqlink.measures.points import UNDERFLOW
 
 _HUGE = 1e300
 _LOST = 1e-15
@@ -89,11 +90,6 @@ def _choose_granularity(points: Floats, radius: float) -> int:
 
 
 @inline
-def _power(gap: float, order: float) -> float:
-    return gap * gap if order == 2 else gap if order == 1 else math.pow(gap, order)
-
-
-@inline
 def _first_above(ordered: Floats, start: int, stop: int, value: float) -> int:
     """Usually near the start, so gallop there first."""
     stride = 1
@@ -145,7 +141,7 @@ def _find_runs(
             low = level["low"]
             high = level["low"] = _first_above(cubes, low, level["high"], cubes[low])
             gap = max(abs(cubes[low] - own) - 1 - 2 * _LOST * abs(own), 0.0) if tiling.prunes else 0.0
-            spent = level["spent"] + _power(gap / tiling.granularity, order)
+            spent = level["spent"] + power(gap / tiling.granularity, order)
         axis += 1
 
 
@@ -159,39 +155,47 @@ def _same_cube(points: Points, one: int, other: int) -> bool:
 
 @inline
 def _compare(
-    targets: Points, probes: Points, probe: int, axes: int, order: float, most: float, room: Room, runs: int, count: int
+    targets: Points,
+    probes: Points,
+    probe: int,
+    axes: int,
+    order: float,
+    most: float,
+    work: Workspace,
+    runs: int,
+    count: int,
 ) -> int:
     """Keep the points of the runs that lie within the ball, with the sum of their gaps' powers."""
     for run in range(runs):
-        low, high = room.notes[unsigned(2 * run)], room.notes[unsigned(2 * run + 1)]
+        low, high = work.notes[unsigned(2 * run)], work.notes[unsigned(2 * run + 1)]
         for target in range(low, high):
             total = 0.0
             for axis in range(axes):
-                total += _power(abs(probes.axes[axis, unsigned(probe)] - targets.axes[axis, unsigned(target)]), order)
+                total += power(abs(probes.axes[axis, unsigned(probe)] - targets.axes[axis, unsigned(target)]), order)
             place = unsigned(count)
-            room.left[place], room.right[place], room.value[place] = probe, target, total
+            work.left[place], work.right[place], work.value[place] = probe, target, total
             count += total <= most
-        room.tally[COMPARED] += high - low
-        room.tally[EFFORT] += _POINT_EFFORT * (high - low + _SHORT_RUN)
+        work.tally[COMPARED] += high - low
+        work.tally[EFFORT] += _POINT_EFFORT * (high - low + _SHORT_RUN)
     return count
 
 
 @kernel
 def _search(
-    targets: Points, probes: Points, tiling: Tiling, near: Ball, stack: Array, start: int, stop: int, room: Room
+    targets: Points, probes: Points, tiling: Tiling, near: Ball, stack: Array, start: int, stop: int, work: Workspace
 ) -> tuple[int, int]:
     """Leaves the sum of the gaps' powers as each pair's value."""
-    axes, order, most = len(targets.axes), near.order, max(_power(near.radius, near.order), UNDERFLOW)
+    axes, order, most = len(targets.axes), near.order, max(power(near.radius, near.order), UNDERFLOW)
     first, count, runs = start, 0, 0
-    while start < stop and has_room(room, count):
+    while start < stop and may_continue(work, count):
         if start == first or not _same_cube(probes, start, start - 1):
-            runs = _find_runs(targets, probes, start, tiling, order, stack, room.notes)
+            runs = _find_runs(targets, probes, start, tiling, order, stack, work.notes)
         if order == 2 and axes == 2:  # given constants, the compiler unrolls the plane's and the globe's loops
-            count = _compare(targets, probes, start, 2, 2.0, most, room, runs, count)
+            count = _compare(targets, probes, start, 2, 2.0, most, work, runs, count)
         elif order == 2 and axes == 3:
-            count = _compare(targets, probes, start, 3, 2.0, most, room, runs, count)
+            count = _compare(targets, probes, start, 3, 2.0, most, work, runs, count)
         else:
-            count = _compare(targets, probes, start, axes, order, most, room, runs, count)
+            count = _compare(targets, probes, start, axes, order, most, work, runs, count)
         start += 1
     return start, count
 
@@ -203,13 +207,10 @@ def _fill_cosines(positions: Floats) -> None:
 
 
 @kernel
-def _great_circles(targets: Floats, probes: Floats, room: Room, count: int) -> None:
-    """As `Haversine.compare`, operation for operation."""
+def _great_circles(targets: Floats, probes: Floats, work: Workspace, count: int) -> None:
     for place in range(count):
-        a, b = probes[room.left[place]], targets[room.right[place]]
-        north, east = math.sin((a[0] - b[0]) / 2), math.sin((a[1] - b[1]) / 2)
-        half_chord = math.sqrt(north * north + a[2] * b[2] * (east * east))
-        room.value[place] = 2 * EARTH_RADIUS * math.asin(min(1.0, half_chord))
+        a, b = probes[work.left[place]], targets[work.right[place]]
+        work.value[place] = great_circle(a[0] - b[0], a[1] - b[1], a[2] * b[2])
 
 
 _LEVEL = np.dtype([("low", np.int64), ("high", np.int64), ("spent", np.float64)])
@@ -246,26 +247,26 @@ class HR3(CompiledIndex):
         probes = self._read(values)
         radians = self._radians(values, probes.rows)
 
-        def search(start: int, stop: int, room: Room) -> tuple[int, int]:
+        def search(start: int, stop: int, work: Workspace) -> tuple[int, int]:
             stack = np.empty(len(probes.axes), _LEVEL)
-            reached, count = _search(self.points, probes, self.tiling, self.ball, stack, start, stop, room)
+            reached, count = _search(self.points, probes, self.tiling, self.ball, stack, start, stop, work)
             if radians is None:
-                self._take_roots(room, count)
+                self._take_roots(work, count)
             else:
-                _great_circles(self.radians, radians, room, count)
+                _great_circles(self.radians, radians, work, count)
             return reached, count
 
         return probes.rows, search
 
-    def _take_roots(self, room: Room, count: int) -> None:
-        totals, order = room.value[:count], self.ball.order
+    def _take_roots(self, work: Workspace, count: int) -> None:
+        totals, order = work.value[:count], self.ball.order
         if self.measure.value_type == "date":
             totals /= DAY
         elif order == 2:
             np.sqrt(totals, out=totals)
         elif order != 1:
             totals[:] = np.where(totals < UNDERFLOW, UNSETTLED, np.float_power(totals, 1 / order))
-            room.tally[LEFT_OVER] = 1
+            work.tally[LEFT_OVER] = 1
 
 
 class Hyppo(HR3):

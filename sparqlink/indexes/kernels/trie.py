@@ -16,8 +16,8 @@ from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.jaro import Bound, JaroIndex, least_matches, near_clusters
-from sparqlink.indexes.kernels.rooms import EFFORT, OWN, Room, Search, claim, has_room
 from sparqlink.indexes.kernels.texts import PREFIX, Texts, text
+from sparqlink.indexes.kernels.workspace import EFFORT, OWN, Search, Workspace, claim, may_continue
 
 _AFTER_RANGE, _AFTER_LENGTH, _NODES = range(OWN, OWN + 3)
 _NODE_EFFORT = 32
@@ -105,7 +105,7 @@ def _overlap(a: Array, b: Array) -> int:
 
 @inline
 def _walk(
-    trie: Trie, cluster: int, length: int, probe: Array, matches: int, path: Array, room: Room, count: int
+    trie: Trie, cluster: int, length: int, probe: Array, matches: int, path: Array, work: Workspace, count: int
 ) -> int:
     """Merge the probe's sorted symbols with each path, and leave a subtree once it cannot reach enough matches."""
     node, visited = trie.roots[cluster], 0
@@ -127,11 +127,11 @@ def _walk(
         path[depth]["read"], path[depth]["matched"], path[depth]["end"] = read, matched, trie.ends[node]
         if depth == length:
             for member in trie.members[trie.firsts[node] : trie.firsts[node + 1]]:
-                room.right[count] = member
+                work.right[count] = member
                 count += 1
         node += 1
-    room.tally[_NODES] += visited
-    room.tally[EFFORT] += _NODE_EFFORT * visited
+    work.tally[_NODES] += visited
+    work.tally[EFFORT] += _NODE_EFFORT * visited
     return count
 
 
@@ -145,27 +145,27 @@ def _propose(
     path: Array,
     start: int,
     stop: int,
-    room: Room,
+    work: Workspace,
 ) -> tuple[int, int]:
     count = 0
-    while start < stop and has_room(room, count):
+    while start < stop and may_continue(work, count):
         probe, first = text(probes, start), count
         shortest, longest = near_clusters(bound, targets, len(probe)) if filters.range else (0, len(targets.lengths))
         for cluster in range(shortest, longest):
             length, low, high = targets.lengths[cluster], targets.firsts[cluster], targets.firsts[cluster + 1]
             matches = least_matches(bound.jaro[PREFIX], len(probe), length)
-            room.tally[_AFTER_RANGE] += high - low
+            work.tally[_AFTER_RANGE] += high - low
             if filters.length and matches > min(len(probe), length):
                 continue
-            room.tally[_AFTER_LENGTH] += high - low
+            work.tally[_AFTER_LENGTH] += high - low
             if filters.trie:
-                count = _walk(trie, cluster, length, probe, matches, path, room, count)
+                count = _walk(trie, cluster, length, probe, matches, path, work, count)
                 continue
-            room.tally[EFFORT] += _NODE_EFFORT * length * (high - low)
+            work.tally[EFFORT] += _NODE_EFFORT * length * (high - low)
             for target in range(low, high):
-                room.right[count] = target
+                work.right[count] = target
                 count += not filters.frequency or _overlap(probe, text(targets, target)) >= matches
-        claim(room, start, first, count)
+        claim(work, start, first, count)
         start += 1
     return start, count
 
@@ -185,8 +185,8 @@ class TrieIndex(JaroIndex):
     def proposer(self, probes: Texts) -> Search:
         probes = _sort_symbols(probes)
 
-        def propose(start: int, stop: int, room: Room) -> tuple[int, int]:
+        def propose(start: int, stop: int, work: Workspace) -> tuple[int, int]:
             path = np.empty(self.texts.lengths[-1] + 1, _STEP)
-            return _propose(self.trie, self.sorted_texts, probes, self.bound, self.filters, path, start, stop, room)
+            return _propose(self.trie, self.sorted_texts, probes, self.bound, self.filters, path, start, stop, work)
 
         return propose

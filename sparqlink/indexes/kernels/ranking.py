@@ -1,0 +1,123 @@
+"""What the compiled indexes for the k nearest share, and how one of them serves a threshold."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Generator
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from sparqlink.arrays import Positions
+from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.kernels.heaps import Heaps, matches_in, new_heaps, sort_best_first
+from sparqlink.indexes.kernels.workspace import COMPARED, Workspace, Workspaces
+from sparqlink.indexes.matches import Matches
+from sparqlink.indexes.nearest import NearestIndex
+from sparqlink.indexes.steps import Found, Step, run_steps
+from sparqlink.measures import Measure, Values
+
+_STEP_PAIRS = 1 << 19
+_STEP_PROBES = 4096
+_SAMPLE = 48
+_FIRST_K = 63
+
+
+class Probes(NamedTuple):
+    """Values that are ready to be searched for, each known by a number."""
+
+    rows: Positions
+    """The caller's position of each."""
+    order: Positions
+    """The numbers in the order in which they are best searched."""
+    search: Callable[[Positions, Heaps, Workspace], int]
+    """Fills a slot for each of the first of these numbers: at least one, and for a fraction of a second. Returns how
+    many that was."""
+
+
+class CompiledNearest(NearestIndex):
+    """A kernel offers pairs to each probe's heap, and passes over whatever the heap's worst pair rules out."""
+
+    guesses: tuple[tuple[float, float], ...] = ()
+    """Thresholds that are tried first, tightest first, since they rule out much from the start: a probe with k pairs
+    within one is finished. Beside each stands the share of the probes that it must finish to repay the others'
+    trying."""
+
+    def __init__(self, measure: Measure, values: Values, parameter: Any) -> None:
+        super().__init__(measure, values, parameter)
+        self._workspaces = Workspaces(len(values))
+
+    @classmethod
+    def suits(cls, values: Values) -> bool:
+        """Whether it is likely to beat the scan on many such values."""
+        return True
+
+    @abstractmethod
+    def arrange(self, values: Values) -> Probes:
+        """Get ready to search for `values`."""
+
+    def fill(self, probes: Probes, numbers: Positions, k: int, most: float) -> tuple[Heaps, int]:
+        """The heaps of the first of these probes, and the number of pairs compared."""
+        slots = min(len(numbers), _STEP_PROBES, max(1, _STEP_PAIRS // k))
+        heaps, work = new_heaps(slots, k, most), self._workspaces.take()
+        filled = probes.search(numbers[:slots], heaps, work)
+        compared = int(work.tally[COMPARED])
+        self._workspaces.give_back(work)
+        return heaps._replace(counts=heaps.counts[:filled]), compared
+
+    def find(self, values: Values, k: int, most: float, threads: int | None) -> Generator[Found, None, None]:
+        probes = self.arrange(values)
+        waiting = probes.order
+        for guess, share in self.guesses:
+            if self.sign * guess < most and self._repays(probes, waiting, k, self.sign * guess, share):
+                short = np.zeros(len(waiting), np.bool_)
+                step = partial(self._step, probes, waiting, k, self.sign * guess, short)
+                for found in run_steps(step, len(waiting), threads):
+                    yield found._replace(finished=len(found.matches.left))
+                waiting = waiting[short]
+        yield from run_steps(partial(self._step, probes, waiting, k, most, None), len(waiting), threads)
+
+    def _repays(self, probes: Probes, waiting: Positions, k: int, most: float, share: float) -> bool:
+        if len(waiting) < 8 * _SAMPLE:
+            return True
+        sample = waiting[:: len(waiting) // _SAMPLE].copy()
+        return bool(np.mean(self.fill(probes, sample, k, most)[0].counts == k) >= share)
+
+    def _step(
+        self, probes: Probes, numbers: Positions, k: int, most: float, short: Any, start: int, stop: int
+    ) -> Found:
+        """If `short` is an array, the probes with fewer than k pairs are marked there, and left out."""
+        heaps, compared = self.fill(probes, numbers[start:stop], k, most)
+        slots = np.arange(len(heaps.counts))
+        if short is not None:
+            short[start : start + len(slots)] = heaps.counts < k
+            slots = slots[heaps.counts == k]
+        sort_best_first(heaps)
+        return Found(matches_in(heaps, slots, probes.rows[numbers[start + slots]]), len(heaps.counts), compared)
+
+
+class WithinThreshold(Index):
+    """A threshold join by an index for the nearest: a step is repeated with a larger k until no heap is full."""
+
+    kind: ClassVar[type[CompiledNearest]]
+
+    def __init__(self, indexing: Indexing) -> None:
+        super().__init__(indexing)
+        self.nearest = self.kind(self.measure, self.values, self.parameter)
+
+    def prepare(self, values: Values) -> Step:
+        probes, most = self.nearest.arrange(values), self.nearest.highest_cost(self.threshold)
+        likely_enough = _FIRST_K
+
+        def step(start: int, stop: int) -> Found:
+            nonlocal likely_enough
+            numbers, k = probes.order[start:stop], likely_enough
+            while True:
+                heaps, compared = self.nearest.fill(probes, numbers, min(k, len(self.values) + 1), most)
+                if (longest := int(heaps.counts.max())) < heaps.k:
+                    break
+                k *= 8
+            likely_enough = max(_FIRST_K, 4 * longest, k // 2) | 1
+            found = matches_in(heaps, np.arange(len(heaps.counts)), probes.rows[numbers[: len(heaps.counts)]])
+            return Found(Matches.of(*found.table()), len(heaps.counts), compared)
+
+        return step
