@@ -45,6 +45,12 @@ def test_nor_do_they_swallow_a_cell_and_real_quoting_still_holds(read):
     assert by_row(read(text, "a.tsv")) == {"1": ['"Heroes', '12"'], "2": ["two\nlines", "a\ttab"]}
 
 
+def test_in_a_list_of_titles_only_a_size_in_inches_tells(read):
+    assert len(read('title\n"Heroes\nLow\nBlue 12"\n', "a.tsv")) == 3
+    with pytest.warns(SparqlinkWarning, match="make one cell"):
+        assert len(read('address\n"1 Main Street\nNY 10001"\n', "a.tsv")) == 1
+
+
 def test_with_commas_such_quotes_are_valid_and_so_only_warned_of(read):
     with pytest.warns(SparqlinkWarning, match="lines 2 and 3 make one cell"):
         read('id,a,b\n1,"Heroes,a\n2,Blue 12",b\n')

@@ -197,9 +197,12 @@ class _DelimitedFile:
         if len(rows) < 2:
             return full and self.delimiter == "\t" and not re.search(r'""|^"[^\t]*"\t', lines[0])
         alike = len({re.sub(r"\d+", "0", row[0]) for row in rows}) == 1 and all(len(row) > 1 for row in rows)
-        if self.delimiter in _SELDOM_QUOTED and (full or alike):
+        inches = self.width == 1 and re.search(
+            r'(?<![\d-])\d\d?"\s*$', lines[-1]
+        )  # one column has no other sign of rows
+        if self.delimiter in _SELDOM_QUOTED and (full or alike or inches):
             return True
-        if full and alike and not self.warned:
+        if ((full and alike) or self.width == 1) and not self.warned:
             self.warned = True
             found = f"the quotes on lines {line} and {line + len(lines) - 1} make one cell of what look like rows"
             self.notes.warn(f'{found}: if they are rows, put their cells in quotes, and write a quote inside as ""')
