@@ -172,8 +172,10 @@ def _sides(found: Scored, graphs_of: Callable[[str], frozenset[object]]) -> tupl
 
     def side(end: int) -> Resources:
         def exists(iri: str) -> bool:
+            if iri in ends[end] or (same and iri in ends[1 - end]):
+                return True
             elsewhere = not same and places[end].isdisjoint(homes(iri)) and not places[1 - end].isdisjoint(homes(iri))
-            return iri in ends[end] or (same and iri in ends[1 - end]) or (bool(graphs_of(iri)) and not elsewhere)
+            return bool(graphs_of(iri)) and not elsewhere
 
         return Resources(ends[end], exists)
 

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
 from typing import Any
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.formats import ReadOptions, row_iri
@@ -25,15 +25,15 @@ class Resources:
         counts = Counter(iri[: max(map(iri.rfind, "/#")) + 1] for iri in examples)
         self._bases = [base for base, _ in counts.most_common(5) if base] or ["urn:sparqlink:row:"]
         self.exists, self.placed = exists, bool(counts)
-        self.iri_of = cache(self._iri_of)
+        self.iri_of, self.has = cache(self._iri_of), cache(self._has)
 
-    def has(self, id: str) -> bool:
+    def _has(self, id: str) -> bool:
         return bool(id) and self.exists(self.iri_of(id))
 
     def _iri_of(self, id: str) -> str:
         iris = [row_iri(each, base) for each in _spellings(id) for base in self._bases]
         if ":" in id:  # a table's id such as rec:1, or an IRI that was written in ASCII for SSSOM
-            iris += [row_iri("_", base)[:-1] + quote(id, safe="") for base in self._bases]
+            iris += [row_iri(id, base, as_text=True) for base in self._bases]
             iris += filter(None, [as_iri(re.sub("(%[89A-F][0-9A-F])+", lambda code: unquote(code[0]), id))])
         return iris[0] if len(iris) == 1 else next(filter(self.exists, iris), iris[0])
 

@@ -69,6 +69,7 @@ def test_a_blank_node_stays_one_node_across_pages(virtuoso):
         "CONSTRUCT { ?s <urn:k> ?k } FROM { ?s <urn:name> ?n } VALUES (?s ?k) { (<urn:t1> 1) (<urn:t2> 2) }",
         "CONSTRUCT { ?s <urn:z> ?z } FROM { ?s <urn:in> ?c OPTIONAL { ?s <urn:size> ?z } } VALUES ?c { <urn:c0> }",
         "SELECT ?s ?p ?o FROM { ?s ?p ?o } ORDER BY DESC(?s) LIMIT 3 VALUES ?p { <urn:size> <urn:none> }",
+        "SELECT * FROM { { SELECT ?s ?p ?o { ?s ?p ?o } VALUES ?s { <urn:t1> <urn:none> } } }",
         "SELECT * FROM { ?s ?p ?o } VALUES ?s { <urn:t1> <urn:t2> } # the end",
         "SELECT ?s (<urn:n> AS ?p) (COUNT(*) AS ?o) FROM { ?t <urn:in> ?s } GROUP BY ?s VALUES ?s { <urn:c0> <urn:c2> <urn:c2> }",  # noqa: E501
     ],
@@ -87,6 +88,7 @@ def test_floats_keep_all_their_digits(virtuoso, page_size):
     doubles = ["13.404954123456", "13.404954123457", "1.23456789012e-09", "123456789", "0.1"]
     data = "".join(f'<urn:z> <urn:long> "{each}"^^<{XSD}double> .\n' for each in doubles)
     data += f'<urn:z> <urn:lat> "52.52001"^^<{XSD}float>, "52.52002"^^<{XSD}float> ; <urn:name> "Z"@de .\n'
+    data += f'<urn:z> <urn:text> "{"long " * 3000}" .\n'
     data += TOWNS if page_size > 1 else ""
     assert fetch(virtuoso, data, page_size=page_size)[0] == triples(data)
 

@@ -125,6 +125,9 @@ def judged(template, yes, no):
         "name_1,name_2,first,second\n" + rows("Anna,Anne,{},{}\n"),
         "id_a,id_b,distance,cluster\n" + rows("{},{},0,1\n", TRUE[:3]) + rows("{},{},1,2\n", TRUE[3:]),
         rows("{n},{},{}\n"),
+        ",0,1\n" + rows("{n},{},{}\n"),
+        "0,1\n" + rows("{},{}\n"),
+        "Pair,,Review\nleft,right,label\n" + judged("{},{},VERDICT\n", "1.0E+00", "\uff10"),
         "D1|D2\n" + rows("{}|{}\n"),
         "D1#D2\n" + rows("{}#{}\n"),
         rows("{}  {}\n"),
@@ -146,6 +149,16 @@ def test_a_frame_is_read_as_a_file_is(store, library):
     columns = {"_id": range(7), "l": [a for a, _ in pairs], "r": [b for _, b in pairs], "label": [True] * 6 + [False]}
     result = store.evaluate(GRAPH, pytest.importorskip(library).DataFrame(columns))
     assert (result.truth, result.correct) == (6, 3)
+    assert store.evaluate(GRAPH, pytest.importorskip("pandas").DataFrame(TRUE)).truth == 6
+
+
+def test_pairs_may_be_a_pandas_index_or_lie_in_parquet(store, tmp_path):
+    frame = pytest.importorskip("pandas").DataFrame(
+        [(*pair, 1) for pair in TRUE] + [(3, 4, 0)], columns=[*"ab", "gold"]
+    )
+    frame.to_parquet(tmp_path / "truth.parquet")
+    for truth in (tmp_path / "truth.parquet", frame.set_index([*"ab"]), frame.set_index([*"ab"]).gold):
+        assert store.evaluate(GRAPH, truth).truth == 6
 
 
 def test_a_partial_truth_judges_its_non_matches_too(store):
@@ -173,6 +186,7 @@ def test_a_doubtful_verdict_is_warned_of(store, tmp_path, text, warning):
         ("a,b,decision\n" + judged("{},{},VERDICT\n", "Treffer", "Niete"), "'Treffer', 'Niete': write 1 for a match"),
         ("id,cluster\n1,1\n2,1\n", "could be of either data set"),
         ("a,b,label\n1,2,0\n", "only non-matches"),
+        ("a,label\n1,1\n2,0\n3,1\n", "not two columns of ids"),
         ("1~1\n", "set the option delimiter"),
     ],
 )

@@ -187,6 +187,12 @@ def test_the_non_matches_of_a_truth_are_false_labels_whatever_its_delimiter(peop
     assert run(learned, truth, tmp_path).precision > 0.9
 
 
+def test_duplicates_are_learned_from_clusters(tmp_path):
+    _, b, truth = invented_people.write(tmp_path, shared=60, copies=(1, 2), noise=0.1)
+    clusters = pd.DataFrame({"id": [y for _, y in truth], "cluster": [x for x, _ in truth]})
+    assert run(learn(b, b, clusters), clusters, tmp_path).f1 > 0.9
+
+
 def test_a_learned_rule_matches_codes_that_are_text_on_one_side_and_numbers_on_the_other(tmp_path):
     codes = random.Random(0).sample(range(100, 9999), 80)
     texts = [f"{code:06}" for code in codes] + [f"SW{n} 1AA" for n in range(20)]

@@ -25,7 +25,7 @@ def with_all_digits(row: Row, spelled: list[int]) -> Row:
     """From a row that ends with the STR of the cells at the positions `spelled`."""
     cells = list(row[: -len(spelled)])
     for at, text in zip(spelled, row[-len(spelled) :], strict=True):
-        if (cell := cells[at]) and text and cell.datatype in _FLOATS and text.value != cell.value:
+        if (cell := cells[at]) and text and cell.datatype in _FLOATS and text.value not in ("", cell.value):
             cells[at] = _respelled(cell, text.value)
     return tuple(cells)
 

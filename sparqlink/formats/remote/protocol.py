@@ -4,7 +4,6 @@ import datetime
 import os
 import time
 from email.utils import parsedate_to_datetime
-from importlib.metadata import version
 from typing import Self
 
 import httpx
@@ -16,6 +15,7 @@ from sparqlink.formats.remote import reasons
 from sparqlink.formats.remote.endpoint import Endpoint
 from sparqlink.formats.remote.results import CutShortError, Row, read_results
 from sparqlink.messages import counted
+from sparqlink.version import __version__
 
 FIRST_WAIT = 0.5
 LONGEST_WAIT = 300
@@ -45,9 +45,7 @@ class _PassingError(Exception):
 class Client:
     def __init__(self, endpoint: Endpoint, execution: Execution, notes: Notes) -> None:
         self.endpoint, self._execution, self._notes = endpoint, execution, notes
-        agent = (
-            endpoint.user_agent or f"sparqlink/{version('sparqlink')} (link discovery bot) httpx/{httpx.__version__}"
-        )
+        agent = endpoint.user_agent or f"sparqlink/{__version__} (link discovery bot) httpx/{httpx.__version__}"
         headers, login = {**_HEADERS, "User-Agent": agent.strip()}, None
         if endpoint.token_env:
             headers["Authorization"] = f"Bearer {self._secret(endpoint.token_env)}"

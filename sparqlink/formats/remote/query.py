@@ -65,7 +65,9 @@ class RemoteQuery:
         `nested` sorts in a subquery, for servers that refuse to skip far into a sorted result.
         """
         texts = {self._unused(f"text{at}"): self.variables[at] for at in spelled}
-        selected = self._listed + "".join(f" (STR(?{name}) AS ?{text})" for text, name in texts.items())
+        selected = self._listed + "".join(
+            f' (IF(isNumeric(?{name}), STR(?{name}), "") AS ?{text})' for text, name in texts.items()
+        )
         order = f"ORDER BY {self._listed}"
         if nested:
             rows = f"SELECT {selected} {self._dataset} WHERE {{ {self._rows} {order} }}"
@@ -153,12 +155,17 @@ def _pattern_and_modifiers(query: Node) -> tuple[str, str]:
     """
     pattern, values = query.all("group")[0], query.first("values")
     clauses = query.children[query.children.index(pattern) + 1 :]
+    text = str(pattern)
+    for subquery in pattern.walk(stop=("query",)):
+        if subquery.kind == "query":
+            inner = " ".join(_pattern_and_modifiers(subquery))
+            text = text.replace(str(subquery), f"{subquery.children[0]} WHERE {inner}")
     keys = [name for clause in query.all("group_clause") for name in _names(clause)]
     grouped = keys or any(node.kind == "aggregate" for node in query.walk(stop=("group",)))
     if values is None or (grouped and not set(keys).issuperset(_names(values))):
-        return str(pattern), " ".join(map(str, clauses))
+        return text, " ".join(map(str, clauses))
     rows = f"{{ SELECT DISTINCT {' '.join(map(str, values.children))} {{ {values} }} }}" if grouped else values
-    return f"{{ {rows} {pattern} }}", " ".join(str(clause) for clause in clauses if clause is not values)
+    return f"{{ {rows} {text} }}", " ".join(str(clause) for clause in clauses if clause is not values)
 
 
 def _undeclared_prefixes(text: str, prologue: str) -> list[str]:

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
+from unicodedata import normalize
 
 from sparqlink.formats.names import column_name
 from sparqlink.formats.notes import Notes
@@ -43,7 +44,8 @@ def find_clusters(table: TruthTable, ends: tuple[int, int], id_name: object) -> 
     member = max(others, key=merit)
     clusters: dict[str, dict[Member, None]] = defaultdict(dict)
     for _, cells in table.rows:
-        if (id := table.id(cells[member])) and (name := table.id(cells[key]).removesuffix(".0")) not in _ALONE:
+        name = normalize("NFKC", table.id(cells[key])).removesuffix(".0")
+        if (id := table.id(cells[member])) and name not in _ALONE:
             clusters[name][id, "" if origin is None else cells[origin]] = None
     if re.match("canonical|master", table.names[key]):  # a cluster that is named after one of its members
         for name in filter(table.sides.know, clusters):

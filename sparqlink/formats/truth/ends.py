@@ -56,6 +56,9 @@ def find_ends(table: TruthTable) -> tuple[int, int]:
 def read_pairs(table: TruthTable, ends: tuple[int, int], notes: Notes) -> Iterator[Judged]:
     """Where two columns name each end's data set, as in Splink, they say which end is which."""
     names, incomplete = table.names, []
+    for at in ends:
+        if is_verdict_name(names[at]) and len(table.rows) > 2 and holds_verdicts(table.column(at)):
+            raise notes.error(f"it has the verdicts in {names[at]}, but not two columns of ids for them to be about")
     sets = [at for at, name in enumerate(names) if DATA_SET.search(name) and at not in ends]
     origins = next((pair for pair in combinations(sets, 2) if _mirrored(names[pair[0]], names[pair[1]])), ())
     order = list(dict.fromkeys(cells[at] for _, cells in table.rows for at in origins))

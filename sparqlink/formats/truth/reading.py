@@ -34,11 +34,12 @@ def read_links(path: str | os.PathLike[str], **options: Any) -> list[Link]:
 
 def read_truth(source: Any, sides: Sides, options: ReadOptions, notes: Notes) -> Truth:
     """From a file, a data frame, or pairs that may have a verdict as their third item."""
+    if getattr(getattr(source, "index", None), "nlevels", 1) == 2:  # pairs as pandas' index, as in recordlinkage
+        labelled = source if is_frame(source) else source.to_frame(source.name or "label")
+        source = labelled.reset_index(allow_duplicates=True)
     if isinstance(source, str | os.PathLike):
         truth = _from_file(source, sides, options, notes)
     elif is_frame(source):
-        if getattr(getattr(source, "index", None), "nlevels", 1) == 2:  # recordlinkage's pairs
-            source = source.reset_index(allow_duplicates=True)
         truth = _from_table(read_table(frame_grid(source), None, sides, notes), options, notes)
     else:
         truth = _from_list(source, sides, notes)

@@ -13,6 +13,7 @@ from sparqlink.formats.truth.pairs import Sides
 from sparqlink.prefixes import PREFIXES
 
 _HEADER_WORD = re.compile(r"^id|(?:^|_)(?:source|target|left|right|subject|object|uri|iri|cluster)|id(?:$|_|\d$)")
+_HEADER_ONLY = re.compile(r"(?:^|_)(?:id|source|target|left|right|cluster|label)(?:$|_|\d$)")
 _PREFIX_LINE = re.compile(r"""#\s+["']?([\w.-]+)["']?:\s+["']?([a-zA-Z][\w+.-]*:(?:[^\s"']|'(?=\S))*)""")
 _MISSING = ("NA", "N/A", "NaN", "nan", "<NA>", "NULL", "null", "None", "#N/A", "\\N", "-")
 
@@ -50,8 +51,8 @@ class TruthTable:
 
 def read_table(grid: Grid, header_line: int | None, sides: Sides, notes: Notes) -> TruthTable:
     rows = list(grid.rows())
-    if header_line is None and grid.format not in ("csv", "tsv", "xlsx"):
-        (line, header), rows = rows[0], rows[1:]
+    if grid.header:  # `rows` begins with it
+        line, header, rows = 0, grid.header[1], rows[1:]
     else:
         line, header = _header(grid, rows, header_line, sides, notes)
     names = [column_name(re.sub("(?<=[a-z])(?=[A-Z])", "_", cell)).strip("_") for cell in header]
@@ -75,11 +76,21 @@ def _header(grid: Grid, rows: list[Row], header_line: int | None, sides: Sides, 
     start = next((at for at in range(titles) if all(map(sides.know, filter(None, rows[at][1])))), titles)
     (line, cells), *below = rows[start : start + SAMPLE]
     is_header = header_line is None and _is_header(cells, [row for _, row in below if not _is_filler(row)], sides)
-    return (line, cells) if is_header else (line - 1, [])
+    if not is_header:
+        return line - 1, []
+    if len(below) > 1 and any(_HEADER_ONLY.search(column_name(cell)) for cell in below[0][1]):
+        is_second = _is_header(below[0][1], [row for _, row in below[1:]], sides)
+        return below[0] if is_second else (line, cells)  # the first row may only name groups of columns
+    return line, cells
 
 
 def _is_header(cells: list[str], below: list[list[str]], sides: Sides) -> bool:
     """It has no id where the rows below have theirs or, where none is known, it is unlike them or sounds like one."""
+    numbers = [str(number) for number in range(len(cells))]
+    if len(cells) > 2 and cells == ["", *numbers[:-1]]:  # how pandas writes columns without names
+        return True
+    if cells == numbers and not sides.know("0") and any(sides.know(row[0]) for row in below):
+        return True
     columns = [[row[at] for row in below if at < len(row)] for at in range(len(cells))]
     of_ids = [at for at, column in enumerate(columns) if 2 * sum(map(sides.know, column)) > len(column)]
     if any(sides.know(cells[at]) for at in of_ids) or any(re.search("://|^<?urn:", cell) for cell in cells):

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from unicodedata import normalize
 
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.truth.pairs import DIFFERENT
@@ -17,8 +18,11 @@ _UNSURE = re.compile(
     r"|\?|unsure|maybe|unknown|uncertain|undecided|skip(ped)?|possible|pending|review|n/?a|nan|none|null"
 )
 
-_OF_PEOPLE = re.compile(r"clerical|gold|truth|(^|_)(true|actual|human|manual)|verdict|decision|judge?ment|^label$|^y$")
+_OF_PEOPLE = re.compile(
+    r"clerical|gold|truth|(^|_)(true|actual|human|manual)|verdict|decision|judge?ment|^label(_id)?$|^y$"
+)
 _OF_MATCHING = re.compile(rf"(^|_)(is)?({_SAME}|{_DIFFERENT}|label|class|status|result|outcome|answer|accepted)$")
+_OF_A_RESOURCE = re.compile(r"(?<!^label)(?<!^class)_id$|^(subject|object)_label$")
 _NEGATED = re.compile(rf"(is|are)?{_DIFFERENT}|(is)?rejected")
 _OF_SOMETHING_ELSE = re.compile(
     r"dist(ance)?($|_)|^gamma_|fold|split|train|test|rank|index|key|dataset|source|(^|_)(id|l|r)$|^[lr]table|^(left|right)_"
@@ -65,7 +69,7 @@ def _verdict_column(table: TruthTable, ends: Collection[int], notes: Notes) -> i
     for pattern in (_OF_PEOPLE, _OF_MATCHING):
         for at, words in others.items():
             name = table.names[at]
-            if not pattern.search(name) or name.endswith("_id") or name in ("subject_label", "object_label"):
+            if not pattern.search(name) or _OF_A_RESOURCE.search(name):
                 continue
             understood = sum(count for word, count in words.items() if _verdict(word, name) is not None)
             if 2 * understood > words.total() - words[""] or holds_verdicts(words):
@@ -84,11 +88,12 @@ def _verdict_column(table: TruthTable, ends: Collection[int], notes: Notes) -> i
 
 def _verdict(word: str, column: str = "") -> bool | None:
     """What a cell says. In a column of people's verdicts, a number from 0.5 to 1 is a match, as in Splink."""
+    word = normalize("NFKC", word)
     plain = re.sub(r"(?<=\w)[-_ ](?=\w)", "", word.lower())
     if re.fullmatch(_SAME, plain) or re.fullmatch(_DIFFERENT, plain):
         return bool(re.fullmatch(_SAME, plain))
     said = True if _YES.fullmatch(plain) else False if _NO.fullmatch(plain) else None
-    if re.fullmatch(r"[-+]?[0-9]*[.,]?[0-9]+", word):
+    if re.fullmatch(r"[-+]?[0-9]*[.,]?[0-9]+([eE][-+]?[0-9]+)?", word):
         number = float(word.replace(",", "."))
         graded = 0 < number < 1 and _OF_PEOPLE.search(column)
         said = number >= 0.5 if number in (-1, 0, 1) or graded else None
