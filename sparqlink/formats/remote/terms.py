@@ -8,12 +8,11 @@ import pyoxigraph as ox
 
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote.results import Cell, Row
+from sparqlink.formats.repairs import NEED_A_TAG
 from sparqlink.messages import counted
-from sparqlink.prefixes import PREFIXES
 
 Solution = tuple[Any, ...]
 """A term, or None, for each of the query's variables."""
-_NEED_A_TAG = (f"{PREFIXES['rdf']}langString", f"{PREFIXES['rdf']}dirLangString")
 _LASTING_LABEL = "nodeID://"
 """How Virtuoso's labels begin. They name the same blank node in every answer; others hold for one answer only."""
 
@@ -78,7 +77,7 @@ class TermReader:
         if cell.language:
             direction = ox.BaseDirection(cell.direction) if cell.direction else None
             return ox.Literal(cell.value, language=cell.language, direction=direction)
-        if cell.datatype in _NEED_A_TAG:
+        if cell.datatype in NEED_A_TAG:
             self._untagged += 1
         elif cell.datatype:
             return ox.Literal(cell.value, datatype=ox.NamedNode(cell.datatype))
