@@ -20,8 +20,8 @@ from data import cities, person_names
 from distributed import Client, LocalCluster
 
 from sparqlink import join
-from sparqlink.cluster.axes import measure_axes
-from sparqlink.cluster.blocks import Cloud, plan_blocks
+from sparqlink.execute.cluster.axes import measure_axes
+from sparqlink.execute.cluster.blocks import Cloud, plan_blocks
 from sparqlink.measures import MEASURES
 
 

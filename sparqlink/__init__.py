@@ -8,7 +8,7 @@ from sparqlink.prefixes import PREFIXES
 
 if TYPE_CHECKING:
     from sparqlink.jobs import Job
-    from sparqlink.joins import join
+    from sparqlink.joins import join, nearest
     from sparqlink.learning import learn
     from sparqlink.measures import custom_functions
     from sparqlink.rdflib_query import query_rdflib, register_rdflib_functions
@@ -23,6 +23,7 @@ __all__ = [
     "custom_functions",
     "join",
     "learn",
+    "nearest",
     "query_rdflib",
     "register_rdflib_functions",
 ]
@@ -34,6 +35,7 @@ _HOMES = {
     "custom_functions": "measures",
     "join": "joins",
     "learn": "learning",
+    "nearest": "joins",
     "query_rdflib": "rdflib_query",
     "register_rdflib_functions": "rdflib_query",
 }

@@ -1,11 +1,13 @@
 """The one way to a store, for commands, jobs, the server and LinkStore alike."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyoxigraph as ox
 
@@ -13,23 +15,35 @@ from sparqlink.errors import LimitError, QueryError, SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.interrupts import interrupts_held
 from sparqlink.progress import terminal_progress
-from sparqlink.sparql.cache import CACHE_BYTES, SideCache
-from sparqlink.sparql.outline import graphs_read, is_update
-from sparqlink.sparql.report import Plan
+from sparqlink.sparql.outline import is_update
 from sparqlink.sparql.request import Request, read_request, syntax_errors
-from sparqlink.sparql.stencil import stencil_of
-from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
-from sparqlink.sparql.syntax.scope import has_links
-from sparqlink.sparql.trials import empty_store
+from sparqlink.sparql.syntax import footprint
+from sparqlink.sparql.syntax.scope import needs_planning
 from sparqlink.sparql.updates import changes_of_update
-from sparqlink.storage.changes import Change, overlap
-from sparqlink.storage.database import Database
+from sparqlink.storage.changes import ANYWHERE, Change
+from sparqlink.storage.database import Database, empty_store
 from sparqlink.storage.directory import folder_for_copy
-
-Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
+from sparqlink.storage.kept import CACHE_BYTES
 
 if TYPE_CHECKING:
+    from sparqlink.columns import Table
+    from sparqlink.execute.executor import Rows
     from sparqlink.formats import LoadReport
+    from sparqlink.loading import Batches
+    from sparqlink.plan.explain import Explanation
+
+Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
+_TRIM_AFTER_SECONDS = 0.003
+"""A quicker query has built nothing that could matter to the cache's size."""
+_SAVE_AFTER_BYTES = 1_000_000
+"""Of newly kept columns, which a kill would otherwise cost."""
+
+
+class RowChanges(NamedTuple):
+    """The rows in which one of some variables has one of some terms, as they are now. No other row has changed."""
+
+    subjects: dict[str, frozenset[str]]
+    rows: Table
 
 
 class Engine:
@@ -38,10 +52,9 @@ class Engine:
     def __init__(
         self, source: ox.Store | Path | None = None, defaults: Execution | None = None, cache_bytes: int = CACHE_BYTES
     ) -> None:
-        self._database = Database(source)
-        self.path, self.changes = self._database.path, self._database.changes
+        self._database = Database(source, cache_bytes)
+        self.path, self.changes, self.kept = self._database.path, self._database.changes, self._database.kept
         self._defaults = defaults or Execution()
-        self._cache = SideCache(cache_bytes, self._version) if self.changes.trusted and cache_bytes else None
 
     def execution(self, **settings: Any) -> Execution:
         """A new run with this store's settings, less those that `settings` gives other than None."""
@@ -58,47 +71,99 @@ class Engine:
         """The store, unseen by any reader meanwhile. `changes` name all that may be written; None is anything."""
         return self._database.writing(changes, (execution or self._defaults).check)
 
-    def _version(self, graphs: Collection[str] | None = None) -> int:
-        places = [(graph, None) for graph in graphs] if graphs is not None else [(None, None)]
-        return max((v[0] for p, v in list(self.changes._latest.items()) if overlap([p], places)), default=0)
+    def load(self, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> LoadReport:
+        """Add a file, a frame or an rdflib graph, or with `replace` put it in place of what its graph holds."""
+        from sparqlink.formats.loading import read_source
+        from sparqlink.loading import changes_of_source, is_empty, replace_graph
 
-    def load(self, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> "LoadReport":
-        """Add a file, a frame or an rdflib graph, or with `replace` put it in place of what its graphs hold."""
-        from sparqlink.formats import load
+        with read_source(source, graph, **options) as content, self.writing([]) as store:
+            alone = content.table is not None and (replace or is_empty(store, graph or ""))
+            with self.writing(changes_of_source(content, precise=self.changes.watched and not (replace or alone))):
+                replace_graph(store, content) if replace else content.add_to(store)
+            if content.table is not None and alone:
+                self.keep_table(graph or "", content.table.columns())
+            return content.report
 
-        with self.writing() as store:
-            return load(store, source, graph, **options)
+    def keep_table(self, graph: str, batches: Batches) -> None:
+        """Keep the columns of a table whose triples are all that a graph holds. The writer still holds the store."""
+        from sparqlink.loading import keep_table
+
+        if self.changes.trusted:
+            self.changes.mark(f"table {graph}", keep_table(self.kept, graph, batches))
+            self.kept.trim()
+
+    def kept_predicates(self, graph: str) -> list[str] | None:
+        """All predicates of a graph that a table has filled, if nothing has written it since."""
+        mark = self.changes.marked(f"table {graph}")
+        return mark.value if mark and not self.changes.written_since(mark.version, [(graph, None)]) else None
+
+    def property(self, graph: str, predicate: str, execution: Execution | None = None) -> Table:
+        """The triples of one predicate in one graph, as the columns "subject" and "object"."""
+        from sparqlink.execute.oxigraph import Oxigraph
+        from sparqlink.execute.scans import OBJECT, SUBJECT, Scanner
+        from sparqlink.plan.operators import Scan
+
+        with self._using_columns(execution := execution or self.execution()) as store:
+            return Scanner(Oxigraph(store, "", {}, execution), self.kept).read(Scan(graph, predicate, SUBJECT, OBJECT))
 
     def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
         execution = execution or self.execution()
-        if not options and (solutions := self._look_up(text, execution)) is not None:
-            return solutions
-        request, options = _read(text, False, options)
-        return self._answer(request, options, execution, None)
+        return _as_results(self.answer(text, execution, **options), execution)
+
+    def answer(self, text: str, execution: Execution, **options: Any) -> Results | Rows:
+        """`query`, for a caller that can also take rows as columns."""
+        return self._answer(*_read(text, False, options), execution)
+
+    def table(self, text: str, execution: Execution | None = None) -> Table:
+        """The rows of a SELECT."""
+        return self._table(*_read(text, False, {}), execution or self.execution())
+
+    def changed_rows(self, text: str, version: int, execution: Execution | None = None) -> RowChanges | str:
+        """How the rows of a SELECT have changed since a version of the store, or why only all of them can tell."""
+        from sparqlink.columns import Table
+        from sparqlink.sparql.planning.locality import changed_subjects
+
+        request, options = _read(text, False, {})
+        with self.reading(execution := execution or self.execution()):
+            changed = changed_subjects(request, self.changes, version)
+            if isinstance(changed, str):
+                return changed
+            subjects, parts = dict[str, frozenset[str]](), [Table(0, {})]
+            for name, (variable, terms) in changed.items():
+                rows = self._table(request, options, execution, (variable, terms))
+                rows = rows.where(rows.column(name).among(terms))
+                for earlier, its in subjects.items():
+                    rows = rows.where(~rows.column(earlier).among(its))
+                subjects[name] = terms
+                parts.append(rows)
+        return RowChanges(subjects, Table.concat(parts))
 
     def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
         execution = execution or self.execution()
         request, options = _read(text, True, options)
         with self.writing([], execution) as store, _oxigraph_errors():
-            rewritten = self._rewrite(request, options, execution, None)
-            assert isinstance(rewritten, str)
+            remainder, settings = self._plan_and_run(request, options, execution)
             with interrupts_held():
                 changes = changes_of_update(request, store, options, self.changes.watched)
                 with self.writing(changes, execution):
-                    store.update(rewritten, **options)
+                    store.update(remainder, **settings)
 
-    def explain(self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any) -> Plan:
+    def explain(
+        self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any
+    ) -> Explanation:
         """With `run` the joins are made and a query is answered; an update never writes."""
+        from sparqlink.plan.explain import Explanation
+
         execution, started = execution or self.execution(), time.perf_counter()
-        update, plan = isinstance(text, str) and is_update(text), Plan(dry=not run)
+        update, explanation = isinstance(text, str) and is_update(text), Explanation(dry=not run)
         request, options = _read(text, update, options)
         with _oxigraph_errors():
             if run and not update:
-                plan.count(self._answer(request, options, execution, plan))
+                explanation.count(_as_results(self._answer(request, options, execution, explanation), execution))
             else:
-                self._rewrite(request, options, execution, plan)
-        plan.notes, plan.seconds = list(execution.warnings), time.perf_counter() - started
-        return plan
+                self._plan_and_run(request, options, execution, explanation)
+        explanation.notes, explanation.seconds = list(execution.warnings), time.perf_counter() - started
+        return explanation
 
     def warn_of_absences(self, request: Request, execution: Execution) -> None:
         """Say which graphs, predicates and classes a query or update needs and the store lacks."""
@@ -109,7 +174,7 @@ class Engine:
                 execution.warn(cause)
 
     @contextmanager
-    def temporary_copy(self) -> Iterator["Engine"]:
+    def temporary_copy(self) -> Iterator[Engine]:
         """An engine with the same triples and settings, which may be written freely and is gone afterwards."""
         with ExitStack() as stack:
             folder = stack.enter_context(folder_for_copy(self.path)) if self.path else None
@@ -123,54 +188,93 @@ class Engine:
             yield copy
 
     def forget_sides(self) -> None:
-        """Free the kept sides, before a write that needs the memory."""
-        if cache := self._cache:
-            cache.clear()
+        """Free the memory of kept tables, before a write that needs it."""
+        self.kept.trim(0)
 
     def close(self) -> None:
         self._database.close()
-        self._cache = None
 
-    def _look_up(self, text: str, execution: Execution) -> ox.QuerySolutions | None:
-        cache, stencil = self._cache, stencil_of(text)
-        lookup = cache.lookups.get(stencil.frame) if cache and stencil else None
-        if not (cache and stencil and lookup) or execution.index or execution.client:
-            return None
-        with self.reading(execution):
-            return lookup.answer(stencil, cache, execution)
+    def _table(
+        self,
+        request: Request,
+        options: dict[str, Any],
+        execution: Execution,
+        only: tuple[str, Collection[str]] | None = None,
+    ) -> Table:
+        from sparqlink.execute.oxigraph import read_solutions
 
-    def _answer(self, request: Request, options: dict[str, Any], execution: Execution, plan: Plan | None) -> Results:
+        with _oxigraph_errors():
+            found = self._answer(request, options, execution, None, only)
+            if isinstance(found, ox.QueryBoolean | ox.QueryTriples):
+                raise QueryError("this needs a SELECT query")
+            return read_solutions(found, execution) if isinstance(found, ox.QuerySolutions) else found.whole()
+
+    def _answer(
+        self,
+        request: Request,
+        options: dict[str, Any],
+        execution: Execution,
+        explanation: Explanation | None = None,
+        only: tuple[str, Collection[str]] | None = None,
+    ) -> Results | Rows:
         """Oxigraph cannot be stopped, so it gets to hold up writers only if one got in before it took its snapshot."""
-        chosen = options.keys() & DATASET_OPTIONS
-        graphs = None if chosen else graphs_read(request)
+        chosen = options.keys() & footprint.DATASET_OPTIONS
         with _oxigraph_errors():
             with self.reading(execution) as store:
-                version, rewritten = self._version(graphs), self._rewrite(request, options, execution, plan)
-            if not isinstance(rewritten, str):
-                return rewritten
-            results = _start(store, rewritten, options)
-            if self._version(graphs) == version:
+                version, found = (
+                    self.changes.version,
+                    self._plan_and_run(request, options, execution, explanation, only),
+                )
+            if not isinstance(found[0], str):
+                return found  # type: ignore[no-any-return]
+            results = _start(store, *found)
+            if not self.changes.written_since(
+                version, [ANYWHERE] if chosen else footprint.reads(request.tree.children[-1])
+            ):
                 return results
             del results  # here, since only the thread that made results may drop them
-            if plan:
-                plan.joins.clear()
+            if explanation:
+                explanation.plans, explanation.joins = [], []
             with self.reading(execution) as store:
-                rewritten = self._rewrite(request, options, execution, plan)
-                return _start(store, rewritten, options) if isinstance(rewritten, str) else rewritten
+                found = self._plan_and_run(request, options, execution, explanation, only)
+                return _start(store, *found) if isinstance(found[0], str) else found
 
-    def _rewrite(
-        self, request: Request, options: dict[str, Any], execution: Execution, plan: Plan | None
-    ) -> str | ox.QuerySolutions:
-        if not has_links(request.tree) and plan is None:
-            return request.text
-        from sparqlink.sparql.planning.execute import rewrite
+    def _plan_and_run(
+        self,
+        request: Request,
+        options: dict[str, Any],
+        execution: Execution,
+        explanation: Explanation | None = None,
+        only: tuple[str, Collection[str]] | None = None,
+    ) -> Any:
+        """`Rows`, or a text and options for Oxigraph."""
+        if not needs_planning(request.tree) and explanation is None:
+            return request.text, options
+        from sparqlink.sparql.answer import answer
 
-        with self.reading(execution) as store, terminal_progress(execution):
+        with self._using_columns(execution) as store, terminal_progress(execution):
+            return answer(request, store, self.kept, options, execution, explanation, only)
+
+    @contextmanager
+    def _using_columns(self, execution: Execution) -> Iterator[ox.Store]:
+        """`reading`, for work that may keep columns or build indexes on them."""
+        with self.reading(execution) as store:
+            started, written = time.perf_counter(), self.kept.puts
             try:
-                return rewrite(request, store, options, execution, self._cache, plan)
+                yield store
             finally:
-                if self._cache:
-                    self._cache.trim()
+                if self.kept.puts != written or time.perf_counter() - started > _TRIM_AFTER_SECONDS:
+                    self.kept.trim()
+                if self.kept.unsaved_bytes > _SAVE_AFTER_BYTES:
+                    self.kept.unsaved_bytes = 0
+                    self._database.save()
+
+
+def _as_results(found: Results | Rows, execution: Execution) -> Results:
+    if isinstance(found, Results):
+        return found
+    with _oxigraph_errors():
+        return found.solutions(execution)
 
 
 def _start(store: ox.Store, text: str, options: dict[str, Any]) -> Results:
@@ -179,18 +283,13 @@ def _start(store: ox.Store, text: str, options: dict[str, Any]) -> Results:
 
 
 def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, dict[str, Any]]:
-    """The request, and pyoxigraph's options with our prefixes and functions added."""
+    """The request, and pyoxigraph's options with our prefixes added."""
     if options:
         # pyoxigraph takes graphs from an iterator, such as its `named_graphs()`, and we hand them over many times.
         options = {name: list(given) if isinstance(given, Iterator) else given for name, given in options.items()}
         _check_options(update, options)
     request = read_request(text, update=update, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"))
-    options = {**options, "prefixes": request.prefixes}
-    if has_links(request.tree):
-        from sparqlink.sparql.planning.context import with_functions
-
-        options = with_functions(options)
-    return request, options
+    return request, {**options, "prefixes": request.prefixes}
 
 
 def _check_options(update: bool, options: dict[str, Any]) -> None:

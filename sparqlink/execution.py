@@ -9,7 +9,7 @@ from typing import Any
 from sparqlink.errors import StoppedError
 
 MAX_PAIRS = 10_000_000
-"""Pairs that a condition without an index may compare: a minute or two, one Python call each."""
+"""Pairs that a condition without an index may compare: a minute or two, one Python call each. On arrays it is more."""
 MAX_RESULTS = 50_000_000
 """Pairs that one join may find: about 2 GB of arrays while they are sorted."""
 
@@ -29,6 +29,8 @@ class Execution:
     stop: threading.Event | None = None
     progress: Callable[[str, int, int], None] | None = None
     """Called with what is being done, the work done and the work in all."""
+    on_warning: Callable[[str], None] | None = None
+    """Called with each warning as it arises, so that one of slow work comes before the work."""
     warnings: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     """A sentence for each argument that had wrong values, with their count and an example."""
@@ -36,6 +38,8 @@ class Execution:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+            if self.on_warning is not None:
+                self.on_warning(message)
 
     def check(self) -> None:
         """Raise if the run should end now. Long loops call this between batches."""

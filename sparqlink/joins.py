@@ -1,12 +1,11 @@
-"""The public `join`: on this machine, or on a Dask cluster."""
+"""The public `join` and `nearest`: on this machine, or on a Dask cluster."""
 
 import sys
 from dataclasses import replace
 from typing import Any
 
+from sparqlink.execute.call import Call, Pairs, check_k
 from sparqlink.execution import MAX_RESULTS
-from sparqlink.indexes.call import Call, check_measure
-from sparqlink.indexes.joins import Pairs, join_here
 
 
 def join(
@@ -36,20 +35,59 @@ def join(
     `right`, `value`, and for a side that has an index its `left_label` or `right_label`. That frame is persisted on
     a given `client` and otherwise lazy, and `max_results` holds for each of its partitions.
     """
-    parameter = check_measure(measure, threshold, tokenizer, p)
-    call = Call(measure, float(threshold), parameter, index, switches, threads, max_results, right is None)
+    settings = {"index": index, "switches": switches, "threads": threads, "max_results": max_results}
+    call = Call.checked(measure, threshold, None, {"tokenizer": tokenizer, "p": p}, self_join=right is None, **settings)
+    return _run(call, left, right, client, gather)
+
+
+def nearest(
+    left: Any,
+    right: Any,
+    measure: str,
+    k: int = 1,
+    threshold: float | None = None,
+    *,
+    index: str | None = None,
+    threads: int | None = None,
+    max_results: int = MAX_RESULTS,
+    tokenizer: str | None = None,
+    p: float | None = None,
+    client: Any = None,
+    gather: bool = True,
+    **switches: Any,
+) -> Pairs | Any:
+    """The `k` best partners in `right` of each row of `left`, of those that meet the `threshold` if one is given.
+
+    The pairs are sorted by left row, then best first, and then by right row, which also settles a tie for the last
+    place. `right=None` gives each row's nearest other rows. The sides and the other options are those of `join`, but
+    a side that is a Dask collection is gathered first, since every row may have its partner anywhere.
+    """
+    settings = {"index": index, "switches": switches, "threads": threads, "max_results": max_results}
+    options = {"tokenizer": tokenizer, "p": p}
+    call = Call.checked(measure, threshold, check_k(k), options, self_join=right is None, **settings)
+    return _run(call, left, right, client, gather)
+
+
+def _run(call: Call, left: Any, right: Any, client: Any, gather: bool) -> Any:
+    call.check_index()  # before anything is read or sent
     in_dask = _is_dask(left) or _is_dask(right)
     cluster = _current_client() if client is None and (in_dask or not gather) else client
-    if cluster is None and gather:
+    if call.k or (gather and (cluster is None or not in_dask)):
         left, right = sys.modules["dask"].compute(left, right, traverse=False) if in_dask else (left, right)
-        return join_here(left, right, call)
+        pairs = call.pairs(left, right, cluster)
+        if gather:
+            return pairs
 
-    from sparqlink.cluster import columns, dataflow
+    from sparqlink.execute.cluster import dataflow
 
-    join_here([], [], call)  # a wrong index or switch fails before anything is sent
-    call = replace(call, threads=threads or 1)
+    if call.k:
+        return dataflow.as_dask_frame(pairs, left, left if right is None else right)
+    if call.measure.uses_corpus:
+        documents = left if right is None else right
+        call = call.with_corpus(call.measure.read_column(documents.compute() if _is_dask(documents) else documents)[0])
+    call = replace(call, threads=call.threads or 1)
     if gather:
-        return (dataflow.gathered_join if in_dask else columns.join_columns)(left, right, call, cluster)
+        return dataflow.gathered_join(left, right, call, cluster)
     frame = dataflow.distributed_join(left, right, call, cluster)
     return frame if client is None else client.persist(frame)
 

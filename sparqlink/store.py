@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
+from itertools import takewhile
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
@@ -18,10 +20,9 @@ from sparqlink.engine import Engine, Results
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
 from sparqlink.jobs.format import check_format
-from sparqlink.sparql.cache import CACHE_BYTES
-from sparqlink.sparql.report import Plan
 from sparqlink.sparql.request import read_request
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
+from sparqlink.storage.kept import CACHE_BYTES
 
 if TYPE_CHECKING:
     import rdflib
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from sparqlink.jobs import Job, Review, RunReport, Scheduler
     from sparqlink.jobs.deciding import Effect
     from sparqlink.learning import Evaluation, Learned
+    from sparqlink.plan.explain import Explanation
 
 
 P = ParamSpec("P")
@@ -43,7 +45,7 @@ def _letting_go(method: Callable[P, T]) -> Callable[P, T]:
     def call(*arguments: P.args, **options: P.kwargs) -> T:
         try:
             return method(*arguments, **options)
-        except (SparqlinkError, KeyboardInterrupt) as raised:
+        except (SparqlinkError, SparqlinkWarning, KeyboardInterrupt) as raised:
             error: BaseException | None = raised
             while error is not None:
                 traceback.clear_frames(error.__traceback__)
@@ -84,9 +86,12 @@ class LinkStore:
             raise
 
     @_letting_go
-    def load(self, source: Any, graph: str | None = None, **options: Any) -> LoadReport:
-        """Add a file, an rdflib Graph or Dataset, or a data frame: all of it, or on an error nothing."""
-        return self._engine.load(source, graph, **options)
+    def load(self, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> LoadReport:
+        """Add a file, an rdflib Graph or Dataset, or a data frame: all of it, or on an error nothing.
+
+        With `replace`, the graph holds nothing else afterwards. That too is one transaction.
+        """
+        return self._engine.load(source, graph, replace=replace, **options)
 
     @_letting_go
     def query(self, text: str, index: str | None = None, **options: Any) -> Results:
@@ -101,7 +106,7 @@ class LinkStore:
             self._engine.update(text, execution, **options)
 
     @_letting_go
-    def explain(self, text: str, index: str | None = None, *, run: bool = False, **options: Any) -> Plan:
+    def explain(self, text: str, index: str | None = None, *, run: bool = False, **options: Any) -> Explanation:
         """The printable plan of a query or update; with `run`, also the counts and time of each stage."""
         return self._engine.explain(text, self._engine.execution(index=index), run=run, **options)
 
@@ -137,7 +142,7 @@ class LinkStore:
         """Run a job, and bring its graph to exactly the links found."""
         from sparqlink.jobs import materialize
 
-        with self._execution() as execution:
+        with self._execution(at_once=False) as execution:
             return materialize(self._engine, _checked(job), execution, force=force, dry_run=dry_run)
 
     @_letting_go
@@ -188,11 +193,19 @@ class LinkStore:
         self.close()
 
     @contextmanager
-    def _execution(self, index: str | None = None) -> Iterator[Execution]:
-        execution = self._engine.execution(index=index)
+    def _execution(self, index: str | None = None, *, at_once: bool = True) -> Iterator[Execution]:
+        """Warnings come `at_once`, before the work that they warn of, or else only when all has gone well."""
+        execution = self._engine.execution(index=index, on_warning=_warn if at_once else None)
         yield execution
-        for message in execution.warnings:
-            warnings.warn(message, SparqlinkWarning, stacklevel=5)
+        for message in () if at_once else execution.warnings:
+            _warn(message)
+
+
+def _warn(message: str) -> None:
+    """At the line of the caller's own code."""
+    frames = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+    ours = takewhile(lambda name: name.partition(".")[0] in ("sparqlink", "contextlib"), frames)
+    warnings.warn(message, SparqlinkWarning, stacklevel=sum(1 for _ in ours) + 1)
 
 
 def _check_counts(**counts: object) -> None:

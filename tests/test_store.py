@@ -183,7 +183,7 @@ def test_a_temporary_copy_has_the_triples_and_leaves_no_trace(tmp_path, on_disk)
         copy.update(label("b", "Smit"))
         assert len(pairs(copy)) == 2
     assert len(pairs(engine)) == 1
-    assert not [path for path in tmp_path.iterdir() if path.is_dir()]
+    assert not list(tmp_path.glob("*copy*"))
 
 
 def test_the_copy_of_a_killed_process_goes_at_the_next_opening(tmp_path):

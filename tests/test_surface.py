@@ -12,8 +12,9 @@ from pathlib import Path
 import sparqlink
 from sparqlink import errors
 from sparqlink.cli import COMMANDS
+from sparqlink.execute.call import Pairs, Stats
 from sparqlink.formats import Endpoint, LoadReport, ReadOptions
-from sparqlink.indexes import INDEX_NAMES, Pairs, Stats
+from sparqlink.indexes import INDEX_NAMES
 from sparqlink.indexes.choice import switches_of
 from sparqlink.jobs import Review, RunReport, Scheduler, Status
 from sparqlink.jobs.deciding import Effect
@@ -23,6 +24,7 @@ from sparqlink.server.app import ROUTES
 ATTRIBUTES = {
     Evaluation: "best f1 plot to_json",
     Learned: "expected graph job save source_graph target_graph",
+    Pairs: "to_frame",
     Scheduler: "run_now start status stop wait",
     Stats: "reduction_ratio",
 }
@@ -41,7 +43,14 @@ def python():
     yield from (f"sparqlink.{name}" for name in sparqlink.__all__)
     yield from (f"sparqlink.errors.{name}" for name, kind in vars(errors).items() if isinstance(kind, type))
     methods = [getattr(sparqlink.LinkStore, name) for name in vars(sparqlink.LinkStore) if not name.startswith("_")]
-    functions = [sparqlink.join, sparqlink.learn, sparqlink.query_rdflib, sparqlink.LinkStore, sparqlink.Job]
+    functions = [
+        sparqlink.join,
+        sparqlink.nearest,
+        sparqlink.learn,
+        sparqlink.query_rdflib,
+        sparqlink.LinkStore,
+        sparqlink.Job,
+    ]
     for function in [*functions, sparqlink.Job.from_file, *methods]:
         yield from (f"{function.__qualname__}({parameter})" for parameter in parameters(function))
     for result in (LoadReport, Pairs, Stats, RunReport, Status, Effect, Evaluation):

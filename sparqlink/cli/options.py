@@ -63,7 +63,7 @@ def open_engine(arguments: argparse.Namespace, *, create: bool = False, scratch:
     settings = {name: getattr(arguments, name) for name in ("threads", "max_pairs", "max_results") if name in arguments}
     with ExitStack() as stack:
         if getattr(arguments, "scheduler", None):
-            from sparqlink.cluster import connect
+            from sparqlink.execute.cluster import connect
 
             settings["client"] = stack.enter_context(connect(arguments.scheduler))
         engine = Engine(arguments.store, Execution(**settings))

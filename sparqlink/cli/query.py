@@ -6,11 +6,9 @@ from typing import Any
 
 from sparqlink.cli.options import add_join_options, add_store, open_engine
 from sparqlink.cli.read_options import add_read_options, read_options
-from sparqlink.cli.request import add_request, print_remarks, text_of
+from sparqlink.cli.request import add_request, print_remarks, print_warning, text_of
 from sparqlink.cli.results import FORMATS, write_results
 from sparqlink.cli.signals import ending_on_signals
-from sparqlink.engine import Engine
-from sparqlink.formats import load
 from sparqlink.formats.names import as_iri
 from sparqlink.sparql.request import read_request
 
@@ -50,15 +48,15 @@ def run(arguments: argparse.Namespace) -> None:
     files = [(None, file) for file in arguments.data] + arguments.graph
     with open_engine(arguments, scratch=bool(files)) as engine, ending_on_signals():
         for graph, file in files:
-            _add(engine, file, graph, arguments)
-        execution = engine.execution(index=arguments.index)
+            engine.load(file, graph, **read_options(arguments))
+        execution = engine.execution(index=arguments.index, on_warning=None if explaining else print_warning)
         if request is None:
             print(engine.explain(text, execution, run=arguments.stats))
             return
         engine.warn_of_absences(request, execution)
         if execution.warnings and not (files or arguments.store):
             execution.warn("no data was given: use --store, --data or --graph")
-        write_results(engine.query(text, execution), arguments.format, sys.stdout)
+        write_results(engine.answer(text, execution), execution, arguments.format, sys.stdout)
     print_remarks(execution)
 
 
@@ -71,9 +69,3 @@ class _GraphFile(argparse.Action):
                 self, f"give an IRI and then a file, as in --graph urn:a a.csv, not {pair[0]!r}"
             )
         arguments.graph = [*arguments.graph, pair]
-
-
-def _add(engine: Engine, file: str, graph: str | None, arguments: argparse.Namespace) -> None:
-    """Apart from `run`, so that no name there keeps the temporary copy open while it is removed."""
-    with engine.writing() as store:
-        load(store, file, graph, **read_options(arguments))

@@ -27,7 +27,13 @@ def text_of(argument: str) -> str:
     return argument
 
 
+def print_warning(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr, flush=True)
+
+
 def print_remarks(execution: Execution) -> None:
-    for label, messages in (("warning", execution.warnings), ("skipped", execution.skipped)):
-        for message in messages:
-            print(f"{label}: {message}", file=sys.stderr)
+    """What has not been said as it arose."""
+    for message in () if execution.on_warning else execution.warnings:
+        print_warning(message)
+    for message in execution.skipped:
+        print(f"skipped: {message}", file=sys.stderr)

@@ -3,14 +3,18 @@
 import shutil
 import unicodedata
 from collections.abc import Iterator
-from itertools import islice
-from typing import Any, TextIO
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any, TextIO
 
 import pyoxigraph as ox
 
 from sparqlink.engine import Results
 from sparqlink.errors import SparqlinkError
+from sparqlink.execution import Execution
 from sparqlink.messages import counted, shortened
+
+if TYPE_CHECKING:
+    from sparqlink.execute.executor import Rows
 
 _ROW_FORMATS = ("tsv", "csv", "json", "xml")
 _TRIPLE_FORMATS = ("nt", "ttl", "nq", "trig", "rdf", "jsonld")
@@ -19,9 +23,14 @@ _MEASURED_ROWS = 1000
 """A table takes its widths from this many rows, so that the rest can stream."""
 
 
-def write_results(results: Results, format: str | None, output: TextIO) -> None:
+def write_results(results: "Results | Rows", execution: Execution, format: str | None, output: TextIO) -> None:
     triples, terminal = isinstance(results, ox.QueryTriples), output.isatty()
     format = format or (("ttl" if terminal else "nt") if triples else ("table" if terminal else "tsv"))
+    if not isinstance(results, Results):
+        if format == "tsv" and (lines := results.lines()) is not None:  # which is how columns spell their terms
+            output.buffer.writelines(chain([("\t".join(f"?{name}" for name in results.names) + "\n").encode()], lines))
+            return
+        results = results.solutions(execution)
     if triples != (format in _TRIPLE_FORMATS):
         given, formats = ("triples", _TRIPLE_FORMATS) if triples else ("rows", ("table", *_ROW_FORMATS))
         raise SparqlinkError(

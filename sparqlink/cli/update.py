@@ -3,7 +3,7 @@
 import argparse
 
 from sparqlink.cli.options import add_join_options, add_store, open_engine
-from sparqlink.cli.request import add_request, print_remarks, text_of
+from sparqlink.cli.request import add_request, print_remarks, print_warning, text_of
 from sparqlink.cli.signals import ending_on_signals
 from sparqlink.sparql.request import read_request
 
@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     request = read_request(text_of(arguments.text), update=True)
     with open_engine(arguments, create=True) as engine, ending_on_signals():
-        execution = engine.execution()
+        execution = engine.execution(on_warning=print_warning)
         engine.warn_of_absences(request, execution)
         engine.update(request.text, execution)
     print_remarks(execution)

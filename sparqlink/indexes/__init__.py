@@ -5,7 +5,6 @@ Numba is imported only by `kernels`, and that only when a compiled index is buil
 
 from sparqlink.indexes.choice import INDEX_NAMES, build, build_nearest
 from sparqlink.indexes.index import Batch, Index
-from sparqlink.indexes.joins import Pairs, Stats
 from sparqlink.indexes.nearest import NearestIndex
 
-__all__ = ["INDEX_NAMES", "Batch", "Index", "NearestIndex", "Pairs", "Stats", "build", "build_nearest"]
+__all__ = ["INDEX_NAMES", "Batch", "Index", "NearestIndex", "build", "build_nearest"]

@@ -25,6 +25,14 @@ class Call:
     halves: tuple[tuple[Node, ...], tuple[Node, ...]]
     parameter: Node | None
     threshold: Node | None
+    corpus: Node | None
+
+    def corpora(self, evaluate: Evaluate) -> list[tuple[str, str]]:
+        """The graph and the tokenizer of its corpus, if it has one."""
+        if self.corpus is None:
+            return []
+        given = self.parameter and evaluate(self.parameter)
+        return [(bare(self.corpus).value, str(self.measure.parameter(None if given is None else given.value)))]
 
     @property
     def operator(self) -> str:
@@ -43,8 +51,16 @@ def as_call(node: Node) -> Call | None:
     if measure is None:
         return None
     joins = name != measure.name
-    left, right, parameter = measure.split(node.children[:-1] if joins else node.children)
-    return Call(node, measure, (left, right), parameter, node.children[-1] if joins else None)
+    arguments = node.children[:-1] if joins else node.children
+    left, right, parameter = measure.split(arguments)
+    return Call(
+        node,
+        measure,
+        (left, right),
+        parameter,
+        node.children[-1] if joins else None,
+        measure.corpus_argument(arguments),
+    )
 
 
 def calls_in(node: Node, stop: str = "service") -> list[Call]:
@@ -55,8 +71,25 @@ def calls_in(node: Node, stop: str = "service") -> list[Call]:
     return [*([own] if own else []), *(call for child in node.children for call in calls_in(child, stop))]
 
 
+def looked_up(tree: Node) -> Iterator[Node]:
+    """The literals in the values that measures compare with a variable's. Nothing in a plan depends on them."""
+
+    def within(node: Node) -> Iterator[Node]:
+        if node.kind == "literal":
+            yield node
+        elif node.kind != "exists" and not (node.kind == "call" and as_call(node)):
+            yield from (literal for child in node.children for literal in within(child))
+
+    values = (value for call in calls_in(tree) if mentioned(call.node) for half in call.halves for value in half)
+    return (literal for value in values if not mentioned(value) for literal in within(value))
+
+
 def is_constant(expression: Node) -> bool:
-    return not mentioned(expression) and repeatable(expression) and not kinds(expression) & {"exists", "aggregate"}
+    return (
+        not mentioned(expression)
+        and repeatable(expression)
+        and not kinds(expression) & {"exists", "aggregate", "parameter"}
+    )
 
 
 def number_in(literal: ox.Literal | None) -> float | None:
@@ -113,6 +146,10 @@ def _check(name: str, node: Node, evaluate: Evaluate) -> None:
         raise SparqlinkError(f"{error}{mend}") from None
     if call is None:
         raise SparqlinkError(f"there is no function link:{name}: {_suggestion(name)}")
+    if call.corpus and bare(call.corpus).kind != "iri":
+        raise SparqlinkError(f"the corpus of link:{name} is the IRI of a named graph, not {brief(call.corpus)}")
+    if call.corpus and call.parameter and not is_constant(call.parameter):
+        raise SparqlinkError(f"the tokenizer of link:{name} is a constant, not {brief(call.parameter)}")
     if call.parameter and is_constant(call.parameter):
         given = evaluate(call.parameter)
         call.measure.parameter(given.value if given is not None else brief(call.parameter))

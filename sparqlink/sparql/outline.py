@@ -1,15 +1,16 @@
 """What a query or update does, as far as its text tells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from sparqlink.prefixes import LINK
-from sparqlink.sparql.request import Request, read_request
-from sparqlink.sparql.stencil import stencil_of
+from sparqlink.sparql.request import read_request
 from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.parse import UPDATES
 from sparqlink.sparql.syntax.scanner import Scanner
-from sparqlink.sparql.syntax.scope import possible, repeatable
+from sparqlink.sparql.syntax.scope import fact, possible, repeatable
 from sparqlink.sparql.syntax.tree import Node, bare
+from sparqlink.storage.changes import Place
 
 
 @dataclass(frozen=True)
@@ -30,27 +31,14 @@ class Outline:
     """Whether the same graphs always give the same answer: no RAND, NOW, UUID, SERVICE or the like."""
 
 
-_BY_FRAME: dict[tuple[str, ...], Outline] = {}
-"""A query's strings have no bearing on its outline, and a server sees many queries that differ in nothing else."""
-_MAX_FRAMES = 256
-
-
 def outline(text: str, *, update: bool = False, base_iri: str | None = None) -> Outline:
-    """Raises for a text that cannot be read or is past the limits, and usually for a wrong `link:` call."""
-    stencil = None if update or base_iri else stencil_of(text)
-    if stencil and (known := _BY_FRAME.get(stencil.frame)):
-        return known
-    request = read_request(text, update=update, base_iri=base_iri)
-    found = _outline(request, update)
-    if stencil and stencil.fits(request.tree):
-        if len(_BY_FRAME) >= _MAX_FRAMES:
-            _BY_FRAME.clear()
-        _BY_FRAME[stencil.frame] = found
-    return found
+    """Raises for a text that cannot be read or is past the limits, and for a wrong `link:` call."""
+    return _outline(read_request(text, update=update, base_iri=base_iri).tree)
 
 
-def _outline(request: Request, update: bool) -> Outline:
-    tree = request.tree
+@fact
+def _outline(tree: Node) -> Outline:
+    update = tree.first("query") is None
     operations = tree.all("query", "operation")
     form = "update" if update else operations[0].value
     variables = _projected(operations[0]) if form == "select" else ()
@@ -58,20 +46,16 @@ def _outline(request: Request, update: bool) -> Outline:
     return Outline(
         form=form,
         variables=variables,
-        graphs=graphs_read(request),
-        writes=graphs_written(request),
+        graphs=_graphs(footprint.reads, operations),
+        writes=_graphs(footprint.writes, tree.all("operation")),
         fetches=tuple(name.value if name.kind == "iri" else None for name in remote),
         distances=_distances(tree) & frozenset(variables),
         repeatable=repeatable(tree),
     )
 
 
-def graphs_read(request: Request) -> frozenset[str] | None:
-    return footprint.graphs_of(set().union(*map(footprint.reads, request.tree.all("query", "operation"))))
-
-
-def graphs_written(request: Request) -> frozenset[str] | None:
-    return footprint.graphs_of(set().union(*map(footprint.writes, request.tree.all("operation"))))
+def _graphs(places: Callable[[Node], set[Place]], operations: list[Node]) -> frozenset[str] | None:
+    return footprint.graphs_of(set().union(*map(places, operations)))
 
 
 def is_update(text: str) -> bool:

@@ -1,42 +1,66 @@
 """A query or update that has been read and found right, before anything runs."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import pyoxigraph as ox
 
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.prefixes import PREFIXES
+from sparqlink.sparql.constants import constant_value
 from sparqlink.sparql.syntax.parse import parse
 from sparqlink.sparql.syntax.scope import has_links
 from sparqlink.sparql.syntax.tree import Node, position
-from sparqlink.sparql.trials import constant_value, empty_store
+from sparqlink.storage.database import empty_store
 
 _REMEMBERED_CHARACTERS = 20_000
+_MOST_TEMPLATES = 256
+_MOST_PARAMETERS = 100
+_PLAIN_STRING = re.compile('("[^"\\\\\\t\\n\\r\\ud800-\\udfff]*")')
 
 
 @dataclass(frozen=True)
 class Request:
+    """A text and its tree. Lookups that differ only in the strings looked up share one tree, and so one plan."""
+
     text: str
     tree: Node
     prefixes: dict[str, str]
     base_iri: str | None
+    source: str
+    """The text from which the tree was made."""
     warnings: tuple[str, ...] = ()
+    parameters: Mapping[int, int] = field(default_factory=dict)
+    """The number of the parameter at each of some places in `source`."""
+    arguments: tuple[str, ...] = ()
+    """The string that `text` has for each parameter."""
+    plans: dict[Any, Any] = field(default_factory=dict)
 
     @property
-    def prologue(self) -> str:
-        return f"{self.tree.children[0]}\n"
+    def has_links(self) -> bool:
+        return has_links(self.tree)
 
     def line(self, node: Node) -> int:
-        return position(self.text, next((n.start for n in node.walk() if n.start >= 0), 0))[0]
+        return position(self.source, next((n.start for n in node.walk() if n.start >= 0), 0))[0]
 
-    def constant(self, expression: Node) -> ox.Literal | None:
-        """The value of an expression without variables, if it is a literal."""
-        return constant_value(self.prologue, str(expression), tuple(self.prefixes.items()), self.base_iri)
+
+class _Template(NamedTuple):
+    request: Request
+    slots: tuple[str | int, ...]
+    """For each string of its text, the number of its parameter, or else the string itself."""
+
+    def filled(self, text: str, strings: list[str]) -> Request | None:
+        arguments: dict[int, str] = {}
+        for slot, string in zip(self.slots, strings, strict=True):
+            if string != (slot if isinstance(slot, str) else arguments.setdefault(slot, string)):
+                return None
+        return replace(self.request, text=text, arguments=tuple(arguments.values()))
+
+
+_templates: dict[Hashable, _Template] = {}
 
 
 def read_request(
@@ -45,21 +69,48 @@ def read_request(
     """Check the limits, the structure and each `link:` call. Short texts are remembered."""
     if not isinstance(text, str):
         raise SparqlinkError(f"a query is a str, not {type(text).__name__}")
-    read = _read if len(text) > _REMEMBERED_CHARACTERS else _read_remembered
-    return read(text, update, tuple((prefixes or {}).items()), base_iri)
+    if len(text) > _REMEMBERED_CHARACTERS:
+        return _read(text, update, dict(prefixes or {}), base_iri)
+    pieces = _PLAIN_STRING.split(text)
+    key = (update, tuple((prefixes or {}).items()), base_iri, *pieces[::2])
+    if (known := _templates.get(key)) and (request := known.filled(text, pieces[1::2])):
+        return request
+    if len(_templates) >= _MOST_TEMPLATES:
+        _templates.clear()
+    _templates[key] = template = _as_template(_read(text, update, dict(prefixes or {}), base_iri), pieces)
+    return template.request
 
 
-def _read(text: str, update: bool, own_prefixes: tuple[tuple[str, str], ...], base_iri: str | None) -> Request:
-    prefixes = PREFIXES | dict(own_prefixes)
-    request = Request(text, parse(text, update=update, prefixes=prefixes, base_iri=base_iri), prefixes, base_iri)
-    if has_links(request.tree):
-        from sparqlink.sparql.calls import check_calls
+def _read(text: str, update: bool, own_prefixes: dict[str, str], base_iri: str | None) -> Request:
+    prefixes = PREFIXES | own_prefixes
+    tree = parse(text, update=update, prefixes=prefixes, base_iri=base_iri)
+    if not has_links(tree):
+        return Request(text, tree, prefixes, base_iri, text)
+    from sparqlink.sparql.calls import check_calls
 
-        return replace(request, warnings=check_calls(request.tree, text, request.constant))
-    return request
+    prologue = "".join(f"{part}\n" for part in tree.all("prologue"))
+    warnings = check_calls(
+        tree, text, lambda node: constant_value(prologue, str(node), tuple(prefixes.items()), base_iri)
+    )
+    return Request(text, tree, prefixes, base_iri, text, warnings)
 
 
-_read_remembered = lru_cache(maxsize=64)(_read)
+def _as_template(request: Request, pieces: list[str]) -> _Template:
+    """A string becomes a parameter only where the parser found a literal, so any other leaves the tokens as they are."""
+    starts: set[int] = set()
+    if request.has_links and request.tree.first("query") and len(pieces) < _MOST_PARAMETERS:
+        from sparqlink.sparql.calls import looked_up
+
+        starts = {literal.start for literal in looked_up(request.tree)}
+    numbers: dict[str, int] = {}
+    parameters, slots, at = {}, list[str | int](), 0
+    for before, string, after in zip(pieces[::2], pieces[1::2], pieces[2::2], strict=False):
+        at += len(before)
+        if at in starts and before[-1:] not in '"' and after[:1] not in '"':
+            parameters[at] = numbers.setdefault(string, len(numbers))
+        slots.append(parameters.get(at, string))
+        at += len(string)
+    return _Template(replace(request, parameters=parameters, arguments=tuple(numbers)), tuple(slots))
 
 
 def check_syntax(request: Request, options: Mapping[str, Any]) -> None:

@@ -1,10 +1,11 @@
-"""An Oxigraph store with its lock and its change log."""
+"""An Oxigraph store with its lock, its change log and its kept tables."""
 
 import os
 import time
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import pyoxigraph as ox
@@ -12,23 +13,31 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkError
 from sparqlink.storage.changes import Change, ChangeLog
 from sparqlink.storage.directory import open_store, save_log, withdraw_log
+from sparqlink.storage.kept import KeptTables
 from sparqlink.storage.locks import ReadWriteLock
 
 _FLUSH_AFTER_SECONDS = 0.1
 """Of writing, so that small writes do not each pay for a flush."""
 
 
+@cache
+def empty_store() -> ox.Store:
+    """A store without triples, on which Oxigraph can be asked to parse a text or evaluate an expression."""
+    return ox.Store()
+
+
 class Database:
     """A store in a directory, in memory (None), or of the caller's own. All reads and writes go through it."""
 
-    def __init__(self, source: ox.Store | Path | None) -> None:
+    def __init__(self, source: ox.Store | Path | None, cache_bytes: int) -> None:
         self.path = source.absolute() if isinstance(source, Path) else None
         store, saved = open_store(source) if isinstance(source, Path) else (source, None)
         self._store: ox.Store | None = ox.Store() if store is None else store
         self.changes = ChangeLog(saved, trusted=not isinstance(source, ox.Store))
+        self.kept = KeptTables(self.path, self.changes, cache_bytes)
         self._lock = ReadWriteLock()
         self._unflushed = 0.0
-        self._last_save = weakref.finalize(self, _save, self.path, self.changes, self._store, self._lock, os.getpid())
+        self._last_save = weakref.finalize(self, _save, self.path, self.changes, self.kept, self._store, self._lock, os.getpid())
         if saved:
             self.save()  # under the new manifest, so that a reader that is killed loses nothing
 
@@ -67,6 +76,7 @@ class Database:
 
     def close(self) -> None:
         with self._lock.writing():
+            self.kept.trim(0)
             if self._last_save.detach() and self.path:
                 save_log(self.path, self.changes.to_json())
             self._store = None
@@ -92,7 +102,8 @@ class Database:
         return self._store
 
 
-def _save(path: Path | None, changes: ChangeLog, store: ox.Store, lock: ReadWriteLock, process: int) -> None:
+def _save(path: Path | None, changes: ChangeLog, kept: KeptTables, store: ox.Store, lock: ReadWriteLock, process: int) -> None:
     """For a store that is never closed. It holds `store`, and so the directory's lock, until the log is written."""
     if path and process == os.getpid() and not lock.has_writer:
+        kept.trim(0)
         save_log(path, changes.to_json())

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparqlink.cluster import blocks
-from sparqlink.cluster.axes import measure_axes
-from sparqlink.cluster.blocks import Cloud, plan_blocks
+from sparqlink.execute.cluster import blocks
+from sparqlink.execute.cluster.axes import measure_axes
+from sparqlink.execute.cluster.blocks import Cloud, plan_blocks
 from sparqlink.measures import MEASURES
 from tests.indexes.oracle import brute_force
 

@@ -12,9 +12,9 @@ import pytest
 from distributed import Client, LocalCluster
 
 from sparqlink import LinkStore, SparqlinkError
-from sparqlink.cluster import connect, connection, tasks
 from sparqlink.engine import Engine
 from sparqlink.errors import StoppedError
+from sparqlink.execute.cluster import connect, connection, tasks
 from sparqlink.execution import Execution
 from sparqlink.joins import join
 from tests.cluster.conftest import LOOPBACK, tasks_run

@@ -133,7 +133,7 @@ def test_a_collection_that_changes_between_readings_is_refused(tmp_path):
 
 def test_nothing_imports_dask_unasked():
     program = """
-import sys, sparqlink, sparqlink.cluster, sparqlink.joins
+import sys, sparqlink, sparqlink.execute.cluster, sparqlink.joins
 assert len(sparqlink.joins.join(["a"], ["b"], "levenshtein", 1)) == 1
 assert sparqlink.LinkStore().query('ASK { VALUES ?a {"a"} VALUES ?b {"b"} FILTER link:levenshteinJoin(?a, ?b, 1) }')
 assert not {"dask", "distributed", "pandas"} & set(sys.modules)

@@ -13,7 +13,6 @@ import pyoxigraph as ox
 from sparqlink import PREFIXES, LinkStore, custom_functions
 
 HEAD = "PREFIX : <urn:x:> "
-FUNCTIONS = custom_functions()
 NAMES = ["ab", "abc", "abd", "ab cd", "cd ab", "Ab", "bcd", "abcde", "axcde", "", "é", "e\u0301", 'q"\\\t\n} #']
 ODD = [":thing", "_:odd", "12", "true", '"x"^^:type', "<<( :a0 :p _:odd )>>"]
 NUMBERS = [
@@ -35,6 +34,7 @@ KEYS = [":k0", ":k1", "_:k", '"k"', '"k"@en']
 DATES = ['"2020-01-01"^^xsd:date', '"2020-01-02Z"^^xsd:date', '"2020-01-02T00:00:00Z"^^xsd:dateTime']
 DATES += ['"2020-01-02T01:00:00+01:00"^^xsd:dateTime']
 SIMILARITIES = ["levenshteinSimilarity", "jaro", "jaroWinkler", "trigram", "jaccard", "dice", "cosine", "overlap"]
+GRAMS = ', "word3grams"'
 INDEXES = ["scan", "optsema", "trie", "ppjoin", "hr3"]
 
 
@@ -127,6 +127,7 @@ class Queries:
         return self.pick(
             *[("levenshtein", texts, self.pick("0", "1", "1", "2", "1.5"))] * 3,
             *[(self.pick(*SIMILARITIES), texts, similarity)] * 5,
+            ("tfidf", f"{texts}, {self.pick(':a', ':b')}{self.maybe(0.5, GRAMS)}", similarity),
             ("mongeElkan", texts, similarity),
             ("jaccard", f'{texts}, "2grams"', similarity),
             (self.pick("euclidean", "manhattan"), f"?n{i}, ?n{j}", self.pick("0", "0.5", "1")),
@@ -138,7 +139,7 @@ class Queries:
         if depth == 0 or self.rng.random() < 0.3:
             name, arguments, _ = self.measure(i, j)
             call = f"link:{name}({arguments})"
-            return call if name in SIMILARITIES else self.pick(f"link:similarity({call})", f"1 / (1 + {call})", call)
+            return call if name in (*SIMILARITIES, "tfidf") else self.pick(f"link:similarity({call})", f"1 / (1 + {call})", call)
         x, y = self.score(i, j, depth - 1), self.score(i, j, depth - 1)
         return self.pick(
             f"0.5 * {x} + 0.5 * {y}",
@@ -184,6 +185,7 @@ class Queries:
             f"link:{name}Join({arguments}, {self.pick(f'?n{i}', f'STR(?n{j})', f'?n{i} / 2', f'?n{i} / ?n{j}')})",
             f"link:levenshtein(?a{i}, ?a{j}) <= STRLEN(?a{j}) / 3",
             f"link:soundex(?a{i}) = link:soundex(?a{j})",
+            self.pick(f"LCASE(?a{i}) = LCASE(STR(?a{j}))", f"?n{i} = ?n{j}"),
             *[
                 lambda: (
                     f"{self.score(i, j)} {self.pick('>=', '>=', '>', operator)} {self.pick('0.5', '0.6', '0.75', '1')}"
@@ -263,8 +265,49 @@ class Queries:
             lambda: f"{whole} OPTIONAL {{ GRAPH :c {{ ?s2 :name ?a2 }} {self.condition(self.pick(0, 1), 2)} }}",
         )
 
+    def best(self):
+        """A query for the best matches. Its order settles every tie, so that it has only one right answer."""
+        left, right = self.side(0), self.side(1)
+        score = self.pick(*[lambda: self.score(0, 1, 0)] * 2, lambda: self.score(0, 1, 1), lambda: self.score(0, 1))
+        condition = self.pick(
+            *[""] * 4,
+            "FILTER(BOUND(?w))",
+            "FILTER(?w >= 0.5)",
+            lambda: f"FILTER({self.plain(0, 1)})",
+            lambda: f"FILTER({self.plain(0, 1)} && BOUND(?w))",
+            lambda: self.condition(0, 1),
+        )
+        inner = f"{right} BIND({score} AS ?w) {condition} {self.maybe(0.1, self.extra)}"
+        by = self.pick("DESC(?w)", "DESC(?w)", "?w", "ASC(?w)")
+        ties = self.pick("?s1 ?a1", "DESC(?s1) ?a1", "?a1 ?s1", "(STR(?s1) < STR(?s0)) ?s1 ?a1")
+        page = f"LIMIT {self.pick(1, 1, 2, 3, 0, 50)} {self.maybe(0.2, 'OFFSET 1')}"
+        outer = self.pick(*["?s0 ?a0 ?n0 ?d0 ?k0 ?k ?g"] * 4, "?a0 ?n0", "?s0 ?a0 ?k")
+        extreme = self.pick("MAX", "MAX", "MIN")
+        subquery = self.pick(
+            *[f"SELECT {outer} ?s1 ?a1 (xsd:double(?w) AS ?x) {{ {inner} }} ORDER BY {by} {ties} {page}"] * 5,
+            f"SELECT DISTINCT {outer} ?s1 {self.maybe(0.7, '?w')} {{ {inner} }} ORDER BY {by} ?s1 {page}",
+            f"SELECT {outer} (xsd:double({extreme}(?w)) AS ?x) {{ {inner} }} GROUP BY {outer}",
+            f"SELECT {outer} ?s1 (xsd:double(MAX(?w)) AS ?x) {{ {inner} }} GROUP BY {outer} ?s1 ORDER BY ?x ?s1 {page}",
+            f"SELECT {outer} ?s1 {{ {inner} }}",
+        )
+        keys = self.pick("?s0", "?s0", "?s1", "?s0 ?s1", "?k")
+        total = f"(xsd:double({extreme}(?w)) AS ?x) {self.maybe(0.15, '(COUNT(*) AS ?count)')}"
+        having = f"HAVING({extreme}(?w) {self.pick('>=', '<', '=')} {self.pick('0.7', '1')})"
+        return self.pick(
+            *[f"SELECT * {{ {left} LATERAL {{ {subquery} }} }}"] * 3,
+            f"SELECT * {{ {left} LATERAL {{ OPTIONAL {{ {subquery} }} }} }}",
+            f"SELECT * {{ {left} LATERAL {{ {{ {subquery} }} ?s1 :key ?j FILTER(?j != ?s0) }} }}",
+            f"SELECT * {{ {left} LATERAL {{ {self.maybe(0.3, 'OPTIONAL')} {{ {right} {self.condition(0, 1)} }} }} }}",
+            f"SELECT {keys} {total} {{ {left} {inner} }} GROUP BY {keys}",
+            f"SELECT {keys} {total} {{ {left} {inner} }} GROUP BY {keys} {having}",
+            f"SELECT {total} {{ {left} {inner} }}",
+            *[f"SELECT ?s0 ?s1 ?a1 (xsd:double(?w) AS ?x) {{ {left} {inner} }} ORDER BY {by} ?s0 {ties} {page}"] * 2,
+        )
+
     def request(self):
         """A text, whether it is an update, and pyoxigraph's options for it."""
+        if self.rng.random() < 0.3:
+            return HEAD + self.best(), False, {}
         where = self.where()
         if self.rng.random() < 0.1:
             first = self.maybe(
@@ -322,7 +365,7 @@ def compare(seed, store, index=None):
     """What happened to one random request. Raises AssertionError if the planner and plain Oxigraph differ."""
     text, update, options = Queries(seed).request()
     plain, planned = (copy_of(store), copy_of(store)) if update else (store, store)
-    settings = {"prefixes": PREFIXES, "custom_functions": FUNCTIONS, **options}
+    settings = {"prefixes": PREFIXES, "custom_functions": custom_functions(store), **options}
     try:
         expected = plain.update(text, **settings) or Counter(plain) if update else rows(plain.query(text, **settings))
     except (SyntaxError, RuntimeError):

@@ -4,7 +4,7 @@ import pytest
 
 from sparqlink.engine import Engine
 from sparqlink.errors import LimitError
-from sparqlink.rules import run
+from sparqlink.execute import join
 
 QUERY = """SELECT * { ?s <urn:x> ?x; <urn:name> ?a . ?t <urn:x> ?y; <urn:name> ?b
   FILTER(link:euclidean(?x, ?y) <= 100 && link:mongeElkan(?a, ?b) = 1) }"""
@@ -13,7 +13,7 @@ SIZE, CANDIDATES = 2_000, 2_000 * 201 - 100 * 101
 
 @pytest.fixture
 def ask(monkeypatch):
-    monkeypatch.setattr(run, "LOOK_AHEAD_AT", 10)
+    monkeypatch.setattr(join, "LOOK_AHEAD_AT", 10)
     engine = Engine()
     engine.update("INSERT DATA {" + "".join(f"<urn:{n}> <urn:x> {n}; <urn:name> 'n{n}'." for n in range(SIZE)) + "}")
     return lambda candidates: list(engine.query(QUERY, engine.execution(max_results=candidates // 20 + 1)))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from sparqlink import PREFIXES, LinkStore, SparqlinkError
 from sparqlink.sparql.outline import outline
 from sparqlink.sparql.rewrites.normalize import normalize
+from sparqlink.sparql.rewrites.setting import Setting
 from sparqlink.sparql.syntax.parse import parse
 from tests.sparql.generator import Queries, rows
 
@@ -60,7 +61,7 @@ def test_normalizing_keeps_the_answers_of_the_w3c_queries(shared):
                 store.load(path=file, base_iri=BASE)
         tree, names = parse(text, base_iri=BASE), (f"_new{i}" for i in range(999))
         query = tree.first("query")
-        normal = str(tree.swap(query, normalize(query, names.__next__)))
+        normal = str(tree.swap(query, normalize(query, Setting(names.__next__))))
         try:
             expected = rows(store.query(text, base_iri=BASE))
         except (SyntaxError, RuntimeError):  # something that Oxigraph lacks

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparqlink import PREFIXES, LinkStore
-from tests.sparql.generator import FUNCTIONS, rows
+from sparqlink import PREFIXES, custom_functions, LinkStore
+from tests.sparql.generator import rows
 
 NAMES = '"abc" "abcd" "abd" "ab cd" "cd ab" "ab cd ef" "bcd" "abcdefg"'
 PAIRS = f"VALUES ?a {{ {NAMES} }} VALUES ?b {{ {NAMES} }}"
@@ -30,7 +30,7 @@ SCORES = st.recursive(
 
 
 def plain(query):
-    return ox.Store().query(query, prefixes=PREFIXES, custom_functions=FUNCTIONS)
+    return ox.Store().query(query, prefixes=PREFIXES, custom_functions=custom_functions())
 
 
 def assert_same(query):
@@ -91,5 +91,5 @@ def test_a_threshold_for_each_row_costs_no_call_for_each_pair(threshold):
     finally:
         sys.setprofile(None)
     assert found == rows(plain(query))
-    assert "sparqlink.rules.run" in called
+    assert "sparqlink.execute.join" in called
     assert "sparqlink.measures.functions" not in called

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from sparqlink import PREFIXES, LinkStore, SparqlinkWarning
-from tests.sparql.generator import FUNCTIONS, HEAD, data, rows
+from sparqlink import PREFIXES, LinkStore, SparqlinkWarning, custom_functions
+from tests.sparql.generator import HEAD, data, rows
 
 PARTS = {
     "A": "GRAPH :a { ?s :name ?a }",
@@ -23,7 +23,7 @@ SHAPES = [
 def test_a_shape_has_the_rows_of_plain_oxigraph(query, _):
     answers = []
     for store in map(data, range(8)):
-        answers.append(rows(store.query(query, prefixes=PREFIXES, custom_functions=FUNCTIONS)))
+        answers.append(rows(store.query(query, prefixes=PREFIXES, custom_functions=custom_functions(store))))
         with warnings.catch_warnings(action="ignore"):
             assert rows(LinkStore(store).query(query)) == answers[-1]
     assert any(answer.total() > 1 for answer in answers), "the shape matches nothing"

@@ -1,4 +1,4 @@
-"""The joins that a group's conditions suggest, in the order in which to try them."""
+"""The joins that a group's conditions and scores suggest, in the order in which to try them."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain
@@ -6,46 +6,54 @@ from itertools import chain
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.join import Join
+from sparqlink.sparql.planning.split import Halves, components, split
 from sparqlink.sparql.rewrites.flatten import Flat
-from sparqlink.sparql.rewrites.inline import definitions
-from sparqlink.sparql.rewrites.split import Halves, components, split
+from sparqlink.sparql.rewrites.inline import definitions, inline
 from sparqlink.sparql.syntax.scope import NONE, Names, has_links, mentioned, possible, union
 from sparqlink.sparql.syntax.tree import Node, is_equality
 
 Leads = dict[Node, list[Halves]]
-"""For each condition, what it compares."""
+"""For each condition or score, what it compares."""
 
 
-def possible_joins(context: Context, flat: Flat) -> Iterator[Join]:
-    """Between two sides before one with a constant, and by a measure before one by keys alone."""
-    if not flat.conditions:
+def possible_joins(context: Context, flat: Flat, scores: list[Node]) -> Iterator[Join]:
+    """Between two sides before one with a constant, by a measure before one by keys alone, and by a condition before
+    one that only computes `scores`."""
+    if not (flat.conditions or scores):
         return
     bound, defined = union(possible, flat.elements), definitions(flat.elements)
-    measures = {c: list(_measured(context, c, bound)) for c in flat.conditions}
-    two_sided = {c: [halves for halves in found if all(halves)] for c, found in measures.items()}
-    lookups = {c: [halves for halves in found if not all(halves)] for c, found in measures.items()}
+    scores = [] if context.blocked else [inline(score, defined) for score in scores]
+    measures = {lead: list(_measured(context, lead, bound)) for lead in (*flat.conditions, *scores)}
+    two_sided = {lead: [halves for halves in found if all(halves)] for lead, found in measures.items()}
+    lookups = {lead: [halves for halves in found if not all(halves)] for lead, found in measures.items()}
     keys = {c: list(_equated(c, flat.elements)) for c in flat.conditions if not (calls_in(c) or c in context.settled)}
 
-    def joins(leads: Leads, hints: Leads) -> Iterator[Join]:
+    def joins(leads: Leads, among: Iterable[Node], hints: Leads) -> Iterator[Join]:
         """The hints keep apart what other conditions compare."""
-        for lead, found in leads.items():
-            halves = [*found, *chain(*hints.values())]
-            if found and (sides := split(flat.elements, halves, mentioned(lead) & bound, frozenset(defined))):
+        for lead in among:
+            halves = [*leads[lead], *chain(*(hints[other] for other in flat.conditions))]
+            if leads[lead] and (sides := split(flat.elements, halves, mentioned(lead) & bound, frozenset(defined))):
                 yield Join(context, flat, lead, sides, defined)
 
-    yield from _indexed_first(chain(joins(two_sided, two_sided), joins(keys, two_sided)))
-    yield from _indexed_first(joins(lookups, lookups))
+    by_keys = (join for join in joins(keys, keys, two_sided) if _worth_hashing(join, flat.elements))
+    yield from _best_first(context, chain(joins(two_sided, flat.conditions, two_sided), by_keys))
+    yield from (join for join in joins(two_sided, scores, two_sided) if not join.follows_links)
+    yield from _best_first(context, joins(lookups, flat.conditions, lookups))
+    if not flat.elements or flat.elements[0].kind != "subplan":
+        yield from joins(lookups, scores, lookups)
 
 
-def _indexed_first(joins: Iterable[Join]) -> Iterator[Join]:
-    """A join of all pairs on arrays still beats one Python call for each, if it decides anything."""
-    unindexed = []
+def _best_first(context: Context, joins: Iterable[Join]) -> Iterator[Join]:
+    """A join of all pairs on arrays still beats one Python call for each."""
+    unindexed, opaque = [], []
     for join in joins:
         if join.indexable:
             yield join
         elif join.serves_lead:
             unindexed.append(join)
-    yield from unindexed
+        elif all(join.split.sides) and calls_in(join.lead, "exists") and not (join.follows_links or context.blocked):
+            opaque.append(join)
+    yield from unindexed + opaque
 
 
 def _measured(context: Context, condition: Node, bound: Names) -> Iterator[Halves]:
@@ -57,9 +65,13 @@ def _measured(context: Context, condition: Node, bound: Names) -> Iterator[Halve
 
 
 def _equated(condition: Node, elements: tuple[Node, ...]) -> Iterator[Halves]:
-    """Oxigraph never joins by an equality, so those of `link:` keys or between unrelated patterns are ours."""
     for node in filter(is_equality, condition.walk(("exists", "call"))):
         left, right = (mentioned(operand) & union(possible, elements) for operand in node.children)
-        seeds = [element for element in elements if possible(element) & (left | right)]
-        if left and right and (any(map(has_links, (node, *seeds))) or len(components(seeds, elements)) > 1):
+        if left and right:
             yield left, right
+
+
+def _worth_hashing(join: Join, elements: tuple[Node, ...]) -> bool:
+    """Oxigraph never joins by an equality, so that is ours unless its patterns already lead to the few pairs."""
+    seeds = [element for element in elements if possible(element) & mentioned(join.lead)]
+    return any(map(has_links, (join.lead, *seeds))) or len(components(seeds, elements)) > 1 or not join.follows_links

@@ -1,26 +1,24 @@
-"""OPTIONAL and EXISTS whose link condition compares a value from outside with one from inside.
+"""Decorrelate OPTIONAL, EXISTS and LATERAL whose link condition compares a value from outside with one from inside.
 
 The rows so far are read once. The distinct values that the inner group uses go into it as a numbered table, which
-makes an ordinary join of it; the numbers that come out tell which rows found a match.
+makes an ordinary join of it; the numbers that come out tell which outer rows each result belongs to.
 """
 
-import numpy as np
+from typing import Protocol
 
-from sparqlink.indexes.arrays import Array, ranges
-from sparqlink.rules.limits import too_many_results
-from sparqlink.rules.sides import group_rows
+from sparqlink.plan.operators import Distinct, Enumerate, HashJoin, Operator, Project, SemiJoin
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
-from sparqlink.sparql.planning.join import Read
+from sparqlink.sparql.planning.modifiers import is_plain_select
+from sparqlink.sparql.planning.split import unrelated
+from sparqlink.sparql.planning.subplans import is_row_wise, subplan
 from sparqlink.sparql.planning.unindexed import decline
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, split_filters
-from sparqlink.sparql.rewrites.split import unrelated
-from sparqlink.sparql.rows.splice import table_node
-from sparqlink.sparql.rows.tables import Column, Table
 from sparqlink.sparql.syntax.scope import (
     NONE,
     Names,
     certain,
+    equates,
     has_links,
     joins_like,
     mentioned,
@@ -31,97 +29,136 @@ from sparqlink.sparql.syntax.scope import (
 from sparqlink.sparql.syntax.tree import Node, brackets, filter_by, group, is_equality, variable
 
 
-def correlate(context: Context, read: Read, flat: Flat, needed: Names) -> Flat | None:
-    """The group after its first such OPTIONAL or EXISTS has been answered, if it has one."""
+class Planner(Protocol):
+    context: Context
+
+    def read(self, node: Node, names: Names) -> Operator: ...
+
+    def for_each(self, query: Node, number: str) -> Operator: ...
+
+
+def decorrelate(planner: Planner, flat: Flat, needed: Names) -> Flat | None:
+    """The group after its first such OPTIONAL, EXISTS or LATERAL has become a join, if it has one."""
+    context = planner.context
     for place, node in enumerate((*flat.elements, *flat.conditions)):
         before = flat.elements[:place]
-        if inner := _looking_out(context, node, before):
-            early = [c for c in flat.conditions if flat.sees_all(c, before) and not _looking_out(context, c, before)]
-            rest = Flat(flat.elements[place:], tuple(c for c in flat.conditions if c not in early))
-            later = needed | union(mentioned, [n for n in (*rest.elements, *rest.conditions) if n is not inner])
-            outer, _ = read(Flat(before, tuple(early)).group(), (later | mentioned(inner)) & union(possible, before))
-            if inner.kind == "optional":
-                table = _left_join(context, read, outer, inner, later)
-                return Flat((table_node(table), *rest.elements[1:]), rest.conditions)
-            passed = _exists(context, read, outer, inner)
-            if inner in rest.conditions:
-                table = outer.select(later).take(np.flatnonzero(passed))
-                return Flat((table_node(table),), tuple(c for c in rest.conditions if c is not inner))
-            return _with_verdicts(outer, rest, inner, context.fresh(), passed)
+        if (inner := _correlated(context, node, before)) is None:
+            continue
+        early = [c for c in flat.conditions if flat.sees_all(c, before) and not _correlated(context, c, before)]
+        rest = Flat(flat.elements[place:], tuple(c for c in flat.conditions if c not in early))
+        later = needed | union(mentioned, [n for n in (*rest.elements, *rest.conditions) if n is not inner])
+        visible, bound, number = union(possible, before), union(certain, before), context.fresh()
+        used = mentioned(inner) & visible
+        rows = planner.read(Flat(before, tuple(early)).group(), (later & visible) | used)
+        outer = Enumerate(rows, tuple(sorted(used)), number)
+        numbered = subplan(Distinct(_project(outer, used | {number})), used | {number}, bound | {number})
+        if inner.kind != "exists":
+            names = possible(inner) & later
+            found, left_join = _inner_rows(planner, inner, numbered, number, names)
+            joined = HashJoin(outer, found, number, left_join)
+            return Flat((_kept(joined, (later & visible) | names, bound), *rest.elements[1:]), rest.conditions)
+        found = planner.read(group([numbered, *flatten(inner.children[0]).group().children]), frozenset([number]))
+        if inner in rest.conditions:
+            passed = _kept(SemiJoin(outer, found, number, inner.value), later & visible, bound)
+            return Flat((passed,), tuple(c for c in rest.conditions if c is not inner))
+        verdict = context.fresh()  # an EXISTS within a larger expression becomes a column
+        judged = _kept(SemiJoin(outer, found, number, inner.value, verdict), (later & visible) | {verdict}, bound)
+        return Flat((judged, *_with(rest.elements, inner, verdict)), _with(rest.conditions, inner, verdict))
     return None
 
 
-def _looking_out(context: Context, node: Node, before: tuple[Node, ...]) -> Node | None:
-    """The OPTIONAL or EXISTS at or in an element or condition that can be answered here."""
+def lateral_body(lateral: Node) -> tuple[Node, bool]:
+    """The subquery or group that a LATERAL evaluates for each row, and whether an OPTIONAL keeps rows without a result."""
+    body, optional = lateral.children[0], False
+    while body.kind == "group" and len(body.children) == 1 and body.children[0].kind in ("group", "optional", "query"):
+        body = body.children[0]
+        if body.kind == "optional":
+            body, optional = body.children[0], True
+    return body, optional
+
+
+def _inner_rows(planner: Planner, inner: Node, numbered: Node, number: str, names: Names) -> tuple[Operator, bool]:
+    """The inner rows with their numbers, and whether they are left-joined."""
+    if inner.kind == "optional":  # its filters see the rows outside it; its other elements do not
+        body = split_filters(inner.children[0])
+        inside, optional = [group(body.elements), *map(filter_by, body.conditions)], True
+    else:
+        node, optional = lateral_body(inner)
+        if node.kind == "query":
+            where = node.all("group")[0]
+            query = node.swap(where, group([numbered, *flatten(where).group().children]))
+            return _project(planner.for_each(query, number), names | {number}), optional
+        inside = list(flatten(node).group().children)
+    return _project(planner.read(group([numbered, *inside]), names | {number}), names | {number}), optional
+
+
+def _correlated(context: Context, node: Node, before: tuple[Node, ...]) -> Node | None:
+    """The OPTIONAL, EXISTS or LATERAL at or in an element or condition that can be planned here."""
     outer = union(possible, before)
     if node.kind == "optional":
         body = node.children[0]
         looks_out = union(mentioned, body.all("filter")) & outer - certain(body)
-        found = [node] if looks_out and _compares(node) else []
-    elif node.kind in ("pattern", "group", "union", "query", "minus", "lateral", "service", "graph"):
+        found = [node] if looks_out and _compares(node, outer) else []
+    elif node.kind == "lateral":
+        found = [node] if before and _compares(node, outer) else []
+    elif node.kind in ("pattern", "group", "union", "query", "minus", "service", "graph"):
         found = []
     else:
-        found = [inner for inner in node.walk(("exists",)) if inner.kind == "exists" and _compares(inner)]
+        found = [inner for inner in node.walk(("exists",)) if inner.kind == "exists" and _compares(inner, outer)]
     for inner in found:
-        if volatile(inner):
-            decline(context, inner, "RAND, UUID or BNODE stands beside it, and must be evaluated for each row")
-        elif inner.kind == "exists" and not joins_like(outer, flatten(inner.children[0]).group()):
-            decline(context, inner, "its EXISTS holds a MINUS, or hands a value into a subquery or a nested group")
-        elif unrelated(before):
-            decline(context, inner, "the patterns before its OPTIONAL or EXISTS are unrelated; move it out to them")
+        if reason := _obstacle(inner, before):
+            decline(context, inner, reason)
         else:
             return inner
     return None
 
 
-def _compares(node: Node) -> bool:
-    """Whether it holds a measure, or an equality that may be one of `link:` keys."""
-    return bool(calls_in(node)) or (has_links(node) and any(map(is_equality, node.walk())))
+def _obstacle(inner: Node, before: tuple[Node, ...]) -> str | None:
+    name, outer = inner.kind.upper(), union(possible, before)
+    body = lateral_body(inner)[0] if inner.kind == "lateral" else inner.children[0]
+    if body.kind == "query":
+        if not (is_plain_select(body) or _is_grouped_select(body)):
+            return "the subquery in its LATERAL has an aggregate without GROUP BY, or in ORDER BY, or trailing VALUES"
+        tested = union(mentioned, [node for node in body.walk() if (node.kind, node.value) == ("builtin", "BOUND")])
+        if tested & outer - possible(body):  # Oxigraph's optimizer takes it for bound, and its evaluator does not
+            return "the subquery in its LATERAL asks whether an outer variable is bound, and does not select it"
+        body, outer = body.all("group")[0], outer & possible(body)
+    if volatile(inner):
+        return "RAND, UUID or BNODE stands beside it, and must be evaluated for each row"
+    if inner.kind != "optional" and not joins_like(outer, flatten(body).group()):
+        return f"its {name} holds a MINUS, or hands a value into a subquery or a nested group"
+    if unrelated(before):
+        return f"the patterns before its {name} are unrelated; move it out to them"
+    return None
 
 
-def _with_verdicts(outer: Table, rest: Flat, test: Node, name: str, passed: Array) -> Flat:
-    """An EXISTS within a larger expression becomes a column of that name."""
-
-    def changed(nodes: tuple[Node, ...]) -> tuple[Node, ...]:
-        return tuple(node.rewrite(lambda part: brackets(variable(name)) if part is test else None) for node in nodes)
-
-    verdicts = Column.of(["false", "true"]).take(passed.astype(np.int32))
-    table = Table(outer.size, outer.columns | {name: verdicts})
-    return Flat((table_node(table), *changed(rest.elements)), changed(rest.conditions))
+def _is_grouped_select(query: Node) -> bool:
+    """Whether it forms groups, and can be ordered by what it selects."""
+    order = query.first("order_clause")
+    ordered = order is None or (is_row_wise(order) and mentioned(order) <= possible(query))
+    return bool(query.first("group_clause")) and ordered and not query.first("values")
 
 
-def _left_join(context: Context, read: Read, outer: Table, optional: Node, needed: Names) -> Table:
-    """An OPTIONAL's filters see the rows outside it; its other elements do not, so they stay a group of their own."""
-    body = split_filters(optional.children[0])
-    names = possible(optional) & needed
-    inside = [group(body.elements), *map(filter_by, body.conditions)]
-    sets, matched, inner = _match(context, read, outer, inside, names)
-    matches = group_rows(matched, int(sets.max(initial=-1)) + 1)
-    counts = np.maximum(matches.sizes(sets), 1)
-    if counts.sum() > context.execution.max_results:
-        raise too_many_results(context.execution)
-    rows = np.repeat(np.arange(outer.size), counts)
-    found = np.repeat(matches.sizes(sets) > 0, counts)
-    inner_rows = np.append(matches.rows, 0)[ranges(matches.starts[sets], counts)]
-    columns = outer.select(needed).take(rows).columns
-    for name in sorted(names):
-        terms = Column.of(inner.column(name).terms() + outer.column(name).terms())
-        columns[name] = terms.take(np.where(found, inner_rows, inner.size + rows))
-    return Table(len(rows), columns)
+def _compares(node: Node, outer: Names) -> bool:
+    """Whether it holds a measure, or an equality that may be one of `link:` keys or all that ties it to the outside."""
+    if calls_in(node) or (has_links(node) and any(map(is_equality, node.walk()))):
+        return True
+    patterns = [inner for inner in node.walk(("pattern",)) if inner.kind == "pattern"]
+    return (
+        equates(node)
+        and bool(mentioned(node) & outer)
+        and bool(patterns)
+        and union(mentioned, patterns) & outer == NONE
+    )
 
 
-def _exists(context: Context, read: Read, outer: Table, test: Node) -> Array:
-    """For each row, the value of an EXISTS or NOT EXISTS."""
-    sets, matched, _ = _match(context, read, outer, list(flatten(test.children[0]).group().children), NONE)
-    return np.isin(sets, matched, invert=test.value)
+def _project(operator: Operator, names: Names) -> Operator:
+    return Project(operator, tuple((name, name) for name in sorted(names)))
 
 
-def _match(context: Context, read: Read, outer: Table, inside: list[Node], names: Names) -> tuple[Array, Array, Table]:
-    """The number that each outer row has, the number that each inner row matched, and the inner rows."""
-    used = outer.select(mentioned(group(inside)))
-    first, sets = used.distinct()
-    number = context.fresh()
-    numbers = Column(np.arange(len(first), dtype=np.float64), integer=True)
-    numbered = Table(len(first), used.take(first).columns | {number: numbers})
-    inner, _ = read(group([table_node(numbered), *inside]), names | {number})
-    return sets, np.array(inner.column(number).terms(), dtype=np.int64), inner
+def _kept(operator: Operator, names: Names, bound: Names) -> Node:
+    return subplan(_project(operator, names), names, bound)
+
+
+def _with(nodes: tuple[Node, ...], test: Node, name: str) -> tuple[Node, ...]:
+    return tuple(node.rewrite(lambda part: brackets(variable(name)) if part is test else None) for node in nodes)

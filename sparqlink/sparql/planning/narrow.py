@@ -5,15 +5,16 @@ every ?s with every ?t. Those pairs are therefore written first in the body, whi
 not have matched.
 """
 
+from sparqlink.plan.operators import Distinct, Project
+from sparqlink.sparql.planning.split import unrelated
+from sparqlink.sparql.planning.subplans import subplan
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, split_filters
-from sparqlink.sparql.rewrites.split import unrelated
-from sparqlink.sparql.rows.splice import table_node
 from sparqlink.sparql.syntax.scope import certain, has_links
 from sparqlink.sparql.syntax.tree import Node, group
 
 
 def narrow(element: Node, found: Node) -> Node:
-    """`found` is the table that the element's group begins with."""
+    """`found` is the subplan that the element's group begins with."""
     if element.kind in ("optional", "minus", "union"):
         return element.map(lambda body: narrow(body, found))
     if element.kind != "group":
@@ -22,6 +23,6 @@ def narrow(element: Node, found: Node) -> Node:
     keys = certain(found) & certain(element)
     if len(keys) < 2 or not (has_links(element) or unrelated(flatten(group(body.elements)).elements)):
         return element
-    pairs = found.value.select(keys)
-    narrowed = flatten(group([table_node(pairs.take(pairs.distinct()[0])), group(body.elements)]))
+    pairs = subplan(Distinct(Project(found.value.operator, tuple((key, key) for key in sorted(keys)))), keys, keys)
+    narrowed = flatten(group([pairs, group(body.elements)]))
     return Flat((narrowed.group(),) if narrowed.conditions else narrowed.elements, body.conditions).group()

@@ -1,103 +1,185 @@
-"""Walk a query, and replace each part that holds a link condition by a table of its rows."""
+"""The planner walks a query, and replaces each part that holds a link condition by a subplan."""
 
+from collections.abc import Mapping
+from typing import Any, cast
+
+from sparqlink.plan.operators import Operator, Plan, Project, Row
+from sparqlink.sparql.calls import calls_in
+from sparqlink.sparql.constants import spell_term
 from sparqlink.sparql.planning.choice import possible_joins
 from sparqlink.sparql.planning.context import Context
-from sparqlink.sparql.planning.correlated import correlate
-from sparqlink.sparql.planning.join import Join
-from sparqlink.sparql.planning.lookup import keep_lookup
+from sparqlink.sparql.planning.correlated import decorrelate
+from sparqlink.sparql.planning.modifiers import is_plain_select, select
 from sparqlink.sparql.planning.narrow import narrow
+from sparqlink.sparql.planning.pitfalls import warn_of_laterals, warn_of_unbound
+from sparqlink.sparql.planning.ranking import Ranking, ranking_of
 from sparqlink.sparql.planning.scores import score_rows
-from sparqlink.sparql.planning.slips import warn_of_unbound
+from sparqlink.sparql.planning.sides import read_side
+from sparqlink.sparql.planning.subplans import absorb, as_text, only_subplan, subplan
 from sparqlink.sparql.planning.unindexed import check_leftovers, decline
-from sparqlink.sparql.rewrites.flatten import Flat, flatten, push_conditions, split_filters
-from sparqlink.sparql.rewrites.inline import inline_conditions
-from sparqlink.sparql.rewrites.normalize import normalize
-from sparqlink.sparql.rows.splice import only_table, table_node
-from sparqlink.sparql.rows.tables import Column, Table
+from sparqlink.sparql.request import Request, check_syntax
+from sparqlink.sparql.rewrites import rewrite
+from sparqlink.sparql.rewrites.flatten import Flat, flatten, split_filters
+from sparqlink.sparql.rewrites.inline import drop_unused_binds
+from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import (
     NONE,
     Names,
     certain,
-    has_links,
     joins_like,
     kinds,
     mentioned,
+    needs_planning,
     possible,
+    repeatable,
     union,
     volatile,
 )
-from sparqlink.sparql.syntax.tree import Node, filter_by, group
-from sparqlink.sparql.trials import spell_term
+from sparqlink.sparql.syntax.tree import Node, filter_by, group, projection, variable
+from sparqlink.storage.changes import Place, overlap
+
+_FEW_ROWS = 20
 
 
-def plan(context: Context) -> Node:
-    """The operation with tables in it; the very same node if there is nothing to index."""
-    aggregates = {function.value for function in context.options.get("custom_aggregate_functions") or ()}
-    operation = normalize(context.operation, context.fresh, aggregates)
-    where = operation.first("group")
-    if where is None:
-        return context.operation
-    if given := context.options.get("substitutions"):
-        row = Table(1, {name.value: Column.of([spell_term(term)]) for name, term in given.items()})
-        body = flatten(where).group()
-        if not joins_like(frozenset(row.columns), body):
-            context.blocked = "a substituted variable reaches into a MINUS, a subquery or a nested group"
-        operation = operation.swap(where, group([table_node(row), *body.children]))
-    if "service" in kinds(where) and any(n.kind == "service" and n.children[0].kind == "var" for n in where.walk()):
-        context.blocked = "a SERVICE is named by a variable"
-    if context.operation.value == "select" and not possible(context.operation):
-        context.blocked = "the query selects no variable"
-    planner = _Planner(context)
-    planned = planner.query(operation, frozenset(name.value for name in given or ()))
-    check_leftovers(context, planned)
-    if len(planner.joins) == 1 and (search := planner.joins[0].search):
-        keep_lookup(context, planned, search)
-    return planned if "table" in kinds(planned) and not context.blocked else context.operation
+def plan_request(request: Request, options: Mapping[str, Any], max_pairs: int) -> dict[Node, Plan]:
+    """A plan for each operation that needs one. Without options it is kept with the request, for any arguments.
+
+    All sides of an update are read before any of it runs, since the whole update is one transaction.
+    """
+    reusable = options.keys() <= {"prefixes", "base_iri", "custom_functions"}
+    if reusable and max_pairs in request.plans:
+        return cast(dict[Node, Plan], request.plans[max_pairs])
+    check_syntax(request, options)
+    plans, prologue, written = {}, "", set[Place]()
+    for part in request.tree.children:
+        if part.kind == "prologue":
+            prologue += f"{part}\n"
+        elif needs_planning(part):
+            context = Context(request, part, prologue, options, max_pairs)
+            if overlap(written, footprint.reads(part)):
+                context.blocked = "an earlier operation of the update may change its sides; send them separately"
+            plans[part] = _plan(context)
+        written |= footprint.writes(part) if part.kind == "operation" else set()
+    if reusable and repeatable(request.tree):
+        request.plans[max_pairs] = plans
+    return plans
+
+
+def _plan(context: Context) -> Plan:
+    operation, planned = rewrite("request", context.operation, context.setting), None
+    if (where := operation.first("group")) is not None:
+        warn_of_laterals(context, context.operation)
+        given = context.options.get("substitutions") or {}
+        names = frozenset(name.value for name in given)
+        if given:
+            row, body = (
+                Row(tuple((name.value, spell_term(term)) for name, term in given.items())),
+                flatten(where).group(),
+            )
+            if not joins_like(names, body):
+                context.blocked = "a substituted variable reaches into a MINUS, a subquery or a nested group"
+            operation = operation.swap(where, group([subplan(row, names, names, few=True), *body.children]))
+        if any(node.kind == "service" and node.children[0].kind == "var" for node in where.walk()):
+            context.blocked = "a SERVICE is named by a variable"
+        if context.operation.value == "select" and not possible(context.operation):
+            context.blocked = "the query selects no variable"
+        planned = _Planner(context).query(operation, names)
+        check_leftovers(context, planned)
+    result: Any = None
+    if planned and "subplan" in kinds(planned) and not context.blocked:
+        result = planned.value.operator if planned.kind == "subplan" else as_text(planned)
+    optional = not context.request.has_links
+    return Plan(
+        result=result,
+        prologue=context.prologue,
+        dataset=context.dataset,
+        default_graph=context.with_graph,
+        corpora=tuple(
+            dict.fromkeys(pair for call in calls_in(context.operation) for pair in call.corpora(context.constant))
+        ),
+        unindexed=tuple(context.unindexed),
+        warnings=() if optional else tuple(context.warnings),
+        optional=optional,
+    )
 
 
 class _Planner:
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.joins: list[Join] = []
         self._unbound: set[str] = set()
 
     def query(self, query: Node, given: Names = NONE) -> Node:
-        where = query.first("group")
-        assert where is not None
+        """A subplan if nothing is left for Oxigraph to do; otherwise the query with subplans in it."""
+        query, where = self._where(query, given)
+        if is_plain_select(query) and (rows := only_subplan(where)):
+            operator, limit = select(query, rows.value.operator, self.context.fresh), query.first("limit")
+            return subplan(operator, possible(query), certain(query), few=bool(limit and limit.value < _FEW_ROWS))
+        return query
+
+    def for_each(self, query: Node, number: str) -> Operator:
+        """The rows of a subquery for each value of `number`, which its group binds."""
+        context, per = self.context, frozenset([number])
+        if is_plain_select(query):
+            query, where = self._where(query, per, per)
+            needed = union(mentioned, query.all("projection", "order_clause")) | per
+            return select(query, self._rows(where, needed & possible(where)), context.fresh, number)
+        head, keys, names = query.children[0], query.all("group_clause")[0], possible(query)
+        parts = [projection([*head.children, variable(number)]), query.all("group")[0]]
+        parts += [Node(keys.kind, [*keys.parts, " ", variable(number)]), *query.all("having_clause")]
+        grouped = Node("query", ["{ ", *(piece for part in parts for piece in (part, " ")), "}"], "select")
+        ordered = Node(
+            "query",
+            [projection(map(variable, sorted(names)), head.value), *query.all("order_clause", "offset", "limit")],
+        )
+        return select(ordered, self._rows(group([self.query(grouped)]), names | per), context.fresh, number)
+
+    def read(self, node: Node, names: Names) -> Operator:
+        return self._rows(self.group(node, names), names)
+
+    def _rows(self, planned: Node, names: Names) -> Operator:
+        if (rows := only_subplan(planned)) is not None:
+            return Project(rows.value.operator, tuple((name, name) for name in sorted(names)))
+        check_leftovers(self.context, planned)
+        return read_side(self.context, planned, names)
+
+    def _where(self, query: Node, given: Names, per: Names = NONE) -> tuple[Node, Node]:
+        """The query with its group planned, and that group."""
+        query = rewrite("query", query, self.context.setting)
+        where = query.all("group")[0]
         clauses = [child for child in query.children if child is not where]
         counts_all = any(_counts_rows(node) for clause in clauses for node in clause.walk())
         needed = possible(where) if counts_all else union(mentioned, clauses)
-        return query.swap(where, self.group(where, needed | given))
+        # Oxigraph stops after the first rows, which no table of all rows can beat.
+        stops_early = query.value == "ask" or (
+            query.first("limit") and is_plain_select(query) and not query.first("order_clause")
+        )
+        planned = self.group(where, needed | given, ranking_of(query, per), score=bool(per) or not stops_early)
+        return query.swap(where, planned), planned
 
-    def read(self, node: Node, names: Names) -> tuple[Table, bool]:
-        planned = self.group(node, names)
-        if (table := only_table(planned)) is not None:
-            return table.select(names), False
-        check_leftovers(self.context, planned)
-        return self.context.fetch(planned, names)
-
-    def group(self, node: Node, needed: Names) -> Node:
-        """`needed` are the variables that anything outside the group may look at."""
-        if not has_links(node):
+    def group(self, node: Node, needed: Names, ranking: Ranking | None = None, *, score: bool = False) -> Node:
+        """`needed` are the variables that anything outside the group may look at. With `score`, BINDs of measures are
+        computed by a join even if no condition asks for one."""
+        context = self.context
+        if not needs_planning(node):
             return node
-        flat = flatten(node)
-        if not self.context.blocked:
-            warn_of_unbound(self.context, flat, self._unbound)
-        flat = push_conditions(inline_conditions(flat))
-        while joined := self._join(flat, needed):
+        if not context.blocked:
+            warn_of_unbound(context, flatten(node), self._unbound)
+        flat = split_filters(rewrite("group", node, context.setting))
+        while joined := self._join(flat, needed, ranking, score):
             flat = joined
-        while not self.context.blocked and (matched := correlate(self.context, self.read, flat, needed)):
+        while not context.blocked and (matched := decorrelate(self, flat, needed)):
             flat = matched
-        flat = score_rows(self.context, flat, needed)
+        flat = score_rows(context, flat, needed)
         elements = []
         for place, element in enumerate(flat.elements):
             others = [other for other in (*flat.elements, *flat.conditions) if other is not element]
-            narrowed = narrow(element, flat.elements[0]) if flat.elements[0].kind == "table" else element
+            narrowed = narrow(element, flat.elements[0]) if flat.elements[0].kind == "subplan" else element
             elements.append(self._element(narrowed, needed | union(mentioned, others), flat.elements[:place]))
-        return Flat(tuple(elements), flat.conditions).group()
+        flat = Flat(tuple(elements), flat.conditions)
+        return (flat if context.blocked else absorb(flat)).group()
 
     def _element(self, element: Node, needed: Names, before: tuple[Node, ...]) -> Node:
-        if not has_links(element):
+        if not needs_planning(element):
             return element
         match element.kind:
             case "group":
@@ -114,14 +196,18 @@ class _Planner:
                 planned = self.group(own.group(), needed | union(mentioned, seeing))
                 return element.map(lambda _: group([planned, *map(filter_by, seeing)]))
             case "lateral":
-                decline(self.context, element, "it stands in a LATERAL")
+                decline(self.context, element, "it stands in a LATERAL that nothing comes before")
         return element
 
-    def _join(self, flat: Flat, needed: Names) -> Flat | None:
+    def _join(self, flat: Flat, needed: Names, ranking: Ranking | None, score: bool) -> Flat | None:
         """The group after one more join, if any can be made."""
-        for join in possible_joins(self.context, flat):
-            self.joins.append(join)
-            if joined := join.run(self.read, needed):
+        binds = [element for element in drop_unused_binds(flat, needed).elements if element.kind == "bind" and score]
+        scores = [
+            *([ranking.score] if ranking else []),
+            *(bind.children[0] for bind in binds if calls_in(bind, "exists")),
+        ]
+        for join in possible_joins(self.context, flat, scores):
+            if joined := join.plan(self.read, needed, ranking):
                 return joined
         return None
 

@@ -1,60 +1,120 @@
-"""Measures that a query asks for on rows already found, computed in batches."""
+"""Let a join compute the measures that the rest of its group asks for, so that Oxigraph calls no Python for them.
 
-import numpy as np
+BIND(link:jaro(?a, ?b) AS ?score)         the table gets a column ?score
+FILTER(link:jaro(?a, ?b) > ?least)        FILTER(?_link0 > ?least), and the table gets a column ?_link0
+"""
 
-from sparqlink.execution import Execution
-from sparqlink.indexes.arrays import Array
-from sparqlink.rules.evaluate import Evaluator, Pairs
-from sparqlink.rules.sides import Sides
-from sparqlink.rules.tree import LEFT, RIGHT, columns_read
-from sparqlink.sparql.calls import calls_in
+from collections.abc import Callable, Iterator
+
+from sparqlink.plan.operators import Computed, Extend, Project, Score
+from sparqlink.plan.rule import LEFT, RIGHT, Constant, Leaf, Number, columns_read, leaves
+from sparqlink.prefixes import XSD
+from sparqlink.sparql.calls import Call, as_call, calls_in
+from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.context import Context
-from sparqlink.sparql.rewrites.columns import SideColumns
+from sparqlink.sparql.planning.numbers import Type, Typed, as_number, as_threshold, measured
+from sparqlink.sparql.planning.split import Split
+from sparqlink.sparql.planning.subplans import as_expression, is_row_wise, subplan
 from sparqlink.sparql.rewrites.flatten import Flat
-from sparqlink.sparql.rewrites.inline import definitions, drop_unused_binds
-from sparqlink.sparql.rewrites.precompute import Numbers, Precomputed
-from sparqlink.sparql.rewrites.split import Split
-from sparqlink.sparql.rows.inputs import read_inputs
-from sparqlink.sparql.rows.splice import table_node
-from sparqlink.sparql.rows.tables import Column, Table
-from sparqlink.sparql.syntax.scope import Names, mentioned, possible
-from sparqlink.sparql.syntax.tree import group
+from sparqlink.sparql.rewrites.inline import definitions, drop_unused_binds, inline
+from sparqlink.sparql.syntax.scope import Names, certain, has_links, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.tree import Node, bare, brackets, variable
 
-_BATCH = 1 << 18
+Numbers = dict[str, tuple[Number, bool]]
+"""For each new column, its number and whether that is an integer."""
 
 
-def computed_columns(
-    execution: Execution, numbers: Numbers, names: Names, sides: Sides, rows: tuple[Array, Array]
-) -> dict[str, Column]:
-    wanted, size = {name: typed for name, typed in numbers.items() if name in names}, len(rows[LEFT])
-    columns = {name: Column(np.empty(size), integer=integer) for name, (_, integer) in wanted.items()}
-    evaluator = Evaluator(sides)
-    for start in range(0, size if wanted else 0, _BATCH):
-        execution.advance("scoring the pairs", start, size)
-        part = slice(start, start + _BATCH)
-        pairs = Pairs(rows).take(part)
-        for name, (number, _) in wanted.items():
-            columns[name].values[part] = evaluator.number(number, pairs)
-    return columns
+class Scores:
+    """The columns of scores that a join is to add to its pairs."""
+
+    def __init__(self, arguments: Arguments, fresh: Callable[[], str]) -> None:
+        self._arguments, self._defined, self._fresh = arguments, arguments.defined, fresh
+        self.numbers: Numbers = {}
+        self.calls: set[Node] = set()
+        """The calls that are no longer made."""
+
+    def leaves(self) -> Iterator[Leaf]:
+        return (leaf for number, _ in self.numbers.values() for leaf in leaves(number))
+
+    def apply(self, flat: Flat) -> Flat:
+        elements: list[Node] = []
+        for element in flat.elements:
+            if element.kind == "bind":
+                expression, name = element.children
+                typed = self._exact(expression) if name.value in self._defined else None
+                if typed and name.value not in union(mentioned, elements):
+                    self.numbers[name.value] = typed.number, typed.type == Type.INTEGER
+                    continue
+                element = element.swap(expression, expression.rewrite(self._replace))
+            elements.append(element)
+        after = Flat(tuple(elements), tuple(condition.rewrite(self._replace) for condition in flat.conditions))
+        was, left = ({call.node for call in calls_in(group.group())} for group in (flat, after))
+        self.calls |= was - left
+        return after
+
+    def _exact(self, expression: Node) -> Typed | None:
+        """A defined variable is the same here as at the end of the group only if it is already in the table."""
+        known = {name: value for name, value in self._defined.items() if name in self.numbers or not calls_in(value)}
+        expression = inline(expression, known)
+        typed = as_number(self._arguments, expression) if calls_in(expression) else None
+        exact = typed and typed.type in (Type.DOUBLE, Type.INTEGER) and not isinstance(typed.number, Constant)
+        return typed if exact else None
+
+    def _replace(self, node: Node) -> Node | None:
+        if node.kind == "exists" or not calls_in(node):
+            return node
+        call = as_call(node)
+        if call and call.threshold:
+            return self._comparison(call, call.threshold)
+        typed = self._exact(node)
+        return typed and brackets(self._column(typed))
+
+    def _comparison(self, call: Call, threshold: Node) -> Node | None:
+        """What says the same as a `Join` call, of a column that holds its measure."""
+        value, bound = measured(self._arguments, call), as_threshold(self._arguments, threshold)
+        if value is None:
+            return None
+        if bound and isinstance(bound.number, Constant):
+            limit = Node("literal", [f"{bound.number.value:.17e}"])
+        elif bound and bound.type is Type.DOUBLE:
+            limit = self._column(bound)
+        elif bare(threshold).kind == "arithmetic" and not has_links(threshold) and not volatile(threshold):
+            limit = _finite_double(threshold)
+        else:
+            return None
+        return brackets(Node("compare", [self._column(value), f" {call.operator} ", limit], call.operator))
+
+    def _column(self, typed: Typed) -> Node:
+        column = typed.number, typed.type == Type.INTEGER
+        name = next((name for name, known in self.numbers.items() if known == column), None) or self._fresh()
+        self.numbers[name] = column
+        return variable(name)
 
 
 def score_rows(context: Context, flat: Flat, needed: Names) -> Flat:
-    """Where a table holds both arguments of a call, as after an OPTIONAL, each row is paired with itself."""
+    """Where a subplan holds both arguments of a call, as after an OPTIONAL, each row is paired with itself."""
     source, rest = flat.elements[:1], flat.elements[1:]
     later = [*(element for element in rest if element.kind == "bind"), *flat.conditions]
-    if not source or source[0].kind != "table" or context.blocked or not any(map(calls_in, later)):
+    if not source or source[0].kind != "subplan" or context.blocked or not any(map(calls_in, later)):
         return flat
-    columns = SideColumns(Split((source, source), rest), context.request, context.fresh())
-    after = Precomputed(columns, definitions(flat.elements), context.fresh)
+    arguments = Arguments(context, Split((source, source), rest), definitions(flat.elements))
+    after = Scores(arguments, context.fresh)
     scored = after.apply(drop_unused_binds(Flat(rest, flat.conditions), needed))
-    if not after.numbers:
-        return flat
-    names, table = needed | mentioned(scored.group()), source[0].value
     read = columns_read(after.leaves(), LEFT) | columns_read(after.leaves(), RIGHT)
-    binds = [*columns.binds(LEFT, read), *columns.binds(RIGHT, read)]
-    if binds:
-        table, _ = context.fetch(group([*source, *binds]), possible(source[0]) | read)
-    sides, rows = read_inputs(after.leaves(), (table, table)).sides, np.arange(table.size)
-    kept = table.select(names & possible(source[0])).columns
-    scores = computed_columns(context.execution, after.numbers, names, sides, (rows, rows))
-    return Flat((table_node(Table(table.size, kept | scores)), *scored.elements), scored.conditions)
+    binds = [*arguments.binds(LEFT, read), *arguments.binds(RIGHT, read)]
+    if not after.numbers or not all(map(is_row_wise, binds)):
+        return flat
+    operator = source[0].value.operator
+    for expression, name in (bind.children for bind in binds):
+        operator = Extend(operator, name.value, as_expression(expression))
+    names = (needed | mentioned(scored.group())) & (possible(source[0]) | after.numbers.keys())
+    operator = Score(operator, tuple(Computed(name, *typed) for name, typed in after.numbers.items() if name in names))
+    found = Project(operator, tuple((name, name) for name in sorted(names)))
+    return Flat(
+        (subplan(found, names, certain(source[0]), few=source[0].value.few), *scored.elements), scored.conditions
+    )
+
+
+def _finite_double(number: Node) -> Node:
+    """A number as a `link:` function reads it: from its digits, and with infinity and NaN as errors."""
+    return Node("text", ["IF(ABS(", number, f') < "INF"^^<{XSD}double>, <{XSD}double>(STR(', number, ")), 1/0)"])

@@ -1,48 +1,33 @@
-"""Link conditions that no index answers: say why, and refuse them when they would take too long."""
+"""Link conditions that no index answers: why not, and how to count their pairs before Oxigraph compares them."""
 
-import math
 from collections.abc import Iterator
 from itertools import combinations
 
-from sparqlink.errors import LimitError
+from sparqlink.plan.operators import Evaluate, Operator, PairCount, Unindexed
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
-from sparqlink.sparql.rewrites.split import components, split
+from sparqlink.sparql.planning.split import components, split
+from sparqlink.sparql.planning.subplans import as_text
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, has_links, kinds, mentioned, possible, union
-from sparqlink.sparql.syntax.tree import Node, bare, group
+from sparqlink.sparql.syntax.tree import Node, bare, group, variable
 
-FEW_PAIRS_A_ROW = 10
-"""Up to this many, patterns are taken to pair each resource with its own partners, not all with all."""
 _ADD = "; add `&&` and a condition that an index serves, such as link:trigramJoin(?a, ?b, 0.5)"
 NO_BOUND = (
     "an index finds close pairs, and nothing shows that this condition fails for distant ones (as with a negation, "
     f"a similarity of 0, mongeElkan, or an `||` with something else){_ADD}"
 )
-_NO_FILTER = "no FILTER sets it a threshold; add one with the lowest score of interest"
-_OPAQUE = f"the planner finds no threshold between two sides in its FILTER{_ADD}"
-_FEW_ROWS = 2_000
-_SOURCES = ("pattern", "values", "table", "group", "union", "query")
+NO_FILTER = "no FILTER sets it a threshold; add one with the lowest score of interest, or ask for the best with a LIMIT"
+OPAQUE = f"the planner finds no threshold between two sides in its FILTER{_ADD}"
+_SOURCES = ("pattern", "values", "subplan", "group", "union", "query")
 
 
 def decline(context: Context, node: Node, reason: str) -> None:
     """Note why the calls in a node are left to Oxigraph, for the warning that may follow."""
-    context.reasons.update((call.node.start, reason) for call in calls_in(node))
-
-
-def admit_unindexed(context: Context, line: int, pairs: int, reason: str) -> None:
-    limit = context.execution.max_pairs
-    if pairs <= limit:
-        context.execution.warn(f"line {line}: a link condition is not indexed, and compares every pair: {reason}")
-        return
-    message = (
-        f"line {line}: a link condition is not indexed, and would compare at least {pairs:,} pairs, more than the "
-        f"limit of {limit:,}: {reason}. To run it as it is, raise max_pairs (--max-pairs)"
-    )
-    context.refuse(LimitError(". Also, ".join([message, *context.execution.warnings])))
+    context.reasons |= {call.node.start: reason for call in calls_in(node)} | context.reasons
 
 
 def check_leftovers(context: Context, planned: Node) -> None:
-    """Before Oxigraph gets a text, count the pairs on which it would call the `link:` functions still in it."""
+    """Plan to count the pairs on which Oxigraph would call the `link:` functions still in a text."""
     if not has_links(planned):
         return
     homes = {element: node for node in _groups(planned) for element in node.children}
@@ -58,17 +43,14 @@ def check_leftovers(context: Context, planned: Node) -> None:
             continue
         context.settled.update(calls)
         near = [e for e in homes if any(homes[e] is homes[binder] for binder in binders) and not has_links(e)]
-        counts = [
-            _count(context, part, near, names) for part in components(binders, [e for e in near if e.kind in _SOURCES])
-        ]
-        pairs = math.prod(rows for rows, _ in counts)
+        sources = [element for element in near if element.kind in _SOURCES]
+        counts = tuple(_count(context, part, near, names) for part in components(binders, sources))
         reason = context.blocked or context.reasons.get(calls[0].start)
-        crossed = sum(rows > 1 for rows, _ in counts) > 1 or pairs > FEW_PAIRS_A_ROW * sum(
-            values for _, values in counts
+        always, reason = (
+            bool(reason) and site.kind == "filter",
+            reason or (OPAQUE if site.kind == "filter" else NO_FILTER),
         )
-        if crossed or (reason and site.kind == "filter"):
-            reason = reason or (_OPAQUE if site.kind == "filter" else _NO_FILTER)
-            admit_unindexed(context, context.request.line(site), pairs, reason)
+        context.unindexed.append(Unindexed(context.request.line(site), reason, counts, always=always))
 
 
 def _groups(node: Node) -> Iterator[Node]:
@@ -97,7 +79,7 @@ def _binders(site: Node, homes: dict[Node, Node]) -> tuple[list[Node], Names]:
     return list(dict.fromkeys(direct.values())), frozenset(direct)
 
 
-def _count(context: Context, elements: list[Node], near: list[Node], names: Names) -> tuple[int, int]:
+def _count(context: Context, elements: list[Node], near: list[Node], names: Names) -> PairCount:
     """The rows of some connected elements, and about how many values of `names` those pair up.
 
     Few rows are counted one by one. Many are counted by parting the elements, and multiplying for each key.
@@ -106,15 +88,13 @@ def _count(context: Context, elements: list[Node], near: list[Node], names: Name
     body, own = group([*elements, *filters]), sorted(names & union(possible, elements))
     distinct = " + ".join(["0", *(f"COUNT(DISTINCT ?{name})" for name in own)])
 
-    def up_to(limit: int) -> tuple[int, int]:
+    def up_to(limit: int) -> Operator:
         return _totals(context, "COUNT(*)", distinct, ["SELECT * ", body, f" LIMIT {limit}"])
 
-    if (counted := up_to(_FEW_ROWS))[0] < _FEW_ROWS:
-        return counted
     halves = ((frozenset([a]), frozenset([b])) for a, b in combinations(own, 2))
     found = next(filter(None, (split(elements, [pair], names, NONE) for pair in halves)), None)
     if found is None or found.rest:
-        return up_to(int(min(context.execution.max_pairs, 2**62)) + 1)
+        return PairCount(up_to(PairCount.FIRST), up_to(int(min(context.max_pairs, 2**62)) + 1))
     keys = " ".join(f"?{name}" for name in sorted(union(certain, found.sides[0]) & union(certain, found.sides[1])))
     n, m = f"?{context.prefix}_left", f"?{context.prefix}_right"
     parts: list[str | Node] = []
@@ -125,11 +105,10 @@ def _count(context: Context, elements: list[Node], near: list[Node], names: Name
             group([*side, *kept]),
             f" GROUP BY {keys} }}" if keys else "}",
         ]
-    return _totals(context, f"SUM({n} * {m})", f"SUM({n} + {m})", parts)
+    return PairCount(up_to(PairCount.FIRST), _totals(context, f"SUM({n} * {m})", f"SUM({n} + {m})", parts))
 
 
-def _totals(context: Context, first: str, second: str, body: list[str | Node]) -> tuple[int, int]:
-    names = f"{context.prefix}_first", f"{context.prefix}_second"
-    query = Node("text", [f"SELECT ({first} AS ?{names[0]}) ({second} AS ?{names[1]}) {{ ", *body, " }"])
-    table, _ = context.fetch(group([query]), frozenset(names))
-    return int(table.column(names[0]).terms()[0]), int(table.column(names[1]).terms()[0])
+def _totals(context: Context, first: str, second: str, body: list[str | Node]) -> Operator:
+    rows, values = variable(f"{context.prefix}_rows"), variable(f"{context.prefix}_values")
+    query = Node("text", [f"SELECT ({first} AS ", rows, f") ({second} AS ", values, ") { ", *body, " }"])
+    return Evaluate(as_text(group([query])), (rows.value, values.value))

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from sparqlink.sparql.syntax.scope import blind_to, certain, has_links, kinds, mentioned, possible, union, volatile
+from sparqlink.sparql.rewrites.setting import Setting
+from sparqlink.sparql.syntax.scope import blind_to, certain, kinds, mentioned, needs_planning, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, bare, brackets, conjuncts, filter_by, group
 
 
@@ -27,11 +28,16 @@ def split_filters(node: Node) -> Flat:
     return Flat(tuple(child for child in node.children if child.kind != "filter"), tuple(conditions))
 
 
-def flatten(node: Node) -> Flat:
+def flatten_groups(node: Node, setting: Setting) -> Node:
     """`{ ?s :p ?a { ?t :p ?b FILTER(?b > 1) } }` becomes `{ ?s :p ?a . ?t :p ?b FILTER(?b > 1) }`.
 
     A nested group stays when one of its filters, OPTIONALs, BINDs or MINUSes would then see a variable from outside.
     """
+    return flatten(node).group()
+
+
+def flatten(node: Node) -> Flat:
+    """`flatten_groups`, with the group's elements and conditions apart."""
     outer = split_filters(node)
     elements: list[Node] = []
     conditions = list(outer.conditions)
@@ -49,16 +55,17 @@ def flatten(node: Node) -> Flat:
     return Flat(tuple(elements), tuple(conditions))
 
 
-def push_conditions(flat: Flat) -> Flat:
+def push_filters(node: Node, setting: Setting) -> Node:
     """`{ { A } UNION { B } FILTER(c) }` becomes `{ { A FILTER(c) } UNION { B FILTER(c) } }`; likewise for subqueries.
 
     Only where that one element gives the condition all its values, and no LIMIT or aggregate stands between.
     """
+    flat = split_filters(node)
     for condition in flat.conditions:
         for element in flat.elements:
             if (
                 element.kind in ("group", "union", "query")
-                and (has_links(condition) or has_links(element))
+                and (needs_planning(condition) or needs_planning(element))
                 and "exists" not in kinds(condition)
                 and flat.sees_all(condition, (element,))
                 and (filtered := _filtered(element, condition))
@@ -66,7 +73,7 @@ def push_conditions(flat: Flat) -> Flat:
                 elements = tuple(filtered if other is element else other for other in flat.elements)
                 flat = Flat(elements, tuple(other for other in flat.conditions if other is not condition))
                 break
-    return flat
+    return flat.group()
 
 
 def _filtered(element: Node, condition: Node) -> Node | None:

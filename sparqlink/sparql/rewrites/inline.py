@@ -3,7 +3,8 @@
 from collections import Counter
 
 from sparqlink.sparql.calls import calls_in, is_constant
-from sparqlink.sparql.rewrites.flatten import Flat
+from sparqlink.sparql.rewrites.flatten import Flat, split_filters
+from sparqlink.sparql.rewrites.setting import Setting
 from sparqlink.sparql.syntax.expressions import REPARSED
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, fact, kinds, mentioned, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, brackets, conjuncts
@@ -46,9 +47,11 @@ def inline(expression: Node, defined: dict[str, Node]) -> Node:
     return expression.rewrite(replace) if defined else expression
 
 
-def inline_conditions(flat: Flat) -> Flat:
+def inline_binds(node: Node, setting: Setting) -> Node:
+    """`BIND(link:jaro(?a, ?b) AS ?w) FILTER(?w >= 0.9)` gets `FILTER(link:jaro(?a, ?b) >= 0.9)`. The BIND stays."""
+    flat = split_filters(node)
     defined = definitions(flat.elements)
-    return Flat(flat.elements, tuple(part for c in flat.conditions for part in conjuncts(inline(c, defined))))
+    return Flat(flat.elements, tuple(part for c in flat.conditions for part in conjuncts(inline(c, defined)))).group()
 
 
 def drop_unused_binds(flat: Flat, needed: Names) -> Flat:

@@ -5,21 +5,18 @@
 
 GRAPH moves down to single triple patterns, exactly as Oxigraph moves it, so that they can be parted. `*` is
 spelled out and blank nodes become variables, so that new variables stay hidden. NOW() becomes one constant.
-`link:` calls of the projection move into the group as BINDs, where a join can compute them in batches.
 """
 
 from collections.abc import Callable, Collection
 
-from sparqlink.sparql.rewrites.inline import inline
-from sparqlink.sparql.syntax.scope import STEPS, has_links, kinds, mentioned, possible, union, volatile
-from sparqlink.sparql.syntax.tree import Node, bare, bind, brackets, group, projection, variable
-from sparqlink.sparql.trials import now
-
-_HOISTED = ("call", "builtin", "arithmetic", "brackets", "exists")
+from sparqlink.sparql.constants import now
+from sparqlink.sparql.rewrites.setting import Setting
+from sparqlink.sparql.syntax.scope import STEPS, possible
+from sparqlink.sparql.syntax.tree import Node, brackets, group, projection, variable
 
 
-def normalize(operation: Node, fresh: Callable[[], str], aggregates: Collection[str] = ()) -> Node:
-    """`aggregates` are the IRIs of the caller's own aggregate functions, which look like any other call."""
+def normalize(operation: Node, setting: Setting) -> Node:
+    fresh, aggregates = setting.fresh, setting.aggregates
     if operation.value == "describe" and not operation.all("var", "iri") and (where := operation.first("group")):
         names = [part for name in sorted(possible(where)) or [fresh()] for part in (variable(name), " ")]
         rest = [part for child in operation.children for part in (child, " ")]
@@ -39,8 +36,7 @@ class _Normalizer:
             node = node.swap(head, projection(map(variable, sorted(possible(node)) or [self.fresh()]), head.value))
         if graph and graph.kind == "var" and graph.value not in possible(node):
             graph = variable(self.fresh())  # as in Oxigraph, a subquery that hides the graph's variable reads all
-        node = node.map(lambda child: child if child.kind == "template" else self.inside(child, graph))
-        return node if node.kind == "operation" or node.first("values") else self.hoist(node)
+        return node.map(lambda child: child if child.kind == "template" else self.inside(child, graph))
 
     def inside(self, node: Node, graph: Node | None) -> Node:
         match node.kind:
@@ -72,47 +68,6 @@ class _Normalizer:
         if graph and (first is None or first.kind in STEPS):
             elements.insert(0, _pattern([], graph, None))  # with nothing to match, GRAPH asks for the graph itself
         return group(elements)
-
-    def hoist(self, query: Node) -> Node:
-        clauses = query.all("projection", "group_clause", "having_clause", "order_clause")
-        where = query.first("group")
-        if where is None or not any(map(has_links, clauses)):
-            return query
-        aliases = union(possible, [alias for clause in clauses for alias in clause.all("alias")])
-        grouped = bool(query.first("group_clause")) or any("aggregate" in kinds(clause) for clause in clauses)
-        binds: dict[str, Node] = {}
-
-        def lift(node: Node) -> Node | None:
-            if not has_links(node) and not mentioned(node) & union(possible, binds.values()):
-                return node
-            if node.kind not in _HOISTED or mentioned(node) & aliases or volatile(node):
-                return node if node.kind == "exists" else None
-            if str(node) not in binds:
-                binds[str(node)] = bind(node, self.fresh())
-            return brackets(binds[str(node)].children[1])
-
-        def within_aggregates(node: Node) -> Node | None:
-            return node.rewrite(lift) if node.kind == "aggregate" else node if node.kind == "exists" else None
-
-        lifted: dict[str, Node] = {}
-
-        def change(item: Node) -> Node:
-            """An alias that has moved is replaced by its new name, so that what builds on it can move too."""
-            if grouped:
-                return item.rewrite(within_aggregates)
-            if item.kind == "var":
-                return item
-            item = inline(item, lifted).rewrite(lift)
-            if (
-                item.kind == "alias"
-                and bare(item.children[0]).kind == "var"
-                and not mentioned(item.children[0]) & aliases
-            ):
-                lifted[item.children[1].value] = item.children[0]
-            return item
-
-        query = query.map(lambda clause: clause.map(change) if clause in clauses else clause)
-        return query.swap(where, group([*where.children, *binds.values()]))
 
 
 def _is_empty(node: Node) -> bool:

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from sparqlink.sparql.syntax.scope import fact
-from sparqlink.sparql.syntax.tree import Node
+from sparqlink.prefixes import LINK
+from sparqlink.sparql.syntax.scope import fact, has_links
+from sparqlink.sparql.syntax.tree import Node, bare
 from sparqlink.storage.changes import Place
 
 DATASET_OPTIONS = ("use_default_graph_as_union", "default_graph", "named_graphs")
@@ -18,7 +19,16 @@ def reads(operation: Node) -> set[Place]:
     defaults = [clause.children[0].value for clause in using if clause.value != "NAMED"] if using else [""]
     body = [child for child in operation.children if child.kind != "template"]
     found = {place for child in body for place in _places(child, defaults)}
+    found |= {(graph, None) for graph in corpora(operation)}
     return found | {(None, None)} if operation.value == "describe" else found
+
+
+def corpora(node: Node) -> set[str]:
+    """The graphs that calls of link:tfidf name as their corpus."""
+    if not has_links(node):
+        return set()
+    calls = [call for call in node.walk() if call.kind == "call" and call.value in (f"{LINK}tfidf", f"{LINK}tfidfJoin")]
+    return {graph.value for call in calls for graph in map(bare, call.children[2:3]) if graph.kind == "iri"}
 
 
 def writes(operation: Node) -> set[Place]:

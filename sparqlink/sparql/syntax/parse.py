@@ -117,12 +117,13 @@ class _Parser(ExpressionParser):
         for keyword in ("GROUP", "HAVING", "ORDER"):
             start = self.start
             items: list[Node] = []
+            descending = []
             if self.accept(keyword) and (keyword == "HAVING" or self.expect("BY")):
                 while not items or (self.kind != "end" and self.token not in ("}", *_CLAUSES)):
                     self.count()
-                    self.accept("ASC", "DESC")
+                    descending.append(self.accept("ASC", "DESC") == "DESC")
                     items.append(self._alias() if self.token == "(" else self.primary())
-                found.append(self.node(f"{keyword.lower()}_clause", start, items))
+                found.append(self.node(f"{keyword.lower()}_clause", start, items, tuple(descending)))
         while self.token in ("LIMIT", "OFFSET"):
             start, keyword = self.start, self.take()
             if not (self.kind == "number" and self.token.isdigit() and len(self.token) < 30):

@@ -5,7 +5,7 @@ from functools import wraps
 from typing import TypeVar, cast
 
 from sparqlink.prefixes import LINK, XSD
-from sparqlink.sparql.syntax.tree import Node
+from sparqlink.sparql.syntax.tree import Node, is_equality
 
 Names = frozenset[str]
 NONE: Names = frozenset()
@@ -38,7 +38,7 @@ def mentioned(node: Node) -> Names:
     match node.kind:
         case "var":
             return frozenset([node.value])
-        case "table" | "query":
+        case "subplan" | "query":
             return possible(node)
     return union(mentioned, node.children)
 
@@ -51,8 +51,8 @@ def possible(node: Node) -> Names:
             return NONE
         case "bind" | "alias":
             return mentioned(node.children[1])
-        case "table":
-            return frozenset(node.value.columns)
+        case "subplan":
+            return cast(Names, node.value.variables)
         case "query":
             head = node.children[0]
             return union(possible, head.children or node.all("group", "values"))
@@ -75,8 +75,8 @@ def certain(node: Node) -> Names:
             return frozenset.intersection(*map(certain, node.children))
         case "values":
             return cast(Names, node.value)
-        case "table":
-            return frozenset(name for name, column in node.value.columns.items() if column.complete)
+        case "subplan":
+            return cast(Names, node.value.bound)
         case "query":
             head = node.children[0]
             return union(certain, node.all("group")) & union(possible, head.all("var") if head.children else [node])
@@ -105,6 +105,21 @@ def has_links(node: Node) -> bool:
 
 
 @fact
+def equates(node: Node) -> bool:
+    """Whether it holds an equality of two expressions with different variables, by which two sides might be joined."""
+    if is_equality(node):
+        left, right = map(mentioned, node.children)
+        if left and right and left.isdisjoint(right):
+            return True
+    return node.kind != "service" and any(map(equates, node.children))
+
+
+def needs_planning(node: Node) -> bool:
+    """Anything else goes to Oxigraph as it is written."""
+    return has_links(node) or equates(node)
+
+
+@fact
 def kinds(node: Node) -> frozenset[str]:
     """The kinds of this node and of all below it."""
     return frozenset([node.kind]).union(*map(kinds, node.children))
@@ -125,13 +140,18 @@ def joins_like(outer: Names, group: Node) -> bool:
 
     Oxigraph hands them into every nested part too. There they must meet only variables that the part binds anyway.
     """
-    if kinds(group) & {"minus", "lateral", "service"} or union(possible, group.all("bind")) & outer:
+    for place, element in enumerate(group.children):
+        # Both of a MINUS's sides get the values, and so share a variable. That is harmless if they share one anyway.
+        harmless = element.kind == "minus" and certain(element.children[0]) & union(certain, group.children[:place])
+        if kinds(element.children[0] if harmless else element) & {"minus", "lateral", "service"}:
+            return False
+    if union(possible, group.all("bind")) & outer:
         return False
     return all(_sealed(outer, element) for element in group.children)
 
 
 def _sealed(outer: Names, element: Node) -> bool:
-    if not mentioned(element) & outer or element.kind in ("pattern", "values", "table", "bind", "filter"):
+    if not mentioned(element) & outer or element.kind in ("pattern", "values", "subplan", "bind", "filter"):
         return True
     if element.kind == "union":
         return all(_sealed(outer, branch) for branch in element.children)

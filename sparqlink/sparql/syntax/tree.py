@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class Node:
@@ -30,7 +30,8 @@ class Node:
     | var, iri, blank, literal        |                                           | name, IRI, label           |
     | nested                          | terms within `[ ]`, `( )` or `<< >>`      |                            |
 
-    The planner adds `pattern` (one triple pattern and its graph) and `table` (rows that it has computed).
+    Rewrites add `pattern` (one triple pattern and its graph) and `parameter`; the planner adds `subplan`, a leaf whose
+    value is a `Subplan`. The value of an `order_clause` tells which of its keys descend.
     """
 
     __slots__ = ("children", "end", "facts", "kind", "parts", "start", "value")
@@ -81,6 +82,17 @@ class Node:
     def rewrite(self, change: Callable[[Node], Node | None]) -> Node:
         """Replace the outermost nodes for which `change` gives a node."""
         return change(self) or self.map(lambda child: child.rewrite(change))
+
+
+class Subplan(NamedTuple):
+    """A part of a query that has become an operator of the plan, with what the rest of the query must know of it."""
+
+    operator: Any
+    variables: frozenset[str]
+    bound: frozenset[str]
+    """The variables that every row binds."""
+    few: bool
+    """Whether it has only a few rows, as a setting or a lookup has."""
 
 
 def variable(name: str) -> Node:

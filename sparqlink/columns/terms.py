@@ -1,0 +1,95 @@
+"""The dictionary of a column: its distinct terms, end to end in one buffer."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+from itertools import repeat
+
+import numpy as np
+
+from sparqlink.arrays import Array, Floats, Positions, ranges
+from sparqlink.columns.spelling import as_lines, literals
+from sparqlink.measures.literals import numbers
+
+_FEW = 48
+"""Terms that are quicker cut out one by one than gathered as an array."""
+_CHUNK = 1 << 15
+_BYTES_AN_ENTRY = 150
+"""Of a Python dict of strings."""
+_EXTENDING = threading.Lock()
+
+
+class Terms:
+    """Distinct RDF terms, each on a line of `data`, which is UTF-8. Term i lies from `starts[i]` to `starts[i + 1]`."""
+
+    def __init__(self, data: Array, starts: Positions | None = None, parsed: Floats | None = None) -> None:
+        self.data = data
+        self.starts = np.concatenate([[0], (data == 10).nonzero()[0] + 1]) if starts is None else starts
+        self.parsed = parsed
+        """`numbers`, if they have been worked out."""
+        self.readable = False
+        """Whether Oxigraph's parser is known to accept every term. A store loaded leniently can hold others."""
+        self._positions: dict[str, int] | None = None
+
+    @classmethod
+    def of(cls, terms: list[str]) -> Terms:
+        return cls(np.frombuffer(as_lines(terms).encode(), np.uint8))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.data.nbytes + 2 * self.starts.nbytes + _BYTES_AN_ENTRY * len(self._positions or ()))
+
+    def lines(self, positions: Array | None = None) -> str:
+        """All the terms, or those at some positions, each with a line break after it."""
+        data = self.data.data
+        if positions is None:
+            return str(data, "utf-8")
+        if len(positions) <= _FEW:
+            ends = zip(self.starts[positions].tolist(), self.starts[1:][positions].tolist(), strict=True)
+            return b"".join([data[start:stop] for start, stop in ends]).decode()
+        chunks = (positions[at : at + _CHUNK] for at in range(0, len(positions), _CHUNK))
+        bounds = ((self.starts[chunk], self.starts[1:][chunk]) for chunk in chunks)
+        return "".join([str(self.data.take(ranges(start, stop - start)).data, "utf-8") for start, stop in bounds])
+
+    def tolist(self, positions: Array | None = None) -> list[str]:
+        terms = self.lines(positions).split("\n")
+        terms.pop()
+        return terms
+
+    @property
+    def initials(self) -> Array:
+        """The first byte of each term: `<` for an IRI or a triple, `_` for a blank node, else a literal's."""
+        return np.asarray(self.data[self.starts[:-1]])
+
+    @property
+    def numbers(self) -> Floats:
+        """The finite number that each term spells, as a `link:` function reads it; NaN where there is none."""
+        if self.parsed is None:
+            self.parsed = numbers(literals(self.lines()))
+        return self.parsed
+
+    def find(self, terms: Sequence[str]) -> Array:
+        """The position of each of these terms, or -1. The first search builds a hash table, which stays."""
+        if self._positions is None:
+            self._positions = dict(zip(self.tolist(), range(len(self)), strict=True))
+        found = np.fromiter(map(self._positions.get, terms, repeat(-1)), np.int32, len(terms))
+        found[found >= len(self)] = -1  # added by an extension that shares the table
+        return found
+
+    def extended(self, terms: list[str]) -> Terms:
+        """These terms, and after them some others that are not among them."""
+        if not terms:
+            return self
+        more = Terms.of(terms)
+        starts = np.concatenate([self.starts, more.starts[1:] + self.starts[-1]])
+        parsed = None if self.parsed is None else np.concatenate([self.parsed, more.numbers])
+        longer = Terms(np.concatenate([self.data, more.data]), starts, parsed)
+        with _EXTENDING:
+            if self._positions is not None and len(self._positions) == len(self):
+                self._positions.update(zip(terms, range(len(self), len(longer)), strict=True))
+                longer._positions = self._positions
+        return longer

@@ -1,0 +1,39 @@
+"""The corpora by which measures such as link:tfidf weigh tokens: read from a graph, and kept until it is written."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+from sparqlink.columns import Table
+from sparqlink.columns.spelling import as_lines, literals
+from sparqlink.execute.scans import Scanner, read_pattern
+from sparqlink.measures import MEASURES
+from sparqlink.measures.functions import link_functions
+
+
+class Corpora:
+    """Those that one plan names, all read at once: Oxigraph may call the functions after the store's lock is let go."""
+
+    def __init__(self, scanner: Scanner, named: Iterable[tuple[str, str]]) -> None:
+        self._bound = {(graph, tokenizer): _read(scanner, graph, tokenizer) for graph, tokenizer in named}
+
+    def parameter(self, graph: str, tokenizer: str) -> Hashable:
+        return self._bound[graph, tokenizer]
+
+    def serve(self, options: Mapping[str, Any]) -> Mapping[str, Any]:
+        """pyoxigraph's options, with `link:` functions that know these corpora."""
+        if not self._bound:
+            return options
+        return {**options, "custom_functions": {**options["custom_functions"], **link_functions(self.parameter)}}
+
+
+def _read(scanner: Scanner, graph: str, tokenizer: str) -> Hashable:
+    def read() -> Table:
+        pattern = f"{{ GRAPH <{graph}> {{ ?document ?p ?text FILTER isLITERAL(?text) }} }}"
+        return read_pattern(scanner.oxigraph, ["document", "text"], pattern)
+
+    def bind() -> Hashable:
+        texts: Any = literals(as_lines(table.column("text").tolist())).lexical
+        return MEASURES["tfidf"].with_corpus(tokenizer, texts, table.column("document").encoded().codes)
+
+    table, _ = scanner.kept.fetch(f"corpus {graph}", [(graph, None)], read, None)
+    return table.column("text").derived(("corpus", tokenizer), bind)

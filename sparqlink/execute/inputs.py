@@ -1,0 +1,97 @@
+"""From the columns of two sides to the arrays that a rule reads."""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sparqlink.arrays import Array, Floats
+from sparqlink.columns import AnyColumn, Numbers, Table
+from sparqlink.columns.spelling import as_lines, literals
+from sparqlink.columns.table import recode
+from sparqlink.execute.keys import number_key
+from sparqlink.execute.sides import Operands, Side, Sides
+from sparqlink.measures import Measure
+from sparqlink.plan.rule import Atom, Key, Leaf, Test, Value
+
+_HUGE = 1e30
+
+
+@dataclass
+class Inputs:
+    sides: Sides
+    skipped: list[str] = field(default_factory=list)
+    """A sentence for each argument that had wrong values."""
+    loose_keys: set[Key] = field(default_factory=set)
+    """Keys on values for which only Oxigraph can tell what is equal."""
+
+
+def read_inputs(leaves: Iterable[Leaf], tables: tuple[Table, Table], corpus: Callable[[str, str], Hashable]) -> Inputs:
+    """`corpus` gives the parameter of a measure for a graph and a tokenizer."""
+    inputs = Inputs((Side(tables[0].size, {}), Side(tables[1].size, {})))
+    for leaf in dict.fromkeys(leaves):
+        match leaf:
+            case Atom():
+                for place, (side, table) in enumerate(zip(inputs.sides, tables, strict=True)):
+                    columns = [table.column(name) for name in leaf.columns[place]]
+                    side.operands[leaf] = _operands(leaf.measure, columns)
+                    inputs.skipped += _skipped(leaf, place, side.operands[leaf], columns)
+                    if leaf.corpus is not None:
+                        side.parameters[leaf] = corpus(leaf.corpus, str(leaf.parameter))
+            case Key():
+                found = number_key(
+                    leaf, *(t.column(name).encoded() for t, name in zip(tables, leaf.columns, strict=True))
+                )
+                for side, codes in zip(inputs.sides, found.codes, strict=True):
+                    side.arrays[leaf] = codes
+                    side.key_terms.update({} if found.term is None else {leaf: found.term})
+                inputs.loose_keys.update([] if found.exact else [leaf])
+            case Test(place, name, wanted):
+                inputs.sides[place].arrays[leaf] = tables[place].column(name).among([str(wanted).lower()])
+            case Value(place, name, threshold):
+                column = tables[place].column(name)
+                inputs.sides[place].arrays[leaf] = column.numbers() if threshold else _operand_of_arithmetic(column)
+    return inputs
+
+
+def _operands(measure: Measure, columns: list[AnyColumn]) -> Operands:
+    """Measures with one type of value share them, and they stay with the columns, indexes and all."""
+
+    def read() -> Operands:
+        if measure.takes_numbers(len(columns)):
+            return Operands.of(*measure.read_numbers(np.column_stack([column.numbers() for column in columns])))
+        if len(columns) > 1 or len(columns[0]) < 2:
+            return Operands.of(*measure.read([literals(as_lines(column.tolist())) for column in columns]))
+        column = columns[0].encoded()
+        used, codes = column.used()
+        values, valid = measure.read([literals(column.terms.lines(used))])
+        codes = codes if valid.all() else recode(codes, np.where(valid, np.cumsum(valid) - 1, -1))
+        return Operands(values, codes, in_order=_rises(codes[codes >= 0]))
+
+    return columns[0].derived((measure.value_type, *columns[1:]), read)
+
+
+def _rises(codes: Array) -> bool:
+    return bool((codes[1:] > codes[:-1]).all())
+
+
+def _skipped(atom: Atom, place: int, operands: Operands, columns: list[AnyColumn]) -> list[str]:
+    if not len(operands.wrong):
+        return []
+    rows = zip(*(column.take(operands.wrong[:1000]).tolist() for column in columns), strict=True)
+    shown = ", ".join(
+        term[:80] or "unbound" for term in max(rows, key=all)
+    )  # a wrong value says more than a missing one
+    side, size = ("left", "right")[place], len(operands.codes)
+    return [f"{len(operands.wrong):,} of {size:,} {side} rows have no value for {atom.text}, such as {shown}"]
+
+
+def _operand_of_arithmetic(column: AnyColumn) -> Floats:
+    """NaN for no number, and infinity for one too large to reason about."""
+    if isinstance(column, Numbers):
+        values = column.values
+    else:
+        used, codes = column.used()
+        endless = [lexical in ("INF", "-INF") for lexical in literals(column.terms.lines(used)).lexical]
+        values = np.where(np.array([*endless, False])[codes], np.inf, column.numbers())
+    return np.where(np.abs(values) >= _HUGE, np.inf, values)

@@ -1,0 +1,178 @@
+"""Running a plan's similarity join on two tables: from columns to arrays, to pairs, and back to a table."""
+
+import time
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparqlink.arrays import Array
+from sparqlink.columns import AnyColumn, Numbers, Table
+from sparqlink.errors import LimitError
+from sparqlink.execute.collector import Joined
+from sparqlink.execute.describe import describe
+from sparqlink.execute.inputs import read_inputs
+from sparqlink.execute.join import BATCH, Tally, run_join
+from sparqlink.execute.limits import FEW_PAIRS_A_ROW, admit_unindexed, most_unindexed
+from sparqlink.execute.oxigraph import booleans
+from sparqlink.execute.relational import coalesce
+from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.sides import Sides
+from sparqlink.execute.strategy import Estimator, choose_strategy
+from sparqlink.execute.top import Ranking, run_top
+from sparqlink.execution import Execution
+from sparqlink.plan.explain import JoinReport
+from sparqlink.plan.operators import Computed, Expression, SimilarityJoin, SortKey, TopK
+from sparqlink.plan.rule import ALWAYS, LEFT, RIGHT, Atom, Condition, Key, Probe, Test, all_of, any_of, leaves
+
+
+@dataclass(frozen=True)
+class Services:
+    """What a join needs of the executor."""
+
+    execution: Execution
+    evaluate: Callable[[Expression, Table], AnyColumn]
+    sort: Callable[[Table, tuple[SortKey, ...]], Array]
+    corpus: Callable[[str, str], Hashable]
+    refuse: Callable[[LimitError], None]
+    """Raises, unless the plan is only being explained."""
+
+
+class TableJoin:
+    """A `SimilarityJoin` whose sides have been read. Making one reads its inputs and chooses its strategy."""
+
+    def __init__(self, join: SimilarityJoin, tables: tuple[Table, Table], services: Services) -> None:
+        self.join, self.services, self.execution = join, services, services.execution
+        self.tables, shared = _share_variables(join, tables)
+        rule = all_of(shared, join.rule)
+        numbers = [*(score.number for score in join.scores), *([join.top.score] if join.top else [])]
+        self.leaves = [*leaves(rule), *(leaf for number in numbers for leaf in leaves(number))]
+        inputs = read_inputs(self.leaves, self.tables, services.corpus)
+        self.sides, self.skipped = inputs.sides, inputs.skipped
+        self.residuals = [r.condition for r in join.residuals if r.keys is None or r.keys & inputs.loose_keys]
+        self.strategy = choose_strategy(rule, self.sides, self.execution.index)
+        self.tally, self.unindexed = Tally(), False
+
+    @property
+    def keyed_pairs(self) -> int:
+        return int(Estimator(self.sides).pairs(all_of(*self.strategy.keys)))
+
+    def admit(self) -> None:
+        """Warn of a condition that no index serves, or refuse it. A top-k join finds that out only as it runs."""
+        strategy, (left, right) = self.strategy, (side.size for side in self.sides)
+        if not strategy.drivers and left and right:
+            self.execution.warn(f"line {self.join.line}: no pair can meet this condition; look at its threshold")
+        listed = [driver for driver in strategy.drivers if not isinstance(driver, Probe)]
+        searched = len(strategy.drivers) == 1 and any(isinstance(leaf, Atom) for leaf in leaves(strategy.needs))
+        if self.join.measured and listed and not searched and not self.join.top:
+            estimator = Estimator(self.sides)
+            pairs = left * right if listed == [ALWAYS] else int(sum(map(estimator.pairs, listed)))
+            if listed == [ALWAYS] or pairs > FEW_PAIRS_A_ROW * (left + right):
+                self._admit_pairs(pairs)
+
+    def _admit_pairs(self, pairs: int) -> None:
+        if all(self.join.labels):  # a constant meets each row once
+            limit = most_unindexed(self.execution, None if self.residuals else self.leaves, self.sides)
+            try:
+                admit_unindexed(self.execution, self.join.line, pairs, limit, self.join.reason)
+            except LimitError as error:
+                self.services.refuse(error)
+            self.unindexed = True
+
+    def run(self, outdated: tuple[int, Callable[[Array], Array]] | None = None) -> Table:
+        """`outdated` is a side, and tells for some of its rows which are no longer in the store."""
+
+        def refine(pairs: Candidates, sides: Sides) -> Candidates:
+            rows = sides[LEFT].numbered(pairs.rows[LEFT]), sides[RIGHT].numbered(pairs.rows[RIGHT])
+            places = np.flatnonzero(~outdated[1](rows[outdated[0]])) if outdated else np.arange(len(pairs))
+            for condition in self.residuals if len(places) else ():
+                table = self._table(Joined(rows[LEFT][places], rows[RIGHT][places]), condition.variables)
+                places = places[self.services.evaluate(condition, table).among(["true"])]
+            return pairs.take(places)
+
+        join, wanted = self.join, [score for score in self.join.scores if score.name in self.join.variables]
+        refining = refine if outdated or self.residuals else None
+        if join.top:
+            found = run_top(
+                self._ranking(join.top),
+                self.strategy,
+                self.sides,
+                self.execution,
+                self.tally,
+                refining,
+                self._admit_pairs,
+            )
+            self._warn_of_errors_first(join.top, found)
+            return self._table(found._replace(value=None), join.variables)
+        self.strategy = replace(self.strategy, carried=wanted[0].number if wanted else None)
+        return self._table(run_join(self.strategy, self.sides, self.execution, self.tally, refining), join.variables)
+
+    def report(self, report: JoinReport, started: float | None) -> None:
+        """Fill in the strategy and, if the join was `started`, what it took."""
+        report.skipped += self.skipped
+        if started is not None:
+            report.compared, report.found = self.tally.compared, self.tally.found
+            report.seconds = time.perf_counter() - started
+        describe(self.join, self.strategy, self.sides, self.tally, self.execution, report)
+
+    def _ranking(self, top: TopK) -> Ranking:
+        partners = self.tables[1 - top.side]
+        ranks = identities = None
+        if top.ties:
+            ties, columns = top.ties, [partners.column(key.variable) for key in top.ties]
+            key = ("ranks", *(key.descending for key in ties), *columns[1:])
+            ranks = columns[0].derived(key, lambda: np.argsort(self.services.sort(partners, ties)))
+        if top.distinct is not None:
+            identities = partners.select(top.distinct).distinct()[1]
+        return Ranking(top, ranks, identities)
+
+    def _warn_of_errors_first(self, top: TopK, found: Joined) -> None:
+        if top.errors_first and found.value is not None and (errors := int(np.isnan(found.value).sum())):
+            self.execution.warn(
+                f"line {self.join.line}: in {errors:,} of the best pairs the score is an error, which comes first in an "
+                "ascending order and leaves a MIN or MAX unbound: BIND the score to ?score, and add FILTER(BOUND(?score))"
+            )
+
+    def _table(self, found: Joined, names: Iterable[str]) -> Table:
+        left, right = self.tables
+        scores = {score.name: score for score in self.join.scores}
+        columns: dict[str, AnyColumn] = {}
+        for name in names:
+            if name in scores and found.value is not None and scores[name].number == self.strategy.carried:
+                columns[name] = Numbers(found.value, scores[name].integer)
+            elif name in scores:
+                columns |= score_columns([scores[name]], self.sides, (found.left, found.right), self.execution)
+            elif name not in left.columns:
+                columns[name] = right.column(name).take(found.right)
+            else:
+                columns[name] = left.column(name).take(found.left)
+                if name in right.columns:
+                    columns[name] = coalesce(columns[name], right.column(name).take(found.right))
+        return Table(len(found.left), columns)
+
+
+def score_columns(
+    scores: Iterable[Computed], sides: Sides, rows: tuple[Array, Array], execution: Execution
+) -> dict[str, AnyColumn]:
+    """The scores of some pairs."""
+    size, scorer = len(rows[LEFT]), Scorer(sides)
+    columns = {score: np.empty(size) for score in scores}
+    for start in range(0, size, BATCH):
+        execution.check()
+        pairs = Candidates(rows).take(slice(start, start + BATCH))
+        for score, values in columns.items():
+            values[start : start + BATCH] = scorer.number(score.number, pairs)
+    return {score.name: Numbers(values, score.integer) for score, values in columns.items()}
+
+
+def _share_variables(join: SimilarityJoin, tables: tuple[Table, Table]) -> tuple[tuple[Table, Table], Condition]:
+    """A variable on both sides must have the same value there, or none on one of them."""
+    conditions, flagged = [], list(tables)
+    for name, certain in join.shared:
+        options: list[Condition] = [Key((name, name), identical=True, text=f"the same ?{name}")]
+        for side, table in enumerate(tables):
+            if not certain[side] and not (bound := table.column(name).bound).all():
+                flagged[side] = flagged[side].with_columns({f"bound {name}": booleans(bound)})
+                options.append(Test(side, f"bound {name}", False, f"?{name} is bound"))
+        conditions.append(any_of(*options))
+    return (flagged[LEFT], flagged[RIGHT]), all_of(*conditions)

@@ -1,0 +1,152 @@
+"""Choose where a join's candidates come from: the necessary condition that a sample shows to be cheapest."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sparqlink.arrays import Array
+from sparqlink.execute.collector import Collector
+from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.sides import Sides
+from sparqlink.plan.bounds import necessary
+from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Number, Probe, Test, all_of
+
+_SAMPLE_PAIRS = 20_000
+_NEAR_MISS = 0.2
+"""The cost, in checked candidates, of a pair that lies near enough to the threshold to pass an index's filters."""
+_ROW = 4
+"""The cost of indexing or probing one row."""
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """How a join finds the pairs that meet its rule."""
+
+    rule: Condition
+    drivers: tuple[Condition, ...]
+    """Their pairs together hold all that pass the rule. Each is a Probe, a Test, keys, or ALWAYS for all pairs."""
+    keys: tuple[Key, ...]
+    """The equalities that every pair must meet."""
+    partitioned: bool
+    """Whether each large set of rows with equal keys gets indexes of its own."""
+    needs: Condition = field(compare=False)
+    """All that the rule was found to need, of which the drivers are the cheapest part."""
+    carried: Number | None = None
+    """What the result gives for each pair beside its rows."""
+    once: bool = False
+    """Whether both sides are the same rows, and only pairs whose left row comes first are wanted."""
+    index_right: bool = False
+    """Whether the right side is indexed, even if it is the smaller."""
+    switches: Mapping[str, Any] | None = None
+    """For the index that the caller has named."""
+    admitted: bool = False
+    """Whether its candidates have been allowed as those of a condition without an index."""
+
+    @property
+    def is_one_search(self) -> bool:
+        """Whether the answer is just what one index finds for the left side's values."""
+        rule = self.rule
+        return self.index_right and isinstance(rule, Probe) and (self.drivers, self.carried) == ((rule,), rule.atom)
+
+    def collector(self, sides: Sides) -> Collector:
+        whole = self.is_one_search and isinstance(self.carried, Atom) and self.carried.measure.integer
+        dtype = None if self.carried is None else np.int64 if whole else np.float64
+        return Collector((sides[0].size, sides[1].size), dtype)
+
+
+def choose_strategy(rule: Condition, sides: Sides, index: str | None = None) -> Strategy:
+    """With `index`, the atoms that it can serve drive wherever they can."""
+    needs = necessary(rule, lambda value: sides[value.side].arrays[value])
+    parts = needs.parts if isinstance(needs, AllOf) else (needs,)
+    keys = tuple(part for part in parts if isinstance(part, Key))
+    options = [part for part in parts if part not in keys] + ([all_of(*keys)] if keys else [])
+    estimator = Estimator(sides)
+    drivers = estimator.cheapest(options or [ALWAYS], index)
+    # One index over all keys is best, unless most of what it finds would then be thrown away.
+    wasteful = keys and sum(estimator.pairs(d) for d in drivers if isinstance(d, Probe)) > 10 * estimator.rows
+    return Strategy(rule, drivers, keys, bool(wasteful), needs)
+
+
+def key_codes(keys: tuple[Key, ...], sides: Sides) -> tuple[Array, Array, int]:
+    """For each side's rows a code that stands for all the keys together, or -1; and the number of codes."""
+    left, right = (side.arrays[keys[0]] for side in sides)
+    for key in keys[1:]:
+        codes, more = np.concatenate([left, right]), np.concatenate([side.arrays[key] for side in sides])
+        valid = (codes >= 0) & (more >= 0)
+        combined = codes[valid].astype(np.int64) * (more.max(initial=0) + 1) + more[valid]
+        codes[valid], codes[~valid] = np.unique(combined, return_inverse=True)[1], -1
+        left, right = codes[: len(left)], codes[len(left) :]
+    return left, right, int(max(left.max(initial=-1), right.max(initial=-1))) + 1
+
+
+def keys_of(driver: Condition) -> tuple[Key, ...]:
+    parts = driver.parts if isinstance(driver, AllOf) else (driver,)
+    return tuple(part for part in parts if isinstance(part, Key))
+
+
+class Estimator:
+    """Counts and costs, from the same sample of pairs on every run."""
+
+    def __init__(self, sides: Sides) -> None:
+        self._sides = sides
+        self._scorer = Scorer(sides)
+        self.rows = sides[0].size + sides[1].size
+        self.possible = sides[0].size * sides[1].size
+
+    def cheapest(self, options: list[Condition], index: str | None) -> tuple[Condition, ...]:
+        def rank(drivers: tuple[Condition, ...]) -> tuple[bool, float]:
+            forced = any(isinstance(d, Probe) and index in d.atom.measure.indexes for d in drivers)
+            return not forced, sum(map(self._cost, drivers))
+
+        choices = [self._drivers(option, index) for option in options]
+        return min(choices, key=rank) if len(choices) > 1 else choices[0]
+
+    def _drivers(self, need: Condition, index: str | None) -> tuple[Condition, ...]:
+        match need:
+            case AnyOf(parts):
+                return tuple(dict.fromkeys(driver for part in parts for driver in self._drivers(part, index)))
+            case AllOf(parts) if keys_of(need) != parts:
+                return self.cheapest(list(parts), index)
+        return (need,)
+
+    def pairs(self, condition: Condition) -> float:
+        """About how many pairs meet a condition: exactly, for keys and tests."""
+        if isinstance(condition, Test):
+            side, other = self._sides[condition.side], self._sides[1 - condition.side]
+            return float(side.arrays[condition].sum()) * other.size
+        if (keys := keys_of(condition)) and all_of(*keys) == condition and all(key.same for key in keys):
+            *codes, count = key_codes(keys, self._sides)
+            left, right = (np.bincount(side[side >= 0], minlength=count) for side in codes)
+            return float(left @ right)
+        return self.possible * self._share(self._scorer.holds(condition, self._sample))
+
+    def _cost(self, driver: Condition) -> float:
+        if not isinstance(driver, Probe):
+            return self.pairs(driver)
+        return self.pairs(driver) + _NEAR_MISS * self._near_misses(driver.atom, driver.threshold) + _ROW * self.rows
+
+    def _near_misses(self, atom: Atom, threshold: float) -> float:
+        values = self._scorer.number(atom, self._sample)
+        values = values[np.isfinite(values)]
+        if not len(values):
+            return 0.0
+        tiled = self._sides[0].operands[atom].values.dtype != object
+        relaxed = 2 * threshold if tiled else threshold + (values.mean() - threshold) / 3
+        return self.possible * self._share(atom.measure.meets(values, relaxed))
+
+    def _share(self, passed: Array) -> float:
+        return float(passed.sum()) / max(1, len(self._sample))
+
+    @cached_property
+    def _sample(self) -> Candidates:
+        """Few rows in many pairs, since preparing a row costs more than scoring a pair."""
+        left, right = (side.size for side in self._sides)
+        if self.possible <= _SAMPLE_PAIRS // 10:
+            return Candidates(np.divmod(np.arange(self.possible), max(1, right)))
+        random = np.random.default_rng(0)
+        count = min(_SAMPLE_PAIRS, max(_SAMPLE_PAIRS // 10, self.possible // 1000))
+        chosen = [random.choice(random.integers(size, size=count // 20), count) for size in (left, right)]
+        return Candidates((chosen[0], chosen[1]))

@@ -1,0 +1,111 @@
+"""Writing a source into a store: what it changes, replacing a graph, and keeping a table's columns on the way."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import pyoxigraph as ox
+
+from sparqlink.errors import SparqlinkError
+from sparqlink.formats.loading import Source
+from sparqlink.prefixes import XSD
+from sparqlink.sparql.updates import changes_of_quads
+from sparqlink.storage.changes import Change
+from sparqlink.storage.kept import KeptTables
+
+Batches = Iterable[tuple[str, Any, Any]]
+"""A table's triples: a predicate, and Arrow arrays of subjects and of objects, spelled as in N-Triples."""
+_NAMED_SUBJECTS = 50_000
+"""Triples up to which a load tells the change log its subjects."""
+_BARE = rf'^"(?:(-?\d+)"\^\^<{XSD}integer|(-?\d+\.\d+)"\^\^<{XSD}decimal|(true|false)"\^\^<{XSD}boolean)>$'
+_OTHER_ESCAPE = r"(?:^|[^\\])(?:\\\\)*\\[ubf]"
+
+
+def changes_of_source(source: Source, *, precise: bool) -> list[Change]:
+    graphs = [graph or "" for graph in source.graphs]
+    if source.has_blank_graphs:
+        return [Change(None)]
+    if not (precise and len(graphs) == 1 and 0 < source.report.triples <= _NAMED_SUBJECTS):
+        return [Change(graph) for graph in graphs]
+    triples = ox.parse(b"".join(source.ntriples()), ox.RdfFormat.N_TRIPLES, lenient=True)
+    return changes_of_quads(triples, graphs[0])
+
+
+def is_empty(store: ox.Store, graph: str) -> bool:
+    return next(store.quads_for_pattern(None, None, None, _name(graph)), None) is None
+
+
+def replace_graph(store: ox.Store, source: Source) -> None:
+    """Put a source in place of what its graph holds, in one transaction."""
+    if len(source.graphs) > 1 or source.has_blank_graphs:
+        raise SparqlinkError(
+            f"{source.report.source} fills several graphs, and replace takes one: drop them, and load it"
+        )
+    (graph,) = (graph or "" for graph in source.graphs)
+    if is_empty(store, graph):
+        source.add_to(store)
+        return
+    triples = b"".join(source.ntriples()).decode()
+    cleared, data = (f"GRAPH <{graph}>", f"GRAPH <{graph}> {{ {triples} }}") if graph else ("DEFAULT", triples)
+    store.update(f"CLEAR {cleared}; INSERT DATA {{ {data} }}")
+
+
+def keep_table(kept: KeptTables, graph: str, batches: Batches) -> list[str] | None:
+    """Keep the columns of a table whose triples are all that a graph holds. Gives their predicates, if all were kept."""
+    import pyarrow.compute as pc
+
+    from sparqlink.columns import Table
+    from sparqlink.execute.scans import OBJECT, SUBJECT, property_key
+
+    subjects, objects, skipped = defaultdict[str, list[Any]](list), defaultdict[str, list[Any]](list), set()
+    for predicate, own, values in batches:
+        subjects[predicate].append(own)
+        objects[predicate].append(values)
+    every = _encoded([chunk for chunks in subjects.values() for chunk in chunks], lambda terms: terms)
+    start = 0
+    for predicate in subjects:
+        values = _encoded(objects.pop(predicate), lambda terms: pc.replace_substring_regex(terms, _BARE, r"\1\2\3"))
+        table = Table(len(values), {SUBJECT: every.take(slice(start, start + len(values))), OBJECT: values})
+        start += len(values)
+        codes = table.column(SUBJECT).encoded().codes
+        if not (codes[1:] > codes[:-1]).all():  # a triple may have been stated twice
+            table = table.take(table.distinct()[0])
+        if b"\\" in values.terms.data.tobytes() and _has_other_escapes(values.terms.lines()):
+            skipped.add(predicate)
+        else:
+            kept.put(property_key(graph, predicate), table, [(graph, predicate)], patchable=True)
+    return None if skipped else list(subjects)
+
+
+def _has_other_escapes(lines: str) -> bool:
+    """N-Triples escapes control characters that TSV leaves as they are. Such a column is read from the store."""
+    import re
+
+    return re.search(_OTHER_ESCAPE, lines) is not None
+
+
+def _encoded(chunks: list[Any], respell: Any) -> Any:
+    """Arrow's dictionary encoding as a column of ours."""
+    import numpy as np
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    from sparqlink.columns import Column, Terms
+
+    encoded = pc.dictionary_encode(
+        pa.chunked_array([chunk.cast(pa.large_string()) for chunk in chunks], pa.large_string())
+    )
+    if not len(encoded):
+        return Column.of([])
+    lines = pc.replace_substring_regex(respell(encoded.chunks[-1].dictionary), "$", "\n", max_replacements=1)
+    starts = np.frombuffer(lines.buffers()[1], np.int64, len(lines) + 1)
+    terms = Terms(np.frombuffer(lines.buffers()[2], np.uint8, starts[-1]), starts)
+    terms.readable = True
+    codes = [
+        np.frombuffer(c.indices.buffers()[1], np.int32, len(c), 4 * c.indices.offset) for c in encoded.chunks if len(c)
+    ]
+    return Column(terms, np.concatenate(codes))
+
+
+def _name(graph: str) -> ox.NamedNode | ox.DefaultGraph:
+    return ox.NamedNode(graph) if graph else ox.DefaultGraph()

@@ -1,0 +1,90 @@
+"""From a request to its answer: plan it, run the plans, and say what is left for Oxigraph to do."""
+
+from collections.abc import Collection, Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import pyoxigraph as ox
+
+from sparqlink.errors import LimitError, SparqlinkError
+from sparqlink.execute.executor import Executor, Rows
+from sparqlink.execute.oxigraph import BLANK, InvalidTermError, TooManyValuesError, parse_term
+from sparqlink.execute.scans import subjects_column
+from sparqlink.execution import Execution
+from sparqlink.indexes import INDEX_NAMES
+from sparqlink.measures import custom_functions
+from sparqlink.plan.explain import Explanation, print_plan
+from sparqlink.plan.operators import Operator, Plan
+from sparqlink.sparql.planning.planner import plan_request
+from sparqlink.sparql.request import Request
+from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
+from sparqlink.sparql.syntax.tree import Node
+from sparqlink.storage.kept import KeptTables
+
+
+class Remainder(NamedTuple):
+    """A text with the same effect as the request, whose joins are done, and pyoxigraph's options for it."""
+
+    text: str
+    options: Mapping[str, Any]
+
+
+@cache
+def _functions() -> dict[ox.NamedNode, Any]:
+    return {**custom_functions(), BLANK: parse_term}
+
+
+def answer(
+    request: Request,
+    store: ox.Store,
+    kept: KeptTables,
+    options: Mapping[str, Any],
+    execution: Execution,
+    explanation: Explanation | None = None,
+    only: tuple[str, Collection[str]] | None = None,
+) -> Rows | Remainder:
+    """The rows themselves, if Oxigraph has nothing left to do. With `only`, a variable and some terms, rows in which
+    it has another value may be left out."""
+    if execution.index is not None and execution.index not in INDEX_NAMES:
+        raise SparqlinkError(f"there is no index {execution.index!r}: choose one of {', '.join(INDEX_NAMES)}")
+    own = options.get("custom_functions")
+    options = {**options, "custom_functions": {**own, **_functions()} if own else _functions()}
+    plans = plan_request(request, options, execution.max_pairs)
+    for warning in (*request.warnings, *(warning for plan in plans.values() for warning in plan.warnings)):
+        execution.warn(warning)
+    corpora = tuple(corpus for plan in plans.values() for corpus in plan.corpora)
+    texts: dict[Node, str] = {}
+    for operation, plan in plans.items():
+        executor = Executor(plan, corpora, store, kept, options, execution, request.arguments, explanation)
+        executor.only, options = only and (only[0], subjects_column(only[1])), executor.options
+        try:
+            found = _run(executor, plan, explanation)
+        except (LimitError, InvalidTermError) as error:
+            # Oxigraph can compare pair by pair what is too large to hand over, if no index was of help anyway.
+            if not (plan.optional or (isinstance(error, TooManyValuesError) and executor.could_be_left_to_oxigraph)):
+                raise
+            found = None
+        if executor.found_empty_side and not options.keys() & DATASET_OPTIONS:
+            from sparqlink.sparql.absences import absences
+
+            for cause in absences(request, store):
+                execution.warn(cause)
+        if isinstance(found, Rows):
+            return found
+        texts.update({} if found is None else {operation: found})
+    if not texts:
+        return Remainder(request.text, options)
+    parts = (texts.get(part, str(part)) if isinstance(part, Node) else part for part in request.tree.parts)
+    return Remainder("".join(parts), options)
+
+
+def _run(executor: Executor, plan: Plan, explanation: Explanation | None) -> Rows | str | None:
+    if explanation and plan.result is not None:
+        explanation.plans.append(executor.rowwise.bind(print_plan(plan)))
+    executor.check_unindexed()
+    if explanation and explanation.dry:
+        executor.describe()
+        return None
+    if isinstance(plan.result, Operator):
+        return executor.rows(plan.result)
+    return None if plan.result is None else executor.spell(plan.result)

@@ -1,0 +1,90 @@
+"""Recognise a query that wants only the best rows: ORDER BY with LIMIT, or nothing but MIN or MAX of one score."""
+
+from dataclasses import dataclass
+
+from sparqlink.plan.operators import SortKey, TopK
+from sparqlink.plan.rule import LEFT, RIGHT, Constant
+from sparqlink.sparql.calls import calls_in
+from sparqlink.sparql.planning.arguments import Arguments
+from sparqlink.sparql.planning.numbers import Type, as_number
+from sparqlink.sparql.planning.subplans import is_row_wise
+from sparqlink.sparql.rewrites.inline import inline
+from sparqlink.sparql.syntax.scope import NONE, Names, kinds, mentioned, repeatable
+from sparqlink.sparql.syntax.tree import Node, bare, brackets, variable
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """For each combination of the variables `per`, only the first k rows by a score matter to the query."""
+
+    per: Names
+    k: int
+    score: Node
+    descending: bool
+    errors_first: bool
+    ties: tuple[tuple[Node, bool], ...] = ()
+    """The further keys of ORDER BY, each with whether it descends."""
+    distinct: tuple[Node, ...] | None = None
+    """What a DISTINCT selects, if two of the k rows could become one."""
+
+    def top_k(self, arguments: Arguments) -> TopK | None:
+        """What to ask of a join after which no row is dropped. None if its arrays cannot give the very order."""
+        defined = arguments.defined
+        typed = as_number(arguments, score := inline(self.score, defined))
+        exact = typed and typed.type in (Type.DOUBLE, Type.DOUBLE_OR_ZERO, Type.INTEGER)
+        side = next((side for side in (LEFT, RIGHT) if arguments.sees(side, *map(variable, self.per))), None)
+        if not (typed and exact and calls_in(score)) or isinstance(typed.number, Constant) or side is None:
+            return None
+        keys = [(inline(key, defined), descending) for key, descending in self.ties]
+        varying = [(key, descending) for key, descending in keys if side not in arguments.sides_of(key)]
+        ties = None
+        if all(arguments.sides_of(key) for key, _ in varying):
+            ties = tuple(SortKey(arguments.name(1 - side, key), descending) for key, descending in varying)
+        selected = [inline(item, defined) for item in self.distinct or ()]
+        others = [item for item in selected if side not in arguments.sides_of(item)]
+        scores = [item for item in others if (found := as_number(arguments, item)) and found.number == typed.number]
+        columns = [item for item in others if item not in scores]
+        if self.distinct is not None and (ties is None or not all(map(arguments.sides_of, columns))):
+            return None
+        distinct = None if self.distinct is None else tuple(arguments.name(1 - side, item) for item in columns)
+        overall = not self.per and distinct is None
+        return TopK(
+            side, self.k, typed.number, self.descending, self.errors_first, ties, distinct, bool(scores), overall
+        )
+
+
+def ranking_of(query: Node, per: Names = NONE) -> Ranking | None:
+    """`per` are the variables of the outer row, for each of which a subquery in a LATERAL is answered."""
+    clauses = query.all("projection", "group_clause", "having_clause", "order_clause")
+    if query.value not in ("select", "construct") or query.first("values") or not all(map(repeatable, clauses)):
+        return None
+    if query.first("group_clause") or any("aggregate" in kinds(clause) for clause in clauses):
+        return _of_aggregates(query, clauses, per)
+    head, order, limit, offset = (query.first(kind) for kind in ("projection", "order_clause", "limit", "offset"))
+    if not (order and limit and all(map(is_row_wise, clauses))):
+        return None
+    aliases: dict[str, Node] = {}
+    for alias in head.all("alias") if head else ():
+        aliases[alias.children[1].value] = brackets(inline(alias.children[0], aliases))
+    keys = [(inline(key, aliases), descending) for key, descending in zip(order.children, order.value, strict=True)]
+    items = [inline(item.children[1] if item.children else item, aliases) for item in (head.children if head else ())]
+    if any(mentioned(node) & aliases.keys() for node in (*items, *(key for key, _ in keys))):  # as in BOUND(?alias)
+        return None
+    k, (score, descending) = limit.value + (offset.value if offset else 0), keys[0]
+    distinct = tuple(items) if head and head.value and k > 1 else None
+    return Ranking(per, min(k, 2**31), score, descending, not descending, tuple(keys[1:]), distinct)
+
+
+def _of_aggregates(query: Node, clauses: list[Node], per: Names) -> Ranking | None:
+    """One error among its rows leaves Oxigraph's MIN or MAX unbound, so a pair that is one must not be left out."""
+    aggregates = [
+        node for clause in clauses for node in clause.walk(("aggregate", "exists")) if node.kind == "aggregate"
+    ]
+    keys = query.first("group_clause")
+    if len({(node.value, *(str(bare(argument)) for argument in node.children)) for node in aggregates}) != 1:
+        return None
+    if aggregates[0].value not in ("MIN", "MAX") or any(key.kind != "var" for key in (keys.children if keys else ())):
+        return None
+    return Ranking(
+        per | (mentioned(keys) if keys else NONE), 1, aggregates[0].children[0], aggregates[0].value == "MAX", True
+    )

@@ -1,1 +1,0 @@
-"""Rows outside the store: from Oxigraph's terms to a rule's arrays, and back to SPARQL text or results."""
