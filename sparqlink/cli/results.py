@@ -46,8 +46,12 @@ def write_results(results: "Results | Rows", execution: Execution, format: str |
 
 
 def _serialize(results: Any, format: str, output: TextIO) -> None:
-    family = ox.RdfFormat if format in _TRIPLE_FORMATS else ox.QueryResultsFormat
-    results.serialize(output.buffer, family.from_extension(format))
+    if rdf := format in _TRIPLE_FORMATS and ox.RdfFormat.from_extension(format):
+        from sparqlink.formats.rdf_output import write_triples
+
+        write_triples(results, output.buffer, rdf)
+    else:
+        results.serialize(output.buffer, ox.QueryResultsFormat.from_extension(format))
     if format in ("json", "xml", "jsonld", "rdf"):
         output.buffer.write(b"\n")
 

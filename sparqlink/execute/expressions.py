@@ -1,4 +1,4 @@
-"""Expressions and ORDER BY on columns. Oxigraph evaluates each distinct row once; cleaners run on a whole dictionary."""
+"""Expressions and ORDER BY on columns. Oxigraph evaluates each distinct row once; cleaners run on dictionaries."""
 
 from collections.abc import Sequence
 

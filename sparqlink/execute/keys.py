@@ -42,7 +42,7 @@ def number_key(key: Key, left: Column, right: Column) -> KeyCodes:
 
 
 def shared_dictionary(left: Column, right: Column) -> Terms:
-    """That of the longer column. Only the other is renumbered, so a lookup costs nothing for each row of a large side."""
+    """That of the longer column. Only the other is renumbered, so a lookup is quick however large the side."""
     return left.terms if len(left) > len(right) else right.terms
 
 

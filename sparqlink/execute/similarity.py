@@ -129,8 +129,9 @@ class TableJoin:
     def _warn_of_errors_first(self, top: TopK, found: Joined) -> None:
         if top.errors_first and found.value is not None and (errors := int(np.isnan(found.value).sum())):
             self.execution.warn(
-                f"line {self.join.line}: in {errors:,} of the best pairs the score is an error, which comes first in an "
-                "ascending order and leaves a MIN or MAX unbound: BIND the score to ?score, and add FILTER(BOUND(?score))"
+                f"line {self.join.line}: in {errors:,} of the best pairs the score is an error, which comes first "
+                "in an ascending order and leaves a MIN or MAX unbound: BIND the score to ?score, and add "
+                "FILTER(BOUND(?score))"
             )
 
     def _table(self, found: Joined, names: Iterable[str]) -> Table:

@@ -148,7 +148,8 @@ def _words(operator: Operator) -> str:
         case Sort(_, keys):
             return f"Sort by {', '.join(f'?{name}' + ' descending' * descending for name, descending in keys)}"
         case Slice(_, offset, limit, per):
-            return f"Take {'all' if limit is None else limit}{f' after {offset}' * bool(offset)}{f' for each ?{per}' * bool(per)}"
+            details = f" after {offset}" * bool(offset) + f" for each ?{per}" * bool(per)
+            return f"Take {'all' if limit is None else limit}{details}"
         case HashJoin(_, _, key, left_join):
             return f"{'Left' if left_join else 'Hash'} join on ?{key}"
         case SemiJoin(_, _, key, anti):

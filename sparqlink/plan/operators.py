@@ -226,7 +226,7 @@ class TopK:
 
 @dataclass(frozen=True, eq=False)
 class SimilarityJoin(Operator):
-    """The pairs of a left and a right row that meet a rule. Which index finds them is chosen when the sides are known."""
+    """The pairs of a left and a right row that meet a rule. Its index is chosen once the sides are known."""
 
     sides: tuple[Operator, Operator]
     rule: Condition

@@ -96,7 +96,7 @@ def _read(text: str, update: bool, own_prefixes: dict[str, str], base_iri: str |
 
 
 def _as_template(request: Request, pieces: list[str]) -> _Template:
-    """A string becomes a parameter only where the parser found a literal, so any other leaves the tokens as they are."""
+    """A string becomes a parameter only where the parser found a literal, so any other gives the same tokens."""
     starts: set[int] = set()
     if request.has_links and request.tree.first("query") and len(pieces) < _MOST_PARAMETERS:
         from sparqlink.sparql.calls import looked_up

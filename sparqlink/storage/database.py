@@ -37,7 +37,9 @@ class Database:
         self.kept = KeptTables(self.path, self.changes, cache_bytes)
         self._lock = ReadWriteLock()
         self._unflushed = 0.0
-        self._last_save = weakref.finalize(self, _save, self.path, self.changes, self.kept, self._store, self._lock, os.getpid())
+        self._last_save = weakref.finalize(
+            self, _save, self.path, self.changes, self.kept, self._store, self._lock, os.getpid()
+        )
         if saved:
             self.save()  # under the new manifest, so that a reader that is killed loses nothing
 
@@ -102,7 +104,9 @@ class Database:
         return self._store
 
 
-def _save(path: Path | None, changes: ChangeLog, kept: KeptTables, store: ox.Store, lock: ReadWriteLock, process: int) -> None:
+def _save(
+    path: Path | None, changes: ChangeLog, kept: KeptTables, store: ox.Store, lock: ReadWriteLock, process: int
+) -> None:
     """For a store that is never closed. It holds `store`, and so the directory's lock, until the log is written."""
     if path and process == os.getpid() and not lock.has_writer:
         kept.trim(0)

@@ -120,7 +120,7 @@ class KeptTables:
                 self._trim_disk()
 
     def trim(self, cache_bytes: int | None = None) -> None:
-        """Free memory, from the least recently used table on. Tables grow with their indexes, so this follows a query."""
+        """Free the least recently used tables' memory. Tables grow with their indexes, so this follows a query."""
         with self._lock:
             room = self._cache_bytes if cache_bytes is None else cache_bytes
             counted: set[int] = set()

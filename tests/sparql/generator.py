@@ -139,7 +139,11 @@ class Queries:
         if depth == 0 or self.rng.random() < 0.3:
             name, arguments, _ = self.measure(i, j)
             call = f"link:{name}({arguments})"
-            return call if name in (*SIMILARITIES, "tfidf") else self.pick(f"link:similarity({call})", f"1 / (1 + {call})", call)
+            return (
+                call
+                if name in (*SIMILARITIES, "tfidf")
+                else self.pick(f"link:similarity({call})", f"1 / (1 + {call})", call)
+            )
         x, y = self.score(i, j, depth - 1), self.score(i, j, depth - 1)
         return self.pick(
             f"0.5 * {x} + 0.5 * {y}",

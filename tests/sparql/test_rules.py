@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparqlink import PREFIXES, custom_functions, LinkStore
+from sparqlink import PREFIXES, LinkStore, custom_functions
 from tests.sparql.generator import rows
 
 NAMES = '"abc" "abcd" "abd" "ab cd" "cd ab" "ab cd ef" "bcd" "abcdefg"'

@@ -52,7 +52,7 @@ def join_in_blocks(
 def top_in_blocks(
     ranking: Ranking, strategy: Strategy, sides: Sides, execution: Execution, tally: Tally
 ) -> list[Ranked]:
-    """The best pairs of each block. No cut can part near from far here, so each part of one side meets each of the other."""
+    """The best pairs of each block. A row's best may lie anywhere, so each part of one side meets each of the other."""
     execution, slots = _connected(execution)
     mine, other = sides[ranking.top.side], sides[1 - ranking.top.side]
     partners = np.array_split(np.arange(other.size), -(-2 * other.size // BLOCK_ROWS))

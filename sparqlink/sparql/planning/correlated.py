@@ -68,7 +68,7 @@ def decorrelate(planner: Planner, flat: Flat, needed: Names) -> Flat | None:
 
 
 def lateral_body(lateral: Node) -> tuple[Node, bool]:
-    """The subquery or group that a LATERAL evaluates for each row, and whether an OPTIONAL keeps rows without a result."""
+    """The subquery or group that a LATERAL evaluates for each row, and whether an OPTIONAL keeps unmatched rows."""
     body, optional = lateral.children[0], False
     while body.kind == "group" and len(body.children) == 1 and body.children[0].kind in ("group", "optional", "query"):
         body = body.children[0]

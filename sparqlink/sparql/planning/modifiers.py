@@ -21,7 +21,9 @@ def select(query: Node, rows: Operator, fresh: Callable[[], str], per: str | Non
 
     def page(operator: Operator) -> Operator:
         return (
-            Slice(operator, offset.value if offset else 0, limit.value if limit else None, per) if offset or limit else operator
+            Slice(operator, offset.value if offset else 0, limit.value if limit else None, per)
+            if offset or limit
+            else operator
         )
 
     rows = rows if order or head.value else page(rows)

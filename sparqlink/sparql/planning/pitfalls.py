@@ -66,8 +66,8 @@ def _check_lateral(
         if named := sorted(_names_used(test) & partners):
             context.warn(
                 test,
-                f"this FILTER on ?{named[0]} applies after the LATERAL's LIMIT, so a row whose best partner fails it gets "
-                "no other: to choose among those that pass, move it into the subquery",
+                f"this FILTER on ?{named[0]} applies after the LATERAL's LIMIT, so a row whose best partner fails "
+                "it gets no other: to choose among those that pass, move it into the subquery",
             )
 
 

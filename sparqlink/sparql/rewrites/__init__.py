@@ -26,7 +26,7 @@ REWRITES: tuple[tuple[str, Callable[[Node, Setting], Node]], ...] = (
 
 
 def rewrite(level: str, node: Node, setting: Setting) -> Node:
-    """Apply the rewrites of one level. The planner asks as it comes to each query and group, also those that it makes."""
+    """Apply the rewrites of one level. The planner asks at each query and group, also at those that it makes."""
     for applies_to, change in REWRITES:
         node = change(node, setting) if applies_to == level else node
     return node
