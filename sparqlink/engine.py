@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -73,16 +73,28 @@ class Engine:
 
     def load(self, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> LoadReport:
         """Add a file, a frame or an rdflib graph, or with `replace` put it in place of what its graph holds."""
+        return self.load_together([source], graph, replace=replace, **options)[0]
+
+    def load_together(
+        self, sources: Sequence[Any], graph: str | None, *, replace: bool, **options: Any
+    ) -> list[LoadReport]:
+        """`load` for several sources. All are checked before any is written, and they `replace` the graph together."""
         from sparqlink.formats.loading import read_source
         from sparqlink.loading import changes_of_source, is_empty, replace_graph
 
-        with read_source(source, graph, **options) as content, self.writing([]) as store:
-            alone = content.table is not None and (replace or is_empty(store, graph or ""))
-            with self.writing(changes_of_source(content, precise=self.changes.watched and not (replace or alone))):
-                replace_graph(store, content) if replace else content.add_to(store)
-            if content.table is not None and alone:
-                self.keep_table(graph or "", content.table.columns())
-            return content.report
+        with ExitStack() as stack:
+            contents = [stack.enter_context(read_source(source, graph, **options)) for source in sources]
+            store = stack.enter_context(self.writing([]))
+            table = contents[0].table if len(contents) == 1 and (replace or is_empty(store, graph or "")) else None
+            precise = self.changes.watched and not replace
+            with self.writing([change for each in contents for change in changes_of_source(each, precise=precise)]):
+                if replace:
+                    replace_graph(store, contents)
+                for content in () if replace else contents:
+                    content.add_to(store)
+            if table is not None:
+                self.keep_table(graph or "", table.columns())
+            return [content.report for content in contents]
 
     def keep_table(self, graph: str, batches: Batches) -> None:
         """Keep the columns of a table whose triples are all that a graph holds. The writer still holds the store."""

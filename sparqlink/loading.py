@@ -1,7 +1,8 @@
 """Writing a source into a store: what it changes, replacing a graph, and keeping a table's columns on the way."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pyoxigraph as ox
@@ -35,19 +36,26 @@ def is_empty(store: ox.Store, graph: str) -> bool:
     return next(store.quads_for_pattern(None, None, None, _name(graph)), None) is None
 
 
-def replace_graph(store: ox.Store, source: Source) -> None:
-    """Put a source in place of what its graph holds, in one transaction."""
-    if len(source.graphs) > 1 or source.has_blank_graphs:
-        raise SparqlinkError(
-            f"{source.report.source} fills several graphs, and replace takes one: drop them, and load it"
-        )
-    (graph,) = (graph or "" for graph in source.graphs)
-    if is_empty(store, graph):
-        source.add_to(store)
+def replace_graph(store: ox.Store, sources: Sequence[Source]) -> None:
+    """Put sources in place of what their one graph holds, in one transaction."""
+    graph, *others = sorted({graph or "" for source in sources for graph in source.graphs})
+    if others or any(source.has_blank_graphs for source in sources):
+        raise SparqlinkError("the data is for several graphs, and replace takes one: DROP them, and then load it")
+    if len(sources) == 1 and is_empty(store, graph):
+        sources[0].add_to(store)
         return
-    triples = b"".join(source.ntriples()).decode()
-    cleared, data = (f"GRAPH <{graph}>", f"GRAPH <{graph}> {{ {triples} }}") if graph else ("DEFAULT", triples)
-    store.update(f"CLEAR {cleared}; INSERT DATA {{ {data} }}")
+    cleared, opening = (f"GRAPH <{graph}>", f"GRAPH <{graph}> {{") if graph else ("DEFAULT", "")
+    insertions = [f"INSERT DATA {{ {opening} {_apart(source)} {'}' * bool(graph)} }}" for source in sources]
+    store.update("; ".join([f"CLEAR SILENT {cleared}", *insertions]))
+
+
+def _apart(source: Source) -> str:
+    """Its triples, with blank nodes whose labels no other source has."""
+    lines = b"".join(source.ntriples())
+    if b"_:" in lines:
+        triples = ox.parse(lines, ox.RdfFormat.N_TRIPLES, rename_blank_nodes=True, lenient=True)
+        lines = ox.serialize(triples, format=ox.RdfFormat.N_TRIPLES) or b""
+    return lines.decode()
 
 
 def keep_table(kept: KeptTables, graph: str, batches: Batches) -> list[str] | None:
@@ -79,8 +87,6 @@ def keep_table(kept: KeptTables, graph: str, batches: Batches) -> list[str] | No
 
 def _has_other_escapes(lines: str) -> bool:
     """N-Triples escapes control characters that TSV leaves as they are. Such a column is read from the store."""
-    import re
-
     return re.search(_OTHER_ESCAPE, lines) is not None
 
 

@@ -9,7 +9,7 @@ from sparqlink.cli.options import add_store, open_engine
 from sparqlink.cli.read_options import add_read_options, read_options
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkWarning
-from sparqlink.formats import ReadOptions, load
+from sparqlink.formats import ReadOptions
 from sparqlink.formats.containers import missing_file
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import CATALOG
@@ -23,6 +23,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--graph", metavar="IRI", help="the named graph to add to (default: the default graph)")
     about = "nt, nq, ttl, trig, n3, rdf, jsonld, csv, tsv, xlsx, parquet, json, jsonl or geojson (default: by the file)"
     parser.add_argument("--format", metavar="NAME", help=about)
+    about = "put the files in place of what the graph holds, in one transaction"
+    parser.add_argument("--replace", action="store_true", help=about)
     add_read_options(parser)
 
 
@@ -35,10 +37,10 @@ def run(arguments: argparse.Namespace) -> None:
         raise missing_file(missing[0])
     warnings.simplefilter("ignore", SparqlinkWarning)  # each is among the notes
     with open_engine(arguments, create=True) as engine:
-        with engine.writing() as store:
-            for file in arguments.files:
-                report = load(store, file, graph, **options)
+        for files in [arguments.files] if arguments.replace else [[file] for file in arguments.files]:
+            for report in engine.load_together(files, graph, replace=arguments.replace, **options):
                 print(*(f"note: {note}" for note in report.notes), f"loaded {report}", sep="\n", file=sys.stderr)
+        with engine.writing([]) as store:
             store.flush()
         if graph:
             _warn_if_owned(engine, graph)
