@@ -59,7 +59,7 @@ def _apart(source: Source) -> str:
 
 
 def keep_table(kept: KeptTables, graph: str, batches: Batches) -> list[str] | None:
-    """Keep the columns of a table whose triples are all that a graph holds. Gives their predicates, if all were kept."""
+    """Keep the columns of a table whose triples are all that a graph holds. Gives their predicates, if all are kept."""
     import pyarrow.compute as pc
 
     from sparqlink.columns import Table

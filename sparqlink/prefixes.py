@@ -16,6 +16,8 @@ PREFIXES = {
     "dcterms": "http://purl.org/dc/terms/",
     "schema": "https://schema.org/",
     "geo": "http://www.w3.org/2003/01/geo/wgs84_pos#",
+    "geof": "http://www.opengis.net/def/function/geosparql/",
+    "gsp": "http://www.opengis.net/ont/geosparql#",
     "void": "http://rdfs.org/ns/void#",
     "prov": "http://www.w3.org/ns/prov#",
 }

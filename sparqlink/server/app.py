@@ -16,7 +16,7 @@ from sparqlink.server.browsers import BrowserGuard
 from sparqlink.server.calls import Handler, Service
 from sparqlink.server.exchange import WARNINGS_HEADER, Endpoint
 from sparqlink.server.failures import RequestError, failure
-from sparqlink.server.workbench import builder, comparison, editor, overview
+from sparqlink.server.workbench import routes as workbench
 
 STATIC = Path(__file__).with_name("static")
 mimetypes.add_type("text/javascript", ".js")  # Windows may list it as text/plain, which browsers refuse as a module
@@ -32,16 +32,7 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/api/jobs/run", "POST", job_routes.run_now),
     ("/api/review", "GET", job_routes.review),
     ("/api/decisions", "GET POST", job_routes.decisions),
-    # The workbench's own, which change with its pages.
-    ("/workbench/setup", "GET", overview.setup),
-    ("/workbench/overview", "GET", overview.overview),
-    ("/workbench/run", "POST", editor.run),
-    ("/workbench/plan", "POST", editor.plan),
-    ("/workbench/csv", "POST", editor.spreadsheet),
-    ("/workbench/pair", "GET", comparison.compare),
-    ("/workbench/suggestions", "GET", builder.suggestions),
-    ("/workbench/preview", "POST", builder.preview),
-    ("/workbench/job", "POST", builder.job_file),
+    *workbench.ROUTES,
 ]
 
 

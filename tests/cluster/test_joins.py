@@ -84,7 +84,7 @@ def test_wrong_calls_and_columns_are_explained(client):
     with pytest.raises(SparqlinkError, match="not a str"):
         join(series(LEFT), "text", "jaro", 0.9, client=client)
     for left in (POINTS, da.from_array(POINTS)):
-        with pytest.raises(SparqlinkError, match="have 1 and 2|2 coordinates on the left but 1"):
+        with pytest.raises(SparqlinkError, match=r"have 1 and 2|2 coordinates on the left but 1"):
             join(left, POINTS[:, 0], "euclidean", 1, client=client)
 
 

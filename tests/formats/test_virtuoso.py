@@ -71,7 +71,8 @@ def test_a_blank_node_stays_one_node_across_pages(virtuoso):
         "SELECT ?s ?p ?o FROM { ?s ?p ?o } ORDER BY DESC(?s) LIMIT 3 VALUES ?p { <urn:size> <urn:none> }",
         "SELECT * FROM { { SELECT ?s ?p ?o { ?s ?p ?o } VALUES ?s { <urn:t1> <urn:none> } } }",
         "SELECT * FROM { ?s ?p ?o } VALUES ?s { <urn:t1> <urn:t2> } # the end",
-        "SELECT ?s (<urn:n> AS ?p) (COUNT(*) AS ?o) FROM { ?t <urn:in> ?s } GROUP BY ?s VALUES ?s { <urn:c0> <urn:c2> <urn:c2> }",
+        "SELECT ?s (<urn:n> AS ?p) (COUNT(*) AS ?o) FROM { ?t <urn:in> ?s } GROUP BY ?s "
+        "VALUES ?s { <urn:c0> <urn:c2> <urn:c2> }",
     ],
 )
 def test_a_trailing_values_gives_the_rows_that_oxigraph_gives(virtuoso, query):
