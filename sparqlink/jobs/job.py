@@ -13,15 +13,16 @@ from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.formats import read_text
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.watch import digest
+from sparqlink.jobs.graphs.keys import digest
 from sparqlink.jobs.inputs.declaration import Input, check_keys, locate, writable_graph
 from sparqlink.jobs.jobfile import read_keys, write_keys
-from sparqlink.jobs.scheduling.schedule import Schedule, time_zone
+from sparqlink.jobs.scheduling.schedule import ON_CHANGE, Schedule, time_zone
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import SYMMETRIC, Policy
 from sparqlink.messages import suggest
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.outline import Outline, outline
+from sparqlink.sparql.request import read_request
 
 _SCHEMES = ("http", "https", "urn", "tag")
 
@@ -35,6 +36,7 @@ class Job:
     predicate: str
     symmetric: bool | None
     accept: float | None
+    margin: float | None
     cardinality: str
     clusters: bool
     large_cluster: int
@@ -53,6 +55,7 @@ class Job:
         predicate: str = "owl:sameAs",
         symmetric: bool | None = None,
         accept: float | None = None,
+        margin: float | None = None,
         cardinality: str = "many-to-many",
         clusters: bool = False,
         large_cluster: int = 10,
@@ -66,7 +69,8 @@ class Job:
             query=_query_text(query, query_file, Path(folder)),
             predicate=predicate,
             symmetric=symmetric,
-            accept=_threshold(accept),
+            accept=_number("accept", accept, 0.9),
+            margin=_number("margin", margin, 0.02),
             cardinality=cardinality,
             clusters=clusters,
             large_cluster=large_cluster,
@@ -103,21 +107,41 @@ class Job:
         return outline(self.query)
 
     @cached_property
+    def side_graphs(self) -> tuple[set[str], set[str]]:
+        """The named graphs in whose patterns ?source stands, and those in whose patterns ?target does."""
+        sides: dict[str, set[str]] = {"source": set(), "target": set()}
+        for name, body in (node.children for node in read_request(self.query).tree.walk() if node.kind == "graph"):
+            for patterns in (node for node in body.walk(stop=("graph",)) if node.kind == "triples"):
+                for term in patterns.walk():
+                    if name.kind == "iri" and term.kind == "var" and term.value in sides:
+                        sides[term.value].add(name.value)
+        return sides["source"], sides["target"]
+
+    @cached_property
     def policy(self) -> Policy:
         predicate = _predicate_iri(self.predicate)
         symmetric = predicate in SYMMETRIC if self.symmetric is None else self.symmetric
-        return Policy(predicate, symmetric, self.cardinality, self.accept, self.clusters)
+        return Policy(predicate, symmetric, self.cardinality, self.accept, self.margin, self.clusters)
 
     @cached_property
     def timetable(self) -> Schedule | None:
-        return None if self.schedule is None else Schedule(self.schedule, self.timezone)
+        return None if self.schedule is None or self.on_change else Schedule(self.schedule, self.timezone)
+
+    @property
+    def on_change(self) -> bool:
+        return (self.schedule or "").lower().split() == ON_CHANGE.split()
 
     @property
     def input_graphs(self) -> list[str]:
         return list(dict.fromkeys(source.graph for source in self.input))
 
+    def follows(self, other: "Job") -> bool:
+        """Whether the query names a graph that only the other job keeps up to date."""
+        kept = {*Graphs.of(other.graph), *other.input_graphs}.difference(self.input_graphs)
+        return self is not other and not kept.isdisjoint(self.outline.graphs or ())
+
     def source_key(self, graph: str) -> str:
-        """Equal for jobs that declare the same sources for an input graph, however they spell the paths."""
+        """A digest that is equal for jobs that fill an input graph from the same sources, however spelled."""
         sources = [source for source in self.input if source.graph == graph]
         places = [
             source.endpoint if source.file is None else locate(self.folder, source.file).resolve() for source in sources
@@ -137,6 +161,8 @@ class Job:
             raise SparqlinkError(
                 f"cardinality: {self.cardinality!r} is not known: {suggest(self.cardinality, LIMITED_ENDS)}"
             )
+        if self.margin is not None and self.margin < 0:
+            raise SparqlinkError(f"margin must be 0 or more, not {self.margin:g}")
         if not self.policy.symmetric and self.clusters:
             raise SparqlinkError("clusters need a symmetric predicate: use owl:sameAs, or set symmetric = true")
         if self.timetable is None:
@@ -178,10 +204,10 @@ def _query_text(query: str | None, query_file: str | os.PathLike[str] | None, fo
     return query if query is not None else read_text(locate(folder, str(query_file)))
 
 
-def _threshold(accept: Any) -> float | None:
-    if accept is not None and (isinstance(accept, bool) or not isinstance(accept, Real) or not math.isfinite(accept)):
-        raise SparqlinkError(f"accept must be a number without quotes, such as 0.9, not {accept!r}")
-    return None if accept is None else float(accept)
+def _number(key: str, value: Any, example: float) -> float | None:
+    if value is not None and (isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value)):
+        raise SparqlinkError(f"{key} must be a number without quotes, such as {example}, not {value!r}")
+    return None if value is None else float(value)
 
 
 def _inputs(declared: Sequence[Input | Mapping[str, Any]]) -> tuple[Input, ...]:

@@ -1,6 +1,5 @@
-"""The TOML of a job file."""
+"""Job files: reading their TOML with advice on mistakes, and writing it with comments."""
 
-import json
 import os
 import re
 import tomllib
@@ -10,7 +9,6 @@ from typing import Any
 
 from sparqlink.errors import SparqlinkError
 
-_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
@@ -31,6 +29,7 @@ def read_keys(text: str, job_keys: Collection[str]) -> dict[str, Any]:
 
 
 def write_keys(keys: Mapping[str, Any], inputs: list[dict[str, Any]], comments: Mapping[str, str]) -> str:
+    """The text of a job file, with the query last of the keys. A key whose value is None has only its comment."""
     lines = [*_comment(comments[""]), ""] if comments.get("") else []
     for key, value in sorted(keys.items(), key=lambda item: item[0] == "query"):
         if key == "query" and lines:
@@ -75,18 +74,11 @@ def _comment(text: str) -> list[str]:
 
 
 def _assignment(key: str, value: Any) -> str:
-    return f"{key if _BARE_KEY.fullmatch(key) else _quoted(key)} = {_value(value)}"
+    import tomlkit
 
-
-def _value(value: Any) -> str:
+    if isinstance(value, str) and "\n" in value and "'''" not in value and not _CONTROL.search(value):
+        return f"{key} = '''\n{value}'''"  # in single quotes, a query's backslashes and double quotes stay as they are
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(_assignment(key, each) for key, each in value.items())} }}"
-    if not isinstance(value, str):
-        return json.dumps(value)
-    if "\n" in value and "'''" not in value and not _CONTROL.search(value):
-        return f"'''\n{value}'''"  # in single quotes, a query's backslashes and double quotes stay as they are
-    return _quoted(value)
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+        value, entries = tomlkit.inline_table(), value
+        value.update({name: os.fspath(each) if isinstance(each, Path) else each for name, each in entries.items()})
+    return tomlkit.dumps({key: value}).removesuffix("\n")

@@ -1,45 +1,63 @@
-"""One run of a job: its inputs, its query, and the difference that they make."""
+"""One run of a job: its inputs, the rows of its query that may have changed, and the difference that they make."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cache
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyoxigraph as ox
 
+from sparqlink.columns import Table
 from sparqlink.engine import Engine
-from sparqlink.errors import QueryError, SparqlinkError, StoppedError
+from sparqlink.errors import SparqlinkError, StoppedError
 from sparqlink.execution import Execution
+from sparqlink.jobs.checks import guard_edits, guard_removal, warn_of_results, warn_of_shared_iris
 from sparqlink.jobs.format import Graphs, check_format
 from sparqlink.jobs.graphs.catalog import check_claim, job_graphs, register
-from sparqlink.jobs.graphs.memo import Memo
-from sparqlink.jobs.graphs.provenance import Linkset, RunReport, record_run, trim_history
-from sparqlink.jobs.graphs.publish import Publication, Publisher
-from sparqlink.jobs.graphs.records import Record, count, describe, is_empty, now
-from sparqlink.jobs.graphs.spool import Rows
-from sparqlink.jobs.graphs.stored import Stored
-from sparqlink.jobs.graphs.transaction import Transaction
-from sparqlink.jobs.graphs.turns import turn
-from sparqlink.jobs.graphs.watch import Watch, digest, release
-from sparqlink.jobs.inputs.refresh import check_sources, input_change
+from sparqlink.jobs.graphs.decisions import decided_pairs, read_decisions
+from sparqlink.jobs.graphs.difference import link_lines
+from sparqlink.jobs.graphs.feed import record_difference
+from sparqlink.jobs.graphs.keys import RELEASE, digest, spell_checksum
+from sparqlink.jobs.graphs.provenance import Linkset, RunReport, content_properties, record_run, trim_history
+from sparqlink.jobs.graphs.records import Record, count, describe, now, term
+from sparqlink.jobs.graphs.stored import Stored, in_graphs, query_mark
+from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
+from sparqlink.jobs.inputs.refresh import check_sources, refresh_input
 from sparqlink.jobs.job import Job
-from sparqlink.jobs.selection.links import select_links
-from sparqlink.jobs.selection.pairs import Pairs, read_pairs
+from sparqlink.jobs.revision import Revision, revise
+from sparqlink.jobs.selection.cardinality import Mask
+from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, among, read_pairs
 
 log = logging.getLogger("sparqlink.jobs")
 
+_BULK_PAIRS = 500
+_NOT_KEPT = "the last run's pairs are not kept, or something else has written the job's graphs"
+
 
 def materialize(
-    engine: Engine, job: Job, execution: Execution | None = None, *, force: bool = False, dry_run: bool = False
+    engine: Engine,
+    job: Job,
+    execution: Execution | None = None,
+    *,
+    force: bool = False,
+    dry_run: bool = False,
+    inputs: Collection[str] | None = None,
 ) -> RunReport:
-    """Bring the job's graph to exactly the links found. A run that fails raises, and leaves the last good links."""
+    """Bring the job's graph to exactly the links found. A run that fails raises, and leaves the last good links.
+
+    `inputs` are the input graphs whose sources are read first; by default, all.
+    """
     check_format(engine)
-    with turn(engine, "run", job.graph):
-        run = _Run(engine, job, execution or engine.execution(), force, now())
+    graphs = [graph for graph in job.input_graphs if inputs is None or graph in inputs]
+    with graph_lock(engine, "run", job.graph):
+        run = _Run(engine, job, execution or engine.execution(), force, dry_run, now())
         try:
-            report = run.rehearse() if dry_run else run.perform()
+            report = run.rehearse(graphs) if dry_run else run.perform(graphs)
         except StoppedError:
             raise
         except Exception as error:
@@ -57,12 +75,18 @@ def failure_report(engine: Engine, graph: str, started: datetime, error: BaseExc
     text = str(error) if isinstance(error, SparqlinkError) else f"{type(error).__name__}: {error}"
     sizes = 0, 0
     with suppress(SparqlinkError, OSError), engine.reading() as store:
-        sizes = _sizes(store, graph)
+        sizes = count(store, graph), count(store, Graphs.of(graph).review, "link:source")
     return RunReport(graph, "failed", started, now(), *sizes, error=text)
 
 
-def _sizes(store: ox.Store, graph: str) -> tuple[int, int]:
-    return count(store, graph), count(store, Graphs.of(graph).review, "link:source")
+class _Answer(NamedTuple):
+    """The query's rows at a version of the store: all of them for a reason, or those of some subjects."""
+
+    rows: Table
+    version: int
+    reason: str | None = None
+    subjects: Mapping[str, Collection[str]] = {}
+    """Those of ?source, and those of ?target."""
 
 
 @dataclass(frozen=True)
@@ -71,43 +95,32 @@ class _Run:
     job: Job
     execution: Execution
     force: bool
+    dry_run: bool
     started: datetime
 
-    def perform(self) -> RunReport:
+    def perform(self, inputs: list[str]) -> RunReport:
         engine, job = self.engine, self.job
-        with turn(engine, "write", "catalog"), Transaction(engine.path) as transaction:
+        with graph_lock(engine, "write", "catalog"), Transaction(engine.path) as transaction:
             with engine.reading() as store:
                 self._check(store)
                 register(transaction, store, job)
             transaction.commit(engine)
-        for graph in job.input_graphs:
-            with input_change(engine, job, graph, self.execution, self.force) as (transaction, watch), watch.noting():
-                transaction.commit(engine)
+        for graph in inputs:
+            self.execution.advance(f"reading the input <{graph}>", 0, 0)
+            refresh_input(engine, job, graph, self.execution, self.force)
+        return self._skip() or self._publish()
 
-        own, read = Graphs.of(job.graph), job.outline.graphs
-        work = digest(release(), job.query, job.predicate, job.policy.properties(), job.large_cluster)
-        watch = Watch(engine, f"job {job.graph}", [*own, *(read or ())], work)
-        predictable = job.outline.repeatable and read is not None and read.isdisjoint(own)
-        if predictable and watch.unchanged and not self.force:
-            return self._skip(watch)
-        return self._publish(watch)
-
-    def rehearse(self) -> RunReport:
+    def rehearse(self, inputs: list[str]) -> RunReport:
         with self.engine.reading() as store:
             self._check(store)
         with ExitStack() as stack:
-            run = self
-            for graph in self.job.input_graphs:
-                with input_change(self.engine, self.job, graph, self.execution, self.force) as (transaction, _):
-                    if graph in transaction.graphs:
-                        if run is self:
-                            run = replace(self, engine=stack.enter_context(self.engine.temporary_copy()))
-                        transaction.commit(run.engine)
-            with run._prepared(dry_run=True) as (_, result, _):
-                return self._report("dry-run", result)
+            copy = cache(lambda: stack.enter_context(self.engine.temporary_copy()))
+            for graph in inputs:
+                refresh_input(self.engine, self.job, graph, self.execution, self.force, copy)
+            return replace(self, engine=copy() if copy.cache_info().currsize else self.engine)._publish()
 
     def record_failure(self, error: Exception) -> None:
-        """As far as the store still takes writes. A job that was refused before it ever ran leaves no trace."""
+        """Add it to the history, if the store takes writes. A job that was refused before it ever ran leaves none."""
         with suppress(SparqlinkError, OSError), Transaction() as transaction:
             with self.engine.reading() as store:
                 if self.job.graph not in job_graphs(store):
@@ -116,82 +129,200 @@ class _Run:
                 self._record(transaction, store, failure_report(self.engine, self.job.graph, self.started, error))
             transaction.commit(self.engine)
 
+    @property
+    def _work(self) -> str:
+        """A digest of all that the results depend on, apart from the store."""
+        return digest(RELEASE, self.job.query, vars(self.job.policy), self.job.large_cluster)
+
     def _check(self, store: ox.Store) -> None:
         check_claim(store, self.job)
         check_sources(store, self.job, self.force)
 
-    def _find(self) -> Pairs:
-        solutions = self.engine.query(self.job.query, self.execution)
-        assert isinstance(solutions, ox.QuerySolutions)
-        try:
-            rows = Rows(solutions, self.engine.path)
-        except RuntimeError as error:  # Oxigraph evaluates as the rows are read
-            raise QueryError(f"the query failed: {error}") from None
-        return read_pairs(rows, self.job.policy.symmetric, self.execution)
+    def _doubt(self) -> str | None:
+        """Why the last run's rows cannot be built on, whatever has been written since."""
+        outline, mark = self.job.outline, self.engine.changes.marked(query_mark(self.job.graph))
+        if self.force:
+            return "it was forced"
+        if not outline.repeatable:
+            return "the query's answer can change by itself"
+        if outline.graphs is None or not outline.graphs.isdisjoint(Graphs.of(self.job.graph)):
+            return "the query may read the job's own graphs"
+        if not self.engine.changes.trusted:
+            return "others may write a wrapped store unseen"
+        if mark is None:
+            with self.engine.reading() as store:
+                first = Linkset.read(store, self.job.graph) is None
+            return "it is the first" if first else "what has changed is not known, as after a kill or another program"
+        return None if mark.value["work"] == self._work else "the job or the release has changed"
+
+    def _skip(self) -> RunReport | None:
+        """Record that the run was skipped, if no graph that the job reads or owns has been written since the last."""
+        changes, graph = self.engine.changes, self.job.graph
+        with graph_lock(self.engine, "write", graph), Transaction() as transaction:
+            with self.engine.reading() as store:
+                mark, version = changes.marked(query_mark(graph)), changes.version
+                if (
+                    mark is None
+                    or self._doubt()
+                    or changes.written_since(mark.version, in_graphs(self.job.outline.graphs or ()))
+                    or changes.written_since(mark.value["committed"], in_graphs(Graphs.of(graph)))
+                    or (linkset := Linkset.read(store, graph)) is None
+                ):
+                    return None
+                for warning in linkset.run.all("link:warning"):
+                    self.execution.warn(warning)
+                since = spell_checksum(linkset.checksum)
+                report = self._report("skipped", linkset.links, linkset.run.get("link:review", 0), since=since)
+                trim_history(transaction, store, graph, skipping=True)
+                self._record(transaction, store, report)
+            with self.engine.writing([]):
+                undisturbed = not changes.written_since(version, in_graphs(Graphs.of(graph)))
+                transaction.commit(self.engine)
+                if undisturbed:
+                    self._mark(version)
+        return report
+
+    def _publish(self) -> RunReport:
+        engine, job = self.engine, self.job
+        self.execution.advance("answering the query", 0, 0)
+        with self._answered() as (answer, stored), Transaction(engine.path) as transaction:
+            checksum, links = stored.link_checksum, stored.pairs.count(LINKED)
+            pairs, touched = self._pairs(answer, stored)
+            details = {"incremental": not answer.reason, "reason": answer.reason, "since": spell_checksum(checksum)}
+            version = answer.version
+            del answer  # the write needs the memory
+            self.execution.advance("selecting links", 0, 0)
+            revision = revise(transaction, stored.without_damaged_graphs(), pairs, job.policy, touched)
+            added = len(revision.difference.added)
+            removed = len(revision.difference.removed) + stored.strangers.get(job.graph, 0)
+            guard_edits(transaction, stored, removed > 0, checksum, self.force)
+            if not self.force:
+                guard_removal(job, links, removed, self.execution, dry_run=self.dry_run)
+            warn_of_results(engine, job, revision, self.execution)
+            counts = revision.pairs.count(LINKED), revision.pairs.count(REVIEW), added, removed
+            if self.dry_run:
+                return self._report("dry-run", *counts, **details, difference=self._listing(stored, revision))
+            self.execution.advance("writing links", 0, 0)
+            report = self._report("completed", *counts, **details)
+            self._describe(transaction, stored, revision, report, checksum)
+            with engine.writing([]):
+                if stored.commit(engine, transaction, revision.pairs, revision.clusters):
+                    self._mark(version)
+        return replace(report, ended=now())
 
     @contextmanager
-    def _prepared(self, *, dry_run: bool) -> Iterator[tuple[Transaction, Publication, Memo]]:
-        """Reading what is stored can take as long as the query, so another thread does it meanwhile."""
-        engine, job = self.engine, self.job
-        writing = turn(engine, "write", job.graph)
+    def _answered(self) -> Iterator[tuple[_Answer, Stored]]:
+        """The query's answer, and under the graph's write lock what is stored. People may decide during the query."""
+        engine, graph = self.engine, self.job.graph
+        lock = graph_lock(engine, "write", graph)
 
-        def read_ahead() -> tuple[int, Stored]:
-            with writing:
-                return writing.taken, Stored(engine, job.graph, job.policy.predicate, self.force)
+        def read_back() -> tuple[int, Stored]:
+            with lock:
+                return lock.taken, Stored.read(engine, graph)
 
+        kept = not self.force and Stored.recall(engine, graph) is not None
         with ThreadPoolExecutor(1, "sparqlink-reader") as pool:
-            ahead = pool.submit(read_ahead)
-            found = self._find()
-        taken, stored = ahead.result()
-        with writing, Transaction(engine.path) as transaction:
-            if writing.taken != taken + 1:  # a decision came in between
-                stored = Stored(engine, job.graph, job.policy.predicate, self.force)
-            selection, memo = select_links(found, stored.decisions, job.policy, job.graph), stored.memo
-            result = Publisher(transaction, engine, job, stored, self.execution, self.force, dry_run).prepare(selection)
-            if not dry_run:
-                memo.save(selection, self.started)
-            del found, selection, stored, ahead  # the write needs the memory
-            yield transaction, result, memo
+            ahead = None if kept else pool.submit(read_back)  # which can take as long as the query
+            answer = self._ask(self._doubt() or (None if kept else _NOT_KEPT))
+        taken, stored = ahead.result() if ahead else (0, None)
+        with lock:
+            if stored is None or lock.taken != taken + 1:
+                stored = (None if self.force else Stored.recall(engine, graph)) or Stored.read(engine, graph)
+            if not answer.reason and (self._doubt() or not stored.kept):
+                answer = self._ask(_NOT_KEPT)
+            answers = [answer]
+            del answer
+            yield answers.pop(), stored
 
-    def _publish(self, watch: Watch) -> RunReport:
-        with self._prepared(dry_run=False) as (transaction, result, memo):
-            self.execution.check()
-            self._describe(transaction, result)
-            with watch.noting(), memo.watch.noting():
-                transaction.commit(self.engine)
-        return self._report("completed", result)
+    def _ask(self, reason: str | None) -> _Answer:
+        """The rows that may have changed since the last run, unless there is a reason to ask for all."""
+        engine, query = self.engine, self.job.query
+        if not reason:
+            with engine.reading(self.execution):
+                mark = engine.changes.marked(query_mark(self.job.graph))
+                changed = engine.changed_rows(query, mark.version, self.execution) if mark else _NOT_KEPT
+                if isinstance(changed, str):
+                    reason = changed
+                elif others := {name for name, terms in changed.subjects.items() if terms} - {"source", "target"}:
+                    reason = f"resources for ?{min(others)} have changed, and pairs are kept by ?source and ?target"
+                else:
+                    return _Answer(changed.rows, engine.changes.version, None, changed.subjects)
+        version = engine.changes.version  # if a write comes before the query, the next run only looks at it again
+        return _Answer(engine.table(query, self.execution), version, reason)
 
-    def _describe(self, transaction: Transaction, result: Publication) -> None:
-        graph, home = self.job.graph, Graphs.of(self.job.graph).provenance
+    def _pairs(self, answer: _Answer, stored: Stored) -> tuple[Pairs, Mask | None]:
+        """All pairs that are now found or decided, and between which resources they differ from the stored ones."""
+        old = stored.pairs
+        found, reflexive = read_pairs(answer.rows, old.resources, self.execution)
+        warn_of_shared_iris(self.job, reflexive, self.execution)
+        stale, touched = np.ones(len(old), np.bool_), None
+        if not answer.reason:
+            sources, targets = (among(old.resources, answer.subjects.get(end, ())) for end in ("source", "target"))
+            stale = sources.take(old.source) | targets.take(old.target)
+            touched = found.resources_of(slice(None))
+            touched[: len(old.resources)] |= old.resources_of(np.flatnonzero(stale))
+        pairs = old.replacing(stale, found, DECIDED)
+        if stored.has_decisions and stored.linkset and stored.linkset.policy.symmetric == self.job.policy.symmetric:
+            return pairs, touched
         with self.engine.reading() as store:
-            # A first load must hold only insertions for the bulk loader to take it, so it deletes beforehand.
-            first = all(is_empty(store, name) for name in Graphs.of(graph).results)
-            old = Record(store, home, graph).lines()
-            tidying = transaction.beforehand() if first else transaction
-            trim_history(tidying, store, graph)
-            run = self._record(transaction, store, self._report("completed", result))
-        tidying.delete(home, old)
-        transaction.insert(home, describe(graph, {**result.linkset, "prov:wasGeneratedBy": ox.NamedNode(run)}))
+            decided = decided_pairs(read_decisions(store, self.job.graph), pairs.resources, self.job.policy.symmetric)
+        return pairs.replacing(np.ones(len(pairs), np.bool_), decided, FOUND), None
 
-    def _skip(self, watch: Watch) -> RunReport:
-        with Transaction() as transaction:
-            with self.engine.reading() as store:
-                linkset = Linkset.read(store, self.job.graph)
-                for warning in linkset.run.all("link:warning") if linkset else ():
-                    self.execution.warn(warning)
-                report = self._report("skipped", Publication(*_sizes(store, self.job.graph)))
-                trim_history(transaction, store, self.job.graph, skipping=True)
-                self._record(transaction, store, report)
-            with watch.noting():
-                transaction.commit(self.engine)
-        return report
+    def _describe(
+        self, transaction: Transaction, stored: Stored, revision: Revision, report: RunReport, checksum: int
+    ) -> None:
+        """Add the run to the history and the feed, and describe the links that it leaves."""
+        graph, home = self.job.graph, Graphs.of(self.job.graph).provenance
+        # A first load must hold only insertions for the bulk loader to take it, so it deletes beforehand.
+        bulk = stored.is_empty and len(revision.pairs) >= _BULK_PAIRS
+        with self.engine.reading() as store:
+            trim_history(transaction.beforehand() if bulk else transaction, store, graph)
+            linkset = {
+                "rdf:type": term("void:Linkset"),
+                "void:linkPredicate": ox.NamedNode(self.job.policy.predicate),
+                **self._targets(store, revision.pairs),
+                **content_properties(report.links, checksum + revision.difference.checksum),
+                "prov:wasGeneratedBy": ox.NamedNode(self._record(transaction, store, report)),
+            }
+            old = Record(store, home, graph).lines()
+            if bulk:
+                transaction.beforehand().delete(home, old)
+            else:
+                record_difference(transaction, store, graph, checksum, revision.difference)
+        transaction.replace(home, [] if bulk else old, describe(graph, linkset))
+
+    def _targets(self, store: ox.Store, pairs: Pairs) -> dict[str, ox.NamedNode]:
+        """For each end of one link, the graph that describes it, if only one of those that the query reads does."""
+        read, own, targets = self.job.outline.graphs, Graphs.of(self.job.graph), {}
+        for link in pairs.take(np.flatnonzero(pairs.has(LINKED))[:1]).iris():
+            for name, iri in zip(("void:subjectsTarget", "void:objectsTarget"), link, strict=True):
+                homes = {quad.graph_name for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None, None)}
+                named = [home for home in homes if isinstance(home, ox.NamedNode) and home.value not in own]
+                named = [home for home in named if read is None or home.value in read]
+                if len(named) == 1:
+                    targets[name] = named[0]
+        return targets
+
+    def _listing(self, stored: Stored, revision: Revision) -> str:
+        """The links that a dry run would remove and add."""
+        new = self.job.policy.predicate
+        old = stored.linkset.policy.predicate if stored.linkset else new
+        signed = {
+            b"- ": link_lines(old, revision.difference.removed),
+            b"+ ": link_lines(new, revision.difference.added),
+        }
+        return b"".join(sign + line + b"\n" for sign, lines in signed.items() for line in sorted(lines)).decode()
+
+    def _mark(self, version: int) -> None:
+        """Tell the change log, just after the commit, of which version of the store the results are true."""
+        changes = self.engine.changes
+        changes.mark(query_mark(self.job.graph), {"work": self._work, "committed": changes.version}, version)
 
     def _record(self, transaction: Transaction, store: ox.Store, report: RunReport) -> str:
         used = sorted({*(self.job.outline.graphs or ()), *self.job.input_graphs} - {""})
         return record_run(transaction, store, report, self.job.query, self.job.policy, used)
 
-    def _report(self, outcome: str, result: Publication) -> RunReport:
-        counts = (result.links, result.review, result.added, result.removed)
+    def _report(self, outcome: str, *counts: int, **details: Any) -> RunReport:
         said = [*self.execution.warnings, *self.execution.skipped]  # sorted below, as the store gives them back
         warnings = tuple(sorted({f"query, {text}" if text.startswith("line ") else text for text in said}))
-        return RunReport(self.job.graph, outcome, self.started, now(), *counts, warnings, difference=result.difference)
+        return RunReport(self.job.graph, outcome, self.started, now(), *counts, warnings=warnings, **details)  # type: ignore[misc,arg-type]

@@ -5,7 +5,7 @@ from starlette.responses import JSONResponse, Response
 
 from sparqlink import jobs
 from sparqlink.jobs.graphs.catalog import job_graphs
-from sparqlink.jobs.overview import job_status
+from sparqlink.jobs.listings import job_status
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 
@@ -25,6 +25,14 @@ def list_jobs(call: Call) -> Response:
 def history(call: Call) -> Response:
     graph = call.parameter("graph")
     return JSONResponse([run.to_json() for run in jobs.history(call.engine, graph)] if _has_run(call, graph) else [])
+
+
+def changes(call: Call) -> Response:
+    """The links added and removed since a cursor."""
+    graph, since = call.parameter("graph"), call.parameter("since") if "since" in call.parameters else None
+    if not _has_run(call, graph):
+        raise RequestError(409, f"the job <{graph}> has not run yet: try again when it has")
+    return JSONResponse(vars(jobs.link_changes(call.engine, graph, since)))
 
 
 def histogram(call: Call) -> Response:

@@ -75,14 +75,14 @@ def test_decisions_can_be_brought_to_a_new_graph_in_a_new_store(engine):
 
 def test_a_decision_made_during_the_query_holds_after_the_run(engine, monkeypatch):
     materialize(engine, finding("a1 b1 1"))
-    query = engine.query
+    query = engine.table
 
     def deciding_query(*arguments):
         time.sleep(0.3)  # the run reads what is stored meanwhile
         rule_on(engine, "a2 b2", "reject")
         return query(*arguments)
 
-    monkeypatch.setattr(engine, "query", deciding_query)
+    monkeypatch.setattr(engine, "table", deciding_query)
     materialize(engine, finding("a1 b1 1", "a2 b2 1"))
     assert links(engine) == ["a1 b1"]
 
@@ -129,31 +129,57 @@ def test_a_wrong_decision_is_refused_and_writes_nothing(engine, arguments, messa
     assert quads(engine) == before
 
 
-def by_the_book(rows, made, symmetric, cardinality, accept):
+def test_a_decision_on_a_large_component_reads_all_pairs_once_and_keeps_them(tmp_path, monkeypatch):
+    monkeypatch.setattr("sparqlink.jobs.deciding._MOST_CONNECTED", 3)
+    job = finding(*(f"a{n} b{n + step} 0.{9 - step}" for n in range(6) for step in (0, 1)), cardinality="one-to-one")
+    engine = Engine(tmp_path)
+    materialize(engine, job)
+    engine.close()
+    ox.Store(tmp_path).flush()  # another program, so nothing is kept
+    engine = Engine(tmp_path)
+    assert rule_on(engine, "a5 b5", "reject").added == [("urn:x:a5", "urn:x:b6")]
+    assert rule_on(engine, "a4 b4", "reject").added == [("urn:x:a4", "urn:x:b5")]
+    decided = results(engine)
+    assert not materialize(engine, job).incremental
+    assert results(engine) == decided
+
+
+def by_the_book(rows, made, symmetric, cardinality, accept, margin):
     """The links and the queue as docs/link-graphs.md defines them, with sets and loops."""
     seen = {(source, target) for source, target, _ in rows}
+    merged = symmetric and cardinality in ("one-to-one", "many-to-many")
     best = {}
     for source, target, score in rows:
-        pair = min((source, target), (target, source)) if symmetric and (target, source) in seen else (source, target)
+        pair = min((source, target), (target, source)) if merged and (target, source) in seen else (source, target)
         if source != target:
             best[pair] = max(best.get(pair, -1), -1 if score is None else score)
     for pair, decision in made.items():
-        pair = pair[::-1] if symmetric and pair[::-1] in best else pair
-        best[pair] = 9 if decision == "accept" else None
+        pair = pair[::-1] if symmetric and pair not in best and pair[::-1] in best else pair
+        best[pair] = 9
+        for way in (pair, pair[::-1])[: 1 + symmetric] if decision == "reject" else ():
+            best.pop(way, None)
+
+    def are_rivals(pair, other):
+        ends = {"one-to-one": (0, 1), "many-to-one": (0,), "one-to-many": (1,)}.get(cardinality, ())
+        shared = set(pair) & set(other) if merged and ends else any(pair[end] == other[end] for end in ends)
+        return pair != other and bool(shared)
+
     chosen = []
-    for pair in sorted((pair for pair in best if best[pair] is not None), key=lambda pair: (-best[pair], pair)):
-        clashes = {
-            "one-to-one": [
-                (set(pair) & set(other)) if symmetric else pair[0] == other[0] or pair[1] == other[1]
-                for other in chosen
-            ],
-            "many-to-one": [pair[0] == other[0] for other in chosen],
-            "one-to-many": [pair[1] == other[1] for other in chosen],
-        }
-        if not any(clashes.get(cardinality, ())):
+    for pair in sorted(best, key=lambda pair: (-best[pair], pair)):
+        if not any(are_rivals(pair, other) for other in chosen):
             chosen.append(pair)
-    linked = [pair for pair in chosen if accept is None or best[pair] >= accept]
-    return sorted(map(" ".join, linked)), sorted(" ".join(pair) for pair in chosen if pair not in linked)
+    open_pairs = [pair for pair in best if not any(are_rivals(pair, other) and best[other] == 9 for other in best)]
+    close = [
+        (pair, other)
+        for pair in chosen
+        for other in open_pairs
+        if margin is not None and are_rivals(pair, other) and round(abs(best[pair] - best[other]), 9) <= margin
+    ]
+    doubtful = {pair for both in close for pair in both}
+    linked = {pair for pair in chosen if pair not in doubtful and (accept is None or best[pair] >= accept)}
+    kept = sorted({*chosen, *doubtful}, key=lambda pair: (pair not in linked, -best[pair], pair))
+    kept = [pair for at, pair in enumerate(kept) if not (symmetric and pair[::-1] in kept[:at])]
+    return tuple(sorted(" ".join(pair) for pair in kept if (pair in linked) == is_link) for is_link in (True, False))
 
 
 def components(linked):
@@ -169,17 +195,22 @@ names = st.sampled_from(["a", "a1", "b", "c", "d"])
 
 @settings(max_examples=150)
 @given(
-    rows=st.lists(st.tuples(names, names, st.sampled_from([None, 0.2, 0.5, 0.5, 0.9])), min_size=3, max_size=14),
+    rows=st.lists(st.tuples(names, names, st.sampled_from([None, 0.2, 0.4, 0.5, 0.5, 0.9])), min_size=3, max_size=14),
     steps=st.lists(st.tuples(names, names, st.sampled_from(["accept", "reject", None])), min_size=2, max_size=7),
     symmetric=st.booleans(),
     cardinality=st.sampled_from(["one-to-one", *CARDINALITIES]),
     accept=st.sampled_from([None, 0.5]),
+    margin=st.sampled_from([None, 0, 0.1]),
+    kept=st.booleans(),
 )
-def test_each_decision_leaves_what_a_full_run_would(rows, steps, symmetric, cardinality, accept):
+def test_each_decision_leaves_what_a_full_run_would(rows, steps, symmetric, cardinality, accept, margin, kept):
     written = [f"{source} {target} {score or ''}" for source, target, score in rows]
-    job = finding(*written, symmetric=symmetric, cardinality=cardinality, accept=accept, clusters=symmetric)
-    engine, made = Engine(), {}
+    job = finding(
+        *written, symmetric=symmetric, cardinality=cardinality, accept=accept, margin=margin, clusters=symmetric
+    )
+    engine, made = Engine(None if kept else ox.Store()), {}
     materialize(engine, job)
+    assert (links(engine), sorted(queue(engine))) == by_the_book(rows, made, symmetric, cardinality, accept, margin)
     for source, target, decision in steps:
         try:
             rule_on(engine, f"{source} {target}", decision)
@@ -191,7 +222,7 @@ def test_each_decision_leaves_what_a_full_run_would(rows, steps, symmetric, card
             made.pop((target, source), None)
         if decision:
             made[source, target] = decision
-        assert (links(engine), sorted(queue(engine))) == by_the_book(rows, made, symmetric, cardinality, accept)
+        assert (links(engine), sorted(queue(engine))) == by_the_book(rows, made, symmetric, cardinality, accept, margin)
     assert links(engine, f"{GRAPH}/clusters") == (components(links(engine)) if symmetric else [])
     decided, described = results(engine), quads(engine, f"{GRAPH}/provenance")
     materialize(engine, job, force=True)

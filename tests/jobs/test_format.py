@@ -1,4 +1,7 @@
 import tarfile
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pyoxigraph as ox
@@ -6,9 +9,9 @@ import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError
 from sparqlink.engine import Engine
-from sparqlink.jobs import materialize, scored_links, status
+from sparqlink.jobs import decisions, history, link_changes, materialize, review_queue, scored_links, scores, status
 from sparqlink.jobs.format import check_format
-from tests.jobs.scenes import GRAPH, finding, quads, results
+from tests.jobs.scenes import GRAPH, finding, from_tables, quads, results, rule_on
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format-1"
 
@@ -43,6 +46,48 @@ def test_a_store_of_a_newer_format_is_refused(tmp_path, cli):
     assert "format version 2" in cli("status", "--store", "kg", ok=False).stderr
     with pytest.raises(SparqlinkError, match="format version 2"):
         LinkStore(tmp_path / "kg")
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        '"x"',
+        "<urn:x>",
+        "[]",
+        '"?"^^xsd:integer',
+        '"0001-01-01T00:00:00+14:00"^^xsd:dateTime',
+        "1e999",
+        "-9999999999999999999999",
+    ],
+)
+def test_no_stored_value_ends_in_a_traceback(tmp_path, value):
+    job = from_tables(
+        tmp_path,
+        {"a1": "Smith", "a2": "Jones"},
+        {"b1": "Smyth", "b2": "Jones"},
+        accept=0.9,
+        clusters=True,
+        schedule="every 1h",
+    )
+    materialize(start := Engine(), job)
+    rule_on(start, "a2 b2", "accept")
+    uses = [
+        status,
+        *(partial(listing, graph=GRAPH) for listing in (history, decisions, review_queue, scores, scored_links)),
+        partial(link_changes, graph=GRAPH, since="0" * 16),
+        partial(rule_on, pair="a1 b1", decision="accept"),
+        partial(materialize, job=job),
+    ]
+    for graph in {quad.graph_name for quad in quads(start)}:
+        predicates = sorted({str(quad.predicate) for quad in quads(start, graph.value)})
+        for some in (predicates[::3], predicates[1::3], predicates[2::3])[: len(predicates)]:
+            with start.temporary_copy() as engine:
+                match = f"?s ?p ?o FILTER(?p IN ({', '.join(some)}) && ?p != link:formatVersion)"
+                engine.update(f"WITH {graph} DELETE {{ ?s ?p ?o }} INSERT {{ ?s ?p {value} }} WHERE {{ {match} }}")
+                for use in uses:
+                    with suppress(SparqlinkError):
+                        result = use(engine)
+                        assert repr(list(result) if isinstance(result, Iterable) else result)
 
 
 def test_a_store_that_no_job_has_written_stays_untouched():

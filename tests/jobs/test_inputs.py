@@ -1,4 +1,7 @@
+import random
+import re
 import shutil
+from collections import Counter
 from dataclasses import replace
 
 import pyoxigraph as ox
@@ -9,7 +12,9 @@ from hypothesis import strategies as st
 from sparqlink import Job, SparqlinkError
 from sparqlink.engine import Engine
 from sparqlink.jobs import materialize
-from tests.jobs.scenes import GRAPH, from_tables, links, quads, write_table
+from sparqlink.jobs.format import CATALOG
+from sparqlink.jobs.inputs import refresh
+from tests.jobs.scenes import BY_NAME, GRAPH, from_tables, links, quads, write_table
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
 A, B = {"a1": "Smith"}, {"b1": "Smyth"}
@@ -96,6 +101,126 @@ def test_blank_nodes_hold_together_across_the_batches_of_a_large_file(disk, tmp_
         file.write_text(f'<urn:s> <urn:q> _:b .\n{filler}_:b <urn:q> "{name}" .\n')
         materialize(disk, loading(file))
         assert [row[0].value for row in disk.query("SELECT ?v FROM <urn:a> { <urn:s> <urn:q>/<urn:q> ?v }")] == [name]
+
+
+def shops(chance, size):
+    """Statements with blank nodes of all kinds, of which many are alike."""
+    odd = ['"_:b0 %b \\" <<"', "01.50", f'"7"^^<{XSD}byte>', '"Gift"@DE', '"x"^^<urn:type>', "<urn:x:_:b>"]
+    shapes = [
+        '<urn:x:s{n}> <urn:address> [ <urn:street> "Street {m}" ; <urn:at> [ <urn:country> "DE" ] ] .',
+        "<urn:x:s{n}> <urn:list> ( {m} [ <urn:p> {odd} ] ( 1 1 ) ) .",
+        '[] <urn:name> "Nameless {m}" ; <urn:in> [ <urn:p> [] ] .',
+        "<urn:x:s{n}> <urn:says> <<( _:shared{m} <urn:p> {odd} )>> .",
+        "_:shared{m} <urn:next> _:shared{n} .",
+        "<urn:x:s{n}> <urn:p> {odd} .",
+    ]
+    for _ in range(size):
+        yield chance.choice(shapes).format(n=chance.randrange(10**6), m=chance.randrange(999), odd=chance.choice(odd))
+
+
+def outline_of(quads):
+    """A graph up to its labels, as far as three rounds of colour refinement tell. Canonicalizing takes too long."""
+    triples = [[*map(str, quad.triple)] for quad in quads]
+    split = [re.split(r"(?<!\S)(_:\w+)", " ".join(triple).partition('"')[0]) for triple in triples]
+    lines = [(parts, triple[2].partition('"')[2]) for parts, triple in zip(split, triples, strict=True)]
+    colours = {}
+    for _ in range(3):
+        texts = [
+            hash((*(colours.get(p, 0) if at % 2 else p for at, p in enumerate(parts)), rest)) for parts, rest in lines
+        ]
+        colours = Counter()
+        for (parts, _), text in zip(lines, texts, strict=True):
+            for at, label in enumerate(parts[1::2]):
+                colours[label] += hash((at, text))
+    return Counter(texts)
+
+
+@pytest.mark.parametrize(("seed", "size"), [(0, 3_500), (1, 30), (2, 30), (3, 300)])
+def test_edits_to_an_input_full_of_blank_nodes_leave_what_a_first_run_would(tmp_path, seed, size):
+    chance, file, engine = random.Random(seed), tmp_path / "shops.ttl", Engine(tmp_path / "kg")
+    statements = list(shops(chance, size))
+    for step in ("first", "add", "replace a few", "reopen", "replace most")[: 5 if size < 1000 else 3]:
+        if step == "reopen":
+            engine.close()
+            ox.Store(tmp_path / "kg").flush()  # another program, so the graph is read back
+            engine = Engine(tmp_path / "kg")
+        for statement in shops(chance, size if step == "replace most" else 3):
+            at = chance.randrange(len(statements))
+            statements[at : at + (step != "add")] = [statement]
+        file.write_text("\n".join(statements))
+        before = quads(engine, "urn:a")
+        materialize(engine, loading(file))
+        materialize(fresh := Engine(), loading(file))
+        after = quads(engine, "urn:a")
+        assert after == quads(fresh, "urn:a")
+        assert quads(engine, CATALOG) == quads(fresh, CATALOG)
+        if step == "add":
+            assert len(before) > 10_000 or size < 1000
+            assert len(before - after) < 100
+    (plain := ox.Store()).load(path=file)
+    assert outline_of(after) == outline_of(plain)
+
+
+def test_blank_nodes_that_an_earlier_release_labelled_are_replaced_once(disk, tmp_path):
+    file = tmp_path / "a.ttl"
+    file.write_text('<urn:s> <urn:p> [ <urn:q> "one" ] .')
+    materialize(disk, loading(file))
+    disk.update('DROP GRAPH <urn:a>; INSERT DATA { GRAPH <urn:a> { <urn:s> <urn:p> [ <urn:q> "one" ] } }')
+    file.write_text('<urn:s> <urn:p> [ <urn:q> "one" ], [ <urn:q> "two" ] .')
+    materialize(disk, loading(file))
+    assert canonical(quads(disk, "urn:a")) == as_oxigraph_loads(file)
+
+
+def test_two_graphs_from_one_file_share_no_blank_node(engine, tmp_path):
+    (file := tmp_path / "a.ttl").write_text("[] <urn:p> 1 .")
+    materialize(engine, replace(loading(), input=[{"file": file, "graph": graph} for graph in ("urn:a", "urn:b")]))
+    assert len({quad.subject for graph in ("urn:a", "urn:b") for quad in quads(engine, graph)}) == 2
+
+
+def test_an_edited_file_is_compared_without_reading_its_graph_back(tmp_path, monkeypatch):
+    names = {f"a{number}": f"Name {number}" for number in range(500)}
+    job = from_tables(tmp_path, names, B)
+    materialize(engine := Engine(tmp_path / "kg"), job)
+    engine.close()
+    asked, read_back = [], refresh._Refresh.read_back
+    monkeypatch.setattr(refresh._Refresh, "read_back", lambda *given: asked.append(given[1:]) or read_back(*given))
+    write_table(tmp_path / "a.csv", {**dict(reversed(names.items())), "a7": "Smith"})
+    materialize(engine := Engine(tmp_path / "kg"), job)
+    assert (asked, links(engine)) == ([(["<urn:x:a7>"],)], ["a7 b1"])
+
+
+@pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
+@pytest.mark.parametrize(
+    ("before", "after", "stops"), [(101, 50, True), (102, 51, False), (80, 0, True), (80, 1, False)]
+)
+def test_an_input_that_shrinks_to_little_or_nothing_needs_force(engine, tmp_path, before, after, stops):
+    names = [(f"a{number}", f"Name {number}") for number in range(before)]
+    job = from_tables(tmp_path, dict(names), B)
+    materialize(engine, job)
+    write_table(tmp_path / "a.csv", dict(names[:after]))
+    if stops:
+        assert any("would stop without --force" in text for text in materialize(engine, job, dry_run=True).warnings)
+        with pytest.raises(SparqlinkError, match=f"shrink the input <urn:a> from {before} triples to {after}.*--force"):
+            materialize(engine, job)
+        assert len(quads(engine, "urn:a")) == before
+    materialize(engine, job, force=stops)
+    assert len(quads(engine, "urn:a")) == after
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_data_frame_is_an_input_like_a_file(engine, library):
+    def job(names):
+        frames = {"a": {"id": [1, 2], "name": names}, "b": {"id": [1], "name": ["Smyth"]}}
+        frame = pytest.importorskip(library).DataFrame
+        return Job(GRAPH, BY_NAME, input=[{"frame": frame(frames[side]), "graph": f"urn:{side}"} for side in "ab"])
+
+    materialize(engine, job(["Smith", "Jones"]))
+    assert links(engine) == ["urn:a/1 urn:b/1"]
+    assert materialize(engine, job(["Smith", "Jones"])).skipped
+    assert materialize(engine, job(["Jones", "Smith"])).incremental
+    assert links(engine) == ["urn:a/2 urn:b/1"]
+    with pytest.raises(SparqlinkError, match="cannot hold the frame"):
+        job(["a", "b"]).to_toml()
 
 
 def test_reading_options_are_passed_on_and_a_change_of_them_is_seen(engine, tmp_path):

@@ -23,6 +23,9 @@ def asking(query):
         (HEAD + "acept = 0.9", "no key 'acept': did you mean 'accept'?"),
         (HEAD + 'accept = "0.9"', "accept must be a number without quotes"),
         (HEAD + "accept =\u00a00.9", "non-breaking space"),
+        (HEAD + "margin = -0.1", "margin must be 0 or more"),
+        (HEAD + 'margin = "0.02"', "margin must be a number without quotes"),
+        (HEAD + 'schedule = "on changes"', 'or "on change"'),
         (HEAD + "accept = nan", "accept must be a number"),
         (HEAD + 'cardinality = "one_to_one"', "cardinality: 'one_to_one' is not known: did you mean 'one-to-one'?"),
         (HEAD + "cardinality = one-to-one", "text needs quotes"),
@@ -73,7 +76,7 @@ def test_files_are_found_beside_a_job_file_saved_on_windows(engine, tmp_path, en
     assert links(engine) == ["a1 b1"]
 
 
-@given(odd=st.text("'\"\\ \té\x7f\x01#", max_size=8), comment=st.text("a\n\r\x00=é"))
+@given(odd=st.text("'\"\\ \té\x7f\x01\x1b#", max_size=8), comment=st.text("a\n\r\x00=é"))
 def test_a_written_job_reads_back_the_same(tmp_path_factory, odd, comment):
     source = {"file": "a.csv", "graph": "urn:a", "types": {f"zip {odd}": "text"}, "skip_bad_lines": True}
     job = Job(GRAPH, f"{BY_NAME} #{odd}", accept=1, symmetric=False, schedule="every 2h", input=[source])

@@ -122,6 +122,64 @@ def test_cardinality_takes_the_best_pair_first_and_the_smaller_iris_among_equals
         assert links(engine) == kept
 
 
+def test_with_a_symmetric_predicate_each_source_keeps_its_own_best_partner(engine):
+    at = {"p0": 0, "p1": 1, "p2": -2}
+    rows = [f"{a} {b} {1 / (1 + abs(at[a] - at[b]))}" for a in at for b in at]
+    materialize(engine, finding(*rows, cardinality="many-to-one"))
+    assert links(engine) == ["p0 p1", "p2 p0"]
+    materialize(engine, finding(*rows, cardinality="one-to-many"))
+    assert links(engine) == ["p0 p1", "p0 p2"]
+
+
+def test_equal_rivals_are_counted_and_a_margin_sends_close_ones_to_review(engine):
+    job = finding(
+        "a1 b1 0.9", "a1 b2 0.9", "a3 b3 0.92", "a4 b3 0.90", "a5 b5 0.9", "a5 b6 0.5", cardinality="one-to-one"
+    )
+    (warning,) = materialize(engine, job).warnings
+    assert warning.startswith("1 link has a rival with an equal score") and "margin" in warning
+    assert links(engine) == ["a1 b1", "a3 b3", "a5 b5"]
+    assert not materialize(engine, replace(job, margin=0)).warnings
+    assert (links(engine), queue(engine)) == (["a3 b3", "a5 b5"], ["a1 b1", "a1 b2"])
+    materialize(engine, replace(job, margin=0.02))
+    assert (links(engine), queue(engine)) == (["a5 b5"], ["a3 b3", "a1 b1", "a1 b2", "a4 b3"])
+    rule_on(engine, "a1 b1", "reject")
+    rule_on(engine, "a4 b3", "accept")
+    assert (links(engine), queue(engine)) == (["a1 b2", "a4 b3", "a5 b5"], [])
+
+
+def test_the_same_iris_in_two_graphs_are_pointed_out_but_not_in_one(engine, tmp_path):
+    job = from_tables(tmp_path, {"r1": "Smith", "r2": "Jones"}, {"r1": "Smyth", "r2": "Brown"})
+    assert any("same IRI at both ends, such as <urn:x:r1>" in text for text in materialize(engine, job).warnings)
+    assert not materialize(engine, replace(job, query=BY_NAME.replace("urn:b", "urn:a"))).warnings
+
+
+def test_a_decision_whose_resource_has_vanished_is_pointed_out_and_kept(engine, tmp_path):
+    job = from_tables(tmp_path, A, B)
+    materialize(engine, job)
+    rule_on(engine, "a1 b1", "reject")
+    rule_on(engine, "a2 b2", "accept")
+    assert not any("decision" in text for text in materialize(engine, job).warnings)
+    write_table(tmp_path / "b.csv", {"new1": "Smyth", "b2": "Brown"})
+    assert any("1 decision names" in text and "<urn:x:b1>" in text for text in materialize(engine, job).warnings)
+    write_table(tmp_path / "b.csv", B)
+    assert not any("decision" in text for text in materialize(engine, job).warnings)
+    assert links(engine) == ["a2 b2"]
+
+
+def test_a_load_into_an_unrelated_graph_reruns_nothing(disk, tmp_path):
+    job = from_tables(tmp_path, A, B)
+    materialize(disk, job)
+    disk.load(tmp_path / "a.csv", "urn:elsewhere")
+    assert materialize(disk, job).skipped
+
+
+def test_an_invalid_iri_in_a_store_that_was_loaded_leniently_is_left_out():
+    store = ox.Store()
+    store.load("<urn:x:a> <urn:p> <urn:x:b>, <urn:x:no good> .", ox.RdfFormat.TURTLE, lenient=True)
+    report = materialize(Engine(store), Job(GRAPH, "SELECT * { ?source <urn:p> ?target }"))
+    assert report.links == 1 and "an invalid IRI" in report.warnings[0]
+
+
 def test_one_link_more_than_a_batch_is_written_and_then_replaced(disk):
     def job(kind):
         return Job(

@@ -1,9 +1,13 @@
-"""Which job owns which graph."""
+"""The catalog: which job owns which graph, and which jobs can share a store."""
+
+from collections.abc import Iterable
+from itertools import permutations
 
 import pyoxigraph as ox
 
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
+from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import CATALOG, FORMAT_VERSION, Graphs
 from sparqlink.jobs.graphs.provenance import Linkset, read_runs
@@ -11,6 +15,9 @@ from sparqlink.jobs.graphs.records import Record, describe, is_empty, nodes, sub
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.job import Job
 from sparqlink.messages import suggest
+
+GUARDED_FROM = 100
+"""The links or triples from which a run may not remove more than half of a graph."""
 
 
 def owned_graphs(engine: Engine) -> dict[str, str]:
@@ -25,6 +32,7 @@ def owned_graphs(engine: Engine) -> dict[str, str]:
 
 
 def job_graphs(store: ox.Store) -> list[str]:
+    """The link graph of each job that has run on a store."""
     return subjects(store, CATALOG, "rdf:type", term("link:Job"))
 
 
@@ -50,7 +58,7 @@ def check_claim(store: ox.Store, job: Job) -> None:
             if not is_empty(store, graph):
                 raise foreign_data(graph)
     for graph in job.input_graphs:
-        if not Record(store, CATALOG, graph).get("link:checksum") and not is_empty(store, graph):
+        if Record(store, CATALOG, graph).get("link:checksum") is None and not is_empty(store, graph):
             raise foreign_data(graph)
 
 
@@ -59,6 +67,35 @@ def check_apart(job: Job, other: str, other_inputs: list[str]) -> None:
     own, theirs = set(Graphs.of(job.graph)), set(Graphs.of(other))
     if clashes := theirs.intersection([*own, *job.input_graphs]) or own.intersection(other_inputs):
         raise SparqlinkError(f"the graph <{min(clashes)}> belongs to the job <{other}>: choose another graph")
+
+
+def in_order(jobs: Iterable[Job]) -> list[Job]:
+    """The jobs, each after those whose graphs it reads, and otherwise as given. Jobs that clash are refused."""
+    waiting = list(jobs)
+    for job, other in permutations(waiting, 2):
+        _check_together(job, other)
+    waiting.sort(key=lambda job: job.outline.graphs is None)  # one that may read any graph comes as late as it can
+    ordered = []
+    while waiting:
+        ready = next((job for job in waiting if not any(map(job.follows, waiting))), None)
+        if ready is None:
+            circle = ", ".join(f"<{job.graph}>" for job in waiting)
+            raise SparqlinkError(f"among {circle}, jobs read each other's graphs, so none can run first")
+        waiting.remove(ready)
+        ordered.append(ready)
+    return ordered
+
+
+def _check_together(job: Job, other: Job) -> None:
+    if job.graph == other.graph:
+        raise SparqlinkError(f"two jobs have the graph <{job.graph}>: give each job a graph of its own")
+    check_apart(job, other.graph, other.input_graphs)
+    for graph in set(job.input_graphs).intersection(other.input_graphs):
+        if job.source_key(graph) != other.source_key(graph):
+            raise SparqlinkError(
+                f"the jobs <{job.graph}> and <{other.graph}> fill the graph <{graph}> from different sources: "
+                "declare the same source, or choose another graph"
+            )
 
 
 def foreign_data(graph: str) -> SparqlinkError:
@@ -75,7 +112,18 @@ def edited_graph(graph: str, advice: str) -> SparqlinkError:
     )
 
 
+def mass_removal(what: str, cause: str, execution: Execution, *, dry_run: bool) -> None:
+    """Refuse a run that would remove most of a graph. A dry run only warns."""
+    if dry_run:
+        execution.warn(f"a real run would stop without --force: it would {what}")
+        return
+    mend = "--dry-run lists the links that would go, and --force (force=True) goes ahead"
+    said = [*execution.warnings, *execution.skipped]
+    raise SparqlinkError("; ".join([f"this run would {what}, which often means {cause}: {mend}", *said]))
+
+
 def register(transaction: Transaction, store: ox.Store, job: Job) -> None:
+    """Enter a job in the catalog, or bring its entry up to date."""
     if not Record(store, CATALOG, CATALOG):
         transaction.insert(CATALOG, describe(CATALOG, {"link:formatVersion": FORMAT_VERSION}))
     properties = {

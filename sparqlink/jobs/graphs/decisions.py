@@ -1,20 +1,24 @@
 """People's decisions, as the store keeps them."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Self
 
 import pyoxigraph as ox
 
+from sparqlink.columns import Terms
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.records import Record, describe, subjects
-from sparqlink.jobs.selection.pairs import pair_iri
+from sparqlink.jobs.graphs.keys import pair_iri
+from sparqlink.jobs.graphs.records import LONG_AGO, Record, describe, subjects
+from sparqlink.jobs.selection.pairs import ACCEPTED, REJECTED, Pairs, number
 
-CHOICES = ("accept", "reject")
+CHOICES = {"accept": ACCEPTED, "reject": REJECTED}
 
 
 @dataclass(frozen=True)
 class Decision:
+    """That a person has accepted or rejected a pair."""
+
     source: str
     target: str
     decision: str
@@ -26,8 +30,7 @@ class Decision:
         source, target, decision = (record.get(f"link:{name}") for name in ("source", "target", "decision"))
         if source is None or target is None or source == target or decision not in CHOICES:
             return None
-        time = record.get("dcterms:created")
-        return cls(source, target, decision, time.astimezone(UTC) if isinstance(time, datetime) else _LONG_AGO)
+        return cls(source, target, decision, record.get("dcterms:created", LONG_AGO))
 
     def lines(self, graph: str) -> list[bytes]:
         properties = {
@@ -39,11 +42,22 @@ class Decision:
         return describe(pair_iri(graph, self.source, self.target), properties)
 
 
-_LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
-
-
 def read_decisions(store: ox.Store, graph: str) -> list[Decision]:
-    """Oldest first, so that of two that a symmetric predicate makes one, the later holds."""
+    """A job's decisions, oldest first."""
     home = Graphs.of(graph).decisions
     found = (Decision.from_record(Record(store, home, pair)) for pair in subjects(store, home, "link:decision", None))
     return sorted(filter(None, found), key=lambda decision: decision.time)
+
+
+def records_of(store: ox.Store, graph: str, source: str, target: str) -> list[Record]:
+    """The decisions on one pair. They are found by their ends, since those loaded from elsewhere have other IRIs."""
+    home = Graphs.of(graph).decisions
+    records = (Record(store, home, node) for node in subjects(store, home, "link:source", ox.NamedNode(source)))
+    return [record for record in records if record.get("link:target") == target]
+
+
+def decided_pairs(decisions: list[Decision], resources: Terms, symmetric: bool) -> Pairs:
+    """A pair for each decision that holds: of two on one pair, or on a pair and its mirror image, the later."""
+    held = {(frozenset if symmetric else tuple)((made.source, made.target)): made for made in decisions}.values()
+    resources, ends = number(resources, [f"<{iri}>" for made in held for iri in (made.source, made.target)])
+    return Pairs.of(resources, ends[::2], ends[1::2], [CHOICES[made.decision] for made in held])

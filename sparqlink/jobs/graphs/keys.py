@@ -1,20 +1,52 @@
-"""Arrays of short keys, which stand in memory for triples and pairs."""
+"""Keys: short hashes that stand for triples and pairs, and the checksums of graphs that are summed from them."""
 
 import hashlib
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
 
 import numpy as np
+import pyoxigraph as ox
 from numpy.typing import NDArray
 
+from sparqlink.prefixes import LINK
+from sparqlink.version import __version__
+
 Keys = NDArray[np.bytes_]
-Mask = NDArray[np.bool_]
 
 KEY = np.dtype("S16")
+PAIR = f"{LINK}pair:"
+RELEASE = f"{__version__} {ox.__version__}"
+"""Part of the digest of any work, since another release may read a file or answer a query differently."""
+_BATCH = 10_000
+
+
+def digest(*settings: Any) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()[:32]
 
 
 def text_keys(texts: Iterable[bytes]) -> Keys:
     """The first 128 bits of each text's SHA-256."""
-    return np.frombuffer(b"".join([digest.digest() for digest in map(hashlib.sha256, texts)]), KEY)[::2].copy()
+    hashes, parts = map(hashlib.sha256, texts), []
+    while batch := [each.digest() for each in islice(hashes, _BATCH)]:
+        parts.append(np.frombuffer(b"".join(batch), KEY)[::2].copy())
+    return joined(parts)
+
+
+def pair_keys(graph: str, ends: Iterable[tuple[bytes, bytes]]) -> Keys:
+    """The key of each pair of IRIs in a job's graph. In hexadecimal it is the end of the pair's own IRI."""
+    template = graph.encode().replace(b"%", b"%%") + b" %b %b"
+    return text_keys(map(template.__mod__, ends))
+
+
+def pair_iri(graph: str, source: str, target: str) -> str:
+    return PAIR + pair_keys(graph, [(source.encode(), target.encode())]).tobytes().hex()
+
+
+def hexadecimal(keys: Keys) -> Iterator[bytes]:
+    for start in range(0, len(keys), _BATCH):
+        yield from keys[start : start + _BATCH].tobytes().hex(" ", keys.itemsize).encode().split()
 
 
 def joined(parts: list[Keys]) -> Keys:
@@ -42,6 +74,10 @@ def positions(keys: Keys, among: Keys) -> NDArray[np.intp]:
     """Where each key stands in `among`, or -1."""
     order = key_order(among)
     return np.append(order, -1)[search(keys, among[order])]
+
+
+def spell_checksum(total: int) -> str:
+    return f"{total % 2**64:016x}"
 
 
 def checksum(keys: Keys) -> int:

@@ -1,4 +1,4 @@
-"""The VoID description of a link graph and the PROV record of each run."""
+"""Provenance: the VoID description of a link graph and the PROV record of each run."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -7,13 +7,17 @@ from typing import Any, Self
 import pyoxigraph as ox
 
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.records import Record, describe, nodes, subjects, term
+from sparqlink.jobs.graphs.keys import spell_checksum
+from sparqlink.jobs.graphs.records import LONG_AGO, Record, describe, nodes, subjects, term
 from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import Policy
 
 HISTORY = 100
 """Runs kept for each job."""
 _COUNTS = ("links", "review", "added", "removed")
+_DETAILS = ("error", "incremental", "reason", "since")
+_SETTINGS = ("symmetric", "cardinality", "accept", "margin", "clusters")
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,12 @@ class RunReport:
     error: str | None = None
     difference: str = field(default="", repr=False)
     """Of a dry run: each link as a line of N-Triples after "+ " or "- "."""
+    incremental: bool = False
+    """Whether the query was answered only for the resources that had changed."""
+    reason: str | None = None
+    """Why the whole query was run instead."""
+    since: str | None = None
+    """The cursor from which the feed tells what this run added and removed."""
 
     @property
     def skipped(self) -> bool:
@@ -45,7 +55,7 @@ class RunReport:
     def to_json(self) -> dict[str, Any]:
         times = {"started": self.started.isoformat(), "ended": self.ended.isoformat()}
         counts = {name: getattr(self, name) for name in _COUNTS}
-        remarks = {"warnings": list(self.warnings), "error": self.error}
+        remarks = {"warnings": list(self.warnings), **{name: getattr(self, name) for name in _DETAILS}}
         return {"graph": self.graph, "outcome": self.outcome, **counts, **times, **remarks}
 
     def __str__(self) -> str:
@@ -57,18 +67,19 @@ class RunReport:
         change = f"{self.added:,} added, {self.removed:,} removed"
         if self.outcome == "dry-run":
             return f"{self.graph}: a run would leave {state}; {change}"
-        return f"{self.graph}: {state}; {change} in {self.seconds:.1f} s"
+        how = " (incremental)" if self.incremental else f" (whole run: {self.reason})" if self.reason else ""
+        return f"{self.graph}: {state}; {change} in {self.seconds:.1f} s{how}"
 
     @classmethod
     def from_record(cls, graph: str, run: Record) -> Self:
         return cls(
             graph,
-            run.get("link:outcome"),
-            run.get("prov:startedAtTime"),
-            run.get("prov:endedAtTime"),
+            run.get("link:outcome", "failed"),
+            run.get("prov:startedAtTime", LONG_AGO),
+            run.get("prov:endedAtTime", LONG_AGO),
             **{name: run.get(f"link:{name}", 0) for name in _COUNTS},
             warnings=tuple(run.all("link:warning")),
-            error=run.get("link:error"),
+            **{name: run.get(f"link:{name}", getattr(cls, name)) for name in _DETAILS},
         )
 
 
@@ -86,20 +97,23 @@ class Linkset:
     def read(cls, store: ox.Store, graph: str) -> Self | None:
         home = Graphs.of(graph).provenance
         record = Record(store, home, graph)
-        if (generator := record.get("prov:wasGeneratedBy")) is None:
+        generator, predicate = record.get("prov:wasGeneratedBy"), record.get("void:linkPredicate")
+        if generator is None or predicate is None:
             return None
         run = Record(store, home, generator)
-        checksum = int(record.get("link:checksum", "0"), 16)
-        return cls(record, run, Policy.from_records(record, run), record.get("void:triples", 0), checksum)
+        symmetric, cardinality, accept, margin, clusters = (run.get(f"link:{name}") for name in _SETTINGS)
+        cardinality = cardinality if cardinality in LIMITED_ENDS else "many-to-many"
+        policy = Policy(predicate, bool(symmetric), cardinality, accept, margin, bool(clusters))
+        return cls(record, run, policy, record.get("void:triples", 0), record.get("link:checksum", 0))
 
 
 def content_properties(size: int, checksum: int) -> dict[str, Any]:
-    """By these a job recognises what it wrote to a graph."""
-    return {"void:triples": size, "link:checksum": f"{checksum % 2**64:016x}"}
+    """The size and checksum of a graph, by which a job recognises what it wrote there."""
+    return {"void:triples": size, "link:checksum": spell_checksum(checksum)}
 
 
 def read_runs(store: ox.Store, graph: str, limit: int | None = None) -> list[Record]:
-    """Newest first."""
+    """The records of a job's runs, newest first."""
     home = Graphs.of(graph).provenance
     return [Record(store, home, _run_iri(graph, number)) for number in _run_numbers(store, graph)[:limit]]
 
@@ -115,11 +129,10 @@ def record_run(
         "prov:endedAtTime": report.ended,
         "prov:used": nodes(used),
         "link:query": query,
-        **policy.properties(),
+        **{f"link:{name}": getattr(policy, name) for name in _SETTINGS},
         "link:outcome": report.outcome,
-        **{f"link:{name}": getattr(report, name) for name in _COUNTS},
+        **{f"link:{name}": getattr(report, name) for name in (*_COUNTS, *_DETAILS)},
         "link:warning": list(report.warnings),
-        "link:error": report.error,
     }
     transaction.insert(Graphs.of(report.graph).provenance, describe(iri, properties))
     return iri
@@ -145,4 +158,4 @@ def _run_iri(graph: str, number: int) -> str:
 def _run_numbers(store: ox.Store, graph: str) -> list[int]:
     runs = subjects(store, Graphs.of(graph).provenance, "link:outcome", None)
     endings = (run.removeprefix(f"{graph}/run/") for run in runs)
-    return sorted((int(ending) for ending in endings if ending.isdecimal()), reverse=True)
+    return sorted((int(ending) for ending in endings if ending.isdecimal() and len(ending) < 19), reverse=True)

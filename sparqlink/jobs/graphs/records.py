@@ -1,19 +1,40 @@
-"""Small descriptions in the store: all that one graph says of one subject, as Python values."""
+"""Records: all that one graph says of one subject, as Python values."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.prefixes import PREFIXES, XSD
+from sparqlink.prefixes import PREFIXES
 
-_PYTHON_TYPES: dict[str, Any] = {
-    f"{XSD}integer": int,
-    f"{XSD}double": float,
-    f"{XSD}boolean": "true".__eq__,
-    f"{XSD}dateTime": datetime.fromisoformat,
+LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
+"""It stands for a time that a record lacks."""
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(text)
+    return number
+
+
+def _time(text: str) -> datetime:
+    moment = datetime.fromisoformat(text)
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+_IRIS = {"link:source", "link:target", "link:input", "void:linkPredicate", "prov:wasGeneratedBy"}
+_READERS: dict[str, Callable[[str], Any]] = {
+    **dict.fromkeys(["void:triples", "link:links", "link:review", "link:added", "link:removed"], int),
+    **dict.fromkeys(["link:first", "link:last", "link:size"], int),
+    **dict.fromkeys(["link:score", "link:accept", "link:margin"], _finite),
+    **dict.fromkeys(["link:symmetric", "link:clusters", "link:incremental"], "true".__eq__),
+    **dict.fromkeys(["prov:startedAtTime", "prov:endedAtTime", "dcterms:created"], _time),
+    "link:checksum": lambda text: int(text, 16),
 }
+"""How the literals of each property are read. Those of any other are text."""
 
 
 def term(name: str) -> ox.NamedNode:
@@ -23,13 +44,13 @@ def term(name: str) -> ox.NamedNode:
 
 
 def now() -> datetime:
-    """To the millisecond, so that a time reads back from the store as it was written."""
+    """The time to the millisecond, so that a time reads back from the store as it was written."""
     moment = datetime.now(UTC)
     return moment.replace(microsecond=moment.microsecond // 1000 * 1000)
 
 
 class Record:
-    """The values of each property. IRIs read as strings."""
+    """The values of each property of a subject. Anyone may write the store, so a value of a wrong kind is left out."""
 
     def __init__(self, store: ox.Store, graph: str, subject: str) -> None:
         self.subject = subject
@@ -39,8 +60,14 @@ class Record:
         return bool(self._quads)
 
     def all(self, name: str) -> list[Any]:
-        predicate = term(name)
-        return sorted(_to_python(quad.object) for quad in self._quads if quad.predicate == predicate)
+        predicate, values = term(name), []
+        for value in (quad.object for quad in self._quads if quad.predicate == predicate):
+            with suppress(ValueError, OverflowError):
+                if name in _IRIS and isinstance(value, ox.NamedNode):
+                    values.append(ox.NamedNode(value.value).value)
+                elif name not in _IRIS and isinstance(value, ox.Literal):
+                    values.append(_READERS.get(name, str)(value.value))
+        return sorted(values)
 
     def get(self, name: str, default: Any = None) -> Any:
         return next(iter(self.all(name)), default)
@@ -54,7 +81,11 @@ class Record:
 def subjects(store: ox.Store, graph: str, name: str, value: ox.NamedNode | None) -> list[str]:
     """The IRIs that have this value, or any, for a property."""
     quads = store.quads_for_pattern(None, term(name), value, ox.NamedNode(graph))
-    return sorted({quad.subject.value for quad in quads if isinstance(quad.subject, ox.NamedNode)})
+    iris = set()
+    for subject in (quad.subject for quad in quads if isinstance(quad.subject, ox.NamedNode)):
+        with suppress(ValueError):  # a store that was loaded leniently can hold invalid IRIs
+            iris.add(ox.NamedNode(subject.value).value)
+    return sorted(iris)
 
 
 def describe(subject: str, properties: dict[str, Any]) -> list[bytes]:
@@ -85,12 +116,6 @@ def select(store: ox.Store, text: str) -> ox.QuerySolutions:
     solutions = store.query(text, prefixes=PREFIXES)
     assert isinstance(solutions, ox.QuerySolutions)
     return solutions
-
-
-def _to_python(value: Any) -> Any:
-    if isinstance(value, ox.Literal):
-        return _PYTHON_TYPES.get(value.datatype.value, str)(value.value)
-    return getattr(value, "value", str(value))
 
 
 def _to_rdf(value: Any) -> ox.NamedNode | ox.Literal:

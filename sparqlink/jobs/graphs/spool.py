@@ -1,12 +1,17 @@
-"""Lines and solutions kept on disk, and read in batches."""
+"""Spool files: lines and solutions that are too many for memory, kept on disk and read in batches."""
 
+import math
 import tempfile
 import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 import pyoxigraph as ox
+
+from sparqlink.arrays import Floats
+from sparqlink.errors import SparqlinkError
 
 _BATCH_BYTES = 1 << 20
 
@@ -37,12 +42,28 @@ class Rows:
         self._file.readline()
         for block in _blocks(self._file):
             cells = block.replace(b"\n", b"\t").split(b"\t")
+            if len(cells) != width * (block.count(b"\n") + 1):  # Oxigraph escapes nothing in an IRI
+                raise SparqlinkError("the graph has an IRI with a tab or a line break, which is not valid RDF")
             yield [cells[column::width] for column in range(width)]
 
 
 def _blocks(file: BinaryIO) -> Iterator[bytes]:
     while block := file.read(_BATCH_BYTES) + file.readline():
         yield block.removesuffix(b"\n")
+
+
+def parse_scores(terms: list[bytes]) -> Floats:
+    """The number that each term spells. NaN for whatever is no finite number."""
+    numbers = {term: _number(term) for term in set(terms)}
+    return np.fromiter(map(numbers.__getitem__, terms), np.float64, len(terms))
+
+
+def _number(term: bytes) -> float:
+    try:
+        number = float(term[1 : term.rindex(b'"')] if term[:1] == b'"' else term)
+    except ValueError:
+        return math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 def is_iri(term: bytes) -> bool:

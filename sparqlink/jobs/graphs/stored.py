@@ -1,159 +1,188 @@
-"""What a link graph and its companions hold now."""
+"""What a job's graphs hold now: its pairs and clusters as the last run kept them, or else read back from the store."""
 
-import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import compress
-from typing import Self
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyoxigraph as ox
 
+from sparqlink.arrays import Array
+from sparqlink.columns import AnyColumn, Column, Numbers, Table, Terms
 from sparqlink.engine import Engine
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.decisions import read_decisions
-from sparqlink.jobs.graphs.keys import KEY, Keys, Mask, joined, key_order, search
-from sparqlink.jobs.graphs.memo import Memo
+from sparqlink.jobs.graphs.keys import PAIR, checksum, hexadecimal, pair_keys
 from sparqlink.jobs.graphs.provenance import Linkset
-from sparqlink.jobs.graphs.records import Record, count, select
-from sparqlink.jobs.graphs.spool import Rows, is_iri
-from sparqlink.jobs.selection.clusters import CANONICAL, find_clusters
-from sparqlink.jobs.selection.pairs import (
-    PAIR,
-    Pairs,
-    Scores,
-    link_lines,
-    pair_iris,
-    pair_keys,
-    pair_lines,
-    parse_scores,
-)
+from sparqlink.jobs.graphs.records import Record, count, select, subjects
+from sparqlink.jobs.graphs.spool import Rows, parse_scores
+from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.selection.pairs import ARRAYS, LINKED, LISTED, REVIEW, Pairs, number
+from sparqlink.prefixes import LINK
+from sparqlink.storage.changes import Place
 
-Lines = Callable[[Mask], Iterator[bytes]]
-"""The triples that stand for those of the `keys` that a mask picks."""
-_PAIR_IRIS = re.compile(rb"(?:<%b[0-9a-f]{32}>)*+" % PAIR.encode())
+CANONICAL = f"{LINK}canonical"
+_PAIR = "?pair link:source ?source ; link:target ?target OPTIONAL { ?pair link:score ?score }"
+_SPARE_RESOURCES = 10_000
 
 
+@dataclass(frozen=True)
 class Stored:
-    """All that a run compares its results with. To be read within the graph's turn to write."""
-
-    def __init__(self, engine: Engine, graph: str, predicate: str, force: bool) -> None:
-        graphs, self.memo = Graphs.of(graph), Memo(engine, graph)
-        with engine.reading() as store:
-            self.linkset = linkset = Linkset.read(store, graph)
-            self.decisions = read_decisions(store, graph)
-        predicate = linkset.policy.predicate if linkset else predicate
-        if linkset and not force and (last := self.memo.recall(linkset)):
-            clusters = find_clusters(last.pairs, last.linked & linkset.policy.clusters)
-            every = np.ones(len(clusters.source), np.bool_)
-            self.links = StoredLinks.of(graph, predicate, last.pairs, last.keys, last.linked)
-            self.clusters = StoredLinks.of(graphs.clusters, CANONICAL, clusters, clusters.keys(graphs.clusters), every)
-            self.scores = StoredPairs.of(graphs.scores, last.pairs, last.keys, last.listed)
-            self.review = StoredPairs.of(graphs.review, last.pairs, last.keys, last.review)
-        else:
-            self.links = StoredLinks.read(engine, graph, predicate)
-            self.clusters = StoredLinks.read(engine, graphs.clusters, CANONICAL)
-            self.scores, self.review = StoredPairs.read(engine, graphs.scores), StoredPairs.read(engine, graphs.review)
-
-
-@dataclass(frozen=True)
-class StoredLinks:
-    """A graph of links with one predicate."""
+    """A job's results before a run or a decision changes them. They are read under the graph's write lock."""
 
     graph: str
-    predicate: str
-    keys: Keys
-    lines: Lines
-    """It leaves out links whose ends are not both IRIs."""
-    strangers: int = 0
-    """How many triples have another predicate."""
+    linkset: Linkset | None
+    version: int
+    """Of the change log."""
+    pairs: Pairs
+    """Pairs that were read back have a row for each graph that holds them, and no other state."""
+    clusters: Pairs
+    kept: bool = False
+    """Whether they were not read back."""
+    has_decisions: bool = False
+    """Whether the pairs' state holds the decisions as they are now."""
+    strangers: dict[str, int] = field(default_factory=dict)
+    """For the link, scores and review graphs, how many triples belong to none of these pairs."""
 
     @classmethod
-    def of(cls, graph: str, predicate: str, pairs: Pairs, keys: Keys, held: Mask) -> Self:
-        return cls(graph, predicate, keys[held], lambda chosen: link_lines(predicate, pairs.ends(_among(held, chosen))))
-
-    @classmethod
-    def read(cls, engine: Engine, graph: str, predicate: str) -> Self:
+    def recall(cls, engine: Engine, graph: str) -> Stored | None:
+        """What `commit` kept, if nothing has written the graphs since."""
         with engine.reading() as store:
-            solutions = select(store, f"SELECT ?s ?o {{ GRAPH <{graph}> {{ ?s <{predicate}> ?o }} }}")
-            size = count(store, graph)
-        rows = Rows(solutions, engine.path)
-
-        def lines(chosen: Mask) -> Iterator[bytes]:
-            verb, start = predicate.encode(), 0
-            for sources, targets in rows if chosen.any() else ():
-                ends = compress(zip(sources, targets, strict=True), chosen[start : start + len(sources)].tolist())
-                yield from (b"%b <%b> %b ." % (s, verb, o) for s, o in ends if is_iri(s) and is_iri(o))
-                start += len(sources)
-
-        keys = joined([pair_keys(graph, unbracketed(sources, targets)) for sources, targets in rows])
-        return cls(graph, predicate, keys, lines, size - len(keys))
-
-
-@dataclass(frozen=True)
-class StoredPairs:
-    """A scores or review graph."""
-
-    graph: str
-    keys: Keys
-    scores: Scores
-    lines: Lines
-    intact: bool = True
-    """Whether it holds two or three triples for each pair, and no others."""
+            linkset, version = Linkset.read(store, graph), engine.changes.version
+            pairs, clusters = (engine.kept.get(f"{name} {graph}") for name in ("pairs", "clusters"))
+            mark = engine.changes.marked(f"decisions {graph}")
+            decided = mark and not engine.changes.written_since(mark.version, [(Graphs.of(graph).decisions, None)])
+        if linkset is None or pairs is None or clusters is None:
+            return None
+        resources = pairs.column("source").encoded().terms
+        kept = Pairs(resources, *_arrays(pairs)), Pairs.of(resources, *_arrays(clusters))
+        return cls(graph, linkset, version, *kept, kept=True, has_decisions=bool(decided))
 
     @classmethod
-    def of(cls, graph: str, pairs: Pairs, keys: Keys, held: Mask) -> Self:
-        return cls(graph, keys[held], pairs.score[held], lambda chosen: pair_lines(pairs, keys, _among(held, chosen)))
-
-    @classmethod
-    def read(cls, engine: Engine, graph: str) -> Self:
+    def read(cls, engine: Engine, graph: str, sources: Collection[str] | None = None) -> Stored:
+        """All that the graphs hold, or only the pairs and cluster members with one of some source IRIs."""
+        graphs = Graphs.of(graph)
+        values = "" if sources is None else f"VALUES ?source {{ {' '.join(f'<{iri}>' for iri in sources)} }} LATERAL"
         with engine.reading() as store:
-            size, solutions = count(store, graph), select_scores(store, graph)
-        table = ScoreTable(Rows(solutions, engine.path))
+            linkset, version = Linkset.read(store, graph), engine.changes.version
+            link = f"?source <{linkset.policy.predicate if linkset else CANONICAL}> ?target"
+            patterns = zip(graphs.results, (link, _PAIR, _PAIR, f"?source <{CANONICAL}> ?target"), strict=True)
+            solutions = [
+                select(store, f"SELECT ?source ?target ?score ?pair {{ {values} {{ GRAPH <{name}> {{ {where} }} }} }}")
+                for name, where in patterns
+            ]
+            sizes = [count(store, name) for name in graphs.results[:3]] if sources is None else []
+        *parts, clusters = _read_pairs(graph, [Rows(each, engine.path) for each in solutions])
+        triples = [len(parts[0]), *(2 * len(part) + int(np.isfinite(part.score).sum()) for part in parts[1:])]
+        strangers = {name: size - own for name, size, own in zip(graphs.results, sizes, triples, strict=False)}
+        return cls(graph, linkset, version, Pairs.concat(parts), clusters, strangers=strangers)
 
-        def lines(chosen: Mask) -> Iterator[bytes]:
-            for pair in pair_iris(table.keys[chosen]):
-                with engine.reading() as store:
-                    record = Record(store, graph, pair)
-                yield from record.lines()
+    @property
+    def is_empty(self) -> bool:
+        return not (len(self.clusters) or self.pairs.count(LINKED | LISTED | REVIEW) or any(self.strangers.values()))
 
-        expected = 2 * len(table.keys) + int(np.count_nonzero(~np.isnan(table.scores)))
-        return cls(graph, table.keys, table.scores, lines, size == expected)
+    def without_damaged_graphs(self) -> Stored:
+        """The same, as if a scores or review graph that has strangers had been cleared."""
+        graphs = Graphs.of(self.graph)
+        lost = LISTED * bool(self.strangers.get(graphs.scores)) | REVIEW * bool(self.strangers.get(graphs.review))
+        return replace(self, pairs=self.pairs.take(~self.pairs.has(lost))) if lost else self
+
+    @property
+    def link_checksum(self) -> int:
+        """That of the links that the graph does hold. Its provenance has that of those which it should."""
+        if self.kept and self.linkset:
+            return self.linkset.checksum
+        return checksum(pair_keys(self.graph, self.pairs.having(LINKED).ends()))
+
+    def commit(self, engine: Engine, transaction: Transaction, pairs: Pairs, clusters: Pairs) -> bool:
+        """Write the transaction that leads to these new results, and keep them for the next run or decision.
+
+        False if they cannot be kept, because something else has written the graphs since they were read.
+        """
+        graphs = Graphs.of(self.graph)
+        places = in_graphs(graphs.results)
+        if len(pairs.resources) > 4 * len(pairs) + _SPARE_RESOURCES:
+            pairs, clusters = _without_unused_resources(pairs, clusters)
+        with engine.writing([]):
+            undisturbed = not engine.changes.written_since(self.version, [*places, (graphs.decisions, None)])
+            transaction.commit(engine)
+            if not (self.kept and undisturbed):
+                engine.changes.unmark(query_mark(self.graph))
+            if undisturbed:
+                tables = (
+                    _to_table(pairs, ARRAYS, with_resources=True),
+                    _to_table(clusters, ARRAYS[:2], with_resources=False),
+                )
+                for name, table in zip(("pairs", "clusters"), tables, strict=True):
+                    engine.kept.put(f"{name} {self.graph}", table, places, later=True)
+                engine.changes.mark(f"decisions {self.graph}", None)
+        return undisturbed
 
 
-class ScoreTable:
-    """The pairs of a scores or review graph, sorted by key. Their ends are not read: a key stands for them."""
-
-    def __init__(self, rows: Rows) -> None:
-        keys, scores = [], [np.empty(0)]
-        for names, terms in rows:
-            if _PAIR_IRIS.fullmatch(text := b"".join(names)):
-                digits = text.replace(b"<" + PAIR.encode(), b"").replace(b">", b"")
-                keys.append(np.frombuffer(bytes.fromhex(digits.decode()), KEY))
-                scores.append(parse_scores(terms))
-        order = key_order(unsorted := joined(keys))
-        self.keys, self.scores = unsorted[order], np.concatenate(scores)[order]
-
-    def lookup(self, keys: Keys) -> Scores:
-        """NaN for a pair that is not there."""
-        places, found = search(keys, self.keys), np.full(len(keys), np.nan)
-        found[places >= 0] = self.scores[places[places >= 0]]
-        return found
+def query_mark(graph: str) -> str:
+    """The name of the mark that says of which query and version a job's kept pairs are all the rows."""
+    return f"job {graph}"
 
 
-def select_scores(store: ox.Store, graph: str) -> ox.QuerySolutions:
-    pattern = "?pair link:score ?score"
-    if count(store, graph, "link:score") != count(store, graph, "link:source"):
-        pattern = f"?pair link:source ?source OPTIONAL {{ {pattern} }}"
-    return select(store, f"SELECT ?pair ?score {{ GRAPH <{graph}> {{ {pattern} }} }}")
+def in_graphs(graphs: Iterable[str]) -> list[Place]:
+    return [(graph, None) for graph in graphs]
 
 
-def unbracketed(sources: list[bytes], targets: list[bytes]) -> Iterator[tuple[bytes, bytes]]:
-    return zip([source[1:-1] for source in sources], [target[1:-1] for target in targets], strict=True)
+def connected_resources(store: ox.Store, linkset: Linkset, ends: Iterable[str], most: int) -> set[str] | None:
+    """The IRIs that a job's stored pairs connect with some others, or None if they are more than `most`."""
+    graphs, predicate = Graphs.of(linkset.record.subject), ox.NamedNode(linkset.policy.predicate)
+    reached, frontier = set(ends), list(ends)
+    while frontier and len(reached) <= most:
+        node, found = ox.NamedNode(frontier.pop()), set()
+        for subject, object in ((node, None), (None, node)):
+            for quad in store.quads_for_pattern(subject, predicate, object, ox.NamedNode(graphs.links)):
+                found |= {end.value for end in (quad.subject, quad.object) if isinstance(end, ox.NamedNode)}
+        for graph in (graphs.scores, graphs.review, graphs.decisions):
+            for end, other in (("link:source", "link:target"), ("link:target", "link:source")):
+                for pair in subjects(store, graph, end, node):
+                    found.update(Record(store, graph, pair).all(other))
+        frontier += found - reached
+        reached |= found
+    return reached if len(reached) <= most else None
 
 
-def _among(held: Mask, chosen: Mask) -> Mask:
-    """From a mask over the rows that `held` picks to one over all rows."""
-    picked = held.copy()
-    picked[held] = chosen
-    return picked
+def _read_pairs(graph: str, graphs: list[Rows]) -> list[Pairs]:
+    """The pairs of the link, scores, review and clusters graphs in one numbering, less what a job would not write."""
+    numbers: dict[bytes, int] = {}
+    read = []
+    for rows, state in zip(graphs, (LINKED, LISTED, REVIEW, 0), strict=True):
+        ends, scores = [np.empty((2, 0), np.int32)], [np.empty(0)]
+        for sources, targets, terms, names in rows:
+            batch = np.array([[numbers.setdefault(term, len(numbers)) for term in end] for end in (sources, targets)])
+            own = np.ones(len(names), np.bool_)
+            if state & (LISTED | REVIEW):
+                keys = hexadecimal(
+                    pair_keys(graph, ((s[1:-1], t[1:-1]) for s, t in zip(sources, targets, strict=True)))
+                )
+                own[:] = [name == b"<%b%b>" % (PAIR.encode(), key) for name, key in zip(names, keys, strict=True)]
+            ends.append(batch[:, own].astype(np.int32))
+            scores.append(parse_scores(terms)[own])
+        read.append((np.concatenate(ends, axis=1), state, np.concatenate(scores)))
+    resources, valid = number(Terms.of([]), [term.decode() for term in numbers])
+    parts = [Pairs.of(resources, valid[ends[0]], valid[ends[1]], state, score) for ends, state, score in read]
+    return [part.take((part.source >= 0) & (part.target >= 0)).distinct() for part in parts]
+
+
+def _to_table(pairs: Pairs, names: Collection[str], *, with_resources: bool) -> Table:
+    columns: dict[str, AnyColumn] = {name: Numbers(getattr(pairs, name)) for name in names}
+    return Table(len(pairs), columns | {"source": Column(pairs.resources, pairs.source)} if with_resources else columns)
+
+
+def _arrays(table: Table) -> list[Array]:
+    return [column.codes if isinstance(column, Column) else column.values for column in table.columns.values()]
+
+
+def _without_unused_resources(pairs: Pairs, clusters: Pairs) -> tuple[Pairs, Pairs]:
+    used = pairs.resources_of(slice(None))
+    resources = Terms.of(pairs.resources.tolist(np.flatnonzero(used)))
+    numbers = (np.cumsum(used) - 1).astype(np.int32)
+    first, second = (
+        replace(each, resources=resources, source=numbers[each.source], target=numbers[each.target])
+        for each in (pairs, clusters)
+    )
+    return first, second

@@ -12,11 +12,16 @@ from sparqlink.errors import SparqlinkError
 
 _INTERVAL = re.compile(r"every\s+([0-9]{1,6})\s*([smhd])", re.IGNORECASE)
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
-_FORMS = 'write cron\'s five fields, as in "0 2 * * *", or an interval in s, m, h or d, as in "every 15m"'
+ON_CHANGE = "on change"
+_FORMS = (
+    f'write cron\'s five fields, as in "0 2 * * *"; an interval in s, m, h or d, as in "every 15m"; or "{ON_CHANGE}"'
+)
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """The times that a cron expression or an interval names."""
+
     text: str
     timezone: str | None = None
 
@@ -43,7 +48,7 @@ class Schedule:
         return due
 
     def after_run(self, started: datetime, ended: datetime) -> datetime:
-        """Times that came while the job ran are not made up for."""
+        """The first time due after a run. Times that came while it ran are not made up for."""
         due = self.after(started)
         return due if due > ended else self.after(ended)
 

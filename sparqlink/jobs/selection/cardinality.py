@@ -1,7 +1,11 @@
-"""Choose among pairs that compete for a resource."""
+"""Cardinality: choose among rivals, the pairs that compete for a resource."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from sparqlink.arrays import Floats, Positions
+
+Mask = NDArray[np.bool_]
 
 LIMITED_ENDS = {
     "one-to-one": (True, True),
@@ -11,9 +15,11 @@ LIMITED_ENDS = {
 }
 """Whether a source, and whether a target, may have only one link."""
 _BATCH = 1 << 16
+_ROUNDING = 1e-9
+"""A share of the margin, by which 0.92 and 0.90 are within 0.02."""
 
 
-def apply_cardinality(source: ArrayLike, target: ArrayLike, score: ArrayLike, cardinality: str) -> NDArray[np.bool_]:
+def apply_cardinality(source: ArrayLike, target: ArrayLike, score: ArrayLike, cardinality: str) -> Mask:
     """Which of the distinct pairs to keep. Sources and targets are numbered separately, from 0, in the order of IRIs.
 
     Pairs are taken best first, each unless a better one took its limited end. Equal scores go to the smaller source,
@@ -25,16 +31,13 @@ def apply_cardinality(source: ArrayLike, target: ArrayLike, score: ArrayLike, ca
     return choose(sources, apart, np.asarray(score, np.float64), cardinality)
 
 
-def choose(
-    source: NDArray[np.int64], target: NDArray[np.int64], score: NDArray[np.float64], cardinality: str
-) -> NDArray[np.bool_]:
+def choose(source: Positions, target: Positions, score: Floats, cardinality: str) -> Mask:
     """As `apply_cardinality`, where one number is one resource at either end. An infinite score is always kept."""
-    one_per_source, one_per_target = LIMITED_ENDS[cardinality]
-    if not (one_per_source or one_per_target) or not len(source):
+    if not any(LIMITED_ENDS[cardinality]) or not len(source):
         return np.ones(len(source), np.bool_)
-    first, second = (source if one_per_source else target), (target if one_per_target else source)
+    first, second = limited_ends(source, target, cardinality)
     uses = np.bincount(np.concatenate([first, second[first != second]]))
-    kept: NDArray[np.bool_] = ((uses[first] == 1) & (uses[second] == 1)) | (score == np.inf)
+    kept: Mask = ((uses[first] == 1) & (uses[second] == 1)) | (score == np.inf)
     taken = np.zeros(len(uses), np.bool_)
     taken[first[kept]] = taken[second[kept]] = True
     contested = np.flatnonzero(~kept)
@@ -46,3 +49,31 @@ def choose(
             if not (busy[a] or busy[b]):
                 busy[a] = busy[b] = kept[pair] = True
     return kept
+
+
+def close_rivals(
+    source: Positions, target: Positions, score: Floats, chosen: Mask, cardinality: str, margin: float
+) -> Mask:
+    """The chosen pairs that have a rival within a margin of their score, and those rivals. Two NaNs are equal.
+
+    A pair that has lost a resource to an infinite score, which is a person's decision, is nobody's rival.
+    """
+    close = np.zeros(len(source), np.bool_)
+    if chosen.all() or not chosen.any():
+        return close
+    first, second = limited_ends(source, target, cardinality)
+    holder = np.full(max(first.max(), second.max()) + 1, -1)
+    holder[first[chosen]] = holder[second[chosen]] = np.flatnonzero(chosen)
+    losers, scores = np.flatnonzero(~chosen), np.append(score, 0)
+    winners = holder[np.stack([first[losers], second[losers]])]
+    near = np.abs(scores[winners] - score[losers]) <= margin * (1 + _ROUNDING)
+    near |= np.isnan(scores[winners]) & np.isnan(score[losers])
+    near &= (winners >= 0) & (scores[winners] != np.inf).all(axis=0)
+    close[winners[near]] = close[losers[near.any(axis=0)]] = True
+    return close
+
+
+def limited_ends(source: Positions, target: Positions, cardinality: str) -> tuple[Positions, Positions]:
+    """The two resources that each pair uses up. Where only one end is limited, that end comes twice."""
+    per_source, per_target = LIMITED_ENDS[cardinality]
+    return (source if per_source else target), (target if per_target else source)

@@ -1,72 +1,133 @@
-"""From the pairs found and people's decisions to links and a review queue."""
+"""Select the links and the review queue among a job's pairs, by the steps in docs/link-graphs.md."""
 
-from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.jobs.graphs.decisions import Decision
-from sparqlink.jobs.graphs.keys import Keys, Mask
-from sparqlink.jobs.selection.cardinality import choose
-from sparqlink.jobs.selection.pairs import Numbers, Pairs
+from sparqlink.arrays import Array, Floats, Positions
+from sparqlink.jobs.selection.cardinality import Mask, choose, close_rivals, limited_ends
+from sparqlink.jobs.selection.pairs import (
+    ACCEPTED,
+    CHOSEN,
+    DECIDED,
+    FOUND,
+    LINKED,
+    LISTED,
+    REJECTED,
+    REVIEW,
+    TIED,
+    Pairs,
+)
 from sparqlink.jobs.selection.policy import Policy
 
-
-@dataclass(frozen=True)
-class Selection:
-    pairs: Pairs
-    """Those found, and those that only a person has linked."""
-    keys: Keys
-    linked: Mask
-    review: Mask
-    listed: Mask
-    """What the scores graph holds: the other pairs found, but for those that a link alone says all about."""
+_MOST_ROUNDS = 12
+"""Each takes a few passes over all pairs. A change that spreads further is cheaper to select anew."""
 
 
-def select_links(found: Pairs, decisions: list[Decision], policy: Policy, graph: str) -> Selection:
-    pairs, verdicts, is_found = _with_decisions(found, decisions, policy.symmetric)
-    accepted, allowed = verdicts > 0, verdicts >= 0
-    rank = np.where(accepted, np.inf, pairs.score)
-    target = pairs.target if policy.ends_are_alike else pairs.target + len(pairs.iris)
-    chosen = np.zeros(len(rank), np.bool_)
-    chosen[allowed] = choose(pairs.source[allowed], target[allowed], rank[allowed], policy.cardinality)
-    linked = chosen if policy.accept is None else chosen & (rank >= policy.accept)
-    review = chosen & ~linked
-    plain_link = linked & np.isnan(rank)
-    return Selection(pairs, pairs.keys(graph), linked, review, is_found & ~review & ~plain_link)
+class Candidates(NamedTuple):
+    """Pairs as they compete, once mirror images have shared their scores and decisions."""
+
+    source: Positions
+    target: Positions
+    """In the order of IRIs. A resource has one number for both ends only if a link uses it up for both."""
+    score: Floats
+    standing: Mask
+    """False for a pair that its mirror image stands for."""
+    accepted: Mask
+    rejected: Mask
+    mirrored: Positions
+    mirror: Positions
+    """The rows that have a mirror image, and the row of each one's."""
 
 
-def _with_decisions(found: Pairs, decisions: list[Decision], symmetric: bool) -> tuple[Pairs, Numbers, Mask]:
-    """The pairs with those accepted but not found; for each 1 (accepted), -1 (rejected) or 0; and which were found."""
-    found = _knowing(found, {iri.encode() for decision in decisions for iri in (decision.source, decision.target)})
-    size = len(found.iris)
-    codes = found.source * size + found.target
-    verdicts = np.zeros(len(codes), np.int64)
-    extra: dict[int, bool] = {}
-    for decision in decisions:
-        source, target = (bisect_left(found.iris, iri.encode()) for iri in (decision.source, decision.target))
-        ways = [source * size + target, target * size + source][: 1 + symmetric]
-        for way in ways:
-            extra.pop(way, None)
-            place = codes.searchsorted(way)
-            if place < len(codes) and codes[place] == way:
-                verdicts[place] = 1 if decision.decision == "accept" else -1
-                break
-        else:
-            extra[ways[0]] = decision.decision == "accept"
-    added = np.array(sorted(code for code, accepted in extra.items() if accepted), np.int64)
-    at = codes.searchsorted(added)
-    sources, targets = np.divmod(np.insert(codes, at, added), max(size, 1))
-    pairs = Pairs(found.iris, sources, targets, np.insert(found.score, at, np.nan))
-    return pairs, np.insert(verdicts, at, 1), np.insert(np.ones(len(codes), np.bool_), at, False)
+def select_links(pairs: Pairs, policy: Policy) -> Pairs:
+    """The same pairs, each with its whole state."""
+    return _select(pairs, policy, np.ones(len(pairs), np.bool_))
 
 
-def _knowing(pairs: Pairs, iris: set[bytes]) -> Pairs:
-    """The same pairs, renumbered so that these IRIs have numbers too."""
-    places = {iri: bisect_left(pairs.iris, iri) for iri in iris}
-    new = sorted(iri for iri, place in places.items() if pairs.iris[place : place + 1] != [iri])
-    if not new:
-        return pairs
-    gaps = np.array([places[iri] for iri in new])
-    source, target = (end + gaps.searchsorted(end, "right") for end in (pairs.source, pairs.target))
-    return Pairs(sorted(pairs.iris + new), source, target, pairs.score)
+def reselect_links(pairs: Pairs, policy: Policy, touched: Mask) -> tuple[Pairs, Mask]:
+    """What `select_links` gives, where pairs have come, gone or changed only between the `touched` resources.
+
+    A pair is chosen unless a better rival is. So the pairs at touched resources are selected against the chosen pairs
+    around them. Each pair whose fate changes touches its ends in turn, until none does. The second result tells the
+    resources that were touched in the end: no pair elsewhere has changed.
+    """
+    touched = touched.copy()
+    for _ in range(_MOST_ROUNDS):
+        near = around = inner = pairs.at(touched)
+        if policy.has_rivals:
+            near = around = pairs.at(pairs.resources_of(np.flatnonzero(inner)))
+            if (accepted := pairs.has(ACCEPTED)).any():  # they rule out the rivals that they beat
+                around = near | (accepted & pairs.at(pairs.resources_of(near)))
+        rows = np.flatnonzero(around)
+        before, free = pairs.take(rows), inner[rows]
+        after = _select(before, policy, free | before.has(CHOSEN))
+        moved = rows[near[rows] & (before.has(CHOSEN) != after.has(CHOSEN))]
+        ends = np.concatenate([pairs.source[moved], pairs.target[moved]])
+        if touched[ends].all():
+            state, score = pairs.state.copy(), pairs.score.copy()
+            state[rows[free]], score[rows[free]] = after.state[free], after.score[free]
+            return replace(pairs, state=state, score=score), touched
+        touched[ends] = True
+    return select_links(pairs, policy), np.ones(len(touched), np.bool_)
+
+
+def candidates(pairs: Pairs, policy: Policy) -> Candidates:
+    """Of a pair and its mirror image, at most one has a decision."""
+    resources, source, target = pairs.ranks()
+    found, accepted, rejected = pairs.has(FOUND), pairs.has(ACCEPTED), pairs.has(REJECTED)
+    score, standing = pairs.found_score.copy(), np.ones(len(pairs), np.bool_)
+    mirrored = mirror = np.empty(0, np.int64)
+    if policy.symmetric and np.bincount(source, minlength=len(resources))[target].any():
+        mirrors = pairs.rows_in(pairs, mirrored=True)
+        mirrored = np.flatnonzero(mirrors >= 0)
+        mirror = mirrors[mirrored]
+        standing[mirrored] = found[mirrored]
+        if policy.merges_mirrors:
+            standing[mirrored] &= ~found[mirror] | (source[mirrored] < target[mirrored])
+            score[mirrored] = np.fmax(score[mirrored], score[mirror])
+        accepted[mirrored] |= accepted[mirror] & ~standing[mirror]
+        rejected[mirrored] |= rejected[mirror]
+    if not policy.merges_mirrors:
+        target = target + len(resources)
+    return Candidates(source, target, score, standing, accepted & standing, rejected, mirrored, mirror)
+
+
+def accepted_rival(pairs: Pairs, policy: Policy, row: int) -> int | None:
+    """The row of another accepted pair that uses up a resource of the accepted pair in this row."""
+    if not policy.has_rivals:
+        return None
+    competing = candidates(pairs, policy)
+    ends = np.stack(limited_ends(competing.source, competing.target, policy.cardinality))
+    rivals = np.flatnonzero(competing.accepted & np.isin(ends, ends[:, row]).any(axis=0))
+    return next((rival for rival in rivals.tolist() if rival != row), None)
+
+
+def _select(pairs: Pairs, policy: Policy, eligible: Mask) -> Pairs:
+    """Pairs that are not `eligible` are known to lose, and only count as rivals."""
+    source, target, score, standing, accepted, rejected, mirrored, mirror = candidates(pairs, policy)
+    rank, allowed = np.where(accepted, np.inf, score), standing & ~rejected
+    chosen, close = np.zeros((2, len(pairs)), np.bool_)
+    rows = np.flatnonzero(allowed & (eligible | accepted))
+    chosen[rows] = choose(source[rows], target[rows], rank[rows], policy.cardinality)
+    if policy.has_rivals:
+        competing = source[allowed], target[allowed], rank[allowed], chosen[allowed]
+        close[allowed] = close_rivals(*competing, policy.cardinality, policy.margin or 0)
+    doubtful = close & (policy.margin is not None)
+    linked = chosen & ~doubtful & (True if policy.accept is None else rank >= policy.accept)
+    review = (chosen | doubtful) & ~linked
+    tied = linked & close
+
+    if not policy.merges_mirrors and len(mirrored):  # each source has chosen for itself, and a mutual choice is one
+        outcome: Array = np.where(np.isnan(rank), -np.inf, rank)
+        worst_first = np.lexsort((-source, outcome, review, linked))
+        place = np.argsort(worst_first)
+        doubles = mirrored[place[mirrored] < place[mirror]]
+        linked[doubles] = review[doubles] = False
+
+    listed = pairs.has(FOUND) & standing & ~review & ~(linked & np.isnan(rank))  # a link with no score says it all
+    state = pairs.state & (FOUND | DECIDED)
+    for bit, mask in {CHOSEN: chosen, LINKED: linked, REVIEW: review, LISTED: listed, TIED: tied}.items():
+        state |= mask * np.uint8(bit)
+    return replace(pairs, score=score, state=state)

@@ -1,171 +1,195 @@
-"""The distinct pairs in a query's rows, as arrays, and how a pair is written to the store."""
+"""A job's pairs as arrays: those that its query found or that people decided, and what became of each."""
 
-import math
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import chain, count, islice
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import pyoxigraph as ox
 
+from sparqlink.arrays import Array, Floats, Positions, run_starts
+from sparqlink.columns import Column, Table, Terms
 from sparqlink.execution import Execution
-from sparqlink.jobs.graphs.keys import Keys, Mask, joined, text_keys
-from sparqlink.jobs.graphs.spool import Rows, is_iri
-from sparqlink.jobs.graphs.transaction import BATCH
+from sparqlink.jobs.selection.cardinality import Mask
 from sparqlink.messages import counted
-from sparqlink.prefixes import LINK, XSD
 
-PAIR = f"{LINK}pair:"
-Numbers = NDArray[np.int64]
-Scores = NDArray[np.float64]
+# The bits of a pair's state. The first three are given, and the selection sets the others.
+FOUND, ACCEPTED, REJECTED = 1, 2, 4
+CHOSEN = 8
+"""It has won its resources under the cardinality."""
+LINKED, REVIEW, LISTED = 16, 32, 64
+"""It is in the link graph, the review graph, the scores graph."""
+TIED = 128
+"""It is a link, although a rival has the same score."""
+DECIDED = ACCEPTED | REJECTED
 
+ARRAYS = ("source", "target", "found_score", "score", "state")
+_BATCH = 10_000
 _MOST_WORDS = 8
-_NODE = b"<%b%%b> <%b" % (PAIR.encode(), LINK.encode())
-_SOURCE, _TARGET = _NODE + b"source> <%b> .", _NODE + b"target> <%b> ."
-_SCORE = _NODE + b'score> "%%r"^^<%bdouble> .' % XSD.encode()
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """Sorted by source, then target. A resource's number is its place in `iris`, which is sorted too."""
+    """Directed pairs in no order. A resource's number is its place in `resources`, to which more are only appended."""
 
-    iris: list[bytes]
-    source: Numbers
-    target: Numbers
-    score: Scores
-    """NaN where there is none."""
+    resources: Terms
+    source: Array
+    target: Array
+    found_score: Floats
+    """The best score of the query's rows for the pair. NaN where there is none."""
+    score: Floats
+    """The score that the graphs show: the better one, where a pair and its mirror image are one."""
+    state: Array
 
-    def ends(self, chosen: Mask) -> Iterator[tuple[bytes, bytes]]:
-        places = np.flatnonzero(chosen)
-        for start in range(0, len(places), BATCH):
-            batch = places[start : start + BATCH]
-            sources, targets = self.source[batch].tolist(), self.target[batch].tolist()
-            yield from zip(map(self.iris.__getitem__, sources), map(self.iris.__getitem__, targets), strict=True)
+    @classmethod
+    def of(cls, resources: Terms, source: Any = (), target: Any = (), state: Any = 0, score: Any = np.nan) -> Pairs:
+        """One state or score may stand for all."""
+        scores = np.broadcast_to(np.asarray(score, np.float64), len(source))
+        states = np.broadcast_to(np.asarray(state, np.uint8), len(source))
+        return cls(resources, np.asarray(source, np.int32), np.asarray(target, np.int32), scores, scores, states)
 
-    def keys(self, graph: str) -> Keys:
-        ends = self.ends(np.ones(len(self.source), np.bool_))
-        return joined([pair_keys(graph, islice(ends, BATCH)) for _ in range(0, len(self.source), BATCH)])
+    @classmethod
+    def concat(cls, parts: Sequence[Pairs]) -> Pairs:
+        resources = max((part.resources for part in parts), key=len)
+        return cls(resources, *(np.concatenate([getattr(part, name) for part in parts]) for name in ARRAYS))
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def take(self, rows: Array) -> Pairs:
+        return Pairs(self.resources, *(getattr(self, name)[rows] for name in ARRAYS))
+
+    def has(self, bits: int) -> Mask:
+        """Which pairs have any of these bits of state."""
+        return np.asarray(self.state & bits != 0)
+
+    def having(self, bits: int) -> Pairs:
+        return self.take(np.flatnonzero(self.has(bits)))
+
+    def count(self, bits: int) -> int:
+        return int(np.count_nonzero(self.state & bits))
+
+    def at(self, resources: Mask) -> Mask:
+        """Which pairs have one of these resources at either end."""
+        return np.asarray(resources.take(self.source) | resources.take(self.target))
+
+    def resources_of(self, rows: Array | slice) -> Mask:
+        """Which resources are an end of one of these pairs."""
+        ends = np.zeros(len(self.resources), np.bool_)
+        ends[self.source[rows]] = ends[self.target[rows]] = True
+        return ends
+
+    def rows_in(self, others: Pairs, *, mirrored: bool = False) -> Positions:
+        """Where each pair, or its mirror image, stands among others of the same numbering, or -1."""
+        sought = _codes(self.target, self.source) if mirrored else _codes(self.source, self.target)
+        order = np.argsort(codes := _codes(others.source, others.target))
+        places = codes[order].searchsorted(sought)
+        return np.where(np.append(codes[order], -1)[places] == sought, np.append(order, -1)[places], -1)
+
+    def distinct(self) -> Pairs:
+        """One row for each pair, with the best score of its rows and all their bits of state."""
+        order = np.argsort(codes := _codes(self.source, self.target))
+        starts = run_starts(codes[order])[:-1]
+        score = np.fmax.reduceat(self.found_score[order], starts)
+        state = np.bitwise_or.reduceat(self.state[order], starts)
+        return Pairs(self.resources, self.source[order[starts]], self.target[order[starts]], score, score, state)
+
+    def replacing(self, rows: Mask, new: Pairs, keeping: int) -> Pairs:
+        """With new pairs in place of some rows, of whose state the bits `keeping` stay."""
+        old = self.take(np.flatnonzero(rows & self.has(keeping)))
+        score = np.where(old.has(FOUND & keeping), old.found_score, np.nan)
+        merged = Pairs.concat([new, replace(old, found_score=score, state=old.state & keeping)]).distinct()
+        return Pairs.concat([self.take(~rows) if rows.any() else self, merged])
+
+    def ranks(self) -> tuple[Positions, Positions, Positions]:
+        """The resources of these pairs in the order of their IRIs, and each source's and target's place among them."""
+        used, codes = Column(self.resources, np.concatenate([self.source, self.target])).used()
+        used = np.arange(len(self.resources)) if used is None else used
+        order = _text_order(_iris(self.resources, used))
+        rank = np.empty(len(used), np.int64)
+        rank[order] = np.arange(len(used))
+        return used[order], rank[codes[: len(self)]], rank[codes[len(self) :]]
+
+    def ends(self) -> Iterator[tuple[bytes, bytes]]:
+        """The IRIs of each pair, in UTF-8."""
+        for start in range(0, len(self), _BATCH):
+            sources, targets = (
+                _iris(self.resources, end[start : start + _BATCH]) for end in (self.source, self.target)
+            )
+            yield from zip(sources, targets, strict=True)
+
+    def iris(self) -> list[tuple[str, str]]:
+        return [(source.decode(), target.decode()) for source, target in self.ends()]
 
 
-def pair_keys(graph: str, ends: Iterable[tuple[bytes, bytes]]) -> Keys:
-    """A pair's key, in hexadecimal, is also the end of its IRI."""
-    template = graph.encode().replace(b"%", b"%%") + b" %b %b"
-    return text_keys(map(template.__mod__, ends))
+def number(resources: Terms, terms: list[str]) -> tuple[Terms, Array]:
+    """The numbering, extended by the IRIs that it lacks, and each term's number: -1 for what is no valid IRI."""
+    numbers = resources.find(terms)
+    unknown = np.flatnonzero(numbers < 0)
+    column = Column.of([term if _is_iri(term) else "" for term in map(terms.__getitem__, unknown.tolist())])
+    numbers[unknown] = np.where(column.codes < 0, -1, column.codes + len(resources))
+    return resources.extended(column.terms.tolist()), numbers
 
 
-def pair_iri(graph: str, source: str, target: str) -> str:
-    return next(pair_iris(pair_keys(graph, [(source.encode(), target.encode())])))
+def among(resources: Terms, terms: Collection[str]) -> Mask:
+    """Which resources are among these terms."""
+    chosen = np.zeros(len(resources) + 1, np.bool_)
+    chosen[resources.find(list(terms))] = True
+    return chosen[:-1]
 
 
-def pair_iris(keys: Keys) -> Iterator[str]:
-    return (PAIR + name.decode() for name in _hexadecimal(keys))
-
-
-def link_lines(predicate: str, ends: Iterable[tuple[bytes, bytes]]) -> Iterator[bytes]:
-    template = b"<%%b> <%b> <%%b> ." % predicate.encode().replace(b"%", b"%%")
-    return map(template.__mod__, ends)
-
-
-def pair_lines(pairs: Pairs, keys: Keys, chosen: Mask) -> Iterator[bytes]:
-    """What a scores or review graph says of these pairs."""
-    return chain(_end_lines(keys[chosen], pairs.ends(chosen)), score_lines(keys[chosen], pairs.score[chosen]))
-
-
-def _end_lines(keys: Keys, ends: Iterable[tuple[bytes, bytes]]) -> Iterator[bytes]:
-    for name, (source, target) in zip(_hexadecimal(keys), ends, strict=True):
-        yield _SOURCE % (name, source)
-        yield _TARGET % (name, target)
-
-
-def score_lines(keys: Keys, scores: Scores) -> Iterator[bytes]:
-    scored = ~np.isnan(scores)
-    return map(_SCORE.__mod__, zip(_hexadecimal(keys[scored]), map(float, scores[scored]), strict=True))
-
-
-def _hexadecimal(keys: Keys) -> Iterator[bytes]:
-    for start in range(0, len(keys), BATCH):
-        yield from keys[start : start + BATCH].tobytes().hex(" ", keys.itemsize).encode().split()
-
-
-def parse_scores(terms: list[bytes]) -> Scores:
-    """NaN for whatever is no finite number."""
-    numbers = {term: _number(term) for term in set(terms)}
-    return np.fromiter(map(numbers.__getitem__, terms), np.float64, len(terms))
-
-
-def read_pairs(rows: Rows, symmetric: bool, execution: Execution) -> Pairs:
-    """One pair for all its rows, with their best score; none of a resource with itself, or with what is no IRI."""
-    terms, source, target, score = _read_rows(rows, execution)
-    named = np.fromiter(map(is_iri, terms), np.bool_, len(terms))
-    linkable = named[source] & named[target]
-    _report_unlinkable(terms, np.where(named[source], target, source)[~linkable], execution)
-    usable = linkable & (source != target)
-    if "score" in rows.variables and (unscored := int(np.isnan(score[usable]).sum())):
+def read_pairs(rows: Table, resources: Terms, execution: Execution) -> tuple[Pairs, Pairs]:
+    """The distinct pairs in a query's rows; and apart from them, as no links, the pairs of a resource with itself."""
+    sources, targets = (rows.column(name).encoded() for name in ("source", "target"))
+    (source_terms, source), (target_terms, target) = (_used_terms(column) for column in (sources, targets))
+    resources, numbers = number(resources, source_terms + target_terms)
+    source, target = numbers[: len(source_terms)][source], numbers[len(source_terms) :][target]
+    culprits = [*sources.take(source < 0).tolist(), *targets.take((source >= 0) & (target < 0)).tolist()]
+    for kind, times in sorted(Counter(map(_kind, culprits)).items()):
+        execution.warn(f"left out {counted(times, 'row')} where ?source or ?target is {kind}: only IRIs can be linked")
+    pairs = Pairs.of(resources, source, target, FOUND, rows.column("score").numbers())
+    linkable = (source >= 0) & (target >= 0)
+    usable = pairs.take(linkable & (source != target))
+    if "score" in rows.columns and (unscored := int(np.isnan(usable.score).sum())):
         execution.warn(f"?score is unbound or no finite number in {counted(unscored, 'row')}: such a pair ranks last")
-    terms = [term[1:-1] for term in terms]
-    order = _text_order(terms)
-    rank = np.empty(len(terms), np.int64)
-    rank[order] = np.arange(len(terms))
-    iris = np.fromiter(terms, object, len(terms))[order].tolist()
-    pairs = _distinct(iris, rank[source[usable]], rank[target[usable]], score[usable])
-    return _collapse_mirrors(pairs) if symmetric else pairs
+    return usable.distinct(), pairs.take(linkable & (source == target)).distinct()
 
 
-def _read_rows(rows: Rows, execution: Execution) -> tuple[list[bytes], Numbers, Numbers, Scores]:
-    numbers: defaultdict[bytes, int] = defaultdict(count().__next__)
-    sources, targets, scores = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
-    for batch in rows:
-        execution.check()
-        columns = dict(zip(rows.variables, batch, strict=True))
-        for name, parts in (("source", sources), ("target", targets)):
-            parts.append(np.fromiter(map(numbers.__getitem__, columns[name]), np.int64))
-        scores.append(parse_scores(columns["score"]) if "score" in columns else np.full(len(batch[0]), np.nan))
-    return list(numbers), np.concatenate(sources), np.concatenate(targets), np.concatenate(scores)
+def _used_terms(column: Column) -> tuple[list[str], Array]:
+    """The terms that rows hold, and each row's place among them. The last, at -1, stands for unbound."""
+    used, codes = column.used()
+    return [*column.terms.tolist(used), ""], codes
 
 
-def _text_order(texts: list[bytes]) -> Numbers:
+def _is_iri(term: str) -> bool:
+    """A store that was loaded leniently can hold IRIs that no update could spell."""
+    try:
+        return term[:1] == "<" and ox.NamedNode(term[1:-1]) is not None
+    except ValueError:
+        return False
+
+
+def _kind(term: str) -> str:
+    if term[:1] == "<" and term[1:2] != "<":
+        return "an invalid IRI"
+    return "unbound" if not term else "a blank node" if term.startswith("_:") else "a literal or triple"
+
+
+def _codes(source: Array, target: Array) -> Positions:
+    return np.asarray(source.astype(np.int64) << 32 | target)
+
+
+def _iris(resources: Terms, numbers: Array) -> list[bytes]:
+    return resources.lines(numbers)[1:-2].encode().split(b">\n<") if len(numbers) else []
+
+
+def _text_order(texts: list[bytes]) -> Positions:
     """`argsort`. Short texts sort as rows of numbers, where Python's sort would wait on memory for each comparison."""
     words = max(map(len, texts), default=0) // 8 + 1
     if words > _MOST_WORDS:
         return np.array(sorted(range(len(texts)), key=texts.__getitem__), np.int64)
     columns = np.array(texts, f"S{8 * words}").view(">u8").reshape(-1, words).T
     return np.lexsort(columns[::-1])
-
-
-def _distinct(iris: list[bytes], source: Numbers, target: Numbers, score: Scores) -> Pairs:
-    code = source * len(iris) + target
-    order = np.lexsort((-score, code))  # NaN sorts last
-    best = order[np.diff(code[order], prepend=-1) != 0]
-    return Pairs(iris, source[best], target[best], score[best])
-
-
-def _collapse_mirrors(pairs: Pairs) -> Pairs:
-    """Turn a pair round only where its mirror image was found too, so that links between two sets keep their way."""
-    size = len(pairs.iris)
-    if not np.bincount(pairs.source, minlength=size)[pairs.target].any():
-        return pairs
-    turned = (pairs.source > pairs.target) & np.isin(
-        pairs.target * size + pairs.source, pairs.source * size + pairs.target
-    )
-    if not turned.any():
-        return pairs
-    source, target = np.where(turned, pairs.target, pairs.source), np.where(turned, pairs.source, pairs.target)
-    return _distinct(pairs.iris, source, target, pairs.score)
-
-
-def _report_unlinkable(terms: list[bytes], culprits: Numbers, execution: Execution) -> None:
-    kinds: Counter[str] = Counter()
-    for number, times in zip(*np.unique(culprits, return_counts=True), strict=True):
-        term = terms[number]
-        kinds["unbound" if not term else "a blank node" if term.startswith(b"_:") else "a literal or triple"] += times
-    for kind, times in sorted(kinds.items()):
-        execution.warn(f"left out {counted(times, 'row')} where ?source or ?target is {kind}: only IRIs can be linked")
-
-
-def _number(term: bytes) -> float:
-    try:
-        number = float(term[1 : term.rindex(b'"')] if term[:1] == b'"' else term)
-    except ValueError:
-        return math.nan
-    return number if math.isfinite(number) else math.nan

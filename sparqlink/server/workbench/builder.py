@@ -7,17 +7,18 @@ import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.columns import Terms
 from sparqlink.jobs import Job
-from sparqlink.jobs.graphs.spool import Rows
 from sparqlink.jobs.selection.links import select_links
-from sparqlink.jobs.selection.pairs import Pairs, read_pairs
+from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, read_pairs
 from sparqlink.learning import CLEANERS, PropertyPair, Rule, match_graphs
 from sparqlink.learning.learned import commented
 from sparqlink.learning.profiles import Path, Profile, Property
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.job_routes import score_histogram
-from sparqlink.server.workbench.editor import clip, run_query
+from sparqlink.server.protocol import permitted
+from sparqlink.server.workbench.editor import clip
 
 SHOWN_LINKS = 20
 _TEXT_MEASURES = ["trigram", "levenshteinSimilarity", "jaroWinkler", "jaccard", "cosine", "overlap"]
@@ -38,21 +39,20 @@ def suggestions(call: Call) -> Response:
 def preview(call: Call) -> Response:
     """What a first run of the job would do, by the same steps."""
     rule, job = _read_job(call)
-    solutions = run_query(call, job.query)
-    assert isinstance(solutions, ox.QuerySolutions)
-    found = read_pairs(Rows(solutions, call.engine.path), job.policy.symmetric, call.execution)
-    selection = select_links(found, [], job.policy, job.graph)
-    pairs, kept = selection.pairs, np.flatnonzero(selection.linked | selection.review)
-    ranked = kept[np.argsort(pairs.score[kept], kind="stable")].tolist()
+    permitted(call, job.query)
+    found, _ = read_pairs(call.engine.table(job.query, call.execution), Terms.of([]), call.execution)
+    pairs = select_links(found, job.policy).having(LINKED | REVIEW)
+    _, source, target = pairs.ranks()
+    ranked = np.lexsort((target, source, pairs.score)).tolist()
     with call.engine.reading(call.execution) as store:
         weakest, strongest = (
             [_link(store, rule, pairs, at) for at in end[:SHOWN_LINKS]] for end in (ranked, ranked[::-1])
         )
     return JSONResponse(
         {
-            "links": int(selection.linked.sum()),
-            "review": int(selection.review.sum()),
-            "scores": score_histogram(pairs.score[kept]),
+            "links": pairs.count(LINKED),
+            "review": pairs.count(REVIEW),
+            "scores": score_histogram(pairs.score),
             "weakest": weakest,
             "strongest": strongest,
             "query": job.query,
@@ -99,7 +99,7 @@ def _property(property: Property, example: str) -> dict[str, Any]:
 
 
 def _link(store: ox.Store, rule: Rule, pairs: Pairs, at: int) -> dict[str, Any]:
-    source, target = (pairs.iris[end[at]].decode() for end in (pairs.source, pairs.target))
+    ((source, target),) = pairs.take(np.array([at])).iris()
     texts_first = sorted(rule.comparisons, key=lambda each: each.measure not in _TEXT_MEASURES)
     return {
         "score": float(pairs.score[at]),

@@ -1,0 +1,91 @@
+"""What a run refuses to write, and what it warns of, once it knows its results."""
+
+import numpy as np
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.execution import Execution
+from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_data, mass_removal
+from sparqlink.jobs.graphs.stored import Stored
+from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.revision import Revision
+from sparqlink.jobs.selection.clusters import report_large
+from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, TIED, Pairs
+from sparqlink.messages import counted
+
+
+def guard_edits(transaction: Transaction, stored: Stored, removes: bool, checksum: int, force: bool) -> None:
+    """Refuse to lose what something else wrote to the job's graphs, or with `force` remove it."""
+    graphs, linkset = Graphs.of(stored.graph), stored.linkset
+    if removes and linkset is None:
+        raise foreign_data(graphs.links)
+    if removes and linkset and (stored.strangers.get(graphs.links) or checksum != linkset.checksum):
+        if not force:
+            raise edited_graph(graphs.links, "accept or reject pairs with `sparqlink decide` instead")
+        transaction.delete_where(graphs.links, f"?p != <{linkset.policy.predicate}> || !isIRI(?s) || !isIRI(?o)")
+    for graph in filter(stored.strangers.get, (graphs.scores, graphs.review)):
+        if not force:
+            raise edited_graph(graph, "keep your own triples in another graph")
+        transaction.delete_where(graph, "true")
+
+
+def guard_removal(job: Job, links: int, removed: int, execution: Execution, *, dry_run: bool) -> None:
+    if links > GUARDED_FROM and 2 * removed > links:
+        what = f"remove {removed:,} of the {links:,} links in <{job.graph}>"
+        mass_removal(what, "a cut-off input or a mistake in the query", execution, dry_run=dry_run)
+
+
+def warn_of_shared_iris(job: Job, reflexive: Pairs, execution: Execution) -> None:
+    """A resource matches itself whenever one graph is on both sides. Between two graphs, that is a link lost."""
+    sources, targets = job.side_graphs
+    if len(reflexive) and sources and targets and sources.isdisjoint(targets):
+        execution.warn(
+            f"left out {counted(len(reflexive), 'pair')} with the same IRI at both ends, such as "
+            f"<{min(reflexive.iris())[0]}>: <{min(sources)}> and <{min(targets)}> use the same IRIs. If they mean "
+            'different records, keep them apart: for tables, with types = { id = "text" } or a `base` for each'
+        )
+
+
+def warn_of_results(engine: Engine, job: Job, revision: Revision, execution: Execution) -> None:
+    """These warnings concern all of the pairs, also after an incremental run."""
+    pairs = revision.pairs
+    for warning in report_large(revision.clusters, job.large_cluster):
+        execution.warn(warning)
+    if ties := pairs.count(TIED):
+        execution.warn(
+            f"{counted(ties, 'link')} {'has' if ties == 1 else 'have'} a rival with an equal score, and in a tie the "
+            "smaller IRI wins: margin = 0 sends such pairs to review"
+        )
+    if job.margin is not None and not job.policy.has_rivals:
+        execution.warn("margin has no effect, since no pairs are rivals under many-to-many: set a cardinality")
+    if job.accept is not None and not pairs.count(LINKED):
+        best = np.fmax.reduce(pairs.having(REVIEW).score, initial=-np.inf)
+        if -np.inf < best < job.accept:
+            execution.warn(f"no pair reaches accept = {job.accept:g}: the best score is {best:g}")
+    if orphans := _orphaned_decisions(engine, job, pairs):
+        execution.warn(
+            f"{counted(len(orphans), 'decision')} {'names' if len(orphans) == 1 else 'name'} a resource that is not in "
+            f"the graphs that the query reads, such as <{min(orphans)}>. Decisions are kept, but do not follow a "
+            "record whose IRI has changed: `sparqlink review --decided` lists them, to undo and make again"
+        )
+
+
+def _orphaned_decisions(engine: Engine, job: Job, pairs: Pairs) -> list[str]:
+    """For each decision that names a resource of which the query's graphs say nothing, that resource."""
+    read, own = job.outline.graphs, {CATALOG, *Graphs.of(job.graph)}
+    if job.outline.fetches or read == frozenset():
+        return []
+    graphs = [None] if read is None else [ox.NamedNode(graph) if graph else ox.DefaultGraph() for graph in read - own]
+    with engine.reading() as store:
+
+        def is_known(iri: str) -> bool:
+            node = ox.NamedNode(iri)
+            ends = ((node, None), (None, node))
+            quads = (quad for s, o in ends for graph in graphs for quad in store.quads_for_pattern(s, None, o, graph))
+            return any(getattr(quad.graph_name, "value", "") not in own for quad in quads)
+
+        decided = pairs.having(DECIDED)
+        unknown = ([iri for iri in ends if not is_known(iri)] for ends in decided.take(~decided.has(FOUND)).iris())
+        return [iris[0] for iris in unknown if iris]

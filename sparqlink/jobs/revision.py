@@ -1,0 +1,52 @@
+"""The step that runs and decisions share: select among a job's changed pairs, and write what that changes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparqlink.jobs.graphs.difference import Difference, write_clusters, write_pairs
+from sparqlink.jobs.graphs.stored import Stored
+from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.selection.cardinality import Mask
+from sparqlink.jobs.selection.clusters import find_clusters, revise_clusters
+from sparqlink.jobs.selection.links import reselect_links, select_links
+from sparqlink.jobs.selection.pairs import Pairs
+from sparqlink.jobs.selection.policy import Policy
+
+
+class Revision(NamedTuple):
+    """A job's results once its transaction is committed."""
+
+    pairs: Pairs
+    clusters: Pairs
+    """Each member as a source, with its canonical resource as the target."""
+    difference: Difference
+
+
+def revise(transaction: Transaction, stored: Stored, pairs: Pairs, policy: Policy, touched: Mask | None) -> Revision:
+    """Fill a transaction with the links, scores, review queue and clusters that the pairs lead to.
+
+    They differ from the stored pairs only between the `touched` resources. With None they may differ anywhere, and
+    the policy may be another.
+    """
+    if touched is None:
+        pairs = after = select_links(pairs, policy)
+        before = stored.pairs
+    else:
+        pairs, touched = reselect_links(pairs, policy, touched)
+        before, after = (each.take(np.flatnonzero(each.at(touched))) for each in (stored.pairs, pairs))
+    predicates = (stored.linkset.policy if stored.linkset else policy).predicate, policy.predicate
+    difference = write_pairs(transaction, stored.graph, before, after, predicates, named=not stored.is_empty)
+
+    old = stored.clusters
+    if not policy.clusters:
+        clusters = new = Pairs.of(pairs.resources)
+    elif touched is None:
+        clusters = new = find_clusters(pairs)
+    else:
+        for links in (difference.added, difference.removed):
+            touched[links.source] = touched[links.target] = True
+        clusters, reached = revise_clusters(old, pairs, touched)
+        old, new = (each.take(np.flatnonzero(reached.take(each.source))) for each in (old, clusters))
+    write_clusters(transaction, stored.graph, old, new, named=not stored.is_empty)
+    return Revision(pairs, clusters, difference)
