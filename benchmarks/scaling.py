@@ -38,6 +38,8 @@ PATH = {
     "load-a": ("load", "a.csv", "--graph", "urn:a", *STORE),
     "load-b": ("load", "b.csv", "--graph", "urn:b", *STORE),
     "query": ("query", QUERY, *STORE),
+    "query-again": ("query", QUERY, *STORE),
+    "other-threshold": ("query", QUERY.replace("0.8", "0.85"), *STORE),
     "job": RUN,
     "unchanged": RUN,
     "edit": ("update", "edit.ru", *STORE),
@@ -50,6 +52,21 @@ REWRITES = {
     "relink": JOB.replace("<urn:a> { ?source", "<urn:a> { ?target").replace("<urn:b> { ?target", "<urn:b> { ?source"),
 }
 """The job with every score changed, and with every link turned round."""
+DUCKDB = """
+COPY (
+  WITH a AS (SELECT *, floor(lat / 0.009)::INT AS band FROM read_csv('a.csv')),
+       b AS (SELECT *, floor(lat / 0.009)::INT AS own FROM read_csv('b.csv')),
+       near AS (SELECT b.*, own + step AS band FROM b, (VALUES (-1), (0), (1)) AS steps(step)),
+       cells AS (
+         SELECT near.*, floor(lon / width(band))::INT + step AS cell FROM near, (VALUES (-1), (0), (1)) AS steps(step))
+  SELECT a.id AS source, b.id AS target,
+         1 - levenshtein(a.name, b.name) / greatest(length(a.name), length(b.name)) AS score
+  FROM a JOIN cells AS b ON a.band = b.band AND floor(a.lon / width(a.band))::INT = b.cell
+  WHERE 2 * 6371.0088 * asin(sqrt(pow(sin(radians(a.lat - b.lat) / 2), 2)
+          + cos(radians(a.lat)) * cos(radians(b.lat)) * pow(sin(radians(a.lon - b.lon) / 2), 2))) <= 1
+    AND score >= 0.8 - 1e-12
+) TO 'pairs.csv' (HEADER false)"""
+"""The same pairs by grid blocking: bands of a kilometre's height, cut into cells that are at least as wide."""
 MANY = f"{SIDES} FILTER({DISTANCE} <= 92)"
 """Over 20 million pairs at 100,000 a side."""
 READS = {
@@ -133,7 +150,32 @@ def transact_with_oxigraph(size):
         del store
 
 
+def join_with_duckdb(_):
+    import duckdb
+
+    duckdb.sql("CREATE MACRO width(band) AS 0.009 / cos(radians(least(89.9, (abs(band) + 2) * 0.009)))")
+    duckdb.sql(DUCKDB)
+    print(f"{Path('pairs.csv').read_bytes().count(10):,} pairs")
+
+
+def load_with_oxigraph(_):
+    """No sparqlink: a bare bulk load of what the job wrote, into an empty store."""
+    import pyoxigraph as ox
+
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        store, file = ox.Store.read_only("store"), Path(folder, "links.nq")
+        graphs = [graph for graph in store.named_graphs() if graph.value.startswith("urn:links")]
+        quads = (quad for graph in graphs for quad in store.quads_for_pattern(None, None, None, graph))
+        ox.serialize(quads, file, ox.RdfFormat.N_QUADS)
+        empty, began = ox.Store(Path(folder, "store")), time.perf_counter()
+        empty.bulk_load(path=file, format=ox.RdfFormat.N_QUADS)
+        print(f"bulk_load {time.perf_counter() - began:.1f} s")
+        del empty
+
+
 INNER = {
+    "duckdb": join_with_duckdb,
+    "bulk-load": load_with_oxigraph,
     "oxigraph": read_with_oxigraph,
     "transaction": transact_with_oxigraph,
     "write": write_sides,
@@ -204,7 +246,7 @@ def run_step(step, script, size):
 
 
 def main():
-    steps = ["write", *PATH, "oxigraph", *REWRITES, "transaction", "stream", "write-strings", "strings"]
+    steps = ["write", "duckdb", *PATH, "bulk-load", "oxigraph", *REWRITES, "transaction", "stream", "write-strings", "strings"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("steps", nargs="*", metavar="STEP", help=f"{', '.join(steps)} (default: up to export-scores)")
@@ -216,7 +258,7 @@ def main():
     script = Path(__file__).resolve()
     arguments.folder.mkdir(parents=True, exist_ok=True)
     os.chdir(arguments.folder)
-    for step in arguments.steps or ["write", *PATH]:
+    for step in arguments.steps or ["write", "duckdb", *PATH]:
         if arguments.inner:
             INNER[step](arguments.size)
         elif run_step(step, script, arguments.size):
