@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyoxigraph as ox
 
+from sparqlink.diagnosis import Doubt, diagnose, doubts_of
 from sparqlink.errors import LimitError, QueryError, SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.interrupts import interrupts_held
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
 _TRIM_AFTER_SECONDS = 0.003
 """A quicker query has built nothing that could matter to the cache's size."""
+_MOST_DIAGNOSES = 64
 _SAVE_AFTER_BYTES = 1_000_000
 """Of newly kept columns, which a kill would otherwise cost."""
 
@@ -55,6 +57,7 @@ class Engine:
         self._database = Database(source, cache_bytes)
         self.path, self.changes, self.kept = self._database.path, self._database.changes, self._database.kept
         self._defaults = defaults or Execution()
+        self._diagnoses: dict[tuple[Doubt, ...], tuple[int, list[str]]] = {}
 
     def execution(self, **settings: Any) -> Execution:
         """A new run with this store's settings, less those that `settings` gives other than None."""
@@ -260,12 +263,23 @@ class Engine:
         only: tuple[str, Collection[str]] | None = None,
     ) -> Any:
         """`Rows`, or a text and options for Oxigraph."""
+        if (doubts := doubts_of(request.tree)) and not options.keys() & footprint.DATASET_OPTIONS:
+            self._diagnose(doubts, execution)
         if not needs_planning(request.tree) and explanation is None:
             return request.text, options
         from sparqlink.sparql.answer import answer
 
         with self._using_columns(execution) as store, terminal_progress(execution):
             return answer(request, store, self.kept, options, execution, explanation, only)
+
+    def _diagnose(self, doubts: tuple[Doubt, ...], execution: Execution) -> None:
+        with self.reading(execution) as store:
+            version, messages = self._diagnoses.get(doubts, (-1, []))
+            if version != self.changes.version or not self.changes.trusted:
+                version, messages = self.changes.version, diagnose(doubts, store)
+                self._diagnoses = dict([*self._diagnoses.items(), (doubts, (version, messages))][-_MOST_DIAGNOSES:])
+        for message in messages:
+            execution.warn(message)
 
     @contextmanager
     def _using_columns(self, execution: Execution) -> Iterator[ox.Store]:

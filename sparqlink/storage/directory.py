@@ -97,10 +97,12 @@ def _saved_log(path: Path) -> dict[str, Any] | None:
         content = (path / _LOG_FILE).read_bytes()
         log = json.loads(content[8:]) if int(content[:8], 16) == crc32(content[8:]) else {}
         manifest, sizes = (path / "CURRENT").read_text(encoding="utf-8").strip(), log["sizes"]
+        now = {name: (path / name).stat().st_size for name in sizes if (path / name).exists()}
+        flushed = now[manifest] > sizes[manifest]  # after which RocksDB deletes a write-ahead log
         if (
             (log["release"], log["manifest"]) == (_release(), manifest)
             and log["digest"] == _digest(path / manifest, sizes[manifest])
-            and all((path / name).stat().st_size >= size for name, size in sizes.items() if (path / name).exists())
+            and all(now.get(name, size if flushed else 0) >= size for name, size in sizes.items())
         ):
             return dict(log)
     return None

@@ -7,10 +7,13 @@ import random
 import sys
 import warnings
 from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pyoxigraph as ox
 
-from sparqlink import PREFIXES, LinkStore, custom_functions
+from sparqlink import PREFIXES, LinkStore, SparqlinkError, custom_functions
 
 HEAD = "PREFIX : <urn:x:> "
 NAMES = ["ab", "abc", "abd", "ab cd", "cd ab", "Ab", "bcd", "abcde", "axcde", "", "é", "e\u0301", 'q"\\\t\n} #']
@@ -365,21 +368,84 @@ def copy_of(store):
     return copy
 
 
-def compare(seed, store, index=None):
-    """What happened to one random request. Raises AssertionError if the planner and plain Oxigraph differ."""
+def compare(seed, store, index=None, links=None):
+    """What happened to one random request. Raises AssertionError if the planner and plain Oxigraph differ.
+
+    With `links`, a LinkStore that has the same triples, that is asked and both are updated.
+    """
     text, update, options = Queries(seed).request()
-    plain, planned = (copy_of(store), copy_of(store)) if update else (store, store)
-    settings = {"prefixes": PREFIXES, "custom_functions": custom_functions(store), **options}
+    plain, planned = (copy_of(store), copy_of(store)) if update and not links else (store, store)
+    settings = {"prefixes": PREFIXES, "custom_functions": custom_functions(plain), **options}
     try:
         expected = plain.update(text, **settings) or Counter(plain) if update else rows(plain.query(text, **settings))
     except (SyntaxError, RuntimeError):
         return "invalid"
-    links = LinkStore(planned)
+    links = links or LinkStore(planned)
     with warnings.catch_warnings(action="ignore"):
-        plan = links.explain(text, index, run=True, **options)
-        got = links.update(text, index) or Counter(planned) if update else rows(links.query(text, index, **options))
+        plan = links.explain(text, index, run=True, **options) if seed % 3 or update else None
+        got = links.update(text, index) or quads(links) if update else rows(links.query(text, index, **options))
+        plan = plan or links.explain(text, index, run=True, **options)
     assert got == expected, f"seed {seed}: {text}\n{options}\nmissing {expected - got}\nextra {got - expected}"
     return "indexed" if any(join.index != "none" for join in plan.joins) else "not indexed"
+
+
+def quads(links):
+    return Counter(
+        ox.Quad(*row) for row in links.query("SELECT ?s ?p ?o ?g { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }")
+    )
+
+
+def write(rng):
+    """A random update, which may fail."""
+    graph, other = rng.sample("abc", 2)
+    subject, name = f":{rng.choice('abc')}{rng.randrange(4)}", ox.Literal(rng.choice(NAMES))
+    fact = rng.choice([f":name {name}", f":alt {name}", f":n {rng.choice(NUMBERS)}", ":key :k0", "a :A", ":knows :a1"])
+    place = rng.choice([f"GRAPH :{graph} {{ %s }}", f"GRAPH :{graph} {{ %s }}", "%s"])
+    verb = rng.choice([":name", ":n", ":key", ":alt", "?p"])
+    return HEAD + rng.choice(
+        [
+            *[f"INSERT DATA {{ {place % f'{subject} {fact}'} }}"] * 4,
+            f"DELETE DATA {{ {place % f'{subject} {fact}'} }}",
+            *[f"DELETE WHERE {{ {place % f'{subject} {verb} ?o'} }}"] * 2,
+            f"DELETE WHERE {{ {place % f'?s {verb} {name}'} }}",
+            f"DELETE {{ {place % '?s :name ?o'} }} INSERT {{ {place % f'?s :name {name}'} }} "
+            f"WHERE {{ {place % '?s :name ?o; :key :k1'} }}",
+            f"WITH :{graph} INSERT {{ ?s {fact} }} WHERE {{ ?s :n ?n FILTER(?n > 1) }}",
+            f"INSERT {{ GRAPH ?g {{ ?s {fact} }} }} WHERE {{ GRAPH ?g {{ ?s :knows {subject} }} }}",
+            f"INSERT {{ GRAPH :{graph} {{ ?s ?p ?o }} }} USING :{other} WHERE {{ ?s ?p ?o; :key :k0 }}",
+            f"INSERT DATA {{ {place % f'{subject} :key :k1'} }}; "
+            f"INSERT {{ {place % f'?s {fact}'} }} WHERE {{ {place % '?s :key :k1'} }}",
+            f"INSERT DATA {{ {place % f'{subject} {fact}'} }}; DROP GRAPH :absent",
+            f"{rng.choice(['ADD', 'COPY'])} :{other} TO :{graph}",
+        ]
+    )
+
+
+def interleave(seed, folder, steps=30):
+    """Asks a few queries over and over of a store on disk, between writes, reopenings, damage and other programs."""
+    rng, plain, outcomes = random.Random(seed), data(seed), Counter()
+    ox.Store(folder).extend(plain)
+    seeds, links = [rng.randrange(10**9) for _ in range(3)], LinkStore(folder)
+    for _ in range(steps):
+        step, update = rng.random(), write(rng)
+        if step < 0.3:
+            for store, settings in ((plain, {"prefixes": PREFIXES}), (links, {})):
+                with suppress(RuntimeError, SparqlinkError), warnings.catch_warnings(action="ignore"):
+                    store.update(update, **settings)
+        elif step < 0.42:
+            links.close()
+            if step < 0.33:
+                with suppress(RuntimeError):
+                    plain.update(update, prefixes=PREFIXES)
+                    ox.Store(folder).update(update, prefixes=PREFIXES)
+            elif step < 0.36 and (files := sorted(Path(folder).glob("sparqlink-columns/*"))):
+                file = rng.choice(files)
+                file.write_bytes(file.read_bytes()[::-1]) if rng.random() < 0.5 else file.unlink()
+            links = LinkStore(folder)
+        else:
+            outcomes[compare(rng.choice(seeds), plain, None, links)] += 1
+    links.close()
+    return outcomes
 
 
 def main(count, first=0):
@@ -389,6 +455,9 @@ def main(count, first=0):
             break
         try:
             outcomes[compare(seed, data(seed // 20), INDEXES[seed // 4 % len(INDEXES)] if seed % 4 == 0 else None)] += 1
+            if seed % 20 == 0:
+                with TemporaryDirectory() as folder:
+                    outcomes += interleave(seed, folder)
         except Exception as error:
             outcomes["different"] += 1
             print(f"{seed} {type(error).__name__}: {error}"[:3000], flush=True)

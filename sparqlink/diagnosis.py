@@ -1,0 +1,171 @@
+"""Queries that are valid and silently lose values, because the data has other types or names than they expect.
+
+SPARQL does not match the text "91427" with the number 91427, and its string functions drop numbers. A table's types
+are guessed from its cells, so neither is obvious to whoever wrote the query. A few triples of each predicate tell.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain, combinations, islice
+from typing import Any, NamedTuple
+
+import pyoxigraph as ox
+
+from sparqlink.messages import shortened
+from sparqlink.prefixes import COLUMN, XSD
+from sparqlink.sparql.syntax.scope import fact, mentioned, union
+from sparqlink.sparql.syntax.tree import Node, bare, is_equality
+
+_SAMPLE = 30
+_PREDICATES_SAMPLE = 10_000
+_MOST_CHECKS = 50
+_ON_STRINGS = (
+    *("GROUP_CONCAT", "CONCAT", "LCASE", "UCASE", "STRLEN", "SUBSTR", "REPLACE", "REGEX"),
+    *("CONTAINS", "STRSTARTS", "STRENDS", "STRBEFORE", "STRAFTER", "ENCODE_FOR_URI"),
+)
+_NUMBERS = {"integer": "whole numbers", "decimal": "decimals", "double": "doubles", "float": "floats"}
+_KINDS = _NUMBERS | {"string": "text", "date": "dates", "dateTime": "dates with times", "boolean": "booleans"}
+_TAGGED = "text with a language tag"
+
+
+class Property(NamedTuple):
+    """The values of a predicate in some graphs. None stands for any graph, and "" for the default one."""
+
+    graphs: tuple[str | None, ...]
+    predicate: str
+
+    def __str__(self) -> str:
+        name = shortened(self.predicate) or f"<{self.predicate}>"
+        return f"{name} in <{self.graphs[0]}>" if len(self.graphs) == 1 and self.graphs[0] else name
+
+
+class Doubt(NamedTuple):
+    """Something that a query expects of a property."""
+
+    kind: str
+    """One of "joined" or "equal" to `other`, a property or a constant; a string function's name; or "named"."""
+    property: Property
+    other: Property | str | None = None
+
+
+@fact
+def doubts_of(tree: Node) -> tuple[Doubt, ...]:
+    """What is worth a look at the data, going by the text. Of an update, only the first operation is judged."""
+    operation = tree.first("query", "operation")
+    if operation is None or (where := operation.first("group")) is None:
+        return ()
+    clauses = operation.all("dataset")
+    using = [clause for clause in clauses if clause.value != "WITH"] or clauses
+    defaults = tuple(clause.children[0].value for clause in using if clause.value != "NAMED") if using else ("",)
+    sources: defaultdict[str, list[Property]] = defaultdict(list)
+    doubts: list[Doubt] = []
+    for source, value in _objects(where, defaults):
+        if value.kind == "var":
+            sources[value.value].append(source)
+        elif constant := _kind_of_constant(value):
+            doubts.append(Doubt("joined", source, constant))
+        if source.predicate.startswith(COLUMN) and "_" in source.predicate:
+            doubts.append(Doubt("named", source))
+    branches = [node for node in where.walk() if node.kind == "union"]  # whose patterns are not joined
+    for name in sources.keys() - union(mentioned, branches):
+        doubts += [Doubt("joined", *pair) for pair in combinations(dict.fromkeys(sources[name]), 2)]
+    for node in operation.walk(("service",)):
+        only = [
+            sources[n.value][0] if n.kind == "var" and len(set(sources[n.value])) == 1 else None
+            for n in map(bare, node.children)
+        ]
+        if node.kind in ("builtin", "aggregate") and node.value in _ON_STRINGS:
+            doubts += [Doubt(node.value, source) for source in (only if node.value == "CONCAT" else only[:1]) if source]
+        elif is_equality(node):
+            a, b = (source or _kind_of_constant(bare(part)) for source, part in zip(only, node.children, strict=True))
+            kind = "equal" if node.kind == "compare" else "joined"
+            doubts += [Doubt(kind, x, y) for x, y in ((a, b), (b, a)) if isinstance(x, Property) and y][:1]
+    return tuple(dict.fromkeys(doubts))[:_MOST_CHECKS]
+
+
+def diagnose(doubts: tuple[Doubt, ...], store: ox.Store) -> list[str]:
+    """A warning for each doubt that the store bears out."""
+    samples: dict[Property, dict[str, Any]] = {}
+
+    def sample(source: Property) -> dict[str, Any]:
+        """One value of each kind."""
+        if source not in samples:
+            quads = islice(_quads(store, source.graphs, source.predicate), _SAMPLE)
+            samples[source] = {_kind(quad.object): quad.object for quad in quads}
+        return samples[source]
+
+    found = []
+    for kind, source, other in doubts:
+        own = sample(source)
+        if kind == "named":
+            found += [] if own else _renamed(store, source)
+        elif other is None and own and not own.keys() & {"text", _TAGGED}:
+            mend = _mend("put STR() around the variable", source)
+            found.append(f"{kind} takes only text, and {source} holds {_shown(own)}, which it drops: {mend}")
+        elif other is not None and own:
+            theirs = {other: None} if isinstance(other, str) else sample(other)
+            alike = (lambda name: "numbers" if name in _NUMBERS.values() else name) if kind == "equal" else str
+            if theirs and not set(map(alike, own)) & set(map(alike, theirs)):
+                second = f"the query gives {other}" if isinstance(other, str) else f"{other} holds {_shown(theirs)}"
+                mend = "write the value as the data has it" if isinstance(other, str) else "compare STR() of both"
+                found.append(
+                    f"{source} holds {_shown(own)}, but {second}, and these never match: {_mend(mend, source, other)}"
+                )
+    return found
+
+
+def _objects(node: Node, graphs: tuple[str | None, ...]) -> Iterator[tuple[Property, Node]]:
+    """The object of each triple pattern whose predicate is an IRI."""
+    if node.kind == "graph":
+        graphs = (node.children[0].value if node.children[0].kind == "iri" else None,)
+    predicate = None
+    for child in () if node.kind == "service" else node.children:
+        if child.kind == "verb":
+            predicate = child.children[0].value if child.children[0].kind == "iri" else None
+        elif child.kind == "object" and predicate:
+            yield Property(graphs, predicate), child.children[0]
+        yield from _objects(child, graphs)
+
+
+def _quads(store: ox.Store, graphs: tuple[str | None, ...], predicate: str | None) -> Iterator[ox.Quad]:
+    names = [None if graph is None else ox.NamedNode(graph) if graph else ox.DefaultGraph() for graph in graphs]
+    verb = None if predicate is None else ox.NamedNode(predicate)
+    return chain.from_iterable(store.quads_for_pattern(None, verb, None, name) for name in names)
+
+
+def _kind(term: object) -> str:
+    if not isinstance(term, ox.Literal):
+        return "resources"
+    datatype = term.datatype.value
+    return _TAGGED if term.language else _KINDS.get(datatype.removeprefix(XSD), f"values of the type <{datatype}>")
+
+
+def _kind_of_constant(node: Node) -> str | None:
+    """Of a plain string or a whole number. Any other constant says its type outright."""
+    text = str(node) if node.kind == "literal" else ""
+    return "text" if text.endswith(('"', "'")) else _NUMBERS["integer"] if text.isdigit() else None
+
+
+def _shown(sample: dict[str, Any]) -> str:
+    kind, term = next(iter(sample.items()))
+    value = getattr(term, "value", str(term))[:40]
+    return f"{kind}, such as {value!r}" if kind in ("text", _TAGGED) else f"{kind}, such as {value}"
+
+
+def _mend(mend: str, *sources: Property | str | None) -> str:
+    columns = [
+        s.predicate.removeprefix(COLUMN) for s in sources if isinstance(s, Property) and s.predicate.startswith(COLUMN)
+    ]
+    types = ", ".join(f'{name} = "text"' for name in dict.fromkeys(columns))
+    return f"{mend}, or load with the option types = {{ {types} }}" if columns else mend
+
+
+def _renamed(store: ox.Store, source: Property) -> list[str]:
+    """Release 0.1.0 wrote the marks in a header as underscores."""
+    known = {quad.predicate.value for quad in islice(_quads(store, source.graphs, None), _PREDICATES_SAMPLE)}
+    if not (names := [iri.removeprefix(COLUMN) for iri in known if iri.startswith(COLUMN) and not iri.isascii()]):
+        return []
+    from sparqlink.formats.names import former_column_name
+
+    now = sorted(f"col:{name}" for name in names if COLUMN + former_column_name(name) == source.predicate)
+    return [f"there is no {source}: marks now stay in a column's name, so write {' or '.join(now)}"] if now else []
