@@ -246,7 +246,18 @@ def run_step(step, script, size):
 
 
 def main():
-    steps = ["write", "duckdb", *PATH, "bulk-load", "oxigraph", *REWRITES, "transaction", "stream", "write-strings", "strings"]
+    steps = [
+        "write",
+        "duckdb",
+        *PATH,
+        "bulk-load",
+        "oxigraph",
+        *REWRITES,
+        "transaction",
+        "stream",
+        "write-strings",
+        "strings",
+    ]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("steps", nargs="*", metavar="STEP", help=f"{', '.join(steps)} (default: up to export-scores)")

@@ -16,7 +16,7 @@ from sparqlink.execute.call import Pairs, Stats
 from sparqlink.formats import Endpoint, LoadReport, ReadOptions
 from sparqlink.indexes import INDEX_NAMES
 from sparqlink.indexes.choice import switches_of
-from sparqlink.jobs import Review, RunReport, Scheduler, Status
+from sparqlink.jobs import LinkChanges, Review, RunReport, Scheduler, Status
 from sparqlink.jobs.deciding import Effect
 from sparqlink.learning import Evaluation, Learned
 from sparqlink.server.app import ROUTES
@@ -53,7 +53,7 @@ def python():
     ]
     for function in [*functions, sparqlink.Job.from_file, *methods]:
         yield from (f"{function.__qualname__}({parameter})" for parameter in parameters(function))
-    for result in (LoadReport, Pairs, Stats, RunReport, Status, Effect, Evaluation):
+    for result in (LoadReport, Pairs, Stats, RunReport, Status, Effect, Evaluation, LinkChanges):
         yield from (f"{result.__name__}.{field.name}" for field in dataclasses.fields(result))
     yield from (f"Review.{name}" for name in Review._fields)
     for kind, names in ATTRIBUTES.items():

@@ -20,7 +20,8 @@ from tests.sparql.generator import rows
 
 SIDES = "GRAPH <urn:a> { ?s col:name ?a; col:n ?m } GRAPH <urn:b> { ?t col:name ?b OPTIONAL { ?t col:n ?n } }"
 QUERY = f"SELECT ?s ?t ?n {{ {SIDES} FILTER link:levenshteinJoin(?a, ?b, 1) }}"
-RENAME = "DELETE WHERE { GRAPH <urn:b> { <urn:b/1> col:name ?x } }; INSERT DATA { GRAPH <urn:b> { <urn:b/1> col:name 'Jone' } }"
+RENAME = "DELETE WHERE { GRAPH <urn:b> { <urn:b/1> col:name ?x } };"
+RENAME += "INSERT DATA { GRAPH <urn:b> { <urn:b/1> col:name 'Jone' } }"
 BEFORE, AFTER = [("urn:a/1", "urn:b/1")], [("urn:a/2", "urn:b/1")]
 
 
@@ -84,7 +85,7 @@ def test_after_a_write_only_its_subjects_are_read_also_by_the_next_process(folde
 
 
 def test_a_store_that_is_never_closed_keeps_its_columns(folder, read):
-    script = f"import sys, sparqlink; store = sparqlink.LinkStore(sys.argv[1]); store.update({RENAME!r}); store.query({QUERY!r})"
+    script = f"import sys, sparqlink; s = sparqlink.LinkStore(sys.argv[1]); s.update({RENAME!r}); s.query({QUERY!r})"
     subprocess.run([sys.executable, "-c", script, folder], check=True)
     assert reopened(folder) == AFTER
     assert not read

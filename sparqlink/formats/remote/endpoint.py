@@ -29,6 +29,7 @@ class Endpoint:
     """The User-Agent header, in which public services ask for a way to reach you."""
     skip_bad_lines: bool = False
     """Whether to leave out the rows that hold an invalid term."""
+    follow_redirects: bool = True
 
     def __post_init__(self) -> None:
         self._check_url()
@@ -37,6 +38,7 @@ class Endpoint:
             ("page_size", type(self.page_size) is int and self.page_size > 0, "a positive whole number"),
             ("timeout", type(self.timeout) in (int, float) and 0 < self.timeout < math.inf, "a number of seconds"),
             ("retries", type(self.retries) is int and self.retries >= 0, "a whole number, 0 or more"),
+            ("follow_redirects", isinstance(self.follow_redirects, bool), "true or false"),
             ("user_agent", self.user_agent is None or _is_header(self.user_agent), "one line of ASCII text"),
             ("skip_bad_lines", isinstance(self.skip_bad_lines, bool), "true or false"),
         ]:

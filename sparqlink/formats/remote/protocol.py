@@ -57,7 +57,9 @@ class Client:
                 raise notes.error(f"the environment variable {endpoint.login_env} must hold user:password")
             login = (user, password)
         # httpx drops the credentials when a redirect leads to another host.
-        self._http = httpx.Client(headers=headers, auth=login, timeout=endpoint.timeout, follow_redirects=True)
+        self._http = httpx.Client(
+            headers=headers, auth=login, timeout=endpoint.timeout, follow_redirects=endpoint.follow_redirects
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -110,6 +112,8 @@ class Client:
 
     def _check(self, response: httpx.Response, body: bytes, query: str, seconds: float) -> None:
         is_page = "html" in response.headers.get("Content-Type", "")
+        if response.has_redirect_location:
+            raise self._refusal(f"it redirects to {response.headers['Location']}: give that address instead")
         if not response.is_success:
             raise self._failure(response, reasons.reason_in(body, query, is_page=is_page), is_page, seconds)
         if is_page:

@@ -28,12 +28,14 @@ class Table:
         self.format, self.notes = grid.format, notes
         self._grid = grid
         self._header = grid.header or split_header(grid, options.header_line, notes)
-        self._names = self._column_names()
+        self.names = self._column_names()
         declared = {self._position(name, "types"): kind for name, kind in options.types.items()}
         separators = {self._position(name, "split"): separator for name, separator in options.split.items()}
         self._blocks = Replay(self._read_blocks, lambda block: block.nbytes)
         self._total_line = line_of_totals(self._blocks, notes)
         id_column = self._id_column(options.id)
+        self.id_name = None if id_column is None else self.names[id_column.position]
+        """The column that gives the ids, unless they are made from the cells."""
         self._subjects = self._name_rows(id_column, base, declared)
         if self._total_line:
             notes.skipped += 1
@@ -47,7 +49,7 @@ class Table:
                 separators.get(at),
                 DateSurvey(options.date_format),
             )
-            for at, name in enumerate(self._names)
+            for at, name in enumerate(self.names)
             if id_column is None or id_column.keeps_values or at != id_column.position
         ]
         for block, _ in self._named_blocks():
@@ -124,11 +126,11 @@ class Table:
 
     def _position(self, header: str, option: str) -> int:
         name = column_name(header.removeprefix("col:"))
-        if name in self._names:
-            return self._names.index(name)
+        if name in self.names:
+            return self.names.index(name)
         former = [former_column_name(each) for each in self._header[1]]
         if former.count(name) != 1:
-            raise self.notes.error(f"the option {option} names no column with {header!r}: {suggest(name, self._names)}")
+            raise self.notes.error(f"the option {option} names no column with {header!r}: {suggest(name, self.names)}")
         return former.index(name)
 
     def _filled(self, position: int) -> Strings:
@@ -139,12 +141,12 @@ class Table:
             return None
         block, headers = next(self._body(), None), self._header[1]
         lists = [at for at, column in enumerate(block.columns if block else []) if pa.types.is_list(column.type)]
-        if option or "id" in self._names:
+        if option or "id" in self.names:
             position = self._position(str(option or "id"), "id")
             if position in lists:
                 mend = "choose another column with the option id, or set it to false"
-                raise self.notes.error(f"the column {self._names[position]} holds lists, which are no ids: {mend}")
-            return ids.chosen_column(position, headers, self._names, self._filled(position))
+                raise self.notes.error(f"the column {self.names[position]} holds lists, which are no ids: {mend}")
+            return ids.chosen_column(position, headers, self.names, self._filled(position))
         used = (
             at for at, header in enumerate(headers) if header or (block and any(block.texts(at)[:SAMPLE].to_pylist()))
         )
@@ -152,24 +154,24 @@ class Table:
         if position in lists or self._grid.stated_type(position) == "geometry":
             self.notes.add("each row has an id made from its cells (option id)")
             return None
-        return ids.stand_in(position, headers, self._names, self._filled(position), self.format == "frame", self.notes)
+        return ids.stand_in(position, headers, self.names, self._filled(position), self.format == "frame", self.notes)
 
     def _name_rows(self, column: ids.IdColumn | None, base: str, declared: dict[int, str]) -> list[Strings]:
         """For each block the subjects of its rows, with null where a row is left out."""
         if column is None:
-            return [ids.subjects_of(each, base, False) for each in ids.content_ids(self._body(), self._names)]
+            return [ids.subjects_of(each, base, False) for each in ids.content_ids(self._body(), self.names)]
         given = [block.columns[column.position] for block in self._body()]
         subjects = [ids.subjects_of(each, base, declared.get(column.position) == "text") for each in given]
         if column.keeps_values and any(each.null_count for each in subjects):
             nameless = (block.filter(each.is_null()) for block, each in zip(self._body(), subjects, strict=True))
             subjects = [
                 pc.replace_with_mask(each, each.is_null(), ids.subjects_of(made, base, False))
-                for each, made in zip(subjects, ids.content_ids(nameless, self._names), strict=True)
+                for each, made in zip(subjects, ids.content_ids(nameless, self.names), strict=True)
             ]
         if given:
-            self._report_ids(self._names[column.position], pa.chunked_array(given), pa.chunked_array(subjects))
+            self._report_ids(self.names[column.position], pa.chunked_array(given), pa.chunked_array(subjects))
         if column.position not in declared and (id := next(filter(None, map(ids.prefixed_id, given)), None)):
-            name = self._names[column.position]
+            name = self.names[column.position]
             found = f"ids such as {id!r} are taken as IRIs, so the same id in another table is the same resource"
             mend = f'set the type of {name} to "text" with the option types to keep the tables apart, or to "iri"'
             self.notes.warn(f"{found}: {mend}")
