@@ -2,7 +2,7 @@
 
 One side holds real place names, and the other the same names with one letter changed. The rule reads nothing but
 the names, which makes the query as cheap as a query gets, and the job's share as large. Every timing starts on a
-newly opened copy of the store, so that nothing is cached.
+newly opened copy of the store, whose columns an earlier query has kept.
 """
 
 import argparse
@@ -106,7 +106,9 @@ def main():
         inputs, linked, work, quads = (Path(scratch, name) for name in ("inputs", "linked", "work", "results.nq"))
         sides = make_sides(arguments.size, random.Random(0))
         load(inputs, sides, arguments.size)
-        timed(inputs, query)  # loads the compiled index
+        timed(inputs, query)  # loads the compiled index, and keeps the columns
+        shutil.rmtree(inputs)
+        work.rename(inputs)
 
         alone = measure("query", inputs, query)
         first = measure("first run", inputs, run)
@@ -121,11 +123,12 @@ def main():
         measure("run with nothing changed", work.rename(Path(scratch, "settled")), run)
 
         ox.Store(changed).flush()  # a run can then trust nothing that it remembers, and reads its graphs back
+        cold = measure("query after another program", changed, query)
         foreign = measure("run after 1% and another program", changed, run)
 
     print(f"first run / (query + bulk_load)  {first / (alone + bare):8.2f}")
     print(f"run after 1% changed / query     {second / again:8.2f}")
-    print(f"and after another program        {foreign / again:8.2f}")
+    print(f"and after another program        {foreign / cold:8.2f}")
     print(f"peak memory of this process      {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:8.2f} GB")
 
 
