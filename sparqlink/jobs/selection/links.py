@@ -30,7 +30,7 @@ class Candidates(NamedTuple):
 
     source: Positions
     target: Positions
-    """In the order of IRIs. A resource has one number for both ends only if a link uses it up for both."""
+    """In the order of IRIs, where pairs meet. A resource has one number for both ends if a link uses up both."""
     score: Floats
     standing: Mask
     """False for a pair that its mirror image stands for."""
@@ -75,7 +75,8 @@ def reselect_links(pairs: Pairs, policy: Policy, touched: Mask) -> tuple[Pairs, 
 
 def candidates(pairs: Pairs, policy: Policy) -> Candidates:
     """Of a pair and its mirror image, at most one has a decision."""
-    resources, source, target = pairs.ranks()
+    _, ends, uses = np.unique(np.concatenate([pairs.source, pairs.target]), return_inverse=True, return_counts=True)
+    resources, source, target = pairs.ranks((uses[ends] > 1).reshape(2, -1).any(axis=0))  # a lone pair meets no tie
     found, accepted, rejected = pairs.has(FOUND), pairs.has(ACCEPTED), pairs.has(REJECTED)
     score, standing = pairs.found_score.copy(), np.ones(len(pairs), np.bool_)
     mirrored = mirror = np.empty(0, np.int64)

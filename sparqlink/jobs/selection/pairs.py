@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, compress
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ TIED = 128
 DECIDED = ACCEPTED | REJECTED
 
 ARRAYS = ("source", "target", "found_score", "score", "state")
+_ALL = slice(None)
 _BATCH = 10_000
 _MOST_WORDS = 8
 
@@ -104,22 +106,31 @@ class Pairs:
         merged = Pairs.concat([new, replace(old, found_score=score, state=old.state & keeping)]).distinct()
         return Pairs.concat([self.take(~rows) if rows.any() else self, merged])
 
-    def ranks(self) -> tuple[Positions, Positions, Positions]:
-        """The resources of these pairs in the order of their IRIs, and each source's and target's place among them."""
-        used, codes = Column(self.resources, np.concatenate([self.source, self.target])).used()
+    def ranks(self, ordered: Mask | None = None) -> tuple[Positions, Positions, Positions]:
+        """The resources of these pairs in the order of their IRIs, and each source's and target's place among them.
+
+        Where only some pairs need to be `ordered`, the resources of the others come last, in any order.
+        """
+        ends = np.concatenate([self.source, self.target])
+        used, codes = Column(self.resources, ends).used()
         used = np.arange(len(self.resources)) if used is None else used
-        order = _text_order(_iris(self.resources, used))
+        wanted = np.full(len(used), ordered is None)
+        if ordered is not None:
+            wanted[codes[np.tile(ordered, 2)]] = True
+        first = np.flatnonzero(wanted)
+        order = np.concatenate([first[_text_order(_iris(self.resources, used[first]))], np.flatnonzero(~wanted)])
         rank = np.empty(len(used), np.int64)
         rank[order] = np.arange(len(used))
         return used[order], rank[codes[: len(self)]], rank[codes[len(self) :]]
 
+    def end_columns(self, rows: slice = _ALL) -> tuple[list[bytes], list[bytes]]:
+        """The IRIs of the sources and of the targets, in UTF-8."""
+        return _iris(self.resources, self.source[rows]), _iris(self.resources, self.target[rows])
+
     def ends(self) -> Iterator[tuple[bytes, bytes]]:
-        """The IRIs of each pair, in UTF-8."""
-        for start in range(0, len(self), _BATCH):
-            sources, targets = (
-                _iris(self.resources, end[start : start + _BATCH]) for end in (self.source, self.target)
-            )
-            yield from zip(sources, targets, strict=True)
+        """The same for each pair, a batch at a time."""
+        batches = (self.end_columns(slice(start, start + _BATCH)) for start in range(0, len(self), _BATCH))
+        return chain.from_iterable(zip(*batch, strict=True) for batch in batches)
 
     def iris(self) -> list[tuple[str, str]]:
         return [(source.decode(), target.decode()) for source, target in self.ends()]
@@ -127,11 +138,13 @@ class Pairs:
 
 def number(resources: Terms, terms: list[str]) -> tuple[Terms, Array]:
     """The numbering, extended by the IRIs that it lacks, and each term's number: -1 for what is no valid IRI."""
-    numbers = resources.find(terms)
+    numbers = resources.find(terms) if len(resources) else np.full(len(terms), -1, np.int32)
     unknown = np.flatnonzero(numbers < 0)
-    column = Column.of([term if _is_iri(term) else "" for term in map(terms.__getitem__, unknown.tolist())])
-    numbers[unknown] = np.where(column.codes < 0, -1, column.codes + len(resources))
-    return resources.extended(column.terms.tolist()), numbers
+    new = Column.of(terms if len(unknown) == len(terms) else [terms[at] for at in unknown.tolist()])
+    spelled = new.terms.tolist()
+    valid = np.array([*map(_is_iri, spelled), False])
+    numbers[unknown] = np.where(valid, len(resources) - 1 + np.cumsum(valid), -1)[new.codes]
+    return resources.extended(spelled if valid[:-1].all() else list(compress(spelled, valid))), numbers
 
 
 def among(resources: Terms, terms: Collection[str]) -> Mask:
