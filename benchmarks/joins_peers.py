@@ -5,6 +5,8 @@ Its results need not be sorted, though ours are.
 """
 
 import os
+import re
+from importlib import import_module
 
 import numpy as np
 from rapidfuzz.distance import JaroWinkler, Levenshtein
@@ -89,3 +91,59 @@ def kd_tree(right, threshold):
         return found["i"], found["j"]
 
     return search
+
+
+# The peers of `nearest` take the right side, and return a search that takes a left side and k. That gives a matrix of
+# each row's scores, best first.
+
+
+def rapidfuzz_topk(scorer, right):
+    matcher = Matcher(right, scorer=scorer)
+    return lambda left, k: matcher.topk(left, k).scores
+
+
+def tfidf_topn(library, right):
+    """scikit-learn's vectors with the weights of `link:tfidf`, multiplied by sparse_dot_topn or sp_matmul_rs."""
+    from sklearn.feature_extraction.text import CountVectorizer
+
+    multiply = import_module(library).sp_matmul_topn
+    words = re.compile("[a-z0-9]+").findall  # the benchmark's names are ASCII
+
+    def grams(text):
+        padded = [f" {word} " for word in words(text.lower().replace("'", "").replace("`", ""))]
+        return {word[start : start + 3] for word in padded for start in range(len(word) - 2)}
+
+    def weighted(matrix, unseen):
+        matrix.data = weights[matrix.indices]
+        norms = np.sqrt(matrix.power(2).sum(axis=1).A1 + unseen * np.float32(rarest**2), dtype=np.float32)
+        matrix.data /= np.repeat(norms, np.diff(matrix.indptr))
+        return matrix
+
+    vectorizer = CountVectorizer(analyzer=iter, dtype=np.float32)
+    targets = vectorizer.fit_transform(map(grams, right))
+    rarest = 1 + len(right).bit_length()
+    weights = (rarest - np.frexp(np.bincount(targets.indices))[1]).astype(np.float32)
+    targets = weighted(targets, 0).T.tocsr()
+
+    def search(left, k):
+        sets = list(map(grams, left))
+        probes = vectorizer.transform(sets)
+        found = multiply(weighted(probes, list(map(len, sets)) - np.diff(probes.indptr)), targets, k, sort=True)
+        scores = np.zeros((len(left), k))
+        scores[np.arange(k) < np.diff(found.indptr)[:, None]] = found.data
+        return scores
+
+    return search
+
+
+def kd_tree_on_earth(right):
+    """Positions as points on a sphere, whose chords are turned into kilometres along it."""
+    from scipy.spatial import cKDTree
+
+    def on_sphere(positions):
+        latitude, longitude = np.radians(positions).T
+        ring = np.cos(latitude)
+        return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+    tree = cKDTree(on_sphere(right))
+    return lambda left, k: 2 * 6371.0088 * np.arcsin(tree.query(on_sphere(left), k)[0].reshape(-1, k) / 2)

@@ -1,11 +1,12 @@
 """Functions that bring a text into shape before it is measured. Each takes NFC text; None is a type error."""
 
 import re
+from collections.abc import Sequence
 from itertools import groupby
 from unicodedata import category, decimal, normalize
 from urllib.parse import unquote
 
-from sparqlink.measures.literals import nfc, number
+from sparqlink.measures.literals import CHUNK, nfc, number
 from sparqlink.measures.tokens import words
 
 # Accents, and the optional vowel points of Hebrew and Arabic. The marks of other scripts are parts of letters.
@@ -79,6 +80,24 @@ def plain(text: str) -> str:
         return " ".join(text.encode().translate(_PLAIN_ASCII, _SILENT_ASCII).decode().split())
     folded = fold(text.translate(_WITHOUT_SILENT))  # first, since folding makes a space of an acute accent
     return nfc(" ".join(folded.translate(_PLAIN).replace("\u0647\u0654", "\u0647").split()))
+
+
+def plain_texts(texts: Sequence[str]) -> list[str]:
+    """`plain` of many texts in any normal form. Those in ASCII are cleaned as one long text, several times faster."""
+    cleaned: list[str] = []
+    for start in range(0, len(texts), CHUNK):
+        chunk = texts[start : start + CHUNK]
+        joined = "\0".join(chunk)
+        spaced = joined.encode("ascii", "ignore").translate(b"\0" + _PLAIN_ASCII[1:], _SILENT_ASCII[1:])
+        while b"  " in spaced:
+            spaced = spaced.replace(b"  ", b" ")
+        parts = spaced.replace(b" \0", b"\0").replace(b"\0 ", b"\0").strip(b" ").decode().split("\0")
+        if len(parts) != len(chunk):  # some text holds the separator
+            parts = [plain(nfc(text)) for text in chunk]
+        elif not joined.isascii():
+            parts = [part if text.isascii() else plain(nfc(text)) for text, part in zip(chunk, parts, strict=True)]
+        cleaned += parts
+    return cleaned
 
 
 def sort_words(text: str) -> str:

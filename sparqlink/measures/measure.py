@@ -74,7 +74,9 @@ class Measure(ABC):
         """Of a call's arguments, the one that names its corpus, if it has one."""
         return None
 
-    def with_corpus(self, parameter: Hashable, texts: Sequence[str], documents: Array | None = None) -> Hashable:
+    def with_corpus(
+        self, parameter: Hashable, texts: Sequence[str] | Values, documents: Array | None = None
+    ) -> Hashable:
         """The parameter, bound to a corpus. `documents` has a number for the document of each text; without it, each
         text is one. A measure that uses no corpus gives the parameter back."""
         return parameter

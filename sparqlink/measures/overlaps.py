@@ -61,7 +61,7 @@ class ListedOverlaps:
     """Two sides of texts, each cut into tokens when it is first asked for. Threads may share it."""
 
     def __init__(
-        self, left: Values, right: Values, clean: Callable[[Values], Sequence[str]], tokenizer: str, weigh: Weigh
+        self, left: Values, right: Values, clean: Callable[[list[str]], list[str]], tokenizer: str, weigh: Weigh
     ) -> None:
         self.sides, self.clean, self.tokenizer, self.weigh = (left, right), clean, tokenizer, weigh
         self.vocabulary, self.weights = Vocabulary(), np.empty(0, np.int64)
@@ -90,7 +90,7 @@ class ListedOverlaps:
         new = distinct(positions[~self.known[side][positions]])
         if len(new):
             numbered = len(self.vocabulary)
-            sets = token_sets(self.clean(self.sides[side][new]), self.tokenizer, self.vocabulary)
+            sets = token_sets(self.clean(self.sides[side][new].tolist()), self.tokenizer, self.vocabulary)
             latest = list(islice(reversed(self.vocabulary), len(self.vocabulary) - numbered))[::-1]
             self.weights = _extended(self.weights, numbered, self.weigh(latest))
             self.members = _extended(self.members, self.used, sets.members)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
@@ -13,8 +13,8 @@ import numpy as np
 
 from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.errors import SparqlinkError
-from sparqlink.measures.cleaners import plain
-from sparqlink.measures.literals import Values, nfc
+from sparqlink.measures.cleaners import plain, plain_texts
+from sparqlink.measures.literals import Values
 from sparqlink.measures.measure import Scorer, T
 from sparqlink.measures.overlaps import ListedOverlaps, Overlaps
 from sparqlink.measures.strings import TokenMeasure, check_tokenizer, mean_length
@@ -31,9 +31,11 @@ class Corpus:
     """The weight of a token that no document holds."""
 
     @classmethod
-    def of(cls, tokenizer: str, texts: Sequence[str], documents: Array | None = None) -> "Corpus":
+    def of(cls, tokenizer: str, texts: Sequence[str] | Values, documents: Array | None = None) -> "Corpus":
         vocabulary = Vocabulary()
-        sets = token_sets(plain_texts(map(nfc, texts)), tokenizer, vocabulary)
+        sets = token_sets(
+            plain_texts(texts.tolist() if isinstance(texts, np.ndarray) else texts), tokenizer, vocabulary
+        )
         held, count = sets.members, len(texts)
         if documents is not None:
             names, numbers = np.unique(documents, return_inverse=True)
@@ -60,10 +62,6 @@ class Corpus:
         return f"Corpus({self.tokenizer!r}, {self.digest[:16]})"
 
 
-def plain_texts(texts: Iterable[str]) -> list[str]:
-    return list(map(plain, texts))
-
-
 @dataclass(frozen=True, kw_only=True)
 class TfIdf(TokenMeasure):
     """Its parameter is a tokenizer at first, and a `Corpus` once it is bound."""
@@ -86,7 +84,7 @@ class TfIdf(TokenMeasure):
     def parameter(self, lexical: str | None) -> str:
         return check_tokenizer(self.name, lexical)
 
-    def with_corpus(self, parameter: Hashable, texts: Sequence[str], documents: Array | None = None) -> Corpus:
+    def with_corpus(self, parameter: Hashable, texts: Sequence[str] | Values, documents: Array | None = None) -> Corpus:
         return Corpus.of(parameter.tokenizer if isinstance(parameter, Corpus) else str(parameter), texts, documents)
 
     def compare(self, left: str, right: str, parameter: Corpus) -> float:
@@ -104,12 +102,12 @@ class TfIdf(TokenMeasure):
 
     def compare_all(self, right: Values, parameter: Corpus) -> Callable[[Values], Floats]:
         corpus = self.corpus(parameter)
-        overlaps = Overlaps(plain_texts(right), corpus.tokenizer, corpus.squares)
-        return lambda left: _cosines(*overlaps.with_all(plain_texts(left)))
+        overlaps = Overlaps(plain_texts(right.tolist()), corpus.tokenizer, corpus.squares)
+        return lambda left: _cosines(*overlaps.with_all(plain_texts(left.tolist())))
 
     def weighted_sets(self, values: Values, parameter: Corpus, vocabulary: Vocabulary) -> tuple[TokenSets, Positions]:
         corpus = self.corpus(parameter)
-        return token_sets(plain_texts(values), corpus.tokenizer, vocabulary), corpus.squares(vocabulary)
+        return token_sets(plain_texts(values.tolist()), corpus.tokenizer, vocabulary), corpus.squares(vocabulary)
 
     def pair_cost(self, values: Values) -> float:
         return 2 * max(1.0, mean_length(values) / 24)

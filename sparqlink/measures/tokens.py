@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain, pairwise
 from typing import NamedTuple
 from unicodedata import category
@@ -12,7 +13,9 @@ from sparqlink.arrays import Array, Positions, lengths, offsets, ranges, run_sta
 
 GRAM_LENGTHS = {f"{q}grams": q for q in range(1, 10)}
 TOKENIZERS = ("words", "word3grams", "limes", *GRAM_LENGTHS)
-_CHUNK_CHARACTERS = 1 << 18
+_CHUNK_CHARACTERS = 1 << 16
+_TABLE_BITS = 21
+"""Grams of at most so many bits, such as three ASCII characters, are looked up in an array."""
 _FEW_CHARACTERS = 400
 """So few are cut faster one text at a time."""
 
@@ -76,56 +79,79 @@ def token_sets(texts: Sequence[str], tokenizer: str, vocabulary: Vocabulary) -> 
     """`tokens` of many texts at array speed. New tokens are added to the vocabulary."""
     sizes = lengths(texts)
     members, counts = [np.empty(0, np.int32)], np.empty(len(texts), np.int64)
+    grams = _Grams(vocabulary)
     for start, stop in pairwise(run_starts(offsets(sizes + 1)[:-1] // _CHUNK_CHARACTERS).tolist()):
-        numbers, owners = _occurrences(texts[start:stop], sizes[start:stop], tokenizer, vocabulary)
-        keys = distinct(owners << 32 | numbers)
-        members.append(keys.astype(np.int32))
-        counts[start:stop] = np.diff(np.searchsorted(keys, np.arange(stop - start + 1) << 32))
+        numbers, owners = _occurrences(texts[start:stop], sizes[start:stop], tokenizer, grams)
+        bits = len(vocabulary).bit_length()
+        kind = np.int32 if (stop - start) << bits < 1 << 31 else np.int64  # which sorts twice as fast
+        keys = distinct(owners.astype(kind, copy=False) << bits | numbers.astype(kind, copy=False))
+        members.append((keys & (1 << bits) - 1).astype(np.int32, copy=False))
+        counts[start:stop] = np.diff(np.searchsorted(keys, np.arange(stop - start + 1, dtype=kind) << bits))
     return TokenSets(np.concatenate(members), offsets(counts))
 
 
-def distinct(keys: Positions) -> Positions:
+def distinct(keys: Array) -> Array:
     """`numpy.unique`, which is several times slower. Sorts its argument."""
     keys.sort()
-    return keys[run_starts(keys)[:-1]]
+    firsts = np.ones(len(keys), np.bool_)
+    np.not_equal(keys[1:], keys[:-1], out=firsts[1:])
+    return keys[firsts]
 
 
 def code_points(text: str) -> Array:
     return np.frombuffer(text.encode("utf-32-le", "surrogatepass"), np.uint32)
 
 
-def _occurrences(texts: Sequence[str], sizes: Positions, tokenizer: str, vocabulary: Vocabulary) -> tuple[Array, Array]:
+class _Grams:
+    """Numbers the q-grams of long texts, of one q. Equal ones are found on arrays, so each is looked up once."""
+
+    def __init__(self, vocabulary: Vocabulary) -> None:
+        self.vocabulary = vocabulary
+
+    @cached_property
+    def _table(self) -> Array:
+        """One more than the number of each gram that has been seen."""
+        return np.zeros(1 << _TABLE_BITS, np.int32)
+
+    def at(self, text: str, places: Positions, q: int) -> Array:
+        codes = code_points(text)
+        bits = max(int(codes.max()).bit_length(), _TABLE_BITS // q)
+        if q * bits > 63:
+            return self._look_up(text, places, q)
+        keys = codes[: len(codes) - q + 1].astype(np.int64)
+        for later in range(1, q):
+            keys <<= bits
+            keys |= codes[later : later + len(keys)]
+        keys = keys.take(places)
+        if q * bits > _TABLE_BITS:
+            return self._by_sorting(text, places, q, keys)
+        numbers = self._table.take(keys)
+        new = np.flatnonzero(numbers == 0)
+        self._table[keys[new]] = numbers[new] = self._by_sorting(text, places[new], q, keys[new]) + 1
+        return numbers - 1
+
+    def _by_sorting(self, text: str, places: Positions, q: int, keys: Positions) -> Array:
+        order, numbers = sort_order(keys), np.empty(len(keys), np.int64)
+        starts = run_starts(keys[order])
+        numbers[order] = np.repeat(self._look_up(text, places[order[starts[:-1]]], q), np.diff(starts))
+        return numbers
+
+    def _look_up(self, text: str, places: Positions, q: int) -> Array:
+        return np.array([self.vocabulary[text[place : place + q]] for place in places.tolist()], np.int64)
+
+
+def _occurrences(texts: Sequence[str], sizes: Positions, tokenizer: str, grams: _Grams) -> tuple[Array, Array]:
     """The number of each token where it occurs, and the text that it occurs in."""
-    each = np.arange(len(texts))
+    each, number = np.arange(len(texts), dtype=np.int32), grams.vocabulary.__getitem__
     if tokenizer == "limes" or sizes.sum() < _FEW_CHARACTERS:
         sets = [tokens(text, tokenizer) for text in texts]
-        return np.fromiter(map(vocabulary.__getitem__, chain(*sets)), np.int64), np.repeat(each, lengths(sets))
+        return np.fromiter(map(number, chain(*sets)), np.int64), np.repeat(each, lengths(sets))
     if q := GRAM_LENGTHS.get(tokenizer):
         joined, counts = (" " * (q - 1)).join(["", *texts, ""]), np.where(sizes > 0, sizes + q - 1, 0)
-        return _number_grams(joined, ranges(offsets(sizes + q - 1)[:-1], counts), q, vocabulary), np.repeat(
-            each, counts
-        )
+        return grams.at(joined, ranges(offsets(sizes + q - 1)[:-1], counts), q), np.repeat(each, counts)
     joined = space_separators(" ".join(["", *texts, ""]), "words")
     in_word, owners = code_points(joined) != ord(" "), np.repeat(each, sizes + 1)
     if tokenizer == "words":
-        return np.fromiter(map(vocabulary.__getitem__, joined.split()), np.int64), owners[in_word[1:] & ~in_word[:-1]]
+        return np.fromiter(map(number, joined.split()), np.int64), owners[in_word[1:] & ~in_word[:-1]]
     places = np.flatnonzero(in_word[1:])  # each letter is the middle of one gram
-    return _number_grams(joined, places, 3, vocabulary), owners[places]
-
-
-def _number_grams(text: str, places: Positions, q: int, vocabulary: Vocabulary) -> Array:
-    """The number of the q-gram at each place. Equal ones are found by sorting, so each is looked up once."""
-    codes = code_points(text).astype(np.int64)
-    bits = int(codes.max()).bit_length()
-    if q * bits > 63:
-        return np.fromiter((vocabulary[text[place : place + q]] for place in places.tolist()), np.int64, len(places))
-    keys = codes[: len(codes) - q + 1].copy()
-    for later in range(1, q):
-        keys <<= bits
-        keys |= codes[later : later + len(keys)]
-    keys = keys[places]
-    order = sort_order(keys)
-    starts = run_starts(keys[order])
-    found = [vocabulary[text[place : place + q]] for place in places[order[starts[:-1]]].tolist()]
-    keys[order] = np.repeat(np.array(found, np.int64), np.diff(starts))
-    return keys
+    return grams.at(joined, places, 3), owners[places]

@@ -117,6 +117,16 @@ def _prefetch(typing: Any, array: Any, place: Any) -> Any:
     return types.void(array, types.int64), generate
 
 
+def _opaque(typing: Any, number: Any) -> Any:
+    """The number itself, hidden from the optimizer. On a counter it stops the unrolling that slows a short loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.asm(ir.FunctionType(_WORD, [_WORD]), "", "=r,0", arguments, side_effect=False)
+
+    return types.int64(types.int64), generate
+
+
+opaque = intrinsic(_opaque)
 prefetch = intrinsic(_prefetch)
 span: Callable[[Array, int, int], Array] = intrinsic(_span)
 equal_bytes = intrinsic(_equal_bytes)

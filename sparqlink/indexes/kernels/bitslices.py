@@ -1,4 +1,4 @@
-"""`bitslices`: the Levenshtein distances of one text to 512 others at once, each in one bit of a vector.
+"""`bitslices`: the Levenshtein distances of one text to 1,024 others at once, each in one bit of a vector.
 
 Neighbouring cells of the table differ by -1, 0 or 1, so a cell is a few logical operations on the differences that
 enter it (Myers). Here the bits of a vector belong to different targets of one length, which is called bit slicing. Only
@@ -14,7 +14,7 @@ import numpy as np
 
 from sparqlink.arrays import Array, Positions, lengths, offsets
 from sparqlink.indexes.index import SLACK
-from sparqlink.indexes.kernels.bits import ONE, first_at_least, lowest_bit, unsigned
+from sparqlink.indexes.kernels.bits import ONE, first_at_least, lowest_bit, opaque, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.edits import band_of, banded_distance
 from sparqlink.indexes.kernels.heaps import Heaps, admits, offer, rounded
@@ -87,10 +87,18 @@ def _open_block(bits: Array, first: int, length: int, halves: Array) -> None:
 
 @inline
 def _digits(number: int) -> int:
-    count = 0
+    """The digits of a counter for this number: four that stay in registers, and more if it needs them."""
+    count = 4
     while number >> count:
         count += 1
     return count
+
+
+@inline
+def _enter(steps: Array, column: int) -> None:
+    """The row above the band rises all along, like the table's first."""
+    store(steps, 2 * column, filled(True))
+    store(steps, 2 * column + 1, filled(False))
 
 
 @inline
@@ -100,32 +108,44 @@ def _within(a: Array, length: int, edits: int, alive: Bits, scratch: Scratch) ->
     halves, steps, counter = scratch.halves, scratch.steps, scratch.counter
     goal = length - len(a)
     lowest, highest = band_of(edits, goal)
-    digits = _digits(edits - abs(goal))
-    for digit in range(digits):
-        store(counter, digit, filled(not (edits - abs(goal)) >> digit & 1))
-    entered = 0
+    spare, digits = edits - abs(goal), _digits(edits - abs(goal))
+    ones, twos, fours, eights = (
+        filled(not spare & 1),
+        filled(not spare & 2),
+        filled(not spare & 4),
+        filled(not spare & 8),
+    )
+    for digit in range(4, digits):
+        store(counter, digit, filled(not spare >> digit & 1))
+    for column in range(min(highest, length)):
+        _enter(steps, column)
     for row in range(len(a)):
-        low, high, stop = a[row] & 15, 16 + (a[row] >> 4), min(row + highest + 1, length)
-        while entered < stop:
-            store(steps, 2 * entered, filled(True))
-            store(steps, 2 * entered + 1, filled(False))
-            entered += 1
+        _enter(steps, min(row + highest, length))
+        low, high = a[row] & 15, 16 + (a[row] >> 4)
         rises, falls, level = filled(True), filled(False), filled(True)
-        for column in range(max(row + lowest, 0), stop):
+        column, stop = max(row + lowest, 0), min(row + highest + 1, length)
+        while column < stop:
             rose, fell = load(steps, 2 * column), load(steps, 2 * column + 1)
             same = load(halves, column * _HALVES + low) & load(halves, column * _HALVES + high) | fell | falls
             store(steps, 2 * column, falls | ~(same | rises))
             store(steps, 2 * column + 1, rises & same)
             rises, falls = fell | ~(same | rose), rose & same
             level = same if column == row + goal else level
+            column = opaque(column + 1)
         carry = ~level
-        for digit in range(digits):
+        ones, carry = ones ^ carry, ones & carry
+        twos, carry = twos ^ carry, twos & carry
+        fours, carry = fours ^ carry, fours & carry
+        eights, carry = eights ^ carry, eights & carry
+        digit = 4
+        while digit < digits:
             before = load(counter, digit)
             store(counter, digit, before ^ carry)
-            carry = before & carry
+            carry, digit = before & carry, opaque(digit + 1)
         alive = alive & ~carry
         if not nonzero_words(alive):
-            break
+            return alive
+    store(counter, 0, ones), store(counter, 1, twos), store(counter, 2, fours), store(counter, 3, eights)
     return alive
 
 
@@ -308,7 +328,7 @@ class NearestBitSlices(CompiledNearest):
 
         def search(numbers: Positions, heaps: Heaps, work: Workspace) -> int:
             band = np.empty(max(longest, probes.texts.lengths[-1]) + 3, np.int64)
-            scratch = Scratch(new_bits(_HALVES * columns), new_bits(2 * columns), new_bits(64), new_bits(1), band)
+            scratch = Scratch(new_bits(_HALVES * columns), new_bits(2 * columns + 2), new_bits(64), new_bits(1), band)
             return _search(
                 self.targets, self.slices, self.columns, probes, similarity, scratch, numbers, heaps, work.tally
             )

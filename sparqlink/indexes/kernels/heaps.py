@@ -31,7 +31,8 @@ def new_heaps(slots: int, k: int, most: float) -> Heaps:
 def matches_in(heaps: Heaps, slots: Positions, left: Positions) -> Matches:
     """The pairs in these slots, whose probes have the positions `left`. No value is negative, whatever its cost."""
     counts = heaps.counts[slots]
-    places = ranges(slots * heaps.k, counts)
+    is_whole = counts.sum() == len(heaps.counts) * heaps.k
+    places = slice(len(slots) * heaps.k) if is_whole else ranges(slots * heaps.k, counts)
     return Matches(left[counts > 0], counts[counts > 0], heaps.rows[places], np.abs(heaps.costs[places]))
 
 

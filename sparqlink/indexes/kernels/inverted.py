@@ -17,7 +17,7 @@ import numpy as np
 
 from sparqlink.arrays import Array, Positions, offsets, sort_order
 from sparqlink.indexes.index import SLACK
-from sparqlink.indexes.kernels.bits import first_at_least, prefetch, signed, span, unsigned
+from sparqlink.indexes.kernels.bits import opaque, prefetch, signed, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.heaps import Heaps, offer, rounded
 from sparqlink.indexes.kernels.ranking import CompiledNearest, Probes, WithinThreshold
@@ -43,7 +43,8 @@ _LEVELS = 32
 _LOOSER = 1 - 1e-6
 """Allows for the precision of the lists' floats."""
 _POSTING_EFFORT = 3
-_CHUNK = 256
+_CHUNK = 64
+_SMALL_SET = 32
 
 
 class Sets(NamedTuple):
@@ -66,26 +67,35 @@ class Lists(NamedTuple):
     """The square root of each of those targets' size."""
 
 
+class Probe(NamedTuple):
+    size: int
+    root: float
+    base: int
+    """What its sums are counted from. That is above all earlier probes' sums, so nothing needs clearing."""
+
+
 class Scratch(NamedTuple):
     sums: Array
-    """Each target's sum so far, counted from a base that is above all earlier probes' sums."""
+    """Each target's sum of shared weights so far."""
     held: Array
     """For each token, its weight if the probe holds it, and otherwise 0."""
 
 
 def _ranked(sets: TokenSets, ranks: Array, weights: Positions) -> Sets:
-    keys = sets.owners() << 32 | ranks[sets.members]  # negative for a rank of -1
-    keys = np.sort(keys[keys >= 0])
-    return Sets(keys.astype(np.int32), np.searchsorted(keys, np.arange(len(sets.starts)) << 32), sets.totals(weights))
+    """It overwrites the members of `sets`."""
+    tokens, starts = np.empty(len(sets.members), np.int32), np.zeros(len(sets.starts), np.int64)
+    ranked = Sets(tokens, starts, np.zeros(len(sets.starts) - 1, np.int64))
+    _rank(sets, ranks, weights, ranked)
+    large = np.flatnonzero(np.diff(starts) > _SMALL_SET)
+    for start, stop in zip(starts[large].tolist(), starts[large + 1].tolist(), strict=True):
+        tokens[start:stop].sort()
+    return ranked._replace(tokens=tokens[: starts[-1]])
 
 
 def _invert(sets: Sets, weights: Array) -> Lists:
-    count = len(sets.tokens)
-    starts = offsets(np.bincount(sets.tokens, minlength=len(weights)))
+    count, starts = len(sets.tokens), offsets(np.bincount(sets.tokens, minlength=len(weights)))
     lists = Lists(starts, weights, np.empty(count, np.int32), np.empty(count, np.uint8), np.empty(count, np.float32))
-    levels, owners = np.empty(count, np.uint8), np.empty(count, np.int32)
-    _grade(sets, weights, levels, owners)
-    _deal(sets, np.argsort(levels, kind="stable"), levels, owners, starts[:-1].copy(), lists)
+    _post(sets, starts[:-1].copy(), np.empty(len(sets.sizes), np.int64), np.empty(_LEVELS + 1, np.int64), lists)
     return lists
 
 
@@ -95,20 +105,50 @@ def _tokens(sets: Sets, number: Any) -> Array:
 
 
 @kernel
-def _grade(sets: Sets, weights: Array, levels: Array, owners: Array) -> None:
-    for number, size in enumerate(sets.sizes):
-        before = 0
-        for place in range(sets.starts[number], sets.starts[number + 1]):
-            levels[place], owners[place] = int(before * (_LEVELS * _LOOSER / size)), number
-            before += weights[sets.tokens[place]]
+def _rank(sets: TokenSets, ranks: Array, weights: Positions, ranked: Sets) -> None:
+    """Small sets are also sorted, by counting each token's smaller ones, which takes no branch."""
+    for number in range(len(ranked.sizes)):
+        start, count = ranked.starts[number], 0
+        members = span(sets.members, sets.starts[number], sets.starts[number + 1])
+        for member in members:
+            ranked.sizes[number] += weights[unsigned(member)]
+            members[unsigned(count)] = ranks[unsigned(member)]
+            count += members[unsigned(count)] >= 0
+        ranked.starts[number + 1] = start + count
+        for place in range(count):
+            smaller = place
+            if count <= _SMALL_SET:
+                smaller = other = 0
+                while other < count:
+                    smaller, other = smaller + (members[unsigned(other)] < members[place]), opaque(other + 1)
+            ranked.tokens[unsigned(start + smaller)] = members[place]
 
 
 @kernel
-def _deal(sets: Sets, order: Positions, levels: Array, owners: Array, ends: Positions, lists: Lists) -> None:
-    for place in order:
-        token, target = sets.tokens[place], owners[place]
-        end, ends[token] = ends[token], ends[token] + 1
-        lists.targets[end], lists.levels[end], lists.roots[end] = target, levels[place], math.sqrt(sets.sizes[target])
+def _post(sets: Sets, ends: Positions, postings: Positions, levels: Positions, lists: Lists) -> None:
+    """Deals the targets out to the lists, and then sorts each list by counting its levels."""
+    for number, size in enumerate(sets.sizes):
+        before, scale = 0, _LEVELS * _LOOSER / size
+        for token in _tokens(sets, number):
+            end = unsigned(ends[unsigned(token)])
+            lists.targets[end], lists.levels[end] = number, int(before * scale)
+            ends[unsigned(token)] += 1
+            before += lists.weights[unsigned(token)]
+    for token in range(len(ends)):
+        start, stop = lists.starts[token], lists.starts[token + 1]
+        levels[:], levels[0] = 0, start
+        for place in range(start, stop):
+            postings[unsigned(place - start)] = (
+                signed(lists.targets[unsigned(place)]) * _LEVELS + lists.levels[unsigned(place)]
+            )
+            levels[lists.levels[unsigned(place)] + 1] += 1
+        for level in range(_LEVELS):
+            levels[level + 1] += levels[level]
+        for posting in span(postings, 0, stop - start):
+            target, own = unsigned(posting // _LEVELS), unsigned(posting % _LEVELS)
+            end = unsigned(levels[own])
+            lists.targets[end], lists.levels[end], lists.roots[end] = target, own, math.sqrt(sets.sizes[target])
+            levels[own] += 1
 
 
 @inline
@@ -129,28 +169,71 @@ def _least(formula: int, worst: float) -> float:
 
 
 @inline
+def _needed(least: float, root: float, own_root: float, by_smaller: bool) -> float:
+    """The overlap that a pair needs, from the square roots of its two sizes."""
+    return least * min(root, own_root) ** 2 if by_smaller else least * own_root * root
+
+
+@inline
 def _add_up(
     lists: Lists,
     start: int,
     stop: int,
     weight: int,
-    base: int,
-    size: int,
-    slope: float,
-    most: float,
+    probe: Probe,
+    least: float,
+    by_smaller: bool,
     sums: Array,
     ready: Array,
 ) -> int:
-    """Add a token's weight to these targets' sums. Leaves in `ready` those whose sum is enough, and returns their
-    number. A sum above `size` marks a target that has been compared."""
+    """Add a token's weight to the sums of these postings' targets. Leaves in `ready` those postings whose sum makes up
+    a coefficient of `least`, and returns their number. A sum above the probe's size marks a target as settled."""
     count = 0
-    for place in range(start, stop):
-        target, root = unsigned(lists.targets[unsigned(place)]), lists.roots[unsigned(place)]
-        total = max(sums[target] - base, 0) + weight
-        sums[target] = base + total
-        ready[unsigned(count)] = target
-        count += (total >= slope * (min(root * root, most) if most else root)) & (total <= size)
+    for place in range(unsigned(start), unsigned(stop)):
+        target = unsigned(lists.targets[place])
+        total = max(sums[target] - probe.base, 0) + weight
+        sums[target], ready[unsigned(count)] = probe.base + total, place - unsigned(start)
+        count += (total >= _needed(least, lists.roots[place], probe.root, by_smaller)) & (total <= probe.size)
     return count
+
+
+@inline
+def _drop_hopeless(
+    lists: Lists,
+    start: int,
+    count: int,
+    weight: int,
+    rest: int,
+    probe: Probe,
+    least: float,
+    by_smaller: bool,
+    sums: Array,
+    ready: Array,
+) -> int:
+    """The position filter: this token and the commoner ones can add only as much as both sets have left. Settles the
+    ready postings' targets, and leaves in their place those that may still be close enough."""
+    kept = 0
+    for offset in span(ready, 0, count):
+        place = unsigned(start + offset)
+        target, root = unsigned(lists.targets[place]), lists.roots[place]
+        left = min(rest, root * root * (1 - lists.levels[place] / _LEVELS))
+        most, sums[target] = sums[target] - probe.base - weight + left, probe.base + probe.size + 1
+        ready[unsigned(kept)] = target
+        kept += most >= _needed(least, root, probe.root, by_smaller)
+    return kept
+
+
+@inline
+def _verify(targets: Sets, found: Array, size: int, formula: int, held: Array, heaps: Heaps, slot: int) -> None:
+    for target in found:
+        prefetch(targets.tokens, targets.starts[unsigned(target)]), prefetch(targets.sizes, signed(target))
+    for target in found:
+        place, stop, shared = targets.starts[unsigned(target)], targets.starts[unsigned(target + 1)], 0
+        while place < stop:
+            shared, place = shared + held[unsigned(targets.tokens[unsigned(place)])], opaque(place + 1)
+        value = _similarity(formula, shared, size, targets.sizes[unsigned(target)])
+        if value + SLACK >= -heaps.worst[slot]:
+            offer(heaps, slot, -rounded(value), signed(target))
 
 
 @inline
@@ -158,43 +241,34 @@ def _search_one(
     targets: Sets,
     lists: Lists,
     tokens: Array,
-    size: int,
+    probe: Probe,
     formula: int,
-    base: int,
     scratch: Scratch,
     heaps: Heaps,
     slot: int,
     work: Workspace,
 ) -> None:
-    rest = 0
+    rest, by_smaller, sums, ready = 0, formula == _OVERLAP, scratch.sums, work.right
     for token in tokens:
-        scratch.held[token] = lists.weights[token]
+        scratch.held[token], first = lists.weights[token], lists.starts[token]
+        prefetch(lists.targets, first), prefetch(lists.roots, first), prefetch(lists.levels, first)
         rest += lists.weights[token]
     for token in tokens:
-        start, stop, weight = lists.starts[token], lists.starts[token + 1], signed(lists.weights[token])
-        if formula != _OVERLAP:  # for which any one token can be enough
-            least_share = (_LEFT_OUT * _least(formula, heaps.worst[slot])) ** 2 * size / rest
-            stop = first_at_least(lists.levels, start, stop, math.floor((1 - least_share) * _LEVELS) + 1)
-        rest -= weight
-        work.tally[EFFORT] += _POSTING_EFFORT * (stop - start + 16)
-        for first in range(start, stop, _CHUNK):
-            least, last = _least(formula, heaps.worst[slot]), min(first + _CHUNK, stop)
-            if formula == _OVERLAP:
-                count = _add_up(lists, first, last, weight, base, size, least, float(size), scratch.sums, work.right)
+        start, end, weight = lists.starts[token], lists.starts[token + 1], signed(lists.weights[token])
+        while start < end:
+            least, stop = _least(formula, heaps.worst[slot]), min(start + _CHUNK, end)
+            if by_smaller:  # any one token can be enough, so none is left out
+                count = _add_up(lists, start, stop, weight, probe, least, True, sums, ready)
+            elif rest * (1 - lists.levels[start] / _LEVELS) >= (_LEFT_OUT * least) ** 2 * probe.size:
+                count = _add_up(lists, start, stop, weight, probe, (1 - _LEFT_OUT) * least, False, sums, ready)
             else:
-                slope = (1 - _LEFT_OUT) * least * math.sqrt(size)
-                count = _add_up(lists, first, last, weight, base, size, slope, 0.0, scratch.sums, work.right)
-            for target in span(work.right, 0, count):
-                prefetch(targets.tokens, targets.starts[unsigned(target)])
-            for target in span(work.right, 0, count):
-                scratch.sums[unsigned(target)], shared = base + size + 1, 0
-                for theirs in _tokens(targets, target):
-                    shared += scratch.held[unsigned(theirs)]
-                value = _similarity(formula, shared, size, targets.sizes[unsigned(target)])
-                if value + SLACK >= -heaps.worst[slot]:
-                    offer(heaps, slot, -rounded(value), signed(target))
+                break
+            count = _drop_hopeless(lists, start, count, weight, rest, probe, least, by_smaller, sums, ready)
+            _verify(targets, span(ready, 0, count), probe.size, formula, scratch.held, heaps, slot)
             work.tally[COMPARED] += count
-            work.tally[EFFORT] += count * (32 + 2 * len(tokens))
+            work.tally[EFFORT] += _POSTING_EFFORT * _CHUNK + count * (64 + 2 * len(tokens))
+            start = stop
+        rest -= weight
     for token in tokens:
         scratch.held[token] = 0
 
@@ -215,7 +289,17 @@ def _search(
         size = probes.sizes[probe]
         if slot and (work.tally[EFFORT] >= STEP_EFFORT or base + 2 * size + 2 >= 1 << 31):
             return slot
-        _search_one(targets, lists, _tokens(probes, probe), size, formula, base, scratch, heaps, slot, work)
+        _search_one(
+            targets,
+            lists,
+            _tokens(probes, probe),
+            Probe(size, math.sqrt(size), base),
+            formula,
+            scratch,
+            heaps,
+            slot,
+            work,
+        )
         target = 0
         while heaps.counts[slot] < heaps.k and heaps.worst[slot] >= 0 and target < len(targets.sizes):
             if scratch.sums[target] <= base:  # it shares no token, and the first of those fill the places that are left
@@ -231,7 +315,6 @@ class NearestInverted(CompiledNearest):
 
     def __init__(self, measure: Measure, values: Values, parameter: Any) -> None:
         super().__init__(measure, values, parameter)
-        self.guesses = ((0.6, 0.3),)
         self.vocabulary = Vocabulary()
         sets, weights = self.measure.weighted_sets(values, parameter, self.vocabulary)
         order = sort_order(np.bincount(sets.members, minlength=len(weights)))
@@ -253,8 +336,9 @@ class NearestInverted(CompiledNearest):
             scratch = Scratch(np.zeros(len(self.values), kind), np.zeros(len(self.ranks), np.int16))
             return _search(self.targets, self.lists, probes, formula, scratch, numbers, heaps, work)
 
-        each = np.arange(len(values))
-        return Probes(each, each, search)
+        # Probes with the same token in their middle tend to share their longest lists, which then stay in the cache.
+        middles = np.append(probes.tokens, 0)[(probes.starts[:-1] + probes.starts[1:]) // 2]
+        return Probes(np.arange(len(values)), sort_order(middles), search)
 
 
 class Inverted(WithinThreshold):

@@ -11,9 +11,9 @@ import numpy as np
 
 from sparqlink.arrays import Array, Floats, Positions, sort_order
 from sparqlink.indexes.index import SLACK
-from sparqlink.indexes.kernels.bits import signed, unsigned
+from sparqlink.indexes.kernels.bits import opaque, signed, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.distances import great_circle, power
+from sparqlink.indexes.kernels.distances import great_circle, in_radians, larger, power, smaller
 from sparqlink.indexes.kernels.heaps import Heaps, offer, rounded
 from sparqlink.indexes.kernels.ranking import CompiledNearest, Probes
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, STEP_EFFORT, Workspace
@@ -22,15 +22,17 @@ from sparqlink.measures import Measure, Values
 from sparqlink.measures.dates import DAY
 from sparqlink.measures.points import UNDERFLOW
 
-_LEAF = 24
+_LEAF = 20
+_ABREAST = 16
+_SMALL_K = 16
 _POINT_EFFORT = 8
-_RADIAN = math.pi / 180
 _NODE = np.dtype(
     [
         ("start", np.int32),  # its points
         ("stop", np.int32),
         ("children", np.int32),  # the first of the two, or 0 for a leaf
-        ("axis", np.int32),
+        ("parent", np.int32),
+        ("axis", np.int64),
         ("cut", np.float64),  # the first child has the points up to here
     ]
 )
@@ -45,6 +47,15 @@ class Tree(NamedTuple):
     """For each node, its points' lowest coordinates and their highest."""
 
 
+class Arranged(NamedTuple):
+    """The probes, in the order of the leaves that they would lie in."""
+
+    points: Floats
+    radians: Floats
+    """See `in_radians`. It is empty unless they are on the Earth."""
+    leaves: Positions
+
+
 class Metric(NamedTuple):
     """Points are compared by their *gauge*: the square of a Euclidean distance, or any other distance itself."""
 
@@ -52,7 +63,6 @@ class Metric(NamedTuple):
     slack: float
     """How far apart two embedded distances can be whose values are rounded to the same."""
     unit: float
-    on_earth: bool
 
 
 @inline
@@ -62,7 +72,10 @@ def _fit_box(tree: Tree, number: int, axes: int) -> int:
     for axis in range(axes):
         low = high = tree.points[unsigned(node["start"]), axis]
         for point in range(node["start"], node["stop"]):
-            low, high = min(low, tree.points[unsigned(point), axis]), max(high, tree.points[unsigned(point), axis])
+            low, high = (
+                smaller(low, tree.points[unsigned(point), axis]),
+                larger(high, tree.points[unsigned(point), axis]),
+            )
         box[0, axis], box[1, axis] = low, high
         longest = axis if high - low > box[1, longest] - box[0, longest] else longest
     return longest
@@ -96,24 +109,29 @@ def _grow(tree: Tree, stack: Positions) -> int:
             middle = _partition(tree, node, 3) if axes == 3 else _partition(tree, node, axes)
             first, second = tree.nodes[count], tree.nodes[count + 1]
             first["start"], first["stop"], second["start"], second["stop"] = node["start"], middle, middle, node["stop"]
+            first["parent"] = second["parent"] = number
             node["children"], stack[depth], stack[depth + 1] = count, count + 1, count
             count, depth = count + 2, depth + 2
     return count
 
 
 @kernel
-def _find_leaves(tree: Tree, points: Floats, starts: Positions) -> None:
-    """For each point, where the leaf begins that it would lie in."""
-    for number in range(len(points)):
-        node = tree.nodes[0]
-        while node["children"]:
-            node = tree.nodes[unsigned(node["children"] + (points[number, unsigned(node["axis"])] > node["cut"]))]
-        starts[number] = node["start"]
+def _find_leaves(tree: Tree, points: Floats, leaves: Positions) -> None:
+    """For each point, the leaf that it would lie in. Several descend side by side, so that their waits overlap."""
+    for first in range(0, len(points), _ABREAST):
+        moved = True
+        while moved:
+            moved = False
+            for number in range(unsigned(first), unsigned(min(first + _ABREAST, len(points)))):
+                node = tree.nodes[unsigned(leaves[number])]
+                child = node["children"] + (points[number, unsigned(node["axis"])] > node["cut"])
+                leaves[number] += (child - leaves[number]) * (node["children"] > 0)
+                moved |= node["children"] > 0
 
 
 @inline
 def _gap(point: Floats, low: Floats, high: Floats, axis: int) -> float:
-    return float(max(low[axis] - point[axis], point[axis] - high[axis], 0.0))
+    return abs(point[axis] - smaller(larger(point[axis], low[axis]), high[axis]))
 
 
 @inline
@@ -141,9 +159,44 @@ def _widened(gauge: float, order: float, slack: float) -> float:
 
 
 @inline
+def _insert(smallest: Floats, gauge: float) -> float:
+    """Keep a few numbers in order, without a branch that could be mispredicted as a heap's are. Returns the last."""
+    place = 0
+    while place < len(smallest):
+        held = smallest[unsigned(place)]
+        smallest[unsigned(place)], gauge, place = smaller(held, gauge), larger(held, gauge), opaque(place + 1)
+    return float(smallest[unsigned(place - 1)])
+
+
+@inline
+def _gauge_along(gap: float, order: float) -> float:
+    return gap * gap if order == 2 else abs(gap)
+
+
+@inline
+def _stack_path(
+    tree: Tree, point: Floats, leaf: int, order: float, reach: float, stack: Positions, gaps: Floats
+) -> int:
+    """Stack the other child of each of a leaf's ancestors that is within reach, the nearest last. Returns their
+    number."""
+    number, depth = leaf, 0
+    while number:
+        parent = tree.nodes[unsigned(number)]["parent"]
+        node = tree.nodes[unsigned(parent)]
+        stack[unsigned(depth)] = 2 * node["children"] + 1 - number
+        gaps[unsigned(depth)] = _gauge_along(point[unsigned(node["axis"])] - node["cut"], order)
+        number, depth = signed(parent), depth + (gaps[unsigned(depth)] <= reach)
+    for low in range(depth // 2):
+        high = unsigned(depth - 1 - low)
+        stack[low], stack[high], gaps[low], gaps[high] = stack[high], stack[low], gaps[high], gaps[low]
+    return depth
+
+
+@inline
 def _gather(
     tree: Tree,
     point: Floats,
+    leaf: int,
     axes: int,
     order: float,
     slack: float,
@@ -152,46 +205,67 @@ def _gather(
     gaps: Floats,
     work: Workspace,
 ) -> tuple[int, float]:
-    """Rank points by their gauge in the heap. Leaves in the workspace all that may matter, with their gauges, and
-    returns their number and the gauge up to which they do. `work.notes` and `gaps` are the stack of nodes still to
-    visit."""
-    reach, count, depth, compared = _widened(heaps.worst[slot], order, slack), 0, 1, 0
-    work.notes[0], gaps[0] = 0, 0.0
-    while depth:
-        depth -= 1
-        number = unsigned(work.notes[unsigned(depth)])
-        if (
-            gaps[unsigned(depth)] > reach
-            or _gauge(point, tree.boxes[number, 0], tree.boxes[number, 1], axes, order) > reach
-        ):
-            continue
-        node = tree.nodes[number]
+    """Find the k-th smallest gauge in the slot's memory, starting from the point's own leaf. Leaves in the workspace
+    all points that may matter, with their gauges, and returns their number and the gauge up to which they do."""
+    stack, reach, count, depth, compared = work.notes, _widened(heaps.worst[slot], order, slack), 0, -1, 0
+    smallest = span(heaps.costs, slot * heaps.k, slot * heaps.k + min(heaps.k, _SMALL_K))
+    for place in range(len(smallest)):
+        smallest[place] = heaps.worst[slot]
+    node = tree.nodes[unsigned(leaf)]
+    while True:
+        first, target = count, signed(node["start"])
+        while target < node["stop"]:
+            gauge = _gauge(point, tree.points[unsigned(target)], tree.points[unsigned(target)], axes, order)
+            work.right[unsigned(count)], work.value[unsigned(count)] = target, gauge
+            count, target = count + (gauge <= reach), opaque(target + 1)
+        for place in range(first, count):
+            if heaps.k > _SMALL_K:
+                offer(heaps, slot, work.value[unsigned(place)], place)
+            else:
+                heaps.worst[slot] = _insert(smallest, work.value[unsigned(place)])
+        reach, compared = _widened(heaps.worst[slot], order, slack), compared + node["stop"] - node["start"]
+        if depth < 0:
+            depth = _stack_path(tree, point, leaf, order, reach, stack, gaps)
+        gauge = math.nan
+        while depth and not gauge <= reach:
+            depth -= 1
+            box = tree.boxes[unsigned(stack[unsigned(depth)])]
+            gauge = _gauge(point, box[0], box[1], axes, order) if gaps[unsigned(depth)] <= reach else math.nan
+        if not gauge <= reach:
+            work.tally[COMPARED] += compared
+            work.tally[EFFORT] += _POINT_EFFORT * (compared + _LEAF)
+            return count, reach
+        node = tree.nodes[unsigned(stack[unsigned(depth)])]
         while node["children"]:
             gap = point[unsigned(node["axis"])] - node["cut"]
-            work.notes[unsigned(depth)], gaps[unsigned(depth)] = (
-                node["children"] + (gap <= 0),
-                gap * gap if order == 2 else abs(gap),
-            )
-            node, depth = tree.nodes[unsigned(node["children"] + (gap > 0))], depth + 1
-        first = count
-        for target in range(unsigned(node["start"]), unsigned(node["stop"])):
-            gauge = _gauge(point, tree.points[target], tree.points[target], axes, order)
-            work.right[unsigned(count)], work.value[unsigned(count)] = target, gauge
-            count += gauge <= reach
-        for place in range(first, count):
-            offer(heaps, slot, work.value[unsigned(place)], place)
-        reach, compared = _widened(heaps.worst[slot], order, slack), compared + node["stop"] - node["start"]
-    work.tally[COMPARED] += compared
-    work.tally[EFFORT] += _POINT_EFFORT * (compared + _LEAF)
-    return count, reach
+            stack[unsigned(depth)], gaps[unsigned(depth)] = node["children"] + (gap <= 0), _gauge_along(gap, order)
+            node, depth = tree.nodes[unsigned(node["children"] + (gap > 0))], depth + (gaps[unsigned(depth)] <= reach)
+
+
+@inline
+def _furthest_first(work: Workspace, count: int, reach: float) -> int:
+    """List in `work.left` the gathered places within reach, and return their number. A few are also put in order, by
+    counting, so that the heap's branches take the same course for every probe."""
+    kept = 0
+    for place in range(count):
+        work.right[unsigned(kept)], work.value[unsigned(kept)] = work.right[place], work.value[place]
+        kept += work.value[place] <= reach
+    for place in range(kept):
+        further = place
+        if kept <= _SMALL_K:
+            further = other = 0
+            while other < kept:
+                own, theirs = work.value[place], work.value[unsigned(other)]
+                further, other = further + ((theirs > own) | ((theirs == own) & (other < place))), opaque(other + 1)
+        work.left[unsigned(further)] = place
+    return kept
 
 
 @kernel
 def _search(
     tree: Tree,
-    targets: Floats,
-    points: Floats,
-    probes: Floats,
+    radians: Floats,
+    probes: Arranged,
     metric: Metric,
     radius: float,
     gaps: Floats,
@@ -199,27 +273,21 @@ def _search(
     heaps: Heaps,
     work: Workspace,
 ) -> int:
-    """`targets` and `probes` are the values themselves, and `points` the embedded probes."""
-    axes, order = points.shape[1], metric.order
+    axes, order = probes.points.shape[1], metric.order
     for slot, probe in enumerate(numbers):
         if work.tally[EFFORT] >= STEP_EFFORT:
             return slot
-        most, heaps.worst[slot] = heaps.worst[slot], radius * radius if order == 2 else radius
+        point, leaf = probes.points[probe], probes.leaves[probe]
+        most, heaps.worst[slot] = heaps.worst[slot], _gauge_along(radius, order)
         if axes == 3 and order == 2:  # given constants, the compiler unrolls the globe's loops
-            count, reach = _gather(tree, points[probe], 3, 2.0, metric.slack, heaps, slot, gaps, work)
+            count, reach = _gather(tree, point, leaf, 3, 2.0, metric.slack, heaps, slot, gaps, work)
         else:
-            count, reach = _gather(tree, points[probe], axes, order, metric.slack, heaps, slot, gaps, work)
-        heaps.worst[slot], heaps.counts[slot], kept = most, 0, 0
-        for place in range(count):
-            work.right[unsigned(kept)], work.value[unsigned(kept)] = work.right[place], work.value[place]
-            kept += work.value[place] <= reach
-        cosine = math.cos(probes[probe, 0] * _RADIAN) if metric.on_earth else 0.0
-        for place in range(kept):
-            target, value = work.right[place], work.value[place]
-            if metric.on_earth:
-                latitude, longitude = targets[target, 0] * _RADIAN, targets[target, 1] * _RADIAN
-                north, east = probes[probe, 0] * _RADIAN - latitude, probes[probe, 1] * _RADIAN - longitude
-                value = great_circle(north, east, cosine * math.cos(latitude))
+            count, reach = _gather(tree, point, leaf, axes, order, metric.slack, heaps, slot, gaps, work)
+        heaps.worst[slot], heaps.counts[slot] = most, 0
+        for place in span(work.left, 0, _furthest_first(work, count, reach)):
+            target, value = unsigned(work.right[unsigned(place)]), work.value[unsigned(place)]
+            if len(radians):
+                value = great_circle(probes.radians[probe], radians[target])
             else:
                 value = (math.sqrt(value) if order == 2 else value) / metric.unit
             offer(heaps, slot, rounded(value), tree.rows[target])
@@ -233,27 +301,30 @@ class KdTree(CompiledNearest):
         super().__init__(measure, values, parameter)
         slack, order = ball(measure, 0.0, parameter)
         unit = DAY if measure.value_type == "date" else 1.0
-        self.metric = Metric(float(order), slack, unit, measure.value_type == "position")
+        self.metric = Metric(float(order), slack, unit)
         points, most = self._embed(values), 2 * len(values)
         tree = Tree(points, np.arange(len(values)), np.empty(most, _NODE), np.empty((most, 2, points.shape[1])))
         count = _grow(tree, np.empty(most, np.int64))
         self.tree = tree._replace(nodes=tree.nodes[:count].copy(), boxes=tree.boxes[:count].copy())
-        self.targets = values.take(tree.rows, axis=0)
+        self.radians = self._radians(values, tree.rows)
 
     def _embed(self, values: Values) -> Floats:
         """A new array. Fewer Euclidean axes than three are filled up, since the kernel is fastest with those."""
         points = embed(self.measure, values)
         return np.pad(points, ((0, 0), (0, max(3 - points.shape[1], 0) if self.metric.order == 2 else 0)))
 
+    def _radians(self, values: Values, rows: Positions) -> Floats:
+        return in_radians(values, rows) if self.measure.value_type == "position" else np.empty((0, 3))
+
     def arrange(self, values: Values) -> Probes:
-        points, leaves = self._embed(values), np.empty(len(values), np.int64)
+        points, leaves = self._embed(values), np.zeros(len(values), np.int64)
         _find_leaves(self.tree, points, leaves)
         rows = sort_order(leaves)  # so that one search finds in the cache what the last one read
-        points, probes = points.take(rows, axis=0), values.take(rows, axis=0)
+        probes = Arranged(points.take(rows, axis=0), self._radians(values, rows), leaves[rows])
 
         def search(numbers: Positions, heaps: Heaps, work: Workspace) -> int:
             radius = ball(self.measure, float(heaps.worst[0]), self.parameter).radius
             gaps = np.empty(len(self.tree.nodes))
-            return _search(self.tree, self.targets, points, probes, self.metric, radius, gaps, numbers, heaps, work)
+            return _search(self.tree, self.radians, probes, self.metric, radius, gaps, numbers, heaps, work)
 
         return Probes(rows, np.arange(len(rows)), search)

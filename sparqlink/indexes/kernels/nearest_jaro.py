@@ -21,7 +21,7 @@ from sparqlink.indexes.kernels.jaro import (
     prefix_weight,
     short_similarity,
 )
-from sparqlink.indexes.kernels.planes import turn
+from sparqlink.indexes.kernels.planes import BLOCK, turn
 from sparqlink.indexes.kernels.prefixes import keyed, sharing, sweep_range
 from sparqlink.indexes.kernels.ranking import CompiledNearest, Probes
 from sparqlink.indexes.kernels.texts import (
@@ -35,7 +35,6 @@ from sparqlink.indexes.kernels.texts import (
     spelling,
     text,
 )
-from sparqlink.indexes.kernels.vectors import WIDTH
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, STEP_EFFORT, UNSETTLED, Workspace
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.strings import mean_length
@@ -142,9 +141,9 @@ def _search(
                     _find_rings(keys, texts.firsts, cluster, key, rings)
                 outer, inner = rings.ranges[cluster, prefix], rings.ranges[cluster, prefix + 1]
                 for start, stop in (outer[0], inner[0]), (inner[1], outer[1]):
-                    stride = WIDTH
+                    stride = BLOCK
                     while start < stop:  # in ever longer parts, since the bound soon stops moving
-                        end = min(stop, start // WIDTH * WIDTH + stride)
+                        end = min(stop, start // BLOCK * BLOCK + stride)
                         matches = least_matches(bound.jaro[prefix], len(a), other) if bound.jaro[prefix] > 0 else 0
                         count = (
                             sweep_range(

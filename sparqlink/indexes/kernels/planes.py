@@ -18,7 +18,7 @@ from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.workspace import EFFORT, Workspace
 
 WORDS = 8
-_BLOCK = 64 * WORDS
+BLOCK = 64 * WORDS
 _COUNTER_BITS = 3
 MOST_MISSING = (1 << _COUNTER_BITS) - 1
 
@@ -27,7 +27,7 @@ _PLANE = ir.VectorType(_WORD, WORDS)
 
 
 def turn(signatures: Array) -> Array:
-    size = (len(signatures) // _BLOCK + 1) * 64 * WORDS
+    size = (len(signatures) // BLOCK + 1) * 64 * WORDS
     memory = np.zeros(size + WORDS, np.uint64)
     skip = -memory.ctypes.data // 8 % WORDS  # so that each plane is one line of the cache
     planes = memory[skip : skip + size].reshape(-1, 64, WORDS)
@@ -39,7 +39,7 @@ def turn(signatures: Array) -> Array:
 def _fill(signatures: Array, planes: Array) -> None:
     for place, signature in enumerate(signatures):
         while signature:
-            planes[place // _BLOCK, lowest_bit(signature), place // 64 % WORDS] |= ONE << place % 64
+            planes[place // BLOCK, lowest_bit(signature), place // 64 % WORDS] |= ONE << place % 64
             signature &= signature - ONE
 
 
@@ -93,15 +93,15 @@ def sweep_planes(
 ) -> int:
     """As `sweep`, for values that may lack `missing` of the probe's features, at most `MOST_MISSING`, and have
     `extra` others."""
-    work.tally[EFFORT] += (stop - start + _BLOCK) // 4
-    for block in range(start // _BLOCK, (stop - 1) // _BLOCK + 1):
+    work.tally[EFFORT] += (stop - start + BLOCK) // 4
+    for block in range(start // BLOCK, (stop - 1) // BLOCK + 1):
         words = few_missing(planes, block, probe, missing, work.notes)
         while words:
             word = lowest_bit(words)
             words &= words - ONE
             close = np.uint64(work.notes[word])
             while close:
-                place = block * _BLOCK + word * 64 + lowest_bit(close)
+                place = block * BLOCK + word * 64 + lowest_bit(close)
                 close &= close - ONE
                 if start <= place < stop and popcount(signatures[place] & ~probe) <= extra:
                     work.right[count] = place

@@ -96,7 +96,7 @@ class CompiledNearest(NearestIndex):
 
 
 class WithinThreshold(Index):
-    """A threshold join by an index for the nearest: a step is repeated with a larger k until no heap is full."""
+    """A threshold join by an index for the nearest: a probe whose heap is full is searched again with a larger k."""
 
     kind: ClassVar[type[CompiledNearest]]
 
@@ -111,13 +111,20 @@ class WithinThreshold(Index):
         def step(start: int, stop: int) -> Found:
             nonlocal likely_enough
             numbers, k = probes.order[start:stop], likely_enough
-            while True:
-                heaps, compared = self.nearest.fill(probes, numbers, min(k, len(self.values) + 1), most)
-                if (longest := int(heaps.counts.max())) < heaps.k:
-                    break
-                k *= 8
-            likely_enough = max(_FIRST_K, 4 * longest, k // 2) | 1
-            found = matches_in(heaps, np.arange(len(heaps.counts)), probes.rows[numbers[: len(heaps.counts)]])
-            return Found(Matches.of(*found.table()), len(heaps.counts), compared)
+            open_, tables, compared, longest = np.arange(min(len(numbers), _STEP_PROBES)), [], 0, 0
+            while len(open_) and (not open_[0] or sum(len(table[0]) for table in tables) < _STEP_PAIRS):
+                heaps, pairs = self.nearest.fill(probes, numbers[open_], min(k, len(self.values) + 1), most)
+                whole = np.flatnonzero(heaps.counts < heaps.k)
+                if not tables:
+                    open_ = open_[: len(heaps.counts)]
+                    finished = len(open_)
+                tables.append(matches_in(heaps, whole, open_[whole]).table())
+                longest, compared = max(longest, int(heaps.counts.max())), compared + pairs
+                open_, k = np.delete(open_, whole), 8 * heaps.k if len(whole) < len(heaps.counts) else k
+            likely_enough, finished = max(_FIRST_K, 2 * longest) | 1, int(open_.min(initial=finished))
+            left, right, value = map(np.concatenate, zip(*tables, strict=True))
+            kept = slice(None) if not len(open_) else left < finished
+            found = Matches.of(left[kept], right[kept], value[kept])
+            return Found(found._replace(left=probes.rows[numbers[found.left]]), finished, compared)
 
         return step

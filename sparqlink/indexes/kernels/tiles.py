@@ -20,7 +20,7 @@ from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import first_at_least, unsigned
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.distances import great_circle, power
+from sparqlink.indexes.kernels.distances import great_circle, in_radians, power
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, LEFT_OVER, UNSETTLED, Search, Workspace, may_continue
 from sparqlink.indexes.space import Ball, ball, embed
 from sparqlink.measures import Measure, Values
@@ -201,16 +201,9 @@ def _search(
 
 
 @kernel
-def _fill_cosines(positions: Floats) -> None:
-    for position in positions:
-        position[2] = math.cos(position[0])
-
-
-@kernel
 def _great_circles(targets: Floats, probes: Floats, work: Workspace, count: int) -> None:
     for place in range(count):
-        a, b = probes[work.left[place]], targets[work.right[place]]
-        work.value[place] = great_circle(a[0] - b[0], a[1] - b[1], a[2] * b[2])
+        work.value[place] = great_circle(probes[work.left[place]], targets[work.right[place]])
 
 
 _LEVEL = np.dtype([("low", np.int64), ("high", np.int64), ("spent", np.float64)])
@@ -235,13 +228,7 @@ class HR3(CompiledIndex):
         self.radians = self._radians(self.values, self.rows)
 
     def _radians(self, values: Values, rows: Positions) -> Any:
-        """On the Earth: each point's latitude, longitude, and the cosine of its latitude."""
-        if self.measure.value_type != "position":
-            return None
-        positions = np.empty((len(rows), 3))
-        np.radians(values.take(rows, axis=0), out=positions[:, :2])
-        _fill_cosines(positions)
-        return positions
+        return in_radians(values, rows) if self.measure.value_type == "position" else None
 
     def arrange(self, values: Values) -> tuple[Positions, Search]:
         probes = self._read(values)

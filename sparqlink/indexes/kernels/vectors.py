@@ -1,4 +1,4 @@
-"""A type for kernels that holds 512 bits, with `&`, `|`, `^` and `~`. LLVM uses as many registers as that takes."""
+"""A type for kernels that holds 1,024 bits, with `&`, `|`, `^` and `~`. LLVM uses as many registers as that takes."""
 
 import operator
 from typing import Any
@@ -10,7 +10,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from sparqlink.arrays import Array
 
-WORDS = 8
+WORDS = 16
 WIDTH = 64 * WORDS
 
 Bits = Any
@@ -21,7 +21,7 @@ _VECTOR = ir.VectorType(_WORD, WORDS)
 
 
 def new_bits(count: int) -> Array:
-    """Zeroed memory for so many, each in one line of the cache."""
+    """Zeroed memory for so many, aligned with the lines of the cache."""
     memory = np.zeros((count + 1) * WORDS, np.uint64)
     skip = -memory.ctypes.data // 8 % WORDS
     return memory[skip : skip + count * WORDS]
@@ -31,7 +31,7 @@ class _BitsType(types.Type):  # type: ignore[misc]
     """Its type, for Numba."""
 
 
-_BITS = _BitsType("Bits512")
+_BITS = _BitsType("Bits1024")
 register_model(_BitsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
