@@ -4,7 +4,6 @@ import inspect
 import sys
 from collections.abc import Hashable, Mapping
 from importlib import import_module
-from itertools import accumulate
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
@@ -34,6 +33,7 @@ _COMPILED_NEAREST = {
     "inverted": ("inverted", "NearestInverted"),
     "kdtree": ("kdtree", "KdTree"),
 }
+_FOR_LOOSE_THRESHOLDS = {"segments": "bitslices", "ppjoin": "inverted"}
 INDEX_NAMES = ("scan", *_COMPILED)
 
 _LEAST_SIMILARITY = 1e-6
@@ -72,9 +72,7 @@ def build(
     if kind is Scan or not len(values) or not (measure.distance or threshold >= _LEAST_SIMILARITY):
         return Scan(indexing)
     index: Index = kind(indexing, **switches)
-    if name is None and not switches and not _filters_well(index, values):
-        return Scan(indexing)
-    return index
+    return index if name or switches else _fastest(index, indexing, probes)
 
 
 def build_nearest(
@@ -141,11 +139,27 @@ def _outweighs_loading(module: str, measure: Measure, targets: int, probes: int 
     return probes > 0 and scanning > starting + _ARRANGING_A_VALUE * (probes + targets)
 
 
-def _filters_well(index: Index, values: Values) -> bool:
-    """A scan compares several texts in one instruction, so it beats an index that lets too many through. That is
-    judged by searching for a few of the indexed values, each of which finds itself."""
+def _fastest(index: Index, indexing: Indexing, probes: int | None) -> Index:
+    """The default index, or what takes its place if its filters let too many pairs through: an index that depends less
+    on filters, or the scan, which compares several texts in one instruction."""
     if index.most_compared >= 1:
-        return True
-    trial = values[:: 1 + len(values) // _TRIAL_PROBES]
-    most = len(trial) * (1 + index.most_compared * len(values))
-    return all(compared <= most for compared in accumulate(batch.compared for batch in index.search(trial, threads=1)))
+        return index
+    share, size = _compared_share(index), len(indexing.values)
+    candidates = share * size * (probes or _LOOKUPS_OF_A_KEPT_INDEX) * indexing.measure.pair_cost(indexing.values)
+    if index.name in _FOR_LOOSE_THRESHOLDS and candidates > _SETTING_UP + _ARRANGING_A_VALUE / 4 * size:
+        kind = _load(_FOR_LOOSE_THRESHOLDS[index.name])
+        if kind.beats(indexing, share):
+            other: Index = kind(indexing)
+            return other
+    return index if share <= index.most_compared else Scan(indexing)
+
+
+def _compared_share(index: Index) -> float:
+    """The share of all pairs that it compares, judged by searching for a few of its values, each of which finds itself.
+    Once that is sure to be too many, the rest are not tried."""
+    trial, compared, done = index.values[:: 1 + len(index.values) // _TRIAL_PROBES], 0, 0
+    for batch in index.search(trial, threads=1):
+        compared, done = compared + batch.compared, batch.done
+        if compared > len(trial) * (1 + index.most_compared * len(index.values)):
+            break
+    return (compared / done - 1) / len(index.values)

@@ -55,7 +55,7 @@ class _PlainSpellings(dict[int, str]):
         character = chr(code)
         if _is_silent(character):
             return self.setdefault(code, "")
-        if category(character)[0] == "P":
+        if category(character)[0] == "P" or character.isspace():
             return self.setdefault(code, " ")
         return self.setdefault(code, str(decimal(character, character)) if 0x660 <= code <= 0x6F9 else character)
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import chain, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from unicodedata import category
 
 import numpy as np
@@ -14,6 +14,8 @@ from sparqlink.arrays import Array, Positions, lengths, offsets, ranges, run_sta
 GRAM_LENGTHS = {f"{q}grams": q for q in range(1, 10)}
 TOKENIZERS = ("words", "word3grams", "limes", *GRAM_LENGTHS)
 _CHUNK_CHARACTERS = 1 << 16
+_CHUNK_OF_WORDS = 1 << 23
+_WORTH_LOADING_ARROW = 1 << 21
 _TABLE_BITS = 21
 """Grams of at most so many bits, such as three ASCII characters, are looked up in an array."""
 _FEW_CHARACTERS = 400
@@ -80,10 +82,11 @@ def token_sets(texts: Sequence[str], tokenizer: str, vocabulary: Vocabulary) -> 
     sizes = lengths(texts)
     members, counts = [np.empty(0, np.int32)], np.empty(len(texts), np.int64)
     grams = _Grams(vocabulary)
-    for start, stop in pairwise(run_starts(offsets(sizes + 1)[:-1] // _CHUNK_CHARACTERS).tolist()):
+    chunk = _CHUNK_OF_WORDS if tokenizer == "words" else _CHUNK_CHARACTERS
+    for start, stop in pairwise(run_starts(offsets(sizes + 1)[:-1] // chunk).tolist()):
         numbers, owners = _occurrences(texts[start:stop], sizes[start:stop], tokenizer, grams)
         bits = len(vocabulary).bit_length()
-        kind = np.int32 if (stop - start) << bits < 1 << 31 else np.int64  # which sorts twice as fast
+        kind: Any = np.int32 if (stop - start) << bits < 1 << 31 else np.int64  # which sorts twice as fast
         keys = distinct(owners.astype(kind, copy=False) << bits | numbers.astype(kind, copy=False))
         members.append((keys & (1 << bits) - 1).astype(np.int32, copy=False))
         counts[start:stop] = np.diff(np.searchsorted(keys, np.arange(stop - start + 1, dtype=kind) << bits))
@@ -140,6 +143,21 @@ class _Grams:
         return np.array([self.vocabulary[text[place : place + q]] for place in places.tolist()], np.int64)
 
 
+def _number_words(text: str, vocabulary: Vocabulary) -> Array:
+    """The number of each word between spaces. In a long text Arrow finds the equal ones, several times faster."""
+    if len(text) < _WORTH_LOADING_ARROW:
+        return np.fromiter(map(vocabulary.__getitem__, text.split()), np.int64)
+    import pyarrow
+    import pyarrow.compute
+
+    encoded = text.strip().encode()
+    buffers = [None, pyarrow.py_buffer(np.array([0, len(encoded)], np.int64)), pyarrow.py_buffer(encoded)]
+    whole = pyarrow.Array.from_buffers(pyarrow.large_string(), 1, buffers)  # `pyarrow.array` would import pandas
+    found = pyarrow.compute.ascii_split_whitespace(whole).flatten().dictionary_encode()
+    numbers = np.fromiter(map(vocabulary.__getitem__, filter(None, found.dictionary.to_pylist())), np.int64)
+    return numbers[np.frombuffer(found.indices.buffers()[1], np.int32, len(found) if encoded else 0)]
+
+
 def _occurrences(texts: Sequence[str], sizes: Positions, tokenizer: str, grams: _Grams) -> tuple[Array, Array]:
     """The number of each token where it occurs, and the text that it occurs in."""
     each, number = np.arange(len(texts), dtype=np.int32), grams.vocabulary.__getitem__
@@ -152,6 +170,6 @@ def _occurrences(texts: Sequence[str], sizes: Positions, tokenizer: str, grams: 
     joined = space_separators(" ".join(["", *texts, ""]), "words")
     in_word, owners = code_points(joined) != ord(" "), np.repeat(each, sizes + 1)
     if tokenizer == "words":
-        return np.fromiter(map(number, joined.split()), np.int64), owners[in_word[1:] & ~in_word[:-1]]
+        return _number_words(joined, grams.vocabulary), owners[in_word[1:] & ~in_word[:-1]]
     places = np.flatnonzero(in_word[1:])  # each letter is the middle of one gram
     return grams.at(joined, places, 3), owners[places]

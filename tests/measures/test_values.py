@@ -1,5 +1,7 @@
 """A column is read as its values would be one by one, and rounded as they would be."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,9 @@ from hypothesis import strategies as st
 
 from sparqlink import SparqlinkError
 from sparqlink.measures import HELPERS, MEASURES, Literals, round12
-from sparqlink.measures.literals import Literal
+from sparqlink.measures.cleaners import plain, plain_texts
+from sparqlink.measures.literals import Literal, nfc
+from sparqlink.measures.tokens import TOKENIZERS, Vocabulary, token_sets, tokens
 from sparqlink.prefixes import XSD
 
 NUMBERS = ["1", " -2.5e1 ", "95", "400", "NaN", "INF", "1_0", "1e999"]
@@ -65,3 +69,33 @@ def test_a_wrong_number_of_arguments_names_the_right_one(name, count):
 def test_helpers_check_their_number_of_arguments(name, count):
     with pytest.raises(SparqlinkError, match=f"link:{name} takes"):
         HELPERS[name].check_count(count)
+
+
+texts = st.lists(st.text("aB '\0-.\t\x1cé\u0301æ\u200b東😀\ud800", max_size=12), max_size=6)
+
+
+@settings(max_examples=100)
+@given(texts)
+def test_a_column_is_made_plain_as_each_of_its_texts(column):
+    assert plain_texts(column) == [plain(nfc(text)) for text in column]
+    assert [plain(text + " é") for text in column] == [(plain(text) + " e").strip() for text in column]
+
+
+def as_sets(column, tokenizer):
+    vocabulary = Vocabulary()
+    members, starts = token_sets(column, tokenizer, vocabulary)
+    known = list(vocabulary)
+    return [sorted(known[member] for member in members[start:stop]) for start, stop in pairwise(starts)]
+
+
+@settings(max_examples=60)
+@given(texts, st.sampled_from(TOKENIZERS), st.sampled_from([1, 100]))
+def test_a_column_is_cut_into_tokens_as_each_of_its_texts(column, tokenizer, copies):
+    assert as_sets(column * copies, tokenizer) == [sorted(tokens(text, tokenizer)) for text in column] * copies
+
+
+@pytest.mark.parametrize("tokenizer", ["words", "word3grams"])
+@pytest.mark.parametrize("column", [["Ab  cd, ab " * 3000] * 70 + ["", "x \ud800 東京é", "cd ab"], ["." * 3_000_000]])
+def test_megabytes_of_text_are_cut_alike(column, tokenizer):
+    expected = {text: sorted(tokens(text, tokenizer)) for text in set(column)}
+    assert as_sets(column, tokenizer) == [expected[text] for text in column]

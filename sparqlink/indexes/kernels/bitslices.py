@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparqlink.arrays import Array, Positions, lengths, offsets
-from sparqlink.indexes.index import SLACK
+from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import ONE, first_at_least, lowest_bit, opaque, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.edits import band_of, banded_distance
@@ -31,7 +31,9 @@ _HALVES = 33
 """Vectors for a column: one for each value of a symbol's two halves, and a spare one to spread them over the cache."""
 _BATCH = 512
 _SAMPLE = 4096
-_RAPIDFUZZ_CELLS = 20
+_CANDIDATE_CELLS = 0.6
+"""The cells of a block, in each of its rows, that take as long as finding and verifying a candidate."""
+_RAPIDFUZZ_CELLS = 250
 """The cells of one pair that RapidFuzz computes in the time of one cell of a block."""
 
 
@@ -301,6 +303,18 @@ def _search(
     return start
 
 
+def _sampled_lengths(values: Values) -> Positions:
+    return lengths(values[:: 1 + len(values) // _SAMPLE])
+
+
+def _time_beside_scan(values: Values) -> float:
+    """For whole tables. RapidFuzz computes many cells of one pair at once, which beats blocks that are nearly empty."""
+    sizes = _sampled_lengths(values)
+    scale, long = len(values) / len(sizes), sizes[sizes > _LONGEST].sum()
+    columns = np.sum(np.unique(sizes[sizes <= _LONGEST]) + 1) + scale * long * long / (1 + sizes.sum())
+    return float(_RAPIDFUZZ_CELLS * columns / (scale * np.sum(sizes + 64)))
+
+
 class NearestBitSlices(CompiledNearest):
     name = "bitslices"
 
@@ -316,11 +330,7 @@ class NearestBitSlices(CompiledNearest):
 
     @classmethod
     def suits(cls, values: Values) -> bool:
-        """RapidFuzz computes 64 cells of one pair at once, so most blocks must be fuller than that can make up for."""
-        sizes = lengths(values[:: 1 + len(values) // _SAMPLE])
-        short = sizes[sizes <= _LONGEST]
-        columns = np.sum(np.unique(short) + 1) + np.sum(sizes[sizes > _LONGEST]) * len(values) / len(sizes)
-        return bool(_RAPIDFUZZ_CELLS * columns <= np.sum(sizes + 64) * len(values) / len(sizes))
+        return _time_beside_scan(values) <= 1
 
     def arrange(self, values: Values) -> Probes:
         probes, longest = read_spelled(values, self.alphabet), int(self.targets.texts.lengths[-1])
@@ -339,3 +349,13 @@ class NearestBitSlices(CompiledNearest):
 class BitSlices(WithinThreshold):
     name = "bitslices"
     kind = NearestBitSlices
+
+    @classmethod
+    def beats(cls, indexing: Indexing, share: float) -> bool:
+        values, threshold, sizes = indexing.values, indexing.threshold, _sampled_lengths(indexing.values)
+        band = 1 + min(threshold if indexing.measure.distance else (1 - threshold) * sizes.mean(), sizes.mean())
+        blocks = len(values) / WIDTH + len(np.unique(sizes)) / 2
+        candidate = _CANDIDATE_CELLS * np.where(sizes > 64, 8, 1).mean()  # long ones are verified cell by cell
+        return bool(
+            _time_beside_scan(values) * band <= 1 + sizes.mean() and blocks * band < candidate * share * len(values)
+        )

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparqlink.arrays import Array, Positions, offsets, sort_order
-from sparqlink.indexes.index import SLACK
+from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import opaque, prefetch, signed, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.heaps import Heaps, offer, rounded
@@ -344,3 +344,8 @@ class NearestInverted(CompiledNearest):
 class Inverted(WithinThreshold):
     name = "inverted"
     kind = NearestInverted
+
+    @classmethod
+    def beats(cls, indexing: Indexing, share: float) -> bool:
+        """Its sums rule out much more than a prefix does, and more so among long texts."""
+        return share * indexing.measure.pair_cost(indexing.values) > 0.05

@@ -16,6 +16,7 @@ from sparqlink.indexes.kernels.bits import (
     low_bits,
     lowest_bit,
     popcount,
+    signed,
     span,
     unsigned,
 )
@@ -34,6 +35,7 @@ from sparqlink.measures import Measure, Values
 
 _BOOST_ABOVE = 0.7
 _PREFIX_WEIGHT = 0.1
+_TAKEN = -1
 
 
 class Bound(NamedTuple):
@@ -42,6 +44,21 @@ class Bound(NamedTuple):
     """Of each symbol of a shared prefix: 0 for plain Jaro."""
     jaro: Floats
     """The Jaro similarity that a pair needs, by the length of its shared prefix."""
+
+
+class Queues(NamedTuple):
+    """For each symbol, its places in a probe as a linked list. Places count from 1, and 0 ends a list."""
+
+    heads: Array
+    """All zero between pairs."""
+    links: Array
+    matched: Array
+    """The target's matched symbols, in order."""
+
+
+def new_queues(probes: Texts, symbols: int) -> Queues:
+    longest = probes.lengths[-1]
+    return Queues(np.zeros(symbols, np.int32), np.empty(longest + 1, np.int32), np.empty(longest + 1, np.uint32))
 
 
 def prefix_weight(measure: Measure) -> float:
@@ -140,32 +157,32 @@ def _formula(matches: int, transpositions: int, length: int, other: int, boost: 
 
 
 @inline
-def any_similarity(weight: float, a: Array, b: Array, taken: Array) -> float:
-    """Of texts of any length and kind, a symbol at a time. `taken` needs a place for each symbol of both."""
-    reach, matches = max(max(len(a), len(b)) // 2 - 1, 0), 0
-    in_a, in_b = span(taken, 0, len(a)), span(taken, len(a), len(a) + len(b))
-    for place in range(len(a)):
-        in_a[place] = False
+def any_similarity(weight: float, a: Array, b: Array, queues: Queues) -> float:
+    """Of texts of any length, in linear time. The places of one symbol in `a` are taken in rising order, or passed by
+    the window, so only the first of those that are left need be looked at."""
+    reach, matches, heads, links = max(max(len(a), len(b)) // 2 - 1, 0), 0, queues.heads, queues.links
+    for place in range(len(a), 0, -1):
+        links[unsigned(place)], heads[a[unsigned(place - 1)]] = heads[a[unsigned(place - 1)]], place
     for place, symbol in enumerate(b):
-        at, stop = max(place - reach, 0), min(place + reach + 1, len(a))
-        while at < stop and (a[unsigned(at)] != symbol or in_a[unsigned(at)]):
-            at += 1
-        in_b[place] = at < stop
-        if at < stop:
-            in_a[at], matches = True, matches + 1
-    at = crossed = prefix = 0
-    for place, symbol in enumerate(b):
-        if in_b[place]:
-            while not in_a[unsigned(at)]:
-                at += 1
-            at, crossed = at + 1, crossed + (a[at] != symbol)
+        head = heads[symbol]
+        while unsigned(head - 1) < unsigned(max(place - reach, 0)):
+            head = links[unsigned(head)]
+        is_match = unsigned(head - 1) <= unsigned(place + reach)
+        heads[symbol], queues.matched[unsigned(matches)] = links[unsigned(head)] if is_match else head, symbol
+        links[unsigned(head * is_match)], matches = _TAKEN, matches + signed(is_match)
+    done = crossed = prefix = 0
+    for place, symbol in enumerate(a):
+        is_taken, heads[symbol] = links[unsigned(place + 1)] == _TAKEN, 0
+        crossed, done = crossed + (is_taken & (queues.matched[unsigned(done)] != symbol)), done + is_taken
     while prefix < min(PREFIX, len(a), len(b)) and a[prefix] == b[prefix]:
         prefix += 1
     return _formula(matches, crossed // 2, len(a), len(b), prefix * weight) if matches else 0.0
 
 
 @kernel
-def _verify(targets: Texts, probes: Texts, bound: Bound, counts: Array, work: Workspace, count: int) -> int:
+def _verify(
+    targets: Texts, probes: Texts, bound: Bound, counts: Array, queues: Queues, work: Workspace, count: int
+) -> int:
     kept = place = 0
     while place < count:
         probe = work.left[place]
@@ -175,14 +192,14 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, counts: Array, work: Wo
         while place < count and work.left[place] == probe:
             fetch_ahead(targets.symbols, targets.starts, span(work.right, place, count))
             target = work.right[place]
-            b = text(targets, target)
+            b, settled = text(targets, target), not (probes.rare[probe] and targets.rare[target])
             if max(len(a), len(b)) <= 64:
-                value = short_similarity(bound, a, b, work.masks, not (probes.rare[probe] and targets.rare[target]))
+                value = short_similarity(bound, a, b, work.masks, settled)
             elif _too_few(bound, _common_symbols(counts, b), len(a), len(b), min(_shared_start(a, b), PREFIX)):
                 value = 0.0
                 work.tally[COMPARED] -= 1
             else:
-                value = UNSETTLED
+                value = any_similarity(bound.weight, a, b, queues) if settled else UNSETTLED
             keep(work, kept, place, value)
             kept += value >= bound.threshold or value == UNSETTLED
             place += 1
@@ -192,7 +209,7 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, counts: Array, work: Wo
 
 
 class JaroIndex(TextIndex):
-    most_compared = 0.15
+    most_compared = 0.3
 
     def __init__(self, indexing: Indexing) -> None:
         super().__init__(indexing)
@@ -200,4 +217,9 @@ class JaroIndex(TextIndex):
         self.bound = Bound(threshold, weight, np.array([least_jaro(threshold, weight, n) for n in range(PREFIX + 1)]))
 
     def verifier(self, values: Values, probes: Texts) -> Verify:
-        return lambda work, count: _verify(self.texts, probes, self.bound, np.empty((2, 256), np.int32), work, count)
+        def verify(work: Workspace, count: int) -> int:
+            return _verify(
+                self.texts, probes, self.bound, np.empty((2, 256), np.int32), new_queues(probes, 256), work, count
+            )
+
+        return verify

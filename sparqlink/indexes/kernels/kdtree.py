@@ -131,7 +131,7 @@ def _find_leaves(tree: Tree, points: Floats, leaves: Positions) -> None:
 
 @inline
 def _gap(point: Floats, low: Floats, high: Floats, axis: int) -> float:
-    return abs(point[axis] - smaller(larger(point[axis], low[axis]), high[axis]))
+    return abs(float(point[axis]) - smaller(larger(point[axis], low[axis]), high[axis]))
 
 
 @inline

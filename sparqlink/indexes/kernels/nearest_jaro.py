@@ -4,6 +4,7 @@ The rings of a long shared prefix are small and hold the likeliest partners, so 
 ring of no shared prefix is swept, the heap's worst pair asks for so many matches that few signatures pass.
 """
 
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,11 @@ from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.heaps import Heaps, offer, rounded
 from sparqlink.indexes.kernels.jaro import (
     Bound,
+    Queues,
     any_similarity,
     least_jaro,
     least_matches,
+    new_queues,
     prefix_weight,
     short_similarity,
 )
@@ -37,9 +40,7 @@ from sparqlink.indexes.kernels.texts import (
 )
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, STEP_EFFORT, UNSETTLED, Workspace
 from sparqlink.measures import Measure, Values
-from sparqlink.measures.strings import mean_length
 
-_LONG = 52
 _PREFIX_BITS = 8 * PREFIX
 _PAIR_EFFORT = 64
 
@@ -79,14 +80,14 @@ def _verify(
     probe: int,
     count: int,
     bound: Bound,
-    taken: Array,
+    queues: Queues,
     heaps: Heaps,
     slot: int,
     work: Workspace,
 ) -> None:
     a, texts = text(probes.texts, probe), targets.texts
     work.tally[COMPARED] += count
-    work.tally[EFFORT] += _PAIR_EFFORT * count * (1 + len(a) * len(a) // 1024)
+    work.tally[EFFORT] += _PAIR_EFFORT * count * (1 + len(a) // 8)
     for place in range(count):
         fetch_ahead(texts.symbols, texts.starts, span(work.right, place, count))
         target = work.right[place]
@@ -94,10 +95,10 @@ def _verify(
         if max(len(a), len(b)) <= 64:
             value = short_similarity(bound, a, b, work.masks, settled)
         elif settled:
-            value = any_similarity(bound.weight, a, b, taken)
+            value = any_similarity(bound.weight, a, b, queues)
         if value == UNSETTLED:
             value = any_similarity(
-                bound.weight, spelling(probes.spellings, probe), spelling(targets.spellings, target), taken
+                bound.weight, spelling(probes.spellings, probe), spelling(targets.spellings, target), queues
             )
         if value + SLACK >= -heaps.worst[unsigned(slot)]:
             offer(heaps, slot, -rounded(value), texts.rows[unsigned(target)])
@@ -113,7 +114,7 @@ def _search(
     prefixes: Positions,
     bound: Bound,
     rings: Rings,
-    taken: Array,
+    queues: Queues,
     numbers: Positions,
     heaps: Heaps,
     work: Workspace,
@@ -152,7 +153,7 @@ def _search(
                             if matches <= min(len(a), other)
                             else 0
                         )
-                        _verify(targets, probes, probe, count, bound, taken, heaps, slot, work)
+                        _verify(targets, probes, probe, count, bound, queues, heaps, slot, work)
                         start, stride = end, 4 * stride
         clear_masks(a, work.masks)
     return len(numbers)
@@ -168,11 +169,6 @@ class NearestJaro(CompiledNearest):
         self.targets = read_spelled(values, self.alphabet)
         self.keys, self.planes = keyed(self.targets.texts).keys, turn(self.targets.texts.signatures)
 
-    @classmethod
-    def suits(cls, values: Values) -> bool:
-        """Signatures say little about long texts, and RapidFuzz compares those faster."""
-        return mean_length(values) <= _LONG
-
     def arrange(self, values: Values) -> Probes:
         probes, lengths = read_spelled(values, self.alphabet), self.targets.texts.lengths
         prefixes = keyed(probes.texts).keys % (1 << _PREFIX_BITS)
@@ -180,9 +176,9 @@ class NearestJaro(CompiledNearest):
         def search(numbers: Positions, heaps: Heaps, work: Workspace) -> int:
             bound = Bound(0.0, prefix_weight(self.measure), np.empty(PREFIX + 1))
             rings = Rings(np.empty((len(lengths), PREFIX + 2, 2), np.int64), np.full(len(lengths), -1))
-            taken = np.empty(lengths[-1] + probes.texts.lengths[-1], np.bool_)
+            queues = new_queues(probes.texts, sys.maxunicode + 1 if probes.texts.rare.any() else 256)
             return _search(
-                self.targets, self.keys, self.planes, probes, prefixes, bound, rings, taken, numbers, heaps, work
+                self.targets, self.keys, self.planes, probes, prefixes, bound, rings, queues, numbers, heaps, work
             )
 
         return Probes(probes.texts.rows, sort_order(prefixes), search)

@@ -11,7 +11,7 @@ from sparqlink.arrays import Positions
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.kernels.heaps import Heaps, matches_in, new_heaps, sort_best_first
 from sparqlink.indexes.kernels.workspace import COMPARED, Workspace, Workspaces
-from sparqlink.indexes.matches import Matches
+from sparqlink.indexes.matches import Matches, Table
 from sparqlink.indexes.nearest import NearestIndex
 from sparqlink.indexes.steps import Found, Step, run_steps
 from sparqlink.measures import Measure, Values
@@ -104,6 +104,15 @@ class WithinThreshold(Index):
         super().__init__(indexing)
         self.nearest = self.kind(self.measure, self.values, self.parameter)
 
+    @classmethod
+    @abstractmethod
+    def beats(cls, indexing: Indexing, share: float) -> bool:
+        """Whether it is faster than the scan, and than a default index that would compare this share of all pairs."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.nearest.nbytes
+
     def prepare(self, values: Values) -> Step:
         probes, most = self.nearest.arrange(values), self.nearest.highest_cost(self.threshold)
         likely_enough = _FIRST_K
@@ -111,19 +120,20 @@ class WithinThreshold(Index):
         def step(start: int, stop: int) -> Found:
             nonlocal likely_enough
             numbers, k = probes.order[start:stop], likely_enough
-            open_, tables, compared, longest = np.arange(min(len(numbers), _STEP_PROBES)), [], 0, 0
-            while len(open_) and (not open_[0] or sum(len(table[0]) for table in tables) < _STEP_PAIRS):
-                heaps, pairs = self.nearest.fill(probes, numbers[open_], min(k, len(self.values) + 1), most)
+            pending, compared, longest = np.arange(min(len(numbers), _STEP_PROBES)), 0, 0
+            tables: list[Table] = []
+            while len(pending) and (not pending[0] or sum(len(table[0]) for table in tables) < _STEP_PAIRS):
+                heaps, pairs = self.nearest.fill(probes, numbers[pending], min(k, len(self.values) + 1), most)
                 whole = np.flatnonzero(heaps.counts < heaps.k)
                 if not tables:
-                    open_ = open_[: len(heaps.counts)]
-                    finished = len(open_)
-                tables.append(matches_in(heaps, whole, open_[whole]).table())
+                    pending = pending[: len(heaps.counts)]
+                    finished = len(pending)
+                tables.append(matches_in(heaps, whole, pending[whole]).table())
                 longest, compared = max(longest, int(heaps.counts.max())), compared + pairs
-                open_, k = np.delete(open_, whole), 8 * heaps.k if len(whole) < len(heaps.counts) else k
-            likely_enough, finished = max(_FIRST_K, 2 * longest) | 1, int(open_.min(initial=finished))
+                pending, k = np.delete(pending, whole), 8 * heaps.k if len(whole) < len(heaps.counts) else k
+            likely_enough, finished = max(_FIRST_K, 2 * longest) | 1, int(pending.min(initial=finished))
             left, right, value = map(np.concatenate, zip(*tables, strict=True))
-            kept = slice(None) if not len(open_) else left < finished
+            kept = slice(None) if not len(pending) else left < finished
             found = Matches.of(left[kept], right[kept], value[kept])
             return Found(found._replace(left=probes.rows[numbers[found.left]]), finished, compared)
 
