@@ -62,6 +62,11 @@ class Column(_Deriving):
         return cls(Terms.of(list(first)), firsts)
 
     @classmethod
+    def repeated(cls, term: str, size: int) -> Column:
+        data = f"{term}\n".encode()
+        return cls(Terms(np.frombuffer(data, np.uint8), np.array([0, len(data)])), np.zeros(size, np.int32))
+
+    @classmethod
     def concat(cls, columns: Sequence[AnyColumn]) -> Column:
         """The rows of all. The first one's dictionary is extended, unless most of it would lie unused."""
         first, *rest = (column.encoded() for column in columns)
@@ -91,6 +96,11 @@ class Column(_Deriving):
     def bound(self) -> Array:
         return self.codes >= 0
 
+    @property
+    def complete(self) -> bool:
+        """Whether every row is bound."""
+        return -1 not in (self.codes if len(self.codes) > 100 else self.codes.tolist())
+
     def encoded(self) -> Column:
         return self
 
@@ -99,7 +109,7 @@ class Column(_Deriving):
 
     def tolist(self) -> list[str]:
         """Each row's term, with "" for unbound."""
-        if len(self.codes) <= len(self.terms) and (self.codes >= 0).all():
+        if len(self.codes) <= len(self.terms) and self.complete:
             return self.terms.tolist(self.codes)
         used, codes = self.used()
         return np.array([*self.terms.tolist(used), ""], dtype=object)[codes].tolist()  # type: ignore[no-any-return]

@@ -49,8 +49,8 @@ class Terms:
         if positions is None:
             return str(data, "utf-8")
         if len(positions) <= _FEW:
-            ends = zip(self.starts[positions].tolist(), self.starts[1:][positions].tolist(), strict=True)
-            return b"".join([data[start:stop] for start, stop in ends]).decode()
+            starts = self.starts.data
+            return b"".join([data[starts[at] : starts[at + 1]] for at in positions.tolist()]).decode()
         chunks = (positions[at : at + _CHUNK] for at in range(0, len(positions), _CHUNK))
         bounds = ((self.starts[chunk], self.starts[1:][chunk]) for chunk in chunks)
         return "".join([str(self.data.take(ranges(start, stop - start)).data, "utf-8") for start, stop in bounds])

@@ -321,6 +321,8 @@ class Executor:
             keep, other = join.sides[side], join.sides[1 - side]
             if not (isinstance(keep, op.Keep) and keep.subject) or (self.only and keep.subject == self.only[0]):
                 continue
+            if self.kept.size(self.rowwise.bind(keep.key), current=True) is not None:
+                continue
             few = not join.labels[1 - side] or (self.only and getattr(other, "subject", None) == self.only[0])
             kept = (
                 self.kept.find(self.rowwise.bind(keep.key))

@@ -24,7 +24,7 @@ def evaluate(expression: Expression, text: str, table: Table, oxigraph: Oxigraph
     elif expression.variables:
         column = table.column(expression.variables[0])
     else:
-        column = Column.of([text]).take(np.zeros(table.size, np.int32))
+        column = Column.repeated(text, table.size)
     return _cleaned(column.encoded(), expression.cleaners, oxigraph) if expression.cleaners else column
 
 

@@ -76,7 +76,7 @@ def _rises(codes: Array) -> bool:
 
 
 def _skipped(atom: Atom, place: int, operands: Operands, columns: list[AnyColumn]) -> list[str]:
-    if not len(operands.wrong):
+    if (operands.in_order and len(operands.values) == len(operands.codes)) or not len(operands.wrong):
         return []
     rows = zip(*(column.take(operands.wrong[:1000]).tolist() for column in columns), strict=True)
     shown = ", ".join(

@@ -21,7 +21,8 @@ BLANK = ox.NamedNode("urn:sparqlink-internal:blank")
 """A function that gives the term that a string spells, since blank nodes cannot stand in VALUES."""
 _LINES = 8_000
 """Rows whose terms stay in the processor's cache from being gathered to being joined."""
-_SAFE_IRIS = re.compile(r"(?:<[a-z][a-z0-9]*+:(?://[a-zA-Z0-9.\-]++/|(?!/))[\w\-.~:/]*+>\n)*+", re.ASCII)
+_SAFE = re.compile(r'(?:<[a-z][a-z0-9]*+:(?://[a-zA-Z0-9.\-]++/|(?!/))[\w\-.~:/]*+>\n|"[^"\n]*+"\n)*+', re.ASCII)
+"""Lines of ordinary IRIs and plain strings, which need no parser to vouch for them."""
 
 
 class InvalidTermError(SparqlinkError):
@@ -149,11 +150,11 @@ def unreadable(table: Table, *, blanks: bool = True) -> str | None:
     """A term that Oxigraph wrote and does not read: what `lenient` let in, or a blank node with a rare label."""
     for column in table.columns.values():
         if isinstance(column, Column) and not column.terms.readable:
-            used = column.codes[column.bound] if len(column) < 100 else column.used()[0]
+            used = column.codes if len(column) < 100 and column.complete else column.used()[0]
             lines = column.terms.lines(used)
             lines = lines if blanks else re.sub(r"(?m)^_.*\n", "", lines)
             try:
-                if not _SAFE_IRIS.fullmatch(lines):
+                if not _SAFE.fullmatch(lines):
                     cast(Any, ox.parse_query_results(f"?term\n{lines}", TSV)).serialize(format=TSV)
             except SyntaxError as error:
                 return lines.split("\n")[(error.lineno or 2) - 2]

@@ -69,7 +69,10 @@ class Scorer:
 
     def passing(self, condition: Condition, pairs: Candidates) -> Candidates:
         """The pairs for which a condition holds, with the values that were computed to find out."""
-        return self._undecided(condition.parts if isinstance(condition, AllOf) else (condition,), pairs, False)[0]
+        if isinstance(condition, AllOf):
+            return self._undecided(condition.parts, pairs, until=False)[0]
+        passed = self.holds(condition, pairs)
+        return pairs if passed.all() else pairs.take(passed)
 
     def holds(self, condition: Condition, pairs: Candidates) -> Mask:
         match condition:

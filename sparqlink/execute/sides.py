@@ -56,7 +56,7 @@ class Operands:
     @classmethod
     def of(cls, values: Values, valid: Mask) -> Operands:
         """From the values of the valid rows. Equal ones become one, if a sample shows enough to repay finding them."""
-        places, repeats = np.arange(len(values), dtype=np.int32), _repeats(values)
+        places, repeats = np.arange(len(values), dtype=np.int32), len(values) > 1 and _repeats(values)
         if repeats:
             first: dict[object, int] = {}
             firsts = np.fromiter(map(first.setdefault, _keys(values), range(len(values))), np.int32, len(values))
@@ -81,7 +81,7 @@ class Operands:
     @property
     def grouped(self) -> bool:
         """Whether some value is on several rows."""
-        return len(self.values) < len(self.codes) - len(self.wrong)
+        return not self.in_order and len(self.values) < len(self.codes) - len(self.wrong)
 
     def first_rows(self, places: Array) -> Array:
         """A row that holds each of these values."""
@@ -132,7 +132,7 @@ def _repeats(values: Values) -> bool:
     """Among 8√n of n rows, 64 times the number of equal pairs per row are expected: look for one in eight rows."""
     size = 8 * math.isqrt(len(values))
     if size >= len(values):
-        return len(values) > 1 and len(set(_keys(values))) < len(values)
+        return len(set(_keys(values))) < len(values)
     sample = np.unique(np.random.default_rng(0).integers(len(values), size=size))
     return len(sample) - len(set(_keys(values[sample]))) >= 8
 

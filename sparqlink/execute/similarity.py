@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -50,7 +50,8 @@ class TableJoin:
         inputs = read_inputs(self.leaves, self.tables, services.corpus)
         self.sides, self.skipped = inputs.sides, inputs.skipped
         self.residuals = [r.condition for r in join.residuals if r.keys is None or r.keys & inputs.loose_keys]
-        self.strategy = choose_strategy(rule, self.sides, self.execution.index)
+        carried = next((score.number for score in join.scores if score.name in join.variables), None)
+        self.strategy = choose_strategy(rule, self.sides, self.execution.index, None if join.top else carried)
         self.tally, self.unindexed = Tally(), False
 
     @property
@@ -90,7 +91,7 @@ class TableJoin:
                 places = places[self.services.evaluate(condition, table).among(["true"])]
             return pairs.take(places)
 
-        join, wanted = self.join, [score for score in self.join.scores if score.name in self.join.variables]
+        join = self.join
         refining = refine if outdated or self.residuals else None
         if join.top:
             found = run_top(
@@ -104,7 +105,6 @@ class TableJoin:
             )
             self._warn_of_errors_first(join.top, found)
             return self._table(found._replace(value=None), join.variables)
-        self.strategy = replace(self.strategy, carried=wanted[0].number if wanted else None)
         return self._table(run_join(self.strategy, self.sides, self.execution, self.tally, refining), join.variables)
 
     def report(self, report: JoinReport, started: float | None) -> None:

@@ -57,9 +57,11 @@ class Strategy:
         return Collector((sides[0].size, sides[1].size), dtype)
 
 
-def choose_strategy(rule: Condition, sides: Sides, index: str | None = None) -> Strategy:
+def choose_strategy(rule: Condition, sides: Sides, index: str | None, carried: Number | None) -> Strategy:
     """With `index`, the atoms that it can serve drive wherever they can."""
     needs = necessary(rule, lambda value: sides[value.side].arrays[value])
+    if isinstance(needs, Probe):
+        return Strategy(rule, (needs,), (), False, needs, carried)
     parts = needs.parts if isinstance(needs, AllOf) else (needs,)
     keys = tuple(part for part in parts if isinstance(part, Key))
     options = [part for part in parts if part not in keys] + ([all_of(*keys)] if keys else [])
@@ -67,7 +69,7 @@ def choose_strategy(rule: Condition, sides: Sides, index: str | None = None) -> 
     drivers = estimator.cheapest(options or [ALWAYS], index)
     # One index over all keys is best, unless most of what it finds would then be thrown away.
     wasteful = keys and sum(estimator.pairs(d) for d in drivers if isinstance(d, Probe)) > 10 * estimator.rows
-    return Strategy(rule, drivers, keys, bool(wasteful), needs)
+    return Strategy(rule, drivers, keys, bool(wasteful), needs, carried)
 
 
 def key_codes(keys: tuple[Key, ...], sides: Sides) -> tuple[Array, Array, int]:

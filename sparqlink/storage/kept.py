@@ -11,6 +11,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -240,6 +241,7 @@ class KeptTables:
                         file.unlink()
 
 
+@lru_cache(maxsize=256)
 def _name(key: str) -> str:
     return _MARK + sha256(key.encode()).hexdigest()[:32]
 
