@@ -1,9 +1,9 @@
 """Exact, indexed link discovery in SPARQL, on the Oxigraph triple store."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.lazy import lazy_names
 from sparqlink.prefixes import PREFIXES
 
 if TYPE_CHECKING:
@@ -28,24 +28,18 @@ __all__ = [
     "register_rdflib_functions",
 ]
 
-# Each name is imported when first used, so that a command loads only what it needs.
-_HOMES = {
-    "Job": "jobs",
-    "LinkStore": "store",
-    "custom_functions": "measures",
-    "join": "joins",
-    "learn": "learning",
-    "nearest": "joins",
-    "query_rdflib": "rdflib_query",
-    "register_rdflib_functions": "rdflib_query",
-}
-
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name not in _HOMES:
-            raise AttributeError(f"module 'sparqlink' has no attribute {name!r}")
-        return getattr(import_module(f"sparqlink.{_HOMES[name]}"), name)
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "jobs": "Job",
+            "store": "LinkStore",
+            "measures": "custom_functions",
+            "joins": "join nearest",
+            "learning": "learn",
+            "rdflib_query": "query_rdflib register_rdflib_functions",
+        },
+    )
 
     def __dir__() -> list[str]:
         return __all__

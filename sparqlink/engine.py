@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -62,7 +61,7 @@ class Engine:
     def execution(self, **settings: Any) -> Execution:
         """A new run with this store's settings, less those that `settings` gives other than None."""
         given = {name: value for name, value in settings.items() if value is not None}
-        return replace(self._defaults, warnings=[], skipped=[], **given)
+        return Execution(**vars(self._defaults) | {"warnings": [], "skipped": []} | given)
 
     def reading(self, execution: Execution | None = None) -> AbstractContextManager[ox.Store]:
         """The store, in a state that no writer changes meanwhile. The wait for it ends when `execution` should."""
@@ -118,7 +117,7 @@ class Engine:
         from sparqlink.execute.scans import OBJECT, SUBJECT, Scanner
         from sparqlink.plan.operators import Scan
 
-        with self._using_columns(execution := execution or self.execution()) as store:
+        with self.reading(execution := execution or self.execution()) as store, self._keeping():
             return Scanner(Oxigraph(store, "", {}, execution), self.kept).read(Scan(graph, predicate, SUBJECT, OBJECT))
 
     def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
@@ -157,7 +156,7 @@ class Engine:
         execution = execution or self.execution()
         request, options = _read(text, True, options)
         with self.writing([], execution) as store, _oxigraph_errors():
-            remainder, settings = self._plan_and_run(request, options, execution)
+            remainder, settings = self._plan_and_run(store, request, options, execution)
             with interrupts_held():
                 changes = changes_of_update(request, store, options, self.changes.watched)
                 with self.writing(changes, execution):
@@ -176,7 +175,8 @@ class Engine:
             if run and not update:
                 explanation.count(_as_results(self._answer(request, options, execution, explanation), execution))
             else:
-                self._plan_and_run(request, options, execution, explanation)
+                with self.reading(execution) as store:
+                    self._plan_and_run(store, request, options, execution, explanation)
         explanation.notes, explanation.seconds = list(execution.warnings), time.perf_counter() - started
         return explanation
 
@@ -238,7 +238,7 @@ class Engine:
             with self.reading(execution) as store:
                 version, found = (
                     self.changes.version,
-                    self._plan_and_run(request, options, execution, explanation, only),
+                    self._plan_and_run(store, request, options, execution, explanation, only),
                 )
             if not isinstance(found[0], str):
                 return found  # type: ignore[no-any-return]
@@ -251,11 +251,12 @@ class Engine:
             if explanation:
                 explanation.plans, explanation.joins = [], []
             with self.reading(execution) as store:
-                found = self._plan_and_run(request, options, execution, explanation, only)
+                found = self._plan_and_run(store, request, options, execution, explanation, only)
                 return _start(store, *found) if isinstance(found[0], str) else found
 
     def _plan_and_run(
         self,
+        store: ox.Store,
         request: Request,
         options: dict[str, Any],
         execution: Execution,
@@ -264,36 +265,34 @@ class Engine:
     ) -> Any:
         """`Rows`, or a text and options for Oxigraph."""
         if (doubts := doubts_of(request.tree)) and not options.keys() & footprint.DATASET_OPTIONS:
-            self._diagnose(doubts, execution)
+            for message in self._diagnosis(doubts, store):
+                execution.warn(message)
         if not needs_planning(request.tree) and explanation is None:
             return request.text, options
         from sparqlink.sparql.answer import answer
 
-        with self._using_columns(execution) as store, terminal_progress(execution):
+        with self._keeping(), terminal_progress(execution):
             return answer(request, store, self.kept, options, execution, explanation, only)
 
-    def _diagnose(self, doubts: tuple[Doubt, ...], execution: Execution) -> None:
-        with self.reading(execution) as store:
-            version, messages = self._diagnoses.get(doubts, (-1, []))
-            if version != self.changes.version or not self.changes.trusted:
-                version, messages = self.changes.version, diagnose(doubts, store)
-                self._diagnoses = dict([*self._diagnoses.items(), (doubts, (version, messages))][-_MOST_DIAGNOSES:])
-        for message in messages:
-            execution.warn(message)
+    def _diagnosis(self, doubts: tuple[Doubt, ...], store: ox.Store) -> list[str]:
+        version, messages = self._diagnoses.get(doubts, (-1, []))
+        if version != self.changes.version or not self.changes.trusted:
+            version, messages = self.changes.version, diagnose(doubts, store)
+            self._diagnoses = dict([*self._diagnoses.items(), (doubts, (version, messages))][-_MOST_DIAGNOSES:])
+        return messages
 
     @contextmanager
-    def _using_columns(self, execution: Execution) -> Iterator[ox.Store]:
-        """`reading`, for work that may keep columns or build indexes on them."""
-        with self.reading(execution) as store:
-            started, written = time.perf_counter(), self.kept.puts
-            try:
-                yield store
-            finally:
-                if self.kept.puts != written or time.perf_counter() - started > _TRIM_AFTER_SECONDS:
-                    self.kept.trim()
-                if self.kept.unsaved_bytes > _SAVE_AFTER_BYTES:
-                    self.kept.unsaved_bytes = 0
-                    self._database.save()
+    def _keeping(self) -> Iterator[None]:
+        """Around work that may keep columns or build indexes on them, within the store's lock."""
+        started, puts = time.perf_counter(), self.kept.puts
+        try:
+            yield
+        finally:
+            if self.kept.puts != puts or time.perf_counter() - started > _TRIM_AFTER_SECONDS:
+                self.kept.trim()
+            if self.kept.unsaved_bytes > _SAVE_AFTER_BYTES:
+                self.kept.unsaved_bytes = 0
+                self._database.save()
 
 
 def _as_results(found: Results | Rows, execution: Execution) -> Results:

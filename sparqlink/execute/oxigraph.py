@@ -177,7 +177,8 @@ def as_solutions(names: list[str], lines: Iterator[bytes], *, many: bool) -> ox.
     """Only pyoxigraph's parser of results can make QuerySolutions. It reads as much at a time as its longest line took,
     and ignores a header's spaces."""
     header = "\t".join(f"?{name}" for name in names).ljust(32_000 if many else 0) + "\n"
-    return cast(ox.QuerySolutions, ox.parse_query_results(stream_of(chain([header.encode()], lines)), TSV))
+    text = chain([header.encode()], lines)
+    return cast(ox.QuerySolutions, ox.parse_query_results(stream_of(text) if many else b"".join(text), TSV))
 
 
 def booleans(verdicts: np.ndarray[Any, Any]) -> Column:

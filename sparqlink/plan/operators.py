@@ -7,13 +7,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar, dataclass_transform
 
 from sparqlink.plan.rule import Condition, Key, Number
 from sparqlink.storage.changes import Place
 
 FIRST_PARAMETER = 0xD800
 """Parameter i of a plan is written as the character `FIRST_PARAMETER + i`: a surrogate, which no query can hold."""
+
+
+_T = TypeVar("_T")
+
+
+@dataclass_transform(eq_default=False)
+def _operator(kind: type[_T]) -> type[_T]:
+    """A dataclass that is equal only to itself. Methods that nothing calls would slow the start of every command."""
+    return dataclass(eq=False, repr=False, match_args=True)(kind)
 
 
 class Operator:
@@ -55,14 +64,14 @@ class SortKey(NamedTuple):
     descending: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Row(Operator):
     """One row of constant terms."""
 
     terms: tuple[tuple[str, str], ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Scan(Operator):
     """The triples of one predicate in one graph: a kept column. With a `value`, the subjects that have it."""
 
@@ -73,7 +82,7 @@ class Scan(Operator):
     value: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Star(Operator):
     """The join of scans, or unions of them, on their subject. The smallest is read first, however they are written."""
 
@@ -81,12 +90,12 @@ class Star(Operator):
     parts: tuple[Operator, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Union(Operator):
     parts: tuple[Operator, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Evaluate(Operator):
     """The rows of a graph pattern, as Oxigraph finds them."""
 
@@ -94,7 +103,7 @@ class Evaluate(Operator):
     variables: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Keep(Operator):
     """The rows of a pattern that only the store decides, kept under a key until one of the `places` is written."""
 
@@ -106,7 +115,7 @@ class Keep(Operator):
     subject: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Extend(Operator):
     """BIND."""
 
@@ -115,7 +124,7 @@ class Extend(Operator):
     expression: Expression
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Filter(Operator):
     """The rows for which an expression is the literal `true`."""
 
@@ -123,7 +132,7 @@ class Filter(Operator):
     condition: Expression
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Score(Operator):
     """Adds measures whose arguments all stand in one row."""
 
@@ -131,7 +140,7 @@ class Score(Operator):
     scores: tuple[Computed, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Project(Operator):
     """Some columns, each given as its new name and its old."""
 
@@ -139,14 +148,14 @@ class Project(Operator):
     columns: tuple[tuple[str, str], ...]
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Distinct(Operator):
     """The first of each set of equal rows."""
 
     input: Operator
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Enumerate(Operator):
     """Adds a column `name` with a number for each distinct combination of some variables."""
 
@@ -155,7 +164,7 @@ class Enumerate(Operator):
     name: str
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Sort(Operator):
     """ORDER BY."""
 
@@ -163,7 +172,7 @@ class Sort(Operator):
     keys: tuple[SortKey, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class Slice(Operator):
     """OFFSET and LIMIT: of all rows, or of those with each value of the variable `per`."""
 
@@ -173,7 +182,7 @@ class Slice(Operator):
     per: str | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class HashJoin(Operator):
     """The pairs of rows with the same `key`. As a left join it also keeps each left row that has none."""
 
@@ -183,7 +192,7 @@ class HashJoin(Operator):
     left_join: bool
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class SemiJoin(Operator):
     """The left rows that share their `key` with a right row, or as an anti join with none.
 
@@ -224,7 +233,7 @@ class TopK:
     """Only the k first pairs of all rows together are wanted."""
 
 
-@dataclass(frozen=True, eq=False)
+@_operator
 class SimilarityJoin(Operator):
     """The pairs of a left and a right row that meet a rule. Its index is chosen once the sides are known."""
 

@@ -65,6 +65,8 @@ class KeptTables:
         self, key: str, places: Collection[Place], read: Callable[[], Table], patch: Callable[[Kept], Table] | None
     ) -> tuple[Table, bool]:
         """A current table, and whether it was kept whole. Of threads that want the same one, only one reads it."""
+        if (kept := self.find(key)) and not kept.changed:
+            return kept.table, True
         with self._lock:
             reader = self._readers.setdefault(key, threading.Lock())
         with reader:
@@ -99,7 +101,9 @@ class KeptTables:
                 return None
             self._tables[name] = table
             self._tables.move_to_end(name)
-            self._changes.mark(name, mark.value | {"used": time.time()}, mark.version if changed else None)
+            mark.value["used"] = time.time()
+            if not changed and mark.version != self._changes.version:
+                self._changes.mark(name, mark.value)  # so that the log need not keep the writes before this one
             return Kept(table, changed)
 
     def put(
