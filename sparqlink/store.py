@@ -132,10 +132,20 @@ class LinkStore:
 
     @_letting_go
     def export(self, graph: str, file: Any, format: str | None = None, **options: Any) -> int:
-        """Write a graph to a path (replaced atomically) or a binary file, and return how many triples it has."""
+        """Write a graph to a path (replaced atomically) or a binary file, and return the number of triples or rows.
+
+        For a link graph, `onto=table` writes that table's rows with their matches, and `merged=True` its entities.
+        """
         from sparqlink.export import export
 
         return export(self._engine, graph, file, format, **options)
+
+    @_letting_go
+    def export_frame(self, graph: str, library: str | None = None, **options: Any) -> Any:
+        """The table that `export` writes with `onto` or `merged`, as a pandas or Polars data frame."""
+        from sparqlink.export import export_frame
+
+        return export_frame(self._engine, graph, library, **options)
 
     @_letting_go
     def materialize(self, job: Job, *, force: bool = False, dry_run: bool = False) -> RunReport:

@@ -1,31 +1,26 @@
 """Write a graph to a file: as RDF, or as links with their scores."""
 
 import codecs
-import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
 from functools import lru_cache, partial
-from importlib import import_module
 from itertools import islice
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import pyoxigraph as ox
 
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats import link_files, replace_atomically
-from sparqlink.formats.containers import COMPRESSIONS, plain_name
+from sparqlink.export.files import Destination, opened
+from sparqlink.formats import link_files
 from sparqlink.formats.link_files import Link
 from sparqlink.formats.names import named_node
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.rdf_output import element_name, write_triples
-from sparqlink.formats.recognition import RDF_FORMATS, format_name, format_of_extension
+from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import PREFIXES
 
-FORMATS = (*RDF_FORMATS, "csv", "sssom", "alignment")
 _LABELS = [
     *(
         PREFIXES["skos"] + "prefLabel",
@@ -39,34 +34,18 @@ _LABEL_NAME = re.compile(r"(?i)[/#:](?:\w+_)?(label|name|title)$")
 GraphName = ox.NamedNode | ox.DefaultGraph
 
 
-def export(
-    engine: Engine, graph: str, file: str | os.PathLike[str] | BinaryIO, format: str | None = None, **options: Any
-) -> int:
-    """Write to a path, which is replaced atomically, or to a binary file. Returns how many triples were written."""
-    format = _choose_format(file, format)
-    license = named_node(options.pop("license", link_files.UNSPECIFIED_LICENSE), "a licence").value
-    if options:
-        raise SparqlinkError(f"there is no export option {min(options)!r}: the only one is license")
+def write_graph(engine: Engine, graph: str, file: Destination, format: str, license: str) -> int:
+    """Returns how many triples were written."""
+    license = named_node(license, "a licence").value
     with engine.reading() as store:
-        name = _existing_graph(engine, store, graph)
-        with _opened(file) as output:
+        name = existing_graph(engine, store, graph)
+        with opened(file) as output:
             if format in RDF_FORMATS:
                 return _write_rdf(store, name, output, RDF_FORMATS[format])
             return _write_links(engine, store, name, codecs.getwriter("utf-8")(output), format, license)
 
 
-def _choose_format(file: object, format: str | None) -> str:
-    if format is not None:
-        return format_name(format, FORMATS)
-    if not isinstance(file, str | os.PathLike) or not plain_name(file).suffix:
-        return "nt"
-    named = "sssom" if plain_name(file).name.lower().endswith(".sssom.tsv") else format_of_extension(file)
-    if named not in FORMATS:
-        raise SparqlinkError(f"the extension of {file} names no format: give one of {', '.join(FORMATS)}")
-    return named
-
-
-def _existing_graph(engine: Engine, store: ox.Store, graph: str) -> GraphName:
+def existing_graph(engine: Engine, store: ox.Store, graph: str) -> GraphName:
     """A mistyped name must not replace a file with nothing. A job's graph exists even without links."""
     known = sorted(each.value for each in islice(store.named_graphs(), 50))
     if graph == "default":
@@ -82,30 +61,16 @@ def _existing_graph(engine: Engine, store: ox.Store, graph: str) -> GraphName:
     return name
 
 
-@contextmanager
-def _opened(file: str | os.PathLike[str] | BinaryIO) -> Iterator[BinaryIO]:
-    if not isinstance(file, str | os.PathLike):
-        if hasattr(file, "encoding") or not hasattr(file, "write"):
-            raise SparqlinkError('export needs a path, or a file that is open in binary mode ("wb")')
-        yield file
-        return
-    if Path(file).suffix.lower() == ".zip":
-        raise SparqlinkError(f"cannot write a zip archive: end the name with one of {', '.join(COMPRESSIONS)}")
-    with replace_atomically(file) as output:
-        if (module := COMPRESSIONS.get(Path(file).suffix.lower())) is None:
-            yield output
-            return
-        packer = import_module(module)
-        # gzip would record the name of the draft, and the time.
-        with packer.GzipFile("", "wb", 6, output, 0) if module == "gzip" else packer.open(output, "wb") as packed:
-            yield packed
+def prefixes_of(predicates: Collection[str]) -> dict[str, str]:
+    """The predeclared prefixes that cover some of them."""
+    return {prefix: iri for prefix, iri in PREFIXES.items() if any(used.startswith(iri) for used in predicates)}
 
 
 def _write_rdf(store: ox.Store, graph: GraphName, output: BinaryIO, format: ox.RdfFormat) -> int:
     uses = store.query("SELECT ?p (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?p", default_graph=graph)
     counts = {row["p"].value: int(row["n"].value) for row in uses}  # type: ignore[union-attr]
     del uses  # an error's traceback could carry it to another thread, which must not free it
-    prefixes = {prefix: iri for prefix, iri in PREFIXES.items() if any(used.startswith(iri) for used in counts)}
+    prefixes = prefixes_of(counts)
     if format == ox.RdfFormat.RDF_XML:
         for predicate in sorted(counts):  # refuse before anything is written
             element_name(predicate)

@@ -1,0 +1,159 @@
+"""Merged data: a job's inputs with each entity as one resource, as a table or as RDF."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyoxigraph as ox
+
+from sparqlink.arrays import Array
+from sparqlink.engine import Engine
+from sparqlink.errors import SparqlinkError
+from sparqlink.execution import Execution
+from sparqlink.export.files import Destination, opened
+from sparqlink.export.graphs import prefixes_of
+from sparqlink.export.links import LinkGraph
+from sparqlink.export.properties import POLICIES, PREFER, Property, as_columns, choose, joined_by_row, read_properties
+from sparqlink.export.terms import Numbering, as_ntriples, as_text, concatenated
+from sparqlink.formats.names import column_name
+from sparqlink.formats.rdf_output import element_name, write_triples
+from sparqlink.formats.table_files import as_buffer
+from sparqlink.formats.tables.blocks import ROWS
+from sparqlink.formats.tables.cells import numbers
+from sparqlink.messages import suggest
+from sparqlink.streams import stream_of
+
+
+@dataclass(frozen=True)
+class _Merger:
+    """The inputs' properties, with the entity of each resource that they or the links name."""
+
+    graphs: list[str]
+    properties: list[Property]
+    resources: Numbering
+    members: Array
+    """The resources that are in a cluster."""
+    entity: Array
+    """For each resource its entity, which for one that is in no cluster is itself."""
+
+    @classmethod
+    def read(cls, engine: Engine, graph: str, *, with_objects: bool) -> Self:
+        with engine.reading() as store:
+            links = LinkGraph.open(engine, store, graph)
+            table, graphs = links.entities(), links.inputs
+            if not graphs:
+                raise SparqlinkError(f"no graph describes the resources that <{links.name}> links: load them first")
+            properties = read_properties(engine, store, graphs)
+        members, entities = (table.column(name).encoded() for name in ("subject", "object"))
+        objects = [each.objects for each in properties if with_objects and _names_resources(each)]
+        resources = Numbering([*(each.subjects for each in properties), *objects, members, entities])
+        entity = np.arange(len(resources), dtype=np.int32)
+        entity[resources.of(members)] = resources.of(entities)
+        return cls(graphs, properties, resources, resources.of(members), entity)
+
+
+def merged_records(engine: Engine, graph: str, policy: object, *, typed: bool) -> Iterator[Any]:
+    """A row for each entity, in batches: its IRI, its members, and a value for each property."""
+    merger = _Merger.read(engine, graph, with_objects=False)
+    columns = as_columns(merger.properties, ["entity", "members"])
+    policies = _policies(policy, list(columns), merger.graphs)
+    resources = merger.resources
+    described = np.zeros(len(resources), np.bool_)
+    for subjects in [merger.members, *(resources.of(each.subjects) for each in merger.properties)]:
+        described[subjects] = True
+    members = np.flatnonzero(described & (resources.initials == ord("<")))
+    _, first, rows = np.unique(merger.entity[members], return_index=True, return_inverse=True)
+    size, row = len(first), np.full(len(resources), -1, np.int32)
+    row[members] = np.argsort(np.argsort(first))[rows]  # in the order of their first members
+
+    entities = as_text(resources.terms.take(numbers(merger.entity[members[np.sort(first)]])))
+    cells = {"members": joined_by_row(row[members], as_text(resources.terms.take(numbers(members))), size)}
+    for name, parts in columns.items():
+        owners = [row[resources.of(part.subjects)] for part in parts]
+        cells[name] = choose(parts, owners, size, policies[name], typed=typed)
+    batches = (np.arange(start, min(start + ROWS, size)) for start in range(0, max(size, 1), ROWS))
+    return (
+        pa.Table.from_arrays(
+            [entities.take(numbers(batch)), *(each.take(batch) for each in cells.values())], ["entity", *cells]
+        )
+        for batch in batches
+    )
+
+
+def write_merged_graphs(
+    engine: Engine, graph: str, file: Destination, format: ox.RdfFormat, execution: Execution
+) -> int:
+    """The inputs' triples, each once, with every member of an entity replaced by it. Returns their number."""
+    merger, written = _Merger.read(engine, graph, with_objects=True), 0
+    named = format in (ox.RdfFormat.N_QUADS, ox.RdfFormat.TRIG)
+    groups = defaultdict[tuple[str, str], list[Property]](list)
+    for each in merger.properties:
+        groups[each.graph if named else "", each.predicate].append(each)
+        if format == ox.RdfFormat.RDF_XML:  # refuse before anything is written
+            element_name(each.predicate)
+
+    def lines() -> Iterator[Any]:
+        nonlocal written
+        for (name, predicate), parts in groups.items():
+            for subjects, objects in _rewritten(merger, parts):
+                written += len(subjects)
+                execution.check()
+                end = f" <{name}> .\n" if name else " .\n"
+                yield as_buffer(concatenated(subjects, f" <{predicate}> ", objects, end))
+
+    with opened(file) as output:
+        if format in (ox.RdfFormat.N_TRIPLES, ox.RdfFormat.N_QUADS):
+            for chunk in lines():
+                output.write(chunk)
+            return written
+        quads = ox.parse(stream_of(lines()), ox.RdfFormat.N_QUADS, lenient=True)
+        if format == ox.RdfFormat.RDF_XML:
+            write_triples(quads, output, format)
+        else:
+            ox.serialize(quads, output, format, prefixes=prefixes_of([predicate for _, predicate in groups]))
+    return written
+
+
+def _rewritten(merger: _Merger, parts: list[Property]) -> Iterator[tuple[Any, Any]]:
+    """Batches of the distinct subjects and objects of one predicate, as in N-Triples."""
+    resources = merger.resources
+    subjects = np.concatenate([merger.entity[resources.of(part.subjects)] for part in parts])
+    values = Numbering([part.objects for part in parts], distinct=len(parts) == 1)
+    objects = [values.of(part.objects).astype(np.int64) for part in parts]
+    for part, own in zip(parts, objects, strict=True):
+        if _names_resources(part):  # they are numbered after the literals
+            iris = values.initials[own] == ord("<")
+            own[iris] = len(values) + merger.entity[resources.of(part.objects)[iris]]
+    keys = np.sort(subjects.astype(np.int64) << 32 | np.concatenate(objects))
+    keys = keys[np.diff(keys, prepend=-1) != 0]
+    for start in range(0, len(keys), ROWS):
+        subject, value = np.divmod(keys[start : start + ROWS], 1 << 32)
+        is_resource = value >= len(values)
+        terms = values.terms.take(numbers(np.where(is_resource, 0, value)))
+        if is_resource.any():
+            entities = resources.terms.take(numbers(value[is_resource] - len(values)))
+            terms = pc.replace_with_mask(terms, numbers(is_resource, "uint8").cast(pa.bool_()), entities)
+        yield as_ntriples(resources.terms.take(numbers(subject))), as_ntriples(terms)
+
+
+def _names_resources(each: Property) -> bool:
+    return bool((each.objects.terms.initials == ord("<")).any())
+
+
+def _policies(given: object, columns: list[str], graphs: list[str]) -> dict[str, str]:
+    """The policy of each column, from one for all, or from a mapping in which "*" stands for the others."""
+    named = given if isinstance(given, Mapping) else {"*": POLICIES[0] if given is None else given}
+    known = {name: name for name in POLICIES} | {PREFER + (graph or "default"): PREFER + graph for graph in graphs}
+    policies = {"*": POLICIES[0]}
+    for name, policy in named.items():
+        column = name if name in (*columns, "*") else column_name(str(name))
+        if column not in (*columns, "*"):
+            raise SparqlinkError(f"the merged records have no column {name!r}: {suggest(column, columns)}")
+        if not isinstance(policy, str) or policy not in known:
+            raise SparqlinkError(f"there is no policy {policy!r}: choose from {', '.join(known)}")
+        policies[column] = known[policy]
+    return {name: policies.get(name, policies["*"]) for name in columns}

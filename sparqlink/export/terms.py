@@ -1,0 +1,129 @@
+"""Columns of terms as Arrow arrays: one numbering for several, and the text or the value of each term.
+
+Here a term is spelled as in `sparqlink.columns`, and keeps the line break that follows it there.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyoxigraph as ox
+
+from sparqlink.arrays import Array
+from sparqlink.columns import Column, Terms
+from sparqlink.columns.spelling import literals
+from sparqlink.formats.tables.cells import all_match, strings, text
+from sparqlink.prefixes import XSD
+
+_BARE = {"integer": r"[-+]?\d+", "decimal": r"[-+]?\d*\.\d+", "boolean": "true|false", "double": r"[-+.\d][^\n]*"}
+_SMALL_INTEGER = r"-?\d{1,18}"
+_FLOAT = rf'-?\d{{1,15}}|-?\d{{1,15}}\.\d+|"[^"]*"\^\^<{XSD}(?:double|float)>'
+_TYPES = {
+    _SMALL_INTEGER: [pa.int64()],
+    _FLOAT: [pa.float64()],
+    _BARE["boolean"]: [pa.bool_()],
+    rf'"\d{{4}}-\d\d-\d\d"\^\^<{XSD}date>': [pa.date32()],
+    rf'"[^"]*"\^\^<{XSD}dateTime>': [pa.timestamp("us"), pa.timestamp("us", "UTC")],
+}
+
+
+class Numbering:
+    """One number for each term of some columns, whose dictionaries may differ."""
+
+    def __init__(self, columns: Iterable[Column], *, distinct: bool = False) -> None:
+        """With `distinct`, the caller knows that no two dictionaries share a term."""
+        own = list(dict.fromkeys(column.terms for column in columns))
+        arrays = pa.chunked_array([as_arrow(terms) for terms in own], pa.large_string())
+        if distinct or not len(arrays):
+            self.terms, codes = arrays.combine_chunks(), np.arange(len(arrays), dtype=np.int32)
+        else:
+            chunks = pc.dictionary_encode(arrays).chunks
+            self.terms, codes = chunks[-1].dictionary, np.concatenate([as_numpy(chunk.indices) for chunk in chunks])
+        self._codes = dict(zip(own, np.split(codes, np.cumsum([len(terms) for terms in own])), strict=False))
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def of(self, column: Column) -> Array:
+        """The number of each row's term. No row is unbound."""
+        return np.asarray(self._codes[column.terms][column.codes])
+
+    @cached_property
+    def initials(self) -> Array:
+        return as_terms(self.terms).initials
+
+
+def as_arrow(terms: Terms) -> Any:
+    starts = np.ascontiguousarray(terms.starts, np.int64)
+    return pa.LargeStringArray.from_buffers(len(terms), pa.py_buffer(starts), pa.py_buffer(terms.data))
+
+
+def as_terms(terms: Any) -> Terms:
+    """The reverse of `as_arrow`."""
+    if not len(terms):
+        return Terms.of([])
+    starts = np.frombuffer(terms.buffers()[1], np.int64, len(terms) + 1, 8 * terms.offset)
+    return Terms(np.frombuffer(terms.buffers()[2], np.uint8, starts[-1]), starts)
+
+
+def as_numpy(array: Any) -> Array:
+    """An array of numbers that has no nulls. `to_numpy` would import pandas."""
+    return np.from_dlpack(array) if len(array) else np.empty(0, np.dtype(str(array.type)))
+
+
+def large(value: str) -> Any:
+    return text(value).cast(pa.large_string())
+
+
+def concatenated(*parts: Any) -> Any:
+    return pc.binary_join_element_wise(*(large(part) if isinstance(part, str) else part for part in (*parts, "")))
+
+
+def as_text(terms: Any) -> Any:
+    """An IRI without its brackets, and a literal's lexical form."""
+    enclosed = pc.or_(pc.ends_with(terms, '"\n'), pc.and_not(pc.starts_with(terms, "<"), pc.starts_with(terms, "<<")))
+    if not enclosed.false_count:
+        texts = _cut(terms, 1, -2)
+    elif not (quoted := pc.starts_with(terms, '"')).true_count and not enclosed.true_count:
+        return _cut(terms, 0, -1)
+    else:
+        texts = pc.if_else(enclosed, _cut(terms, 1, -2), _cut(terms, 0, -1))
+        if (suffixed := pc.and_not(quoted, enclosed)).true_count:
+            lexical = pc.replace_substring_regex(terms.filter(suffixed), r'^"(.*)"[^"]*$', r"\1")
+            texts = pc.replace_with_mask(texts, suffixed, lexical)
+    if (escaped := pc.and_(pc.starts_with(terms, '"'), pc.match_substring(terms, "\\"))).true_count:
+        unescaped = literals("".join(terms.filter(escaped).to_pylist()))[0]
+        texts = pc.replace_with_mask(texts, escaped, strings(unescaped).cast(pa.large_string()))
+    return texts
+
+
+def as_values(terms: Any) -> Any:
+    """Numbers, booleans, dates or times, if all terms are of one such type. Otherwise their text."""
+    texts = as_text(terms)
+    for pattern, types in _TYPES.items() if len(terms) else ():
+        for type in types if all_match(terms, rf"(?:{pattern})\n") else ():
+            with suppress(pa.ArrowInvalid):
+                return texts.cast(type)
+    return texts
+
+
+def as_ntriples(terms: Any) -> Any:
+    """Without the line break, and with the datatypes that numbers and booleans leave out in a column."""
+    spelled = _cut(terms, 0, -1)
+    if not np.isin(as_terms(terms).initials, list(b'<_"')).all():
+        for datatype, pattern in _BARE.items():
+            if (bare := pc.match_substring_regex(spelled, rf"^(?:{pattern})$")).true_count:
+                spelled = pc.if_else(bare, concatenated('"', spelled, f'"^^<{XSD}{datatype}>'), spelled)
+    if (nested := pc.starts_with(spelled, "<<")).true_count:
+        lines = "".join(f"<a:a> <a:a> {term} .\n" for term in spelled.filter(nested).to_pylist())
+        triples = [f"<<( {quad.object} )>>" for quad in ox.parse(lines, ox.RdfFormat.TURTLE, lenient=True)]
+        spelled = pc.replace_with_mask(spelled, nested, strings(triples).cast(pa.large_string()))
+    return spelled
+
+
+def _cut(terms: Any, start: int, stop: int) -> Any:
+    return pc.binary_slice(terms.view(pa.large_binary()), start, stop).view(pa.large_string())
