@@ -51,7 +51,7 @@ class LinkGraph:
     def links(self) -> Pairs:
         if stored := Stored.recall(self.engine, self.name):
             return stored.pairs.having(LINKED)
-        ends, scores = [], []
+        ends, scores = list[str](), []
         for source, _, target, score, _ in scored_links(self.engine, self.name):
             ends += (f"<{source}>", f"<{target}>")
             scores.append(np.nan if score is None else score)

@@ -62,7 +62,7 @@ class OwnRows:
         if not self.is_typed:
             return np.arange(sum(map(len, self.blocks)))
         lines = np.concatenate([np.empty(0, np.int64), *(as_numpy(block.lines) for block in self.blocks)])
-        return lines - (2 if self.grid.format == "frame" else 1)
+        return np.asarray(lines - (2 if self.grid.format == "frame" else 1))
 
     def batches(self, format: str) -> Iterator[Any]:
         """All rows as Arrow tables, at least one, for a file of some format."""
