@@ -76,7 +76,8 @@ def reselect_links(pairs: Pairs, policy: Policy, touched: Mask) -> tuple[Pairs, 
 def candidates(pairs: Pairs, policy: Policy) -> Candidates:
     """Of a pair and its mirror image, at most one has a decision."""
     _, ends, uses = np.unique(np.concatenate([pairs.source, pairs.target]), return_inverse=True, return_counts=True)
-    resources, source, target = pairs.ranks((uses[ends] > 1).reshape(2, -1).any(axis=0))  # a lone pair meets no tie
+    shared = uses[ends] > 1
+    resources, source, target = pairs.ranks(shared[: len(pairs)] | shared[len(pairs) :])  # a lone pair meets no tie
     found, accepted, rejected = pairs.has(FOUND), pairs.has(ACCEPTED), pairs.has(REJECTED)
     score, standing = pairs.found_score.copy(), np.ones(len(pairs), np.bool_)
     mirrored = mirror = np.empty(0, np.int64)
