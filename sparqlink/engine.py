@@ -61,7 +61,7 @@ class Engine:
     def execution(self, **settings: Any) -> Execution:
         """A new run with this store's settings, less those that `settings` gives other than None."""
         given = {name: value for name, value in settings.items() if value is not None}
-        return Execution(**vars(self._defaults) | {"warnings": [], "skipped": []} | given)
+        return Execution(**{**vars(self._defaults), "warnings": list[str](), "skipped": list[str](), **given})
 
     def reading(self, execution: Execution | None = None) -> AbstractContextManager[ox.Store]:
         """The store, in a state that no writer changes meanwhile. The wait for it ends when `execution` should."""

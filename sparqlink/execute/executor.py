@@ -126,10 +126,14 @@ class Executor:
         self.only: tuple[str, Column] | None = None
         """If set, a variable and some subjects: rows in which it has another value may be left out."""
         self.found_empty_side = False
-        self.could_be_left_to_oxigraph = True
-        """Whether every join so far has compared all pairs, and no more than `max_pairs`."""
+        self._joins: list[TableJoin] = []
         self._tables: dict[Operator, Table] = {}
         self._reused: set[Operator] = set()
+
+    @property
+    def could_be_left_to_oxigraph(self) -> bool:
+        """Whether each join so far was only a quicker way to compare no more pairs than `max_pairs` allows."""
+        return all(join.within_oxigraphs_reach for join in self._joins)
 
     def rows(self, operator: Operator) -> Rows:
         """The answer to a SELECT. What works a row at a time is left for each batch, so that the rows can stream."""
@@ -305,7 +309,6 @@ class Executor:
         started = time.perf_counter()
         prepared = self._prepare(join, (tables[LEFT], tables[RIGHT]))
         table = Table(0, {}).select(join.variables) if dry else prepared.run()
-        self.could_be_left_to_oxigraph &= prepared.unindexed and prepared.tally.compared <= self.execution.max_pairs
         if self.explanation:
             prepared.report(report := JoinReport(join.line, (reports[LEFT], reports[RIGHT])), None if dry else started)
             report.steps, report.skipped = (
@@ -346,6 +349,7 @@ class Executor:
         skipped = self.execution.skipped
         skipped += [line for line in map(self.rowwise.bind, prepared.skipped) if line not in skipped]
         prepared.admit()
+        self._joins.append(prepared)
         return prepared
 
     def _services(self) -> Services:

@@ -52,11 +52,21 @@ class TableJoin:
         self.residuals = [r.condition for r in join.residuals if r.keys is None or r.keys & inputs.loose_keys]
         carried = next((score.number for score in join.scores if score.name in join.variables), None)
         self.strategy = choose_strategy(rule, self.sides, self.execution.index, None if join.top else carried)
-        self.tally, self.unindexed = Tally(), False
+        self.tally = Tally()
 
     @property
     def keyed_pairs(self) -> int:
-        return int(Estimator(self.sides).pairs(all_of(*self.strategy.keys)))
+        keys, (left, right) = self.strategy.keys, self.sides
+        return int(Estimator(self.sides).pairs(all_of(*keys))) if keys else left.size * right.size
+
+    @property
+    def within_oxigraphs_reach(self) -> bool:
+        """Whether no threshold speeds it up, and Oxigraph, which holds no pairs in memory, may compare them itself."""
+        if not self.join.measured or not (
+            self.join.rule == ALWAYS or (self.strategy.drivers == (ALWAYS,) and self.residuals)
+        ):
+            return False
+        return self.keyed_pairs <= self.execution.max_pairs
 
     def admit(self) -> None:
         """Warn of a condition that no index serves, or refuse it. A top-k join finds that out only as it runs."""
@@ -73,12 +83,14 @@ class TableJoin:
 
     def _admit_pairs(self, pairs: int) -> None:
         if all(self.join.labels):  # a constant meets each row once
-            limit = most_unindexed(self.execution, None if self.residuals else self.leaves, self.sides)
+            keeps_too_many = self.join.rule == ALWAYS and not self.join.top and pairs > self.execution.max_results
+            limit = most_unindexed(
+                self.execution, None if self.residuals or keeps_too_many else self.leaves, self.sides
+            )
             try:
                 admit_unindexed(self.execution, self.join.line, pairs, limit, self.join.reason)
             except LimitError as error:
                 self.services.refuse(error)
-            self.unindexed = True
 
     def run(self, outdated: tuple[int, Callable[[Array], Array]] | None = None) -> Table:
         """`outdated` is a side, and tells for some of its rows which are no longer in the store."""

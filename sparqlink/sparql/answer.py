@@ -8,6 +8,7 @@ import pyoxigraph as ox
 
 from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execute.executor import Executor, Rows
+from sparqlink.execute.limits import TooManyPairsError
 from sparqlink.execute.oxigraph import BLANK, InvalidTermError, TooManyValuesError, parse_term
 from sparqlink.execute.scans import subjects_column
 from sparqlink.execution import Execution
@@ -20,6 +21,8 @@ from sparqlink.sparql.request import Request
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
 from sparqlink.sparql.syntax.tree import Node
 from sparqlink.storage.kept import KeptTables
+
+_TOO_LARGE = TooManyValuesError, TooManyPairsError
 
 
 class Remainder(NamedTuple):
@@ -60,8 +63,8 @@ def answer(
         try:
             found = _run(executor, plan, explanation)
         except (LimitError, InvalidTermError) as error:
-            # Oxigraph can compare pair by pair what is too large to hand over, if no index was of help anyway.
-            if not (plan.optional or (isinstance(error, TooManyValuesError) and executor.could_be_left_to_oxigraph)):
+            # Oxigraph can compare pair by pair what is too large to hold or hand over, if no index was of help anyway.
+            if not (plan.optional or (isinstance(error, _TOO_LARGE) and executor.could_be_left_to_oxigraph)):
                 raise
             found = None
         if executor.found_empty_side and not options.keys() & DATASET_OPTIONS:

@@ -137,6 +137,16 @@ def test_an_equality_within_one_resource_goes_to_oxigraph_untouched(store):
     assert "Oxigraph answers this alone" in str(LinkStore(store).explain(f"{HEAD}SELECT * {{ {A} FILTER(?x = ?k) }}"))
 
 
+@pytest.mark.parametrize("body", [f"{A} {B} BIND({JARO} AS ?w)", f"{{ {A} {B} BIND({JARO} AS ?w) }} UNION {{ }}"])
+def test_all_pairs_are_scored_on_arrays_or_if_too_many_to_hold_by_oxigraph(store, body):
+    query = f"{HEAD}SELECT ?s (MIN(?w) AS ?least) (COUNT(?w) AS ?n) {{ {body} }} GROUP BY ?s"
+    expected = rows(store.query(query, prefixes=PREFIXES, custom_functions=custom_functions()))
+    assert LinkStore(store).explain(query, run=True).joins[0].found == SIZE * SIZE // 4
+    for limit in (10**6, 10):
+        with pytest.warns(SparqlinkWarning, match="no FILTER sets it a threshold"):
+            assert rows(LinkStore(store, max_results=limit).query(query)) == expected
+
+
 def test_the_warning_of_slow_work_comes_before_the_work(store):
     events, function = [], ox.NamedNode("urn:f")
     query = f"{HEAD}SELECT * {{ {A} {B} FILTER(<urn:f>({JARO})) }}"

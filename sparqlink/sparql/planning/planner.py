@@ -107,6 +107,8 @@ class _Planner:
     def __init__(self, context: Context) -> None:
         self.context = context
         self._unbound: set[str] = set()
+        self._stops_early = False
+        """Whether the query at hand needs only its first rows, which Oxigraph finds without computing the others."""
 
     def query(self, query: Node, given: Names = NONE) -> Node:
         """A subplan if nothing is left for Oxigraph to do; otherwise the query with subplans in it."""
@@ -149,23 +151,21 @@ class _Planner:
         clauses = [child for child in query.children if child is not where]
         counts_all = any(_counts_rows(node) for clause in clauses for node in clause.walk())
         needed = possible(where) if counts_all else union(mentioned, clauses)
-        # Oxigraph stops after the first rows, which no table of all rows can beat.
-        stops_early = query.value == "ask" or (
-            query.first("limit") and is_plain_select(query) and not query.first("order_clause")
-        )
-        planned = self.group(where, needed | given, ranking_of(query, per), score=bool(per) or not stops_early)
+        paged = is_plain_select(query) and bool(query.first("limit")) and not query.first("order_clause")
+        outer, self._stops_early = self._stops_early, not per and (paged or query.value == "ask")
+        planned = self.group(where, needed | given, ranking_of(query, per))
+        self._stops_early = outer
         return query.swap(where, planned), planned
 
-    def group(self, node: Node, needed: Names, ranking: Ranking | None = None, *, score: bool = False) -> Node:
-        """`needed` are the variables that anything outside the group may look at. With `score`, BINDs of measures are
-        computed by a join even if no condition asks for one."""
+    def group(self, node: Node, needed: Names, ranking: Ranking | None = None) -> Node:
+        """`needed` are the variables that anything outside the group may look at."""
         context = self.context
         if not needs_planning(node):
             return node
         if not context.blocked:
             warn_of_unbound(context, flatten(node), self._unbound)
         flat = split_filters(rewrite("group", node, context.setting))
-        while joined := self._join(flat, needed, ranking, score):
+        while joined := self._join(flat, needed, ranking):
             flat = joined
         while not context.blocked and (matched := decorrelate(self, flat, needed)):
             flat = matched
@@ -199,13 +199,11 @@ class _Planner:
                 decline(self.context, element, "it stands in a LATERAL that nothing comes before")
         return element
 
-    def _join(self, flat: Flat, needed: Names, ranking: Ranking | None, score: bool) -> Flat | None:
+    def _join(self, flat: Flat, needed: Names, ranking: Ranking | None) -> Flat | None:
         """The group after one more join, if any can be made."""
-        binds = [element for element in drop_unused_binds(flat, needed).elements if element.kind == "bind" and score]
-        scores = [
-            *([ranking.score] if ranking else []),
-            *(bind.children[0] for bind in binds if calls_in(bind, "exists")),
-        ]
+        used = () if self._stops_early else drop_unused_binds(flat, needed).elements
+        scores = [element.children[0] for element in used if element.kind == "bind" and calls_in(element, "exists")]
+        scores = [ranking.score, *scores] if ranking else scores
         for join in possible_joins(self.context, flat, scores):
             if joined := join.plan(self.read, needed, ranking):
                 return joined
