@@ -33,6 +33,13 @@ class Ball(NamedTuple):
     order: float
 
 
+class Axis(NamedTuple):
+    """A number for each value, which differs by at most `reach` between two that meet a threshold."""
+
+    places: Array
+    reach: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Measure(ABC):
     """A distance or a similarity. Its forms for one pair and for many give the same bits, and none needs Numba."""
@@ -151,6 +158,10 @@ class Measure(ABC):
     def pair_cost(self, values: Values) -> float:
         """About how much longer it can take to compare two of these values than two short names."""
         return 1.0
+
+    @abstractmethod
+    def axes(self, values: Values, threshold: float, parameter: Any) -> list[Axis]:
+        """At least one axis along which a join can be cut into blocks. Equal values have equal places."""
 
     def embed(self, points: Floats) -> Floats | None:
         """Points in a space where this measure rises with a Minkowski distance. None if its values are no points."""

@@ -14,7 +14,7 @@ from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.cells import cells_of, coordinates, holds_rows, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Mask, Values, finite_rows, number, numbers
-from sparqlink.measures.measure import SLACK, Ball, Measure, Scanner, Scorer, T
+from sparqlink.measures.measure import SLACK, Axis, Ball, Measure, Scanner, Scorer, T
 
 MAX_DIMENSIONS = 8
 EARTH_RADIUS = 6371.0088
@@ -84,6 +84,9 @@ class PointMeasure(Measure):
             return i, j, self.compare_pairs(left, right, parameter)(i, j)
 
         return scan
+
+    def axes(self, values: Values, threshold: float, parameter: Any) -> list[Axis]:
+        return [Axis(places, self.ball(threshold, parameter).radius) for places in self.embed(values).T]
 
     def embed(self, points: Floats) -> Floats:
         return np.ascontiguousarray(points)

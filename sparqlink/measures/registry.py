@@ -30,13 +30,25 @@ def _jaccard(shared: Any, a: Any, b: Any) -> Any:
     return shared / (a + b - shared)
 
 
+def _jaro_ratio(similarity: float) -> float:
+    """At best the shorter text matches whole, which gives (2 + shorter / longer) / 3."""
+    return 3 * similarity - 2
+
+
+def _jaro_winkler_ratio(similarity: float) -> float:
+    """A shared prefix makes up at most 0.4 of what Jaro falls short by."""
+    return _jaro_ratio((similarity - 0.4) / 0.6)
+
+
 MEASURES: dict[str, Measure] = {
     measure.name: measure
     for measure in (
         CharacterMeasure(name="levenshtein", scorer=Levenshtein.distance, distance=True, integer=True, **_EDITS),
-        CharacterMeasure(name="levenshteinSimilarity", scorer=Levenshtein.normalized_similarity, **_EDITS),
-        CharacterMeasure(name="jaro", scorer=Jaro.similarity, **_JARO),
-        CharacterMeasure(name="jaroWinkler", scorer=JaroWinkler.similarity, **_JARO),
+        CharacterMeasure(
+            name="levenshteinSimilarity", scorer=Levenshtein.normalized_similarity, least_ratio=float, **_EDITS
+        ),
+        CharacterMeasure(name="jaro", scorer=Jaro.similarity, least_ratio=_jaro_ratio, **_JARO),
+        CharacterMeasure(name="jaroWinkler", scorer=JaroWinkler.similarity, least_ratio=_jaro_winkler_ratio, **_JARO),
         SetMeasure(name="trigram", formula=_jaccard, tokenizer="3grams", **_SETS),
         SetMeasure(name="jaccard", formula=_jaccard, **_SETS),
         SetMeasure(name="dice", formula=lambda shared, a, b: 2 * shared / (a + b), **_SETS),

@@ -1,11 +1,13 @@
 """Measures on texts: on their characters, their sets of tokens, or their words."""
 
+import math
 import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from rapidfuzz.distance import JaroWinkler, LCSseq
@@ -15,7 +17,7 @@ from sparqlink.arrays import Array, Floats, Positions, lengths, offsets, ranges
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.cells import one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Mask, Values, nfc, texts
-from sparqlink.measures.measure import SLICE, Measure, Scanner, Scorer, T
+from sparqlink.measures.measure import SLACK, SLICE, Axis, Measure, Scanner, Scorer, T
 from sparqlink.measures.overlaps import Overlaps
 from sparqlink.measures.tokens import TOKENIZERS, TokenSets, Vocabulary, token_sets, tokens, words
 
@@ -45,6 +47,20 @@ class TextMeasure(Measure):
         length = mean_length(values)
         return max(1.0, length / 24 * (1 + length // 64))
 
+    def axes(self, values: Values, threshold: float, parameter: Any) -> list[Axis]:
+        """The last is a hash of endless reach, which prunes nothing and only spreads the values evenly."""
+        digests = np.fromiter((crc32(text.encode("utf-8", "replace")) for text in values), np.uint32, len(values))
+        return [*self.size_axes(values, threshold, parameter), Axis(digests, math.inf)]
+
+    def size_axes(self, values: Values, threshold: float, parameter: Any) -> list[Axis]:
+        """The length filter as an axis, if the measure has one."""
+        return []
+
+
+def _ratio_axes(sizes: Positions, least_ratio: float) -> list[Axis]:
+    """A bound on the ratio of two sizes is one on the difference of their logarithms."""
+    return [Axis(np.log(np.maximum(sizes, 1)), SLACK - math.log(least_ratio))] if least_ratio > SLACK else []
+
 
 def mean_length(values: Values) -> float:
     """The mean length of texts, from a sample; 0 for points."""
@@ -58,6 +74,14 @@ class CharacterMeasure(TextMeasure):
 
     scorer: Callable[..., float]
     """The RapidFuzz function that defines it."""
+    least_ratio: Callable[[float], float] = lambda similarity: 0.0
+    """For a similarity: how short one text can be beside another, if the two are to be this similar. A distance must
+    be at least the difference of their lengths."""
+
+    def size_axes(self, values: Values, threshold: float, parameter: None) -> list[Axis]:
+        if self.distance:
+            return [Axis(lengths(values), threshold)]
+        return _ratio_axes(lengths(values), self.least_ratio(threshold - SLACK))
 
     def compare(self, left: str, right: str, parameter: None) -> float:
         return self.scorer(left, right) if self.distance or (left and right) else 0.0
@@ -145,6 +169,12 @@ class SetMeasure(TokenMeasure):
 
     def weighted_sets(self, values: Values, parameter: str, vocabulary: Vocabulary) -> tuple[TokenSets, Positions]:
         return token_sets(values.tolist(), parameter, vocabulary), np.ones(len(vocabulary), np.int64)
+
+    def size_axes(self, values: Values, threshold: float, parameter: str) -> list[Axis]:
+        ratios = np.linspace(0, 1, 1001)
+        too_small = self.formula(ratios[1:], ratios[1:], 1.0) < threshold - SLACK  # even as a subset
+        sizes = np.diff(token_sets(values.tolist(), parameter, Vocabulary()).starts)
+        return _ratio_axes(sizes, float(ratios[np.count_nonzero(too_small)]))
 
     def of_counts(self, shared: Array, left_sizes: Array, right_sizes: Array) -> Floats:
         """The formula, for sets of any size. An empty one shares nothing, so it scores 0 whatever size it is given."""

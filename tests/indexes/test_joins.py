@@ -140,9 +140,13 @@ def test_a_large_join_is_indexed_and_equals_the_scan_on_any_number_of_threads(me
         assert pairs.stats.reduction_ratio > 0.9
 
 
-def test_a_threshold_that_filters_little_is_scanned():
-    names = [f"{n:06}" for n in range(100_000)]
-    assert join(["x" * 20] * 2 + [f"x{n:020}" for n in range(400)], names, "levenshtein", 5).stats.index == "scan"
+@pytest.mark.parametrize(
+    ("name", "threshold", "index"),
+    [("levenshtein", 3, "bitslices"), ("trigram", 0.1, "inverted"), ("jaro", 0.5, "scan")],
+)
+def test_a_threshold_that_filters_little_is_left_to_another_index(name, threshold, index):
+    names = [f"{n:06}" for n in range(50_000)]
+    assert join([f"x{n:x>20}" for n in range(800)], names, name, threshold).stats.index == index
 
 
 def test_a_small_join_imports_neither_numba_nor_a_frame_library():

@@ -146,6 +146,15 @@ def test_thousands_of_values_with_many_ties_and_some_very_long(name):
     check([mistype(chance, text, "abx") for text in right[-25:]], right, name, 3)
 
 
+@pytest.mark.parametrize("name", ["haversine", "manhattan"])
+def test_of_many_equal_points_only_the_first_are_compared(name):
+    chance = random.Random(0)
+    right = [(chance.randrange(3), chance.choice([0, 1e-300, 5])) for _ in range(900)]
+    check([(0, 0), (1.5, 2), (9, 9)], right, name, 3)
+    index = build_nearest(MEASURES[name], np.ones((5000, 2)), parameter=MEASURES[name].parameter(None), name="kdtree")
+    assert [batch.compared for batch in index.search(np.zeros((1, 2)), 3)] == [3]
+
+
 @pytest.mark.parametrize("index", MEASURES["euclidean"].nearest_indexes)
 def test_a_distance_that_overflows_is_left_out_and_one_that_underflows_is_not(index):
     def nearest(name, probes, values, p):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, sort_order
+from sparqlink.arrays import Array, Floats, Positions, ranges, sort_order
 from sparqlink.indexes.index import SLACK
 from sparqlink.indexes.kernels.bits import opaque, signed, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
@@ -32,7 +32,8 @@ _NODE = np.dtype(
         ("stop", np.int32),
         ("children", np.int32),  # the first of the two, or 0 for a leaf
         ("parent", np.int32),
-        ("axis", np.int64),
+        ("axis", np.int32),
+        ("is_one_value", np.int32),  # a leaf whose points are all the same, in the order of their rows
         ("cut", np.float64),  # the first child has the points up to here
     ]
 )
@@ -104,7 +105,7 @@ def _grow(tree: Tree, stack: Positions) -> int:
         number = stack[depth]
         node, axis = tree.nodes[number], _fit_box(tree, number, axes)
         low, high = tree.boxes[number, 0, axis], tree.boxes[number, 1, axis]
-        node["children"], node["axis"], node["cut"] = 0, axis, low / 2 + high / 2
+        node["children"], node["is_one_value"], node["axis"], node["cut"] = 0, 0, axis, low / 2 + high / 2
         if node["stop"] - node["start"] > _LEAF and low <= node["cut"] < high:
             middle = _partition(tree, node, 3) if axes == 3 else _partition(tree, node, axes)
             first, second = tree.nodes[count], tree.nodes[count + 1]
@@ -113,6 +114,17 @@ def _grow(tree: Tree, stack: Positions) -> int:
             node["children"], stack[depth], stack[depth + 1] = count, count + 1, count
             count, depth = count + 2, depth + 2
     return count
+
+
+def _mark_repeated(tree: Tree, values: Values) -> None:
+    """Find the leaves that could not be halved because they repeat one value. Only their first k rows can win."""
+    sizes = tree.nodes["stop"] - tree.nodes["start"]
+    large = np.flatnonzero((tree.nodes["children"] == 0) & (sizes > _LEAF))
+    places, leaves = ranges(tree.nodes["start"][large], sizes[large]), np.repeat(large, sizes[large])
+    differs = (values[tree.rows[places]] != values[tree.rows[tree.nodes["start"][leaves]]]).any(axis=1)
+    tree.nodes["is_one_value"][np.setdiff1d(large, leaves[differs])] = True
+    order = places[sort_order(leaves * len(values) + tree.rows[places])]
+    tree.rows[places], tree.points[places] = tree.rows[order], tree.points[order]
 
 
 @kernel
@@ -214,7 +226,8 @@ def _gather(
     node = tree.nodes[unsigned(leaf)]
     while True:
         first, target = count, signed(node["start"])
-        while target < node["stop"]:
+        stop = min(node["stop"], target + heaps.k) if node["is_one_value"] else node["stop"]
+        while target < stop:
             gauge = _gauge(point, tree.points[unsigned(target)], tree.points[unsigned(target)], axes, order)
             work.right[unsigned(count)], work.value[unsigned(count)] = target, gauge
             count, target = count + (gauge <= reach), opaque(target + 1)
@@ -223,7 +236,7 @@ def _gather(
                 offer(heaps, slot, work.value[unsigned(place)], place)
             else:
                 heaps.worst[slot] = _insert(smallest, work.value[unsigned(place)])
-        reach, compared = _widened(heaps.worst[slot], order, slack), compared + node["stop"] - node["start"]
+        reach, compared = _widened(heaps.worst[slot], order, slack), compared + stop - node["start"]
         if depth < 0:
             depth = _stack_path(tree, point, leaf, order, reach, stack, gaps)
         gauge = math.nan
@@ -306,6 +319,7 @@ class KdTree(CompiledNearest):
         tree = Tree(points, np.arange(len(values)), np.empty(most, _NODE), np.empty((most, 2, points.shape[1])))
         count = _grow(tree, np.empty(most, np.int64))
         self.tree = tree._replace(nodes=tree.nodes[:count].copy(), boxes=tree.boxes[:count].copy())
+        _mark_repeated(self.tree, values)
         self.radians = self._radians(values, tree.rows)
 
     def _embed(self, values: Values) -> Floats:
