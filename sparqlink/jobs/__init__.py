@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sparqlink.jobs.deciding import decide as decide
+    from sparqlink.jobs.deciding import decide_all as decide_all
     from sparqlink.jobs.graphs.catalog import in_order as in_order
     from sparqlink.jobs.graphs.catalog import owned_graphs as owned_graphs
     from sparqlink.jobs.graphs.decisions import Decision as Decision
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 # Each name is imported when first used: every command imports this package to check the store's format.
 _MODULES = {
-    "deciding": ["decide"],
+    "deciding": ["decide", "decide_all"],
     "graphs.catalog": ["in_order", "owned_graphs"],
     "graphs.decisions": ["Decision"],
     "graphs.feed": ["LinkChanges", "link_changes"],

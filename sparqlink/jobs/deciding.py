@@ -1,5 +1,6 @@
-"""Record a decision, and change the links at once to what a run on the same pairs would give."""
+"""Record decisions, and change the links at once to what a run on the same pairs would give."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +18,8 @@ from sparqlink.jobs.graphs.records import describe, now
 from sparqlink.jobs.graphs.stored import Stored, connected_resources
 from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
 from sparqlink.jobs.revision import revise
-from sparqlink.jobs.selection.links import accepted_rival, candidates
-from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, LISTED, REVIEW, Pairs, number
+from sparqlink.jobs.selection.links import accepted_rivals, candidates
+from sparqlink.jobs.selection.pairs import ACCEPTED, DECIDED, FOUND, LINKED, LISTED, REVIEW, Pairs
 from sparqlink.jobs.selection.policy import Policy
 
 _MOST_CONNECTED = 5_000
@@ -32,16 +33,17 @@ class Effect:
     added: list[Link]
     removed: list[Link]
     found: bool
-    """Whether the last run's query found the pair."""
+    """Whether the last run's query found the pair, or all of several."""
 
 
 def decide(engine: Engine, graph: str, source: str, target: str, decision: str | None) -> Effect:
     """Accept or reject a pair, whether or not the query finds it; None undoes the decision."""
-    if decision not in (None, *CHOICES):
-        raise SparqlinkError(f'a decision is "accept", "reject", or None to undo one, not {decision!r}')
-    ends = named_node(source, "the source").value, named_node(target, "the target").value
-    if ends[0] == ends[1]:
-        raise SparqlinkError(f"<{ends[0]}> cannot be linked to itself")
+    return decide_all(engine, graph, [(source, target, decision)])
+
+
+def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str, str, str | None]]) -> Effect:
+    """Make several decisions, each as (source, target, decision), at one time and in one transaction."""
+    given = [_checked(*each) for each in decisions]
     with engine.reading() as store:
         graph = known_job(store, graph)
     graphs = Graphs.of(graph)
@@ -50,18 +52,12 @@ def decide(engine: Engine, graph: str, source: str, target: str, decision: str |
             if (linkset := Linkset.read(store, graph)) is None:
                 raise SparqlinkError(f"the job <{graph}> has not completed a run yet: run it first")
             policy = linkset.policy
-            stored, pairs, whole = _pairs_around(engine, store, linkset, ends)
-            pairs, ends, found = _with_decision(pairs, policy, ends, decision)
-            for way in (ends, ends[::-1])[: 1 + policy.symmetric]:
-                for record in records_of(store, graph, *way):
-                    transaction.delete(graphs.decisions, record.lines())
-            if decision:
-                transaction.insert(graphs.decisions, Decision(*ends, decision, now()).lines(graph))
-
+            stored, pairs, whole = _pairs_around(engine, store, linkset, {iri for each in given for iri in each[:2]})
+            pairs, made, found = _with_decisions(pairs, policy, given)
+            _write_decisions(transaction, store, graph, made, policy.symmetric)
             touched = None
             if stored.has_decisions:  # an accepted pair also changes who is a rival of its neighbours' other pairs
-                decided = np.zeros(len(pairs.resources), np.bool_)
-                decided[pairs.resources.find([f"<{iri}>" for iri in ends])] = True
+                decided = made.resources_of(slice(None))
                 touched = decided | pairs.resources_of(pairs.at(decided))
             pairs, clusters, difference = revise(transaction, stored, pairs, policy, touched)
             size = linkset.links + len(difference.added) - len(difference.removed)
@@ -77,7 +73,17 @@ def decide(engine: Engine, graph: str, source: str, target: str, decision: str |
     return Effect(sorted(difference.added.iris()), sorted(difference.removed.iris()), found)
 
 
-def _pairs_around(engine: Engine, store: ox.Store, linkset: Linkset, ends: Link) -> tuple[Stored, Pairs, bool]:
+def _checked(source: str, target: str, decision: str | None) -> tuple[str, str, int]:
+    """The IRIs, and the decision as a pair's state."""
+    if decision not in (None, *CHOICES):
+        raise SparqlinkError(f'a decision is "accept", "reject", or None to undo one, not {decision!r}')
+    source, target = named_node(source, "the source").value, named_node(target, "the target").value
+    if source == target:
+        raise SparqlinkError(f"<{source}> cannot be linked to itself")
+    return source, target, CHOICES[decision] if decision else 0
+
+
+def _pairs_around(engine: Engine, store: ox.Store, linkset: Linkset, ends: set[str]) -> tuple[Stored, Pairs, bool]:
     """What is stored, the pairs among it with their decisions, and whether these are all and fit to be kept."""
     graph, symmetric = linkset.record.subject, linkset.policy.symmetric
     stored = Stored.recall(engine, graph)
@@ -89,7 +95,7 @@ def _pairs_around(engine: Engine, store: ox.Store, linkset: Linkset, ends: Link)
         stored = Stored.read(engine, graph, connected)
         decisions = [made for made in decisions if connected is None or made.source in connected]
         whole = connected is None and not any(stored.strangers.values()) and stored.link_checksum == linkset.checksum
-    decided = decided_pairs(decisions, stored.pairs.resources, symmetric)
+    decided = decided_pairs([each.as_row() for each in decisions], stored.pairs.resources, symmetric)
     found = stored.pairs
     if not stored.kept:  # every pair that was found is listed or waits, but for undecided links without a score
         decision = found.rows_in(decided) >= 0
@@ -99,24 +105,37 @@ def _pairs_around(engine: Engine, store: ox.Store, linkset: Linkset, ends: Link)
     return stored, found.replacing(np.ones(len(found), np.bool_), decided, FOUND), whole
 
 
-def _with_decision(pairs: Pairs, policy: Policy, ends: Link, decision: str | None) -> tuple[Pairs, Link, bool]:
-    """The pairs with this decision for any earlier one, the way round in which it is held, and if that was found."""
-    resources, (source, target) = number(pairs.resources, [f"<{iri}>" for iri in ends])
-    rows = (pairs.source == source) & (pairs.target == target)
-    if policy.symmetric:
-        rows |= (pairs.source == target) & (pairs.target == source)
-    ways = pairs.take(rows & pairs.has(FOUND))
-    standing = ways.source[candidates(ways, policy).standing]
-    if len(standing) and source not in standing:
-        source, target, ends = target, source, (ends[1], ends[0])
-    made = Pairs.of(resources, [source], [target], CHOICES[decision] if decision else 0)
-    pairs = replace(pairs, resources=resources).replacing(rows, made.having(DECIDED), FOUND)
-    if decision == "accept":
-        near = pairs.take(pairs.at(made.resources_of(slice(None))))
-        if (rival := accepted_rival(near, policy, made.rows_in(near)[0])) is not None:
-            ((first, second),) = near.take(np.array([rival])).iris()
-            raise SparqlinkError(
-                f"the job is {policy.cardinality}, and <{first}> <{second}> has been accepted: "
-                "undo or reject that pair first"
-            )
-    return pairs, ends, bool(len(ways))
+def _with_decisions(pairs: Pairs, policy: Policy, given: list[tuple[str, str, int]]) -> tuple[Pairs, Pairs, bool]:
+    """The pairs with new decisions in place of earlier ones; those decisions; and whether the query found them all.
+
+    With a symmetric predicate, a decision is turned round if the graphs show its pair the other way only.
+    """
+    made = decided_pairs(given, pairs.resources, policy.symmetric)
+    pairs, decided = replace(pairs, resources=made.resources), made.resources_of(slice(None))
+    rows = pairs.at(decided)
+    near = pairs.take(rows)
+    rows[rows] = (near.rows_in(made) >= 0) | (policy.symmetric & (near.rows_in(made, mirrored=True) >= 0))
+    found = pairs.take(rows).having(FOUND)
+    shown = found.take(candidates(found, policy).standing)
+    straight = made.rows_in(shown) >= 0
+    turned = policy.symmetric & ~straight & (made.rows_in(shown, mirrored=True) >= 0)
+    source, target = np.where(turned, (made.target, made.source), (made.source, made.target))
+    made = replace(made, source=source, target=target)
+
+    pairs = pairs.replacing(rows, made.having(DECIDED), FOUND)
+    near = pairs.take(pairs.at(decided))
+    for first, second in accepted_rivals(near, policy, made.having(ACCEPTED).rows_in(near)).iris()[:1]:
+        mend = "undo or reject that pair first"
+        raise SparqlinkError(f"the job is {policy.cardinality}, and <{first}> <{second}> has been accepted: {mend}")
+    return pairs, made, bool((straight | turned).all())
+
+
+def _write_decisions(transaction: Transaction, store: ox.Store, graph: str, made: Pairs, symmetric: bool) -> None:
+    home, time, words = Graphs.of(graph).decisions, now(), {state: word for word, state in CHOICES.items()}
+    old, new = [], []
+    for ends, state in zip(made.iris(), made.state.tolist(), strict=True):
+        for way in (ends, ends[::-1])[: 1 + symmetric]:
+            old += [line for record in records_of(store, graph, *way) for line in record.lines()]
+        new += Decision(*ends, words[state], time).lines(graph) if state else []
+    transaction.delete(home, old)
+    transaction.insert(home, new)

@@ -265,7 +265,8 @@ class _Run:
         if stored.has_decisions and stored.linkset and stored.linkset.policy.symmetric == self.job.policy.symmetric:
             return pairs, touched
         with self.engine.reading() as store:
-            decided = decided_pairs(read_decisions(store, self.job.graph), pairs.resources, self.job.policy.symmetric)
+            rows = [decision.as_row() for decision in read_decisions(store, self.job.graph)]
+        decided = decided_pairs(rows, pairs.resources, self.job.policy.symmetric)
         return pairs.replacing(np.ones(len(pairs), np.bool_), decided, FOUND), None
 
     def _describe(

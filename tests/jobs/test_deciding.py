@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sparqlink import SparqlinkError
 from sparqlink.engine import Engine
-from sparqlink.jobs import apply_cardinality, decide, decisions, materialize, scored_links, status
+from sparqlink.jobs import apply_cardinality, decide, decide_all, decisions, materialize, scored_links, status
 from tests.jobs.scenes import GRAPH, finding, links, numbered, quads, queue, results, rule_on
 
 CARDINALITIES = ["one-to-one", "many-to-one", "one-to-many", "many-to-many"]
@@ -51,6 +51,22 @@ def test_a_decision_takes_part_in_one_to_one(engine):
     with pytest.raises(SparqlinkError, match="<urn:x:a1> <urn:x:b2> has been accepted"):
         rule_on(engine, "a1 b1", "accept")
     assert len(decisions(engine, GRAPH)) == 1
+
+
+def test_several_decisions_are_made_together_or_not_at_all(engine):
+    materialize(engine, finding("a1 b1 0.5", "a2 b2 0.5", "a2 b3 0.4", "a4 b4 1", accept=0.9, cardinality="one-to-one"))
+
+    def decide_on(*rows):
+        return decide_all(engine, GRAPH, [(f"urn:x:{a}", f"urn:x:{b}", decision) for a, b, decision in rows])
+
+    before = quads(engine)
+    with pytest.raises(SparqlinkError, match="has been accepted"):
+        decide_on(("a1", "b1", "accept"), ("a2", "b2", "accept"), ("a2", "b3", "accept"))
+    assert decide_on().added == [] and quads(engine) == before
+    effect = decide_on(("a1", "b1", "reject"), ("b1", "a1", "accept"), ("a2", "b3", "accept"), ("a4", "b4", "reject"))
+    assert (len(effect.added), len(effect.removed), effect.found) == (2, 1, True)
+    assert links(engine) == ["a1 b1", "a2 b3"]
+    assert len({made.time for made in decisions(engine, GRAPH)}) == 1
 
 
 def test_accepted_pairs_all_stay_when_the_job_later_becomes_one_to_one(engine):

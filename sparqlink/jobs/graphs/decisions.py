@@ -1,5 +1,6 @@
 """People's decisions, as the store keeps them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
@@ -32,6 +33,9 @@ class Decision:
             return None
         return cls(source, target, decision, record.get("dcterms:created", LONG_AGO))
 
+    def as_row(self) -> tuple[str, str, int]:
+        return self.source, self.target, CHOICES[self.decision]
+
     def lines(self, graph: str) -> list[bytes]:
         properties = {
             "link:source": ox.NamedNode(self.source),
@@ -56,8 +60,8 @@ def records_of(store: ox.Store, graph: str, source: str, target: str) -> list[Re
     return [record for record in records if record.get("link:target") == target]
 
 
-def decided_pairs(decisions: list[Decision], resources: Terms, symmetric: bool) -> Pairs:
-    """A pair for each decision that holds: of two on one pair, or on a pair and its mirror image, the later."""
-    held = {(frozenset if symmetric else tuple)((made.source, made.target)): made for made in decisions}.values()
-    resources, ends = number(resources, [f"<{iri}>" for made in held for iri in (made.source, made.target)])
-    return Pairs.of(resources, ends[::2], ends[1::2], [CHOICES[made.decision] for made in held])
+def decided_pairs(rows: Iterable[tuple[str, str, int]], resources: Terms, symmetric: bool) -> Pairs:
+    """A pair for each source, target and state. Of two for one pair, or for mirror images, the later holds."""
+    held = {(frozenset if symmetric else tuple)(row[:2]): row for row in rows}.values()
+    resources, ends = number(resources, [f"<{iri}>" for row in held for iri in row[:2]])
+    return Pairs.of(resources, ends[::2], ends[1::2], [state for _, _, state in held])

@@ -96,14 +96,14 @@ def candidates(pairs: Pairs, policy: Policy) -> Candidates:
     return Candidates(source, target, score, standing, accepted & standing, rejected, mirrored, mirror)
 
 
-def accepted_rival(pairs: Pairs, policy: Policy, row: int) -> int | None:
-    """The row of another accepted pair that uses up a resource of the accepted pair in this row."""
-    if not policy.has_rivals:
-        return None
+def accepted_rivals(pairs: Pairs, policy: Policy, rows: Positions) -> Pairs:
+    """The accepted pairs that use up a resource which another one, in one of these rows, uses up too."""
     competing = candidates(pairs, policy)
     ends = np.stack(limited_ends(competing.source, competing.target, policy.cardinality))
-    rivals = np.flatnonzero(competing.accepted & np.isin(ends, ends[:, row]).any(axis=0))
-    return next((rival for rival in rivals.tolist() if rival != row), None)
+    holder = np.full(ends.max(initial=0) + 1, -1)
+    holder[ends[:, rows]] = rows
+    taken = ((holder[ends] >= 0) & (holder[ends] != np.arange(len(pairs)))).any(axis=0)
+    return pairs.take(competing.accepted & taken & policy.has_rivals)
 
 
 def _select(pairs: Pairs, policy: Policy, eligible: Mask) -> Pairs:
