@@ -10,6 +10,7 @@ from pathlib import Path
 
 COMMANDS = (
     ["-m", "benchmarks.joins", *sys.argv[1:]],
+    ["-m", "benchmarks.nearest"],
     ["-m", "benchmarks.papers", *sys.argv[1:]],
     ["benchmarks/queries.py"],
 )

@@ -37,7 +37,9 @@ def mistype(chance, text):
     """With one slip of the hand or, in one case of three, two: a letter lost, added, replaced or swapped."""
     for _ in range(chance.choice([1, 1, 2])):
         at, letter = chance.randrange(len(text)), chance.choice(LETTERS)
-        rest = chance.choice([text[at + 1 :], letter + text[at:], letter + text[at + 1 :], text[at : at + 2][::-1] + text[at + 2 :]])
+        rest = chance.choice(
+            [text[at + 1 :], letter + text[at:], letter + text[at + 1 :], text[at : at + 2][::-1] + text[at + 2 :]]
+        )
         text = text[:at] + rest or letter
     return text
 
@@ -75,7 +77,14 @@ def peers():
             times.append((set_up + searching * len(left) / (sample or len(left)), name, sample))
         theirs, name, sample = min(times)
         their_time = f"{theirs:.2f} s" + (f" (from {sample:,} rows)" if sample else "")
-        row(work, f"{ours:.3f} s", name, their_time, f"{theirs / ours:.1f}x", f"{target}x{verdict(theirs / ours >= target)}")
+        row(
+            work,
+            f"{ours:.3f} s",
+            name,
+            their_time,
+            f"{theirs / ours:.1f}x",
+            f"{target}x{verdict(theirs / ours >= target)}",
+        )
         met &= theirs / ours >= target
     return met
 
@@ -112,7 +121,9 @@ def cliffs():
         left, right = load()
         runs = [best(partial(join, left, right, measure, each, threads=1), runs=2) for each in thresholds]
         step = max(later / earlier for (earlier, _), (later, _) in pairwise(runs))
-        cells = (f"{each}: {t:.2f} s, {p.stats.index}, {len(p):,}" for each, (t, p) in zip(thresholds, runs, strict=True))
+        cells = (
+            f"{each}: {t:.2f} s, {p.stats.index}, {len(p):,}" for each, (t, p) in zip(thresholds, runs, strict=True)
+        )
         goal = f"under {target}x{verdict(step < target)}" if target else ""
         row(f"{work}, {len(left):,} among {len(right):,}", "; ".join(cells), f"{step:.1f}x", goal)
         met &= not target or step < target
@@ -122,7 +133,9 @@ def cliffs():
 def long_records(probes, size):
     """Invented records of 50 to 300 words, drawn by Zipf's law from the words of place names. Those on the left are
     copies with three words in ten replaced."""
-    counts = Counter(word for name in data.place_names() if name.isascii() for word in re.findall("[a-z]+", name.lower()))
+    counts = Counter(
+        word for name in data.place_names() if name.isascii() for word in re.findall("[a-z]+", name.lower())
+    )
     words, chance = [word for word, _ in counts.most_common(200_000)], random.Random(0)
     draw = partial(chance.choices, words, cum_weights=list(accumulate(1 / rank for rank in range(1, len(words) + 1))))
     right = [draw(k=chance.randint(50, 300)) for _ in range(size)]

@@ -30,7 +30,7 @@ from sparqlink.measures.literals import Mask
 from sparqlink.plan.bounds import direction, needed_atoms
 from sparqlink.plan.intervals import Interval, interval, widened
 from sparqlink.plan.operators import TopK
-from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Value, leaves
+from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Bound, Condition, Key, Probe, Value, leaves
 
 _GROWTH = 4
 _LISTED_SHARE = 8
@@ -236,6 +236,11 @@ class _Search:
     def _by_lists(self, rows: Array) -> Ranked:
         top, size, atoms = self.ranking.top, self.sides[1 - self.mine].size, ranked_atoms(self.ranking.top)
         lists = _Lists(self, atoms)
+        if lists.are_the_answer:
+            places, partners, scores = lists.nearest(atoms[0], rows, min(top.k, size))
+            self.tally.candidates += len(places)
+            partners = self.sides[1 - self.mine].numbered(partners)
+            return Ranked(rows.take(places), partners, -scores if atoms[0].measure.distance else scores)
         depth = top.k + any(isinstance(leaf, Key) and not leaf.same for leaf in leaves(self.strategy.rule))
         depth, parts, first = depth if lists.exact else 2 * depth + 2, [], True
         while len(rows) and lists.sound and (first or depth * len(atoms) * _LISTED_SHARE <= size):
@@ -327,6 +332,17 @@ class _Lists:
         parts = needs.parts if isinstance(needs, AllOf) else (needs,)
         self.floors = {part.atom: part.threshold for part in parts if isinstance(part, Probe)}
 
+    @property
+    def are_the_answer(self) -> bool:
+        """Whether the rule asks only for a score that meets the list's floor, and its first k are all that is kept."""
+        search, atom, rule = self.search, self.atoms[0] if self.exact else None, self.search.strategy.rule
+        if atom is None or search.refine or search.ranking.identities is not None or self.top.ties is None:
+            return False
+        asked = set(rule.parts if isinstance(rule, AllOf) else (rule,))
+        return (
+            asked - {Bound(atom)} == {Probe(atom, self.floors[atom])} if atom in self.floors else asked == {Bound(atom)}
+        )
+
     def _may_overflow(self, atom: Atom) -> bool:
         """No list holds a pair whose distance overflows, and as an error it would come first."""
         values = [side.operands[atom].values for side in self.search.sides]
@@ -339,7 +355,7 @@ class _Lists:
         ranking, parts, last = self.search.ranking, [], {}
         rank = np.full(len(rows), -1)
         for atom in self.atoms:
-            places, partners, values = self._nearest(atom, rows, depth)
+            places, partners, values = self.nearest(atom, rows, depth)
             parts.append((places, partners))
             counts = np.bincount(places, minlength=len(rows))
             full = np.flatnonzero(counts == depth)
@@ -368,10 +384,11 @@ class _Lists:
         pairs = (partners, rows[places]) if self.search.mine else (rows[places], partners)
         return _Listed(Candidates(pairs, known), self.exact and len(parts) == 1, merit, rank, complete)
 
-    def _nearest(self, atom: Atom, rows: Array, depth: int) -> tuple[Positions, Positions, Floats]:
+    def nearest(self, atom: Atom, rows: Array, depth: int) -> tuple[Positions, Positions, Floats]:
         """Places in `rows`, rising, with their nearest partners and the measure's values."""
         search, own = self.search, self.mine.operands[atom].take(rows)
-        parts = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+        parts, held = [(np.empty(0, np.int64), np.empty(0))], 0
+        firsts, counts = np.zeros((2, len(own.values)), np.int64)
         if len(own.values) and len(self.other.operands[atom].values):
             index = self._index(atom, len(own.values))
             search.tally.indexes[Probe(atom, 0.0)], search.tally.details = index.name, index.nearest.details
@@ -382,12 +399,15 @@ class _Lists:
                 for batch in batches:
                     search.execution.advance(f"ranking by {atom.name}", batch.done, len(own.values))
                     search.tally.compared += batch.compared
-                    parts.append((batch.left, index.rows[batch.right], batch.value))
-        sought, partners, values = map(np.concatenate, zip(*parts, strict=True))
-        lists, places = Groups.of(sought, len(own.values)), np.flatnonzero(own.codes >= 0)
-        counts = lists.sizes(own.codes[places])
-        order = lists.rows[ranges(lists.starts[own.codes[places]], counts)]
-        return np.repeat(places, counts), partners[order], values[order]
+                    runs = run_starts(batch.left)
+                    sought = batch.left[runs[:-1]]
+                    firsts[sought], counts[sought], held = held + runs[:-1], np.diff(runs), held + len(batch.left)
+                    parts.append((index.rows.take(batch.right), batch.value))
+        partners, values = map(np.concatenate, zip(*parts, strict=True))
+        places = np.flatnonzero(own.codes >= 0)
+        firsts, counts = firsts.take(own.codes[places]), counts.take(own.codes[places])
+        order = ranges(firsts, counts)
+        return np.repeat(places, counts), partners.take(order), values.take(order)
 
     def _index(self, atom: Atom, probes: int) -> "_RankedIndex":
         operands, ranks = self.other.operands[atom], self.search.ranking.ranks
