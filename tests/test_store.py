@@ -1,5 +1,6 @@
 """A LinkStore's life: opening, reuse between queries, threads and closing."""
 
+import gc
 import signal
 import subprocess
 import sys
@@ -149,6 +150,17 @@ def test_closing_frees_the_directory_and_keeps_the_data(tmp_path):
     with LinkStore(tmp_path / "kg") as again:
         assert pairs(again) == [("Smith", "Smyth")]
     assert len(list(unread)) == 1
+
+
+@pytest.mark.parametrize("ending", ["", "ORDER BY ?b", "ORDER BY link:levenshtein(?a, ?b) LIMIT 1", "GROUP BY ?a ?b"])
+def test_closing_frees_the_directory_for_another_program_at_once(tmp_path, ending):
+    gc.disable()
+    try:
+        with filled(tmp_path) as store:
+            assert pairs(store, f"{QUERY} {ending}")
+        assert len(ox.Store(tmp_path)) == 2
+    finally:
+        gc.enable()
 
 
 def test_an_error_that_is_still_held_does_not_hold_the_directory(tmp_path):

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, cast
 
@@ -175,7 +176,7 @@ class Executor:
                 if crossed or check.always:
                     admit_unindexed(self.execution, check.line, pairs, self.execution.max_pairs, check.reason)
             except LimitError as error:
-                self._refuse(error)
+                _refuse(self.explanation, self.execution, error)
 
     def describe(self) -> None:
         """Explain each join, and run only those whose rows another one needs."""
@@ -268,7 +269,7 @@ class Executor:
 
     def _keep(self, keep: op.Keep) -> Table:
         """A kept table names its columns by their places, since another query may name its variables otherwise."""
-        if self.only and keep.columns and keep.subject == self.only[0]:
+        if self.only and keep.subject == self.only[0]:
             return self._rows_of(keep, self.only[1])
         places = [(str(place), name) for place, name in enumerate(keep.pattern.variables)]
 
@@ -285,7 +286,7 @@ class Executor:
             subject = str(keep.pattern.variables.index(keep.subject))
             return replace_subjects(kept, subject, lambda subjects: self._rows_of(keep, subjects).renamed(places))
 
-        table, reused = self.kept.fetch(self.rowwise.bind(keep.key), keep.places, read, patch if keep.columns else None)
+        table, reused = self.kept.fetch(self.rowwise.bind(keep.key), keep.places, read, patch if keep.subject else None)
         self._reused.update([keep] if reused else [])
         return _named(keep, table)
 
@@ -357,12 +358,9 @@ class Executor:
         if self.plan.optional:
             execution = replace(execution, warnings=[], on_warning=None)
         corpus: Callable[[str, str], Hashable] = self.corpora.parameter
-        return Services(execution, rowwise.evaluate, rowwise.sort, corpus, self._refuse)
-
-    def _refuse(self, error: LimitError) -> None:
-        if not (self.explanation and self.explanation.dry):
-            raise error
-        self.execution.warn(f"it would be refused: {error}")
+        return Services(
+            execution, rowwise.evaluate, rowwise.sort, corpus, partial(_refuse, self.explanation, self.execution)
+        )
 
     def _count_pairs(self, count: op.PairCount) -> tuple[int, int]:
         for operator in (count.first_rows, count.all_rows):
@@ -370,6 +368,12 @@ class Executor:
             if rows < op.PairCount.FIRST:
                 break
         return rows, values
+
+
+def _refuse(explanation: Explanation | None, execution: Execution, error: LimitError) -> None:
+    if not (explanation and explanation.dry):
+        raise error
+    execution.warn(f"it would be refused: {error}")
 
 
 def _named(keep: op.Keep, table: Table) -> Table:

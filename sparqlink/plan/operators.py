@@ -111,8 +111,9 @@ class Keep(Operator):
     key: str
     places: tuple[Place, ...]
     columns: Operator | None = None
-    """The same rows from kept columns, if each row tells of one `subject` alone. Such a table can be patched."""
+    """The same rows from other kept tables."""
     subject: str | None = None
+    """Given if each row tells of this one subject alone, so that the table can be patched."""
 
 
 @_operator

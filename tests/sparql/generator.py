@@ -291,10 +291,11 @@ class Queries:
         outer = self.pick(*["?s0 ?a0 ?n0 ?d0 ?k0 ?k ?g"] * 4, "?a0 ?n0", "?s0 ?a0 ?k")
         extreme = self.pick("MAX", "MAX", "MIN")
         subquery = self.pick(
-            *[f"SELECT {outer} ?s1 ?a1 (xsd:double(?w) AS ?x) {{ {inner} }} ORDER BY {by} {ties} {page}"] * 5,
-            f"SELECT DISTINCT {outer} ?s1 {self.maybe(0.7, '?w')} {{ {inner} }} ORDER BY {by} ?s1 {page}",
+            *[f"SELECT {outer} ?s1 ?a1 (xsd:double(?w) AS ?x) {{ {inner} }} ORDER BY {by} {ties} ?k ?g {page}"] * 5,
+            f"SELECT DISTINCT {outer} ?s1 {self.maybe(0.7, '?w')} {{ {inner} }} ORDER BY {by} ?s1 ?k ?g {page}",
             f"SELECT {outer} (xsd:double({extreme}(?w)) AS ?x) {{ {inner} }} GROUP BY {outer}",
-            f"SELECT {outer} ?s1 (xsd:double(MAX(?w)) AS ?x) {{ {inner} }} GROUP BY {outer} ?s1 ORDER BY ?x ?s1 {page}",
+            f"SELECT {outer} ?s1 (xsd:double(MAX(?w)) AS ?x) {{ {inner} }} GROUP BY {outer} ?s1 "
+            f"ORDER BY ?x ?s1 {outer} {page}",
             f"SELECT {outer} ?s1 {{ {inner} }}",
         )
         keys = self.pick("?s0", "?s0", "?s1", "?s0 ?s1", "?k")

@@ -4,7 +4,7 @@
 Extend(?a, HashJoin(left join, Star(Scan(a :Shop), Scan(:name)), Scan(:city)))
 """
 
-from itertools import groupby
+from itertools import groupby, takewhile
 
 from sparqlink.plan.operators import (
     Evaluate,
@@ -23,7 +23,7 @@ from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.subplans import as_condition, as_expression, as_text, is_row_wise
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, split_filters
 from sparqlink.sparql.syntax import footprint
-from sparqlink.sparql.syntax.scope import NONE, Names, kinds, mentioned, repeatable
+from sparqlink.sparql.syntax.scope import NONE, Names, kinds, mentioned, possible, repeatable, union
 from sparqlink.sparql.syntax.tree import Node, bare, brief, variable
 from sparqlink.storage.changes import ANYWHERE, Place
 
@@ -43,7 +43,25 @@ def read_side(context: Context, side: Node, names: Names) -> Operator:
     setting = context.prologue, context.request.prefixes, context.request.base_iri, context.dataset, context.with_graph
     key = f"side {[numbers[name] for name in selected]} {neutral} {setting} {context.chosen_dataset}"
     pattern, places = Evaluate(as_text(side), selected), tuple(places_read(context, side))
-    return Keep(pattern, key, places, columns, subject) if columns else Keep(pattern, key, places)
+    if columns:
+        return Keep(pattern, key, places, columns, subject)
+    return Keep(pattern, key, places, _apart_from_binds(context, split_filters(side), frozenset(selected)))
+
+
+def _apart_from_binds(context: Context, flat: Flat, names: Names) -> Operator | None:
+    """Oxigraph matches the patterns, and the BINDs at the end work on its rows, which so serve other cleaners too."""
+    binds = list(takewhile(lambda e: e.kind == "bind" and is_row_wise(e), reversed(flat.elements)))[::-1]
+    patterns = flat.elements[: len(flat.elements) - len(binds)]
+    later = [condition for condition in flat.conditions if mentioned(condition) & union(possible, binds)]
+    if not (binds and patterns and all(map(is_row_wise, later))):
+        return None
+    first = Flat(patterns, tuple(condition for condition in flat.conditions if condition not in later)).group()
+    operator = _extended(
+        read_side(context, first, (names | union(mentioned, [*binds, *later])) & possible(first)), binds
+    )
+    for condition in later:
+        operator = Filter(operator, as_condition(condition))
+    return operator
 
 
 def places_read(context: Context, node: Node) -> set[Place]:
