@@ -24,6 +24,8 @@ COMMANDS = {
     "review": "list the pairs that wait for a decision",
     "decide": "accept or reject a pair, or undo that",
     "serve": "start the SPARQL endpoint, the workbench and the scheduler",
+    "retire": "remove a job and its links, and keep its decisions",
+    "backup": "copy a store, also while a server holds it",
     "export": "write a graph to a file",
     "evaluate": "measure a link graph against a truth",
     "learn": "write a job from two data sets",

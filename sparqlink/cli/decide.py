@@ -3,7 +3,8 @@
 import argparse
 import sys
 
-from sparqlink.cli.options import add_store, graph_name, open_engine
+from sparqlink.cli.options import add_store, graph_name, reach_store
+from sparqlink.engine import Engine
 from sparqlink.jobs import decide
 
 
@@ -17,8 +18,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     decision = None if arguments.decision == "undo" else arguments.decision
-    with open_engine(arguments) as engine:
-        effect = decide(engine, arguments.graph, arguments.source, arguments.target, decision)
+    asked = arguments.graph, arguments.source, arguments.target, decision
+    with reach_store(arguments) as store:
+        effect = decide(store, *asked) if isinstance(store, Engine) else store.decide(*asked)
     if decision and not effect.found:
         print("warning: the job's query did not find this pair; if an IRI is mistyped, undo this", file=sys.stderr)
     for sign, links in (("-", effect.removed), ("+", effect.added)):

@@ -5,7 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from sparqlink.cli.options import add_store, open_engine
+from sparqlink.cli.options import add_store, reach_store
 from sparqlink.cli.read_options import add_read_options, read_options
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkWarning
@@ -36,10 +36,12 @@ def run(arguments: argparse.Namespace) -> None:
     if missing := [file for file in arguments.files if not Path(file).exists()]:
         raise missing_file(missing[0])
     warnings.simplefilter("ignore", SparqlinkWarning)  # each is among the notes
-    with open_engine(arguments, create=True) as engine:
+    with reach_store(arguments, create=True) as engine:
         for files in [arguments.files] if arguments.replace else [[file] for file in arguments.files]:
             for report in engine.load_together(files, graph, replace=arguments.replace, **options):
                 print(*(f"note: {note}" for note in report.notes), f"loaded {report}", sep="\n", file=sys.stderr)
+        if not isinstance(engine, Engine):
+            return
         with engine.writing([]) as store:
             store.flush()
         if graph:

@@ -1,14 +1,20 @@
 """The options that several commands share, and the store that they describe."""
 
 import argparse
+import json
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sparqlink.engine import Engine
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, StoreInUseError
 from sparqlink.execution import Execution
 from sparqlink.jobs.format import check_format
+from sparqlink.storage.directory import SERVER_FILE
+
+if TYPE_CHECKING:
+    from sparqlink.cli.client import ServerClient
 
 
 def add_store(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
@@ -52,23 +58,64 @@ def is_store(directory: Path) -> bool:
 
 
 @contextmanager
-def open_engine(arguments: argparse.Namespace, *, create: bool = False, scratch: bool = False) -> Iterator[Engine]:
-    """The store of `--store`. Only commands that bring data `create` one, so a mistyped path is not an empty store.
+def open_engine(
+    arguments: argparse.Namespace, *, create: bool = False, scratch: bool = False, query: str = ""
+) -> Iterator[Engine]:
+    """The store of `--store`; or if a server holds it, a snapshot to read, provided that the server allows `query`.
 
     With `scratch` it is a temporary copy, which may be written freely.
     """
-    if arguments.store and not create and not is_store(arguments.store):
-        mend = "a store is a directory, made by `sparqlink load` or `run`"
-        raise SparqlinkError(f"there is no store at {arguments.store}: {mend}")
-    settings = {name: getattr(arguments, name) for name in ("threads", "max_pairs", "max_results") if name in arguments}
-    with ExitStack() as stack:
-        if getattr(arguments, "scheduler", None):
-            from sparqlink.execute.cluster import connect
+    with reach_store(arguments, create=create) as store, readable(store, query) as engine, ExitStack() as stack:
+        yield stack.enter_context(engine.temporary_copy()) if scratch and arguments.store else engine
 
-            settings["client"] = stack.enter_context(connect(arguments.scheduler))
-        engine = Engine(arguments.store, Execution(**settings))
-        stack.callback(engine.close)
-        check_format(engine)
-        if scratch and arguments.store:
-            engine = stack.enter_context(engine.temporary_copy())
-        yield engine
+
+def readable(store: "Engine | ServerClient", query: str = "") -> AbstractContextManager[Engine]:
+    return nullcontext(store) if isinstance(store, Engine) else store.snapshot(query)
+
+
+@contextmanager
+def reach_store(arguments: argparse.Namespace, *, create: bool = False) -> Iterator["Engine | ServerClient"]:
+    """The store of `--store`, or the server that holds it: for commands that write."""
+    with ExitStack() as stack:
+        defaults = join_settings(arguments, stack)
+        try:
+            store: Engine | ServerClient = own_engine(arguments.store, defaults, stack, create=create)
+        except StoreInUseError:
+            if (url := _server_address(arguments.store)) is None:
+                raise
+            from sparqlink.cli.client import ServerClient as Client
+            from sparqlink.server.handover import new_folder
+
+            store = Client(url, stack.enter_context(new_folder(arguments.store)), defaults)
+        yield store
+
+
+def join_settings(arguments: argparse.Namespace, stack: ExitStack) -> Execution:
+    settings = {name: getattr(arguments, name) for name in ("threads", "max_pairs", "max_results") if name in arguments}
+    if getattr(arguments, "scheduler", None):
+        from sparqlink.execute.cluster import connect
+
+        settings["client"] = stack.enter_context(connect(arguments.scheduler))
+    return Execution(**settings)
+
+
+def own_engine(directory: Path | None, defaults: Execution, stack: ExitStack, *, create: bool) -> Engine:
+    """A store that this process holds. Only commands that bring data `create` one, so a mistyped path is no store."""
+    if directory and not create and not is_store(directory):
+        mend = "a store is a directory, made by `sparqlink load` or `run`"
+        raise SparqlinkError(f"there is no store at {directory}: {mend}")
+    engine = Engine(directory, defaults)
+    stack.callback(engine.close)
+    check_format(engine)
+    return engine
+
+
+def _server_address(directory: Path) -> str | None:
+    """From the notice that a server keeps locked. One that was killed, or whose store was copied, leaves it free."""
+    from sparqlink.server.handover import is_abandoned
+
+    notice = directory / SERVER_FILE
+    try:
+        return None if is_abandoned(notice) else str(json.loads(notice.read_bytes())["url"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

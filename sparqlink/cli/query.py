@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
     explaining = arguments.explain or arguments.stats
     request = None if explaining else read_request(text)  # a slip shows before a large file is read
     files = [(None, file) for file in arguments.data] + arguments.graph
-    with open_engine(arguments, scratch=bool(files)) as engine, ending_on_signals():
+    with open_engine(arguments, scratch=bool(files), query=text) as engine, ending_on_signals():
         for graph, file in files:
             engine.load(file, graph, **read_options(arguments))
         execution = engine.execution(index=arguments.index, on_warning=None if explaining else print_warning)

@@ -5,10 +5,12 @@ import json
 import signal
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
-from sparqlink.cli.options import add_join_options, add_store, is_store, open_engine
+from sparqlink.cli.options import add_join_options, add_store, is_store, reach_store, readable
 from sparqlink.cli.signals import ending_on_signals
+from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, StoppedError
 from sparqlink.jobs import Job, RunReport, in_order, materialize
 from sparqlink.jobs.graphs.records import now
@@ -32,12 +34,13 @@ def run(arguments: argparse.Namespace) -> int:
     if kept and arguments.dry_run and not is_store(arguments.store):
         arguments.store = None  # a dry run makes no store
     failed = False
-    with open_engine(arguments, create=True) as engine, ending_on_signals() as stop:
+    with reach_store(arguments, create=True) as store, ending_on_signals() as stop:
         warnings.simplefilter("ignore", SparqlinkWarning)  # the report has them too
         for job in jobs:
-            execution, started = engine.execution(stop=stop), now()
+            asked, started = (job, store.execution(stop=stop)), now()
             try:
-                _show(materialize(engine, job, execution, force=arguments.force, dry_run=arguments.dry_run), arguments)
+                work = partial(materialize, store) if isinstance(store, Engine) else store.materialize
+                _show(work(*asked, force=arguments.force, dry_run=arguments.dry_run), arguments)
             except (StoppedError, SystemExit):
                 print(f"{job.graph}: stopped", file=sys.stderr)
                 return 128 + signal.SIGTERM
@@ -45,7 +48,8 @@ def run(arguments: argparse.Namespace) -> int:
                 failed = True
                 print(f"error: {job.graph}: {error}", file=sys.stderr)
                 if arguments.json:
-                    print(json.dumps(failure_report(engine, job.graph, started, error).to_json()), flush=True)
+                    with readable(store) as engine:
+                        print(json.dumps(failure_report(engine, job.graph, started, error).to_json()), flush=True)
     if not (kept or failed or arguments.dry_run):
         print("note: the store was in memory; give --store DIR to keep the links", file=sys.stderr)
     return int(failed)

@@ -8,12 +8,14 @@ import signal
 import sys
 import threading
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 
-from sparqlink.cli.options import add_join_options, add_store, count, open_engine
+from sparqlink.cli.options import add_join_options, add_store, count, join_settings, own_engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
-from sparqlink.jobs import Job
+from sparqlink.jobs import Job, in_order
+from sparqlink.messages import counted
 from sparqlink.server.serving import GRACE, Server, listen, share_one_heap
 from sparqlink.server.settings import Settings
 
@@ -60,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     share_one_heap()
     settings = _settings(arguments)
-    jobs = [Job.from_file(path) for path in arguments.jobs]
+    in_order(map(Job.from_file, arguments.jobs))  # a mistake shows before a store is made
     # Jobs are the operator's own, so the limits for requests never hold them to less than `sparqlink run` does.
     arguments.max_pairs, arguments.max_results = (
         max(settings.max_pairs, MAX_PAIRS),
@@ -69,15 +71,17 @@ def run(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", SparqlinkWarning)  # the log of each run has them too
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.getLogger("sparqlink").setLevel(logging.INFO)
-    with (
-        listen(settings.host, settings.port) as listener,
-        open_engine(arguments, create=bool(jobs) or not settings.read_only) as engine,
-    ):
-        server = Server(engine, jobs, settings, listener)
+    with listen(settings.host, settings.port) as listener, ExitStack() as stack:
+        create = bool(arguments.jobs) or not settings.read_only
+        engine = own_engine(arguments.store, join_settings(arguments, stack), stack, create=create)
+        server = Server(engine, arguments.jobs, settings, listener)
         for number in _ENDINGS:  # uvicorn raises them again once it has ended
             signal.signal(number, lambda *_: server.stop())
-        _announce(server, arguments.store)
-        server.run()
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(
+                signal.SIGHUP, lambda *_: threading.Thread(target=_reload, args=[server], daemon=True).start()
+            )
+        server.run(lambda: _announce(server, arguments.store))
         _wind_down(server)
 
 
@@ -110,6 +114,12 @@ def _announce(server: Server, store: Path | None) -> None:
         "Writes": writes,
     }
     print("\n".join(f"{name:<11}{value}" for name, value in lines.items()), file=sys.stderr, flush=True)
+
+
+def _reload(server: Server) -> None:
+    changed, problems = server.service.jobs.reload(), server.service.jobs.problems
+    outcome = f"{counted(len(changed), 'job')} changed, {counted(len(problems), 'file')} broken"
+    logging.getLogger("sparqlink.server").info("read the job files again: %s", outcome)
 
 
 def _wind_down(server: Server) -> None:

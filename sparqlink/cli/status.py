@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 from sparqlink.cli.options import add_store, graph_name, open_engine
 from sparqlink.jobs import RunReport, Status, history, status
+from sparqlink.jobs.scheduling.schedule import ON_CHANGE
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     with open_engine(arguments) as engine:
         items: list[Status] | list[RunReport] = history(engine, arguments.graph) if arguments.graph else status(engine)
+        kept = engine.kept.disk_bytes
     if not items:
         print("no job has run on this store: start with `sparqlink run`", file=sys.stderr)
     for item in items:
@@ -27,6 +29,8 @@ def run(arguments: argparse.Namespace) -> None:
             print(json.dumps(item.to_json()))
         else:
             print(_job(item) if isinstance(item, Status) else _run(item))
+    if not (arguments.json or arguments.graph):
+        print(f"kept columns: {kept / 1e6:,.1f} MB on disk")
 
 
 def _job(job: Status) -> str:
@@ -46,12 +50,15 @@ def _run(report: RunReport) -> str:
         result = "skipped, as nothing had changed"
     else:
         result = f"{report.added:,} added, {report.removed:,} removed in {report.seconds:.1f} s"
+        result += " (incremental)" if report.incremental else f" (whole run: {report.reason})" if report.reason else ""
     return f"{_time(report.started)}  {result}"
 
 
 def _next(job: Status) -> str:
     if job.schedule is None:
         return "not scheduled"
+    if job.schedule.lower().split() == ON_CHANGE.split():
+        return "on change, under `sparqlink serve`"
     schedule = " ".join(filter(None, [job.schedule, job.timezone]))
     if job.next_run is None or job.next_run < datetime.now(UTC):
         return f"due now, once `sparqlink serve` runs it ({schedule})"

@@ -2,9 +2,10 @@
 
 import argparse
 
-from sparqlink.cli.options import add_join_options, add_store, open_engine
+from sparqlink.cli.options import add_join_options, add_store, reach_store
 from sparqlink.cli.request import add_request, print_remarks, print_warning, text_of
 from sparqlink.cli.signals import ending_on_signals
+from sparqlink.engine import Engine
 from sparqlink.sparql.request import read_request
 
 
@@ -16,8 +17,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     request = read_request(text_of(arguments.text), update=True)
-    with open_engine(arguments, create=True) as engine, ending_on_signals():
-        execution = engine.execution(on_warning=print_warning)
-        engine.warn_of_absences(request, execution)
-        engine.update(request.text, execution)
+    with reach_store(arguments, create=True) as store, ending_on_signals():
+        execution = store.execution(on_warning=print_warning)
+        if isinstance(store, Engine):
+            store.warn_of_absences(request, execution)
+        store.update(request.text, execution)
     print_remarks(execution)

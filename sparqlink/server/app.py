@@ -6,12 +6,12 @@ from pathlib import Path
 from starlette.applications import Starlette
 from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import Request
-from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from sparqlink.server import graph_store, job_routes, protocol
+from sparqlink.server import command_routes, graph_store, job_routes, monitoring, protocol, saving_routes
 from sparqlink.server.browsers import BrowserGuard
 from sparqlink.server.calls import Handler, Service
 from sparqlink.server.exchange import WARNINGS_HEADER, Endpoint
@@ -28,23 +28,26 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/store", "GET POST PUT DELETE", graph_store.graph_store),
     ("/api/jobs", "GET", job_routes.list_jobs),
     ("/api/jobs/history", "GET", job_routes.history),
+    ("/api/jobs/changes", "GET", job_routes.changes),
     ("/api/jobs/scores", "GET", job_routes.histogram),
     ("/api/jobs/run", "POST", job_routes.run_now),
     ("/api/review", "GET", job_routes.review),
     ("/api/decisions", "GET POST", job_routes.decisions),
+    *saving_routes.ROUTES,
+    *command_routes.ROUTES,
     *workbench.ROUTES,
 ]
 
 
 def create_app(service: Service) -> ASGIApp:
     async def health(_: Request) -> Response:
-        """Needs no worker, and fails only when a restart is the cure: each is held by a request past its time."""
-        workers = service.workers
-        stuck = workers.overdue == workers.size
-        state = {"status": "stuck" if stuck else "ok", "requests": workers.busy, "overdue": workers.overdue}
-        return JSONResponse(state, 503 if stuck else 200)
+        return monitoring.health(service)
 
-    routes = [Route(path, Endpoint(service, handler), methods=methods.split()) for path, methods, handler in ROUTES]
+    monitor = monitoring.Monitor(service, {"/", "/health", "/metrics", *(path for path, _, _ in ROUTES)})
+    routes = [
+        Route(path, Endpoint(service, handler, timed=not path.startswith("/commands/")), methods=methods.split())
+        for path, methods, handler in [*ROUTES, ("/metrics", "GET", monitor.metrics)]
+    ]
     pages = [Route("/", _workbench, methods=["GET", "POST"]), Mount("/static", StaticFiles(directory=STATIC))]
     app: ASGIApp = Starlette(routes=[*routes, Route("/health", health), *pages])
     if origins := service.settings.allowed_origins:
@@ -55,7 +58,7 @@ def create_app(service: Service) -> ASGIApp:
             allow_headers=["Authorization"],
             expose_headers=[WARNINGS_HEADER, "Location"],
         )
-    return BrowserGuard(app, service.settings)
+    return monitor.around(BrowserGuard(app, service.settings))
 
 
 async def _workbench(request: Request) -> Response:

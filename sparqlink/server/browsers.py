@@ -9,6 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from sparqlink.server.failures import RequestError, failure
 from sparqlink.server.settings import Settings, ip_address, is_loopback
 
+_ORIGIN = re.compile(r"https?://(?P<host>[a-z0-9._-]+|\[[0-9a-f:]+\])(:\d+)?")
 _PROTECTIONS = [
     (b"content-security-policy", b"default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"),
     (b"x-content-type-options", b"nosniff"),
@@ -49,7 +50,15 @@ class BrowserGuard:
 
     def _check_origin(self, origin: str | None) -> None:
         if origin is None or not self._settings.allowed_origins & {origin, "*"}:
-            raise RequestError(403, "pages of other sites may not call this server: list the site with --allow-origin")
+            known = origin is not None and _ORIGIN.fullmatch(origin)  # so that the advice is safe to paste
+            flag = (
+                f"--allow-origin {origin}"
+                if known
+                else "--allow-origin '*'"
+                if origin == "null"
+                else "--allow-origin URL"
+            )
+            raise RequestError(403, f"pages of other sites may not call this server: to let this one, give it {flag}")
 
 
 def is_cross_site(headers: Headers) -> bool:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -13,15 +14,31 @@ from starlette.responses import Response
 
 from sparqlink.engine import Engine
 from sparqlink.execution import Execution
-from sparqlink.jobs import Job, Scheduler, owned_graphs
+from sparqlink.jobs import Scheduler, owned_graphs
 from sparqlink.jobs.format import CATALOG, Graphs
 from sparqlink.server.failures import RequestError
+from sparqlink.server.files import UploadedFiles
 from sparqlink.server.permissions import check_graphs, check_writer
+from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings
 from sparqlink.server.workers import Workers
 
 FORM = "application/x-www-form-urlencoded"
 LONGEST_IRI = 8000
+WRITE_NOTE = "sparqlink.write"
+"""The key in a request's ASGI scope of a list: what the log is to say of it, if it is a write."""
+_LOGGED = (
+    "graph",
+    "name",
+    "source",
+    "target",
+    "decision",
+    "decisions",
+    "keep_decisions",
+    "replace",
+    "force",
+    "dry_run",
+)
 T = TypeVar("T")
 
 
@@ -31,9 +48,16 @@ class Service:
 
     engine: Engine
     settings: Settings
-    jobs: dict[str, Job]
-    scheduler: Scheduler
+    jobs: ServedJobs
     workers: Workers
+
+    @property
+    def scheduler(self) -> Scheduler:
+        return self.jobs.scheduler
+
+    @property
+    def files(self) -> UploadedFiles:
+        return self.jobs.files
 
 
 @dataclass(frozen=True)
@@ -72,7 +96,7 @@ class Call:
     @cached_property
     def parameters(self) -> dict[str, list[str]]:
         """Those of the URL, and of a posted form."""
-        form = self.body if self.media_type == FORM else b""
+        form = self.body if self.media_type == FORM and self.request.method == "POST" else b""
         try:
             encoded = b"&".join((self.request.scope["query_string"], form)).decode()
             return parse_qs(encoded, keep_blank_values=True, errors="strict", max_num_fields=1000)
@@ -108,17 +132,28 @@ class Call:
     def field(self, name: str, kind: type[T], default: T | None = None) -> T:
         value = self.document.get(name, default)
         if not isinstance(value, kind):
-            expected = {str: "a string", bool: "true or false", list: "a list"}.get(kind, "an object")
+            expected = {str: "a string", bool: "true or false", list: "a list", int: "a number"}.get(kind, "an object")
             raise RequestError(400, f"the body needs `{name}`, as {expected}")
         return value
 
     def authorize(self) -> None:
         """Raise unless this client may change the store."""
         check_writer(self.service.settings, self.request.headers)
-        self.writes = True
+        if not self.writes:
+            self.writes = True
+            self.note(**{name: value for name, value in self.request.query_params.items() if name in _LOGGED})
+            if self.media_type == "application/json" and self.request.scope["path"] not in ("/store", "/api/files"):
+                with suppress(RequestError):
+                    self.note(**{name: value for name, value in self.document.items() if name in _LOGGED})
+
+    def note(self, **facts: object) -> None:
+        """Add to the line that the log gets for this write."""
+        said = (f"{name}={json.dumps(value, ensure_ascii=False)[:300]}" for name, value in facts.items())
+        self.request.scope[WRITE_NOTE].append(" ".join(said))
 
     def check_graphs(self, graphs: Collection[str] | None) -> None:
         """Raise if a job owns one of the graphs; None stands for all."""
+        self.note(writes="any graph" if graphs is None else sorted(graph or "default" for graph in graphs))
         waiting = (graph for job in self.service.jobs.values() for graph in (*Graphs.of(job.graph), *job.input_graphs))
         owned = dict.fromkeys(waiting, "a graph of a job") | owned_graphs(self.engine)
         if graphs is not None or owned.keys() - {CATALOG}:  # without jobs, the catalog has nothing to lose

@@ -12,7 +12,7 @@ MAX_NESTING = 32
 
 def convert(extension: str, base_iri: str, named_graphs: str) -> int:
     document = sys.stdin.buffer.read().removeprefix(b"\xef\xbb\xbf")
-    _limit_memory(2**29 + 50 * len(document))
+    limit_memory(2**29 + 50 * len(document), "RLIMIT_AS")
     format = ox.RdfFormat.from_extension(extension)
     try:
         if format == ox.RdfFormat.RDF_XML:  # Oxigraph takes XML that is cut short for a whole document
@@ -37,13 +37,13 @@ def _nesting(quad: ox.Quad) -> int:
     return depth
 
 
-def _limit_memory(size: int) -> None:
+def limit_memory(size: int, kind: str) -> None:
     """Where the system allows it."""
     with suppress(ImportError, ValueError, OSError):
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (size, size))
+        resource.setrlimit(getattr(resource, kind), (size, size))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import asyncio
 import json
 import threading
 import time
-import traceback
 from contextlib import suppress
 
 from starlette.requests import ClientDisconnect, Request
@@ -18,27 +17,29 @@ from starlette.types import Message, Receive, Scope, Send
 from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
 from sparqlink.server.calls import Call, Handler, Service, Stream
-from sparqlink.server.failures import RequestError, failure, logger
+from sparqlink.server.failures import RequestError, drop_results, failure, logger
 
 WARNINGS_HEADER = "Sparqlink-Warnings"
 CHUNK = 2**18
 """Bytes sent at a time. An error before the first chunk is full still gets its own status."""
 _CHUNKS_AHEAD = 4
+_NO_LIMIT = 1e6
 
 
 class Endpoint:
     """An ASGI application that runs a handler on a worker."""
 
-    def __init__(self, service: Service, handler: Handler) -> None:
+    def __init__(self, service: Service, handler: Handler, *, timed: bool = True) -> None:
         self._service = service
         self._handler = handler
+        self._timed = timed
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope, receive)
         settings = self._service.settings
         try:
             body = await _read_body(request, settings.max_body, settings.timeout)
-            deadline = time.monotonic() + settings.timeout
+            deadline = time.monotonic() + (settings.timeout if self._timed else _NO_LIMIT)
             execution = self._service.engine.execution(
                 deadline=deadline,
                 stop=threading.Event(),
@@ -95,7 +96,7 @@ class _Exchange:
             else:
                 timed_out = isinstance(error, StoppedError)
                 self._finish(failure(self._timeout() if timed_out else error, self._call.request.scope["path"]))
-            _drop_results(error)
+            drop_results(error)
 
     def _answer(self) -> None:
         answer = self._handler(self._call)
@@ -189,11 +190,3 @@ def _warnings(execution: Execution) -> list[tuple[bytes, bytes]]:
     while len(messages) > 1 and len(json.dumps(messages)) > 3000:
         messages.pop()
     return _encoded({WARNINGS_HEADER: json.dumps(messages)}) if messages else []
-
-
-def _drop_results(error: BaseException | None) -> None:
-    """A traceback's frames may hold results, which a log record or the collector would later free on another thread."""
-    while error is not None:
-        traceback.clear_frames(error.__traceback__)
-        error.__traceback__ = None
-        error = error.__context__

@@ -44,7 +44,14 @@ def _describe(error: Exception) -> tuple[int, str]:
         case SparqlinkError():
             return 400, str(error)
     if isinstance(error, OSError) or type(error) is RuntimeError:  # Oxigraph's: a full disk, a SERVICE that is down
-        logger.error("a request failed: %s", str(error))
         return 500, str(error)
     logger.error("a request failed:\n%s", "".join(traceback.format_exception(error)))
     return 500, "an error in sparqlink itself; the server's log has the details"
+
+
+def drop_results(error: BaseException | None) -> None:
+    """A traceback's frames may hold results, which a log record or the collector would later free on another thread."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error.__traceback__ = None
+        error = error.__context__

@@ -1,16 +1,23 @@
 """The SPARQL 1.1 Graph Store Protocol. Each write is one transaction."""
 
+import json
+import tempfile
 import uuid
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import pyoxigraph as ox
 from starlette.responses import Response
 
+from sparqlink.formats import LoadReport, read_source
 from sparqlink.formats.rdf_output import write_triples
 from sparqlink.server.calls import Call, Stream, named_node
 from sparqlink.server.failures import RequestError
-from sparqlink.server.negotiation import DATASET_FORMATS, GRAPH_FORMATS, negotiate
-from sparqlink.server.uploads import read_upload, upload_format
+from sparqlink.server.negotiation import DATASET_FORMATS, GRAPH_FORMATS, TABLE_FORMATS, negotiate
+from sparqlink.server.uploads import read_rdf, try_file, without_folder
 from sparqlink.sparql.updates import changes_of_quads
 from sparqlink.storage.changes import Change
 
@@ -25,7 +32,9 @@ def graph_store(call: Call) -> Response | Stream:
     call.authorize()
     if method == "POST" and not call.body:  # as the protocol asks: there is nothing to merge, so no graph is made
         return Response(status_code=204)
-    format = None if method == "DELETE" else upload_format(call)
+    if method != "DELETE" and call.media_type in TABLE_FORMATS:
+        return _write_table(call, TABLE_FORMATS[call.media_type])
+    format = None if method == "DELETE" else _upload_format(call)
     graph = _target(call)
     if graph is None:
         if format is None or method != "POST":
@@ -33,6 +42,42 @@ def graph_store(call: Call) -> Response | Stream:
         return _post_dataset(call, format) if format.supports_datasets else _post_new_graph(call, format)
     call.check_graphs([_name(graph)])
     return _delete(call, graph) if format is None else _write(call, graph, format, replace=method == "PUT")
+
+
+def load_file(call: Call, file: Path, graph: str, options: Mapping[str, Any], *, replace: bool) -> LoadReport:
+    """Load a file that has passed `try_file`, unless it has triples for a job's graph."""
+    with read_source(file, graph, **options) as source:
+        call.check_graphs({name or "" for name in source.graphs})
+    call.execution.check()
+    return call.engine.load(file, graph, replace=replace, **options)
+
+
+def _upload_format(call: Call) -> ox.RdfFormat:
+    if call.media_type not in GRAPH_FORMATS:
+        raise RequestError(415, f"the Content-Type must be one of: {', '.join([*GRAPH_FORMATS, *TABLE_FORMATS])}")
+    return GRAPH_FORMATS[call.media_type]
+
+
+def _write_table(call: Call, format: str) -> Response:
+    graph = _target(call)
+    if not isinstance(graph, ox.NamedNode):
+        raise RequestError(400, "a table needs a named graph, after which its rows are named: add ?graph=IRI")
+    options = {name: _reading_option(name, call.parameter(name)) for name in call.parameters if name != "graph"}
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, f"table.{format}")).write_bytes(call.body)
+        try_file(file, graph.value, options, call.service.settings.max_body, call.execution)
+        with call.engine.reading(call.execution) as store:
+            existed = store.contains_named_graph(graph)
+        report = load_file(call, file, graph.value, options, replace=call.request.method == "PUT")
+    call.execution.skipped += [without_folder(note, file) for note in report.notes]
+    return Response(status_code=204 if existed else 201)
+
+
+def _reading_option(name: str, text: str) -> Any:
+    if name in ("types", "split", "header_line", "skip_bad_lines") or (name, text) == ("id", "false"):
+        with suppress(ValueError, RecursionError):
+            return json.loads(text)
+    return text
 
 
 def _target(call: Call) -> Graph | None:
@@ -61,7 +106,7 @@ def _get_dataset(call: Call) -> Stream:
 
 
 def _write(call: Call, graph: Graph, format: ox.RdfFormat, *, replace: bool) -> Response:
-    triples = read_upload(call, format, base_iri=_name(graph), named_graphs=False)
+    triples = read_rdf(call.body, format, call.execution, base_iri=_name(graph), named_graphs=False)
     added = None if replace else changes_of_quads(ox.parse(triples, ox.RdfFormat.N_TRIPLES), _name(graph))
     with call.engine.writing(added or [Change(_name(graph))], call.execution) as store:
         existed = store.contains_named_graph(graph)
@@ -83,7 +128,7 @@ def _post_new_graph(call: Call, format: ox.RdfFormat) -> Response:
 
 
 def _post_dataset(call: Call, format: ox.RdfFormat) -> Response:
-    quads = read_upload(call, format, base_iri="", named_graphs=True)
+    quads = read_rdf(call.body, format, call.execution, base_iri="", named_graphs=True)
     graphs = {_name(quad.graph_name) for quad in ox.parse(quads, ox.RdfFormat.N_QUADS)}
     call.check_graphs(graphs)
     with call.engine.writing(changes_of_quads(ox.parse(quads, ox.RdfFormat.N_QUADS)), call.execution) as store:

@@ -14,7 +14,7 @@ MOST_PAIRS = 100_000
 
 
 def list_jobs(call: Call) -> Response:
-    """The jobs that the server was started with, then those that only the store knows."""
+    """The jobs whose files the server has, then those that only the store knows."""
     served = call.service.scheduler.status()
     with call.engine.reading(call.execution) as store:
         others = [job_status(store, graph) for graph in job_graphs(store) if graph not in call.service.jobs]
@@ -57,9 +57,11 @@ def score_histogram(scores: np.ndarray) -> dict[str, list[float]]:
 def run_now(call: Call) -> Response:
     call.authorize()
     graph = call.field("graph", str)
+    force, due = call.field("force", bool, False), call.service.jobs.reload()
     if graph not in call.service.jobs:
-        raise RequestError(404, f"this server was started with no job file for <{graph}>")
-    call.service.scheduler.run_now(graph, force=call.field("force", bool, False))
+        raise RequestError(404, f"this server has no job file for <{graph}>")
+    if force or graph not in due:
+        call.service.scheduler.run_now(graph, force=force)
     return Response(status_code=202)
 
 

@@ -32,6 +32,16 @@ GRAPH_FORMATS = {
     "application/xml": ox.RdfFormat.RDF_XML,
     "text/plain": ox.RdfFormat.N_TRIPLES,
 }
+TABLE_FORMATS = {
+    "text/csv": "csv",
+    "text/tab-separated-values": "tsv",
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": "xlsx",
+    "application/vnd.apache.parquet": "parquet",
+    "application/geo+json": "geojson",
+    "application/jsonl": "jsonl",
+    "application/x-ndjson": "jsonl",
+}
+"""Only for what is sent to the server."""
 DATASET_FORMATS = {name: format for name, format in GRAPH_FORMATS.items() if format.supports_datasets}
 DATASET_FORMATS = {"application/n-quads": ox.RdfFormat.N_QUADS, **DATASET_FORMATS}
 

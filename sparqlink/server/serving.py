@@ -5,17 +5,21 @@ import json
 import logging
 import os
 import socket
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import uvicorn
 
+from sparqlink.backup import SAVED_JOBS
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
-from sparqlink.jobs import Job, Scheduler
+from sparqlink.jobs import Job
 from sparqlink.server.app import create_app
 from sparqlink.server.calls import Service
+from sparqlink.server.handover import held
+from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings, ip_address
 from sparqlink.server.workers import Workers
 from sparqlink.storage.directory import SERVER_FILE
@@ -29,10 +33,13 @@ GRACE = 3
 
 
 class Server:
-    def __init__(self, engine: Engine, jobs: Iterable[Job], settings: Settings, listener: socket.socket) -> None:
-        jobs = list(jobs)
-        by_graph = {job.graph: job for job in jobs}
-        self.service = Service(engine, settings, by_graph, Scheduler(engine, jobs), Workers(settings.max_requests))
+    """Jobs that are given as files are read again when those change."""
+
+    def __init__(self, engine: Engine, jobs: Iterable[Job | Path], settings: Settings, listener: socket.socket) -> None:
+        self._scratch = None if engine.path else tempfile.TemporaryDirectory(prefix="sparqlink-")
+        folder = Path(self._scratch.name if self._scratch else str(engine.path), SAVED_JOBS)
+        served = ServedJobs(engine, jobs, folder, settings)
+        self.service = Service(engine, settings, served, Workers(settings.max_requests))
         self.url = _url(listener)
         self._listener = listener
         config = uvicorn.Config(
@@ -51,10 +58,11 @@ class Server:
         self._uvicorn = uvicorn.Server(config)
         logging.getLogger("uvicorn.error").addFilter(_is_news)
 
-    def run(self) -> None:
-        """Until `stop`, SIGTERM or Ctrl-C. Call `close` afterwards."""
-        self.service.scheduler.start()
+    def run(self, ready: Callable[[], object] = lambda: None) -> None:
+        """Until `stop`, SIGTERM or Ctrl-C. `ready` is called once commands can find it. Call `close` afterwards."""
         with _notice(self.service.engine.path, self.url):
+            ready()
+            self.service.jobs.start()
             self._uvicorn.run([self._listener])
 
     def stop(self) -> None:
@@ -64,6 +72,8 @@ class Server:
         """Wait for the job and the requests that still run, which may be for ever."""
         self.service.scheduler.stop()
         self.service.workers.dismiss()
+        if self._scratch:
+            self._scratch.cleanup()
 
 
 def share_one_heap() -> None:
@@ -96,14 +106,11 @@ def _url(listener: socket.socket) -> str:
 @contextmanager
 def _notice(directory: Path | None, url: str) -> Iterator[None]:
     """Tells commands that find the store locked how to reach this server. A full disk need not stop the server."""
-    if directory is not None:
-        with suppress(OSError):
-            (directory / SERVER_FILE).write_text(json.dumps({"url": url, "pid": os.getpid()}), encoding="utf-8")
-    try:
-        yield
-    finally:
+    with ExitStack() as stack:
         if directory is not None:
-            (directory / SERVER_FILE).unlink(missing_ok=True)
+            with suppress(OSError):
+                stack.enter_context(held(directory / SERVER_FILE, json.dumps({"url": url, "pid": os.getpid()})))
+        yield
 
 
 def _is_news(record: logging.LogRecord) -> bool:

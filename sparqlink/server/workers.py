@@ -36,7 +36,7 @@ class Workers:
 
     @property
     def overdue(self) -> int:
-        return sum(deadline < time.monotonic() for deadline in self._deadlines.values())
+        return sum(deadline < time.monotonic() for deadline in list(self._deadlines.values()))
 
     async def start(self, task: Callable[[], None], deadline: float) -> None:
         try:

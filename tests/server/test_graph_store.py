@@ -73,7 +73,7 @@ def test_a_post_without_a_graph_makes_one_or_adds_a_dataset(client):
 
 def test_bad_requests_get_the_protocols_statuses(client):
     trig = {"Content-Type": "application/trig"}
-    assert client.put(NEW, content="a,b", headers={"Content-Type": "text/csv"}).status_code == 415
+    assert client.put(NEW, content="a,b", headers={"Content-Type": "image/png"}).status_code == 415
     assert client.get("/store?graph=urn:atlas", headers={"Accept": "text/csv"}).status_code == 406
     assert client.get("/store?graph=urn:atlas&default").status_code == 400
     assert client.get("/store?graph=a b").status_code == client.get(NEW + "w" * 9000).status_code == 400

@@ -176,7 +176,7 @@ def test_the_usual_slips_of_a_first_request_name_their_mend(client):
         (client.get("/", params={"query": "ASK {}"}), "/sparql"),
         (client.post("/sparql", content="query=ASK{FILTER(1<2 && 2<3)}", headers=form), "--data-urlencode"),
         (client.post("/sparql", content="SELECT * {}", headers=form), "--data-urlencode"),
-        (client.put("/store?graph=urn:t", content="id\n1", headers={"content-type": "text/csv"}), "sparqlink load"),
+        (client.put("/store?default", content="id\n1", headers={"content-type": "text/csv"}), "?graph=IRI"),
     ]:
         assert answer.is_client_error and mend in answer.text
 

@@ -46,6 +46,10 @@ def test_it_serves_its_jobs_on_loopback_and_ends_cleanly(start, cli, tmp_path, e
     while not client.get("/api/jobs").json()[0]["last_run"]:
         pass
     assert client.delete("/store?graph=urn:a").status_code == 409
+    (tmp_path / "job.toml").write_text(JOB.replace("1h", "2h"))
+    process.send_signal(signal.SIGHUP)
+    assert any("1 job changed" in line for line in process.stderr)
+    assert client.get("/api/jobs").json()[0]["schedule"] == "every 2h"
     process.send_signal(ending)
     assert process.wait(20) == 0
     assert "Traceback" not in process.stderr.read()
@@ -53,10 +57,11 @@ def test_it_serves_its_jobs_on_loopback_and_ends_cleanly(start, cli, tmp_path, e
     assert json.loads(cli("run", "job.toml", "--store", "kg", "--json").stdout)["links"] == 1
 
 
-def test_a_command_that_meets_the_servers_store_says_how_to_reach_it_until_it_is_killed(start, cli):
+def test_a_command_that_meets_the_servers_store_goes_through_it_until_it_is_killed(start, cli):
     process, client = start("--store", "kg")
     client.post("/update", data={"update": "INSERT DATA { <urn:s> <urn:p> 1 }"}).raise_for_status()
-    assert f"{client.base_url.join('/sparql')}" in cli("query", "ASK {}", "--store", "kg", ok=False).stderr
+    assert "true" in cli("query", "ASK { <urn:s> <urn:p> 1 }", "--store", "kg").stdout
+    assert str(client.base_url) in cli("serve", "--port", 0, "--store", "kg", ok=False).stderr
     process.kill()
     process.wait()
     assert "true" in cli("query", "ASK { <urn:s> <urn:p> 1 }", "--store", "kg").stdout

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Self
@@ -40,6 +40,7 @@ class _Entry:
     """By its schedule, on request, or to try again. Such a run reads all of its inputs."""
     force: bool = False
     running: bool = False
+    started: datetime | None = None
     cancelled: threading.Event = field(default_factory=threading.Event)
     progress: Progress | None = None
     failures: int = 0
@@ -79,6 +80,8 @@ class Scheduler:
         self._changed = threading.Condition()
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
+        self.before_run: Callable[[], object] | None = None
+        """Called on the scheduler's thread when a job is due. It may call `set_jobs`."""
 
     def start(self) -> None:
         if self._thread is not None:
@@ -132,11 +135,11 @@ class Scheduler:
         """Run these jobs from now on. Jobs that clash are refused, and then nothing changes.
 
         A job that is as it was goes on undisturbed. A run of one that is changed or left out is cancelled, and has
-        ended when this returns. A new or changed job is due as it would be at the start.
+        ended when this returns. A changed job is due at once, and a new one as it would be at the start.
         """
         entries = [_Entry.of(job) for job in in_order(jobs)]
         for entry in entries:
-            entry.due = self._first_due(entry.job)
+            entry.due = now() if entry.job.graph in self._entries else self._first_due(entry.job)
         with self._changed:
             leaving = dict(self._entries)
             for at, new in enumerate(entries):
@@ -160,6 +163,13 @@ class Scheduler:
             entries = [replace(entry, due=_next_run(entry)) for entry in self._entries.values()]
         with self._engine.reading() as store:
             return [_live(job_status(store, entry.job.graph), entry) for entry in entries]
+
+    def troubles(self) -> dict[str, str]:
+        """The jobs that are "failing", or "overdue": also by a run that lasts past the next. It waits for no store."""
+        with self._changed:
+            entries = self._entries.items()
+            overdue = {graph: "overdue" for graph, entry in entries if _is_overdue(entry)}
+            return overdue | {graph: "failing" for graph, entry in entries if entry.failure}
 
     def _entry(self, graph: str) -> _Entry:
         if graph not in self._entries:
@@ -196,6 +206,11 @@ class Scheduler:
                     self._changed.notify_all()
 
     def _run_if_due(self, entry: _Entry) -> None:
+        if self.before_run:
+            with self._changed:
+                wait = entry.wait()
+            if wait is not None and wait <= 0:
+                self.before_run()
         with self._changed:
             is_current = self._entries.get(entry.job.graph) is entry and not self._stop.is_set()
             if not is_current or (wait := entry.wait()) is None or wait > 0:
@@ -204,7 +219,7 @@ class Scheduler:
             if is_due := entry.due is not None and entry.due <= started:
                 force, entry.due, entry.force = entry.force, None, False
             inputs = entry.triggers.start_run(all_inputs=is_due) if entry.triggers else None
-            entry.running = True
+            entry.running, entry.started = True, started
             entry.cancelled.clear()
         report = self._attempt(entry, force, inputs, started)
         with self._changed:
@@ -259,6 +274,13 @@ def _same_frames(job: Job, other: Job) -> bool:
 def _next_run(entry: _Entry) -> datetime | None:
     waits = entry.triggers.waits() if entry.triggers else []
     return min(filter(None, [entry.due, *(now() + timedelta(seconds=wait) for wait in waits)]), default=None)
+
+
+def _is_overdue(entry: _Entry) -> bool:
+    timetable, due = entry.job.timetable, _next_run(entry)
+    if entry.running:
+        due = timetable.after(entry.started) if timetable and entry.started else None
+    return Status(entry.job.graph, next_run=due).overdue
 
 
 def _live(stored: Status, entry: _Entry) -> Status:

@@ -1,0 +1,123 @@
+"""The server's side of commands that are given its store. `cli/client.py` is the other; neither is a promise.
+
+A command that reads gets a snapshot, and does its own work on that. One that writes has a route here, under the rules
+of every write. All of them need a handover folder, so they come from this machine, and have no time limit.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import pyoxigraph as ox
+from starlette.responses import JSONResponse, Response
+
+from sparqlink.backup import snapshot
+from sparqlink.jobs import Job, decide, materialize
+from sparqlink.server import handover
+from sparqlink.server.calls import Call, Handler
+from sparqlink.server.confinement import confined_job, file_within
+from sparqlink.server.failures import RequestError
+from sparqlink.server.protocol import permitted
+from sparqlink.sparql.request import read_request
+
+ROUTES: list[tuple[str, str, Handler]] = []
+_LIMITS = ("threads", "max_pairs", "max_results")
+
+
+def _command(work: Callable[[Call, Path], dict[str, Any]]) -> None:
+    """List a function as the route of its name."""
+
+    @wraps(work)
+    def handler(call: Call) -> Response:
+        folder = handover.find_folder(call.engine.path, call.field("folder", str))
+        if folder is None:
+            raise RequestError(403, "this route is for commands that are given this server's store with --store")
+        limits = {name: call.field(name, int) for name in _LIMITS if call.document.get(name)}
+        vars(call.execution).update(limits)
+        return JSONResponse(work(call, folder))
+
+    ROUTES.append((f"/commands/{work.__name__.strip('_')}", "POST", handler))
+
+
+@_command
+def _snapshot(call: Call, folder: Path) -> dict[str, Any]:
+    if query := call.field("query", str, ""):
+        permitted(call, query, update=call.field("update", bool, False))
+    handover.remove_abandoned(folder.parent)
+    snapshot(call.engine, folder / handover.SNAPSHOT)
+    return {}
+
+
+@_command
+def _update(call: Call, _: Path) -> dict[str, Any]:
+    call.authorize()
+    text = call.field("text", str)
+    call.check_graphs(permitted(call, text, update=True).writes)
+    call.engine.warn_of_absences(read_request(text, update=True), call.execution)
+    call.engine.update(text, call.execution)
+    return {"warnings": call.execution.warnings, "skipped": call.execution.skipped}
+
+
+@_command
+def _load(call: Call, folder: Path) -> dict[str, Any]:
+    """The command has read the user's files, and left their triples in the folder."""
+    call.authorize()
+    files = [file_within(folder, str(name)) for name in call.field("files", list)]
+    graph, format = call.field("graph", str), "nq" if call.field("quads", bool) else "nt"
+    graphs = {graph}
+    if format == "nq":
+        names = {quad.graph_name for file in files for quad in ox.parse(path=file, format=ox.RdfFormat.N_QUADS)}
+        graphs |= {name.value for name in names if isinstance(name, ox.NamedNode)}
+    call.check_graphs(graphs)
+    call.engine.load_together(files, graph or None, replace=call.field("replace", bool), format=format)
+    return {}
+
+
+@_command
+def _decide(call: Call, _: Path) -> dict[str, Any]:
+    call.authorize()
+    graph, source, target = (call.field(name, str) for name in ("graph", "source", "target"))
+    return vars(decide(call.engine, graph, source, target, call.document.get("decision")))
+
+
+@_command
+def _retire(call: Call, _: Path) -> dict[str, Any]:
+    call.authorize()
+    jobs, graph = call.service.jobs, call.field("graph", str)
+    returns = jobs.is_given(graph.strip("<>"))
+    return {"decisions": jobs.retire(graph, keep_decisions=call.field("keep_decisions", bool)), "returns": returns}
+
+
+@_command
+def _run(call: Call, folder: Path) -> dict[str, Any]:
+    """Run the server's own job if the command has the same. Any other comes with copies of its files."""
+    call.authorize()
+    jobs, graph, keys = call.service.jobs, call.field("graph", str), call.field("source_keys", dict)
+    force, dry_run = call.field("force", bool), call.field("dry_run", bool)
+    job = jobs.as_written(graph)
+    own = job and call.field("text", str) == job.to_toml() and keys == {each: job.source_key(each) for each in keys}
+    if job and not own and not dry_run:
+        raise RequestError(409, f"the server keeps <{graph}> to another job, {jobs.file(graph)}: edit and run that")
+    if job is None or not own:
+        if "copied" not in call.document:
+            return {"needs_files": True}
+        job = confined_job(call.field("copied", str), folder, call.service.settings, _CopiedJob)
+        vars(job)["_keys"] = keys
+        if job.graph != graph or keys.keys() != {*job.input_graphs}:
+            raise RequestError(400, "the job is not the one that was named")
+        if not dry_run:
+            jobs.check_beside(job)
+    report = materialize(call.engine, job, call.execution, force=force, dry_run=dry_run)
+    if not dry_run:
+        jobs.follow_up(job, changed=report.outcome == "completed")
+    return {**vars(report), "started": report.started.isoformat(), "ended": report.ended.isoformat()}
+
+
+class _CopiedJob(Job):
+    """A job that reads copies, and is recorded as reading the files that they were made from."""
+
+    _keys: dict[str, str]
+
+    def source_key(self, graph: str) -> str:
+        return str(self._keys[graph])

@@ -1,0 +1,89 @@
+"""The JSON routes that keep files and jobs on the server: upload, save, reload and retire."""
+
+from datetime import UTC, datetime
+
+from starlette.responses import JSONResponse, Response
+
+from sparqlink.server.calls import Call, Handler, named_node
+from sparqlink.server.failures import RequestError
+from sparqlink.server.graph_store import load_file
+from sparqlink.server.uploads import without_folder
+
+
+def files(call: Call) -> Response:
+    jobs, uploaded = call.service.jobs, call.service.files
+    if call.request.method in ("GET", "HEAD"):
+        return JSONResponse([_describe(call, name) for name in uploaded.names()])
+    call.authorize()
+    name = call.parameter("name")
+    if call.request.method == "DELETE":
+        jobs.remove_file(name)
+        return Response(status_code=204)
+    existed = name in uploaded.names()
+    jobs.save_file(name, call.body, call.execution)
+    return Response(status_code=204 if existed else 201)
+
+
+def _describe(call: Call, name: str) -> dict[str, object]:
+    stat = call.service.files.path(name).stat()
+    modified = datetime.fromtimestamp(stat.st_mtime, UTC).isoformat()
+    return {"name": name, "size": stat.st_size, "modified": modified, "jobs": list(call.service.jobs.readers(name))}
+
+
+def load(call: Call) -> Response:
+    call.authorize()
+    graph = named_node(call.field("graph", str)).value
+    upload = call.service.files.checked(call.field("name", str), call.field("options", dict, {}), call.execution, graph)
+    report = load_file(call, upload.path, graph, upload.options, replace=call.field("replace", bool, False))
+    notes = [without_folder(note, upload.path) for note in report.notes]
+    return JSONResponse({"triples": report.triples, "notes": notes})
+
+
+def save(call: Call) -> Response:
+    call.authorize()
+    settings = {"replace": call.field("replace", bool, False), "run": call.field("run", bool, True)}
+    job = call.service.jobs.save(call.field("text", str), call.execution, **settings)
+    call.note(graph=job.graph)
+    return JSONResponse({"graph": job.graph})
+
+
+def job_file(call: Call) -> Response:
+    jobs, graph = call.service.jobs, call.parameter("graph")
+    if graph not in jobs:
+        raise RequestError(404, f"this server has no job file for <{graph}>")
+    text = jobs.text(graph)
+    return JSONResponse({"text": text, "saved": text is not None, "problem": jobs.problems.get(str(jobs.file(graph)))})
+
+
+def reload(call: Call) -> Response:
+    call.authorize()
+    call.service.jobs.reload()
+    return JSONResponse({"problems": call.service.jobs.problems})
+
+
+def cancel(call: Call) -> Response:
+    call.authorize()
+    graph = call.field("graph", str)
+    if graph not in call.service.jobs:
+        raise RequestError(404, f"this server has no job file for <{graph}>")
+    return JSONResponse({"cancelled": call.service.scheduler.cancel(graph)})
+
+
+def retire(call: Call) -> Response:
+    call.authorize()
+    jobs, graph, decisions = call.service.jobs, call.field("graph", str), call.field("decisions", str, "keep")
+    if decisions not in ("keep", "drop"):
+        raise RequestError(400, '`decisions` must be "keep" or "drop"')
+    given = jobs.is_given(graph)
+    return JSONResponse({"decisions": jobs.retire(graph, keep_decisions=decisions == "keep"), "returns": given})
+
+
+ROUTES: list[tuple[str, str, Handler]] = [
+    ("/api/files", "GET PUT DELETE", files),
+    ("/api/files/load", "POST", load),
+    ("/api/jobs/save", "POST", save),
+    ("/api/jobs/file", "GET", job_file),
+    ("/api/jobs/reload", "POST", reload),
+    ("/api/jobs/cancel", "POST", cancel),
+    ("/api/jobs/retire", "POST", retire),
+]
