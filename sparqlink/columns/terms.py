@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Sequence
 from itertools import repeat
+from operator import eq
 
 import numpy as np
 
@@ -17,6 +18,8 @@ _FEW = 48
 _CHUNK = 1 << 15
 _BYTES_AN_ENTRY = 150
 """Of a Python dict of strings."""
+_MOST_IN_DICT = 50_000
+"""More terms are found by sorted hashes, which take a twelfth of the memory and a third of the time to make."""
 _EXTENDING = threading.Lock()
 
 
@@ -30,7 +33,7 @@ class Terms:
         """`numbers`, if they have been worked out."""
         self.readable = False
         """Whether Oxigraph's parser is known to accept every term. A store loaded leniently can hold others."""
-        self._positions: dict[str, int] | None = None
+        self._lookup: _Lookup | None = None
 
     @classmethod
     def of(cls, terms: list[str]) -> Terms:
@@ -41,7 +44,7 @@ class Terms:
 
     @property
     def nbytes(self) -> int:
-        return int(self.data.nbytes + 2 * self.starts.nbytes + _BYTES_AN_ENTRY * len(self._positions or ()))
+        return int(self.data.nbytes + 2 * self.starts.nbytes + (self._lookup.nbytes if self._lookup else 0))
 
     def lines(self, positions: Array | None = None) -> str:
         """All the terms, or those at some positions, each with a line break after it."""
@@ -73,11 +76,19 @@ class Terms:
         return self.parsed
 
     def find(self, terms: Sequence[str]) -> Array:
-        """The position of each of these terms, or -1. The first search builds a hash table, which stays."""
-        if self._positions is None:
-            self._positions = dict(zip(self.tolist(), range(len(self)), strict=True))
-        found = np.fromiter(map(self._positions.get, terms, repeat(-1)), np.int32, len(terms))
+        """The position of each of these terms, or -1. The first search builds a lookup table, which stays."""
+        lookup = self._lookup = self._lookup or _Lookup(self)
+        found = np.fromiter(map(lookup.positions.get, terms, repeat(-1)), np.int32, len(terms))
         found[found >= len(self)] = -1  # added by an extension that shares the table
+        if len(lookup.hashes):
+            hashes = np.fromiter(map(hash, terms), np.int64, len(terms))
+            order = np.argsort(hashes)  # seeking them in order keeps within the processor's cache
+            places = np.empty(len(terms), np.int64)
+            places[order] = lookup.hashes.searchsorted(hashes[order]).clip(max=len(lookup.hashes) - 1)
+            hits = np.flatnonzero(lookup.hashes[places] == hashes)
+            rows = lookup.rows[places[hits]]
+            same = np.fromiter(map(eq, self.tolist(rows), map(terms.__getitem__, hits.tolist())), bool, len(hits))
+            found[hits[same]] = rows[same]
         return found
 
     def extended(self, terms: list[str]) -> Terms:
@@ -89,7 +100,30 @@ class Terms:
         parsed = None if self.parsed is None else np.concatenate([self.parsed, more.numbers])
         longer = Terms(np.concatenate([self.data, more.data]), starts, parsed)
         with _EXTENDING:
-            if self._positions is not None and len(self._positions) == len(self):
-                self._positions.update(zip(terms, range(len(self), len(longer)), strict=True))
-                longer._positions = self._positions
+            lookup = self._lookup
+            if lookup and lookup.size == len(self) and len(lookup.positions) + len(terms) <= _MOST_IN_DICT:
+                lookup.positions.update(zip(terms, range(len(self), len(longer)), strict=True))
+                lookup.size, longer._lookup = len(longer), lookup
         return longer
+
+
+class _Lookup:
+    """Where the first `size` of some terms stand: by their sorted hashes, or else in a dict.
+
+    The dict has all of a few terms; and of many, those that share a hash and those that extensions add.
+    """
+
+    def __init__(self, terms: Terms) -> None:
+        self.size = len(terms)
+        hashes = np.empty(self.size if self.size > _MOST_IN_DICT else 0, np.int64)
+        for at in range(0, len(hashes), _CHUNK):
+            text = str(terms.data.data[terms.starts[at] : terms.starts[min(at + _CHUNK, self.size)] - 1], "utf-8")
+            hashes[at : at + _CHUNK] = np.fromiter(map(hash, text.split("\n")), np.int64)
+        self.rows = np.argsort(hashes).astype(np.int32)
+        self.hashes = hashes[self.rows]
+        rest = self.rows[1:][self.hashes[1:] == self.hashes[:-1]] if len(hashes) else np.arange(self.size)
+        self.positions = dict(zip(terms.tolist(rest if len(hashes) else None), rest.tolist(), strict=True))
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.hashes.nbytes + self.rows.nbytes + _BYTES_AN_ENTRY * len(self.positions))
