@@ -5,8 +5,9 @@ may have changed, selects links among the pairs (selection/), and writes the dif
 A decision (deciding.py) shares the last two steps (revision.py). scheduling/ starts runs when they are due.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from sparqlink.lazy import lazy_names
 
 if TYPE_CHECKING:
     from sparqlink.jobs.deciding import decide as decide
@@ -33,34 +34,20 @@ if TYPE_CHECKING:
     from sparqlink.jobs.selection.cardinality import apply_cardinality as apply_cardinality
 
 # Each name is imported when first used: every command imports this package to check the store's format.
-_MODULES = {
-    "deciding": ["decide", "decide_all"],
-    "graphs.catalog": ["in_order", "owned_graphs"],
-    "graphs.decisions": ["Decision"],
-    "graphs.feed": ["LinkChanges", "link_changes"],
-    "graphs.provenance": ["RunReport"],
-    "inputs.declaration": ["Input"],
-    "job": ["Job"],
-    "listings": [
-        "Review",
-        "ScoredLink",
-        "Status",
-        "decisions",
-        "history",
-        "review_queue",
-        "scored_links",
-        "scores",
-        "status",
-    ],
-    "run": ["materialize"],
-    "scheduling.scheduler": ["Scheduler"],
-    "selection.cardinality": ["apply_cardinality"],
-}
-
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        for module, names in _MODULES.items():
-            if name in names:
-                return getattr(import_module(f"{__name__}.{module}"), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "deciding": "decide decide_all",
+            "graphs.catalog": "in_order owned_graphs",
+            "graphs.decisions": "Decision",
+            "graphs.feed": "LinkChanges link_changes",
+            "graphs.provenance": "RunReport",
+            "inputs.declaration": "Input",
+            "job": "Job",
+            "listings": "Review ScoredLink Status decisions history review_queue scored_links scores status",
+            "run": "materialize",
+            "scheduling.scheduler": "Scheduler",
+            "selection.cardinality": "apply_cardinality",
+        },
+    )

@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Floats
+from sparqlink.arrays import Array, Floats
 from sparqlink.errors import SparqlinkError
 
 _BATCH_BYTES = 1 << 20
@@ -25,6 +25,17 @@ def batches(file: BinaryIO) -> Iterator[list[bytes]]:
     """The lines of a file from its start, without their ends."""
     file.seek(0)
     return (block.split(b"\n") for block in _blocks(file))
+
+
+def chosen_lines(file: BinaryIO, chosen: Array) -> Iterator[list[bytes]]:
+    """Batches of only those lines that a mask picks."""
+    file.seek(0)
+    first = 0
+    for block in _blocks(file) if chosen.any() else ():
+        ends = np.concatenate([[-1], np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")), [len(block)]])
+        rows = np.flatnonzero(chosen[first : first + len(ends) - 1])
+        yield [block[start + 1 : end] for start, end in zip(ends[rows].tolist(), ends[rows + 1].tolist(), strict=True)]
+        first += len(ends) - 1
 
 
 class Rows:

@@ -19,11 +19,11 @@ from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_da
 from sparqlink.jobs.graphs.keys import RELEASE, checksum, digest, positions
 from sparqlink.jobs.graphs.provenance import content_properties
 from sparqlink.jobs.graphs.records import Record, describe, is_empty, subjects, term
-from sparqlink.jobs.graphs.spool import batches, spool
+from sparqlink.jobs.graphs.spool import batches, chosen_lines, spool
 from sparqlink.jobs.graphs.transaction import Transaction, graph_lock, has_blank_node
 from sparqlink.jobs.inputs.blank_nodes import label_by_content
 from sparqlink.jobs.inputs.declaration import locate
-from sparqlink.jobs.inputs.triples import Fingerprints, Triples, chosen_lines, write_as_stored
+from sparqlink.jobs.inputs.triples import Fingerprints, Triples, write_as_stored
 from sparqlink.jobs.job import Job
 from sparqlink.messages import counted
 from sparqlink.storage.changes import MOST_SUBJECTS
@@ -106,14 +106,13 @@ def refresh_input(
             if graph in transaction.graphs:
                 transaction.commit(copy())
             return
-        kept = fingerprints.to_table() if fingerprints else None
         with engine.writing([]):
             undisturbed = not engine.changes.written_since(version, [(graph, None)])
             transaction.commit(engine)
             if undisturbed:
                 engine.changes.mark(f"input {graph}", source_digest)
-            if undisturbed and kept is not None:
-                engine.kept.put(f"fingerprints {graph}", kept, [(graph, None)], later=True)
+            if undisturbed and fingerprints:
+                engine.kept.put(f"fingerprints {graph}", fingerprints.table, [(graph, None)], later=True)
                 if rewritten and (table := sources.only_table):
                     engine.keep_table(graph, table.columns())
 

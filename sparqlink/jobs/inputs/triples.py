@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import compress, count, repeat
-from typing import BinaryIO
+from itertools import chain
+from typing import BinaryIO, cast
 
 import numpy as np
 import pyoxigraph as ox
 from xxhash import xxh3_64_intdigest
 
-from sparqlink.arrays import Array
+from sparqlink.arrays import Array, run_starts
 from sparqlink.columns import Column, Numbers, Table, Terms
 from sparqlink.execution import Execution
 from sparqlink.jobs.graphs.keys import Keys, joined, key_order, text_keys
-from sparqlink.jobs.graphs.spool import batches
+from sparqlink.jobs.graphs.spool import batches, chosen_lines
 from sparqlink.jobs.selection.cardinality import Mask
 
 # The store's format leaves the labels out of these lines when it sums their keys.
@@ -63,55 +62,50 @@ class Triples:
         return cls(file, keys, joined(unlabelled), first)
 
     def lines(self, chosen: Mask) -> Iterator[bytes]:
-        return (line for batch in chosen_lines(self.file, chosen) for line in batch)
+        return chain.from_iterable(chosen_lines(self.file, chosen))
 
 
 @dataclass(frozen=True)
 class Fingerprints:
     """A hash of the lines about each subject in a file. Those of the last run show which subjects an edit changed."""
 
-    subjects: dict[bytes, int]
-    """The number of each."""
-    hashes: Array
+    table: Table
+    """The columns "subject", "key" (its hash, by which the rows are sorted) and "hash" (the sum of its lines')."""
     lines: Array
-    """The number of each line's subject."""
+    """The row of each line's subject."""
 
     @classmethod
     def of(cls, file: BinaryIO, execution: Execution) -> Fingerprints:
-        subjects: defaultdict[bytes, int] = defaultdict(count().__next__)
-        numbers, hashes = [np.empty(0, np.int32)], [np.empty(0, np.uint64)]
+        texts, keys, hashes = [], list[Array]([np.empty(0, np.uint64)]), [np.empty(0, np.uint64)]
         for batch in batches(file):
             execution.check()
-            numbers.append(np.array([subjects[line.partition(b" ")[0]] for line in batch], np.int32))
+            subjects = [line.partition(b" ")[0] for line in batch]
+            texts.append(b"\n".join([*subjects, b""]))
+            keys.append(np.fromiter(map(xxh3_64_intdigest, subjects), np.uint64, len(batch)))
             hashes.append(np.fromiter(map(xxh3_64_intdigest, batch), np.uint64, len(batch)))
-        lines, sums = np.concatenate(numbers), np.zeros(len(subjects), np.uint64)
-        np.add.at(sums, lines, np.concatenate(hashes))
-        return cls(subjects, sums, lines)
-
-    def to_table(self) -> Table:
-        terms = Terms(np.frombuffer(b"\n".join([*self.subjects, b""]), np.uint8))
-        subjects = Column(terms, np.arange(len(terms), dtype=np.int32))
-        return Table(len(terms), {"subject": subjects, "hash": Numbers(self.hashes)})
+        order = np.argsort(key := np.concatenate(keys))
+        starts = run_starts(key[order])
+        firsts, lines = order[starts[:-1]], np.empty(len(order), np.int32)
+        lines[order] = np.repeat(np.arange(len(firsts), dtype=np.int32), np.diff(starts))
+        sums: Array = np.add.reduceat(np.concatenate(hashes)[order], starts[:-1])
+        places = np.sort(firsts)
+        terms = Terms(np.frombuffer(b"".join(texts), np.uint8)).lines(places).encode()
+        codes = np.empty(len(firsts), np.int32)
+        codes[lines[places]] = np.arange(len(places))
+        subject = Column(Terms(np.frombuffer(terms, np.uint8)), codes)
+        return cls(Table(len(firsts), {"subject": subject, "key": Numbers(key[firsts]), "hash": Numbers(sums)}), lines)
 
     def changed_since(self, earlier: Table) -> tuple[list[str], Mask]:
         """The earlier subjects that have changed or gone, and the lines about those that have changed or come."""
-        terms, hashes = earlier.column("subject").encoded().terms, earlier.column("hash")
-        assert isinstance(hashes, Numbers)
-        before = terms.data.tobytes().split(b"\n")[:-1]
-        numbers = np.fromiter(map(self.subjects.get, before, repeat(-1)), np.int64, len(before))
-        same = numbers >= 0
-        same[same] = self.hashes[numbers[same]] == hashes.values[same]
-        changed = np.ones(len(self.hashes), np.bool_)
-        changed[numbers[same]] = False
-        return terms.tolist(np.flatnonzero(~same)), changed[self.lines]
-
-
-def chosen_lines(file: BinaryIO, chosen: Mask) -> Iterator[list[bytes]]:
-    """Batches of the lines that a mask picks."""
-    start = 0
-    for batch in batches(file) if chosen.any() else ():
-        yield list(compress(batch, chosen[start : start + len(batch)].tolist()))
-        start += len(batch)
+        keys, hashes, old_keys, old_hashes = (
+            cast(Numbers, table.column(name)).values for table in (self.table, earlier) for name in ("key", "hash")
+        )
+        rows = keys.searchsorted(old_keys)
+        same = rows < len(keys)
+        same[same] = (keys[rows[same]] == old_keys[same]) & (hashes[rows[same]] == old_hashes[same])
+        changed = np.ones(len(keys), np.bool_)
+        changed[rows[same]] = False
+        return earlier.column("subject").take(~same).tolist(), changed[self.lines]
 
 
 def write_as_stored(lines: Iterable[bytes], output: BinaryIO) -> None:
