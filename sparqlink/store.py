@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from sparqlink.jobs.deciding import Effect
     from sparqlink.learning import Evaluation, Learned
     from sparqlink.plan.explain import Explanation
+    from sparqlink.why import Why
 
 
 P = ParamSpec("P")
@@ -171,6 +172,13 @@ class LinkStore:
         from sparqlink.jobs import decide
 
         return decide(self._engine, graph, source, target, decision)
+
+    @_letting_go
+    def why(self, job: Job | str, source: str, target: str) -> Why:
+        """Why a job, or the job of a link graph, links two resources or does not: the rule part by part."""
+        from sparqlink.why import why
+
+        return why(self._engine, job, source, target)
 
     def schedule(self, jobs: Iterable[Job]) -> Scheduler:
         """A scheduler for the jobs: start and stop it, or use it in a `with` statement."""
