@@ -200,6 +200,20 @@ class LinkStore:
 
         return learn_from_store(self._engine, source, target, truth, **options)
 
+    @_letting_go
+    def retire(self, graph: str, *, keep_decisions: bool = True) -> int:
+        """Remove a job with its link graph and that graph's companions, and give the number of its decisions."""
+        from sparqlink.jobs.retiring import retire
+
+        return retire(self._engine, graph, keep_decisions=keep_decisions)
+
+    @_letting_go
+    def backup(self, directory: str | os.PathLike[str]) -> None:
+        """Copy the store, as it is at one moment, to a new directory that opens as a store."""
+        from sparqlink.backup import backup
+
+        backup(self._engine, Path(directory))
+
     def close(self) -> None:
         """Let go of the store. Its directory is free once no unfinished result refers to it."""
         self._engine.close()

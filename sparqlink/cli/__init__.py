@@ -23,6 +23,7 @@ COMMANDS = {
     "status": "show each job's last and next run",
     "review": "list the pairs that wait for a decision",
     "decide": "accept or reject a pair, or undo that",
+    "why": "say why two resources are linked, or why not",
     "serve": "start the SPARQL endpoint, the workbench and the scheduler",
     "retire": "remove a job and its links, and keep its decisions",
     "backup": "copy a store, also while a server holds it",

@@ -86,7 +86,8 @@ class _Case:
         if self.source == self.target:
             return "condition", "A job never links a resource to itself.", []
         passing = "The pair passes the rule" + ("" if self.score is None else f" with the score {self.score:.6g}")
-        cause, rule = ("rule", f"{passing}.") if passes else self.reading.failure()
+        cause: Cause = "rule"
+        cause, rule = (cause, f"{passing}.") if passes else self.reading.failure()
         if made := standing.decision:
             return "person", f"A person {made.decision}ed the pair on {made.time:%Y-%m-%d}. {rule}", []
         if not passes and not standing.found:

@@ -14,7 +14,6 @@ from sparqlink.why.probe import Probe, TooManyRowsError, as_number, in_graph
 from sparqlink.why.report import Cause, Part
 from sparqlink.why.trace import ENDS, Step, taken
 
-_WIDTH = 200
 _MOST_VALUES = 5
 
 
@@ -45,7 +44,7 @@ class Reading:
         return min(causes, key=lambda cause: cause[0] != "missing value", default=other)
 
     def _part(self, step: Step) -> Part | None:
-        node, text = step.node, brief(step.node, _WIDTH)
+        node, text = step.node, self.probe.written(step.node)
         match step.kind:
             case "filter":
                 return self._condition(node, step)
@@ -60,7 +59,7 @@ class Reading:
                 passed = not any(each.passed is False for each in step.inner)
                 return Part("condition", "one side of a UNION", passed=passed, parts=self.parts(step.inner))
             case "limit":
-                text = brief(" ".join(map(str, node.all("order_clause", "limit", "offset"))), _WIDTH)
+                text = self.probe.written(" ".join(map(str, node.all("order_clause", "limit", "offset"))))
                 return Part("condition", text, passed=step.passed)
             case "minus":
                 return Part("condition", text, passed=step.passed)
@@ -84,7 +83,7 @@ class Reading:
 
     def _condition(self, node: Node, step: Step) -> Part:
         node = bare(node)
-        passed, text = bool(self.probe.holds(node, [step.values], step.graph)[0]), brief(node, _WIDTH)
+        passed, text = bool(self.probe.holds(node, [step.values], step.graph)[0]), self.probe.written(node)
         if node.kind in ("and", "or"):
             inner = tuple(self._condition(child, step) for child in node.children)
             return Part("condition", "all of" if node.kind == "and" else "one of", passed=passed, parts=inner)
@@ -98,7 +97,7 @@ class Reading:
     def _scores(self, node: Node, step: Step, measures_only: bool) -> list[Part]:
         if as_call(node) or measures_only:
             return [self._measure(call.node, step) for call in calls_in(node, "exists")]
-        return [self._value(node, step, brief(node, _WIDTH))]
+        return [self._value(node, step, self.probe.written(node))]
 
     def _value(self, node: Node, step: Step, text: str, passed: bool | None = None) -> Part:
         """An expression's value, with the terms of a sum and the measures in them."""
@@ -107,7 +106,7 @@ class Reading:
         inner = [part for each in terms or [node] for part in self._scores(each, step, measures_only=not terms)]
         read = () if terms or calls else self._read(self._variables(node), step)
         if step.kind == "bind" and node is bare(step.node.children[0]) and not terms and not as_call(node):
-            text = f"{text} = {brief(node, _WIDTH)}"
+            text = f"{text} = {self.probe.written(node)}"
         return Part("value", text, shown(term), as_number(term), passed, read, tuple(inner))
 
     def _measure(self, node: Node, step: Step) -> Part:
@@ -117,7 +116,7 @@ class Reading:
         arguments = [part for each in node.children[: -1 if call.threshold else None] for part in (", ", each)][1:]
         iri = LINK + call.measure.name
         term = self._term(Node("call", [f"<{iri}>(", *arguments, ")"], iri), step)
-        text = brief(f"link:{call.measure.name}({''.join(map(str, arguments))})", _WIDTH)
+        text = self.probe.written(f"link:{call.measure.name}({''.join(map(str, arguments))})")
         read = self._read([each for half in call.halves for each in half], step)
         return Part("score", text, shown(term), as_number(term), values=read)
 
@@ -125,7 +124,9 @@ class Reading:
         return self.probe.evaluate(node, [step.values], step.graph)[0]
 
     def _read(self, nodes: Iterable[Node], step: Step) -> tuple[tuple[str, str | None], ...]:
-        return tuple((brief(node, _WIDTH), shown(self._term(node, step))) for node in nodes if not is_constant(node))
+        return tuple(
+            (self.probe.written(node), shown(self._term(node, step))) for node in nodes if not is_constant(node)
+        )
 
     def _variables(self, node: Node) -> list[Node]:
         found = (each for each in node.walk(("exists", "aggregate")) if each.kind == "var" and each.value not in ENDS)
@@ -147,7 +148,7 @@ class Reading:
         return ", ".join(texts[:_MOST_VALUES] + ["..."] * (len(texts) > _MOST_VALUES)) or None
 
     def _cause(self, step: Step) -> tuple[Cause, str]:
-        text = brief(step.node, _WIDTH)
+        text = self.probe.written(step.node)
         match step.kind:
             case "limit":
                 limit = " ".join(map(str, step.node.all("limit", "offset")))
@@ -172,7 +173,10 @@ class Reading:
         gaps = [gap for each in optionals for gap in each.inner if gap.kind == "pattern" and gap.passed is False]
         lacks = "; ".join(self._lack(gap) for gap in gaps if len(gap.node.children) == 3)
         part, nodes = self._condition(step.node, step), [node for each in sources for node in each.walk()]
-        text, is_error = brief(step.node, _WIDTH), self.probe.holds(step.node, [step.values], step.graph)[0] is None
+        text, is_error = (
+            self.probe.written(step.node),
+            self.probe.holds(step.node, [step.values], step.graph)[0] is None,
+        )
         if lacks and (is_error or any(node.value == "BOUND" for node in step.node.walk())):
             return "missing value", f"{lacks}, so {text} does not hold."
         if is_error:
@@ -204,7 +208,7 @@ class Reading:
         where = f" in {self._spelled(step.graph, step)}" if step.graph else ""
         given = {name: term for name, term in step.values.items() if name in mentioned(subject)}
         if not given:
-            return f"Nothing{where} matches {brief(step.node)}"
+            return f"Nothing{where} matches {self.probe.written(step.node)}"
         own = self.probe.own
         described = self.probe.rows(
             f"FILTER EXISTS {{ {in_graph(f'{subject} ?{own}_p ?{own}_o', step.graph)} }}", given

@@ -1,5 +1,6 @@
 """Small queries that put a piece of a job's query to the store, for given values of its variables."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -12,11 +13,13 @@ from sparqlink.execution import Execution
 from sparqlink.prefixes import LINK, XSD
 from sparqlink.sparql.request import Request, unused_name
 from sparqlink.sparql.syntax.scope import mentioned
-from sparqlink.sparql.syntax.tree import Node, variable
+from sparqlink.sparql.syntax.tree import Node, brief, variable
 
 Values = Mapping[str, Any]
 """The term of each variable that is bound."""
 MOST_ROWS = 20_000
+_WIDTH = 200
+_NUMBERS = ("integer", "decimal", "double", "float")
 _TERM = ox.NamedNode(f"{LINK[:-1]}-why:term")
 
 
@@ -82,9 +85,13 @@ class Probe:
             raise TooManyRowsError
         return found
 
-    def name_of(self, aggregate: Node) -> str:
-        """The variable that holds an aggregate's value."""
-        return f"{self.own}_{aggregate.start}"
+    def name_of(self, node: Node) -> str:
+        """The variable that stands for a blank node or an aggregate."""
+        return f"{self.own}_b{node.value.encode().hex()}" if node.kind == "blank" else f"{self.own}_{node.start}"
+
+    def written(self, node: Node | str) -> str:
+        """A piece on one line, as the job has it."""
+        return brief(re.sub(rf"\?{self.own}_b(\w+)", lambda m: f"_:{bytes.fromhex(m[1]).decode()}", str(node)), _WIDTH)
 
     def _standing_alone(self, expression: Node, graph: Node | None) -> Node:
         def change(node: Node) -> Node | None:
@@ -108,6 +115,3 @@ def as_number(term: Any) -> float | None:
         return value if numeric and (value := float(term.value)) - value == 0 else None
     except ValueError:
         return None
-
-
-_NUMBERS = ("integer", "decimal", "double", "float")

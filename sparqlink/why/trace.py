@@ -73,7 +73,7 @@ class Tracer:
         """Blank nodes become variables, since each pattern is asked by itself."""
 
         def name(node: Node) -> Node | None:
-            return variable(f"{self.probe.own}_b{node.value.encode().hex()}") if node.kind == "blank" else None
+            return variable(self.probe.name_of(node)) if node.kind == "blank" else None
 
         query = self.probe.request.tree.children[-1].rewrite(name)
         self._query = Node("query", [part for part in query.parts if getattr(part, "kind", "") != "dataset"], "select")
@@ -155,7 +155,8 @@ class Tracer:
         inner = self._group(optional.children[0], [row], scope.nested(), scope.visible)
         if matched := [each for each in inner if each.failures == row.failures]:
             return matched
-        return [row.then(Step("optional", optional, row.values, scope.graph, None, _best(inner).steps))]
+        closest = _best(inner)
+        return [row.then(Step("optional", optional, closest.values, scope.graph, None, closest.steps))]
 
     def _minus(self, minus: Node, row: Row, scope: Scope) -> list[Row]:
         kept = self.probe.after([row.values], f"MINUS {{ {in_graph(minus.children[0], scope.graph)} }}", None)
@@ -278,7 +279,7 @@ def _with_both_ends(row: Row) -> Row:
         return row
     for at, step in reversed(list(enumerate(row.steps))):
         if step.kind == "optional" and unbound & possible(step.node):
-            return Row(row.values, (*row.steps[:at], *step.inner, *row.steps[at + 1 :]), failures=1)
+            return Row({**step.values, **row.values}, (*row.steps[:at], *step.inner, *row.steps[at + 1 :]), failures=1)
     needed = Node("builtin", ["BOUND(", variable(min(unbound)), ")"], "BOUND")
     return row.then(Step("filter", needed, {}, None, False))
 

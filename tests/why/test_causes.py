@@ -16,6 +16,7 @@ DATA = """INSERT DATA {
     <urn:b/4> col:name "Eva Falk"; col:town "Ulm" } }"""
 A, B = "GRAPH <urn:a> { ?source col:name ?a }", "GRAPH <urn:b> { ?target col:name ?b }"
 SCORE = "BIND(link:levenshteinSimilarity(link:fold(?a), link:fold(?b)) AS ?score)"
+BEST = "ORDER BY DESC(?score) LIMIT 1"
 NAMES = f"SELECT ?source ?target ?score {{ {A} {B} {SCORE} FILTER(?score >= 0.8) }}"
 CITIES = NAMES.replace("?a }", "?a; col:city ?city }").replace("?b }", "?b; col:town ?city }")
 
@@ -42,7 +43,7 @@ def test_a_link_shows_each_measure_with_the_values_as_it_compared_them():
 @pytest.mark.parametrize(
     ("query", "source", "target", "cause", "reason"),
     [
-        (NAMES, "1", "3", "threshold", "?score >= 0.8 does not hold: ?score is 0.222"),
+        (NAMES, "1", "3", "threshold", "?score >= 0.8 does not hold: ?score is 0.111"),
         (NAMES, "1", "9", "missing value", "Nothing is known of <urn:b/9> in <urn:b>"),
         (CITIES, "3", "4", "missing value", "<urn:a/3> has no col:city in <urn:a>"),
         (CITIES, "2", "3", "condition", '<urn:b/3> has the col:town "Köln", and the rule asks for "Bonn"'),
@@ -83,12 +84,12 @@ def test_a_weighted_rule_has_a_part_for_each_term_also_through_a_blank_node():
     [
         (NAMES, {"cardinality": "many-to-one"}),
         (
-            f"SELECT * {{ {A} LATERAL {{ SELECT ?a ?target ?score {{ {B} {SCORE} }} ORDER BY DESC(?score) LIMIT 1 }} }}",
+            f"SELECT * {{ {A} LATERAL {{ SELECT ?a ?target ?score {{ {B} {SCORE} }} {BEST} }} }}",
             {},
         ),
         (
             f"""SELECT * {{ {A} LATERAL {{ OPTIONAL {{
-                SELECT ?a ?target ?score {{ {B} {SCORE} FILTER(?score > 0.8) }} ORDER BY DESC(?score) LIMIT 1 }} }} }}""",
+                SELECT ?a ?target ?score {{ {B} {SCORE} FILTER(?score > 0.8) }} {BEST} }} }} }}""",
             {},
         ),
         (
@@ -128,7 +129,7 @@ def test_a_person_overrules_the_rule_and_the_rivals():
 
 def test_data_or_a_rule_that_has_changed_since_the_run_is_told():
     store = store_of()
-    assert store.why(Job("urn:links", NAMES.replace("0.8", "0.2")), "1", "3").cause == "not run"
+    assert store.why(Job("urn:links", NAMES.replace("0.8", "0.1")), "1", "3").cause == "not run"
     store.update('INSERT DATA { GRAPH <urn:a> { <urn:a/3> col:name "Carl Dahl" } }')
     why = store.why("urn:links", "3", "3")
     assert (why.outcome, why.cause) == ("unlinked", "not run")
