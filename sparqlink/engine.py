@@ -313,7 +313,10 @@ def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, di
         # pyoxigraph takes graphs from an iterator, such as its `named_graphs()`, and we hand them over many times.
         options = {name: list(given) if isinstance(given, Iterator) else given for name, given in options.items()}
         _check_options(update, options)
-    request = read_request(text, update=update, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"))
+    own = frozenset(function.value for function in options.get("custom_functions") or ())
+    request = read_request(
+        text, update=update, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"), own_functions=own
+    )
     return request, {**options, "prefixes": request.prefixes}
 
 

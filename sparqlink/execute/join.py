@@ -93,6 +93,7 @@ def index_for(strategy: Strategy, probe: Probe, sides: Sides, execution: Executi
     atom, side = probe.atom, sought_side(strategy, probe, sides)
     sought, indexed = sides[side].operands[atom], sides[1 - side].operands[atom]
     name, parameter = execution.index if execution.index in atom.measure.indexes else None, sides[0].parameter(atom)
+    measure = atom.measure if (side == LEFT) != atom.flipped else atom.measure.converse
     early = (
         sought is not indexed and len(sought.values) >= _VALUES_WORTH_A_THREAD and (execution.threads or cores()) > 1
     )
@@ -100,10 +101,10 @@ def index_for(strategy: Strategy, probe: Probe, sides: Sides, execution: Executi
     def make(probes: int | None) -> Index:
         awaited = sought.values if early and strategy.index_right else None
         settings = {"name": name, "probes": probes, "awaited": awaited, "switches": strategy.switches}
-        return build(atom.measure, indexed.values, probe.threshold, parameter=parameter, **settings)  # type: ignore[arg-type]
+        return build(measure, indexed.values, probe.threshold, parameter=parameter, **settings)  # type: ignore[arg-type]
 
     probes = len(sought.values) if len(indexed.values) else 0
-    return indexed.index((atom.name, parameter, probe.threshold, name), probes, make)
+    return indexed.index((measure, parameter, probe.threshold, name), probes, make)
 
 
 class _Join:

@@ -7,8 +7,10 @@ from importlib import import_module
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.indexes.globe import Globe, NearestOnGlobe
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.nearest import NearestIndex, NearestScan
+from sparqlink.indexes.rtree import RTree
 from sparqlink.indexes.scan import Scan
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.strings import mean_length
@@ -34,6 +36,8 @@ _COMPILED_NEAREST = {
     "kdtree": ("kdtree", "KdTree"),
 }
 _FOR_LOOSE_THRESHOLDS = {"segments": "bitslices", "ppjoin": "inverted"}
+_OF_GEOMETRIES: dict[str, type[Index]] = {kind.name: kind for kind in (RTree, Globe)}
+"""The only indexes of GeoSPARQL's measures. They need no Numba, and so repay themselves on any input."""
 INDEX_NAMES = ("scan", *_COMPILED)
 
 _LEAST_SIMILARITY = 1e-6
@@ -65,6 +69,8 @@ def build(
     """
     if name is not None and name not in measure.indexes:
         raise SparqlinkError(f"{measure.name} has no index {name!r}: choose one of {', '.join(measure.indexes)}")
+    if own := _OF_GEOMETRIES.get(measure.indexes[0]):
+        return own(Indexing(measure, values, float(threshold), parameter))
     chosen = name or (measure.indexes[0] if switches or _repays(measure, values, probes) else "scan")
     kind, switches = _load(chosen), switches or {}
     _check_switches(chosen, switches)
@@ -90,6 +96,8 @@ def build_nearest(
         raise SparqlinkError(f"{measure.name} has no index {name!r} for the nearest values: choose one of {known}")
     if switches:
         raise SparqlinkError(f"the indexes for the nearest values have no switches: leave out {', '.join(switches)}")
+    if measure.nearest_indexes[0] == NearestOnGlobe.name:
+        return NearestOnGlobe(measure, values, parameter)
     chosen = name or (measure.nearest_indexes[0] if _repays_nearest(measure, values, probes) else "scan")
     if chosen == "scan" or not len(values):
         return NearestScan(measure, values, parameter)

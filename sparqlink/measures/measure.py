@@ -65,6 +65,11 @@ class Measure(ABC):
     preparing_cost: ClassVar[float] = 0.0
     """What a scan spends on each value before it compares any, in pairs of short names."""
 
+    @property
+    def converse(self) -> "Measure":
+        """The measure with its sides changed round. One that is not symmetric needs its own, if it has an index."""
+        return self
+
     def split(self, arguments: Sequence[T]) -> tuple[tuple[T, ...], tuple[T, ...], T | None]:
         """A call's arguments, without any threshold, as those of the left side, of the right, and the parameter."""
         if len(arguments) != 2:

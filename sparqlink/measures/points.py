@@ -228,9 +228,9 @@ class Haversine(PointMeasure):
 
     def compare_rows(self, left: Floats, right: Floats, parameter: None) -> Floats:
         left, right = np.radians(left), np.radians(right)
-        north, east = (_by_libm("sin", gap) for gap in ((left - right) / 2).T)
-        cosines = _by_libm("cos", left[:, 0]) * _by_libm("cos", right[:, 0])
-        return 2 * EARTH_RADIUS * _by_libm("asin", np.minimum(1.0, np.sqrt(north * north + cosines * (east * east))))
+        north, east = (by_libm("sin", gap) for gap in ((left - right) / 2).T)
+        cosines = by_libm("cos", left[:, 0]) * by_libm("cos", right[:, 0])
+        return 2 * EARTH_RADIUS * by_libm("asin", np.minimum(1.0, np.sqrt(north * north + cosines * (east * east))))
 
     def embed(self, points: Floats) -> Floats:
         """Points in three dimensions, where neither pole nor date line is special."""
@@ -243,7 +243,7 @@ class Haversine(PointMeasure):
         return Ball(chord * (1 + SLACK) + SLACK, 2.0)
 
 
-def _by_libm(function: str, values: Floats) -> Floats:
+def by_libm(function: str, values: Floats) -> Floats:
     """A function of `math` on an array. NumPy's trigonometry differs from the C library's in the last bit, and by
     processor. Arrow's calls the C library, as Python and the kernels do."""
     if len(values) < (256 if "pyarrow.compute" in sys.modules else _WORTH_LOADING_ARROW):

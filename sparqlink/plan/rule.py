@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 
-from sparqlink.measures import MEASURES, Measure
+from sparqlink.measures import Measure
+from sparqlink.measures.geosparql import measure_named
 
 LEFT, RIGHT = 0, 1
 
@@ -29,7 +30,7 @@ class Atom:
 
     @property
     def measure(self) -> Measure:
-        return MEASURES[self.name]
+        return measure_named(self.name)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Reading `link:` calls, and refusing wrong ones before anything runs."""
+"""Reading the calls of `link:` functions and of GeoSPARQL's measures, and checking them before anything runs."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,7 +8,9 @@ import pyoxigraph as ox
 
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.measures import HELPERS, MEASURES, Measure, number
-from sparqlink.prefixes import LINK
+from sparqlink.measures.geosparql import GeoMeasure, measure_named
+from sparqlink.prefixes import LINK, XSD
+from sparqlink.sparql.syntax.geosparql import CONTACT, DISJOINT, geo_name
 from sparqlink.sparql.syntax.scope import fact, has_links, kinds, mentioned, repeatable
 from sparqlink.sparql.syntax.tree import Node, bare, brief, position
 
@@ -18,7 +20,7 @@ Evaluate = Callable[[Node], ox.Literal | None]
 
 @dataclass(frozen=True)
 class Call:
-    """A call of a measure, or with a threshold of its `Join` form."""
+    """A call of a measure, or with a threshold of its `Join` form. A topological relation has the threshold 1."""
 
     node: Node
     measure: Measure
@@ -26,6 +28,8 @@ class Call:
     parameter: Node | None
     threshold: Node | None
     corpus: Node | None
+    negated: bool = False
+    """It is true where a similarity falls short of the threshold."""
 
     def corpora(self, evaluate: Evaluate) -> list[tuple[str, str]]:
         """The graph and the tokenizer of its corpus, if it has one."""
@@ -37,7 +41,7 @@ class Call:
     @property
     def operator(self) -> str:
         """How the measure must compare with a threshold."""
-        return "<=" if self.measure.distance else ">="
+        return "<=" if self.measure.distance else "<" if self.negated else ">="
 
 
 def link_name(node: Node) -> str | None:
@@ -46,6 +50,8 @@ def link_name(node: Node) -> str | None:
 
 @fact
 def as_call(node: Node) -> Call | None:
+    if function := geo_name(node):
+        return _as_geo_call(function, node)
     name = link_name(node) or ""
     measure = MEASURES.get(name.removesuffix("Join"))
     if measure is None:
@@ -61,6 +67,18 @@ def as_call(node: Node) -> Call | None:
         node.children[-1] if joins else None,
         measure.corpus_argument(arguments),
     )
+
+
+def _as_geo_call(function: str, node: Node) -> Call | None:
+    halves, count = (node.children[:1], node.children[1:2]), len(node.children)
+    if function == "distance" and count == 3:
+        unit = node.children[2]  # an IRI, or an xsd:anyURI
+        text = ["IF(isIRI(", unit, ") || DATATYPE(", unit, f") = <{XSD}anyURI>, STR(", unit, '), "")']
+        return Call(node, measure_named("geof:distance"), halves, Node("text", text), None, None)
+    if function in CONTACT | DISJOINT and count == 2:
+        measure = measure_named(f"geof:{'sfIntersects' if function in DISJOINT else function}")
+        return Call(node, measure, halves, None, Node("literal", ["1"]), None, negated=function in DISJOINT)
+    return None
 
 
 def calls_in(node: Node, stop: str = "service") -> list[Call]:
@@ -104,6 +122,8 @@ def check_calls(tree: Node, text: str, evaluate: Evaluate) -> tuple[str, ...]:
         try:
             if (name := link_name(node)) is not None:
                 _check(name, node, evaluate)
+            if fault := _geo_fault(node, evaluate):
+                warnings.append(f"line {position(text, node.start)[0]}: {fault}, so this call never has a value")
             for call, threshold in _constant_thresholds(node, evaluate):
                 if call.measure.integer and 0 < threshold < 1:
                     warnings.append(
@@ -126,7 +146,9 @@ def _constant_thresholds(node: Node, evaluate: Evaluate) -> Iterator[tuple[Call,
         yield call, threshold
     for measured, bound in permutations(node.children if node.kind == "compare" else (), 2):
         call = as_call(bare(measured))
-        if call and not call.threshold and is_constant(bound) and (threshold := number_in(evaluate(bound))) is not None:
+        if call is None or isinstance(call.measure, GeoMeasure):
+            continue
+        if not call.threshold and is_constant(bound) and (threshold := number_in(evaluate(bound))) is not None:
             # `link:jaro(?a, ?b) >= 90` is as wrong as `link:jaroJoin(?a, ?b, 90)`, but `>= -1` only asks for all.
             closer = node.value[0] == ("<" if call.measure.distance == (measured is node.children[0]) else ">")
             if closer and (call.measure.distance or threshold > 1):
@@ -153,6 +175,20 @@ def _check(name: str, node: Node, evaluate: Evaluate) -> None:
     if call.parameter and is_constant(call.parameter):
         given = evaluate(call.parameter)
         call.measure.parameter(given.value if given is not None else brief(call.parameter))
+
+
+def _geo_fault(node: Node, evaluate: Evaluate) -> str | None:
+    """What is wrong with a call of a relation or of `geof:distance`. Oxigraph runs it anyway, so it is not refused."""
+    if (function := geo_name(node)) not in (*CONTACT, *DISJOINT, "distance"):
+        return None
+    if (call := as_call(node)) is None:
+        return f"geof:{function} takes two geometries{' and a unit' if function == 'distance' else ''}"
+    if call.parameter and is_constant(call.parameter):
+        try:
+            call.measure.parameter(None if (unit := evaluate(call.parameter)) is None else unit.value)
+        except SparqlinkError as error:
+            return str(error)
+    return None
 
 
 def _suggestion(name: str) -> str:

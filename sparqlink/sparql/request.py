@@ -11,6 +11,7 @@ import pyoxigraph as ox
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.constants import constant_value
+from sparqlink.sparql.syntax.geosparql import among_geosparql, as_unknown
 from sparqlink.sparql.syntax.parse import parse
 from sparqlink.sparql.syntax.scope import has_links
 from sparqlink.sparql.syntax.tree import Node, position
@@ -64,13 +65,21 @@ _templates: dict[Hashable, _Template] = {}
 
 
 def read_request(
-    text: str, *, update: bool = False, prefixes: Mapping[str, str] | None = None, base_iri: str | None = None
+    text: str,
+    *,
+    update: bool = False,
+    prefixes: Mapping[str, str] | None = None,
+    base_iri: str | None = None,
+    own_functions: frozenset[str] = frozenset(),
 ) -> Request:
-    """Check the limits, the structure and each `link:` call. Short texts are remembered."""
+    """Check the limits, the structure and each `link:` call. Short texts are remembered.
+
+    `own_functions` are the IRIs of the caller's functions, which take the place of any of GeoSPARQL's.
+    """
     if not isinstance(text, str):
         raise SparqlinkError(f"a query is a str, not {type(text).__name__}")
-    if len(text) > _REMEMBERED_CHARACTERS:
-        return _read(text, update, dict(prefixes or {}), base_iri)
+    if (replaced := among_geosparql(own_functions)) or len(text) > _REMEMBERED_CHARACTERS:
+        return _read(text, update, dict(prefixes or {}), base_iri, replaced)
     pieces = _PLAIN_STRING.split(text)
     key = (update, tuple((prefixes or {}).items()), base_iri, *pieces[::2])
     if (known := _templates.get(key)) and (request := known.filled(text, pieces[1::2])):
@@ -81,9 +90,12 @@ def read_request(
     return template.request
 
 
-def _read(text: str, update: bool, own_prefixes: dict[str, str], base_iri: str | None) -> Request:
+def _read(
+    text: str, update: bool, own_prefixes: dict[str, str], base_iri: str | None, replaced: frozenset[str] = frozenset()
+) -> Request:
     prefixes = PREFIXES | own_prefixes
     tree = parse(text, update=update, prefixes=prefixes, base_iri=base_iri)
+    tree = as_unknown(tree, replaced) if replaced else tree
     if not has_links(tree):
         return Request(text, tree, prefixes, base_iri, text)
     from sparqlink.sparql.calls import check_calls

@@ -30,6 +30,7 @@ from sparqlink.sparql.syntax.scope import (
     kinds,
     mentioned,
     needs_planning,
+    only_looks_up_geometry,
     possible,
     repeatable,
     union,
@@ -88,7 +89,7 @@ def _plan(context: Context) -> Plan:
     result: Any = None
     if planned and "subplan" in kinds(planned) and not context.blocked:
         result = planned.value.operator if planned.kind == "subplan" else as_text(planned)
-    optional = not context.request.has_links
+    optional = only_looks_up_geometry(context.request.tree)
     return Plan(
         result=result,
         prologue=context.prologue,

@@ -5,6 +5,7 @@ from functools import wraps
 from typing import TypeVar, cast
 
 from sparqlink.prefixes import LINK, XSD
+from sparqlink.sparql.syntax.geosparql import OF_TWO, geo_name
 from sparqlink.sparql.syntax.tree import Node, is_equality
 
 Names = frozenset[str]
@@ -94,14 +95,31 @@ def repeatable(node: Node) -> bool:
     """Whether the same graphs give the same answer at any time."""
     if node.kind == "service" or (node.kind == "builtin" and node.value in ("NOW", *_VOLATILE)):
         return False
-    if node.kind in ("call", "aggregate") and ":" in node.value and not node.value.startswith((LINK, XSD)):
+    custom = node.kind in ("call", "aggregate") and ":" in node.value and not node.value.startswith((LINK, XSD))
+    if custom and not geo_name(node):
         return False
     return all(map(repeatable, node.children))
 
 
-@fact
 def has_links(node: Node) -> bool:
-    return (node.kind == "call" and node.value.startswith(LINK)) or any(map(has_links, node.children))
+    """Whether it calls a `link:` function, or a GeoSPARQL function of two geometries."""
+    return _calls_link(node) or bool(_geometry_calls(node))
+
+
+@fact
+def _calls_link(node: Node) -> bool:
+    return (node.kind == "call" and node.value.startswith(LINK)) or any(map(_calls_link, node.children))
+
+
+@fact
+def _geometry_calls(node: Node) -> tuple[Node, ...]:
+    inner = () if node.kind == "service" else tuple(call for part in node.children for call in _geometry_calls(part))
+    return (node, *inner) if geo_name(node) in OF_TWO else inner
+
+
+def only_looks_up_geometry(node: Node) -> bool:
+    """Whether all that `has_links` finds compares a geometry with a constant one, which Oxigraph does in one pass."""
+    return not (_calls_link(node) or any(all(map(mentioned, call.children[:2])) for call in _geometry_calls(node)))
 
 
 @fact
@@ -116,7 +134,15 @@ def equates(node: Node) -> bool:
 
 def needs_planning(node: Node) -> bool:
     """Anything else goes to Oxigraph as it is written."""
+    if node.kind == "request" and (query := node.first("query")) and _stops_early(query) and not equates(node):
+        return not only_looks_up_geometry(node)
     return has_links(node) or equates(node)
+
+
+def _stops_early(query: Node) -> bool:
+    """Whether Oxigraph reads only until it has the first rows, where an index would read all."""
+    whole = query.first("order_clause", "group_clause") or kinds(query) & {"aggregate"}
+    return query.value == "ask" or bool(query.first("limit") and not whole)
 
 
 @fact

@@ -1,0 +1,152 @@
+"""`globe`: the points within some `geof:distance`, or the k nearest, by SciPy's k-d tree of points on the unit sphere.
+
+The square of the chord between two points is four times their haversine, from which the distance is computed. The
+tree looks further than needed by all that rounding can add to that square, and the measure decides among what it finds.
+"""
+
+import math
+from collections.abc import Generator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparqlink.arrays import Floats, Positions, ranges, run_starts
+from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.matches import Matches
+from sparqlink.indexes.nearest import NearestIndex
+from sparqlink.indexes.pacing import paced
+from sparqlink.indexes.steps import Found, Step, run_steps
+from sparqlink.measures import Measure, Values
+from sparqlink.measures.geosparql import RADIUS
+
+_WORTH_A_TREE = 200_000
+"""The pairs, over all searches, that are compared in about the time that it takes to load SciPy."""
+_WILD = 1e8
+"""Degrees beyond which rounding blurs a position too much: such a point is compared with all others."""
+_BLUR, _BLUR_A_DEGREE = 6e-14, 3e-16
+_FIRST_DEPTH, _GROWTH = 4, 4
+_BYTES_A_VALUE = 80
+
+Pairs = tuple[Positions, Positions]
+
+
+class Globe(Index):
+    name = "globe"
+
+    def __init__(self, indexing: Indexing) -> None:
+        super().__init__(indexing)
+        self._points = _Points(self.measure, self.values, self.parameter)
+
+    def prepare(self, values: Values) -> Step:
+        def search(probes: Values) -> tuple[Matches, int]:
+            i, j, value = self._points.near(probes, self.threshold, len(self.values))
+            kept = value <= self.threshold
+            return Matches.of(i[kept], j[kept], value[kept]), len(i)
+
+        self._points.expect(len(values))
+        return paced(search, values, len(self.values))
+
+
+class NearestOnGlobe(NearestIndex):
+    name = "globe"
+
+    def __init__(self, measure: Measure, values: Values, parameter: Any) -> None:
+        super().__init__(measure, values, parameter)
+        self._points = _Points(measure, values, parameter)
+
+    def find(self, values: Values, k: int, most: float, threads: int | None) -> Generator[Found, None, None]:
+        def search(probes: Values) -> tuple[Matches, int]:
+            i, j, value = self._points.near(probes, most, k)
+            order = np.flatnonzero(value <= most)
+            order = order[np.lexsort((j[order], value[order], i[order]))]
+            order = order[np.arange(len(order)) - np.searchsorted(i[order], i[order]) < k]
+            left, counts = np.unique(i[order], return_counts=True)
+            return Matches(left, counts, j[order], value[order]), len(i)
+
+        self._points.expect(len(values))
+        return run_steps(paced(search, values, len(self.values)), len(values), threads)
+
+
+class _Tree(NamedTuple):
+    """Equal points are one in the tree: the rows of its point p are `rows[starts[p] : starts[p + 1]]`, rising."""
+
+    tree: Any
+    rows: Positions
+    starts: Positions
+    wild: Positions
+    extent: float
+
+
+class _Points:
+    def __init__(self, measure: Measure, values: Values, parameter: int) -> None:
+        self._measure, self._values, self._parameter = measure, values, parameter
+        self._pairs = 0
+        self.nbytes = _BYTES_A_VALUE * len(values)
+
+    def expect(self, probes: int) -> None:
+        """Build the tree once the searches repay it, and before threads share it."""
+        self._pairs += probes * len(self._values)
+        if self._pairs > _WORTH_A_TREE:
+            self._tree  # noqa: B018
+
+    def near(self, probes: Values, most: float, k: int) -> tuple[Positions, Positions, Floats]:
+        """Pairs with their distances, among them each probe's k nearest within the distance `most`."""
+        score, everything = self._measure.score_pairs(probes, self._values, self._parameter), len(self._values)
+        unsure = (_extents(probes) > _WILD) | (self._pairs <= _WORTH_A_TREE)
+        found = []
+        if len(rows := np.flatnonzero(~unsure)):
+            i, j = self._search(probes[rows], most, k)
+            i, value = rows[i], score(rows[i], j)
+            unsure[i[np.isnan(value)]] = True  # an error has taken the place of a neighbour
+            found.append((i[~unsure[i]], j[~unsure[i]], value[~unsure[i]]))
+        if unsure.any():
+            i, j = _product(np.flatnonzero(unsure), np.arange(everything))
+            found.append((i, j, score(i, j)))
+        i, j, value = map(np.concatenate, zip(*found, strict=True))
+        return i, j, value
+
+    def _search(self, probes: Values, most: float, k: int) -> Pairs:
+        """Ask the tree for more and more neighbours, until the last is too far to matter."""
+        tree, rows, starts, wild, extent = self._tree
+        blur = _BLUR + _BLUR_A_DEGREE * (extent + float(_extents(probes).max()))
+        chord = 2 * math.sin(min(max(most, 0.0) * 10**self._parameter / (2 * RADIUS), math.pi / 2))
+        reach, points, pending = math.sqrt(chord**2 + blur), _on_sphere(probes), np.arange(len(probes))
+        found, depth = [_product(pending, wild)], k + 1 if k < tree.n else _FIRST_DEPTH
+        while len(pending) and tree.n:
+            chords, places = tree.query(points[pending], depth, distance_upper_bound=reach)
+            limit = np.minimum(np.sqrt(chords[:, k - 1 : k] ** 2 + blur), reach) if k <= depth else reach
+            close = chords <= limit
+            finished = ~close[:, -1]
+            probe, place = np.nonzero(close & finished[:, None])
+            places = places[probe, place]
+            counts = np.minimum(starts[places + 1] - starts[places], k)
+            found.append((np.repeat(pending[probe], counts), rows[ranges(starts[places], counts)]))
+            pending, depth = pending[~finished], min(_GROWTH * depth, tree.n + 1)
+        i, j = map(np.concatenate, zip(*found, strict=True))
+        return i, j
+
+    @cached_property
+    def _tree(self) -> _Tree:
+        from scipy.spatial import cKDTree
+
+        extents, keys = _extents(self._values), np.ascontiguousarray(self._values).view(np.complex128).ravel()
+        rows = np.flatnonzero(extents <= _WILD)
+        rows = rows[np.argsort(keys[rows], kind="stable")]
+        starts = run_starts(keys[rows]) if len(rows) else np.zeros(1, np.int64)
+        tree = cKDTree(_on_sphere(self._values[rows[starts[:-1]]]), balanced_tree=False)
+        return _Tree(tree, rows, starts, np.flatnonzero(extents > _WILD), float(extents[rows].max(initial=0)))
+
+
+def _on_sphere(points: Floats) -> Floats:
+    longitude, latitude = np.radians(points).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def _extents(points: Floats) -> Floats:
+    return np.asarray(np.maximum(np.abs(points[:, 0]), np.abs(points[:, 1])))
+
+
+def _product(left: Positions, right: Positions) -> Pairs:
+    return np.repeat(left, len(right)), np.tile(right, len(left))
