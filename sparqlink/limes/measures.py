@@ -73,6 +73,15 @@ def _soundex_condition(arguments: list[str], threshold: float) -> str:
     return near if differing < 2 else f"({near} && {_soundex_score(arguments)} >= {decimal(threshold)})"
 
 
+def _topological(function: str, note: str | None = None) -> Counterpart:
+    """LIMES reads any text as WKT, and scores a relation 1 where it holds."""
+
+    def holds(arguments: list[str], _: float = 1) -> str:
+        return f"geof:{function}({', '.join(f'STRDT({argument}, gsp:wktLiteral)' for argument in arguments)})"
+
+    return Counterpart(lambda arguments: f"IF({holds(arguments)}, 1, 0)", holds, fallible=True, note=note)
+
+
 _words = partial(_similarity, tokenizer='"limes"')
 _LOST = "LIMES's own index for it can lose links, so the job may find more"
 # A name matches by its start, so the longer of two such names comes first.
@@ -100,6 +109,16 @@ _MEASURES = {
     "euclidean": _distance("euclidean", range(1, 9)),
     "manhattan": _distance("manhattan", range(1, 9), "manhattan is as documented; LIMES itself runs it as euclidean"),
     "geo_orthodromic": _distance("haversine", range(1, 3)),
+    "top_contains": _topological("sfContains"),
+    "top_covered_by": _topological("ehCoveredBy"),
+    "top_covers": _topological("ehCovers"),
+    "top_crosses": _topological("sfCrosses"),
+    "top_disjoint": _topological("sfDisjoint", "no index serves top_disjoint: alone, it compares every pair"),
+    "top_equals": _topological("sfEquals"),
+    "top_intersects": _topological("sfIntersects"),
+    "top_overlaps": _topological("sfOverlaps"),
+    "top_touches": _topological("sfTouches"),
+    "top_within": _topological("sfWithin"),
 }
 
 

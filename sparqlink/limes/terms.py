@@ -12,9 +12,10 @@ from sparqlink.sparql.syntax.scanner import IRI, STRING
 
 _BARE_IRI = r"""(?:https?://|urn:)[^\s<>"{}]*[^\s<>"{}.;,)]"""
 _TOKEN = re.compile(
-    rf"{STRING}|{IRI}|(?P<bare>{_BARE_IRI})|(?:[?$]|_:)(?P<variable>\w+)|(?P<name>\b(?:link|col):[\w-]+)|\#.*"
+    rf"{STRING}|{IRI}|(?P<bare>{_BARE_IRI})|(?:[?$]|_:)(?P<variable>\w+)|(?P<name>\b(?:link|col|geof|gsp):[\w-]+)|\#.*"
 )
-_OURS = ("link", "col")
+_OURS = ("link", "col", "geof", "gsp")
+"""The prefixes that a translation itself writes. A configuration may mean something else by them."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Vocabulary:
 
     def _step(self, name: str) -> str:
         iri = self.iri(name)
-        plain = re.fullmatch(r"[\w-]+:\w[\w-]*", name) and not name.startswith(("urn:", "link:", "col:"))
+        plain = re.fullmatch(r"[\w-]+:\w[\w-]*", name) and name.partition(":")[0] not in ("urn", *_OURS)
         return name if plain else f"<{iri}>"
 
 

@@ -3,6 +3,7 @@
 They are Oxigraph's functions, and no `link:` functions: these measures only give its very values for many pairs.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,7 +15,7 @@ from sparqlink.arrays import Floats, Positions
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.geometries import read_geometries, read_points
 from sparqlink.measures.literals import Literal, Literals, Mask, Values
-from sparqlink.measures.measure import Measure, Scorer
+from sparqlink.measures.measure import Axis, Measure, Scorer
 from sparqlink.measures.points import by_libm
 from sparqlink.measures.registry import MEASURES
 from sparqlink.measures.topology import relate
@@ -77,6 +78,10 @@ class Relation(GeoMeasure):
     def pair_cost(self, values: Values) -> float:
         return 40.0  # where the boxes meet
 
+    def axes(self, values: Values, threshold: float, parameter: None) -> list[Axis]:
+        """A shape may be of any size, so the reach is endless, and each block's own index does the pruning."""
+        return [Axis(np.asarray(values["box"][:, 0]), math.inf)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Distance(GeoMeasure):
@@ -102,6 +107,10 @@ class Distance(GeoMeasure):
             return _metres(left.take(i, axis=0), right.take(j, axis=0)) / float(10**parameter)
 
         return compare
+
+    def axes(self, values: Values, threshold: float, parameter: int) -> list[Axis]:
+        """Oxigraph takes any number for a coordinate, so no reach is sure. Each block's own index does the pruning."""
+        return [Axis(values[:, 0], math.inf)]
 
 
 def _metres(a: Floats, b: Floats) -> Floats:

@@ -73,7 +73,7 @@ def _as_geo_call(function: str, node: Node) -> Call | None:
     halves, count = (node.children[:1], node.children[1:2]), len(node.children)
     if function == "distance" and count == 3:
         unit = node.children[2]  # an IRI, or an xsd:anyURI
-        text = ["IF(isIRI(", unit, ") || DATATYPE(", unit, f") = <{XSD}anyURI>, STR(", unit, '), "")']
+        text: list[str | Node] = ["IF(isIRI(", unit, ") || DATATYPE(", unit, f") = <{XSD}anyURI>, STR(", unit, '), "")']
         return Call(node, measure_named("geof:distance"), halves, Node("text", text), None, None)
     if function in CONTACT | DISJOINT and count == 2:
         measure = measure_named(f"geof:{'sfIntersects' if function in DISJOINT else function}")
