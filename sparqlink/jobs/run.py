@@ -1,13 +1,13 @@
 """One run of a job: its inputs, the rows of its query that may have changed, and the difference that they make."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyoxigraph as ox
@@ -31,7 +31,7 @@ from sparqlink.jobs.inputs.refresh import check_sources, refresh_input
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision, revise
 from sparqlink.jobs.selection.cardinality import Mask
-from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, among, read_pairs
+from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, is_among, read_pairs, resources_among
 
 log = logging.getLogger("sparqlink.jobs")
 
@@ -171,8 +171,7 @@ class _Run:
                     return None
                 for warning in linkset.run.all("link:warning"):
                     self.execution.warn(warning)
-                since = spell_checksum(linkset.checksum)
-                report = self._report("skipped", linkset.links, linkset.run.get("link:review", 0), since=since)
+                report = self._report("skipped", linkset.links, linkset.run.get("link:review", 0), linkset.checksum)
                 trim_history(transaction, store, graph, skipping=True)
                 self._record(transaction, store, report)
             with self.engine.writing([]):
@@ -188,9 +187,6 @@ class _Run:
         with self._answered() as (answer, stored), Transaction(engine.path) as transaction:
             checksum, links = stored.link_checksum, stored.pairs.count(LINKED)
             pairs, touched = self._pairs(answer, stored)
-            details = {"incremental": not answer.reason, "reason": answer.reason, "since": spell_checksum(checksum)}
-            version = answer.version
-            del answer  # the write needs the memory
             self.execution.advance("selecting links", 0, 0)
             revision = revise(transaction, stored.without_damaged_graphs(), pairs, job.policy, touched)
             added = len(revision.difference.added)
@@ -199,15 +195,16 @@ class _Run:
             if not self.force:
                 guard_removal(job, links, removed, self.execution, dry_run=self.dry_run)
             warn_of_results(engine, job, revision, self.execution)
-            counts = revision.pairs.count(LINKED), revision.pairs.count(REVIEW), added, removed
+            sizes = revision.pairs.count(LINKED), revision.pairs.count(REVIEW)
+            report = replace(self._report("completed", *sizes, checksum), added=added, removed=removed)
+            report = replace(report, incremental=not answer.reason, reason=answer.reason)
             if self.dry_run:
-                return self._report("dry-run", *counts, **details, difference=self._listing(stored, revision))
+                return replace(report, outcome="dry-run", difference=self._listing(stored, revision))
             self.execution.advance("writing links", 0, 0)
-            report = self._report("completed", *counts, **details)
             self._describe(transaction, stored, revision, report, checksum)
             with engine.writing([]):
                 if stored.commit(engine, transaction, revision.pairs, revision.clusters):
-                    self._mark(version)
+                    self._mark(answer.version)
         return replace(report, ended=now())
 
     @contextmanager
@@ -216,23 +213,25 @@ class _Run:
         engine, graph = self.engine, self.job.graph
         lock = graph_lock(engine, "write", graph)
 
-        def read_back() -> tuple[int, Stored]:
+        def take(read: Callable[[Engine, str], Stored | None]) -> tuple[int, Stored | None]:
             with lock:
-                return lock.taken, Stored.read(engine, graph)
+                return lock.taken, read(engine, graph)
 
-        kept = not self.force and Stored.recall(engine, graph) is not None
-        with ThreadPoolExecutor(1, "sparqlink-reader") as pool:
-            ahead = None if kept else pool.submit(read_back)  # which can take as long as the query
-            answer = self._ask(self._doubt() or (None if kept else _NOT_KEPT))
-        taken, stored = ahead.result() if ahead else (0, None)
+        taken, stored = (0, None) if self.force else take(Stored.recall)
+        if stored:
+            answer = self._ask(self._doubt())
+        else:
+            with ThreadPoolExecutor(1, "sparqlink-reader") as pool:  # reading back can take as long as the query
+                ahead = pool.submit(take, Stored.read)
+                answer = self._ask(self._doubt() or _NOT_KEPT)
+            taken, stored = ahead.result()
         with lock:
-            if stored is None or lock.taken != taken + 1:
+            places = in_graphs(Graphs.of(graph))
+            if stored is None or lock.taken != taken + 1 or engine.changes.written_since(stored.version, places):
                 stored = (None if self.force else Stored.recall(engine, graph)) or Stored.read(engine, graph)
             if not answer.reason and (self._doubt() or not stored.kept):
                 answer = self._ask(_NOT_KEPT)
-            answers = [answer]
-            del answer
-            yield answers.pop(), stored
+            yield answer, stored
 
     def _ask(self, reason: str | None) -> _Answer:
         """The rows that may have changed since the last run, unless there is a reason to ask for all."""
@@ -257,8 +256,10 @@ class _Run:
         warn_of_shared_iris(self.job, reflexive, self.execution)
         stale, touched = np.ones(len(old), np.bool_), None
         if not answer.reason:
-            sources, targets = (among(old.resources, answer.subjects.get(end, ())) for end in ("source", "target"))
-            stale = sources.take(old.source) | targets.take(old.target)
+            sources, targets = (
+                resources_among(old.resources, answer.subjects.get(end, ())) for end in ("source", "target")
+            )
+            stale = is_among(old.source, sources) | is_among(old.target, targets)
             touched = found.resources_of(slice(None))
             touched[: len(old.resources)] |= old.resources_of(np.flatnonzero(stale))
         pairs = old.replacing(stale, found, DECIDED)
@@ -323,7 +324,8 @@ class _Run:
         used = sorted({*(self.job.outline.graphs or ()), *self.job.input_graphs} - {""})
         return record_run(transaction, store, report, self.job.query, self.job.policy, used)
 
-    def _report(self, outcome: str, *counts: int, **details: Any) -> RunReport:
+    def _report(self, outcome: str, links: int, review: int, checksum: int) -> RunReport:
         said = [*self.execution.warnings, *self.execution.skipped]  # sorted below, as the store gives them back
         warnings = tuple(sorted({f"query, {text}" if text.startswith("line ") else text for text in said}))
-        return RunReport(self.job.graph, outcome, self.started, now(), *counts, warnings=warnings, **details)  # type: ignore[misc,arg-type]
+        since = spell_checksum(checksum)
+        return RunReport(self.job.graph, outcome, self.started, now(), links, review, warnings=warnings, since=since)

@@ -31,6 +31,7 @@ ARRAYS = ("source", "target", "found_score", "score", "state")
 _ALL = slice(None)
 _BATCH = 10_000
 _MOST_WORDS = 8
+_FEW = 6
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Pairs:
 
     def at(self, resources: Mask) -> Mask:
         """Which pairs have one of these resources at either end."""
-        return np.asarray(resources.take(self.source) | resources.take(self.target))
+        return is_among(self.source, resources) | is_among(self.target, resources)
 
     def resources_of(self, rows: Array | slice) -> Mask:
         """Which resources are an end of one of these pairs."""
@@ -147,7 +148,14 @@ def number(resources: Terms, terms: list[str]) -> tuple[Terms, Array]:
     return resources.extended(spelled if valid[:-1].all() else list(compress(spelled, valid))), numbers
 
 
-def among(resources: Terms, terms: Collection[str]) -> Mask:
+def is_among(numbers: Array, resources: Mask) -> Mask:
+    """`resources[numbers]`. Comparing with each of a few takes a tenth of the time of one such look-up."""
+    if np.count_nonzero(resources) <= _FEW:
+        return np.isin(numbers, np.flatnonzero(resources).astype(numbers.dtype), kind="sort")
+    return resources.take(numbers)
+
+
+def resources_among(resources: Terms, terms: Collection[str]) -> Mask:
     """Which resources are among these terms."""
     chosen = np.zeros(len(resources) + 1, np.bool_)
     chosen[resources.find(list(terms))] = True
