@@ -83,8 +83,16 @@ class Monitor:
             ("links", "Links in the job's graph.", lambda job: job.links),
             ("review_pairs", "Pairs that wait for a decision.", lambda job: job.review),
             ("decisions", "Pairs that have been decided.", lambda job: job.decisions),
-            ("last_run_timestamp_seconds", "Its end.", lambda job: job.last_run.ended.timestamp() if job.last_run else None),
-            ("last_run_duration_seconds", "How long it took.", lambda job: job.last_run.seconds if job.last_run else None),
+            (
+                "last_run_timestamp_seconds",
+                "Its end.",
+                lambda job: job.last_run.ended.timestamp() if job.last_run else None,
+            ),
+            (
+                "last_run_duration_seconds",
+                "How long it took.",
+                lambda job: job.last_run.seconds if job.last_run else None,
+            ),
         ]
         for name, about, read in gauges:
             family = GaugeMetricFamily(f"sparqlink_job_{name}", about, labels=["graph"])
