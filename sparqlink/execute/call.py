@@ -123,7 +123,8 @@ class Call:
     def check_index(self) -> None:
         """Raise for an index or a switch that the measure does not have."""
         nothing, _ = self.measure.read_column([])
-        settings: Any = {"parameter": self.parameter, "name": self.index, "probes": 0, "switches": self.switches}
+        parameter = self.measure.with_corpus(self.parameter, [])
+        settings: Any = {"parameter": parameter, "name": self.index, "probes": 0, "switches": self.switches}
         if self.index is not None or self.switches:
             build_nearest(self.measure, nothing, **settings) if self.k else build(self.measure, nothing, 1, **settings)
 

@@ -1,6 +1,6 @@
-"""Exact similarity joins on arrays: values in, pairs out. Nothing here knows of RDF.
+"""Exact indexes on arrays: values in, and out come the pairs within a threshold, or the k nearest.
 
-Numba is imported only by `kernels`, and that only when a compiled index is built.
+Nothing here knows of RDF. Numba is imported only by `kernels`, and that only when a compiled index is built.
 """
 
 from sparqlink.indexes.choice import INDEX_NAMES, build, build_nearest

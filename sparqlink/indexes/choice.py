@@ -152,22 +152,23 @@ def _fastest(index: Index, indexing: Indexing, probes: int | None) -> Index:
     on filters, or the scan, which compares several texts in one instruction."""
     if index.most_compared >= 1:
         return index
-    share, size = _compared_share(index), len(indexing.values)
-    candidates = share * size * (probes or _LOOKUPS_OF_A_KEPT_INDEX) * indexing.measure.pair_cost(indexing.values)
+    (share, in_vain), size = _compared_shares(index), len(indexing.values)
+    candidates = in_vain * size * (probes or _LOOKUPS_OF_A_KEPT_INDEX) * indexing.measure.pair_cost(indexing.values)
     if index.name in _FOR_LOOSE_THRESHOLDS and candidates > _SETTING_UP + _ARRANGING_A_VALUE / 4 * size:
         kind = _load(_FOR_LOOSE_THRESHOLDS[index.name])
-        if kind.beats(indexing, share):
+        if kind.beats(indexing, in_vain):
             other: Index = kind(indexing)
             return other
     return index if share <= index.most_compared else Scan(indexing)
 
 
-def _compared_share(index: Index) -> float:
-    """The share of all pairs that it compares, judged by searching for a few of its values, each of which finds itself.
-    Once that is sure to be too many, the rest are not tried."""
-    trial, compared, done = index.values[:: 1 + len(index.values) // _TRIAL_PROBES], 0, 0
+def _compared_shares(index: Index) -> tuple[float, float]:
+    """The shares of all pairs that it compares, and that it compares in vain. They are judged by searching for a few of
+    its values, each of which finds itself. Once the first is sure to be too high, the rest are not tried."""
+    trial, size = index.values[:: 1 + len(index.values) // _TRIAL_PROBES], len(index.values)
+    compared = found = done = 0
     for batch in index.search(trial, threads=1):
-        compared, done = compared + batch.compared, batch.done
-        if compared > len(trial) * (1 + index.most_compared * len(index.values)):
+        compared, found, done = compared + batch.compared, found + len(batch.left), batch.done
+        if compared > len(trial) * (1 + index.most_compared * size):
             break
-    return (compared / done - 1) / len(index.values)
+    return (compared / done - 1) / size, (compared - found) / done / size

@@ -10,6 +10,8 @@ _STEP_CELLS = 3_000_000
 
 
 class Scan(Index):
+    """The measure's own `scanner`, on as many probes at a time as make a short step."""
+
     name = "scan"
 
     def __init__(self, indexing: Indexing) -> None:

@@ -6,6 +6,8 @@ from itertools import groupby
 from unicodedata import category, decimal, normalize
 from urllib.parse import unquote
 
+import numpy as np
+
 from sparqlink.measures.literals import CHUNK, nfc, number
 from sparqlink.measures.tokens import words
 
@@ -17,6 +19,7 @@ _STROKED_LETTERS = str.maketrans("øłđħŧı", "oldhti")
 _BRACKET = re.compile(r"([][(){}])")
 _OPENER = {")": "(", "]": "[", "}": "{"}
 _NUMBER = re.compile(r"(?:(?<!\w)[-+])?(?:(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)(?:\.\d+)?|(?<!\w)\.\d+)(?:[eE][-+]?\d+)?")
+_SPACE = ord(" ")
 _NO_LETTERS = re.compile("[^a-z]+")
 _SOUNDEX_DIGITS = str.maketrans("bfpvcgjkqsxzdtlmnraeiouy", "111122222222334556000000", "hw")
 
@@ -89,15 +92,20 @@ def plain_texts(texts: Sequence[str]) -> list[str]:
         chunk = texts[start : start + CHUNK]
         joined = "\0".join(chunk)
         spaced = joined.encode("ascii", "ignore").translate(b"\0" + _PLAIN_ASCII[1:], _SILENT_ASCII[1:])
-        while b"  " in spaced:
-            spaced = spaced.replace(b"  ", b" ")
-        parts = spaced.replace(b" \0", b"\0").replace(b"\0 ", b"\0").strip(b" ").decode().split("\0")
+        parts = _without_spare_spaces(spaced).decode().split("\0")
         if len(parts) != len(chunk):  # some text holds the separator
             parts = [plain(nfc(text)) for text in chunk]
         elif not joined.isascii():
             parts = [part if text.isascii() else plain(nfc(text)) for text, part in zip(chunk, parts, strict=True)]
         cleaned += parts
     return cleaned
+
+
+def _without_spare_spaces(joined: bytes) -> bytes:
+    """Without repeated spaces, and those at either end of each part between null characters."""
+    codes = np.frombuffer(b"\0" + joined + b"\0", np.uint8)  # all other codes are above the space
+    codes = np.delete(codes, np.flatnonzero((codes[1:] == _SPACE) & (codes[:-1] <= _SPACE)) + 1)
+    return np.delete(codes, np.flatnonzero((codes[:-1] == _SPACE) & (codes[1:] == 0)))[1:-1].tobytes()
 
 
 def sort_words(text: str) -> str:

@@ -49,8 +49,9 @@ def texts(column: Sequence[Any]) -> tuple[Values, Mask]:
     return values, valid
 
 
-class _JustRead(np.ndarray[Any, Any]):
-    """Strings with the texts that reading joined their chunks to. A copy or a selection of them has none."""
+class _TextsWithChunks(np.ndarray[Any, Any]):
+    """An array of strings that also holds each chunk of them as one text, for `joined_chunks`. A copy or a selection
+    of it holds none."""
 
     joined: Sequence[str] = ()
 
@@ -67,7 +68,7 @@ def _all_nfc(column: Sequence[str]) -> Values:
         return chunk
 
     chunks = map(normalized, range(0, len(column), CHUNK))
-    values = np.fromiter(chain.from_iterable(chunks), object, len(column)).view(_JustRead)
+    values = np.fromiter(chain.from_iterable(chunks), object, len(column)).view(_TextsWithChunks)
     values.joined = joined
     return values
 
@@ -75,7 +76,7 @@ def _all_nfc(column: Sequence[str]) -> Values:
 def joined_chunks(values: Values) -> Iterable[str]:
     """Each `CHUNK` of strings as one text. The first to ask takes over those that reading made, and so need not
     fetch each string from memory again, which costs a quarter of a fast join."""
-    if isinstance(values, _JustRead) and (joined := values.joined):
+    if isinstance(values, _TextsWithChunks) and (joined := values.joined):
         values.joined = ()
         return joined
     return (SEPARATOR.join(values[start : start + CHUNK].tolist()) for start in range(0, len(values), CHUNK))

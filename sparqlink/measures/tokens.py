@@ -1,9 +1,9 @@
 """Cutting a text, or a column of texts, into the tokens that the set measures count."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain, count, pairwise
 from typing import Any, NamedTuple
 from unicodedata import category
 
@@ -22,11 +22,11 @@ _FEW_CHARACTERS = 400
 """So few are cut faster one text at a time."""
 
 
-class Vocabulary(dict[str, int]):
+class Vocabulary(defaultdict[str, int]):
     """Numbers tokens as they are first seen."""
 
-    def __missing__(self, token: str) -> int:
-        return self.setdefault(token, len(self))
+    def __init__(self) -> None:
+        super().__init__(count().__next__)
 
 
 class _SeparatorsToSpaces(dict[int, int]):
@@ -56,7 +56,7 @@ def tokens(text: str, tokenizer: str) -> set[str]:
     if tokenizer == "limes":
         # A multiset is the set of its members' first, second, ... occurrences.
         counts = Counter(space_separators(text, tokenizer).split(" "))
-        return {f"{word}.{n}" for word, count in counts.items() if word for n in range(count)}
+        return {f"{word}.{n}" for word, times in counts.items() if word for n in range(times)}
     q = GRAM_LENGTHS[tokenizer]
     padded = " " * (q - 1) + text + " " * (q - 1) if text else ""
     return {padded[start : start + q] for start in range(len(padded) - q + 1)}

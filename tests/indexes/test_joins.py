@@ -142,10 +142,11 @@ def test_a_large_join_is_indexed_and_equals_the_scan_on_any_number_of_threads(me
 
 @pytest.mark.parametrize(
     ("name", "threshold", "index"),
-    [("levenshtein", 3, "bitslices"), ("trigram", 0.1, "inverted"), ("jaro", 0.5, "scan")],
+    [("levenshtein", 3, "bitslices"), ("jaccard", 0.12, "inverted"), ("jaro", 0.5, "scan")],
 )
 def test_a_threshold_that_filters_little_is_left_to_another_index(name, threshold, index):
-    names = [f"{n:06}" for n in range(50_000)]
+    words = np.random.default_rng(0).integers(900, size=(5000, 100)).tolist()
+    names = [" ".join(map(str, row)) for row in words] if name == "jaccard" else [f"{n:06}" for n in range(50_000)]
     assert join([f"x{n:x>20}" for n in range(800)], names, name, threshold).stats.index == index
 
 
@@ -161,7 +162,7 @@ assert not {"numba", "pandas", "polars", "pyarrow"} & set(sys.modules)
 
 @pytest.mark.parametrize(("name", "threshold"), [("levenshtein", 1), ("trigram", 0.6), ("euclidean", 1.5)])
 def test_a_large_join_on_two_threads_equals_the_scan(name, threshold):
-    """Large enough for the left side to be read beside the building, and for several digits of the radix sort."""
+    """Large enough for the left side to be read beside the building, and for several words of the radix sort."""
     numbers = np.random.default_rng(0).permutation(60_000)[:30_000]
     column = numbers.astype(float) if name == "euclidean" else [f"{n:05}" for n in numbers]
     pairs = join(column, column[:5000], name, threshold, threads=2)

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparqlink import SparqlinkError
+from sparqlink import SparqlinkError, join, nearest
 from sparqlink.indexes import build, build_nearest
 from sparqlink.measures import MEASURES
 from tests.indexes.oracle import DISTANCES, brute_force, value
@@ -157,12 +157,12 @@ def test_of_many_equal_points_only_the_first_are_compared(name):
 
 @pytest.mark.parametrize("index", MEASURES["euclidean"].nearest_indexes)
 def test_a_distance_that_overflows_is_left_out_and_one_that_underflows_is_not(index):
-    def nearest(name, probes, values, p):
+    def two_best(name, probes, values, p):
         found = build_nearest(MEASURES[name], np.array(values), parameter=p, name=index).search(np.array(probes), 2)
         return lists(found, len(probes))
 
-    assert nearest("euclidean", [[1e200, 0], [0, 1e300]], [[-1e200, 0], [1e200, 1]], 2.0) == [[(1, 1.0)], []]
-    assert nearest("minkowski", [[0.0]], [[0.1], [0.01], [5], [0.02]], 1000.0) == [[(1, 0.01), (3, 0.02)]]
+    assert two_best("euclidean", [[1e200, 0], [0, 1e300]], [[-1e200, 0], [1e200, 1]], 2.0) == [[(1, 1.0)], []]
+    assert two_best("minkowski", [[0.0]], [[0.1], [0.01], [5], [0.02]], 1000.0) == [[(1, 0.01), (3, 0.02)]]
 
 
 @pytest.mark.parametrize("name", MEASURES)
@@ -198,3 +198,13 @@ def test_threads_share_an_index_and_closing_a_search_ends_them(name):
 def test_an_index_of_another_kind_is_refused_by_name():
     with pytest.raises(SparqlinkError, match=r"no index 'trie' for the nearest values: choose one of .*scan"):
         build_nearest(MEASURES["jaro"], np.array(["a"], object), parameter=None, name="trie")
+
+
+@pytest.mark.parametrize("index", MEASURES["tfidf"].indexes)
+def test_an_index_can_be_named_for_tfidf(index):
+    sides = ["bolt"], ["acme ltd", "bolt ltd"]
+    assert (
+        nearest(*sides, "tfidf", index=index).right.tolist()
+        == join(*sides, "tfidf", 0.5, index=index).right.tolist()
+        == [1]
+    )

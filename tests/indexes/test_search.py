@@ -90,3 +90,14 @@ def test_the_scorer_has_the_bits_of_the_c_library(name, parameter):
 def test_the_scorer_gives_nan_for_an_overflow():
     points, rows = np.array([[1e200], [-1e200]]), np.arange(2)
     assert np.isnan(MEASURES["euclidean"].score_pairs(points, points, 2.0)(rows, rows[::-1])).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "threshold", "index"), [("levenshtein", 4, "bitslices"), ("trigram", 0.05, "inverted")]
+)
+def test_values_with_thousands_of_partners_get_them_all(name, threshold, index):
+    left, right = [*CODES[:150], "", "x" * 9, *CODES[150:900]], CODES[:3000]
+    found, scanned = (join(left, right, name, threshold, index=each) for each in (index, "scan"))
+    assert len(found) > 500_000
+    for part in "left", "right", "value":
+        assert np.array_equal(getattr(found, part), getattr(scanned, part))

@@ -46,6 +46,8 @@ class Slices(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """The vectors that one thread computes a block in."""
+
     halves: Array
     """For each column of the current block, the targets whose symbol has each upper half and each lower half."""
     steps: Array
@@ -316,6 +318,8 @@ def _time_beside_scan(values: Values) -> float:
 
 
 class NearestBitSlices(CompiledNearest):
+    """The k nearest by `levenshtein` or `levenshteinSimilarity`."""
+
     name = "bitslices"
 
     def __init__(self, measure: Measure, values: Values, parameter: Any) -> None:
@@ -347,6 +351,8 @@ class NearestBitSlices(CompiledNearest):
 
 
 class BitSlices(WithinThreshold):
+    """The pairs within a threshold of the same two, for thresholds too loose for segments."""
+
     name = "bitslices"
     kind = NearestBitSlices
 

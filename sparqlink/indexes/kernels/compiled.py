@@ -36,7 +36,10 @@ class Reader(Generic[T]):
 
 
 class CompiledIndex(Index):
-    """Kernels see both sides in an order of the index's choosing. `rows` leads back to the caller's."""
+    """An index whose search is a kernel.
+
+    Kernels see both sides in an order of the index's choosing. `rows` leads back to the caller's.
+    """
 
     rows: Positions
     step_pairs = 1 << 17

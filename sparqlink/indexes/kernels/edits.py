@@ -44,7 +44,7 @@ _WIDEST_BAND = 24
 
 
 class Bound(NamedTuple):
-    """A distance allows a fixed number of edits, and a similarity a share of the longer length."""
+    """The edits that a threshold allows: a fixed number for a distance, a share of the longer length otherwise."""
 
     fixed: int
     share: float

@@ -48,7 +48,8 @@ _SMALL_SET = 32
 
 
 class Sets(NamedTuple):
-    """A token is its rank, rarest first. A probe's tokens that no target has count in its size, but are not listed."""
+    """Token sets, each sorted with the rarest first. A token is its rank. A probe's tokens that no target has count in
+    its size, but are not listed."""
 
     tokens: Array
     starts: Positions
@@ -310,11 +311,14 @@ def _search(
 
 
 class NearestInverted(CompiledNearest):
+    """The k nearest by `tfidf` or a set measure."""
+
     name = "inverted"
     measure: TokenMeasure
 
     def __init__(self, measure: Measure, values: Values, parameter: Any) -> None:
         super().__init__(measure, values, parameter)
+        self.guesses = ((0.4, 0.8),)
         self.vocabulary = Vocabulary()
         sets, weights = self.measure.weighted_sets(values, parameter, self.vocabulary)
         order = sort_order(np.bincount(sets.members, minlength=len(weights)))
@@ -342,6 +346,8 @@ class NearestInverted(CompiledNearest):
 
 
 class Inverted(WithinThreshold):
+    """The pairs within a threshold of the same measures."""
+
     name = "inverted"
     kind = NearestInverted
 

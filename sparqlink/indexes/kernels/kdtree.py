@@ -58,7 +58,8 @@ class Arranged(NamedTuple):
 
 
 class Metric(NamedTuple):
-    """Points are compared by their *gauge*: the square of a Euclidean distance, or any other distance itself."""
+    """A distance between embedded points. They are ranked by their *reduced distance*: the square of a Euclidean one,
+    and any other itself."""
 
     order: float
     slack: float
@@ -147,7 +148,7 @@ def _gap(point: Floats, low: Floats, high: Floats, axis: int) -> float:
 
 
 @inline
-def _gauge(point: Floats, low: Floats, high: Floats, axes: int, order: float) -> float:
+def _reduced(point: Floats, low: Floats, high: Floats, axes: int, order: float) -> float:
     """From a point to a box, or to another point that is both of its corners. It follows `Minkowski.compare`."""
     total = 0.0
     for axis in range(axes):
@@ -165,23 +166,23 @@ def _gauge(point: Floats, low: Floats, high: Floats, axes: int, order: float) ->
 
 
 @inline
-def _widened(gauge: float, order: float, slack: float) -> float:
-    radius = (math.sqrt(gauge) if order == 2 else gauge) * (1 + SLACK) + slack
+def _widened(reduced: float, order: float, slack: float) -> float:
+    radius = (math.sqrt(reduced) if order == 2 else reduced) * (1 + SLACK) + slack
     return radius * radius if order == 2 else radius
 
 
 @inline
-def _insert(smallest: Floats, gauge: float) -> float:
+def _insert(smallest: Floats, reduced: float) -> float:
     """Keep a few numbers in order, without a branch that could be mispredicted as a heap's are. Returns the last."""
     place = 0
     while place < len(smallest):
         held = smallest[unsigned(place)]
-        smallest[unsigned(place)], gauge, place = smaller(held, gauge), larger(held, gauge), opaque(place + 1)
+        smallest[unsigned(place)], reduced, place = smaller(held, reduced), larger(held, reduced), opaque(place + 1)
     return float(smallest[unsigned(place - 1)])
 
 
 @inline
-def _gauge_along(gap: float, order: float) -> float:
+def _reduced_along(gap: float, order: float) -> float:
     return gap * gap if order == 2 else abs(gap)
 
 
@@ -196,7 +197,7 @@ def _stack_path(
         parent = tree.nodes[unsigned(number)]["parent"]
         node = tree.nodes[unsigned(parent)]
         stack[unsigned(depth)] = 2 * node["children"] + 1 - number
-        gaps[unsigned(depth)] = _gauge_along(point[unsigned(node["axis"])] - node["cut"], order)
+        gaps[unsigned(depth)] = _reduced_along(point[unsigned(node["axis"])] - node["cut"], order)
         number, depth = signed(parent), depth + (gaps[unsigned(depth)] <= reach)
     for low in range(depth // 2):
         high = unsigned(depth - 1 - low)
@@ -217,8 +218,9 @@ def _gather(
     gaps: Floats,
     work: Workspace,
 ) -> tuple[int, float]:
-    """Find the k-th smallest gauge in the slot's memory, starting from the point's own leaf. Leaves in the workspace
-    all points that may matter, with their gauges, and returns their number and the gauge up to which they do."""
+    """Find the k-th smallest reduced distance in the slot's memory, starting from the point's own leaf. Leaves in the
+    workspace all points that may matter, with their reduced distances, and returns their number and the reduced
+    distance up to which they do."""
     stack, reach, count, depth, compared = work.notes, _widened(heaps.worst[slot], order, slack), 0, -1, 0
     smallest = span(heaps.costs, slot * heaps.k, slot * heaps.k + min(heaps.k, _SMALL_K))
     for place in range(len(smallest)):
@@ -228,9 +230,9 @@ def _gather(
         first, target = count, signed(node["start"])
         stop = min(node["stop"], target + heaps.k) if node["is_one_value"] else node["stop"]
         while target < stop:
-            gauge = _gauge(point, tree.points[unsigned(target)], tree.points[unsigned(target)], axes, order)
-            work.right[unsigned(count)], work.value[unsigned(count)] = target, gauge
-            count, target = count + (gauge <= reach), opaque(target + 1)
+            reduced = _reduced(point, tree.points[unsigned(target)], tree.points[unsigned(target)], axes, order)
+            work.right[unsigned(count)], work.value[unsigned(count)] = target, reduced
+            count, target = count + (reduced <= reach), opaque(target + 1)
         for place in range(first, count):
             if heaps.k > _SMALL_K:
                 offer(heaps, slot, work.value[unsigned(place)], place)
@@ -239,19 +241,19 @@ def _gather(
         reach, compared = _widened(heaps.worst[slot], order, slack), compared + stop - node["start"]
         if depth < 0:
             depth = _stack_path(tree, point, leaf, order, reach, stack, gaps)
-        gauge = math.nan
-        while depth and not gauge <= reach:
+        reduced = math.nan
+        while depth and not reduced <= reach:
             depth -= 1
             box = tree.boxes[unsigned(stack[unsigned(depth)])]
-            gauge = _gauge(point, box[0], box[1], axes, order) if gaps[unsigned(depth)] <= reach else math.nan
-        if not gauge <= reach:
+            reduced = _reduced(point, box[0], box[1], axes, order) if gaps[unsigned(depth)] <= reach else math.nan
+        if not reduced <= reach:
             work.tally[COMPARED] += compared
             work.tally[EFFORT] += _POINT_EFFORT * (compared + _LEAF)
             return count, reach
         node = tree.nodes[unsigned(stack[unsigned(depth)])]
         while node["children"]:
             gap = point[unsigned(node["axis"])] - node["cut"]
-            stack[unsigned(depth)], gaps[unsigned(depth)] = node["children"] + (gap <= 0), _gauge_along(gap, order)
+            stack[unsigned(depth)], gaps[unsigned(depth)] = node["children"] + (gap <= 0), _reduced_along(gap, order)
             node, depth = tree.nodes[unsigned(node["children"] + (gap > 0))], depth + (gaps[unsigned(depth)] <= reach)
 
 
@@ -291,7 +293,7 @@ def _search(
         if work.tally[EFFORT] >= STEP_EFFORT:
             return slot
         point, leaf = probes.points[probe], probes.leaves[probe]
-        most, heaps.worst[slot] = heaps.worst[slot], _gauge_along(radius, order)
+        most, heaps.worst[slot] = heaps.worst[slot], _reduced_along(radius, order)
         if axes == 3 and order == 2:  # given constants, the compiler unrolls the globe's loops
             count, reach = _gather(tree, point, leaf, 3, 2.0, metric.slack, heaps, slot, gaps, work)
         else:
@@ -308,6 +310,8 @@ def _search(
 
 
 class KdTree(CompiledNearest):
+    """The k nearest by any distance between points."""
+
     name = "kdtree"
 
     def __init__(self, measure: Measure, values: Values, parameter: Any) -> None:

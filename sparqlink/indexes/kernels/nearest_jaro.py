@@ -24,7 +24,7 @@ from sparqlink.indexes.kernels.jaro import (
     prefix_weight,
     short_similarity,
 )
-from sparqlink.indexes.kernels.planes import BLOCK, turn
+from sparqlink.indexes.kernels.planes import BLOCK, transpose
 from sparqlink.indexes.kernels.prefixes import keyed, sharing, sweep_range
 from sparqlink.indexes.kernels.ranking import CompiledNearest, Probes
 from sparqlink.indexes.kernels.texts import (
@@ -160,6 +160,8 @@ def _search(
 
 
 class NearestJaro(CompiledNearest):
+    """The k nearest by `jaro` or `jaroWinkler`."""
+
     name = "signatures"
 
     def __init__(self, measure: Measure, values: Values, parameter: Any) -> None:
@@ -167,7 +169,7 @@ class NearestJaro(CompiledNearest):
         self.guesses = ((0.92, 0.3),)
         self.alphabet = learn_alphabet(values)
         self.targets = read_spelled(values, self.alphabet)
-        self.keys, self.planes = keyed(self.targets.texts).keys, turn(self.targets.texts.signatures)
+        self.keys, self.planes = keyed(self.targets.texts).keys, transpose(self.targets.texts.signatures)
 
     def arrange(self, values: Values) -> Probes:
         probes, lengths = read_spelled(values, self.alphabet), self.targets.texts.lengths

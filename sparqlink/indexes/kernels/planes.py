@@ -1,4 +1,4 @@
-"""Signatures turned on their side, for sweeping long ranges.
+"""Bit planes: signatures transposed, for sweeping long ranges.
 
 A plane holds one bit of 512 signatures. A short text sets about ten bits, so reading those ten planes and counting the
 gaps in all 512 columns at once does the work of 512 tests of a signature.
@@ -26,7 +26,7 @@ _WORD = ir.IntType(64)
 _PLANE = ir.VectorType(_WORD, WORDS)
 
 
-def turn(signatures: Array) -> Array:
+def transpose(signatures: Array) -> Array:
     size = (len(signatures) // BLOCK + 1) * 64 * WORDS
     memory = np.zeros(size + WORDS, np.uint64)
     skip = -memory.ctypes.data // 8 % WORDS  # so that each plane is one line of the cache

@@ -34,7 +34,8 @@ _WIDEST = 64
 
 
 class Sets(NamedTuple):
-    """In clusters of equal size, rising. A token is its rank by rarity; -1 is one that no indexed set has."""
+    """Token sets in clusters of equal size, rising. A token is its rank by rarity; -1 is one that no indexed set
+    has."""
 
     tokens: Array
     starts: Positions

@@ -15,7 +15,7 @@ from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, Word, first_at_least
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.jaro import Bound, JaroIndex, least_matches, near_clusters
-from sparqlink.indexes.kernels.planes import MOST_MISSING, sweep_planes, turn
+from sparqlink.indexes.kernels.planes import MOST_MISSING, sweep_planes, transpose
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import PREFIX, Texts, prefix_keys, text
 from sparqlink.indexes.kernels.workspace import Search, Workspace, claim, may_continue
@@ -91,7 +91,7 @@ class PrefixIndex(JaroIndex):
     def __init__(self, indexing: Indexing) -> None:
         super().__init__(indexing)
         self.keys = keyed(self.texts).keys
-        self.planes = turn(self.texts.signatures)
+        self.planes = transpose(self.texts.signatures)
 
     def proposer(self, probes: Texts) -> Search:
         return partial(_propose, Keyed(self.texts, self.keys), self.planes, keyed(probes), self.bound)

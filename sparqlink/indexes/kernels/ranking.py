@@ -7,8 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Positions
+from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.kernels import results
 from sparqlink.indexes.kernels.heaps import Heaps, matches_in, new_heaps, sort_best_first
 from sparqlink.indexes.kernels.workspace import COMPARED, Workspace, Workspaces
 from sparqlink.indexes.matches import Matches, Table
@@ -20,6 +21,7 @@ _STEP_PAIRS = 1 << 19
 _STEP_PROBES = 4096
 _SAMPLE = 48
 _FIRST_K = 63
+_GROWTH = 8
 
 
 class Probes(NamedTuple):
@@ -83,7 +85,7 @@ class CompiledNearest(NearestIndex):
         return bool(np.mean(self.fill(probes, sample, k, most)[0].counts == k) >= share)
 
     def _step(
-        self, probes: Probes, numbers: Positions, k: int, most: float, short: Any, start: int, stop: int
+        self, probes: Probes, numbers: Positions, k: int, most: float, short: Array | None, start: int, stop: int
     ) -> Found:
         """If `short` is an array, the probes with fewer than k pairs are marked there, and left out."""
         heaps, compared = self.fill(probes, numbers[start:stop], k, most)
@@ -107,34 +109,43 @@ class WithinThreshold(Index):
     @classmethod
     @abstractmethod
     def beats(cls, indexing: Indexing, share: float) -> bool:
-        """Whether it is faster than the scan, and than a default index that would compare this share of all pairs."""
+        """Whether it is faster than the scan, and than a default index that compares this share of all pairs in
+        vain."""
 
     @property
     def nbytes(self) -> int:
         return self.nearest.nbytes
 
+    def place(self, matches: Matches, starts: Positions, table: Table) -> None:
+        results.place(matches, starts, table)
+
     def prepare(self, values: Values) -> Step:
-        probes, most = self.nearest.arrange(values), self.nearest.highest_cost(self.threshold)
-        likely_enough = _FIRST_K
+        probes, likely_enough = self.nearest.arrange(values), _FIRST_K
 
         def step(start: int, stop: int) -> Found:
             nonlocal likely_enough
-            numbers, k = probes.order[start:stop], likely_enough
-            pending, compared, longest = np.arange(min(len(numbers), _STEP_PROBES)), 0, 0
-            tables: list[Table] = []
-            while len(pending) and (not pending[0] or sum(len(table[0]) for table in tables) < _STEP_PAIRS):
-                heaps, pairs = self.nearest.fill(probes, numbers[pending], min(k, len(self.values) + 1), most)
-                whole = np.flatnonzero(heaps.counts < heaps.k)
-                if not tables:
-                    pending = pending[: len(heaps.counts)]
-                    finished = len(pending)
-                tables.append(matches_in(heaps, whole, pending[whole]).table())
-                longest, compared = max(longest, int(heaps.counts.max())), compared + pairs
-                pending, k = np.delete(pending, whole), 8 * heaps.k if len(whole) < len(heaps.counts) else k
-            likely_enough, finished = max(_FIRST_K, 2 * longest) | 1, int(pending.min(initial=finished))
-            left, right, value = map(np.concatenate, zip(*tables, strict=True))
-            kept = slice(None) if not len(pending) else left < finished
-            found = Matches.of(left[kept], right[kept], value[kept])
-            return Found(found._replace(left=probes.rows[numbers[found.left]]), finished, compared)
+            found = self._search(probes, probes.order[start:stop], likely_enough)
+            likely_enough = max(_FIRST_K, 2 * int(found.matches.counts.max(initial=0)) + 1)
+            return found
 
         return step
+
+    def _search(self, probes: Probes, numbers: Positions, k: int) -> Found:
+        """For the first of these probes. It ends before one with a full heap if it holds too many pairs already."""
+        most, more_than_all = self.nearest.highest_cost(self.threshold), len(self.values) + 1
+        heaps, compared = self.nearest.fill(probes, numbers, min(k, more_than_all), most)
+        pending, tables, held = np.arange(taken := len(heaps.counts)), [], 0
+        while True:
+            whole = np.flatnonzero(heaps.counts < heaps.k)
+            tables.append(matches_in(heaps, whole, pending[whole]).table())
+            pending, held = np.delete(pending, whole), held + len(tables[-1][0])
+            if not len(pending) or (pending[0] and held >= _STEP_PAIRS):
+                break
+            k = heaps.k * (_GROWTH if len(whole) < len(heaps.counts) else 1)
+            heaps, pairs = self.nearest.fill(probes, numbers[pending], min(k, more_than_all), most)
+            compared += pairs
+        left, right, value = map(np.concatenate, zip(*tables, strict=True))
+        finished = int(pending.min(initial=taken))
+        kept = left < finished if len(pending) else slice(None)
+        found = Matches.of(left[kept], right[kept], value[kept])
+        return Found(found._replace(left=probes.rows[numbers[found.left]]), finished, compared)

@@ -43,13 +43,15 @@ class Chunk(NamedTuple):
 
 
 class Encoded(NamedTuple):
-    """In the caller's order, with a spare symbol after each text."""
+    """Texts as symbols in the caller's order, with a spare symbol after each text."""
 
     symbols: Array
     starts: Positions
 
 
 class Texts(NamedTuple):
+    """Texts as symbols, sorted by length and then by their first symbols."""
+
     symbols: Array
     starts: Positions
     signatures: Array

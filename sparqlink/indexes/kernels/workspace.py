@@ -1,4 +1,4 @@
-"""The memory that a kernel works in, and how it keeps candidates there."""
+"""A workspace: the memory that one thread's kernels work in, and how they keep candidates there."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -74,6 +74,7 @@ number."""
 
 @inline
 def may_continue(work: Workspace, count: int) -> bool:
+    """Whether a step that holds so many pairs has space and time for another probe."""
     return bool(count < work.limit and work.tally[EFFORT] < STEP_EFFORT)
 
 
