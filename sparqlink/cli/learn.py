@@ -2,13 +2,17 @@
 
 import argparse
 import sys
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
-from sparqlink.cli.options import open_engine
+from sparqlink.cli.options import count, open_engine
+from sparqlink.cli.questions import Terminal
 from sparqlink.cli.read_options import add_read_options, read_options
+from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
-from sparqlink.learning import learn, learn_from_store
+from sparqlink.learning.learner import QUESTIONS, learn_from_store, load_sides
 
 _SETTINGS = ("graph", "cardinality", "source_class", "target_class", "seed")
 
@@ -23,6 +27,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="some true links, and perhaps false ones; the list need not be complete",
     )
+    parser.add_argument("--ask", action="store_true", help="ask about some pairs, to learn from and to check the rule")
+    parser.add_argument("--questions", type=count, metavar="N", help=f"ask at most so many (default: {QUESTIONS})")
+    parser.add_argument(
+        "--answers", type=Path, metavar="FILE", help="where answers are kept and found (default: JOB.answers.csv)"
+    )
     parser.add_argument("--store", type=Path, metavar="DIR", help="learn from this store's graphs and decisions")
     parser.add_argument("--graph", metavar="IRI", help="the job's link graph, whose decisions serve as labels")
     parser.add_argument("--cardinality", choices=list(LIMITED_ENDS), help="(default: found from the data)")
@@ -35,16 +44,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     sides = arguments.source, arguments.target
     settings = {name: getattr(arguments, name) for name in _SETTINGS} | read_options(arguments)
-    if any(Path(file).resolve() == arguments.output.resolve() for file in (*sides, arguments.truth) if file):
+    answers = arguments.answers or arguments.output.with_name(f"{arguments.output.stem}.answers.csv")
+    if any(Path(file).resolve() == arguments.output.resolve() for file in (*sides, arguments.truth, answers) if file):
         raise SparqlinkError(f"the job would overwrite the input {arguments.output}: give -o another name")
-    if arguments.store is None:
-        learned = learn(arguments.source, arguments.target, arguments.truth, **settings)
-    elif files := [side for side in sides if Path(side).is_file()]:
-        raise SparqlinkError(f"with --store, name two of its graphs, not the file {files[0]}")
-    else:
-        with open_engine(arguments) as engine:
-            learned = learn_from_store(engine, *sides, arguments.truth, **settings)
+    asking = arguments.ask or arguments.questions is not None
+    if arguments.answers and not (asking or answers.exists()):
+        raise SparqlinkError(f"there is no file {answers}: add --ask to begin one")
+    questions = QUESTIONS if arguments.questions is None else arguments.questions
+    with ExitStack() as stack:
+        if arguments.store is None:
+            engine = Engine()
+            sides, inputs = load_sides(engine, *sides, read_options(arguments))
+        elif files := [side for side in sides if Path(side).is_file()]:
+            raise SparqlinkError(f"with --store, name two of its graphs, not the file {files[0]}")
+        else:
+            engine, inputs = stack.enter_context(open_engine(arguments)), ()
+        settings |= {"ask": Terminal(engine, questions).ask if asking else None, "questions": questions}
+        learned = replace(learn_from_store(engine, *sides, arguments.truth, answers=answers, **settings), inputs=inputs)
     verb = "replaced" if arguments.output.is_file() else "wrote"
     learned.save(arguments.output)
     print(learned, flush=True)
+    if learned.answers:
+        print(f"the answers are in {answers}, and count again the next time", file=sys.stderr)
     print(f"{verb} {arguments.output}; `sparqlink run` will put its links in <{learned.graph}>", file=sys.stderr)

@@ -1,210 +1,200 @@
-"""The pairs worth looking at, found by joins, and the value of every comparison for each."""
+"""The pairs worth looking at, which are near neighbours by some comparison, and every comparison's value for each."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sparqlink.errors import LimitError
-from sparqlink.indexes.arrays import Floats, Positions
-from sparqlink.joins import join
+from sparqlink.arrays import Floats, Positions
+from sparqlink.execution import Execution
 from sparqlink.learning.comparisons import compare
-from sparqlink.learning.matching import ClassPair, Pair
-from sparqlink.learning.profiles import Property
+from sparqlink.learning.matching import ClassPair, Pair, PropertyPair
+from sparqlink.learning.neighbours import Neighbours
 from sparqlink.learning.rivals import ranks
 from sparqlink.learning.rule import Comparison
-from sparqlink.measures import MEASURES
-from sparqlink.measures.cleaners import fold
 from sparqlink.measures.literals import Mask
 
-Ends = tuple[Positions, Positions]
-
-_SAMPLE = 3000
-"""Sources that are learned from; fewer where they would make more than `_SAMPLED_PAIRS` with all targets."""
-_SAMPLED_PAIRS = 100_000_000
-_FOUND = 40
-"""Pairs that a join should find for each source."""
-_KEPT = (6, 2)
-"""Nearest neighbours that a resource keeps: by all its values together or the most telling one, and by the others."""
-_RIVALS = 10
-"""Of all those, how many a source keeps in the end."""
-_KEYS = 5
-_PROBES = 50_000
-_BACKGROUND = 4000
-_TEXT = 80
-"""Characters of a value that count when neighbours are sought."""
+_SAMPLE = 5000
+"""Resources of a side whose neighbours are sought."""
+_PAIRS = 100_000
+"""About how many pairs are looked at within one set of resources."""
+_NEAREST, _FEW = 8, 3
+"""Neighbours of a resource: by its whole record, and by one property or as a rival."""
+_KEYS = 3
+_ALIKE_IN_SIZE = 3
+"""A side that is larger by more than this is not searched from: too many of its resources have no rivals."""
+_BACKGROUND = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
+    classes: ClassPair
+    fields: list[PropertyPair]
+    """The matching properties, and then the records."""
+    comparisons: list[Comparison]
+    groups: Positions
+    """The field of each comparison."""
+    searched: tuple[Mask, Mask]
+    """The sources and the targets whose nearest neighbours are all here. Other resources come only as rivals."""
     left: Positions
     right: Positions
-    rough_scores: Floats
-    sizes: tuple[int, int]
-    """The sources, perhaps a sample, and the targets among which they were sought."""
-    possible: int
-    """Pairs of all sources and all targets."""
-    comparisons: list[Comparison]
+    """Within one set of resources, a pair stands once, with its lower number on the left."""
     values: Floats
     """A row for each pair and a column for each comparison; NaN where a value is missing."""
-    groups: Positions
-    """Each comparison's pair of properties."""
     background: Floats
-    """As `values`, for random pairs."""
+    """As `values`, for random pairs that are no candidates."""
+
+    def __len__(self) -> int:
+        return len(self.left)
 
     @property
-    def ends(self) -> Ends:
+    def ends(self) -> tuple[Positions, Positions]:
         return self.left, self.right
 
+    @property
+    def sizes(self) -> tuple[int, int]:
+        return len(self.searched[0]), len(self.searched[1])
+
+    @property
+    def directions(self) -> list[int]:
+        """The ends that were searched from, the one with fewer resources first."""
+        return [end for end in sorted((0, 1), key=self.sizes.__getitem__) if self.searched[end].any()]
+
+    def of_searched(self, end: int) -> Mask:
+        """The pairs of the resources that were searched from at this end, which stand for all pairs."""
+        found = self.searched[end][self.ends[end]]
+        return found | self.searched[0][self.right] if self.classes.same else found
+
+    @cached_property
+    def overall(self) -> list[int]:
+        """The columns that compare whole records, and first those of a property that is all their text."""
+        weighted = [at for at, each in enumerate(self.comparisons) if each.measure == "tfidf"]
+        whole = [at for at in weighted if self.comparisons[at].joined in ("literals", "values")]
+        if any(self.comparisons[at].joined == "literals" for at in whole):
+            return whole
+        own = [at for at in weighted if not self.groups[at] and self.comparisons[0].cleaner != "key"]
+        return (own or [0]) + whole
+
+    @property
+    def keys(self) -> list[int]:
+        """The plainest column of each of the properties that best tell resources apart."""
+        return [self.comparisons.index(pair.ways[0]) for pair in _keys(self.classes.properties)[:_KEYS]]
+
+    @cached_property
+    def likeness(self) -> Floats:
+        """How alike each pair's records are as a whole."""
+        return np.nan_to_num(self.values[:, self.overall[0]])
+
+    @cached_property
+    def features(self) -> Floats:
+        """For a linear model: the values, whether each field is missing, and a constant."""
+        missing = np.isnan(self.values[:, np.unique(self.groups, return_index=True)[1]])
+        return np.column_stack([np.nan_to_num(self.values), missing, np.ones(len(self))])
+
     def among(self, pairs: Collection[Pair]) -> Mask:
-        return np.isin(self.left << 32 | self.right, _codes(pairs))
+        return np.isin(self.left << 32 | self.right, _codes([_ends(pairs)], self.classes.same))
+
+    def including(self, pairs: Collection[Pair], execution: Execution) -> "Candidates":
+        new = np.setdiff1d(_codes([_ends(pairs)], self.classes.same), old := self.left << 32 | self.right)
+        order = np.argsort(codes := np.concatenate([old, new]))
+        values = np.concatenate([self.values, _compare(self.fields, new, execution)])[order]
+        return replace(self, left=codes[order] >> 32, right=codes[order] & 0xFFFFFFFF, values=values)
 
 
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """The candidates that are known to be links, and to be none."""
-
-    true: Mask
-    false: Mask
-
-    def impose(self, values: Floats, true: float = 1, false: float = 0) -> Floats:
-        return np.where(self.true, true, np.where(self.false, false, values))
-
-
-@dataclass(frozen=True)
-class _Key:
-    """A value of each resource, or None, by which neighbours are sought."""
-
-    measure: str
-    source: NDArray[np.object_]
-    target: NDArray[np.object_]
-    kept: int
-
-
-def find_candidates(classes: ClassPair, labelled: Collection[Pair], random: np.random.Generator) -> Candidates:
-    keys = list(_keys(classes))
-    sources = _sample(keys, labelled, random)
-    size = len(classes.target.resources)
-    found = [_neighbours(key, sources, np.arange(size), random, classes.source is classes.target) for key in keys]
-    known = _codes(labelled)
-    known = known[np.isin(known >> 32, sources)]
-    left, right = _ends(np.unique(np.concatenate([*found, known])))
-    chance_pairs = random.choice(sources, _BACKGROUND), random.integers(size, size=_BACKGROUND)
-    scores = _rough_scores(classes, (left, right), chance_pairs)
-    kept = (ranks(left, scores) < _RIVALS) | (ranks(right, scores) < 2) | np.isin(left << 32 | right, known)
-    left, right, count = left[kept], right[kept], kept.sum()
-    both = np.concatenate([left, chance_pairs[0]]), np.concatenate([right, chance_pairs[1]])
-    ways = [(group, way, pair) for group, pair in enumerate(classes.properties) for way in pair.ways]
-    values = np.array([compare(way, pair.source, pair.target, *both) for _, way, pair in ways]).T
+def find_candidates(
+    classes: ClassPair, known: Collection[Pair], random: np.random.Generator, execution: Execution
+) -> Candidates:
+    """The `known` pairs are among them, near or not."""
+    records = classes.records()
+    fields = classes.properties + records
+    searches = [
+        (Neighbours(way, pair.source, pair.target, classes.same, execution), whole)
+        for pair, way, whole in _searches(classes.properties, records)
+    ]
+    sizes = len(classes.source.resources), len(classes.target.resources)
+    searched, found = (_within if classes.same else _between)(searches, sizes, random)
+    codes = _codes([*found, _ends(known)], classes.same)
+    end = int(not searched[0].any())
+    drawn = random.choice(np.flatnonzero(searched[end]), _BACKGROUND), random.integers(sizes[1 - end], size=_BACKGROUND)
+    others = np.setdiff1d(_codes([(drawn[end], drawn[1 - end])], classes.same), codes)
+    values, background = np.split(_compare(fields, np.concatenate([codes, others]), execution), [len(codes)])
+    groups = np.repeat(np.arange(len(fields)), [len(pair.ways) for pair in fields])
+    comparisons = [way for pair in fields for way in pair.ways]
     return Candidates(
-        left,
-        right,
-        rough_scores=scores[kept],
-        sizes=(len(sources), size),
-        possible=len(classes.source.resources) * size,
-        comparisons=[way for _, way, _ in ways],
-        values=values[:count],
-        groups=np.array([group for group, _, _ in ways]),
-        background=values[count:],
+        classes, fields, comparisons, groups, searched, codes >> 32, codes & 0xFFFFFFFF, values, background
     )
 
 
-def _rough_scores(classes: ClassPair, pairs: Ends, chance_pairs: Ends) -> Floats:
-    """The sum over the pairs of properties of the plainest similarity, weighted by how rare so high a one is."""
-    total = np.zeros(len(pairs[0]))
-    for pair in classes.properties:
-        values, usual = (
-            np.nan_to_num(compare(pair.ways[0], pair.source, pair.target, *ends)) for ends in (pairs, chance_pairs)
-        )
-        total -= values * np.log(1 - np.searchsorted(np.sort(usual), values) / (len(usual) + 1))
-    return total
+def _keys(properties: list[PropertyPair]) -> list[PropertyPair]:
+    """Those first that best tell resources apart."""
+    return sorted(properties, key=lambda pair: -pair.strength * min(pair.source.distinctness, pair.target.distinctness))
 
 
-def _ends(codes: Positions) -> Ends:
-    return codes >> 32, codes & 0xFFFFFFFF
+def _searches(
+    properties: list[PropertyPair], records: list[PropertyPair]
+) -> list[tuple[PropertyPair, Comparison, bool]]:
+    """By whole records, and by the best keys. The flag says which of the two."""
+    whole = [] if any(pair.source.joined == "literals" for pair in records) else properties[:1]
+    whole += [pair for pair in records if pair.source.joined != "names"]
+
+    def ways(pair: PropertyPair) -> list[Comparison]:
+        weighted = [way for way in pair.ways if way.measure == "tfidf"]
+        return weighted if weighted and pair.ways[0].cleaner != "key" else pair.ways[:1]
+
+    found = [(pair, way, True) for at, pair in enumerate(whole) for way in (ways(pair)[-1:] if at else ways(pair))]
+    return found + [(pair, ways(pair)[0], False) for pair in _keys(properties)[:_KEYS] if pair not in whole]
 
 
-def _codes(pairs: Collection[Pair]) -> Positions:
-    return np.array([source << 32 | target for source, target in pairs], np.int64)
+Found = list[tuple[Positions, Positions]]
 
 
-def _keys(classes: ClassPair) -> Iterator[_Key]:
-    spelled = [pair for pair in classes.properties if pair.source.kind != "coordinates"]
-    if spelled:
-        sides = [pair.source for pair in spelled], [pair.target for pair in spelled]
-        yield _text_key(sides[0], sides[1], _KEPT[0])
-    telling = sorted(classes.properties, key=lambda pair: -pair.strength * pair.source.distinctness)
-    for pair in telling[:_KEYS]:
-        way = pair.ways[0]
-        kept = _KEPT[0] if pair is telling[0] or way.measure == "haversine" else _KEPT[1]
-        if way.measure == "trigram" or way.cleaner == "number":
-            yield _text_key([pair.source], [pair.target], kept)
-        else:
-            yield _Key(way.measure, _firsts(pair.source), _firsts(pair.target), kept)
+def _between(
+    searches: list[tuple[Neighbours, bool]], sizes: tuple[int, int], random: np.random.Generator
+) -> tuple[tuple[Mask, Mask], Found]:
+    """The neighbours of a sample of each side, and the rivals that compete for the nearest of them."""
+    a, b = (random.permutation(size) < _SAMPLE * (size <= _ALIKE_IN_SIZE * min(sizes)) for size in sizes)
+    searched, smaller, found = (a, b), int(sizes[1] < sizes[0]), []
+    for neighbours, whole in searches:
+        for end in (0, 1):
+            k = _NEAREST if whole and end == smaller else _FEW
+            *pairs, scores = neighbours.of(end, np.flatnonzero(searched[end]), k)
+            nearest = pairs[1 - end][ranks(pairs[end], scores) < 1 + whole]
+            rivals = neighbours.of(1 - end, nearest[~searched[1 - end][nearest]], _FEW if whole else 1)
+            found += [(pairs[0], pairs[1]), rivals[:2]]
+    return searched, found
 
 
-def _text_key(source: list[Property], target: list[Property], kept: int) -> _Key:
-    """Long texts share too many trigrams for an index to help, and enough words to do without."""
-    sides = _texts(source), _texts(target)
-    length = min(np.mean([len(text) for text in side if text] or [0]) for side in sides)
-    longest = _TEXT if len(sides[0]) * len(sides[1]) <= 10_000_000 else _TEXT // 4
-    return _Key("trigram" if length <= longest else "jaccard", *sides, kept)
+def _within(
+    searches: list[tuple[Neighbours, bool]], sizes: tuple[int, int], random: np.random.Generator
+) -> tuple[tuple[Mask, Mask], Found]:
+    """Each resource needs more neighbours than it has duplicates, so larger clusters mean a smaller sample."""
+    order = random.permutation(sizes[0])
+    rows, _, scores = searches[0][0].of(0, order[:200], 200)
+    k = max(_NEAREST, 2 * int(np.quantile(np.bincount(rows, scores > 0.5, sizes[0])[order[:200]], 0.9)))
+    rows = order[: _PAIRS // k]
+    k = max(k, min(_PAIRS // 2 // len(rows), 40))
+    found = [neighbours.of(0, rows, k if whole else k // 3)[:2] for neighbours, whole in searches]
+    return (np.isin(np.arange(sizes[0]), rows), np.zeros(sizes[0], np.bool_)), found
 
 
-def _texts(properties: list[Property]) -> NDArray[np.object_]:
-    rows = zip(*(each.cells for each in dict.fromkeys(properties)), strict=True)
-    return np.array([fold(" ".join(value[:_TEXT] for cell in row for value in cell)) or None for row in rows], object)
+def _ends(pairs: Collection[Pair]) -> tuple[Positions, Positions]:
+    left, right = np.array(list(pairs), np.int64).reshape(-1, 2).T
+    return left, right
 
 
-def _firsts(side: Property) -> NDArray[np.object_]:
-    return np.array([cell[0] if cell else None for cell in side.cells], object)
-
-
-def _sample(keys: list[_Key], labelled: Collection[Pair], random: np.random.Generator) -> Positions:
-    """Sources at random, labelled ones first, and their rivals: a plain sample would seldom hold two of one target."""
-    key = keys[0]
-    everything = np.arange(len(key.source))
-    size = min(max(_SAMPLED_PAIRS // len(key.target), _SAMPLE // 4), _SAMPLE)
-    if len(everything) <= 2 * size:
-        return everything
-    listed = random.permutation(np.unique(_codes(labelled) >> 32))[: size // 4]
-    chosen = np.union1d(listed, random.choice(everything, size - len(listed), replace=False))
-    left, right, closeness = _near(key, chosen, np.arange(len(key.target)), random)
-    favourites = np.unique(right[ranks(left, closeness) == 0])
-    left, right, closeness = _near(_Key(key.measure, key.target, key.source, key.kept), favourites, everything, random)
-    return np.union1d(chosen, right[ranks(left, closeness) < 2])
-
-
-def _neighbours(
-    key: _Key, sources: Positions, targets: Positions, random: np.random.Generator, same: bool
-) -> Positions:
-    left, right, closeness = _near(key, sources, targets, random)
+def _codes(pairs: Iterable[tuple[Positions, Positions]], same: bool) -> Positions:
+    """One number for each distinct pair, in the order of their sources and targets."""
+    left, right = (np.concatenate(end) for end in zip(*pairs, strict=True))
     if same:
-        left, right, closeness = (column[left != right] for column in (left, right, closeness))
-    place = ranks(left, closeness)
-    kept = (place < key.kept) | ((ranks(right, closeness) < key.kept // 2) & (place < 3 * key.kept))
-    return left[kept] << 32 | right[kept]
+        left, right = np.minimum(left, right)[left != right], np.maximum(left, right)[left != right]
+    return np.unique(left << 32 | right)
 
 
-def _near(
-    key: _Key, sources: Positions, targets: Positions, random: np.random.Generator
-) -> tuple[Positions, Positions, Floats]:
-    """The pairs within a threshold that random pairs show to leave each source a few dozen."""
-    measure = MEASURES[key.measure]
-    a, b = key.source[sources].tolist(), key.target[targets].tolist()
-    nothing = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
-    (first, _), (second, _) = (measure.read_column(side[:: 1 + len(side) // 2000]) for side in (a, b))
-    if not (len(first) and len(second)):
-        return nothing
-    sign = -1 if measure.distance else 1
-    probes = random.integers(len(first), size=_PROBES), random.integers(len(second), size=_PROBES)
-    closeness = sign * measure.score_pairs(first, second, measure.parameter(None))(*probes)
-    share = min(1.0, max(_FOUND / len(b), 3 / _PROBES))
-    threshold = sign * float(np.nanquantile(closeness, 1 - share, method="higher"))
-    try:
-        limit = int(5 * share * len(a) * len(b)) + 10_000
-        pairs = join(a, b, key.measure, threshold if measure.distance else max(threshold, 0.02), max_results=limit)
-    except LimitError:  # a category, such as a year: it tells pairs apart, but cannot find them
-        return nothing
-    return sources[pairs.left], targets[pairs.right], sign * pairs.value
+def _compare(fields: list[PropertyPair], codes: Positions, execution: Execution) -> Floats:
+    ways = [(way, pair) for pair in fields for way in pair.ways]
+    values = np.empty((len(codes), len(ways)), order="F")
+    for column, (way, pair) in enumerate(ways):
+        execution.advance("comparing values", column, len(ways))
+        values[:, column] = compare(way, pair.source, pair.target, codes >> 32, codes & 0xFFFFFFFF)
+    return values

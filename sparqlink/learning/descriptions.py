@@ -11,8 +11,8 @@ _SHOWN_VALUES = 8
 _WIDTH = 150
 
 
-def values_of(store: ox.Store, iri: str) -> dict[str, str]:
-    """A resource's own values, the shortest first, and then those one step away."""
+def values_of(store: ox.Store, iri: str, most: int = _SHOWN_VALUES) -> dict[str, str]:
+    """A resource's own values, and then those one step away. What has none there is shown by its local name."""
     found = []
     for _, predicate, value, _ in store.quads_for_pattern(ox.NamedNode(iri), None, None):
         name = local_name(predicate.value)
@@ -20,17 +20,22 @@ def values_of(store: ox.Store, iri: str) -> dict[str, str]:
             found.append((0, name, value.value))
         elif not isinstance(value, ox.Triple) and name != "type" and predicate.value not in SYMMETRIC:
             further = store.quads_for_pattern(value, None, None)
-            found += [
+            values = [
                 (1, f"{name}/{local_name(quad.predicate.value)}", quad.object.value)
                 for quad in further
                 if isinstance(quad.object, ox.Literal)
             ]
+            found += values or ([(2, name, local_name(value.value))] if isinstance(value, ox.NamedNode) else [])
     names = groupby(sorted(set(found)), key=lambda each: each[1])
-    return dict([(name, " | ".join(each[2] for each in same)) for name, same in names][:_SHOWN_VALUES])
+    return dict([(name, " | ".join(each[2] for each in same)) for name, same in names][:most])
 
 
 def one_line(values: dict[str, str]) -> str:
     """Long values are cut so that all fit, and nothing in them can steer a terminal."""
     room = max(30, _WIDTH // max(1, sum(len(text) > 30 for text in values.values())))
     line = "; ".join(f"{name}: {text[:room]}{'…' * (len(text) > room)}" for name, text in values.items())
-    return "".join(character if character.isprintable() else " " for character in line) or "(no values in the store)"
+    return printable(line) or "(no values in the store)"
+
+
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

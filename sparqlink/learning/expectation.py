@@ -1,64 +1,94 @@
-"""How good a learned rule is likely to be."""
+"""How good a learned rule is likely to be, and what that rests on."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import betaincinv
 
-from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
-from sparqlink.learning.beliefs import FEW, Beliefs, believe
-from sparqlink.learning.candidates import Candidates, Labels
+from sparqlink.execution import Execution
+from sparqlink.learning.candidates import Candidates
+from sparqlink.learning.corrections import Corrections
+from sparqlink.learning.estimates import FEW, estimate
+from sparqlink.learning.labelling import Marks
 from sparqlink.learning.quality import Quality
-from sparqlink.learning.search import Choice, best_rule, links_of
-from sparqlink.measures.literals import Mask
+from sparqlink.learning.questions import Sample
+from sparqlink.learning.search import best_rule
+from sparqlink.messages import counted
+
+Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Expectation(Quality):
-    """Each figure is the lower of the model's own estimate and, if there were labels, what held-out labels showed."""
+    """Precision and recall. A figure without an interval is the learner's own guess, which nothing has checked."""
 
     held_out: int = 0
     found: int = 0
     """Of the held-out links."""
+    sample: Sample = Sample()  # noqa: RUF009
+
+    @classmethod
+    def checked(cls, guess: Quality, held_out: int, found: int, sample: Sample) -> "Expectation":
+        judged = sample.right + sample.wrong
+        precision = sample.right / judged if judged else guess.precision
+        return cls(precision, found / held_out if held_out else guess.recall, held_out, found, sample)
+
+    @property
+    def precision_interval(self) -> Interval | None:
+        """At 95% confidence, from a random sample of the links. It allows for either verdict on an unsure one."""
+        right, wrong, unsure = self.sample
+        return (_interval(right, wrong + unsure)[0], _interval(right + unsure, wrong)[1]) if right + wrong else None
+
+    @property
+    def recall_interval(self) -> Interval | None:
+        """At 95% confidence, if the listed links are a random share of all."""
+        return _interval(self.found, self.held_out - self.found) if self.held_out else None
 
     def explanation(self) -> str:
-        if not self.held_out:
-            return "That is the learner's own unchecked estimate. It assumes that there are links, and can be far off."
-        low, high = _wilson(self.found, self.held_out)
-        return (
-            f"Rules learned from half of the listed links found {self.found:,} of the {self.held_out:,} in the other "
-            f"halves (recall {low:.2f} to {high:.2f} at 95% confidence). No listed link can show a false link between "
-            "two unlisted resources, so precision is partly the learner's own estimate."
-        )
+        """What the figures rest on."""
+        precision, recall = self.precision_interval, self.recall_interval
+        if not (precision or recall):
+            return "The rule is unchecked: nothing shows how many of its links are right, or how many it misses."
+        sentences = ["Precision is unchecked: no random sample of the links was judged.", "Recall is unchecked."]
+        if precision:
+            unsure = f" and {self.sample.unsure} could not be told" if self.sample.unsure else ""
+            sentences[0] = (
+                f"Precision is {_spelled(precision)}: of {counted(sum(self.sample), 'link')} drawn at random, "
+                f"the answers confirmed {self.sample.right}{unsure}."
+            )
+        if recall:
+            sentences[1] = (
+                f"Recall is {_spelled(recall)}, if the listed links are as hard as the others: rules learned from "
+                f"each half of them found {self.found:,} of the {self.held_out:,} in the other halves."
+            )
+        return " ".join(sentences)
+
+    def __str__(self) -> str:
+        return self.explanation()
 
 
-def expect(
-    candidates: Candidates, labels: Labels, beliefs: Beliefs, choice: Choice, random: np.random.Generator
-) -> Expectation:
-    links = links_of(choice, candidates, beliefs.cardinality)
-    own = Quality.of(beliefs.chance[links].sum(), links.sum() + 1, beliefs.links + 1)  # never quite certain
-    if labels.true.sum() < FEW:
-        return Expectation(own.precision, own.recall)
-    sums = candidates.left + candidates.right  # a pair and its mirror image must fall into the same half
-    halves = (random.random(sums.max() + 1) < 0.5)[sums]
-    found, false = np.sum([_hold_out(candidates, labels, beliefs.cardinality, half) for half in (halves, ~halves)], 0)
-    checked = Quality.of(found, found + false, labels.true.sum())
-    precision, recall = min(own.precision, checked.precision), min(own.recall, checked.recall)
-    return Expectation(precision, recall, int(labels.true.sum()), int(found))
+def hold_out(
+    candidates: Candidates, marks: Marks, cardinality: str | None, random: np.random.Generator, execution: Execution
+) -> tuple[int, int]:
+    """How many listed links were hidden from a learner, half at a time, and how many of them its rule found."""
+    if marks.listed.sum() < FEW:
+        return 0, 0
+    half, held, found = random.random(len(candidates)) < 0.5, 0, 0
+    for hidden in (marks.listed & half, marks.listed & ~half):
+        rest = Marks(*(each & ~hidden for each in marks))
+        judged = Corrections(candidates, estimate(candidates, rest, cardinality, execution)).corrected(rest)
+        tested = hidden & candidates.of_searched(judged.end)  # the others lack their rivals
+        held += int(tested.sum())
+        found += int((best_rule(candidates, judged, cardinality, execution).links(candidates) & tested).sum())
+    return held, found
 
 
-def _hold_out(candidates: Candidates, labels: Labels, cardinality: str, hidden: Mask) -> tuple[float, float]:
-    """The hidden links that a rule learned without them finds, and its links that the hidden ones rule out."""
-    beliefs = believe(candidates, Labels(labels.true & ~hidden, labels.false & ~hidden), cardinality)
-    links = links_of(best_rule(candidates, beliefs), candidates, cardinality)
-    held = labels.true & hidden
-    ends = zip((candidates.left, candidates.right), LIMITED_ENDS[cardinality], strict=True)
-    false = [(links & ~labels.true & np.isin(end, end[held])).sum() for end, one in ends if one]
-    return float((links & held).sum()), float(np.mean(false or [0]))
+def _interval(successes: int, failures: int) -> Interval:
+    """Clopper and Pearson's, which holds the true share at least as often as it claims."""
+    low = betaincinv(successes, failures + 1, 0.025) if successes else 0
+    return float(low), float(betaincinv(successes + 1, failures, 0.975) if failures else 1)
 
 
-def _wilson(successes: int, trials: int) -> tuple[float, float]:
-    z = 1.96
-    middle = (successes + z * z / 2) / (trials + z * z)
-    half = z * math.sqrt(successes * (trials - successes) / trials + z * z / 4) / (trials + z * z)
-    return max(0.0, middle - half), min(1.0, middle + half)
+def _spelled(interval: Interval) -> str:
+    return f"{math.floor(100 * interval[0]) / 100:.2f} to {math.ceil(100 * interval[1]) / 100:.2f} (95% confidence)"

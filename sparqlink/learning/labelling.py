@@ -1,18 +1,56 @@
-"""From listed links and people's decisions to the classes to link, and the true and false pairs among them."""
+"""From listed links and people's decisions to the resources to link, and the true and false pairs among them."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.execution import Execution
 from sparqlink.jobs import decisions, owned_graphs
-from sparqlink.learning.matching import ClassPair, Pair, match_classes, match_properties
+from sparqlink.learning.candidates import Candidates
+from sparqlink.learning.matching import ClassPair, Pair, match_properties
 from sparqlink.learning.profiles import Contents, Profile
+from sparqlink.learning.scope import Scope, choose_scope
 from sparqlink.learning.truth import Link, Resources, Truth, resolve
+from sparqlink.measures.literals import Mask
 from sparqlink.messages import counted
 
 _ENOUGH = 20
 """Listed links that can take the anchors' place."""
+
+
+class Marks(NamedTuple):
+    """Labels as masks of the candidates."""
+
+    listed: Mask
+    true: Mask
+    """The listed links and those that an answer confirmed."""
+    false: Mask
+    asked: Mask
+
+
+@dataclass(frozen=True)
+class Labels:
+    """What is known of pairs. Within one set of resources, a pair has its lower number first."""
+
+    listed: frozenset[Pair]
+    """Links that were given, and so say nothing of how many others are false."""
+    rejected: frozenset[Pair]
+    answers: dict[Pair, bool | None]
+    """To the learner's questions; None for "cannot tell". It grows as they are asked."""
+
+    @property
+    def pairs(self) -> set[Pair]:
+        return {*self.listed, *self.rejected, *self.answers}
+
+    def verdict(self, pair: Pair) -> bool | None:
+        return True if pair in self.listed else False if pair in self.rejected else self.answers.get(pair)
+
+    def marks(self, candidates: Candidates) -> Marks:
+        true, false = ([pair for pair in self.pairs if self.verdict(pair) is each] for each in (True, False))
+        return Marks(*map(candidates.among, (self.listed, true, false, self.pairs)))
 
 
 def verdicts_on(engine: Engine, graph: str) -> dict[Link, bool]:
@@ -31,36 +69,33 @@ def pair_up(
     types: tuple[str | None, str | None],
     listed: Truth,
     verdicts: dict[Link, bool],
-) -> tuple[ClassPair, list[Pair], list[Pair]]:
-    """The classes to link with their matching properties, and the true and the false pairs among their resources."""
+    answers: Mapping[Link, bool | None],
+    execution: Execution,
+) -> tuple[Scope, ClassPair, Labels]:
+    """The resources to link with their matching properties, and the labels among them."""
     known = resources_of(contents)
     exists = known[0].exists, known[1].exists
     turned = {(a, b) if exists[0](a) and exists[1](b) else (b, a): verdict for (a, b), verdict in verdicts.items()}
     links = resolve(listed, known, ()).links + [link for link, accepted in turned.items() if accepted]
-    sides = [
-        side.profiles_for(type, [link[end] for link in links if exists[end](link[end])])
-        for end, (side, type) in enumerate(zip(contents, types, strict=True))
-    ]
-    classes = next(iter(match_classes(*sides)), None) or ClassPair(sides[0][0], sides[1][0], [], [])
-    source, target = classes.source, classes.target
-    likely = {(source.resources[a], target.resources[b]) for a, b in classes.anchors}
-    truth = resolve(listed, known, likely)
+    scope = choose_scope(contents, types, links, execution)
+    source, target = scope.source, scope.target
+    truth = resolve(listed, known, {(source.resources[a], target.resources[b]) for a, b in scope.anchors})
     _check_listed(truth.links or truth.non_links, source, target)
-    labels = dict.fromkeys(truth.non_links, False) | dict.fromkeys(truth.links, True) | turned
-    true, false = (
-        _numbered((k for k, v in labels.items() if v == verdict), source, target) for verdict in (True, False)
-    )
-    if true:
-        classes = match_properties(source, target, true if len(true) >= _ENOUGH else true + classes.anchors)
-    if not classes.properties:
+    given = dict.fromkeys(truth.non_links, False) | dict.fromkeys(truth.links, True) | turned
+    true, false = (numbered((k for k, v in given.items() if v == each), source, target) for each in (True, False))
+    classes = match_properties(source, target, true if len(true) >= _ENOUGH else true + scope.anchors)
+    if not (classes.properties or classes.anchors) or not (classes.properties or classes.records()):
         names = ("; ".join(each.name for each in side.properties) or "none" for side in (source, target))
         raise SparqlinkError("no property of the source ({}) has values like one of the target ({})".format(*names))
-    return classes, true, false
+    answered = {pair: answer for link, answer in answers.items() for pair in numbered([link], source, target)}
+    return scope, classes, Labels(frozenset(true), frozenset(false) - frozenset(true), answered)
 
 
-def _numbered(links: Iterable[Link], source: Profile, target: Profile) -> list[Pair]:
+def numbered(links: Iterable[Link], source: Profile, target: Profile) -> list[Pair]:
+    """The numbers of those links whose resources are on the two sides."""
     known = (link for link in links if link[0] in source.numbers and link[1] in target.numbers and link[0] != link[1])
-    return sorted((source.numbers[a], target.numbers[b]) for a, b in known)
+    pairs = ((source.numbers[a], target.numbers[b]) for a, b in known)
+    return sorted({(min(pair), max(pair)) if source is target else pair for pair in pairs})
 
 
 def _check_listed(links: list[Link], source: Profile, target: Profile) -> None:

@@ -1,10 +1,11 @@
 """Logistic regression in which more similarity can only speak for a link."""
 
 import numpy as np
+from scipy.special import expit
 
-from sparqlink.indexes.arrays import Floats
+from sparqlink.arrays import Floats
 
-_RIDGE = 0.02
+_RIDGE = 0.3
 _STEPS = 25
 
 
@@ -25,7 +26,7 @@ def fit(features: Floats, true: Floats, false: Floats, start: Floats | None = No
 
     current = loss(weights)
     for _ in range(_STEPS):
-        chance = sigmoid(features @ weights)
+        chance = expit(features @ weights)
         slope = (total * chance - true) @ features + ridge * weights
         curvature = total * chance * (1 - chance)
         steep = curvature > 1e-3 * curvature.mean() if len(curvature) else used[:0]
@@ -37,10 +38,6 @@ def fit(features: Floats, true: Floats, false: Floats, start: Floats | None = No
         if previous - current < 1e-3 * current:
             break
     return weights
-
-
-def sigmoid(logits: Floats) -> Floats:
-    return np.asarray(0.5 * (1 + np.tanh(logits / 2)))
 
 
 def _bounded_step(hessian: Floats, slope: Floats, room: Floats) -> Floats:

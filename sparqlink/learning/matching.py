@@ -1,33 +1,36 @@
 """Which classes and properties of two graphs mean the same, judged by their values.
 
-Resources that share rare words are probably the same thing; they are called anchors. Two properties match as far as
-they agree more on the anchors than on other pairs, after Bilke and Naumann, "Schema Matching using Duplicates".
-A stable matching then pairs them off, as in COLANUT.
+Records that are far more like each other than like any rival are probably one thing; they are called anchors.
+Two properties match as far as they agree more on the anchors than on other pairs, after Bilke and Naumann, "Schema
+Matching using Duplicates". A stable matching then pairs them off, as in COLANUT.
 """
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
+from sparqlink.arrays import Positions
 from sparqlink.engine import Engine
-from sparqlink.indexes.arrays import Positions
+from sparqlink.execution import Execution
 from sparqlink.jobs import apply_cardinality
 from sparqlink.learning.comparisons import compare, ways_to_compare
-from sparqlink.learning.profiles import Contents, Profile, Property
+from sparqlink.learning.neighbours import Neighbours
+from sparqlink.learning.profiles import Cells, Contents, Profile, Property
+from sparqlink.learning.rivals import score_at
 from sparqlink.learning.rule import Comparison
 from sparqlink.measures import MEASURES, number
 from sparqlink.measures.cleaners import fold
-from sparqlink.measures.tokens import tokens, words
+from sparqlink.measures.tokens import words
 
 Pair = tuple[int, int]
-_RARE = 10
-"""Resources of one side that may have a word, for it to count as rare."""
-_ANCHORS = 200
-_FEW_ANCHORS = 10
+_PROBES = 1500
+"""Resources for which an anchor is sought."""
+_ANCHORS = 300
 _MIN_STRENGTH = 0.12
 _MAX_PAIRS = 12
 _CLASS_PAIRS = 6
@@ -40,7 +43,7 @@ class PropertyPair:
     strength: float
     """From 0 to 1."""
 
-    @property
+    @cached_property
     def ways(self) -> list[Comparison]:
         return ways_to_compare(self.source, self.target)
 
@@ -53,75 +56,97 @@ class ClassPair:
     """The strongest first."""
     anchors: list[Pair] = field(repr=False)
 
+    @property
+    def same(self) -> bool:
+        """Whether the links are duplicates within one set of resources."""
+        return self.source is self.target
 
-def match_graphs(engine: Engine, source: str, target: str) -> list[ClassPair]:
+    def iris(self, pair: Pair) -> tuple[str, str]:
+        return self.source.resources[pair[0]], self.target.resources[pair[1]]
+
+    def records(self) -> list[PropertyPair]:
+        """The ways to read both sides' records as one text each, which no moved or merged value can mislead."""
+        sides = self.source, self.target
+        every = [{path for each in side.properties for path in each.paths if len(path) == 1} for side in sides]
+        strong = [pair for pair in self.properties if pair.strength >= _MIN_STRENGTH]
+        matched = [
+            every[0] & {path for pair in strong for path in pair.source.paths},
+            every[1] & {path for pair in strong for path in pair.target.paths},
+        ]
+        pairs = [(self.source.joined(kind), self.target.joined(kind)) for kind in ("literals", "values", "names")]
+        if not all(each.values for each in pairs[2]):
+            del pairs[1:]
+        if matched != every and all(matched) and len(strong) > 1:
+            a, b = (side.joined("literals", tuple(sorted(own))) for side, own in zip(sides, matched, strict=True))
+            pairs.insert(0, (a, b))
+        if len(self.properties) == 1 and pairs[0][0].cells + pairs[0][1].cells == _cells(self.properties[0]):
+            del pairs[0]
+        return [PropertyPair(a, b, 1.0) for a, b in pairs if a.values and b.values]
+
+
+def match_graphs(engine: Engine, source: str, target: str, execution: Execution | None = None) -> list[ClassPair]:
     """The classes of two graphs that hold the same things, the likeliest first, each with its matching properties."""
-    with engine.reading() as store:
+    execution = execution or engine.execution()
+    with engine.reading(execution) as store:
         contents = Contents(store, source)
         others = contents if target == source else Contents(store, target)
-    return match_classes(contents.profiles(), others.profiles())
-
-
-def match_classes(sources: list[Profile], targets: list[Profile]) -> list[ClassPair]:
+    everything = contents.profile(None), others.profile(None)
+    anchors = find_anchors(*everything, execution)
+    iris = [(everything[0].resources[a], everything[1].resources[b]) for a, b in anchors]
+    sources, targets = contents.profiles(), others.profiles()
     pairs = list(product(sources, targets))
-    for cut in (words, _trigrams):  # pieces serve where words do not: names of one word, or scripts without spaces
-        vocabularies = {profile: _rare_words(profile, cut) for profile in {*sources, *targets}}
-        anchors = [_anchors(vocabularies[a], vocabularies[b], a is b) for a, b in pairs]
-        if max(map(len, anchors)) >= _FEW_ANCHORS:
-            break
-    evidence = np.array([sum(found.values()) for found in anchors])
+    held = [[(s.numbers[a], t.numbers[b]) for a, b in iris if a in s.numbers and b in t.numbers] for s, t in pairs]
+    evidence = np.array([len(found) * (1 + len(s.properties)) for found, (s, _) in zip(held, pairs, strict=True)])
     left, right = np.divmod(np.arange(len(pairs)), len(targets))
     stable = np.flatnonzero(apply_cardinality(left, right, evidence, "one-to-one"))
     best = sorted(stable.tolist(), key=lambda at: -evidence[at])[:_CLASS_PAIRS]
-    matched = (match_properties(*pairs[at], _surest(anchors[at])) for at in best)
+    matched = (match_properties(*pairs[at], held[at]) for at in best)
     return [pair for pair in matched if pair.properties]
 
 
-def match_properties(source: Profile, target: Profile, anchors: Collection[Pair]) -> ClassPair:
-    """A stable matching, and each property's favourite besides: a name may hold a given name and a surname."""
-    pairs = list(product(source.properties, target.properties))
-    rows, columns = np.array(list(anchors)[:_ANCHORS], np.int64).reshape(-1, 2).T
-    strength = np.array([_strength(a, b, rows, columns) if source is not target or a is b else 0 for a, b in pairs])
-    left, right = np.divmod(np.arange(len(pairs)), max(1, len(target.properties)))
-    stable = apply_cardinality(left, right, strength, "one-to-one") & (strength >= _MIN_STRENGTH)
-    chosen = stable.copy()
-    for cardinality in ("many-to-one", "one-to-many"):
-        favourite = apply_cardinality(left, right, strength, cardinality)
-        chosen |= favourite & (strength >= 2 * _MIN_STRENGTH)
+def find_anchors(source: Profile, target: Profile, execution: Execution) -> list[Pair]:
+    """The clearer half of the pairs of records that are each other's best, the clearest first."""
+    leads: dict[Pair, float] = {}
+    same, turned = source is target, len(target.resources) < len(source.resources)
+    for kind in ("literals", "values") if source.contents.steps and target.contents.steps else ("literals",):
+        a = source.joined(kind)
+        b = a if same else target.joined(kind)
+        if not (a.values and b.values):
+            continue
+        count = len((a, b)[turned].cells)
+        rows = np.random.default_rng(0).permutation(count)[:_PROBES]
+        left, right, scores = Neighbours(ways_to_compare(a, b)[0], a, b, same, execution).of(turned, rows, 3)
+        if same:  # a rival may be a third copy
+            lead = scores * (scores >= score_at(left, scores, 0))
+        else:
+            lead = scores - np.maximum(score_at(left, scores, 1), score_at(right, scores, 1))
+        order = np.argsort(-lead, kind="stable")[: np.count_nonzero(lead > 0)]
+        for at in order[: max(10, len(order) // (4 if same else 2))].tolist():
+            leads[int(left[at]), int(right[at])] = lead[at]
+    return sorted(leads, key=lambda pair: -leads[pair])
+
+
+def match_properties(source: Profile, target: Profile, anchors: Sequence[Pair]) -> ClassPair:
+    """A stable matching, and each property's favourite besides: a name may hold a given name and a surname.
+
+    Within one set of resources each property matches itself, however little the anchors agree on it.
+    """
+    same = source is target
+    pairs = [(a, b) for a, b in product(source.properties, target.properties) if a is b or not same]
+    rows, columns = np.array(anchors[:: 1 + len(anchors) // _ANCHORS], np.int64).reshape(-1, 2).T
+    strength = np.array([_strength(a, b, rows, columns) for a, b in pairs])
+    chosen = strength > 0
+    if not same:
+        left, right = np.divmod(np.arange(len(pairs)), max(1, len(target.properties)))
+        chosen = apply_cardinality(left, right, strength, "one-to-one") & (strength >= _MIN_STRENGTH)
+        for cardinality in ("many-to-one", "one-to-many"):
+            chosen |= apply_cardinality(left, right, strength, cardinality) & (strength >= 2 * _MIN_STRENGTH)
     best = sorted(np.flatnonzero(chosen).tolist(), key=lambda at: -strength[at])[:_MAX_PAIRS]
     return ClassPair(source, target, [PropertyPair(*pairs[at], float(strength[at])) for at in best], list(anchors))
 
 
-def _trigrams(text: str) -> list[str]:
-    return [*tokens(text, "3grams"), *words(text)]
-
-
-def _rare_words(profile: Profile, cut: Callable[[str], list[str]]) -> dict[str, list[int]]:
-    """The resources that have each rare word. A number or a date is one word."""
-    holders: dict[str, set[int]] = defaultdict(set)
-    for each in profile.properties:
-        for row, cell in enumerate(each.cells):
-            for value in cell:
-                for word in cut(fold(value)) if each.kind == "text" else (value,):
-                    holders[word].add(row)
-    return {word: sorted(rows) for word, rows in holders.items() if len(rows) <= _RARE}
-
-
-def _anchors(source: dict[str, list[int]], target: dict[str, list[int]], same: bool) -> dict[Pair, float]:
-    """Resources that are each other's best by the rare words that they share, with the weight of those words."""
-    shared: dict[Pair, float] = defaultdict(float)
-    for word in sorted(source.keys() & target.keys()):
-        weight = min(len(word), 6) / max(len(source[word]), len(target[word]))
-        for pair in product(source[word], target[word]):
-            if not (same and pair[0] >= pair[1]):
-                shared[pair] += weight
-    left, right = np.array(list(shared), np.int64).reshape(-1, 2).T
-    kept = apply_cardinality(left, right, list(shared.values()), "one-to-one")
-    return {pair: weight for (pair, weight), keep in zip(shared.items(), kept, strict=True) if keep}
-
-
-def _surest(anchors: dict[Pair, float]) -> list[Pair]:
-    return sorted(anchors, key=lambda pair: -anchors[pair])[: min(_ANCHORS, max(10, len(anchors) // 4))]
+def _cells(pair: PropertyPair) -> Cells:
+    return pair.source.cells + pair.target.cells
 
 
 def _strength(source: Property, target: Property, left: Positions, right: Positions) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparqlink.indexes.arrays import Floats, Positions
+from sparqlink.arrays import Floats, Positions
 
 
 def ranks(ends: Positions, scores: Floats) -> Positions:
@@ -13,14 +13,15 @@ def ranks(ends: Positions, scores: Floats) -> Positions:
     return places
 
 
+def leaders(ends: Positions, scores: Floats, count: int) -> Positions:
+    """A row for each resource, with the positions of its best pairs in their order, and -1 where it has too few."""
+    places = ranks(ends, scores)
+    found = np.full((ends.max(initial=0) + 1, count), -1)
+    kept = np.flatnonzero(places < count)
+    found[ends[kept], places[kept]] = kept
+    return found
+
+
 def score_at(ends: Positions, scores: Floats, place: int) -> Floats:
-    """For each pair, the score at that place among its rivals, or a low one if they are too few."""
-    found = np.full(ends.max(initial=0) + 1, np.quantile(scores, 0.25))
-    there = ranks(ends, scores) == place
-    found[ends[there]] = scores[there]
-    return found[ends]
-
-
-def others(ends: Positions, amounts: Floats) -> Floats:
-    """For each pair, the sum over its rivals."""
-    return np.maximum(np.bincount(ends, amounts)[ends] - amounts, 0)
+    """For each pair, the score at that place among its rivals, or 0 if they are too few."""
+    return np.asarray(np.append(scores, 0)[leaders(ends, scores, place + 1)[ends, place]])

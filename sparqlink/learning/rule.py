@@ -20,26 +20,31 @@ class Cleaner(NamedTuple):
     function: Callable[[str], str]
 
 
-_NO_WORD = re.compile(r"\W")
-_NO_CODE = re.compile(r"(^| )\D*( |$)|\W")
-_NO_KEY = re.compile(r"^[\W0]+|\.0+$|\W")
+def _without(pattern: str, cleaner: str = "fold") -> Cleaner:
+    """The patterns list their characters, since Python and Oxigraph differ on what `\\w` and `\\d` hold."""
+    clean, unwanted = getattr(cleaners, cleaner), re.compile(pattern)
+    return Cleaner(f'REPLACE(link:{cleaner}({{}}), "{pattern}", "")', lambda text: unwanted.sub("", clean(text)))
+
+
 CLEANERS = {
     "none": Cleaner("{}", str),
     "fold": Cleaner("link:fold({})", cleaners.fold),
-    "compact": Cleaner(r'REPLACE(link:fold({}), "\\W", "")', lambda text: _NO_WORD.sub("", cleaners.fold(text))),
-    "codes": Cleaner(
-        r'REPLACE(link:fold({}), "(^| )\\D*( |$)|\\W", "")', lambda text: _NO_CODE.sub("", cleaners.fold(text))
-    ),
+    "compact": _without(" ", "plain"),
+    "codes": _without("(^| )[^0-9]*( |$)|[^a-z0-9]"),
     # What is left of a code that was read as a number: 01427, 1427 and 1427.0 are one key.
-    "key": Cleaner(
-        r'REPLACE(link:fold({}), "^[\\W0]+|\\.0+$|\\W", "")', lambda text: _NO_KEY.sub("", cleaners.fold(text))
-    ),
+    "key": _without("^[^a-z1-9]+|[.]0+$|[^a-z0-9]"),
     "sortWords": Cleaner("link:sortWords(link:fold({}))", lambda text: cleaners.sort_words(cleaners.fold(text))),
     "stripBrackets": Cleaner(
         "link:stripBrackets(link:fold({}))", lambda text: cleaners.strip_brackets(cleaners.fold(text))
     ),
     "number": Cleaner("link:number({})", lambda text: str(cleaners.first_number(text))),
 }
+JOINED = {
+    "literals": ("STR(?value)", "isLiteral(?value)"),
+    "names": ("link:localName(?value)", "isIRI(?value)"),
+    "values": ("IF(isIRI(?value), link:localName(?value), STR(?value))", "(isIRI(?value) || isLiteral(?value))"),
+}
+"""The kinds of values that can be joined into one text: how each is spelled there, and the test for it."""
 _LOCAL_NAME = re.compile(r"[A-Za-z0-9_]+(-[A-Za-z0-9_]+)*")
 
 
@@ -56,6 +61,8 @@ class Comparison:
     weight: float = 1.0
     optional: tuple[bool, bool] = (True, True)
     """Whether a source, and a target, may lack the value and still be linked."""
+    joined: str | None = None
+    """Compare one text that joins this kind of values: those of all the paths, or with no path of the whole record."""
 
     def __post_init__(self) -> None:
         _require("measure", self.measure, [name for name in MEASURES if name != "minkowski"])
@@ -63,8 +70,10 @@ class Comparison:
         MEASURES[self.measure].parameter(self.tokenizer)
         if not (0 < self.scale < math.inf and 0 < self.weight < math.inf):
             raise SparqlinkError(f"a weight and a scale are positive numbers, not {self.weight} and {self.scale}")
+        if self.joined is not None:
+            _require("kind of values", self.joined, list(JOINED))
         for paths in (self.source, self.target):
-            if not (all(paths) and 1 <= len(paths) <= 1 + (self.measure == "haversine")):
+            if not (all(paths) and (self.joined or 1 <= len(paths) <= 1 + (self.measure == "haversine"))):
                 raise SparqlinkError(f"link:{self.measure} cannot compare {paths}: give it one property of each side")
 
 
@@ -81,6 +90,12 @@ class Rule:
     target_class: str | None = None
     missing: float = 0.0
     """What a comparison counts when a value is missing."""
+    excluded: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
+    """Classes of the source graph, and of the target graph, whose resources are not linked. "" stands for no class."""
+    unshared: bool = False
+    """Leave out the resources that both graphs describe under one IRI, which are matched already."""
+    margin: float | None = None
+    clusters: bool = False
 
     def __post_init__(self) -> None:
         check_cardinality(self.cardinality)
@@ -95,19 +110,21 @@ class Rule:
     def from_dict(cls, fields: Mapping[str, Any]) -> Self:
         """The inverse of `dataclasses.asdict`, also after a trip through JSON."""
         try:
-            return cls(**{**fields, "comparisons": tuple(map(_comparison, fields["comparisons"]))})
+            source, target = map(tuple, fields.get("excluded", ((), ())))
+            comparisons = tuple(map(_comparison, fields["comparisons"]))
+            return cls(**{**fields, "comparisons": comparisons, "excluded": (source, target)})
         except (TypeError, KeyError, ValueError) as error:
             raise SparqlinkError(f"this does not describe a rule: {error}") from None
 
     def query(self) -> str:
         names = _Names(self)
         total = sum(each.weight for each in self.comparisons)
-        terms = [_term(replace(each, weight=each.weight / total), self.missing, names) for each in self.comparisons]
+        terms = [_term(replace(each, weight=each.weight / total), self, names) for each in self.comparisons]
+        sides = [*_side(self, 0, names), *_side(self, 1, names)]
         lines = [
             *(f"PREFIX {prefix}: <{namespace}>" for namespace, prefix in names.declared.items()),
             "SELECT ?source ?target ?score WHERE {",
-            *_side("?source", self.source_graph, self.source_class, 0, names),
-            *_side("?target", self.target_graph, self.target_class, 1, names),
+            *sides,
             *(["  FILTER(?source != ?target)"] if self.source_graph == self.target_graph else []),
             "  BIND(",
             *(f"    {'+' if at else ' '} {term}" for at, term in enumerate(terms)),
@@ -118,7 +135,8 @@ class Rule:
         return "\n".join(lines) + "\n"
 
     def job(self, graph: str, inputs: Sequence[Input] = ()) -> Job:
-        return Job(graph=graph, query=self.query(), cardinality=self.cardinality, input=tuple(inputs))
+        keys: dict[str, Any] = {"cardinality": self.cardinality, "margin": self.margin, "clusters": self.clusters}
+        return Job(graph, self.query(), input=tuple(inputs), **keys)
 
 
 def check_cardinality(name: str) -> None:
@@ -136,31 +154,42 @@ def _comparison(fields: Mapping[str, Any]) -> Comparison:
     return Comparison(**{**fields, **paths, "optional": (bool(source), bool(target))})
 
 
+class _Value(NamedTuple):
+    """What one variable of a side holds: the values of one path, or the joined values of several."""
+
+    paths: tuple[Path, ...]
+    joined: str | None
+
+
+def _values(comparison: Comparison, side: int) -> list[_Value]:
+    paths = (comparison.source, comparison.target)[side]
+    return [_Value(paths, comparison.joined)] if comparison.joined else [_Value((path,), None) for path in paths]
+
+
 class _Names:
-    """The variable of each property, whether it is optional, and short forms of IRIs."""
+    """The variable of each value, whether it is optional, and short forms of IRIs."""
 
     def __init__(self, rule: Rule) -> None:
         self.declared: dict[str, str] = {}
-        self.variables: tuple[dict[Path, str], dict[Path, str]] = {}, {}
+        self.variables: tuple[dict[_Value, str], dict[_Value, str]] = {}, {}
         self.required: set[str] = set()
-        self.patterns: dict[str, str] = {}
-        for side, type in enumerate((rule.source_class, rule.target_class)):
+        for side in (0, 1):
             for each in rule.comparisons:
-                for path in (each.source, each.target)[side]:
-                    variable = self._variable(side, path)
-                    self.patterns[variable] = f"{'/'.join(map(self.short, path))} {variable}"
-                    self.required.update([] if each.optional[side] else [variable])
-            if type is not None:
-                self.short(type)
+                variables = [self._variable(side, value) for value in _values(each, side)]
+                self.required.update([] if each.optional[side] else variables)
 
-    def _variable(self, side: int, path: Path) -> str:
+    def _variable(self, side: int, value: _Value) -> str:
         known = self.variables[side]
-        if path not in known:
-            last = cleaners.local_name(path[-1]) if isinstance(path[-1], str) else ""
-            stem = re.sub(r"[^A-Za-z0-9]+", "_", cleaners.fold(last)).strip("_") or "value"
+        if value not in known:
+            last = value.paths[0][-1] if len(value.paths) == 1 else "names" if value.joined == "names" else "record"
+            name = cleaners.local_name(last) if isinstance(last, str) else ""
+            stem = "_".join(re.findall("[a-z0-9]+", cleaners.fold(name))[-3:]) or "value"
             spellings = (f"?{'st'[side]}_{stem}{count if count > 1 else ''}" for count in range(1, len(known) + 2))
-            known[path] = next(name for name in spellings if name not in known.values())
-        return known[path]
+            known[value] = next(name for name in spellings if name not in known.values())
+        return known[value]
+
+    def any_of(self, paths: tuple[Path, ...]) -> str:
+        return "|".join("/".join(map(self.short, path)) for path in paths) or "?property"
 
     def short(self, iri: str) -> str:
         iri = named_node(iri, "a property or class").value
@@ -172,34 +201,52 @@ class _Names:
         return f"{standard or self.declared.setdefault(namespace, f'ns{len(self.declared) + 1}')}:{local}"
 
 
-def _side(subject: str, graph: str, type: str | None, side: int, names: _Names) -> Iterator[str]:
-    variables = names.variables[side].values()
-    required = [] if type is None else [f"a {names.short(type)}"]
-    required += [names.patterns[variable] for variable in variables if variable in names.required]
-    yield f"  GRAPH {named_node(graph)} {{"
-    if required:
-        yield f"    {subject} {' ; '.join(required)} ."
-    else:
-        yield f"    {{ SELECT DISTINCT {subject} {{ {subject} ?property ?value }} }}"
-    for variable in variables:
+def _side(rule: Rule, side: int, names: _Names) -> Iterator[str]:
+    subject, type = (("?source", rule.source_class), ("?target", rule.target_class))[side]
+    graph, other = map(named_node, (rule.source_graph, rule.target_graph)[:: 1 - 2 * side])
+    listed = [] if type is None else [f"a {names.short(type)}"]
+    required, optional = [], []
+    for value, variable in names.variables[side].items():
+        path = names.any_of(value.paths)
+        if value.joined:
+            spelled, test = JOINED[value.joined]
+            pattern = (
+                f"{{ SELECT {subject} (GROUP_CONCAT({spelled}) AS {variable})\n"
+                f"      {{ {subject} {path} ?value FILTER {test} }} GROUP BY {subject} }}"
+            )
+        else:
+            pattern = f"{{ {subject} {path} {variable} }}"
         if variable not in names.required:
-            yield f"    OPTIONAL {{ {subject} {names.patterns[variable]} }}"
+            optional.append(f"OPTIONAL {pattern}")
+        elif value.joined:
+            required.append(pattern)
+        else:
+            listed.append(f"{path} {variable}")
+    required[:0] = [f"{subject} {' ; '.join(listed)} ."] if listed else []
+    required = required or [f"{{ SELECT DISTINCT {subject} {{ {subject} ?property ?value }} }}"]
+    left_out = [
+        f"MINUS {{ {subject} a {names.short(each)} }}" if each else f"FILTER EXISTS {{ {subject} a [] }}"
+        for each in rule.excluded[side]
+    ]
+    left_out += [f"MINUS {{ GRAPH {other} {{ {subject} ?any_{'st'[side]} [] }} }}"] if rule.unshared else []
+    yield f"  GRAPH {graph} {{"
+    yield from (f"    {line}" for line in required + optional + left_out)
     yield "  }"
 
 
-def _term(comparison: Comparison, missing: float, names: _Names) -> str:
-    source = [names.variables[0][path] for path in comparison.source]
-    target = [names.variables[1][path] for path in comparison.target]
+def _term(comparison: Comparison, rule: Rule, names: _Names) -> str:
+    source, target = ([names.variables[side][value] for value in _values(comparison, side)] for side in (0, 1))
     certain = names.required.issuperset(source + target)
     if len(source) != len(target):
         source, target = _as_wkt(source), _as_wkt(target)
     arguments = [CLEANERS[comparison.cleaner].sparql.format(value) for value in source + target]
+    arguments += [str(named_node(rule.target_graph))] if MEASURES[comparison.measure].uses_corpus else []
     tokenizer = [] if comparison.tokenizer is None else [f'"{comparison.tokenizer}"']
     call = f"link:{comparison.measure}({', '.join(arguments + tokenizer)})"
     if MEASURES[comparison.measure].distance:
         certain = False  # a value that is there may still be no number
         call = f"link:similarity({call}{'' if comparison.scale == 1 else f' / {_decimal(comparison.scale)}'})"
-    call = call if certain else f"COALESCE({call}, {_decimal(missing)})"
+    call = call if certain else f"COALESCE({call}, {_decimal(rule.missing)})"
     return call if comparison.weight == 1 else f"{_decimal(round(comparison.weight, 4))} * {call}"
 
 

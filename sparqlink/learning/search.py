@@ -6,12 +6,15 @@ from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import expit
 
-from sparqlink.indexes.arrays import Floats
-from sparqlink.jobs import apply_cardinality
+from sparqlink.arrays import Floats, Positions
+from sparqlink.execution import Execution
+from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning import logistic
-from sparqlink.learning.beliefs import Beliefs
 from sparqlink.learning.candidates import Candidates
+from sparqlink.learning.estimates import Estimate
+from sparqlink.learning.rivals import ranks
 from sparqlink.measures.literals import Mask
 
 _MAX_TERMS = 6
@@ -21,13 +24,14 @@ _GAIN = 0.001
 """What a term must add to the expected F1."""
 _PAIRS_A_GAIN = 5_000_000
 """Pairs that the job may check to gain as much."""
-_ROWS_A_SOURCE = 20
+_ROWS = 1_000_000
 """Pairs that may reach the threshold by chance."""
 _FEW_LINKS = 50
 """Below this, one property may tell the resources apart by luck, so a second is added if it does no harm."""
+_CONTENDERS = 10_000
 _TRIED = 5
 _THRESHOLDS = np.arange(1, 100) / 100
-_MISSING = (0.0, 0.15, 0.3, 0.45)
+_MISSING = (0.0, 0.15, 0.3, 0.45, 0.6)
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,21 @@ class Choice:
     """By column of the candidates' values."""
     missing: float
     threshold: float
+    cardinality: str
     merit: float
+
+    def scores(self, values: Floats) -> Floats:
+        return np.asarray(_filled(values, list(self.weights), self.missing) @ list(self.weights.values()))
+
+    def links(self, candidates: Candidates) -> Mask:
+        scores = self.scores(candidates.values)
+        links = np.zeros(len(candidates), np.bool_)
+        links[_chosen(candidates.ends, scores, self.threshold, self.cardinality, candidates.classes.same)] = True
+        return links
 
 
 class _Draft(NamedTuple):
+    cardinality: str
     parts: tuple[tuple[int, int], ...] = ()
     """Columns and their weights."""
     missing: float = 0.0
@@ -52,20 +67,24 @@ class _Draft(NamedTuple):
         return self._replace(parts=tuple(sorted(part for part in zip(weights, parts.tolist(), strict=True) if part[1])))
 
 
-def best_rule(candidates: Candidates, beliefs: Beliefs) -> Choice:
+def best_rule(candidates: Candidates, estimate: Estimate, cardinality: str | None, execution: Execution) -> Choice:
     """Add the term that helps most and adjust the rest, for as long as that pays."""
-    search = _Search(candidates, beliefs)
+    if estimate.nothing:
+        return _only_equals(candidates, cardinality)
+    search = _Search(candidates, estimate, execution)
+    start = _Draft(cardinality or _cardinality(candidates, estimate))
+    gain = _GAIN + 0.5 / (1 + estimate.chance.sum())  # among few links, a term may help by luck
     columns = range(len(candidates.comparisons))
-    best = draft = search.polish(max((_Draft(((column, _PARTS),)) for column in columns), key=search.merit))
-    for _ in range(min(_MAX_TERMS, len(columns)) - 1):
-        grown = search.polish(max(search.extensions(draft), key=search.merit))
-        if search.merit(grown) < search.merit(draft) + _GAIN / 2:
+    best = draft = search.polish(max((start.weighted({column: 1}) for column in columns), key=search.merit))
+    for count in range(1, min(_MAX_TERMS, len(columns))):
+        execution.advance("searching for a rule", count, _MAX_TERMS)
+        draft = search.polish(max(search.extensions(draft), key=search.merit))
+        if search.merit(draft) >= search.merit(best) + gain:
+            best = draft
+        elif len(draft.parts) < count or search.merit(draft) < search.merit(best) + gain / 3:
             break
-        draft = grown
-        if search.merit(grown) >= search.merit(best) + _GAIN:
-            best = grown
     used = {candidates.groups[column] for column, _ in best.parts}
-    if beliefs.links < _FEW_LINKS and len(used) == 1:
+    if estimate.chance.sum() < _FEW_LINKS and len(used) == 1 and not candidates.fields[min(used)].source.joined:
         wider = [
             each for each in search.extensions(best) if any(candidates.groups[c] not in used for c, _ in each.parts)
         ]
@@ -74,25 +93,74 @@ def best_rule(candidates: Candidates, beliefs: Beliefs) -> Choice:
     return search.choice(best)
 
 
-def links_of(choice: Choice, candidates: Candidates, cardinality: str) -> Mask:
-    scores = _filled(candidates.values, list(choice.weights), choice.missing) @ list(choice.weights.values())
-    return _select(candidates, scores, choice.threshold, cardinality)
+def _only_equals(candidates: Candidates, cardinality: str | None) -> Choice:
+    """The rule for data without links: records that have the same words."""
+    column = next((at for at in candidates.overall[::-1] if candidates.comparisons[at].joined), candidates.overall[-1])
+    return Choice(
+        {column: 1.0}, 0.0, 1.0, cardinality or ("many-to-many" if candidates.classes.same else "one-to-one"), 0
+    )
+
+
+def _cardinality(candidates: Candidates, estimate: Estimate) -> str:
+    """An end may have several partners if more than a few of the likely links share one."""
+    if candidates.classes.same:
+        return "many-to-many"
+    # Among the pairs of a sample, rivals at the other end are seen only as often as they are in the sample.
+    seen = [1.0 if end == estimate.end else candidates.searched[estimate.end].mean() for end in (0, 1)]
+    ends = [end[estimate.sure] for end in candidates.ends]
+    most = 0.05 if len(candidates.directions) == 2 else 0.01
+    limited = tuple(len(end) - len(set(end)) <= most * share * len(end) for end, share in zip(ends, seen, strict=True))
+    return next(name for name, each in LIMITED_ENDS.items() if each == limited)
 
 
 def _filled(values: Floats, columns: list[int], missing: float) -> Floats:
     return np.where(np.isnan(chosen := values[:, columns]), missing, chosen)
 
 
-def _select(candidates: Candidates, scores: Floats, threshold: float, cardinality: str) -> Mask:
-    kept = scores >= threshold
-    kept[kept] = apply_cardinality(candidates.left[kept], candidates.right[kept], scores[kept], cardinality)
-    return kept
+def _chosen(
+    ends: tuple[Positions, Positions], scores: Floats, threshold: float, cardinality: str, same: bool
+) -> Positions:
+    """The pairs that a job would link. Each round takes all that beat their rivals, which is faster than one by one."""
+    pairs = np.flatnonzero(scores >= threshold - 1e-9)
+    limited = [end for end, one in zip(ends, LIMITED_ENDS[cardinality], strict=True) if one]
+    if not limited or not len(pairs):
+        return pairs
+    size = max(map(np.max, ends)) + 1
+    limited = list(ends) if same else [end + at * size for at, end in enumerate(limited)]
+    chosen, rank = [], scores - 1e-15 * np.arange(len(scores))
+    for _ in range(4):
+        best, taken = np.full(2 * size, -np.inf), np.zeros(2 * size, np.bool_)
+        own, ranked = [end[pairs] for end in limited], rank[pairs]
+        for end in own:
+            np.maximum.at(best, end, ranked)
+        wins = np.logical_and.reduce([ranked == best[end] for end in own])
+        chosen.append(pairs[wins])
+        for end in own:
+            taken[end[wins]] = True
+        pairs = pairs[~np.logical_or.reduce([taken[end] for end in own])]
+    return np.concatenate(chosen)
 
 
 class _Search:
-    def __init__(self, candidates: Candidates, beliefs: Beliefs) -> None:
-        self.candidates, self.beliefs = candidates, beliefs
-        self.likely = beliefs.chance >= beliefs.chance.max() / 2
+    """Looks only at the pairs that have some hope: the likeliest, the most alike, and each resource's best few."""
+
+    def __init__(self, candidates: Candidates, estimate: Estimate, execution: Execution) -> None:
+        self.candidates, self.execution = candidates, execution
+        hopeful = np.zeros(len(candidates), np.bool_)
+        count = _CONTENDERS + 2 * int(estimate.chance.sum())
+        hopeful[estimate.order[: count // 2]] = True
+        for scores in (estimate.scores, candidates.likeness):
+            hopeful[np.argsort(-scores, kind="stable")[:count]] = True
+            hopeful |= ranks(candidates.ends[estimate.end], scores) < 2
+        self.ends = candidates.left[hopeful], candidates.right[hopeful]
+        self.values, self.chance = np.asfortranarray(candidates.values[hopeful]), estimate.chance[hopeful]
+        self.counted, self.links = candidates.of_searched(estimate.end)[hopeful], estimate.chance.sum()
+        # The other candidates and the random pairs stand for all the false links that a loose rule would make.
+        others = np.flatnonzero(~hopeful & candidates.of_searched(estimate.end))
+        step = 1 + len(others) // 5000
+        self.others, self.each_other = np.asfortranarray(candidates.values[others[::step]]), step
+        self.background = np.asfortranarray(candidates.background)
+        self.possible = candidates.sizes[0] * candidates.sizes[1]
         self.choice = cache(self._with_threshold)
 
     def merit(self, draft: _Draft) -> float:
@@ -100,42 +168,40 @@ class _Search:
 
     def _with_threshold(self, draft: _Draft) -> Choice:
         """The middle one of the best thresholds."""
+        self.execution.check()
         columns, weights = [column for column, _ in draft.parts], np.array([n for _, n in draft.parts]) / _PARTS
-        scores = _filled(self.candidates.values, columns, draft.missing) @ weights
-        background = _filled(self.candidates.background, columns, draft.missing)
-        lowest = max(self._by_chance(background @ weights), 0.7 * scores[self.likely].min(), draft.missing + 0.045)
-        thresholds = _THRESHOLDS[min(lowest, _THRESHOLDS[-1]) <= _THRESHOLDS]
-        merits = self._f1(scores, thresholds) - self._cost(background, weights, thresholds)
+        scores = _filled(self.values, columns, draft.missing) @ weights
+        background = _filled(self.background, columns, draft.missing)
+        by_chance = _reaching(background @ weights) / max(1, len(background))
+        likely = scores[self.chance >= self.chance.max() / 2]
+        allowed = (by_chance <= max(_ROWS / self.possible, 2e-4)) & (
+            max(draft.missing + 0.045, 0.7 * likely.min()) < _THRESHOLDS
+        )
+        allowed[-1] = True
+        lowest = _THRESHOLDS[allowed][0]
+        kept = _chosen(self.ends, scores, lowest, draft.cardinality, self.candidates.classes.same)
+        kept = kept[self.counted[kept]]
+        linked = _reaching(scores[kept])
+        if draft.cardinality == "many-to-many":
+            linked += self.each_other * _reaching(_filled(self.others, columns, draft.missing) @ weights)
+        linked += by_chance * (self.possible / 2 if draft.cardinality == "many-to-many" else max(self.candidates.sizes))
+        f1 = 2 * _reaching(scores[kept], self.chance[kept]) / (linked + self.links + 1e-9)
+        merits = np.where(allowed, f1 - self._cost(background, weights), -np.inf)
         best = np.flatnonzero(merits >= merits.max() - _GAIN / 2)
         middle = best[len(best) // 2]
         terms = dict(zip(columns, weights.tolist(), strict=True))
-        return Choice(terms, draft.missing, float(thresholds[middle]), float(merits[middle]))
+        return Choice(terms, draft.missing, float(_THRESHOLDS[middle]), draft.cardinality, float(merits[middle]))
 
-    def _f1(self, scores: Floats, thresholds: Floats) -> Floats:
-        """A cardinality takes pairs best first, so one selection serves every threshold."""
-        kept = _select(self.candidates, scores, thresholds[0], self.beliefs.cardinality)
-        steps = np.searchsorted(thresholds, scores[kept], "right") - 1
-        linked, right = (
-            np.bincount(steps, counts, len(thresholds))[::-1].cumsum()[::-1]
-            for counts in (None, self.beliefs.chance[kept])
-        )
-        return np.asarray(2 * right / (linked + self.beliefs.links + 1e-9))
-
-    def _by_chance(self, scores: Floats) -> float:
-        """A score that few random pairs exceed. Below it, the candidates no longer stand for what the job finds."""
-        share = max(_ROWS_A_SOURCE / self.candidates.sizes[1], 5 / len(scores))
-        return float(np.quantile(scores, max(0.0, 1 - share))) + 1e-9
-
-    def _cost(self, background: Floats, weights: Floats, thresholds: Floats) -> Floats:
+    def _cost(self, background: Floats, weights: Floats) -> Floats:
         """The planner checks the pairs in which some term reaches the threshold, or those in which one term reaches
         what the others leave it, whichever are fewer."""
-        reaches = np.sort([background.max(axis=1), *(1 - weights * (1 - background)).T])
-        share = 1 - np.max([np.searchsorted(each, thresholds) for each in reaches], axis=0) / len(background)
-        return np.asarray(_GAIN * share * (2 + self.candidates.possible / _PAIRS_A_GAIN))
+        reaches = [background.max(axis=1, initial=0), *(1 - weights * (1 - background)).T]
+        share = np.min([_reaching(each) for each in reaches], axis=0) / max(1, len(background))
+        return np.asarray(_GAIN * share * (2 + self.possible / _PAIRS_A_GAIN))
 
     def extensions(self, draft: _Draft) -> Iterator[_Draft]:
         """With one more term. A logistic fit says which are worth trying, and gives weights to start from."""
-        values = np.nan_to_num(self.candidates.values, nan=draft.missing)
+        values = np.nan_to_num(self.values, nan=draft.missing)
         weights = dict(draft.parts)
         for column in self._promising(values, list(weights)):
             columns = [*weights, column]
@@ -146,16 +212,16 @@ class _Search:
 
     def _fit(self, values: Floats) -> tuple[Floats, Floats]:
         features = np.column_stack([values, np.ones(len(values))])
-        return features, logistic.fit(features, self.beliefs.chance, self.beliefs.ruled_out)
+        return features, logistic.fit(features, self.chance, self.counted - self.chance)
 
     def _promising(self, values: Floats, columns: list[int]) -> list[int]:
         """By the score test: how steeply the likelihood rises with a column, apart from what the others explain."""
         present, weights = self._fit(values[:, columns])
-        fitted, total = logistic.sigmoid(present @ weights), self.beliefs.chance + self.beliefs.ruled_out
-        curvature = total * fitted * (1 - fitted)
+        fitted = expit(present @ weights) * self.counted
+        curvature = fitted * (1 - fitted)
         weighted = present.T * curvature
         apart = values - present @ np.linalg.lstsq(weighted @ present, weighted @ values)[0]
-        rise = (self.beliefs.chance - total * fitted) @ apart / np.sqrt(curvature @ apart**2 + 1e-3)
+        rise = (self.chance - fitted) @ apart / np.sqrt(curvature @ apart**2 + 1e-3)
         order = [column for column in np.argsort(-rise, kind="stable").tolist() if column not in columns]
         groups = self.candidates.groups[order]
         return [order[at] for at in sorted(np.unique(groups, return_index=True)[1])[:_TRIED]]
@@ -178,5 +244,11 @@ class _Search:
             for other in np.flatnonzero(groups == groups[column]).tolist():
                 if other not in weights:
                     yield draft.weighted({other if each == column else each: n for each, n in draft.parts})
-        if np.isnan(self.candidates.values[:, list(weights)]).any():
+        if np.isnan(self.values[:, list(weights)]).any():
             yield from (draft._replace(missing=missing) for missing in _MISSING)
+
+
+def _reaching(scores: Floats, amounts: Floats | None = None) -> Floats:
+    """For each threshold, how many of the scores reach it, or the sum of their amounts."""
+    steps = np.minimum(100 * scores + 1e-7, len(_THRESHOLDS)).astype(np.int64)
+    return np.bincount(steps, amounts, len(_THRESHOLDS) + 1)[:0:-1].cumsum(dtype=np.float64)[::-1]

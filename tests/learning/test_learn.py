@@ -1,4 +1,5 @@
 import random
+import threading
 import warnings
 from itertools import pairwise
 from pathlib import Path
@@ -8,6 +9,9 @@ import pytest
 
 from benchmarks import invented_people
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning, learn
+from sparqlink.engine import Engine
+from sparqlink.errors import StoppedError
+from sparqlink.learning import learn_from_store
 
 
 def fifth(truth):
@@ -81,7 +85,7 @@ def test_a_sample_of_the_sources_still_shows_that_they_share_targets(tmp_path, m
 def test_the_commands_write_the_same_short_job_each_time_and_it_runs(people, tmp_path, cli):
     (tmp_path / "jobs").mkdir()
     (tmp_path / "truth.csv").write_text("idA,idB\n" + "".join(f"{x},{y}\n" for x, y in people[2]))
-    assert "Expected: precision" in cli("learn", "a.csv", "b.csv", "--truth", "truth.csv", "-o", "jobs/1.toml").stdout
+    assert "Recall is 0.9" in cli("learn", "a.csv", "b.csv", "--truth", "truth.csv", "-o", "jobs/1.toml").stdout
     learn(*people).save(tmp_path / "jobs" / "2.toml")
     text = (tmp_path / "jobs" / "1.toml").read_text()
     assert text == (tmp_path / "jobs" / "2.toml").read_text()
@@ -200,3 +204,61 @@ def test_a_learned_rule_matches_codes_that_are_text_on_one_side_and_numbers_on_t
         (tmp_path / name).write_text("id,postcode\n" + "".join(f"{n},{value}\n" for n, value in enumerate(values)))
     truth = [(n, n) for n in range(80)]
     assert run(learn(tmp_path / "a.csv", tmp_path / "b.csv", fifth(truth)), truth, tmp_path).f1 == 1
+
+
+@pytest.mark.parametrize("alone", [False, True], ids=["unrelated files", "no duplicates"])
+def test_where_there_is_nothing_to_find_it_says_so_and_links_nothing(tmp_path, alone):
+    """A fifth of these people have a relative with the same surname, address and telephone."""
+    a, b, _ = invented_people.write(tmp_path, shared=0, only_source=300, only_target=300)
+    learned = learn(a, a if alone else b)
+    assert learned.nothing_found
+    assert "nothing to find" in str(learned)
+    assert LinkStore().materialize(learned.job).links == 0
+
+
+def test_without_labels_it_claims_no_quality_and_counts_the_links_that_the_job_writes(people):
+    learned = learn(*people[:2])
+    assert "F1" not in str(learned)
+    assert "The rule is unchecked" in str(learned)
+    assert (learned.expected.precision_interval, learned.expected.recall_interval) == (None, None)
+    assert f"writes {LinkStore().materialize(learned.job).links} links" in str(learned)
+    assert learned.strongest[0].score > learned.weakest[-1].score >= learned.rule.threshold
+
+
+def test_a_graph_of_many_classes_is_linked_by_its_iris_but_not_its_parts_or_shared_resources(tmp_path):
+    rng = random.Random(0)
+    things = [(rng.choice(["Film", "Book", "Song"]), rng.sample(range(60), 4), rng.getrandbits(40)) for _ in range(90)]
+    for side in "ab":
+        lines = [f"@prefix : <urn:x:> . @prefix s: <urn:{side}:> ."]
+        lines += [f':topic{n} a :Topic ; :name "topic {n}" .' for n in range(60)]
+        for n, (kind, topics, code) in enumerate(things):
+            lines += [f"s:{n} a :{kind} ; :about {', '.join(f':topic{each}' for each in topics)} ; :note s:note{n} ."]
+            lines += [f's:note{n} a :Note ; :text "{code if n % 3 else side}" .']
+        (tmp_path / f"{side}.ttl").write_text("\n".join(lines))
+    learned = learn(tmp_path / "a.ttl", tmp_path / "b.ttl")
+    assert run(learned, [(f"urn:a:{n}", f"urn:b:{n}") for n in range(90)], tmp_path).f1 == 1
+
+
+def test_a_script_whose_marks_are_letters_is_linked(tmp_path):
+    rng = random.Random(0)
+    syllables = [letter + mark for letter in "कखगचजतदनपबमरलस" for mark in "ािीुेो"]
+    names = [["".join(rng.choices(syllables, k=3)) for _ in range(2)] for _ in range(60)]
+    for side, joint in (("a", " "), ("b", "-")):
+        rows = "".join(f"{n},{joint.join(name)[side == 'b' :]}\n" for n, name in enumerate(names))
+        (tmp_path / f"{side}.csv").write_text(f"id,name\n{rows}", encoding="utf-8")
+    assert run(learn(tmp_path / "a.csv", tmp_path / "b.csv"), [(n, n) for n in range(60)], tmp_path).f1 == 1
+
+
+def test_learning_reports_its_progress_and_can_be_stopped(people):
+    engine, stop, tasks = Engine(), threading.Event(), []
+    for path, graph in zip(people, ("urn:a", "urn:b"), strict=False):
+        engine.load(path, graph)
+
+    def progress(task, done, total):
+        tasks.append(task)
+        if task == "judging the pairs":
+            stop.set()
+
+    with pytest.raises(StoppedError):
+        learn_from_store(engine, "urn:a", "urn:b", execution=engine.execution(stop=stop, progress=progress))
+    assert list(dict.fromkeys(tasks)) == ["finding similar records", "comparing values", "judging the pairs"]

@@ -1,0 +1,101 @@
+"""A trial run of the very job that is to be written, on the executor that will run it."""
+
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from sparqlink.arrays import Floats, Positions, run_starts
+from sparqlink.columns import Terms
+from sparqlink.engine import Engine
+from sparqlink.execution import Execution
+from sparqlink.jobs.selection.clusters import find_clusters
+from sparqlink.jobs.selection.links import select_links
+from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, read_pairs
+from sparqlink.learning.candidates import Candidates
+from sparqlink.learning.estimates import Estimate
+from sparqlink.learning.matching import ClassPair, Pair
+from sparqlink.learning.quality import Quality
+from sparqlink.learning.rule import Rule
+
+_MARGINS = (0.0, 0.02, 0.05, 0.1)
+_GAIN = 0.005
+"""What a margin must add to the expected F1."""
+_CHAINED = 1.25
+"""Clusters are left out if they would join more than so many pairs for each link."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    rule: Rule
+    links: list[Pair]
+    """The strongest first."""
+    scores: Floats
+    review: int
+    """Pairs that would wait for review."""
+    claimed: list[Pair]
+    """The pairs that the job takes for one thing: its links, or with clusters all pairs within those."""
+
+    def unforeseen(self, candidates: Candidates, estimate: Estimate) -> list[Pair]:
+        """The links of searched resources that are no candidates, and so were never judged."""
+        known = set(zip(candidates.left.tolist(), candidates.right.tolist(), strict=True))
+        return [pair for pair in _of_searched(self.links, candidates, estimate) if pair not in known]
+
+    def promise(self, candidates: Candidates, estimate: Estimate) -> Quality:
+        """Its quality if the estimate is right. It is never quite certain."""
+        pairs = _of_searched(self.claimed, candidates, estimate)
+        return Quality.of(estimate.chance[candidates.among(pairs)].sum(), len(pairs) + 1, estimate.chance.sum() + 1)
+
+
+def try_rule(
+    engine: Engine, rule: Rule, graph: str, candidates: Candidates, estimate: Estimate, execution: Execution
+) -> Trial:
+    """The rule's links, with the margin and the clusters that suit them. Nothing is written."""
+    classes = candidates.classes
+    found, _ = read_pairs(engine.table(rule.query(), execution), Terms.of([]), execution)
+    iris = [term[1:-1] for term in found.resources.tolist()]
+    numbers = [
+        np.array([side.numbers.get(iri, -1) for iri in iris], np.int64) for side in (classes.source, classes.target)
+    ]
+
+    def selected(rule: Rule) -> Trial:
+        pairs = select_links(found, rule.job(graph).policy)
+        linked = pairs.having(LINKED)
+        left, right = numbers[0][linked.source], numbers[1][linked.target]
+        if classes.same:
+            left, right = np.minimum(left, right), np.maximum(left, right)
+        order = np.lexsort((right, left, -linked.score))
+        order = order[np.minimum(left, right)[order] >= 0]  # the store may have changed since it was read
+        links = list(zip(left[order].tolist(), right[order].tolist(), strict=True))
+        trial = Trial(rule, links, linked.score[order], pairs.count(REVIEW), links)
+        return _with_clusters(trial, pairs, numbers[0], classes) if rule.cardinality == "many-to-many" else trial
+
+    best = selected(rule)
+    if rule.cardinality != "many-to-many":
+        wary = max(
+            (selected(replace(rule, margin=each)) for each in _MARGINS),
+            key=lambda each: each.promise(candidates, estimate).f1,
+        )
+        if wary.promise(candidates, estimate).f1 >= best.promise(candidates, estimate).f1 + _GAIN:
+            return wary
+    return best
+
+
+def _with_clusters(trial: Trial, pairs: Pairs, numbers: Positions, classes: ClassPair) -> Trial:
+    """Duplicates get clusters, unless those would chain many resources that the rule itself keeps apart."""
+    if not classes.same:
+        return trial
+    clusters = find_clusters(pairs)
+    order = np.lexsort((numbers[clusters.source], clusters.target))
+    starts = run_starts(clusters.target[order])
+    sizes = np.diff(starts)
+    if sizes @ (sizes - 1) / 2 > _CHAINED * len(trial.links):
+        return trial
+    groups = np.split(numbers[clusters.source][order], starts[1:-1])
+    claimed = sorted(pair for group in groups for pair in combinations(group[group >= 0].tolist(), 2))
+    return replace(trial, rule=replace(trial.rule, clusters=True), claimed=claimed)
+
+
+def _of_searched(pairs: list[Pair], candidates: Candidates, estimate: Estimate) -> list[Pair]:
+    searched, ends = candidates.searched[estimate.end], (0, 1) if candidates.classes.same else (estimate.end,)
+    return pairs if searched.all() else [pair for pair in pairs if any(searched[pair[end]] for end in ends)]
