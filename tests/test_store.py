@@ -163,6 +163,12 @@ def test_closing_frees_the_directory_for_another_program_at_once(tmp_path, endin
         gc.enable()
 
 
+def test_a_store_is_in_use_however_its_path_is_spelled(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with LinkStore("kg"), pytest.raises(SparqlinkError, match="in use"):
+        LinkStore(tmp_path / "kg")
+
+
 def test_an_error_that_is_still_held_does_not_hold_the_directory(tmp_path):
     with pytest.raises(SparqlinkError) as held, filled(tmp_path / "kg", max_pairs=0) as store:
         store.query(QUERY.replace("FILTER link:levenshteinJoin(?a, ?b, 1)", "FILTER(link:jaro(?a, ?b) < 1)"))

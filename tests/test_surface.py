@@ -1,6 +1,7 @@
 """Everything in surface.txt is a promise to users: a line may be added there, but never changed or removed.
 
-`python -m tests.test_surface > tests/surface.txt` writes it anew. The stored format is pinned by fixtures/format-1.
+`python -m tests.test_surface > tests/surface.txt` writes it anew, and each release leaves a copy as
+surface-VERSION.txt. The stored format is pinned by fixtures/format-1.
 """
 
 import argparse
@@ -8,6 +9,8 @@ import dataclasses
 import inspect
 from importlib import import_module
 from pathlib import Path
+
+import pytest
 
 import sparqlink
 from sparqlink import errors
@@ -88,6 +91,11 @@ def surface():
 
 def test_the_public_surface_is_the_promised_one():
     assert sorted(set(surface())) == Path(__file__).with_name("surface.txt").read_text(encoding="utf-8").splitlines()
+
+
+@pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("surface-*.txt")), ids=lambda file: file.stem)
+def test_all_that_a_release_promised_is_still_there(release):
+    assert set(release.read_text(encoding="utf-8").splitlines()) - set(surface()) == set()
 
 
 if __name__ == "__main__":

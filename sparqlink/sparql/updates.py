@@ -8,7 +8,7 @@ import pyoxigraph as ox
 
 from sparqlink.sparql.request import Request
 from sparqlink.sparql.syntax import footprint
-from sparqlink.sparql.syntax.scope import has_links, kinds, repeatable
+from sparqlink.sparql.syntax.scope import kinds, needs_planning, repeatable
 from sparqlink.sparql.syntax.tree import Node
 from sparqlink.storage.changes import MOST_SUBJECTS, Change, Place, overlap
 
@@ -73,8 +73,8 @@ def _of_templates(prologue: str, operation: Node, store: ox.Store, options: Mapp
     names = sorted({triples.children[0].value for _, triples in blocks if triples.children[0].kind == "var"})
     bound: set[str] | None = set()
     if names:
-        if has_links(operation) or not repeatable(operation):
-            return None
+        if needs_planning(operation) or not repeatable(operation) or "query" in kinds(operation):
+            return None  # the update might find other rows, as a subquery with a LIMIT or a SAMPLE may
         using = "".join(f"FROM {'NAMED ' * (c.value == 'NAMED')}{c.children[0]} " for c in clauses if c.value != "WITH")
         head = " ".join(f"?{name}" for name in names)
         text = f"{prologue}SELECT DISTINCT {head} {using}{operation.children[-1]} LIMIT {MOST_SUBJECTS + 1}"

@@ -47,6 +47,7 @@ def open_store(path: Path) -> tuple[ox.Store, dict[str, Any] | None]:
 
 
 def _open(path: Path) -> ox.Store:
+    path = path.resolve()  # within a process, RocksDB's lock goes by how the path is spelled
     try:
         return ox.Store(path)
     except OSError:
@@ -62,6 +63,9 @@ def folder_for_copy(path: Path) -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+        if folder.exists():  # garbage still holds the copy open, and RocksDB was writing
+            gc.collect()
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def save_log(path: Path, log: dict[str, Any]) -> None:

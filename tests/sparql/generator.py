@@ -411,6 +411,8 @@ def write(rng):
             f"DELETE WHERE {{ {place % f'?s {verb} {name}'} }}",
             f"DELETE {{ {place % '?s :name ?o'} }} INSERT {{ {place % f'?s :name {name}'} }} "
             f"WHERE {{ {place % '?s :name ?o; :key :k1'} }}",
+            f"INSERT {{ {place % f'?s {fact}'} }} WHERE {{ SELECT ?s {{ ?s :name ?a . ?t :alt ?b "
+            "FILTER(STRLEN(?a) = STRLEN(?b) && isIRI(?s)) } ORDER BY ?s LIMIT 1 }",
             f"WITH :{graph} INSERT {{ ?s {fact} }} WHERE {{ ?s :n ?n FILTER(?n > 1) }}",
             f"INSERT {{ GRAPH ?g {{ ?s {fact} }} }} WHERE {{ GRAPH ?g {{ ?s :knows {subject} }} }}",
             f"INSERT {{ GRAPH :{graph} {{ ?s ?p ?o }} }} USING :{other} WHERE {{ ?s ?p ?o; :key :k0 }}",

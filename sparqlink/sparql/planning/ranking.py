@@ -44,6 +44,8 @@ class Ranking:
         others = [item for item in selected if side not in arguments.sides_of(item)]
         scores = [item for item in others if (found := as_number(arguments, item)) and found.number == typed.number]
         columns = [item for item in others if item not in scores]
+        if scores and typed.type is Type.DOUBLE_OR_ZERO:  # 0 and 0e0 are two terms
+            return None
         if self.distinct is not None and (ties is None or not all(map(arguments.sides_of, columns))):
             return None
         distinct = None if self.distinct is None else tuple(arguments.name(1 - side, item) for item in columns)
