@@ -349,6 +349,8 @@ class Executor:
         prepared = TableJoin(join, tables, self._services())
         skipped = self.execution.skipped
         skipped += [line for line in map(self.rowwise.bind, prepared.skipped) if line not in skipped]
+        if self.plan.optional and not join.measured and prepared.is_dense:
+            raise LimitError("most pairs have equal keys")  # which leaves the query to Oxigraph
         prepared.admit()
         self._joins.append(prepared)
         return prepared

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from sparqlink.arrays import Array
+from sparqlink.arrays import Array, Floats
 from sparqlink.columns import AnyColumn, Numbers, Table
+from sparqlink.columns.spelling import literals
 from sparqlink.errors import LimitError
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.describe import describe
@@ -20,10 +22,16 @@ from sparqlink.execute.scoring import Candidates, Scorer
 from sparqlink.execute.sides import Sides
 from sparqlink.execute.strategy import Estimator, choose_strategy
 from sparqlink.execute.top import Ranking, run_top
+from sparqlink.execute.top.lists import usable_rows
 from sparqlink.execution import Execution
+from sparqlink.plan.bounds import needed_atoms
 from sparqlink.plan.explain import JoinReport
 from sparqlink.plan.operators import Computed, Expression, SimilarityJoin, SortKey, TopK
 from sparqlink.plan.rule import ALWAYS, LEFT, RIGHT, Atom, Condition, Key, Probe, Test, all_of, any_of, leaves
+
+_WRONG_VALUES = "one wrong value leaves a group's MIN or MAX unbound; BIND the score, and add FILTER(BOUND(?score))"
+_DENSE, _DENSE_FOR_FIRST_ROWS, _FEW_PAIRS = 0.25, 0.001, 100_000
+"""The shares of all pairs from which Oxigraph's own loop finds equal values about as fast, and needs no memory."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +61,8 @@ class TableJoin:
         carried = next((score.number for score in join.scores if score.name in join.variables), None)
         self.strategy = choose_strategy(rule, self.sides, self.execution.index, None if join.top else carried)
         self.tally = Tally()
+        if join.top and join.top.grouped:
+            self._without_spoilt_groups(join.top)
 
     @property
     def keyed_pairs(self) -> int:
@@ -67,6 +77,15 @@ class TableJoin:
         ):
             return False
         return self.keyed_pairs <= self.execution.max_pairs
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether so many pairs have equal keys that hashing them is no gain."""
+        share, (left, right) = _DENSE_FOR_FIRST_ROWS if self.join.stops_early else _DENSE, self.sides
+        possible = left.size * right.size
+        if self.join.shared and (shared := [key for key in self.strategy.keys if key.columns[0] == key.columns[1]]):
+            possible = int(Estimator(self.sides).pairs(all_of(*shared)))
+        return self.keyed_pairs > max(_FEW_PAIRS, share * possible)
 
     def admit(self) -> None:
         """Warn of a condition that no index serves, or refuse it. A top-k join finds that out only as it runs."""
@@ -136,7 +155,28 @@ class TableJoin:
             ranks = columns[0].derived(key, lambda: np.argsort(self.services.sort(partners, ties)))
         if top.distinct is not None:
             identities = partners.select(top.distinct).distinct()[1]
-        return Ranking(top, ranks, identities)
+        return Ranking(top, ranks, identities, top.expression and partial(self._evaluate, top.expression))
+
+    def _evaluate(self, score: Expression, pairs: Candidates, sides: Sides) -> Floats:
+        rows = (side.numbered(rows) for side, rows in zip(sides, pairs.rows, strict=True))
+        column = self.services.evaluate(score, self._table(Joined(*rows), score.variables)).encoded()
+        values = [float(lexical or "NaN") for lexical in literals(column.terms.lines()).lexical]
+        return np.asarray(np.array([*values, np.nan])[column.codes])
+
+    def _without_spoilt_groups(self, top: TopK) -> None:
+        """A group with a wrong value scores an error, so only its wrong rows may be ranked. Where the rule might drop
+        those for some partners and not for others, all pairs are kept."""
+        side, atoms = self.sides[1 - top.side], {leaf for leaf in leaves(top.score) if isinstance(leaf, Atom)}
+        wrong = np.logical_or.reduce([side.operands[atom].codes < 0 for atom in atoms])
+        if not (wrong & usable_rows(self.strategy, side)).any():
+            return
+        if self.strategy.rule != ALWAYS or self.residuals or needed_atoms(top.score) != atoms:
+            self.join = replace(self.join, top=None, reason=_WRONG_VALUES)
+            return
+        groups = self.tables[1 - top.side].select(top.distinct or ()).distinct()[1]
+        kept = np.flatnonzero(wrong | ~np.isin(groups, groups[wrong]))
+        left, right = (table if place == top.side else table.take(kept) for place, table in enumerate(self.tables))
+        self.tables, self.sides = (left, right), read_inputs(self.leaves, (left, right), self.services.corpus).sides
 
     def _warn_of_errors_first(self, top: TopK, found: Joined) -> None:
         if top.errors_first and found.value is not None and (errors := int(np.isnan(found.value).sum())):

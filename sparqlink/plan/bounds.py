@@ -83,6 +83,8 @@ def direction(number: Number, atom: Atom) -> int | None:
             signs = [direction(a, atom), (sign := direction(b, atom)) and -sign]
         case Operation("*", (Constant(factor), a) | (a, Constant(factor))) | Operation("/", (a, Constant(factor))):
             signs = [(sign := direction(a, atom)) and sign * (-1 if factor < 0 else 1)]
+        case Operation("/", (a, b)):
+            signs = [direction(a, atom), (sign := direction(b, atom)) and -sign]
         case Operation("similarity", (a,)):
             signs = [(sign := direction(a, atom)) and -sign]
         case Operation(_, operands):

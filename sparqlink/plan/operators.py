@@ -232,6 +232,14 @@ class TopK:
     by_score: bool = False
     overall: bool = False
     """Only the k first pairs of all rows together are wanted."""
+    expression: Expression | None = None
+    """The score, if only Oxigraph can compute it to the last digit, as with decimals. `score` then bounds it."""
+    grouped: bool = False
+    """Each `distinct` partner is a group with its best pair's score, or with an error if any of its pairs is one."""
+
+    @property
+    def exact(self) -> bool:
+        return self.expression is None
 
 
 @_operator
@@ -251,6 +259,8 @@ class SimilarityJoin(Operator):
     measured: bool
     """Whether it compares by a measure, and not by equal keys alone."""
     top: TopK | None = None
+    stops_early: bool = False
+    """Whether the query wants only its first rows, in no order."""
     reason: str = ""
     """Why no index can serve it, should that be so."""
 

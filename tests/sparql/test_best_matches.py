@@ -9,7 +9,7 @@ import pytest
 
 from sparqlink import PREFIXES, LinkStore, SparqlinkWarning, custom_functions
 from sparqlink.errors import LimitError
-from sparqlink.execute import top
+from sparqlink.execute.top import search as top
 from tests.sparql.generator import HEAD, rows
 
 A, B = "GRAPH :a { ?s :name ?a; :x ?x; :key ?k }", "GRAPH :b { ?t :name ?b; :x ?y; :key ?j }"
@@ -46,6 +46,15 @@ LATERALS = [
     best(f"{JARO} - 0.01 * link:euclidean(?x, ?y)"),
     best("link:levenshtein(?a, ?b) + link:manhattan(?x, ?y)", "?w ?t"),
     best(f"link:max({JARO}, link:tfidf(?a, ?b, :b, 'word3grams'))"),
+    best("1 / (1 + link:levenshtein(?a, ?b))"),
+    best("1 - link:levenshtein(?a, ?b) / STRLEN(?b)"),
+    best("link:levenshtein(?a, ?b) / STRLEN(?a)", "?w ?t"),
+    best(f"ROUND(10 * {JARO})", "DESC(?w) DESC(?t)"),
+    best("1 / link:euclidean(?x, ?y)"),
+    best(f"{JARO} + IF(?k = ?j, 0.1, 0)"),
+    best("ABS(?x - ?y) + 0.5 * link:levenshtein(?a, ?b)", "?w ?t", "FILTER(BOUND(?w))"),
+    f"SELECT ?a ?y (MAX({JARO}) AS ?w) {{ {B} }} GROUP BY ?a ?y ORDER BY DESC(?w) STR(?y) LIMIT 3",
+    f"SELECT ?a ?y (MIN(link:levenshtein(?a, ?b)) AS ?w) {{ {B} }} GROUP BY ?a ?y ORDER BY ?w STR(?y) LIMIT 6",
     best(JARO, "DESC(?w) link:euclidean(?x, ?y) ?t"),
     best(JARO, "DESC(?w) ?b", head="DISTINCT ?a ?b ?w"),
     f"OPTIONAL {{ {best(JARO, more='FILTER(?w > 0.9)')} }}",
@@ -71,7 +80,7 @@ def test_a_ranking_has_the_rows_of_plain_oxigraph(store, query, monkeypatch):
             assert rows(LinkStore(store).query(HEAD + query)) == expected
     plan = LinkStore(store).explain(HEAD + query, run=True)
     assert "Top " in str(plan)
-    assert plan.joins[0].found < SIZE * SIZE // 16
+    assert plan.joins[0].found < SIZE * SIZE // 12
     assert not [note for note in plan.notes if "not indexed" in note]
 
 

@@ -6,7 +6,7 @@ from itertools import chain
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.join import Join
-from sparqlink.sparql.planning.split import Halves, components, split
+from sparqlink.sparql.planning.split import Halves, components, reads, split
 from sparqlink.sparql.rewrites.flatten import Flat
 from sparqlink.sparql.rewrites.inline import definitions, inline
 from sparqlink.sparql.syntax.scope import NONE, Names, has_links, mentioned, possible, union
@@ -74,4 +74,10 @@ def _equated(condition: Node, elements: tuple[Node, ...]) -> Iterator[Halves]:
 def _worth_hashing(join: Join, elements: tuple[Node, ...]) -> bool:
     """Oxigraph never joins by an equality, so that is ours unless its patterns already lead to the few pairs."""
     seeds = [element for element in elements if possible(element) & mentioned(join.lead)]
-    return any(map(has_links, (join.lead, *seeds))) or len(components(seeds, elements)) > 1 or not join.follows_links
+    if any(map(has_links, (join.lead, *seeds))):
+        return True
+    if not (
+        join.context.request.has_links or (join.indexable and all(any(map(reads, side)) for side in join.split.sides))
+    ):
+        return False  # against one resource, Oxigraph's loop is a single pass
+    return len(components(seeds, elements)) > 1 or not join.follows_links

@@ -7,6 +7,7 @@ the expression does, which is enough to pick candidates, and Oxigraph has the la
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sparqlink.plan.bounds import needed_atoms
 from sparqlink.plan.rule import (
     ALWAYS,
     LEFT,
@@ -76,7 +77,9 @@ class _Translator:
                 return self._cases(test, *(self.where(_chosen(node, choices[0], b), wanted) for b in branches))
             case "builtin", "BOUND" if wanted and (score := self._arguments.defined.get(parts[0].value)):
                 typed = as_number(self._arguments, score)
-                return Translated(Bound(typed.number), True) if typed and typed.type is not Type.OTHER else _UNKNOWN
+                if typed and typed.type is Type.OTHER:
+                    return Translated(all_of(*map(Bound, sorted(needed_atoms(typed.number), key=repr))), False)
+                return Translated(Bound(typed.number), True) if typed else _UNKNOWN
             case "builtin", "SAMETERM":
                 return self._key(node, wanted, identical=True)
             case "compare", operator:

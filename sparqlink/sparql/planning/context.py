@@ -24,6 +24,8 @@ class Context:
     max_pairs: int
     blocked: str = ""
     """Why the store as it is now must not be read on the operation's behalf."""
+    stops_early: bool = False
+    """Whether the query at hand needs only its first rows, which Oxigraph finds without computing the others."""
     settled: set[Node] = field(default_factory=set)
     """The calls and equalities that a join has answered, or that will be counted and warned of."""
     reasons: dict[int, str] = field(default_factory=dict)

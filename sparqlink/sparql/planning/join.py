@@ -13,16 +13,17 @@ from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.conditions import Translated, translate
 from sparqlink.sparql.planning.context import Context
+from sparqlink.sparql.planning.numbers import as_number, is_numeric
 from sparqlink.sparql.planning.ranking import Ranking
 from sparqlink.sparql.planning.scores import Scores
 from sparqlink.sparql.planning.sides import describe_side
 from sparqlink.sparql.planning.split import Split, subjects
 from sparqlink.sparql.planning.subplans import as_condition, is_row_wise, subplan
-from sparqlink.sparql.planning.unindexed import NO_BOUND, NO_FILTER, OPAQUE
+from sparqlink.sparql.planning.unindexed import NO_BOUND, NO_FILTER, NO_RANKING, OPAQUE
 from sparqlink.sparql.rewrites.flatten import Flat
-from sparqlink.sparql.rewrites.inline import drop_unused_binds
+from sparqlink.sparql.rewrites.inline import drop_unused_binds, inline
 from sparqlink.sparql.syntax.scope import Names, certain, mentioned, possible, union, volatile
-from sparqlink.sparql.syntax.tree import Node
+from sparqlink.sparql.syntax.tree import Node, bare
 
 Read = Callable[[Node, Names], Operator]
 """Plans a group in turn, and gives its rows."""
@@ -66,14 +67,15 @@ class Join:
         context, after = self.context, Scores(self.arguments, self.context.fresh)
         # Which keys Oxigraph must check again shows only in their values, so each stays as a residual.
         doubtful = {condition: found for condition, found in self.across.items() if not found.exact or _keys(found)}
-        rest = after.apply(drop_unused_binds(Flat(self.split.rest, tuple(doubtful)), needed))
+        rest = after.apply(drop_unused_binds(Flat(self.split.rest, tuple(map(self._spelled_out, doubtful))), needed))
         if not (self.serves_lead or after.numbers):
             return None
         read_names = needed | mentioned(rest.group()) | self.shared
         residuals, rest = self._residuals(rest, list(doubtful.values()))
         rest = drop_unused_binds(rest, needed)
         keeps_rows = not rest.conditions and all(element.kind in ("bind", "optional") for element in rest.elements)
-        top = ranking.top_k(self.arguments) if ranking and keeps_rows and not volatile(rest.group()) else None
+        top = self._top_k(ranking, after) if ranking and keeps_rows and not volatile(rest.group()) else None
+        read_names |= frozenset(top.expression.variables if top and top.expression else ())
         wanted = [*leaves(self.rule), *after.leaves(), *(leaves(top.score) if top else ())]
         left, right = (self._side(side, read, read_names | _ranked_by(top, side), wanted) for side in (LEFT, RIGHT))
         own = union(possible, [*self.split.sides[LEFT], *self.split.sides[RIGHT]])
@@ -92,7 +94,8 @@ class Join:
             labels=(labels[LEFT], labels[RIGHT]),
             measured=bool(calls),
             top=top,
-            reason=NO_BOUND if self.serves_lead else OPAQUE if self.lead in self.across else NO_FILTER,
+            stops_early=context.stops_early,
+            reason=self._reason(ranking),
         )
         context.settled |= calls | {self.lead}
         if context.blocked:
@@ -101,6 +104,31 @@ class Join:
         context.settled |= after.calls
         found = subplan(join, variables, self.bound[LEFT] | self.bound[RIGHT], few=not all(self.split.sides))
         return Flat((found, *rest.elements), rest.conditions)
+
+    def _reason(self, ranking: Ranking | None) -> str:
+        if ranking and not self.serves_lead and calls_in(inline(ranking.score, self.arguments.defined)):
+            return NO_RANKING
+        return NO_BOUND if self.serves_lead else OPAQUE if self.lead in self.across else NO_FILTER
+
+    def _top_k(self, ranking: Ranking, after: Scores) -> TopK | None:
+        top = ranking.top_k(self.arguments, self.across, after)
+        if top and top.grouped and sum(element.kind != "bind" for element in self.split.sides[top.side]) > 1:
+            return None  # a group would have pairs of several rows
+        later = union(possible, self.split.rest) - self.bound[LEFT] - self.bound[RIGHT] - after.numbers.keys()
+        return None if top and top.expression and later & set(top.expression.variables) else top
+
+    def _spelled_out(self, condition: Node) -> Node:
+        """`BOUND(?score)` in a form that need not wait for the BIND."""
+        node = bare(condition)
+        score = (
+            self.arguments.defined.get(node.children[0].value)
+            if (node.kind, node.value) == ("builtin", "BOUND")
+            else None
+        )
+        typed = score and calls_in(score) and as_number(self.arguments, score)
+        if not (score and typed and is_numeric(typed.number)):
+            return condition
+        return Node("builtin", ["isNUMERIC(", score, ")"], "ISNUMERIC")
 
     def _residuals(self, rest: Flat, translations: list[Translated]) -> tuple[tuple[Residual, ...], Flat]:
         """The conditions that can be checked on the pairs at once, and the rest of the group without them."""

@@ -60,6 +60,13 @@ def measured(arguments: Arguments, call: Call) -> Typed | None:
     return None if atom is None else Typed(atom, Type.INTEGER if call.measure.integer else Type.DOUBLE)
 
 
+def is_numeric(number: Number) -> bool:
+    """Whether SPARQL gives a number or an error. A bare value of a side may be any term."""
+    if isinstance(number, Operation) and number.operator == "coalesce":
+        return all(map(is_numeric, number.operands))
+    return not isinstance(number, Value)
+
+
 def as_threshold(arguments: Arguments, expression: Node) -> Typed | None:
     """A `Join` call reads its last argument as a double. That is known exactly unless it takes both sides."""
     if is_constant(expression):

@@ -12,7 +12,7 @@ from sparqlink.sparql.planning.correlated import decorrelate
 from sparqlink.sparql.planning.modifiers import is_plain_select, select
 from sparqlink.sparql.planning.narrow import narrow
 from sparqlink.sparql.planning.pitfalls import warn_of_laterals, warn_of_unbound
-from sparqlink.sparql.planning.ranking import Ranking, ranking_of
+from sparqlink.sparql.planning.ranking import Ranking, ranking_of, ranking_of_groups
 from sparqlink.sparql.planning.scores import score_rows
 from sparqlink.sparql.planning.sides import read_side
 from sparqlink.sparql.planning.subplans import absorb, as_text, only_subplan, subplan
@@ -108,8 +108,6 @@ class _Planner:
     def __init__(self, context: Context) -> None:
         self.context = context
         self._unbound: set[str] = set()
-        self._stops_early = False
-        """Whether the query at hand needs only its first rows, which Oxigraph finds without computing the others."""
 
     def query(self, query: Node, given: Names = NONE) -> Node:
         """A subplan if nothing is left for Oxigraph to do; otherwise the query with subplans in it."""
@@ -134,7 +132,12 @@ class _Planner:
             "query",
             [projection(map(variable, sorted(names)), head.value), *query.all("order_clause", "offset", "limit")],
         )
-        return select(ordered, self._rows(group([self.query(grouped)]), names | per), context.fresh, number)
+        return select(
+            ordered,
+            self._rows(group([self._where(grouped, NONE, per, ordered)[0]]), names | per),
+            context.fresh,
+            number,
+        )
 
     def read(self, node: Node, names: Names) -> Operator:
         return self._rows(self.group(node, names), names)
@@ -145,17 +148,18 @@ class _Planner:
         check_leftovers(self.context, planned)
         return read_side(self.context, planned, names)
 
-    def _where(self, query: Node, given: Names, per: Names = NONE) -> tuple[Node, Node]:
-        """The query with its group planned, and that group."""
+    def _where(self, query: Node, given: Names, per: Names = NONE, ordered: Node | None = None) -> tuple[Node, Node]:
+        """The query with its group planned, and that group. `ordered` has the ORDER BY that follows a grouped query."""
         query = rewrite("query", query, self.context.setting)
         where = query.all("group")[0]
         clauses = [child for child in query.children if child is not where]
         counts_all = any(_counts_rows(node) for clause in clauses for node in clause.walk())
         needed = possible(where) if counts_all else union(mentioned, clauses)
         paged = is_plain_select(query) and bool(query.first("limit")) and not query.first("order_clause")
-        outer, self._stops_early = self._stops_early, not per and (paged or query.value == "ask")
-        planned = self.group(where, needed | given, ranking_of(query, per))
-        self._stops_early = outer
+        outer, self.context.stops_early = self.context.stops_early, not per and (paged or query.value == "ask")
+        ranking = ranking_of_groups(query, ordered, per) or ranking_of(query) if ordered else ranking_of(query, per)
+        planned = self.group(where, needed | given, ranking)
+        self.context.stops_early = outer
         return query.swap(where, planned), planned
 
     def group(self, node: Node, needed: Names, ranking: Ranking | None = None) -> Node:
@@ -202,7 +206,7 @@ class _Planner:
 
     def _join(self, flat: Flat, needed: Names, ranking: Ranking | None) -> Flat | None:
         """The group after one more join, if any can be made."""
-        used = () if self._stops_early else drop_unused_binds(flat, needed).elements
+        used = () if self.context.stops_early else drop_unused_binds(flat, needed).elements
         scores = [element.children[0] for element in used if element.kind == "bind" and calls_in(element, "exists")]
         scores = [ranking.score, *scores] if ranking else scores
         for join in possible_joins(self.context, flat, scores):

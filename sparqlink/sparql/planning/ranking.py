@@ -1,13 +1,15 @@
 """Recognise a query that wants only the best rows: ORDER BY with LIMIT, or nothing but MIN or MAX of one score."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sparqlink.plan.operators import SortKey, TopK
-from sparqlink.plan.rule import LEFT, RIGHT, Constant
+from sparqlink.plan.rule import LEFT, RIGHT, Value, leaves
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.arguments import Arguments
-from sparqlink.sparql.planning.numbers import Type, as_number
-from sparqlink.sparql.planning.subplans import is_row_wise
+from sparqlink.sparql.planning.numbers import Type, as_number, is_numeric
+from sparqlink.sparql.planning.scores import Scores
+from sparqlink.sparql.planning.subplans import as_expression, is_row_wise
 from sparqlink.sparql.rewrites.inline import inline
 from sparqlink.sparql.syntax.scope import NONE, Names, kinds, mentioned, repeatable
 from sparqlink.sparql.syntax.tree import Node, bare, brackets, variable
@@ -26,15 +28,30 @@ class Ranking:
     """The further keys of ORDER BY, each with whether it descends."""
     distinct: tuple[Node, ...] | None = None
     """What a DISTINCT selects, if two of the k rows could become one."""
+    grouped: bool = False
+    """Whether `distinct` are the keys of groups, which are ranked by the MIN or MAX of the score."""
 
-    def top_k(self, arguments: Arguments) -> TopK | None:
-        """What to ask of a join after which no row is dropped. None if its arrays cannot give the very order."""
+    def top_k(self, arguments: Arguments, conditions: Iterable[Node], computed: Scores) -> TopK | None:
+        """What to ask of a join with these conditions, after which no row is dropped. None if nothing can be left out."""
         defined = arguments.defined
         typed = as_number(arguments, score := inline(self.score, defined))
-        exact = typed and typed.type in (Type.DOUBLE, Type.DOUBLE_OR_ZERO, Type.INTEGER)
         side = next((side for side in (LEFT, RIGHT) if arguments.sees(side, *map(variable, self.per))), None)
-        if not (typed and exact and calls_in(score)) or isinstance(typed.number, Constant) or side is None:
+        if not (typed and calls_in(score) and is_numeric(typed.number)) or side is None:
             return None
+        errors_first = self.errors_first and not any(_needs(condition, score, defined) for condition in conditions)
+        expression = None
+        if typed.type not in (Type.DOUBLE, Type.DOUBLE_OR_ZERO, Type.INTEGER):
+            others = any(isinstance(leaf, Value) and leaf.side != side for leaf in leaves(typed.number))
+            chooses = any((node.kind, node.value) == ("builtin", "IF") for node in score.walk())
+            # Which pairs are errors must be known without Oxigraph, if those come first or spoil their groups.
+            if (
+                self.grouped
+                or self.distinct is not None
+                or (errors_first and (others or chooses))
+                or not is_row_wise(score)
+            ):
+                return None
+            expression = as_expression(computed.replaced(score))
         keys = [(inline(key, defined), descending) for key, descending in self.ties]
         varying = [(key, descending) for key, descending in keys if side not in arguments.sides_of(key)]
         ties = None
@@ -50,9 +67,15 @@ class Ranking:
             return None
         distinct = None if self.distinct is None else tuple(arguments.name(1 - side, item) for item in columns)
         overall = not self.per and distinct is None
-        return TopK(
-            side, self.k, typed.number, self.descending, self.errors_first, ties, distinct, bool(scores), overall
-        )
+        details = ties, distinct, bool(scores), overall, expression, self.grouped
+        return TopK(side, self.k, typed.number, self.descending, errors_first, *details)
+
+
+def _needs(condition: Node, score: Node, defined: dict[str, Node]) -> bool:
+    """Whether a condition fails wherever the score is an error."""
+    node = bare(condition)
+    tested = node.children if node.kind == "compare" or (node.kind, node.value) == ("builtin", "BOUND") else ()
+    return any(str(bare(inline(part, defined))) == str(bare(score)) for part in tested)
 
 
 def ranking_of(query: Node, per: Names = NONE) -> Ranking | None:
@@ -90,3 +113,22 @@ def _of_aggregates(query: Node, clauses: list[Node], per: Names) -> Ranking | No
     return Ranking(
         per | (mentioned(keys) if keys else NONE), 1, aggregates[0].children[0], aggregates[0].value == "MAX", True
     )
+
+
+def ranking_of_groups(grouped: Node, ordered: Node, per: Names) -> Ranking | None:
+    """For a subquery in a LATERAL that keeps its first groups by their best score, as for resources with several labels.
+
+    `grouped` forms the groups, and `ordered` has the ORDER BY and LIMIT that follow.
+    """
+    best, order, limit = ranking_of(grouped, per), ordered.first("order_clause"), ordered.first("limit")
+    if not (best and order and limit) or grouped.first("having_clause") or ordered.children[0].value:
+        return None
+    totals = {a.children[1].value for a in grouped.children[0].all("alias") if bare(a.children[0]).kind == "aggregate"}
+    (first, descending), *ties = zip(map(bare, order.children), order.value, strict=True)
+    if first.kind != "var" or first.value not in totals or descending != best.descending:
+        return None
+    if not all(mentioned(key) <= best.per for key, _ in ties):
+        return None
+    k = min(limit.value + sum(offset.value for offset in ordered.all("offset")), 2**31)
+    keys = tuple(map(variable, sorted(best.per)))
+    return Ranking(per, k, best.score, descending, not descending, tuple(ties), keys, grouped=True)

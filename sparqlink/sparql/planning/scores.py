@@ -52,6 +52,10 @@ class Scores:
         self.calls |= was - left
         return after
 
+    def replaced(self, expression: Node) -> Node:
+        """An expression that reads its measures from columns."""
+        return expression.rewrite(self._replace)
+
     def _exact(self, expression: Node) -> Typed | None:
         """A defined variable is the same here as at the end of the group only if it is already in the table."""
         known = {name: value for name, value in self._defined.items() if name in self.numbers or not calls_in(value)}

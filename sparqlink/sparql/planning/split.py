@@ -79,7 +79,7 @@ def components(seeds: Sequence[Node], elements: Sequence[Node]) -> list[list[Nod
 
 def unrelated(elements: Sequence[Node]) -> bool:
     """Whether the elements hold a cross product."""
-    return len(components([element for element in elements if _reads(element)], elements)) > 1
+    return len(components([element for element in elements if reads(element)], elements)) > 1
 
 
 def _is_short_list(element: Node) -> bool:
@@ -104,7 +104,8 @@ def _bridges(element: Node) -> bool:
     return element.kind in ("union", "group") or (element.kind == "pattern" and "path" in kinds(element))
 
 
-def _reads(element: Node) -> bool:
+def reads(element: Node) -> bool:
+    """Whether it may bring many rows of its own."""
     return element.kind not in STEPS and not _is_short_list(element)
 
 

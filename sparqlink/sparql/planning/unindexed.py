@@ -17,6 +17,10 @@ NO_BOUND = (
     f"a similarity of 0, mongeElkan, or an `||` with something else){_ADD}"
 )
 NO_FILTER = "no FILTER sets it a threshold; add one with the lowest score of interest, or ask for the best with a LIMIT"
+NO_RANKING = (
+    "an index lists the nearest partners, and nothing shows that these score best (as when the worst come first, an "
+    "error could come first, or a later pattern may drop them); add FILTER(BOUND(?score)), or a FILTER with a threshold"
+)
 OPAQUE = f"the planner finds no threshold between two sides in its FILTER{_ADD}"
 _SOURCES = ("pattern", "values", "subplan", "group", "union", "query")
 

@@ -1,0 +1,227 @@
+"""Each row's nearest partners to some depth, and the best that any other partner can score."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparqlink.arrays import Array, Floats, Positions, offsets, ranges, run_starts, sort_order
+from sparqlink.execute.join import Tally
+from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.sides import Operands, Side, Sides
+from sparqlink.execute.strategy import Strategy
+from sparqlink.execute.top.ranking import Ranking, ranked_atoms
+from sparqlink.execution import Execution
+from sparqlink.indexes import NearestIndex, build_nearest
+from sparqlink.measures.literals import Mask
+from sparqlink.plan.bounds import needed_atoms
+from sparqlink.plan.intervals import Interval, interval, widened
+from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Bound, Condition, Probe, Value, leaves
+
+
+def usable_rows(strategy: Strategy, side: Side) -> Mask:
+    """The rows that have a value for each measure that the rule cannot pass without."""
+    usable = np.ones(side.size, bool)
+    for atom in needed_atoms(strategy.rule):
+        usable[side.operands[atom].wrong] = False
+    return usable
+
+
+class Listed(NamedTuple):
+    """The pairs that lists of some depth hold, and for each row what is known of all its other pairs."""
+
+    pairs: Candidates
+    in_order: bool
+    """Whether each row's pairs stand together, best first."""
+    merit: Floats
+    rank: Array
+    """They have less merit, or the same and a higher rank."""
+    complete: Mask
+    """Whether none of them can pass the rule."""
+
+
+class Lists:
+    """Sorted access to each row's partners: by each ranked measure, and by rank to those whose score is an error."""
+
+    def __init__(self, ranking: Ranking, strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> None:
+        self.ranking, self.strategy, self.sides, self.execution, self.tally = ranking, strategy, sides, execution, tally
+        self.top, self.mine, self.other = ranking.top, sides[ranking.top.side], sides[1 - ranking.top.side]
+        self.atoms, self.scorer = (atoms := ranked_atoms(ranking.top)), Scorer(sides)
+        self.exact = atoms == [self.top.score] and self.top.exact
+        """Whether the one list has the very order of the ranking."""
+        self.scored = [leaf for leaf in dict.fromkeys(leaves(self.top.score)) if isinstance(leaf, Atom)]
+        self.sound = bool(atoms) and not (self.top.errors_first and any(map(self._may_overflow, self.scored)))
+        needs = self.strategy.needs
+        parts = needs.parts if isinstance(needs, AllOf) else (needs,)
+        self.floors = {part.atom: part.threshold for part in parts if isinstance(part, Probe)}
+
+    @property
+    def are_the_answer(self) -> bool:
+        """Whether the rule asks only for a score that meets the list's floor, and its first k are all that is kept."""
+        atom, rule = self.atoms[0] if self.exact else None, self.strategy.rule
+        if atom is None or self.ranking.identities is not None or self.top.ties is None:
+            return False
+        asked = set(rule.parts if isinstance(rule, AllOf) else (rule,))
+        return (
+            asked - {Bound(atom)} == {Probe(atom, self.floors[atom])} if atom in self.floors else asked == {Bound(atom)}
+        )
+
+    def _may_overflow(self, atom: Atom) -> bool:
+        """No list holds a pair whose distance overflows, and as an error it would come first."""
+        values = [side.operands[atom].values for side in self.sides]
+        if values[0].dtype == object:
+            return False
+        widest = sum(float(np.abs(side).max(initial=0)) for side in values)
+        return math.log10(max(widest, 1.0)) * max(2.0, float(self.other.parameter(atom) or 0)) > 300
+
+    def read(self, rows: Array, depth: int) -> Listed:
+        ranking, parts, last = self.ranking, [], {}
+        rank = np.full(len(rows), -1)
+        for atom in self.atoms:
+            places, partners, values = self.nearest(atom, rows, depth)
+            parts.append((places, partners))
+            counts = np.bincount(places, minlength=len(rows))
+            full = np.flatnonzero(counts == depth)
+            ends = offsets(counts)[full + 1] - 1
+            last[atom] = np.full(
+                len(rows), np.nan
+            )  # where a list has ended, only errors and misses of its floor remain
+            last[atom][full] = values[ends]
+            if self.exact:
+                rank[full] = ranking.rank(self.other.numbered(partners[ends]))
+        merit = ranking.merit(last[self.atoms[0]] if self.exact else self._best_unlisted(rows, last))
+        merit[np.isinf(merit)] = -math.inf  # errors that count are listed below
+        complete = ~self._might_pass(self.strategy.needs, last, len(rows))
+        for atom in needed_atoms(self.strategy.rule) & last.keys():
+            complete |= np.isnan(last[atom])
+        if depth >= self.other.size:
+            complete |= np.logical_or.reduce([~np.isnan(values) for values in last.values()])
+        for places, partners, bounded in self._errors(rows, depth):
+            parts.append((np.repeat(places, len(partners)), np.tile(partners, len(places))))
+            if bounded:
+                merit[places], rank[places] = ranking.error, ranking.rank(self.other.numbered(partners[-1:]))
+        known = {self.atoms[0]: values}
+        if len(parts) > 1:
+            keys = np.unique(np.concatenate([places * self.other.size + partners for places, partners in parts]))
+            (places, partners), known = np.divmod(keys, self.other.size), {}
+        pairs = (partners, rows[places]) if self.top.side else (rows[places], partners)
+        return Listed(Candidates(pairs, known), self.exact and len(parts) == 1, merit, rank, complete)
+
+    def nearest(self, atom: Atom, rows: Array, depth: int) -> tuple[Positions, Positions, Floats]:
+        """Places in `rows`, rising, with their nearest partners and the measure's values."""
+        own = self.mine.operands[atom].take(rows)
+        parts, held = [(np.empty(0, np.int64), np.empty(0))], 0
+        firsts, counts = np.zeros((2, len(own.values)), np.int64)
+        if len(own.values) and len(self.other.operands[atom].values):
+            index = self._index(atom, len(own.values))
+            self.tally.indexes[Probe(atom, 0.0)], self.tally.details = index.name, index.nearest.details
+            batches = index.nearest.search(
+                own.values, depth, floor=self.floors.get(atom), threads=self.execution.threads
+            )
+            with closing(batches):
+                for batch in batches:
+                    self.execution.advance(f"ranking by {atom.name}", batch.done, len(own.values))
+                    self.tally.compared += batch.compared
+                    runs = run_starts(batch.left)
+                    sought = batch.left[runs[:-1]]
+                    firsts[sought], counts[sought], held = held + runs[:-1], np.diff(runs), held + len(batch.left)
+                    parts.append((index.rows.take(batch.right), batch.value))
+        partners, values = map(np.concatenate, zip(*parts, strict=True))
+        places = np.flatnonzero(own.codes >= 0)
+        firsts, counts = firsts.take(own.codes[places]), counts.take(own.codes[places])
+        order = ranges(firsts, counts)
+        return np.repeat(places, counts), partners.take(order), values.take(order)
+
+    def _index(self, atom: Atom, probes: int) -> "_RankedIndex":
+        operands, ranks = self.other.operands[atom], self.ranking.ranks
+        forced = self.execution.index
+        name = forced if forced in atom.measure.nearest_indexes else None
+
+        def make(probes: int | None) -> _RankedIndex:
+            rows = self._in_order(np.flatnonzero(operands.codes >= 0))
+            settings = {"parameter": self.other.parameter(atom), "name": name}
+            index = build_nearest(atom.measure, _values_at(operands, rows), probes=probes, **settings)
+            return _RankedIndex(index, rows, ranks)
+
+        return operands.index(("nearest", atom.name, self.other.parameter(atom), name, id(ranks)), probes, make)
+
+    def _in_order(self, partners: Array) -> Array:
+        if self.ranking.ranks is None:
+            return partners
+        return np.asarray(partners[sort_order(self.ranking.rank(self.other.numbered(partners)))])
+
+    def _errors(self, rows: Array, depth: int) -> Iterator[tuple[Positions, Positions, bool]]:
+        """Places in `rows`, and by rank their first partners whose score may be an error that counts. The flag says
+        that more of them follow, and that none of the row's unlisted pairs can be better than such an error."""
+        first = self.top.errors_first
+        atoms = self.scored if first else needed_atoms(self.top.score)
+        lacking = np.zeros(len(rows), bool)
+        for atom in atoms:
+            lacking |= self.mine.operands[atom].codes[rows] < 0
+        wrong = [self.other.operands[atom].wrong for atom in atoms if first]
+        if not (lacking.any() or any(map(len, wrong))):
+            return
+        usable = usable_rows(self.strategy, self.other)
+        suspects = np.unique(np.concatenate([np.empty(0, np.int64), *wrong]))
+        for places, partners in ((lacking, np.flatnonzero(usable)), (~lacking, suspects[usable[suspects]])):
+            if places.any() and len(partners):
+                yield np.flatnonzero(places), self._in_order(partners)[:depth], len(partners) > depth
+
+    def _best_unlisted(self, rows: Array, last: dict[Atom, Floats]) -> Floats:
+        """The best score of a pair that no list holds. NaN if all such pairs are errors or fail the rule."""
+
+        def known(number: Any) -> Interval | None:
+            if isinstance(number, Value):
+                return self._range(number, rows)
+            if not isinstance(number, Atom):
+                return None
+            lacking = np.where(self.mine.operands[number].codes[rows] < 0, np.nan, 0.0)
+            if number.measure.distance:
+                return Interval(widened(last.get(number, lacking), 0.0).low, last.get(number, lacking) + math.inf)
+            return widened(last.get(number, lacking) * 0, last.get(number, lacking + 1))
+
+        low, high = interval(self.top.score, known)
+        best = np.broadcast_to(high if self.top.descending else low, len(rows))
+        return np.where(np.isnan(best), -math.inf if self.top.descending else math.inf, best)
+
+    def _range(self, number: Value, rows: Array) -> Interval:
+        """Of a row's own number, or of all its partners'."""
+        values = self.sides[number.side].arrays[number]
+        if number.side == self.top.side:
+            low = high = values[rows]
+        else:
+            low, high = np.fmin.reduce(values, initial=math.inf), np.fmax.reduce(values, initial=-math.inf)
+        known = np.isfinite(low) & np.isfinite(high)
+        return widened(np.where(known, low, -math.inf), np.where(known, high, math.inf))
+
+    def _might_pass(self, need: Condition, last: dict[Atom, Floats], count: int) -> Mask:
+        match need:
+            case Probe(atom, threshold) if atom in last:
+                return np.asarray(atom.measure.meets(last[atom], threshold))
+            case AllOf(parts) | AnyOf(parts) if need != ALWAYS:
+                combine = np.logical_and if isinstance(need, AllOf) else np.logical_or
+                return np.asarray(combine.reduce([self._might_pass(part, last, count) for part in parts]))
+        return np.ones(count, bool)
+
+
+class _RankedIndex(NamedTuple):
+    """An index of a side's rows in the order of their ranks, so that its ties fall as the ranking's do."""
+
+    nearest: NearestIndex
+    rows: Positions
+    ranks: Array | None
+    """Held so that no other array gets the identity under which the index is kept."""
+
+    @property
+    def name(self) -> str:
+        return str(self.nearest.name)
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.nearest.nbytes + 2 * self.rows.nbytes)
+
+
+def _values_at(operands: Operands, rows: Array) -> Array:
+    return np.asarray(operands.values[operands.codes[rows]])

@@ -1,0 +1,229 @@
+"""The search for each row's best pairs: by a threshold, within keys, by deeper and deeper lists, or among all pairs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sparqlink.arrays import Array, sort_order
+from sparqlink.execute.collector import Joined
+from sparqlink.execute.join import BATCH, Refine, Tally, cross, run_join
+from sparqlink.execute.limits import FEW_PAIRS_A_ROW, TooManyPairsError
+from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.sides import Groups, Sides
+from sparqlink.execute.strategy import Estimator, Strategy, key_codes
+from sparqlink.execute.top.lists import Lists, usable_rows
+from sparqlink.execute.top.ranking import Ranked, Ranking, ranked_atoms
+from sparqlink.execution import Execution
+from sparqlink.measures.literals import Mask
+from sparqlink.plan.operators import TopK
+from sparqlink.plan.rule import Key, Probe, leaves
+
+_GROWTH = 4
+_LISTED_SHARE = 8
+"""Once the lists would hold more than one in so many partners, all are compared."""
+_FEW_PARTNERS = 64
+"""A key that leaves a row no more than this needs no index."""
+_PAIRS_A_ROW = 30
+"""A threshold that is expected to leave a row no more than this finds its best pairs sooner than ranked lists."""
+_CHUNK = 1 << 21
+"""Listed pairs that are held at a time."""
+
+
+Admit = Callable[[int], None]
+"""Is told how many pairs are about to be compared without an index, and may refuse them."""
+
+
+def run_top(
+    ranking: Ranking,
+    strategy: Strategy,
+    sides: Sides,
+    execution: Execution,
+    tally: Tally,
+    refine: Refine | None = None,
+    admit: Admit = lambda _: None,
+) -> Joined:
+    """Each row's first k pairs, by row and then best first, with their scores. `refine` comes before the cut."""
+    top, size = ranking.top, sides[ranking.top.side].size
+    search = _Search(ranking, strategy, sides, execution, tally, refine, admit)
+    if top.overall and top.k > 1 and size > top.k:
+        # The k best pairs of all belong to rows whose own best is at least as good as the k-th row's.
+        firsts = replace(search, ranking=replace(ranking, top=replace(top, k=1, ties=()))).run()
+        least = np.sort(firsts.merit)[-top.k :].min(initial=math.inf)
+        found = search.on_rows(np.unique(firsts.rows[firsts.merit >= ranking.about(least)]))
+    else:
+        found = search.run()
+    tally.found = len(found.rows)
+    if tally.found > execution.max_results:
+        raise TooManyPairsError.of(execution)
+    rows = (found.rows, found.partners)[:: 1 - 2 * top.side]
+    scores = np.where(np.isinf(found.merit), np.nan, found.merit if top.descending else -found.merit)
+    return Joined(rows[0], rows[1], scores)
+
+
+def prefers_threshold(strategy: Strategy, sides: Sides, top: TopK) -> bool:
+    """Whether a threshold of the rule leaves so few pairs that it is best to find them all."""
+    if not all(isinstance(driver, Probe) for driver in strategy.drivers):
+        return False
+    if not ranked_atoms(top):
+        return True
+    estimator = Estimator(sides)
+    return sum(map(estimator.pairs, strategy.drivers)) <= (_PAIRS_A_ROW + top.k) * sides[top.side].size
+
+
+@dataclass(frozen=True)
+class _Search:
+    """On some rows of the join's sides. Its results number rows as its own sides do, and partners as the join does."""
+
+    ranking: Ranking
+    strategy: Strategy
+    sides: Sides
+    execution: Execution
+    tally: Tally
+    refine: Refine | None
+    admit: Admit
+
+    @property
+    def mine(self) -> int:
+        return self.ranking.top.side
+
+    def run(self) -> Ranked:
+        mine, other = self.sides[self.mine], self.sides[1 - self.mine]
+        if not (mine.size and other.size and self.ranking.top.k and self.strategy.drivers):
+            return _merged([])
+        if prefers_threshold(self.strategy, self.sides, self.ranking.top):
+            return self._by_threshold()
+        if (
+            self.execution.client is not None
+            and self.refine is None
+            and self.ranking.top.exact
+            and ranked_atoms(self.ranking.top)
+        ):
+            from sparqlink.execute.cluster import top_in_blocks
+
+            parts = top_in_blocks(self.ranking, self.strategy, self.sides, self.execution, self.tally)
+            return self._cut(_merged(parts))
+        rows = np.flatnonzero(usable_rows(self.strategy, self.sides[self.mine]))
+        return self._by_keys(rows) if self.strategy.keys else self._by_lists(rows)
+
+    def on_rows(self, rows: Array, partners: Array | None = None) -> Ranked:
+        """`run` for some rows; with `partners`, all of them have the same keys."""
+        mine, other = self.sides[self.mine].take(rows), self.sides[1 - self.mine]
+        other = other if partners is None else other.take(partners)
+        part = replace(self, sides=(other, mine) if self.mine else (mine, other))
+        found = part.run() if partners is None else part._by_lists(np.arange(len(rows)))
+        return found._replace(rows=rows[found.rows])
+
+    def _by_threshold(self) -> Ranked:
+        def cut(pairs: Candidates, sides: Sides) -> Candidates:
+            pairs = self.refine(pairs, sides) if self.refine else pairs
+            return pairs.take(self.ranking.best(self._ranked(pairs, Scorer(sides))))
+
+        strategy = replace(self.strategy, admitted=bool(ranked_atoms(self.ranking.top)))
+        left, right, _ = run_join(strategy, self.sides, self.execution, self.tally, cut)
+        return self._cut(self._ranked(Candidates((left, right)), Scorer(self.sides)))
+
+    def _by_keys(self, rows: Array) -> Ranked:
+        *codes, count = key_codes(self.strategy.keys, self.sides)
+        own, theirs = np.full_like(codes[self.mine], -1), codes[1 - self.mine]
+        own[rows] = codes[self.mine][rows]
+        groups = Groups.of(own, count), Groups.of(np.where(np.isin(theirs, own), theirs, -1), count)
+        sizes = [np.diff(side.starts) for side in groups]
+        large = (sizes[1] > _FEW_PARTNERS * self.ranking.top.k) & (sizes[0] > _LISTED_SHARE)
+        parts = [
+            self._compare_all(
+                groups, np.flatnonzero(~large & (sizes[0] > 0)), quietly=bool(ranked_atoms(self.ranking.top))
+            )
+        ]
+        for done, code in enumerate(np.flatnonzero(large).tolist()):
+            self.execution.advance("ranking partitions", done, int(large.sum()))
+            quiet = replace(self, execution=replace(self.execution, progress=None))
+            parts.append(quiet.on_rows(groups[0].rows_of(code), groups[1].rows_of(code)))
+        return _by_row(parts)
+
+    def _by_lists(self, rows: Array) -> Ranked:
+        top, size, atoms = self.ranking.top, self.sides[1 - self.mine].size, ranked_atoms(self.ranking.top)
+        lists = Lists(self.ranking, self.strategy, self.sides, self.execution, self.tally)
+        if lists.are_the_answer and not self.refine:
+            places, partners, scores = lists.nearest(atoms[0], rows, min(top.k, size))
+            self.tally.candidates += len(places)
+            partners = self.sides[1 - self.mine].numbered(partners)
+            return Ranked(rows.take(places), partners, -scores if atoms[0].measure.distance else scores)
+        depth = top.k + any(isinstance(leaf, Key) and not leaf.same for leaf in leaves(self.strategy.rule))
+        depth, parts, first = depth if lists.exact else 2 * depth + 2, [], True
+        while len(rows) and lists.sound and (first or depth * len(atoms) * _LISTED_SHARE <= size):
+            step, short = max(1, _CHUNK // (min(depth, size) * len(atoms))), []
+            for chunk in (rows[at : at + step] for at in range(0, len(rows), step)):
+                found, finished = self._to_depth(lists, chunk, min(depth, size))
+                short.append(chunk[~finished])
+                parts.append(found if finished.all() else found.take(~np.isin(found.rows, short[-1])))
+            rows, depth, first = np.concatenate(short), _GROWTH * depth, False
+        if len(rows):
+            partners = np.flatnonzero(usable_rows(self.strategy, self.sides[1 - self.mine]))
+            groups = Groups(rows, np.array([0, len(rows)])), Groups(partners, np.array([0, len(partners)]))
+            parts.append(self._compare_all(groups, np.zeros(1, np.int64), quietly=lists.sound))
+        return _by_row(parts)
+
+    def _to_depth(self, lists: Lists, rows: Array, depth: int) -> tuple[Ranked, Mask]:
+        """The best of the listed pairs, and which rows can have no better ones."""
+        listed = lists.read(rows, depth)
+        self.tally.candidates += len(listed.pairs)
+        found = self._cut(self._passing(listed.pairs, lists.scorer), in_order=listed.in_order)
+        starts = np.searchsorted(found.rows, rows)
+        full = np.searchsorted(found.rows, rows, side="right") - starts >= self.ranking.top.k
+        last = found.take(starts[full] + self.ranking.top.k - 1)
+        ahead = self.ranking.about(last.merit) > listed.merit[full]
+        if not self.ranking.top.exact:  # an error that no list foresaw may be that of the row's every pair
+            ahead &= last.merit < math.inf
+        if self.ranking.top.ties is not None:
+            ahead |= (last.merit == listed.merit[full]) & (self.ranking.rank(last.partners) <= listed.rank[full])
+        finished = listed.complete.copy()
+        finished[full] |= ahead
+        return found, finished
+
+    def _compare_all(self, groups: tuple[Groups, Groups], codes: Array, *, quietly: bool) -> Ranked:
+        """Each row of a group with each partner of the same one."""
+        total, done, parts = int(groups[0].sizes(codes) @ groups[1].sizes(codes)), 0, []
+        few = total <= FEW_PAIRS_A_ROW * sum(side.size for side in self.sides)
+        if total > self.execution.max_pairs or not (quietly or few):
+            self.admit(total)
+        self.tally.compared += total
+        scorer = Scorer(self.sides)
+        for (rows, partners), _ in cross(groups, (codes, codes)):
+            self.execution.advance("comparing pairs", done, total)
+            done += len(rows)
+            parts.append(
+                self._cut(self._passing(Candidates((partners, rows) if self.mine else (rows, partners)), scorer))
+            )
+        return self._cut(_merged(parts)) if total > BATCH else _merged(parts)
+
+    def _passing(self, pairs: Candidates, scorer: Scorer) -> Ranked:
+        pairs = scorer.passing(self.strategy.rule, pairs)
+        return self._ranked(self.refine(pairs, self.sides) if self.refine else pairs, scorer)
+
+    def _ranked(self, pairs: Candidates, scorer: Scorer) -> Ranked:
+        partners = scorer.sides[1 - self.mine].numbered(pairs.rows[1 - self.mine])
+        evaluate = self.ranking.evaluate
+        scores = evaluate(pairs, scorer.sides) if evaluate else scorer.number(self.ranking.top.score, pairs)
+        return Ranked(pairs.rows[self.mine], partners, self.ranking.merit(scores))
+
+    def _cut(self, pairs: Ranked, *, in_order: bool = False) -> Ranked:
+        return pairs.take(self.ranking.best(pairs, in_order=in_order))
+
+
+def search_block(ranking: Ranking, strategy: Strategy, sides: Sides, execution: Execution) -> tuple[Ranked, Tally]:
+    """For a worker: the best pairs of some rows among some partners, numbered as in the join, and the counts."""
+    found = _Search(ranking, strategy, sides, execution, tally := Tally(), None, lambda _: None).run()
+    return found._replace(rows=sides[ranking.top.side].numbered(found.rows)), tally
+
+
+def _merged(parts: list[Ranked]) -> Ranked:
+    nothing = Ranked(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    return parts[0] if len(parts) == 1 else Ranked(*map(np.concatenate, zip(nothing, *parts, strict=True)))
+
+
+def _by_row(parts: list[Ranked]) -> Ranked:
+    """Parts that each have all the pairs of their rows, best first."""
+    whole = _merged(parts)
+    return whole.take(sort_order(whole.rows)) if len(parts) > 1 else whole
