@@ -13,11 +13,11 @@ import pyoxigraph as ox
 
 from sparqlink.messages import shortened
 from sparqlink.prefixes import COLUMN, XSD
-from sparqlink.sparql.syntax.scope import fact, mentioned, union
+from sparqlink.sparql.syntax.scope import fact
 from sparqlink.sparql.syntax.tree import Node, bare, is_equality
 
 _SAMPLE = 30
-_PREDICATES_SAMPLE = 10_000
+_LONG_SAMPLE = 10_000
 _MOST_CHECKS = 50
 _ON_STRINGS = (
     *("GROUP_CONCAT", "CONCAT", "LCASE", "UCASE", "STRLEN", "SUBSTR", "REPLACE", "REGEX"),
@@ -26,6 +26,10 @@ _ON_STRINGS = (
 _NUMBERS = {"integer": "whole numbers", "decimal": "decimals", "double": "doubles", "float": "floats"}
 _KINDS = _NUMBERS | {"string": "text", "date": "dates", "dateTime": "dates with times", "boolean": "booleans"}
 _TAGGED = "text with a language tag"
+_SCOPES = ("optional", "minus", "exists", "union", "query")
+
+Scope = tuple[Node, ...]
+"""The OPTIONALs, subqueries and the like around a pattern, from the outermost on."""
 
 
 class Property(NamedTuple):
@@ -58,17 +62,18 @@ def doubts_of(tree: Node) -> tuple[Doubt, ...]:
     using = [clause for clause in clauses if clause.value != "WITH"] or clauses
     defaults = tuple(clause.children[0].value for clause in using if clause.value != "NAMED") if using else ("",)
     sources: defaultdict[str, list[Property]] = defaultdict(list)
+    scopes: defaultdict[str, list[tuple[Property, Scope]]] = defaultdict(list)
     doubts: list[Doubt] = []
-    for source, value in _objects(where, defaults):
+    for source, value, scope in _objects(where, defaults, ()):
         if value.kind == "var":
             sources[value.value].append(source)
+            scopes[value.value].append((source, scope))
         elif constant := _kind_of_constant(value):
             doubts.append(Doubt("joined", source, constant))
         if source.predicate.startswith(COLUMN) and "_" in source.predicate:
             doubts.append(Doubt("named", source))
-    branches = [node for node in where.walk() if node.kind == "union"]  # whose patterns are not joined
-    for name in sources.keys() - union(mentioned, branches):
-        doubts += [Doubt("joined", *pair) for pair in combinations(dict.fromkeys(sources[name]), 2)]
+    for each in scopes.values():
+        doubts += [Doubt("joined", a, b) for (a, x), (b, y) in combinations(each, 2) if a != b and _are_joined(x, y)]
     for node in operation.walk(("service",)):
         only = [
             sources[n.value][0] if n.kind == "var" and len(set(sources[n.value])) == 1 else None
@@ -84,47 +89,57 @@ def doubts_of(tree: Node) -> tuple[Doubt, ...]:
 
 
 def diagnose(doubts: tuple[Doubt, ...], store: ox.Store) -> list[str]:
-    """A warning for each doubt that the store bears out."""
-    samples: dict[Property, dict[str, Any]] = {}
+    """A warning for each doubt that a short sample raises and a long one bears out."""
+    suspected = [doubt for doubt in doubts if _warnings(doubt, store, _SAMPLE)]
+    return [warning for doubt in suspected for warning in _warnings(doubt, store, _LONG_SAMPLE)]
 
+
+def _warnings(doubt: Doubt, store: ox.Store, size: int) -> list[str]:
     def sample(source: Property) -> dict[str, Any]:
-        """One value of each kind."""
-        if source not in samples:
-            quads = islice(_quads(store, source.graphs, source.predicate), _SAMPLE)
-            samples[source] = {_kind(quad.object): quad.object for quad in quads}
-        return samples[source]
+        """One value of each kind. Tagged and plain text often mix, so a part of them says nothing."""
+        values = [quad.object for quad in islice(_quads(store, source.graphs, source.predicate), size)]
+        found = {_kind(value): value for value in reversed(values)}
+        text = found.get("text", found.get(_TAGGED))
+        return found | {"text": text, _TAGGED: text} if len(values) == _LONG_SAMPLE and text is not None else found
 
-    found = []
-    for kind, source, other in doubts:
-        own = sample(source)
-        if kind == "named":
-            found += [] if own else _renamed(store, source)
-        elif other is None and own and not own.keys() & {"text", _TAGGED}:
-            mend = _mend("put STR() around the variable", source)
-            found.append(f"{kind} takes only text, and {source} holds {_shown(own)}, which it drops: {mend}")
-        elif other is not None and own:
-            theirs = {other: None} if isinstance(other, str) else sample(other)
-            alike = (lambda name: "numbers" if name in _NUMBERS.values() else name) if kind == "equal" else str
-            if theirs and not set(map(alike, own)) & set(map(alike, theirs)):
-                second = f"the query gives {other}" if isinstance(other, str) else f"{other} holds {_shown(theirs)}"
-                mend = "write the value as the data has it" if isinstance(other, str) else "compare STR() of both"
-                found.append(
-                    f"{source} holds {_shown(own)}, but {second}, and these never match: {_mend(mend, source, other)}"
-                )
-    return found
+    kind, source, other = doubt
+    if not (own := sample(source)):
+        return _renamed(store, source) if kind == "named" else []
+    if other is None:
+        drops = f"{kind} takes only text, and {source} holds {_shown(own)}, which it drops"
+        mend = _mend("put STR() around the variable", source)
+        return [] if kind == "named" or own.keys() & {"text", _TAGGED} else [f"{drops}: {mend}"]
+    theirs = {other: None} if isinstance(other, str) else sample(other)
+    alike = (lambda name: "numbers" if name in _NUMBERS.values() else name) if kind == "equal" else str
+    if not theirs or set(map(alike, own)) & set(map(alike, theirs)):
+        return []
+    second = f"the query gives {other}" if isinstance(other, str) else f"{other} holds {_shown(theirs)}"
+    mend = _mend(
+        "write the value as the data has it" if isinstance(other, str) else "compare STR() of both", source, other
+    )
+    return [f"{source} holds {_shown(own)}, but {second}, and these never match: {mend}"]
 
 
-def _objects(node: Node, graphs: tuple[str | None, ...]) -> Iterator[tuple[Property, Node]]:
+def _are_joined(one: Scope, other: Scope) -> bool:
+    """Whether a variable must have the same value in both places: one lies in the other, in no subquery or UNION."""
+    outer, inner = sorted((one, other), key=len)
+    between = {node.kind for node in inner[len(outer) :]}
+    return (
+        inner[: len(outer)] == outer and not between & {"query", "union"} and not (outer and outer[-1].kind == "union")
+    )
+
+
+def _objects(node: Node, graphs: tuple[str | None, ...], scope: Scope) -> Iterator[tuple[Property, Node, Scope]]:
     """The object of each triple pattern whose predicate is an IRI."""
     if node.kind == "graph":
         graphs = (node.children[0].value if node.children[0].kind == "iri" else None,)
-    predicate = None
+    predicate, scope = None, (*scope, node) if node.kind in _SCOPES else scope
     for child in () if node.kind == "service" else node.children:
         if child.kind == "verb":
             predicate = child.children[0].value if child.children[0].kind == "iri" else None
         elif child.kind == "object" and predicate:
-            yield Property(graphs, predicate), child.children[0]
-        yield from _objects(child, graphs)
+            yield Property(graphs, predicate), child.children[0], scope
+        yield from _objects(child, graphs, scope)
 
 
 def _quads(store: ox.Store, graphs: tuple[str | None, ...], predicate: str | None) -> Iterator[ox.Quad]:
@@ -162,7 +177,7 @@ def _mend(mend: str, *sources: Property | str | None) -> str:
 
 def _renamed(store: ox.Store, source: Property) -> list[str]:
     """Release 0.1.0 wrote the marks in a header as underscores."""
-    known = {quad.predicate.value for quad in islice(_quads(store, source.graphs, None), _PREDICATES_SAMPLE)}
+    known = {quad.predicate.value for quad in islice(_quads(store, source.graphs, None), _LONG_SAMPLE)}
     if not (names := [iri.removeprefix(COLUMN) for iri in known if iri.startswith(COLUMN) and not iri.isascii()]):
         return []
     from sparqlink.formats.names import former_column_name

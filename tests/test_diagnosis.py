@@ -70,6 +70,23 @@ def test_numbers_of_two_types_are_equal_but_do_not_join(load):
         store.query(f"SELECT * {{ {A} {B.replace('?y', '?x')} }}")
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        '?s <urn:label> "Berlin"',
+        "?s <urn:label> ?x { SELECT ?s { ?s <urn:age> ?x } }",
+        "?s ?p 1 FILTER EXISTS { ?s <urn:age> ?x } FILTER EXISTS { ?s <urn:label> ?x }",
+        "?s ?p 1 OPTIONAL { ?s <urn:age> ?x } OPTIONAL { ?s <urn:label> ?x }",
+    ],
+)
+def test_mixed_values_and_variables_that_are_not_joined_get_no_warning(body):
+    store = LinkStore()
+    tagged = ", ".join(f'"{n}"@en' for n in range(600))
+    store.update(f'INSERT DATA {{ <urn:s> <urn:age> 1; <urn:label> {tagged}, "Berlin" }}')
+    with warnings.catch_warnings(action="error"):
+        assert list(store.query(f"SELECT * {{ {body} }}"))
+
+
 def test_a_query_for_a_columns_former_name_is_told_the_new_one(load):
     store = load("urn:a", "id,दिन\n1,x\n")
     with pytest.warns(SparqlinkWarning, match="so write col:दिन"):

@@ -86,8 +86,10 @@ class RowWise:
         """With the plan's parameters filled in."""
         return text.translate(self._arguments) if self._arguments and not text.isascii() else text
 
-    def evaluate(self, expression: Expression, table: Table) -> AnyColumn:
-        return evaluate(expression, self.bind(expression.text), table, self.oxigraph)
+    def evaluate(self, expression: Expression, table: Table, on: Oxigraph | None = None) -> AnyColumn:
+        """`on` is the store, for an expression that reads it."""
+        oxigraph = on if on and expression.reads_store else self.oxigraph
+        return evaluate(expression, self.bind(expression.text), table, oxigraph)
 
     def sort(self, table: Table, keys: tuple[op.SortKey, ...]) -> Array:
         return sort_rows(table, keys, self.oxigraph)
@@ -122,7 +124,7 @@ class Executor:
         """pyoxigraph's, with the `link:` functions bound to the plan's corpora."""
         own = {name: value for name, value in self.options.items() if name != "substitutions"}
         own |= {"default_graph": ox.NamedNode(plan.default_graph)} if plan.default_graph else {}
-        self.oxigraph = Oxigraph(store, plan.prologue, own, execution)
+        self.oxigraph = Oxigraph(store, plan.prologue, own, execution, plan.dataset)
         self.rowwise = RowWise(plan, self.options, execution, arguments)
         self.only: tuple[str, Column] | None = None
         """If set, a variable and some subjects: rows in which it has another value may be left out."""
@@ -264,7 +266,7 @@ class Executor:
         return table
 
     def _evaluate(self, operator: op.Evaluate, *, stored: bool) -> Table:
-        pattern = self.plan.dataset + self.spell(operator.pattern)
+        pattern = self.oxigraph.dataset + self.spell(operator.pattern)
         return read_pattern(self.oxigraph, operator.variables, pattern, stored=stored)
 
     def _keep(self, keep: op.Keep) -> Table:
@@ -361,7 +363,11 @@ class Executor:
             execution = replace(execution, warnings=[], on_warning=None)
         corpus: Callable[[str, str], Hashable] = self.corpora.parameter
         return Services(
-            execution, rowwise.evaluate, rowwise.sort, corpus, partial(_refuse, self.explanation, self.execution)
+            execution,
+            partial(rowwise.evaluate, on=self.oxigraph),
+            rowwise.sort,
+            corpus,
+            partial(_refuse, self.explanation, self.execution),
         )
 
     def _count_pairs(self, count: op.PairCount) -> tuple[int, int]:

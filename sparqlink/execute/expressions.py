@@ -29,12 +29,16 @@ def evaluate(expression: Expression, text: str, table: Table, oxigraph: Oxigraph
 
 
 def _by_oxigraph(expression: Expression, text: str, table: Table, oxigraph: Oxigraph) -> Column:
-    rows = table.select(name for name in expression.variables if name in table.columns)
+    rows = table.select(name for name in expression.variables if table.column(name).bound.any())
     first, sets = rows.distinct() if expression.repeatable else (np.arange(rows.size),) * 2
     name, values = _unused(_VALUE, text), []
     for start in range(0, max(1, len(first)), _BATCH):  # also with no rows, so that an unknown function is an error
         batch = as_values(rows.take(first[start : start + _BATCH]), oxigraph.execution)
-        values += oxigraph.table(f"SELECT ?{name} {{ {batch} BIND({text} AS ?{name}) }}").column(name).tolist()
+        values += (
+            oxigraph.table(f"SELECT ?{name} {oxigraph.dataset}{{ {batch} BIND({text} AS ?{name}) }}")
+            .column(name)
+            .tolist()
+        )
     return Column.of(values).take(sets)
 
 

@@ -87,11 +87,11 @@ def _skipped(atom: Atom, place: int, operands: Operands, columns: list[AnyColumn
 
 
 def _operand_of_arithmetic(column: AnyColumn) -> Floats:
-    """NaN for no number, and infinity for one too large to reason about."""
+    """NaN for no number, and infinity for one that is too large or too odd to reason about."""
     if isinstance(column, Numbers):
         values = column.values
     else:
         used, codes = column.used()
-        endless = [lexical in ("INF", "-INF") for lexical in literals(column.terms.lines(used)).lexical]
+        endless = [lexical in ("INF", "-INF", "NaN") for lexical in literals(column.terms.lines(used)).lexical]
         values = np.where(np.array([*endless, False])[codes], np.inf, column.numbers())
     return np.where(np.abs(values) >= _HUGE, np.inf, values)

@@ -41,6 +41,8 @@ class Oxigraph:
     prologue: str
     options: Mapping[str, Any]
     execution: Execution
+    dataset: str = ""
+    """The FROM clauses for a query on the operation's behalf."""
 
     def table(self, query: str, on_rows: Callable[[int], None] = lambda _: None) -> Table:
         """The rows of a SELECT. `on_rows` is told from time to time how many have come."""

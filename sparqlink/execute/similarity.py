@@ -155,12 +155,13 @@ class TableJoin:
             ranks = columns[0].derived(key, lambda: np.argsort(self.services.sort(partners, ties)))
         if top.distinct is not None:
             identities = partners.select(top.distinct).distinct()[1]
-        return Ranking(top, ranks, identities, top.expression and partial(self._evaluate, top.expression))
+        return Ranking(top, ranks, identities, partial(self._evaluate, top.expression) if top.expression else None)
 
     def _evaluate(self, score: Expression, pairs: Candidates, sides: Sides) -> Floats:
         rows = (side.numbered(rows) for side, rows in zip(sides, pairs.rows, strict=True))
         column = self.services.evaluate(score, self._table(Joined(*rows), score.variables)).encoded()
-        values = [float(lexical or "NaN") for lexical in literals(column.terms.lines()).lexical]
+        # Oxigraph sorts NaN by its spelling, after all other numbers.
+        values = [float(str(lexical).replace("NaN", "INF")) for lexical in literals(column.terms.lines()).lexical]
         return np.asarray(np.array([*values, np.nan])[column.codes])
 
     def _without_spoilt_groups(self, top: TopK) -> None:

@@ -49,6 +49,8 @@ class Expression:
     """Whether `text` is only a variable or a string, and needs no evaluating."""
     repeatable: bool = True
     """Whether equal rows give equal values, so that one evaluation serves them all."""
+    reads_store: bool = False
+    """Whether it holds an EXISTS."""
 
 
 class Computed(NamedTuple):

@@ -294,18 +294,24 @@ class Queries:
             *[f"SELECT {outer} ?s1 ?a1 (xsd:double(?w) AS ?x) {{ {inner} }} ORDER BY {by} {ties} ?k ?g {page}"] * 5,
             f"SELECT DISTINCT {outer} ?s1 {self.maybe(0.7, '?w')} {{ {inner} }} ORDER BY {by} ?s1 ?k ?g {page}",
             f"SELECT {outer} (xsd:double({extreme}(?w)) AS ?x) {{ {inner} }} GROUP BY {outer}",
-            f"SELECT {outer} ?s1 (xsd:double(MAX(?w)) AS ?x) {{ {inner} }} GROUP BY {outer} ?s1 "
-            f"ORDER BY ?x ?s1 {outer} {page}",
+            f"SELECT {outer} ?s1 ({extreme}(1e0 * ?w) AS ?x) {{ {inner} }} GROUP BY {outer} ?s1 "
+            f"ORDER BY {'DESC' * (extreme == 'MAX')}(?x) ?s1 {outer} {page}",
             f"SELECT {outer} ?s1 {{ {inner} }}",
         )
         keys = self.pick("?s0", "?s0", "?s1", "?s0 ?s1", "?k")
-        total = f"(xsd:double({extreme}(?w)) AS ?x) {self.maybe(0.15, '(COUNT(*) AS ?count)')}"
+        total = (
+            f"(xsd:double({extreme}(?w)) AS ?x) {self.pick(*[''] * 5, '(COUNT(*) AS ?count)', '(MIN(STR(?a0)) AS ?y)')}"
+        )
+        unranked = self.pick(inner, f"SELECT {outer} ?s1 ?w {{ {inner} }}")
         having = f"HAVING({extreme}(?w) {self.pick('>=', '<', '=')} {self.pick('0.7', '1')})"
         return self.pick(
             *[f"SELECT * {{ {left} LATERAL {{ {subquery} }} }}"] * 3,
             f"SELECT * {{ {left} LATERAL {{ OPTIONAL {{ {subquery} }} }} }}",
             f"SELECT * {{ {left} LATERAL {{ {{ {subquery} }} ?s1 :key ?j FILTER(?j != ?s0) }} }}",
             f"SELECT * {{ {left} LATERAL {{ {self.maybe(0.3, 'OPTIONAL')} {{ {right} {self.condition(0, 1)} }} }} }}",
+            f"SELECT * {{ {left} LATERAL {{ OPTIONAL {{ {{ {subquery} }} {self.extra()} }} }} }}",
+            f"SELECT * {{ {left} LATERAL {{ {unranked} }} FILTER(?w > 0.6) }}",
+            f"SELECT * {{ {{ SELECT {keys} {total} {{ {left} {inner} }} GROUP BY {keys} }} FILTER(?x >= 0.7) }}",
             f"SELECT {keys} {total} {{ {left} {inner} }} GROUP BY {keys}",
             f"SELECT {keys} {total} {{ {left} {inner} }} GROUP BY {keys} {having}",
             f"SELECT {total} {{ {left} {inner} }}",

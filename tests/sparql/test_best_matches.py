@@ -57,12 +57,17 @@ LATERALS = [
     f"SELECT ?a ?y (MIN(link:levenshtein(?a, ?b)) AS ?w) {{ {B} }} GROUP BY ?a ?y ORDER BY ?w STR(?y) LIMIT 6",
     best(JARO, "DESC(?w) link:euclidean(?x, ?y) ?t"),
     best(JARO, "DESC(?w) ?b", head="DISTINCT ?a ?b ?w"),
+    best(JARO, more="FILTER NOT EXISTS { GRAPH :b { ?t :key ?k } }"),
+    f"OPTIONAL {{ {{ {best(JARO)} }} FILTER(?w > 0.9 && ?x != 3) }}",
+    f"{{ {best(JARO, head='?a ?t')} }} OPTIONAL {{ GRAPH :b {{ ?t :key ?k; :x ?z }} }}",
     f"OPTIONAL {{ {best(JARO, more='FILTER(?w > 0.9)')} }}",
 ]
 QUERIES = [
     *(f"SELECT * {{ {A} LATERAL {{ {lateral} }} }}" for lateral in LATERALS),
     f"SELECT ?s (MAX({JARO}) AS ?w) {{ {A} {B} }} GROUP BY ?s",
     f"SELECT ?t (MIN(link:levenshtein(?a, ?b)) AS ?w) {{ {A} {B} FILTER(isLITERAL(?a) && isLITERAL(?b)) }} GROUP BY ?t",
+    f"SELECT ?s (MIN(?x) AS ?n) (MAX({JARO}) AS ?w) {{ {A} {B} FILTER isLITERAL(?b) }} GROUP BY ?s",
+    f"SELECT ?s {{ {A} {B} FILTER isLITERAL(?b) }} GROUP BY ?s HAVING(MAX({JARO}) < 1)",
     f"SELECT ?s ?t ({JARO} AS ?w) {{ {A} {B} }} ORDER BY DESC(?w) ?t ?s LIMIT 7",
     f"SELECT ?t {{ {B} }} ORDER BY DESC(link:jaro('abc', ?b)) ?t LIMIT 3",
 ]
@@ -96,6 +101,8 @@ def test_a_ranking_has_the_rows_of_plain_oxigraph(store, query, monkeypatch):
             r"does not select \?g, so partners come from every graph",
         ),
         (f"{A} LATERAL {{ {best('link:levenshtein(?a, ?b)', '?w')} }}", r"comes first.*FILTER\(BOUND\(\?score\)\)"),
+        (f"{A} {{ {best(JARO)} }}", "put LATERAL before it"),
+        (f"{A} LATERAL {{ SELECT (MAX({JARO}) AS ?w) {{ {B} }} }}", r"write SELECT \?a ... GROUP BY \?a"),
         (f"{A} LATERAL {{ {best(JARO)} }} FILTER(?s != ?t)", r"applies after the LATERAL's LIMIT.*move it into"),
     ],
 )
@@ -118,8 +125,17 @@ def test_the_worst_matches_compare_every_pair_within_the_limit(store):
         LinkStore(store, max_pairs=100).query(query)
 
 
-def test_a_threshold_in_having_is_indexed_and_the_groups_stay_whole(store):
-    query = f"{HEAD}SELECT ?s ?t (COUNT(*) AS ?n) {{ {A} {B} }} GROUP BY ?s ?t HAVING(MAX({JARO}) >= 0.9)"
+@pytest.mark.parametrize(
+    "query",
+    [
+        f"SELECT ?s ?t (COUNT(*) AS ?n) {{ {A} {B} }} GROUP BY ?s ?t HAVING(MAX({JARO}) >= 0.9)",
+        f"SELECT * {{ {{ SELECT ?s ?t (MAX({JARO}) AS ?w) {{ {A} {B} }} GROUP BY ?s ?t }} FILTER(?w >= 0.9) }}",
+        f"SELECT * {{ {A} LATERAL {{ {B} BIND({JARO} AS ?w) }} FILTER(?w >= 0.9) }}",
+        f"SELECT * {{ {A} LATERAL {{ SELECT ?a ?t ({JARO} AS ?w) {{ {B} }} }} FILTER(?w >= 0.9) }}",
+    ],
+)
+def test_a_threshold_around_a_grouping_or_a_lateral_is_indexed(store, query):
+    query = HEAD + query
     with warnings.catch_warnings(action="error"):
         found = rows(LinkStore(store, max_pairs=500).query(query))
     assert found == rows(store.query(query, prefixes=PREFIXES, custom_functions=custom_functions()))
@@ -140,6 +156,13 @@ def test_a_plain_equality_is_a_hash_join_that_no_limit_refuses(store, body):
     for limit in (10**6, 0):
         with warnings.catch_warnings(action="error"):
             assert rows(LinkStore(store, max_results=limit, max_pairs=limit).query(query)) == rows(store.query(query))
+
+
+@pytest.mark.parametrize(
+    "body", [f"{A} {B} FILTER(!sameTerm(?s, ?t))", f"GRAPH :a {{ :a1 :x ?x }} {B} FILTER(?x = ?y)"]
+)
+def test_an_equality_that_hashing_does_not_help_goes_to_oxigraph_untouched(store, body):
+    assert not LinkStore(store).explain(f"{HEAD}SELECT * {{ {body} }}").joins
 
 
 def test_an_equality_within_one_resource_goes_to_oxigraph_untouched(store):

@@ -147,7 +147,7 @@ def test_the_best_few_of_a_large_block_are_counted_as_pairs_but_partners_are_not
         "INSERT { ?s <urn:in> <urn:block> ; <urn:id> ?id } WHERE { GRAPH ?g { ?s ?p ?o } BIND(SUBSTR(?o, 2) AS ?id) }"
     )
     query = f"SELECT * {{ {SIDES} ?s <urn:in> ?x . ?t <urn:in> ?x BIND(link:jaro(?a, ?b) AS ?j) }} ORDER BY ?j LIMIT 5"
-    with pytest.raises(SparqlinkError, match=r"2,500 pairs.*no FILTER sets it a threshold"):
+    with pytest.raises(SparqlinkError, match=r"2,500 pairs.*when the worst come first"):
         LinkStore(store, max_pairs=2000).query(query)
     with warnings.catch_warnings(action="error"):
         assert len(list(LinkStore(store, max_pairs=2000).query(query.replace("urn:in", "urn:id")))) == 5

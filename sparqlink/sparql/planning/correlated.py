@@ -4,7 +4,7 @@ The rows so far are read once. The distinct values that the inner group uses go 
 makes an ordinary join of it; the numbers that come out tell which outer rows each result belongs to.
 """
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from sparqlink.plan.operators import Distinct, Enumerate, HashJoin, Operator, Project, SemiJoin
 from sparqlink.sparql.calls import calls_in
@@ -67,14 +67,24 @@ def decorrelate(planner: Planner, flat: Flat, needed: Names) -> Flat | None:
     return None
 
 
-def lateral_body(lateral: Node) -> tuple[Node, bool]:
-    """The subquery or group that a LATERAL evaluates for each row, and whether an OPTIONAL keeps unmatched rows."""
-    body, optional = lateral.children[0], False
-    while body.kind == "group" and len(body.children) == 1 and body.children[0].kind in ("group", "optional", "query"):
-        body = body.children[0]
-        if body.kind == "optional":
-            body, optional = body.children[0], True
-    return body, optional
+class Lateral(NamedTuple):
+    """What a LATERAL evaluates for each row."""
+
+    query: Node | None
+    """The subquery that it begins with, if any."""
+    rest: Node
+    """A group of everything else."""
+    optional: bool
+    """Whether an OPTIONAL keeps the rows for which it finds nothing."""
+
+    @classmethod
+    def of(cls, lateral: Node) -> "Lateral":
+        body, optional = flatten(lateral.children[0]), False
+        while len(body.elements) == 1 and not body.conditions and body.elements[0].kind == "optional":
+            body, optional = flatten(body.elements[0].children[0]), True
+        if body.elements and body.elements[0].kind == "query":
+            return cls(body.elements[0], Flat(body.elements[1:], body.conditions).group(), optional)
+        return cls(None, body.group(), optional)
 
 
 def _inner_rows(planner: Planner, inner: Node, numbered: Node, number: str, names: Names) -> tuple[Operator, bool]:
@@ -83,12 +93,16 @@ def _inner_rows(planner: Planner, inner: Node, numbered: Node, number: str, name
         body = split_filters(inner.children[0])
         inside, optional = [group(body.elements), *map(filter_by, body.conditions)], True
     else:
-        node, optional = lateral_body(inner)
-        if node.kind == "query":
-            where = node.all("group")[0]
-            query = node.swap(where, group([numbered, *flatten(where).group().children]))
-            return _project(planner.for_each(query, number), names | {number}), optional
-        inside = list(flatten(node).group().children)
+        query, rest, optional = Lateral.of(inner)
+        inside = list(rest.children)
+        if query is not None:
+            where, passed = query.all("group")[0], possible(numbered) & possible(query) | {number}
+            given = subplan(_project(numbered.value.operator, passed), passed, certain(numbered))
+            rows = planner.for_each(query.swap(where, group([given, *flatten(where).group().children])), number)
+            if not inside:
+                return _project(rows, names | {number}), optional
+            rows = HashJoin(numbered.value.operator, rows, number, left_join=False)
+            numbered = subplan(rows, possible(numbered) | possible(query), certain(numbered) | certain(query))
     return _project(planner.read(group([numbered, *inside]), names | {number}), names | {number}), optional
 
 
@@ -115,17 +129,18 @@ def _correlated(context: Context, node: Node, before: tuple[Node, ...]) -> Node 
 
 def _obstacle(inner: Node, before: tuple[Node, ...]) -> str | None:
     name, outer = inner.kind.upper(), union(possible, before)
-    body = lateral_body(inner)[0] if inner.kind == "lateral" else inner.children[0]
-    if body.kind == "query":
-        if not (is_plain_select(body) or _is_grouped_select(body)):
-            return "the subquery in its LATERAL has an aggregate without GROUP BY, or in ORDER BY, or trailing VALUES"
-        tested = union(mentioned, [node for node in body.walk() if (node.kind, node.value) == ("builtin", "BOUND")])
-        if tested & outer - possible(body):  # Oxigraph's optimizer takes it for bound, and its evaluator does not
-            return "the subquery in its LATERAL asks whether an outer variable is bound, and does not select it"
-        body, outer = body.all("group")[0], outer & possible(body)
+    query, body = Lateral.of(inner)[:2] if inner.kind == "lateral" else (None, inner.children[0])
+    if query is not None and not (is_plain_select(query) or _is_grouped_select(query)):
+        return "the subquery in its LATERAL has an aggregate without GROUP BY, or in ORDER BY, or trailing VALUES"
+    tested = union(mentioned, [n for n in (query.walk() if query else ()) if (n.kind, n.value) == ("builtin", "BOUND")])
+    if query and tested & outer - possible(
+        query
+    ):  # Oxigraph's optimizer takes it for bound, and its evaluator does not
+        return "the subquery in its LATERAL asks whether an outer variable is bound, and does not select it"
     if volatile(inner):
         return "RAND, UUID or BNODE stands beside it, and must be evaluated for each row"
-    if inner.kind != "optional" and not joins_like(outer, flatten(body).group()):
+    scopes = [(outer, body), *([(outer & possible(query), query.all("group")[0])] if query else [])]
+    if inner.kind != "optional" and not all(joins_like(names, flatten(part).group()) for names, part in scopes):
         return f"its {name} holds a MINUS, or hands a value into a subquery or a nested group"
     if unrelated(before):
         return f"the patterns before its {name} are unrelated; move it out to them"

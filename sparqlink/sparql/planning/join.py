@@ -18,13 +18,15 @@ from sparqlink.sparql.planning.ranking import Ranking
 from sparqlink.sparql.planning.scores import Scores
 from sparqlink.sparql.planning.sides import describe_side
 from sparqlink.sparql.planning.split import Split, subjects
-from sparqlink.sparql.planning.subplans import as_condition, is_row_wise, subplan
+from sparqlink.sparql.planning.subplans import as_condition, subplan
 from sparqlink.sparql.planning.unindexed import NO_BOUND, NO_FILTER, NO_RANKING, OPAQUE
 from sparqlink.sparql.rewrites.flatten import Flat
 from sparqlink.sparql.rewrites.inline import drop_unused_binds, inline
-from sparqlink.sparql.syntax.scope import Names, certain, mentioned, possible, union, volatile
+from sparqlink.sparql.syntax.scope import Names, certain, kinds, mentioned, needs_planning, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, bare
 
+_NOT_PER_ROW = {"minus", "query", "lateral", "service"}
+"""In an EXISTS, these may depend on variables of the row that it does not name."""
 Read = Callable[[Node, Names], Operator]
 """Plans a group in turn, and gives its rows."""
 
@@ -71,7 +73,7 @@ class Join:
         if not (self.serves_lead or after.numbers):
             return None
         read_names = needed | mentioned(rest.group()) | self.shared
-        residuals, rest = self._residuals(rest, list(doubtful.values()))
+        residuals, rest = self._residuals(rest, list(doubtful.values()), ranking is not None)
         rest = drop_unused_binds(rest, needed)
         keeps_rows = not rest.conditions and all(element.kind in ("bind", "optional") for element in rest.elements)
         top = self._top_k(ranking, after) if ranking and keeps_rows and not volatile(rest.group()) else None
@@ -130,12 +132,14 @@ class Join:
             return condition
         return Node("builtin", ["isNUMERIC(", score, ")"], "ISNUMERIC")
 
-    def _residuals(self, rest: Flat, translations: list[Translated]) -> tuple[tuple[Residual, ...], Flat]:
+    def _residuals(self, rest: Flat, translations: list[Translated], ranked: bool) -> tuple[tuple[Residual, ...], Flat]:
         """The conditions that can be checked on the pairs at once, and the rest of the group without them."""
         later = union(possible, rest.elements) - self.bound[LEFT] - self.bound[RIGHT]
         residuals, waiting = [], []
         for condition, translated in zip(rest.conditions, translations, strict=True):
-            if is_row_wise(condition) and not volatile(condition) and not mentioned(condition) & later:
+            tests = [node for node in condition.walk(("exists",)) if node.kind == "exists"]
+            at_once = not tests or (ranked and not any(needs_planning(t) or kinds(t) & _NOT_PER_ROW for t in tests))
+            if at_once and not volatile(condition) and not mentioned(condition) & later:
                 residuals.append(Residual(as_condition(condition), _keys(translated) if translated.exact else None))
             else:
                 waiting.append(condition)

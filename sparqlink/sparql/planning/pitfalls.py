@@ -1,9 +1,9 @@
 """Warn of valid SPARQL that is hardly what was meant: a variable out of scope, or a LATERAL in the wrong place."""
 
+from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
-from sparqlink.sparql.planning.correlated import lateral_body
 from sparqlink.sparql.rewrites.flatten import Flat
-from sparqlink.sparql.syntax.scope import NONE, Names, has_links, mentioned, possible, union
+from sparqlink.sparql.syntax.scope import NONE, Names, has_links, kinds, mentioned, possible, union
 from sparqlink.sparql.syntax.tree import Node
 
 _BIND = "a BIND sees only what comes before it in its own group"
@@ -34,6 +34,8 @@ def warn_of_laterals(context: Context, node: Node, hidden: tuple[tuple[Names, No
             _check_lateral(context, child, node, before, hidden)
         between = before and child.kind in ("optional", "graph", "group", "union", "minus")
         inner = () if child.kind == "lateral" else (*hidden, (before, child)) if between else hidden
+        if before and child.kind == "group" and (query := child.first("query")) and has_links(query):
+            _check_subquery(context, query, before)
         if child.kind == "graph" and child.children[0].kind == "var":
             _check_graph_variable(context, child)
         warn_of_laterals(context, child, inner)
@@ -42,7 +44,7 @@ def warn_of_laterals(context: Context, node: Node, hidden: tuple[tuple[Names, No
 def _check_lateral(
     context: Context, lateral: Node, group: Node, before: Names, hidden: tuple[tuple[Names, Node], ...]
 ) -> None:
-    body = lateral_body(lateral)[0]
+    body = _subquery(lateral) or lateral.children[0]
     used = frozenset(node.value for node in body.walk() if node.kind == "var")
     unbound = used - before - possible(body.all("group")[0] if body.kind == "query" else body)
     for names, element in hidden:
@@ -55,13 +57,15 @@ def _check_lateral(
     if body.kind != "query":
         return
     if listed := " ".join(f"?{name}" for name in sorted(used & before - possible(body))):
+        grouping = f" GROUP BY {listed}" if "aggregate" in kinds(body.children[0]) else ""
         context.warn(
             lateral,
             f"the subquery in this LATERAL does not select {listed}, so the outer value does not reach it: write "
-            f"SELECT {listed} ... (SELECT * leaves out a variable that is only in expressions)",
+            f"SELECT {listed} ...{grouping} (SELECT * leaves out a variable that is only in expressions)",
         )
     order = body.first("order_clause")
-    partners = possible(body) - before - (mentioned(order.children[0]) if order else NONE)
+    scores = [node.children[1] for node in body.walk() if node.kind in ("alias", "bind") and calls_in(node)]
+    partners = possible(body) - before - union(mentioned, [*scores, *(order.children[:1] if order else ())])
     for test in group.all("filter") if body.first("limit") else ():
         if named := sorted(_names_used(test) & partners):
             context.warn(
@@ -71,10 +75,25 @@ def _check_lateral(
             )
 
 
+def _subquery(node: Node) -> Node | None:
+    """The subquery that a LATERAL begins with, through any groups, OPTIONAL and GRAPH."""
+    while node.kind in ("lateral", "group", "optional", "graph") and node.children:
+        node = node.children[-1 if node.kind == "graph" else 0]
+    return node if node.kind == "query" else None
+
+
+def _check_subquery(context: Context, query: Node, before: Names) -> None:
+    compared = union(mentioned, [call.node for call in calls_in(query)])
+    if missed := sorted(compared & before - possible(query.all("group")[0])):
+        context.warn(
+            query, f"a subquery does not see the outer ?{missed[0]}: put LATERAL before it, and select ?{missed[0]}"
+        )
+
+
 def _check_graph_variable(context: Context, graph: Node) -> None:
     name = graph.children[0].value
     for lateral in (node for node in graph.walk(("query",)) if node.kind == "lateral" and has_links(node)):
-        if (body := lateral_body(lateral)[0]).kind == "query" and name not in possible(body):
+        if (body := _subquery(lateral)) and name not in possible(body):
             message = f"the subquery in this LATERAL does not select ?{name}, so partners come from every graph"
             context.warn(lateral, f"{message}: write SELECT ?{name} ...")
 

@@ -10,8 +10,9 @@ from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.numbers import Type, as_number, is_numeric
 from sparqlink.sparql.planning.scores import Scores
 from sparqlink.sparql.planning.subplans import as_expression, is_row_wise
-from sparqlink.sparql.rewrites.inline import inline
-from sparqlink.sparql.syntax.scope import NONE, Names, kinds, mentioned, repeatable
+from sparqlink.sparql.rewrites.flatten import flatten
+from sparqlink.sparql.rewrites.inline import definitions, inline
+from sparqlink.sparql.syntax.scope import NONE, Names, kinds, mentioned, repeatable, union
 from sparqlink.sparql.syntax.tree import Node, bare, brackets, variable
 
 
@@ -32,7 +33,7 @@ class Ranking:
     """Whether `distinct` are the keys of groups, which are ranked by the MIN or MAX of the score."""
 
     def top_k(self, arguments: Arguments, conditions: Iterable[Node], computed: Scores) -> TopK | None:
-        """What to ask of a join with these conditions, after which no row is dropped. None if nothing can be left out."""
+        """What to ask of a join with these conditions, after which no row is dropped. None if all pairs count."""
         defined = arguments.defined
         typed = as_number(arguments, score := inline(self.score, defined))
         side = next((side for side in (LEFT, RIGHT) if arguments.sees(side, *map(variable, self.per))), None)
@@ -41,13 +42,13 @@ class Ranking:
         errors_first = self.errors_first and not any(_needs(condition, score, defined) for condition in conditions)
         expression = None
         if typed.type not in (Type.DOUBLE, Type.DOUBLE_OR_ZERO, Type.INTEGER):
-            others = any(isinstance(leaf, Value) and leaf.side != side for leaf in leaves(typed.number))
+            theirs = any(isinstance(leaf, Value) and leaf.side != side for leaf in leaves(typed.number))
             chooses = any((node.kind, node.value) == ("builtin", "IF") for node in score.walk())
             # Which pairs are errors must be known without Oxigraph, if those come first or spoil their groups.
             if (
                 self.grouped
                 or self.distinct is not None
-                or (errors_first and (others or chooses))
+                or (errors_first and (theirs or chooses))
                 or not is_row_wise(score)
             ):
                 return None
@@ -105,18 +106,23 @@ def _of_aggregates(query: Node, clauses: list[Node], per: Names) -> Ranking | No
     aggregates = [
         node for clause in clauses for node in clause.walk(("aggregate", "exists")) if node.kind == "aggregate"
     ]
-    keys = query.first("group_clause")
-    if len({(node.value, *(str(bare(argument)) for argument in node.children)) for node in aggregates}) != 1:
+    keys, where = query.first("group_clause"), query.all("group")[0]
+    defined = definitions(flatten(where).elements)
+    scores = [node for node in aggregates if calls_in(inline(node, defined))]
+    if len({(node.value, *(str(bare(argument)) for argument in node.children)) for node in scores}) != 1:
         return None
-    if aggregates[0].value not in ("MIN", "MAX") or any(key.kind != "var" for key in (keys.children if keys else ())):
+    if scores[0].value not in ("MIN", "MAX") or any(key.kind != "var" for key in (keys.children if keys else ())):
         return None
-    return Ranking(
-        per | (mentioned(keys) if keys else NONE), 1, aggregates[0].children[0], aggregates[0].value == "MAX", True
-    )
+    # Each row of the grouped side keeps a pair, which is all that these need if they tell of that side alone.
+    others = [node for node in aggregates if node not in scores]
+    if any(node.value not in ("MIN", "MAX", "SAMPLE") for node in others):
+        return None
+    per |= union(mentioned, [*([keys] if keys else []), *others])
+    return Ranking(per, 1, scores[0].children[0], scores[0].value == "MAX", errors_first=True)
 
 
 def ranking_of_groups(grouped: Node, ordered: Node, per: Names) -> Ranking | None:
-    """For a subquery in a LATERAL that keeps its first groups by their best score, as for resources with several labels.
+    """For a subquery in a LATERAL that keeps its first groups by their best score, as with several labels.
 
     `grouped` forms the groups, and `ordered` has the ORDER BY and LIMIT that follow.
     """
@@ -125,9 +131,12 @@ def ranking_of_groups(grouped: Node, ordered: Node, per: Names) -> Ranking | Non
         return None
     totals = {a.children[1].value for a in grouped.children[0].all("alias") if bare(a.children[0]).kind == "aggregate"}
     (first, descending), *ties = zip(map(bare, order.children), order.value, strict=True)
-    if first.kind != "var" or first.value not in totals or descending != best.descending:
+    if len(totals) > 1 or first.kind != "var" or first.value not in totals or descending != best.descending:
         return None
-    if not all(mentioned(key) <= best.per for key, _ in ties):
+    if (
+        best.per != per | mentioned(grouped.all("group_clause")[0])
+        or not union(mentioned, order.children[1:]) <= best.per
+    ):
         return None
     k = min(limit.value + sum(offset.value for offset in ordered.all("offset")), 2**31)
     keys = tuple(map(variable, sorted(best.per)))

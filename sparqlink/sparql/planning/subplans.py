@@ -46,7 +46,9 @@ def as_expression(expression: Node) -> Expression:
     while (name := _cleaner(node)) is not None:
         node, cleaners = bare(node.children[0]), [name, *cleaners]
     simple = node.kind == "var" or (node.kind == "parameter" and node.value)
-    return Expression(str(node), tuple(sorted(mentioned(node))), tuple(cleaners), simple, repeatable(node))
+    return Expression(
+        str(node), tuple(sorted(mentioned(node))), tuple(cleaners), simple, repeatable(node), "exists" in kinds(node)
+    )
 
 
 def as_condition(condition: Node) -> Expression:

@@ -6,7 +6,7 @@ from sparqlink.sparql.rewrites.flatten import flatten_groups, push_filters
 from sparqlink.sparql.rewrites.having import filter_before_having
 from sparqlink.sparql.rewrites.hoist import hoist_scores
 from sparqlink.sparql.rewrites.inline import inline_binds
-from sparqlink.sparql.rewrites.lateral import split_laterals
+from sparqlink.sparql.rewrites.lateral import filter_laterals
 from sparqlink.sparql.rewrites.normalize import normalize
 from sparqlink.sparql.rewrites.parameters import parameterize
 from sparqlink.sparql.rewrites.setting import Setting
@@ -18,7 +18,7 @@ REWRITES: tuple[tuple[str, Callable[[Node, Setting], Node]], ...] = (
     ("request", hoist_scores),
     ("query", filter_before_having),
     ("group", flatten_groups),
-    ("group", split_laterals),
+    ("group", filter_laterals),
     ("group", inline_binds),
     ("group", push_filters),
 )

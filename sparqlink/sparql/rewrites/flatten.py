@@ -58,7 +58,8 @@ def flatten(node: Node) -> Flat:
 def push_filters(node: Node, setting: Setting) -> Node:
     """`{ { A } UNION { B } FILTER(c) }` becomes `{ { A FILTER(c) } UNION { B FILTER(c) } }`; likewise for subqueries.
 
-    Only where that one element gives the condition all its values, and no LIMIT or aggregate stands between.
+    Only where that one element gives the condition all its values, and no LIMIT stands between. A grouped
+    subquery gets it as a HAVING.
     """
     flat = split_filters(node)
     for condition in flat.conditions:
@@ -68,20 +69,23 @@ def push_filters(node: Node, setting: Setting) -> Node:
                 and (needs_planning(condition) or needs_planning(element))
                 and "exists" not in kinds(condition)
                 and flat.sees_all(condition, (element,))
-                and (filtered := _filtered(element, condition))
+                and (inner := filtered(element, condition))
             ):
-                elements = tuple(filtered if other is element else other for other in flat.elements)
+                elements = tuple(inner if other is element else other for other in flat.elements)
                 flat = Flat(elements, tuple(other for other in flat.conditions if other is not condition))
                 break
     return flat.group()
 
 
-def _filtered(element: Node, condition: Node) -> Node | None:
+def filtered(element: Node, condition: Node) -> Node | None:
+    """A group, UNION or subquery with only the rows that pass a condition, if that can be said within it."""
     if element.kind == "group":
         return group([*element.children, filter_by(condition)])
     if element.kind == "union":
         return element.map(lambda branch: group([*branch.children, filter_by(condition.copy())]))
     head, where = element.children[:2]
+    if element.first("group_clause") and not element.first("limit", "offset", "values"):
+        return _with_having(element, condition)
     if len(element.children) > 2 + len(element.all("order_clause")) or "aggregate" in kinds(element.swap(where, head)):
         return None
     inner_names = {item.value: item for item in head.all("var")}
@@ -93,3 +97,21 @@ def _filtered(element: Node, condition: Node) -> Node | None:
         return None
     renamed = condition.rewrite(lambda node: inner_names[node.value] if node.kind == "var" else None)
     return element.swap(where, group([*where.children, filter_by(brackets(renamed))]))
+
+
+def _with_having(query: Node, condition: Node) -> Node | None:
+    head, last = query.children[0], query.all("group_clause", "having_clause")[-1]
+    meanings = {item.value: item for item in head.all("var")}
+    meanings |= {alias.children[1].value: brackets(alias.children[0].copy()) for alias in head.all("alias")}
+    used = [meanings.get(name) for name in mentioned(condition)]
+    aliases = union(possible, head.all("alias"))
+    if any(meaning is None or volatile(meaning) or mentioned(meaning) & aliases for meaning in used):
+        return None
+    if any((node.kind, node.value) == ("builtin", "BOUND") for node in condition.walk()):
+        return None
+    test = brackets(condition.rewrite(lambda node: meanings[node.value] if node.kind == "var" else None))
+    if last.kind == "having_clause":
+        return query.swap(last, Node(last.kind, [*last.parts, " ", test]))
+    added = last, " ", Node("having_clause", ["HAVING ", test])
+    parts = [piece for part in query.parts for piece in (added if part is last else [part])]
+    return Node(query.kind, parts, query.value, query.start, query.end)

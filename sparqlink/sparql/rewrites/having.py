@@ -8,12 +8,14 @@ all their rows, so every aggregate stays as it was. It would be wrong for a key 
 anything.
 """
 
-from sparqlink.sparql.calls import calls_in
+from sparqlink.sparql.calls import as_call, calls_in
 from sparqlink.sparql.rewrites.flatten import flatten
 from sparqlink.sparql.rewrites.inline import definitions, inline
 from sparqlink.sparql.rewrites.setting import Setting
 from sparqlink.sparql.syntax.scope import certain, kinds, mentioned, repeatable
-from sparqlink.sparql.syntax.tree import Node, brackets, conjuncts, filter_by, group, projection
+from sparqlink.sparql.syntax.tree import Node, bare, brackets, conjuncts, filter_by, group, projection
+
+_TURNED = str.maketrans("<>", "><")
 
 
 def filter_before_having(query: Node, setting: Setting) -> Node:
@@ -24,12 +26,20 @@ def filter_before_having(query: Node, setting: Setting) -> Node:
         return query
     defined = definitions(flatten(where).elements)
     conditions = (_of_one_row(part, keys) for condition in having.children for part in conjuncts(condition))
-    condition = next((found for found in conditions if found and calls_in(inline(found, defined))), None)
+    condition = next((found for found in conditions if found and _asks_for_close(inline(found, defined))), None)
     if condition is None:
         return query
     passing = group([*where.copy().children, filter_by(condition)])
     groups = Node("query", ["{ ", projection(keys.children, "DISTINCT"), " ", passing, " }"], "select")
     return query.swap(where, group([groups, where]))
+
+
+def _asks_for_close(comparison: Node) -> bool:
+    """Whether a comparison may be a threshold for an index. One that asks for distant pairs would only add work."""
+    left, right = comparison.children
+    score, operator = (left, comparison.value) if calls_in(left) else (right, comparison.value.translate(_TURNED))
+    call = as_call(bare(score))
+    return bool(calls_in(score)) and operator != "!=" and not (call and operator[0] == "<>"[call.measure.distance])
 
 
 def _of_one_row(condition: Node, keys: Node) -> Node | None:

@@ -1,28 +1,37 @@
-"""Leave a subquery alone in its LATERAL, where the planner looks for the best matches of each row.
+"""Move a filter into the LATERAL whose rows it judges, where it can set a measure's threshold.
 
-    LATERAL { { SELECT ... LIMIT 1 } ?t :city ?city FILTER(?score > 0.8) }
-    LATERAL { { SELECT ... LIMIT 1 } } LATERAL { ?t :city ?city FILTER(?score > 0.8) }
+    ?s :name ?a LATERAL { ?t :name ?b BIND(link:jaro(?a, ?b) AS ?w) } FILTER(?w > 0.9)
+    ?s :name ?a LATERAL { ?t :name ?b BIND(link:jaro(?a, ?b) AS ?w) FILTER(?w > 0.9) }
 
-Only patterns, filters and BINDs may follow: a nested group, for one, would begin to see the subquery's variables.
+It would be wrong past a LIMIT, or if a later element can still bind one of the filter's variables.
 """
 
-from sparqlink.sparql.rewrites.flatten import flatten
+from sparqlink.sparql.rewrites.flatten import Flat, filtered, flatten, split_filters
 from sparqlink.sparql.rewrites.setting import Setting
-from sparqlink.sparql.syntax.scope import has_links
+from sparqlink.sparql.syntax.scope import certain, has_links, kinds, mentioned, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, group
 
 
-def split_laterals(node: Node, setting: Setting) -> Node:
-    return group(part for element in node.children for part in _split(element)) if node.first("lateral") else node
-
-
-def _split(element: Node) -> list[Node]:
-    if element.kind != "lateral":
-        return [element]
-    parts = [flatten(part).group() if part.kind == "group" else part for part in element.children[0].children]
-    first, *rest = [p.children[0] if p.kind == "group" and len(p.children) == 1 else p for p in parts] or [element]
-    if first.kind != "query" or not has_links(first) or not rest:
-        return [element]
-    if any(part.kind not in ("pattern", "filter", "bind") for part in rest):
-        return [element]
-    return [Node("lateral", ["LATERAL ", group(body)]) for body in ([first], rest)]
+def filter_laterals(node: Node, setting: Setting) -> Node:
+    flat = split_filters(node)
+    elements, conditions = list(flat.elements), list(flat.conditions)
+    for place, lateral in enumerate(flat.elements):
+        if lateral.kind != "lateral" or not has_links(lateral):
+            continue
+        body, outer = flatten(lateral.children[0]).group(), union(possible, elements[:place])
+        later = union(possible, elements[place + 1 :]) - union(certain, [*elements[:place], body])
+        for condition in list(conditions):
+            names = mentioned(condition)
+            if (
+                not names & possible(body) - outer
+                or names & later
+                or volatile(condition)
+                or "exists" in kinds(condition)
+            ):
+                continue
+            only = body.children[0] if len(body.children) == 1 else body
+            if only.kind != "optional" and (inner := filtered(only if only.kind == "query" else body, condition)):
+                body = group([inner]) if only.kind == "query" else inner
+                elements[place] = Node("lateral", ["LATERAL ", body])
+                conditions.remove(condition)
+    return Flat(tuple(elements), tuple(conditions)).group()
