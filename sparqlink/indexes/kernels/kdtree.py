@@ -143,25 +143,27 @@ def _find_leaves(tree: Tree, points: Floats, leaves: Positions) -> None:
 
 
 @inline
-def _gap(point: Floats, low: Floats, high: Floats, axis: int) -> float:
-    return abs(float(point[axis]) - smaller(larger(point[axis], low[axis]), high[axis]))
+def _gap(point: Floats, low: Floats, high: Floats, is_box: bool, axis: int) -> float:
+    return abs(
+        float(point[axis]) - (smaller(larger(point[axis], low[axis]), high[axis]) if is_box else float(low[axis]))
+    )
 
 
 @inline
-def _reduced(point: Floats, low: Floats, high: Floats, axes: int, order: float) -> float:
+def _reduced(point: Floats, low: Floats, high: Floats, is_box: bool, axes: int, order: float) -> float:
     """From a point to a box, or to another point that is both of its corners. It follows `Minkowski.compare`."""
     total = 0.0
     for axis in range(axes):
-        total += power(_gap(point, low, high, axis), order)
+        total += power(_gap(point, low, high, is_box, axis), order)
     if order == 1 or order == 2:
         return total
     widest = 1.0
     if total < UNDERFLOW:
         widest = total = 0.0
         for axis in range(axes):
-            widest = max(widest, _gap(point, low, high, axis))
+            widest = max(widest, _gap(point, low, high, is_box, axis))
         for axis in range(axes if widest else 0):
-            total += math.pow(_gap(point, low, high, axis) / widest, order)
+            total += math.pow(_gap(point, low, high, is_box, axis) / widest, order)
     return widest * math.pow(total, 1 / order)
 
 
@@ -230,7 +232,7 @@ def _gather(
         first, target = count, signed(node["start"])
         stop = min(node["stop"], target + heaps.k) if node["is_one_value"] else node["stop"]
         while target < stop:
-            reduced = _reduced(point, tree.points[unsigned(target)], tree.points[unsigned(target)], axes, order)
+            reduced = _reduced(point, tree.points[unsigned(target)], tree.points[unsigned(target)], False, axes, order)
             work.right[unsigned(count)], work.value[unsigned(count)] = target, reduced
             count, target = count + (reduced <= reach), opaque(target + 1)
         for place in range(first, count):
@@ -245,7 +247,7 @@ def _gather(
         while depth and not reduced <= reach:
             depth -= 1
             box = tree.boxes[unsigned(stack[unsigned(depth)])]
-            reduced = _reduced(point, box[0], box[1], axes, order) if gaps[unsigned(depth)] <= reach else math.nan
+            reduced = _reduced(point, box[0], box[1], True, axes, order) if gaps[unsigned(depth)] <= reach else math.nan
         if not reduced <= reach:
             work.tally[COMPARED] += compared
             work.tally[EFFORT] += _POINT_EFFORT * (compared + _LEAF)
@@ -329,7 +331,9 @@ class KdTree(CompiledNearest):
     def _embed(self, values: Values) -> Floats:
         """A new array. Fewer Euclidean axes than three are filled up, since the kernel is fastest with those."""
         points = embed(self.measure, values)
-        return np.pad(points, ((0, 0), (0, max(3 - points.shape[1], 0) if self.metric.order == 2 else 0)))
+        if self.metric.order == 2 and points.shape[1] < 3:
+            return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+        return points.copy() if np.may_share_memory(points, values) else points
 
     def _radians(self, values: Values, rows: Positions) -> Floats:
         return in_radians(values, rows) if self.measure.value_type == "position" else np.empty((0, 3))

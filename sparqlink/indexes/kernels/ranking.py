@@ -18,7 +18,7 @@ from sparqlink.indexes.steps import Found, Step, run_steps
 from sparqlink.measures import Measure, Values
 
 _STEP_PAIRS = 1 << 19
-_STEP_PROBES = 4096
+_STEP_PROBES = 1 << 13
 _SAMPLE = 48
 _FIRST_K = 63
 _GROWTH = 8
