@@ -1,6 +1,6 @@
 """From the columns of two sides to the arrays that a rule reads."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,8 +26,13 @@ class Inputs:
     """Keys on values for which only Oxigraph can tell what is equal."""
 
 
-def read_inputs(leaves: Iterable[Leaf], tables: tuple[Table, Table], corpus: Callable[[str, str], Hashable]) -> Inputs:
-    """`corpus` gives the parameter of a measure for a graph and a tokenizer."""
+def read_inputs(
+    leaves: Iterable[Leaf],
+    tables: tuple[Table, Table],
+    corpus: Callable[[str, str], Hashable],
+    optional: Collection[Leaf] = (),
+) -> Inputs:
+    """`corpus` gives a measure's parameter for a graph and a tokenizer. An `optional` measure may lack its values."""
     inputs = Inputs((Side(tables[0].size, {}), Side(tables[1].size, {})))
     for leaf in dict.fromkeys(leaves):
         match leaf:
@@ -35,7 +40,7 @@ def read_inputs(leaves: Iterable[Leaf], tables: tuple[Table, Table], corpus: Cal
                 for place, (side, table) in enumerate(zip(inputs.sides, tables, strict=True)):
                     columns = [table.column(name) for name in leaf.columns[place]]
                     side.operands[leaf] = _operands(leaf.measure, columns)
-                    inputs.skipped += _skipped(leaf, place, side.operands[leaf], columns)
+                    inputs.skipped += _skipped(leaf, place, side.operands[leaf], columns, leaf in optional)
                     if leaf.corpus is not None:
                         side.parameters[leaf] = corpus(leaf.corpus, str(leaf.parameter))
             case Key():
@@ -75,15 +80,18 @@ def _rises(codes: Array) -> bool:
     return bool((codes[1:] > codes[:-1]).all())
 
 
-def _skipped(atom: Atom, place: int, operands: Operands, columns: list[AnyColumn]) -> list[str]:
+def _skipped(atom: Atom, place: int, operands: Operands, columns: list[AnyColumn], optional: bool) -> list[str]:
     if (operands.in_order and len(operands.values) == len(operands.codes)) or not len(operands.wrong):
         return []
-    rows = zip(*(column.take(operands.wrong[:1000]).tolist() for column in columns), strict=True)
+    wrong = operands.wrong
+    if optional and not len(wrong := wrong[np.logical_and.reduce([column.take(wrong).bound for column in columns])]):
+        return []
+    rows = zip(*(column.take(wrong[:1000]).tolist() for column in columns), strict=True)
     shown = ", ".join(
         term[:80] or "unbound" for term in max(rows, key=all)
     )  # a wrong value says more than a missing one
     side, size = ("left", "right")[place], len(operands.codes)
-    return [f"{len(operands.wrong):,} of {size:,} {side} rows have no value for {atom.text}, such as {shown}"]
+    return [f"{len(wrong):,} of {size:,} {side} rows have no value for {atom.text}, such as {shown}"]
 
 
 def _operand_of_arithmetic(column: AnyColumn) -> Floats:

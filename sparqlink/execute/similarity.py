@@ -1,7 +1,7 @@
 """Running a plan's similarity join on two tables: from columns to arrays, to pairs, and back to a table."""
 
 import time
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -27,7 +27,25 @@ from sparqlink.execution import Execution
 from sparqlink.plan.bounds import needed_atoms
 from sparqlink.plan.explain import JoinReport
 from sparqlink.plan.operators import Computed, Expression, SimilarityJoin, SortKey, TopK
-from sparqlink.plan.rule import ALWAYS, LEFT, RIGHT, Atom, Condition, Key, Probe, Test, all_of, any_of, leaves
+from sparqlink.plan.rule import (
+    ALWAYS,
+    LEFT,
+    RIGHT,
+    AllOf,
+    AnyOf,
+    Atom,
+    Compare,
+    Condition,
+    Key,
+    Leaf,
+    Number,
+    Operation,
+    Probe,
+    Test,
+    all_of,
+    any_of,
+    leaves,
+)
 
 _WRONG_VALUES = "one wrong value leaves a group's MIN or MAX unbound; BIND the score, and add FILTER(BOUND(?score))"
 _DENSE, _DENSE_FOR_FIRST_ROWS, _FEW_PAIRS = 0.25, 0.001, 100_000
@@ -55,7 +73,7 @@ class TableJoin:
         rule = all_of(shared, join.rule)
         numbers = [*(score.number for score in join.scores), *([join.top.score] if join.top else [])]
         self.leaves = [*leaves(rule), *(leaf for number in numbers for leaf in leaves(number))]
-        inputs = read_inputs(self.leaves, self.tables, services.corpus)
+        inputs = read_inputs(self.leaves, self.tables, services.corpus, _only_in_coalesce([rule, *numbers]))
         self.sides, self.skipped = inputs.sides, inputs.skipped
         self.residuals = [r.condition for r in join.residuals if r.keys is None or r.keys & inputs.loose_keys]
         carried = next((score.number for score in join.scores if score.name in join.variables), None)
@@ -97,7 +115,8 @@ class TableJoin:
         if self.join.measured and listed and not searched and not self.join.top:
             estimator = Estimator(self.sides)
             pairs = left * right if listed == [ALWAYS] else int(sum(map(estimator.pairs, listed)))
-            if listed == [ALWAYS] or pairs > FEW_PAIRS_A_ROW * (left + right):
+            crossed = listed == [ALWAYS] and (self.join.rule != ALWAYS or min(left, right) > 1)
+            if crossed or pairs > FEW_PAIRS_A_ROW * (left + right):
                 self._admit_pairs(pairs)
 
     def _admit_pairs(self, pairs: int) -> None:
@@ -217,6 +236,23 @@ def score_columns(
         for score, values in columns.items():
             values[start : start + BATCH] = scorer.number(score.number, pairs)
     return {score.name: Numbers(values, score.integer) for score, values in columns.items()}
+
+
+def _only_in_coalesce(parts: Iterable[Condition | Number]) -> set[Leaf]:
+    """The leaves for whose missing values a rule provides."""
+
+    def bare(part: Condition | Number) -> Iterator[Leaf]:
+        match part:
+            case Operation("coalesce", operands):
+                yield from bare(operands[-1])
+            case AllOf(inner) | AnyOf(inner) | Operation(_, inner):
+                yield from (leaf for each in inner for leaf in bare(each))
+            case Compare(left, _, right):
+                yield from (*bare(left), *bare(right))
+            case _:
+                yield from leaves(part)
+
+    return {leaf for part in parts for leaf in leaves(part)} - {leaf for part in parts for leaf in bare(part)}
 
 
 def _share_variables(join: SimilarityJoin, tables: tuple[Table, Table]) -> tuple[tuple[Table, Table], Condition]:

@@ -55,12 +55,15 @@ class ChangeLog:
         self._writes: deque[tuple[int, Place, str]] = deque((v, (g, p), s) for v, g, p, s in saved.get("writes", ()))
         """Those whose subjects are known, with a subject on each line."""
         self._subjects = sum(subjects.count("\n") + 1 for _, _, subjects in self._writes)
+        self._merged_at = 0
         self._marks = {name: Mark(*mark) for name, mark in saved.get("marks", {}).items()}
         self._lock = threading.Lock()
 
-    def record(self, changes: Iterable[Change]) -> None:
-        """Number one write."""
+    def record(self, changes: Iterable[Change], again: int | None = None) -> int:
+        """Number one write. If it was recorded before under the number `again`, this record replaces that."""
         with self._lock:
+            while self._writes and self._writes[-1][0] == again != self._merged_at:
+                self._subjects -= self._writes.pop()[2].count("\n") + 1
             self.version += 1
             for graph, predicate, subjects in changes:
                 if subjects is None or len(subjects) > MOST_SUBJECTS:
@@ -69,10 +72,13 @@ class ChangeLog:
                     self._latest[graph, predicate] = self.version, self._latest.get((graph, predicate), (0, 0))[1]
                     self._writes.append((self.version, (graph, predicate), "\n".join(subjects)))
                     self._subjects += len(subjects)
+            if len(self._writes) > _MOST_WRITES:
+                self._merge_oldest()
             while self._subjects > MOST_SUBJECTS or len(self._writes) > _MOST_WRITES:
                 self._forget_oldest()
             if len(self._latest) > _MOST_PLACES:
                 self._latest, self._writes, self._subjects = {ANYWHERE: (self.version, self.version)}, deque(), 0
+            return self.version
 
     def since(self, version: int, places: Collection[Place]) -> frozenset[str] | None:
         """The subjects whose triples in these places may have been written after a version; None if not known."""
@@ -131,8 +137,18 @@ class ChangeLog:
                 "marks": dict(self._marks),
             }
 
+    def _merge_oldest(self) -> None:
+        """The older half of the writes becomes one for each place, dated as the last of them."""
+        merged: dict[Place, set[str]] = {}
+        for _ in range(len(self._writes) // 2):
+            at, place, subjects = self._writes.popleft()
+            self._subjects -= subjects.count("\n") + 1
+            merged.setdefault(place, set()).update(subjects.split("\n"))
+        self._writes.extendleft((at, place, "\n".join(subjects)) for place, subjects in merged.items())
+        self._subjects, self._merged_at = self._subjects + sum(map(len, merged.values())), at
+
     def _forget_oldest(self) -> None:
         at, place, subjects = self._writes.popleft()
         last, vague = self._latest[place]
-        self._latest[place] = last, max(vague, at)
+        self._latest[place] = last, max(vague, min(at, last))
         self._subjects -= subjects.count("\n") + 1

@@ -60,12 +60,12 @@ class Database:
             store, started = self._opened(), time.perf_counter()
             if named:
                 self._withdraw()
-                self.changes.record(named)
+                number = self.changes.record(named)
             try:
                 yield store
             finally:
                 if named:
-                    self.changes.record(named)
+                    self.changes.record(named, again=number)
                     self._unflushed += time.perf_counter() - started
                     for listener in list(self.changes.listeners):
                         listener(named)

@@ -263,6 +263,21 @@ def test_the_plan_shows_sides_thresholds_index_skipped_values_and_counts():
     assert "1 found in" in str(store.explain(query, run=True))
 
 
+def test_a_missing_value_that_the_rule_provides_for_is_not_reported_but_a_wrong_one_is():
+    store = labelled(["abcd", "abce"], ["abcd"])
+    rule = "link:jaro(?a, ?b) + COALESCE(link:trigram(?x, ?b), 0) >= 1"
+    query = f"SELECT * {{ {SIDES} OPTIONAL {{ ?s <urn:alias> ?x }} FILTER({rule}) }}"
+    assert not LinkStore(store).explain(query).joins[0].skipped
+    store.update("INSERT DATA { <urn:a0> <urn:alias> <urn:no-text> }")
+    assert "1 of 2 left rows have no value for trigram" in LinkStore(store).explain(query).joins[0].skipped[0]
+
+
+def test_the_scores_of_one_resource_get_no_warning():
+    query = "SELECT (link:jaro(?a, ?b) AS ?x) { GRAPH <urn:a> { <urn:a0> ?p ?a } GRAPH <urn:b> { ?t ?q ?b } }"
+    with warnings.catch_warnings(action="error"):
+        assert values(LinkStore(labelled(["a"], ["a", "b"])).query(query)) == [("0",), ("1",)]
+
+
 def test_the_more_selective_atom_drives():
     names = [f"{i % 2} {i * 7919 % 10007}" for i in range(400)]
     store = LinkStore(labelled(names, names))

@@ -74,11 +74,12 @@ def test_another_rule_on_a_loaded_table_reads_nothing_from_oxigraph(folder, read
     assert not read
 
 
-def test_after_a_write_only_its_subjects_are_read_also_by_the_next_process(folder, read):
+def test_after_a_write_the_next_process_reads_only_that_side_and_the_one_after_it_nothing(folder, read):
     with LinkStore(folder) as store:
         store.update(RENAME)
     assert reopened(folder) == AFTER
-    assert [size for query, size in read if "LATERAL" not in query] in ([], [2], [1], [2, 1])
+    assert read
+    assert not [query for query, _ in read if "urn:a" in query]
     read.clear()
     assert reopened(folder) == AFTER
     assert not read
@@ -165,6 +166,21 @@ def test_a_log_that_has_forgotten_the_subjects_has_all_read_again(folder, monkey
         for number in range(5):
             store.update(f"INSERT DATA {{ GRAPH <urn:other> {{ <urn:{number}> col:name 'x' }} }}")
         assert pairs(store) == AFTER
+
+
+def test_very_many_small_writes_still_cost_only_their_subjects(folder, monkeypatch, read):
+    monkeypatch.setattr(changes, "_MOST_WRITES", 4)
+    with LinkStore(folder) as store:
+        others = "".join(f"<urn:b/x{n}> col:name 'other {n}'; col:n {n}." for n in range(50))
+        store.update(f"INSERT DATA {{ GRAPH <urn:b> {{ {others} }} }}")
+        assert pairs(store) == BEFORE
+        read.clear()
+        store.update(RENAME)
+        for number in range(20):
+            store.update(f"INSERT DATA {{ GRAPH <urn:other> {{ <urn:{number}> col:name 'x' }} }}")
+        assert pairs(store) == AFTER
+    assert read
+    assert all("LATERAL" in query for query, _ in read)
 
 
 CELLS = st.sampled_from(

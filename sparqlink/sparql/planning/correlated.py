@@ -10,7 +10,7 @@ from sparqlink.plan.operators import Distinct, Enumerate, HashJoin, Operator, Pr
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.modifiers import is_plain_select
-from sparqlink.sparql.planning.split import unrelated
+from sparqlink.sparql.planning.split import reads, unrelated
 from sparqlink.sparql.planning.subplans import is_row_wise, subplan
 from sparqlink.sparql.planning.unindexed import decline
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, split_filters
@@ -112,13 +112,13 @@ def _correlated(context: Context, node: Node, before: tuple[Node, ...]) -> Node 
     if node.kind == "optional":
         body = node.children[0]
         looks_out = union(mentioned, body.all("filter")) & outer - certain(body)
-        found = [node] if looks_out and _compares(node, outer) else []
+        found = [node] if looks_out and _compares(node, before) else []
     elif node.kind == "lateral":
-        found = [node] if before and _compares(node, outer) else []
+        found = [node] if before and _compares(node, before) else []
     elif node.kind in ("pattern", "group", "union", "query", "minus", "service", "graph"):
         found = []
     else:
-        found = [inner for inner in node.walk(("exists",)) if inner.kind == "exists" and _compares(inner, outer)]
+        found = [inner for inner in node.walk(("exists",)) if inner.kind == "exists" and _compares(inner, before)]
     for inner in found:
         if reason := _obstacle(inner, before):
             decline(context, inner, reason)
@@ -154,10 +154,13 @@ def _is_grouped_select(query: Node) -> bool:
     return bool(query.first("group_clause")) and ordered and not query.first("values")
 
 
-def _compares(node: Node, outer: Names) -> bool:
+def _compares(node: Node, before: tuple[Node, ...]) -> bool:
     """Whether it holds a measure, or an equality that may be one of `link:` keys or all that ties it to the outside."""
     if calls_in(node) or (has_links(node) and any(map(is_equality, node.walk()))):
         return True
+    if not any(map(reads, before)):  # for one resource, Oxigraph's loop is a single pass
+        return False
+    outer = union(possible, before)
     patterns = [inner for inner in node.walk(("pattern",)) if inner.kind == "pattern"]
     return (
         equates(node)
