@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,6 +20,7 @@ from sparqlink.sparql.request import Request, read_request, syntax_errors
 from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import needs_planning
 from sparqlink.sparql.updates import changes_of_update
+from sparqlink.sparql.work import Remainder, Work
 from sparqlink.storage.changes import ANYWHERE, Change
 from sparqlink.storage.database import Database, empty_store
 from sparqlink.storage.directory import folder_for_copy
@@ -126,25 +127,25 @@ class Engine:
 
     def answer(self, text: str, execution: Execution, **options: Any) -> Results | Rows:
         """`query`, for a caller that can also take rows as columns."""
-        return self._answer(*_read(text, False, options), execution)
+        return self._answer(_read(text, False, options, execution))
 
     def table(self, text: str, execution: Execution | None = None) -> Table:
         """The rows of a SELECT."""
-        return self._table(*_read(text, False, {}), execution or self.execution())
+        return self._table(_read(text, False, {}, execution or self.execution()))
 
     def changed_rows(self, text: str, version: int, execution: Execution | None = None) -> RowChanges | str:
         """How the rows of a SELECT have changed since a version of the store, or why only all of them can tell."""
         from sparqlink.columns import Table
         from sparqlink.sparql.planning.locality import changed_subjects
 
-        request, options = _read(text, False, {})
-        with self.reading(execution := execution or self.execution()):
-            changed = changed_subjects(request, self.changes, version)
+        work = _read(text, False, {}, execution or self.execution())
+        with self.reading(work.execution):
+            changed = changed_subjects(work.request, self.changes, version)
             if isinstance(changed, str):
                 return changed
             subjects, parts = dict[str, frozenset[str]](), [Table(0, {})]
             for name, (variable, terms) in changed.items():
-                rows = self._table(request, options, execution, (variable, terms))
+                rows = self._table(work._replace(only=(variable, terms)))
                 rows = rows.where(rows.column(name).among(terms))
                 for earlier, its in subjects.items():
                     rows = rows.where(~rows.column(earlier).among(its))
@@ -153,14 +154,14 @@ class Engine:
         return RowChanges(subjects, Table.concat(parts))
 
     def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
-        execution = execution or self.execution()
-        request, options = _read(text, True, options)
-        with self.writing([], execution) as store, _oxigraph_errors():
-            remainder, settings = self._plan_and_run(store, request, options, execution)
+        work = _read(text, True, options, execution or self.execution())
+        with self.writing([], work.execution) as store, _oxigraph_errors():
+            remainder = self._run_plans(store, work)
+            assert isinstance(remainder, Remainder)
             with interrupts_held():
-                changes = changes_of_update(request, store, options, self.changes.watched)
-                with self.writing(changes, execution):
-                    store.update(remainder, **settings)
+                changes = changes_of_update(work.request, store, work.options, self.changes.watched)
+                with self.writing(changes, work.execution):
+                    store.update(remainder.text, **remainder.options)
 
     def explain(
         self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any
@@ -170,13 +171,13 @@ class Engine:
 
         execution, started = execution or self.execution(), time.perf_counter()
         update, explanation = isinstance(text, str) and is_update(text), Explanation(dry=not run)
-        request, options = _read(text, update, options)
+        work = _read(text, update, options, execution)._replace(explanation=explanation)
         with _oxigraph_errors():
             if run and not update:
-                explanation.count(_as_results(self._answer(request, options, execution, explanation), execution))
+                explanation.count(_as_results(self._answer(work), execution))
             else:
                 with self.reading(execution) as store:
-                    self._plan_and_run(store, request, options, execution, explanation)
+                    self._run_plans(store, work)
         explanation.notes, explanation.seconds = list(execution.warnings), time.perf_counter() - started
         return explanation
 
@@ -209,70 +210,44 @@ class Engine:
     def close(self) -> None:
         self._database.close()
 
-    def _table(
-        self,
-        request: Request,
-        options: dict[str, Any],
-        execution: Execution,
-        only: tuple[str, Collection[str]] | None = None,
-    ) -> Table:
+    def _table(self, work: Work) -> Table:
         from sparqlink.execute.oxigraph import read_solutions
 
         with _oxigraph_errors():
-            found = self._answer(request, options, execution, None, only)
+            found = self._answer(work)
             if isinstance(found, ox.QueryBoolean | ox.QueryTriples):
                 raise QueryError("this needs a SELECT query")
-            return read_solutions(found, execution) if isinstance(found, ox.QuerySolutions) else found.whole()
+            return read_solutions(found, work.execution) if isinstance(found, ox.QuerySolutions) else found.whole()
 
-    def _answer(
-        self,
-        request: Request,
-        options: dict[str, Any],
-        execution: Execution,
-        explanation: Explanation | None = None,
-        only: tuple[str, Collection[str]] | None = None,
-    ) -> Results | Rows:
+    def _answer(self, work: Work) -> Results | Rows:
         """Oxigraph cannot be stopped, so it gets to hold up writers only if one got in before it took its snapshot."""
-        chosen = options.keys() & footprint.DATASET_OPTIONS
         with _oxigraph_errors():
-            with self.reading(execution) as store:
-                version, found = (
-                    self.changes.version,
-                    self._plan_and_run(store, request, options, execution, explanation, only),
-                )
-            if not isinstance(found[0], str):
-                return found  # type: ignore[no-any-return]
-            results = _start(store, *found)
-            if not self.changes.written_since(
-                version, [ANYWHERE] if chosen else footprint.reads(request.tree.children[-1])
-            ):
+            with self.reading(work.execution) as store:
+                version, found = self.changes.version, self._run_plans(store, work)
+            if not isinstance(found, Remainder):
+                return found
+            results, chosen = _start(store, found), work.options.keys() & footprint.DATASET_OPTIONS
+            places = [ANYWHERE] if chosen else footprint.reads(work.request.tree.children[-1])
+            if not self.changes.written_since(version, places):
                 return results
             del results  # here, since only the thread that made results may drop them
-            if explanation:
-                explanation.plans, explanation.joins = [], []
-            with self.reading(execution) as store:
-                found = self._plan_and_run(store, request, options, execution, explanation, only)
-                return _start(store, *found) if isinstance(found[0], str) else found
+            if work.explanation:
+                work.explanation.plans, work.explanation.joins = [], []
+            with self.reading(work.execution) as store:
+                found = self._run_plans(store, work)
+                return _start(store, found) if isinstance(found, Remainder) else found
 
-    def _plan_and_run(
-        self,
-        store: ox.Store,
-        request: Request,
-        options: dict[str, Any],
-        execution: Execution,
-        explanation: Explanation | None = None,
-        only: tuple[str, Collection[str]] | None = None,
-    ) -> Any:
-        """`Rows`, or a text and options for Oxigraph."""
-        if (doubts := doubts_of(request.tree)) and not options.keys() & footprint.DATASET_OPTIONS:
+    def _run_plans(self, store: ox.Store, work: Work) -> Rows | Remainder:
+        request = work.request
+        if (doubts := doubts_of(request.tree)) and not work.options.keys() & footprint.DATASET_OPTIONS:
             for message in self._diagnosis(doubts, store):
-                execution.warn(message)
-        if not needs_planning(request.tree) and explanation is None:
-            return request.text, options
+                work.execution.warn(message)
+        if not needs_planning(request.tree) and work.explanation is None:
+            return Remainder(request.text, work.options)
         from sparqlink.sparql.answer import answer
 
-        with self._keeping(), terminal_progress(execution):
-            return answer(request, store, self.kept, options, execution, explanation, only)
+        with self._keeping(), terminal_progress(work.execution):
+            return answer(work, store, self.kept)
 
     def _diagnosis(self, doubts: tuple[Doubt, ...], store: ox.Store) -> list[str]:
         version, messages = self._diagnoses.get(doubts, (-1, []))
@@ -302,13 +277,12 @@ def _as_results(found: Results | Rows, execution: Execution) -> Results:
         return found.solutions(execution)
 
 
-def _start(store: ox.Store, text: str, options: dict[str, Any]) -> Results:
+def _start(store: ox.Store, remainder: Remainder) -> Results:
     with interrupts_held():
-        return store.query(text, **options)
+        return store.query(remainder.text, **remainder.options)
 
 
-def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, dict[str, Any]]:
-    """The request, and pyoxigraph's options with our prefixes added."""
+def _read(text: str, update: bool, options: dict[str, Any], execution: Execution) -> Work:
     if options:
         # pyoxigraph takes graphs from an iterator, such as its `named_graphs()`, and we hand them over many times.
         options = {name: list(given) if isinstance(given, Iterator) else given for name, given in options.items()}
@@ -317,7 +291,7 @@ def _read(text: str, update: bool, options: dict[str, Any]) -> tuple[Request, di
     request = read_request(
         text, update=update, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"), own_functions=own
     )
-    return request, {**options, "prefixes": request.prefixes}
+    return Work(request, {**options, "prefixes": request.prefixes}, execution)
 
 
 def _check_options(update: bool, options: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pyoxigraph as ox
@@ -18,6 +18,8 @@ Batches = Iterable[tuple[str, Any, Any]]
 """A table's triples: a predicate, and Arrow arrays of subjects and of objects, spelled as in N-Triples."""
 _NAMED_SUBJECTS = 50_000
 """Triples up to which a load tells the change log its subjects."""
+_MOST_BYTES = 2_000_000_000
+"""Of a table whose columns are kept as it is loaded. Queries read those of a larger one as they need them."""
 _BARE = rf'^"(?:(-?\d+)"\^\^<{XSD}integer|(-?\d+\.\d+)"\^\^<{XSD}decimal|(true|false)"\^\^<{XSD}boolean)>$'
 _OTHER_ESCAPE = r"(?:^|[^\\])(?:\\\\)*\\[ubf]"
 
@@ -60,29 +62,35 @@ def _apart(source: Source) -> str:
 
 def keep_table(kept: KeptTables, graph: str, batches: Batches) -> list[str] | None:
     """Keep the columns of a table whose triples are all that a graph holds. Gives their predicates, if all are kept."""
+    import numpy as np
     import pyarrow.compute as pc
 
-    from sparqlink.columns import Table
+    from sparqlink.columns import Column, Table
     from sparqlink.execute.scans import OBJECT, SUBJECT, property_key
 
-    subjects, objects, skipped = defaultdict[str, list[Any]](list), defaultdict[str, list[Any]](list), set()
-    for predicate, own, values in batches:
-        subjects[predicate].append(own)
-        objects[predicate].append(values)
-    every = _encoded([chunk for chunks in subjects.values() for chunk in chunks], lambda terms: terms)
-    start = 0
-    for predicate in subjects:
-        values = _encoded(objects.pop(predicate), lambda terms: pc.replace_substring_regex(terms, _BARE, r"\1\2\3"))
-        table = Table(len(values), {SUBJECT: every.take(slice(start, start + len(values))), OBJECT: values})
-        start += len(values)
-        codes = table.column(SUBJECT).encoded().codes
+    blocks: list[Any] = []
+    columns, held = defaultdict[str, list[tuple[int, Any]]](list), 0
+    for predicate, subjects, objects in batches:
+        if not blocks or subjects is not blocks[-1]:  # full columns of one block of rows share their subjects
+            blocks.append(subjects)
+            held += subjects.nbytes
+        columns[predicate].append((len(blocks) - 1, objects))
+        if (held := held + objects.nbytes) > _MOST_BYTES:
+            return None
+    every, starts = _encoded(blocks, lambda terms: terms), np.cumsum([0, *map(len, blocks)])
+    predicates, count = list(columns), len(columns)
+    for predicate in list(columns):
+        places, chunks = zip(*columns.pop(predicate), strict=True)
+        values = _encoded(chunks, lambda terms: pc.replace_substring_regex(terms, _BARE, r"\1\2\3"))
+        codes = np.concatenate([every.codes[starts[place] : starts[place + 1]] for place in places])
+        table = Table(len(values), {SUBJECT: Column(every.terms, codes), OBJECT: values})
         if not (codes[1:] > codes[:-1]).all():  # a triple may have been stated twice
             table = table.take(table.distinct()[0])
-        if b"\\" in values.terms.data.tobytes() and _has_other_escapes(values.terms.lines()):
-            skipped.add(predicate)
+        if (values.terms.data == ord("\\")).any() and _has_other_escapes(values.terms.lines()):
+            predicates.remove(predicate)
         else:
             kept.put(property_key(graph, predicate), table, [(graph, predicate)], patchable=True)
-    return None if skipped else list(subjects)
+    return predicates if len(predicates) == count else None
 
 
 def _has_other_escapes(lines: str) -> bool:
@@ -90,7 +98,7 @@ def _has_other_escapes(lines: str) -> bool:
     return re.search(_OTHER_ESCAPE, lines) is not None
 
 
-def _encoded(chunks: list[Any], respell: Any) -> Any:
+def _encoded(chunks: Sequence[Any], respell: Callable[[Any], Any]) -> Any:
     """Arrow's dictionary encoding as a column of ours."""
     import numpy as np
     import pyarrow as pa

@@ -1,8 +1,7 @@
 """From a request to its answer: plan it, run the plans, and say what is left for Oxigraph to do."""
 
-from collections.abc import Collection, Mapping
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import pyoxigraph as ox
 
@@ -11,25 +10,17 @@ from sparqlink.execute.executor import Executor, Rows
 from sparqlink.execute.limits import TooManyPairsError
 from sparqlink.execute.oxigraph import BLANK, InvalidTermError, TooManyValuesError, parse_term
 from sparqlink.execute.scans import subjects_column
-from sparqlink.execution import Execution
 from sparqlink.indexes import INDEX_NAMES
 from sparqlink.measures import custom_functions
 from sparqlink.plan.explain import Explanation, print_plan
 from sparqlink.plan.operators import Operator, Plan
 from sparqlink.sparql.planning.planner import plan_request
-from sparqlink.sparql.request import Request
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
 from sparqlink.sparql.syntax.tree import Node
+from sparqlink.sparql.work import Remainder, Work
 from sparqlink.storage.kept import KeptTables
 
 _TOO_LARGE = TooManyValuesError, TooManyPairsError
-
-
-class Remainder(NamedTuple):
-    """A text with the same effect as the request, whose joins are done, and pyoxigraph's options for it."""
-
-    text: str
-    options: Mapping[str, Any]
 
 
 @cache
@@ -37,17 +28,9 @@ def _functions() -> dict[ox.NamedNode, Any]:
     return {**custom_functions(), BLANK: parse_term}
 
 
-def answer(
-    request: Request,
-    store: ox.Store,
-    kept: KeptTables,
-    options: Mapping[str, Any],
-    execution: Execution,
-    explanation: Explanation | None = None,
-    only: tuple[str, Collection[str]] | None = None,
-) -> Rows | Remainder:
-    """The rows themselves, if Oxigraph has nothing left to do. With `only`, a variable and some terms, rows in which
-    it has another value may be left out."""
+def answer(work: Work, store: ox.Store, kept: KeptTables) -> Rows | Remainder:
+    """The rows themselves, if Oxigraph has nothing left to do."""
+    request, options, execution, explanation, only = work
     if execution.index is not None and execution.index not in INDEX_NAMES:
         raise SparqlinkError(f"there is no index {execution.index!r}: choose one of {', '.join(INDEX_NAMES)}")
     own = options.get("custom_functions")
