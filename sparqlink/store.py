@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import rdflib
 
     from sparqlink.formats import LoadReport
-    from sparqlink.jobs import Job, Review, RunReport, Scheduler
+    from sparqlink.jobs import Job, LinkChanges, Review, RunReport, Scheduler
     from sparqlink.jobs.deciding import Effect
     from sparqlink.learning import Evaluation, Learned
     from sparqlink.plan.explain import Explanation
@@ -174,11 +174,32 @@ class LinkStore:
         return decide(self._engine, graph, source, target, decision)
 
     @_letting_go
+    def members(self, graph: str, iri: str) -> tuple[str, list[str]]:
+        """The entity that a resource belongs to, or that has replaced a retired one, and its members."""
+        from sparqlink.jobs.entities import members
+
+        return members(self._engine, graph, iri)
+
+    @_letting_go
+    def split_entity(self, graph: str, leaving: Iterable[str]) -> list[tuple[str, str]]:
+        """Take some members out of their entity. The result lists the pairs that this has rejected."""
+        from sparqlink.jobs.entities import split_entity
+
+        return split_entity(self._engine, graph, leaving)
+
+    @_letting_go
     def why(self, job: Job | str, source: str, target: str) -> Why:
         """Why a job, or the job of a link graph, links two resources or does not: the rule part by part."""
         from sparqlink.why import why
 
         return why(self._engine, job, source, target)
+
+    @_letting_go
+    def changes(self, graph: str, since: str | None = None) -> LinkChanges:
+        """The links that a job has added and removed since the `cursor` of an earlier answer, or without one all."""
+        from sparqlink.jobs import link_changes
+
+        return link_changes(self._engine, graph, since)
 
     def schedule(self, jobs: Iterable[Job]) -> Scheduler:
         """A scheduler for the jobs: start and stop it, or use it in a `with` statement."""

@@ -14,8 +14,12 @@ from sparqlink.formats.truth import IDENTITY
 from sparqlink.jobs import Job, scored_links
 from sparqlink.jobs.format import CATALOG, Graphs
 from sparqlink.jobs.graphs.catalog import job_graphs
+from sparqlink.jobs.graphs.decisions import decided_pairs, read_decisions
+from sparqlink.jobs.graphs.entities import Identifiers, read_entities
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.stored import Stored
+from sparqlink.jobs.selection.clusters import find_clusters
+from sparqlink.jobs.selection.entities import find_entities
 from sparqlink.jobs.selection.pairs import LINKED, Pairs
 from sparqlink.jobs.selection.policy import SYMMETRIC
 
@@ -74,11 +78,17 @@ class LinkGraph:
         if not self.symmetric:
             mend = "use owl:sameAs, or set symmetric = true in the job"
             raise SparqlinkError(f"the links of <{self.name}> do not say that two resources are the same: {mend}")
-        from sparqlink.jobs.selection.clusters import find_clusters
-
-        clusters = find_clusters(self.links)
-        ends = (Column(clusters.resources, codes) for codes in (clusters.source, clusters.target))
-        return Table(len(clusters), dict(zip(("subject", "object"), ends, strict=True)))
+        # Release 0.1.0, whose runs do not say whether they were incremental, has neither written nor renewed entities.
+        if self.has_entities and self.linkset and self.linkset.run.get("link:incremental") is not None:
+            return read_entities(self.engine, self.name)
+        decisions = [made.as_row() for made in read_decisions(self.store, self.name)]
+        decided = decided_pairs(decisions, self.links.resources, symmetric=True)
+        pairs = Pairs.concat([self.links, decided]) if decisions else self.links
+        entities = find_entities(pairs, find_clusters(pairs), strong=False)
+        if self.has_entities:
+            return Identifiers.assign(self.engine, self.name, entities, None).after
+        members, heads = (Column(entities.resources, codes) for codes in (entities.source, entities.target))
+        return Table(len(entities), {"subject": members, "object": heads})
 
     @cached_property
     def sides(self) -> tuple[list[str], list[str]]:

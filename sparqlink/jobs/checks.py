@@ -12,6 +12,7 @@ from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision
 from sparqlink.jobs.selection.clusters import report_large
+from sparqlink.jobs.selection.entities import rejected_within
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, TIED, Pairs
 from sparqlink.messages import counted
 
@@ -51,8 +52,16 @@ def warn_of_shared_iris(job: Job, reflexive: Pairs, execution: Execution) -> Non
 def warn_of_results(engine: Engine, job: Job, revision: Revision, execution: Execution) -> None:
     """These warnings concern all of the pairs, also after an incremental run."""
     pairs = revision.pairs
-    for warning in report_large(revision.clusters, job.large_cluster):
+    for warning in report_large(
+        revision.entities if job.clusters == "strong" else revision.clusters, job.large_cluster
+    ):
         execution.warn(warning)
+    if job.clusters and (joined := rejected_within(pairs, revision.entities).iris()):
+        source, target = min(joined)
+        execution.warn(
+            f"accepted pairs put both ends of {counted(len(joined), 'rejected pair')} into one entity, such as "
+            f"<{source}> <{target}>: undo one of the decisions that contradict each other"
+        )
     if ties := pairs.count(TIED):
         execution.warn(
             f"{counted(ties, 'link')} {'has' if ties == 1 else 'have'} a rival with an equal score, and in a tie the "

@@ -59,13 +59,14 @@ def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str, str, s
             if stored.has_decisions:  # an accepted pair also changes who is a rival of its neighbours' other pairs
                 decided = made.resources_of(slice(None))
                 touched = decided | pairs.resources_of(pairs.at(decided))
-            pairs, clusters, difference = revise(transaction, stored, pairs, policy, touched)
+            revision = revise(engine, transaction, stored, pairs, policy, touched)
+            difference = revision.difference
             size = linkset.links + len(difference.added) - len(difference.removed)
             content = content_properties(size, linkset.checksum + difference.checksum)
             transaction.replace(graphs.provenance, linkset.record.lines(*content), describe(graph, content))
             record_difference(transaction, store, graph, linkset.checksum, difference)
         if whole:
-            stored.commit(engine, transaction, pairs, clusters)
+            revision.commit(engine, transaction, stored)
         else:
             transaction.commit(engine)
     with engine.reading() as store:

@@ -18,7 +18,7 @@ from sparqlink.jobs.inputs.declaration import Input, check_keys, locate, writabl
 from sparqlink.jobs.jobfile import read_keys, write_keys
 from sparqlink.jobs.scheduling.schedule import ON_CHANGE, Schedule, time_zone
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
-from sparqlink.jobs.selection.policy import SYMMETRIC, Policy
+from sparqlink.jobs.selection.policy import SYMMETRIC, Clusters, Policy
 from sparqlink.messages import suggest
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.outline import Outline, outline
@@ -38,7 +38,7 @@ class Job:
     accept: float | None
     margin: float | None
     cardinality: str
-    clusters: bool
+    clusters: Clusters
     large_cluster: int
     schedule: str | None
     timezone: str | None
@@ -57,7 +57,7 @@ class Job:
         accept: float | None = None,
         margin: float | None = None,
         cardinality: str = "many-to-many",
-        clusters: bool = False,
+        clusters: Clusters = False,
         large_cluster: int = 10,
         schedule: str | None = None,
         timezone: str | None = None,
@@ -151,7 +151,8 @@ class Job:
     def _check_settings(self) -> None:
         _require("predicate", self.predicate, str, 'a name or IRI in quotes, such as "skos:exactMatch"')
         _require("symmetric", self.symmetric, bool | None, "true or false, without quotes")
-        _require("clusters", self.clusters, bool, "true or false, without quotes")
+        if self.clusters != "strong":
+            _require("clusters", self.clusters, bool, 'true or false, without quotes, or "strong"')
         _require("cardinality", self.cardinality, str, f"one of {', '.join(LIMITED_ENDS)}")
         _require("schedule", self.schedule, str | None, 'in quotes, such as "0 2 * * *" or "every 15m"')
         _require("timezone", self.timezone, str | None, 'in quotes, such as "Europe/Berlin"')

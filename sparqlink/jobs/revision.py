@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparqlink.engine import Engine
 from sparqlink.jobs.graphs.difference import Difference, write_clusters, write_pairs
+from sparqlink.jobs.graphs.entities import Identifiers
 from sparqlink.jobs.graphs.stored import Stored
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.selection.cardinality import Mask
 from sparqlink.jobs.selection.clusters import find_clusters, revise_clusters
+from sparqlink.jobs.selection.entities import find_entities
 from sparqlink.jobs.selection.links import reselect_links, select_links
 from sparqlink.jobs.selection.pairs import Pairs
 from sparqlink.jobs.selection.policy import Policy
@@ -20,11 +23,25 @@ class Revision(NamedTuple):
     pairs: Pairs
     clusters: Pairs
     """Each member as a source, with its canonical resource as the target."""
+    entities: Pairs
+    """Each member as a source, with the smallest member of its entity as the target."""
+    identifiers: Identifiers | None
+    """Those of the entities, if all have been assigned."""
     difference: Difference
 
+    def commit(self, engine: Engine, transaction: Transaction, stored: Stored) -> bool:
+        """Write the transaction, and keep the results. False if they cannot be kept."""
+        with engine.writing([]):
+            kept = stored.commit(engine, transaction, self.pairs, self.clusters, self.entities)
+            if kept and self.identifiers:
+                self.identifiers.keep(engine)
+        return kept
 
-def revise(transaction: Transaction, stored: Stored, pairs: Pairs, policy: Policy, touched: Mask | None) -> Revision:
-    """Fill a transaction with the links, scores, review queue and clusters that the pairs lead to.
+
+def revise(
+    engine: Engine, transaction: Transaction, stored: Stored, pairs: Pairs, policy: Policy, touched: Mask | None
+) -> Revision:
+    """Fill a transaction with the links, scores, review queue, clusters and entities that the pairs lead to.
 
     They differ from the stored pairs only between the `touched` resources. With None they may differ anywhere, and
     the policy may be another.
@@ -38,7 +55,7 @@ def revise(transaction: Transaction, stored: Stored, pairs: Pairs, policy: Polic
     predicates = (stored.linkset.policy if stored.linkset else policy).predicate, policy.predicate
     difference = write_pairs(transaction, stored.graph, before, after, predicates, named=not stored.is_empty)
 
-    old = stored.clusters
+    old, reached = stored.clusters, None
     if not policy.clusters:
         clusters = new = Pairs.of(pairs.resources)
     elif touched is None:
@@ -49,4 +66,11 @@ def revise(transaction: Transaction, stored: Stored, pairs: Pairs, policy: Polic
         clusters, reached = revise_clusters(old, pairs, touched)
         old, new = (each.take(np.flatnonzero(reached.take(each.source))) for each in (old, clusters))
     write_clusters(transaction, stored.graph, old, new, named=not stored.is_empty)
-    return Revision(pairs, clusters, difference)
+
+    entities = find_entities(pairs, new, strong=policy.clusters == "strong") if len(new) else new
+    scope = np.arange(len(pairs.resources)) if stored.partial else None if reached is None else np.flatnonzero(reached)
+    identifiers = Identifiers.assign(engine, stored.graph, entities, scope)
+    identifiers.write(transaction, named=not stored.is_empty)
+    if reached is not None:
+        entities = Pairs.concat([stored.entities.take(~reached.take(stored.entities.source)), entities])
+    return Revision(pairs, clusters, entities, identifiers if scope is None and len(new) else None, difference)

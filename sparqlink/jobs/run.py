@@ -188,7 +188,7 @@ class _Run:
             checksum, links = stored.link_checksum, stored.pairs.count(LINKED)
             pairs, touched = self._pairs(answer, stored)
             self.execution.advance("selecting links", 0, 0)
-            revision = revise(transaction, stored.without_damaged_graphs(), pairs, job.policy, touched)
+            revision = revise(engine, transaction, stored.without_damaged_graphs(), pairs, job.policy, touched)
             added = len(revision.difference.added)
             removed = len(revision.difference.removed) + stored.strangers.get(job.graph, 0)
             guard_edits(transaction, stored, removed > 0, checksum, self.force)
@@ -203,7 +203,7 @@ class _Run:
             self.execution.advance("writing links", 0, 0)
             self._describe(transaction, stored, revision, report, checksum)
             with engine.writing([]):
-                if stored.commit(engine, transaction, revision.pairs, revision.clusters):
+                if revision.commit(engine, transaction, stored):
                     self._mark(answer.version)
         return replace(report, ended=now())
 

@@ -7,7 +7,7 @@ from typing import Any
 import pyoxigraph as ox
 
 from sparqlink.prefixes import LINK, XSD
-from sparqlink.sparql.calls import as_call, calls_in, is_constant
+from sparqlink.sparql.calls import as_call, calls_in, is_constant, link_name
 from sparqlink.sparql.syntax.scope import mentioned, possible
 from sparqlink.sparql.syntax.tree import Node, bare, brief, variable
 from sparqlink.why.probe import Probe, TooManyRowsError, as_number, in_graph
@@ -113,10 +113,15 @@ class Reading:
         """Also for the Join form, whose own value is only true or false."""
         call = as_call(node)
         assert call is not None
-        arguments = [part for each in node.children[: -1 if call.threshold else None] for part in (", ", each)][1:]
-        iri = LINK + call.measure.name
-        term = self._term(Node("call", [f"<{iri}>(", *arguments, ")"], iri), step)
-        text = self.probe.written(f"link:{call.measure.name}({''.join(map(str, arguments))})")
+        text = self.probe.written(node)
+        if (link_name(node) or "").endswith("Join"):
+            arguments, iri = (
+                [part for each in node.children[:-1] for part in (", ", each)][1:],
+                LINK + call.measure.name,
+            )
+            node = Node("call", [f"<{iri}>(", *arguments, ")"], iri)
+            text = self.probe.written(str(node).replace(f"<{iri}>", f"link:{call.measure.name}", 1))
+        term = self._term(node, step)
         read = self._read([each for half in call.halves for each in half], step)
         return Part("score", text, shown(term), as_number(term), values=read)
 

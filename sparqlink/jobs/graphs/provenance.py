@@ -103,7 +103,8 @@ class Linkset:
         run = Record(store, home, generator)
         symmetric, cardinality, accept, margin, clusters = (run.get(f"link:{name}") for name in _SETTINGS)
         cardinality = cardinality if cardinality in LIMITED_ENDS else "many-to-many"
-        policy = Policy(predicate, bool(symmetric), cardinality, accept, margin, bool(clusters))
+        strong = clusters and run.get("link:clustering") == "strong"
+        policy = Policy(predicate, bool(symmetric), cardinality, accept, margin, "strong" if strong else bool(clusters))
         return cls(record, run, policy, record.get("void:triples", 0), record.get("link:checksum", 0))
 
 
@@ -130,6 +131,8 @@ def record_run(
         "prov:used": nodes(used),
         "link:query": query,
         **{f"link:{name}": getattr(policy, name) for name in _SETTINGS},
+        "link:clusters": bool(policy.clusters),
+        "link:clustering": "strong" if policy.clusters == "strong" else None,
         "link:outcome": report.outcome,
         **{f"link:{name}": getattr(report, name) for name in (*_COUNTS, *_DETAILS)},
         "link:warning": list(report.warnings),

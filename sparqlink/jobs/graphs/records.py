@@ -26,6 +26,7 @@ def _time(text: str) -> datetime:
 
 
 _IRIS = {"link:source", "link:target", "link:input", "void:linkPredicate", "prov:wasGeneratedBy"}
+_IRIS |= {"link:entity", "dcterms:isReplacedBy"}
 _READERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(["void:triples", "link:links", "link:review", "link:added", "link:removed"], int),
     **dict.fromkeys(["link:first", "link:last", "link:size"], int),

@@ -23,6 +23,7 @@ from sparqlink.storage.changes import Place
 
 CANONICAL = f"{LINK}canonical"
 _PAIR = "?pair link:source ?source ; link:target ?target OPTIONAL { ?pair link:score ?score }"
+_KEPT = ("pairs", "clusters", "entities")
 _SPARE_RESOURCES = 10_000
 
 
@@ -37,6 +38,10 @@ class Stored:
     pairs: Pairs
     """Pairs that were read back have a row for each graph that holds them, and no other state."""
     clusters: Pairs
+    entities: Pairs
+    """Each member with the smallest of its entity. They are not read back: all are then found anew."""
+    partial: bool = False
+    """Whether these are only the pairs and clusters of some resources."""
     kept: bool = False
     """Whether they were not read back."""
     has_decisions: bool = False
@@ -49,14 +54,17 @@ class Stored:
         """What `commit` kept, if nothing has written the graphs since."""
         with engine.reading() as store:
             linkset, version = Linkset.read(store, graph), engine.changes.version
-            pairs, clusters = (engine.kept.get(f"{name} {graph}") for name in ("pairs", "clusters"))
+            pairs, clusters, entities = (engine.kept.get(f"{name} {graph}") for name in _KEPT)
+            entities = entities if clusters and clusters.size else clusters
             mark = engine.changes.marked(f"decisions {graph}")
             decided = mark and not engine.changes.written_since(mark.version, [(Graphs.of(graph).decisions, None)])
-        if linkset is None or pairs is None or clusters is None:
+        if linkset is None or pairs is None or clusters is None or entities is None:
             return None
         resources = pairs.column("source").encoded().terms
-        kept = Pairs(resources, *_arrays(pairs)), Pairs.of(resources, *_arrays(clusters))
-        return cls(graph, linkset, version, *kept, kept=True, has_decisions=bool(decided))
+        groups = Pairs.of(resources, *_arrays(clusters)), Pairs.of(resources, *_arrays(entities))
+        return cls(
+            graph, linkset, version, Pairs(resources, *_arrays(pairs)), *groups, kept=True, has_decisions=bool(decided)
+        )
 
     @classmethod
     def read(cls, engine: Engine, graph: str, sources: Collection[str] | None = None) -> Stored:
@@ -75,7 +83,8 @@ class Stored:
         *parts, clusters = _read_pairs(graph, [Rows(each, engine.path) for each in solutions])
         triples = [len(parts[0]), *(2 * len(part) + int(np.isfinite(part.score).sum()) for part in parts[1:])]
         strangers = {name: size - own for name, size, own in zip(graphs.results, sizes, triples, strict=False)}
-        return cls(graph, linkset, version, Pairs.concat(parts), clusters, strangers=strangers)
+        read = Pairs.concat(parts), clusters, Pairs.of(clusters.resources)
+        return cls(graph, linkset, version, *read, partial=sources is not None, strangers=strangers)
 
     @property
     def is_empty(self) -> bool:
@@ -94,7 +103,7 @@ class Stored:
             return self.linkset.checksum
         return checksum(pair_keys(self.graph, self.pairs.having(LINKED).ends()))
 
-    def commit(self, engine: Engine, transaction: Transaction, pairs: Pairs, clusters: Pairs) -> bool:
+    def commit(self, engine: Engine, transaction: Transaction, pairs: Pairs, clusters: Pairs, entities: Pairs) -> bool:
         """Write the transaction that leads to these new results, and keep them for the next run or decision.
 
         False if they cannot be kept, because something else has written the graphs since they were read.
@@ -102,7 +111,7 @@ class Stored:
         graphs = Graphs.of(self.graph)
         places = in_graphs(graphs.results)
         if len(pairs.resources) > 4 * len(pairs) + _SPARE_RESOURCES:
-            pairs, clusters = _without_unused_resources(pairs, clusters)
+            pairs, clusters, entities = _without_unused_resources(pairs, clusters, entities)
         with engine.writing([]):
             undisturbed = not engine.changes.written_since(self.version, [*places, (graphs.decisions, None)])
             transaction.commit(engine)
@@ -111,9 +120,9 @@ class Stored:
             if undisturbed:
                 tables = (
                     _to_table(pairs, ARRAYS, with_resources=True),
-                    _to_table(clusters, ARRAYS[:2], with_resources=False),
+                    *(_to_table(each, ARRAYS[:2], with_resources=False) for each in (clusters, entities)),
                 )
-                for name, table in zip(("pairs", "clusters"), tables, strict=True):
+                for name, table in zip(_KEPT, tables, strict=True):
                     engine.kept.put(f"{name} {self.graph}", table, places, later=True)
                 engine.changes.mark(f"decisions {self.graph}", None)
         return undisturbed
@@ -177,12 +186,11 @@ def _arrays(table: Table) -> list[Array]:
     return [column.codes if isinstance(column, Column) else column.values for column in table.columns.values()]
 
 
-def _without_unused_resources(pairs: Pairs, clusters: Pairs) -> tuple[Pairs, Pairs]:
+def _without_unused_resources(pairs: Pairs, *groups: Pairs) -> list[Pairs]:
     used = pairs.resources_of(slice(None))
     resources = Terms.of(pairs.resources.tolist(np.flatnonzero(used)))
     numbers = (np.cumsum(used) - 1).astype(np.int32)
-    first, second = (
+    return [
         replace(each, resources=resources, source=numbers[each.source], target=numbers[each.target])
-        for each in (pairs, clusters)
-    )
-    return first, second
+        for each in (pairs, *groups)
+    ]

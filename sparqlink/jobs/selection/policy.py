@@ -1,12 +1,15 @@
 """The settings by which the pairs that a query finds become links."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.prefixes import PREFIXES
 
 SYMMETRIC = {PREFIXES["owl"] + "sameAs", PREFIXES["skos"] + "exactMatch", PREFIXES["skos"] + "closeMatch"}
 """The predicates whose mirrored pairs are one link, unless a job says otherwise."""
+Clusters = bool | Literal["strong"]
+"""Whether a job gives its linked resources entities, and whether these end at weak bridges."""
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Policy:
     cardinality: str
     accept: float | None
     margin: float | None
-    clusters: bool
+    clusters: Clusters
 
     @property
     def has_rivals(self) -> bool:

@@ -1,0 +1,66 @@
+"""Look at one entity of a job, and split it."""
+
+from collections.abc import Iterable
+
+import pyoxigraph as ox
+
+from sparqlink.engine import Engine
+from sparqlink.errors import SparqlinkError
+from sparqlink.formats.names import named_node
+from sparqlink.jobs.deciding import decide_all
+from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.graphs.catalog import known_job
+from sparqlink.jobs.graphs.provenance import Linkset
+from sparqlink.jobs.graphs.records import Record, subjects
+
+
+def members(engine: Engine, graph: str, iri: str) -> tuple[str, list[str]]:
+    """The entity that an IRI names or belongs to, and its members. A resource that is in none is its own entity.
+
+    A retired identifier leads to the entity that has replaced it, and of several to the largest.
+    """
+    with engine.reading() as store:
+        graphs = Graphs.of(known_job(store, graph))
+        waiting, seen, found = [named_node(iri, "a resource").value], set(), []
+        while waiting:
+            seen.add(name := waiting.pop())
+            if heirs := Record(store, graphs.provenance, name).all("dcterms:isReplacedBy"):
+                waiting += set(heirs) - seen
+                continue
+            entity = Record(store, graphs.clusters, name).get("link:entity", name)
+            found.append((entity, subjects(store, graphs.clusters, "link:entity", ox.NamedNode(entity)) or [entity]))
+    return min(found, key=lambda each: (-len(each[1]), each[1]), default=(iri, [iri]))
+
+
+def split_entity(engine: Engine, graph: str, leaving: Iterable[str]) -> list[tuple[str, str]]:
+    """Take some members out of their entity, by rejecting their pairs with those that stay. Gives these pairs."""
+    out = {named_node(iri, "a member").value for iri in leaving}
+    if not out:
+        raise SparqlinkError("name the members to take out of their entity")
+    with engine.reading() as store:
+        graph = known_job(store, graph)
+        entity, together = members(engine, graph, min(out))
+        if strangers := out.difference(together):
+            raise SparqlinkError(f"<{min(strangers)}> is no member of the entity <{entity}>")
+        if not (staying := set(together) - out) or (linkset := Linkset.read(store, graph)) is None:
+            raise SparqlinkError(f"no member of the entity <{entity}> would stay: name only those that do not belong")
+        pairs = {pair for iri in out for pair in _pairs_of(store, linkset, iri) if staying.intersection(pair)}
+    rejected = sorted(pair for pair in pairs if pair[::-1] not in pairs or pair < pair[::-1]) or [
+        (min(out), min(staying))
+    ]
+    decide_all(engine, graph, [(*pair, "reject") for pair in rejected])
+    return rejected
+
+
+def _pairs_of(store: ox.Store, linkset: Linkset, iri: str) -> set[tuple[str, str]]:
+    """A resource's links, and its pairs that could take their place."""
+    graphs, node, predicate = Graphs.of(linkset.record.subject), ox.NamedNode(iri), linkset.policy.predicate
+    pairs = set()
+    for subject, value in ((node, None), (None, node)):
+        for quad in store.quads_for_pattern(subject, ox.NamedNode(predicate), value, ox.NamedNode(graphs.links)):
+            pairs.add((str(quad.subject)[1:-1], str(quad.object)[1:-1]))
+    for home in (graphs.scores, graphs.review):
+        for name in (each for end in ("link:source", "link:target") for each in subjects(store, home, end, node)):
+            record = Record(store, home, name)
+            pairs.add((record.get("link:source"), record.get("link:target")))
+    return pairs

@@ -1,0 +1,148 @@
+"""The lasting identifiers of entities: `link:entity` in the clusters graph, and the retired ones in the provenance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Self
+
+import numpy as np
+import pyoxigraph as ox
+
+from sparqlink.arrays import Array
+from sparqlink.columns import Column, Table, Terms
+from sparqlink.engine import Engine
+from sparqlink.execute.scans import OBJECT, SUBJECT, property_key
+from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.graphs.keys import hexadecimal, text_keys
+from sparqlink.jobs.graphs.records import term
+from sparqlink.jobs.graphs.transaction import BATCH, Transaction
+from sparqlink.jobs.selection.entities import inherit
+from sparqlink.jobs.selection.pairs import Pairs
+
+ENTITY, REPLACED_BY = term("link:entity"), term("dcterms:isReplacedBy")
+_DIGITS = 20
+_LOOKED_UP = 5_000
+"""Resources whose entities are sought one by one. For more, all are read."""
+
+
+@dataclass(frozen=True)
+class Identifiers:
+    """The entities of some resources, before and after a run or a decision. Each table has a row for a triple."""
+
+    graph: str
+    before: Table
+    after: Table
+    same: Array
+    """For each row before, the row after that has the same resource, or -1."""
+    kept: Array
+    """For each entity after, its code before, or -1 if it is new."""
+
+    @classmethod
+    def assign(cls, engine: Engine, graph: str, entities: Pairs, scope: Array | None) -> Self:
+        """For the entities among the resources with the numbers in `scope`, or with None for all."""
+        with engine.reading() as store:
+            before = _read(engine, store, graph, None if scope is None else entities.resources.tolist(scope))
+            subjects, objects = before.column(SUBJECT).encoded(), before.column(OBJECT).encoded()
+            members = Column(entities.resources, entities.source)
+            heads, entity = np.unique(entities.target, return_inverse=True)
+            row = np.full(len(entities.resources) + 1, -1)
+            row[entities.source] = np.arange(len(entities))
+            same = row[subjects.codes_in(entities.resources)] if before.size else row[:0]
+            kept = _inherited(entities, entity, len(heads), same, objects.codes)
+
+            names = np.empty(len(heads), object)
+            names[kept >= 0] = objects.terms.tolist(kept[kept >= 0])
+            names[kept < 0] = _new_identifiers(store, graph, entities.resources.tolist(heads[kept < 0]))
+        after = Table(
+            len(entities), {SUBJECT: members, OBJECT: Column(Terms.of(names.tolist()), entity.astype(np.int32))}
+        )
+        return cls(graph, before, after, same, kept)
+
+    def write(self, transaction: Transaction, *, named: bool) -> None:
+        """A retired identifier is replaced by the entities of its members, or if none has one by the members."""
+        graphs = Graphs.of(self.graph)
+        former, present = (table.column(OBJECT).encoded() for table in (self.before, self.after))
+        successor = np.append(present.codes, -1)[self.same]
+        stays = np.append(self.kept, -1)[successor] == former.codes
+        new = np.ones(self.after.size, np.bool_)
+        new[self.same[stays]] = False
+        transaction.delete(graphs.clusters, _lines(self.before.where(~stays), ENTITY))
+        transaction.insert(graphs.clusters, _lines(self.after.where(new), ENTITY), named=named)
+
+        retired = ~np.isin(former.codes, self.kept)
+        merged, dissolved = retired & (successor >= 0), retired & ~np.isin(former.codes, former.codes[successor >= 0])
+        for rows, heirs in ((merged, Column(present.terms, successor)), (dissolved, self.before.column(SUBJECT))):
+            table = Table(self.before.size, {SUBJECT: former, OBJECT: heirs}).where(rows)
+            transaction.insert(graphs.provenance, _lines(table.take(table.distinct()[0]), REPLACED_BY))
+
+    def keep(self, engine: Engine) -> None:
+        """Keep them as the column of `link:entity`, once they are written and are all that the graph holds."""
+        place = Graphs.of(self.graph).clusters, ENTITY.value
+        engine.kept.put(property_key(*place), self.after, [place], patchable=True, later=True)
+
+
+def read_entities(engine: Engine, graph: str) -> Table:
+    """Each member as "subject", with its entity as "object"."""
+    table = engine.property(Graphs.of(graph).clusters, ENTITY.value)
+    subjects, objects = (table.column(name).encoded() for name in (SUBJECT, OBJECT))
+    return table.where(
+        (subjects.terms.initials[subjects.codes] == ord("<")) & (objects.terms.initials[objects.codes] == ord("<"))
+    )
+
+
+def _read(engine: Engine, store: ox.Store, graph: str, resources: list[str] | None) -> Table:
+    home = ox.NamedNode(Graphs.of(graph).clusters)
+    if not _holds(store, None, ENTITY, None, home):
+        resources = []
+    if resources is None or len(resources) > _LOOKED_UP:
+        table = read_entities(engine, graph)
+        return table if resources is None else table.where(table.column(SUBJECT).among(resources))
+    quads = (
+        quad for each in resources for quad in store.quads_for_pattern(ox.NamedNode(each[1:-1]), ENTITY, None, home)
+    )
+    rows = [(str(quad.subject), str(quad.object)) for quad in quads if isinstance(quad.object, ox.NamedNode)]
+    return Table(len(rows), {name: Column.of([row[at] for row in rows]) for at, name in enumerate((SUBJECT, OBJECT))})
+
+
+def _inherited(entities: Pairs, entity: Array, size: int, same: Array, former: Array) -> Array:
+    """`inherit`, with only the members put in order whose entities have merged or split."""
+    rows, former = same[same >= 0], former[same >= 0]
+    overlaps = np.unique(entity[rows].astype(np.int64) << 32 | former)
+    now, then = overlaps >> 32, overlaps & 0xFFFFFFFF
+    contested = (np.bincount(now)[now] > 1) | (np.bincount(then)[then] > 1)
+    chosen = np.flatnonzero(np.isin(entity[rows], now[contested]))
+    chosen = chosen[np.argsort(entities.take(rows[chosen]).ranks()[1])]
+    kept = inherit(entity[rows[chosen]], former[chosen], size)
+    kept[now[~contested]] = then[~contested]
+    return kept
+
+
+def _new_identifiers(store: ox.Store, graph: str, heads: list[str]) -> list[str]:
+    """A digest of each entity's smallest member, and of a count if that is in use or retired."""
+    clusters, provenance = ox.NamedNode(Graphs.of(graph).clusters), ox.NamedNode(Graphs.of(graph).provenance)
+
+    def spelled(texts: list[str]) -> list[str]:
+        keys = hexadecimal(text_keys(f"{graph} {text}".encode() for text in texts))
+        return [f"<{graph}/entity/{key[:_DIGITS].decode()}>" for key in keys]
+
+    def is_free(name: str) -> bool:
+        node = ox.NamedNode(name[1:-1])
+        return not (_holds(store, None, ENTITY, node, clusters) or _holds(store, node, REPLACED_BY, None, provenance))
+
+    names = spelled(heads)
+    if _holds(store, None, ENTITY, None, clusters) or _holds(store, None, REPLACED_BY, None, provenance):
+        for at, name in enumerate(names):
+            if not is_free(name):
+                names[at] = next(filter(is_free, (spelled([f"{heads[at]} {number}"])[0] for number in count(1))))
+    return names
+
+
+def _holds(store: ox.Store, *pattern: ox.NamedNode | None) -> bool:
+    return next(store.quads_for_pattern(*pattern), None) is not None
+
+
+def _lines(table: Table, predicate: ox.NamedNode) -> Iterator[bytes]:
+    for start in range(0, table.size, BATCH):
+        batch = table.take(slice(start, start + BATCH))
+        ends = zip(batch.column(SUBJECT).tolist(), batch.column(OBJECT).tolist(), strict=True)
+        yield from (f"{subject} <{predicate.value}> {value} .".encode() for subject, value in ends)
