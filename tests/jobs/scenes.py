@@ -6,6 +6,7 @@ from sparqlink import Job
 from sparqlink.jobs import decide, review_queue
 
 GRAPH = "urn:links"
+ENTITY = ox.NamedNode("urn:sparqlink:entity")
 BY_NAME = """SELECT ?source ?target (link:levenshteinSimilarity(?a, ?b) AS ?score) WHERE {
   GRAPH <urn:a> { ?source col:name ?a }
   GRAPH <urn:b> { ?target col:name ?b }
@@ -46,7 +47,8 @@ def quads(engine, graph=None):
 
 
 def links(engine, graph=GRAPH):
-    return sorted(f"{short(quad.subject.value)} {short(quad.object.value)}" for quad in quads(engine, graph))
+    found = (quad for quad in quads(engine, graph) if quad.predicate != ENTITY)
+    return sorted(f"{short(quad.subject.value)} {short(quad.object.value)}" for quad in found)
 
 
 def queue(engine, **options):
@@ -59,7 +61,12 @@ def rule_on(engine, pair, decision):
 
 
 def results(engine):
-    return {name: quads(engine, GRAPH + name) for name in ("", "/scores", "/review", "/clusters")}
+    """An entity's identifier depends on earlier runs, so its smallest member stands for it."""
+    graphs = {name: quads(engine, GRAPH + name) for name in ("", "/scores", "/review", "/clusters")}
+    members = sorted((quad for quad in graphs["/clusters"] if quad.predicate == ENTITY), key=str)
+    smallest = {quad.object: quad.subject for quad in reversed(members)}
+    graphs["/clusters"] = {ox.Quad(s, p, smallest.get(o, o), graph) for s, p, o, graph in graphs["/clusters"]}
+    return graphs
 
 
 def answer(engine, query):

@@ -11,7 +11,7 @@ from sparqlink import Job, LinkStore, SparqlinkError
 from sparqlink.engine import Engine
 from sparqlink.jobs import decisions, history, link_changes, materialize, review_queue, scored_links, scores, status
 from sparqlink.jobs.format import check_format
-from tests.jobs.scenes import GRAPH, finding, from_tables, quads, results, rule_on
+from tests.jobs.scenes import ENTITY, GRAPH, finding, from_tables, quads, results, rule_on
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format-1"
 
@@ -30,7 +30,8 @@ def test_a_store_of_format_1_opens_and_its_job_goes_on(tmp_path):
     ]
     before = results(engine)
     assert materialize(engine, Job.from_file(FIXTURE / "job.toml")).outcome == "completed"
-    assert results(engine) == before
+    entities = {ox.Quad(member, ENTITY, smallest, graph) for member, _, smallest, graph in before["/clusters"]}
+    assert results(engine) == before | {"/clusters": before["/clusters"] | entities}
     engine.update('INSERT DATA { GRAPH <urn:names> { <urn:names/a9> col:name "Mine" } }')
     with pytest.raises(SparqlinkError, match="changed by something other"):
         materialize(engine, Job.from_file(FIXTURE / "job.toml"))

@@ -97,7 +97,7 @@ class Walk:
     def edit_policy(self):
         choice, symmetric = self.chance.choice, self.chance.random() < 0.7
         accept = choice([None, 0.78]) if "?score" in self.job.query else None
-        keys = {"symmetric": symmetric, "clusters": symmetric and choice([True, True, False]), "accept": accept}
+        keys = {"symmetric": symmetric, "clusters": symmetric and choice([True, "strong", False]), "accept": accept}
         predicate = choice(["owl:sameAs", "owl:sameAs", "skos:exactMatch"])
         self.job = replace(self.job, **keys, predicate=predicate, margin=choice([None, 0, 0.05]), large_cluster=4)
 

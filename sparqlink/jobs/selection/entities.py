@@ -123,7 +123,7 @@ class _Groups:
                 self._merge(a, b)
 
     def grow(self, strong: bool) -> None:
-        """Merge until no two groups may. Links that are in no triangle wait until the groups at their ends are whole."""
+        """Merge until no two groups may. A link that is in no triangle waits for the groups at its ends to form."""
         queue = [self._turn(a, b) for a, bonds in self._bonds.items() for b in bonds if a < b]
         heapq.heapify(queue)
         while queue:
