@@ -8,7 +8,8 @@ import pytest
 
 from sparqlink import Job, LinkStore
 from sparqlink.cli import main
-from tests.jobs.scenes import finding
+from tests.jobs.scenes import BY_NAME, finding
+from tests.server.conftest import serve  # noqa: F401
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CUSTOMERS, GRAPH = EXAMPLES / "scheduled" / "job.toml", "urn:links:customers"
@@ -87,3 +88,23 @@ def test_the_demo_links_the_airports_on_the_indexes(capsys):
     assert len(indexes) == 2 and "scan" not in indexes
     precision, recall = map(float, re.search(r"precision ([\d.]+), recall ([\d.]+)", printed).groups())
     assert precision > 0.89 and recall > 0.97
+
+
+def test_under_serve_a_write_leads_to_a_link_that_the_feed_tells(serve):  # noqa: F811
+    def insert(side, name):
+        triple = f'<urn:x:{side}> col:name "{name}"'
+        client.update(f"INSERT DATA {{ GRAPH <urn:{side}> {{ {triple} }} }}").raise_for_status()
+        assert client.scheduler.wait(30)
+
+    def changes(**more):
+        return client.get("/api/jobs/changes", params={"graph": "urn:links", **more})
+
+    client = serve(Job("urn:links", BY_NAME, schedule="on change"), data=None)
+    start = changes().json()
+    insert("a", "Smith")
+    insert("b", "Smyth")
+    change = changes(since=start["cursor"]).json()
+    assert (start["reset"], change["reset"], change["added"]) == (True, False, [["urn:x:a", "urn:x:b"]])
+    last = client.get("/api/jobs/history", params={"graph": "urn:links"}).json()[0]
+    assert last["incremental"] and changes(since=last["since"]).json() == change
+    assert (changes(since="x").status_code, changes(graph="urn:other").status_code) == (400, 404)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,7 +21,7 @@ from sparqlink.jobs.graphs.keys import RELEASE, checksum, digest, positions
 from sparqlink.jobs.graphs.provenance import content_properties
 from sparqlink.jobs.graphs.records import Record, describe, is_empty, subjects, term
 from sparqlink.jobs.graphs.spool import batches, chosen_lines, spool
-from sparqlink.jobs.graphs.transaction import Transaction, graph_lock, has_blank_node
+from sparqlink.jobs.graphs.transaction import BATCH, Transaction, graph_lock, has_blank_node
 from sparqlink.jobs.inputs.blank_nodes import label_by_content
 from sparqlink.jobs.inputs.declaration import locate
 from sparqlink.jobs.inputs.triples import Fingerprints, Triples, write_as_stored
@@ -82,10 +83,9 @@ def refresh_input(
         edited = stored is not None and _content(stored) != held
         fingerprints = None
         if edited or record.get("link:sourceDigest") != source_digest:
-            lines = sources.read(refresh.new_file(), files, execution)
+            fingerprints = Fingerprints.of(sources.read(lines := refresh.new_file(), files, execution))
             if sources.digest() != source_digest:
                 raise SparqlinkError(f"a file for the graph <{graph}> changed while it was read: run again")
-            fingerprints = Fingerprints.of(lines, execution)
             before = held if stored is None else _content(stored)
             stored, wanted = refresh.compare(lines, fingerprints, stored, respell=not sources.are_tables)
             if edited and not force and (positions(stored.unlabelled, wanted.unlabelled) < 0).any():
@@ -191,8 +191,8 @@ class _Sources:
         """A hash of the bytes themselves: a file's size and time can stay the same through an edit."""
         return digest(RELEASE, [(self._hash(at), each.name, each.options) for at, each in enumerate(self.inputs)])
 
-    def read(self, output: BinaryIO, stack: ExitStack, execution: Execution) -> BinaryIO:
-        """Write all their triples as lines of N-Triples, with blank nodes labelled by their content."""
+    def read(self, output: BinaryIO, stack: ExitStack, execution: Execution) -> Iterator[bytes]:
+        """Write all their triples as N-Triples, with blank nodes labelled by content, and give each chunk written."""
         documents: list[list[bytes]] = []
         for place, source in enumerate(self.inputs):
             documents.append([])
@@ -202,13 +202,16 @@ class _Sources:
                 chunks = (each for each in self._open(place, locate(self._folder, source.file), stack, execution))
             for chunk in chunks:
                 execution.check()
-                if b"_:" in chunk:
+                if b"_" in chunk and b"_:" in chunk:  # one byte is sought several times as fast
                     lines = chunk.split(b"\n")[:-1]
                     documents[-1] += filter(has_blank_node, lines)
                     chunk = b"".join(line + b"\n" for line in lines if not has_blank_node(line))
                 output.write(chunk)
-        output.writelines(line + b"\n" for line in label_by_content(documents, self._graph))
-        return output
+                yield chunk
+        labelled = label_by_content(documents, self._graph)
+        while chunk := b"".join(line + b"\n" for line in islice(labelled, BATCH)):
+            output.write(chunk)
+            yield chunk
 
     def _open(self, place: int, content: Any, stack: ExitStack, execution: Execution) -> Iterator[bytes]:
         source = stack.enter_context(read_source(content, self._graph, **self.inputs[place].options))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import chain
 from typing import BinaryIO, cast
@@ -67,7 +68,7 @@ class Triples:
 
 @dataclass(frozen=True)
 class Fingerprints:
-    """A hash of the lines about each subject in a file. Those of the last run show which subjects an edit changed."""
+    """A hash of the lines about each subject of an input. Those of the last run show which subjects an edit changed."""
 
     table: Table
     """The columns "subject", "key" (its hash, by which the rows are sorted) and "hash" (the sum of its lines')."""
@@ -75,14 +76,14 @@ class Fingerprints:
     """The row of each line's subject."""
 
     @classmethod
-    def of(cls, file: BinaryIO, execution: Execution) -> Fingerprints:
-        texts, keys, hashes = [], list[Array]([np.empty(0, np.uint64)]), [np.empty(0, np.uint64)]
-        for batch in batches(file):
-            execution.check()
-            subjects = [line.partition(b" ")[0] for line in batch]
-            texts.append(b"\n".join([*subjects, b""]))
-            keys.append(np.fromiter(map(xxh3_64_intdigest, subjects), np.uint64, len(batch)))
-            hashes.append(np.fromiter(map(xxh3_64_intdigest, batch), np.uint64, len(batch)))
+    def of(cls, chunks: Iterable[bytes]) -> Fingerprints:
+        """From chunks of whole lines. Another thread hashes each one while the next is made."""
+        with ThreadPoolExecutor(1, "sparqlink-hasher") as pool:
+            parts = [pool.submit(_hash_lines, b"")]
+            for chunk in chunks:
+                parts.append(pool.submit(_hash_lines, chunk))
+                parts[-2].result()
+        texts, keys, hashes = zip(*(part.result() for part in parts), strict=True)
         order = np.argsort(key := np.concatenate(keys))
         starts = run_starts(key[order])
         firsts, lines = order[starts[:-1]], np.empty(len(order), np.int32)
@@ -106,6 +107,15 @@ class Fingerprints:
         changed = np.ones(len(keys), np.bool_)
         changed[rows[same]] = False
         return earlier.column("subject").take(~same).tolist(), changed[self.lines]
+
+
+def _hash_lines(chunk: bytes) -> tuple[bytes, Array, Array]:
+    """The subject of each line, each on a line of its own; their hashes; and the lines' hashes."""
+    lines = chunk.split(b"\n")
+    lines.pop()
+    subjects = [line.partition(b" ")[0] for line in lines]
+    keys, hashes = (np.fromiter(map(xxh3_64_intdigest, each), np.uint64, len(each)) for each in (subjects, lines))
+    return b"\n".join([*subjects, b""]), keys, hashes
 
 
 def write_as_stored(lines: Iterable[bytes], output: BinaryIO) -> None:
