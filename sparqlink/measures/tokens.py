@@ -98,7 +98,7 @@ def distinct(keys: Array) -> Array:
     keys.sort()
     firsts = np.ones(len(keys), np.bool_)
     np.not_equal(keys[1:], keys[:-1], out=firsts[1:])
-    return keys[firsts]
+    return keys.compress(firsts)
 
 
 def code_points(text: str) -> Array:
@@ -121,11 +121,11 @@ class _Grams:
         bits = max(int(codes.max()).bit_length(), _TABLE_BITS // q)
         if q * bits > 63:
             return self._look_up(text, places, q)
-        keys = codes[: len(codes) - q + 1].astype(np.int64)
+        keys = codes[: len(codes) - q + 1].astype(np.int64 if q * bits > _TABLE_BITS else np.uint32)
         for later in range(1, q):
             keys <<= bits
             keys |= codes[later : later + len(keys)]
-        keys = keys.take(places)
+        keys = keys.take(places).astype(np.int64, copy=False)
         if q * bits > _TABLE_BITS:
             return self._by_sorting(text, places, q, keys)
         numbers = self._table.take(keys)
@@ -172,4 +172,4 @@ def _occurrences(texts: Sequence[str], sizes: Positions, tokenizer: str, grams: 
     if tokenizer == "words":
         return _number_words(joined, grams.vocabulary), owners[in_word[1:] & ~in_word[:-1]]
     places = np.flatnonzero(in_word[1:])  # each letter is the middle of one gram
-    return grams.at(joined, places, 3), owners[places]
+    return grams.at(joined, places, 3), owners.take(places)

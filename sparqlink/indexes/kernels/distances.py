@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions
+from sparqlink.arrays import Floats
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.measures.points import EARTH_RADIUS
 
@@ -25,10 +25,10 @@ def power(gap: float, order: float) -> float:
     return gap * gap if order == 2 else gap if order == 1 else math.pow(gap, order)
 
 
-def in_radians(positions: Floats, rows: Positions) -> Floats:
-    """For each of these rows its latitude, its longitude, and the cosine of its latitude."""
-    radians = np.empty((len(rows), 3))
-    _fill_radians(positions.take(rows, axis=0), radians)
+def in_radians(positions: Floats) -> Floats:
+    """For each position its latitude, its longitude, and the cosine of its latitude."""
+    radians = np.empty((len(positions), 3))
+    _fill_radians(np.require(positions, requirements="CW"), radians)
     return radians
 
 

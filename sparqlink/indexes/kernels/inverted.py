@@ -36,7 +36,7 @@ _FORMULAS = {
     "trigram": _JACCARD,
     "overlap": _OVERLAP,
 }
-_LEFT_OUT = 0.5
+_LEFT_OUT = 0.55
 """β. A higher one reads less of the lists, and compares more pairs in full."""
 _LEVELS = 32
 """The share b is rounded up to so many levels."""

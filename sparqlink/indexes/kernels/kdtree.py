@@ -20,7 +20,7 @@ from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, STEP_EFFORT, W
 from sparqlink.indexes.space import ball, embed
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.dates import DAY
-from sparqlink.measures.points import UNDERFLOW
+from sparqlink.measures.points import EARTH_RADIUS, UNDERFLOW
 
 _LEAF = 20
 _ABREAST = 16
@@ -311,6 +311,15 @@ def _search(
     return len(numbers)
 
 
+@kernel
+def _embed_on_sphere(radians: Floats, points: Floats) -> None:
+    """`Haversine.embed`, with the cosines that are known already."""
+    for row in range(len(points)):
+        latitude, longitude, ring = radians[row, 0], radians[row, 1], EARTH_RADIUS * radians[row, 2]
+        points[row, 0], points[row, 1] = ring * math.cos(longitude), ring * math.sin(longitude)
+        points[row, 2] = EARTH_RADIUS * math.sin(latitude)
+
+
 class KdTree(CompiledNearest):
     """The k nearest by any distance between points."""
 
@@ -321,28 +330,28 @@ class KdTree(CompiledNearest):
         slack, order = ball(measure, 0.0, parameter)
         unit = DAY if measure.value_type == "date" else 1.0
         self.metric = Metric(float(order), slack, unit)
-        points, most = self._embed(values), 2 * len(values)
+        (points, radians), most = self._embed(values), 2 * len(values)
         tree = Tree(points, np.arange(len(values)), np.empty(most, _NODE), np.empty((most, 2, points.shape[1])))
         count = _grow(tree, np.empty(most, np.int64))
         self.tree = tree._replace(nodes=tree.nodes[:count].copy(), boxes=tree.boxes[:count].copy())
         _mark_repeated(self.tree, values)
-        self.radians = self._radians(values, tree.rows)
+        self.radians = radians.take(tree.rows[: len(radians)], axis=0)
 
-    def _embed(self, values: Values) -> Floats:
-        """A new array. Fewer Euclidean axes than three are filled up, since the kernel is fastest with those."""
-        points = embed(self.measure, values)
-        if self.metric.order == 2 and points.shape[1] < 3:
-            return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-        return points.copy() if np.may_share_memory(points, values) else points
-
-    def _radians(self, values: Values, rows: Positions) -> Floats:
-        return in_radians(values, rows) if self.measure.value_type == "position" else np.empty((0, 3))
+    def _embed(self, values: Values) -> tuple[Floats, Floats]:
+        """The points in a new array, and on the Earth their radians. Fewer Euclidean axes than three are filled up,
+        since the kernel is fastest with those."""
+        if self.measure.value_type == "position":
+            points, radians = np.empty((len(values), 3)), in_radians(values)
+            _embed_on_sphere(radians, points)
+            return points, radians
+        spare = max(3 - values.shape[1], 0) if self.metric.order == 2 else 0
+        return np.pad(embed(self.measure, values), ((0, 0), (0, spare))), np.empty((0, 3))
 
     def arrange(self, values: Values) -> Probes:
-        points, leaves = self._embed(values), np.zeros(len(values), np.int64)
+        (points, radians), leaves = self._embed(values), np.zeros(len(values), np.int64)
         _find_leaves(self.tree, points, leaves)
         rows = sort_order(leaves)  # so that one search finds in the cache what the last one read
-        probes = Arranged(points.take(rows, axis=0), self._radians(values, rows), leaves[rows])
+        probes = Arranged(points.take(rows, axis=0), radians.take(rows[: len(radians)], axis=0), leaves[rows])
 
         def search(numbers: Positions, heaps: Heaps, work: Workspace) -> int:
             radius = ball(self.measure, float(heaps.worst[0]), self.parameter).radius

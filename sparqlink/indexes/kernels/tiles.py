@@ -228,7 +228,7 @@ class HR3(CompiledIndex):
         self.radians = self._radians(self.values, self.rows)
 
     def _radians(self, values: Values, rows: Positions) -> Any:
-        return in_radians(values, rows) if self.measure.value_type == "position" else None
+        return in_radians(values.take(rows, axis=0)) if self.measure.value_type == "position" else None
 
     def arrange(self, values: Values) -> tuple[Positions, Search]:
         probes = self._read(values)
