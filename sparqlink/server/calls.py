@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 from urllib.parse import parse_qs
@@ -21,6 +21,7 @@ from sparqlink.server.files import UploadedFiles
 from sparqlink.server.permissions import check_graphs, check_writer
 from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings
+from sparqlink.server.workbench.tasks import Tasks
 from sparqlink.server.workers import Workers
 
 FORM = "application/x-www-form-urlencoded"
@@ -50,6 +51,7 @@ class Service:
     settings: Settings
     jobs: ServedJobs
     workers: Workers
+    tasks: Tasks = field(default_factory=Tasks)
 
     @property
     def scheduler(self) -> Scheduler:

@@ -71,6 +71,7 @@ class Server:
     def close(self) -> None:
         """Wait for the job and the requests that still run, which may be for ever."""
         self.service.scheduler.stop()
+        self.service.tasks.close()
         self.service.workers.dismiss()
         if self._scratch:
             self._scratch.cleanup()

@@ -1,11 +1,15 @@
 """The pages, in a real Chromium."""
 
 import csv
+import io
 import os
+import random
+import re
 import shutil
 
 import pytest
 
+from sparqlink.backup import backup
 from sparqlink.jobs import Job, materialize
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the browser tests need `pip install playwright`")
@@ -54,8 +58,246 @@ def run(page, text):
     page.keyboard.press("Control+Enter")
 
 
-def test_a_newcomer_fills_an_empty_store_and_links_it_from_the_examples(serve, visit):
+def dialog(page, name):
+    """Press a button of the open dialog, and wait for that to close."""
+    button(page.get_by_role("dialog"), name).click()
+    expect(page.get_by_role("dialog")).to_have_count(0)
+
+
+def as_file(name, rows):
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return {"name": name, "mimeType": "text/csv", "buffer": text.getvalue().encode()}
+
+
+def download(page, kind, format="CSV"):
+    button(page, "Download").click()
+    page.get_by_role("radio", name=kind).check()
+    page.get_by_label("Format").select_option(label=format)
+    with page.expect_download() as saved:
+        dialog(page, "Download")
+    return saved.value.suggested_filename, saved.value.path().read_text("utf-8-sig")
+
+
+def two_tables():
+    """Customer cN is firm fN, mistyped, for N below 50. Ten more of each have no partner."""
+    chance = random.Random(1)
+
+    def word():
+        return "".join(chance.choice("bdfgklmnprstv") + chance.choice("aeiou") for _ in range(4)).title()
+
+    things = [(f"{word()} {word()}", word(), str(chance.randrange(10000, 99999))) for _ in range(70)]
+    customers = [(n % 7, f"c{n}", *things[n]) for n in range(60)]
+    firms = [(f"f{n}", things[n][0][:-1] + "x", *things[n][1:]) for n in [*range(50), *range(60, 70)]]
+    chance.shuffle(firms)
+    return [("desk", "customer", "name", "town", "zip"), *customers], [("id", "company", "city", "postcode"), *firms]
+
+
+@pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
+def test_two_files_become_a_table_with_its_matches_and_a_backup_holds_it_all(serve, visit, tmp_path):
+    customers, firms = two_tables()
+    client = serve(data=None, store=tmp_path / "kg")
+    page = visit(client)
+    page.get_by_label("Files to add").set_input_files(
+        [as_file("customers.csv", customers), as_file("firms.csv", firms)]
+    )
+    card = page.get_by_role("region", name="customers.csv")
+    expect(card).to_contain_text("the first column, desk, repeats", ignore_case=True)
+    card.get_by_role("combobox", name=re.compile("^Id")).select_option("customer")
+    expect(card.get_by_role("cell", name="c0", exact=True)).to_have_class(re.compile("iri"))
+    expect(card.get_by_label("Type of zip")).to_have_value("number")
+    card.get_by_label("Type of zip").select_option("text")
+    expect(button(card, "Add to the store")).to_be_enabled()
+    page.reload()
+    expect(card.get_by_label("Type of zip")).to_have_value("text")
+    for name in ("customers.csv", "firms.csv"):
+        button(page.get_by_role("region", name=name), "Add to the store").click()
+        expect(page.get_by_role("row", name=name)).to_be_visible()
+    assert client.rows("SELECT (DATATYPE(?z) AS ?t) { GRAPH ?g { <urn:data:customers/c0> col:zip ?z } }") == [
+        ("http://www.w3.org/2001/XMLSchema#string",)
+    ]
+
+    page.get_by_role("link", name="Link them").click()
+    button(page, "Learn the rule").click()
+    asked = []
+    for number in (1, 2, 3, 4):
+        expect(page.get_by_role("status")).to_contain_text(f"Question {number} of")
+        asked.append([iri.rpartition("/")[2] for iri in page.locator(".comparison .iri").all_inner_texts()])
+        page.keyboard.press("y" if asked[-1][0][1:] == asked[-1][1][1:] else "n")
+        if number == 2:
+            expect(page.get_by_role("status")).to_contain_text("Question 3 of")
+            page.reload()
+    button(page, "Back").click()
+    expect(page.get_by_role("status")).to_contain_text("Question 4 of")
+    expect(page.locator(".comparison")).to_contain_text(asked[-1][1])
+    button(page, "Enough").click()
+    expect(page.get_by_text("What was learned")).to_be_visible()
+    page.reload()
+    expect(page.get_by_text("Learned from 3 answers")).to_be_visible()
+    expect(page.get_by_role("status")).to_have_text("50 links")
+    button(page, "Save and run").click()
+    dialog(page, "Save")
+    expect(page.locator(".figure").first).to_have_text("50")
+
+    expect(page.get_by_text("3 decisions made")).to_be_visible()
+
+    name, text = download(page, "customers.csv with its matches")
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert name == "customers-matched.csv"
+    assert [(row["customer"], row["name"]) for row in rows] == [row[1:3] for row in customers[1:]]
+    assert [row["match"] for row in rows] == [f"urn:data:firms/f{n}" for n in range(50)] + [""] * 10
+    assert len(download(page, "Merged records")[1].splitlines()) == 1 + 70
+    assert download(page, "All links", "N-Triples")[1].count("sameAs") == 50
+
+    page.get_by_role("link", name="Data").click()
+    page.get_by_label("New version of firms.csv").set_input_files(
+        as_file("firms.csv", [r for r in firms if r[0] != "f49"])
+    )
+    expect(page.get_by_text("1 record of the graph will be gone")).to_be_visible()
+    button(page, "Replace the data").click()
+    expect(page.get_by_role("row", name=re.compile("^firms.csv .* urn:data:firms 177"))).to_be_visible()
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.locator(".figure").first).to_have_text("49")
+    page.close()
+
+    backup(client.engine, tmp_path / "copy")
+    page = visit(serve(data=None, store=tmp_path / "copy"), "jobs")
+    expect(button(page, "Run now")).to_be_enabled()
+    assert download(page, "firms.csv with its matches")[1].count("urn:data:customers/") == 49
+
+
+def test_a_dropped_file_that_cannot_be_read_says_why_and_its_cells_stay_text(serve, visit):
     page = visit(serve(data=None))
+    expect(page.get_by_text("Drop two files")).to_be_visible()
+    drop = """(files) => {
+        const dataTransfer = new DataTransfer();
+        for (const [name, text] of files) dataTransfer.items.add(new File([text], name));
+        dispatchEvent(new DragEvent("drop", { dataTransfer }));
+    }"""
+    table = as_file("", [("id", "constructor", "<img src=x>"), (1, "", MARKUP)])["buffer"].decode()
+    page.evaluate(drop, [("broken.ttl", "<urn:a> <urn:b> ;"), ("<img src=x>.csv", table)])
+    broken = page.get_by_role("region", name="broken.ttl")
+    expect(broken.get_by_role("alert")).to_contain_text(re.compile(r"^broken.ttl, line 1"))
+    expect(button(broken, "Add to the store")).to_be_disabled()
+    expect(page.get_by_role("cell")).to_have_text(["1", "", MARKUP])
+    page.get_by_label("Type of _img_src_x_").select_option("number")
+    expect(page.get_by_role("alert").last).to_contain_text("is not of the type number")
+    button(page, "Reset the id and types").click()
+    button(broken, "Discard").click()
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_a_rule_of_ones_own_is_saved_scheduled_edited_and_retired(client, visit):
+    page = visit(client, "builder")
+    expect(page.get_by_role("checkbox").first).to_be_visible()
+    for box in page.get_by_role("checkbox").all():
+        box.uncheck()
+    page.get_by_label("Source property").select_option(label="country")
+    page.get_by_label("Target property").select_option(label="name")
+    button(page, "Add pair").click()
+    page.get_by_role("group", name="country ↔ name").get_by_label("Measure").select_option(label="Jaro-Winkler")
+    page.get_by_label("Link from score").fill("0.05")
+    page.reload()
+    expect(page.get_by_role("status")).to_have_text("5 links")
+    button(page, "Save and run").click()
+    page.get_by_label("Graph for the links").fill("urn:atlas")
+    button(page.get_by_role("dialog"), "Save").click()
+    expect(page.get_by_role("alert")).to_contain_text("holds data that this job did not write")
+    page.get_by_label("Graph for the links").fill("urn:mine")
+    dialog(page, "Save")
+    expect(page.locator(".figure").first).to_have_text("5")
+
+    button(page, "Schedule").click()
+    page.get_by_label("Run it").select_option(label="Every night at 2:00")
+    page.get_by_label("Time zone").fill("Europe/Oslo")
+    dialog(page, "Save")
+    expect(page.get_by_text("every night at 2:00 (Europe/Oslo)")).to_be_visible()
+    button(page, "Edit").click()
+    dialog(page, "Open in the rule builder")
+    page.get_by_label("Review below score").fill("1")
+    button(page, "Save and run").click()
+    dialog(page, "Save")
+    expect(page.locator(".figure").nth(1)).to_have_text("5")
+    expect(page.get_by_text("every night at 2:00 (Europe/Oslo)")).to_be_visible()
+
+    button(page, "Edit").click()
+    text = page.get_by_label("The job's file")
+    good = text.input_value()
+    text.fill(f'query_file = "elsewhere.rq"\n{good}')
+    button(page, "Save and run").click()
+    expect(page.get_by_role("alert")).to_contain_text("may read no file")
+    text.fill(good.replace("accept = 1.0", ""))
+    dialog(page, "Save and run")
+    expect(page.locator(".figure").first).to_have_text("5")
+    button(page, "Retire").click()
+    dialog(page, "Retire")
+    expect(page.get_by_text("No jobs yet")).to_be_visible()
+    assert client.size("urn:mine") == 0
+
+
+def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, visit):
+    client = serve(Job(job.graph, job.query.replace("0.7", "0.3"), accept=0.905, cardinality="one-to-one"))
+    page = visit(client, "review")
+    expect(page.locator(".queue .entry").first).to_have_text("0.900CopenhagenKopenhagen")
+    page.get_by_label("Search").fill("MALMO sweden")
+    expect(page.get_by_role("status")).to_have_text("Pair 1 of 1")
+    page.reload()
+    expect(page.locator(".comparison")).to_contain_text("Malmö")
+    expect(page.get_by_role("row", name=re.compile("Malmö Marseilles Not linked"))).to_be_visible()
+    expect(page.locator(".measured")).to_contain_text(re.compile('Edit similarity0.800"Malmö" ↔ "Malmo"'))
+    button(page, "Decide a range").click()
+    page.get_by_label("From score").fill("0.85")
+    dialog(page, "Accept 2 pairs")
+    expect(page.get_by_role("row", name="2 pairs at once")).to_be_visible()
+    assert client.size("urn:links") == 4
+    page.reload()
+    button(page, "Undo").click()
+    expect(button(page, "To review")).to_contain_text("3")
+    assert client.size("urn:links") == 2
+
+
+def test_an_entity_is_looked_up_and_split_and_a_missing_link_is_explained(serve, visit):
+    client = serve(data=None)
+    names = ["Anna Berg", "Anna Borg", "Anna Burg", "Otto Lind"]
+    people = " ".join(f'<urn:p/{n}> col:name "{name}" .' for n, name in enumerate(names))
+    client.update(f"INSERT DATA {{ GRAPH <urn:p> {{ {people} }} }}").raise_for_status()
+    query = """SELECT ?source ?target ?score { GRAPH <urn:p> { ?source col:name ?a . ?target col:name ?b }
+        BIND(link:levenshteinSimilarity(?a, ?b) AS ?score) FILTER(?score >= 0.8) }"""
+    client.post("/api/jobs/save", json={"text": Job("urn:same", query, clusters=True).to_toml()}).raise_for_status()
+    assert client.scheduler.wait(30)
+    page = visit(client, "lookup")
+    page.get_by_label("Find a record").fill("berg")
+    button(page, "Anna Berg").click()
+    expect(page.get_by_role("status")).to_have_text("an entity of 3 records")
+    page.get_by_label("Split off Anna Burg").check()
+    button(page, "Split off the ticked").click()
+    dialog(page, "Split")
+    expect(page.get_by_role("status")).to_have_text("an entity of 2 records")
+    assert client.size("urn:same") == 1
+    page.get_by_label("Compare it with").fill("otto")
+    button(page, "Otto Lind").click()
+    expect(page.get_by_role("heading", name="Why they are not linked")).to_be_visible()
+    page.reload()
+    expect(page.locator(".why > p")).to_contain_text("?score >= 0.8")
+    button(page, "Accept").click()
+    expect(page.get_by_role("heading", name="Why they are linked")).to_be_visible()
+
+
+def test_long_work_shows_progress_and_is_cancelled(client, visit):
+    page = visit(client, "builder")
+    expect(page.get_by_role("status")).to_contain_text("link")
+    with client.engine.writing([]):  # which holds up the work
+        page.get_by_label("Link from score").fill("0.5")
+        expect(page.get_by_role("progressbar", name="Finding the links")).to_be_visible()
+        with page.expect_response(lambda answer: answer.request.method == "DELETE") as cancelled:
+            button(page, "Cancel").click()
+        assert cancelled.value.json()["ended"]
+    button(page, "Find the links").click()
+    expect(page.get_by_role("status")).to_contain_text("link")
+
+
+def test_a_newcomer_fills_an_empty_store_and_links_it_from_the_examples(serve, visit):
+    page = visit(serve(data=None), "query")
     expect(page.get_by_text("The store is empty")).to_be_visible()
     button(page, "Add two small graphs").click()
     button(page, "Run").click()
@@ -130,7 +372,7 @@ def test_pairs_are_accepted_rejected_and_undone_from_the_keyboard(serve, job, vi
     page.keyboard.press("a")
     expect(page.get_by_text("Nothing waits for review")).to_be_visible()
     page.reload()
-    page.get_by_role("row", name="Rejected").get_by_role("button").click()
+    page.get_by_role("row", name="Rejected").get_by_role("button", name="Take back").click()
     expect(page.locator(".comparison")).to_contain_text("Kopenhagen")
 
 
@@ -138,6 +380,7 @@ def test_labels_stay_text_under_review_and_a_read_only_server_offers_no_decision
     page = visit(serve(Job(job.graph, job.query, accept=0.999), read_only=True), "review")
     expect(page.locator(".comparison .literal").first).to_have_text(MARKUP)
     expect(page.locator("mark")).to_have_text(["1", "2"])
+    expect(page.locator(".queue")).to_contain_text("<img src=x onerror=alert(2)>")
     expect(button(page, "Accept")).to_be_disabled()
 
 

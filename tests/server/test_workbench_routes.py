@@ -1,4 +1,8 @@
+from itertools import product
+
 import pytest
+
+from sparqlink.jobs import Job
 
 
 def pair(client, source, target):
@@ -73,3 +77,89 @@ def test_the_builders_keys_match_text_with_numbers(serve, number, foreign):
     comparisons = [suggested["classes"][0]["pairs"][0]["comparison"]]
     rule = {"source_graph": "urn:a", "target_graph": "urn:b", "threshold": 1, "comparisons": comparisons}
     assert client.post("/workbench/preview", json={"rule": rule, "graph": "urn:links"}).json()["links"] == 40
+
+
+def upload(client, name, content, **request):
+    """Send a file, and load it as the Data page does."""
+    client.put("/api/files", params={"name": name}, content=content).raise_for_status()
+    return client.post("/workbench/files/load", json={"name": name, "graph": "urn:t", **request})
+
+
+def test_a_file_takes_the_place_of_its_own_data_only_and_a_bad_one_changes_nothing(serve, job):
+    client = serve(job)
+    assert upload(client, "a.csv", "id,name\n1,Oslo\n2,Bern\n").json()["triples"] == 2
+    for graph, reason in [("urn:atlas", "holds other data"), ("urn:t", "holds other data"), ("urn:links", "a job")]:
+        assert reason in upload(client, "b.csv", "id,name\n3,Rome\n", graph=graph).json()["error"]
+    quads = "<urn:s> <urn:p> <urn:o> <urn:links/decisions> ."
+    assert upload(client, "c.nq", quads, graph="urn:free").status_code == 409
+    new = "new version of a.csv"
+    refused = upload(client, new, "id,name\n3,Rome\n", replaces="a.csv", options={"types": {"name": "number"}})
+    assert refused.json()["error"].startswith(f"{new}, line 2")
+    assert (client.size("urn:t"), client.size("urn:atlas")) == (2, 21)
+    upload(client, new, "id,name\n3,Rome\n", replaces="a.csv").raise_for_status()
+    assert client.rows("SELECT ?name { GRAPH <urn:t> { ?s col:name ?name } }") == [("Rome",)]
+    assert list(client.get("/workbench/files").json()) == ["a.csv", "b.csv", "c.nq"]
+    client.post("/workbench/files/remove", json={"name": "a.csv"}).raise_for_status()
+    assert client.size("urn:t") == 0
+
+
+def test_an_upload_tells_nothing_of_the_servers_files(serve, tmp_path):
+    client = serve(data=None, store=tmp_path / "kg")
+    upload(client, "a.ttl", "<s> <urn:p> 1 .").raise_for_status()
+    assert client.rows("SELECT ?s { GRAPH <urn:t> { ?s ?p ?o } }") == [("urn:t/s",)]
+    (tmp_path / "mine.csv").write_text("id,name\n1,Oslo\n")
+    for request in [{"name": "../../../mine.csv"}, {"options": {"contexts": {"urn:c": str(tmp_path / "mine.csv")}}}]:
+        answer = client.post("/workbench/files/preview", json={"name": "a.ttl", "graph": "urn:t", **request})
+        assert answer.status_code in (400, 403)
+    onto = {"graph": "urn:t", "format": "csv", "onto": str(tmp_path / "mine.csv")}
+    assert client.post("/workbench/download", json=onto).status_code == 404
+
+
+def test_every_route_that_changes_something_needs_the_token(serve, job):
+    client = serve(job, token="sesame")
+    request = {"graph": job.graph, "decision": "accept", "low": 0, "high": 1}
+    writes = "files/preview files/load files/remove learn job/save job/schedule range undo split"
+    for path, headers in product(writes.split(), [{}, {"Prefer": "respond-async"}]):
+        assert client.post(f"/workbench/{path}", json=request, headers=headers).status_code == 401
+
+
+def test_a_task_has_the_time_limit_unless_its_client_may_write(serve):
+    client = serve(token="sesame", timeout=1)
+    graphs, later = {"source": "urn:atlas", "target": "urn:timetable"}, {"Prefer": "respond-async"}
+
+    def wait(task):
+        while not client.get("/workbench/task", params=task).json()["ended"]:
+            pass
+        return client.get("/workbench/task/outcome", params=task).status_code
+
+    rule = {f"{side}_graph": graph for side, graph in graphs.items()} | {"threshold": 1}
+    rule["comparisons"] = [{"source": [["urn:p"]], "target": [["urn:p"]], "measure": "jaro"}]
+    with client.engine.writing([]):  # which holds up both
+        writer, reader = (
+            {"id": client.post("/workbench/preview", json={"rule": rule, "graph": "urn:l"}, headers=each).json()["id"]}
+            for each in (later | {"Authorization": "Bearer sesame"}, later)
+        )
+        assert wait(reader) == 503
+    assert wait(writer) == 200
+
+
+def test_a_range_leaves_competing_pairs_and_its_undo_spares_later_decisions(serve, job):
+    client = serve(Job(job.graph, job.query, accept=0.95, margin=0, cardinality="one-to-one"))
+    client.update('INSERT DATA { GRAPH <urn:timetable> { <urn:twin> schema:name "Malmo" } }').raise_for_status()
+    client.scheduler.run_now(job.graph)
+    assert client.scheduler.wait(30)
+    made = client.post("/workbench/range", json={"graph": job.graph, "low": 0.8, "high": 0.9, "decision": "accept"})
+    assert (made.json()["pairs"], made.json()["contested"], client.size(job.graph)) == (4, 2, 4)
+    later = {"source": "urn:atlas:marseille", "target": "urn:timetable:mrs", "decision": "reject"}
+    client.post("/api/decisions", json={"graph": job.graph, **later}).raise_for_status()
+    assert client.post("/workbench/undo", json={"graph": job.graph, "time": made.json()["time"]}).json()["undone"] == 1
+    assert [each["decision"] for each in client.get("/api/decisions?graph=urn:links").json()] == ["reject"]
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [("MALMO", ["Malmo", "Malmö"]), ("malmö sweden", ["Malmö"]), ("cph", ["Kopenhagen"]), ('.* " (', []), (" ", [])],
+)
+def test_a_search_ignores_case_and_accents_and_takes_its_text_literally(serve, job, text, names):
+    hits = serve(job).get("/workbench/search", params={"graph": job.graph, "text": text}).json()["hits"]
+    assert sorted(hit["name"] for hit in hits) == names

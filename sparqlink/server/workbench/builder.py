@@ -11,42 +11,51 @@ from sparqlink.columns import Terms
 from sparqlink.jobs import Job
 from sparqlink.jobs.selection.links import select_links
 from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, read_pairs
-from sparqlink.learning import CLEANERS, PropertyPair, Rule, match_graphs
+from sparqlink.learning import PropertyPair, Rule, match_graphs
 from sparqlink.learning.learned import commented
-from sparqlink.learning.profiles import Path, Profile, Property
+from sparqlink.learning.profiles import Contents, Path, Profile, Property
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.job_routes import score_histogram
 from sparqlink.server.protocol import permitted
 from sparqlink.server.workbench.editor import clip
+from sparqlink.server.workbench.resources import Resources
 
 SHOWN_LINKS = 20
-_TEXT_MEASURES = ["trigram", "levenshteinSimilarity", "jaroWinkler", "jaccard", "cosine", "overlap"]
+_JOB_KEYS = ("accept", "margin", "clusters", "schedule", "timezone")
 
 
 def suggestions(call: Call) -> Response:
+    """The classes that match, each with its matching pairs of properties and all properties of both sides."""
+    graphs = call.parameter("source"), call.parameter("target")
+    call.execution.advance("comparing the values of both graphs", 0, 0)
     classes = [
         {
             "source": _side(each.source),
             "target": _side(each.target),
             "pairs": [_pair(pair, each.anchors) for pair in each.properties],
         }
-        for each in match_graphs(call.engine, call.parameter("source"), call.parameter("target"))
+        for each in match_graphs(call.engine, *graphs, call.execution)
     ]
-    return JSONResponse({"classes": classes, "measures": _TEXT_MEASURES, "cleaners": list(CLEANERS)})
+    if not classes:
+        with call.engine.reading(call.execution) as store:
+            source, target = (_side(Contents(store, graph, call.execution).profile(None)) for graph in graphs)
+        classes = [{"source": source, "target": target, "pairs": []}]
+    return JSONResponse({"classes": classes})
 
 
 def preview(call: Call) -> Response:
     """What a first run of the job would do, by the same steps."""
-    rule, job = _read_job(call)
+    rule, job = read_job(call)
     permitted(call, job.query)
     found, _ = read_pairs(call.engine.table(job.query, call.execution), Terms.of([]), call.execution)
     pairs = select_links(found, job.policy).having(LINKED | REVIEW)
     _, source, target = pairs.ranks()
     ranked = np.lexsort((target, source, pairs.score)).tolist()
     with call.engine.reading(call.execution) as store:
+        resources = Resources(store)
         weakest, strongest = (
-            [_link(store, rule, pairs, at) for at in end[:SHOWN_LINKS]] for end in (ranked, ranked[::-1])
+            [_link(resources, rule, pairs, at) for at in end[:SHOWN_LINKS]] for end in (ranked, ranked[::-1])
         )
     return JSONResponse(
         {
@@ -62,23 +71,28 @@ def preview(call: Call) -> Response:
 
 
 def job_file(call: Call) -> Response:
-    rule, job = _read_job(call)
+    return Response(job_text(call), media_type="application/toml")
+
+
+def job_text(call: Call) -> str:
+    rule, job = read_job(call)
     graphs = " and ".join(f"<{graph}>" for graph in dict.fromkeys((rule.source_graph, rule.target_graph)))
-    heading = f"Reads {graphs} from the store that it runs on."
-    return Response(commented(rule, job, heading), media_type="application/toml")
+    return commented(rule, job, f"Reads {graphs} from the store that it runs on.")
 
 
-def _read_job(call: Call) -> tuple[Rule, Job]:
-    graph, accept = call.field("graph", str), call.document.get("accept")
+def read_job(call: Call) -> tuple[Rule, Job]:
+    graph = call.field("graph", str)
+    keys = {name: call.document[name] for name in _JOB_KEYS if name in call.document}
     try:
         rule = Rule.from_dict(call.field("rule", dict))
-        return rule, Job(graph, rule.query(), cardinality=rule.cardinality, accept=accept)
+        return rule, Job(graph, rule.query(), cardinality=rule.cardinality, **keys)
     except (TypeError, OverflowError) as error:
         raise RequestError(400, f"this does not describe a rule: {error}") from None
 
 
 def _side(profile: Profile) -> dict[str, Any]:
-    return {"class": profile.type, "resources": len(profile.resources)}
+    properties = [_property(each, each.examples[0]) for each in profile.properties]
+    return {"class": profile.type, "resources": len(profile.resources), "properties": properties}
 
 
 def _pair(pair: PropertyPair, anchors: list[tuple[int, int]]) -> dict[str, Any]:
@@ -95,21 +109,21 @@ def _pair(pair: PropertyPair, anchors: list[tuple[int, int]]) -> dict[str, Any]:
 
 def _property(property: Property, example: str) -> dict[str, Any]:
     shares = {"coverage": property.coverage, "distinctness": property.distinctness}
-    return {"name": property.name, "example": clip(example), **shares}
+    return {"name": property.name, "paths": property.paths, "kind": property.kind, "example": clip(example), **shares}
 
 
-def _link(store: ox.Store, rule: Rule, pairs: Pairs, at: int) -> dict[str, Any]:
+def _link(resources: Resources, rule: Rule, pairs: Pairs, at: int) -> dict[str, Any]:
     ((source, target),) = pairs.take(np.array([at])).iris()
-    texts_first = sorted(rule.comparisons, key=lambda each: each.measure not in _TEXT_MEASURES)
     return {
         "score": float(pairs.score[at]),
-        "source": _resource(store, rule.source_graph, source, [each.source for each in texts_first]),
-        "target": _resource(store, rule.target_graph, target, [each.target for each in texts_first]),
+        "source": _resource(resources, rule.source_graph, source, [each.source for each in rule.comparisons]),
+        "target": _resource(resources, rule.target_graph, target, [each.target for each in rule.comparisons]),
     }
 
 
-def _resource(store: ox.Store, graph: str, iri: str, properties: list[tuple[Path, ...]]) -> dict[str, Any]:
-    """With the values of each property that the rule compares."""
+def _resource(resources: Resources, graph: str, iri: str, properties: list[tuple[Path, ...]]) -> dict[str, Any]:
+    """With its name, and the other values that the rule compares."""
+    store, name = resources.store, resources.name(iri)
 
     def values(path: Path) -> list[str]:
         ends: list[Any] = [ox.NamedNode(iri)]
@@ -121,4 +135,4 @@ def _resource(store: ox.Store, graph: str, iri: str, properties: list[tuple[Path
         return sorted(end.value for end in ends if isinstance(end, ox.Literal))
 
     texts = [", ".join(value for path in paths for value in values(path)) for paths in properties]
-    return {"iri": iri, "values": list(map(clip, texts))}
+    return {"iri": iri, "name": name, "values": [clip(text) for text in dict.fromkeys(texts) if text not in name]}

@@ -10,13 +10,12 @@ from rapidfuzz import fuzz
 from rapidfuzz.distance import Prefix
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.catalog import job_graphs
 from sparqlink.measures import number
 from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.workbench.editor import clip
+from sparqlink.server.workbench.resources import Resources
 from sparqlink.server.workbench.samples import is_name
 
 MOST_VALUES = 80
@@ -35,7 +34,7 @@ class Value(NamedTuple):
 def compare(call: Call) -> Response:
     resources = [named_node(call.parameter(end)) for end in ("source", "target")]
     with call.engine.reading(call.execution) as store:
-        hidden = {ox.NamedNode(graph) for job in job_graphs(store) for graph in Graphs.of(job)}
+        hidden = Resources(store).hidden
         sources, targets = (list(islice(_values(store, each, hidden), MOST_VALUES + 1)) for each in resources)
     rows = _align(sorted(set(sources[:MOST_VALUES])), sorted(set(targets[:MOST_VALUES])))
     more = max(len(sources), len(targets)) > MOST_VALUES
@@ -85,7 +84,8 @@ def _interest(row: tuple[Value | None, Value | None]) -> tuple[Any, ...]:
     value = row[0] or row[1]
     assert value is not None
     called_name = any(each and local_name(each.path[0]).lower() in ("name", "label", "title") for each in row)
-    return None in row, not called_name, not is_name(value.text), value.path
+    part_of_name = len(value.path) == 1 and "name" in local_name(value.path[0]).lower()
+    return None in row, not called_name, not part_of_name, not is_name(value.text), value.path
 
 
 def _row(source: Value | None, target: Value | None) -> dict[str, Any]:

@@ -75,7 +75,7 @@ def _first_rows(call: Call, rows: Iterator[Iterable[Any]]) -> dict[str, Any]:
     shown = []
     for row in islice(rows, SHOWN_ROWS):
         call.execution.check()
-        shown.append([None if term is None else _describe_term(term) for term in row])
+        shown.append([None if term is None else describe_term(term) for term in row])
     count, enough = len(shown), time.monotonic() + _COUNTING_SECONDS
     for _ in rows if count == SHOWN_ROWS else ():
         if time.monotonic() > enough:
@@ -84,7 +84,7 @@ def _first_rows(call: Call, rows: Iterator[Iterable[Any]]) -> dict[str, Any]:
     return {"rows": shown, "count": count, "more": False}
 
 
-def _describe_term(term: Any) -> dict[str, Any]:
+def describe_term(term: Any) -> dict[str, Any]:
     if isinstance(term, ox.NamedNode):
         return {"type": "iri", "value": term.value}
     if isinstance(term, ox.Literal):

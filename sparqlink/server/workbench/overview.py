@@ -1,5 +1,6 @@
 """What the workbench shows of the server and of the graphs in its store."""
 
+import hashlib
 import time
 from itertools import islice
 
@@ -22,12 +23,17 @@ _COUNTING_SECONDS = 1.0
 
 def setup(call: Call) -> Response:
     settings = call.service.settings
+    with call.engine.reading(call.execution) as store:
+        empty = next(iter(store), None) is None
     return JSONResponse(
         {
             "prefixes": PREFIXES,
             "functions": sorted(function.value for function in custom_functions()),
             "readOnly": settings.read_only or (settings.exposed and not settings.token),
             "inMemory": call.engine.path is None,
+            "store": hashlib.sha256(bytes(call.service.jobs.folder.absolute())).hexdigest()[:12],
+            "empty": empty,
+            "maxBody": settings.max_body,
         }
     )
 

@@ -1,16 +1,20 @@
 // Calls to the server. A failure is an Error with the server's message, and its line and column if it has them.
 
-export const get = (path, parameters = {}, signal) =>
-  json(send(`${path}?${new URLSearchParams(parameters)}`, { signal }));
+export const get = (path, parameters = {}, signal) => json(send(withParameters(path, parameters), { signal }));
 
 export const post = (path, document, signal) => json(sendJson(path, document, signal));
 
-export function sendJson(path, document, signal) {
-  const headers = { "Content-Type": "application/json" };
-  return send(path, { method: "POST", headers, body: JSON.stringify(document), signal });
-}
+export const sendJson = (path, document, signal) => send(path, { ...posting(document), signal });
 
-export async function send(path, options) {
+export const posting = (document) => ({
+  method: "POST",
+  headers: { "Content-Type": "application/json" },
+  body: JSON.stringify(document),
+});
+
+export const withParameters = (path, parameters) => `${path}?${new URLSearchParams(parameters)}`;
+
+export async function send(path, options = {}) {
   const token = sessionStorage.getItem("token");
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
   const response = await fetch(path, { ...options, headers }).catch((error) => {
@@ -20,7 +24,7 @@ export async function send(path, options) {
   if (response.ok) return response;
   if (response.headers.get("Content-Type") !== "application/json") throw new Error((await response.text()).trim());
   const { error, ...position } = await response.json();
-  throw Object.assign(new Error(error), position);
+  throw Object.assign(new Error(error), position, { status: response.status });
 }
 
 /** Gives a new abort signal at each call, and aborts the one before: only the newest answer is wanted. */

@@ -38,6 +38,26 @@ export function table(columns, rows) {
   return h("div.scroll", { tabIndex: 0 }, h("table", h("thead", h("tr", head)), h("tbody", body)));
 }
 
+export const field = (label, control) => h("label.field", label, control);
+
+/** Buttons of which one is pressed. `options` are [value, label] pairs. */
+export const tabs = (options, value, onchange) =>
+  h(
+    "div.tabs",
+    options.map(([each, label]) =>
+      h("button.quiet", { onclick: () => onchange(each), "aria-pressed": each === value }, label),
+    ),
+  );
+
+/** Calls `action` once its calls have paused. */
+export function debounced(action, pause = 250) {
+  let timer;
+  return (...values) => {
+    clearTimeout(timer);
+    timer = setTimeout(action, pause, ...values);
+  };
+}
+
 export function save(blob, name) {
   const href = URL.createObjectURL(blob);
   h("a", { href, download: name }).click();

@@ -1,8 +1,10 @@
 // Show the page that the address names, as in #review?graph=urn:links.
 
 import { builderPage } from "./builder/page.js";
+import { dataPage } from "./data/page.js";
 import { fill, h } from "./dom.js";
 import { jobsPage } from "./jobs/page.js";
+import { lookupPage } from "./lookup/page.js";
 import { failure } from "./notices.js";
 import { queryPage } from "./query/page.js";
 import { reviewPage } from "./review/page.js";
@@ -10,24 +12,32 @@ import { setup } from "./setup.js";
 import { themeSwitch } from "./theme.js";
 
 // Each fills `root`, and ends its requests, timers and key bindings when `signal` aborts.
-const PAGES = { query: queryPage, jobs: jobsPage, review: reviewPage, builder: builderPage };
+const PAGES = {
+  data: dataPage,
+  builder: builderPage,
+  jobs: jobsPage,
+  review: reviewPage,
+  lookup: lookupPage,
+  query: queryPage,
+};
 let visit;
 
 async function showPage() {
   visit?.abort();
   const { signal } = (visit = new AbortController());
   const [wanted, parameters] = location.hash.slice(1).split("?");
-  const name = Object.hasOwn(PAGES, wanted) ? wanted : "query";
+  const name = Object.hasOwn(PAGES, wanted) ? wanted : setup.empty && !setup.readOnly ? "data" : "query";
   for (const link of document.querySelectorAll(".top nav a")) {
     link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
     if (link.ariaCurrent) document.title = `${link.textContent} · sparqlink`;
   }
+  for (const dialog of document.querySelectorAll("dialog[open]")) dialog.close();
   const root = h("div");
   fill(document.querySelector("main"), root);
   try {
     await PAGES[name](root, new URLSearchParams(parameters), signal);
   } catch (error) {
-    fill(root, failure(error, h("button", { onclick: showPage }, "Try again")));
+    if (!signal.aborted) fill(root, failure(error, h("button", { onclick: showPage }, "Try again")));
   }
 }
 

@@ -33,4 +33,10 @@ export function shortIri(iri) {
 
 export const localName = (iri) => iri.match(/[^/#:]+(?=[/#]?$)/)?.[0] ?? iri;
 
+export const pathName = (paths) => paths.map((path) => path.map(localName).join("/")).join(", ");
+
+/** The address of a page, as in #review?graph=urn:links. */
+export const place = (page, parameters) =>
+  `#${page}?${new URLSearchParams(Object.entries(parameters).filter(([, value]) => value))}`;
+
 export const graphName = (iri) => iri || "Default graph";

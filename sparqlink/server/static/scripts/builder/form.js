@@ -1,26 +1,20 @@
 // The controls of a rule. Each changes the draft, and then calls `update`.
 
-import { h, select } from "../dom.js";
+import { field, fill, h, select } from "../dom.js";
+import { icon } from "../icons.js";
+import { MEASURES, measureKey, UNITS } from "../measures.js";
+import { pathName } from "../words.js";
+import { samePaths } from "./draft.js";
 
-const LABELS = {
-  trigram: "Trigrams",
-  levenshteinSimilarity: "Edit similarity",
-  jaroWinkler: "Jaro-Winkler",
-  jaccard: "Words: Jaccard",
-  cosine: "Words: cosine",
-  overlap: "Words: overlap",
+const CLEANERS = {
   none: "As written",
   fold: "Ignore case, accents",
   compact: "Letters, digits only",
+  codes: "Only words with digits",
   key: "Code: no leading zeros",
   sortWords: "Sort the words",
   stripBrackets: "Drop brackets",
   number: "First number",
-};
-const DISTANCES = {
-  haversine: ["Distance on Earth", "km"],
-  days: ["Time apart", "days"],
-  euclidean: ["Difference", "units"],
 };
 const CARDINALITIES = [
   ["one-to-one", "One to one"],
@@ -28,60 +22,121 @@ const CARDINALITIES = [
   ["one-to-many", "One source for each target"],
   ["many-to-many", "Every pair"],
 ];
+const CLUSTERS = [
+  ["true", "All that are linked"],
+  ['"strong"', "Linked, less weak bridges"],
+  ["false", "Do not group"],
+];
 
-export const field = (label, control) => h("label.field", label, control);
-
-export const pairsView = (draft, update) =>
-  h(
-    "div.pairs",
-    draft.pairs.map((pair) => pairView(pair, draft.suggestions, update)),
-  );
-
-function pairView(pair, { measures, cleaners }, update) {
-  const { source, target, comparison } = pair;
-  const set = (name) => (value) => update((comparison[name] = value));
-  const choice = (label, name, names) =>
-    field(
-      label,
-      select(
-        names.map((each) => [each, LABELS[each] ?? each]),
-        comparison[name],
-        set(name),
-      ),
+export function pairsView(draft, update) {
+  const list = h("div.pairs");
+  const draw = () =>
+    fill(
+      list,
+      draft.pairs.map((pair) => pairView(pair, draft, update)),
+      !draft.pairs.length && h("p.padded.muted", "No properties match by their values. Pair some yourself."),
     );
+  const [sources, targets] = ["source", "target"].map((side) => draft.properties(side));
+  const choice = (label, properties) =>
+    select([["", `${label}…`], ...properties.map(({ name }, index) => [index, name])], "", fit, {
+      "aria-label": label,
+    });
+  const [source, target] = [choice("Source property", sources), choice("Target property", targets)];
+  /** A position can be compared with a position only. */
+  function fit() {
+    const located = (property) => property.kind === "coordinates";
+    for (const option of [...target.options].slice(1)) {
+      option.disabled = source.value && located(targets[option.value]) !== located(sources[source.value]);
+    }
+    if (target.selectedOptions[0].disabled) target.value = "";
+    add.disabled = !source.value || !target.value;
+  }
+  function addPair() {
+    draft.add(sources[source.value], targets[target.value]);
+    draw();
+    list.children[draft.pairs.findLastIndex((pair) => pair.used)].scrollIntoView({ block: "nearest" });
+    update();
+  }
+  const add = h("button", { onclick: addPair }, icon("plus"), "Add pair");
+  fit();
+  draw();
+  return [list, h("footer.own", source, h("span.muted", "↔"), target, add)];
+}
+
+function pairView(pair, draft, update) {
+  const { comparison, strength } = pair;
+  const controls = h("div.fields", { hidden: !pair.used });
+  const set = (name) => (value) => update((comparison[name] = value));
   const amount = (label, name) => {
     const oninput = ({ target: input }) => input.valueAsNumber > 0 && set(name)(input.valueAsNumber);
     return field(label, h("input", { type: "number", min: 0, step: "any", value: comparison[name], oninput }));
   };
-  const [distance, unit] = DISTANCES[comparison.measure] ?? [];
-  const how = distance
-    ? [field("Measure", h("input", { value: distance, disabled: true })), amount(`Scores 0.5 at (${unit})`, "scale")]
-    : [choice("Measure", "measure", measures), choice("Cleaning", "cleaner", cleaners)];
-  const controls = h("div.fields", { hidden: !pair.used }, how, amount("Weight", "weight"));
+  function setMeasure(choice) {
+    const [measure, tokenizer = null] = choice.split(" ");
+    const cleaner =
+      measure === "days" || (measure === "euclidean" && comparison.cleaner !== "number") ? "none" : comparison.cleaner;
+    Object.assign(comparison, { measure, tokenizer, cleaner });
+    draw();
+    controls.querySelector("select").focus();
+    update();
+  }
+  function draw() {
+    const { measure, tokenizer, cleaner } = comparison;
+    const chosen = measureKey(measure, tokenizer);
+    const fitting = ([key]) => (key === "haversine") === (measure === "haversine");
+    const measures = Object.entries({ ...MEASURES, [chosen]: MEASURES[chosen] ?? chosen }).filter(fitting);
+    const cleaners = measure === "euclidean" ? { none: CLEANERS.none, number: CLEANERS.number } : CLEANERS;
+    fill(
+      controls,
+      field("Measure", select(measures, chosen, setMeasure)),
+      !["haversine", "days"].includes(measure) &&
+        field("Cleaning", select(Object.entries(cleaners), cleaner, set("cleaner"))),
+      UNITS[measure] && amount(`Half at ${UNITS[measure]}`, "scale"),
+      amount("Weight", "weight"),
+    );
+  }
   function toggle(event) {
     pair.used = event.target.checked;
     controls.hidden = !pair.used;
     update();
   }
-  const name = `${source.name} ↔ ${target.name}`;
-  const strength = h(
-    "div.strength",
-    { title: `Match: ${pair.strength.toFixed(2)}` },
-    h("div", { style: { width: `${100 * pair.strength}%` } }),
+  draw();
+  const sides = ["source", "target"];
+  const name = sides.map((side) => sideName(comparison, side)).join(" ↔ ");
+  const properties = sides.map((side) =>
+    draft.properties(side).find(({ paths }) => samePaths(paths, comparison[side])),
   );
+  const bar =
+    strength !== undefined &&
+    h(
+      "div.strength",
+      { title: `How well their values match: ${strength.toFixed(2)}` },
+      h("div", { style: { width: `${100 * strength}%` } }),
+    );
+  const suggested = draft.classes[draft.classIndex]?.pairs.find((each) =>
+    sides.every((side) => samePaths(each[side].paths, comparison[side])),
+  );
+  const examples = suggested ? sides.map((side) => suggested[side]) : properties;
   return h(
     "div.pair",
     { role: "group", "aria-label": name },
     h(
       "label",
-      h("input", { type: "checkbox", checked: Boolean(pair.used), onchange: toggle }),
-      h("span.grow.clipped", name),
-      strength,
+      h("input", { type: "checkbox", checked: pair.used, onchange: toggle }),
+      h("span.grow.clipped", { title: name }, name),
+      bar,
     ),
-    h("p.muted.small.clipped", `${glimpse(source)} ↔ ${glimpse(target)}`),
+    h(
+      "p.muted.small.clipped",
+      comparison.joined ? "joined into one text" : examples.every(Boolean) && examples.map(glimpse).join(" ↔ "),
+    ),
     controls,
   );
 }
+
+const JOINED = { literals: "all values", names: "all linked names", values: "all values and linked names" };
+
+const sideName = (comparison, side) => pathName(comparison[side]) || JOINED[comparison.joined];
 
 const glimpse = ({ example, coverage }) =>
   `${example.slice(0, 40)}${coverage < 0.995 ? ` (${Math.round(100 * coverage)}% filled)` : ""}`;
@@ -89,34 +144,35 @@ const glimpse = ({ example, coverage }) =>
 export function policyView(draft, update) {
   const labels = { threshold: h("span.number"), accept: h("span.number") };
   function describe() {
-    labels.threshold.textContent = draft.threshold.toFixed(2);
+    labels.threshold.textContent = draft.rule.threshold.toFixed(2);
     labels.accept.textContent = draft.request.accept?.toFixed(2) ?? "off";
   }
-  const set = (name) => (value) => {
-    draft[name] = value;
+  const set = (owner, name) => (value) => {
+    owner[name] = value;
     describe();
     update();
   };
-  const slider = (label, name) => {
-    const properties = { type: "range", min: 0.05, max: 1, step: 0.01, value: draft[name] ?? 0, "aria-label": label };
-    const input = h("input", { ...properties, oninput: () => set(name)(input.valueAsNumber) });
+  const slider = (label, owner, name) => {
+    const properties = { type: "range", min: 0.05, max: 1, step: 0.01, value: owner[name] ?? 0, "aria-label": label };
+    const input = h("input", { ...properties, oninput: () => set(owner, name)(input.valueAsNumber) });
     return h("div.field", h("div.row", h("span.muted.small.grow", label), labels[name]), input);
+  };
+  const amount = (label, owner, name, placeholder, blank) => {
+    const input = h("input", { type: "number", min: 0, max: 1, step: "any", value: owner[name] ?? "", placeholder });
+    input.oninput = () => input.validity.valid && set(owner, name)(input.value === "" ? blank : input.valueAsNumber);
+    return field(label, input);
   };
   describe();
   return h(
-    "div.padded.stack",
-    h("div.fields", slider("Link from score", "threshold"), slider("Review below score", "accept")),
-    h(
-      "div.fields",
-      field("Keep", select(CARDINALITIES, draft.cardinality, set("cardinality"))),
-      field(
-        "Graph for the links",
-        h("input", {
-          value: draft.graph,
-          spellcheck: false,
-          onchange: (event) => set("graph")(event.target.value.trim()),
-        }),
-      ),
+    "div.padded.fields",
+    slider("Link from score", draft.rule, "threshold"),
+    slider("Review below score", draft, "accept"),
+    field("Keep", select(CARDINALITIES, draft.rule.cardinality, set(draft.rule, "cardinality"))),
+    field(
+      "Group into entities",
+      select(CLUSTERS, JSON.stringify(draft.clusters), (value) => set(draft, "clusters")(JSON.parse(value))),
     ),
+    amount("A missing value scores", draft.rule, "missing", "0", 0),
+    amount("Review if a rival is within", draft, "margin", "off", null),
   );
 }

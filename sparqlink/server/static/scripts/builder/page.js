@@ -1,87 +1,174 @@
-// The Rule builder: two graphs, the properties to compare, and the links that this would give.
+// The Rule builder: two graphs, a rule that is learned or put together, and the links that it would give.
 
-import { get, newestOnly, sendJson } from "../api.js";
-import { fill, h, save, select } from "../dom.js";
+import { get, newestOnly, post, sendJson, withParameters } from "../api.js";
+import { openDialog } from "../dialog.js";
+import { field, fill, h, save, select } from "../dom.js";
 import { icon } from "../icons.js";
-import { empty, failure, waiting } from "../notices.js";
-import { localName, number } from "../words.js";
-import { Draft } from "./draft.js";
-import { field, pairsView, policyView } from "./form.js";
+import { scheduleFields } from "../jobs/schedule.js";
+import { recall, remember } from "../memory.js";
+import { empty, failure } from "../notices.js";
+import { setup } from "../setup.js";
+import { counted, localName, number, place } from "../words.js";
+import { work } from "../work.js";
+import { Draft, forgetSuggestions } from "./draft.js";
+import { pairsView, policyView } from "./form.js";
+import { isLearning, learn } from "./learning.js";
 import { Preview } from "./preview.js";
 
-/** Kept while other pages are visited. */
-let draft = null;
+/** Open the builder with the rule of a saved job. */
+export function editRule(graph, { cardinality, ...saved }) {
+  new Draft(saved.source, saved.target, {
+    ...saved,
+    rule: { ...saved.rule, cardinality },
+    graph,
+    savedAs: graph,
+  }).keep();
+  location.hash = "builder";
+}
 
 export async function builderPage(root, _, signal) {
   const graphs = (await get("workbench/overview", {}, signal)).graphs
     .filter((graph) => graph.iri && !graph.links)
     .map(({ iri }) => iri);
   if (!graphs.length) return fill(root, noGraphs());
-  if (![draft?.source, draft?.target].every((graph) => graphs.includes(graph))) draft = null;
-  const chosen = { source: draft?.source ?? graphs[0], target: draft?.target ?? graphs[1] ?? graphs[0] };
-  const [classes, form, trouble] = [h("div.wide"), h("div.stack"), h("div")];
+  const last = recall("graphs");
+  const chosen = last?.every((graph) => graphs.includes(graph)) ? last : [graphs[0], graphs[1] ?? graphs[0]];
+  const [classes, form, learner, summary, questions] = [h("div.wide"), h("div.stack"), h("footer"), h("div"), h("div")];
   const preview = new Preview(signal);
   const newest = newestOnly(signal);
+  let draft;
 
-  async function suggest() {
+  async function begin() {
     const request = newest();
-    draft = null;
-    classes.hidden = true;
+    draft = new Draft(...chosen);
+    classes.hidden = learner.hidden = true;
     preview.clear();
-    fill(form, h("div.card", waiting("Comparing the values of both graphs…")));
+    fill(summary);
     try {
-      const suggestions = await get("workbench/suggestions", chosen, request);
-      if (!suggestions.classes.length) return fill(form, nothingInCommon());
-      draft = new Draft(chosen, suggestions);
-      draw();
+      if (!draft.classes) {
+        const [holder, [source, target]] = [h("div.card"), chosen];
+        fill(form, holder);
+        const found = await work(
+          withParameters("workbench/suggestions", { source, target }),
+          {},
+          { holder, label: "Comparing the values of both graphs", signal: request },
+        );
+        draft.classes = (await found.json()).classes;
+        if (draft.pairs.length) draft.use(draft.comparisons);
+      }
+      if (!draft.pairs.length) draft.chooseClasses(0);
+      if (isLearning(draft)) await startLearning();
+      else draw();
     } catch (error) {
-      if (!request.aborted) fill(form, failure(error));
+      if (!request.aborted) fill(form, failure(error, h("button", { onclick: begin }, "Try again")));
     }
   }
 
+  async function startLearning() {
+    let fault = null;
+    draft.keep();
+    preview.clear();
+    [builder.hidden, questions.hidden] = [true, false];
+    try {
+      draft.adopt(await learn(draft, questions, signal));
+    } catch (error) {
+      if (signal.aborted) return;
+      fault = failure(error);
+    }
+    [builder.hidden, questions.hidden] = [false, true];
+    draw();
+    if (fault) fill(summary, fault);
+  }
+
+  function startOver() {
+    const forget = () => {
+      remember(`draft ${draft.source} ${draft.target}`, null);
+      forgetSuggestions();
+      begin();
+    };
+    const answers = draft.answers.length ? `, and your ${counted(draft.answers.length, "answer")},` : "";
+    openDialog(
+      "Start over?",
+      h("p", `The rule on this page${answers} will be forgotten. A saved job stays as it is.`),
+      [["button.danger", "Start over", forget]],
+    );
+  }
+
+  function update() {
+    draft.keep();
+    fill(
+      summary,
+      draft.summary && h("section.card.padded.learned", h("h2", "What was learned"), h("p", draft.summary)),
+    );
+    preview.update(draft);
+  }
+
   function draw() {
-    const options = draft.suggestions.classes.map(({ source, target }, index) => [
+    const options = draft.classes.map(({ source, target }, index) => [
       index,
       `${className(source)} and ${className(target)}`,
     ]);
+    if (draft.classIndex < 0) options.unshift([-1, "As the learner chose"]);
     const chooseClasses = (index) => {
-      draft.chooseClasses(Number(index));
+      if (index >= 0) draft.chooseClasses(Number(index));
+      draft.summary = null;
       draw();
     };
     fill(classes, field("Resources", select(options, draft.classIndex, chooseClasses)));
     classes.hidden = options.length === 1;
-    const update = () => preview.update(draft);
-    const download = h("button.primary", { onclick: downloadJob }, icon("download"), "Download the job");
+    const change = () => update((draft.summary = null));
+    const hint = setup.readOnly
+      ? "This server is read-only"
+      : draft.answers.length
+        ? `${counted(draft.answers.length, "answer")} so far`
+        : "It asks you about a few pairs";
+    const learnButton = h(
+      draft.summary || draft.savedAs ? "button" : "button.primary",
+      { onclick: () => startLearning(), disabled: setup.readOnly },
+      icon("spark"),
+      draft.summary ? "Learn more" : "Learn the rule",
+    );
+    fill(
+      learner,
+      learnButton,
+      h("span.muted.small.grow", hint),
+      h("button.quiet", { onclick: startOver }, "Start over"),
+    );
+    learner.hidden = false;
+    const saveButton = h(
+      "button.primary",
+      { onclick: () => saveDialog(draft), disabled: setup.readOnly },
+      icon("play"),
+      "Save and run",
+    );
     fill(
       form,
       h(
         "section.card",
-        h("header", h("h2.grow", "Properties to compare"), h("span.muted.small", "paired by their values")),
-        pairsView(draft, update),
+        h("header", h("h2.grow", "Properties to compare"), h("span.muted.small", "the score is their weighted mean")),
+        pairsView(draft, change),
       ),
       h(
         "section.card",
-        policyView(draft, update),
-        h("footer", download, h("span.muted.small", "then: sparqlink serve job.toml --store …")),
+        policyView(draft, change),
+        h("footer", saveButton, h("button.quiet", { onclick: downloadJob }, icon("download"), "Download the job")),
       ),
-      trouble,
     );
     update();
   }
 
   async function downloadJob() {
-    fill(trouble);
     try {
       save(await (await sendJson("workbench/job", draft.request)).blob(), "job.toml");
     } catch (error) {
-      fill(trouble, failure(error));
+      fill(summary, failure(error));
     }
   }
 
   function graphField(label, side) {
     const choose = (graph) => {
       chosen[side] = graph;
-      suggest();
+      begin();
     };
     return field(
       label,
@@ -94,40 +181,63 @@ export async function builderPage(root, _, signal) {
   }
 
   const data = h(
-    "section.card.padded.fields",
-    graphField("Source graph", "source"),
-    graphField("Target graph", "target"),
-    classes,
+    "section.card",
+    h("div.padded.fields", graphField("Source graph", 0), graphField("Target graph", 1), classes),
+    learner,
   );
-  fill(root, h("div.builder", h("div.stack", data, form), preview.element));
-  if (draft) draw();
-  else await suggest();
+  const builder = h("div.builder", h("div.stack", data, form), h("div.stack", summary, preview.element));
+  fill(root, builder, questions);
+  await begin();
+}
+
+function saveDialog(draft) {
+  const graph = h("input", { value: draft.graph, required: true, spellcheck: false, oninput: describe });
+  const schedule = scheduleFields({ schedule: "on change" });
+  const note = h("p.muted.small");
+  const replacing = () => graph.value.trim() === draft.savedAs;
+  function describe() {
+    const answers = draft.answers.some(([, , answer]) => answer !== null)
+      ? " Your answers become its first decisions."
+      : "";
+    fill(
+      note,
+      replacing()
+        ? "This changes the rule of the saved job, and keeps its decisions. Another graph makes a new job."
+        : `The job keeps its links in this graph.${answers}`,
+    );
+    schedule.element.hidden = replacing();
+  }
+  async function saveJob() {
+    draft.graph = graph.value.trim();
+    const timing = replacing() ? {} : schedule.read();
+    const saved = await post("workbench/job/save", {
+      ...draft.request,
+      ...timing,
+      replace: replacing(),
+      answers: draft.answers,
+      draft,
+    });
+    // They are decisions now, which the learner reads from the store, and which can be taken back there.
+    Object.assign(draft, { savedAs: saved.graph, graph: saved.graph, answers: [], settled: 0 }).keep();
+    location.hash = place("jobs", saved);
+  }
+  describe();
+  openDialog(
+    "Save the rule as a job",
+    [field("Graph for the links", graph), note, schedule.element],
+    [["button.primary", "Save", saveJob]],
+  );
 }
 
 const className = (side) => `${number(side.resources)} ${side.class ? localName(side.class) : "resources"}`;
 
-function noGraphs() {
-  const command = h(
-    "pre",
-    "sparqlink load a.csv --store kg --graph urn:a\nsparqlink load b.ttl --store kg --graph urn:b",
-  );
-  return h(
-    "div.card",
-    empty(
-      "sliders",
-      "No named graphs to link",
-      "A rule links two named graphs, or finds the duplicates in one. Load them, and then serve the store:",
-      command,
-    ),
-  );
-}
-
-const nothingInCommon = () =>
+const noGraphs = () =>
   h(
     "div.card",
     empty(
-      "search",
-      "No properties match",
-      "The values of these graphs have too little in common. Pick other graphs, or write the rule on the Query page.",
+      "sliders",
+      "No data to link yet",
+      "A rule links two named graphs, or finds the duplicates in one.",
+      h("a.button.primary", { href: "#data" }, icon("upload"), "Add files"),
     ),
   );

@@ -1,19 +1,22 @@
 // The links that the draft would give, asked for again a moment after each change.
 
-import { newestOnly, post } from "../api.js";
+import { newestOnly, posting } from "../api.js";
 import { histogram } from "../charts.js";
 import { fill, h, table } from "../dom.js";
-import { empty, failure, waiting, warning } from "../notices.js";
+import { empty, failure, warnings } from "../notices.js";
 import { openQuery } from "../query/page.js";
 import { counted, number, score } from "../words.js";
+import { work } from "../work.js";
 
 const PAUSE = 250;
 
 export class Preview {
-  element = h("section.card.preview", { "aria-label": "Preview" });
   #end = "weakest";
+  #progress = h("div.late");
   #newest;
   #timer;
+  #content = h("div");
+  element = h("section.card.preview", { "aria-label": "Preview" }, this.#progress, this.#content);
 
   constructor(signal) {
     this.#newest = newestOnly(signal);
@@ -27,13 +30,25 @@ export class Preview {
   update({ request }) {
     if (!request.rule.comparisons.length) return this.clear();
     const signal = this.#cancel();
-    if (this.element.querySelector("header")) this.element.ariaBusy = "true";
-    else fill(this.element, waiting("Finding the links…"));
+    if (this.#content.querySelector("header")) this.#content.ariaBusy = "true";
+    else fill(this.#content);
     this.#timer = setTimeout(async () => {
       try {
-        this.#show(this.#view(await post("workbench/preview", request, signal), request.accept));
+        const settings = { holder: this.#progress, label: "Finding the links", signal };
+        this.#show(
+          this.#view(await (await work("workbench/preview", posting(request), settings)).json(), request.accept),
+        );
       } catch (error) {
-        if (!signal.aborted) this.#show(h("div.stack.notices", failure(error)));
+        if (!signal.aborted)
+          this.#show(
+            h(
+              "div.stack.notices",
+              failure(
+                error,
+                error.cancelled && h("button", { onclick: () => this.update({ request }) }, "Find the links"),
+              ),
+            ),
+          );
       }
     }, PAUSE);
   }
@@ -44,8 +59,8 @@ export class Preview {
   }
 
   #show(content) {
-    this.element.ariaBusy = "false";
-    fill(this.element, content);
+    this.#content.ariaBusy = "false";
+    fill(this.#content, content);
   }
 
   #view(answer, accept) {
@@ -69,11 +84,11 @@ export class Preview {
       "h2.grow",
       { role: "status" },
       counted(answer.links, "link"),
-      accept !== null && `, ${number(answer.review)} to review`,
+      (accept !== null || answer.review > 0) && `, ${number(answer.review)} to review`,
     );
     return [
       h("header", counts, ends, h("button", { onclick: () => openQuery(answer.query) }, "Open as a query")),
-      h("div.stack.notices", answer.warnings.map(warning)),
+      h("div.stack.notices", warnings(answer.warnings)),
       answer.weakest.length
         ? [histogram(answer.scores, accept), links]
         : empty("search", "No links", "Lower the score to link from, or compare fewer properties."),
@@ -81,11 +96,11 @@ export class Preview {
   }
 }
 
-function resource({ iri, values: [first, ...others] }) {
+function resource({ iri, name, values }) {
   return h(
     "div",
     { title: iri },
-    h("span.literal", first || "–"),
-    others.length > 0 && h("p.muted.small", others.map((value) => value || "–").join(" · ")),
+    h("span.literal", name),
+    values.length > 0 && h("p.muted.small.clipped", values.join(" · ")),
   );
 }

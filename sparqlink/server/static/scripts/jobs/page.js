@@ -1,26 +1,38 @@
 // The Jobs page, which follows the scheduler while it is open.
 
 import { get, post } from "../api.js";
-import { fill, h } from "../dom.js";
+import { fill, h, select } from "../dom.js";
 import { icon } from "../icons.js";
-import { empty, failure, warning } from "../notices.js";
+import { recall, remember } from "../memory.js";
+import { empty, failure, warning, warnings } from "../notices.js";
 import { setup } from "../setup.js";
-import { counted, number } from "../words.js";
+import { counted, number, place } from "../words.js";
+import { Progress } from "../work.js";
+import { downloadDialog } from "./downloads.js";
+import { editButtons } from "./editing.js";
 import { chartsView, figuresView, runsView, stateBadge } from "./views.js";
 
-const [POLL_IDLE, POLL_RUNNING] = [5000, 500];
+const [POLL_IDLE, POLL_RUNNING] = [2000, 400];
 
 export async function jobsPage(root, parameters, signal) {
   const jobs = await get("api/jobs", {}, signal);
   if (!jobs.length) return fill(root, noJobs());
-  const { graph, served } = jobs.find((job) => job.graph === parameters.get("graph")) ?? jobs[0];
+  const { graph, served } = chosenJob(jobs, parameters);
+  const file = served ? await get("api/jobs/file", { graph }, signal) : {};
   const [list, state, notices, trouble, figures, details] = ["div", "span", "div.stack", "div", "div", "div.stack"].map(
     (tag) => h(tag),
   );
   const obstacle =
     (setup.readOnly && "This server is read-only") || (!served && "The server was started without this job's file");
   const shown = new Map();
-  let timer;
+  const cancel = () =>
+    post("api/jobs/cancel", { graph }, signal).then(
+      () => refresh(),
+      (error) => fill(trouble, failure(error)),
+    );
+  const progress = new Progress("Running", !obstacle && cancel);
+  const running = h("div.card", progress.element);
+  let timer, job;
 
   /** Only what has changed is drawn again, so that the focus and the scroll position stay. */
   function draw(element, value, view) {
@@ -32,7 +44,11 @@ export async function jobsPage(root, parameters, signal) {
     let pause = POLL_IDLE;
     try {
       jobs ??= await get("api/jobs", {}, signal);
-      const job = jobs.find((each) => each.graph === graph);
+      job = jobs.find((each) => each.graph === graph);
+      if (!job) return dispatchEvent(new HashChangeEvent("hashchange"));
+      running.hidden = !job.running;
+      progress.show(job.progress);
+      download.disabled = !job.last_run;
       if (jobs.some((each) => each.running || (each.next_run && new Date(each.next_run) - Date.now() < POLL_IDLE)))
         pause = POLL_RUNNING;
       if (shown.get(details) !== JSON.stringify([job.last_run, job.decisions])) {
@@ -48,7 +64,7 @@ export async function jobsPage(root, parameters, signal) {
       const newFigures = figuresView(job);
       draw(figures, newFigures.textContent, () => newFigures);
       draw(list, jobs, () => jobs.map((each) => entry(each, each === job)));
-      draw(notices, job.last_run, () => remarks(job.last_run));
+      draw(notices, job.last_run, () => [file.problem && warning(file.problem), remarks(job.last_run)]);
       fill(state, stateBadge(job));
       fill(trouble);
     } catch (error) {
@@ -59,7 +75,7 @@ export async function jobsPage(root, parameters, signal) {
   }
 
   function remarks(run) {
-    if (!run?.error) return run?.warnings.map(warning);
+    if (!run?.error) return warnings(run?.warnings ?? []);
     const force =
       run.error.includes("--force") && !obstacle && h("button.danger", { onclick: () => runNow(true) }, "Run anyway");
     return failure({ message: `The last run failed, and the links are as they were before it.\n${run.error}` }, force);
@@ -76,23 +92,26 @@ export async function jobsPage(root, parameters, signal) {
     icon("play"),
     "Run now",
   );
+  const download = h("button", { onclick: () => downloadDialog(graph) }, icon("download"), "Download");
   const heading = h(
     "div.row",
     h("h1", graph),
     state,
     h("span.grow"),
     obstacle && h("span.muted.small", obstacle),
+    !setup.readOnly && editButtons(() => job, file),
+    download,
     button,
   );
   await refresh(jobs);
   const side = h("aside.side", h("section", h("h2", "Jobs"), list));
-  fill(root, h("div.with-side", side, h("div.stack", heading, trouble, notices, figures, details)));
+  fill(root, h("div.with-side", side, h("div.stack", heading, running, trouble, notices, figures, details)));
 }
 
 function entry(job, current) {
   const trouble = job.last_run?.error ? " · failed" : job.review ? ` · ${number(job.review)} to review` : "";
   const properties = {
-    href: `#jobs?${new URLSearchParams({ graph: job.graph })}`,
+    href: place("jobs", { graph: job.graph }),
     title: job.graph,
     "aria-current": current,
   };
@@ -104,12 +123,28 @@ function entry(job, current) {
   );
 }
 
+/** The one that the address names, or else the one last looked at on any page. */
+export function chosenJob(jobs, parameters) {
+  const named = (graph) => jobs.find((job) => job.graph === graph);
+  const job = named(parameters.get("graph")) ?? named(recall("job")) ?? jobs.find((each) => each.review) ?? jobs[0];
+  remember("job", job.graph);
+  return job;
+}
+
+export const jobPicker = (jobs, job, page) =>
+  jobs.length > 1 &&
+  select(
+    jobs.map(({ graph }) => [graph, graph]),
+    job.graph,
+    (graph) => (location.hash = place(page, { graph })),
+    { "aria-label": "Job" },
+  );
+
 export function noJobs() {
   const text =
-    "A job keeps a graph of links in step with its data, and sets doubtful pairs aside for review. Start the server with a job's file:";
-  const command = h("pre", "sparqlink serve job.toml --store kg");
+    "A job is a saved rule. It keeps a graph of links in step with its data, and sets doubtful pairs aside for review.";
   return h(
     "div.card",
-    empty("clock", "No jobs yet", text, command, h("a.button", { href: "#builder" }, icon("sliders"), "Build a rule")),
+    empty("clock", "No jobs yet", text, h("a.button.primary", { href: "#builder" }, icon("sliders"), "Build a rule")),
   );
 }

@@ -3,6 +3,7 @@
 import { changes, histogram } from "../charts.js";
 import { h, table } from "../dom.js";
 import { counted, duration, moment, number, relative } from "../words.js";
+import { scheduleWords } from "./schedule.js";
 
 const OUTCOMES = { completed: ["Completed", ".good"], skipped: ["Unchanged", ""], failed: ["Failed", ".bad"] };
 
@@ -31,7 +32,7 @@ export function figuresView(job) {
     h("a", { href: `#review?${new URLSearchParams({ graph: job.graph })}` }, "Review them"),
     " · ",
   ];
-  const schedule = job.schedule ? [job.schedule, job.timezone].filter(Boolean).join(" · ") : "no schedule";
+  const unplanned = !job.served ? "not planned" : job.schedule === "on change" ? "on change" : "on request";
   return h(
     "dl.figures",
     figure(
@@ -41,12 +42,7 @@ export function figuresView(job) {
     ),
     figure("To review", number(job.review), [review, `${counted(job.decisions, "decision")} made`]),
     figure("Last run", last ? relative(last.ended) : "never", last && `took ${duration(seconds(last))}`, last?.ended),
-    figure(
-      "Next run",
-      next ? relative(next).replace("just now", "now") : job.served ? "on request" : "not planned",
-      schedule,
-      next,
-    ),
+    figure("Next run", next ? relative(next).replace("just now", "now") : unplanned, scheduleWords(job), next),
   );
 }
 

@@ -108,13 +108,12 @@ export async function queryPage(root, _, signal) {
 }
 
 function emptyStore() {
-  const command = `curl -T data.ttl -H 'Content-Type: text/turtle' '${new URL("store?graph=urn:data", location)}'`;
   if (setup.readOnly)
     return empty("plus", "The store is empty", "Fill it with sparqlink load, and start the server again.");
   return empty(
     "plus",
     "The store is empty",
-    "Try the example “Add two small graphs”, or send a file of your own:",
-    h("pre", command),
+    "Try the example “Add two small graphs”, or add files of your own.",
+    h("a.button", { href: "#data" }, icon("upload"), "Add files"),
   );
 }

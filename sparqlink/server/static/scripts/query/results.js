@@ -81,7 +81,7 @@ function isOrdinaryDouble(term) {
 
 const decimalsOf = (term) => (isOrdinaryDouble(term) ? Math.min(6, term.value.split(".")[1]?.length ?? 0) : 0);
 
-function termView(term, decimals) {
+export function termView(term, decimals = 6) {
   if (!term) return "";
   const { type, value, datatype, language } = term;
   if (type !== "literal") return h("span.iri", { title: value }, type === "iri" ? shortIri(value) : value);

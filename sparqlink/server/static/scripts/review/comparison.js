@@ -1,10 +1,17 @@
 // Two resources side by side.
 
 import { h } from "../dom.js";
-import { localName, shortIri } from "../words.js";
+import { localName, place } from "../words.js";
 
-export function comparisonView(pair, { rows, more }) {
-  const head = (name, iri) => h("th", { scope: "col" }, name, h("span.iri", iri));
+/** With a job's `graph`, each IRI leads to the Look up page. */
+export function comparisonView(pair, { rows, more }, graph) {
+  const head = (side, { iri }) =>
+    h(
+      "th",
+      { scope: "col" },
+      side,
+      graph ? h("a.iri", { href: place("lookup", { graph, iri }), title: "Look it up" }, iri) : h("span.iri", iri),
+    );
   const note = (text) => h("tr", h("td.muted", { colSpan: 2 }, text));
   return h(
     "table.comparison",
@@ -30,7 +37,7 @@ function matched(rows) {
 
 function cell(value) {
   if (!value) return h("td");
-  const name = value.path.map((iri) => (shortIri(iri) === iri ? localName(iri) : shortIri(iri))).join(" / ");
+  const name = value.path.map(localName).join(" / ");
   const text = value.parts.map((part, index) => part && (index % 2 ? part : h("mark", part)));
   const label = h("span.muted.small", { title: value.path.join(" / ") }, name, value.alone && " · only here");
   return h("td", label, h(`span.literal${value.alone ? ".muted" : ""}`, text));

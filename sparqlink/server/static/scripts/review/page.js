@@ -1,91 +1,152 @@
 // The Review page.
 
-import { get } from "../api.js";
-import { fill, h, select, table } from "../dom.js";
+import { get, newestOnly } from "../api.js";
+import { debounced, fill, h, table, tabs } from "../dom.js";
 import { icon } from "../icons.js";
-import { noJobs } from "../jobs/page.js";
+import { downloadDialog } from "../jobs/downloads.js";
+import { chosenJob, jobPicker, noJobs } from "../jobs/page.js";
+import { keyButton, listenForKeys } from "../keys.js";
 import { empty, failure } from "../notices.js";
 import { setup } from "../setup.js";
-import { counted, localName, number, relative, score } from "../words.js";
+import { counted, number, place, relative, score } from "../words.js";
 import { comparisonView } from "./comparison.js";
+import { ends, nameView, pairName, pairsTable, stateBadge } from "./pairs.js";
 import { Queue } from "./queue.js";
+import { rangeDialog } from "./range.js";
+import { whyView } from "./why.js";
+
+const VIEWS = {
+  review: ["To review", "Best first"],
+  links: ["Links", "Weakest first"],
+  decided: ["Decided", "Newest first"],
+};
 
 export async function reviewPage(root, parameters, signal) {
   const jobs = await get("api/jobs", {}, signal);
   if (!jobs.length) return fill(root, noJobs());
-  const job =
-    jobs.find((each) => each.graph === parameters.get("graph")) ?? jobs.find((each) => each.review) ?? jobs[0];
-  const queue = new Queue(job.graph, signal);
-  const [list, count, heading, comparison, decided, trouble] = [
+  const job = chosenJob(jobs, parameters);
+  const { graph } = job;
+  const queue = new Queue(graph, parameters, signal);
+  const [list, order, views, heading, comparison, reasons, rivals, decided, trouble] = [
     "div.queue",
-    "span.badge",
+    "h2",
+    "div",
     "header",
     "div",
+    "section.card",
+    "section.card",
     "div",
     "div",
   ].map((tag) => h(tag));
-  let [busy, shown] = [false, null];
+  const newest = newestOnly(signal);
+  let [busy, shown] = [null, null];
 
   /** One thing at a time, and a key pressed meanwhile is dropped: nobody decides on a pair that they have not seen. */
-  async function act(action) {
-    if (busy) return;
-    busy = comparison.ariaBusy = true;
-    try {
-      await action();
-      const pair = queue.current;
-      draw(pair, pair && (await get("workbench/pair", { source: pair.source, target: pair.target }, signal)));
-      fill(trouble);
-    } catch (error) {
-      fill(trouble, failure(error));
-    }
-    busy = comparison.ariaBusy = false;
+  function act(action) {
+    busy ??= (async () => {
+      comparison.ariaBusy = true;
+      try {
+        await action();
+        const pair = queue.current;
+        const [values, others] = pair
+          ? await Promise.all([
+              get("workbench/pair", ends(pair), signal),
+              get("workbench/rivals", { graph, ...ends(pair) }, signal),
+            ])
+          : [];
+        draw(pair, values, others);
+        explain(pair);
+        fill(trouble);
+      } catch (error) {
+        fill(trouble, failure(error));
+      }
+      comparison.ariaBusy = false;
+      busy = null;
+    })();
+    return busy;
   }
 
-  const button = (selector, iconName, label, key, action) =>
-    h(
-      selector,
-      { onclick: () => act(action), "aria-keyshortcuts": key },
-      iconName && icon(iconName),
-      label,
-      h("kbd", { "aria-hidden": true }, key),
+  /** For what must not be dropped. */
+  async function actNext(action) {
+    while (busy) await busy;
+    return act(action);
+  }
+
+  async function explain(pair) {
+    const request = newest();
+    reasons.hidden = !pair;
+    reasons.ariaBusy = true;
+    if (!pair) return;
+    const content = await get("workbench/why", { graph, ...ends(pair) }, request).then(
+      ({ why }) => whyView(why, pair),
+      (error) => h("div.notices", failure(error)),
     );
+    if (request.aborted) return;
+    fill(reasons, h("header", h("h2", "The score, part by part")), content);
+    reasons.ariaBusy = false;
+  }
+
+  const button = (selector, iconName, label, keys, action) =>
+    keyButton(selector, iconName, label, keys, () => act(action));
   const accept = button("button.primary", "check", "Accept", "A", () => queue.decide(shown, "accept"));
   const reject = button("button.danger", "cross", "Reject", "R", () => queue.decide(shown, "reject"));
-  const undo = button("button", "undo", "Undo", "U", () => queue.decide(queue.undoable.at(-1), null));
-  const previous = button("button.quiet", null, "Previous", "K", () => queue.move(-1));
-  const next = button("button.quiet", null, "Next", "J", () => queue.move(1));
-  const keys = { a: accept, r: reject, u: undo, k: previous, j: next, arrowleft: previous, arrowright: next };
+  const undo = button("button", "undo", "Undo", "U", () => queue.undo());
+  const previous = button("button.quiet.repeats", null, "Previous", "K ArrowLeft", () => queue.move(-1));
+  const next = button("button.quiet.repeats", null, "Next", "J ArrowRight", () => queue.move(1));
+  const afterRange = (time) => actNext(() => queue.load(time && queue.done({ time })));
+  const range = h(
+    "button",
+    { onclick: () => rangeDialog(graph, queue.view === "review" ? shown : null, afterRange) },
+    icon("sliders"),
+    "Decide a range",
+  );
+  listenForKeys(root, signal);
 
-  function press(event) {
-    const target = keys[event.key.toLowerCase()];
-    if (!target || event.ctrlKey || event.metaKey || event.altKey || event.target.closest("select, dialog")) return;
-    if (!event.repeat || target === previous || target === next) target.click();
-  }
-  addEventListener("keydown", press, { signal });
-
-  function draw(pair, values) {
+  function draw(pair, values, others) {
     shown = pair;
-    accept.disabled = reject.disabled = !pair || setup.readOnly;
+    accept.disabled = !pair || setup.readOnly || pair.state === "accepted";
+    reject.disabled = !pair || setup.readOnly || pair.state === "rejected";
+    range.disabled = !queue.sizes.review || setup.readOnly;
     undo.disabled = !queue.undoable.length;
     [previous.disabled, next.disabled] = [!queue.position, queue.position + 1 >= queue.total];
     heading.hidden = !pair;
-    const place = h("h2.grow", { role: "status" }, `Pair ${number(queue.position + 1)} of ${number(queue.total)}`);
+    const position = h("h2.grow", { role: "status" }, `Pair ${number(queue.position + 1)} of ${number(queue.total)}`);
     fill(
       heading,
       pair && [
-        place,
-        h("span.badge.caution", `score ${score(pair.score) || "missing"}`),
-        h("span.muted.small", `the job accepts from ${job.accept}`),
+        position,
+        others.length > 0 &&
+          h(
+            "button.quiet",
+            { onclick: () => rivals.scrollIntoView({ block: "nearest" }) },
+            counted(others.length, "other pair"),
+          ),
+        pair.score !== null && h("span.number", `score ${score(pair.score)}`),
+        stateBadge(pair),
       ],
     );
-    fill(count, `${counted(queue.total, "pair")} to review`);
-    fill(comparison, pair ? comparisonView(pair, values) : nothingToReview(job));
-    fill(list, queue.pairs.map(entry), !pair && h("p.muted.small", "Empty."));
-    list.querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
+    const tab = ([view, [label]]) => [view, [label, h("span.count", number(queue.sizes[view]))]];
     fill(
-      decided,
-      queue.decisions.length > 0 && decisionsView(queue.decisions, (made) => act(() => queue.decide(made, null))),
+      views,
+      tabs(Object.entries(VIEWS).map(tab), queue.view, (view) => actNext(() => queue.show({ view }))),
     );
+    fill(order, queue.search ? `${queue.cut ? "Over " : ""}${number(queue.total)} found` : VIEWS[queue.view][1]);
+    fill(comparison, pair ? comparisonView(pair, values, graph) : nothingHere(job, queue));
+    fill(list, queue.pairs.map(entry));
+    list.querySelector("[aria-current=true]")?.scrollIntoView({ block: "nearest" });
+    const open = (other) =>
+      h("a", { href: place("lookup", { graph, iri: other.source.iri, other: other.target.iri }) }, "Compare");
+    rivals.hidden = !pair;
+    fill(
+      rivals,
+      pair && [
+        h("header", h("h2", "Other pairs of these two")),
+        others.length
+          ? pairsTable(others, Object.values(ends(pair)), open)
+          : h("p.padded.muted", "The rule pairs neither of them with anything else."),
+      ],
+    );
+    fill(decided, queue.latest.length > 0 && decisionsView(queue.latest, (made) => act(() => queue.takeBack(made))));
   }
 
   function entry(pair, index) {
@@ -94,22 +155,25 @@ export async function reviewPage(root, parameters, signal) {
       onclick: () => act(() => queue.move(index - queue.position)),
       "aria-current": index === queue.position,
     };
+    const mark = queue.view === "decided" ? icon(pair.state === "accepted" ? "check" : "cross") : score(pair.score);
     return h(
       "button.entry",
       properties,
-      h("span.clipped", h("span.muted.number", score(pair.score)), " ", pairName(pair)),
+      h("span.muted.number.small", mark),
+      h("span.clipped", nameView(pair.source)),
+      h("span.clipped", nameView(pair.target, true)),
     );
   }
 
-  const switchJob = (graph) => (location.hash = `review?${new URLSearchParams({ graph })}`);
-  const picker =
-    jobs.length > 1 &&
-    select(
-      jobs.map(({ graph }) => [graph, graph]),
-      job.graph,
-      switchJob,
-      { "aria-label": "Job" },
-    );
+  const oninput = debounced(() => actNext(() => queue.show({ search: search.value.trim() })));
+  const search = h("input", {
+    type: "search",
+    value: queue.search,
+    placeholder: "Search by any value",
+    "aria-label": "Search",
+    oninput,
+  });
+  search.onkeydown = (event) => event.key === "Enter" && search.blur();
   const buttons = h(
     "footer.verdict",
     accept,
@@ -119,45 +183,68 @@ export async function reviewPage(root, parameters, signal) {
     previous,
     next,
   );
-  const title = h("div.row", h("h1", job.graph), count, h("span.grow"), picker);
+  const download = h("button", { onclick: () => downloadDialog(graph) }, icon("download"), "Download");
+  const title = h("div.row", h("h1", graph), views, h("span.grow"), jobPicker(jobs, job, "review"), range, download);
   await queue.load();
   await act(() => {});
-  const side = h("aside.side", h("section", h("h2", "Queue, best first"), list));
+  const side = h("aside.side", search, h("section", order, list));
   fill(
     root,
-    h("div.with-side", side, h("div.stack", title, trouble, h("section.card", heading, comparison, buttons), decided)),
+    h(
+      "div.with-side",
+      side,
+      h(
+        "div.stack",
+        title,
+        trouble,
+        h("section.card", heading, comparison, buttons),
+        h("div.columns.tops", reasons, rivals),
+        decided,
+      ),
+    ),
   );
 }
 
-const pairName = ({ source, target }) =>
-  h("span", { title: `${source}\n${target}` }, `${localName(source)} – ${localName(target)}`);
-
-function nothingToReview(job) {
-  if (job.accept === null) {
+function nothingHere(job, { view, search }) {
+  if (search) {
+    const lookUp = h("a.button", { href: place("lookup", { graph: job.graph, search }) }, "Look it up in the data");
     return empty(
-      "sliders",
-      "This job accepts every link",
-      "To have lower scores wait here, give its file a line like this:",
-      h("pre", "accept = 0.9"),
+      "search",
+      "No pair in this list holds those words",
+      "The record may be in another list, or in no pair at all.",
+      lookUp,
     );
   }
+  if (view === "links") return empty("search", "No links", "The rule has linked nothing.");
+  if (view === "decided")
+    return empty(
+      "check",
+      "No decisions yet",
+      "What you accept or reject is listed here, and outlives every later run.",
+    );
+  const text =
+    job.accept === null
+      ? "The job accepts every link. To have lower scores wait here, set “Review below score” in its rule."
+      : `Pairs that score below ${job.accept} appear here. Decisions outlive every later run.`;
   return empty(
     "check",
     "Nothing waits for review",
-    `Pairs that score below ${job.accept} appear here. Decisions outlive every later run.`,
+    text,
+    job.links > 0 &&
+      h("a.button", { href: place("review", { graph: job.graph, view: "links" }) }, "Check the weakest links"),
   );
 }
 
-function decisionsView(decisions, onundo) {
+function decisionsView(latest, onundo) {
   const row = (made) => [
-    made.decision === "accept" ? h("span.badge.good", "Accepted") : h("span.badge.bad", "Rejected"),
-    pairName(made),
+    stateBadge(made.first),
+    made.pairs > 1 ? `${counted(made.pairs, "pair")} at once` : pairName(made.first),
     h("span.muted", relative(made.time)),
     !setup.readOnly && h("button.quiet.inline", { onclick: () => onundo(made) }, icon("undo"), "Take back"),
   ];
   return h(
     "section.card",
     h("header", h("h2", "Latest decisions")),
-    table(["Decision", "Pair", "When", "#"], decisions.map(row)),
+    table(["Decision", "Pair", "When", "#"], latest.map(row)),
   );
 }

@@ -1,22 +1,27 @@
-// The pairs of one job that wait for review, the place in them, and the decisions that can be undone.
+// One list of a job's pairs, the place in it, and the decisions that can be undone.
 
 import { get, post } from "../api.js";
+import { place } from "../words.js";
+import { ends, samePair } from "./pairs.js";
 
-const LISTED = 100;
-
-export const samePair = (a, b) => a.source === b.source && a.target === b.target;
+const [LISTED, MOST_LISTED] = [60, 5000];
+const DECISIONS = { accepted: "accept", rejected: "reject" };
 
 export class Queue {
   pairs = [];
-  position = 0;
-  total = 0;
-  /** The job's latest decisions, newest first. */
-  decisions = [];
-  /** Those made on this page, oldest first. */
-  undoable = [];
+  /** Those made in this tab, oldest first: a pair with its earlier decision, or the time of a whole range. */
+  undoable;
 
-  constructor(graph, signal) {
-    Object.assign(this, { graph, signal });
+  /** The address holds the list, the search and the place, so a reload comes back to them. */
+  constructor(graph, parameters, signal) {
+    Object.assign(this, {
+      graph,
+      signal,
+      view: parameters.get("view") ?? "review",
+      search: parameters.get("search") ?? "",
+    });
+    this.position = Math.max(0, Math.floor(parameters.get("at")) || 0);
+    this.undoable = JSON.parse(sessionStorage.getItem(`undo ${graph}`)) ?? [];
   }
 
   get current() {
@@ -25,27 +30,62 @@ export class Queue {
 
   /** Read again after every decision, which under one-to-one may also remove or bring back other pairs. */
   async load(wanted) {
-    const { graph, signal } = this;
-    const [pairs, decisions, jobs] = await Promise.all([
-      get("api/review", { graph, limit: this.position + LISTED }, signal),
-      get("api/decisions", { graph, limit: 5 }, signal),
-      get("api/jobs", {}, signal),
-    ]);
-    Object.assign(this, { pairs, decisions, total: jobs.find((job) => job.graph === graph).review });
-    const found = wanted ? pairs.findIndex((pair) => samePair(pair, wanted)) : -1;
-    this.position = found >= 0 ? found : Math.max(0, Math.min(this.position, pairs.length - 1));
+    const { graph, view, search, signal } = this;
+    const limit = Math.min(this.position + LISTED, MOST_LISTED);
+    Object.assign(this, await get("workbench/pairs", { graph, view, search, limit }, signal));
+    const found = wanted ? this.pairs.findIndex((pair) => samePair(pair, wanted)) : -1;
+    this.#goTo(found >= 0 ? found : this.position);
+  }
+
+  show(settings) {
+    Object.assign(this, settings, { position: 0 });
+    return this.load();
   }
 
   async move(step) {
     if (this.position + step >= this.pairs.length && this.pairs.length < this.total) await this.load(this.current);
-    this.position = Math.max(0, Math.min(this.position + step, this.pairs.length - 1));
+    this.#goTo(this.position + step);
   }
 
+  /** Null takes a decision back. */
   async decide(pair, decision) {
-    const next = this.pairs[this.position + 1];
-    await post("api/decisions", { graph: this.graph, source: pair.source, target: pair.target, decision });
-    this.undoable = this.undoable.filter((each) => !samePair(each, pair));
-    if (decision) this.undoable.push(pair);
+    const next = this.view === "decided" ? pair : this.pairs[this.position + 1];
+    await post("api/decisions", { graph: this.graph, ...ends(pair), decision });
+    this.done({ pair, before: DECISIONS[pair.state] ?? null });
     await this.load(decision ? next : pair);
+  }
+
+  async undo() {
+    const { pair, before, time } = this.undoable.at(-1);
+    if (time) await post("workbench/undo", { graph: this.graph, time });
+    else await post("api/decisions", { graph: this.graph, ...ends(pair), decision: before });
+    this.undoable.pop();
+    this.#keepUndoable();
+    await this.load(pair);
+  }
+
+  /** One of the latest decisions, or all that were made with it. */
+  async takeBack({ time, pairs, first }) {
+    if (pairs === 1) return this.decide(first, null);
+    await post("workbench/undo", { graph: this.graph, time });
+    this.undoable = this.undoable.filter((each) => each.time !== time);
+    this.#keepUndoable();
+    await this.load(this.current);
+  }
+
+  done(step) {
+    this.undoable.push(step);
+    this.#keepUndoable();
+  }
+
+  #keepUndoable() {
+    sessionStorage.setItem(`undo ${this.graph}`, JSON.stringify(this.undoable.slice(-500)));
+  }
+
+  #goTo(position) {
+    this.position = Math.max(0, Math.min(position, this.pairs.length - 1));
+    const { graph, view, search } = this;
+    if (!this.signal.aborted)
+      history.replaceState(null, "", place("review", { graph, view, search, at: this.position }));
   }
 }

@@ -1,0 +1,80 @@
+// Learning a rule: its progress, and its questions about pairs.
+
+import { get, posting } from "../api.js";
+import { fill, h } from "../dom.js";
+import { keyButton, listenForKeys } from "../keys.js";
+import { comparisonView } from "../review/comparison.js";
+import { isUnderWay, work } from "../work.js";
+
+const taskName = (draft) => `learning ${draft.source} ${draft.target}`;
+
+export const isLearning = (draft) => isUnderWay(taskName(draft));
+
+/** Gives the rule and the learner's words on it. Each answer is kept in the draft at once. */
+export async function learn(draft, root, signal) {
+  const [holder, card] = [h("div.late"), h("div")];
+  fill(root, h("div.stack.narrow", h("h1", "Learning the rule"), h("section.card.rounded.question", holder, card)));
+  listenForKeys(card, signal);
+
+  async function onquestion(question) {
+    const values = await get("workbench/pair", { source: question.source.iri, target: question.target.iri }, signal);
+    return new Promise((resolve, reject) => {
+      /** The question stays in sight until the next one comes, but takes no second answer. */
+      const once = (action) => () => {
+        if (card.inert) return;
+        card.inert = card.ariaBusy = true;
+        action();
+        draft.keep();
+      };
+      const give = (answer) =>
+        once(() => {
+          if (answer !== "enough") draft.answers.push([question.source.iri, question.target.iri, answer]);
+          resolve(answer);
+        });
+      const back = once(() => {
+        draft.answers.pop();
+        reject(Object.assign(new Error(), { again: true }));
+      });
+      const asked = draft.answers.length - draft.settled;
+      card.inert = card.ariaBusy = false;
+      fill(holder);
+      fill(
+        card,
+        h(
+          "header",
+          h("h2", "Are these the same?"),
+          h("span.muted.grow", { role: "status" }, `Question ${asked + 1} of up to ${question.most}`),
+          h("button.quiet", { onclick: give("enough") }, "Enough, show the rule"),
+        ),
+        h(
+          "header",
+          keyButton("button.primary", "check", "Yes", "Y", give(true)),
+          keyButton("button.danger", "cross", "No", "N", give(false)),
+          keyButton("button", null, "Cannot tell", "S", give(null)),
+          asked > 0 && keyButton("button.quiet", "undo", "Back", "U", back),
+        ),
+        comparisonView(question, values),
+      );
+    });
+  }
+
+  for (;;) {
+    const resumed = isLearning(draft);
+    const { source, target, answers, settled, savedAs } = draft;
+    const request = posting({ source, target, answers, settled, graph: savedAs ?? "" });
+    try {
+      return await (
+        await work(resumed ? null : "workbench/learn", request, {
+          holder,
+          label: "Learning",
+          signal,
+          name: taskName(draft),
+          onquestion,
+        })
+      ).json();
+    } catch (error) {
+      // After a restart of the server, or a step back, the kept answers bring the learner to where it was.
+      if (!(error.again || (resumed && error.status === 404))) throw error;
+    }
+  }
+}

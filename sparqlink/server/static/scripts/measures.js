@@ -1,0 +1,25 @@
+// The measures in words.
+
+/** By the measure's name, and its tokenizer if that is not the usual one. */
+export const MEASURES = {
+  trigram: "Shared trigrams",
+  levenshteinSimilarity: "Edit similarity",
+  jaroWinkler: "Jaro-Winkler",
+  "tfidf words": "Rare words (TF-IDF)",
+  "tfidf word3grams": "Rare trigrams (TF-IDF)",
+  jaccard: "Shared words (Jaccard)",
+  cosine: "Shared words (cosine)",
+  "cosine 5grams": "Shared 5-grams (cosine)",
+  overlap: "Words contained",
+  "overlap 3grams": "Trigrams contained",
+  levenshtein: "Number of edits",
+  euclidean: "Difference of numbers",
+  days: "Time apart",
+  haversine: "Distance on Earth",
+};
+
+/** Of those that give a distance. */
+export const UNITS = { haversine: "km", days: "days", euclidean: "units", levenshtein: "edits" };
+
+export const measureKey = (measure, tokenizer) =>
+  [measure, tokenizer ?? (measure === "tfidf" && "words")].filter(Boolean).join(" ");

@@ -1,0 +1,62 @@
+// Why a pair is linked or not: what decided, and each comparison of the rule with its values and score.
+
+import { h } from "../dom.js";
+import { MEASURES, measureKey, UNITS } from "../measures.js";
+import { score } from "../words.js";
+
+/** `pair` gives the names that stand for its two IRIs. */
+export function whyView({ reason, parts }, pair) {
+  const named = [pair.source, pair.target].reduce(
+    (text, { iri, name }) => text.replaceAll(`<${iri}>`, () => `“${name}”`),
+    reason,
+  );
+  const measured = new Map([...comparisons(parts)].map((each) => [each.text, each]));
+  const steps = h("details", h("summary.muted.small", "Every step of the query"), parts.map(stepView));
+  return h("div.why", h("p", named), [...measured.values()].map(comparisonView), steps);
+}
+
+/** The calls of measures. One that is alone in a term of a sum has what that term adds. */
+function* comparisons(parts, parent, term) {
+  for (const part of parts) {
+    if (part.kind === "score") yield { ...part, adds: term?.parts.length === 1 ? term.score : null };
+    else yield* comparisons(part.parts, part, parent?.kind === "value" && part.kind === "value" ? part : null);
+  }
+}
+
+function comparisonView({ text, score: value, values, adds }) {
+  const [measure, tokenizer] = [text.match(/^link:(\w+)/)[1], text.match(/"(\w+)"\)$/)?.[1]];
+  const halves = [values.slice(0, values.length / 2), values.slice(values.length / 2)];
+  const variables = (half) =>
+    half.flatMap(([expression]) => expression.match(/\?\w+/g) ?? []).map((name) => name.replace(/^\?([st]_)?/, ""));
+  const names = [...new Set(halves.map((half) => variables(half).join(", ")))].filter(Boolean).join(" ↔ ");
+  const compared = halves.map((half) => half.map(([, each]) => each ?? "no value").join(", ")).join(" ↔ ");
+  const isShare = !UNITS[measure] && value !== null && value >= 0 && value <= 1;
+  const result =
+    value === null ? "missing" : isShare ? score(value) : `${Number(value.toPrecision(3))} ${UNITS[measure] ?? ""}`;
+  return h(
+    "div.measured",
+    h(
+      "div.row",
+      h("b", names),
+      h("span.muted.small.grow", MEASURES[measureKey(measure, tokenizer)] ?? measure),
+      isShare && h("div.strength", h("div", { style: { width: `${100 * value}%` } })),
+      h("span.number", result),
+      adds !== null && h("span.muted.small.number", `adds ${score(adds)}`),
+    ),
+    h("p.muted.small.clipped", { title: compared }, compared),
+  );
+}
+
+function stepView({ kind, text, value, passed, values, parts }) {
+  const result = ["score", "value"].includes(kind) && h("b", ` = ${value ?? "no value"}`);
+  return h(
+    "div.step",
+    h(
+      "p",
+      passed !== null && h(`span.badge.${passed ? "good" : "bad"}`, passed ? "holds" : "fails"),
+      h("code", text, result),
+    ),
+    values.map(([expression, each]) => h("p.muted.small", `${expression}: ${each ?? "no value"}`)),
+    parts.map(stepView),
+  );
+}

@@ -1,0 +1,76 @@
+// Long work on the server: start it, show how far it is, and let the person cancel it.
+
+import { get, post, send, withParameters } from "./api.js";
+import { fill, h } from "./dom.js";
+import { recall, remember } from "./memory.js";
+import { sentence } from "./notices.js";
+
+const PAUSE = 100;
+
+export const cancelled = () => Object.assign(new Error("Cancelled."), { cancelled: true });
+
+/** A bar with what is being done. `progress` is null, or has a `total` of 0, while nobody knows how much is left. */
+export class Progress {
+  #words = h("span.grow.clipped");
+  #bar = h("progress");
+
+  constructor(label, oncancel) {
+    this.label = label;
+    this.#bar.ariaLabel = label;
+    this.element = h(
+      "div.working",
+      h("div.grow", h("div.row", this.#words), this.#bar),
+      oncancel && h("button", { onclick: oncancel }, "Cancel"),
+    );
+    this.show(null);
+  }
+
+  show(progress) {
+    const { task = this.label, done, total } = progress ?? {};
+    fill(this.#words, sentence(task), total ? `: ${Math.floor((100 * done) / total)}%` : "…");
+    if (total) this.#bar.value = done / total;
+    else this.#bar.removeAttribute("value");
+  }
+}
+
+/**
+ * Send a request as a task, with its progress in `holder`, and give its response.
+ *
+ * It is cancelled when `signal` aborts, unless it has a `name`: then it goes on, and a later call with that name and no
+ * `path` takes it up again. `onquestion` gives the answer to what the task asks.
+ */
+export async function work(path, options, { holder, label, signal, name, onquestion }) {
+  const headers = { ...options?.headers, Prefer: "respond-async" };
+  // Not aborted, or a task might run whose id nobody knows.
+  const id = path ? (await (await send(path, { ...options, headers })).json()).id : recall(name);
+  const address = withParameters("workbench/task", { id });
+  const stop = new AbortController();
+  const wanted = AbortSignal.any([signal, stop.signal]);
+  const progress = new Progress(label, () => stop.abort());
+  if (name) remember(name, id);
+  try {
+    wanted.throwIfAborted();
+    fill(holder, progress.element);
+    let state = await get("workbench/task", { id }, wanted);
+    while (!state.ended) {
+      progress.show(state.progress);
+      if (state.question) {
+        const answer = await onquestion(state.question);
+        if (!holder.contains(progress.element)) fill(holder, progress.element);
+        state = await post(address, { number: state.question.number, answer }, wanted);
+      } else {
+        await new Promise((resolve) => setTimeout(resolve, PAUSE));
+        state = await get("workbench/task", { id }, wanted);
+      }
+    }
+    return await send(withParameters("workbench/task/outcome", { id }), { signal: wanted });
+  } catch (error) {
+    if (!(name && signal.aborted)) send(address, { method: "DELETE" }).catch(() => {});
+    throw stop.signal.aborted ? cancelled() : error;
+  } finally {
+    progress.element.remove();
+    if (name && !signal.aborted) remember(name, null);
+  }
+}
+
+export const isUnderWay = (name) => recall(name) !== null;

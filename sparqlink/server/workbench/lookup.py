@@ -1,0 +1,67 @@
+"""The Look up page: find a resource, see its entity and its pairs, split the entity, and ask why."""
+
+from itertools import islice
+from typing import Any
+
+import pyoxigraph as ox
+from starlette.responses import JSONResponse, Response
+
+from sparqlink.jobs.entities import members, split_entity
+from sparqlink.server.calls import Call, named_node
+from sparqlink.server.failures import RequestError
+from sparqlink.server.workbench.editor import clip
+from sparqlink.server.workbench.resources import Resources
+from sparqlink.server.workbench.review import Results
+from sparqlink.why import why
+
+SHOWN_HITS = 20
+SHOWN_MEMBERS = 200
+SHOWN_PAIRS = 50
+
+
+def search(call: Call) -> Response:
+    """Among the data that a job reads."""
+    text = call.parameter("text")
+    with call.engine.reading(call.execution) as store:
+        results = Results(store, call.parameter("graph"))
+        found = list(islice(results.resources.search(text, results.data_graphs, call.execution), 10 * SHOWN_HITS))
+        hits = [_record(results.resources, iri) for iri in found]
+    hits.sort(key=lambda hit: (text.casefold() not in hit["name"].casefold(), len(hit["name"]), hit["name"]))
+    return JSONResponse({"hits": hits[:SHOWN_HITS], "more": len(hits) > SHOWN_HITS})
+
+
+def entity(call: Call) -> Response:
+    """A resource with the other members of its entity, or without clusters with its partners, and its pairs."""
+    graph, iri = call.parameter("graph"), named_node(call.parameter("iri")).value
+    with call.engine.reading(call.execution) as store:
+        results = Results(store, graph)
+        pairs = [results.describe(*ends) for ends in results.pairs_at(iri)[:SHOWN_PAIRS]]
+        linked = [pair for pair in pairs if pair["state"] in ("linked", "accepted")]
+        name, others = None, [pair[end]["iri"] for pair in linked for end in ("source", "target")]
+        if results.policy.clusters and linked:
+            name, others = members(call.engine, graph, iri)
+        every = list(dict.fromkeys([iri, *others]))
+        shown = [_record(results.resources, member) for member in every[:SHOWN_MEMBERS]]
+    return JSONResponse({"entity": name, "members": shown, "size": len(every), "pairs": pairs})
+
+
+def split(call: Call) -> Response:
+    leaving = call.field("members", list)
+    if not all(isinstance(iri, str) for iri in leaving):
+        raise RequestError(400, "`members` must be a list of IRIs")
+    return JSONResponse({"rejected": len(split_entity(call.engine, call.field("graph", str), leaving))})
+
+
+def explain(call: Call) -> Response:
+    """A pair's state, each part of the rule with its values and score, and what decided."""
+    graph = call.parameter("graph")
+    source, target = (named_node(call.parameter(end)).value for end in ("source", "target"))
+    with call.engine.reading(call.execution) as store:
+        pair = Results(store, graph).describe(source, target)
+    return JSONResponse({"pair": pair, "why": why(call.engine, graph, source, target, call.execution).to_json()})
+
+
+def _record(resources: Resources, iri: str) -> dict[str, Any]:
+    graph = next((quad.graph_name for quad in resources.quads(iri)), None)
+    values = {property: clip("; ".join(texts)) for property, texts in resources.values(iri).items()}
+    return {**resources.named(iri), "graph": graph.value if isinstance(graph, ox.NamedNode) else "", "values": values}
