@@ -121,7 +121,7 @@ class _Grams:
         bits = max(int(codes.max()).bit_length(), _TABLE_BITS // q)
         if q * bits > 63:
             return self._look_up(text, places, q)
-        keys = codes[: len(codes) - q + 1].astype(np.int64 if q * bits > _TABLE_BITS else np.uint32)
+        keys: Array = codes[: len(codes) - q + 1].astype(np.int64 if q * bits > _TABLE_BITS else np.uint32)
         for later in range(1, q):
             keys <<= bits
             keys |= codes[later : later + len(keys)]

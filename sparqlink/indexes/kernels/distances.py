@@ -28,7 +28,7 @@ def power(gap: float, order: float) -> float:
 def in_radians(positions: Floats) -> Floats:
     """For each position its latitude, its longitude, and the cosine of its latitude."""
     radians = np.empty((len(positions), 3))
-    _fill_radians(np.require(positions, requirements="CW"), radians)
+    _fill_radians(np.require(positions, requirements=["C", "W"]), radians)
     return radians
 
 
