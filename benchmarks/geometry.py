@@ -3,6 +3,7 @@
 FOLDER holds Natural Earth's countries, provinces, urban areas and rivers as `ne_*.geojson.gz`. One thread throughout.
 """
 
+import math
 import random
 import statistics
 import sys
@@ -25,6 +26,7 @@ FILES = {
 JOINS = [
     ("places", "sfWithin", "countries"),
     ("places", "sfWithin", "urban"),
+    ("octagons", "sfIntersects", "triangles"),
     ("urban", "sfIntersects", "countries"),
     ("urban", "sfWithin", "provinces"),
     ("countries", "sfTouches", "countries"),
@@ -32,8 +34,8 @@ JOINS = [
 ]
 GEOMETRY = ox.NamedNode(PREFIXES["col"] + "geometry")
 TSV = ox.QueryResultsFormat.TSV
-PLAIN_PAIRS = 20_000
-REPEAT = 5
+PLAIN_PAIRS = 100_000
+REPEAT = 3
 
 
 def timed(work):
@@ -53,51 +55,66 @@ def query(left, relation, right):
 
 
 def by_shapely(left, relation, right):
-    """From the WKT. The right side's shapes are the ones sought, so that Shapely prepares them, which is faster."""
+    """The pairs, the seconds from the WKT, and those of the search alone.
+
+    The right side's shapes are the ones sought, so that Shapely prepares them, which is faster.
+    """
     predicate = {"sfWithin": "contains"}.get(relation, relation.removeprefix("sf").lower())
-    return shapely.STRtree(shapely.from_wkt(left)).query(shapely.from_wkt(right), predicate=predicate).shape[1]
+    (tree, sought), building = timed(lambda: (shapely.STRtree(shapely.from_wkt(left)), shapely.from_wkt(right)))
+    pairs, searching = timed(lambda: tree.query(sought, predicate=predicate))
+    return pairs.shape[1], building + searching, searching
 
 
 def by_oxigraph(left, relation, right):
     """Seconds for all pairs, projected from a sample of the left side in a store in memory."""
-    sample, store = random.Random(0).sample(left, min(len(left), PLAIN_PAIRS // len(right))), ox.Store()
+    sample, store = random.Random(0).sample(left, min(len(left), max(3, PLAIN_PAIRS // len(right)))), ox.Store()
     store.extend([*quads("a", sample), *quads("b", right)])
     seconds = timed(lambda: store.query(query("a", relation, "b"), prefixes=PREFIXES).serialize(format=TSV))[1]
     return seconds * len(left) / len(sample)
 
 
+def around(places, corners):
+    """A regular polygon about 4 km across around each place."""
+    turns = [2 * math.pi * (corner % corners) / corners for corner in range(corners + 1)]
+    for y, x in places.tolist():
+        yield f"POLYGON(({','.join(f'{x + math.cos(t) / 50:.5f} {y + math.sin(t) / 50:.5f}' for t in turns)}))"
+
+
 def fill(directory, folder):
     """Returns each graph's WKT."""
-    places = "".join(f"{quad} .\n" for quad in quads("places", (f"POINT({x} {y})" for y, x in positions()[0])))
-    (directory / "places.nq").write_text(places, encoding="utf-8")
+    places, others = positions()
+    made = {
+        "places": [f"POINT({x} {y})" for y, x in places],
+        "octagons": around(places, 8),
+        "triangles": around(others, 3),
+    }
+    lines = (f"{quad} .\n" for name, texts in made.items() for quad in quads(name, texts))
+    (directory / "places.nq").write_text("".join(lines), encoding="utf-8")
     with LinkStore(directory / "store") as store:
         store.load(directory / "places.nq")
         for name, file in FILES.items():
             store.load(folder / f"{file}.geojson.gz", graph=f"urn:{name}", id=False)
         texts = "SELECT ?a {{ GRAPH <urn:{}> {{ ?s col:geometry ?a }} }}"
-        return {name: [row[0].value for row in store.query(texts.format(name))] for name in ("places", *FILES)}
+        return {name: [row[0].value for row in store.query(texts.format(name))] for name in (*made, *FILES)}
 
 
 def compare(store, texts, left, relation, right):
     def ours():
         return store.query(query(left, relation, right)).serialize(format=TSV).count(b"\n") - 1
 
-    def peer():
-        return by_shapely(texts[left], relation, texts[right])
-
     pairs, first = timed(ours)
-    turns = [(timed(ours)[1], timed(peer)[1]) for _ in range(REPEAT)]
-    again, theirs = map(statistics.median, zip(*turns, strict=True))
+    turns = [(timed(ours)[1], *by_shapely(texts[left], relation, texts[right])) for _ in range(REPEAT)]
+    again, their_pairs, theirs, search = map(statistics.median, zip(*turns, strict=True))
     plain = by_oxigraph(texts[left], relation, texts[right])
     print(
         f"| {len(texts[left]):,} {left} `{relation}` {len(texts[right]):,} {right} | {pairs:,} | {first:.2f} s "
-        f"| {again:.3f} s | {theirs:.3f} s ({peer():,} pairs) | {again / theirs:.1f} | {plain:,.0f} s "
-        f"| {plain / again:,.0f} |"
+        f"| {again:.3f} s | {theirs:.3f} s | {search:.3f} s | {plain:,.0f} s | {plain / again:,.0f}x |"
+        + (f" Shapely finds {their_pairs:,} pairs" if their_pairs != pairs else "")
     )
 
 
 def main(folder):
-    print("| Join | Pairs | First | Again | Shapely | Again / Shapely | Plain Oxigraph | Oxigraph / again |")
+    print("| Join | Pairs | First | Again | Shapely from WKT | Its search alone | Plain Oxigraph | Gain over it |")
     print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as directory:
         texts = fill(Path(directory), folder)

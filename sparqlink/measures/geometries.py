@@ -24,6 +24,7 @@ GEOMETRY = np.dtype(
         ("text", object),
         ("datatype", object),
         ("shape", object),  # Shapely's, or None where it has none or its arithmetic could overflow
+        ("edges", object),  # the boundary of a valid area, and of anything else the shape itself
         ("box", np.float64, 4),  # west, south, east, north
         ("dimension", np.int8),  # 0, 1 or 2, or IRREGULAR
     ],
@@ -54,7 +55,7 @@ class _Geometries(np.ndarray[Any, Any]):
     @property
     def nbytes(self) -> int:
         sample = self["text"][:: 1 + len(self) // 256].tolist()
-        return len(self) * (400 + 4 * sum(map(len, sample)) // max(1, len(sample)))
+        return len(self) * (500 + 6 * sum(map(len, sample)) // max(1, len(sample)))
 
 
 def read_geometries(column: Literals) -> tuple[Values, Mask]:
@@ -77,7 +78,9 @@ def read_geometries(column: Literals) -> tuple[Values, Mask]:
         elif "nan" not in values["text"][row].lower():  # on which Oxigraph would end the process
             valid[row], values["box"][row] = True, _EVERYWHERE
     shapes[others] = _moderate(shapely.from_geojson(geojson[others], on_invalid="ignore"))
-    values["shape"], values["dimension"] = shapes, _dimensions(shapes)
+    values["shape"], values["edges"], values["dimension"] = shapes, shapes, _dimensions(shapes)
+    areas = np.flatnonzero(values["dimension"] == 2)
+    values["edges"][areas] = shapely.boundary(shapes[areas])
     return (values if valid.all() else values[valid]).view(_Geometries), valid
 
 

@@ -165,6 +165,16 @@ def test_many_points_in_invalid_areas_get_oxigraphs_verdicts(seed, call):
     assert check(filled(points, [*areas, *shapes(rng, PLACINGS[0], 12)]), pairs_where(f"geof:{call}"))[0]
 
 
+@pytest.mark.parametrize("others", [0, 400])
+def test_a_point_exactly_on_an_edge_touches_it_though_geos_puts_it_aside(others):
+    a, b = "2.636931508068023 0.8910794524204069", "0.7679586392988104 0.3303875917896431"
+    on_edge = ["POINT(2.3030831036192896 0.7909249310857869)", "LINESTRING(2.3030831036192896 0.7909249310857869,2 2)"]
+    areas = [wkt(f"POLYGON(({a},{b},{corner},{a}))") for corner in ("2 0", "2 3")]
+    store = filled([*map(wkt, on_edge), *(wkt(f"POINT({1 + n / 400} 0.5)") for n in range(others))], areas)
+    assert ("<urn:a:0>", "<urn:b:0>") in check(store, pairs_where("geof:sfTouches(?a, ?b)"))[0]
+    check(store, pairs_where("geof:sfWithin(?a, ?b)"))
+
+
 @pytest.mark.parametrize(
     "body",
     [

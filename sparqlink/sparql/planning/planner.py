@@ -98,7 +98,7 @@ def _plan(context: Context) -> Plan:
         corpora=tuple(
             dict.fromkeys(pair for call in calls_in(context.operation) for pair in call.corpora(context.constant))
         ),
-        unindexed=tuple(context.unindexed),
+        unindexed=() if optional else tuple(context.unindexed),
         warnings=() if optional else tuple(context.warnings),
         optional=optional,
     )
