@@ -3,6 +3,7 @@
 FOLDER holds Natural Earth's countries, provinces, urban areas and rivers as `ne_*.geojson.gz`. One thread throughout.
 """
 
+import gc
 import math
 import random
 import statistics
@@ -108,7 +109,7 @@ def compare(store, texts, left, relation, right):
     plain = by_oxigraph(texts[left], relation, texts[right])
     print(
         f"| {len(texts[left]):,} {left} `{relation}` {len(texts[right]):,} {right} | {pairs:,} | {first:.2f} s "
-        f"| {again:.3f} s | {theirs:.3f} s | {search:.3f} s | {plain:,.0f} s | {plain / again:,.0f}x |"
+        f"| {again:.3f} s | {theirs:.3f} s | {search:.3f} s | {plain:,.1f} s | {plain / again:,.0f}x |"
         + (f" Shapely finds {their_pairs:,} pairs" if their_pairs != pairs else "")
     )
 
@@ -118,6 +119,7 @@ def main(folder):
     print("|---" * 8 + "|")
     with tempfile.TemporaryDirectory() as directory:
         texts = fill(Path(directory), folder)
+        gc.freeze()  # or the collector would go through the generated data whenever either side makes shapes
         for join in JOINS:
             with LinkStore(Path(directory) / "store", threads=1) as store:
                 compare(store, texts, *join)

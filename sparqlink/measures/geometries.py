@@ -27,6 +27,7 @@ GEOMETRY = np.dtype(
         ("edges", object),  # the boundary of a valid area, and of anything else the shape itself
         ("box", np.float64, 4),  # west, south, east, north
         ("dimension", np.int8),  # 0, 1 or 2, or IRREGULAR
+        ("is_point", bool),
     ],
     align=True,
 )
@@ -45,7 +46,8 @@ _SMALLEST, _LARGEST = 1e-20, 1e20
 _FAR = 1e300
 _NOWHERE, _EVERYWHERE = (_FAR,) * 4, (-_FAR, -_FAR, _FAR, _FAR)
 """The boxes of an empty geometry, since any two of them are equal, and of one with an infinite coordinate."""
-_COLLECTION = 7
+_POINT, _COLLECTION = 0, 7
+"""Shapely's numbers for the types."""
 _ROWS_A_QUERY = 128
 
 
@@ -79,6 +81,7 @@ def read_geometries(column: Literals) -> tuple[Values, Mask]:
             valid[row], values["box"][row] = True, _EVERYWHERE
     shapes[others] = _moderate(shapely.from_geojson(geojson[others], on_invalid="ignore"))
     values["shape"], values["edges"], values["dimension"] = shapes, shapes, _dimensions(shapes)
+    values["is_point"] = shapely.get_type_id(shapes) == _POINT
     areas = np.flatnonzero(values["dimension"] == 2)
     values["edges"][areas] = shapely.boundary(shapes[areas])
     return (values if valid.all() else values[valid]).view(_Geometries), valid

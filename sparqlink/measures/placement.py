@@ -30,13 +30,12 @@ def placements(first: Values, second: Values, i: Positions, j: Positions) -> Arr
     """For listed pairs whose boxes meet. The *outer* of a pair is the one that could hold the other."""
     found, a, b = np.full(len(i), DOUBTFUL), first["dimension"][i], second["dimension"][j]
     around, same = a > b, np.flatnonzero(a == b)
-    girths = _girth(first["box"][i[same]]), _girth(second["box"][j[same]])
-    around[same] = girths[0] > girths[1]
-    found[same[(a[same] == 0) & (girths[0] == 0) & (girths[1] == 0)]] = ONE_POINT
+    around[same] = _girth(first["box"][i[same]]) > _girth(second["box"][j[same]])
+    found[same[first["is_point"][i[same]] & second["is_point"][j[same]]]] = ONE_POINT
     regular = (a != IRREGULAR) & (b != IRREGULAR) & (found == DOUBTFUL)
     for inside, outer, inner, k, m in ((AROUND, first, second, i, j), (INSIDE, second, first, j, i)):
         pairs = np.flatnonzero(regular & (around == (inside == AROUND)))
-        is_point = (outer["dimension"][k[pairs]] == 2) & (_girth(inner["box"][m[pairs]]) == 0)
+        is_point = (np.maximum(a, b)[pairs] == 2) & inner["is_point"][m[pairs]]
         with _PREPARED, np.errstate(all="ignore"):
             if len(rows := pairs[is_point]):
                 found[rows] = _of_points(outer, inner, k[rows], m[rows], inside)
@@ -50,12 +49,13 @@ def _of_points(areas: Values, points: Values, i: Positions, j: Positions, inside
     import shapely
 
     used, places, counts = np.unique(i, return_inverse=True, return_counts=True)
-    areas, (x, y) = areas[used], points["box"][:, :2][j].T
+    areas, x, y = areas[used], points["box"][:, 0][j], points["box"][:, 1][j]
     shapely.prepare(areas["shape"])
     shapely.prepare(areas["edges"])
     extents = _extent(areas["box"])
     crowded = counts > _WORTH_A_STRIP + _POINTS_A_VERTEX * shapely.get_num_coordinates(areas["edges"])
-    strips = shapely.buffer(np.where(crowded, areas["edges"], None), _WIDE_MARGIN * extents, quad_segs=1)
+    strips = np.full(len(areas), None)
+    strips[crowded] = shapely.buffer(areas["edges"][crowded], _WIDE_MARGIN * extents[crowded], quad_segs=1)
     shapely.prepare(strips)
     rows = np.flatnonzero(~crowded[places] | shapely.intersects_xy(strips[places], x, y))
     close = shapely.dwithin(areas["edges"][places[rows]], points["shape"][j[rows]], _MARGIN * extents[places[rows]])

@@ -35,7 +35,7 @@ _EXAMPLES = {
     **{INSIDE + dimension: (inner, _AREA) for dimension, inner in enumerate(_INNER)},
     **{AROUND + dimension: (_AREA, inner) for dimension, inner in enumerate(_INNER)},
 }
-_POINT, _POLYGONS = 0, (3, 6)
+_POLYGONS = (3, 6)
 """Shapely's numbers for the types."""
 _WORTH_FACES = 16
 
@@ -43,8 +43,8 @@ _WORTH_FACES = 16
 def relate(function: str, first: Values, second: Values, i: Positions, j: Positions) -> Floats:
     """1 for the listed pairs for which a `geof:` function is true, and 0 for the rest. It must imply contact."""
     first, second, values = np.asarray(first), np.asarray(second), np.zeros(len(i))
-    a, b = first["box"][i].T, second["box"][j].T
-    near = np.flatnonzero((a[0] <= b[2]) & (b[0] <= a[2]) & (a[1] <= b[3]) & (b[1] <= a[3]))
+    a, b = first["box"].T, second["box"].T
+    near = np.flatnonzero((a[0][i] <= b[2][j]) & (b[0][j] <= a[2][i]) & (a[1][i] <= b[3][j]) & (b[1][j] <= a[3][i]))
     if not len(near):
         return values
     i, j = i[near], j[near]
@@ -81,7 +81,7 @@ def _group_points(areas: Values, points: Values, i: Positions, j: Positions, ali
     import shapely
 
     wanted = (areas["dimension"][i] == IRREGULAR) & np.isin(shapely.get_type_id(areas["shape"][i]), _POLYGONS)
-    pairs = np.flatnonzero(wanted & (shapely.get_type_id(points["shape"][j]) == _POINT))
+    pairs = np.flatnonzero(wanted & points["is_point"][j])
     if len(pairs) < _WORTH_FACES:
         return
     pairs = pairs[sort_order(i[pairs])]
