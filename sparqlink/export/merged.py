@@ -17,7 +17,16 @@ from sparqlink.execution import Execution
 from sparqlink.export.files import Destination, opened
 from sparqlink.export.graphs import prefixes_of
 from sparqlink.export.links import LinkGraph
-from sparqlink.export.properties import POLICIES, PREFER, Property, as_columns, choose, joined_by_row, read_properties
+from sparqlink.export.properties import (
+    POLICIES,
+    PREFER,
+    Property,
+    alphabetical,
+    as_columns,
+    choose,
+    joined_by_row,
+    read_properties,
+)
 from sparqlink.export.terms import Numbering, as_ntriples, as_text, concatenated
 from sparqlink.formats.names import column_name
 from sparqlink.formats.rdf_output import element_name, write_triples
@@ -71,10 +80,14 @@ def merged_records(engine: Engine, graph: str, policy: object, *, typed: bool) -
     row[members] = np.argsort(np.argsort(first))[rows]  # in the order of their first members
 
     entities = as_text(resources.terms.take(numbers(merger.entity[members[np.sort(first)]])))
+    members = members[alphabetical(row[members], as_text(resources.terms.take(numbers(members))))]
     cells = {"members": joined_by_row(row[members], as_text(resources.terms.take(numbers(members))), size)}
+    rank = np.zeros(len(resources), np.int32)
+    rank[members] = np.arange(len(members))
     for name, parts in columns.items():
         owners = [row[resources.of(part.subjects)] for part in parts]
-        cells[name] = choose(parts, owners, size, policies[name], typed=typed)
+        ranks = np.concatenate([rank[resources.of(part.subjects)] for part in parts])
+        cells[name] = choose(parts, owners, size, policies[name], ranks, typed=typed)
     batches = (np.arange(start, min(start + ROWS, size)) for start in range(0, max(size, 1), ROWS))
     return (
         pa.Table.from_arrays(

@@ -72,39 +72,45 @@ def free_name(name: str, taken: Collection[str]) -> str:
     return next(each for each in candidates if each not in taken)
 
 
-def choose(parts: Sequence[Property], rows: Sequence[Array], size: int, policy: str, *, typed: bool) -> Cells:
-    """A cell for each of `size` rows. `rows` tells for each part to which row each triple belongs, or -1 for none."""
+def choose(
+    parts: Sequence[Property], rows: Sequence[Array], size: int, policy: str, ranks: Array | None = None, *, typed: bool
+) -> Cells:
+    """A cell for each of `size` rows. `rows` tells for each part to which row each triple belongs, or -1 for none.
+
+    Of values that the policy holds equal, that of the earlier part wins, and then that of the triple of lower rank.
+    """
     values = Numbering([part.objects for part in parts], distinct=len(parts) == 1)
     row, value = np.concatenate(rows), np.concatenate([values.of(part.objects) for part in parts])
-    order = np.repeat(np.arange(len(parts), dtype=np.int32), list(map(len, rows)))
+    order = np.repeat(np.arange(len(parts)) << 32, list(map(len, rows))) + (0 if ranks is None else ranks)
     usable = (row >= 0) & (values.initials[value] != ord("_"))  # a blank node's label means nothing outside
     row, value, order = row[usable], value[usable], order[usable]
     if policy.startswith(PREFER):
         preferred = np.array([part.graph == policy.removeprefix(PREFER) for part in parts])
-        row, value, order = _best(row, [preferred[order]], size, value, order)
+        row, value, order = _best(row, [preferred[order >> 32]], size, value, order)
     if np.bincount(row).max(initial=0) > 1:
         row, value, count, order = _counted(row, value, order)
         if policy != "all":
-            length = as_numpy(pc.utf8_length(as_text(values.terms)))[value]
-            merits = [length, count, -order] if policy == "longest" else [count, -order, length]
-            row, value = _best(row, merits, size, value)
+            lengths = [as_numpy(pc.utf8_length(as_text(values.terms)))[value]] if policy == "longest" else []
+            row, value = _best(row, [*lengths, count, -order], size, value)
     if np.bincount(row).max(initial=0) > 1:
         texts = as_text(values.terms.take(numbers(value)))
+        order = alphabetical(row, texts)
         if policy == "all":
-            return joined_by_row(row, texts, size)
-        ranks = np.empty(len(row), np.int64)
-        tied = np.flatnonzero(np.bincount(row)[row] > 1)
-        ranks[tied[as_numpy(pc.sort_indices(texts.take(numbers(tied))))]] = -np.arange(len(tied))
-        row, value = _best(row, [ranks], size, value)
+            return joined_by_row(row[order], texts.take(numbers(order)), size)
+        first = order[run_starts(row[order])[:-1]]
+        row, value = row[first], value[first]
     chosen = values.terms.take(numbers(value))
     return Cells(as_values(chosen) if typed else as_text(chosen), _places(row, size))
 
 
-def joined_by_row(row: Array, texts: Any, size: int) -> Cells:
-    """All the texts of each row in one cell, in alphabetical order."""
+def alphabetical(row: Array, texts: Any) -> Array:
+    """The order by row, and within a row by text."""
     table = pa.Table.from_arrays([numbers(row), texts], ["row", "text"])
-    order = pc.sort_indices(table, [("row", "ascending"), ("text", "ascending")])
-    row, texts = row[as_numpy(order)], texts.take(order)
+    return as_numpy(pc.sort_indices(table, [("row", "ascending"), ("text", "ascending")])).astype(np.int64)
+
+
+def joined_by_row(row: Array, texts: Any, size: int) -> Cells:
+    """All the texts of each row in one cell. They come in the `alphabetical` order."""
     new = np.ones(len(row), np.bool_)
     new[1:] = (row[1:] != row[:-1]) | as_numpy(pc.not_equal(texts[1:], texts[:-1]).cast(pa.uint8())).view(np.bool_)
     if not new.all():  # terms that differ in datatype or language alone
@@ -115,7 +121,7 @@ def joined_by_row(row: Array, texts: Any, size: int) -> Cells:
 
 
 def _counted(row: Array, value: Array, order: Array) -> tuple[Array, Array, Array, Array]:
-    """Each value of a row once, with how often the row has it, and the first part in which it does."""
+    """Each value of a row once, with how often the row has it, and the lowest `order` at which it does."""
     keys = row.astype(np.int64) << 32 | value
     sorting = np.argsort(keys)
     starts = run_starts(keys[sorting])

@@ -74,14 +74,14 @@ def test_each_policy_gives_what_plain_python_gives(a, b):
     }
 
     def expected(members, policy):
-        found = [(name, member[:5]) for member in members for name in records[member][1]]
+        found = [(name, member) for member in members for name in records[member][1]]
         if policy == "prefer:urn:b":
-            found = [each for each in found if each[1] == "urn:b"] or found
+            found = [each for each in found if "urn:b" in each[1]] or found
         counts, first = Counter(name for name, _ in found), dict(sorted(found, reverse=True))
         if policy == "all":
             return "; ".join(sorted(counts))
         longest = policy == "longest"
-        return min(counts, key=lambda n: (-len(n) * longest, -counts[n], first[n], -len(n), n), default="")
+        return min(counts, key=lambda n: (-len(n) * longest, -counts[n], first[n], n), default="")
 
     for policy in ("commonest", "all", "longest", "prefer:urn:b"):
         found = {members: row["name"] for members, row in merged(store, policy={"name": policy}).items()}
