@@ -47,6 +47,10 @@ from sparqlink.plan.rule import (
     leaves,
 )
 
+_DEEP = (
+    "the nearest partners of many rows fail a further filter, or score no better than distant ones; add a FILTER with "
+    "the lowest score of interest, or an equality as a key"
+)
 _WRONG_VALUES = "one wrong value leaves a group's MIN or MAX unbound; BIND the score, and add FILTER(BOUND(?score))"
 _DENSE, _DENSE_FOR_FIRST_ROWS, _FEW_PAIRS = 0.25, 0.001, 100_000
 """The shares of all pairs from which Oxigraph's own loop finds equal values about as fast, and needs no memory."""
@@ -119,14 +123,14 @@ class TableJoin:
             if crossed or pairs > FEW_PAIRS_A_ROW * (left + right):
                 self._admit_pairs(pairs)
 
-    def _admit_pairs(self, pairs: int) -> None:
+    def _admit_pairs(self, pairs: int, searched: bool = False) -> None:
         if all(self.join.labels):  # a constant meets each row once
             keeps_too_many = self.join.rule == ALWAYS and not self.join.top and pairs > self.execution.max_results
             limit = most_unindexed(
                 self.execution, None if self.residuals or keeps_too_many else self.leaves, self.sides
             )
             try:
-                admit_unindexed(self.execution, self.join.line, pairs, limit, self.join.reason)
+                admit_unindexed(self.execution, self.join.line, pairs, limit, _DEEP if searched else self.join.reason)
             except LimitError as error:
                 self.services.refuse(error)
 

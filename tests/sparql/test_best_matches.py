@@ -117,6 +117,22 @@ def test_the_right_spelling_gets_no_warning(store):
         assert list(LinkStore(store).query(f"{HEAD}SELECT * {{ {A} LATERAL {{ {best(JARO)} }} FILTER(?w > 0.8) }}"))
 
 
+def test_the_best_pairs_of_all_are_not_sought_for_each_row(store):
+    query = f"{HEAD}SELECT ?s ?t {{ {A} {B} }} ORDER BY DESC({JARO}) ?s ?t LIMIT 50"
+    assert rows(LinkStore(store).query(query)) == rows(
+        store.query(query, prefixes=PREFIXES, custom_functions=custom_functions())
+    )
+    assert 50 <= LinkStore(store).explain(query, run=True).joins[0].found < 400
+
+
+def test_lists_that_grow_long_are_warned_of(store, monkeypatch):
+    monkeypatch.setattr(top, "_DEEP", 2)
+    monkeypatch.setattr(top, "_CHUNK", 50)
+    query = f"{HEAD}SELECT * {{ {A} LATERAL {{ {best(JARO, more='FILTER(STRLEN(?a) > 9 * STRLEN(?b))')} }} }}"
+    with pytest.warns(SparqlinkWarning, match="fail a further filter"):
+        assert not list(LinkStore(store).query(query))
+
+
 def test_the_worst_matches_compare_every_pair_within_the_limit(store):
     query = f"{HEAD}SELECT * {{ {A} LATERAL {{ {best(JARO, '?w ?t', 'FILTER(BOUND(?w))')} }} }}"
     with pytest.warns(SparqlinkWarning, match="not indexed"):

@@ -27,12 +27,14 @@ _FEW_PARTNERS = 64
 """A key that leaves a row no more than this needs no index."""
 _PAIRS_A_ROW = 30
 """A threshold that is expected to leave a row no more than this finds its best pairs sooner than ranked lists."""
+_DEEP = 64
+"""Lists of so many partners for each one wanted are worth a warning."""
 _CHUNK = 1 << 21
 """Listed pairs that are held at a time."""
 
 
-Admit = Callable[[int], None]
-"""Is told how many pairs are about to be compared without an index, and may refuse them."""
+Admit = Callable[[int, bool], None]
+"""Is told how many pairs are about to be compared, and whether an index has been tried on them. It may refuse them."""
 
 
 def run_top(
@@ -42,16 +44,16 @@ def run_top(
     execution: Execution,
     tally: Tally,
     refine: Refine | None = None,
-    admit: Admit = lambda _: None,
+    admit: Admit = lambda *_: None,
 ) -> Joined:
     """Each row's first k pairs, by row and then best first, with their scores. `refine` comes before the cut."""
     top, size = ranking.top, sides[ranking.top.side].size
     search = _Search(ranking, strategy, sides, execution, tally, refine, admit)
-    if top.overall and top.k > 1 and size > top.k:
-        # The k best pairs of all belong to rows whose own best is at least as good as the k-th row's.
-        firsts = replace(search, ranking=replace(ranking, top=replace(top, k=1, ties=()))).run()
-        least = np.sort(firsts.merit)[-top.k :].min(initial=math.inf)
-        found = search.on_rows(np.unique(firsts.rows[firsts.merit >= ranking.about(least)]))
+    if top.overall and (few := -(-top.k // max(1, size))) < top.k:
+        # Any k pairs set a floor for the k best of all, and each row's first few are a good choice.
+        firsts = replace(search, ranking=replace(ranking, top=replace(top, k=few, ties=()))).run()
+        least = float(ranking.about(np.sort(firsts.merit)[-top.k])) if len(firsts.merit) >= top.k else -math.inf
+        found = replace(search, least=least).on_rows(np.unique(firsts.rows[firsts.merit >= least]))
     else:
         found = search.run()
     tally.found = len(found.rows)
@@ -83,6 +85,8 @@ class _Search:
     tally: Tally
     refine: Refine | None
     admit: Admit
+    least: float = -math.inf
+    """Pairs of less merit are not wanted."""
 
     @property
     def mine(self) -> int:
@@ -145,14 +149,17 @@ class _Search:
     def _by_lists(self, rows: Array) -> Ranked:
         top, size, atoms = self.ranking.top, self.sides[1 - self.mine].size, ranked_atoms(self.ranking.top)
         lists = Lists(self.ranking, self.strategy, self.sides, self.execution, self.tally)
-        if lists.are_the_answer and not self.refine:
+        if lists.are_the_answer and not self.refine and self.least == -math.inf:
             places, partners, scores = lists.nearest(atoms[0], rows, min(top.k, size))
             self.tally.candidates += len(places)
             partners = self.sides[1 - self.mine].numbered(partners)
             return Ranked(rows.take(places), partners, -scores if atoms[0].measure.distance else scores)
-        depth = top.k + any(isinstance(leaf, Key) and not leaf.same for leaf in leaves(self.strategy.rule))
+        depth = top.k if self.least == -math.inf else min(top.k, _GROWTH)
+        depth += any(isinstance(leaf, Key) and not leaf.same for leaf in leaves(self.strategy.rule))
         depth, parts, first = depth if lists.exact else 2 * depth + 2, [], True
         while len(rows) and lists.sound and (first or depth * len(atoms) * _LISTED_SHARE <= size):
+            if depth > _DEEP * top.k and (listed := len(rows) * depth * len(atoms)) > _CHUNK:
+                self.admit(listed, True)
             step, short = max(1, _CHUNK // (min(depth, size) * len(atoms))), []
             for chunk in (rows[at : at + step] for at in range(0, len(rows), step)):
                 found, finished = self._to_depth(lists, chunk, min(depth, size))
@@ -178,7 +185,7 @@ class _Search:
             ahead &= last.merit < math.inf
         if self.ranking.top.ties is not None:
             ahead |= (last.merit == listed.merit[full]) & (self.ranking.rank(last.partners) <= listed.rank[full])
-        finished = listed.complete.copy()
+        finished = listed.complete | (listed.merit < self.least)
         finished[full] |= ahead
         return found, finished
 
@@ -187,7 +194,7 @@ class _Search:
         total, done, parts = int(groups[0].sizes(codes) @ groups[1].sizes(codes)), 0, []
         few = total <= FEW_PAIRS_A_ROW * sum(side.size for side in self.sides)
         if total > self.execution.max_pairs or not (quietly or few):
-            self.admit(total)
+            self.admit(total, quietly)
         self.tally.compared += total
         scorer = Scorer(self.sides)
         for (rows, partners), _ in cross(groups, (codes, codes)):
@@ -209,12 +216,13 @@ class _Search:
         return Ranked(pairs.rows[self.mine], partners, self.ranking.merit(scores))
 
     def _cut(self, pairs: Ranked, *, in_order: bool = False) -> Ranked:
+        pairs = pairs if self.least == -math.inf else pairs.take(pairs.merit >= self.least)
         return pairs.take(self.ranking.best(pairs, in_order=in_order))
 
 
 def search_block(ranking: Ranking, strategy: Strategy, sides: Sides, execution: Execution) -> tuple[Ranked, Tally]:
     """For a worker: the best pairs of some rows among some partners, numbered as in the join, and the counts."""
-    found = _Search(ranking, strategy, sides, execution, tally := Tally(), None, lambda _: None).run()
+    found = _Search(ranking, strategy, sides, execution, tally := Tally(), None, lambda *_: None).run()
     return found._replace(rows=sides[ranking.top.side].numbered(found.rows)), tally
 
 
