@@ -79,6 +79,7 @@ def test_a_ranking_has_the_rows_of_plain_oxigraph(store, query, monkeypatch):
     assert expected.total() > 2
     for share, partners, pairs in ((top._LISTED_SHARE, top._FEW_PARTNERS, top._PAIRS_A_ROW), (1, 1, -99)):
         monkeypatch.setattr(top, "_LISTED_SHARE", share)
+        monkeypatch.setattr(top, "_SWEPT_SHARE", 128 * (share > 1))
         monkeypatch.setattr(top, "_FEW_PARTNERS", partners)
         monkeypatch.setattr(top, "_PAIRS_A_ROW", pairs)
         with warnings.catch_warnings(action="ignore"):

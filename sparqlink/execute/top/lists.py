@@ -15,6 +15,7 @@ from sparqlink.execute.strategy import Strategy
 from sparqlink.execute.top.ranking import Ranking, ranked_atoms
 from sparqlink.execution import Execution
 from sparqlink.indexes import NearestIndex, build_nearest
+from sparqlink.measures import MEASURES
 from sparqlink.measures.literals import Mask
 from sparqlink.plan.bounds import needed_atoms
 from sparqlink.plan.intervals import Interval, interval, widened
@@ -67,6 +68,12 @@ class Lists:
         return (
             asked - {Bound(atom)} == {Probe(atom, self.floors[atom])} if atom in self.floors else asked == {Bound(atom)}
         )
+
+    @property
+    def can_be_swept(self) -> bool:
+        """Whether a score of several measures follows from their rounded values on a matrix of pairs."""
+        rounded = all(atom.measure.symmetric and atom.name in MEASURES for atom in self.scored)
+        return rounded and self.top.exact and not self.exact
 
     def _may_overflow(self, atom: Atom) -> bool:
         """No list holds a pair whose distance overflows, and as an error it would come first."""

@@ -6,23 +6,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparqlink.arrays import Array, sort_order
+from sparqlink.arrays import Array, Floats, sort_order
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import BATCH, Refine, Tally, cross, run_join
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, TooManyPairsError
 from sparqlink.execute.scoring import Candidates, Scorer
-from sparqlink.execute.sides import Groups, Sides
+from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy, key_codes
 from sparqlink.execute.top.lists import Lists, usable_rows
 from sparqlink.execute.top.ranking import Ranked, Ranking, ranked_atoms
 from sparqlink.execution import Execution
+from sparqlink.measures import round12
 from sparqlink.measures.literals import Mask
 from sparqlink.plan.operators import TopK
-from sparqlink.plan.rule import Key, Probe, leaves
+from sparqlink.plan.rule import Atom, Key, Probe, leaves
 
 _GROWTH = 4
 _LISTED_SHARE = 8
 """Once the lists would hold more than one in so many partners, all are compared."""
+_SWEPT_SHARE = 128
+"""The same, for a row that has its k pairs and can so leave most others aside."""
 _FEW_PARTNERS = 64
 """A key that leaves a row no more than this needs no index."""
 _PAIRS_A_ROW = 30
@@ -162,7 +165,11 @@ class _Search:
                 self.admit(listed, True)
             step, short = max(1, _CHUNK // (min(depth, size) * len(atoms))), []
             for chunk in (rows[at : at + step] for at in range(0, len(rows), step)):
-                found, finished = self._to_depth(lists, chunk, min(depth, size))
+                found, finished, floors = self._to_depth(lists, chunk, min(depth, size))
+                if lists.can_be_swept and _GROWTH * depth * _SWEPT_SHARE > size:
+                    swept = ~finished & np.isfinite(floors)
+                    parts += self._sweep(chunk[swept], floors[swept])
+                    found, finished = found.take(~np.isin(found.rows, chunk[swept])), finished | swept
                 short.append(chunk[~finished])
                 parts.append(found if finished.all() else found.take(~np.isin(found.rows, short[-1])))
             rows, depth, first = np.concatenate(short), _GROWTH * depth, False
@@ -172,8 +179,8 @@ class _Search:
             parts.append(self._compare_all(groups, np.zeros(1, np.int64), quietly=lists.sound))
         return _by_row(parts)
 
-    def _to_depth(self, lists: Lists, rows: Array, depth: int) -> tuple[Ranked, Mask]:
-        """The best of the listed pairs, and which rows can have no better ones."""
+    def _to_depth(self, lists: Lists, rows: Array, depth: int) -> tuple[Ranked, Mask, Floats]:
+        """The best of the listed pairs, which rows can have no better ones, and the merit of each row's k-th."""
         listed = lists.read(rows, depth)
         self.tally.candidates += len(listed.pairs)
         found = self._cut(self._passing(listed.pairs, lists.scorer), in_order=listed.in_order)
@@ -187,7 +194,30 @@ class _Search:
             ahead |= (last.merit == listed.merit[full]) & (self.ranking.rank(last.partners) <= listed.rank[full])
         finished = listed.complete | (listed.merit < self.least)
         finished[full] |= ahead
-        return found, finished
+        floors = np.full(len(rows), -math.inf)
+        floors[full] = last.merit
+        return found, finished, floors
+
+    def _sweep(self, rows: Array, floors: Floats) -> list[Ranked]:
+        """The best pairs of rows that have k at their floor. Scoring a matrix of all partners takes a fraction of the
+        time that it takes to list them, and only the few that reach the floor are looked at again."""
+        if not len(rows):
+            return []
+        mine, other, score = self.sides[self.mine], self.sides[1 - self.mine], self.ranking.top.score
+        if (pairs_worth := len(rows) * other.size // _GROWTH) > self.execution.max_pairs:
+            self.admit(pairs_worth, True)
+        matrices = {atom: _Matrix(atom, mine, other) for atom in leaves(score) if isinstance(atom, Atom)}
+        step, scorer, near = max(1, _CHUNK // 8 // other.size), Scorer(self.sides), []
+        for at in range(0, len(rows), step):
+            self.execution.advance("comparing pairs", at, len(rows))
+            known = {atom: matrix.of(rows[at : at + step]).ravel() for atom, matrix in matrices.items()}
+            cells = np.broadcast_to(0, len(rows[at : at + step]) * other.size)
+            merit = self.ranking.merit(scorer.number(score, Candidates((cells, cells), known)))
+            near.append(np.flatnonzero(merit.reshape(-1, other.size) >= floors[at : at + step, None]) + at * other.size)
+        self.tally.compared += len(rows) * other.size
+        places, partners = np.divmod(np.concatenate(near), other.size)
+        pairs = Candidates((partners, rows[places]) if self.mine else (rows[places], partners))
+        return [self._cut(self._passing(pairs, scorer))]
 
     def _compare_all(self, groups: tuple[Groups, Groups], codes: Array, *, quietly: bool) -> Ranked:
         """Each row of a group with each partner of the same one."""
@@ -218,6 +248,21 @@ class _Search:
     def _cut(self, pairs: Ranked, *, in_order: bool = False) -> Ranked:
         pairs = pairs if self.least == -math.inf else pairs.take(pairs.merit >= self.least)
         return pairs.take(self.ranking.best(pairs, in_order=in_order))
+
+
+class _Matrix:
+    """A symmetric measure's values for some rows of one side and all rows of the other."""
+
+    def __init__(self, atom: Atom, mine: Side, other: Side) -> None:
+        self._own, self._theirs = mine.operands[atom], other.operands[atom]
+        self._compare = atom.measure.compare_all(self._theirs.values, other.parameter(atom))
+
+    def of(self, rows: Array) -> Floats:
+        codes = self._own.codes[rows]
+        values = np.full((len(rows), len(self._theirs.values) + 1), np.nan)
+        if (codes >= 0).any() and len(self._theirs.values):
+            values[codes >= 0, :-1] = round12(self._compare(self._own.values[codes[codes >= 0]]))
+        return values.take(self._theirs.codes, axis=1)
 
 
 def search_block(ranking: Ranking, strategy: Strategy, sides: Sides, execution: Execution) -> tuple[Ranked, Tally]:
