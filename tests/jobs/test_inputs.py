@@ -1,3 +1,4 @@
+import csv
 import random
 import re
 import shutil
@@ -74,6 +75,31 @@ def test_an_input_graph_equals_a_fresh_load_after_every_edit(tmp_path_factory, c
         version = engine.changes.version
         materialize(engine, loading(file))
         assert not engine.changes.written_since(version, [("urn:a", None)])
+
+
+cells = [
+    numbers | st.floats().map(repr),
+    st.text('a "\\\t\n\r\x01\x08\x0c\x7f\x85é\uffff\u2028_:<>', max_size=6),
+    st.datetimes().map(str) | st.dates().map(str),
+    st.sampled_from(["true", "FALSE", "", "2020-01-01T00:00:00.10+00:00", "http://example.org/a"]),
+]
+
+
+@pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
+@settings(max_examples=30)
+@given(st.lists(st.lists(st.tuples(st.integers(0, 3), *cells), max_size=3), min_size=2, max_size=2), st.booleans())
+def test_a_table_is_recognised_when_its_graph_is_read_back_after_every_edit(tmp_path_factory, edits, wrapped):
+    file, engine = tmp_path_factory.getbasetemp() / "edited.csv", Engine(ox.Store() if wrapped else None)
+    job = replace(loading(), input=[{"file": file, "graph": "urn:a", "delimiter": ",", "encoding": "utf-8"}])
+    for rows in edits:
+        with file.open("w", newline="", encoding="utf-8") as output:
+            csv.writer(output).writerows([["id", "a", "b", "c", "d"], *rows])
+        materialize(engine, job, force=not rows)
+        (plain := Engine()).load(file, "urn:a", delimiter=",", encoding="utf-8")
+        assert quads(engine, "urn:a") == quads(plain, "urn:a")
+        with engine.temporary_copy() as copy:
+            materialize(copy, job)
+            assert quads(copy, CATALOG) == quads(engine, CATALOG)
 
 
 def test_another_spelling_of_the_same_values_writes_nothing(disk, tmp_path):
