@@ -13,7 +13,7 @@ from sparqlink.measures import HELPERS
 from sparqlink.measures.literals import nfc
 from sparqlink.plan.operators import Expression, SortKey
 
-_BATCH = 50_000
+_BATCH, _BATCH_BYTES = 50_000, 20_000_000
 _VALUE, _PLACE = "_link_result_", "_link_place_"
 
 
@@ -32,14 +32,24 @@ def _by_oxigraph(expression: Expression, text: str, table: Table, oxigraph: Oxig
     rows = table.select(name for name in expression.variables if table.column(name).bound.any())
     first, sets = rows.distinct() if expression.repeatable else (np.arange(rows.size),) * 2
     name, values = _unused(_VALUE, text), []
-    for start in range(0, max(1, len(first)), _BATCH):  # also with no rows, so that an unknown function is an error
-        batch = as_values(rows.take(first[start : start + _BATCH]), oxigraph.execution)
+    for part in np.split(first, _cuts(rows, first)):  # also with no rows, so that an unknown function is an error
+        batch = as_values(rows.take(part), oxigraph.execution)
         values += (
             oxigraph.table(f"SELECT ?{name} {oxigraph.dataset}{{ {batch} BIND({text} AS ?{name}) }}")
             .column(name)
             .tolist()
         )
     return Column.of(values).take(sets)
+
+
+def _cuts(table: Table, rows: Positions) -> Positions:
+    """Where to part some rows into batches of about the same number of bytes. A geometry can take a megabyte."""
+    sizes = np.full(len(rows), _BATCH_BYTES // _BATCH)
+    for column in table.columns.values():
+        if isinstance(column, Column):
+            codes = column.codes[rows].clip(0)
+            sizes += column.terms.starts[codes + 1] - column.terms.starts[codes]
+    return np.flatnonzero(np.diff(np.cumsum(sizes) // _BATCH_BYTES)) + 1
 
 
 def _cleaned(column: Column, cleaners: Sequence[str], oxigraph: Oxigraph) -> Column:

@@ -72,7 +72,10 @@ def save_log(path: Path, log: dict[str, Any]) -> None:
     """Write the change log, with what shows that Oxigraph's files are the same. A failure costs only time."""
     with suppress(OSError, ValueError):
         manifest = (path / "CURRENT").read_text(encoding="utf-8").strip()
-        sizes = {file.name: file.stat().st_size for file in (path / manifest, *path.glob("*.log"))}
+        sizes = {manifest: (path / manifest).stat().st_size}
+        for file in path.glob("*.log"):
+            with suppress(FileNotFoundError):  # a flush has just ended, and has lengthened the manifest
+                sizes[file.name] = file.stat().st_size
         digest = _digest(path / manifest, sizes[manifest])
         stamp = {"release": _release(), "sizes": sizes, "manifest": manifest, "digest": digest}
         text = json.dumps(log | stamp).encode()
