@@ -14,6 +14,7 @@ from pathlib import Path
 from sparqlink.cli.options import add_join_options, add_store, count, join_settings, own_engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
+from sparqlink.formats.names import named_node
 from sparqlink.jobs import Job, in_order
 from sparqlink.messages import counted
 from sparqlink.server.serving import GRACE, Server, listen, share_one_heap
@@ -31,6 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_store(parser)
     parser.add_argument("--host", default=usual.host, help="the address to listen on (default: %(default)s)")
     parser.add_argument("--port", type=_port, default=usual.port, metavar="N", help="(default: %(default)s; 0 for any)")
+    about = "let OpenRefine match against this graph, or `default`, at /reconcile; may be repeated"
+    parser.add_argument("--reconcile", action="append", default=[], metavar="GRAPH", help=about)
 
     access = parser.add_argument_group("access", "With SPARQLINK_TOKEN set, every write must send that token.")
     access.add_argument("--read-only", action="store_true", help="refuse every request that would change the store")
@@ -95,6 +98,7 @@ def _settings(arguments: argparse.Namespace) -> Settings:
         allowed_hosts=frozenset(arguments.allow_host),
         allowed_origins=frozenset(arguments.allow_origin),
         fetch_hosts=frozenset(arguments.allow_fetch),
+        reconciled_graphs=tuple("" if each == "default" else named_node(each).value for each in arguments.reconcile),
         **{name: getattr(arguments, name) for name in names},
     )
 
@@ -110,6 +114,7 @@ def _announce(server: Server, store: Path | None) -> None:
     lines = {
         "Workbench": f"{server.url}/",
         "Endpoint": f"{server.url}/sparql",
+        **({"Reconcile": f"{server.url}/reconcile"} if settings.reconciled_graphs else {}),
         "Store": store or "in memory: changes and decisions end with the server (--store DIR keeps them)",
         "Writes": writes,
     }

@@ -4,7 +4,6 @@ import mimetypes
 from pathlib import Path
 
 from starlette.applications import Starlette
-from starlette.middleware.cors import CORSMiddleware
 from starlette.requests import Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
@@ -14,8 +13,9 @@ from starlette.types import ASGIApp
 from sparqlink.server import command_routes, graph_store, job_routes, monitoring, protocol, saving_routes
 from sparqlink.server.browsers import BrowserGuard
 from sparqlink.server.calls import Handler, Service
-from sparqlink.server.exchange import WARNINGS_HEADER, Endpoint
+from sparqlink.server.exchange import Endpoint
 from sparqlink.server.failures import RequestError, failure
+from sparqlink.server.reconciliation import routes as reconciliation
 from sparqlink.server.workbench import routes as workbench
 
 STATIC = Path(__file__).with_name("static")
@@ -35,6 +35,7 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/api/decisions", "GET POST", job_routes.decisions),
     *saving_routes.ROUTES,
     *command_routes.ROUTES,
+    *reconciliation.ROUTES,
     *workbench.ROUTES,
 ]
 
@@ -49,15 +50,7 @@ def create_app(service: Service) -> ASGIApp:
         for path, methods, handler in [*ROUTES, ("/metrics", "GET", monitor.metrics)]
     ]
     pages = [Route("/", _workbench, methods=["GET", "POST"]), Mount("/static", StaticFiles(directory=STATIC))]
-    app: ASGIApp = Starlette(routes=[*routes, Route("/health", health), *pages])
-    if origins := service.settings.allowed_origins:
-        app = CORSMiddleware(
-            app,
-            allow_origins=origins,
-            allow_methods=["GET", "HEAD", "POST", "PUT", "DELETE"],
-            allow_headers=["Authorization"],
-            expose_headers=[WARNINGS_HEADER, "Location"],
-        )
+    app = Starlette(routes=[*routes, Route("/health", health), *pages])
     return monitor.around(BrowserGuard(app, service.settings))
 
 

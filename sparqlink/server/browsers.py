@@ -4,11 +4,13 @@ import re
 import socket
 
 from starlette.datastructures import Headers
+from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparqlink.server.failures import RequestError, failure
 from sparqlink.server.settings import Settings, ip_address, is_loopback
 
+WARNINGS_HEADER = "Sparqlink-Warnings"
 _ORIGIN = re.compile(r"https?://(?P<host>[a-z0-9._-]+|\[[0-9a-f:]+\])(:\d+)?")
 _PROTECTIONS = [
     (b"content-security-policy", b"default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"),
@@ -19,8 +21,17 @@ _PROTECTIONS = [
 
 
 class BrowserGuard:
+    """Refuses what other sites send, and speaks CORS with those that are allowed."""
+
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
+        self._for_other_sites = CORSMiddleware(
+            app,
+            allow_origin_regex=".*",  # those that `_check_origin` has let through
+            allow_methods=["GET", "HEAD", "POST", "PUT", "DELETE"],
+            allow_headers=["Authorization", "X-Requested-With"],
+            expose_headers=[WARNINGS_HEADER, "Location"],
+        )
         self._settings = settings
         self._names = {settings.host.lower(), *settings.allowed_hosts}
         if not is_loopback(settings.host):
@@ -29,15 +40,17 @@ class BrowserGuard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_protected(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_PROTECTIONS]
+                own = message.get("headers", ())
+                message["headers"] = [*own, *(each for each in _PROTECTIONS if each[0] not in dict(own))]
             await send(message)
 
         app = self._app
         headers = Headers(scope=scope)
         try:
             self._check_host(headers.get("host", "localhost"))
-            if is_cross_site(headers) and not _opens_workbench(scope, headers):
-                self._check_origin(headers.get("origin"))
+            if is_cross_site(headers) and not _opens_page(scope, headers):
+                self._check_origin(headers.get("origin"), scope["path"])
+                app = self._for_other_sites
         except RequestError as error:
             app = failure(error, scope["path"])
         await app(scope, receive, send_protected)
@@ -48,9 +61,11 @@ class BrowserGuard:
         if not (is_loopback(name) or name in self._names or ip_address(name)):
             raise RequestError(403, f"this server does not answer to the name {name!r}: list it with --allow-host")
 
-    def _check_origin(self, origin: str | None) -> None:
+    def _check_origin(self, origin: str | None, path: str) -> None:
+        known = _ORIGIN.fullmatch(origin or "")
+        if known and is_loopback(known["host"]) and path.split("/")[1:2] == ["reconcile"]:  # OpenRefine's pages
+            return
         if origin is None or not self._settings.allowed_origins & {origin, "*"}:
-            known = origin is not None and _ORIGIN.fullmatch(origin)  # so that the advice is safe to paste
             flag = (
                 f"--allow-origin {origin}"
                 if known
@@ -69,6 +84,9 @@ def is_cross_site(headers: Headers) -> bool:
     return origin is not None and origin.partition("://")[2].lower() != headers.get("host", "").lower()
 
 
-def _opens_workbench(scope: Scope, headers: Headers) -> bool:
-    """Any site may link to the workbench, whose address alone never runs a query or changes anything."""
-    return (scope["method"], scope["path"]) == ("GET", "/") and "origin" not in headers
+def _opens_page(scope: Scope, headers: Headers) -> bool:
+    """Any site may link to the workbench, whose address alone never runs a query or changes anything.
+
+    The same goes for a preview, which says itself who may frame it.
+    """
+    return scope["method"] == "GET" and scope["path"] in ("/", "/reconcile/preview") and "origin" not in headers

@@ -19,6 +19,7 @@ from sparqlink.jobs.format import CATALOG, Graphs
 from sparqlink.server.failures import RequestError
 from sparqlink.server.files import UploadedFiles
 from sparqlink.server.permissions import check_graphs, check_writer
+from sparqlink.server.reconciliation.register import Register
 from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings
 from sparqlink.server.workbench.tasks import Tasks
@@ -51,6 +52,8 @@ class Service:
     settings: Settings
     jobs: ServedJobs
     workers: Workers
+    register: Register | None
+    """What it offers for reconciliation."""
     tasks: Tasks = field(default_factory=Tasks)
 
     @property
@@ -122,14 +125,7 @@ class Call:
         """The posted JSON object."""
         if self.media_type != "application/json":
             raise RequestError(415, "send a JSON object, with `Content-Type: application/json`")
-        try:
-            document = json.loads(self.text)
-            json.dumps(document, ensure_ascii=False, allow_nan=False).encode()  # no NaN, and no half of a character
-        except (ValueError, RecursionError) as error:
-            raise RequestError(400, f"the body is not JSON: {error}") from None
-        if not isinstance(document, dict):
-            raise RequestError(400, "the body must be a JSON object")
-        return document
+        return json_object(self.text, "the body")
 
     def field(self, name: str, kind: type[T], default: T | None = None) -> T:
         value = self.document.get(name, default)
@@ -163,6 +159,17 @@ class Call:
 
 
 Handler = Callable[[Call], Response | Stream]
+
+
+def json_object(text: str, role: str) -> dict[str, Any]:
+    try:
+        document = json.loads(text)
+        json.dumps(document, ensure_ascii=False, allow_nan=False).encode()  # no NaN, and no half of a character
+    except (ValueError, RecursionError) as error:
+        raise RequestError(400, f"{role} is not JSON: {error}") from None
+    if not isinstance(document, dict):
+        raise RequestError(400, f"{role} must be a JSON object")
+    return document
 
 
 def named_node(iri: str) -> ox.NamedNode:

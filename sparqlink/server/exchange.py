@@ -16,10 +16,10 @@ from starlette.types import Message, Receive, Scope, Send
 
 from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
+from sparqlink.server.browsers import WARNINGS_HEADER
 from sparqlink.server.calls import Call, Handler, Service, Stream
 from sparqlink.server.failures import RequestError, drop_results, failure, logger
 
-WARNINGS_HEADER = "Sparqlink-Warnings"
 CHUNK = 2**18
 """Bytes sent at a time. An error before the first chunk is full still gets its own status."""
 _CHUNKS_AHEAD = 4

@@ -19,6 +19,7 @@ from sparqlink.jobs import Job
 from sparqlink.server.app import create_app
 from sparqlink.server.calls import Service
 from sparqlink.server.handover import held
+from sparqlink.server.reconciliation.register import Register
 from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings, ip_address
 from sparqlink.server.workers import Workers
@@ -39,7 +40,8 @@ class Server:
         self._scratch = None if engine.path else tempfile.TemporaryDirectory(prefix="sparqlink-")
         folder = Path(self._scratch.name if self._scratch else str(engine.path), SAVED_JOBS)
         served = ServedJobs(engine, jobs, folder, settings)
-        self.service = Service(engine, settings, served, Workers(settings.max_requests))
+        register = Register(engine, settings.reconciled_graphs) if settings.reconciled_graphs else None
+        self.service = Service(engine, settings, served, Workers(settings.max_requests), register)
         self.url = _url(listener)
         self._listener = listener
         config = uvicorn.Config(
@@ -63,6 +65,8 @@ class Server:
         with _notice(self.service.engine.path, self.url):
             ready()
             self.service.jobs.start()
+            if self.service.register:
+                self.service.register.start()
             self._uvicorn.run([self._listener])
 
     def stop(self) -> None:
@@ -71,6 +75,8 @@ class Server:
     def close(self) -> None:
         """Wait for the job and the requests that still run, which may be for ever."""
         self.service.scheduler.stop()
+        if self.service.register:
+            self.service.register.close()
         self.service.tasks.close()
         self.service.workers.dismiss()
         if self._scratch:

@@ -16,6 +16,8 @@ class Settings:
     """Sites whose pages may call the server, or "*"."""
     fetch_hosts: frozenset[str] = frozenset()
     """Each as host or host:port. SERVICE and LOAD may call these alone."""
+    reconciled_graphs: tuple[str, ...] = ()
+    """Those that /reconcile reads, with "" for the default graph."""
     timeout: float = 60.0
     max_body: int = 32_000_000
     max_requests: int = 16
