@@ -16,6 +16,7 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 import data
+from rapidfuzz.distance import OSA
 from server import Client, fill, serving
 
 from sparqlink.measures.cleaners import plain
@@ -33,8 +34,12 @@ def mistyped(name, error, chance):
             return typed
 
 
+def edits(one, other):
+    return OSA.distance(plain(one), plain(other))
+
+
 def measure(store, graph, names, batches):
-    chance, times, first, matches = random.Random(1), [], Counter(), Counter()
+    chance, times, first, missed, matches = random.Random(1), [], Counter(), Counter(), Counter()
     names = [name for name in names if len(set(name.lower())) > 1]
     started = time.perf_counter()
     with serving("--store", store, "--reconcile", graph) as (address, server):
@@ -48,9 +53,12 @@ def measure(store, graph, names, batches):
                 print(f"first answer {time.perf_counter() - started:.1f} s after the start")
                 continue
             times.append(time.perf_counter() - sent)
-            for (name, error), found in zip(wanted, json.loads(answer).values(), strict=True):
+            for (name, error), asked, found in zip(wanted, queries.values(), json.loads(answer).values(), strict=True):
+                query = asked["query"]
                 best = found["result"][0] if found["result"] else {"name": "", "match": False}
                 first[error] += (right := plain(best["name"]) == plain(name))
+                missed["another name"] += not right and best.get("score") == 100
+                missed["a tie"] += not right and best.get("score") != 100 and edits(query, best["name"]) <= edits(query, name)
                 matches[right] += best["match"]
         memory = server.memory_info().rss
     median, slow = statistics.median(times), statistics.quantiles(times, n=20)[-1]
@@ -58,6 +66,7 @@ def measure(store, graph, names, batches):
     print(f"a batch of ten: median {median * 1e3:.0f} ms, 95th percentile {slow * 1e3:.0f} ms")
     kinds = ", ".join(f"{error} {first[error] / (2.5 * batches):.1%}" for error in ERRORS)
     print(f"the right name is first for {first.total() / (10 * batches):.1%} of {10 * batches:,} ({kinds})")
+    print(f"of the others, {missed['another name']} spell another name, and {missed['a tie']} are as close to one")
     print(f"match is set for {matches[True]:,} right names and {matches[False]:,} wrong ones")
 
 

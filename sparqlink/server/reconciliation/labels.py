@@ -74,6 +74,9 @@ class Labels:
         places = range(bisect_left(self.keys, prefix), len(self.keys))
         return list(islice(takewhile(lambda at: self.keys[at].startswith(prefix), places), most))
 
+    def bearers(self, position: int) -> int:
+        return int(self._starts[position + 1] - self._starts[position])
+
     def resources(self, position: int, most: int) -> list[str]:
         """The IRIs of the first resources that bear the name at a position."""
         codes = dict.fromkeys(self._resources.codes[self._starts[position] : self._starts[position + 1]].tolist())

@@ -100,13 +100,18 @@ class _Search:
         if not ranked:
             return []
         best, second = scores[ranked[0]], scores[ranked[1]] if ranked[1:] else 0.0
-        if best == second:  # as it is spelled, and as the main name, before the others
+        if best == second:
             tied = [iri for iri in ranked[:_FEW] if scores[iri] == best]
-            ranked[: len(tied)] = sorted(tied, key=lambda iri: self.register.name(self.store, iri) != self.query.text)
+            ranked[: len(tied)] = sorted(tied, key=self._spelling)
         same_numbers = _NUMBERS.findall(self.key) == _NUMBERS.findall(names[ranked[0]][1])
         close = best >= MATCH_SCORE and round(best - second, 6) >= MATCH_LEAD and same_numbers
         match = complete and (best == 1 > second or close)
         return [Candidate(iri, scores[iri], match and not at) for at, iri in enumerate(ranked[: self.query.limit])]
+
+    def _spelling(self, iri: str) -> tuple[int, int]:
+        """What breaks a tie: the edits to a name with its case and accents, and whether that is the main name."""
+        names = enumerate(islice(self.register.names(self.store, iri), _MOST_NAMESAKES))
+        return min(((OSA.distance(self.query.text, name), min(at, 1)) for at, name in names), default=(0, 0))
 
     def _is_by_name(self, iri: str) -> bool:
         return bool(self.key) and self.query.text != iri
@@ -114,10 +119,14 @@ class _Search:
     def _by_name(self, near: set[int]) -> tuple[dict[str, tuple[float, str]], bool]:
         """Each resource with the score and key of its closest name, and whether no namesake was left out unseen."""
         keys, letters = self.labels.keys, sorted(self.key)
-        scored = sorted((-name_similarity(self.key, keys[at]), sorted(keys[at]) != letters, at) for at in near)
+        # Of equally close names, the likelier has the same letters, and then the more bearers.
+        scored = sorted(
+            (-name_similarity(self.key, keys[at]), sorted(keys[at]) != letters, -self.labels.bearers(at), at)
+            for at in near
+        )
         room = _MOST_NAMESAKES if self.query.properties else max(self.query.limit, _NEAREST)
         found: dict[str, tuple[float, str]] = {}
-        for cost, _, at in scored:
+        for cost, _, _, at in scored:
             # Properties can lower the best name's score only so far.
             outrun = -cost < (1 - _PROPERTY_WEIGHT) * -scored[0][0] or not self.query.properties
             if len(found) >= room or (outrun and len(found) >= max(self.query.limit, _NEAREST)):

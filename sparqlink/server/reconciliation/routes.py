@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 from urllib.parse import unquote
@@ -34,6 +35,7 @@ class _Request:
 
     def __init__(self, call: Call, register: Register, store: ox.Store) -> None:
         self.call, self.register, self.store = call, register, store
+        self._name = cache(partial(register.name, store))
 
     def service(self) -> Response:
         if "queries" in self.call.parameters:
@@ -146,7 +148,7 @@ class _Request:
         if not (isinstance(wanted, list) and all(isinstance(p, dict) and isinstance(p.get("id"), str) for p in wanted)):
             raise RequestError(400, "`extend` needs `properties`, a list of objects with an `id`")
         predicates = {each["id"]: self._predicate(each["id"]) for each in wanted}
-        names = {id: self.register.name(self.store, iri) if iri else id for id, iri in predicates.items()}
+        names = {id: self._name(iri) if iri else id for id, iri in predicates.items()}
         rows = {iri: {id: self._values(iri, predicate) for id, predicate in predicates.items()} for iri in ids}
         return {"meta": [{"id": each["id"], "name": names[each["id"]]} for each in wanted], "rows": rows}
 
@@ -175,7 +177,7 @@ class _Request:
         return named | {"description": about, "type": [*map(self._named, self.register.types_of(self.store, iri))]}
 
     def _named(self, iri: str) -> dict[str, Any]:
-        return {"id": iri, "name": self.register.name(self.store, iri)}
+        return {"id": iri, "name": self._name(iri)}
 
     def _predicate(self, id: str) -> str | None:
         if (predicate := self.register.find_predicate(self.store, id)) is None:
