@@ -58,7 +58,9 @@ def measure(store, graph, names, batches):
                 best = found["result"][0] if found["result"] else {"name": "", "match": False}
                 first[error] += (right := plain(best["name"]) == plain(name))
                 missed["another name"] += not right and best.get("score") == 100
-                missed["a tie"] += not right and best.get("score") != 100 and edits(query, best["name"]) <= edits(query, name)
+                missed["a tie"] += (
+                    not right and best.get("score") != 100 and edits(query, best["name"]) <= edits(query, name)
+                )
                 matches[right] += best["match"]
         memory = server.memory_info().rss
     median, slow = statistics.median(times), statistics.quantiles(times, n=20)[-1]

@@ -27,7 +27,8 @@ class BrowserGuard:
         self._app = app
         self._for_other_sites = CORSMiddleware(
             app,
-            allow_origin_regex=".*",  # those that `_check_origin` has let through
+            allow_origins=settings.allowed_origins,
+            allow_origin_regex=".*",  # and those on loopback that `_check_origin` lets through
             allow_methods=["GET", "HEAD", "POST", "PUT", "DELETE"],
             allow_headers=["Authorization", "X-Requested-With"],
             expose_headers=[WARNINGS_HEADER, "Location"],

@@ -64,6 +64,8 @@ def test_every_command_prints_the_same_through_a_server(serve, command, tmp_path
         (["query", "SELECT (COUNT(*) AS ?n) { ?s ?p ?o }", "--data", "a.csv"], 0),
         (["query", "ASK { ?s ?p ?o }"], 0),
         (["export", "urn:links", "--format", "csv"], 0),
+        (["export", "urn:links", "--onto", "a.csv"], 0),
+        (["why", "urn:links", "urn:a/1", two], 0),
         (["retire", "urn:links"], 0),
         (["retire", "urn:links"], 1),
         (["retire", "urn:links", "--drop-decisions"], 0),

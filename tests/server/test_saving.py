@@ -6,6 +6,7 @@ import json
 import logging
 import zipfile
 from dataclasses import fields
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -188,3 +189,17 @@ def test_the_log_has_one_line_for_each_write_decision_and_refusal(serve, job, ca
     expected = ['writes=["urn:new"]', 'decision="reject"', "401", "--allow-origin https://yasgui.example", r"no\nline"]
     assert [part in line for part, line in zip(expected, lines, strict=True)] == [True] * 5
     assert "sesame" not in caplog.text and all(map(str.isprintable, lines))
+
+
+def test_a_run_can_be_cancelled_and_a_late_one_shows(serve, job, monkeypatch):
+    client, graph = serve(job), {"graph": job.graph}
+    assert client.post("/api/jobs/cancel", json=graph).json() == {"cancelled": False}
+    with client.engine.writing([]):  # which the run waits for
+        client.post("/api/jobs/run", json=graph | {"force": True}).raise_for_status()
+        while not client.post("/api/jobs/cancel", json=graph).json()["cancelled"]:
+            pass
+        assert "jobs" not in client.get("/health").json()
+    assert links(client) and len(client.get("/api/jobs/history", params=graph).json()) == 1
+    monkeypatch.setattr("sparqlink.jobs.listings.now", lambda: datetime.now(UTC) + timedelta(hours=2))
+    assert client.get("/health").json()["jobs"] == {job.graph: "overdue"}
+    assert 'sparqlink_job_overdue{graph="urn:links"} 1.0' in client.get("/metrics").text
