@@ -36,7 +36,7 @@ JOINS = [
 GEOMETRY = ox.NamedNode(PREFIXES["col"] + "geometry")
 TSV = ox.QueryResultsFormat.TSV
 PLAIN_PAIRS = 100_000
-REPEAT = 3
+REPEAT = 7
 
 
 def timed(work):
