@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -14,19 +15,11 @@ from sparqlink.arrays import Array
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
+from sparqlink.export.cells import POLICIES, PREFER, Cells, Values, alphabetical
 from sparqlink.export.files import Destination, opened
 from sparqlink.export.graphs import prefixes_of
 from sparqlink.export.links import LinkGraph
-from sparqlink.export.properties import (
-    POLICIES,
-    PREFER,
-    Property,
-    alphabetical,
-    as_columns,
-    choose,
-    joined_by_row,
-    read_properties,
-)
+from sparqlink.export.properties import Property, as_columns, read_properties
 from sparqlink.export.terms import Numbering, as_ntriples, as_text, concatenated
 from sparqlink.formats.names import column_name
 from sparqlink.formats.rdf_output import element_name, write_triples
@@ -71,30 +64,38 @@ def merged_records(engine: Engine, graph: str, policy: object, *, typed: bool) -
     columns = as_columns(merger.properties, ["entity", "members"])
     policies = _policies(policy, list(columns), merger.graphs)
     resources = merger.resources
-    described = np.zeros(len(resources), np.bool_)
-    for subjects in [merger.members, *(resources.of(each.subjects) for each in merger.properties)]:
-        described[subjects] = True
-    members = np.flatnonzero(described & (resources.initials == ord("<")))
-    _, first, rows = np.unique(merger.entity[members], return_index=True, return_inverse=True)
-    size, row = len(first), np.full(len(resources), -1, np.int32)
-    row[members] = np.argsort(np.argsort(first))[rows]  # in the order of their first members
+    members, rows, entities = _records(merger)
+    size, (row, rank) = len(entities), np.full((2, len(resources)), -1, np.int32)
+    row[members], rank[members] = rows, np.arange(len(members))
 
-    entities = as_text(resources.terms.take(numbers(merger.entity[members[np.sort(first)]])))
-    members = members[alphabetical(row[members], as_text(resources.terms.take(numbers(members))))]
-    cells = {"members": joined_by_row(row[members], as_text(resources.terms.take(numbers(members))), size)}
-    rank = np.zeros(len(resources), np.int32)
-    rank[members] = np.arange(len(members))
-    for name, parts in columns.items():
-        owners = [row[resources.of(part.subjects)] for part in parts]
-        ranks = np.concatenate([rank[resources.of(part.subjects)] for part in parts])
-        cells[name] = choose(parts, owners, size, policies[name], ranks, typed=typed)
+    def values(part: Property) -> Values:
+        subjects = resources.of(part.subjects)
+        return Values.of(part.graph, part.objects, row[subjects], size, rank[subjects])
+
+    own = {"entity": (entities, np.arange(size)), "members": (members, rows)}
+    cells = {
+        name: Cells.of([Values.of("", resources.column(codes), places, size)], "all", typed=False)
+        for name, (codes, places) in own.items()
+    }
+    cells |= {name: Cells.of(map(values, parts), policies[name], typed=typed) for name, parts in columns.items()}
     batches = (np.arange(start, min(start + ROWS, size)) for start in range(0, max(size, 1), ROWS))
-    return (
-        pa.Table.from_arrays(
-            [entities.take(numbers(batch)), *(each.take(batch) for each in cells.values())], ["entity", *cells]
-        )
-        for batch in batches
-    )
+    return (pa.Table.from_arrays([each.take(batch) for each in cells.values()], list(cells)) for batch in batches)
+
+
+def _records(merger: _Merger) -> tuple[Array, Array, Array]:
+    """The members by row and IRI, the row of each, and each row's entity. Rows follow their first members."""
+    resources = merger.resources
+    described = np.zeros(len(resources), np.bool_)
+    for subjects in chain([merger.members], (resources.of(each.subjects) for each in merger.properties)):
+        described[subjects] = True
+    members = np.flatnonzero(described & (resources.initials == ord("<"))).astype(np.int32)
+    entity, first = merger.entity[members], np.full(len(resources), len(resources), np.int32)
+    np.minimum.at(first, entity, members)
+    leads = first[entity] == members
+    first[entity[leads]] = np.arange(np.count_nonzero(leads))
+    rows = first[entity]
+    order = alphabetical(rows, as_text(resources.terms.take(numbers(members))))
+    return members[order], rows[order], entity[leads]
 
 
 def write_merged_graphs(

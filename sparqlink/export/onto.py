@@ -1,6 +1,6 @@
 """A user's own table with its matches: each row with its partner, their score, the partner's values and its entity."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -12,11 +12,12 @@ import pyarrow.compute as pc
 from sparqlink.arrays import Array, offsets, ranges
 from sparqlink.columns import Column
 from sparqlink.engine import Engine
+from sparqlink.export.cells import Cells, Values, spread
 from sparqlink.export.links import LinkGraph
 from sparqlink.export.own_rows import OwnRows, open_rows
-from sparqlink.export.properties import Cells, as_columns, choose, free_name, read_properties
+from sparqlink.export.properties import as_columns, free_name, read_properties
 from sparqlink.export.row_iris import find_naming, row_terms, warn_of_strangers
-from sparqlink.export.terms import Numbering, as_numpy, as_text
+from sparqlink.export.terms import Numbering, as_numpy
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.table_files import as_frame
 from sparqlink.formats.tables.cells import numbers
@@ -24,21 +25,32 @@ from sparqlink.formats.tables.cells import numbers
 
 @dataclass(frozen=True)
 class _Matches:
-    """The columns to append. Row i of the table becomes a row for each link from `starts[i]`, or one if it has none."""
+    """What is appended to a table. Links stand in the order of their own ends, and of one resource the best first."""
 
+    resource: Array
+    """That of each row, or -1."""
     starts: Array
-    counts: Array
-    of_links: dict[str, Cells]
+    """Where the links of each resource start."""
+    partners: Array
+    scores: Array
+    of_partners: dict[str, Cells]
+    """Columns with a row for each resource. The first has its IRI, and the score follows it under `score_name`."""
+    score_name: str
     of_rows: dict[str, Cells]
 
     def expand(self, first: int, size: int) -> tuple[Array, dict[str, Any]]:
         """For some consecutive rows: which of them each new row repeats, and the new cells."""
-        starts, counts = (np.pad(each[first : first + size], (0, size))[:size] for each in (self.starts, self.counts))
-        rows = np.repeat(np.arange(size), times := np.maximum(counts, 1))
-        links = np.where(counts[rows] > 0, ranges(starts, times), -1)
-        known = np.where(first + rows < len(self.starts), first + rows, -1)  # a frame may end with empty rows
-        columns = {name: cells.take(links) for name, cells in self.of_links.items()}
-        return rows, columns | {name: cells.take(known) for name, cells in self.of_rows.items()}
+        resource = np.append(self.resource[first : first + size], np.full(size, -1))[:size]  # a frame may end empty
+        counts = np.where(resource < 0, 0, self.starts[resource + 1] - self.starts[resource])
+        rows = np.repeat(np.arange(size), np.maximum(counts, 1))
+        partners, scores = np.full(len(rows), -1), np.full(len(rows), np.nan)
+        links, matched = ranges(self.starts[resource], counts), counts[rows] > 0
+        partners[matched], scores[matched] = self.partners[links], self.scores[links]
+        scored = np.flatnonzero(~np.isnan(scores))
+        columns = [(name, cells.take(partners)) for name, cells in self.of_partners.items()]
+        if columns:
+            columns.insert(1, (self.score_name, spread(numbers(scores[scored], "float64"), scored, len(rows))))
+        return rows, dict(columns) | {name: cells.take(resource[rows]) for name, cells in self.of_rows.items()}
 
 
 @contextmanager
@@ -87,42 +99,34 @@ def _find_matches(engine: Engine, graph: str, rows: OwnRows, *, typed: bool) -> 
         counts, resource = np.bincount(own, minlength=len(resources)), resources.of(iris)
         warn_of_strangers(store, rows, naming.graph, iris, np.flatnonzero(counts[resource] == 0))
 
-    positions = rows.positions()
+    positions, size, taken = rows.positions(), len(resources), set(rows.header[1])
     row = np.full(positions.max(initial=-1) + 1, -1)
     row[positions] = resource
-    taken, of_links, of_rows = set(rows.header[1]), dict[str, Cells](), dict[str, Cells]()
+    scores, of_partners, of_rows = np.tile(links.score, len(directions)), {}, {}
+    order = _best_first(own, scores, resources.terms.take(numbers(other)))
+    score_name, every = free_name("match_score", taken), np.arange(size, dtype=np.int32)
     if not only_entities:
-        of_links = _link_columns(resources, own, other, np.tile(links.score, len(directions)), taken)
-        partner = of_links[free_name("match", taken)].places
-        wanted = np.full(len(resources), -1, np.int32)
-        wanted[partner] = partner
-        for name, parts in as_columns(properties, {*taken, *of_links}, "match_").items():
-            owners = [wanted[resources.of(part.subjects)] for part in parts]
-            values, places = choose(parts, owners, len(resources), "all", typed=typed)
-            of_links[name] = Cells(values, places[partner])
+        wanted = np.full(size, -1, np.int32)
+        wanted[other] = other
+        iri = Values.of("", resources.column(every), wanted, size)
+        of_partners[free_name("match", taken)] = Cells.of([iri], "all", typed=False)
+        for name, parts in as_columns(properties, {*taken, *of_partners, score_name}, "match_").items():
+            values = (Values.of(part.graph, part.objects, wanted[resources.of(part.subjects)], size) for part in parts)
+            of_partners[name] = Cells.of(values, "all", typed=typed)
     if members:
-        entity = np.arange(len(resources))
+        entity = every.copy()
         entity[resources.of(members[0])] = resources.of(members[1])
-        texts = as_text(resources.terms.take(numbers(entity[row]))) if len(row) else resources.terms[:0]
-        of_rows[free_name("entity", taken)] = Cells(texts, np.where(row < 0, -1, np.arange(len(row))))
-    matched = np.where(row < 0, 0, counts[row]) if len(row) else row
-    return _Matches(offsets(counts)[row], matched * (not only_entities), of_links, of_rows)
+        iri = Values.of("", resources.column(entity), every, size)
+        of_rows[free_name("entity", taken)] = Cells.of([iri], "all", typed=False)
+    return _Matches(
+        row, offsets(counts * (not only_entities)), other[order], scores[order], of_partners, score_name, of_rows
+    )
 
 
-def _link_columns(
-    resources: Numbering, own: Array, other: Array, scores: Array, taken: Collection[str]
-) -> dict[str, Cells]:
-    """The partner and the score of each link. Those of one resource stand together, the best first."""
-    iris = as_text(resources.terms)
-    keys = [numbers(own), numbers(np.nan_to_num(-scores, nan=np.inf), "float64"), iris.take(numbers(other))]
+def _best_first(own: Array, scores: Array, partners: Any) -> Array:
+    keys = [numbers(own), numbers(np.nan_to_num(-scores, nan=np.inf), "float64"), partners]
     table = pa.Table.from_arrays(keys, ["own", "score", "partner"])
-    order = as_numpy(pc.sort_indices(table, [(name, "ascending") for name in table.column_names])).astype(np.int64)
-    return {
-        free_name("match", taken): Cells(iris, other[order]),
-        free_name("match_score", taken): Cells(
-            numbers(scores, "float64"), np.where(np.isnan(scores[order]), -1, order)
-        ),
-    }
+    return as_numpy(pc.sort_indices(table, [(name, "ascending") for name in table.column_names])).astype(np.int64)
 
 
 def _repeated(batch: Any, rows: Array) -> Any:

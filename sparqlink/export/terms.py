@@ -3,7 +3,7 @@
 Here a term is spelled as in `sparqlink.columns`, and keeps the line break that follows it there.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,8 @@ import pyoxigraph as ox
 from sparqlink.arrays import Array
 from sparqlink.columns import Column, Terms
 from sparqlink.columns.spelling import literals
-from sparqlink.formats.tables.cells import all_match, strings, text
+from sparqlink.formats.tables.blocks import ROWS
+from sparqlink.formats.tables.cells import all_match, numbers, strings, text
 from sparqlink.prefixes import XSD
 
 _BARE = {"integer": r"[-+]?\d+", "decimal": r"[-+]?\d*\.\d+", "boolean": "true|false", "double": r"[-+.\d][^\n]*"}
@@ -43,6 +44,7 @@ class Numbering:
         else:
             chunks = pc.dictionary_encode(arrays).chunks
             self.terms, codes = chunks[-1].dictionary, np.concatenate([as_numpy(chunk.indices) for chunk in chunks])
+            pa.default_memory_pool().release_unused()  # the hash table, which is several times as large
         self._codes = dict(zip(own, np.split(codes, np.cumsum([len(terms) for terms in own])), strict=False))
 
     def __len__(self) -> int:
@@ -51,6 +53,9 @@ class Numbering:
     def of(self, column: Column) -> Array:
         """The number of each row's term. No row is unbound."""
         return np.asarray(self._codes[column.terms][column.codes])
+
+    def column(self, codes: Array) -> Column:
+        return Column(as_terms(self.terms), codes)
 
     @cached_property
     def initials(self) -> Array:
@@ -101,14 +106,20 @@ def as_text(terms: Any) -> Any:
     return texts
 
 
-def as_values(terms: Any) -> Any:
-    """Numbers, booleans, dates or times, if all terms are of one such type. Otherwise their text."""
-    texts = as_text(terms)
-    for pattern, types in _TYPES.items() if len(terms) else ():
-        for type in types if all_match(terms, rf"(?:{pattern})\n") else ():
+def common_type(columns: Sequence[Column]) -> Any:
+    """Arrow's type if all terms are numbers, booleans, dates or times, to which their text can be cast. Else None."""
+
+    def batches() -> Iterator[Any]:
+        for column in columns:
+            for start in range(0, len(column), ROWS):
+                yield as_arrow(column.terms).take(numbers(column.codes[start : start + ROWS]))
+
+    for pattern, types in _TYPES.items() if any(map(len, columns)) else ():
+        for type in types:
             with suppress(pa.ArrowInvalid):
-                return texts.cast(type)
-    return texts
+                if all(all_match(terms, rf"(?:{pattern})\n") and len(as_text(terms).cast(type)) for terms in batches()):
+                    return type
+    return None
 
 
 def as_ntriples(terms: Any) -> Any:
