@@ -90,17 +90,20 @@ def concatenated(*parts: Any) -> Any:
 
 def as_text(terms: Any) -> Any:
     """An IRI without its brackets, and a literal's lexical form."""
-    enclosed = pc.or_(pc.ends_with(terms, '"\n'), pc.and_not(pc.starts_with(terms, "<"), pc.starts_with(terms, "<<")))
-    if not enclosed.false_count:
-        texts = _cut(terms, 1, -2)
-    elif not (quoted := pc.starts_with(terms, '"')).true_count and not enclosed.true_count:
-        return _cut(terms, 0, -1)
-    else:
-        texts = pc.if_else(enclosed, _cut(terms, 1, -2), _cut(terms, 0, -1))
-        if (suffixed := pc.and_not(quoted, enclosed)).true_count:
-            lexical = pc.replace_substring_regex(terms.filter(suffixed), r'^"(.*)"[^"]*$', r"\1")
-            texts = pc.replace_with_mask(texts, suffixed, lexical)
-    if (escaped := pc.and_(pc.starts_with(terms, '"'), pc.match_substring(terms, "\\"))).true_count:
+    spelled = as_terms(terms)
+    data, starts, stops = spelled.data, spelled.starts[:-1], spelled.starts[1:] - 1
+    quoted = data[starts] == ord('"')
+    bracketed = (data[starts] == ord("<")) & (data[starts + 1] != ord("<"))
+    stops = stops - bracketed
+    if quoted.any():
+        quotes = np.flatnonzero(data == ord('"'))
+        stops[quoted] = quotes[quotes.searchsorted(stops[quoted]) - 1]
+    # Every other string of this array is a text, and those between them are what is cut away.
+    cuts = np.append(np.stack([starts + (quoted | bracketed), stops], axis=1), len(data))
+    pieces = pa.LargeStringArray.from_buffers(len(cuts) - 1, pa.py_buffer(cuts), pa.py_buffer(data))
+    texts = pieces.take(numbers(np.arange(0, len(pieces), 2)))
+    if (data == ord("\\")).any():
+        escaped = pc.and_(pc.starts_with(terms, '"'), pc.match_substring(terms, "\\"))
         unescaped = literals("".join(terms.filter(escaped).to_pylist()))[0]
         texts = pc.replace_with_mask(texts, escaped, strings(unescaped).cast(pa.large_string()))
     return texts
@@ -124,7 +127,7 @@ def common_type(columns: Sequence[Column]) -> Any:
 
 def as_ntriples(terms: Any) -> Any:
     """Without the line break, and with the datatypes that numbers and booleans leave out in a column."""
-    spelled = _cut(terms, 0, -1)
+    spelled = pc.binary_slice(terms.view(pa.large_binary()), 0, -1).view(pa.large_string())
     if not np.isin(as_terms(terms).initials, list(b'<_"')).all():
         for datatype, pattern in _BARE.items():
             if (bare := pc.match_substring_regex(spelled, rf"^(?:{pattern})$")).true_count:
@@ -134,7 +137,3 @@ def as_ntriples(terms: Any) -> Any:
         triples = [f"<<( {quad.object} )>>" for quad in ox.parse(lines, ox.RdfFormat.TURTLE, lenient=True)]
         spelled = pc.replace_with_mask(spelled, nested, strings(triples).cast(pa.large_string()))
     return spelled
-
-
-def _cut(terms: Any, start: int, stop: int) -> Any:
-    return pc.binary_slice(terms.view(pa.large_binary()), start, stop).view(pa.large_string())
