@@ -98,6 +98,11 @@ class ChangeLog:
                     found.update(subjects.split("\n"))
             return frozenset(found)
 
+    def knows_subjects(self, version: int, places: Collection[Place]) -> bool:
+        """Whether `since` can tell them. This takes no longer for many writes than for few."""
+        with self._lock:
+            return self.trusted and not overlap((p for p, v in self._latest.items() if v[1] > version), places)
+
     def written_since(self, version: int, places: Collection[Place]) -> bool:
         """Whether a write that this log has seen may have touched these places after a version."""
         with self._lock:

@@ -85,8 +85,7 @@ class KeptTables:
     def size(self, key: str, *, current: bool = False) -> int | None:
         """The rows of a table that is current or can be patched, without loading it."""
         mark = self._changes.marked(_name(key))
-        changed = mark and self._changed(mark)
-        return None if mark is None or changed is None or (changed and current) else int(mark.value["size"])
+        return int(mark.value["size"]) if mark and self._is_usable(mark, current=current) else None
 
     def find(self, key: str) -> Kept | None:
         """A table that is current or can be patched."""
@@ -133,7 +132,7 @@ class KeptTables:
                 columns = [column for column in table.columns.values() if id(column) not in counted]
                 size = 200 + sum(column.nbytes for column in columns)
                 mark = self._changes.marked(name)
-                if mark and size < room and age < _MOST_IN_MEMORY and self._changed(mark) is not None:
+                if mark and size < room and age < _MOST_IN_MEMORY and self._is_usable(mark):
                     room -= size
                     counted.update(map(id, columns))
                 elif mark and "file" in self._saved(name, mark, table):
@@ -144,10 +143,16 @@ class KeptTables:
     def _saved(self, name: str, mark: Mark, table: Table) -> dict[str, Any]:
         """A table's entry, once the files that were left for later have been written."""
         entry: dict[str, Any] = mark.value
-        if entry.get("later") and self._changed(mark) is not None:
+        if entry.get("later") and self._is_usable(mark):
             self._changes.mark(name, entry := entry | {"later": False} | self._save(table), mark.version)
             self._trim_disk()
         return entry
+
+    def _is_usable(self, mark: Mark, *, current: bool = False) -> bool:
+        """Whether a table is current, or else can be patched."""
+        if mark.value["patchable"] and not current:
+            return self._changes.knows_subjects(mark.version, mark.value["places"])
+        return not self._changes.written_since(mark.version, mark.value["places"])
 
     def _changed(self, mark: Mark) -> frozenset[str] | None:
         if mark.value["patchable"]:
@@ -227,7 +232,7 @@ class KeptTables:
         room, kept = self._disk_budget(), dict[str, int]()
         for age, (name, mark) in enumerate(marks):
             files = {file: size for file, size in _sizes([mark]).items() if file not in kept}
-            if age >= _MOST_TABLES or self._changed(mark) is None:
+            if age >= _MOST_TABLES or not self._is_usable(mark):
                 self._drop(name)
             elif sum(files.values()) > room:
                 entry = {field: value for field, value in mark.value.items() if field not in ("file", "columns")}
