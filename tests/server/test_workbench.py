@@ -14,7 +14,8 @@ from sparqlink.jobs import Job, materialize
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the browser tests need `pip install playwright`")
 expect = playwright.expect
-expect.set_options(timeout=20_000)
+PATIENCE = 120_000  # milliseconds; a first run compiles indexes
+expect.set_options(timeout=PATIENCE)
 
 MARKUP = '=1+1 <img src=x onerror=alert(1)> " } ; DROP ALL #\ttab\nline'
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -37,6 +38,7 @@ def visit(serve, browser):
 
     def visit(client, place=""):
         page = context.new_page()
+        page.set_default_timeout(PATIENCE)
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
         page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
@@ -183,6 +185,10 @@ def test_a_dropped_file_that_cannot_be_read_says_why_and_its_cells_stay_text(ser
     page.get_by_label("Type of _img_src_x_").select_option("number")
     expect(page.get_by_role("alert").last).to_contain_text("is not of the type number")
     button(page, "Reset the id and types").click()
+    page.get_by_role("region", name=".csv").get_by_text("More reading options").click()
+    page.get_by_label("Split a column").last.fill("_img_src_x_ = #")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("cell").last).to_contain_text("DROP ALL; tab")
     button(broken, "Discard").click()
     expect(page.get_by_role("alert")).to_have_count(0)
 
@@ -243,7 +249,7 @@ def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, vi
     expect(page.get_by_role("status")).to_have_text("Pair 1 of 1")
     page.reload()
     expect(page.locator(".comparison")).to_contain_text("Malmö")
-    expect(page.get_by_role("row", name=re.compile("Malmö Marseilles Not linked"))).to_be_visible()
+    expect(page.get_by_role("row", name=re.compile("Malmö Marseilles mrs Not linked"))).to_be_visible()
     expect(page.locator(".measured")).to_contain_text(re.compile('Edit similarity0.800"Malmö" ↔ "Malmo"'))
     button(page, "Decide a range").click()
     page.get_by_label("From score").fill("0.85")
@@ -278,7 +284,7 @@ def test_an_entity_is_looked_up_and_split_and_a_missing_link_is_explained(serve,
     button(page, "Otto Lind").click()
     expect(page.get_by_role("heading", name="Why they are not linked")).to_be_visible()
     page.reload()
-    expect(page.locator(".why > p")).to_contain_text("?score >= 0.8")
+    expect(page.locator(".why > p")).to_contain_text("the rule links from 0.8")
     button(page, "Accept").click()
     expect(page.get_by_role("heading", name="Why they are linked")).to_be_visible()
 
@@ -393,6 +399,16 @@ def test_a_write_asks_for_the_token_until_it_is_right(serve, visit):
         page.keyboard.press("Enter")
         expect(page.get_by_text(outcome)).to_be_visible()
     assert client.size("urn:atlas") == 0
+
+
+def test_files_that_wait_for_the_token_together_are_read_after_one_answer(serve, visit):
+    client = serve(data=None, token="sesame")
+    for name in ("a.nt", "b.nt"):
+        client.put(f"/api/files?name={name}", content="<urn:s> <urn:p> <urn:o> .", auth=("", "sesame"))
+    page = visit(client)
+    page.get_by_role("textbox", name="Token").fill("sesame")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("cell", name="urn:o")).to_have_count(2)
 
 
 def test_the_builder_previews_exactly_the_links_of_the_job_that_it_writes(client, visit):

@@ -5,13 +5,13 @@ import pytest
 from sparqlink.jobs import Job
 
 
-def pair(client, source, target):
+def pair(client, source, target, **more):
     """Each row as two texts, with what differs in brackets."""
 
     def text(cell):
         return cell and "".join(part if at % 2 else f"[{part}]" for at, part in enumerate(cell["parts"]) if part)
 
-    rows = client.get("/workbench/pair", params={"source": source, "target": target}).json()["rows"]
+    rows = client.get("/workbench/pair", params={"source": source, "target": target, **more}).json()["rows"]
     return [(text(row["source"]), text(row["target"])) for row in rows]
 
 
@@ -163,3 +163,18 @@ def test_a_range_leaves_competing_pairs_and_its_undo_spares_later_decisions(serv
 def test_a_search_ignores_case_and_accents_and_takes_its_text_literally(serve, job, text, names):
     hits = serve(job).get("/workbench/search", params={"graph": job.graph, "text": text}).json()["hits"]
     assert sorted(hit["name"] for hit in hits) == names
+
+
+def test_properties_that_agree_in_a_jobs_links_share_a_row_however_their_values_differ(serve, job):
+    client = serve(job)
+    ends = "urn:atlas:lisbon", "urn:timetable:cph"
+    assert ("Lisbon", None) in pair(client, *ends)
+    known = client.get("/workbench/counterparts", params={"graph": job.graph}).text
+    assert pair(client, *ends, counterparts=known)[0] == ("[Lisbon]", "[Kopenhagen]")
+
+
+@pytest.mark.parametrize("predicate", ["owl:sameAs", "rdfs:seeAlso"])
+def test_why_takes_two_records_in_either_order(serve, job, predicate):
+    ends = {"graph": job.graph, "source": "urn:timetable:osl", "target": "urn:atlas:oslo"}
+    pair = serve(Job(job.graph, job.query, predicate=predicate)).get("/workbench/why", params=ends).json()["pair"]
+    assert (pair["source"]["iri"], pair["state"], pair["score"]) == ("urn:atlas:oslo", "linked", 1)

@@ -1,5 +1,7 @@
 """Two resources side by side: their values in matching rows, with the characters that differ."""
 
+import json
+from collections import Counter
 from collections.abc import Collection, Iterator
 from difflib import SequenceMatcher
 from itertools import islice, pairwise, product
@@ -10,35 +12,62 @@ from rapidfuzz import fuzz
 from rapidfuzz.distance import Prefix
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.learning.profiles import Path
 from sparqlink.measures import number
 from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call, named_node
+from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.editor import clip
 from sparqlink.server.workbench.resources import Resources
 from sparqlink.server.workbench.samples import is_name
 
 MOST_VALUES = 80
 _VALUES_OF_NEIGHBOUR = 8
+_SAMPLED_LINKS = 20
 _RELATED = 0.6
 """The likeness from which values of unlike properties share a row."""
 
 
 class Value(NamedTuple):
-    path: tuple[str, ...]
+    path: Path
     """One property, or two for a value such as an address's street."""
     text: str
     is_iri: bool
 
 
 def compare(call: Call) -> Response:
+    """`counterparts` lists, as JSON, pairs of paths whose values share a row however much they differ."""
     resources = [named_node(call.parameter(end)) for end in ("source", "target")]
+    known = _read_counterparts(call.parameter("counterparts")) if "counterparts" in call.parameters else set()
     with call.engine.reading(call.execution) as store:
         hidden = Resources(store).hidden
         sources, targets = (list(islice(_values(store, each, hidden), MOST_VALUES + 1)) for each in resources)
-    rows = _align(sorted(set(sources[:MOST_VALUES])), sorted(set(targets[:MOST_VALUES])))
+    rows = _align(sources, targets, known)
     more = max(len(sources), len(targets)) > MOST_VALUES
     return JSONResponse({"rows": [_row(*row) for row in sorted(rows, key=_interest)], "more": more})
+
+
+def counterparts(call: Call) -> Response:
+    """The pairs of paths that mean the same in a job's data: those whose values are alike in most of some links."""
+    seen = Counter[tuple[Path, Path]]()
+    with call.engine.reading(call.execution) as store:
+        hidden, graph = Resources(store).hidden, named_node(call.parameter("graph"))
+        links: Any = islice(store.quads_for_pattern(None, None, None, graph), _SAMPLED_LINKS)
+        pairs = [(link.subject, link.object) for link in links if isinstance(link.object, ox.NamedNode)]
+        for pair in pairs:
+            sources, targets = (list(islice(_values(store, end, hidden), MOST_VALUES // 2)) for end in pair)
+            seen.update({(a.path, b.path) for a, b in _align(sources, targets, set()) if a and b})
+    return JSONResponse([paths for paths, count in seen.most_common(20) if 2 * count > len(pairs)])
+
+
+def _read_counterparts(text: str) -> set[tuple[Path, Path]]:
+    """Each way round, since two resources may be given in either order."""
+    try:
+        pairs = {(tuple(source), tuple(target)) for source, target in json.loads(text)}
+    except (ValueError, TypeError, RecursionError):
+        raise RequestError(400, "`counterparts` must be a JSON list of pairs of paths") from None
+    return pairs | {(target, source) for source, target in pairs}
 
 
 def _values(store: ox.Store, resource: ox.NamedNode, hidden: Collection[Any]) -> Iterator[Value]:
@@ -56,11 +85,15 @@ def _values(store: ox.Store, resource: ox.NamedNode, hidden: Collection[Any]) ->
                     yield Value((*path, step.predicate.value), clip(step.object.value), False)
 
 
-def _align(sources: list[Value], targets: list[Value]) -> list[tuple[Value | None, Value | None]]:
+def _align(
+    sources: list[Value], targets: list[Value], known: set[tuple[Path, Path]]
+) -> list[tuple[Value | None, Value | None]]:
     """The most alike first, and each value once."""
+    sources, targets = (sorted(set(values[:MOST_VALUES])) for values in (sources, targets))
+    likeness = {(a, b): ((a.path, b.path) in known) + _likeness(a, b) for a, b in product(sources, targets)}
     rows: list[tuple[Value | None, Value | None]] = []
-    for source, target in sorted(product(sources, targets), key=lambda pair: -_likeness(*pair)):
-        if source in sources and target in targets and _likeness(source, target) >= _RELATED:
+    for source, target in sorted(likeness, key=lambda pair: -likeness[pair]):
+        if source in sources and target in targets and likeness[source, target] >= _RELATED:
             rows.append((source, target))
             sources.remove(source)
             targets.remove(target)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
 
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
@@ -19,7 +20,6 @@ from sparqlink.formats.loading import Source, read_source
 from sparqlink.formats.recognition import TABLE_FORMATS, format_of_extension
 from sparqlink.jobs.inputs.declaration import writable_graph
 from sparqlink.loading import is_empty
-from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import COLUMN
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
@@ -173,7 +173,7 @@ def _rows(call: Call, table: "Table", graph: str) -> dict[str, Any]:
         "resources": len(iris),
         "columns": [{"name": name, "type": types.get(name), "values": filled[name]} for name in table.names],
         "rows": [
-            {"iri": iri, "id": local_name(iri), "cells": {name: clip("; ".join(each)) for name, each in row.items()}}
+            {"iri": iri, "id": _id(iri, graph), "cells": {name: clip("; ".join(each)) for name, each in row.items()}}
             for iri, row in cells.items()
         ],
         "lost": _lost_resources(call, graph, iris),
@@ -186,6 +186,10 @@ def _lost_resources(call: Call, graph: str, iris: dict[str, None]) -> int:
         rows = store.query("SELECT DISTINCT ?s { ?s ?p ?o }", default_graph=ox.NamedNode(graph))
         assert isinstance(rows, ox.QuerySolutions)
         return sum(row[0].value not in iris for row in rows)
+
+
+def _id(iri: str, graph: str) -> str:
+    return unquote(iri.removeprefix(f"{graph}/")) if iri.startswith(f"{graph}/") else iri
 
 
 def _term(text: str) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.jobs import Job
 from sparqlink.jobs.entities import members, split_entity
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
@@ -57,8 +58,22 @@ def explain(call: Call) -> Response:
     graph = call.parameter("graph")
     source, target = (named_node(call.parameter(end)).value for end in ("source", "target"))
     with call.engine.reading(call.execution) as store:
-        pair = Results(store, graph).describe(source, target)
-    return JSONResponse({"pair": pair, "why": why(call.engine, graph, source, target, call.execution).to_json()})
+        results = Results(store, graph)
+        if not results.policy.symmetric and _is_turned(results, source, target):
+            source, target = target, source
+        answer = why(call.engine, graph, source, target, call.execution)
+        pairs = [(answer.source, answer.target), *(rival[:2] for rival in answer.rivals)]
+        names = {iri: results.resources.name(iri) for pair in pairs for iri in pair}
+        return JSONResponse({"pair": results.describe(*pairs[0]), "why": answer.to_json() | {"names": names}})
+
+
+def _is_turned(results: Results, first: str, second: str) -> bool:
+    """Whether a person has named the target first. `why` sees to that only where a link holds both ways."""
+    sources, _ = Job(results.graphs.links, results.linkset.run.get("link:query")).side_graphs
+    homes = [
+        {getattr(quad.graph_name, "value", "") for quad in results.resources.quads(iri)} for iri in (first, second)
+    ]
+    return sources.isdisjoint(homes[0]) and not sources.isdisjoint(homes[1])
 
 
 def _record(resources: Resources, iri: str) -> dict[str, Any]:

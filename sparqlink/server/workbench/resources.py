@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from functools import cache
 from itertools import islice
 from typing import Any
+from urllib.parse import unquote
 
 import pyoxigraph as ox
 
@@ -51,7 +52,7 @@ class Resources:
         parts = [text for name, text in values.items() if _PART_OF_NAME.search(name)][:3]
         texts = [text for text in values.values() if is_name(text)][:2]
         name = " ".join(labels or parts).strip() or " · ".join(texts or list(values.values())[:2])
-        return name[:_LONGEST_NAME] or local_name(iri) or iri
+        return name[:_LONGEST_NAME] or unquote(iri.rstrip("/").rpartition("/")[2])
 
     def named(self, iri: str) -> dict[str, Any]:
         return {"iri": iri, "name": self.name(iri)}

@@ -36,6 +36,7 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/workbench/download", "POST", long_read(downloads.download)),
     ("/workbench/pairs", "GET", review.pairs),
     ("/workbench/pair", "GET", comparison.compare),
+    ("/workbench/counterparts", "GET", comparison.counterparts),
     ("/workbench/rivals", "GET", review.rivals),
     ("/workbench/range", "POST", review.score_range),
     ("/workbench/undo", "POST", long_write(review.take_back)),

@@ -14,13 +14,16 @@ export const posting = (document) => ({
 
 export const withParameters = (path, parameters) => `${path}?${new URLSearchParams(parameters)}`;
 
+/** Requests that are refused together wait for one answer. */
+let asking = null;
+
 export async function send(path, options = {}) {
   const token = sessionStorage.getItem("token");
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
   const response = await fetch(path, { ...options, headers }).catch((error) => {
     throw options.signal?.aborted ? error : new Error("The server does not answer. Is sparqlink serve still running?");
   });
-  if (response.status === 401 && (await askForToken(Boolean(token)))) return send(path, options);
+  if (response.status === 401 && (await (asking ??= askForToken(Boolean(token))))) return send(path, options);
   if (response.ok) return response;
   if (response.headers.get("Content-Type") !== "application/json") throw new Error((await response.text()).trim());
   const { error, ...position } = await response.json();
@@ -55,6 +58,7 @@ function askForToken(refused) {
     dialog.onclose = () => {
       const given = dialog.returnValue === "send";
       sessionStorage.setItem("token", given ? form.token.value : "");
+      asking = null;
       resolve(given);
     };
   });

@@ -5,6 +5,7 @@ import { dataPage } from "./data/page.js";
 import { fill, h } from "./dom.js";
 import { jobsPage } from "./jobs/page.js";
 import { lookupPage } from "./lookup/page.js";
+import { recall, remember } from "./memory.js";
 import { failure } from "./notices.js";
 import { queryPage } from "./query/page.js";
 import { reviewPage } from "./review/page.js";
@@ -22,11 +23,14 @@ const PAGES = {
 };
 let visit;
 
+const firstPage = () => recall("page") ?? (setup.empty && !setup.readOnly ? "data" : "query");
+
 async function showPage() {
   visit?.abort();
   const { signal } = (visit = new AbortController());
   const [wanted, parameters] = location.hash.slice(1).split("?");
-  const name = Object.hasOwn(PAGES, wanted) ? wanted : setup.empty && !setup.readOnly ? "data" : "query";
+  const name = Object.hasOwn(PAGES, wanted) ? wanted : firstPage();
+  remember("page", name);
   for (const link of document.querySelectorAll(".top nav a")) {
     link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
     if (link.ariaCurrent) document.title = `${link.textContent} · sparqlink`;

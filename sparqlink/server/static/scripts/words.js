@@ -33,6 +33,9 @@ export function shortIri(iri) {
 
 export const localName = (iri) => iri.match(/[^/#:]+(?=[/#]?$)/)?.[0] ?? iri;
 
+/** What tells a record from the others of its graph. */
+export const recordId = (iri) => (iri.includes("/") ? iri.match(/[^/]*(?=\/?$)/)[0] : localName(iri));
+
 export const pathName = (paths) => paths.map((path) => path.map(localName).join("/")).join(", ");
 
 /** The address of a page, as in #review?graph=urn:links. */

@@ -2,6 +2,7 @@
 
 import { get, post, send, withParameters } from "./api.js";
 import { fill, h } from "./dom.js";
+import { MEASURES, measureKey } from "./measures.js";
 import { recall, remember } from "./memory.js";
 import { sentence } from "./notices.js";
 
@@ -27,7 +28,11 @@ export class Progress {
 
   show(progress) {
     const { task = this.label, done, total } = progress ?? {};
-    fill(this.#words, sentence(task), total ? `: ${Math.floor((100 * done) / total)}%` : "…");
+    fill(
+      this.#words,
+      sentence(task.replace(/(?<=ing by )\w+$/, (name) => MEASURES[measureKey(name)] ?? name)),
+      total ? `: ${Math.floor((100 * done) / total)}%` : "…",
+    );
     if (total) this.#bar.value = done / total;
     else this.#bar.removeAttribute("value");
   }

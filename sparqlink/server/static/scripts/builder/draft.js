@@ -127,6 +127,13 @@ export class Draft {
     this.use(comparisons);
   }
 
+  /** The pairs of paths whose values match, for the classes that are chosen. */
+  get counterparts() {
+    const { pairs } = this.classes[Math.max(this.classIndex, 0)];
+    const alike = pairs.filter(({ source, target }) => source.paths.length === target.paths.length);
+    return alike.flatMap(({ source, target }) => source.paths.map((path, at) => [path, target.paths[at]]));
+  }
+
   get comparisons() {
     return this.pairs.filter((pair) => pair.used).map((pair) => pair.comparison);
   }

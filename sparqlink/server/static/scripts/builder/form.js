@@ -23,8 +23,8 @@ const CARDINALITIES = [
   ["many-to-many", "Every pair"],
 ];
 const CLUSTERS = [
-  ["true", "All that are linked"],
-  ['"strong"', "Linked, less weak bridges"],
+  ["true", "By all links"],
+  ['"strong"', "By links, but cut weak bridges"],
   ["false", "Do not group"],
 ];
 

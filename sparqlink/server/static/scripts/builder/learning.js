@@ -1,9 +1,9 @@
 // Learning a rule: its progress, and its questions about pairs.
 
-import { get, posting } from "../api.js";
+import { posting } from "../api.js";
 import { fill, h } from "../dom.js";
 import { keyButton, listenForKeys } from "../keys.js";
-import { comparisonView } from "../review/comparison.js";
+import { comparisonView, getValues } from "../review/comparison.js";
 import { isUnderWay, work } from "../work.js";
 
 const taskName = (draft) => `learning ${draft.source} ${draft.target}`;
@@ -17,7 +17,7 @@ export async function learn(draft, root, signal) {
   listenForKeys(card, signal);
 
   async function onquestion(question) {
-    const values = await get("workbench/pair", { source: question.source.iri, target: question.target.iri }, signal);
+    const values = await getValues(question, draft.counterparts, signal);
     return new Promise((resolve, reject) => {
       /** The question stays in sight until the next one comes, but takes no second answer. */
       const once = (action) => () => {

@@ -26,13 +26,18 @@ export function editRule(graph, { cardinality, ...saved }) {
   location.hash = "builder";
 }
 
-export async function builderPage(root, _, signal) {
+export async function builderPage(root, parameters, signal) {
   const graphs = (await get("workbench/overview", {}, signal)).graphs
     .filter((graph) => graph.iri && !graph.links)
     .map(({ iri }) => iri);
   if (!graphs.length) return fill(root, noGraphs());
-  const last = recall("graphs");
-  const chosen = last?.every((graph) => graphs.includes(graph)) ? last : [graphs[0], graphs[1] ?? graphs[0]];
+  const wishes = [
+    ["source", "target"].map((side) => parameters.get(side)),
+    recall("graphs"),
+    [graphs[0], graphs[1] ?? graphs[0]],
+  ];
+  const chosen = wishes.find((wish) => wish?.every((graph) => graphs.includes(graph)));
+  history.replaceState(null, "", "#builder");
   const [classes, form, learner, summary, questions] = [h("div.wide"), h("div.stack"), h("footer"), h("div"), h("div")];
   const preview = new Preview(signal);
   const newest = newestOnly(signal);
@@ -40,6 +45,7 @@ export async function builderPage(root, _, signal) {
 
   async function begin() {
     const request = newest();
+    remember("graphs", chosen);
     draft = new Draft(...chosen);
     classes.hidden = learner.hidden = true;
     preview.clear();
@@ -121,7 +127,7 @@ export async function builderPage(root, _, signal) {
       ? "This server is read-only"
       : draft.answers.length
         ? `${counted(draft.answers.length, "answer")} so far`
-        : "It asks you about a few pairs";
+        : "It asks you about up to 50 pairs";
     const learnButton = h(
       draft.summary || draft.savedAs ? "button" : "button.primary",
       { onclick: () => startLearning(), disabled: setup.readOnly },

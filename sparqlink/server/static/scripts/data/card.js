@@ -35,6 +35,8 @@ const OPTIONS = {
   header_line: ["Header line", "a number (0 for none)"],
   encoding: ["Encoding", "cp1252"],
   sheet: ["Sheet", "Sheet2"],
+  split: ["Split a column into lists", "tags = ;"],
+  contexts: ["JSON-LD context", "https://example.org/c = context.json"],
   skip_bad_lines: ["Bad lines of RDF", { true: "Skip them" }],
 };
 const [FOUND, FROM_CELLS] = ["", "(cells)"];
@@ -115,7 +117,9 @@ export function fileCard(file, { signal, onload, ondismiss }) {
       notices,
       inPlace && found.lost > 0 && warning(lost),
       elsewhere && remark(`The file names its own graphs: ${found.graphs.join(", ")}`),
-      found.notes.map((note) => remark(inPageWords(note))),
+      found.notes
+        .filter((note) => !/^the first column, .* gives the ids/.test(note))
+        .map((note) => remark(inPageWords(note))),
     );
     fill(idField, found.columns && field("Id", idChoice(found)));
     const focused = rows.contains(document.activeElement) && document.activeElement.ariaLabel;
@@ -180,17 +184,25 @@ export function fileCard(file, { signal, onload, ondismiss }) {
   }
 
   function optionField([option, [label, choices]]) {
-    const read = (text) =>
-      option === "header_line" && /^\d+$/.test(text) ? Number(text) : option === "skip_bad_lines" || text;
+    const isMap = ["split", "contexts"].includes(option);
+    function read(text) {
+      if (isMap)
+        return Object.fromEntries([...text.matchAll(/(\S[^=]*?)\s*=\s*(\S+)/g)].map((match) => match.slice(1)));
+      return option === "header_line" && /^\d+$/.test(text) ? Number(text) : option === "skip_bad_lines" || text;
+    }
     const change = (text) => set(option, text === FOUND ? undefined : read(text));
-    const value = String(options[option] ?? FOUND);
+    const value = isMap
+      ? Object.entries(options[option] ?? {})
+          .map((entry) => entry.join(" = "))
+          .join(" ")
+      : String(options[option] ?? FOUND);
     const usual = option === "skip_bad_lines" ? "Refuse the file" : "Automatic";
     return field(
       label,
       typeof choices === "string"
         ? h("input", {
             value,
-            placeholder: `Automatic, or ${choices}`,
+            placeholder: isMap ? choices : `Automatic, or ${choices}`,
             onchange: (event) => change(event.target.value.trim()),
           })
         : select([[FOUND, usual], ...Object.entries(choices)], value, change),

@@ -6,7 +6,7 @@ import { fill, h, table } from "../dom.js";
 import { icon } from "../icons.js";
 import { failure } from "../notices.js";
 import { setup } from "../setup.js";
-import { counted, graphName, number, relative } from "../words.js";
+import { counted, graphName, number, place, relative } from "../words.js";
 import { cancelled, Progress } from "../work.js";
 import { fileCard } from "./card.js";
 
@@ -119,7 +119,7 @@ export async function dataPage(root, _, signal) {
             "button.quiet",
             { onclick: () => check({ ...file, ...loaded, replaces: "" }) },
             icon("edit"),
-            "Id and types",
+            loaded.table ? "Id and types" : "Reading options",
           ),
         picker([icon("upload"), "Replace"], { selector: "button.quiet", name: `New version of ${name}` }, file),
         loaded && h("button.quiet", { onclick: () => confirmRemoval(file) }, icon("cross"), "Remove"),
@@ -139,11 +139,13 @@ export async function dataPage(root, _, signal) {
       "",
     ];
     const named = graphs.filter(({ iri }) => iri).length;
+    const newest = kept.filter((file) => file.loaded).sort((a, b) => new Date(a.modified) - new Date(b.modified));
+    const [source, target] = newest.flatMap((file) => file.loaded.graphs).slice(-2);
     const next =
       named > 0 &&
       h(
         `a.button${open.size ? "" : ".primary"}`,
-        { href: "#builder" },
+        { href: place("builder", { source, target }) },
         icon("sliders"),
         named > 1 ? "Link them" : "Find its duplicates",
       );

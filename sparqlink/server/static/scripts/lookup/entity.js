@@ -4,7 +4,7 @@ import { posting } from "../api.js";
 import { openDialog } from "../dialog.js";
 import { h } from "../dom.js";
 import { setup } from "../setup.js";
-import { counted, localName, number } from "../words.js";
+import { counted, localName, number, recordId } from "../words.js";
 import { work } from "../work.js";
 
 const MOST_COLUMNS = 12;
@@ -39,13 +39,13 @@ export function entityView(graph, { entity, members, size }, { onchange, onopen 
     return h(
       "tr",
       splittable &&
-        h("td", h("input", { type: "checkbox", onchange, "aria-label": `Split off ${name} (${localName(iri)})` })),
+        h("td", h("input", { type: "checkbox", onchange, "aria-label": `Split off ${name} (${recordId(iri)})` })),
       h(
         "td",
         h(
           "button.quiet.inline.iri",
           { title: iri, onclick: () => onopen(iri) },
-          [localName(home), localName(iri)].filter(Boolean).join(" · "),
+          [localName(home), recordId(iri)].filter(Boolean).join(" · "),
         ),
       ),
       columns.map((property) => h("td", h("span.literal.brief", { title: values[property] ?? "" }, values[property]))),

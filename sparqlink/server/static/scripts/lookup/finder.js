@@ -3,7 +3,7 @@
 import { get, newestOnly } from "../api.js";
 import { debounced, fill, h } from "../dom.js";
 import { failure } from "../notices.js";
-import { localName } from "../words.js";
+import { localName, recordId } from "../words.js";
 
 export function finder(graph, label, text, onchoose, signal) {
   const newest = newestOnly(signal);
@@ -28,7 +28,7 @@ export function finder(graph, label, text, onchoose, signal) {
       "button.entry",
       { value: iri, title, onclick: () => onchoose(iri) },
       h("span.clipped", name),
-      h("span.clipped.muted.small", [localName(home), localName(iri)].filter(Boolean).join(" · ")),
+      h("span.clipped.muted.small", [localName(home), recordId(iri)].filter(Boolean).join(" · ")),
     );
   }
 

@@ -5,7 +5,7 @@ import { fill, h } from "../dom.js";
 import { icon } from "../icons.js";
 import { chosenJob, jobPicker, noJobs } from "../jobs/page.js";
 import { empty, failure } from "../notices.js";
-import { comparisonView } from "../review/comparison.js";
+import { comparisonView, getValues } from "../review/comparison.js";
 import { ends, pairsTable, stateBadge } from "../review/pairs.js";
 import { whyView } from "../review/why.js";
 import { setup } from "../setup.js";
@@ -74,7 +74,7 @@ export async function lookupPage(root, parameters, signal) {
 
   async function pairView() {
     const { pair, why } = await get("workbench/why", { graph, source: iri, target: other }, signal);
-    const values = await get("workbench/pair", ends(pair), signal);
+    const values = await getValues(pair, await get("workbench/counterparts", { graph }, signal), signal);
     const decide = (selector, iconName, label, decision) => {
       const onclick = () =>
         post("api/decisions", { graph, ...ends(pair), decision }).then(draw, (error) => fill(trouble, failure(error)));
@@ -94,13 +94,13 @@ export async function lookupPage(root, parameters, signal) {
           why.score !== null && h("span.number", `score ${score(why.score)}`),
           stateBadge(pair),
         ),
-        whyView(why, pair),
+        whyView(why),
       ),
       h(
         "section.card.rounded",
         comparisonView(pair, values, graph),
         h(
-          "footer.verdict",
+          "footer",
           !setup.readOnly && buttons,
           h("span.grow"),
           h("button.quiet", { onclick: () => go(iri) }, "Back to the record"),

@@ -1,7 +1,12 @@
 // Two resources side by side.
 
+import { get } from "../api.js";
 import { h } from "../dom.js";
 import { localName, place } from "../words.js";
+
+/** `counterparts` are pairs of paths that mean the same, so that every pair is laid out alike. */
+export const getValues = ({ source, target }, counterparts, signal) =>
+  get("workbench/pair", { source: source.iri, target: target.iri, counterparts: JSON.stringify(counterparts) }, signal);
 
 /** With a job's `graph`, each IRI leads to the Look up page. */
 export function comparisonView(pair, { rows, more }, graph) {

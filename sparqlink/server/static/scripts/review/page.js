@@ -1,6 +1,7 @@
 // The Review page.
 
 import { get, newestOnly } from "../api.js";
+import { openDialog } from "../dialog.js";
 import { debounced, fill, h, table, tabs } from "../dom.js";
 import { icon } from "../icons.js";
 import { downloadDialog } from "../jobs/downloads.js";
@@ -9,7 +10,7 @@ import { keyButton, listenForKeys } from "../keys.js";
 import { empty, failure } from "../notices.js";
 import { setup } from "../setup.js";
 import { counted, number, place, relative, score } from "../words.js";
-import { comparisonView } from "./comparison.js";
+import { comparisonView, getValues } from "./comparison.js";
 import { ends, nameView, pairName, pairsTable, stateBadge } from "./pairs.js";
 import { Queue } from "./queue.js";
 import { rangeDialog } from "./range.js";
@@ -50,7 +51,7 @@ export async function reviewPage(root, parameters, signal) {
         const pair = queue.current;
         const [values, others] = pair
           ? await Promise.all([
-              get("workbench/pair", ends(pair), signal),
+              getValues(pair, counterparts, signal),
               get("workbench/rivals", { graph, ...ends(pair) }, signal),
             ])
           : [];
@@ -78,7 +79,7 @@ export async function reviewPage(root, parameters, signal) {
     reasons.ariaBusy = true;
     if (!pair) return;
     const content = await get("workbench/why", { graph, ...ends(pair) }, request).then(
-      ({ why }) => whyView(why, pair),
+      ({ why }) => whyView(why),
       (error) => h("div.notices", failure(error)),
     );
     if (request.aborted) return;
@@ -119,7 +120,7 @@ export async function reviewPage(root, parameters, signal) {
           h(
             "button.quiet",
             { onclick: () => rivals.scrollIntoView({ block: "nearest" }) },
-            counted(others.length, "other pair"),
+            others.length > 1 ? "Several other pairs" : "One other pair",
           ),
         pair.score !== null && h("span.number", `score ${score(pair.score)}`),
         stateBadge(pair),
@@ -146,7 +147,15 @@ export async function reviewPage(root, parameters, signal) {
           : h("p.padded.muted", "The rule pairs neither of them with anything else."),
       ],
     );
-    fill(decided, queue.latest.length > 0 && decisionsView(queue.latest, (made) => act(() => queue.takeBack(made))));
+    fill(decided, queue.latest.length > 0 && decisionsView(queue.latest, takeBack));
+  }
+
+  function takeBack(made) {
+    const action = () => actNext(() => queue.takeBack(made));
+    if (made.pairs === 1) return act(() => queue.takeBack(made));
+    const text =
+      "They were made together: as a range of scores, by splitting an entity, or as answers to the learner. Undo cannot bring them back.";
+    openDialog(`Take back ${number(made.pairs)} decisions?`, h("p", text), [["button.danger", "Take back", action]]);
   }
 
   function entry(pair, index) {
@@ -185,7 +194,7 @@ export async function reviewPage(root, parameters, signal) {
   );
   const download = h("button", { onclick: () => downloadDialog(graph) }, icon("download"), "Download");
   const title = h("div.row", h("h1", graph), views, h("span.grow"), jobPicker(jobs, job, "review"), range, download);
-  await queue.load();
+  const [counterparts] = await Promise.all([get("workbench/counterparts", { graph }, signal), queue.load()]);
   await act(() => {});
   const side = h("aside.side", search, h("section", order, list));
   fill(

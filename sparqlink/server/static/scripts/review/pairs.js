@@ -1,7 +1,7 @@
 // A pair in one line, and tables of pairs.
 
 import { h, table } from "../dom.js";
-import { score } from "../words.js";
+import { recordId, score } from "../words.js";
 
 const STATES = {
   accepted: ["Accepted", ".good"],
@@ -24,7 +24,9 @@ export const pairName = ({ source, target }) => [nameView(source), h("span.muted
 
 /** The resources in `known` are greyed, so that the others stand out. `action` gives the last cell of a pair's row. */
 export function pairsTable(pairs, known, action) {
-  const name = (end) => nameView(end, known.includes(end.iri));
+  // Records of one thing often have the same name.
+  const name = (end) =>
+    known.includes(end.iri) ? nameView(end, true) : [nameView(end), " ", h("span.iri", recordId(end.iri))];
   return table(
     ["#Score", "Source", "Target", "", "#"],
     pairs.map((pair) => [score(pair.score), name(pair.source), name(pair.target), stateBadge(pair), action?.(pair)]),

@@ -4,16 +4,22 @@ import { h } from "../dom.js";
 import { MEASURES, measureKey, UNITS } from "../measures.js";
 import { score } from "../words.js";
 
-/** `pair` gives the names that stand for its two IRIs. */
-export function whyView({ reason, parts }, pair) {
-  const named = [pair.source, pair.target].reduce(
-    (text, { iri, name }) => text.replaceAll(`<${iri}>`, () => `“${name}”`),
-    reason,
-  );
+export function whyView({ reason, parts, names }) {
+  const named = reason
+    .replaceAll("> <", "> ↔ <")
+    .replace(/<([^>]*)>/g, (whole, iri) => (Object.hasOwn(names, iri) ? `“${names[iri]}”` : whole));
   const measured = new Map([...comparisons(parts)].map((each) => [each.text, each]));
   const steps = h("details", h("summary.muted.small", "Every step of the query"), parts.map(stepView));
-  return h("div.why", h("p", named), [...measured.values()].map(comparisonView), steps);
+  return h("div.why", h("p", inPageWords(named)), [...measured.values()].map(comparisonView), steps);
 }
+
+const inPageWords = (reason) =>
+  reason
+    .replace(
+      /^\?score >=? ([\d.]+) does not hold: \?score is ([\d.]*\d)/,
+      "The score is $2, and the rule links from $1",
+    )
+    .replace(/ has no col:(\S+) in <[^>]*>/g, " has no $1");
 
 /** The calls of measures. One that is alone in a term of a sum has what that term adds. */
 function* comparisons(parts, parent, term) {
