@@ -23,6 +23,7 @@ from sparqlink.jobs import LinkChanges, Review, RunReport, Scheduler, Status
 from sparqlink.jobs.deciding import Effect
 from sparqlink.learning import Evaluation, Learned
 from sparqlink.server.app import ROUTES
+from sparqlink.why import Part, Why
 
 ATTRIBUTES = {
     Evaluation: "best f1 plot to_json",
@@ -56,7 +57,7 @@ def python():
     ]
     for function in [*functions, sparqlink.Job.from_file, *methods]:
         yield from (f"{function.__qualname__}({parameter})" for parameter in parameters(function))
-    for result in (LoadReport, Pairs, Stats, RunReport, Status, Effect, Evaluation, LinkChanges):
+    for result in (LoadReport, Pairs, Stats, RunReport, Status, Effect, Evaluation, LinkChanges, Why, Part):
         yield from (f"{result.__name__}.{field.name}" for field in dataclasses.fields(result))
     yield from (f"Review.{name}" for name in Review._fields)
     for kind, names in ATTRIBUTES.items():

@@ -14,6 +14,7 @@ from typing import NoReturn
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.messages import suggest
+from sparqlink.version import __version__
 
 COMMANDS = {
     "load": "add files to a store",
@@ -101,9 +102,7 @@ def _answer_without_command(word: str | None) -> NoReturn:
     if word in ("-h", "--help"):
         parser.print_help()
     elif word == "--version":
-        from importlib.metadata import version
-
-        print(f"sparqlink {version('sparqlink')}")
+        print(f"sparqlink {__version__}")
     elif word.startswith("-"):
         parser.error(f"the command comes first, and {word} after it")
     else:

@@ -344,3 +344,15 @@ def test_a_redirect_that_would_lose_a_posted_query_names_the_new_address(server)
     server.fault = moved
     with pytest.raises(SparqlinkError, match=r"redirects to .*/new"):
         fetch(server, f"SELECT * {{ ?s ?p ?o FILTER(?o != '{'long ' * 500}') }}")
+
+
+def test_a_redirect_is_followed_unless_that_is_switched_off(server):
+    def moved(handler, query):
+        if handler.path.startswith("/new"):
+            return query
+        return handler.reply(302, headers=[("Location", "/new?" + handler.path.partition("?")[2])])
+
+    server.fault = moved
+    assert fetch(server)[0] == sorted(DATA)
+    with pytest.raises(SparqlinkError, match=r"redirects to .*/new"):
+        fetch(server, follow_redirects=False)
