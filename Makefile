@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs reference bench
 
 demo: .venv/installed
 	@$(BIN)/python examples/airports/demo.py
@@ -15,6 +15,12 @@ lint: .venv/group-test .venv/group-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/group-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+
+reference: .venv/installed
+	$(BIN)/python docs/tools/reference.py
 
 bench: .venv/group-test .venv/group-bench
 	$(BIN)/python benchmarks/all.py

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -11,9 +12,13 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- (not run|output) -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SCHEDULER = "tcp://127.0.0.1:8786"
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page):
@@ -50,9 +55,7 @@ def with_own_cluster(program):
         assert cluster.scheduler.n_tasks
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if {"sh", "python"} & {b[1] for b in blocks(p)}], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if {"sh", "python"} & {b[1] for b in blocks(p)}], ids=name)
 def test_the_commands_and_code_of_a_page_run(page, tmp_path):
     for folder in ("fixtures", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -65,7 +68,7 @@ def test_the_commands_and_code_of_a_page_run(page, tmp_path):
         assert done.returncode == 0, done.stderr.decode()
 
 
-@pytest.mark.parametrize("page", [*PAGES, *sorted((ROOT / "functions").glob("*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     for file, _, anchor in (
         link.partition("#") for link in re.findall(r"\]\((?!https?:)([^) ]+)\)", page.read_text("utf-8"))
@@ -78,5 +81,10 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [name(page) for page in PAGES if page.parent.name == "docs" and f"({name(page)})" not in readme] == []
+
+
+def test_the_reference_is_what_the_code_gives():
+    for path, text in runpy.run_path(str(ROOT / "docs" / "tools" / "reference.py"))["pages"]():
+        assert path.read_text(encoding="utf-8") == text, f"{name(path)} is out of date: run `make reference`"

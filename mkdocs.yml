@@ -1,0 +1,66 @@
+site_name: sparqlink
+site_description: Record linkage, entity resolution and fuzzy joins in SPARQL and Python
+use_directory_urls: false # so that the site also opens from a folder
+hooks: [docs/tools/hooks.py]
+exclude_docs: tools/
+
+theme:
+  name: material
+  font: false # the site loads nothing from other hosts
+  icon: { logo: material/link-variant }
+  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  palette:
+    - { media: "(prefers-color-scheme: light)", scheme: default }
+    - { media: "(prefers-color-scheme: dark)", scheme: slate }
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: { permalink: true }
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+not_in_nav: fixtures/
+
+nav:
+  - Home: index.md
+  - tutorial.md
+  - Guides:
+      - queries.md
+      - best-matches.md
+      - files.md
+      - remote.md
+      - jobs.md
+      - scheduling.md
+      - learning.md
+      - entities.md
+      - why.md
+      - export.md
+      - python.md
+      - workbench.md
+      - server.md
+      - limes.md
+  - Reference:
+      - Functions:
+          - functions/README.md
+          - functions/characters.md
+          - functions/tokens.md
+          - functions/points.md
+          - functions/combining.md
+          - functions/cleaners.md
+      - reference/commands.md
+      - reference/python.md
+      - reference/job-keys.md
+      - link-graphs.md
+  - Explanation:
+      - indexes.md
+      - scaling.md
+      - performance.md
+      - architecture.md
+  - Project:
+      - CHANGELOG.md
+      - adding-a-measure.md
