@@ -29,9 +29,19 @@ not_in_nav: fixtures/
 nav:
   - Home: index.md
   - tutorial.md
+  - Recipes:
+      - recipes/best-match.md
+      - recipes/deduplicate.md
+      - recipes/vocabularies.md
+      - recipes/places.md
+      - recipes/choose-a-measure.md
+      - recipes/keep-links-fresh.md
+      - recipes/etl-step.md
+      - recipes/why-not-linked.md
   - Guides:
       - queries.md
       - best-matches.md
+      - geosparql.md
       - files.md
       - remote.md
       - jobs.md
@@ -43,6 +53,7 @@ nav:
       - python.md
       - workbench.md
       - server.md
+      - reconciliation.md
       - limes.md
   - Reference:
       - Functions:
@@ -63,4 +74,5 @@ nav:
       - architecture.md
   - Project:
       - CHANGELOG.md
+      - contributing.md
       - adding-a-measure.md

@@ -26,8 +26,11 @@ def blocks(page):
 
 
 def script(page):
-    """One Python program for the page, so that its Python blocks share their names."""
-    lines = ["import subprocess as _subprocess"]
+    """One Python program for the page, so that its Python blocks share their names.
+
+    A block marked `output` is what the block before it has printed.
+    """
+    lines = ["import contextlib as _contextlib, io as _io, subprocess as _subprocess"]
     for mark, language, code in blocks(page):
         if mark == "output":
             lines.append(f"assert _printed == {code!r}, _printed")
@@ -36,7 +39,8 @@ def script(page):
                 f"_printed = _subprocess.check_output(['bash', '-e', '-o', 'pipefail', '-c', {code!r}], text=True)"
             )
         elif language == "python":
-            lines.append(code)
+            lines.append(f"with _contextlib.redirect_stdout(_io.StringIO()) as _output: exec({code!r})")
+            lines.append("_printed = _output.getvalue()")
     return "\n".join(lines)
 
 
@@ -78,6 +82,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("recipe, example", [("places", "airports"), ("vocabularies", "vocabularies")])
+def test_a_recipe_quotes_the_query_of_its_example(recipe, example):
+    (query,) = [code for _, language, code in blocks(ROOT / f"docs/recipes/{recipe}.md") if language == "sparql"]
+    assert query in (ROOT / f"examples/{example}/job.toml").read_text(encoding="utf-8")
 
 
 def test_the_readme_lists_every_page():
