@@ -160,3 +160,12 @@ def test_a_wrong_job_or_iri_is_refused():
         store_of().why("urn:link", "1", "1")
     with pytest.raises(SparqlinkError, match="the target must be an absolute IRI"):
         store_of().why("urn:links", "1", "http://a b")
+
+
+def test_a_relation_of_geometries_is_a_part_like_a_measure():
+    store = LinkStore()
+    store.update("""INSERT DATA { <urn:p> col:point "POINT(5 5)"^^gsp:wktLiteral .
+        <urn:q> col:area "POLYGON((0 0, 1 0, 1 1, 0 0))"^^gsp:wktLiteral }""")
+    job = Job("urn:links", "SELECT * { ?source col:point ?a . ?target col:area ?b FILTER geof:sfWithin(?a, ?b) }")
+    why = store.why(job, "urn:p", "urn:q")
+    assert [(part.text, part.value) for part in scores(why)] == [("geof:sfWithin(?a, ?b)", "false")]
