@@ -75,9 +75,12 @@ class TableJoin:
         self.join, self.services, self.execution = join, services, services.execution
         self.tables, shared = _share_variables(join, tables)
         rule = all_of(shared, join.rule)
-        numbers = [*(score.number for score in join.scores), *([join.top.score] if join.top else [])]
-        self.leaves = [*leaves(rule), *(leaf for number in numbers for leaf in leaves(number))]
-        inputs = read_inputs(self.leaves, self.tables, services.corpus, _only_in_coalesce([rule, *numbers]))
+        deciding: list[Condition | Number] = [rule, *([join.top.score] if join.top else [])]
+        scores = [score.number for score in join.scores]
+        self.leaves = [leaf for part in (*deciding, *scores) for leaf in leaves(part)]
+        # A score may be a part of the rule that Oxigraph puts back into its COALESCE.
+        optional = _only_in_coalesce(deciding) | _only_in_coalesce([*deciding, *scores])
+        inputs = read_inputs(self.leaves, self.tables, services.corpus, optional)
         self.sides, self.skipped = inputs.sides, inputs.skipped
         self.residuals = [r.condition for r in join.residuals if r.keys is None or r.keys & inputs.loose_keys]
         carried = next((score.number for score in join.scores if score.name in join.variables), None)

@@ -263,10 +263,11 @@ def test_the_plan_shows_sides_thresholds_index_skipped_values_and_counts():
     assert "1 found in" in str(store.explain(query, run=True))
 
 
-def test_a_missing_value_that_the_rule_provides_for_is_not_reported_but_a_wrong_one_is():
+@pytest.mark.parametrize("fallback", ["0", "0.6"])
+def test_a_missing_value_that_the_rule_provides_for_is_not_reported_but_a_wrong_one_is(fallback):
     store = labelled(["abcd", "abce"], ["abcd"])
-    rule = "link:jaro(?a, ?b) + COALESCE(link:trigram(?x, ?b), 0) >= 1"
-    query = f"SELECT * {{ {SIDES} OPTIONAL {{ ?s <urn:alias> ?x }} FILTER({rule}) }}"
+    score = f"BIND(link:jaro(?a, ?b) + 0.5 * COALESCE(link:trigram(?x, ?b), {fallback}) AS ?score)"
+    query = f"SELECT * {{ {SIDES} OPTIONAL {{ ?s <urn:alias> ?x }} {score} FILTER(?score >= 1) }}"
     assert not LinkStore(store).explain(query).joins[0].skipped
     store.update("INSERT DATA { <urn:a0> <urn:alias> <urn:no-text> }")
     assert "1 of 2 left rows have no value for trigram" in LinkStore(store).explain(query).joins[0].skipped[0]
