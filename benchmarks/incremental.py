@@ -28,6 +28,7 @@ from server import Client, serving
 
 SCALING = Path(__file__).resolve().with_name("scaling.py")
 INPUT = 'schedule = "on change"\n[[input]]\nfile = "b.csv"\ngraph = "urn:b"\n'
+SCAN = "SELECT (MAX(STR(?s)) AS ?last) { { SELECT ?s { GRAPH ?g { ?s ?p ?o } } LIMIT 1000000 } }"
 
 
 def read_rows():
@@ -111,10 +112,11 @@ def serve(_):
 
 
 def stream(arguments):
-    """Each record is deleted again 100 records later, so the store keeps its size."""
+    """Each record is deleted again 100 records later, so the store keeps its size. A scan fills Oxigraph's cache first."""
     rows = random.Random(0).sample(read_rows()[1:], 2000)
     with serving(*STORE, "job.toml") as (address, process):
         writer, written, numbers = Writer(address, rows), [], count()
+        writer.call("/query", SCAN, "application/sparql-query")
         probes, free = writer.free[:11], writer.free[11:]
         probed = [writer.wait_for_link(probes.pop())[1]]
         for period in range(1, 11):
