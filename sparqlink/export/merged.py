@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array
+from sparqlink.arrays import Array, sort_order
+from sparqlink.columns import Column
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
@@ -20,7 +21,7 @@ from sparqlink.export.files import Destination, opened
 from sparqlink.export.graphs import prefixes_of
 from sparqlink.export.links import LinkGraph
 from sparqlink.export.properties import Property, as_columns, read_properties
-from sparqlink.export.terms import Numbering, as_ntriples, as_text, concatenated
+from sparqlink.export.terms import Numbering, as_arrow, as_ntriples, as_numpy, as_text, concatenated
 from sparqlink.formats.names import column_name
 from sparqlink.formats.rdf_output import element_name, write_triples
 from sparqlink.formats.table_files import as_buffer
@@ -134,24 +135,26 @@ def write_merged_graphs(
 
 def _rewritten(merger: _Merger, parts: list[Property]) -> Iterator[tuple[Any, Any]]:
     """Batches of the distinct subjects and objects of one predicate, as in N-Triples."""
-    resources = merger.resources
-    subjects = np.concatenate([merger.entity[resources.of(part.subjects)] for part in parts])
-    values = Numbering([part.objects for part in parts], distinct=len(parts) == 1)
-    objects = [values.of(part.objects).astype(np.int64) for part in parts]
-    for part, own in zip(parts, objects, strict=True):
-        if _names_resources(part):  # they are numbered after the literals
-            iris = values.initials[own] == ord("<")
-            own[iris] = len(values) + merger.entity[resources.of(part.objects)[iris]]
-    keys = np.sort(subjects.astype(np.int64) << 32 | np.concatenate(objects))
-    keys = keys[np.diff(keys, prepend=-1) != 0]
-    for start in range(0, len(keys), ROWS):
-        subject, value = np.divmod(keys[start : start + ROWS], 1 << 32)
-        is_resource = value >= len(values)
-        terms = values.terms.take(numbers(np.where(is_resource, 0, value)))
-        if is_resource.any():
-            entities = resources.terms.take(numbers(value[is_resource] - len(values)))
-            terms = pc.replace_with_mask(terms, numbers(is_resource, "uint8").cast(pa.bool_()), entities)
-        yield as_ntriples(resources.terms.take(numbers(subject))), as_ntriples(terms)
+    resources, triples = merger.resources, []
+    for part in parts:
+        order = sort_order(subjects := merger.entity[resources.of(part.subjects)])
+        triples.append((subjects[order], part.objects.take(order)))
+    for start in range(0, len(resources), ROWS):
+        spans = [(own, objects, slice(*own.searchsorted([start, start + ROWS]))) for own, objects in triples]
+        if len(subjects := np.concatenate([own[span] for own, _, span in spans])):
+            terms = [_with_entities(merger, objects.take(span)) for _, objects, span in spans]
+            encoded = pa.concat_arrays(terms).dictionary_encode()
+            keys = np.sort(subjects.astype(np.int64) << 32 | as_numpy(encoded.indices))
+            subject, value = np.divmod(keys[np.diff(keys, prepend=-1) != 0], 1 << 32)
+            values = as_ntriples(encoded.dictionary).take(numbers(value))
+            yield as_ntriples(resources.terms.take(numbers(subject))), values
+
+
+def _with_entities(merger: _Merger, objects: Column) -> Any:
+    terms = as_arrow(objects.terms).take(numbers(objects.codes))
+    if not (iris := pc.starts_with(terms, "<")).true_count:
+        return terms
+    return pc.if_else(iris, merger.resources.terms.take(numbers(merger.entity[merger.resources.of(objects)])), terms)
 
 
 def _names_resources(each: Property) -> bool:
