@@ -16,14 +16,16 @@ from sparqlink.learning.labelling import Marks
 from sparqlink.learning.rivals import ranks
 
 _COMMITTEE = 24
-_TRUSTED = 4.0
-"""Answers that the estimate's own likeliest pairs weigh as much as, and its least likely too."""
+_TRUSTED = 4.0, 60.0
+"""How many answers the estimate's own likeliest pairs weigh as much as, and how many its hopeless ones."""
 
 
 class Corrections:
     def __init__(self, candidates: Candidates, estimate: Estimate) -> None:
         self.estimate, self.counted = estimate, candidates.of_searched(estimate.end)
         chance, links = estimate.chance, max(float(estimate.chance.sum()), 1.0)
+        if estimate.nothing:
+            links = max(links, candidates.searched[estimate.end].sum() / 10)
         # A pair without a chance has lost to a rival. It ranks as a winner with its score would, but far lower.
         lost = (chance == 0) & self.counted
         as_winner = estimate.as_if_best()
@@ -39,11 +41,11 @@ class Corrections:
             [np.ones(len(chance)), logit(chance.clip(0.002, 0.998)), ahead, *further, values]
         )
         self.prior = np.zeros(self.features.shape[1])
-        self.prior[1:3] = 0.7, 2.0
+        self.prior[:3] = -5.0 * estimate.nothing, 0.7, 2.0
         ways = np.bincount(candidates.groups)[candidates.groups]
-        self.spread = np.concatenate([[2.0, 0.4, 2.0], [3.0] * len(further), 0.7 / np.sqrt(ways)])
-        likely, unlikely = (places < links / 2) * chance, (places > 3 * links + 30) & self.counted
-        self.trusted = [_TRUSTED * each / max(each.sum(), _TRUSTED) for each in (likely, unlikely)]
+        self.spread = np.concatenate([[5.0 if estimate.nothing else 2.0, 0.4, 2.0], [3.0] * len(further), 0.7 / np.sqrt(ways)])
+        likely, unlikely = (places < links / 2) * chance * (not estimate.nothing), (places > 3 * links + 30) & self.counted
+        self.trusted = [most * each / max(each.sum(), most) for most, each in zip(_TRUSTED, (likely, unlikely), strict=True)]
 
     def corrected(self, marks: Marks) -> Estimate:
         if not (marks.false.any() or (marks.true & ~marks.listed).any()):

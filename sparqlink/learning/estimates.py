@@ -72,9 +72,7 @@ def estimate(candidates: Candidates, marks: Marks, cardinality: str | None, exec
         found = _between(candidates, marks, cardinality, execution)
     if marks.listed.sum() >= FEW:
         found = _with_listed(found, marks.listed, candidates.of_searched(found.end))
-    if found.nothing and not marks.true.any():
-        return replace(found, chance=found.chance / 100)
-    return replace(found, nothing=False)
+    return replace(found, nothing=found.nothing and marks.true.sum() < 3)
 
 
 def _by_likeness(candidates: Candidates) -> Estimate:

@@ -146,7 +146,7 @@ def learn_from_store(
         for again in (True, False):
             judged = corrections.corrected(labels.marks(candidates))
             rule = _rule(scope, candidates, best_rule(candidates, judged, cardinality, execution))
-            trial = try_rule(engine, rule, graph, candidates, judged, execution)
+            trial = try_rule(engine, rule, graph, classes, execution)
             unforeseen = trial.unforeseen(candidates, judged)
             if not again or judged.nothing or len(unforeseen) <= _UNFORESEEN * judged.chance.sum():
                 break
@@ -179,6 +179,7 @@ def _rule(scope: Scope, candidates: Candidates, choice: Choice) -> Rule:
         choice.missing,
         scope.excluded,
         scope.unshared,
+        choice.margin,
     )
 
 

@@ -18,8 +18,6 @@ _LEVELS = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.99)
 _CLASSES = 6
 _ROUNDS = 30
 _BINS = 40
-_FEWEST_PROPERTIES = 3
-"""With fewer, the classes cannot be told from the data."""
 
 
 def valley(likeness: Floats) -> float:
@@ -39,7 +37,7 @@ def valley(likeness: Floats) -> float:
 def log_odds(candidates: Candidates, marks: Marks, cut: float) -> Floats:
     """Of each pair's being a link. EM starts with the pairs whose likeness is above `cut` as the links."""
     likeness, count = candidates.likeness, len(candidates.classes.properties)
-    if count < _FEWEST_PROPERTIES:
+    if count < 2:
         return 30 * (likeness - cut)
     agreement = np.column_stack([candidates.values[:, candidates.groups == each].mean(axis=1) for each in range(count)])
     missing = len(_LEVELS) + 1

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit
 
-from sparqlink.arrays import Floats, Positions
+from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.execution import Execution
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning import logistic
@@ -31,6 +31,7 @@ _FEW_LINKS = 50
 _CONTENDERS = 10_000
 _TRIED = 5
 _THRESHOLDS = np.arange(1, 100) / 100
+_MARGINS = (0.0, 0.02, 0.05, 0.1)
 _MISSING = (0.0, 0.15, 0.3, 0.45, 0.6)
 
 
@@ -41,16 +42,16 @@ class Choice:
     missing: float
     threshold: float
     cardinality: str
-    merit: float
+    margin: float | None = None
+    merit: float = 0.0
 
     def scores(self, values: Floats) -> Floats:
         return np.asarray(_filled(values, list(self.weights), self.missing) @ list(self.weights.values()))
 
     def links(self, candidates: Candidates) -> Mask:
         scores = self.scores(candidates.values)
-        links = np.zeros(len(candidates), np.bool_)
-        links[_chosen(candidates.ends, scores, self.threshold, self.cardinality, candidates.classes.same)] = True
-        return links
+        kept, rivals = _chosen(candidates.ends, scores, self.threshold, self, candidates.classes.same)
+        return np.isin(np.arange(len(candidates)), kept[rivals == 0])
 
 
 class _Draft(NamedTuple):
@@ -58,6 +59,7 @@ class _Draft(NamedTuple):
     parts: tuple[tuple[int, int], ...] = ()
     """Columns and their weights."""
     missing: float = 0.0
+    margin: float | None = None
 
     def weighted(self, weights: Mapping[int, float]) -> Self:
         """With these proportions, rounded by largest remainders. A term that gets nothing is dropped."""
@@ -68,21 +70,20 @@ class _Draft(NamedTuple):
 
 
 def best_rule(candidates: Candidates, estimate: Estimate, cardinality: str | None, execution: Execution) -> Choice:
-    """Add the term that helps most and adjust the rest, for as long as that pays."""
     if estimate.nothing:
         return _only_equals(candidates, cardinality)
     search = _Search(candidates, estimate, execution)
     start = _Draft(cardinality or _cardinality(candidates, estimate))
     gain = _GAIN + 0.5 / (1 + estimate.chance.sum())  # among few links, a term may help by luck
     columns = range(len(candidates.comparisons))
-    best = draft = search.polish(max((start.weighted({column: 1}) for column in columns), key=search.merit))
-    for count in range(1, min(_MAX_TERMS, len(columns))):
-        execution.advance("searching for a rule", count, _MAX_TERMS)
-        draft = search.polish(max(search.extensions(draft), key=search.merit))
-        if search.merit(draft) >= search.merit(best) + gain:
-            best = draft
-        elif len(draft.parts) < count or search.merit(draft) < search.merit(best) + gain / 3:
-            break
+    singles = [start.weighted({column: 1}) for column in columns]
+    # The best single comparison may be a key that leaves no room for others, so the whole record gets its turn too.
+    seeds = (max(each, key=search.merit) for each in (singles, [singles[at] for at in candidates.overall]))
+    grown = [search.grow(seed, gain) for seed in dict.fromkeys(seeds)]
+    best = max(grown, key=lambda each: search.merit(each) - gain * len(each.parts))
+    if best.cardinality != "many-to-many":
+        wary = search.polish(max((best._replace(margin=each) for each in _MARGINS), key=search.merit))
+        best = wary if search.merit(wary) >= search.merit(best) + 3 * gain else best
     used = {candidates.groups[column] for column, _ in best.parts}
     if estimate.chance.sum() < _FEW_LINKS and len(used) == 1 and not candidates.fields[min(used)].source.joined:
         wider = [
@@ -95,10 +96,8 @@ def best_rule(candidates: Candidates, estimate: Estimate, cardinality: str | Non
 
 def _only_equals(candidates: Candidates, cardinality: str | None) -> Choice:
     """The rule for data without links: records that have the same words."""
-    column = next((at for at in candidates.overall[::-1] if candidates.comparisons[at].joined), candidates.overall[-1])
-    return Choice(
-        {column: 1.0}, 0.0, 1.0, cardinality or ("many-to-many" if candidates.classes.same else "one-to-one"), 0
-    )
+    usual = "many-to-many" if candidates.classes.same else "one-to-one"
+    return Choice({candidates.overall[-1]: 1.0}, 0.0, 1.0, cardinality or usual)
 
 
 def _cardinality(candidates: Candidates, estimate: Estimate) -> str:
@@ -118,13 +117,16 @@ def _filled(values: Floats, columns: list[int], missing: float) -> Floats:
 
 
 def _chosen(
-    ends: tuple[Positions, Positions], scores: Floats, threshold: float, cardinality: str, same: bool
-) -> Positions:
-    """The pairs that a job would link. Each round takes all that beat their rivals, which is faster than one by one."""
-    pairs = np.flatnonzero(scores >= threshold - 1e-9)
-    limited = [end for end, one in zip(ends, LIMITED_ENDS[cardinality], strict=True) if one]
+    ends: tuple[Positions, Positions], scores: Floats, threshold: float, rule: Choice | _Draft, same: bool
+) -> tuple[Positions, Floats]:
+    """The pairs that a job would choose, and for each the score of a rival within the margin, or 0.
+
+    Each round takes all the pairs that beat their rivals, which is faster than one by one.
+    """
+    pairs = reaching = np.flatnonzero(scores >= threshold - 1e-9)
+    limited = [end for end, one in zip(ends, LIMITED_ENDS[rule.cardinality], strict=True) if one]
     if not limited or not len(pairs):
-        return pairs
+        return pairs, np.zeros(len(pairs))
     size = max(map(np.max, ends)) + 1
     limited = list(ends) if same else [end + at * size for at, end in enumerate(limited)]
     chosen, rank = [], scores - 1e-15 * np.arange(len(scores))
@@ -138,7 +140,14 @@ def _chosen(
         for end in own:
             taken[end[wins]] = True
         pairs = pairs[~np.logical_or.reduce([taken[end] for end in own])]
-    return np.concatenate(chosen)
+    kept = np.concatenate(chosen)
+    if rule.margin is None:
+        return kept, np.zeros(len(kept))
+    losers, second = np.setdiff1d(reaching, kept, assume_unique=True), np.zeros(2 * size)
+    for end in limited:
+        np.maximum.at(second, end[losers], scores[losers])
+    rivals = np.max([second[end[kept]] for end in limited], axis=0)
+    return kept, np.where(np.abs(scores[kept] - rivals) <= rule.margin + 1e-9, np.minimum(rivals, scores[kept]), 0)
 
 
 class _Search:
@@ -179,18 +188,20 @@ class _Search:
         )
         allowed[-1] = True
         lowest = _THRESHOLDS[allowed][0]
-        kept = _chosen(self.ends, scores, lowest, draft.cardinality, self.candidates.classes.same)
-        kept = kept[self.counted[kept]]
-        linked = _reaching(scores[kept])
+        kept, rivals = _chosen(self.ends, scores, lowest, draft, self.candidates.classes.same)
+        # A pair is a link at the thresholds that it reaches and its close rival does not.
+        linked, right = (
+            _reaching(scores[kept], each[kept]) - _reaching(rivals, each[kept]) for each in (self.counted, self.chance)
+        )
         if draft.cardinality == "many-to-many":
             linked += self.each_other * _reaching(_filled(self.others, columns, draft.missing) @ weights)
         linked += by_chance * (self.possible / 2 if draft.cardinality == "many-to-many" else max(self.candidates.sizes))
-        f1 = 2 * _reaching(scores[kept], self.chance[kept]) / (linked + self.links + 1e-9)
+        f1 = 2 * right / (linked + self.links + 1e-9)
         merits = np.where(allowed, f1 - self._cost(background, weights), -np.inf)
         best = np.flatnonzero(merits >= merits.max() - _GAIN / 2)
         middle = best[len(best) // 2]
         terms = dict(zip(columns, weights.tolist(), strict=True))
-        return Choice(terms, draft.missing, float(_THRESHOLDS[middle]), draft.cardinality, float(merits[middle]))
+        return Choice(terms, draft.missing, float(_THRESHOLDS[middle]), draft.cardinality, draft.margin, float(merits[middle]))
 
     def _cost(self, background: Floats, weights: Floats) -> Floats:
         """The planner checks the pairs in which some term reaches the threshold, or those in which one term reaches
@@ -226,6 +237,18 @@ class _Search:
         groups = self.candidates.groups[order]
         return [order[at] for at in sorted(np.unique(groups, return_index=True)[1])[:_TRIED]]
 
+    def grow(self, draft: _Draft, gain: float) -> _Draft:
+        """Add the term that helps most and adjust the rest, for as long as each term gains so much."""
+        best = draft = self.polish(draft)
+        for count in range(1, min(_MAX_TERMS, self.values.shape[1])):
+            self.execution.advance("searching for a rule", count, _MAX_TERMS)
+            draft = self.polish(max(self.extensions(draft), key=self.merit))
+            if self.merit(draft) >= self.merit(best) + gain:
+                best = draft
+            elif len(draft.parts) < count or self.merit(draft) < self.merit(best) + gain / 3:
+                break
+        return best
+
     def polish(self, draft: _Draft) -> _Draft:
         """Make the small change that helps most, while one does."""
         for _ in range(10):
@@ -248,7 +271,7 @@ class _Search:
             yield from (draft._replace(missing=missing) for missing in _MISSING)
 
 
-def _reaching(scores: Floats, amounts: Floats | None = None) -> Floats:
+def _reaching(scores: Floats, amounts: Array | None = None) -> Floats:
     """For each threshold, how many of the scores reach it, or the sum of their amounts."""
     steps = np.minimum(100 * scores + 1e-7, len(_THRESHOLDS)).astype(np.int64)
     return np.bincount(steps, amounts, len(_THRESHOLDS) + 1)[:0:-1].cumsum(dtype=np.float64)[::-1]

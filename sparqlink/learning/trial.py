@@ -18,9 +18,6 @@ from sparqlink.learning.matching import ClassPair, Pair
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.rule import Rule
 
-_MARGINS = (0.0, 0.02, 0.05, 0.1)
-_GAIN = 0.005
-"""What a margin must add to the expected F1."""
 _CHAINED = 1.25
 """Clusters are left out if they would join more than so many pairs for each link."""
 
@@ -44,47 +41,31 @@ class Trial:
     def promise(self, candidates: Candidates, estimate: Estimate) -> Quality:
         """Its quality if the estimate is right. It is never quite certain."""
         pairs = _of_searched(self.claimed, candidates, estimate)
-        return Quality.of(estimate.chance[candidates.among(pairs)].sum(), len(pairs) + 1, estimate.chance.sum() + 1)
+        right = 0 if estimate.nothing else estimate.chance[candidates.among(pairs)].sum()
+        return Quality.of(right, len(pairs) + 1, estimate.chance.sum() + 1)
 
 
-def try_rule(
-    engine: Engine, rule: Rule, graph: str, candidates: Candidates, estimate: Estimate, execution: Execution
-) -> Trial:
-    """The rule's links, with the margin and the clusters that suit them. Nothing is written."""
-    classes = candidates.classes
-    found, _ = read_pairs(engine.table(rule.query(), execution), Terms.of([]), execution)
-    iris = [term[1:-1] for term in found.resources.tolist()]
-    numbers = [
+def try_rule(engine: Engine, rule: Rule, graph: str, classes: ClassPair, execution: Execution) -> Trial:
+    """The rule's links, and its clusters where they suit it. Nothing is written."""
+    job = rule.job(graph)
+    found, _ = read_pairs(engine.table(job.query, execution), Terms.of([]), execution)
+    pairs = select_links(found, job.policy)
+    linked, iris = pairs.having(LINKED), [term[1:-1] for term in pairs.resources.tolist()]
+    sources, targets = (
         np.array([side.numbers.get(iri, -1) for iri in iris], np.int64) for side in (classes.source, classes.target)
-    ]
-
-    def selected(rule: Rule) -> Trial:
-        pairs = select_links(found, rule.job(graph).policy)
-        linked = pairs.having(LINKED)
-        left, right = numbers[0][linked.source], numbers[1][linked.target]
-        if classes.same:
-            left, right = np.minimum(left, right), np.maximum(left, right)
-        order = np.lexsort((right, left, -linked.score))
-        order = order[np.minimum(left, right)[order] >= 0]  # the store may have changed since it was read
-        links = list(zip(left[order].tolist(), right[order].tolist(), strict=True))
-        trial = Trial(rule, links, linked.score[order], pairs.count(REVIEW), links)
-        return _with_clusters(trial, pairs, numbers[0], classes) if rule.cardinality == "many-to-many" else trial
-
-    best = selected(rule)
-    if rule.cardinality != "many-to-many":
-        wary = max(
-            (selected(replace(rule, margin=each)) for each in _MARGINS),
-            key=lambda each: each.promise(candidates, estimate).f1,
-        )
-        if wary.promise(candidates, estimate).f1 >= best.promise(candidates, estimate).f1 + _GAIN:
-            return wary
-    return best
+    )
+    left, right = sources[linked.source], targets[linked.target]
+    if classes.same:
+        left, right = np.minimum(left, right), np.maximum(left, right)
+    order = np.lexsort((right, left, -linked.score))
+    order = order[np.minimum(left, right)[order] >= 0]  # the store may have changed since it was read
+    links = list(zip(left[order].tolist(), right[order].tolist(), strict=True))
+    trial = Trial(rule, links, linked.score[order], pairs.count(REVIEW), links)
+    return _with_clusters(trial, pairs, sources) if classes.same and rule.cardinality == "many-to-many" else trial
 
 
-def _with_clusters(trial: Trial, pairs: Pairs, numbers: Positions, classes: ClassPair) -> Trial:
+def _with_clusters(trial: Trial, pairs: Pairs, numbers: Positions) -> Trial:
     """Duplicates get clusters, unless those would chain many resources that the rule itself keeps apart."""
-    if not classes.same:
-        return trial
     clusters = find_clusters(pairs)
     order = np.lexsort((numbers[clusters.source], clusters.target))
     starts = run_starts(clusters.target[order])
