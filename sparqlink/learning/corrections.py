@@ -43,9 +43,16 @@ class Corrections:
         self.prior = np.zeros(self.features.shape[1])
         self.prior[:3] = -5.0 * estimate.nothing, 0.7, 2.0
         ways = np.bincount(candidates.groups)[candidates.groups]
-        self.spread = np.concatenate([[5.0 if estimate.nothing else 2.0, 0.4, 2.0], [3.0] * len(further), 0.7 / np.sqrt(ways)])
-        likely, unlikely = (places < links / 2) * chance * (not estimate.nothing), (places > 3 * links + 30) & self.counted
-        self.trusted = [most * each / max(each.sum(), most) for most, each in zip(_TRUSTED, (likely, unlikely), strict=True)]
+        self.spread = np.concatenate(
+            [[5.0 if estimate.nothing else 2.0, 0.4, 2.0], [3.0] * len(further), 0.7 / np.sqrt(ways)]
+        )
+        likely, unlikely = (
+            (places < links / 2) * chance * (not estimate.nothing),
+            (places > 3 * links + 30) & self.counted,
+        )
+        self.trusted = [
+            most * each / max(each.sum(), most) for most, each in zip(_TRUSTED, (likely, unlikely), strict=True)
+        ]
 
     def corrected(self, marks: Marks) -> Estimate:
         if not (marks.false.any() or (marks.true & ~marks.listed).any()):

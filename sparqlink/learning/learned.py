@@ -115,12 +115,16 @@ def commented(rule: Rule, job: Job, heading: str = "") -> str:
         "The score runs from 0 to 1. Raise the threshold in FILTER for fewer false links, lower it for fewer missed."
     )
     query += "".join(f"\n{note}" for piece, note in _NOTES.items() if piece in job.query)
+    if rule.blocking:
+        query += "\nThe FILTER on link:tfidf passes only records that are somewhat alike, which keeps a large job fast."
     accept = f"To send the weaker links to review, set accept = {(1 + 2 * rule.threshold) / 3:.2f}, say."
     comments = {"": heading, "accept": accept, "cardinality": _CARDINALITIES[rule.cardinality], "query": query}
     if job.margin is not None:
         comments["margin"] = "A pair whose rival scores within this much waits for review."
     if job.clusters:
-        comments["clusters"] = "Duplicates are also grouped, one cluster for each thing."
+        comments["clusters"] = (
+            "Duplicates are also grouped, one entity for each thing. A stray link does not join two groups."
+        )
     return job.to_toml(comments)
 
 

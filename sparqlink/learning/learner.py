@@ -168,6 +168,9 @@ def _judge(candidates: Candidates, labels: Labels, cardinality: str | None, exec
 def _rule(scope: Scope, candidates: Candidates, choice: Choice) -> Rule:
     terms = sorted(choice.weights.items(), key=lambda term: (-term[1], term[0]))
     comparisons = tuple(replace(candidates.comparisons[column], weight=weight) for column, weight in terms)
+    blocking = (
+        None if choice.blocking is None else replace(candidates.comparisons[choice.blocking], optional=(False, False))
+    )
     return Rule(
         scope.source.contents.graph,
         scope.target.contents.graph,
@@ -180,6 +183,8 @@ def _rule(scope: Scope, candidates: Candidates, choice: Choice) -> Rule:
         scope.excluded,
         scope.unshared,
         choice.margin,
+        blocking=blocking,
+        floor=choice.floor,
     )
 
 

@@ -10,6 +10,7 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs import Input, Job
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
+from sparqlink.jobs.selection.policy import Clusters
 from sparqlink.learning.profiles import Path
 from sparqlink.measures import MEASURES, cleaners
 from sparqlink.prefixes import PREFIXES
@@ -95,7 +96,10 @@ class Rule:
     unshared: bool = False
     """Leave out the resources that both graphs describe under one IRI, which are matched already."""
     margin: float | None = None
-    clusters: bool = False
+    clusters: Clusters = False
+    blocking: Comparison | None = None
+    floor: float = 0.0
+    """What the blocking comparison must reach besides. On large data it lets one index find all the pairs to score."""
 
     def __post_init__(self) -> None:
         check_cardinality(self.cardinality)
@@ -103,6 +107,8 @@ class Rule:
             raise SparqlinkError("a rule needs a comparison: choose a pair of properties")
         if not 0 < self.threshold <= 1:
             raise SparqlinkError(f"a rule's threshold is above 0 and at most 1, not {self.threshold}")
+        if self.blocking and not 0 < self.floor <= 1:
+            raise SparqlinkError(f"the floor of a blocking comparison is above 0 and at most 1, not {self.floor}")
         if not 0 <= self.missing < self.threshold:
             raise SparqlinkError(f"a missing value counts from 0 to less than the threshold, not {self.missing}")
 
@@ -112,7 +118,8 @@ class Rule:
         try:
             source, target = map(tuple, fields.get("excluded", ((), ())))
             comparisons = tuple(map(_comparison, fields["comparisons"]))
-            return cls(**{**fields, "comparisons": comparisons, "excluded": (source, target)})
+            blocking = fields.get("blocking") and _comparison(fields["blocking"])
+            return cls(**{**fields, "comparisons": comparisons, "excluded": (source, target), "blocking": blocking})
         except (TypeError, KeyError, ValueError) as error:
             raise SparqlinkError(f"this does not describe a rule: {error}") from None
 
@@ -126,6 +133,7 @@ class Rule:
             "SELECT ?source ?target ?score WHERE {",
             *sides,
             *(["  FILTER(?source != ?target)"] if self.source_graph == self.target_graph else []),
+            *([f"  FILTER({_term(self.blocking, self, names)} >= {_decimal(self.floor)})"] if self.blocking else []),
             "  BIND(",
             *(f"    {'+' if at else ' '} {term}" for at, term in enumerate(terms)),
             "    AS ?score)",
@@ -174,7 +182,7 @@ class _Names:
         self.variables: tuple[dict[_Value, str], dict[_Value, str]] = {}, {}
         self.required: set[str] = set()
         for side in (0, 1):
-            for each in rule.comparisons:
+            for each in filter(None, (*rule.comparisons, rule.blocking)):
                 variables = [self._variable(side, value) for value in _values(each, side)]
                 self.required.update([] if each.optional[side] else variables)
 

@@ -1,7 +1,7 @@
 """The short rule whose links have the best expected F1, and that the indexes can answer."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple, Self
 
@@ -26,6 +26,11 @@ _PAIRS_A_GAIN = 5_000_000
 """Pairs that the job may check to gain as much."""
 _ROWS = 1_000_000
 """Pairs that may reach the threshold by chance."""
+_LARGE = 100_000_000
+"""Possible pairs from which a sum of comparisons is too slow to search by itself."""
+_LOST = 0.005
+_FLOORS = {"words": 0.15, "word3grams": 0.25}
+"""The share of its links that a rule may lose to blocking, and the lowest floors that an index can use."""
 _FEW_LINKS = 50
 """Below this, one property may tell the resources apart by luck, so a second is added if it does no harm."""
 _CONTENDERS = 10_000
@@ -44,12 +49,17 @@ class Choice:
     cardinality: str
     margin: float | None = None
     merit: float = 0.0
+    blocking: int | None = None
+    floor: float = 0.0
+    """A column, and what it must reach besides."""
 
     def scores(self, values: Floats) -> Floats:
         return np.asarray(_filled(values, list(self.weights), self.missing) @ list(self.weights.values()))
 
     def links(self, candidates: Candidates) -> Mask:
         scores = self.scores(candidates.values)
+        if self.blocking is not None:
+            scores *= candidates.values[:, self.blocking] >= self.floor
         kept, rivals = _chosen(candidates.ends, scores, self.threshold, self, candidates.classes.same)
         return np.isin(np.arange(len(candidates)), kept[rivals == 0])
 
@@ -91,7 +101,24 @@ def best_rule(candidates: Candidates, estimate: Estimate, cardinality: str | Non
         ]
         as_good = [each for each in wider if search.merit(each) >= search.merit(best) - 10 * _GAIN]
         best = max(as_good, key=lambda each: min(parts for _, parts in each.parts), default=best)
-    return search.choice(best)
+    choice = search.choice(best)
+    return _blocked(choice, candidates, estimate) if search.possible > _LARGE and len(best.parts) > 1 else choice
+
+
+def _blocked(choice: Choice, candidates: Candidates, estimate: Estimate) -> Choice:
+    """With a floor under the likeness of whole records that loses hardly a link, by words if that can be done."""
+    right = estimate.chance * choice.links(candidates)
+    if not right.any():
+        return choice
+    options = []
+    for column in candidates.overall:
+        lowest = _FLOORS.get(candidates.comparisons[column].tokenizer or "", 1.0)
+        kept = _reaching(np.nan_to_num(candidates.values[:, column]), right) / right.sum()
+        floor = max(lowest, _THRESHOLDS[kept >= 1 - _LOST].max(initial=0))
+        lost = max(1 - kept[floor <= _THRESHOLDS].max(initial=0), _LOST)
+        options.append((lost + lowest / 100, column, float(floor)))
+    lost, column, floor = min(options)
+    return replace(choice, blocking=column, floor=floor) if lost < 10 * _LOST else choice
 
 
 def _only_equals(candidates: Candidates, cardinality: str | None) -> Choice:
@@ -201,7 +228,9 @@ class _Search:
         best = np.flatnonzero(merits >= merits.max() - _GAIN / 2)
         middle = best[len(best) // 2]
         terms = dict(zip(columns, weights.tolist(), strict=True))
-        return Choice(terms, draft.missing, float(_THRESHOLDS[middle]), draft.cardinality, draft.margin, float(merits[middle]))
+        return Choice(
+            terms, draft.missing, float(_THRESHOLDS[middle]), draft.cardinality, draft.margin, float(merits[middle])
+        )
 
     def _cost(self, background: Floats, weights: Floats) -> Floats:
         """The planner checks the pairs in which some term reaches the threshold, or those in which one term reaches

@@ -10,6 +10,7 @@ from sparqlink.columns import Terms
 from sparqlink.engine import Engine
 from sparqlink.execution import Execution
 from sparqlink.jobs.selection.clusters import find_clusters
+from sparqlink.jobs.selection.entities import find_entities
 from sparqlink.jobs.selection.links import select_links
 from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, read_pairs
 from sparqlink.learning.candidates import Candidates
@@ -18,7 +19,7 @@ from sparqlink.learning.matching import ClassPair, Pair
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.rule import Rule
 
-_CHAINED = 1.25
+_CHAINED = 1.5
 """Clusters are left out if they would join more than so many pairs for each link."""
 
 
@@ -66,7 +67,7 @@ def try_rule(engine: Engine, rule: Rule, graph: str, classes: ClassPair, executi
 
 def _with_clusters(trial: Trial, pairs: Pairs, numbers: Positions) -> Trial:
     """Duplicates get clusters, unless those would chain many resources that the rule itself keeps apart."""
-    clusters = find_clusters(pairs)
+    clusters = find_entities(pairs, find_clusters(pairs), strong=True)
     order = np.lexsort((numbers[clusters.source], clusters.target))
     starts = run_starts(clusters.target[order])
     sizes = np.diff(starts)
@@ -74,7 +75,7 @@ def _with_clusters(trial: Trial, pairs: Pairs, numbers: Positions) -> Trial:
         return trial
     groups = np.split(numbers[clusters.source][order], starts[1:-1])
     claimed = sorted(pair for group in groups for pair in combinations(group[group >= 0].tolist(), 2))
-    return replace(trial, rule=replace(trial.rule, clusters=True), claimed=claimed)
+    return replace(trial, rule=replace(trial.rule, clusters="strong"), claimed=claimed)
 
 
 def _of_searched(pairs: list[Pair], candidates: Candidates, estimate: Estimate) -> list[Pair]:

@@ -1,6 +1,8 @@
+import json
 import random
 import threading
 import warnings
+from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,7 +13,7 @@ from benchmarks import invented_people
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning, learn
 from sparqlink.engine import Engine
 from sparqlink.errors import StoppedError
-from sparqlink.learning import learn_from_store
+from sparqlink.learning import Rule, learn_from_store
 
 
 def fifth(truth):
@@ -247,6 +249,15 @@ def test_a_script_whose_marks_are_letters_is_linked(tmp_path):
         rows = "".join(f"{n},{joint.join(name)[side == 'b' :]}\n" for n, name in enumerate(names))
         (tmp_path / f"{side}.csv").write_text(f"id,name\n{rows}", encoding="utf-8")
     assert run(learn(tmp_path / "a.csv", tmp_path / "b.csv"), [(n, n) for n in range(60)], tmp_path).f1 == 1
+
+
+def test_a_large_job_scores_only_records_that_are_somewhat_alike(tmp_path, monkeypatch):
+    monkeypatch.setattr("sparqlink.learning.search._LARGE", 0)
+    a, b, truth = invented_people.write(tmp_path, shared=60, only_source=300, only_target=300)
+    learned = learn(a, b)
+    assert "FILTER(link:tfidf(" in learned.job.query
+    assert Rule.from_dict(json.loads(json.dumps(asdict(learned.rule)))) == learned.rule
+    assert run(learned, truth, tmp_path).f1 > 0.9
 
 
 def test_learning_reports_its_progress_and_can_be_stopped(people):
