@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sparqlink.arrays import Floats, Positions
+from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.learning.comparisons import compare
 from sparqlink.learning.matching import ClassPair, Pair, PropertyPair
@@ -118,6 +119,10 @@ def find_candidates(
     end = int(not searched[0].any())
     drawn = random.choice(np.flatnonzero(searched[end]), _BACKGROUND), random.integers(sizes[1 - end], size=_BACKGROUND)
     others = np.setdiff1d(_codes([(drawn[end], drawn[1 - end])], classes.same), codes)
+    if not len(codes):  # no two records share anything
+        codes, others = others, codes
+    if not len(codes):
+        raise SparqlinkError(f"<{classes.source.contents.graph}> has only one resource, so it has no duplicates")
     values, background = np.split(_compare(fields, np.concatenate([codes, others]), execution), [len(codes)])
     groups = np.repeat(np.arange(len(fields)), [len(pair.ways) for pair in fields])
     comparisons = [way for pair in fields for way in pair.ways]

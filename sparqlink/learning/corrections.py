@@ -46,10 +46,8 @@ class Corrections:
         self.spread = np.concatenate(
             [[5.0 if estimate.nothing else 2.0, 0.4, 2.0], [3.0] * len(further), 0.7 / np.sqrt(ways)]
         )
-        likely, unlikely = (
-            (places < links / 2) * chance * (not estimate.nothing),
-            (places > 3 * links + 30) & self.counted,
-        )
+        likely = chance * (places < links / 2) * (not estimate.nothing)
+        unlikely = 1.0 * ((places > 3 * links + 30) & self.counted)
         self.trusted = [
             most * each / max(each.sum(), most) for most, each in zip(_TRUSTED, (likely, unlikely), strict=True)
         ]

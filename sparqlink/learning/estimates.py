@@ -72,7 +72,7 @@ def estimate(candidates: Candidates, marks: Marks, cardinality: str | None, exec
         found = _between(candidates, marks, cardinality, execution)
     if marks.listed.sum() >= FEW:
         found = _with_listed(found, marks.listed, candidates.of_searched(found.end))
-    return replace(found, nothing=found.nothing and marks.true.sum() < 3)
+    return replace(found, nothing=bool(found.nothing and marks.true.sum() < 3))
 
 
 def _by_likeness(candidates: Candidates) -> Estimate:
@@ -110,8 +110,12 @@ def _without_labels(candidates: Candidates, marks: Marks, cut: float) -> Estimat
         dropped = wide.sure & ~tight.sure
         if tight.clarity >= _CLEAN and not tight.nothing and dropped.any() and _lookalikes(candidates, dropped):
             return tight
-    linked = len(np.union1d(candidates.left[wide.sure], candidates.right[wide.sure])) / candidates.searched[0].sum()
-    return replace(wide, nothing=wide.nothing or (wide.clarity < _CLEAR and linked < 2 * _SELDOM))
+    linked = len(np.union1d(candidates.left[wide.sure], candidates.right[wide.sure]))
+    if len(candidates.classes.properties) == 1 and wide.clarity >= _CLEAN and wide.sure.sum() < 2 * linked:
+        # Misspelt names are never the same either. But variants come in long series, or fade into the other pairs.
+        return replace(wide, nothing=bool(np.median(candidates.likeness[wide.sure]) < 0.5))
+    rare = linked < 2 * _SELDOM * candidates.searched[0].sum()
+    return replace(wide, nothing=wide.nothing or (rare and wide.clarity < _CLEAR))
 
 
 def _between(candidates: Candidates, marks: Marks, cardinality: str | None, execution: Execution) -> Estimate:
@@ -175,7 +179,7 @@ def _with_further_partners(candidates: Candidates, found: Estimate) -> Estimate:
 
 def _agreement(candidates: Candidates, links: Mask) -> Iterator[tuple[bool, float, bool]]:
     """For each property that tells resources apart: whether it is a name, the share of the links that fully agree on
-    it, and whether they are more alike in it than the other candidates are."""
+    it, and whether they are more alike in it than random pairs are."""
     properties = candidates.classes.properties
     for group, pair in enumerate(properties):
         columns = np.flatnonzero(candidates.groups == group).tolist()
@@ -186,7 +190,9 @@ def _agreement(candidates: Candidates, links: Mask) -> Iterator[tuple[bool, floa
         sides = pair.source, pair.target
         if (links & there).sum() > links.sum() / 3 and min(each.distinctness for each in sides) > 0.7:
             is_name = all(each.kind == "text" and each.length <= _NAME for each in sides)
-            alike = values[links & there, 0].mean() > np.nanmean(candidates.background[:, columns[0]]) + 0.2
+            usual = np.append(candidates.background[:, columns[0]], 0)
+            usual = usual[~np.isnan(usual)]
+            alike = values[links & there, 0].mean() > np.mean(usual) + 0.2
             yield is_name, float(np.mean(values[links & there].max(axis=1) > 0.99)), bool(alike)
 
 

@@ -102,10 +102,8 @@ class Learned:
         outcome = f"On this data the job writes {counted(self.links, 'link')}{review}."
         if self.nothing_found:
             sought = "duplicates" if self.classes.same else "links"
-            outcome = (
-                f"There seems to be nothing to find: no pairs stand out as {sought}. "
-                f"So the job links only records that have the same words. {outcome}"
-            )
+            verdict = f"There seems to be nothing to find: no pairs stand out as {sought}"
+            outcome = f"{verdict}. So the job links only records that have the same words, if there are any. {outcome}"
         return "\n".join(map(_wrapped, [f"Learned {self.basis}.", outcome, self.expected.explanation()]))
 
 

@@ -38,7 +38,8 @@ def log_odds(candidates: Candidates, marks: Marks, cut: float) -> Floats:
     """Of each pair's being a link. EM starts with the pairs whose likeness is above `cut` as the links."""
     likeness, count = candidates.likeness, len(candidates.classes.properties)
     if count < 2:
-        return 30 * (likeness - cut)
+        middle = (likeness[likeness <= cut].max(initial=0) + likeness[likeness > cut].min(initial=1)) / 2
+        return np.asarray(30 * (likeness - middle))
     agreement = np.column_stack([candidates.values[:, candidates.groups == each].mean(axis=1) for each in range(count)])
     missing = len(_LEVELS) + 1
     levels = np.where(np.isnan(agreement), missing, np.digitize(agreement, _LEVELS))

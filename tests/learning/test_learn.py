@@ -218,6 +218,14 @@ def test_where_there_is_nothing_to_find_it_says_so_and_links_nothing(tmp_path, a
     assert LinkStore().materialize(learned.job).links == 0
 
 
+def test_misspelt_duplicates_are_found_in_one_column():
+    rng = random.Random(0)
+    names = [" ".join("".join(rng.choices("abcdefghijklmnop", k=8)) for _ in range(2)) for _ in range(40)]
+    table = pd.DataFrame({"id": range(55), "name": names + [name[:4] + name[5:] for name in names[:15]]})
+    learned = learn(table, table)
+    assert (learned.links, learned.nothing_found) == (15, False)
+
+
 def test_without_labels_it_claims_no_quality_and_counts_the_links_that_the_job_writes(people):
     learned = learn(*people[:2])
     assert "F1" not in str(learned)
