@@ -247,3 +247,16 @@ def test_a_decision_tells_the_links_that_it_changed():
     store.materialize(Job("urn:links", QUERY.replace("SELECT ?a ?b", "SELECT (?s AS ?source) (?t AS ?target)")))
     assert store.decide("urn:links", *pair, "reject").removed == [pair]
     assert store.decide("urn:links", *pair, None).added == [pair]
+
+
+def test_a_backup_keeps_what_a_job_had_before_it_was_retired(tmp_path):
+    job = Job(graph="urn:links", query=QUERY.replace("?a ?b {", "(?s AS ?source) (?t AS ?target) {"))
+    link, linked = ("urn:a:Smith", "urn:b:Smyth"), "ASK { GRAPH <urn:links> { ?s ?p ?o } }"
+    with filled(tmp_path / "store") as store:
+        store.materialize(job)
+        store.decide(job.graph, *link, "accept")
+        store.backup(tmp_path / "copy")
+        assert store.retire(job.graph) == 1
+        assert not store.query(linked)
+    with LinkStore(tmp_path / "copy") as copy:
+        assert copy.changes(job.graph).added == [link]
