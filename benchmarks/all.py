@@ -1,7 +1,7 @@
 """Run the benchmarks of docs/performance.md one after another, each in a process of its own: `make bench`.
 
 `--plot` redraws the page's pictures too. The benchmarks of jobs, the server, learning and scaling take longer or need
-more, and their pages give their commands.
+more, and that page gives their commands.
 """
 
 import subprocess

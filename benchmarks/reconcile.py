@@ -1,4 +1,4 @@
-"""Batches of ten misspelt names against a million labels, over HTTP. docs/reconciliation.md has the figures.
+"""Batches of ten misspelt names against a million labels, over HTTP. docs/performance.md has the figures.
 
 python benchmarks/reconcile.py                  people's names, as common as they are in the US census
 python benchmarks/reconcile.py --names places   the names of places, in any script

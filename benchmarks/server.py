@@ -1,4 +1,4 @@
-"""A real `sparqlink serve` on a disk store, measured over HTTP. docs/server.md has the figures.
+"""A real `sparqlink serve` on a disk store, measured over HTTP. docs/performance.md has the figures.
 
 python benchmarks/server.py lookup    one fuzzy name among a million labels, beside a trivial ASK
 python benchmarks/server.py load      eight clients for a minute, while a job republishes

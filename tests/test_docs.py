@@ -95,6 +95,15 @@ def test_the_readme_lists_every_page():
     assert [name(page) for page in PAGES if page.parent.name == "docs" and f"({name(page)})" not in readme] == []
 
 
+def test_the_readme_quotes_the_current_figures():
+    def figures(text):
+        return set(re.findall(r"\d[\d,]*(?:\.\d+)? (?:m?s|[GM]B)\b|\b\d\.\d+", text))
+
+    quoted = figures((ROOT / "README.md").read_text("utf-8").split("## How it compares")[1].split("\n## ")[0])
+    assert quoted
+    assert quoted - figures((ROOT / "docs" / "performance.md").read_text("utf-8")) == set()
+
+
 def test_the_reference_is_what_the_code_gives():
     for path, text in runpy.run_path(str(ROOT / "docs" / "tools" / "reference.py"))["pages"]():
         assert path.read_text(encoding="utf-8") == text, f"{name(path)} is out of date: run `make reference`"
