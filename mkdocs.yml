@@ -3,6 +3,7 @@ site_description: Record linkage, entity resolution and fuzzy joins in SPARQL an
 use_directory_urls: false # so that the site also opens from a folder
 hooks: [docs/tools/hooks.py]
 exclude_docs: tools/
+extra_css: [site.css]
 
 theme:
   name: material
