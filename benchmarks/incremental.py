@@ -112,7 +112,7 @@ def serve(_):
 
 
 def stream(arguments):
-    """Each record is deleted again 100 records later, so the store keeps its size. A scan fills Oxigraph's cache first."""
+    """Each record is deleted 100 records later, so the store keeps its size. A scan first fills Oxigraph's cache."""
     rows = random.Random(0).sample(read_rows()[1:], 2000)
     with serving(*STORE, "job.toml") as (address, process):
         writer, written, numbers = Writer(address, rows), [], count()
