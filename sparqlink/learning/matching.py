@@ -73,9 +73,8 @@ class ClassPair:
             every[0] & {path for pair in strong for path in pair.source.paths},
             every[1] & {path for pair in strong for path in pair.target.paths},
         ]
-        pairs = [(self.source.joined(kind), self.target.joined(kind)) for kind in ("literals", "values", "names")]
-        if not all(each.values for each in pairs[2]):
-            del pairs[1:]
+        kinds = ("literals", "values", "names") if _iris_tell(*sides) else ("literals",)
+        pairs = [(self.source.joined(kind), self.target.joined(kind)) for kind in kinds]
         if matched != every and all(matched) and len(strong) > 1:
             a, b = (side.joined("literals", tuple(sorted(own))) for side, own in zip(sides, matched, strict=True))
             pairs.insert(0, (a, b))
@@ -108,7 +107,7 @@ def find_anchors(source: Profile, target: Profile, execution: Execution) -> list
     """The clearer half of the pairs of records that are each other's best, the clearest first."""
     leads: dict[Pair, float] = {}
     same, turned = source is target, len(target.resources) < len(source.resources)
-    for kind in ("literals", "values") if source.contents.steps and target.contents.steps else ("literals",):
+    for kind in ("literals", "values") if _iris_tell(source, target) else ("literals",):
         a = source.joined(kind)
         b = a if same else target.joined(kind)
         if not (a.values and b.values):
@@ -143,6 +142,18 @@ def match_properties(source: Profile, target: Profile, anchors: Sequence[Pair]) 
             chosen |= apply_cardinality(left, right, strength, cardinality) & (strength >= 2 * _MIN_STRENGTH)
     best = sorted(np.flatnonzero(chosen).tolist(), key=lambda at: -strength[at])[:_MAX_PAIRS]
     return ClassPair(source, target, [PropertyPair(*pairs[at], float(strength[at])) for at in best], list(anchors))
+
+
+def _iris_tell(source: Profile, target: Profile) -> bool:
+    """Whether the IRIs that resources point to are values: both sides use them, or their names are all that is known.
+
+    Otherwise they are each graph's own ids, such as those of addresses, which could only agree by their numbering.
+    """
+    for side, other in ((source, target), (target, source)):
+        telling = sum(iri in other.objects or not side.contents.own_values(iri, "literals", ()) for iri in side.objects)
+        if telling > len(side.objects) / 10:
+            return True
+    return False
 
 
 def _cells(pair: PropertyPair) -> Cells:

@@ -99,6 +99,12 @@ class Profile:
     def numbers(self) -> dict[str, int]:
         return {iri: number for number, iri in enumerate(self.resources)}
 
+    @cached_property
+    def objects(self) -> set[str]:
+        """The IRIs that its resources point to, apart from their classes."""
+        steps = (step for resource in self.resources for step in self.contents.steps.get(resource, ()))
+        return {value for predicate, value in steps if predicate != _TYPE and not value.startswith("_:")}
+
     def joined(self, kind: str, paths: tuple[Path, ...] = ()) -> Property:
         """Each resource's own values of a kind as one text: those of some properties, or else of all."""
         wanted = {path[0] for path in paths}
