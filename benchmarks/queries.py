@@ -110,18 +110,17 @@ def first_compile():
         with tempfile.TemporaryDirectory() as folder:
             (seconds,) = timed(partial(small_query, folder, rule, "--index", index, NUMBA_CACHE_DIR=folder))
         print(f"A first query on {index}: {seconds:.1f} s")
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "places.csv"
-        with file.open("w", newline="") as output:
-            csv.writer(output).writerows(
-                [("id", "name", "x"), *((n, a, n / 100) for n, a in enumerate(places(4000)[0]))]
-            )
-        either = " || ".join(f"link:{rule}" for rule in rules.values()).replace("500", "0.1")
-        query = f"SELECT * {{ ?s col:name ?a ; col:x ?m . ?t col:name ?b ; col:x ?n FILTER({either}) }}"
-        ask = partial(command, "-m", "sparqlink", "query", query, "--data", file)
-        runs = [partial(ask, NUMBA_CACHE_DIR=tempfile.mkdtemp(dir=folder)) for _ in range(3)]
-        first, later = (statistics.median(timed(*runs)) for _ in "12")
-    print(f"A first query whose rule needs all four: {first:.1f} s, and later {later:.1f} s")
+    either = " || ".join(f"link:{rule}" for rule in rules.values()).replace("500", "0.1")
+    query = f"SELECT * {{ ?s col:name ?a ; col:x ?m . ?t col:name ?b ; col:x ?n FILTER({either}) }}"
+    for size, runs in (4000, 5), (40_000, 2):  # a small query scans rather than compile all four at once
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder) / "places.csv"
+            with file.open("w", newline="") as output:
+                rows = ((n, name, n / 1000) for n, name in enumerate(places(size)[0]))
+                csv.writer(output).writerows([("id", "name", "x"), *rows])
+            ask = partial(command, "-m", "sparqlink", "query", query, "--data", file, NUMBA_CACHE_DIR=folder)
+            times = ", ".join(f"{seconds:.1f} s" for seconds in timed(*[ask] * runs))
+        print(f"A rule that needs all four, on {size:,} rows, in its first {runs} runs: {times}")
 
 
 if __name__ == "__main__":

@@ -44,8 +44,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file or pipe gets UTF-8, as RDF demands, whatever the locale
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+    from sparqlink.indexes.compiling import compiling  # which imports NumPy, and so must follow the setting above
+
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), compiling.sparingly():
             warnings.simplefilter("always", SparqlinkWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             status: int | None = command.run(arguments)

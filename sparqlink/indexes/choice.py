@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.indexes.compiling import compiling
 from sparqlink.indexes.globe import Globe, NearestOnGlobe
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.nearest import NearestIndex, NearestScan
@@ -46,6 +47,7 @@ _TRIAL_PROBES = 32
 _LOOKUPS_OF_A_KEPT_INDEX = 1000
 
 # Costs, in pairs of short names that a scan compares meanwhile. An index must promise to repay its own well over.
+_COMPILING = 400_000_000
 _LOADING_NUMBA = 10_000_000
 _SETTING_UP = 1_500_000
 _ARRANGING_A_VALUE = 150
@@ -77,6 +79,7 @@ def build(
     indexing = Indexing(measure, values, float(threshold), parameter, awaited)
     if kind is Scan or not len(values) or not (measure.distance or threshold >= _LEAST_SIMILARITY):
         return Scan(indexing)
+    compiling.expect(_COMPILED[chosen][0], chosen, measure.name)
     index: Index = kind(indexing, **switches)
     return index if name or switches else _fastest(index, indexing, probes)
 
@@ -102,7 +105,10 @@ def build_nearest(
     if chosen == "scan" or not len(values):
         return NearestScan(measure, values, parameter)
     kind = _imported(*_COMPILED_NEAREST[chosen])
-    index: NearestIndex = (kind if name or kind.suits(values) else NearestScan)(measure, values, parameter)
+    if not (name or kind.suits(values)):
+        return NearestScan(measure, values, parameter)
+    compiling.expect(_COMPILED_NEAREST[chosen][0], chosen, measure.name)
+    index: NearestIndex = kind(measure, values, parameter)
     return index
 
 
@@ -141,10 +147,16 @@ def _repays_nearest(measure: Measure, values: Values, probes: int | None) -> boo
 
 def _outweighs_loading(module: str, measure: Measure, targets: int, probes: int | None, pair: float) -> bool:
     """Whether a scan at this cost for each pair takes longer than to load a module's index and build it."""
+    starting = _SETTING_UP if f"{_KERNELS}.{module}" in sys.modules else _LOADING_NUMBA
+    starting += _cost_of_compiling(module, probes)
     probes = _LOOKUPS_OF_A_KEPT_INDEX if probes is None else probes
     scanning = probes * targets * pair + measure.preparing_cost * (probes + targets)
-    starting = _SETTING_UP if f"{_KERNELS}.{module}" in sys.modules else _LOADING_NUMBA
     return probes > 0 and scanning > starting + _ARRANGING_A_VALUE * (probes + targets)
+
+
+def _cost_of_compiling(module: str, probes: int | None) -> int:
+    """It is paid once on a machine, so it counts only in a command that has waited already, and not for lookups."""
+    return _COMPILING if probes is not None and compiling.would_add_to_wait(module) else 0
 
 
 def _fastest(index: Index, indexing: Indexing, probes: int | None) -> Index:
@@ -153,11 +165,14 @@ def _fastest(index: Index, indexing: Indexing, probes: int | None) -> Index:
     if index.most_compared >= 1:
         return index
     (share, in_vain), size = _compared_shares(index), len(indexing.values)
-    candidates = in_vain * size * (probes or _LOOKUPS_OF_A_KEPT_INDEX) * indexing.measure.pair_cost(indexing.values)
-    if index.name in _FOR_LOOSE_THRESHOLDS and candidates > _SETTING_UP + _ARRANGING_A_VALUE / 4 * size:
-        kind = _load(_FOR_LOOSE_THRESHOLDS[index.name])
-        if kind.beats(indexing, in_vain):
-            other: Index = kind(indexing)
+    scanning = size * (probes or _LOOKUPS_OF_A_KEPT_INDEX) * indexing.measure.pair_cost(indexing.values)
+    if name := _FOR_LOOSE_THRESHOLDS.get(index.name):
+        module = _COMPILED[name][0]
+        repays = in_vain * scanning > _SETTING_UP + _ARRANGING_A_VALUE / 4 * size
+        without = scanning * min(in_vain / index.most_compared, 1)  # by the default index, or by the scan
+        if repays and without > _cost_of_compiling(module, probes) and _load(name).beats(indexing, in_vain):
+            compiling.expect(module, name, indexing.measure.name)
+            other: Index = _load(name)(indexing)
             return other
     return index if share <= index.most_compared else Scan(indexing)
 

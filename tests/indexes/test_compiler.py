@@ -60,3 +60,29 @@ def test_only_what_is_compiled_into_a_kernel_renames_its_cache(tmp_path):
     settle, search = names_after("measures/points.py", "6371.0088", "6371.0")
     assert settle == before[0] and search != before[1]
     assert names_after("measures/rounding.py", "lost > 0", "lost >= 0")[0] != settle
+
+
+IMPATIENT = """
+import gc, sys, threading
+from sparqlink import join
+from sparqlink.indexes import compiling as module
+module._PATIENCE = 0.001  # however fast the machine
+names = [f"{n * 7919 % 100_000:05}" for n in range(5000)]
+def index():
+    print(join(names, names, "levenshtein", 0).stats.index)
+with module.compiling.sparingly():
+    join([(1, 2)], [(1, 2)], "euclidean", 1, index="hr3")
+    index()
+    module.compiling.expect = lambda *chosen: sys.exit(print(chosen[1]))  # to spare the test this compiling
+    (server := threading.Thread(target=index)).start()
+    server.join()
+print(gc.isenabled())
+index()
+"""
+
+
+def test_a_command_that_has_compiled_one_index_scans_a_small_join_but_other_work_gets_its_index(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", IMPATIENT], env=environment, capture_output=True, text=True)
+    assert done.stdout.split() == ["scan", "segments", "True", "segments"], done.stderr
+    assert re.findall("compiling (.*);", done.stderr) == ["an index for euclidean (hr3)"]

@@ -17,6 +17,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from sparqlink.indexes.compiling import compiling
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -67,18 +69,20 @@ def view(function: F) -> F:
     return cast(F, numba.njit(inline="always")(function))
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Explains the wait, once in a process. Numba reports no compiling for what it finds in the cache."""
+class _Listener(event.Listener):  # type: ignore[misc]
+    """Reports the compiling of our own functions. Numba reports none for what it finds in the cache."""
 
-    said = False
+    def on_start(self, happened: Any) -> None:
+        if _is_ours(happened):
+            compiling.start()
 
-    def on_start(self, compiling: Any) -> None:
-        if not self.said and compiling.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.said = True
-            print("sparqlink: compiling an index for this machine; this takes a few seconds, once", file=sys.stderr)
-
-    def on_end(self, compiling: Any) -> None:
-        pass
+    def on_end(self, happened: Any) -> None:
+        if _is_ours(happened):
+            compiling.end()
 
 
-event.register("numba:compile", _Announcer())
+def _is_ours(happened: Any) -> bool:
+    return str(happened.data["dispatcher"].py_func.__module__).startswith(__package__)
+
+
+event.register("numba:compile", _Listener())
