@@ -129,7 +129,7 @@ class Call:
             build_nearest(self.measure, nothing, **settings) if self.k else build(self.measure, nothing, 1, **settings)
 
     def with_corpus(self, documents: Values) -> "Call":
-        return replace(self, parameter=self.measure.with_corpus(self.parameter, documents.tolist()))
+        return replace(self, parameter=self.measure.with_corpus(self.parameter, documents))
 
     def side(self, values: Values, valid: Mask, numbers: Array | None = None) -> Side:
         rows = {_OTHER_ROW: np.arange(len(valid))} if self.k and self.self_join else {}
