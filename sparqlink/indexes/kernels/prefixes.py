@@ -8,8 +8,6 @@ are nested ranges, and each ring between two ranges is swept with the number of 
 from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, Word, first_at_least
@@ -30,7 +28,7 @@ class Keyed(NamedTuple):
 
 
 def keyed(texts: Texts) -> Keyed:
-    return Keyed(texts, prefix_keys(texts.symbols, texts.starts, np.diff(texts.starts)))
+    return Keyed(texts, prefix_keys(texts.symbols, texts.starts))
 
 
 @inline

@@ -5,12 +5,13 @@ only makes texts look more alike, so no filter loses a pair by it; and it change
 hold such a rare character. Those pairs are compared again, by code points, once they have passed everything else.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, lengths, offsets, run_starts, sort_order
+from sparqlink.arrays import Array, Positions, lengths, offsets, sort_order
 from sparqlink.indexes.kernels.bits import BYTES, LANES, ONE, ZERO, prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.signatures import OCCURRENCES, choose_bits
@@ -94,8 +95,8 @@ def chunks_of(values: Values) -> Iterator[Chunk]:
     each string is several times faster than asking each for its length."""
     for first, joined in zip(range(0, len(values), CHUNK), joined_chunks(values), strict=True):
         rows, codes = slice(first, first + CHUNK), code_points(joined + SEPARATOR)
-        ends = np.flatnonzero(codes == ord(SEPARATOR))
-        if len(ends) == len(values[rows]):
+        ends = (codes == ord(SEPARATOR)).nonzero()[0]
+        if len(ends) == min(CHUNK, len(values) - first):
             yield Chunk(rows, codes, ends, joined)
         else:  # some string holds the separator
             yield Chunk(rows, codes, np.cumsum(lengths(values[rows]) + 1) - 1, None)
@@ -106,20 +107,25 @@ def encode(values: Values, alphabet: Alphabet) -> Encoded:
     for chunk in chunks_of(values):
         np.add(chunk.ends, starts[chunk.rows.start] + 1, out=starts[1:][chunk.rows])
         parts.append(_symbols(chunk.codes, alphabet.common))
-    return Encoded(np.concatenate(parts), starts)
+    return Encoded(parts[0] if len(parts) == 1 else np.concatenate(parts), starts)
 
 
 def pack(encoded: Encoded, alphabet: Alphabet) -> Texts:
     """Sorted by length, and within a length by their first symbols."""
-    sizes = np.diff(encoded.starts) - 1
-    rows = sort_order(prefix_keys(*encoded, sizes))
-    sizes = sizes[rows]
-    starts, firsts = offsets(sizes), run_starts(sizes)
-    signatures, rare = np.zeros(len(rows) + LANES, np.uint64), np.empty(len(rows), np.bool_)
-    symbols = np.zeros(starts[-1] + 3 * BYTES, np.uint8)[BYTES:]
-    texts = Texts(symbols, starts, signatures, rare, rows, sizes[firsts[:-1]], firsts)
-    _fill(texts, *encoded, alphabet.bits, np.zeros(256, np.int64))
-    return texts
+    rows = sort_order(prefix_keys(*encoded, spare=1))
+    count, total = len(rows), len(encoded.symbols) - len(rows)
+    most_lengths = math.isqrt(2 * total) + 2  # since n different ones add up to n(n - 1) / 2 or more
+    texts = Texts(
+        symbols=np.zeros(total + 3 * BYTES, np.uint8)[BYTES:],
+        starts=np.zeros(count + 1, np.int64),
+        signatures=np.zeros(count + LANES, np.uint64),
+        rare=np.empty(count, np.bool_),
+        rows=rows,
+        lengths=np.empty(most_lengths, np.int64),
+        firsts=np.empty(most_lengths + 1, np.int64),
+    )
+    clusters = _fill(texts, *encoded, alphabet.bits, np.zeros(256, np.int64))
+    return Texts(*texts[:-2], texts.lengths[:clusters], texts.firsts[: clusters + 1])
 
 
 def spell_rare(values: Values, texts: Texts) -> Spellings:
@@ -131,10 +137,11 @@ def read_spelled(values: Values, alphabet: Alphabet) -> Spelled:
     return Spelled(texts, spell_rare(values, texts))
 
 
-def prefix_keys(symbols: Array, starts: Positions, sizes: Positions) -> Positions:
-    """For each text, its length and then a byte for each of its first symbols, as one number."""
-    keys = sizes.copy()
-    _fill_prefix_keys(symbols, starts, keys)
+def prefix_keys(symbols: Array, starts: Positions, spare: int = 0) -> Positions:
+    """For each text, its length and then a byte for each of its first symbols, as one number. So many `spare` symbols
+    follow each text."""
+    keys = np.empty(len(starts) - 1, np.int64)
+    _fill_prefix_keys(symbols, starts, spare, keys)
     return keys
 
 
@@ -152,11 +159,17 @@ def _translate(codes: Array, common: Array, symbols: Array) -> None:
 
 
 @kernel
-def _fill(texts: Texts, symbols: Array, starts: Positions, bits: Array, counts: Positions) -> None:
-    """Copies the texts into their order and signs them. A symbol's count in a text starts from that text's `base`,
-    which is above all earlier counts, so nothing needs clearing."""
+def _fill(texts: Texts, symbols: Array, starts: Positions, bits: Array, counts: Positions) -> int:
+    """Copies the texts into their order, signs them, and returns the number of clusters. A symbol's count in a text
+    starts from that text's `base`, which is above all earlier counts, so nothing needs clearing."""
+    clusters, last = 0, -1
     for number, row in enumerate(texts.rows):
         fetch_ahead(symbols, starts, span(texts.rows, number, len(texts.rows)))
+        length = starts[row + 1] - starts[row] - 1
+        texts.starts[number + 1] = texts.starts[number] + length
+        if length != last:
+            texts.lengths[clusters], texts.firsts[clusters] = length, number
+            clusters, last = clusters + 1, length
         copy, base, highest, signature = text(texts, number), texts.starts[number], 0, ZERO
         for place, symbol in enumerate(span(symbols, starts[row], starts[row] + len(copy))):
             copy[place] = symbol
@@ -165,12 +178,14 @@ def _fill(texts: Texts, symbols: Array, starts: Positions, bits: Array, counts: 
             signature |= bits[symbol, min(earlier, OCCURRENCES)]
             counts[symbol] = base + earlier + 1
         texts.rare[number], texts.signatures[number] = highest >= COMMON, signature
+    texts.firsts[clusters] = len(texts.rows)
+    return clusters
 
 
 @kernel
-def _fill_prefix_keys(symbols: Array, starts: Positions, keys: Positions) -> None:
+def _fill_prefix_keys(symbols: Array, starts: Positions, spare: int, keys: Positions) -> None:
     for number in range(len(keys)):
-        key = length = keys[number]
+        key = length = starts[number + 1] - starts[number] - spare
         for place in range(PREFIX):
             key = key << 8 | (symbols[starts[number] + place] if place < length else 0)
         keys[number] = key
