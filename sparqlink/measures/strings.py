@@ -21,6 +21,9 @@ from sparqlink.measures.measure import SLACK, SLICE, Axis, Measure, Scanner, Sco
 from sparqlink.measures.overlaps import Overlaps
 from sparqlink.measures.tokens import TOKENIZERS, TokenSets, Vocabulary, token_sets, tokens, words
 
+_PAIRS_IN_CACHE = 1024
+"""Listed pairs whose strings stay in the processor's cache from being fetched until they are compared and let go."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class TextMeasure(Measure):
@@ -88,10 +91,14 @@ class CharacterMeasure(TextMeasure):
 
     def compare_pairs(self, left: Values, right: Values, parameter: None) -> Scorer:
         def compare(i: Positions, j: Positions) -> Floats:
-            values: Floats = cpdist(left[i].tolist(), right[j].tolist(), scorer=self.scorer, dtype=np.float64)
-            if not self.distance:
-                equal = np.flatnonzero(values == 1)
-                values[equal[left[i[equal]] == ""]] = 0.0
+            values = np.empty(len(i))
+            for start in range(0, len(i), _PAIRS_IN_CACHE):
+                part = slice(start, start + _PAIRS_IN_CACHE)
+                a, b, scores = left[i[part]], right[j[part]], values[part]
+                scores[:] = cpdist(a.tolist(), b.tolist(), scorer=self.scorer, dtype=np.float64)
+                if not self.distance:
+                    equal = (scores == 1).nonzero()[0]
+                    scores[equal[a[equal] == ""]] = 0.0
             return values
 
         return compare
