@@ -138,6 +138,9 @@ class Lists:
         partners, values = map(np.concatenate, zip(*parts, strict=True))
         places = np.flatnonzero(own.codes >= 0)
         firsts, counts = firsts.take(own.codes[places]), counts.take(own.codes[places])
+        if held == depth * len(own.values):  # all lists are full, and so can be moved whole
+            lists = (np.reshape(part, (-1, depth)).take(firsts // depth, axis=0).ravel() for part in (partners, values))
+            return np.repeat(places, depth), next(lists), next(lists)
         order = ranges(firsts, counts)
         return np.repeat(places, counts), partners.take(order), values.take(order)
 
