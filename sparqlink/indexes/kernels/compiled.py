@@ -21,7 +21,8 @@ T = TypeVar("T")
 
 
 class Reader(Generic[T]):
-    """Turns values into a kernel's arrays. It starts on the awaited ones at once, in a thread of its own."""
+    """Turns values into a kernel's arrays. It starts on the awaited ones at once, in a thread of its own, and
+    hands them over once, so that a kept index does not hold them."""
 
     def __init__(self, read: Callable[[Values], T], awaited: Values | None) -> None:
         self._read = read
@@ -32,7 +33,10 @@ class Reader(Generic[T]):
             pool.shutdown(wait=False)
 
     def __call__(self, values: Values) -> T:
-        return self._early[1].result() if self._early and self._early[0] is values else self._read(values)
+        if (early := self._early) is None or early[0] is not values:
+            return self._read(values)
+        self._early = None
+        return early[1].result()
 
 
 class CompiledIndex(Index):

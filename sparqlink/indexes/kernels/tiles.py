@@ -76,8 +76,10 @@ def _tile(points: Floats, width: float) -> Points:
     return Points(axes.take(rows, axis=1), cubes.take(rows, axis=1), rows)
 
 
-def _tile_values(measure: Measure, width: float, values: Values) -> Points:
-    return _tile(embed(measure, values), width)
+def _arranged(measure: Measure, width: float, values: Values, points: Floats | None = None) -> tuple[Points, Any]:
+    """The values in cubes and, if they are on the Earth, their radians in that order. `points` is their embedding."""
+    tiled = _tile(embed(measure, values) if points is None else points, width)
+    return tiled, in_radians(values.take(tiled.rows, axis=0)) if measure.value_type == "position" else None
 
 
 def _choose_granularity(points: Floats, radius: float) -> int:
@@ -222,17 +224,12 @@ class HR3(CompiledIndex):
         self.details["granularity"] = chosen = granularity or _choose_granularity(points, self.ball.radius)
         self.tiling = Tiling(float(chosen), self.name == "hr3", 0 if granularity else _SHORT_RUN)
         self.width = self.ball.radius / chosen
-        self._read = Reader(partial(_tile_values, self.measure, self.width), indexing.awaited)
-        self.points = _tile(points, self.width)
+        self._read = Reader(partial(_arranged, self.measure, self.width), indexing.awaited)
+        self.points, self.radians = _arranged(self.measure, self.width, self.values, points)
         self.rows = self.points.rows
-        self.radians = self._radians(self.values, self.rows)
-
-    def _radians(self, values: Values, rows: Positions) -> Any:
-        return in_radians(values.take(rows, axis=0)) if self.measure.value_type == "position" else None
 
     def arrange(self, values: Values) -> tuple[Positions, Search]:
-        probes = self._read(values)
-        radians = self._radians(values, probes.rows)
+        probes, radians = self._read(values)
 
         def search(start: int, stop: int, work: Workspace) -> tuple[int, int]:
             stack = np.empty(len(probes.axes), _LEVEL)
