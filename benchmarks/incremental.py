@@ -1,4 +1,4 @@
-"""What a run costs after a small change, beside DuckDB's query from scratch. docs/scheduling.md has the figures.
+"""What a run costs after a small change, beside DuckDB's query from scratch. docs/performance.md has the figures.
 
     python benchmarks/incremental.py FOLDER --size 1000000 [STEP...]
 
