@@ -11,8 +11,8 @@ from sparqlink.jobs import decide
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("graph", type=graph_name, metavar="GRAPH", help="the job's link graph")
     parser.add_argument("source", metavar="SOURCE", help="an IRI, as `sparqlink review` lists it")
-    parser.add_argument("target", metavar="TARGET", help="likewise")
-    parser.add_argument("decision", choices=["accept", "reject", "undo"])
+    parser.add_argument("target", metavar="TARGET", help="the IRI at the pair's other end")
+    parser.add_argument("decision", choices=["accept", "reject", "undo"], help="undo leaves the pair to the rule again")
     add_store(parser, required=True)
 
 

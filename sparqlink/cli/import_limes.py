@@ -10,7 +10,7 @@ from sparqlink.limes import translate
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("configuration", type=Path, metavar="CONFIG.xml")
+    parser.add_argument("configuration", type=Path, metavar="CONFIG.xml", help="a LIMES configuration")
     parser.add_argument("-o", "--output", type=Path, metavar="JOB.toml", help="the job file (default: standard output)")
 
 

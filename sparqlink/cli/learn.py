@@ -19,7 +19,7 @@ _SETTINGS = ("graph", "cardinality", "source_class", "target_class", "seed")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help="a file, or with --store the IRI of a graph")
-    parser.add_argument("target", metavar="TARGET", help="likewise; the same one again finds its duplicates")
+    parser.add_argument("target", metavar="TARGET", help="the other file or graph; the same one finds its duplicates")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="JOB.toml", help="the job file to write")
     parser.add_argument(
         "--truth",
@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--graph", metavar="IRI", help="the job's link graph, whose decisions serve as labels")
     parser.add_argument("--cardinality", choices=list(LIMITED_ENDS), help="(default: found from the data)")
     parser.add_argument("--source-class", metavar="IRI", help="the class to link (default: found from the data)")
-    parser.add_argument("--target-class", metavar="IRI", help="likewise")
+    parser.add_argument("--target-class", metavar="IRI", help="the class to link it to (default: found from the data)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the samples (default: 0)")
     add_read_options(parser)
 

@@ -20,7 +20,7 @@ _SHOWN = 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("jobs", nargs="+", type=Path, metavar="JOB.toml")
+    parser.add_argument("jobs", nargs="+", type=Path, metavar="JOB.toml", help="the job files")
     add_store(parser)
     parser.add_argument("--dry-run", action="store_true", help="show the links that would change, and write nothing")
     parser.add_argument("--force", action="store_true", help="run even if it removes most links or overwrites edits")

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import sys
 from datetime import UTC, datetime
 
@@ -30,7 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             print(_job(item) if isinstance(item, Status) else _run(item))
     if not (arguments.json or arguments.graph):
-        print(f"kept columns: {kept / 1e6:,.1f} MB on disk")
+        print(f"kept columns: {math.ceil(kept / 1e5) / 10:,.1f} MB on disk")
 
 
 def _job(job: Status) -> str:

@@ -12,7 +12,7 @@ from sparqlink.why import why
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("job", metavar="JOB", help="the link graph of a job that has run, or a job file")
     parser.add_argument("source", metavar="SOURCE", help="an IRI, or the id of a table's row")
-    parser.add_argument("target", metavar="TARGET", help="likewise")
+    parser.add_argument("target", metavar="TARGET", help="the other resource, named in the same way")
     add_store(parser, required=True)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 

@@ -84,6 +84,7 @@ class Job:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """The job in a TOML file. Its relative paths start from that file's folder."""
         text = read_text(path)
         try:
             keys = read_keys(text, _KEYS)
