@@ -99,7 +99,7 @@ def index_for(strategy: Strategy, probe: Probe, sides: Sides, execution: Executi
     )
 
     def make(probes: int | None) -> Index:
-        awaited = sought.values if early and strategy.index_right else None
+        awaited = sought.values if early else None
         settings = {"name": name, "probes": probes, "awaited": awaited, "switches": strategy.switches}
         return build(measure, indexed.values, probe.threshold, parameter=parameter, **settings)  # type: ignore[arg-type]
 
