@@ -1,4 +1,4 @@
-"""F1 of learned jobs: `python -m benchmarks.learning DATA [NAME...]`. docs/learning.md has the results.
+"""F1 of learned jobs: `python -m benchmarks.learning DATA [NAME...]`. docs/performance.md has them.
 
 DATA holds `datasets/`, with DBLP-ACM, Abt-Buy, Restaurants and Persons1 as the LIMES repository lays them out, and
 `quality/*/NAME/`, each with the files `source`, `target` and `truth`, or `records` and `truth`. The FEBRL sets are read
