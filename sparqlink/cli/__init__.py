@@ -12,6 +12,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
 
+from sparqlink.compiling import compiling
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.messages import suggest
 from sparqlink.version import __version__
@@ -44,8 +45,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file or pipe gets UTF-8, as RDF demands, whatever the locale
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-    from sparqlink.indexes.compiling import compiling  # which imports NumPy, and so must follow the setting above
-
     try:
         with warnings.catch_warnings(), compiling.sparingly():
             warnings.simplefilter("always", SparqlinkWarning)

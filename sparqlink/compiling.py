@@ -1,6 +1,7 @@
 """The wait while Numba compiles an index: what the user is told, and how long a command puts up with it.
 
-Nothing here imports Numba. `kernels.compiler` reports when it compiles, and `choice` which index that is for.
+Nothing here imports Numba or NumPy. `indexes.kernels.compiler` reports when it compiles, and `indexes.choice` which
+index that is for.
 """
 
 import gc
