@@ -233,7 +233,7 @@ class Tracer:
         names, body = [key.value for key in keys if key.kind == "var"], query.all("group")[0]
         items = [*(f"?{name}" for name in names), *(f"({each} AS ?{self.probe.name_of(each)})" for each in aggregates)]
         grouping = in_graph(f"{{ SELECT {' '.join(items)} {body} {clause or ''} }}", scope.graph)
-        groups = self.probe.rows(grouping, _only(start.values, names))
+        groups = self._narrowed(grouping, query, _only(start.values, names), scope, MOST_ROWS)
         if best.failures > start.failures:
             return [replace(start, values=values) for values in groups] or [best]
         return [replace(best, values=values) for values in groups] or [best]
@@ -242,7 +242,14 @@ class Tracer:
         """All the rows of a SELECT, as far as they can matter to a row with these values."""
         narrowed = NONE if query.first("limit", "offset") else union(possible, query.children[0].all("var"))
         given = _only(values, scope.correlated | (narrowed & possible(query.all("group")[0])) | _names(scope))
-        return self.probe.rows(in_graph(f"{{ {query} }}", scope.graph), given, None)
+        return self._narrowed(in_graph(f"{{ {query} }}", scope.graph), query, given, scope, None)
+
+    def _narrowed(self, pattern: str, query: Node, given: Values, scope: Scope, most: int | None) -> list[Values]:
+        """The rows of a SELECT's pattern that agree with some values. LATERAL cannot hand in one that it assigns."""
+        assignments = [node for node in query.walk(("exists",)) if node.kind in ("values", "bind", "alias")]
+        assigned = _only(given, union(possible, assignments) - scope.correlated)
+        rows = self.probe.rows(pattern, _only(given, given.keys() - assigned.keys()), most)
+        return [{**assigned, **row} for row in rows if _agree(row, assigned)]
 
 
 def _joined(rows: list[Row], names: Names, scope: Scope, follow: Callable[[Row], list[Row]]) -> list[Row]:

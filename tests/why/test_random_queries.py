@@ -2,7 +2,7 @@ import re
 import warnings
 
 import pyoxigraph as ox
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 from sparqlink import PREFIXES, Job, LinkStore, SparqlinkError, custom_functions
@@ -34,5 +34,6 @@ def check(seed):
 
 @settings(max_examples=30)
 @given(st.integers(0, 10**9))
+@example(5731)  # a grouped subquery that assigns ?target by VALUES
 def test_a_pair_passes_exactly_if_the_query_gives_it(seed):
     assume(check(seed))
