@@ -2,7 +2,9 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Self
@@ -27,6 +29,7 @@ LAST_RETRY = timedelta(hours=1)
 _LOOK_AT_CLOCK = 10.0
 """Seconds: a wait does not notice that the clock was set, or that the machine slept."""
 _LOOK_AT_FILES = 0.2
+_FLUSH_EVERY = 10.0
 
 
 @dataclass
@@ -80,6 +83,7 @@ class Scheduler:
         self._changed = threading.Condition()
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
+        self._flushed = time.monotonic()
         self.before_run: Callable[[], object] | None = None
         """Called on the scheduler's thread when a job is due. It may call `set_jobs`."""
 
@@ -248,7 +252,16 @@ class Scheduler:
             if not (report.incremental and warning in entry.warnings):
                 log.warning("%s: %s", job.graph, warning)
         entry.warnings = set(report.warnings)
+        if not report.skipped:
+            self._flush_if_due()
         return report
+
+    def _flush_if_due(self) -> None:
+        """RocksDB holds all versions of what a stream of runs writes in memory, until its large buffers are full."""
+        if time.monotonic() - self._flushed > _FLUSH_EVERY:
+            with suppress(SparqlinkError, OSError), self._engine.reading() as store:
+                store.flush()
+            self._flushed = time.monotonic()
 
     def _plan_after(self, entry: _Entry, report: RunReport) -> None:
         times = [entry.due] if entry.due else []  # it was asked for while it ran
