@@ -14,6 +14,7 @@ from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning, learn
 from sparqlink.engine import Engine
 from sparqlink.errors import StoppedError
 from sparqlink.learning import Rule, learn_from_store
+from tests.learning.products import namesakes
 
 
 def fifth(truth):
@@ -101,13 +102,7 @@ def test_the_commands_write_the_same_short_job_each_time_and_it_runs(people, tmp
 @pytest.mark.parametrize("step", [1, 2], ids=["with acceptances", "alone"])
 def test_rejections_teach_what_nothing_else_could(step):
     """Each product has one namesake. For half of them it has the same size; people reject the others."""
-    rng = random.Random(0)
-    names = ["".join(rng.choices("abcdefghijklmnop", k=12)) for _ in range(80)]
-    sizes = [rng.choice(["small", "medium", "large", "huge"]) for _ in names]
-    others = [size if at % 2 else {"small": "huge"}.get(size, "small") for at, size in enumerate(sizes)]
-    store = LinkStore()
-    for graph, column in (("urn:a", sizes), ("urn:b", others)):
-        store.load(pd.DataFrame({"id": range(80), "name": names, "size": column}), graph)
+    store, _ = namesakes(80)
     assert store.materialize(store.learn("urn:a", "urn:b", graph="urn:links").job).links == 80
     for at in range(0, 24, step):
         store.decide("urn:links", f"urn:a/{at}", f"urn:b/{at}", "accept" if at % 2 else "reject")

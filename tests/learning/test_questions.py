@@ -1,10 +1,9 @@
-import random
-
 import pandas as pd
 import pytest
 
 from benchmarks import invented_people
 from sparqlink import LinkStore, SparqlinkError, learn
+from tests.learning.products import namesakes
 
 
 @pytest.fixture
@@ -20,18 +19,6 @@ def oracle(truth, asked, stop_after=None):
         return (source.rpartition("/")[2], target.rpartition("/")[2]) in truth
 
     return ask
-
-
-def namesakes():
-    """Each product has one namesake, which is the same product only if it has the same size: the odd ones."""
-    rng = random.Random(0)
-    names = ["".join(rng.choices("abcdefghijklmnop", k=12)) for _ in range(200)]
-    sizes = [rng.choice(["small", "medium", "large", "huge"]) for _ in names]
-    others = [size if at % 2 else {"small": "huge"}.get(size, "small") for at, size in enumerate(sizes)]
-    store = LinkStore()
-    for graph, column in (("urn:a", sizes), ("urn:b", others)):
-        store.load(pd.DataFrame({"id": range(200), "name": names, "size": column}), graph)
-    return store, [(str(at), str(at)) for at in range(1, 200, 2)]
 
 
 def test_answers_teach_what_the_data_cannot_show():
