@@ -20,7 +20,6 @@ from data import cities, person_names
 from distributed import Client, LocalCluster
 
 from sparqlink import join
-from sparqlink.execute.cluster.axes import measure_axes
 from sparqlink.execute.cluster.blocks import Cloud, plan_blocks
 from sparqlink.measures import MEASURES
 
@@ -98,7 +97,7 @@ def project(name, size=100_000_000, sample=200_000):
     measure, clouds = MEASURES[name], []
     for seed in 0, 1:
         values = measure.read_column(make(sample, seed))[0]
-        axes = measure_axes(measure, values, threshold, measure.parameter(None))
+        axes = measure.axes(values, threshold, measure.parameter(None))
         clouds.append(Cloud.of(axes)._replace(weight=size / sample))
     blocks = plan_blocks(*clouds, slots=100)
     rows = sum(

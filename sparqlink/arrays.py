@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Positions = NDArray[np.int64]
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Array = NDArray[Any]
 
 
@@ -49,3 +50,11 @@ def sort_order(keys: Array) -> Positions:
     words.sort()
     words &= (1 << bits) - 1
     return words
+
+
+def distinct(keys: Array) -> Array:
+    """`numpy.unique`, which is several times slower. Sorts its argument."""
+    keys.sort()
+    firsts = np.ones(len(keys), np.bool_)
+    np.not_equal(keys[1:], keys[:-1], out=firsts[1:])
+    return keys.compress(firsts)

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import pyoxigraph as ox
 
-from sparqlink.messages import shortened
-from sparqlink.prefixes import COLUMN, XSD
+from sparqlink.prefixes import COLUMN, XSD, spell_iri
+from sparqlink.sparql.syntax.footprint import dataset_of
 from sparqlink.sparql.syntax.scope import fact
 from sparqlink.sparql.syntax.tree import Node, bare, is_equality
+from sparqlink.storage.graphs import graph_term
 
 _SAMPLE = 30
 _LONG_SAMPLE = 10_000
@@ -39,7 +40,7 @@ class Property(NamedTuple):
     predicate: str
 
     def __str__(self) -> str:
-        name = shortened(self.predicate) or f"<{self.predicate}>"
+        name = spell_iri(self.predicate)
         return f"{name} in <{self.graphs[0]}>" if len(self.graphs) == 1 and self.graphs[0] else name
 
 
@@ -58,13 +59,10 @@ def doubts_of(tree: Node) -> tuple[Doubt, ...]:
     operation = tree.first("query", "operation")
     if operation is None or (where := operation.first("group")) is None:
         return ()
-    clauses = operation.all("dataset")
-    using = [clause for clause in clauses if clause.value != "WITH"] or clauses
-    defaults = tuple(clause.children[0].value for clause in using if clause.value != "NAMED") if using else ("",)
     sources: defaultdict[str, list[Property]] = defaultdict(list)
     scopes: defaultdict[str, list[tuple[Property, Scope]]] = defaultdict(list)
     doubts: list[Doubt] = []
-    for source, value, scope in _objects(where, defaults, ()):
+    for source, value, scope in _objects(where, tuple(dataset_of(operation).default), ()):
         if value.kind == "var":
             sources[value.value].append(source)
             scopes[value.value].append((source, scope))
@@ -143,7 +141,7 @@ def _objects(node: Node, graphs: tuple[str | None, ...], scope: Scope) -> Iterat
 
 
 def _quads(store: ox.Store, graphs: tuple[str | None, ...], predicate: str | None) -> Iterator[ox.Quad]:
-    names = [None if graph is None else ox.NamedNode(graph) if graph else ox.DefaultGraph() for graph in graphs]
+    names = [None if graph is None else graph_term(graph) for graph in graphs]
     verb = None if predicate is None else ox.NamedNode(predicate)
     return chain.from_iterable(store.quads_for_pattern(None, verb, None, name) for name in names)
 

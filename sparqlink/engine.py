@@ -24,6 +24,7 @@ from sparqlink.sparql.work import Remainder, Work
 from sparqlink.storage.changes import ANYWHERE, Change
 from sparqlink.storage.database import Database, empty_store
 from sparqlink.storage.directory import folder_for_copy
+from sparqlink.storage.graphs import is_empty
 from sparqlink.storage.kept import CACHE_BYTES
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ class Engine:
     ) -> list[LoadReport]:
         """`load` for several sources. All are checked before any is written, and they `replace` the graph together."""
         from sparqlink.formats.loading import read_source
-        from sparqlink.loading import changes_of_source, is_empty, replace_graph
+        from sparqlink.loading import changes_of_source, replace_graph
 
         with ExitStack() as stack:
             contents = [stack.enter_context(read_source(source, graph, **options)) for source in sources]

@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+ENDINGS = (signal.SIGINT, signal.SIGTERM)
+
 
 @contextmanager
 def interrupts_held() -> Iterator[Callable[[], None]]:
     """Hold signals back until the block ends, or calls the function that it is given at a safe place."""
     on_main = threading.current_thread() is threading.main_thread()
-    handlers = {n: h for n in (signal.SIGINT, signal.SIGTERM) if on_main and callable(h := signal.getsignal(n))}
+    handlers = {n: h for n in ENDINGS if on_main and callable(h := signal.getsignal(n))}
     pending: list[tuple[int, FrameType | None]] = []
 
     def deliver() -> None:

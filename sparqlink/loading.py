@@ -12,6 +12,7 @@ from sparqlink.formats.loading import Source
 from sparqlink.prefixes import XSD
 from sparqlink.sparql.updates import changes_of_quads
 from sparqlink.storage.changes import Change
+from sparqlink.storage.graphs import is_empty
 from sparqlink.storage.kept import KeptTables
 
 Batches = Iterable[tuple[str, Any, Any]]
@@ -32,10 +33,6 @@ def changes_of_source(source: Source, *, precise: bool) -> list[Change]:
         return [Change(graph) for graph in graphs]
     triples = ox.parse(b"".join(source.ntriples()), ox.RdfFormat.N_TRIPLES, lenient=True)
     return changes_of_quads(triples, graphs[0])
-
-
-def is_empty(store: ox.Store, graph: str) -> bool:
-    return next(store.quads_for_pattern(None, None, None, _name(graph)), None) is None
 
 
 def replace_graph(store: ox.Store, sources: Sequence[Source]) -> None:
@@ -104,7 +101,8 @@ def _encoded(chunks: Sequence[Any], respell: Callable[[Any], Any]) -> Any:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    from sparqlink.columns import Column, Terms
+    from sparqlink.columns import Column
+    from sparqlink.columns.arrow import as_numpy, as_terms
 
     encoded = pc.dictionary_encode(
         pa.chunked_array([chunk.cast(pa.large_string()) for chunk in chunks], pa.large_string())
@@ -112,14 +110,6 @@ def _encoded(chunks: Sequence[Any], respell: Callable[[Any], Any]) -> Any:
     if not len(encoded):
         return Column.of([])
     lines = pc.replace_substring_regex(respell(encoded.chunks[-1].dictionary), "$", "\n", max_replacements=1)
-    starts = np.frombuffer(lines.buffers()[1], np.int64, len(lines) + 1)
-    terms = Terms(np.frombuffer(lines.buffers()[2], np.uint8, starts[-1]), starts)
+    terms = as_terms(lines)
     terms.readable = True
-    codes = [
-        np.frombuffer(c.indices.buffers()[1], np.int32, len(c), 4 * c.indices.offset) for c in encoded.chunks if len(c)
-    ]
-    return Column(terms, np.concatenate(codes))
-
-
-def _name(graph: str) -> ox.NamedNode | ox.DefaultGraph:
-    return ox.NamedNode(graph) if graph else ox.DefaultGraph()
+    return Column(terms, np.concatenate([as_numpy(chunk.indices) for chunk in encoded.chunks]))

@@ -2,8 +2,6 @@
 
 from collections.abc import Collection
 
-from sparqlink.prefixes import PREFIXES
-
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -16,8 +14,12 @@ def suggest(word: str, known: Collection[str]) -> str:
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
 
 
-def shortened(iri: str) -> str | None:
-    """The IRI with the predeclared prefix that covers most of it, if any does."""
-    covering = [prefix for prefix, namespace in PREFIXES.items() if iri.startswith(namespace)]
-    prefix = max(covering, key=lambda each: len(PREFIXES[each]), default=None)
-    return prefix and f"{prefix}:{iri.removeprefix(PREFIXES[prefix])}"
+def brief(text: object, width: int = 90) -> str:
+    """A text on one line of at most so many characters."""
+    line = " ".join(str(text).split())
+    return line if len(line) <= width else f"{line[: width - 3]}..."
+
+
+def escaped(text: str) -> str:
+    """With escapes for what cannot be printed, so that it can neither start a line nor give orders to a terminal."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)

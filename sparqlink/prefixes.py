@@ -21,3 +21,21 @@ PREFIXES = {
     "void": "http://rdfs.org/ns/void#",
     "prov": "http://www.w3.org/ns/prov#",
 }
+
+
+def shortened(iri: str) -> str | None:
+    """The IRI with the predeclared prefix that covers most of it, if any does."""
+    covering = [prefix for prefix, namespace in PREFIXES.items() if iri.startswith(namespace)]
+    prefix = max(covering, key=lambda each: len(PREFIXES[each]), default=None)
+    return prefix and f"{prefix}:{iri.removeprefix(PREFIXES[prefix])}"
+
+
+def expanded(text: str) -> str:
+    """The IRI of a name with a predeclared prefix; any other text as it is."""
+    prefix, _, local = text.partition(":")
+    return PREFIXES[prefix] + local if prefix in PREFIXES and local else text
+
+
+def spell_iri(iri: str) -> str:
+    """For a message: with a predeclared prefix, or else in angle brackets."""
+    return shortened(iri) or f"<{iri}>"

@@ -11,7 +11,8 @@ import pyoxigraph as ox
 from sparqlink.engine import Results
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
-from sparqlink.messages import counted, shortened
+from sparqlink.messages import counted
+from sparqlink.prefixes import shortened
 
 if TYPE_CHECKING:
     from sparqlink.execute.executor import Rows

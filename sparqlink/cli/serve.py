@@ -15,12 +15,12 @@ from sparqlink.cli.options import add_join_options, add_store, count, join_setti
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
 from sparqlink.formats.names import named_node
+from sparqlink.interrupts import ENDINGS
 from sparqlink.jobs import Job, in_order
 from sparqlink.messages import counted
 from sparqlink.server.serving import GRACE, Server, listen, share_one_heap
 from sparqlink.server.settings import Settings
 
-_ENDINGS = (signal.SIGINT, signal.SIGTERM)
 _JOB_GRACE = 60
 """Seconds that a job gets to finish its write."""
 _HOST = r"(?:[a-z0-9._-]+|\[[0-9a-f:]+\])"
@@ -78,7 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
         create = bool(arguments.jobs) or not settings.read_only
         engine = own_engine(arguments.store, join_settings(arguments, stack), stack, create=create)
         server = Server(engine, arguments.jobs, settings, listener)
-        for number in _ENDINGS:  # uvicorn raises them again once it has ended
+        for number in ENDINGS:  # uvicorn raises them again once it has ended
             signal.signal(number, lambda *_: server.stop())
         if hasattr(signal, "SIGHUP"):
             signal.signal(
@@ -129,7 +129,7 @@ def _reload(server: Server) -> None:
 
 def _wind_down(server: Server) -> None:
     """Leave even if Oxigraph is still at work, which closing the store would wait for. Every write is atomic."""
-    for number in _ENDINGS:
+    for number in ENDINGS:
         signal.signal(number, signal.SIG_DFL)
     stopping = threading.Thread(target=server.close, daemon=True)
     stopping.start()

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-_ENDINGS = (signal.SIGINT, signal.SIGTERM)
+from sparqlink.interrupts import ENDINGS
+
 _GRACE_SECONDS = 2
 
 
@@ -29,7 +30,7 @@ def ending_on_signals() -> Iterator[threading.Event]:
     if threading.current_thread() is not threading.main_thread():
         yield stop
         return
-    previous = {number: signal.signal(number, end) for number in _ENDINGS}
+    previous = {number: signal.signal(number, end) for number in ENDINGS}
     try:
         with _leaving_if_stuck():
             yield stop
@@ -55,7 +56,7 @@ def _leaving_if_stuck() -> Iterator[None]:
 
     def watch() -> None:
         while caught := os.read(receiver, 1):
-            if caught[0] in _ENDINGS and not finished.wait(_GRACE_SECONDS):
+            if caught[0] in ENDINGS and not finished.wait(_GRACE_SECONDS):
                 print("interrupted", file=sys.stderr, flush=True)
                 os._exit(128 + caught[0])
         os.close(receiver)

@@ -8,7 +8,8 @@ from datetime import UTC, datetime
 
 from sparqlink.cli.options import add_store, graph_name, open_engine
 from sparqlink.jobs import RunReport, Status, history, status
-from sparqlink.jobs.scheduling.schedule import ON_CHANGE
+from sparqlink.jobs.graphs.provenance import what_changed
+from sparqlink.jobs.scheduling.schedule import is_on_change
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -50,15 +51,14 @@ def _run(report: RunReport) -> str:
     elif report.skipped:
         result = "skipped, as nothing had changed"
     else:
-        result = f"{report.added:,} added, {report.removed:,} removed in {report.seconds:.1f} s"
-        result += " (incremental)" if report.incremental else f" (whole run: {report.reason})" if report.reason else ""
+        result = what_changed(report)
     return f"{_time(report.started)}  {result}"
 
 
 def _next(job: Status) -> str:
     if job.schedule is None:
         return "not scheduled"
-    if job.schedule.lower().split() == ON_CHANGE.split():
+    if is_on_change(job.schedule):
         return "on change, under `sparqlink serve`"
     schedule = " ".join(filter(None, [job.schedule, job.timezone]))
     if job.next_run is None or job.next_run < datetime.now(UTC):

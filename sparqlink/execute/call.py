@@ -3,13 +3,12 @@
 import time
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions
+from sparqlink.arrays import Array, Mask, Positions
 from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import Tally, index_for, run_join
@@ -18,9 +17,10 @@ from sparqlink.execute.sides import Operands, Side, Sides
 from sparqlink.execute.strategy import Strategy
 from sparqlink.execute.top import Ranking, run_top
 from sparqlink.execution import Execution
+from sparqlink.frames import import_library
 from sparqlink.indexes import build, build_nearest
 from sparqlink.measures import MEASURES, Measure, Values
-from sparqlink.measures.literals import Mask
+from sparqlink.messages import suggest
 from sparqlink.plan.operators import TopK
 from sparqlink.plan.rule import LEFT, Atom, Bound, Key, Probe, all_of
 
@@ -64,13 +64,7 @@ class Pairs:
 
     def to_frame(self, library: str = "pandas") -> Any:
         """The columns `left`, `right` and `value` as a pandas or Polars data frame."""
-        if library not in ("pandas", "polars"):
-            raise SparqlinkError(f'the library is "pandas" or "polars", not {library!r}')
-        try:
-            module = __import__(library)
-        except ImportError:
-            raise SparqlinkError(f"this needs {library}: pip install {library}") from None
-        return module.DataFrame({"left": self.left, "right": self.right, "value": self.value})
+        return import_library(library).DataFrame({"left": self.left, "right": self.right, "value": self.value})
 
 
 @dataclass(frozen=True)
@@ -91,9 +85,7 @@ class Call:
     def checked(cls, name: str, threshold: float | None, k: int | None, options: dict[str, Any], **rest: Any) -> "Call":
         """Or an error that names the mend. `options` are the keywords that give a measure its parameter."""
         if not isinstance(name, str) or name not in MEASURES:
-            close = get_close_matches(str(name), MEASURES, 1)
-            mend = f"did you mean {close[0]!r}?" if close else f"choose one of {', '.join(MEASURES)}"
-            raise SparqlinkError(f"there is no measure {name!r}: {mend}")
+            raise SparqlinkError(f"there is no measure {name!r}: {suggest(str(name), MEASURES)}")
         measure = MEASURES[name]
         if threshold is not None or k is None:
             if not isinstance(threshold, Real):

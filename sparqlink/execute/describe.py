@@ -9,7 +9,7 @@ from sparqlink.execute.top import prefers_threshold, ranked_atoms
 from sparqlink.execution import Execution
 from sparqlink.plan.explain import JoinReport
 from sparqlink.plan.operators import SimilarityJoin, TopK
-from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Test, leaves
+from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Test, leaves, parts_of
 
 _SAMPLE = 500
 
@@ -60,7 +60,7 @@ def _describe_drivers(strategy: Strategy, sides: Sides, tally: Tally, execution:
     if strategy.keys:
         how = "an index for each value" if strategy.partitioned else "pairs meet only where equal"
         report.steps.append(f"keys   {', '.join(key.text for key in strategy.keys)}: {how}")
-    needs = strategy.needs.parts if isinstance(strategy.needs, AllOf) else (strategy.needs,)
+    needs = parts_of(strategy.needs)
     unused = [need for need in needs if need not in (*strategy.drivers, *strategy.keys, AnyOf(strategy.drivers))]
     report.steps += [f"check  {_words(need)}, on the candidates" for need in unused]
     bounded = set(leaves(strategy.needs))

@@ -64,29 +64,27 @@ class Oxigraph:
         self._run(f"SELECT ?_link_none {pattern} LIMIT {limit}", lambda chunk: lines.append(chunk.count(b"\n")))
         return sum(lines) - 1
 
-    def _run(self, query: str, take: Callable[[bytes], None]) -> None:
-        with interrupts_held() as deliver:
-
-            def write(chunk: bytes) -> None:
-                deliver()
-                self.execution.check()
-                take(chunk)
-
-            # No name holds the solutions, so that no traceback can carry them to another thread.
-            cast(Any, self.store.query(self.prologue + query, **self.options)).serialize(_Sink(write), TSV)
+    def _run(self, query: str, take: Callable[[bytes], object]) -> None:
+        _serialize(lambda: self.store.query(self.prologue + query, **self.options), take, self.execution)
 
 
 def read_solutions(solutions: ox.QuerySolutions, execution: Execution) -> Table:
     text = io.BytesIO()
+    _serialize(lambda: solutions, text.write, execution)
+    return Table.from_tsv(str(text.getbuffer(), "utf-8"))
+
+
+def _serialize(ask: Callable[[], Any], take: Callable[[bytes], object], execution: Execution) -> None:
+    """Hand the solutions that `ask` gives to `take`, in chunks of TSV."""
     with interrupts_held() as deliver:
 
         def write(chunk: bytes) -> None:
             deliver()
             execution.check()
-            text.write(chunk)
+            take(chunk)
 
-        cast(Any, solutions).serialize(_Sink(write), TSV)
-    return Table.from_tsv(str(text.getbuffer(), "utf-8"))
+        # No name holds the solutions, so that no traceback can carry them to another thread.
+        ask().serialize(_Sink(write), TSV)
 
 
 class _Sink(io.RawIOBase):

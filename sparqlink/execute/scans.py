@@ -11,6 +11,7 @@ from sparqlink.columns import Column, Table
 from sparqlink.execute.limits import most_rows, too_many_rows
 from sparqlink.execute.oxigraph import Oxigraph, as_values
 from sparqlink.plan.operators import Scan
+from sparqlink.storage.graphs import in_graph
 from sparqlink.storage.kept import Kept, KeptTables
 
 SUBJECT, OBJECT = "subject", "object"
@@ -111,5 +112,4 @@ def _names(scan: Scan) -> list[str]:
 
 
 def _pattern(scan: Scan) -> str:
-    triple = f"?{SUBJECT} <{scan.predicate}> {scan.value or f'?{OBJECT}'}"
-    return f"GRAPH <{scan.graph}> {{ {triple} }}" if scan.graph else triple
+    return in_graph(scan.graph, f"?{SUBJECT} <{scan.predicate}> {scan.value or f'?{OBJECT}'}")

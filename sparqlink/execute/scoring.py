@@ -8,10 +8,9 @@ from functools import reduce
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats
+from sparqlink.arrays import Array, Floats, Mask
 from sparqlink.execute.sides import Sides
 from sparqlink.measures import round12
-from sparqlink.measures.literals import Mask
 from sparqlink.measures.measure import Scorer as PairScorer
 from sparqlink.plan.intervals import Interval, interval, widened
 from sparqlink.plan.rule import (

@@ -13,9 +13,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, offsets, sort_order
+from sparqlink.arrays import Array, Mask, Positions, offsets, sort_order
 from sparqlink.measures import Values
-from sparqlink.measures.literals import Mask
 from sparqlink.plan.rule import Atom, Key, Leaf
 
 T = TypeVar("T")

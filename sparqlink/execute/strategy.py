@@ -12,7 +12,7 @@ from sparqlink.execute.collector import Collector
 from sparqlink.execute.scoring import Candidates, Scorer
 from sparqlink.execute.sides import Sides
 from sparqlink.plan.bounds import necessary
-from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Number, Probe, Test, all_of
+from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Number, Probe, Test, all_of, parts_of
 
 _SAMPLE_PAIRS = 20_000
 _NEAR_MISS = 0.2
@@ -62,7 +62,7 @@ def choose_strategy(rule: Condition, sides: Sides, index: str | None, carried: N
     needs = necessary(rule, lambda value: sides[value.side].arrays[value])
     if isinstance(needs, Probe):
         return Strategy(rule, (needs,), (), False, needs, carried)
-    parts = needs.parts if isinstance(needs, AllOf) else (needs,)
+    parts = parts_of(needs)
     keys = tuple(part for part in parts if isinstance(part, Key))
     options = [part for part in parts if part not in keys] + ([all_of(*keys)] if keys else [])
     estimator = Estimator(sides)
@@ -85,8 +85,7 @@ def key_codes(keys: tuple[Key, ...], sides: Sides) -> tuple[Array, Array, int]:
 
 
 def keys_of(driver: Condition) -> tuple[Key, ...]:
-    parts = driver.parts if isinstance(driver, AllOf) else (driver,)
-    return tuple(part for part in parts if isinstance(part, Key))
+    return tuple(part for part in parts_of(driver) if isinstance(part, Key))
 
 
 class Estimator:

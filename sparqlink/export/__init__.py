@@ -9,7 +9,7 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.export.files import Destination, choose_format, opened
 from sparqlink.formats.link_files import UNSPECIFIED_LICENSE
 from sparqlink.formats.recognition import RDF_FORMATS
-from sparqlink.formats.tables.frames import LIBRARIES, is_frame
+from sparqlink.frames import import_library, library_of
 
 FORMATS = (*RDF_FORMATS, "csv", "sssom", "alignment")
 TABLE_FORMATS = ("csv", "tsv", "xlsx", "parquet")
@@ -48,10 +48,8 @@ def export_frame(engine: Engine, graph: str, library: str | None = None, **optio
     from sparqlink.formats.table_files import as_frame
 
     onto, merged = options.pop("onto", None), options.pop("merged", False)
-    own = None if not is_frame(onto) else "pandas" if hasattr(onto, "iloc") else "polars"
-    if (library := library or own or "pandas") not in LIBRARIES:
-        raise SparqlinkError(f'a frame\'s library is "pandas" or "polars", not {library!r}')
-    if library == own and not merged:
+    import_library(library := library or library_of(onto) or "pandas")
+    if library == library_of(onto) and not merged:
         from sparqlink.export.onto import frame_with_matches
 
         return frame_with_matches(engine, graph, onto, library, options)

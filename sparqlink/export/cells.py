@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from sparqlink.arrays import Array, offsets, ranges, run_starts, sort_order
 from sparqlink.columns import Column
-from sparqlink.export.terms import as_arrow, as_numpy, as_text, common_type, large
+from sparqlink.columns.arrow import as_arrow, as_numpy
+from sparqlink.export.terms import as_text, common_type, large
 from sparqlink.formats.tables.cells import numbers
 
 POLICIES = ("commonest", "all", "longest")

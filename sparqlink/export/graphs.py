@@ -20,6 +20,7 @@ from sparqlink.formats.rdf_output import element_name, write_triples
 from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import PREFIXES
+from sparqlink.storage.graphs import is_empty
 
 _LABELS = [
     *(
@@ -49,7 +50,7 @@ def existing_graph(engine: Engine, store: ox.Store, graph: str) -> GraphName:
     """A mistyped name must not replace a file with nothing. A job's graph exists even without links."""
     known = sorted(each.value for each in islice(store.named_graphs(), 50))
     if graph == "default":
-        if known and next(store.quads_for_pattern(None, None, None, ox.DefaultGraph()), None) is None:
+        if known and is_empty(store, ""):
             raise SparqlinkError(f"the default graph is empty: choose from {', '.join(known)}")
         return ox.DefaultGraph()
     name = named_node(graph)

@@ -22,6 +22,7 @@ from sparqlink.jobs.selection.clusters import find_clusters
 from sparqlink.jobs.selection.entities import find_entities
 from sparqlink.jobs.selection.pairs import LINKED, Pairs
 from sparqlink.jobs.selection.policy import SYMMETRIC
+from sparqlink.storage.graphs import graph_term
 
 _SAMPLE = 200
 
@@ -127,13 +128,9 @@ def node_of(iri: str) -> ox.NamedNode:
         return ox.NamedNode("urn:invalid")
 
 
-def graph_node(graph: str) -> ox.NamedNode | ox.DefaultGraph:
-    return ox.NamedNode(graph) if graph else ox.DefaultGraph()
-
-
 def predicates_of(engine: Engine, store: ox.Store, graph: str) -> list[str]:
     """In the order of a table's columns, where that is known."""
     if (kept := engine.kept_predicates(graph)) is not None:
         return kept
-    rows = store.query("SELECT DISTINCT ?p { ?s ?p ?o }", default_graph=graph_node(graph))
+    rows = store.query("SELECT DISTINCT ?p { ?s ?p ?o }", default_graph=graph_term(graph))
     return sorted(row["p"].value for row in rows)  # type: ignore[union-attr]

@@ -13,6 +13,7 @@ import pyoxigraph as ox
 
 from sparqlink.arrays import Array, sort_order
 from sparqlink.columns import Column
+from sparqlink.columns.arrow import as_arrow, as_numpy
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
@@ -21,12 +22,11 @@ from sparqlink.export.files import Destination, opened
 from sparqlink.export.graphs import prefixes_of
 from sparqlink.export.links import LinkGraph
 from sparqlink.export.properties import Property, as_columns, read_properties
-from sparqlink.export.terms import Numbering, as_arrow, as_ntriples, as_numpy, as_text, concatenated
+from sparqlink.export.terms import Numbering, as_ntriples, as_text, concatenated
 from sparqlink.formats.names import column_name
 from sparqlink.formats.rdf_output import element_name, write_triples
-from sparqlink.formats.table_files import as_buffer
 from sparqlink.formats.tables.blocks import ROWS
-from sparqlink.formats.tables.cells import numbers
+from sparqlink.formats.tables.cells import as_buffer, numbers
 from sparqlink.messages import suggest
 from sparqlink.streams import stream_of
 

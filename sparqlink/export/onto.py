@@ -11,13 +11,14 @@ import pyarrow.compute as pc
 
 from sparqlink.arrays import Array, offsets, ranges
 from sparqlink.columns import Column
+from sparqlink.columns.arrow import as_numpy
 from sparqlink.engine import Engine
 from sparqlink.export.cells import Cells, Values, spread
 from sparqlink.export.links import LinkGraph
 from sparqlink.export.own_rows import OwnRows, open_rows
 from sparqlink.export.properties import as_columns, free_name, read_properties
 from sparqlink.export.row_iris import find_naming, row_terms, warn_of_strangers
-from sparqlink.export.terms import Numbering, as_numpy
+from sparqlink.export.terms import Numbering
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.table_files import as_frame
 from sparqlink.formats.tables.cells import numbers

@@ -13,19 +13,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparqlink.arrays import Array
+from sparqlink.columns.arrow import as_numpy
 from sparqlink.errors import SparqlinkError
-from sparqlink.export.terms import as_numpy
 from sparqlink.formats.containers import open_bytes
 from sparqlink.formats.decoding import decode
-from sparqlink.formats.names import column_name
+from sparqlink.formats.names import column_names
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.replay import Replay
 from sparqlink.formats.sources import open_source
-from sparqlink.formats.tables.blocks import ROWS, Block, blocks_of
+from sparqlink.formats.tables.blocks import ROWS, Block, blocks_below
 from sparqlink.formats.tables.cells import all_match, is_filled, strings
-from sparqlink.formats.tables.frames import frame_grid, is_frame
-from sparqlink.formats.tables.grid import Grid, Row, body, cell_text, split_header
+from sparqlink.formats.tables.frames import frame_grid
+from sparqlink.formats.tables.grid import Grid, Row, cell_text, split_header
+from sparqlink.frames import is_frame, with_index_as_columns
 
 _SHEET_TYPES = {
     r"0|-?[1-9]\d{0,14}": pa.int64(),
@@ -50,7 +51,7 @@ class OwnRows:
     @property
     def names(self) -> list[str]:
         """What follows `col:` in each column's predicate."""
-        return [column_name(header) or f"column_{number}" for number, header in enumerate(self.header[1], 1)]
+        return column_names(self.header[1])
 
     @property
     def is_typed(self) -> bool:
@@ -113,8 +114,7 @@ def _rows_of(source: Any, grid: Grid, options: ReadOptions, notes: Notes) -> Own
     header = grid.header or split_header(grid, options.header_line, notes)
 
     def read() -> Iterator[Block]:
-        blocks = grid.blocks(header) if grid.blocks else blocks_of(body(grid.rows(), header, notes))
-        return (block for block in blocks if len(block))
+        return filter(len, blocks_below(grid, header, notes))
 
     return OwnRows(source, options, notes, grid, header, Replay(read, lambda block: block.nbytes))
 
@@ -166,9 +166,7 @@ def _padded_records(rows: OwnRows) -> Iterator[tuple[float, list[str]]]:
 def _frame_table(frame: Any) -> Any:
     if not hasattr(frame, "iloc"):
         return frame.to_arrow()
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
-    columns = []
+    frame, columns = with_index_as_columns(frame), []
     for _, column in frame.items():
         try:
             columns.append(pa.array(column, from_pandas=True))
@@ -178,13 +176,7 @@ def _frame_table(frame: Any) -> Any:
 
 
 def _parquet_table(path: str | os.PathLike[str]) -> Any:
-    import pyarrow.parquet as pq
+    from sparqlink.formats.tables.parquet import read_arrow
 
     with open_bytes(path) as file:
-        table = pq.ParquetFile(file, pre_buffer=False).read(use_threads=False)
-    for index in (table.schema.pandas_metadata or {}).get("index_columns", []):
-        if isinstance(index, dict) and index["name"] is not None:  # evenly spaced numbers, of which the ends are kept
-            steps = range(index["start"], index["stop"], index["step"])
-            table = table.add_column(0, str(index["name"]), pa.array(steps)) if len(steps) == len(table) else table
-    unnamed = [name for name in table.column_names if name.startswith("__index_level_")]
-    return table.drop_columns(unnamed).replace_schema_metadata()
+        return read_arrow(file, Notes(str(path)))[0]

@@ -16,15 +16,17 @@ import pyoxigraph as ox
 
 from sparqlink.arrays import Array
 from sparqlink.columns import Column
-from sparqlink.export.links import LinkGraph, graph_node, node_of
+from sparqlink.columns.arrow import as_terms
+from sparqlink.export.links import LinkGraph, node_of
 from sparqlink.export.own_rows import OwnRows
-from sparqlink.export.terms import as_terms, concatenated
+from sparqlink.export.terms import concatenated
 from sparqlink.formats.names import column_name, default_base, former_column_name, named_node
 from sparqlink.formats.tables import ids
 from sparqlink.formats.tables.blocks import Block
 from sparqlink.formats.tables.cells import numbers
 from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import COLUMN, XSD
+from sparqlink.storage.graphs import graph_term, has_match
 
 _SAMPLE = 200
 _MOST_BASES = 3
@@ -89,11 +91,8 @@ def row_terms(rows: OwnRows, naming: Naming) -> Column:
 def warn_of_strangers(store: ox.Store, rows: OwnRows, graph: str, iris: Column, unmatched: Array) -> None:
     """A row that is not in the graph looks just like one that has no match."""
     checked = unmatched[:: len(unmatched) // _CHECKED + 1]
-    quads = (
-        store.quads_for_pattern(node_of(term[1:-1]), None, None, graph_node(graph))
-        for term in iris.take(checked).tolist()
-    )
-    absent = [row for row, found in zip(checked.tolist(), quads, strict=True) if next(found, None) is None]
+    terms = zip(checked.tolist(), iris.take(checked).tolist(), strict=True)
+    absent = [row for row, term in terms if not has_match(store, node_of(term[1:-1]), None, None, graph_term(graph))]
     if absent:
         line = pa.chunked_array([block.lines for block in rows.blocks])[absent[0]].as_py()
         size = counted(len(absent), "row") if len(checked) == len(unmatched) else "some rows"
@@ -128,9 +127,9 @@ def _namings(rows: OwnRows, links: LinkGraph, sample: list[Block]) -> Iterator[N
 
 def _bases(links: LinkGraph, graph: str) -> list[str]:
     """What the graph's linked resources, or else its first, have before their ids."""
-    store, name = links.store, graph_node(graph)
+    store, name = links.store, graph_term(graph)
     iris = [iri for end in (0, 1) if graph in links.sides[end] for iri in links.sample(end)]
-    own = [iri for iri in iris if next(store.quads_for_pattern(node_of(iri), None, None, name), None)]
+    own = [iri for iri in iris if has_match(store, node_of(iri), None, None, name)]
     if first := next(store.quads_for_pattern(None, None, None, name), None):
         own.append(str(first.subject)[1:-1])
     found = dict.fromkeys(start[0] for iri in own if (start := re.match(r".*[/#]", iri)))
@@ -142,7 +141,7 @@ def _fit(store: ox.Store, rows: OwnRows, naming: Naming, cells: dict[str, tuple[
     places = {COLUMN + name: at for at, each in enumerate(rows.names) for name in (former_column_name(each), each)}
     known = alike = fit = 0
     for iri, row in cells.items():
-        quads = list(store.quads_for_pattern(node_of(iri), None, None, graph_node(naming.graph)))
+        quads = list(store.quads_for_pattern(node_of(iri), None, None, graph_term(naming.graph)))
         agreeing = dict[int, bool]()
         for quad in quads:
             if (at := places.get(quad.predicate.value)) is not None and row[at]:

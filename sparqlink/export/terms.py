@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 import pyoxigraph as ox
 
 from sparqlink.arrays import Array
-from sparqlink.columns import Column, Terms
+from sparqlink.columns import Column
+from sparqlink.columns.arrow import as_arrow, as_numpy, as_terms
 from sparqlink.columns.spelling import literals
 from sparqlink.formats.tables.blocks import ROWS
 from sparqlink.formats.tables.cells import all_match, numbers, strings, text
@@ -60,24 +61,6 @@ class Numbering:
     @cached_property
     def initials(self) -> Array:
         return as_terms(self.terms).initials
-
-
-def as_arrow(terms: Terms) -> Any:
-    starts = np.ascontiguousarray(terms.starts, np.int64)
-    return pa.LargeStringArray.from_buffers(len(terms), pa.py_buffer(starts), pa.py_buffer(terms.data))
-
-
-def as_terms(terms: Any) -> Terms:
-    """The reverse of `as_arrow`."""
-    if not len(terms):
-        return Terms.of([])
-    starts = np.frombuffer(terms.buffers()[1], np.int64, len(terms) + 1, 8 * terms.offset)
-    return Terms(np.frombuffer(terms.buffers()[2], np.uint8, starts[-1]), starts)
-
-
-def as_numpy(array: Any) -> Array:
-    """An array of numbers that has no nulls. `to_numpy` would import pandas."""
-    return np.from_dlpack(array) if len(array) else np.empty(0, np.dtype(str(array.type)))
 
 
 def large(value: str) -> Any:

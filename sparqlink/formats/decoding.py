@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import BinaryIO, TextIO
+from typing import BinaryIO, Self, TextIO
 
 from sparqlink.formats.containers import CHUNK, open_bytes
 from sparqlink.formats.notes import Notes
@@ -39,6 +39,10 @@ class TextFile:
 
     file: BinaryIO
     encoding: str
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        return cls(io.BytesIO(text.encode()), "utf-8")
 
     def open(self, newline: str | None = "") -> TextIO:
         """The text, less any byte-order mark."""

@@ -20,8 +20,9 @@ from sparqlink.formats.rdflib_graphs import quads_of
 from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.formats.replay import Replay
 from sparqlink.formats.sources import open_source
-from sparqlink.formats.tables.frames import frame_grid, is_frame
+from sparqlink.formats.tables.frames import frame_grid
 from sparqlink.formats.tables.grid import Grid
+from sparqlink.frames import is_frame
 from sparqlink.streams import stream_of
 
 if TYPE_CHECKING:

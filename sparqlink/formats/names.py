@@ -65,6 +65,11 @@ def column_name(header: str) -> str:
     return re.sub("_+", "_", "".join(kept))
 
 
+def column_names(headers: list[str]) -> list[str]:
+    """Those of a table's columns. One without a header is named by its place."""
+    return [column_name(header) or f"column_{number}" for number, header in enumerate(headers, 1)]
+
+
 def former_column_name(name: str) -> str:
     """How release 0.1.0 spelt the name of a column, or a header: it wrote `_` for marks too."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", name.strip().lower()))

@@ -1,6 +1,5 @@
 """RDF files, parsed by Oxigraph."""
 
-import io
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -114,7 +113,7 @@ class RdfFile:
             if self._has_a_statement_a_line():
                 self._skip_lines()
                 return
-            self.text = TextFile(io.BytesIO(lexable_turtle(self.text.open().read()).encode()), "utf-8")
+            self.text = TextFile.of(lexable_turtle(self.text.open().read()))
         self.needs_repairs = self._skips_terms = True
 
     def _parses_leniently(self) -> bool:

@@ -2,13 +2,12 @@
 
 import datetime
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats.tables.frames import LIBRARIES
+from sparqlink.frames import import_library
 from sparqlink.prefixes import XSD
 
 _NATIVE: dict[str, Callable[[str], Any]] = {
@@ -24,14 +23,9 @@ _NATIVE: dict[str, Callable[[str], Any]] = {
 
 def to_frame(solutions: object, library: str = "pandas") -> Any:
     """The rows of a SELECT query. A column whose values share no native type holds their text."""
-    if library not in LIBRARIES:
-        raise SparqlinkError(f'a frame\'s library is "pandas" or "polars", not {library!r}')
+    module = import_library(library)
     if not isinstance(solutions, ox.QuerySolutions):
         raise SparqlinkError("only the result of a SELECT query can be a frame")
-    try:
-        module = import_module(library)
-    except ImportError:
-        raise SparqlinkError(f"{library} is not installed: pip install {library}") from None
     names = [variable.value for variable in solutions.variables]
     rows = [tuple(solution) for solution in solutions]
     columns = {name: _native([row[position] for row in rows]) for position, name in enumerate(names)}

@@ -1,6 +1,5 @@
 """The one way into a file, for `load`, job inputs and truth files."""
 
-import io
 import os
 import re
 from collections.abc import Iterator
@@ -47,14 +46,14 @@ def _content(file: BinaryIO, path: Path, options: ReadOptions, notes: Notes) -> 
             return json_grid(parsed, notes)
         if len(parsed.values) > 1:  # a document on each line
             lines = text.open(newline=None).read().strip()
-            text = _in_memory("[" + re.sub(r"(?<=\})(?=[ \t]*\n\s*\{)", ",", lines) + "]")
+            text = TextFile.of("[" + re.sub(r"(?<=\})(?=[ \t]*\n\s*\{)", ",", lines) + "]")
         format = "jsonld"
     document = RdfFile(text, format, options.base or path.absolute().as_uri(), notes)
     if format == "jsonld":
         from sparqlink.formats.contexts import with_local_contexts
 
         document.check_depth()
-        document.text = _in_memory(with_local_contexts(text.open().read(), options.contexts, path.parent, notes))
+        document.text = TextFile.of(with_local_contexts(text.open().read(), options.contexts, path.parent, notes))
     document.check(options.skip_bad_lines)
     return document
 
@@ -63,7 +62,3 @@ def _parquet(file: BinaryIO, notes: Notes) -> Grid:
     from sparqlink.formats.tables.parquet import read_parquet
 
     return read_parquet(file, notes)
-
-
-def _in_memory(text: str) -> TextFile:
-    return TextFile(io.BytesIO(text.encode()), "utf-8")

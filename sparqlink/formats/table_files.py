@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
-from importlib import import_module
 from itertools import chain
 from typing import Any, BinaryIO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparqlink.errors import SparqlinkError
-from sparqlink.formats.tables.cells import Strings, joined, matching, strings, text
+from sparqlink.formats.tables.cells import Strings, as_buffer, joined, matching, strings, text
 from sparqlink.formats.tables.grid import cell_text
+from sparqlink.frames import import_library
 
 _FORMULA = r"^(?:[\s\pZ]*[-=+@\x{ff0b}\x{ff0d}\x{ff1d}\x{ff20}]|[\t\r\n])"
 _HARMLESS = r" *(?:-|[-+][0-9.,]+(?:[eE][-+]?[0-9]+)?%?) *"
@@ -43,10 +41,7 @@ def write_table(batches: Iterable[Any], output: BinaryIO, format: str, check: Ca
 
 
 def as_frame(batches: Iterable[Any], library: str) -> Any:
-    try:
-        module = import_module(library)
-    except ImportError:
-        raise SparqlinkError(f"{library} is not installed: pip install {library}") from None
+    module = import_library(library)
     table = pa.concat_tables(map(_with_distinct_names, batches))
     if library == "polars":
         return module.from_arrow(table)
@@ -67,15 +62,6 @@ def as_strings(column: Any) -> Strings:
         return (texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts).fill_null(text(""))
     values = column.to_pylist()
     return strings(["; ".join(map(cell_text, each)) if isinstance(each, list) else cell_text(each) for each in values])
-
-
-def as_buffer(texts: Strings) -> Any:
-    """All the strings of an array, one after another."""
-    if not len(texts):
-        return b""
-    width = np.int64 if pa.types.is_large_string(texts.type) else np.int32
-    ends = np.frombuffer(texts.buffers()[1], width)[[texts.offset, texts.offset + len(texts)]]
-    return memoryview(texts.buffers()[2])[ends[0] : ends[1]].cast("B")
 
 
 def _write_delimited(batches: Iterator[Any], output: BinaryIO, delimiter: str) -> None:

@@ -14,8 +14,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats.table_files import as_buffer, as_strings
-from sparqlink.formats.tables.cells import Strings, converted, is_filled, joined, number, numbered, strings, text
+from sparqlink.formats.table_files import as_strings
+from sparqlink.formats.tables.cells import (
+    Strings,
+    as_buffer,
+    converted,
+    is_filled,
+    joined,
+    number,
+    numbered,
+    strings,
+    text,
+)
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CHARACTERS = 1_048_576, 16_384, 32_767
 _SCHEMAS = "http://schemas.openxmlformats.org"

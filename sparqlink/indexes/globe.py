@@ -133,7 +133,7 @@ class _Points:
         extents, keys = _extents(self._values), np.ascontiguousarray(self._values).view(np.complex128).ravel()
         rows = np.flatnonzero(extents <= _WILD)
         rows = rows[np.argsort(keys[rows], kind="stable")]
-        starts = run_starts(keys[rows]) if len(rows) else np.zeros(1, np.int64)
+        starts = run_starts(keys[rows])
         tree = cKDTree(_on_sphere(self._values[rows[starts[:-1]]]), balanced_tree=False)
         return _Tree(tree, rows, starts, np.flatnonzero(extents > _WILD), float(extents[rows].max(initial=0)))
 

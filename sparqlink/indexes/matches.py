@@ -27,7 +27,7 @@ class Matches(NamedTuple):
         if (keys[1:] < keys[:-1]).any():
             order = sort_order(keys)
             left, right, value = left.take(order), right.take(order), value.take(order)
-        starts = run_starts(left) if len(left) else np.zeros(1, np.int64)
+        starts = run_starts(left)
         return cls(left[starts[:-1]], np.diff(starts), right, value)
 
     def table(self) -> Table:

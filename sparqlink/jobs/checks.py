@@ -15,6 +15,7 @@ from sparqlink.jobs.selection.clusters import report_large
 from sparqlink.jobs.selection.entities import rejected_within
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, TIED, Pairs
 from sparqlink.messages import counted
+from sparqlink.storage.graphs import graph_term
 
 
 def guard_edits(transaction: Transaction, stored: Stored, removes: bool, checksum: int, force: bool) -> None:
@@ -86,7 +87,7 @@ def _orphaned_decisions(engine: Engine, job: Job, pairs: Pairs) -> list[str]:
     read, own = job.outline.graphs, {CATALOG, *Graphs.of(job.graph)}
     if job.outline.fetches or read == frozenset():
         return []
-    graphs = [None] if read is None else [ox.NamedNode(graph) if graph else ox.DefaultGraph() for graph in read - own]
+    graphs = [None] if read is None else list(map(graph_term, read - own))
     with engine.reading() as store:
 
         def is_known(iri: str) -> bool:

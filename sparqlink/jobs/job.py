@@ -14,13 +14,13 @@ from sparqlink.formats import read_text
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import digest
-from sparqlink.jobs.inputs.declaration import Input, check_keys, locate, writable_graph
+from sparqlink.jobs.inputs.declaration import Input, locate, writable_graph
 from sparqlink.jobs.jobfile import read_keys, write_keys
-from sparqlink.jobs.scheduling.schedule import ON_CHANGE, Schedule, time_zone
+from sparqlink.jobs.scheduling.schedule import Schedule, is_on_change, time_zone
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import SYMMETRIC, Clusters, Policy
 from sparqlink.messages import suggest
-from sparqlink.prefixes import PREFIXES
+from sparqlink.prefixes import PREFIXES, expanded
 from sparqlink.sparql.outline import Outline, outline
 from sparqlink.sparql.request import read_request
 
@@ -87,11 +87,7 @@ class Job:
         """The job in a TOML file. Its relative paths start from that file's folder."""
         text = read_text(path)
         try:
-            keys = read_keys(text, _KEYS)
-            check_keys(keys, _KEYS)
-            if "graph" not in keys:
-                raise SparqlinkError('graph is missing: name the graph for the links, as in graph = "urn:links:places"')
-            return cls(**keys, folder=Path(path).parent)
+            return cls(**read_keys(text, _KEYS), folder=Path(path).parent)
         except SparqlinkError as error:
             error.args = (f"{path}: {error}",)
             raise
@@ -130,7 +126,7 @@ class Job:
 
     @property
     def on_change(self) -> bool:
-        return (self.schedule or "").lower().split() == ON_CHANGE.split()
+        return is_on_change(self.schedule or "")
 
     @property
     def input_graphs(self) -> list[str]:
@@ -226,11 +222,8 @@ def _inputs(declared: Sequence[Input | Mapping[str, Any]]) -> tuple[Input, ...]:
 
 def _predicate_iri(name: str) -> str:
     """Any short word before a colon makes a valid IRI, so a mistyped prefix would otherwise pass."""
-    prefix, _, local = name.partition(":")
-    if prefix in PREFIXES and local:
-        return named_node(PREFIXES[prefix] + local, "predicate").value
-    iri = named_node(name, "predicate").value
-    if not name.startswith("<") and prefix not in _SCHEMES:
+    prefix, iri = name.partition(":")[0], named_node(expanded(name), "predicate").value
+    if expanded(name) == name and not name.startswith("<") and prefix not in _SCHEMES:
         raise SparqlinkError(
             f"predicate: the prefix {prefix!r} is not known: {suggest(prefix, PREFIXES)} (or write <IRI>)"
         )

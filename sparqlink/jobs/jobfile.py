@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.jobs.inputs.declaration import check_keys
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
@@ -25,6 +26,9 @@ def read_keys(text: str, job_keys: Collection[str]) -> dict[str, Any]:
             raise SparqlinkError(f"{strayed[0]} stands below [[input]], so it is part of that: move it above")
         _check_path("file", table.get("file"))
     _check_path("query_file", keys.get("query_file"))
+    check_keys(keys, job_keys)
+    if "graph" not in keys:
+        raise SparqlinkError('graph is missing: name the graph for the links, as in graph = "urn:links:places"')
     return keys
 
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparqlink.arrays import Mask
 from sparqlink.engine import Engine
 from sparqlink.jobs.graphs.difference import Difference, write_clusters, write_pairs
 from sparqlink.jobs.graphs.entities import Identifiers
 from sparqlink.jobs.graphs.stored import Stored
 from sparqlink.jobs.graphs.transaction import Transaction
-from sparqlink.jobs.selection.cardinality import Mask
 from sparqlink.jobs.selection.clusters import find_clusters, revise_clusters
 from sparqlink.jobs.selection.entities import find_entities
 from sparqlink.jobs.selection.links import reselect_links, select_links

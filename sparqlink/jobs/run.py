@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyoxigraph as ox
 
+from sparqlink.arrays import Mask
 from sparqlink.columns import Table
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, StoppedError
@@ -22,7 +23,7 @@ from sparqlink.jobs.graphs.catalog import check_claim, job_graphs, register
 from sparqlink.jobs.graphs.decisions import decided_pairs, read_decisions
 from sparqlink.jobs.graphs.difference import link_lines
 from sparqlink.jobs.graphs.feed import record_difference
-from sparqlink.jobs.graphs.keys import RELEASE, digest, spell_checksum
+from sparqlink.jobs.graphs.keys import digest, spell_checksum
 from sparqlink.jobs.graphs.provenance import Linkset, RunReport, content_properties, record_run, trim_history
 from sparqlink.jobs.graphs.records import Record, count, describe, now, term
 from sparqlink.jobs.graphs.stored import Stored, in_graphs, query_mark
@@ -30,8 +31,8 @@ from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
 from sparqlink.jobs.inputs.refresh import check_sources, refresh_input
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision, revise
-from sparqlink.jobs.selection.cardinality import Mask
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, is_among, read_pairs, resources_among
+from sparqlink.storage.directory import RELEASE
 
 log = logging.getLogger("sparqlink.jobs")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sparqlink.arrays import Mask
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execution import Execution
@@ -14,7 +15,6 @@ from sparqlink.learning.matching import ClassPair, Pair, match_properties
 from sparqlink.learning.profiles import Contents, Profile
 from sparqlink.learning.scope import Scope, choose_scope
 from sparqlink.learning.truth import Link, Resources, Truth, resolve
-from sparqlink.measures.literals import Mask
 from sparqlink.messages import counted
 
 _ENOUGH = 20

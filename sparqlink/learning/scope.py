@@ -10,7 +10,7 @@ from sparqlink.formats.names import named_node
 from sparqlink.learning.matching import Pair, find_anchors
 from sparqlink.learning.profiles import Contents, Profile
 from sparqlink.learning.truth import Link
-from sparqlink.prefixes import PREFIXES
+from sparqlink.prefixes import expanded
 
 _NEARLY_ALL = 0.95
 
@@ -31,7 +31,7 @@ def choose_scope(
 
     If none does, it is every resource but the parts of others.
     """
-    given = [None if type is None else _iri(type) for type in types]
+    given = [None if type is None else named_node(expanded(type), "a class").value for type in types]
     for end, side in enumerate(contents):
         given[end] = given[end] or _common_class(side, [link[end] for link in links if link[end] in side.resources])
     scope = _scope(contents, given, links, execution)
@@ -62,11 +62,6 @@ def _scope(
             cause = "has the same IRI in both graphs, and so is matched already" if shared else "is a blank node"
             raise SparqlinkError(f"each resource of <{side.contents.graph}> that could be linked {cause}")
     return Scope(source, target, find_anchors(source, target, execution), (excluded[0], excluded[1]), bool(shared))
-
-
-def _iri(type: str) -> str:
-    prefix, _, local = type.partition(":")
-    return named_node(PREFIXES[prefix] + local if prefix in PREFIXES else type, "a class").value
 
 
 def _common_class(side: Contents, examples: list[str]) -> str | None:

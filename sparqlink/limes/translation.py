@@ -14,7 +14,7 @@ from sparqlink.limes.metric import atoms, read_metric
 from sparqlink.limes.query import resolve, write_query
 from sparqlink.limes.side import Side
 from sparqlink.limes.terms import Vocabulary
-from sparqlink.prefixes import PREFIXES
+from sparqlink.prefixes import expanded
 
 
 @dataclass(frozen=True)
@@ -81,10 +81,8 @@ def _outcome(root: Section, vocabulary: Vocabulary) -> tuple[float, dict[str, An
         vocabulary.findings.note("FILE and OUTPUT are left out: after a run, use `sparqlink export` and `review`")
     if review.threshold() > acceptance.threshold():
         vocabulary.findings.note("REVIEW's THRESHOLD is above ACCEPTANCE's: as in LIMES, no link lies below it")
-    prefix, _, local = relation.partition(":")
-    keys: dict[str, Any] = {
-        "predicate": relation if PREFIXES.get(prefix, "") + local == predicate else f"<{predicate}>"
-    }
+    is_short = relation != predicate == expanded(relation)
+    keys: dict[str, Any] = {"predicate": relation if is_short else f"<{predicate}>"}
     if acceptance.threshold() > review.threshold():
         keys["accept"] = acceptance.threshold()
     return review.threshold(), keys

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Floats
+from sparqlink.arrays import Floats, Mask
 from sparqlink.measures.cells import one_column, refuse_other_kind
-from sparqlink.measures.literals import Literal, Literals, Mask, Values
+from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.measure import Ball
 from sparqlink.measures.points import PointMeasure, widened
 from sparqlink.prefixes import XSD

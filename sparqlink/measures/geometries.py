@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array
-from sparqlink.measures.literals import Literal, Literals, Mask, Values, finite_rows
+from sparqlink.arrays import Array, Mask
+from sparqlink.measures.literals import Literal, Literals, Values, finite_rows
 from sparqlink.prefixes import PREFIXES
 
 WKT, GEOJSON = PREFIXES["gsp"] + "wktLiteral", PREFIXES["gsp"] + "geoJSONLiteral"

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions
+from sparqlink.arrays import Floats, Mask, Positions
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.geometries import read_geometries, read_points
-from sparqlink.measures.literals import Literal, Literals, Mask, Values
+from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.measure import Axis, Measure, Scorer
 from sparqlink.measures.points import by_libm
 from sparqlink.measures.registry import MEASURES

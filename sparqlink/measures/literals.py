@@ -10,6 +10,7 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
+from sparqlink.arrays import Mask
 from sparqlink.prefixes import XSD
 
 _DIGITS_BUT_NO_NUMBER = frozenset({XSD + "boolean", XSD + "hexBinary", XSD + "base64Binary"})
@@ -19,7 +20,6 @@ SEPARATOR = "\0"
 
 Values = NDArray[Any]
 """One side's values: a flat object array of NFC strings, or a float64 array with a row for each point."""
-Mask = NDArray[np.bool_]
 
 
 class Literal(NamedTuple):

@@ -8,10 +8,11 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions
+from sparqlink.arrays import Array, Floats, Mask, Positions
 from sparqlink.errors import SparqlinkError
-from sparqlink.measures.literals import Literal, Literals, Mask, Values
+from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.rounding import round12
+from sparqlink.messages import counted
 
 T = TypeVar("T")
 
@@ -197,7 +198,7 @@ class Measure(ABC):
         raise SparqlinkError(f"link:{self.name} takes {self.expects}, not a number")
 
     def _wrong_count(self, arguments: Sequence[object], expected: str) -> SparqlinkError:
-        given = "1 argument" if len(arguments) == 1 else f"{len(arguments)} arguments"
+        given = counted(len(arguments), "argument")
         return SparqlinkError(
             f"link:{self.name} takes {expected}, and link:{self.name}Join the same and then a threshold; "
             f"this call has {given} apart from any threshold"

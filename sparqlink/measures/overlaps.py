@@ -6,9 +6,9 @@ from itertools import islice, pairwise, repeat
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
+from sparqlink.arrays import Array, Positions, distinct, offsets, ranges, run_starts, sort_order
 from sparqlink.measures.literals import Values
-from sparqlink.measures.tokens import Vocabulary, distinct, token_sets
+from sparqlink.measures.tokens import Vocabulary, token_sets
 
 Weigh = Callable[[Collection[str]], Positions]
 """From tokens to what each adds to the size of a set, and to an overlap."""

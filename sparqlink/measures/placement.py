@@ -8,9 +8,9 @@ import threading
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions
+from sparqlink.arrays import Array, Floats, Mask, Positions
 from sparqlink.measures.geometries import IRREGULAR
-from sparqlink.measures.literals import Mask, Values
+from sparqlink.measures.literals import Values
 
 DOUBTFUL, APART, OVERLAPPING, MEETING, ONE_POINT, INSIDE, AROUND = -1, 0, 1, 2, 3, 4, 7
 """How the first lies to the second. MEETING says only that they intersect. To INSIDE and AROUND, which leave the

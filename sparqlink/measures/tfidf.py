@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions
+from sparqlink.arrays import Array, Floats, Positions, distinct
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.cleaners import plain, plain_texts
 from sparqlink.measures.literals import Values
 from sparqlink.measures.measure import Scorer, T
 from sparqlink.measures.overlaps import ListedOverlaps, Overlaps
 from sparqlink.measures.strings import TokenMeasure, check_tokenizer, mean_length
-from sparqlink.measures.tokens import TokenSets, Vocabulary, distinct, token_sets, tokens
+from sparqlink.measures.tokens import TokenSets, Vocabulary, token_sets, tokens
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,7 +9,7 @@ from unicodedata import category
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, lengths, offsets, ranges, run_starts, sort_order
+from sparqlink.arrays import Array, Positions, distinct, lengths, offsets, ranges, run_starts, sort_order
 
 GRAM_LENGTHS = {f"{q}grams": q for q in range(1, 10)}
 TOKENIZERS = ("words", "word3grams", "limes", *GRAM_LENGTHS)
@@ -91,14 +91,6 @@ def token_sets(texts: Sequence[str], tokenizer: str, vocabulary: Vocabulary) -> 
         members.append((keys & (1 << bits) - 1).astype(np.int32, copy=False))
         counts[start:stop] = np.diff(np.searchsorted(keys, np.arange(stop - start + 1, dtype=kind) << bits))
     return TokenSets(np.concatenate(members), offsets(counts))
-
-
-def distinct(keys: Array) -> Array:
-    """`numpy.unique`, which is several times slower. Sorts its argument."""
-    keys.sort()
-    firsts = np.ones(len(keys), np.bool_)
-    np.not_equal(keys[1:], keys[:-1], out=firsts[1:])
-    return keys.compress(firsts)
 
 
 def code_points(text: str) -> Array:

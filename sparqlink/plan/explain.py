@@ -8,7 +8,7 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.messages import shortened
+from sparqlink.messages import brief
 from sparqlink.plan.operators import (
     Enumerate,
     Evaluate,
@@ -30,6 +30,7 @@ from sparqlink.plan.operators import (
     Star,
     walk,
 )
+from sparqlink.prefixes import spell_iri
 
 
 @dataclass(frozen=True)
@@ -126,13 +127,12 @@ def _words(operator: Operator) -> str:
         case Row(terms):
             return f"One row {' '.join(f'?{name} = {term}' for name, term in terms)}".rstrip()
         case Scan(graph, predicate, subject, name, value):
-            triple = f"?{subject} {shortened(predicate) or f'<{predicate}>'} {value or f'?{name}'}"
+            triple = f"?{subject} {spell_iri(predicate)} {value or f'?{name}'}"
             return f"Scan {triple}" + (f" in <{graph}>" if graph else "")
         case Star(subject):
             return f"Star join on ?{subject}"
         case Evaluate(pattern):
-            text = " ".join("".join(part if isinstance(part, str) else "[rows]" for part in pattern).split())
-            return f"Oxigraph {text if len(text) <= 140 else f'{text[:137]}...'}"
+            return "Oxigraph " + brief("".join(part if isinstance(part, str) else "[rows]" for part in pattern), 140)
         case Keep(pattern):
             return f"Keep {_listed(pattern.variables)}"
         case Extend(_, name, expression):
@@ -170,4 +170,4 @@ def _expression(expression: Expression) -> str:
     text = text[3:-14] if text.startswith("IF(") and text.endswith(", true, false)") else text
     for name in expression.cleaners:
         text = f"{name if name == 'STR' else f'link:{name}'}({text})"
-    return text if len(text) <= 100 else f"{text[:97]}..."
+    return brief(text, 100)

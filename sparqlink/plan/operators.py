@@ -5,7 +5,7 @@ A plan is made from a query's text alone, so it can be printed and reused. An op
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, is_dataclass
 from typing import ClassVar, NamedTuple, TypeVar, dataclass_transform
 
@@ -307,6 +307,11 @@ class Plan:
     warnings: tuple[str, ...] = ()
     optional: bool = False
     """It has no `link:` call, so Oxigraph answers it alone if a limit stands in the way, and nothing is warned of."""
+
+
+def project(operator: Operator, names: Iterable[str]) -> Project:
+    """Some of an operator's columns, under their own names."""
+    return Project(operator, tuple((name, name) for name in names))
 
 
 def operators_in(part: object) -> Iterator[Operator]:

@@ -119,13 +119,18 @@ ALWAYS, NEVER = AllOf(()), AnyOf(())
 
 
 def all_of(*parts: Condition) -> Condition:
-    flat = dict.fromkeys(inner for part in parts for inner in (part.parts if isinstance(part, AllOf) else (part,)))
+    flat = dict.fromkeys(inner for part in parts for inner in parts_of(part))
     return NEVER if NEVER in flat else next(iter(flat)) if len(flat) == 1 else AllOf(tuple(flat))
 
 
 def any_of(*parts: Condition) -> Condition:
     flat = dict.fromkeys(inner for part in parts for inner in (part.parts if isinstance(part, AnyOf) else (part,)))
     return ALWAYS if ALWAYS in flat else next(iter(flat)) if len(flat) == 1 else AnyOf(tuple(flat))
+
+
+def parts_of(condition: Condition) -> tuple[Condition, ...]:
+    """The conditions that must all hold for this one to."""
+    return condition.parts if isinstance(condition, AllOf) else (condition,)
 
 
 def leaves(node: Condition | Number) -> Iterator[Leaf]:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from sparqlink.errors import SparqlinkError
 from sparqlink.formats import ReadOptions
 from sparqlink.jobs import Job
 from sparqlink.jobs.inputs.declaration import check_keys
@@ -35,10 +34,8 @@ REFUSED_KEYS = {
 
 def confined_job(text: str, folder: Path, settings: Settings, kind: type[Job] = Job) -> Job:
     """The job of a job file's text. Nothing that it names is opened before it has been checked."""
-    keys = read_keys(text, JOB_KEYS)
+    keys = read_keys(text, (*JOB_KEYS, "query_file"))
     _check_keys(keys, JOB_KEYS)
-    if "graph" not in keys:
-        raise SparqlinkError('graph is missing: name the graph for the links, as in graph = "urn:links:places"')
     for table in keys["input"] if isinstance(keys.get("input"), list) else ():
         if isinstance(table, dict) and "endpoint" in table:
             _check_keys(table, ("graph", "endpoint", *ENDPOINT_KEYS))

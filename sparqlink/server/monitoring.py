@@ -11,6 +11,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from sparqlink.jobs import Status
+from sparqlink.messages import escaped
 from sparqlink.server.calls import WRITE_NOTE, Call, Service
 from sparqlink.server.failures import logger
 
@@ -111,9 +112,4 @@ class Monitor:
             line = f"{client} {method} {path[:200]} {status or 'unanswered'} in {seconds:.2f} s"
             said = " ".join(filter(None, [*note, reason.strip()]))
             level = logging.ERROR if status >= 500 else logging.WARNING if status >= 400 else logging.INFO
-            logger.log(level, "%s", _one_line(f"{line}: {said}" if said else line))
-
-
-def _one_line(text: str) -> str:
-    """A client's words can neither start a line of the log nor give orders to a terminal."""
-    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text[: 2 * _LONGEST_LINE])
+            logger.log(level, "%s", escaped((f"{line}: {said}" if said else line)[: 2 * _LONGEST_LINE]))

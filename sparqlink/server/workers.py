@@ -5,11 +5,12 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from queue import SimpleQueue
 
 from sparqlink.server.failures import RequestError
 
-STACK_SIZE = 64 * 2**20
+_STACK_SIZE = 64 * 2**20
 """Oxigraph recurses as deep as a query nests, and a thread's usual stack is as small as 128 kB on some systems."""
 PATIENCE = 2.0
 """Seconds that a request waits for a free worker."""
@@ -57,14 +58,7 @@ class Workers:
 
     def _new_worker(self) -> _Inbox:
         inbox = _Inbox()
-        arguments = (inbox, asyncio.get_running_loop())
-        thread = threading.Thread(target=self._work, args=arguments, name="sparqlink-request", daemon=True)
-        usual = threading.stack_size(STACK_SIZE)
-        try:
-            thread.start()
-        finally:
-            threading.stack_size(usual)
-        self._threads[inbox] = thread
+        self._threads[inbox] = start_thread(partial(self._work, inbox, asyncio.get_running_loop()), "sparqlink-request")
         return inbox
 
     def _work(self, inbox: _Inbox, loop: asyncio.AbstractEventLoop) -> None:
@@ -78,3 +72,13 @@ class Workers:
         del self._deadlines[inbox]
         self._idle.append(inbox)
         self._free.release()
+
+
+def start_thread(target: Callable[[], object], name: str) -> threading.Thread:
+    """A daemon on which Oxigraph may be called."""
+    thread, usual = threading.Thread(target=target, name=name, daemon=True), threading.stack_size(_STACK_SIZE)
+    try:
+        thread.start()
+    finally:
+        threading.stack_size(usual)
+    return thread

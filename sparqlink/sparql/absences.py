@@ -6,10 +6,11 @@ from itertools import chain, islice
 
 import pyoxigraph as ox
 
-from sparqlink.messages import shortened
-from sparqlink.prefixes import COLUMN, PREFIXES
+from sparqlink.prefixes import COLUMN, PREFIXES, spell_iri
 from sparqlink.sparql.request import Request
+from sparqlink.sparql.syntax.footprint import dataset_of
 from sparqlink.sparql.syntax.tree import Node
+from sparqlink.storage.graphs import graph_term, is_empty
 
 Graphs = tuple[ox.NamedNode | ox.DefaultGraph | None, ...]
 """Where a pattern is matched. None stands for any graph."""
@@ -27,9 +28,7 @@ def absences(request: Request, store: ox.Store) -> list[str]:
     operation = request.tree.first("query", "operation")
     if operation is None or operation.value in ("ask", "data"):
         return []
-    clauses = operation.all("dataset")
-    using = [clause for clause in clauses if clause.value != "WITH"] or clauses
-    defaults = tuple(ox.NamedNode(clause.children[0].value) for clause in using if clause.value != "NAMED")
+    defaults = tuple(map(graph_term, dataset_of(operation).default))
     body = operation.first("template" if operation.value == "delete where" else "group")
     patterns = _required(body, defaults or (ox.DefaultGraph(),)) if body else ()
     return list(dict.fromkeys(cause for graphs, triples in patterns for cause in _causes(store, graphs, triples)))
@@ -62,19 +61,17 @@ def _causes(store: ox.Store, graphs: Graphs, triples: Node) -> Iterator[str]:
             predicate = iri
             if iri is not None and next(quads(iri), None) is None:
                 known = {quad.predicate.value for quad in quads()}
-                yield f"{place} has no predicate {_spelled(iri.value)}: {_instead(iri.value, known)}"
+                yield f"{place} has no predicate {spell_iri(iri.value)}: {_instead(iri.value, known)}"
         elif predicate == _TYPE and iri is not None and next(quads(_TYPE, iri), None) is None:
             known = {quad.object.value for quad in quads(_TYPE) if isinstance(quad.object, ox.NamedNode)}
             if known:
-                yield f"{place} has nothing of the class {_spelled(iri.value)}: {_instead(iri.value, known)}"
+                yield f"{place} has nothing of the class {spell_iri(iri.value)}: {_instead(iri.value, known)}"
 
 
 def _empty(store: ox.Store, graph: ox.NamedNode | ox.DefaultGraph | None) -> str:
-    def is_filled(graph: ox.NamedNode | ox.DefaultGraph) -> bool:
-        return next(store.quads_for_pattern(None, None, None, graph), None) is not None
-
-    named = [g.value for g in islice(store.named_graphs(), _SAMPLE) if isinstance(g, ox.NamedNode) and is_filled(g)]
-    if graph is None or not (named or is_filled(ox.DefaultGraph())):
+    names = (each.value for each in islice(store.named_graphs(), _SAMPLE) if isinstance(each, ox.NamedNode))
+    named = [name for name in names if not is_empty(store, name)]
+    if graph is None or (not named and is_empty(store, "")):
         return "the store is empty"
     if isinstance(graph, ox.DefaultGraph):
         return f"the default graph is empty: put the pattern in GRAPH <...> {{ }}, with one of {_listed(named)}"
@@ -88,7 +85,7 @@ def _instead(iri: str, known: Collection[str]) -> str:
 
     by_word = {_word(each): each for each in sorted(known, reverse=True)}
     if close := get_close_matches(_word(iri), by_word, n=1, cutoff=0.65):
-        return f"did you mean {_spelled(by_word[close[0]])}?"
+        return f"did you mean {spell_iri(by_word[close[0]])}?"
     tabular = iri.startswith(COLUMN) and any(each.startswith(COLUMN) for each in known)
     return f"there is {_listed(known)}" + (" (the column of ids gives no predicate)" if tabular else "")
 
@@ -99,11 +96,7 @@ def _word(iri: str) -> str:
 
 def _listed(iris: Collection[str]) -> str:
     first = sorted(iris, key=lambda iri: (len(iri), iri))[:_LISTED]
-    return ", ".join(sorted(map(_spelled, first))) + (", ..." if len(iris) > _LISTED else "")
-
-
-def _spelled(iri: str) -> str:
-    return shortened(iri) or f"<{iri}>"
+    return ", ".join(sorted(map(spell_iri, first))) + (", ..." if len(iris) > _LISTED else "")
 
 
 def _name(graph: ox.NamedNode | ox.DefaultGraph | None) -> str:

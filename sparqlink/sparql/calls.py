@@ -9,10 +9,11 @@ import pyoxigraph as ox
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.measures import HELPERS, MEASURES, Measure, number
 from sparqlink.measures.geosparql import GeoMeasure, measure_named
+from sparqlink.messages import brief
 from sparqlink.prefixes import LINK, XSD
 from sparqlink.sparql.syntax.geosparql import CONTACT, DISJOINT, geo_name
 from sparqlink.sparql.syntax.scope import fact, has_links, kinds, mentioned, repeatable
-from sparqlink.sparql.syntax.tree import Node, bare, brief, position
+from sparqlink.sparql.syntax.tree import Node, bare, position
 
 Evaluate = Callable[[Node], ox.Literal | None]
 """Gives the value of a constant expression."""

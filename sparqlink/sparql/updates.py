@@ -65,8 +65,7 @@ def _read(operation: Node) -> set[Place]:
 
 def _of_templates(prologue: str, operation: Node, store: ox.Store, options: Mapping[str, Any]) -> list[Change] | None:
     """Constant subjects stand in the text. Those of variables are found by asking the WHERE clause beforehand."""
-    clauses = operation.all("dataset")
-    default = next((clause.children[0].value for clause in clauses if clause.value == "WITH"), "")
+    _, _, using, default = footprint.dataset_of(operation)
     blocks = [block for template in operation.all("template") for block in _blocks(template, default)]
     if any(kinds(triples) & {"nested", "blank"} or "~" in str(triples) for _, triples in blocks):
         return None
@@ -75,7 +74,6 @@ def _of_templates(prologue: str, operation: Node, store: ox.Store, options: Mapp
     if names:
         if needs_planning(operation) or not repeatable(operation) or "query" in kinds(operation):
             return None  # the update might find other rows, as a subquery with a LIMIT or a SAMPLE may
-        using = "".join(f"FROM {'NAMED ' * (c.value == 'NAMED')}{c.children[0]} " for c in clauses if c.value != "WITH")
         head = " ".join(f"?{name}" for name in names)
         text = f"{prologue}SELECT DISTINCT {head} {using}{operation.children[-1]} LIMIT {MOST_SUBJECTS + 1}"
         dataset: Any = {"default_graph": ox.NamedNode(default)} if default and not using else {}

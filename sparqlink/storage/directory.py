@@ -17,6 +17,8 @@ from sparqlink.version import __version__
 
 SERVER_FILE = "sparqlink-server.json"
 """The `url` and `pid` of the server that holds the store."""
+RELEASE = f"{__version__} {ox.__version__}"
+"""What is derived from a store holds for one release, since another may read, spell or compare a value differently."""
 _LOG_FILE = "sparqlink-changes"
 _COPY = "sparqlink-copy-"
 
@@ -77,7 +79,7 @@ def save_log(path: Path, log: dict[str, Any]) -> None:
             with suppress(FileNotFoundError):  # a flush has just ended, and has lengthened the manifest
                 sizes[file.name] = file.stat().st_size
         digest = _digest(path / manifest, sizes[manifest])
-        stamp = {"release": _release(), "sizes": sizes, "manifest": manifest, "digest": digest}
+        stamp = {"release": RELEASE, "sizes": sizes, "manifest": manifest, "digest": digest}
         text = json.dumps(log | stamp).encode()
         (path / _LOG_FILE).write_bytes(b"%08x%b" % (crc32(text), text))
 
@@ -107,7 +109,7 @@ def _saved_log(path: Path) -> dict[str, Any] | None:
         now = {name: (path / name).stat().st_size for name in sizes if (path / name).exists()}
         flushed = now[manifest] > sizes[manifest]  # after which RocksDB deletes a write-ahead log
         if (
-            (log["release"], log["manifest"]) == (_release(), manifest)
+            (log["release"], log["manifest"]) == (RELEASE, manifest)
             and log["digest"] == _digest(path / manifest, sizes[manifest])
             and all(now.get(name, size if flushed else 0) >= size for name, size in sizes.items())
         ):
@@ -118,11 +120,6 @@ def _saved_log(path: Path) -> dict[str, Any] | None:
 def _digest(file: Path, size: int) -> str:
     with file.open("rb") as opened:
         return f"{crc32(head := opened.read(size)):x}-{len(head)}"
-
-
-def _release() -> str:
-    """Another release may spell, read or clean a value differently."""
-    return f"{__version__} {ox.__version__}"
 
 
 def _is_oxigraphs(name: str) -> bool:

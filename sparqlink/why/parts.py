@@ -6,10 +6,11 @@ from typing import Any
 
 import pyoxigraph as ox
 
+from sparqlink.messages import brief
 from sparqlink.prefixes import LINK, XSD
 from sparqlink.sparql.calls import as_call, calls_in, is_constant, link_name
 from sparqlink.sparql.syntax.scope import mentioned, possible
-from sparqlink.sparql.syntax.tree import Node, bare, brief, variable
+from sparqlink.sparql.syntax.tree import Node, bare, variable
 from sparqlink.why.probe import Probe, TooManyRowsError, as_number, in_graph
 from sparqlink.why.report import Cause, Part
 from sparqlink.why.trace import ENDS, Step, taken

@@ -10,10 +10,11 @@ import pyoxigraph as ox
 
 from sparqlink.engine import Engine
 from sparqlink.execution import Execution
+from sparqlink.messages import brief
 from sparqlink.prefixes import LINK, XSD
 from sparqlink.sparql.request import Request, unused_name
 from sparqlink.sparql.syntax.scope import mentioned
-from sparqlink.sparql.syntax.tree import Node, brief, variable
+from sparqlink.sparql.syntax.tree import Node, truth_of, variable
 
 Values = Mapping[str, Any]
 """The term of each variable that is bound."""
@@ -58,7 +59,7 @@ class Probe:
 
     def holds(self, condition: Node, rows: Sequence[Values], graph: Node | None) -> list[bool | None]:
         """A condition's truth in each row, or None where it is an error."""
-        results = self.evaluate(Node("builtin", ["IF(", condition, ", true, false)"], "IF"), rows, graph)
+        results = self.evaluate(truth_of(condition), rows, graph)
         return [None if term is None else term.value == "true" for term in results]
 
     def after(self, rows: Sequence[Values], elements: str, most: int | None) -> list[Values]:

@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink.execute.cluster import blocks
-from sparqlink.execute.cluster.axes import measure_axes
 from sparqlink.execute.cluster.blocks import Cloud, plan_blocks
 from sparqlink.measures import MEASURES
 from tests.indexes.oracle import brute_force
@@ -30,7 +29,7 @@ CASES = {
 
 def cloud(column, name, threshold):
     measure = MEASURES[name]
-    return Cloud.of(measure_axes(measure, measure.read_column(column)[0], threshold, measure.parameter(None)))
+    return Cloud.of(measure.axes(measure.read_column(column)[0], threshold, measure.parameter(None)))
 
 
 def block_rows(left, right, name, threshold, slots, sample=1000):

@@ -1,6 +1,6 @@
 """Joins on a Dask cluster, with the same kernels and the same results as on one machine.
 
-`axes` places rows in a space where partners lie close, `blocks` cuts that space, and `tasks` runs each block on a
+`blocks` places rows in a space where partners lie close and cuts that space, and `tasks` runs each block on a
 worker: for sides in memory in `joins`, and for Dask's collections in `dataflow`. Dask is imported only by functions.
 """
 

@@ -1,5 +1,8 @@
 """Cut a join into blocks: a box of left rows, and a box of right rows that may be their partners.
 
+Rows are points, whose axes are what the indexes prune on: lengths, coordinates and equality keys. A row's partners lie
+within a fixed reach of it on every axis. An axis of endless reach prunes nothing, and only spreads rows over blocks.
+
 A cut halves one side's box, and narrows the other side's to the halo of each half. A pair's row on the side that was
 cut falls in exactly one half, whose halo holds the other row. So every pair is in exactly one block, however poor
 the samples that chose the cuts: those decide only how even the blocks are.
@@ -12,14 +15,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions
-from sparqlink.execute.cluster.axes import Axis, spread
+from sparqlink.arrays import Array, Floats, Positions
+from sparqlink.measures.measure import Axis
 
 BLOCK_ROWS = 2_000_000
 """The most rows that a block should have, both sides together."""
 SAMPLE_ROWS = 20_000
 _BLOCKS_A_SLOT = 2
 _FEWEST_BLOCKS = 4
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Box(NamedTuple):
@@ -86,6 +90,11 @@ class _Cut(NamedTuple):
     axis: int
     halves: list[list[tuple[float, float]]]
     """For each half, the interval of the axis that is left to each side."""
+
+
+def spread(numbers: Array) -> Axis:
+    """Deals consecutive numbers out evenly."""
+    return Axis(numbers * _GOLDEN % 1, math.inf)
 
 
 def plan_blocks(left: Cloud, right: Cloud, slots: int) -> list[Block]:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from sparqlink.arrays import Positions
-from sparqlink.execute.cluster.axes import Axis, measure_axes, spread
-from sparqlink.execute.cluster.blocks import BLOCK_ROWS, Cloud, plan_blocks
+from sparqlink.execute.cluster.blocks import BLOCK_ROWS, Cloud, plan_blocks, spread
 from sparqlink.execute.cluster.connection import Connection, check_cluster
 from sparqlink.execute.cluster.parts import compact
 from sparqlink.execute.cluster.tasks import TASKS_A_SLOT, cancellation_check, finished, submit
@@ -21,6 +20,7 @@ from sparqlink.execute.sides import Side, Sides
 from sparqlink.execute.strategy import Strategy, keys_of
 from sparqlink.execute.top import Ranked, Ranking, search_block
 from sparqlink.execution import Execution
+from sparqlink.measures.measure import Axis
 from sparqlink.plan.rule import LEFT, RIGHT, Condition, Probe, Test
 
 
@@ -127,7 +127,7 @@ def _locate(strategy: Strategy, driver: Condition, side: Side, number: int) -> t
     if not isinstance(driver, Probe):
         return rows, Cloud.of([*axes, spread(rows)])
     column = side.operands[driver.atom]
-    own = measure_axes(driver.atom.measure, column.values, driver.threshold, side.parameter(driver.atom))
+    own = driver.atom.measure.axes(column.values, driver.threshold, side.parameter(driver.atom))
     return rows, Cloud.of(axes + [Axis(places[column.codes[rows]], reach) for places, reach in own])
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from sparqlink.arrays import Array
 from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execute.call import Call, Pairs, Stats
-from sparqlink.execute.cluster.axes import measure_axes
 from sparqlink.execute.cluster.blocks import Cloud
 from sparqlink.execute.cluster.tasks import cancellation_check, finished
 from sparqlink.execute.join import Tally
@@ -54,7 +53,7 @@ def read_part(column: Any, call: Call) -> tuple[Part, Size]:
 
 
 def locate(values: Values, call: Call) -> Cloud:
-    return Cloud.of(measure_axes(call.measure, values, call.threshold or 0.0, call.parameter))
+    return Cloud.of(call.measure.axes(values, call.threshold or 0.0, call.parameter))
 
 
 def compact(numbers: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, offsets, ranges, run_starts, sort_order
+from sparqlink.arrays import Array, Floats, Mask, Positions, offsets, ranges, run_starts, sort_order
 from sparqlink.execute.join import Tally
 from sparqlink.execute.scoring import Candidates, Scorer
 from sparqlink.execute.sides import Operands, Side, Sides
@@ -16,10 +16,9 @@ from sparqlink.execute.top.ranking import Ranking, ranked_atoms
 from sparqlink.execution import Execution
 from sparqlink.indexes import NearestIndex, build_nearest
 from sparqlink.measures import MEASURES
-from sparqlink.measures.literals import Mask
 from sparqlink.plan.bounds import needed_atoms
 from sparqlink.plan.intervals import Interval, interval, widened
-from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Bound, Condition, Probe, Value, leaves
+from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Bound, Condition, Probe, Value, leaves, parts_of
 
 
 def usable_rows(strategy: Strategy, side: Side) -> Mask:
@@ -54,9 +53,7 @@ class Lists:
         """Whether the one list has the very order of the ranking."""
         self.scored = [leaf for leaf in dict.fromkeys(leaves(self.top.score)) if isinstance(leaf, Atom)]
         self.sound = bool(atoms) and not (self.top.errors_first and any(map(self._may_overflow, self.scored)))
-        needs = self.strategy.needs
-        parts = needs.parts if isinstance(needs, AllOf) else (needs,)
-        self.floors = {part.atom: part.threshold for part in parts if isinstance(part, Probe)}
+        self.floors = {part.atom: part.threshold for part in parts_of(strategy.needs) if isinstance(part, Probe)}
 
     @property
     def are_the_answer(self) -> bool:
@@ -64,7 +61,7 @@ class Lists:
         atom, rule = self.atoms[0] if self.exact else None, self.strategy.rule
         if atom is None or self.ranking.identities is not None or self.top.ties is None:
             return False
-        asked = set(rule.parts if isinstance(rule, AllOf) else (rule,))
+        asked = set(parts_of(rule))
         return (
             asked - {Bound(atom)} == {Probe(atom, self.floors[atom])} if atom in self.floors else asked == {Bound(atom)}
         )

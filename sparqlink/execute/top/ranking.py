@@ -65,7 +65,7 @@ class Ranking:
             merit = pairs.merit[order] if self.top.by_score else np.zeros(len(order))
             same = np.column_stack([pairs.rows[order], self.identities[pairs.partners[order]], merit + 0.0])
             order = order[np.sort(np.unique(same, axis=0, return_index=True)[1])]
-        starts = run_starts(pairs.rows[order]) if len(order) else np.zeros(1, np.int64)
+        starts = run_starts(pairs.rows[order])
         counts = np.diff(starts)
         firsts = counts.clip(0, self.top.k)
         if self.top.ties is not None and self.top.exact:
@@ -87,7 +87,7 @@ class Ranking:
     def _promising(self, pairs: Ranked) -> Positions:
         """Leaves out, without sorting, most pairs of rows that have very many. A row's run is cut into k stretches:
         each has a best pair, so the worst of those is no better than the row's k-th."""
-        starts, k = run_starts(pairs.rows) if len(pairs.rows) else np.zeros(1, np.int64), self.top.k
+        starts, k = run_starts(pairs.rows), self.top.k
         counts = np.diff(starts)
         if self.identities is not None or not len(counts) or len(pairs.rows) < 8 * k * len(counts):
             return np.arange(len(pairs.rows))

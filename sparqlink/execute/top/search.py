@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, sort_order
+from sparqlink.arrays import Array, Floats, Mask, sort_order
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import BATCH, Refine, Tally, cross, run_join
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, TooManyPairsError
@@ -17,7 +17,6 @@ from sparqlink.execute.top.lists import Lists, usable_rows
 from sparqlink.execute.top.ranking import Ranked, Ranking, ranked_atoms
 from sparqlink.execution import Execution
 from sparqlink.measures import round12
-from sparqlink.measures.literals import Mask
 from sparqlink.plan.operators import TopK
 from sparqlink.plan.rule import Atom, Key, Probe, leaves
 

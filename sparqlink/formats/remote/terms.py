@@ -9,7 +9,7 @@ import pyoxigraph as ox
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote.results import Cell, Row
 from sparqlink.formats.repairs import NEED_A_TAG
-from sparqlink.messages import counted
+from sparqlink.messages import counted, escaped
 
 Solution = tuple[Any, ...]
 """A term, or None, for each of the query's variables."""
@@ -103,4 +103,4 @@ def _shown(cell: Cell) -> str:
 
 
 def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text[:300])
+    return escaped(text[:300])

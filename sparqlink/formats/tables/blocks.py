@@ -9,8 +9,9 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparqlink.formats.notes import Notes
 from sparqlink.formats.tables.cells import Mask, Strings, is_filled, numbered, numbers, strings, text
-from sparqlink.formats.tables.grid import Row
+from sparqlink.formats.tables.grid import Grid, Row, body
 
 ROWS = 1 << 16
 
@@ -61,3 +62,7 @@ def blocks_of(rows: Iterable[Row]) -> Iterator[Block]:
     while batch := list(islice(remaining, ROWS)):
         columns = [strings([cells[at] for _, cells in batch]) for at in range(len(batch[0][1]))]
         yield Block(numbers([line for line, _ in batch]), columns)
+
+
+def blocks_below(grid: Grid, header: Row, notes: Notes) -> Iterator[Block]:
+    return grid.blocks(header) if grid.blocks else blocks_of(body(grid.rows(), header, notes))

@@ -111,7 +111,10 @@ def as_stored(terms: list[str | None]) -> list[str | None]:
     return stored
 
 
-def as_bytes(lines: Strings) -> bytes:
+def as_buffer(texts: Strings) -> Any:
     """All the strings of an array, one after another."""
-    whole = pa.ListArray.from_arrays(numbers([0, len(lines)], "int32"), lines)
-    return bytes(pc.binary_join(whole, text(""))[0].as_buffer())
+    if not len(texts):
+        return b""
+    width = np.int64 if pa.types.is_large_string(texts.type) else np.int32
+    ends = np.frombuffer(texts.buffers()[1], width)[[texts.offset, texts.offset + len(texts)]]
+    return memoryview(texts.buffers()[2])[ends[0] : ends[1]].cast("B")

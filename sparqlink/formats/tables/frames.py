@@ -1,18 +1,12 @@
 """A pandas or Polars data frame as a grid, without importing either library."""
 
 import re
-import sys
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.tables.grid import Grid
-
-LIBRARIES = ("pandas", "polars")
-
-
-def is_frame(source: object) -> bool:
-    return any(name in sys.modules and isinstance(source, sys.modules[name].DataFrame) for name in LIBRARIES)
+from sparqlink.frames import with_index_as_columns
 
 
 def frame_grid(frame: Any) -> Grid:
@@ -23,8 +17,7 @@ def frame_grid(frame: Any) -> Grid:
     from sparqlink.formats.tables.typed import arrow_columns, python_columns, typed_grid
 
     is_pandas, notes, columns = hasattr(frame, "iloc"), Notes("the frame"), []
-    if is_pandas and any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index(allow_duplicates=True)
+    frame = with_index_as_columns(frame)
     for position, name in enumerate(frame.columns):
         column = frame.iloc[:, position] if is_pandas else frame.to_series(position)
         if re.fullmatch(r"(?i)(?:u?int|float)\d\d?|bool(?:ean)?|str(?:ing)?", str(column.dtype)):

@@ -1,21 +1,22 @@
 """A table as RDF: a subject for each row, and a triple for each cell."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparqlink.formats.names import column_name, former_column_name
+from sparqlink.formats.names import column_name, column_names, former_column_name
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.replay import Replay
 from sparqlink.formats.tables import ids
-from sparqlink.formats.tables.blocks import Block, blocks_of
-from sparqlink.formats.tables.cells import Strings, as_bytes, chunked, first_true, joined, number, numbered
+from sparqlink.formats.tables.blocks import Block, blocks_below
+from sparqlink.formats.tables.cells import Strings, as_buffer, chunked, first_true, joined, number, numbered
 from sparqlink.formats.tables.columns import Batch, Column, choose_writers, warn_of_merged_cells
 from sparqlink.formats.tables.dates import DateSurvey
-from sparqlink.formats.tables.grid import SAMPLE, Grid, body, split_header
+from sparqlink.formats.tables.grid import SAMPLE, Grid, split_header
 from sparqlink.formats.tables.totals import line_of_totals
 from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import COLUMN
@@ -31,7 +32,7 @@ class Table:
         self.names = self._column_names()
         declared = {self._position(name, "types"): kind for name, kind in options.types.items()}
         separators = {self._position(name, "split"): separator for name, separator in options.split.items()}
-        self._blocks = Replay(self._read_blocks, lambda block: block.nbytes)
+        self._blocks = Replay(partial(blocks_below, grid, self._header, notes), lambda block: block.nbytes)
         self._total_line = line_of_totals(self._blocks, notes)
         id_column = self._id_column(options.id)
         self.id_name = None if id_column is None else self.names[id_column.position]
@@ -73,17 +74,12 @@ class Table:
 
     def ntriples(self) -> Iterator[bytes]:
         for predicate, subjects, objects in self.columns():
-            yield as_bytes(joined(subjects, f" <{predicate}> ", objects, " .\n"))
+            yield bytes(as_buffer(joined(subjects, f" <{predicate}> ", objects, " .\n")))
 
     def row_iris(self) -> Iterator[tuple[int, str]]:
         """The line of each row that is not left out, and its IRI."""
         for block, subjects in self._named_blocks():
             yield from zip(block.lines.to_pylist(), (term[1:-1] for term in subjects.to_pylist()), strict=True)
-
-    def _read_blocks(self) -> Iterator[Block]:
-        if self._grid.blocks:
-            return self._grid.blocks(self._header)
-        return blocks_of(body(self._grid.rows(), self._header, self.notes))
 
     def _body(self) -> Iterator[Block]:
         for block in self._blocks:
@@ -111,7 +107,7 @@ class Table:
 
     def _column_names(self) -> list[str]:
         line, headers = self._header
-        names = [column_name(header) or f"column_{number}" for number, header in enumerate(headers, 1)]
+        names = column_names(headers)
         first: dict[str, str] = {}
         for name, header in zip(names, headers, strict=True):
             if name in first:

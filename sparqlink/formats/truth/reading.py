@@ -15,12 +15,13 @@ from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.rdf import RdfFile
 from sparqlink.formats.sources import open_source
-from sparqlink.formats.tables.frames import frame_grid, is_frame
+from sparqlink.formats.tables.frames import frame_grid
 from sparqlink.formats.tables.grid import SAMPLE, Grid, cell_text
 from sparqlink.formats.truth.clusters import find_clusters, pairs_within
 from sparqlink.formats.truth.ends import find_ends, read_pairs
 from sparqlink.formats.truth.pairs import ALIGNMENT, DIFFERENT, IDENTITY, Judged, Link, Sides, Truth
 from sparqlink.formats.truth.table import TruthTable, read_table
+from sparqlink.frames import is_frame
 from sparqlink.messages import counted
 from sparqlink.prefixes import PREFIXES
 

@@ -11,10 +11,11 @@ from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import CATALOG, FORMAT_VERSION, Graphs
 from sparqlink.jobs.graphs.provenance import Linkset, read_runs
-from sparqlink.jobs.graphs.records import Record, describe, is_empty, nodes, subjects, term
+from sparqlink.jobs.graphs.records import Record, describe, nodes, subjects, term
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.job import Job
 from sparqlink.messages import suggest
+from sparqlink.storage.graphs import is_empty
 
 GUARDED_FROM = 100
 """The links or triples from which a run may not remove more than half of a graph."""

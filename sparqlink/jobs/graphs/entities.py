@@ -18,6 +18,7 @@ from sparqlink.jobs.graphs.records import term
 from sparqlink.jobs.graphs.transaction import BATCH, Transaction
 from sparqlink.jobs.selection.entities import inherit
 from sparqlink.jobs.selection.pairs import Pairs
+from sparqlink.storage.graphs import has_match
 
 ENTITY, REPLACED_BY = term("link:entity"), term("dcterms:isReplacedBy")
 _DIGITS = 20
@@ -92,7 +93,7 @@ def read_entities(engine: Engine, graph: str) -> Table:
 
 def _read(engine: Engine, store: ox.Store, graph: str, resources: list[str] | None) -> Table:
     home = ox.NamedNode(Graphs.of(graph).clusters)
-    if not _holds(store, None, ENTITY, None, home):
+    if not has_match(store, None, ENTITY, None, home):
         resources = []
     if resources is None or len(resources) > _LOOKED_UP:
         table = read_entities(engine, graph)
@@ -127,18 +128,16 @@ def _new_identifiers(store: ox.Store, graph: str, heads: list[str]) -> list[str]
 
     def is_free(name: str) -> bool:
         node = ox.NamedNode(name[1:-1])
-        return not (_holds(store, None, ENTITY, node, clusters) or _holds(store, node, REPLACED_BY, None, provenance))
+        return not (
+            has_match(store, None, ENTITY, node, clusters) or has_match(store, node, REPLACED_BY, None, provenance)
+        )
 
     names = spelled(heads)
-    if _holds(store, None, ENTITY, None, clusters) or _holds(store, None, REPLACED_BY, None, provenance):
+    if has_match(store, None, ENTITY, None, clusters) or has_match(store, None, REPLACED_BY, None, provenance):
         for at, name in enumerate(names):
             if not is_free(name):
                 names[at] = next(filter(is_free, (spelled([f"{heads[at]} {number}"])[0] for number in count(1))))
     return names
-
-
-def _holds(store: ox.Store, *pattern: ox.NamedNode | None) -> bool:
-    return next(store.quads_for_pattern(*pattern), None) is not None
 
 
 def _lines(table: Table, predicate: ox.NamedNode) -> Iterator[bytes]:

@@ -7,18 +7,14 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-import pyoxigraph as ox
 from numpy.typing import NDArray
 
 from sparqlink.prefixes import LINK
-from sparqlink.version import __version__
 
 Keys = NDArray[np.bytes_]
 
 KEY = np.dtype("S16")
 PAIR = f"{LINK}pair:"
-RELEASE = f"{__version__} {ox.__version__}"
-"""Part of the digest of any work, since another release may read a file or answer a query differently."""
 _BATCH = 10_000
 
 

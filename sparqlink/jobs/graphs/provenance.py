@@ -12,6 +12,7 @@ from sparqlink.jobs.graphs.records import LONG_AGO, Record, describe, nodes, sub
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import Policy
+from sparqlink.messages import counted
 
 HISTORY = 100
 """Runs kept for each job."""
@@ -61,14 +62,12 @@ class RunReport:
     def __str__(self) -> str:
         if self.error is not None:
             return f"{self.graph}: failed, and keeps its {self.links:,} links: {self.error}"
-        state = f"{self.links:,} link{'s' * (self.links != 1)}, {self.review:,} to review"
+        state = f"{counted(self.links, 'link')}, {self.review:,} to review"
         if self.skipped:
             return f"{self.graph}: {state}; nothing has changed"
-        change = f"{self.added:,} added, {self.removed:,} removed"
         if self.outcome == "dry-run":
-            return f"{self.graph}: a run would leave {state}; {change}"
-        how = " (incremental)" if self.incremental else f" (whole run: {self.reason})" if self.reason else ""
-        return f"{self.graph}: {state}; {change} in {self.seconds:.1f} s{how}"
+            return f"{self.graph}: a run would leave {state}; {self.added:,} added, {self.removed:,} removed"
+        return f"{self.graph}: {state}; {what_changed(self)}"
 
     @classmethod
     def from_record(cls, graph: str, run: Record) -> Self:
@@ -162,3 +161,9 @@ def _run_numbers(store: ox.Store, graph: str) -> list[int]:
     runs = subjects(store, Graphs.of(graph).provenance, "link:outcome", None)
     endings = (run.removeprefix(f"{graph}/run/") for run in runs)
     return sorted((int(ending) for ending in endings if ending.isdecimal() and len(ending) < 19), reverse=True)
+
+
+def what_changed(run: RunReport) -> str:
+    """Of a completed run, in words."""
+    how = " (incremental)" if run.incremental else f" (whole run: {run.reason})" if run.reason else ""
+    return f"{run.added:,} added, {run.removed:,} removed in {run.seconds:.1f} s{how}"

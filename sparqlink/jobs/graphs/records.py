@@ -8,7 +8,7 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.prefixes import PREFIXES
+from sparqlink.prefixes import PREFIXES, expanded
 
 LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 """It stands for a time that a record lacks."""
@@ -40,8 +40,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
 
 def term(name: str) -> ox.NamedNode:
     """The IRI of a name with a predeclared prefix, such as link:score."""
-    prefix, _, local = name.partition(":")
-    return ox.NamedNode(PREFIXES[prefix] + local)
+    return ox.NamedNode(expanded(name))
 
 
 def now() -> datetime:
@@ -101,10 +100,6 @@ def describe(subject: str, properties: dict[str, Any]) -> list[bytes]:
 
 def nodes(iris: Iterable[str]) -> list[ox.NamedNode]:
     return [ox.NamedNode(iri) for iri in iris]
-
-
-def is_empty(store: ox.Store, graph: str) -> bool:
-    return next(store.quads_for_pattern(None, None, None, ox.NamedNode(graph)), None) is None
 
 
 def count(store: ox.Store, graph: str, predicate: str | None = None) -> int:

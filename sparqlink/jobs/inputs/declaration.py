@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats import Endpoint, ReadOptions
 from sparqlink.formats.names import named_node
-from sparqlink.formats.tables.frames import is_frame
+from sparqlink.frames import is_frame
 from sparqlink.messages import suggest
 from sparqlink.prefixes import LINK
 

@@ -17,9 +17,9 @@ from sparqlink.formats import fetch_ntriples, read_source
 from sparqlink.formats.loading import Source
 from sparqlink.jobs.format import CATALOG
 from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_data, mass_removal
-from sparqlink.jobs.graphs.keys import RELEASE, checksum, digest, positions
+from sparqlink.jobs.graphs.keys import checksum, digest, positions
 from sparqlink.jobs.graphs.provenance import content_properties
-from sparqlink.jobs.graphs.records import Record, describe, is_empty, subjects, term
+from sparqlink.jobs.graphs.records import Record, describe, subjects, term
 from sparqlink.jobs.graphs.spool import batches, chosen_lines, spool
 from sparqlink.jobs.graphs.transaction import BATCH, Transaction, graph_lock, has_blank_node
 from sparqlink.jobs.inputs.blank_nodes import label_by_content
@@ -28,6 +28,8 @@ from sparqlink.jobs.inputs.triples import Fingerprints, Triples, write_as_stored
 from sparqlink.jobs.job import Job
 from sparqlink.messages import counted
 from sparqlink.storage.changes import MOST_SUBJECTS
+from sparqlink.storage.directory import RELEASE
+from sparqlink.storage.graphs import is_empty
 
 _EMPTIED_FROM = 10
 """The triples from which a run may not leave an input graph with none."""

@@ -66,3 +66,7 @@ def time_zone(name: str | None) -> ZoneInfo:
         close = by_city or get_close_matches(str(name), zones, 1)
         advice = f"did you mean {close[0]!r}?" if close else "use a name such as 'Europe/Berlin'"
         raise SparqlinkError(f"timezone: {name!r} is not known: {advice}") from None
+
+
+def is_on_change(schedule: str) -> bool:
+    return schedule.lower().split() == ON_CHANGE.split()

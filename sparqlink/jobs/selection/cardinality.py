@@ -1,11 +1,9 @@
 """Cardinality: choose among rivals, the pairs that compete for a resource."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from sparqlink.arrays import Floats, Positions
-
-Mask = NDArray[np.bool_]
+from sparqlink.arrays import Floats, Mask, Positions
 
 LIMITED_ENDS = {
     "one-to-one": (True, True),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparqlink.jobs.selection.cardinality import Mask
+from sparqlink.arrays import Mask
 from sparqlink.jobs.selection.pairs import LINKED, Pairs
 
 _EXAMPLES = 3

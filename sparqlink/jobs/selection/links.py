@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions
-from sparqlink.jobs.selection.cardinality import Mask, choose, close_rivals, limited_ends
+from sparqlink.arrays import Array, Floats, Mask, Positions
+from sparqlink.jobs.selection.cardinality import choose, close_rivals, limited_ends
 from sparqlink.jobs.selection.pairs import (
     ACCEPTED,
     CHOSEN,

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array, Floats, Positions, run_starts
+from sparqlink.arrays import Array, Floats, Mask, Positions, run_starts
 from sparqlink.columns import Column, Table, Terms
 from sparqlink.execution import Execution
-from sparqlink.jobs.selection.cardinality import Mask
 from sparqlink.messages import counted
 
 # The bits of a pair's state. The first three are given, and the selection sets the others.

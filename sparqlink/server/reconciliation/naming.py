@@ -12,6 +12,7 @@ from sparqlink.engine import Engine
 from sparqlink.execution import Execution
 from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import COLUMN, PREFIXES, XSD
+from sparqlink.storage.graphs import graph_term, in_graph
 
 _MAIN = [
     *("preflabel", "preferredlabel", "authoritativelabel", "preferredname.*", "name", "fullname", "label", "title"),
@@ -52,8 +53,7 @@ class Naming:
         else:
             pattern = f"?subject <{second}> ?b OPTIONAL {{ ?subject <{first}> ?a }}"
             name = "CONCAT(COALESCE(CONCAT(STR(?a), ' '), ''), STR(?b))"
-        pattern = f"GRAPH <{self.graph}> {{ {pattern} }}" if self.graph else pattern
-        return engine.table(f"SELECT ?subject ({name} AS ?object) {{ {pattern} }}", execution)
+        return engine.table(f"SELECT ?subject ({name} AS ?object) {{ {in_graph(self.graph, pattern)} }}", execution)
 
     def names(self, store: ox.Store, resource: ox.NamedNode) -> list[str]:
         """Those of one resource, with the English ones and those of no language first."""
@@ -91,10 +91,6 @@ def find_namings(store: ox.Store, graph: str, predicates: Collection[str]) -> li
             if not namings or (_NAMELIKE.search(words[each]) and _is_needed(store, graph, each, namings)):
                 namings.append(_naming(graph, (each,)))
     return [*namings, *(_naming(graph, (each,)) for each in other)]
-
-
-def graph_term(graph: str) -> ox.NamedNode | ox.DefaultGraph:
-    return ox.NamedNode(graph) if graph else ox.DefaultGraph()
 
 
 def _naming(graph: str, predicates: tuple[str, ...]) -> Naming:

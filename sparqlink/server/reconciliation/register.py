@@ -16,11 +16,12 @@ from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
 from sparqlink.formats.names import as_iri
 from sparqlink.measures.cleaners import local_name
-from sparqlink.prefixes import LINK, PREFIXES
+from sparqlink.prefixes import LINK, PREFIXES, expanded
 from sparqlink.server.failures import logger
 from sparqlink.server.reconciliation.labels import Labels, keys_of
-from sparqlink.server.reconciliation.naming import Naming, find_namings, graph_term
+from sparqlink.server.reconciliation.naming import Naming, find_namings
 from sparqlink.storage.changes import Place
+from sparqlink.storage.graphs import graph_term, has_match
 
 TYPE = f"{PREFIXES['rdf']}type"
 _SUBCLASS = f"{PREFIXES['rdfs']}subClassOf"
@@ -166,9 +167,7 @@ class Register:
                 place = graph_term(graph)
                 nodes = [ox.NamedNode(term[1:-1]) for term in changed]
                 known |= {q.predicate.value for node in nodes for q in store.quads_for_pattern(node, None, None, place)}
-                known = frozenset(
-                    p for p in known if next(store.quads_for_pattern(None, ox.NamedNode(p), None, place), None)
-                )
+                known = frozenset(p for p in known if has_match(store, None, ox.NamedNode(p), None, place))
             else:
                 rows = store.query("SELECT DISTINCT ?p { ?s ?p ?o }", default_graph=graph_term(graph))
                 known = frozenset(row[0].value for row in cast(ox.QuerySolutions, rows))
@@ -195,12 +194,6 @@ class Register:
 
     def _execution(self) -> Execution:
         return self.engine.execution(stop=self._stop)
-
-
-def expanded(text: str) -> str:
-    """The IRI of a name with a predeclared prefix; any other text as it is."""
-    prefix, _, local = text.partition(":")
-    return PREFIXES[prefix] + local if prefix in PREFIXES and local else text
 
 
 def _graph_type(graph: str) -> str:

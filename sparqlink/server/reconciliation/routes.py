@@ -15,13 +15,13 @@ import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.formats.names import as_iri
-from sparqlink.prefixes import LINK, XSD
+from sparqlink.prefixes import LINK, XSD, expanded
 from sparqlink.server.calls import FORM, Call, Handler, json_object
 from sparqlink.server.failures import RequestError
 from sparqlink.server.reconciliation import preview
 from sparqlink.server.reconciliation.labels import keys_of
 from sparqlink.server.reconciliation.matching import Query, reconcile
-from sparqlink.server.reconciliation.register import TYPE, Register, expanded
+from sparqlink.server.reconciliation.register import TYPE, Register
 from sparqlink.version import __version__
 
 _LIMIT, _MOST_CANDIDATES = 10, 200

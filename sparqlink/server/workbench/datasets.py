@@ -19,7 +19,6 @@ from sparqlink.errors import SparqlinkError, StoppedError
 from sparqlink.formats.loading import Source, read_source
 from sparqlink.formats.recognition import TABLE_FORMATS, format_of_extension
 from sparqlink.jobs.inputs.declaration import writable_graph
-from sparqlink.loading import is_empty
 from sparqlink.prefixes import COLUMN
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
@@ -27,6 +26,7 @@ from sparqlink.server.uploads import without_folder
 from sparqlink.server.workbench.editor import clip, describe_term
 from sparqlink.server.workbench.notes import Notes
 from sparqlink.storage.changes import Change
+from sparqlink.storage.graphs import is_empty
 
 if TYPE_CHECKING:
     from sparqlink.formats.tables.table import Table

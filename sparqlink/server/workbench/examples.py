@@ -9,8 +9,9 @@ import pyoxigraph as ox
 
 from sparqlink.jobs import Job
 from sparqlink.jobs.format import Graphs
-from sparqlink.messages import shortened
-from sparqlink.server.workbench.samples import Sample, in_graph, is_name
+from sparqlink.prefixes import shortened
+from sparqlink.server.workbench.samples import Sample, is_name
+from sparqlink.storage.graphs import in_graph
 
 
 class Example(NamedTuple):

@@ -13,7 +13,8 @@ from sparqlink.measures import custom_functions
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call
 from sparqlink.server.workbench.examples import examples
-from sparqlink.server.workbench.samples import in_graph, take_sample
+from sparqlink.server.workbench.samples import take_sample
+from sparqlink.storage.graphs import in_graph
 
 LISTED_GRAPHS = 100
 SAMPLED_GRAPHS = 8

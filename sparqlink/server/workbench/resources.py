@@ -15,6 +15,7 @@ from sparqlink.jobs.format import CATALOG, Graphs
 from sparqlink.jobs.graphs.catalog import job_graphs
 from sparqlink.measures.cleaners import fold, local_name
 from sparqlink.server.workbench.samples import is_name
+from sparqlink.storage.graphs import graph_term
 
 _LABELS = ("preflabel", "label", "name", "title", "fullname", "full_name")
 _PART_OF_NAME = re.compile("name|label|title")
@@ -66,7 +67,7 @@ class Resources:
         in_value, in_iri = (f'REGEX(STR({variable}), {pattern}, "i")' for variable in ("?o", "?s"))
         query = f"SELECT DISTINCT ?s {{ ?s ?p ?o FILTER(isIRI(?s) && (isLiteral(?o) && {in_value} || {in_iri})) }}"
         every = [ox.DefaultGraph(), *(graph for graph in self.store.named_graphs() if graph not in self.hidden)]
-        chosen: Any = every if graphs is None else [ox.NamedNode(each) if each else every[0] for each in graphs]
+        chosen: Any = every if graphs is None else list(map(graph_term, graphs))
         rows = self.store.query(query, default_graph=chosen)
         assert isinstance(rows, ox.QuerySolutions)
         for row in rows:

@@ -8,6 +8,7 @@ from itertools import islice
 import pyoxigraph as ox
 
 from sparqlink.measures.cleaners import local_name
+from sparqlink.storage.graphs import graph_term
 
 _TRIPLES = 3000
 
@@ -41,7 +42,7 @@ class Sample:
 
 def take_sample(store: ox.Store, graph: str) -> Sample:
     """Of whole resources, since a file may list one property of all resources before the next."""
-    name = ox.NamedNode(graph) if graph else ox.DefaultGraph()
+    name = graph_term(graph)
     subjects = dict.fromkeys(quad.subject for quad in islice(store.quads_for_pattern(None, None, None, name), _TRIPLES))
     quads = (quad for subject in subjects for quad in store.quads_for_pattern(subject, None, None, name))
     values = defaultdict(list)
@@ -53,7 +54,3 @@ def take_sample(store: ox.Store, graph: str) -> Sample:
 
 def is_name(value: str) -> bool:
     return 2 <= len(value) <= 200 and "://" not in value and sum(map(str.isalpha, value)) > len(value) / 2
-
-
-def in_graph(graph: str, pattern: str) -> str:
-    return f"GRAPH <{graph}> {{ {pattern} }}" if graph else pattern

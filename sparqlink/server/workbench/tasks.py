@@ -8,7 +8,7 @@ from typing import Any
 
 from sparqlink.execution import Execution
 from sparqlink.server.failures import RequestError
-from sparqlink.server.workers import STACK_SIZE
+from sparqlink.server.workers import start_thread
 
 MOST_RUNNING = 8
 MOST_KEPT = 32
@@ -85,18 +85,12 @@ class Tasks:
     def start(self, execution: Execution, work: Callable[[Task], Any]) -> Task:
         """`work` gives the outcome, and raises nothing."""
         task = Task(execution)
-        thread = threading.Thread(target=lambda: task.end(work(task)), name="sparqlink-task", daemon=True)
         with self._lock:
             self._forget_old()
             if len(self._threads) >= MOST_RUNNING:
                 raise RequestError(503, f"the server is busy with {MOST_RUNNING} long tasks: try again when one ends")
-            usual = threading.stack_size(STACK_SIZE)
-            try:
-                thread.start()
-            finally:
-                threading.stack_size(usual)
+            self._threads.append(start_thread(lambda: task.end(work(task)), "sparqlink-task"))
             self._tasks[task.id] = task
-            self._threads.append(thread)
         return task
 
     def find(self, id: str) -> Task:

@@ -1,12 +1,13 @@
 """Which side of a join can evaluate an expression, and the column in which it hands the values to the rule."""
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.messages import brief
 from sparqlink.plan.rule import LEFT, RIGHT, Atom
 from sparqlink.sparql.calls import Call, calls_in, is_constant
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.split import Split
 from sparqlink.sparql.syntax.scope import Names, mentioned, volatile
-from sparqlink.sparql.syntax.tree import Node, bare, bind, brief
+from sparqlink.sparql.syntax.tree import Node, bare, bind
 
 
 class Arguments:

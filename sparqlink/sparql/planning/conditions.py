@@ -7,6 +7,7 @@ the expression does, which is enough to pick candidates, and Oxigraph has the la
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sparqlink.messages import brief
 from sparqlink.plan.bounds import needed_atoms
 from sparqlink.plan.rule import (
     ALWAYS,
@@ -24,7 +25,7 @@ from sparqlink.plan.rule import (
 from sparqlink.sparql.calls import Call, as_call, calls_in, is_constant, link_name
 from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.numbers import Type, as_number, as_threshold
-from sparqlink.sparql.syntax.tree import Node, bare, brackets, brief
+from sparqlink.sparql.syntax.tree import Node, bare, brackets, is_builtin, truth_of
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
 _MAX_STEPS = 1_000
@@ -55,7 +56,7 @@ class _Translator:
         self._steps += 1
         if self._steps > _MAX_STEPS:
             return _UNKNOWN
-        verdict = Node("builtin", ["IF(", node, ", true, false)"], "IF")
+        verdict = truth_of(node)
         if is_constant(node):
             value = self._arguments.constant(verdict)
             return Translated(ALWAYS if value is not None and (value.value == "true") == wanted else NEVER, True)
@@ -94,7 +95,7 @@ class _Translator:
         """The IFs of a comparison that look at both sides, and whose errors would be its own."""
         if self._arguments.sides_of(node):
             return []
-        if node.kind == "builtin" and node.value == "IF":
+        if is_builtin(node, "IF"):
             return [node, *(inner for branch in node.children[1:] for inner in self._choices(branch))]
         strict = node.kind in ("compare", "arithmetic", "brackets") or link_name(node) in ("min", "max", "similarity")
         return [choice for child in node.children for choice in self._choices(child)] if strict else []

@@ -11,7 +11,7 @@ from sparqlink.plan.operators import Unindexed
 from sparqlink.sparql.constants import constant_value
 from sparqlink.sparql.request import Request, unused_name
 from sparqlink.sparql.rewrites.setting import Setting
-from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
+from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS, dataset_of
 from sparqlink.sparql.syntax.tree import Node
 
 
@@ -38,15 +38,7 @@ class Context:
         self._numbers = count()
         aggregates = {function.value for function in self.options.get("custom_aggregate_functions") or ()}
         self.setting = Setting(self.fresh, aggregates, self.request.parameters)
-        clauses = self.operation.all("dataset")
-        using = [clause for clause in clauses if clause.value != "WITH"]
-        self.dataset = "".join(f"FROM {'NAMED ' * (c.value == 'NAMED')}{c.children[0]} " for c in using)
-        self.with_graph: str | None = clauses[0].children[0].value if clauses and not using else None
-        self.default_graphs: list[str] = [c.children[0].value for c in using or clauses if c.value != "NAMED"]
-        """Those that a pattern outside GRAPH reads, with "" for the store's own."""
-        self.default_graphs = self.default_graphs if clauses else [""]
-        self.named_graphs = [c.children[0].value for c in using if c.value == "NAMED"] if using else None
-        """Those that GRAPH can name; None for all."""
+        self.dataset = dataset_of(self.operation)
         self.chosen_dataset = [
             (n, self.options[n]) for n in DATASET_OPTIONS if self.options.get(n) not in (None, False)
         ]

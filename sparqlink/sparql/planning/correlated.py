@@ -6,7 +6,7 @@ makes an ordinary join of it; the numbers that come out tell which outer rows ea
 
 from typing import NamedTuple, Protocol
 
-from sparqlink.plan.operators import Distinct, Enumerate, HashJoin, Operator, Project, SemiJoin
+from sparqlink.plan.operators import Distinct, Enumerate, HashJoin, Operator, SemiJoin, project
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.modifiers import is_plain_select
@@ -26,7 +26,7 @@ from sparqlink.sparql.syntax.scope import (
     union,
     volatile,
 )
-from sparqlink.sparql.syntax.tree import Node, brackets, filter_by, group, is_equality, variable
+from sparqlink.sparql.syntax.tree import Node, brackets, filter_by, group, is_builtin, is_equality, variable
 
 
 class Planner(Protocol):
@@ -51,7 +51,7 @@ def decorrelate(planner: Planner, flat: Flat, needed: Names) -> Flat | None:
         used = mentioned(inner) & visible
         rows = planner.read(Flat(before, tuple(early)).group(), (later & visible) | used)
         outer = Enumerate(rows, tuple(sorted(used)), number)
-        numbered = subplan(Distinct(_project(outer, used | {number})), used | {number}, bound | {number})
+        numbered = subplan(Distinct(project(outer, sorted(used | {number}))), used | {number}, bound | {number})
         if inner.kind != "exists":
             names = possible(inner) & later
             found, left_join = _inner_rows(planner, inner, numbered, number, names)
@@ -97,13 +97,13 @@ def _inner_rows(planner: Planner, inner: Node, numbered: Node, number: str, name
         inside = list(rest.children)
         if query is not None:
             where, passed = query.all("group")[0], possible(numbered) & possible(query) | {number}
-            given = subplan(_project(numbered.value.operator, passed), passed, certain(numbered))
+            given = subplan(project(numbered.value.operator, sorted(passed)), passed, certain(numbered))
             rows = planner.for_each(query.swap(where, group([given, *flatten(where).group().children])), number)
             if not inside:
-                return _project(rows, names | {number}), optional
+                return project(rows, sorted(names | {number})), optional
             rows = HashJoin(numbered.value.operator, rows, number, left_join=False)
             numbered = subplan(rows, possible(numbered) | possible(query), certain(numbered) | certain(query))
-    return _project(planner.read(group([numbered, *inside]), names | {number}), names | {number}), optional
+    return project(planner.read(group([numbered, *inside]), names | {number}), sorted(names | {number})), optional
 
 
 def _correlated(context: Context, node: Node, before: tuple[Node, ...]) -> Node | None:
@@ -132,7 +132,7 @@ def _obstacle(inner: Node, before: tuple[Node, ...]) -> str | None:
     query, body = Lateral.of(inner)[:2] if inner.kind == "lateral" else (None, inner.children[0])
     if query is not None and not (is_plain_select(query) or _is_grouped_select(query)):
         return "the subquery in its LATERAL has an aggregate without GROUP BY, or in ORDER BY, or trailing VALUES"
-    tested = union(mentioned, [n for n in (query.walk() if query else ()) if (n.kind, n.value) == ("builtin", "BOUND")])
+    tested = union(mentioned, [n for n in (query.walk() if query else ()) if is_builtin(n, "BOUND")])
     if query and tested & outer - possible(
         query
     ):  # Oxigraph's optimizer takes it for bound, and its evaluator does not
@@ -170,12 +170,8 @@ def _compares(node: Node, before: tuple[Node, ...]) -> bool:
     )
 
 
-def _project(operator: Operator, names: Names) -> Operator:
-    return Project(operator, tuple((name, name) for name in sorted(names)))
-
-
 def _kept(operator: Operator, names: Names, bound: Names) -> Node:
-    return subplan(_project(operator, names), names, bound)
+    return subplan(project(operator, sorted(names)), names, bound)
 
 
 def _with(nodes: tuple[Node, ...], test: Node, name: str) -> tuple[Node, ...]:

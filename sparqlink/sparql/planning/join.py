@@ -23,7 +23,7 @@ from sparqlink.sparql.planning.unindexed import NO_BOUND, NO_FILTER, NO_RANKING,
 from sparqlink.sparql.rewrites.flatten import Flat
 from sparqlink.sparql.rewrites.inline import drop_unused_binds, inline
 from sparqlink.sparql.syntax.scope import Names, certain, kinds, mentioned, needs_planning, possible, union, volatile
-from sparqlink.sparql.syntax.tree import Node, bare
+from sparqlink.sparql.syntax.tree import Node, bare, is_builtin
 
 _NOT_PER_ROW = {"minus", "query", "lateral", "service"}
 """In an EXISTS, these may depend on variables of the row that it does not name."""
@@ -122,11 +122,7 @@ class Join:
     def _spelled_out(self, condition: Node) -> Node:
         """`BOUND(?score)` in a form that need not wait for the BIND."""
         node = bare(condition)
-        score = (
-            self.arguments.defined.get(node.children[0].value)
-            if (node.kind, node.value) == ("builtin", "BOUND")
-            else None
-        )
+        score = self.arguments.defined.get(node.children[0].value) if is_builtin(node, "BOUND") else None
         typed = score and calls_in(score) and as_number(self.arguments, score)
         if not (score and typed and is_numeric(typed.number)):
             return condition

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from sparqlink.plan.operators import Distinct, Extend, Operator, Project, Slice, Sort, SortKey
+from sparqlink.plan.operators import Distinct, Extend, Operator, Slice, Sort, SortKey, project
 from sparqlink.sparql.planning.subplans import as_expression, is_row_wise
 from sparqlink.sparql.syntax.tree import Node, bare
 
@@ -34,5 +34,5 @@ def select(query: Node, rows: Operator, fresh: Callable[[], str], per: str | Non
         keys.append(SortKey(key.value if key.kind == "var" else fresh(), descending))
         rows = rows if key.kind == "var" else Extend(rows, keys[-1].variable, as_expression(key))
     names = [*((item.children[1] if item.children else item).value for item in head.children), *([per] if per else [])]
-    rows = Project(Sort(rows, tuple(keys)) if keys else rows, tuple((name, name) for name in names))
+    rows = project(Sort(rows, tuple(keys)) if keys else rows, names)
     return page(Distinct(rows)) if head.value else page(rows) if order else rows

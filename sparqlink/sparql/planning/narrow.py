@@ -5,7 +5,7 @@ every ?s with every ?t. Those pairs are therefore written first in the body, whi
 not have matched.
 """
 
-from sparqlink.plan.operators import Distinct, Project
+from sparqlink.plan.operators import Distinct, project
 from sparqlink.sparql.planning.split import unrelated
 from sparqlink.sparql.planning.subplans import subplan
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, split_filters
@@ -23,6 +23,6 @@ def narrow(element: Node, found: Node) -> Node:
     keys = certain(found) & certain(element)
     if len(keys) < 2 or not (has_links(element) or unrelated(flatten(group(body.elements)).elements)):
         return element
-    pairs = subplan(Distinct(Project(found.value.operator, tuple((key, key) for key in sorted(keys)))), keys, keys)
+    pairs = subplan(Distinct(project(found.value.operator, sorted(keys))), keys, keys)
     narrowed = flatten(group([pairs, group(body.elements)]))
     return Flat((narrowed.group(),) if narrowed.conditions else narrowed.elements, body.conditions).group()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, cast
 
-from sparqlink.plan.operators import Operator, Plan, Project, Row
+from sparqlink.plan.operators import Operator, Plan, Row, project
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.constants import spell_term
 from sparqlink.sparql.planning.choice import possible_joins
@@ -93,8 +93,8 @@ def _plan(context: Context) -> Plan:
     return Plan(
         result=result,
         prologue=context.prologue,
-        dataset=context.dataset,
-        default_graph=context.with_graph,
+        dataset=context.dataset.clauses,
+        default_graph=None if context.dataset.clauses else context.dataset.written,
         corpora=tuple(
             dict.fromkeys(pair for call in calls_in(context.operation) for pair in call.corpora(context.constant))
         ),
@@ -144,7 +144,7 @@ class _Planner:
 
     def _rows(self, planned: Node, names: Names) -> Operator:
         if (rows := only_subplan(planned)) is not None:
-            return Project(rows.value.operator, tuple((name, name) for name in sorted(names)))
+            return project(rows.value.operator, sorted(names))
         check_leftovers(self.context, planned)
         return read_side(self.context, planned, names)
 

@@ -13,7 +13,7 @@ from sparqlink.sparql.planning.subplans import as_expression, is_row_wise
 from sparqlink.sparql.rewrites.flatten import flatten
 from sparqlink.sparql.rewrites.inline import definitions, inline
 from sparqlink.sparql.syntax.scope import NONE, Names, kinds, mentioned, repeatable, union
-from sparqlink.sparql.syntax.tree import Node, bare, brackets, variable
+from sparqlink.sparql.syntax.tree import Node, bare, brackets, is_builtin, variable
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Ranking:
         expression = None
         if typed.type not in (Type.DOUBLE, Type.DOUBLE_OR_ZERO, Type.INTEGER):
             theirs = any(isinstance(leaf, Value) and leaf.side != side for leaf in leaves(typed.number))
-            chooses = any((node.kind, node.value) == ("builtin", "IF") for node in score.walk())
+            chooses = any(is_builtin(node, "IF") for node in score.walk())
             # Which pairs are errors must be known without Oxigraph, if those come first or spoil their groups.
             if (
                 self.grouped
@@ -75,7 +75,7 @@ class Ranking:
 def _needs(condition: Node, score: Node, defined: dict[str, Node]) -> bool:
     """Whether a condition fails wherever the score is an error."""
     node = bare(condition)
-    tested = node.children if node.kind == "compare" or (node.kind, node.value) == ("builtin", "BOUND") else ()
+    tested = node.children if node.kind == "compare" or is_builtin(node, "BOUND") else ()
     return any(str(bare(inline(part, defined))) == str(bare(score)) for part in tested)
 
 

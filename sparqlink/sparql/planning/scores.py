@@ -6,7 +6,7 @@ FILTER(link:jaro(?a, ?b) > ?least)        FILTER(?_link0 > ?least), and the tabl
 
 from collections.abc import Callable, Iterator
 
-from sparqlink.plan.operators import Computed, Extend, Project, Score
+from sparqlink.plan.operators import Computed, Extend, Score, project
 from sparqlink.plan.rule import LEFT, RIGHT, Constant, Leaf, Number, columns_read, leaves
 from sparqlink.prefixes import XSD
 from sparqlink.sparql.calls import Call, as_call, calls_in
@@ -113,7 +113,7 @@ def score_rows(context: Context, flat: Flat, needed: Names) -> Flat:
         operator = Extend(operator, name.value, as_expression(expression))
     names = (needed | mentioned(scored.group())) & (possible(source[0]) | after.numbers.keys())
     operator = Score(operator, tuple(Computed(name, *typed) for name, typed in after.numbers.items() if name in names))
-    found = Project(operator, tuple((name, name) for name in sorted(names)))
+    found = project(operator, sorted(names))
     return Flat(
         (subplan(found, names, certain(source[0]), few=source[0].value.few), *scored.elements), scored.conditions
     )

@@ -6,6 +6,7 @@ Extend(?a, HashJoin(left join, Star(Scan(a :Shop), Scan(:name)), Scan(:city)))
 
 from itertools import groupby, takewhile
 
+from sparqlink.messages import brief
 from sparqlink.plan.operators import (
     Evaluate,
     Extend,
@@ -24,7 +25,7 @@ from sparqlink.sparql.planning.subplans import as_condition, as_expression, as_t
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, split_filters
 from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import NONE, Names, kinds, mentioned, possible, repeatable, union
-from sparqlink.sparql.syntax.tree import Node, bare, brief, variable
+from sparqlink.sparql.syntax.tree import Node, bare, variable
 from sparqlink.storage.changes import ANYWHERE, Place
 
 
@@ -40,7 +41,7 @@ def read_side(context: Context, side: Node, names: Names) -> Operator:
     columns = subject and not footprint.corpora(side) and _Stars(context, subject).group(flatten(side))
     selected = tuple(dict.fromkeys([*names, subject] if columns else names))
     neutral = side.rewrite(lambda node: variable(f"v{numbers[node.value]}") if node.kind == "var" else None)
-    setting = context.prologue, context.request.prefixes, context.request.base_iri, context.dataset, context.with_graph
+    setting = context.prologue, context.request.prefixes, context.request.base_iri, context.dataset
     key = f"side {[numbers[name] for name in selected]} {neutral} {setting} {context.chosen_dataset}"
     pattern, places = Evaluate(as_text(side), selected), tuple(places_read(context, side))
     if columns:
@@ -72,7 +73,7 @@ def places_read(context: Context, node: Node) -> set[Place]:
     for pattern in (inner for inner in node.walk(("pattern",)) if inner.kind == "pattern"):
         name = pattern.first("graph_name")
         graphs = (
-            [name.children[0].value if name.children[0].kind == "iri" else None] if name else context.default_graphs
+            [name.children[0].value if name.children[0].kind == "iri" else None] if name else context.dataset.default
         )
         places |= {(graph, predicate) for graph in graphs for predicate in footprint.predicates(pattern) or [None]}
     return places
@@ -171,6 +172,7 @@ class _Stars:
         if context.chosen_dataset:
             return None
         if name is None:
-            return context.default_graphs[0] if len(context.default_graphs) == 1 else None
+            return context.dataset.default[0] if len(context.dataset.default) == 1 else None
         iri = name.children[0].value if name.children[0].kind == "iri" else None
-        return iri if context.named_graphs is None or context.named_graphs.count(iri) == 1 else None
+        named = context.dataset.named
+        return iri if iri is not None and (named is None or named.count(iri) == 1) else None

@@ -8,7 +8,7 @@ from sparqlink.plan.operators import Expression, Extend, Filter, Operator, Text
 from sparqlink.sparql.calls import link_name
 from sparqlink.sparql.rewrites.flatten import Flat
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, kinds, mentioned, possible, repeatable
-from sparqlink.sparql.syntax.tree import Node, Subplan, bare
+from sparqlink.sparql.syntax.tree import Node, Subplan, bare, is_builtin, truth_of
 
 
 def subplan(operator: Operator, variables: Names, bound: Names = NONE, *, few: bool = False) -> Node:
@@ -53,11 +53,11 @@ def as_expression(expression: Node) -> Expression:
 
 def as_condition(condition: Node) -> Expression:
     """An expression that is `true` where a FILTER would keep the row."""
-    return as_expression(Node("builtin", ["IF(", condition, ", true, false)"], "IF"))
+    return as_expression(truth_of(condition))
 
 
 def _cleaner(node: Node) -> str | None:
-    if node.kind == "builtin" and node.value == "STR" and len(node.children) == 1:
+    if is_builtin(node, "STR") and len(node.children) == 1:
         return "STR"
     name = link_name(node)
     return name if name in HELPERS and not HELPERS[name].numeric else None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sparqlink.sparql.rewrites.setting import Setting
 from sparqlink.sparql.syntax.scope import blind_to, certain, kinds, mentioned, needs_planning, possible, union, volatile
-from sparqlink.sparql.syntax.tree import Node, bare, brackets, conjuncts, filter_by, group
+from sparqlink.sparql.syntax.tree import Node, bare, brackets, conjuncts, filter_by, group, is_builtin
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def _with_having(query: Node, condition: Node) -> Node | None:
     aliases = union(possible, head.all("alias"))
     if any(meaning is None or volatile(meaning) or mentioned(meaning) & aliases for meaning in used):
         return None
-    if any((node.kind, node.value) == ("builtin", "BOUND") for node in condition.walk()):
+    if any(is_builtin(node, "BOUND") for node in condition.walk()):
         return None
     test = brackets(condition.rewrite(lambda node: meanings[node.value] if node.kind == "var" else None))
     if last.kind == "having_clause":

@@ -7,7 +7,7 @@ from sparqlink.sparql.rewrites.flatten import Flat, split_filters
 from sparqlink.sparql.rewrites.setting import Setting
 from sparqlink.sparql.syntax.expressions import REPARSED
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, fact, kinds, mentioned, possible, union, volatile
-from sparqlink.sparql.syntax.tree import Node, brackets, conjuncts
+from sparqlink.sparql.syntax.tree import Node, brackets, conjuncts, is_builtin
 
 _MAX_NODES, _MAX_DEPTH = 2_000, 60
 """Definitions that use each other twice would otherwise double at each step."""
@@ -40,7 +40,7 @@ def definitions(elements: tuple[Node, ...]) -> dict[str, Node]:
 
 def inline(expression: Node, defined: dict[str, Node]) -> Node:
     def replace(node: Node) -> Node | None:
-        if node.kind == "exists" or (node.kind == "builtin" and node.value == "BOUND") or not mentioned(node):
+        if node.kind == "exists" or (is_builtin(node, "BOUND")) or not mentioned(node):
             return node  # these ask about the variable itself
         return defined.get(node.value) if node.kind == "var" else None
 

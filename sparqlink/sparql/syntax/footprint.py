@@ -1,6 +1,7 @@
 """Which graphs and predicates an operation may read and write. None stands for any; "" is the default graph."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from sparqlink.prefixes import LINK
 from sparqlink.sparql.syntax.scope import fact, has_links
@@ -11,14 +12,36 @@ DATASET_OPTIONS = ("use_default_graph_as_union", "default_graph", "named_graphs"
 """pyoxigraph's options by which a query reads other graphs than its text tells."""
 
 
+class Dataset(NamedTuple):
+    """What the FROM, USING and WITH clauses of an operation say."""
+
+    default: list[str]
+    """The graphs that a pattern outside GRAPH reads."""
+    named: list[str] | None
+    """Those that GRAPH can name; None for all."""
+    clauses: str
+    """Its FROM or USING clauses as those of a query."""
+    written: str
+    """The graph that a template outside GRAPH writes."""
+
+
+@fact
+def dataset_of(operation: Node) -> Dataset:
+    """USING replaces WITH as the dataset of the WHERE clause, but not as the graph to write."""
+    using = [clause for clause in operation.all("dataset") if clause.value != "WITH"]
+    written = next((clause.children[0].value for clause in operation.all("dataset") if clause.value == "WITH"), "")
+    if not using:
+        return Dataset([written], None, "", written)
+    default, named = ([each.children[0].value for each in using if each.value == role] for role in ("FROM", "NAMED"))
+    clauses = "".join(f"FROM {'NAMED ' * (each.value == 'NAMED')}{each.children[0]} " for each in using)
+    return Dataset(default, named, clauses, written)
+
+
 @fact
 def reads(operation: Node) -> set[Place]:
     """What the WHERE clause of a query or an update operation looks at."""
-    clauses = operation.all("dataset")
-    using = [clause for clause in clauses if clause.value != "WITH"] or clauses
-    defaults = [clause.children[0].value for clause in using if clause.value != "NAMED"] if using else [""]
     body = [child for child in operation.children if child.kind != "template"]
-    found = {place for child in body for place in _places(child, defaults)}
+    found = {place for child in body for place in _places(child, dataset_of(operation).default)}
     found |= {(graph, None) for graph in corpora(operation)}
     return found | {(None, None)} if operation.value == "describe" else found
 
@@ -34,8 +57,7 @@ def corpora(node: Node) -> set[str]:
 def writes(operation: Node) -> set[Place]:
     templates = operation.all("template")
     if templates:
-        default = [c.children[0].value for c in operation.all("dataset") if c.value == "WITH"] or [""]
-        return {place for template in templates for place in _places(template, default)}
+        return {place for template in templates for place in _places(template, [dataset_of(operation).written])}
     graphs = [c.value if c.kind == "iri" else "" if c.value == "DEFAULT" else None for c in operation.children]
     if operation.value in ("load", "add", "copy"):
         graphs = graphs[1:] or [""]
@@ -47,7 +69,7 @@ def graphs_of(places: set[Place]) -> frozenset[str] | None:
     return None if any(graph is None for graph, _ in places) else graphs
 
 
-def _places(node: Node, graphs: list[str | None]) -> Iterator[Place]:
+def _places(node: Node, graphs: Sequence[str | None]) -> Iterator[Place]:
     if node.kind == "graph":
         name, body = node.children
         graphs = [name.value if name.kind == "iri" else None]

@@ -122,6 +122,15 @@ def bind(expression: Node, name: str) -> Node:
     return Node("bind", ["BIND(", expression, " AS ", variable(name), ")"])
 
 
+def truth_of(condition: Node) -> Node:
+    """An expression that is `true` where a FILTER would keep the row, and otherwise `false` or an error."""
+    return Node("builtin", ["IF(", condition, ", true, false)"], "IF")
+
+
+def is_builtin(node: Node, name: str) -> bool:
+    return node.kind == "builtin" and node.value == name
+
+
 def projection(items: Iterable[Node], modifier: str = "") -> Node:
     return Node("projection", [f"SELECT {modifier}", *(part for item in items for part in (" ", item))], modifier)
 
@@ -136,12 +145,6 @@ def conjuncts(condition: Node) -> list[Node]:
     return (
         [part for child in condition.children for part in conjuncts(child)] if condition.kind == "and" else [condition]
     )
-
-
-def brief(node: Node | str, width: int = 90) -> str:
-    """A node's text on one line, for a message."""
-    text = " ".join(str(node).split())
-    return text if len(text) <= width else f"{text[: width - 3]}..."
 
 
 def position(text: str, offset: int) -> tuple[int, int]:
