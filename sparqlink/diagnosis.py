@@ -33,7 +33,7 @@ Scope = tuple[Node, ...]
 """The OPTIONALs, subqueries and the like around a pattern, from the outermost on."""
 
 
-class Property(NamedTuple):
+class PropertyValues(NamedTuple):
     """The values of a predicate in some graphs. None stands for any graph, and "" for the default one."""
 
     graphs: tuple[str | None, ...]
@@ -49,8 +49,8 @@ class Doubt(NamedTuple):
 
     kind: str
     """One of "joined" or "equal" to `other`, a property or a constant; a string function's name; or "named"."""
-    property: Property
-    other: Property | str | None = None
+    property: PropertyValues
+    other: PropertyValues | str | None = None
 
 
 @fact
@@ -59,8 +59,8 @@ def doubts_of(tree: Node) -> tuple[Doubt, ...]:
     operation = tree.first("query", "operation")
     if operation is None or (where := operation.first("group")) is None:
         return ()
-    sources: defaultdict[str, list[Property]] = defaultdict(list)
-    scopes: defaultdict[str, list[tuple[Property, Scope]]] = defaultdict(list)
+    sources: defaultdict[str, list[PropertyValues]] = defaultdict(list)
+    scopes: defaultdict[str, list[tuple[PropertyValues, Scope]]] = defaultdict(list)
     doubts: list[Doubt] = []
     for source, value, scope in _objects(where, tuple(dataset_of(operation).default), ()):
         if value.kind == "var":
@@ -82,7 +82,7 @@ def doubts_of(tree: Node) -> tuple[Doubt, ...]:
         elif is_equality(node):
             a, b = (source or _kind_of_constant(bare(part)) for source, part in zip(only, node.children, strict=True))
             kind = "equal" if node.kind == "compare" else "joined"
-            doubts += [Doubt(kind, x, y) for x, y in ((a, b), (b, a)) if isinstance(x, Property) and y][:1]
+            doubts += [Doubt(kind, x, y) for x, y in ((a, b), (b, a)) if isinstance(x, PropertyValues) and y][:1]
     return tuple(dict.fromkeys(doubts))[:_MOST_CHECKS]
 
 
@@ -93,7 +93,7 @@ def diagnose(doubts: tuple[Doubt, ...], store: ox.Store) -> list[str]:
 
 
 def _warnings(doubt: Doubt, store: ox.Store, size: int) -> list[str]:
-    def sample(source: Property) -> dict[str, Any]:
+    def sample(source: PropertyValues) -> dict[str, Any]:
         """One value of each kind. Tagged and plain text often mix, so a part of them says nothing."""
         values = [quad.object for quad in islice(_quads(store, source.graphs, source.predicate), size)]
         found = {_kind(value): value for value in reversed(values)}
@@ -127,7 +127,7 @@ def _are_joined(one: Scope, other: Scope) -> bool:
     )
 
 
-def _objects(node: Node, graphs: tuple[str | None, ...], scope: Scope) -> Iterator[tuple[Property, Node, Scope]]:
+def _objects(node: Node, graphs: tuple[str | None, ...], scope: Scope) -> Iterator[tuple[PropertyValues, Node, Scope]]:
     """The object of each triple pattern whose predicate is an IRI."""
     if node.kind == "graph":
         graphs = (node.children[0].value if node.children[0].kind == "iri" else None,)
@@ -136,7 +136,7 @@ def _objects(node: Node, graphs: tuple[str | None, ...], scope: Scope) -> Iterat
         if child.kind == "verb":
             predicate = child.children[0].value if child.children[0].kind == "iri" else None
         elif child.kind == "object" and predicate:
-            yield Property(graphs, predicate), child.children[0], scope
+            yield PropertyValues(graphs, predicate), child.children[0], scope
         yield from _objects(child, graphs, scope)
 
 
@@ -165,15 +165,17 @@ def _shown(sample: dict[str, Any]) -> str:
     return f"{kind}, such as {value!r}" if kind in ("text", _TAGGED) else f"{kind}, such as {value}"
 
 
-def _mend(mend: str, *sources: Property | str | None) -> str:
+def _mend(mend: str, *sources: PropertyValues | str | None) -> str:
     columns = [
-        s.predicate.removeprefix(COLUMN) for s in sources if isinstance(s, Property) and s.predicate.startswith(COLUMN)
+        s.predicate.removeprefix(COLUMN)
+        for s in sources
+        if isinstance(s, PropertyValues) and s.predicate.startswith(COLUMN)
     ]
     types = ", ".join(f'{name} = "text"' for name in dict.fromkeys(columns))
     return f"{mend}, or load with the option types = {{ {types} }}" if columns else mend
 
 
-def _renamed(store: ox.Store, source: Property) -> list[str]:
+def _renamed(store: ox.Store, source: PropertyValues) -> list[str]:
     """Release 0.1.0 wrote the marks in a header as underscores."""
     known = {quad.predicate.value for quad in islice(_quads(store, source.graphs, None), _LONG_SAMPLE)}
     if not (names := [iri.removeprefix(COLUMN) for iri in known if iri.startswith(COLUMN) and not iri.isascii()]):

@@ -116,11 +116,13 @@ class Engine:
     def property(self, graph: str, predicate: str, execution: Execution | None = None) -> Table:
         """The triples of one predicate in one graph, as the columns "subject" and "object"."""
         from sparqlink.execute.oxigraph import Oxigraph
-        from sparqlink.execute.scans import OBJECT, SUBJECT, Scanner
+        from sparqlink.execute.scans import OBJECT, SUBJECT, ScanReader
         from sparqlink.plan.operators import Scan
 
         with self.reading(execution := execution or self.execution()) as store, self._keeping():
-            return Scanner(Oxigraph(store, "", {}, execution), self.kept).read(Scan(graph, predicate, SUBJECT, OBJECT))
+            return ScanReader(Oxigraph(store, "", {}, execution), self.kept).read(
+                Scan(graph, predicate, SUBJECT, OBJECT)
+            )
 
     def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
         execution = execution or self.execution()

@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 from typing import Any
 
-from sparqlink.execute.call import Call, Pairs, check_k
+from sparqlink.execute.call import JoinCall, Pairs, check_k
 from sparqlink.execution import MAX_RESULTS
 
 
@@ -36,7 +36,9 @@ def join(
     a given `client` and otherwise lazy, and `max_results` holds for each of its partitions.
     """
     settings = {"index": index, "switches": switches, "threads": threads, "max_results": max_results}
-    call = Call.checked(measure, threshold, None, {"tokenizer": tokenizer, "p": p}, self_join=right is None, **settings)
+    call = JoinCall.checked(
+        measure, threshold, None, {"tokenizer": tokenizer, "p": p}, self_join=right is None, **settings
+    )
     return _run(call, left, right, client, gather)
 
 
@@ -64,11 +66,11 @@ def nearest(
     """
     settings = {"index": index, "switches": switches, "threads": threads, "max_results": max_results}
     options = {"tokenizer": tokenizer, "p": p}
-    call = Call.checked(measure, threshold, check_k(k), options, self_join=right is None, **settings)
+    call = JoinCall.checked(measure, threshold, check_k(k), options, self_join=right is None, **settings)
     return _run(call, left, right, client, gather)
 
 
-def _run(call: Call, left: Any, right: Any, client: Any, gather: bool) -> Any:
+def _run(call: JoinCall, left: Any, right: Any, client: Any, gather: bool) -> Any:
     call.check_index()  # before anything is read or sent
     in_dask = _is_dask(left) or _is_dask(right)
     cluster = _current_client() if client is None and (in_dask or not gather) else client

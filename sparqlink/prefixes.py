@@ -1,4 +1,4 @@
-"""The prefixes that every query may use without declaring them."""
+"""Names in a query: the prefixes that it may use without declaring them, and variables that it does not use."""
 
 LINK = "urn:sparqlink:"
 COLUMN = "urn:sparqlink:column:"
@@ -39,3 +39,10 @@ def expanded(text: str) -> str:
 def spell_iri(iri: str) -> str:
     """For a message: with a predeclared prefix, or else in angle brackets."""
     return shortened(iri) or f"<{iri}>"
+
+
+def unused_name(name: str, text: str) -> str:
+    """The name, lengthened until no variable of a query's text begins with it."""
+    while name in text:
+        name += "_"
+    return name

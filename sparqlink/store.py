@@ -167,7 +167,7 @@ class LinkStore:
     def decide(self, graph: str, source: str, target: str, decision: str | None) -> Effect:
         """Record "accept" or "reject" for a pair, for every later run; None undoes the decision.
 
-        The result lists the links that this `added` and `removed`.
+        A row of a table may be given by its id. The result lists the links that this `added` and `removed`.
         """
         from sparqlink.jobs import decide
 

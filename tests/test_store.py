@@ -176,7 +176,10 @@ def test_an_error_that_is_still_held_does_not_hold_the_directory(tmp_path):
     assert "max_pairs" in str(held.value)
 
 
-def test_ctrl_c_inside_a_function_is_not_taken_for_a_wrong_value():
+def test_ctrl_c_inside_a_function_is_not_taken_for_a_wrong_value(request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+
     def interrupt(term):
         signal.raise_signal(signal.SIGINT)
         return term

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sparqlink.cli.options import add_store, reach_store
 from sparqlink.cli.read_options import add_read_options, read_options
+from sparqlink.cli.request import print_warning
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkWarning
 from sparqlink.formats import ReadOptions
@@ -56,4 +57,4 @@ def _warn_if_owned(engine: Engine, graph: str) -> None:
 
     role = owned_graphs(engine).get(graph)
     if role and not graph.endswith("/decisions"):  # which no run replaces
-        print(f"warning: <{graph}> is {role}, so a run will stop, or with --force remove this data", file=sys.stderr)
+        print_warning(f"<{graph}> is {role}, so a run will stop, or with --force remove this data")

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from sparqlink.cli.options import add_join_options, add_store, is_store, reach_store, readable
+from sparqlink.cli.request import print_warning
 from sparqlink.cli.signals import ending_on_signals
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, StoppedError
@@ -57,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _show(report: RunReport, arguments: argparse.Namespace) -> None:
     for warning in report.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        print_warning(warning)
     if arguments.json:
         print(json.dumps(report.to_json()), flush=True)
         return

@@ -68,7 +68,7 @@ class Pairs:
 
 
 @dataclass(frozen=True)
-class Call:
+class JoinCall:
     """All but the sides. It names its measure, so that it can be sent to a cluster."""
 
     name: str
@@ -82,7 +82,9 @@ class Call:
     self_join: bool
 
     @classmethod
-    def checked(cls, name: str, threshold: float | None, k: int | None, options: dict[str, Any], **rest: Any) -> "Call":
+    def checked(
+        cls, name: str, threshold: float | None, k: int | None, options: dict[str, Any], **rest: Any
+    ) -> "JoinCall":
         """Or an error that names the mend. `options` are the keywords that give a measure its parameter."""
         if not isinstance(name, str) or name not in MEASURES:
             raise SparqlinkError(f"there is no measure {name!r}: {suggest(str(name), MEASURES)}")
@@ -120,7 +122,7 @@ class Call:
         if self.index is not None or self.switches:
             build_nearest(self.measure, nothing, **settings) if self.k else build(self.measure, nothing, 1, **settings)
 
-    def with_corpus(self, documents: Values) -> "Call":
+    def with_corpus(self, documents: Values) -> "JoinCall":
         return replace(self, parameter=self.measure.with_corpus(self.parameter, documents))
 
     def side(self, values: Values, valid: Mask, numbers: Array | None = None) -> Side:

@@ -5,7 +5,7 @@ from typing import Any
 
 from sparqlink.columns import Table
 from sparqlink.columns.spelling import as_lines, literals
-from sparqlink.execute.scans import Scanner, read_pattern
+from sparqlink.execute.scans import ScanReader, read_pattern
 from sparqlink.measures import MEASURES
 from sparqlink.measures.functions import link_functions
 
@@ -13,7 +13,7 @@ from sparqlink.measures.functions import link_functions
 class Corpora:
     """Those that one plan names, all read at once: Oxigraph may call the functions after the store's lock is let go."""
 
-    def __init__(self, scanner: Scanner, named: Iterable[tuple[str, str]]) -> None:
+    def __init__(self, scanner: ScanReader, named: Iterable[tuple[str, str]]) -> None:
         self._bound = {(graph, tokenizer): _read(scanner, graph, tokenizer) for graph, tokenizer in named}
 
     def parameter(self, graph: str, tokenizer: str) -> Hashable:
@@ -26,7 +26,7 @@ class Corpora:
         return {**options, "custom_functions": {**options["custom_functions"], **link_functions(self.parameter)}}
 
 
-def _read(scanner: Scanner, graph: str, tokenizer: str) -> Hashable:
+def _read(scanner: ScanReader, graph: str, tokenizer: str) -> Hashable:
     def read() -> Table:
         pattern = f"{{ GRAPH <{graph}> {{ ?document ?p ?text FILTER isLITERAL(?text) }} }}"
         return read_pattern(scanner.oxigraph, ["document", "text"], pattern)

@@ -30,7 +30,7 @@ from sparqlink.execute.oxigraph import (
     unreadable,
 )
 from sparqlink.execute.relational import has_partner, hash_join, page
-from sparqlink.execute.scans import Scanner, of_subjects, read_pattern, replace_subjects, subjects_column
+from sparqlink.execute.scans import ScanReader, of_subjects, read_pattern, replace_subjects, subjects_column
 from sparqlink.execute.similarity import Services, TableJoin, score_columns
 from sparqlink.execution import Execution
 from sparqlink.plan import operators as op
@@ -118,7 +118,7 @@ class Executor:
         explanation: Explanation | None = None,
     ) -> None:
         self.plan, self.kept, self.execution, self.explanation = plan, kept, execution, explanation
-        self.scanner = Scanner(Oxigraph(store, plan.prologue, _without_dataset(options), execution), kept)
+        self.scanner = ScanReader(Oxigraph(store, plan.prologue, _without_dataset(options), execution), kept)
         self.corpora = Corpora(self.scanner, corpora)
         self.options = self.corpora.serve(options)
         """pyoxigraph's, with the `link:` functions bound to the plan's corpora."""

@@ -12,6 +12,7 @@ from sparqlink.execute.oxigraph import Oxigraph, as_values
 from sparqlink.measures import HELPERS
 from sparqlink.measures.literals import nfc
 from sparqlink.plan.operators import Expression, SortKey
+from sparqlink.prefixes import unused_name
 
 _BATCH, _BATCH_BYTES = 50_000, 20_000_000
 _VALUE, _PLACE = "_link_result_", "_link_place_"
@@ -31,7 +32,7 @@ def evaluate(expression: Expression, text: str, table: Table, oxigraph: Oxigraph
 def _by_oxigraph(expression: Expression, text: str, table: Table, oxigraph: Oxigraph) -> Column:
     rows = table.select(name for name in expression.variables if table.column(name).bound.any())
     first, sets = rows.distinct() if expression.repeatable else (np.arange(rows.size),) * 2
-    name, values = _unused(_VALUE, text), []
+    name, values = unused_name(_VALUE, text), []
     for part in np.split(first, _cuts(rows, first)):  # also with no rows, so that an unknown function is an error
         batch = as_values(rows.take(part), oxigraph.execution)
         values += (
@@ -86,7 +87,7 @@ def sort_rows(table: Table, keys: Sequence[SortKey], oxigraph: Oxigraph) -> Posi
         return np.lexsort(known[::-1])
     columns = table.select(key.variable for key in keys)
     first, sets = columns.distinct()
-    name = _unused(_PLACE, " ".join(columns.columns))
+    name = unused_name(_PLACE, " ".join(columns.columns))
     rows = columns.take(first).with_columns({name: Numbers(np.arange(len(first), dtype=np.float64), integer=True)})
     order = " ".join(f"{'DESC' if key.descending else 'ASC'}(?{key.variable})" for key in keys)
     found = oxigraph.table(f"SELECT ?{name} {{ {as_values(rows, oxigraph.execution)} }} ORDER BY {order}")
@@ -103,9 +104,3 @@ def _places(column: AnyColumn) -> Array | None:
         return None
     keys = [term[:-1] if term[0] == "<" else f"!{term}" for term in terms]
     return recode(codes, np.argsort(sorted(range(len(keys)), key=keys.__getitem__)))
-
-
-def _unused(name: str, text: str) -> str:
-    while name in text:
-        name += "_"
-    return name

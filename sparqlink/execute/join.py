@@ -12,7 +12,7 @@ import numpy as np
 from sparqlink.arrays import Array, offsets
 from sparqlink.execute.collector import Collector, Joined
 from sparqlink.execute.limits import LOOK_AHEAD_AT, TooManyPairsError, check_outlook, most_candidates
-from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Strategy, key_codes, keys_of
 from sparqlink.execution import Execution
@@ -126,14 +126,14 @@ class _Join:
         """Set where the index's own lists of partners are the answer."""
         self.max_candidates = most_candidates(strategy, sides, execution)
         self.looked_ahead = self.ended = False
-        self._scorers: dict[int, Scorer] = {}
+        self._scorers: dict[int, RuleScorer] = {}
         self._lock = threading.Lock()
 
     @property
-    def scorer(self) -> Scorer:
+    def scorer(self) -> RuleScorer:
         """Each thread has its own, since a scorer prepares values as it meets them."""
         if (thread := threading.get_ident()) not in self._scorers:
-            self._scorers[thread] = Scorer(self.sides)
+            self._scorers[thread] = RuleScorer(self.sides)
         return self._scorers[thread]
 
     def run(self, only: int | None) -> None:

@@ -43,7 +43,7 @@ def of_subjects(table: Table, name: str, subjects: Column) -> Table:
 
 
 @dataclass
-class Scanner:
+class ScanReader:
     """Reads for one run of a plan. `oxigraph` has no dataset of the query's own: a scan names its graph."""
 
     oxigraph: Oxigraph

@@ -11,7 +11,7 @@ import numpy as np
 from sparqlink.arrays import Array, Floats, Mask
 from sparqlink.execute.sides import Sides
 from sparqlink.measures import round12
-from sparqlink.measures.measure import Scorer as PairScorer
+from sparqlink.measures.measure import Scorer
 from sparqlink.plan.intervals import Interval, interval, widened
 from sparqlink.plan.rule import (
     AllOf,
@@ -59,12 +59,12 @@ class Candidates:
         return Candidates((left[which], right[which]), {atom: values[which] for atom, values in self.known.items()})
 
 
-class Scorer:
+class RuleScorer:
     """Computes a rule on candidates. NaN stands for SPARQL's error, which fails every comparison."""
 
     def __init__(self, sides: Sides) -> None:
         self.sides = sides
-        self._scorers: dict[Atom, PairScorer] = {}
+        self._scorers: dict[Atom, Scorer] = {}
 
     def passing(self, condition: Condition, pairs: Candidates) -> Candidates:
         """The pairs for which a condition holds, with the values that were computed to find out."""

@@ -18,7 +18,7 @@ from sparqlink.execute.join import BATCH, Tally, run_join
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, admit_unindexed, most_unindexed
 from sparqlink.execute.oxigraph import booleans
 from sparqlink.execute.relational import coalesce
-from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Sides
 from sparqlink.execute.strategy import Estimator, choose_strategy
 from sparqlink.execute.top import Ranking, run_top
@@ -235,7 +235,7 @@ def score_columns(
     scores: Iterable[Computed], sides: Sides, rows: tuple[Array, Array], execution: Execution
 ) -> dict[str, AnyColumn]:
     """The scores of some pairs."""
-    size, scorer = len(rows[LEFT]), Scorer(sides)
+    size, scorer = len(rows[LEFT]), RuleScorer(sides)
     columns = {score: np.empty(size) for score in scores}
     for start in range(0, size, BATCH):
         execution.check()

@@ -9,7 +9,7 @@ import numpy as np
 
 from sparqlink.arrays import Array
 from sparqlink.execute.collector import Collector
-from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Sides
 from sparqlink.plan.bounds import necessary
 from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Number, Probe, Test, all_of, parts_of
@@ -93,7 +93,7 @@ class Estimator:
 
     def __init__(self, sides: Sides) -> None:
         self._sides = sides
-        self._scorer = Scorer(sides)
+        self._scorer = RuleScorer(sides)
         self.rows = sides[0].size + sides[1].size
         self.possible = sides[0].size * sides[1].size
 

@@ -19,7 +19,7 @@ PREFER = "prefer:"
 _SEPARATOR = "; "
 
 
-class Values(NamedTuple):
+class RowValues(NamedTuple):
     """Those that one graph has for a column. Row i has those from `starts[i]` to `starts[i + 1]`."""
 
     graph: str
@@ -41,13 +41,13 @@ class Values(NamedTuple):
 class Cells:
     """A column. Its cells are worked out for some rows at a time, so the terms stay where they are kept."""
 
-    parts: list[Values]
+    parts: list[RowValues]
     policy: str
     type: Any
     """Arrow's type of the values, or None for text."""
 
     @classmethod
-    def of(cls, values: Iterable[Values], policy: str, *, typed: bool) -> Self:
+    def of(cls, values: Iterable[RowValues], policy: str, *, typed: bool) -> Self:
         parts = list(values)
         typed = typed and (policy != "all" or np.diff(sum(part.starts for part in parts)).max() <= 1)
         return cls(parts, policy, common_type([part.terms for part in parts]) if typed else None)

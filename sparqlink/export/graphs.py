@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Collection, Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import islice
 from typing import Any, BinaryIO
 
@@ -13,25 +13,16 @@ from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.export.files import Destination, opened
 from sparqlink.formats import link_files
-from sparqlink.formats.link_files import Link
+from sparqlink.formats.link_files import LinkRow
 from sparqlink.formats.names import named_node
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.rdf_output import element_name, write_triples
 from sparqlink.formats.recognition import RDF_FORMATS
+from sparqlink.labels import label_of
 from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import PREFIXES
 from sparqlink.storage.graphs import is_empty
 
-_LABELS = [
-    *(
-        PREFIXES["skos"] + "prefLabel",
-        PREFIXES["rdfs"] + "label",
-        PREFIXES["schema"] + "name",
-        "http://schema.org/name",
-    ),
-    *(PREFIXES["foaf"] + "name", PREFIXES["dcterms"] + "title", "http://purl.org/dc/elements/1.1/title"),
-]
-_LABEL_NAME = re.compile(r"(?i)[/#:](?:\w+_)?(label|name|title)$")
 GraphName = ox.NamedNode | ox.DefaultGraph
 
 
@@ -98,15 +89,16 @@ def _write_links(engine: Engine, store: ox.Store, graph: GraphName, output: Any,
     if format == "alignment":
         written = link_files.write_alignment(links, output, notes)
     else:
-        queries, label_of = _queries(store, graph.value), lru_cache(2**16)(partial(_label, store))
-        about = link_files.MappingSet(graph.value, license, _matching(queries), _declared(queries), label_of)
+        queries = _queries(store, graph.value)
+        label = lru_cache(2**16)(lambda iri: label_of(store.quads_for_pattern(ox.NamedNode(iri), None, None)))
+        about = link_files.MappingSet(graph.value, license, _matching(queries), _declared(queries), label)
         written = link_files.write_sssom(links, output, about, notes)
     if left_out := size - written:
         notes.warn(f"left out {counted(left_out, 'triple')} with a literal or blank node, which {format} cannot hold")
     return written
 
 
-def _with_others(links: Iterator[Link], size: int, store: ox.Store, graph: GraphName) -> Iterator[Link]:
+def _with_others(links: Iterator[LinkRow], size: int, store: ox.Store, graph: GraphName) -> Iterator[LinkRow]:
     """The links, and then the rest of a graph of `size` triples. Only a graph that has a rest is read again."""
     for link in links:
         size -= 1
@@ -115,29 +107,10 @@ def _with_others(links: Iterator[Link], size: int, store: ox.Store, graph: Graph
         yield from _statements(store, graph, "!(isIRI(?s) && isIRI(?o))")
 
 
-def _statements(store: ox.Store, graph: GraphName, condition: str) -> Iterator[Link]:
+def _statements(store: ox.Store, graph: GraphName, condition: str) -> Iterator[LinkRow]:
     for row in store.query(f"SELECT ?s ?p ?o {{ ?s ?p ?o FILTER({condition}) }}", default_graph=graph):  # type: ignore[union-attr]
         subject, predicate, value = (t.value if isinstance(t, ox.NamedNode | ox.Literal) else str(t) for t in row)
         yield subject, predicate, value, None, False
-
-
-def _label(store: ox.Store, iri: str) -> str:
-    """From any graph: by a usual property, else one called a label, name or title; in English or no language first."""
-    quads = store.quads_for_pattern(ox.NamedNode(iri), None, None)
-    labels = [
-        (rank, (value.language or "en").partition("-")[0] != "en", value.value)
-        for _, predicate, value, _ in quads
-        if isinstance(value, ox.Literal) and (rank := _label_rank(predicate.value)) is not None
-    ]
-    return min(labels)[2] if labels else ""
-
-
-@lru_cache(1024)
-def _label_rank(predicate: str) -> int | None:
-    if predicate in _LABELS:
-        return _LABELS.index(predicate)
-    named = _LABEL_NAME.search(predicate)
-    return None if named is None else len(_LABELS) + len(named[0]) - len(named[1])  # name before first_name
 
 
 def _queries(store: ox.Store, graph: str) -> list[str]:

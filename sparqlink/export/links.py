@@ -12,8 +12,7 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.export.graphs import existing_graph
 from sparqlink.formats.truth import IDENTITY
 from sparqlink.jobs import Job, scored_links
-from sparqlink.jobs.format import CATALOG, Graphs
-from sparqlink.jobs.graphs.catalog import job_graphs
+from sparqlink.jobs.graphs.catalog import job_graphs, not_run, written_graphs
 from sparqlink.jobs.graphs.decisions import decided_pairs, read_decisions
 from sparqlink.jobs.graphs.entities import Identifiers, read_entities
 from sparqlink.jobs.graphs.provenance import Linkset
@@ -41,10 +40,10 @@ class LinkGraph:
     @classmethod
     def open(cls, engine: Engine, store: ox.Store, graph: str) -> "LinkGraph":
         name, jobs = existing_graph(engine, store, graph), job_graphs(store)
-        companions = {CATALOG, *(each for job in jobs for each in Graphs.of(job))}
+        companions = written_graphs(store)
         linkset = Linkset.read(store, name.value) if isinstance(name, ox.NamedNode) else None
         if isinstance(name, ox.NamedNode) and name.value in jobs and linkset is None:
-            raise SparqlinkError(f"the job {name} has not completed a run yet: run it first")
+            raise not_run(name.value)
         plain = not isinstance(name, ox.NamedNode) or name.value in companions
         if linkset is None and (plain or store.query("ASK { ?s ?p ?o FILTER isLiteral(?o) }", default_graph=name)):
             advice = f"give the graph of a job ({', '.join(jobs)})" if jobs else "run a job, and give its graph"

@@ -17,11 +17,11 @@ from sparqlink.columns.arrow import as_arrow, as_numpy
 from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
-from sparqlink.export.cells import POLICIES, PREFER, Cells, Values, alphabetical
+from sparqlink.export.cells import POLICIES, PREFER, Cells, RowValues, alphabetical
 from sparqlink.export.files import Destination, opened
 from sparqlink.export.graphs import prefixes_of
 from sparqlink.export.links import LinkGraph
-from sparqlink.export.properties import Property, as_columns, read_properties
+from sparqlink.export.properties import PropertyTriples, as_columns, read_properties
 from sparqlink.export.terms import Numbering, as_ntriples, as_text, concatenated
 from sparqlink.formats.names import column_name
 from sparqlink.formats.rdf_output import element_name, write_triples
@@ -36,7 +36,7 @@ class _Merger:
     """The inputs' properties, with the entity of each resource that they or the links name."""
 
     graphs: list[str]
-    properties: list[Property]
+    properties: list[PropertyTriples]
     resources: Numbering
     members: Array
     """The resources that are in a cluster."""
@@ -69,13 +69,13 @@ def merged_records(engine: Engine, graph: str, policy: object, *, typed: bool) -
     size, (row, rank) = len(entities), np.full((2, len(resources)), -1, np.int32)
     row[members], rank[members] = rows, np.arange(len(members))
 
-    def values(part: Property) -> Values:
+    def values(part: PropertyTriples) -> RowValues:
         subjects = resources.of(part.subjects)
-        return Values.of(part.graph, part.objects, row[subjects], size, rank[subjects])
+        return RowValues.of(part.graph, part.objects, row[subjects], size, rank[subjects])
 
     own = {"entity": (entities, np.arange(size)), "members": (members, rows)}
     cells = {
-        name: Cells.of([Values.of("", resources.column(codes), places, size)], "all", typed=False)
+        name: Cells.of([RowValues.of("", resources.column(codes), places, size)], "all", typed=False)
         for name, (codes, places) in own.items()
     }
     cells |= {name: Cells.of(map(values, parts), policies[name], typed=typed) for name, parts in columns.items()}
@@ -105,7 +105,7 @@ def write_merged_graphs(
     """The inputs' triples, each once, with every member of an entity replaced by it. Returns their number."""
     merger, written = _Merger.read(engine, graph, with_objects=True), 0
     named = format in (ox.RdfFormat.N_QUADS, ox.RdfFormat.TRIG)
-    groups = defaultdict[tuple[str, str], list[Property]](list)
+    groups = defaultdict[tuple[str, str], list[PropertyTriples]](list)
     for each in merger.properties:
         groups[each.graph if named else "", each.predicate].append(each)
         if format == ox.RdfFormat.RDF_XML:  # refuse before anything is written
@@ -133,7 +133,7 @@ def write_merged_graphs(
     return written
 
 
-def _rewritten(merger: _Merger, parts: list[Property]) -> Iterator[tuple[Any, Any]]:
+def _rewritten(merger: _Merger, parts: list[PropertyTriples]) -> Iterator[tuple[Any, Any]]:
     """Batches of the distinct subjects and objects of one predicate, as in N-Triples."""
     resources, triples = merger.resources, []
     for part in parts:
@@ -157,7 +157,7 @@ def _with_entities(merger: _Merger, objects: Column) -> Any:
     return pc.if_else(iris, merger.resources.terms.take(numbers(merger.entity[merger.resources.of(objects)])), terms)
 
 
-def _names_resources(each: Property) -> bool:
+def _names_resources(each: PropertyTriples) -> bool:
     return bool((each.objects.terms.initials == ord("<")).any())
 
 

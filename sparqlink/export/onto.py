@@ -13,7 +13,7 @@ from sparqlink.arrays import Array, offsets, ranges
 from sparqlink.columns import Column
 from sparqlink.columns.arrow import as_numpy
 from sparqlink.engine import Engine
-from sparqlink.export.cells import Cells, Values, spread
+from sparqlink.export.cells import Cells, RowValues, spread
 from sparqlink.export.links import LinkGraph
 from sparqlink.export.own_rows import OwnRows, open_rows
 from sparqlink.export.properties import as_columns, free_name, read_properties
@@ -109,15 +109,17 @@ def _find_matches(engine: Engine, graph: str, rows: OwnRows, *, typed: bool) -> 
     if not only_entities:
         wanted = np.full(size, -1, np.int32)
         wanted[other] = other
-        iri = Values.of("", resources.column(every), wanted, size)
+        iri = RowValues.of("", resources.column(every), wanted, size)
         of_partners[free_name("match", taken)] = Cells.of([iri], "all", typed=False)
         for name, parts in as_columns(properties, {*taken, *of_partners, score_name}, "match_").items():
-            values = (Values.of(part.graph, part.objects, wanted[resources.of(part.subjects)], size) for part in parts)
+            values = (
+                RowValues.of(part.graph, part.objects, wanted[resources.of(part.subjects)], size) for part in parts
+            )
             of_partners[name] = Cells.of(values, "all", typed=typed)
     if members:
         entity = every.copy()
         entity[resources.of(members[0])] = resources.of(members[1])
-        iri = Values.of("", resources.column(entity), every, size)
+        iri = RowValues.of("", resources.column(entity), every, size)
         of_rows[free_name("entity", taken)] = Cells.of([iri], "all", typed=False)
     return _Matches(
         row, offsets(counts * (not only_entities)), other[order], scores[order], of_partners, score_name, of_rows

@@ -13,7 +13,7 @@ from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import COLUMN
 
 
-class Property(NamedTuple):
+class PropertyTriples(NamedTuple):
     """The triples of one predicate in one graph."""
 
     graph: str
@@ -22,18 +22,20 @@ class Property(NamedTuple):
     objects: Column
 
 
-def read_properties(engine: Engine, store: ox.Store, graphs: Iterable[str]) -> list[Property]:
+def read_properties(engine: Engine, store: ox.Store, graphs: Iterable[str]) -> list[PropertyTriples]:
     return [
-        Property(graph, predicate, table.column("subject").encoded(), table.column("object").encoded())
+        PropertyTriples(graph, predicate, table.column("subject").encoded(), table.column("object").encoded())
         for graph in graphs
         for predicate in predicates_of(engine, store, graph)
         for table in [engine.property(graph, predicate)]
     ]
 
 
-def as_columns(properties: Iterable[Property], taken: Collection[str], prefix: str = "") -> dict[str, list[Property]]:
+def as_columns(
+    properties: Iterable[PropertyTriples], taken: Collection[str], prefix: str = ""
+) -> dict[str, list[PropertyTriples]]:
     """Those of one predicate together, under its local name."""
-    by_predicate, columns = defaultdict[str, list[Property]](list), dict[str, list[Property]]()
+    by_predicate, columns = defaultdict[str, list[PropertyTriples]](list), dict[str, list[PropertyTriples]]()
     for each in properties:
         by_predicate[each.predicate].append(each)
     for predicate, parts in by_predicate.items():

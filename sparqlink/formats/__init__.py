@@ -7,7 +7,7 @@ from sparqlink.lazy import lazy_names
 if TYPE_CHECKING:
     from sparqlink.formats.atomic import replace_atomically
     from sparqlink.formats.decoding import read_text
-    from sparqlink.formats.loading import load, read_source, write_ntriples
+    from sparqlink.formats.loading import load, read_source
     from sparqlink.formats.names import row_iri
     from sparqlink.formats.notes import LoadReport
     from sparqlink.formats.options import ReadOptions
@@ -21,7 +21,7 @@ else:
         {
             "atomic": "replace_atomically",
             "decoding": "read_text",
-            "loading": "load read_source write_ntriples",
+            "loading": "load read_source",
             "names": "row_iri",
             "notes": "LoadReport",
             "options": "ReadOptions",
@@ -45,5 +45,4 @@ __all__ = [
     "row_iri",
     "to_frame",
     "to_rdflib",
-    "write_ntriples",
 ]

@@ -15,7 +15,7 @@ from sparqlink.formats.truth import ALIGNMENT, IDENTITY
 from sparqlink.messages import counted
 from sparqlink.prefixes import PREFIXES, XSD
 
-Link = tuple[str, str, str, float | None, bool]
+LinkRow = tuple[str, str, str, float | None, bool]
 """Source, predicate, target, score, and whether a person accepted it."""
 
 UNSPECIFIED_LICENSE = "https://w3id.org/sssom/license/unspecified"
@@ -44,7 +44,7 @@ def as_text_cell(cell: str) -> str:
     return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 
-def write_csv(links: Iterable[Link], output: TextIO) -> int:
+def write_csv(links: Iterable[LinkRow], output: TextIO) -> int:
     writer, written = csv.writer(output), 0
     # A spreadsheet that splits at semicolons must not find the start of a cell within one of ours.
     quoting = csv.writer(output, quoting=csv.QUOTE_ALL)
@@ -56,7 +56,7 @@ def write_csv(links: Iterable[Link], output: TextIO) -> int:
     return written
 
 
-def write_sssom(links: Iterable[Link], output: TextIO, about: MappingSet, notes: Notes) -> int:
+def write_sssom(links: Iterable[LinkRow], output: TextIO, about: MappingSet, notes: Notes) -> int:
     """The rows wait in a file until all prefixes are known, and whether any row has a label."""
     curie, written, unscaled, labelled = Curies(about.prefixes), 0, 0, False
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as rows:
@@ -85,7 +85,7 @@ def write_sssom(links: Iterable[Link], output: TextIO, about: MappingSet, notes:
     return written
 
 
-def write_alignment(links: Iterable[Link], output: TextIO, notes: Notes) -> int:
+def write_alignment(links: Iterable[LinkRow], output: TextIO, notes: Notes) -> int:
     output.write(
         '<?xml version="1.0" encoding="utf-8"?>\n'
         f'<rdf:RDF xmlns="{ALIGNMENT}#" xmlns:rdf="{PREFIXES["rdf"]}">\n'

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
 
@@ -26,7 +26,7 @@ from sparqlink.frames import is_frame
 from sparqlink.streams import stream_of
 
 if TYPE_CHECKING:
-    from sparqlink.formats.tables.table import Table
+    from sparqlink.formats.tables.table import TableTriples
 
 _BULK = 10_000
 """Triples from which the bulk loader, which writes new files each time, beats a transaction."""
@@ -35,7 +35,7 @@ _BULK = 10_000
 class Source(ABC):
     """A source that has been read and found sound, and not yet written anywhere."""
 
-    table: "Table | None" = None
+    table: "TableTriples | None" = None
 
     def __init__(
         self, notes: Notes, format: str, triples: int, target: ox.NamedNode | None, names: Iterable[object] = ()
@@ -95,24 +95,14 @@ def load(store: ox.Store, source: Any, graph: str | None = None, **options: Any)
         return content.report
 
 
-def write_ntriples(path: str | os.PathLike[str], graph: str, output: BinaryIO, **options: Any) -> LoadReport:
-    """Write a file's triples, those of its named graphs too, as canonical N-Triples. `graph` names a table's rows.
-
-    The literals of an RDF file are spelled as in the file, and a line may come twice.
-    """
-    with read_source(path, graph, **options) as content:
-        output.writelines(content.ntriples())
-        return content.report
-
-
 class _TableSource(Source):
-    table: "Table"
+    table: "TableTriples"
 
     def __init__(self, grid: Grid, target: ox.NamedNode | None, stem: str, options: ReadOptions, notes: Notes) -> None:
-        from sparqlink.formats.tables.table import Table
+        from sparqlink.formats.tables.table import TableTriples
 
         base = named_node(options.base).value if options.base else f"{target.value}/" if target else default_base(stem)
-        self.table = Table(grid, base, options, notes)
+        self.table = TableTriples(grid, base, options, notes)
         super().__init__(notes, grid.format, self.table.triples, target)
 
     def ntriples(self) -> Iterator[bytes]:

@@ -73,6 +73,8 @@ def recognise(path: str | os.PathLike[str], head: str, notes: Notes) -> str:
     start = "\n".join(lines[:5])
     if re.match(r"(?i)<!DOCTYPE html|<html", start):
         raise notes.error("this is a web page, not data: a download may have failed")
+    if start.startswith("```"):
+        raise notes.error("the data stands in a Markdown code block: remove the lines of ``` before and after it")
     if named in ("xlsx", "parquet") and not lines:
         raise notes.error("the file is empty")
     if named in ("csv", "tsv"):

@@ -28,7 +28,7 @@ _BLUR, _BLUR_A_DEGREE = 6e-14, 3e-16
 _FIRST_DEPTH, _GROWTH = 4, 4
 _BYTES_A_VALUE = 80
 
-Pairs = tuple[Positions, Positions]
+PairPositions = tuple[Positions, Positions]
 
 
 class Globe(Index):
@@ -106,7 +106,7 @@ class _Points:
         i, j, value = map(np.concatenate, zip(*found, strict=True))
         return i, j, value
 
-    def _search(self, probes: Values, most: float, k: int) -> Pairs:
+    def _search(self, probes: Values, most: float, k: int) -> PairPositions:
         """Ask the tree for more and more neighbours, until the last is too far to matter."""
         tree, rows, starts, wild, extent = self._tree
         blur = _BLUR + _BLUR_A_DEGREE * (extent + float(_extents(probes).max()))
@@ -148,5 +148,5 @@ def _extents(points: Floats) -> Floats:
     return np.asarray(np.maximum(np.abs(points[:, 0]), np.abs(points[:, 1])))
 
 
-def _product(left: Positions, right: Positions) -> Pairs:
+def _product(left: Positions, right: Positions) -> PairPositions:
     return np.repeat(left, len(right)), np.tile(right, len(left))

@@ -10,13 +10,14 @@ from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.catalog import known_job
+from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.decisions import CHOICES, Decision, decided_pairs, read_decisions, records_of
 from sparqlink.jobs.graphs.feed import Link, record_difference
 from sparqlink.jobs.graphs.provenance import Linkset, content_properties
 from sparqlink.jobs.graphs.records import describe, now
 from sparqlink.jobs.graphs.stored import Stored, connected_resources
 from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
+from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import revise
 from sparqlink.jobs.selection.links import accepted_rivals, candidates
 from sparqlink.jobs.selection.pairs import ACCEPTED, DECIDED, FOUND, LINKED, LISTED, REVIEW, Pairs
@@ -43,14 +44,14 @@ def decide(engine: Engine, graph: str, source: str, target: str, decision: str |
 
 def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str, str, str | None]]) -> Effect:
     """Make several decisions, each as (source, target, decision), at one time and in one transaction."""
-    given = [_checked(*each) for each in decisions]
     with engine.reading() as store:
         graph = known_job(store, graph)
+        given = [_checked(store, graph, *each) for each in decisions]
     graphs = Graphs.of(graph)
     with graph_lock(engine, "write", graph), Transaction() as transaction:
         with engine.reading() as store:
             if (linkset := Linkset.read(store, graph)) is None:
-                raise SparqlinkError(f"the job <{graph}> has not completed a run yet: run it first")
+                raise not_run(graph)
             policy = linkset.policy
             stored, pairs, whole = _pairs_around(engine, store, linkset, {iri for each in given for iri in each[:2]})
             pairs, made, found = _with_decisions(pairs, policy, given)
@@ -74,14 +75,28 @@ def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str, str, s
     return Effect(sorted(difference.added.iris()), sorted(difference.removed.iris()), found)
 
 
-def _checked(source: str, target: str, decision: str | None) -> tuple[str, str, int]:
+def _checked(store: ox.Store, graph: str, source: str, target: str, decision: str | None) -> tuple[str, str, int]:
     """The IRIs, and the decision as a pair's state."""
     if decision not in (None, *CHOICES):
         raise SparqlinkError(f'a decision is "accept", "reject", or None to undo one, not {decision!r}')
-    source, target = named_node(source, "the source").value, named_node(target, "the target").value
+    source, target = _resource(store, graph, source, 0), _resource(store, graph, target, 1)
     if source == target:
         raise SparqlinkError(f"<{source}> cannot be linked to itself")
     return source, target, CHOICES[decision] if decision else 0
+
+
+def _resource(store: ox.Store, graph: str, given: str, end: int) -> str:
+    """An IRI is taken as it is. An id must name a row, since a mistyped one would be decided in silence."""
+    try:
+        return named_node(given, ("the source", "the target")[end]).value
+    except SparqlinkError:
+        linkset = Linkset.read(store, graph)
+        if linkset and (query := linkset.run.get("link:query")):
+            iri = Job(graph, query).resource(given, end)
+            if any(True for _ in store.quads_for_pattern(ox.NamedNode(iri), None, None)):
+                return iri
+            raise SparqlinkError(f"no row has the id {given!r}: the store says nothing of <{iri}>") from None
+        raise
 
 
 def _pairs_around(engine: Engine, store: ox.Store, linkset: Linkset, ends: set[str]) -> tuple[Stored, Pairs, bool]:

@@ -10,6 +10,7 @@ from sparqlink.formats.names import named_node
 from sparqlink.jobs.deciding import decide_all
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job
+from sparqlink.jobs.graphs.neighbours import pairs_at
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, subjects
 
@@ -44,23 +45,11 @@ def split_entity(engine: Engine, graph: str, leaving: Iterable[str]) -> list[tup
             raise SparqlinkError(f"<{min(strangers)}> is no member of the entity <{entity}>")
         if not (staying := set(together) - out) or (linkset := Linkset.read(store, graph)) is None:
             raise SparqlinkError(f"no member of the entity <{entity}> would stay: name only those that do not belong")
-        pairs = {pair for iri in out for pair in _pairs_of(store, linkset, iri) if staying.intersection(pair)}
+        scored = Graphs.of(graph).scores, Graphs.of(graph).review  # these could take the place of a rejected link
+        near = (pair for iri in out for pair in pairs_at(store, graph, linkset.policy.predicate, scored, iri))
+        pairs = set(filter(staying.intersection, near))
     rejected = sorted(pair for pair in pairs if pair[::-1] not in pairs or pair < pair[::-1]) or [
         (min(out), min(staying))
     ]
     decide_all(engine, graph, [(*pair, "reject") for pair in rejected])
     return rejected
-
-
-def _pairs_of(store: ox.Store, linkset: Linkset, iri: str) -> set[tuple[str, str]]:
-    """A resource's links, and its pairs that could take their place."""
-    graphs, node, predicate = Graphs.of(linkset.record.subject), ox.NamedNode(iri), linkset.policy.predicate
-    pairs = set()
-    for subject, value in ((node, None), (None, node)):
-        for quad in store.quads_for_pattern(subject, ox.NamedNode(predicate), value, ox.NamedNode(graphs.links)):
-            pairs.add((str(quad.subject)[1:-1], str(quad.object)[1:-1]))
-    for home in (graphs.scores, graphs.review):
-        for name in (each for end in ("link:source", "link:target") for each in subjects(store, home, end, node)):
-            record = Record(store, home, name)
-            pairs.add((record.get("link:source"), record.get("link:target")))
-    return pairs

@@ -21,7 +21,7 @@ from sparqlink.jobs.graphs.decisions import Decision, read_decisions
 from sparqlink.jobs.graphs.keys import KEY, PAIR, Keys, hexadecimal, joined, key_order, pair_keys, search
 from sparqlink.jobs.graphs.provenance import Linkset, RunReport, read_runs
 from sparqlink.jobs.graphs.records import Record, count, now, select
-from sparqlink.jobs.graphs.spool import Rows, is_iri, parse_scores
+from sparqlink.jobs.graphs.spool import Spool, is_iri, parse_scores
 from sparqlink.jobs.scheduling.schedule import Schedule
 
 _PAIR_IRI = re.compile(rb"<%b([0-9a-f]{32})>" % PAIR.encode())
@@ -121,7 +121,7 @@ def review_queue(engine: Engine, graph: str, *, limit: int | None = None) -> lis
         raise SparqlinkError(f"the limit must be 0 or more, not {limit}")
     with engine.reading() as store:
         home = Graphs.of(known_job(store, graph)).review
-        queue = _ScoreTable(Rows(_select_scores(store, home), engine.path))
+        queue = _ScoreTable(Spool(_select_scores(store, home), engine.path))
         best = queue.keys[np.argsort(-queue.scores, kind="stable")[:limit]]
         records = [Record(store, home, PAIR + key.decode()) for key in hexadecimal(best)]
     found = [Review(*(record.get(f"link:{name}") for name in Review._fields)) for record in records]
@@ -140,7 +140,7 @@ def scores(engine: Engine, graph: str) -> Floats:
     with engine.reading() as store:
         graphs = Graphs.of(known_job(store, graph))
         solutions = select(store, f"SELECT ?v FROM <{graphs.scores}> FROM <{graphs.review}> {{ ?pair link:score ?v }}")
-    return np.concatenate([np.empty(0), *(parse_scores(terms) for (terms,) in Rows(solutions, engine.path))])
+    return np.concatenate([np.empty(0), *(parse_scores(terms) for (terms,) in Spool(solutions, engine.path))])
 
 
 def scored_links(engine: Engine, graph: str) -> Iterator[ScoredLink]:
@@ -150,13 +150,13 @@ def scored_links(engine: Engine, graph: str) -> Iterator[ScoredLink]:
         solutions = select(store, f"SELECT ?s ?p ?o {{ GRAPH <{graph}> {{ ?s ?p ?o }} }}")
         scored = _select_scores(store, Graphs.of(graph).scores)
         accepted = _accepted(store, graph)
-    return _with_scores(graph, Rows(solutions, engine.path), _ScoreTable(Rows(scored, engine.path)), accepted)
+    return _with_scores(graph, Spool(solutions, engine.path), _ScoreTable(Spool(scored, engine.path)), accepted)
 
 
 class _ScoreTable:
     """The pairs of a scores or review graph, sorted by key. Their ends are not read: a key stands for them."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Spool) -> None:
         keys, scores = [], [np.empty(0)]
         for names, terms in rows:
             digits = _PAIR_IRI.findall(b"".join(names))
@@ -185,7 +185,7 @@ def _accepted(store: ox.Store, graph: str) -> set[tuple[str, str]]:
     return pairs | {pair[::-1] for pair in pairs} if linkset and linkset.policy.symmetric else pairs
 
 
-def _with_scores(graph: str, rows: Rows, table: _ScoreTable, accepted: set[tuple[str, str]]) -> Iterator[ScoredLink]:
+def _with_scores(graph: str, rows: Spool, table: _ScoreTable, accepted: set[tuple[str, str]]) -> Iterator[ScoredLink]:
     for subjects, predicates, objects in rows:
         ends = zip([term[1:-1] for term in subjects], [term[1:-1] for term in objects], strict=True)
         found = table.lookup(pair_keys(graph, ends)).tolist()

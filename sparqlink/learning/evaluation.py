@@ -20,7 +20,7 @@ from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.quality import Quality
-from sparqlink.learning.truth import Link, Resources, read_about, resolve
+from sparqlink.learning.truth import Link, SideResources, read_about, resolve
 from sparqlink.messages import counted
 
 Scored = dict[Link, float | None]
@@ -157,7 +157,9 @@ def _graphs_describing(store: ox.Store, iri: str, graph: str) -> frozenset[objec
     return frozenset({quad.graph_name for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None)} - own)
 
 
-def _sides(found: Scored, graphs_of: Callable[[str], frozenset[object]]) -> tuple[tuple[Resources, Resources], bool]:
+def _sides(
+    found: Scored, graphs_of: Callable[[str], frozenset[object]]
+) -> tuple[tuple[SideResources, SideResources], bool]:
     """The resources that could be sources and targets, judged by those that are, and whether they are one set.
 
     They are told apart by their namespaces, and by the graphs that describe them.
@@ -170,14 +172,14 @@ def _sides(found: Scored, graphs_of: Callable[[str], frozenset[object]]) -> tupl
     places = [{home for iri in islice(iris, _EXAMPLES) for home in homes(iri)} for iris in ends]
     same = not places[0].isdisjoint(places[1])
 
-    def side(end: int) -> Resources:
+    def side(end: int) -> SideResources:
         def exists(iri: str) -> bool:
             if iri in ends[end] or (same and iri in ends[1 - end]):
                 return True
             elsewhere = not same and places[end].isdisjoint(homes(iri)) and not places[1 - end].isdisjoint(homes(iri))
             return bool(graphs_of(iri)) and not elsewhere
 
-        return Resources(ends[end], exists)
+        return SideResources(ends[end], exists)
 
     return (side(0), side(1)), same
 

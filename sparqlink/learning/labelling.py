@@ -14,7 +14,7 @@ from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.matching import ClassPair, Pair, match_properties
 from sparqlink.learning.profiles import Contents, Profile
 from sparqlink.learning.scope import Scope, choose_scope
-from sparqlink.learning.truth import Link, Resources, Truth, resolve
+from sparqlink.learning.truth import Link, SideResources, Truth, resolve
 from sparqlink.messages import counted
 
 _ENOUGH = 20
@@ -59,8 +59,8 @@ def verdicts_on(engine: Engine, graph: str) -> dict[Link, bool]:
     return {(each.source, each.target): each.decision == "accept" for each in reversed(made)}
 
 
-def resources_of(contents: tuple[Contents, Contents]) -> tuple[Resources, Resources]:
-    source, target = (Resources(sorted(side.resources), side.resources.__contains__) for side in contents)
+def resources_of(contents: tuple[Contents, Contents]) -> tuple[SideResources, SideResources]:
+    source, target = (SideResources(sorted(side.resources), side.resources.__contains__) for side in contents)
     return source, target
 
 

@@ -13,12 +13,12 @@ from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.formats import ReadOptions, row_iri
 from sparqlink.formats.names import as_iri
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.truth import Link, Sides, Truth, read_truth
+from sparqlink.formats.truth import KnownIds, Link, Truth, read_truth
 
-__all__ = ["Link", "Resources", "Truth", "read_about", "resolve"]
+__all__ = ["Link", "SideResources", "Truth", "read_about", "resolve"]
 
 
-class Resources:
+class SideResources:
     """The resources of one side. An id is put where the IRIs of the `examples` are."""
 
     def __init__(self, examples: Iterable[str], exists: Callable[[str], bool]) -> None:
@@ -39,10 +39,15 @@ class Resources:
 
 
 def read_about(
-    truth: Any, sides: tuple[Resources, Resources], same: bool, options: Mapping[str, Any], *, shared: bool = False
+    truth: Any,
+    sides: tuple[SideResources, SideResources],
+    same: bool,
+    options: Mapping[str, Any],
+    *,
+    shared: bool = False,
 ) -> Truth:
     """The truth's ids. Reading options that are `shared` with the data apply only if they find more of its ids."""
-    known = Sides(sides[0].has, sides[1].has, same)
+    known = KnownIds(sides[0].has, sides[1].has, same)
     name, given = (
         str(truth) if isinstance(truth, str | os.PathLike) else "the truth",
         ReadOptions.from_keywords(options),
@@ -65,7 +70,7 @@ def read_about(
 
 
 def resolve(
-    truth: Truth, sides: tuple[Resources, Resources], likely: Collection[Link], *, symmetric: bool = True
+    truth: Truth, sides: tuple[SideResources, SideResources], likely: Collection[Link], *, symmetric: bool = True
 ) -> Truth:
     """The truth in IRIs, without the pairs of a resource with itself.
 

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp
 from sparqlink.server import command_routes, graph_store, job_routes, monitoring, protocol, saving_routes
 from sparqlink.server.browsers import BrowserGuard
 from sparqlink.server.calls import Handler, Service
-from sparqlink.server.exchange import Endpoint
+from sparqlink.server.exchange import WorkerApp
 from sparqlink.server.failures import RequestError, failure
 from sparqlink.server.reconciliation import routes as reconciliation
 from sparqlink.server.workbench import routes as workbench
@@ -46,7 +46,7 @@ def create_app(service: Service) -> ASGIApp:
 
     monitor = monitoring.Monitor(service, {"/", "/health", "/metrics", *(path for path, _, _ in ROUTES)})
     routes = [
-        Route(path, Endpoint(service, handler, timed=not path.startswith("/commands/")), methods=methods.split())
+        Route(path, WorkerApp(service, handler, timed=not path.startswith("/commands/")), methods=methods.split())
         for path, methods, handler in [*ROUTES, ("/metrics", "GET", monitor.metrics)]
     ]
     pages = [Route("/", _workbench, methods=["GET", "POST"]), Mount("/static", StaticFiles(directory=STATIC))]

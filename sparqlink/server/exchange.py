@@ -26,7 +26,7 @@ _CHUNKS_AHEAD = 4
 _NO_LIMIT = 1e6
 
 
-class Endpoint:
+class WorkerApp:
     """An ASGI application that runs a handler on a worker."""
 
     def __init__(self, service: Service, handler: Handler, *, timed: bool = True) -> None:

@@ -12,7 +12,7 @@ from sparqlink.sparql.syntax.footprint import dataset_of
 from sparqlink.sparql.syntax.tree import Node
 from sparqlink.storage.graphs import graph_term, is_empty
 
-Graphs = tuple[ox.NamedNode | ox.DefaultGraph | None, ...]
+MatchedIn = tuple[ox.NamedNode | ox.DefaultGraph | None, ...]
 """Where a pattern is matched. None stands for any graph."""
 _TYPE = ox.NamedNode(f"{PREFIXES['rdf']}type")
 _SAMPLE = 10_000
@@ -34,7 +34,7 @@ def absences(request: Request, store: ox.Store) -> list[str]:
     return list(dict.fromkeys(cause for graphs, triples in patterns for cause in _causes(store, graphs, triples)))
 
 
-def _required(node: Node, graphs: Graphs) -> Iterator[tuple[Graphs, Node]]:
+def _required(node: Node, graphs: MatchedIn) -> Iterator[tuple[MatchedIn, Node]]:
     if node.kind == "triples":
         yield graphs, node
     elif node.kind == "graph":
@@ -45,7 +45,7 @@ def _required(node: Node, graphs: Graphs) -> Iterator[tuple[Graphs, Node]]:
             yield from _required(child, graphs)
 
 
-def _causes(store: ox.Store, graphs: Graphs, triples: Node) -> Iterator[str]:
+def _causes(store: ox.Store, graphs: MatchedIn, triples: Node) -> Iterator[str]:
     def quads(predicate: ox.NamedNode | None = None, value: ox.NamedNode | None = None) -> Iterator[ox.Quad]:
         found = chain.from_iterable(store.quads_for_pattern(None, predicate, value, graph) for graph in graphs)
         return islice(found, _SAMPLE)

@@ -20,7 +20,7 @@ Evaluate = Callable[[Node], ox.Literal | None]
 
 
 @dataclass(frozen=True)
-class Call:
+class MeasureCall:
     """A call of a measure, or with a threshold of its `Join` form. A topological relation has the threshold 1."""
 
     node: Node
@@ -50,7 +50,7 @@ def link_name(node: Node) -> str | None:
 
 
 @fact
-def as_call(node: Node) -> Call | None:
+def as_call(node: Node) -> MeasureCall | None:
     if function := geo_name(node):
         return _as_geo_call(function, node)
     name = link_name(node) or ""
@@ -60,7 +60,7 @@ def as_call(node: Node) -> Call | None:
     joins = name != measure.name
     arguments = node.children[:-1] if joins else node.children
     left, right, parameter = measure.split(arguments)
-    return Call(
+    return MeasureCall(
         node,
         measure,
         (left, right),
@@ -70,19 +70,19 @@ def as_call(node: Node) -> Call | None:
     )
 
 
-def _as_geo_call(function: str, node: Node) -> Call | None:
+def _as_geo_call(function: str, node: Node) -> MeasureCall | None:
     halves, count = (node.children[:1], node.children[1:2]), len(node.children)
     if function == "distance" and count == 3:
         unit = node.children[2]  # an IRI, or an xsd:anyURI
         text: list[str | Node] = ["IF(isIRI(", unit, ") || DATATYPE(", unit, f") = <{XSD}anyURI>, STR(", unit, '), "")']
-        return Call(node, measure_named("geof:distance"), halves, Node("text", text), None, None)
+        return MeasureCall(node, measure_named("geof:distance"), halves, Node("text", text), None, None)
     if function in CONTACT | DISJOINT and count == 2:
         measure = measure_named(f"geof:{'sfIntersects' if function in DISJOINT else function}")
-        return Call(node, measure, halves, None, Node("literal", ["1"]), None, negated=function in DISJOINT)
+        return MeasureCall(node, measure, halves, None, Node("literal", ["1"]), None, negated=function in DISJOINT)
     return None
 
 
-def calls_in(node: Node, stop: str = "service") -> list[Call]:
+def calls_in(node: Node, stop: str = "service") -> list[MeasureCall]:
     """The calls of measures, in the order of the text, but for those inside nodes of the kind `stop`."""
     if node.kind == stop or not has_links(node):
         return []
@@ -136,7 +136,7 @@ def check_calls(tree: Node, text: str, evaluate: Evaluate) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def _constant_thresholds(node: Node, evaluate: Evaluate) -> Iterator[tuple[Call, float]]:
+def _constant_thresholds(node: Node, evaluate: Evaluate) -> Iterator[tuple[MeasureCall, float]]:
     """Those of a `Join` call or of a comparison, each checked."""
     if (call := as_call(node)) and call.threshold and is_constant(call.threshold):
         if (threshold := number_in(evaluate(call.threshold))) is None:

@@ -7,7 +7,7 @@ from sparqlink.prefixes import LINK
 from sparqlink.sparql.request import read_request
 from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.parse import UPDATES
-from sparqlink.sparql.syntax.scanner import Scanner
+from sparqlink.sparql.syntax.scanner import Lexer
 from sparqlink.sparql.syntax.scope import fact, possible, repeatable
 from sparqlink.sparql.syntax.tree import Node, bare
 from sparqlink.storage.changes import Place
@@ -60,7 +60,7 @@ def _graphs(places: Callable[[Node], set[Place]], operations: list[Node]) -> fro
 
 def is_update(text: str) -> bool:
     """By the first keyword after the prologue, whether or not the rest is valid."""
-    scanner = Scanner(text)
+    scanner = Lexer(text)
     while scanner.kind in ("name", "iri", "string") or scanner.token in ("PREFIX", "BASE", "VERSION"):
         scanner.take()
     return scanner.token in UPDATES

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pyoxigraph as ox
 
 from sparqlink.errors import QueryError, SparqlinkError
-from sparqlink.prefixes import PREFIXES
+from sparqlink.prefixes import PREFIXES, unused_name
 from sparqlink.sparql.constants import constant_value
 from sparqlink.sparql.syntax.geosparql import among_geosparql, as_unknown
 from sparqlink.sparql.syntax.parse import parse
@@ -130,7 +130,7 @@ def check_syntax(request: Request, options: Mapping[str, Any]) -> None:
     settings: dict[str, Any] = {"prefixes": request.prefixes, "base_iri": request.base_iri}
     settings["custom_aggregate_functions"] = options.get("custom_aggregate_functions")
     if request.tree.first("query"):
-        absent: Any = {ox.Variable(unused_name(request.text)): ox.Literal("")}
+        absent: Any = {ox.Variable(unused_name("_link", request.text)): ox.Literal("")}
         with syntax_errors(), suppress(RuntimeError):  # the variable to substitute does not exist
             empty_store().query(request.text, substitutions=absent, **settings)
         return
@@ -158,11 +158,3 @@ def _gist(message: str) -> str:
     """Oxigraph lists every token that could come next. A whole sentence among them is the real cause."""
     sentences = re.findall(r"(?:^expected(?: one of)? |, )([A-Za-z][\w']*(?: [\w'*.]+){3,})(?=,|$)", message)
     return "; ".join(sentences) if sentences else "this is not valid SPARQL here"
-
-
-def unused_name(text: str) -> str:
-    """A name with which no variable of the text begins."""
-    name = "_link"
-    while name in text:
-        name += "_"
-    return name

@@ -107,11 +107,13 @@ def _saved_log(path: Path) -> dict[str, Any] | None:
         log = json.loads(content[8:]) if int(content[:8], 16) == crc32(content[8:]) else {}
         manifest, sizes = (path / "CURRENT").read_text(encoding="utf-8").strip(), log["sizes"]
         now = {name: (path / name).stat().st_size for name in sizes if (path / name).exists()}
-        flushed = now[manifest] > sizes[manifest]  # after which RocksDB deletes a write-ahead log
+        # RocksDB deletes a write-ahead log some time after a flush, which starts a new one and lengthens the manifest.
+        newest = max((name for name in sizes if name != manifest), key=lambda name: (len(name), name), default=manifest)
+        needed = {newest} if now[manifest] == sizes[manifest] else set()
         if (
             (log["release"], log["manifest"]) == (RELEASE, manifest)
             and log["digest"] == _digest(path / manifest, sizes[manifest])
-            and all(now.get(name, size if flushed else 0) >= size for name, size in sizes.items())
+            and all(now.get(name, 0 if name in needed else size) >= size for name, size in sizes.items())
         ):
             return dict(log)
     return None

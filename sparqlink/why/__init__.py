@@ -9,18 +9,16 @@ from dataclasses import dataclass
 import pyoxigraph as ox
 
 from sparqlink.engine import Engine
-from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
-from sparqlink.formats.names import as_iri, named_node, row_iri
 from sparqlink.jobs import Job
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.catalog import known_job
+from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.sparql.request import read_request
 from sparqlink.why.parts import Reading
-from sparqlink.why.probe import Probe, as_number
+from sparqlink.why.probe import Inquirer, as_number
 from sparqlink.why.report import Cause, Part, Rival, Why
 from sparqlink.why.standing import Standing, best_first, neighbours
 from sparqlink.why.trace import Row, Tracer
@@ -37,12 +35,11 @@ def why(engine: Engine, job: Job | str, source: str, target: str, execution: Exe
         graph = job.graph if isinstance(job, Job) else known_job(store, job)
         linkset = Linkset.read(store, graph)
         if not isinstance(job, Job) and linkset is None:
-            raise SparqlinkError(f"the job <{graph}> has not completed a run yet: run it first")
+            raise not_run(graph)
         last = linkset and (linkset.run.get("link:query"), linkset.policy)
         query, policy = (job.query, job.policy) if isinstance(job, Job) else last  # type: ignore[misc]
-        sides = Job(graph, query).side_graphs
-        source, target = _resource(source, "source", sides[0]), _resource(target, "target", sides[1])
-        tracer = Tracer(Probe(engine, execution, read_request(query)))
+        source, target = map(Job(graph, query).resource, (source, target), (0, 1))
+        tracer = Tracer(Inquirer(engine, execution, read_request(query)))
         ways = [(source, target), (target, source)]
         rows = [tracer.closest({"source": ox.NamedNode(a), "target": ox.NamedNode(b)}) for a, b in ways]
         turned = policy.symmetric and rows[1].rank[:2] < rows[0].rank[:2]
@@ -147,9 +144,3 @@ class _Case:
         merit = "" if score is None else f", which scores {score:.6g}"
         merit = ", which a person accepted" if made and made.decision == "accept" else merit
         return f" Its best rival is <{source}> <{target}>{merit}."
-
-
-def _resource(given: str, end: str, graphs: set[str]) -> str:
-    if isinstance(given, str) and given.strip() and as_iri(given) is None and len(graphs) == 1 and "://" not in given:
-        return row_iri(given, f"{min(graphs)}/")
-    return named_node(given, f"the {end}").value

@@ -11,7 +11,7 @@ from sparqlink.prefixes import LINK, XSD
 from sparqlink.sparql.calls import as_call, calls_in, is_constant, link_name
 from sparqlink.sparql.syntax.scope import mentioned, possible
 from sparqlink.sparql.syntax.tree import Node, bare, variable
-from sparqlink.why.probe import Probe, TooManyRowsError, as_number, in_graph
+from sparqlink.why.probe import Inquirer, TooManyRowsError, as_number, in_graph
 from sparqlink.why.report import Cause, Part
 from sparqlink.why.trace import ENDS, Step, taken
 
@@ -32,7 +32,7 @@ def shown(term: Any) -> str | None:
 class Reading:
     """The steps of one row, as they are told."""
 
-    probe: Probe
+    probe: Inquirer
     steps: tuple[Step, ...]
 
     def parts(self, steps: Iterable[Step] | None = None) -> tuple[Part, ...]:

@@ -11,12 +11,12 @@ import pyoxigraph as ox
 from sparqlink.engine import Engine
 from sparqlink.execution import Execution
 from sparqlink.messages import brief
-from sparqlink.prefixes import LINK, XSD
-from sparqlink.sparql.request import Request, unused_name
+from sparqlink.prefixes import LINK, XSD, unused_name
+from sparqlink.sparql.request import Request
 from sparqlink.sparql.syntax.scope import mentioned
 from sparqlink.sparql.syntax.tree import Node, truth_of, variable
 
-Values = Mapping[str, Any]
+Bindings = Mapping[str, Any]
 """The term of each variable that is bound."""
 MOST_ROWS = 20_000
 _WIDTH = 200
@@ -29,7 +29,7 @@ class TooManyRowsError(Exception):
 
 
 @dataclass(frozen=True)
-class Probe:
+class Inquirer:
     """The queries have the prefixes and the dataset of the job's."""
 
     engine: Engine
@@ -39,14 +39,14 @@ class Probe:
     @property
     def own(self) -> str:
         """A name with which none of the query's variables begins."""
-        return unused_name(self.request.text)
+        return unused_name("_link", self.request.text)
 
-    def rows(self, pattern: str, given: Values, most: int | None = MOST_ROWS) -> list[Values]:
+    def rows(self, pattern: str, given: Bindings, most: int | None = MOST_ROWS) -> list[Bindings]:
         """The solutions of a pattern in which some variables have been bound."""
         found = self.after([given], f"LATERAL {{ {pattern} }}" if given else pattern, most)
         return [{name: term for name, term in row.items() if name != self.own} for row in found]
 
-    def evaluate(self, expression: Node, rows: Sequence[Values], graph: Node | None) -> list[Any]:
+    def evaluate(self, expression: Node, rows: Sequence[Bindings], graph: Node | None) -> list[Any]:
         """The expression's term in each row, or None where it is an error."""
         expression = self._standing_alone(expression, graph)
         names = sorted(mentioned(expression))
@@ -57,12 +57,12 @@ class Probe:
         results = {distinct[int(row[self.own].value)]: row.get(f"{self.own}_value") for row in found}
         return [results[key] for key in keys]
 
-    def holds(self, condition: Node, rows: Sequence[Values], graph: Node | None) -> list[bool | None]:
+    def holds(self, condition: Node, rows: Sequence[Bindings], graph: Node | None) -> list[bool | None]:
         """A condition's truth in each row, or None where it is an error."""
         results = self.evaluate(truth_of(condition), rows, graph)
         return [None if term is None else term.value == "true" for term in results]
 
-    def after(self, rows: Sequence[Values], elements: str, most: int | None) -> list[Values]:
+    def after(self, rows: Sequence[Bindings], elements: str, most: int | None) -> list[Bindings]:
         """The solutions of a group that begins with these rows, whose numbers the variable `own` has."""
         names = sorted({name for row in rows for name in row})
         # A query cannot spell a blank node, so a function hands those in.
@@ -77,7 +77,7 @@ class Probe:
         solutions = self.engine.query(text, self.execution, **({"custom_functions": functions} if unspelled else {}))
         assert isinstance(solutions, ox.QuerySolutions)
         variables = [each.value for each in solutions.variables]
-        found: list[Values] = [
+        found: list[Bindings] = [
             {name: term for name, term in zip(variables, solution, strict=True) if term is not None}
             for solution in islice(solutions, most and most + 1)
         ]

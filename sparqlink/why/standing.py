@@ -8,7 +8,8 @@ import pyoxigraph as ox
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.decisions import Decision, records_of
 from sparqlink.jobs.graphs.keys import pair_iri
-from sparqlink.jobs.graphs.records import Record, subjects
+from sparqlink.jobs.graphs.neighbours import pairs_at
+from sparqlink.jobs.graphs.records import Record
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.why.report import Rival
@@ -44,16 +45,9 @@ def neighbours(store: ox.Store, graph: str, policy: Policy, source: str, target:
     per_source, per_target = LIMITED_ENDS[policy.cardinality] if limited else (True, True)
     places = [(source, 0)] * per_source + [(target, 1)] * per_target
     places += [(iri, 1 - end) for iri, end in places if policy.merges_mirrors]
-    pairs, review = set(), Graphs.of(graph).review
-    for iri, end in places:
-        ends = (ox.NamedNode(iri), None) if end == 0 else (None, ox.NamedNode(iri))
-        for quad in store.quads_for_pattern(ends[0], ox.NamedNode(policy.predicate), ends[1], ox.NamedNode(graph)):
-            if isinstance(quad.subject, ox.NamedNode) and isinstance(quad.object, ox.NamedNode):
-                pairs.add((quad.subject.value, quad.object.value))
-        for name in subjects(store, review, ("link:source", "link:target")[end], ox.NamedNode(iri)):
-            record = Record(store, review, name)
-            pairs.add((record.get("link:source"), record.get("link:target")))
-    others = (pair for pair in pairs if all(pair) and {*pair} != {source, target})
+    review = [Graphs.of(graph).review]
+    pairs = {pair for iri, end in places for pair in pairs_at(store, graph, policy.predicate, review, iri, [end])}
+    others = (pair for pair in pairs if {*pair} != {source, target})
     return best_first([Rival(*pair, Standing.read(store, graph, policy, *pair).score) for pair in others])
 
 

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from sparqlink.sparql.syntax.scope import NONE, STEPS, Names, mentioned, possible, union
 from sparqlink.sparql.syntax.tree import Node, bare, conjuncts, variable
-from sparqlink.why.probe import MOST_ROWS, Probe, TooManyRowsError, Values, as_number, in_graph
+from sparqlink.why.probe import MOST_ROWS, Bindings, Inquirer, TooManyRowsError, as_number, in_graph
 
 ENDS = frozenset(("source", "target"))
 _MOST_FAILED = 500
@@ -24,23 +24,23 @@ class Step:
 
     kind: Literal["pattern", "filter", "bind", "optional", "alternative", "minus", "subquery", "limit"]
     node: Node
-    values: Values
+    values: Bindings
     """Those that the piece saw or bound."""
     graph: Node | None
     passed: bool | None
     """None for a step that cannot drop a row."""
     inner: tuple["Step", ...] = ()
-    winners: tuple[Values, ...] = ()
+    winners: tuple[Bindings, ...] = ()
     """The rows that a limit has kept instead."""
 
 
 @dataclass(frozen=True)
 class Row:
-    values: Values
+    values: Bindings
     steps: tuple[Step, ...] = ()
     failures: int = 0
 
-    def then(self, *steps: Step, values: Values | None = None) -> "Row":
+    def then(self, *steps: Step, values: Bindings | None = None) -> "Row":
         failures = self.failures + sum(step.passed is False for step in steps)
         return Row({**(values or {}), **self.values}, self.steps + steps, failures)
 
@@ -66,7 +66,7 @@ class Scope(NamedTuple):
 
 @dataclass
 class Tracer:
-    probe: Probe
+    probe: Inquirer
     _query: Node = field(init=False)
 
     def __post_init__(self) -> None:
@@ -78,11 +78,11 @@ class Tracer:
         query = self.probe.request.tree.children[-1].rewrite(name)
         self._query = Node("query", [part for part in query.parts if getattr(part, "kind", "") != "dataset"], "select")
 
-    def closest(self, ends: Values) -> Row:
+    def closest(self, ends: Bindings) -> Row:
         """The pair's best row, or else the one that comes closest."""
         return _best([_with_both_ends(row) for row in self._select(self._query, Row(ends), Scope(), whole=True)])
 
-    def finds(self, ends: Values) -> bool:
+    def finds(self, ends: Bindings) -> bool:
         """Whether the query, run as a whole, gives the pair."""
         rows = self.probe.engine.table(self.probe.request.text, self.probe.execution)
         sources, targets = (rows.column(end).among([str(ends[end])]) for end in ("source", "target"))
@@ -207,7 +207,7 @@ class Tracer:
             ]
         return [replace(each, values=_only(each.values, possible(query) | _names(scope))) for each in rows]
 
-    def _followed(self, query: Node, start: Row, outer: Values, scope: Scope) -> list[Row]:
+    def _followed(self, query: Node, start: Row, outer: Bindings, scope: Scope) -> list[Row]:
         """The rows of a SELECT before its LIMIT and its projection."""
         head, body = query.children[0], query.all("group")[0]
         rows = self._group(body, [start], scope)
@@ -238,13 +238,13 @@ class Tracer:
             return [replace(start, values=values) for values in groups] or [best]
         return [replace(best, values=values) for values in groups] or [best]
 
-    def _answer(self, query: Node, values: Values, scope: Scope) -> list[Values]:
+    def _answer(self, query: Node, values: Bindings, scope: Scope) -> list[Bindings]:
         """All the rows of a SELECT, as far as they can matter to a row with these values."""
         narrowed = NONE if query.first("limit", "offset") else union(possible, query.children[0].all("var"))
         given = _only(values, scope.correlated | (narrowed & possible(query.all("group")[0])) | _names(scope))
         return self._narrowed(in_graph(f"{{ {query} }}", scope.graph), query, given, scope, None)
 
-    def _narrowed(self, pattern: str, query: Node, given: Values, scope: Scope, most: int | None) -> list[Values]:
+    def _narrowed(self, pattern: str, query: Node, given: Bindings, scope: Scope, most: int | None) -> list[Bindings]:
         """The rows of a SELECT's pattern that agree with some values. LATERAL cannot hand in one that it assigns."""
         assignments = [node for node in query.walk(("exists",)) if node.kind in ("values", "bind", "alias")]
         assigned = _only(given, union(possible, assignments) - scope.correlated)
@@ -320,7 +320,7 @@ def _is_anchored(group: Node, known: Collection[str]) -> bool:
     return not any(patterns)
 
 
-def _through_renamings(binds: Iterable[Node], values: Values) -> Values:
+def _through_renamings(binds: Iterable[Node], values: Bindings) -> Bindings:
     """If ?source is known and is another name for ?x, then ?x is known."""
     known = dict(values)
     for bind in reversed([each for each in binds if each.kind in ("bind", "alias")]):
@@ -344,9 +344,9 @@ def _names(scope: Scope) -> Names:
     return mentioned(scope.graph) if scope.graph else NONE
 
 
-def _only(values: Values, names: Collection[str]) -> Values:
+def _only(values: Bindings, names: Collection[str]) -> Bindings:
     return {name: term for name, term in values.items() if name in names}
 
 
-def _agree(a: Values, b: Values) -> bool:
+def _agree(a: Bindings, b: Bindings) -> bool:
     return all(b.get(name, term) == term for name, term in a.items())

@@ -192,3 +192,20 @@ def test_the_command_writes_to_standard_output_or_a_file(cli, tmp_path):
     assert "wrote 2 triples" in cli("export", "urn:links", "--store", "kg", "-o", "links.nt.gz").stderr
     assert printed == gzip.decompress((tmp_path / "links.nt.gz").read_bytes()).decode()
     assert printed.count(SAME_AS) == 2
+
+
+@pytest.mark.parametrize(
+    ("statements", "label"),
+    [
+        ('col:name_short "Peru" ; col:name_official "Republic of Peru"', "Peru"),
+        ('col:title "Dr" ; col:first_name "Ada" ; col:surname "King"', "Ada King"),
+        ('col:title "Emma" ; col:publisher_name "Murray"', "Emma"),
+        ('foaf:title "Dr" ; col:city "Bonn"', ""),
+    ],
+)
+def test_sssom_finds_the_label_under_the_names_that_tables_use(statements, label):
+    store = LinkStore()
+    store.update(f'INSERT DATA {{ <urn:a> {statements} . <urn:b> rdfs:label "B" }}')
+    store.materialize(Job("urn:links", "SELECT * { VALUES (?source ?target) { (<urn:a> <urn:b>) } }"))
+    lines = [line for line in exported(store, "sssom").splitlines() if line[0] != "#"]
+    assert [row["subject_label"] for row in csv.DictReader(lines, delimiter="\t")] == [label]

@@ -11,7 +11,8 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import LinkStore, SparqlinkError, SparqlinkWarning
-from sparqlink.formats import load, read_text, write_ntriples
+from sparqlink.formats import load, read_text
+from tests.formats.ntriples import as_ntriples
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 
@@ -129,6 +130,7 @@ def test_bad_lines_are_skipped_and_counted_on_request(save):
     [
         (gzip.compress(LINES.encode())[:-9], "a.nt.gz", {}, "damaged or cut short"),
         ("<!DOCTYPE html><html>Not found</html>", "a.ttl", {}, "web page"),
+        ("```csv\nid,name\n1,Anna\n```\n", "a.csv", {}, "Markdown code block"),
         (bytes(range(256)) + bytes(900), "a.bin", {}, "not text"),
         (b"\xd0\xcf\x11\xe0....", "a.xls", {}, "save it as plain xlsx"),
         (LINES, "a.nt", {"fromat": "nt"}, "did you mean 'format'"),
@@ -177,9 +179,9 @@ def test_a_pipe_can_be_read(read, tmp_path):
     assert read(pipe) == TRIPLES
 
 
-def test_write_ntriples_gives_the_triples_of_every_graph(save):
-    report = write_ntriples(save(f"<urn:g> {{ {LINES} }}", "a.trig"), "urn:t", output := io.BytesIO())
-    assert (output.getvalue().decode(), report.triples) == (LINES, 2)
+def test_a_jobs_input_has_the_triples_of_every_graph(save):
+    lines, report = as_ntriples(save(f"<urn:g> {{ {LINES} }}", "a.trig"))
+    assert (lines.decode(), report.triples) == (LINES, 2)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
@@ -232,6 +234,6 @@ def test_the_empty_file_that_a_failed_export_leaves_does_not_pass_in_silence(rea
     with pytest.warns(SparqlinkWarning, match="no triples"):
         read("", "a.ttl")
     with pytest.warns(SparqlinkWarning, match="no triples"):
-        write_ntriples(save("", "a.nt"), "urn:g", io.BytesIO())
+        as_ntriples(save("", "a.nt"))
     with pytest.raises(SparqlinkError, match="the file is empty"):
         read("", "a.xlsx")

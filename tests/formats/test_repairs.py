@@ -1,4 +1,3 @@
-import io
 import json
 
 import pyoxigraph as ox
@@ -6,7 +5,8 @@ import pytest
 import rdflib
 
 from sparqlink import SparqlinkError, SparqlinkWarning
-from sparqlink.formats import load, write_ntriples
+from sparqlink.formats import load
+from tests.formats.ntriples import as_ntriples
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 
@@ -43,8 +43,9 @@ def test_a_lang_string_without_a_tag_is_plain_text(save, extension, skip):
     report = load(store := ox.Store(), path, skip_bad_lines=skip)
     assert set(objects(store)) == {'"Anna"', '"Anne"@fr'}
     assert report.notes == (f"{path}: read 1 rdf:langString without a language tag as plain text",)
-    assert write_ntriples(path, "urn:t", output := io.BytesIO(), skip_bad_lines=skip) == report
-    assert set(objects(ox.parse(output.getvalue(), ox.RdfFormat.N_TRIPLES))) == {'"Anna"', '"Anne"@fr'}
+    triples, again = as_ntriples(path, skip_bad_lines=skip)
+    assert again == report
+    assert set(objects(ox.parse(triples, ox.RdfFormat.N_TRIPLES))) == {'"Anna"', '"Anne"@fr'}
 
 
 def test_so_is_one_in_an_rdflib_graph_or_under_an_empty_xml_lang(read):

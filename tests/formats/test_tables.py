@@ -1,6 +1,5 @@
 import csv
 import datetime
-import io
 
 import openpyxl
 import pyoxigraph as ox
@@ -9,7 +8,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from sparqlink import SparqlinkError, SparqlinkWarning
-from sparqlink.formats import load, row_iri, write_ntriples
+from sparqlink.formats import load, row_iri
+from tests.formats.ntriples import as_ntriples
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 
@@ -216,10 +216,10 @@ def test_any_text_that_the_csv_module_writes_comes_back(tmp_path_factory, rows, 
     cells, lines = "|".join("|".join(row) for row in rows), path.read_text(encoding="utf-8").split("\n")
     # Tab-separated lines that are each as wide as the header are rows, whatever their quotes.
     assume(delimiter != "\t" or "\n" not in cells or [line.count("\t") for line in lines if '"' in line].count(2) < 2)
-    write_ntriples(path, "urn:t", output := io.BytesIO())
-    quads = list(ox.parse(output.getvalue(), ox.RdfFormat.N_TRIPLES))
+    triples, _ = as_ntriples(path)
+    quads = list(ox.parse(triples, ox.RdfFormat.N_TRIPLES))
     assert [quad.object.value for quad in quads] == [row[at] for at in (0, 1) for row in rows]
-    assert ox.serialize(quads, format=ox.RdfFormat.N_TRIPLES) == output.getvalue()
+    assert ox.serialize(quads, format=ox.RdfFormat.N_TRIPLES) == triples
 
 
 def test_a_workbook_gives_what_its_csv_gives(read, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparqlink import SparqlinkError
+from sparqlink import Job, LinkStore, SparqlinkError
 from sparqlink.engine import Engine
 from sparqlink.jobs import apply_cardinality, decide, decide_all, decisions, materialize, scored_links, status
 from tests.jobs.scenes import GRAPH, finding, links, numbered, quads, queue, results, rule_on
@@ -255,3 +255,16 @@ def test_one_to_one_is_a_stable_matching(scored):
     assert len({source for source, _ in matching}) == len({target for _, target in matching}) == len(matching)
     for (source, target), score in scored.items():
         assert any(scored[pair] >= score for pair in matching if pair[0] == source or pair[1] == target)
+
+
+def test_a_row_is_decided_by_its_id_which_must_exist(tmp_path):
+    store = LinkStore()
+    for side in "ab":
+        (path := tmp_path / f"{side}.csv").write_text("id,name\nr 1,Smith\n2,Jones\n")
+        store.load(path, f"urn:{side}")
+    sides = "GRAPH <urn:a> { ?source col:name ?name } GRAPH <urn:b> { ?target col:name ?name }"
+    store.materialize(Job(GRAPH, f"SELECT ?source ?target {{ {sides} }}"))
+    assert store.decide(GRAPH, "r 1", "urn:b/r%201", "reject").removed == [("urn:a/r%201", "urn:b/r%201")]
+    with pytest.raises(SparqlinkError, match="no row has the id '3'"):
+        store.decide(GRAPH, "2", "3", "accept")
+    assert len(store.decisions(GRAPH)) == 1

@@ -102,6 +102,18 @@ def test_a_kill_costs_the_columns_only_after_a_write(folder, read, work, expecte
     assert bool(read) == (expected == AFTER)
 
 
+def test_a_write_ahead_log_that_rocksdb_deletes_late_does_not_cost_the_columns(folder, read):
+    engine = Engine(folder)
+    engine.update(RENAME)
+    assert pairs(engine) == AFTER
+    (flushed := folder / "000001.log").write_bytes(b"all of it is in the tables by now")
+    engine.close()
+    flushed.unlink()
+    read.clear()
+    assert reopened(folder) == AFTER
+    assert not read
+
+
 def test_another_programs_write_is_seen(folder):
     ox.Store(folder).update(RENAME, prefixes=PREFIXES)
     assert reopened(folder) == AFTER

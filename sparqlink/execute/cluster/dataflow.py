@@ -13,7 +13,7 @@ import numpy as np
 
 from sparqlink.arrays import offsets
 from sparqlink.errors import SparqlinkError
-from sparqlink.execute.call import Call, Pairs
+from sparqlink.execute.call import JoinCall, Pairs
 from sparqlink.execute.cluster.blocks import BLOCK_ROWS, SAMPLE_ROWS, Block, Box, Cloud, plan_blocks
 from sparqlink.execute.cluster.connection import check_cluster, import_dask
 from sparqlink.execute.cluster.parts import Part, Size, check_shapes, compact, gather, join_block, locate, read_part
@@ -45,7 +45,7 @@ class _Cell(NamedTuple):
     labels: Any
 
 
-def gathered_join(left: Any, right: Any, call: Call, client: Any) -> Pairs:
+def gathered_join(left: Any, right: Any, call: JoinCall, client: Any) -> Pairs:
     began = time.perf_counter()
     sides, cells = _deal(left, right, call, client, labelled=False)
     blocks = [import_dask("dask").delayed(_join_cells)(a, b, call) for a, b in cells]
@@ -53,7 +53,7 @@ def gathered_join(left: Any, right: Any, call: Call, client: Any) -> Pairs:
     return gather(futures, len(futures), call, client, [side.size for side in sides], began)
 
 
-def distributed_join(left: Any, right: Any, call: Call, client: Any) -> Any:
+def distributed_join(left: Any, right: Any, call: JoinCall, client: Any) -> Any:
     """A lazy Dask data frame with a partition for each block."""
     frames, pandas = import_dask("dask.dataframe"), import_dask("pandas")
     sides, cells = _deal(left, right, call, client, labelled=True)
@@ -72,7 +72,9 @@ def as_dask_frame(pairs: Pairs, left: Any, right: Any) -> Any:
     return import_dask("dask.dataframe").from_pandas(frame, max(1, len(frame) // BLOCK_ROWS))
 
 
-def _deal(left: Any, right: Any, call: Call, client: Any, labelled: bool) -> tuple[list[_Side], list[tuple[Any, Any]]]:
+def _deal(
+    left: Any, right: Any, call: JoinCall, client: Any, labelled: bool
+) -> tuple[list[_Side], list[tuple[Any, Any]]]:
     """Both sides, and for each block its two delayed cells."""
     slots = cores() if client is None else check_cluster(client)
     a = _survey(left, call, client, labelled)
@@ -104,7 +106,7 @@ def _listed(side: Any) -> list[Any]:
     return list(side)
 
 
-def _survey(side: Any, call: Call, client: Any, labelled: bool) -> _Side:
+def _survey(side: Any, call: JoinCall, client: Any, labelled: bool) -> _Side:
     dask, partitions = import_dask("dask"), _partitions(side)
     count = max(_SAMPLED_A_PARTITION, SAMPLE_ROWS // max(1, len(partitions)))
     tasks = [dask.delayed(_sample)(partition, call, count) for partition in partitions]
@@ -120,7 +122,7 @@ def _survey(side: Any, call: Call, client: Any, labelled: bool) -> _Side:
     return _Side(partitions, sizes, _pooled([cloud for size, cloud, _ in surveys if size.valid]), labels)
 
 
-def _sample(partition: Any, call: Call, count: int) -> tuple[Size, Cloud, Any]:
+def _sample(partition: Any, call: JoinCall, count: int) -> tuple[Size, Cloud, Any]:
     part, size = read_part(partition, call)
     labels = _labels(partition)
     return size, locate(part.values, call).sample(count), None if labels is None else labels.take([])
@@ -139,7 +141,7 @@ def _pooled(samples: list[Cloud]) -> Cloud | None:
     return Cloud(points, samples[0].reach, weight)
 
 
-def _cells(side: _Side, boxes: list[Box], call: Call) -> dict[Box, Any]:
+def _cells(side: _Side, boxes: list[Box], call: JoinCall) -> dict[Box, Any]:
     """Blocks that have the same box share its cell."""
     delayed, boxes = import_dask("dask").delayed, list(dict.fromkeys(boxes))
     shared = delayed(_Dealer(boxes, call, side.labels is not None), traverse=False)
@@ -155,7 +157,7 @@ def _cells(side: _Side, boxes: list[Box], call: Call) -> dict[Box, Any]:
 class _Dealer:
     """An object of its own, so that Dask sends the boxes once and does not search them for tasks."""
 
-    def __init__(self, boxes: list[Box], call: Call, labelled: bool) -> None:
+    def __init__(self, boxes: list[Box], call: JoinCall, labelled: bool) -> None:
         self.boxes, self.call, self.labelled = boxes, call, labelled
 
     def deal(self, partition: Any, start: int, rows: int) -> list[_Cell]:
@@ -176,11 +178,11 @@ def _merge(cells: Sequence[_Cell]) -> _Cell:
     return _Cell(part, None if first is None else first.append(rest))
 
 
-def _join_cells(left: _Cell, right: _Cell, call: Call) -> Any:
+def _join_cells(left: _Cell, right: _Cell, call: JoinCall) -> Any:
     return join_block(left.part, right.part, call)
 
 
-def _frame(left: _Cell, right: _Cell, call: Call, frame: Any) -> Any:
+def _frame(left: _Cell, right: _Cell, call: JoinCall, frame: Any) -> Any:
     found = _join_cells(left, right, call)
     rows = {"left": found.left.astype(np.int64), "right": found.right.astype(np.int64)}
     labels = {

@@ -15,7 +15,7 @@ from sparqlink.execute.cluster.tasks import TASKS_A_SLOT, cancellation_check, fi
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import Refine, Tally, admit_keys, run_join
 from sparqlink.execute.limits import TooManyPairsError, most_candidates
-from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Side, Sides
 from sparqlink.execute.strategy import Strategy, keys_of
 from sparqlink.execute.top import Ranked, Ranking, search_block
@@ -38,7 +38,7 @@ def join_in_blocks(
                 pairs, value = Candidates((rows[LEFT][found.left], rows[RIGHT][found.right])), found.value
                 if refine:
                     pairs = refine(pairs, sides)
-                    value = None if strategy.carried is None else Scorer(sides).number(strategy.carried, pairs)
+                    value = None if strategy.carried is None else RuleScorer(sides).number(strategy.carried, pairs)
                 tally.add(replace(counts, found=len(pairs)))
                 tally.details["blocks"].append(tuple(map(len, rows)))
                 if tally.found > execution.max_results or tally.candidates > most_candidates(

@@ -10,7 +10,7 @@ import numpy as np
 
 from sparqlink.arrays import Array
 from sparqlink.errors import LimitError, SparqlinkError
-from sparqlink.execute.call import Call, Pairs, Stats
+from sparqlink.execute.call import JoinCall, Pairs, Stats
 from sparqlink.execute.cluster.blocks import Cloud
 from sparqlink.execute.cluster.tasks import cancellation_check, finished
 from sparqlink.execute.join import Tally
@@ -47,12 +47,12 @@ class BlockPairs(NamedTuple):
     """How many rows of each side the block had."""
 
 
-def read_part(column: Any, call: Call) -> tuple[Part, Size]:
+def read_part(column: Any, call: JoinCall) -> tuple[Part, Size]:
     values, valid = call.measure.read_column(column)
     return Part(values, compact(np.flatnonzero(valid))), Size(len(valid), len(values), values.shape[1:])
 
 
-def locate(values: Values, call: Call) -> Cloud:
+def locate(values: Values, call: JoinCall) -> Cloud:
     return Cloud.of(call.measure.axes(values, call.threshold or 0.0, call.parameter))
 
 
@@ -67,7 +67,7 @@ def check_shapes(sizes: Iterable[Size]) -> None:
         raise SparqlinkError(f"all points need the same number of coordinates, but these have {counts}")
 
 
-def join_block(left: Part, right: Part, call: Call) -> BlockPairs:
+def join_block(left: Part, right: Part, call: JoinCall) -> BlockPairs:
     """The pairs of one block, sorted, as row numbers of the whole sides."""
     rows = len(left.rows), len(right.rows)
     if not all(rows):
@@ -84,7 +84,7 @@ def join_block(left: Part, right: Part, call: Call) -> BlockPairs:
 
 
 def gather(
-    futures: Iterable[tuple[None, Any]], at_once: int, call: Call, client: Any, sizes: Sequence[Size], began: float
+    futures: Iterable[tuple[None, Any]], at_once: int, call: JoinCall, client: Any, sizes: Sequence[Size], began: float
 ) -> Pairs:
     """The pairs of all blocks, on this machine."""
     blocks: list[BlockPairs] = []

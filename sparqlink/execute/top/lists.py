@@ -9,7 +9,7 @@ import numpy as np
 
 from sparqlink.arrays import Array, Floats, Mask, Positions, offsets, ranges, run_starts, sort_order
 from sparqlink.execute.join import Tally
-from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Operands, Side, Sides
 from sparqlink.execute.strategy import Strategy
 from sparqlink.execute.top.ranking import Ranking, ranked_atoms
@@ -48,7 +48,7 @@ class Lists:
     def __init__(self, ranking: Ranking, strategy: Strategy, sides: Sides, execution: Execution, tally: Tally) -> None:
         self.ranking, self.strategy, self.sides, self.execution, self.tally = ranking, strategy, sides, execution, tally
         self.top, self.mine, self.other = ranking.top, sides[ranking.top.side], sides[1 - ranking.top.side]
-        self.atoms, self.scorer = (atoms := ranked_atoms(ranking.top)), Scorer(sides)
+        self.atoms, self.scorer = (atoms := ranked_atoms(ranking.top)), RuleScorer(sides)
         self.exact = atoms == [self.top.score] and self.top.exact
         """Whether the one list has the very order of the ranking."""
         self.scored = [leaf for leaf in dict.fromkeys(leaves(self.top.score)) if isinstance(leaf, Atom)]

@@ -10,7 +10,7 @@ from sparqlink.arrays import Array, Floats, Mask, sort_order
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import BATCH, Refine, Tally, cross, run_join
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, TooManyPairsError
-from sparqlink.execute.scoring import Candidates, Scorer
+from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy, key_codes
 from sparqlink.execute.top.lists import Lists, usable_rows
@@ -124,11 +124,11 @@ class _Search:
     def _by_threshold(self) -> Ranked:
         def cut(pairs: Candidates, sides: Sides) -> Candidates:
             pairs = self.refine(pairs, sides) if self.refine else pairs
-            return pairs.take(self.ranking.best(self._ranked(pairs, Scorer(sides))))
+            return pairs.take(self.ranking.best(self._ranked(pairs, RuleScorer(sides))))
 
         strategy = replace(self.strategy, admitted=bool(ranked_atoms(self.ranking.top)))
         left, right, _ = run_join(strategy, self.sides, self.execution, self.tally, cut)
-        return self._cut(self._ranked(Candidates((left, right)), Scorer(self.sides)))
+        return self._cut(self._ranked(Candidates((left, right)), RuleScorer(self.sides)))
 
     def _by_keys(self, rows: Array) -> Ranked:
         *codes, count = key_codes(self.strategy.keys, self.sides)
@@ -206,7 +206,7 @@ class _Search:
         if (pairs_worth := len(rows) * other.size // _GROWTH) > self.execution.max_pairs:
             self.admit(pairs_worth, True)
         matrices = {atom: _Matrix(atom, mine, other) for atom in leaves(score) if isinstance(atom, Atom)}
-        step, scorer, near = max(1, _CHUNK // 8 // other.size), Scorer(self.sides), []
+        step, scorer, near = max(1, _CHUNK // 8 // other.size), RuleScorer(self.sides), []
         for at in range(0, len(rows), step):
             self.execution.advance("comparing pairs", at, len(rows))
             known = {atom: matrix.of(rows[at : at + step]).ravel() for atom, matrix in matrices.items()}
@@ -225,7 +225,7 @@ class _Search:
         if total > self.execution.max_pairs or not (quietly or few):
             self.admit(total, quietly)
         self.tally.compared += total
-        scorer = Scorer(self.sides)
+        scorer = RuleScorer(self.sides)
         for (rows, partners), _ in cross(groups, (codes, codes)):
             self.execution.advance("comparing pairs", done, total)
             done += len(rows)
@@ -234,11 +234,11 @@ class _Search:
             )
         return self._cut(_merged(parts)) if total > BATCH else _merged(parts)
 
-    def _passing(self, pairs: Candidates, scorer: Scorer) -> Ranked:
+    def _passing(self, pairs: Candidates, scorer: RuleScorer) -> Ranked:
         pairs = scorer.passing(self.strategy.rule, pairs)
         return self._ranked(self.refine(pairs, self.sides) if self.refine else pairs, scorer)
 
-    def _ranked(self, pairs: Candidates, scorer: Scorer) -> Ranked:
+    def _ranked(self, pairs: Candidates, scorer: RuleScorer) -> Ranked:
         partners = scorer.sides[1 - self.mine].numbered(pairs.rows[1 - self.mine])
         evaluate = self.ranking.evaluate
         scores = evaluate(pairs, scorer.sides) if evaluate else scorer.number(self.ranking.top.score, pairs)

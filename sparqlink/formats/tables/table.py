@@ -14,7 +14,7 @@ from sparqlink.formats.replay import Replay
 from sparqlink.formats.tables import ids
 from sparqlink.formats.tables.blocks import Block, blocks_below
 from sparqlink.formats.tables.cells import Strings, as_buffer, chunked, first_true, joined, number, numbered
-from sparqlink.formats.tables.columns import Batch, Column, choose_writers, warn_of_merged_cells
+from sparqlink.formats.tables.columns import Batch, TypedColumn, choose_writers, warn_of_merged_cells
 from sparqlink.formats.tables.dates import DateSurvey
 from sparqlink.formats.tables.grid import SAMPLE, Grid, split_header
 from sparqlink.formats.tables.totals import line_of_totals
@@ -22,7 +22,7 @@ from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import COLUMN
 
 
-class Table:
+class TableTriples:
     """A checked table. Making one reads the rows, names them, types the columns and raises any error."""
 
     def __init__(self, grid: Grid, base: str, options: ReadOptions, notes: Notes) -> None:
@@ -42,7 +42,7 @@ class Table:
             notes.skipped += 1
             notes.warn(f"skipped the row of totals on {grid.place} {self._total_line}")
         self._columns = [
-            Column(
+            TypedColumn(
                 at,
                 name,
                 declared.get(at),

@@ -9,7 +9,7 @@ from unicodedata import normalize
 from sparqlink.formats.names import column_name
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.truth.ends import DATA_SET, names_two_ends
-from sparqlink.formats.truth.pairs import Judged, Sides
+from sparqlink.formats.truth.pairs import Judged, KnownIds
 from sparqlink.formats.truth.table import TruthTable
 from sparqlink.formats.truth.verdicts import holds_verdicts, is_verdict_name
 
@@ -53,7 +53,7 @@ def find_clusters(table: TruthTable, ends: tuple[int, int], id_name: object) -> 
     return [list(members) for members in clusters.values()]
 
 
-def pairs_within(clusters: list[list[Member]], sides: Sides, notes: Notes) -> Iterator[Judged]:
+def pairs_within(clusters: list[list[Member]], sides: KnownIds, notes: Notes) -> Iterator[Judged]:
     """Each pair once. Between two data sets, only the pairs with a member of each."""
     if sum(len(members) * (len(members) - 1) // 2 for members in clusters) > MOST_PAIRS:
         size = max(map(len, clusters))
@@ -72,7 +72,7 @@ def pairs_within(clusters: list[list[Member]], sides: Sides, notes: Notes) -> It
                 yield (b, a) if sides.is_source(b) and not sides.is_source(a) else (a, b), True
 
 
-def _on_both_sides(id: str, sides: Sides) -> bool:
+def _on_both_sides(id: str, sides: KnownIds) -> bool:
     return sides.is_source(id) and sides.is_target(id)
 
 

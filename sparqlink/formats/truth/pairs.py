@@ -44,7 +44,7 @@ class Truth:
 
 
 @dataclass(frozen=True)
-class Sides:
+class KnownIds:
     """Whether an id or IRI names a source, and a target. By default nothing is known."""
 
     is_source: Callable[[str], bool] = lambda _: False

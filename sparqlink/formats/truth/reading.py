@@ -19,7 +19,7 @@ from sparqlink.formats.tables.frames import frame_grid
 from sparqlink.formats.tables.grid import SAMPLE, Grid, cell_text
 from sparqlink.formats.truth.clusters import find_clusters, pairs_within
 from sparqlink.formats.truth.ends import find_ends, read_pairs
-from sparqlink.formats.truth.pairs import ALIGNMENT, DIFFERENT, IDENTITY, Judged, Link, Sides, Truth
+from sparqlink.formats.truth.pairs import ALIGNMENT, DIFFERENT, IDENTITY, Judged, KnownIds, Link, Truth
 from sparqlink.formats.truth.table import TruthTable, read_table
 from sparqlink.frames import is_frame
 from sparqlink.messages import counted
@@ -30,10 +30,10 @@ _NOT_LINKS = {f"{PREFIXES['rdf']}type", DIFFERENT}
 
 def read_links(path: str | os.PathLike[str], **options: Any) -> list[Link]:
     """The distinct (source, target) links of a file, in its order: IRIs without brackets, other ids as written."""
-    return read_truth(path, Sides(), ReadOptions.from_keywords(options), Notes(str(path))).links
+    return read_truth(path, KnownIds(), ReadOptions.from_keywords(options), Notes(str(path))).links
 
 
-def read_truth(source: Any, sides: Sides, options: ReadOptions, notes: Notes) -> Truth:
+def read_truth(source: Any, sides: KnownIds, options: ReadOptions, notes: Notes) -> Truth:
     """From a file, a data frame, or pairs that may have a verdict as their third item."""
     if getattr(getattr(source, "index", None), "nlevels", 1) == 2:  # pairs as pandas' index, as in recordlinkage
         labelled = source if is_frame(source) else source.to_frame(source.name or "label")
@@ -51,7 +51,7 @@ def read_truth(source: Any, sides: Sides, options: ReadOptions, notes: Notes) ->
     return truth
 
 
-def _from_file(path: str | os.PathLike[str], sides: Sides, options: ReadOptions, notes: Notes) -> Truth:
+def _from_file(path: str | os.PathLike[str], sides: KnownIds, options: ReadOptions, notes: Notes) -> Truth:
     with open_source(path, options, notes) as content:
         if isinstance(content, RdfFile):
             return Truth.of(_statements(content.quads(), notes), notes)
@@ -76,7 +76,7 @@ def _from_table(table: TruthTable, options: ReadOptions, notes: Notes) -> Truth:
     return Truth.of(read_pairs(table, ends, notes), notes)
 
 
-def _from_list(source: Any, sides: Sides, notes: Notes) -> Truth:
+def _from_list(source: Any, sides: KnownIds, notes: Notes) -> Truth:
     try:
         if hasattr(source, "columns"):
             source = zip(*(source[name] for name in list(source.columns)[:2]), strict=True)

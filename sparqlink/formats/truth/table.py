@@ -9,7 +9,7 @@ from itertools import takewhile
 from sparqlink.formats.names import as_iri, column_name
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.tables.grid import SAMPLE, Grid, Row, count_titles, split_header
-from sparqlink.formats.truth.pairs import Sides
+from sparqlink.formats.truth.pairs import KnownIds
 from sparqlink.prefixes import PREFIXES
 
 _HEADER_WORD = re.compile(r"^id|(?:^|_)(?:source|target|left|right|subject|object|uri|iri|cluster)|id(?:$|_|\d$)")
@@ -26,7 +26,7 @@ class TruthTable:
     """Each as wide as `names`."""
     prefixes: dict[str, str]
     """Those of an SSSOM file."""
-    sides: Sides
+    sides: KnownIds
 
     @cached_property
     def sample(self) -> list[list[str]]:
@@ -49,7 +49,7 @@ class TruthTable:
         return sum(map(self.sides.know, ids)) / max(len(ids), 1)
 
 
-def read_table(grid: Grid, header_line: int | None, sides: Sides, notes: Notes) -> TruthTable:
+def read_table(grid: Grid, header_line: int | None, sides: KnownIds, notes: Notes) -> TruthTable:
     rows = list(grid.rows())
     if grid.header:  # `rows` begins with it
         line, header, rows = 0, grid.header[1], rows[1:]
@@ -65,7 +65,7 @@ def read_table(grid: Grid, header_line: int | None, sides: Sides, notes: Notes) 
     return TruthTable(names, below, prefixes, sides)
 
 
-def _header(grid: Grid, rows: list[Row], header_line: int | None, sides: Sides, notes: Notes) -> Row:
+def _header(grid: Grid, rows: list[Row], header_line: int | None, sides: KnownIds, notes: Notes) -> Row:
     """The last line before the pairs, and the header if there is one."""
     if header_line is None:
         header_line = next((line for line, cells in rows if "subject_id" in map(str.lower, cells)), None)
@@ -84,7 +84,7 @@ def _header(grid: Grid, rows: list[Row], header_line: int | None, sides: Sides, 
     return line, cells
 
 
-def _is_header(cells: list[str], below: list[list[str]], sides: Sides) -> bool:
+def _is_header(cells: list[str], below: list[list[str]], sides: KnownIds) -> bool:
     """It has no id where the rows below have theirs or, where none is known, it is unlike them or sounds like one."""
     numbers = [str(number) for number in range(len(cells))]
     if len(cells) > 2 and cells == ["", *numbers[:-1]]:  # how pandas writes columns without names

@@ -37,6 +37,11 @@ def job_graphs(store: ox.Store) -> list[str]:
     return subjects(store, CATALOG, "rdf:type", term("link:Job"))
 
 
+def written_graphs(store: ox.Store) -> set[str]:
+    """The catalog, and each job's link graph with its companions. None of them describes a resource."""
+    return {CATALOG, *(graph for job in job_graphs(store) for graph in Graphs.of(job))}
+
+
 def known_job(store: ox.Store, graph: str) -> str:
     """The IRI of a job's graph, as a user gave it."""
     iri, known = named_node(graph, "the link graph").value, job_graphs(store)
@@ -97,6 +102,10 @@ def _check_together(job: Job, other: Job) -> None:
                 f"the jobs <{job.graph}> and <{other.graph}> fill the graph <{graph}> from different sources: "
                 "declare the same source, or choose another graph"
             )
+
+
+def not_run(graph: str) -> SparqlinkError:
+    return SparqlinkError(f"the job <{graph}> has not completed a run yet: run it first")
 
 
 def foreign_data(graph: str) -> SparqlinkError:

@@ -17,7 +17,7 @@ from sparqlink.jobs.graphs.difference import Difference
 from sparqlink.jobs.graphs.keys import checksum, pair_keys, spell_checksum
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, describe, select, term
-from sparqlink.jobs.graphs.spool import Rows, is_iri
+from sparqlink.jobs.graphs.spool import Spool, is_iri
 from sparqlink.jobs.graphs.transaction import Transaction
 
 MOST_ENTRIES = 1_000
@@ -54,7 +54,7 @@ def link_changes(engine: Engine, graph: str, since: str | None = None) -> LinkCh
             if spell_checksum(int(since, 16) + _checksum(graph, added) - _checksum(graph, removed)) == cursor:
                 return LinkChanges(added, removed, cursor, reset=False)
         solutions = select(store, f"SELECT ?s ?o {{ GRAPH <{graph}> {{ ?s <{linkset.policy.predicate}> ?o }} }}")
-    ends = (pair for batch in Rows(solutions, engine.path) for pair in zip(*batch, strict=True))
+    ends = (pair for batch in Spool(solutions, engine.path) for pair in zip(*batch, strict=True))
     links = sorted((s[1:-1].decode(), o[1:-1].decode()) for s, o in ends if is_iri(s) and is_iri(o))
     return LinkChanges(links, [], spell_checksum(_checksum(graph, links)), reset=True)
 

@@ -38,7 +38,7 @@ def chosen_lines(file: BinaryIO, chosen: Array) -> Iterator[list[bytes]]:
         first += len(ends) - 1
 
 
-class Rows:
+class Spool:
     """Solutions on disk. Each pass gives batches of rows, each batch as its columns of SPARQL TSV terms."""
 
     def __init__(self, solutions: ox.QuerySolutions, folder: Path | None) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import pyoxigraph as ox
@@ -13,9 +14,10 @@ from sparqlink.columns import AnyColumn, Column, Numbers, Table, Terms
 from sparqlink.engine import Engine
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import PAIR, checksum, hexadecimal, pair_keys
+from sparqlink.jobs.graphs.neighbours import pairs_at
 from sparqlink.jobs.graphs.provenance import Linkset
-from sparqlink.jobs.graphs.records import Record, count, select, subjects
-from sparqlink.jobs.graphs.spool import Rows, parse_scores
+from sparqlink.jobs.graphs.records import count, select
+from sparqlink.jobs.graphs.spool import Spool, parse_scores
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.selection.pairs import ARRAYS, LINKED, LISTED, REVIEW, Pairs, number
 from sparqlink.prefixes import LINK
@@ -80,7 +82,7 @@ class Stored:
                 for name, where in patterns
             ]
             sizes = [count(store, name) for name in graphs.results[:3]] if sources is None else []
-        *parts, clusters = _read_pairs(graph, [Rows(each, engine.path) for each in solutions])
+        *parts, clusters = _read_pairs(graph, [Spool(each, engine.path) for each in solutions])
         triples = [len(parts[0]), *(2 * len(part) + int(np.isfinite(part.score).sum()) for part in parts[1:])]
         strangers = {name: size - own for name, size, own in zip(graphs.results, sizes, triples, strict=False)}
         read = Pairs.concat(parts), clusters, Pairs.of(clusters.resources)
@@ -139,23 +141,16 @@ def in_graphs(graphs: Iterable[str]) -> list[Place]:
 
 def connected_resources(store: ox.Store, linkset: Linkset, ends: Iterable[str], most: int) -> set[str] | None:
     """The IRIs that a job's stored pairs connect with some others, or None if they are more than `most`."""
-    graphs, predicate = Graphs.of(linkset.record.subject), ox.NamedNode(linkset.policy.predicate)
-    reached, frontier = set(ends), list(ends)
+    graphs, reached, frontier = Graphs.of(linkset.record.subject), set(ends), list(ends)
+    companions = graphs.scores, graphs.review, graphs.decisions
     while frontier and len(reached) <= most:
-        node, found = ox.NamedNode(frontier.pop()), set()
-        for subject, object in ((node, None), (None, node)):
-            for quad in store.quads_for_pattern(subject, predicate, object, ox.NamedNode(graphs.links)):
-                found |= {end.value for end in (quad.subject, quad.object) if isinstance(end, ox.NamedNode)}
-        for graph in (graphs.scores, graphs.review, graphs.decisions):
-            for end, other in (("link:source", "link:target"), ("link:target", "link:source")):
-                for pair in subjects(store, graph, end, node):
-                    found.update(Record(store, graph, pair).all(other))
+        found = set(chain(*pairs_at(store, graphs.links, linkset.policy.predicate, companions, frontier.pop())))
         frontier += found - reached
         reached |= found
     return reached if len(reached) <= most else None
 
 
-def _read_pairs(graph: str, graphs: list[Rows]) -> list[Pairs]:
+def _read_pairs(graph: str, graphs: list[Spool]) -> list[Pairs]:
     """The pairs of the link, scores, review and clusters graphs in one numbering, less what a job would not write."""
     numbers: dict[bytes, int] = {}
     read = []

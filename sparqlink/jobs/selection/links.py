@@ -25,7 +25,7 @@ _MOST_ROUNDS = 12
 """Each takes a few passes over all pairs. A change that spreads further is cheaper to select anew."""
 
 
-class Candidates(NamedTuple):
+class Contenders(NamedTuple):
     """Pairs as they compete, once mirror images have shared their scores and decisions."""
 
     source: Positions
@@ -73,7 +73,7 @@ def reselect_links(pairs: Pairs, policy: Policy, touched: Mask) -> tuple[Pairs, 
     return select_links(pairs, policy), np.ones(len(touched), np.bool_)
 
 
-def candidates(pairs: Pairs, policy: Policy) -> Candidates:
+def candidates(pairs: Pairs, policy: Policy) -> Contenders:
     """Of a pair and its mirror image, at most one has a decision."""
     _, ends, uses = np.unique(np.concatenate([pairs.source, pairs.target]), return_inverse=True, return_counts=True)
     shared = uses[ends] > 1
@@ -93,7 +93,7 @@ def candidates(pairs: Pairs, policy: Policy) -> Candidates:
         rejected[mirrored] |= rejected[mirror]
     if not policy.merges_mirrors:
         target = target + len(resources)
-    return Candidates(source, target, score, standing, accepted & standing, rejected, mirrored, mirror)
+    return Contenders(source, target, score, standing, accepted & standing, rejected, mirrored, mirror)
 
 
 def accepted_rivals(pairs: Pairs, policy: Policy, rows: Positions) -> Pairs:

@@ -10,23 +10,16 @@ import pyoxigraph as ox
 from sparqlink.columns import Table
 from sparqlink.engine import Engine
 from sparqlink.execution import Execution
+from sparqlink.labels import FAMILY, GIVEN, HONORIFICS, MAIN, NAMELIKE, english_first, word_of
 from sparqlink.measures.cleaners import local_name
-from sparqlink.prefixes import COLUMN, PREFIXES, XSD
+from sparqlink.prefixes import COLUMN, XSD
 from sparqlink.storage.graphs import graph_term, in_graph
 
-_MAIN = [
-    *("preflabel", "preferredlabel", "authoritativelabel", "preferredname.*", "name", "fullname", "label", "title"),
-    *("(official|legal|display|common|scientific)name", "fn", "nom", "nombre", "nome", "naam", "titel", "titre"),
-]
-"""Local names in lower case and without punctuation, the best first."""
 _OTHER = re.compile(
     "(alt|hidden|variant)labels?|(alt|alternate|alternative|short|other|ascii|nick|vernacular)names?|variantname.*"
     "|alternative|alias(es)?|acronym|nick|(has(exact)?)?synonyms?"
 )
 _TRANSLATED = re.compile("(name|label|title)_[a-z]{2}(?<!id)(?<!no)")
-_NAMELIKE = re.compile("name|label|title")
-_GIVEN, _FAMILY = re.compile("(first|given|fore)name"), re.compile("(last|family|sur)name")
-_HONORIFICS = (f"{PREFIXES['foaf']}title", "http://www.w3.org/2006/vcard/ns#title")
 _SKOS_XL = "http://www.w3.org/2008/05/skos-xl#"
 _LITERAL_FORM = f"{_SKOS_XL}literalForm"
 _SAMPLE = 1000
@@ -70,10 +63,10 @@ class Naming:
 
 def find_namings(store: ox.Store, graph: str, predicates: Collection[str]) -> list[Naming]:
     """The sources of a graph's names, with that of the name to show first."""
-    words = {each: re.sub(r"[\W_]", "", local_name(each)).lower() for each in sorted(predicates)}
-    known = [each for name in _MAIN for each, word in words.items() if re.fullmatch(name, word)]
-    main: list[tuple[str, ...]] = [(each,) for each in known if each not in _HONORIFICS]
-    given, family = ([each for each, word in words.items() if part.fullmatch(word)] for part in (_GIVEN, _FAMILY))
+    words = {each: word_of(each) for each in sorted(predicates)}
+    known = [each for name in MAIN for each, word in words.items() if re.fullmatch(name, word)]
+    main: list[tuple[str, ...]] = [(each,) for each in known if each not in HONORIFICS]
+    given, family = ([each for each, word in words.items() if part.fullmatch(word)] for part in (GIVEN, FAMILY))
     joined: list[tuple[str, ...]] = list(product(given[:1], family[:1]))
     other = [each for each, word in words.items() if _OTHER.fullmatch(word) or _TRANSLATED.fullmatch(local_name(each))]
     is_table = all(each.startswith(COLUMN) for each in words)
@@ -85,10 +78,10 @@ def find_namings(store: ox.Store, graph: str, predicates: Collection[str]) -> li
     if not (namings and is_table):
         # Failing those, the likeliest. And a vocabulary of its own may name what the usual ones leave unnamed.
         rest = [each for each in words if each not in (*other, *known, *given, _LITERAL_FORM)]
-        rest = [each for each in rest if not namings or _NAMELIKE.search(words[each])]
+        rest = [each for each in rest if not namings or NAMELIKE.search(words[each])]
         likeness = {each: _name_likeness(store, graph, each, words[each]) for each in rest}
         for each in sorted(filter(likeness.get, rest), key=lambda each: -likeness[each]):
-            if not namings or (_NAMELIKE.search(words[each]) and _is_needed(store, graph, each, namings)):
+            if not namings or (NAMELIKE.search(words[each]) and _is_needed(store, graph, each, namings)):
                 namings.append(_naming(graph, (each,)))
     return [*namings, *(_naming(graph, (each,)) for each in other)]
 
@@ -116,7 +109,7 @@ def _name_likeness(store: ox.Store, graph: str, predicate: str, word: str) -> fl
         letters = sum(sign.isalpha() or sign in " .,'-" for sign in text) / len(text)
         is_code = (text.isupper() and len(text) <= 4) or "@" in text or "://" in text
         weight += letters**8 * min(1, 40 / len(text)) * (0.1 if is_code else 1)
-    return weight * (3 if _NAMELIKE.search(word) else 1)
+    return weight * (3 if NAMELIKE.search(word) else 1)
 
 
 def _objects(store: ox.Store, graph: str, subject: ox.NamedNode | ox.BlankNode, predicate: str) -> Iterator[object]:
@@ -125,5 +118,4 @@ def _objects(store: ox.Store, graph: str, subject: ox.NamedNode | ox.BlankNode, 
 
 def _texts(terms: Collection[object] | Iterator[object]) -> list[str]:
     literals = [term for term in terms if isinstance(term, ox.Literal)]
-    literals.sort(key=lambda each: ((each.language or "en").partition("-")[0] != "en", each.value))
-    return [each.value for each in literals]
+    return [each.value for each in sorted(literals, key=english_first)]

@@ -9,6 +9,7 @@ from itertools import islice
 import pyoxigraph as ox
 from starlette.responses import HTMLResponse
 
+from sparqlink.labels import english_first
 from sparqlink.measures.cleaners import local_name
 from sparqlink.server.reconciliation.register import TYPE, Register
 from sparqlink.server.settings import Settings
@@ -31,8 +32,7 @@ def description(register: Register, store: ox.Store, iri: str, name: str) -> str
     values = defaultdict(list)
     for quad in islice(register.quads(store, iri, None), 30):
         if isinstance(quad.object, ox.Literal) and quad.object.value != name:
-            foreign = (quad.object.language or "en").partition("-")[0] != "en"
-            values[local_name(quad.predicate.value)].append((foreign, quad.object.value))
+            values[local_name(quad.predicate.value)].append(english_first(quad.object))
     own = [min(values[each])[1] for each in _DESCRIPTIONS if each in values]
     line = own[0] if own else "; ".join(f"{each}: {min(values[each])[1]}" for each in sorted(values))
     return line if len(line) <= _LINE else f"{line[: _LINE - 1]}…"

@@ -24,12 +24,12 @@ from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.uploads import without_folder
 from sparqlink.server.workbench.editor import clip, describe_term
-from sparqlink.server.workbench.notes import Notes
+from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.storage.changes import Change
 from sparqlink.storage.graphs import is_empty
 
 if TYPE_CHECKING:
-    from sparqlink.formats.tables.table import Table
+    from sparqlink.formats.tables.table import TableTriples
 
 SHOWN_ROWS = 6
 NEW_VERSION = "new version of "
@@ -43,13 +43,13 @@ _TYPES = {
 
 
 def list_notes(call: Call) -> Response:
-    notes = Notes(call, "files")
+    notes = JsonFolder(call, "files")
     return JSONResponse({name: notes.read(name) for name in call.service.files.names()})
 
 
 def preview(call: Call) -> Response:
     name, graph, options, replaces = _request(call)
-    notes = Notes(call, "files")
+    notes = JsonFolder(call, "files")
     if name in call.service.files.names():
         notes.write(name, notes.read(name) | {"graph": graph, "options": options, "replaces": replaces})
     with checked_upload(call, name, graph, options) as (path, settings), read_source(path, graph, **settings) as source:
@@ -63,7 +63,7 @@ def preview(call: Call) -> Response:
 def load(call: Call) -> Response:
     """In one transaction, in place of what this file or the one that it replaces has loaded before."""
     name, graph, options, replaces = _request(call)
-    notes = Notes(call, "files")
+    notes = JsonFolder(call, "files")
     with checked_upload(call, name, graph, options) as (path, settings):
         with read_source(path, graph, **settings) as source:
             graphs, is_table = _graphs(source), source.table is not None
@@ -88,7 +88,7 @@ def remove(call: Call) -> Response:
     """The file, and the graphs that it filled."""
     call.authorize()
     name = call.field("name", str)
-    graphs = Notes(call, "files").read(name).get("loaded", {}).get("graphs", [])
+    graphs = JsonFolder(call, "files").read(name).get("loaded", {}).get("graphs", [])
     call.check_graphs(graphs)
     for job in call.service.jobs.values():
         if read := sorted(set(graphs) & (job.outline.graphs or set())):
@@ -103,7 +103,7 @@ def uploaded_tables(call: Call, job: str) -> dict[str, tuple[str, dict[str, Any]
     """By name, the graph and the reading options of each table that the Data page has loaded, or a saved job reads."""
     tables = {}
     for name in call.service.files.names():
-        if (loaded := Notes(call, "files").read(name).get("loaded", {})).get("table"):
+        if (loaded := JsonFolder(call, "files").read(name).get("loaded", {})).get("table"):
             tables[name] = loaded["graph"], loaded["options"]
         for source in call.service.jobs.readers(name).get(job, ()):
             if (source.options.get("format") or format_of_extension(name)) in TABLE_FORMATS:
@@ -131,7 +131,7 @@ def checked_upload(call: Call, name: str, graph: str, options: dict[str, Any]) -
 
 def _forget(call: Call, name: str) -> None:
     call.service.jobs.remove_file(name)
-    Notes(call, "files").remove(name)
+    JsonFolder(call, "files").remove(name)
 
 
 def _graphs(source: Source) -> list[str]:
@@ -153,7 +153,7 @@ def _triples(source: Source) -> dict[str, Any]:
     return {"statements": [list(map(describe_term, quad.triple)) for quad in islice(triples, SHOWN_ROWS)]}
 
 
-def _rows(call: Call, table: "Table", graph: str) -> dict[str, Any]:
+def _rows(call: Call, table: "TableTriples", graph: str) -> dict[str, Any]:
     """The first rows as the store would hold them, and the type and the number of values of each column."""
     import pyarrow as pa
     import pyarrow.compute as pc

@@ -13,13 +13,13 @@ from sparqlink.export import export
 from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.datasets import checked_upload, uploaded_tables
-from sparqlink.server.workbench.review import Results
+from sparqlink.server.workbench.review import JobResults
 
 
 def offer(call: Call) -> Response:
     """The graphs that a job reads, and the uploaded tables that filled them."""
     with call.engine.reading(call.execution) as store:
-        graphs = Results(store, call.parameter("graph")).data_graphs
+        graphs = JobResults(store, call.parameter("graph")).data_graphs
     tables = uploaded_tables(call, call.parameter("graph"))
     read = [name for name, (graph, _) in tables.items() if graphs is None or graph in graphs]
     return JSONResponse({"graphs": sorted(filter(None, graphs or ())), "tables": read})

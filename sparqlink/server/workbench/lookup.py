@@ -12,7 +12,7 @@ from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.editor import clip
 from sparqlink.server.workbench.resources import Resources
-from sparqlink.server.workbench.review import Results
+from sparqlink.server.workbench.review import JobResults
 from sparqlink.why import why
 
 SHOWN_HITS = 20
@@ -24,7 +24,7 @@ def search(call: Call) -> Response:
     """Among the data that a job reads."""
     text = call.parameter("text")
     with call.engine.reading(call.execution) as store:
-        results = Results(store, call.parameter("graph"))
+        results = JobResults(store, call.parameter("graph"))
         found = list(islice(results.resources.search(text, results.data_graphs, call.execution), 10 * SHOWN_HITS))
         hits = [_record(results.resources, iri) for iri in found]
     hits.sort(key=lambda hit: (text.casefold() not in hit["name"].casefold(), len(hit["name"]), hit["name"]))
@@ -35,7 +35,7 @@ def entity(call: Call) -> Response:
     """A resource with the other members of its entity, or without clusters with its partners, and its pairs."""
     graph, iri = call.parameter("graph"), named_node(call.parameter("iri")).value
     with call.engine.reading(call.execution) as store:
-        results = Results(store, graph)
+        results = JobResults(store, graph)
         pairs = [results.describe(*ends) for ends in results.pairs_at(iri)[:SHOWN_PAIRS]]
         linked = [pair for pair in pairs if pair["state"] in ("linked", "accepted")]
         name, others = None, [pair[end]["iri"] for pair in linked for end in ("source", "target")]
@@ -58,7 +58,7 @@ def explain(call: Call) -> Response:
     graph = call.parameter("graph")
     source, target = (named_node(call.parameter(end)).value for end in ("source", "target"))
     with call.engine.reading(call.execution) as store:
-        results = Results(store, graph)
+        results = JobResults(store, graph)
         if not results.policy.symmetric and _is_turned(results, source, target):
             source, target = target, source
         answer = why(call.engine, graph, source, target, call.execution)
@@ -67,7 +67,7 @@ def explain(call: Call) -> Response:
         return JSONResponse({"pair": results.describe(*pairs[0]), "why": answer.to_json() | {"names": names}})
 
 
-def _is_turned(results: Results, first: str, second: str) -> bool:
+def _is_turned(results: JobResults, first: str, second: str) -> bool:
     """Whether a person has named the target first. `why` sees to that only where a link holds both ways."""
     sources, _ = Job(results.graphs.links, results.linkset.run.get("link:query")).side_graphs
     homes = [

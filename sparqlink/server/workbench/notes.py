@@ -9,7 +9,7 @@ from sparqlink.formats import replace_atomically
 from sparqlink.server.calls import Call
 
 
-class Notes:
+class JsonFolder:
     """A JSON object for each name, in a folder of one kind."""
 
     def __init__(self, call: Call, kind: str) -> None:

@@ -7,8 +7,7 @@ from itertools import islice
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.jobs.format import CATALOG, Graphs
-from sparqlink.jobs.graphs.catalog import job_graphs
+from sparqlink.jobs.graphs.catalog import job_graphs, written_graphs
 from sparqlink.measures import custom_functions
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call
@@ -43,7 +42,7 @@ def overview(call: Call) -> Response:
     """The graphs with their sizes, and queries to try on them. The default graph is named ""."""
     with call.engine.reading(call.execution) as store:
         links = job_graphs(store)
-        hidden = {CATALOG, *(graph for job in links for graph in Graphs.of(job))}
+        hidden = written_graphs(store)
         named = (graph.value for graph in store.named_graphs() if isinstance(graph, ox.NamedNode))
         data = ["", *sorted(islice((graph for graph in named if graph not in hidden), LISTED_GRAPHS))]
         enough = time.monotonic() + _COUNTING_SECONDS

@@ -1,6 +1,5 @@
 """Resources as people know them: by name, and found by words of their values."""
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from functools import cache
@@ -11,14 +10,12 @@ from urllib.parse import unquote
 import pyoxigraph as ox
 
 from sparqlink.execution import Execution
-from sparqlink.jobs.format import CATALOG, Graphs
-from sparqlink.jobs.graphs.catalog import job_graphs
-from sparqlink.measures.cleaners import fold, local_name
+from sparqlink.jobs.graphs.catalog import written_graphs
+from sparqlink.labels import english_first, label_of
+from sparqlink.measures.cleaners import fold
 from sparqlink.server.workbench.samples import is_name
 from sparqlink.storage.graphs import graph_term
 
-_LABELS = ("preflabel", "label", "name", "title", "fullname", "full_name")
-_PART_OF_NAME = re.compile("name|label|title")
 _LONGEST_NAME = 200
 _VALUES = 500
 """That are read of one resource."""
@@ -29,10 +26,7 @@ class Resources:
 
     def __init__(self, store: ox.Store) -> None:
         self.store = store
-        self.hidden = {
-            ox.NamedNode(CATALOG),
-            *(ox.NamedNode(graph) for job in job_graphs(store) for graph in Graphs.of(job)),
-        }
+        self.hidden = set(map(ox.NamedNode, written_graphs(store)))
 
     def quads(self, iri: str) -> Iterator[ox.Quad]:
         quads = self.store.quads_for_pattern(ox.NamedNode(iri), None, None)
@@ -42,17 +36,15 @@ class Resources:
         """The literals of each property, those in English or in no language first."""
         literals = [(q.predicate.value, q.object) for q in self.quads(iri) if isinstance(q.object, ox.Literal)]
         found = defaultdict(list)
-        for property, literal in sorted(literals, key=lambda each: (each[0], _is_foreign(each[1]), each[1].value)):
+        for property, literal in sorted(literals, key=lambda each: (each[0], english_first(each[1]))):
             found[property].append(literal.value)
         return found
 
     def name(self, iri: str) -> str:
-        """Its label; else its parts of a name, such as a first name and a surname; else its first texts, or its id."""
-        values = {local_name(property).lower(): texts[0] for property, texts in self.values(iri).items()}
-        labels = [values[name] for name in _LABELS if name in values][:1]
-        parts = [text for name, text in values.items() if _PART_OF_NAME.search(name)][:3]
-        texts = [text for text in values.values() if is_name(text)][:2]
-        name = " ".join(labels or parts).strip() or " · ".join(texts or list(values.values())[:2])
+        """Its label, or else its first texts, or else its id."""
+        if not (name := label_of(self.quads(iri)).strip()):
+            values = [texts[0] for texts in self.values(iri).values()]
+            name = " · ".join((list(filter(is_name, values)) or values)[:2])
         return name[:_LONGEST_NAME] or unquote(iri.rstrip("/").rpartition("/")[2])
 
     def named(self, iri: str) -> dict[str, Any]:
@@ -78,10 +70,6 @@ class Resources:
                 if not all(word in whole for word in words):
                     continue
             yield iri
-
-
-def _is_foreign(literal: ox.Literal) -> bool:
-    return (literal.language or "en").partition("-")[0] != "en"
 
 
 @cache

@@ -13,7 +13,7 @@ from starlette.responses import JSONResponse, Response
 from sparqlink import jobs
 from sparqlink.export.links import LinkGraph
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.catalog import known_job
+from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, count, subjects
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
@@ -31,14 +31,14 @@ _MOST_FOUND = 20_000
 Ends = tuple[str, str]
 
 
-class Results:
+class JobResults:
     """What the store holds of one job that has run, pair by pair."""
 
     def __init__(self, store: ox.Store, graph: str) -> None:
         self.store, self.resources = store, Resources(store)
         self.graphs = Graphs.of(known_job(store, graph))
         if (linkset := Linkset.read(store, self.graphs.links)) is None:
-            raise RequestError(409, f"the job <{graph}> has not completed a run yet")
+            raise RequestError(409, str(not_run(graph)))
         self.linkset, self.policy = linkset, linkset.policy
 
     @property
@@ -93,7 +93,7 @@ def pairs(call: Call) -> Response:
     graph, view, limit = call.parameter("graph"), call.parameter("view"), call.count("limit", 100, MOST_LISTED)
     search = call.parameter("search").strip() if "search" in call.parameters else ""
     with call.engine.reading(call.execution) as store:
-        results, made = Results(store, graph), jobs.decisions(call.engine, graph)
+        results, made = JobResults(store, graph), jobs.decisions(call.engine, graph)
         sizes = {
             "review": count(store, results.graphs.review, "link:source"),
             "links": results.linkset.links,
@@ -128,7 +128,7 @@ def rivals(call: Call) -> Response:
     """The other pairs of a pair's two resources."""
     source, target = (named_node(call.parameter(end)).value for end in ("source", "target"))
     with call.engine.reading(call.execution) as store:
-        results = Results(store, call.parameter("graph"))
+        results = JobResults(store, call.parameter("graph"))
         near = [ends for iri in (source, target) for ends in results.pairs_at(iri)[: MOST_RIVALS + 1]]
         others = [results.describe(*ends) for ends in near if results.key(ends) != results.key((source, target))]
     return JSONResponse(sorted(others, key=lambda pair: -(pair["score"] or 0))[:MOST_RIVALS])
@@ -146,7 +146,7 @@ def score_range(call: Call) -> Response:
     if decision:
         call.authorize()
     with call.engine.reading(call.execution) as store:
-        results, queue = Results(store, graph), jobs.review_queue(call.engine, graph)
+        results, queue = JobResults(store, graph), jobs.review_queue(call.engine, graph)
         chosen = [pair for pair in queue if pair.score is not None and low <= pair.score <= high]
         takers = Counter(place for pair in queue for place in _places(results, pair))
         free = [pair for pair in chosen if all(takers[place] == 1 for place in _places(results, pair))]
@@ -178,14 +178,14 @@ def _weakest_links(links: Pairs, found: set[str] | None, limit: int) -> tuple[li
     return links.take(np.lexsort((links.target, links.source, links.score))[:limit]).iris(), len(links)
 
 
-def _places(results: Results, pair: jobs.Review) -> list[tuple[int, str]]:
+def _places(results: JobResults, pair: jobs.Review) -> list[tuple[int, str]]:
     """The resources that a pair would keep from other pairs, each after its end."""
     limited = LIMITED_ENDS[results.policy.cardinality]
     ends_are_alike = results.policy.symmetric and all(limited)
     return [(0 if ends_are_alike else end, iri) for end, iri in enumerate((pair.source, pair.target)) if limited[end]]
 
 
-def _latest(results: Results, made: list[jobs.Decision]) -> list[dict[str, Any]]:
+def _latest(results: JobResults, made: list[jobs.Decision]) -> list[dict[str, Any]]:
     """Decisions of one moment were made together, and count as one."""
     latest = []
     for time, group in islice(groupby(made, lambda each: each.time), LATEST_DECISIONS):

@@ -15,7 +15,7 @@ from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.builder import job_text, read_job
 from sparqlink.server.workbench.learning import read_answers
-from sparqlink.server.workbench.notes import Notes
+from sparqlink.server.workbench.notes import JsonFolder
 
 _RULE_KEYS = ("query", "cardinality", "accept", "margin", "clusters")
 
@@ -36,14 +36,14 @@ def save(call: Call) -> Response:
     jobs.check_beside(job)
     _record_answers(call, job.graph, answers)
     job = jobs.save(text, call.execution, replace=replace)
-    Notes(call, "rules").write(job.graph, {"query": job.query, "draft": draft | {"answers": [], "settled": 0}})
+    JsonFolder(call, "rules").write(job.graph, {"query": job.query, "draft": draft | {"answers": [], "settled": 0}})
     return JSONResponse({"graph": job.graph})
 
 
 def draft(call: Call) -> Response:
     """What the builder saved a job from, or null if it did not, or the query has been edited since."""
     graph = call.parameter("graph")
-    job, note = call.service.jobs.get(graph), Notes(call, "rules").read(graph)
+    job, note = call.service.jobs.get(graph), JsonFolder(call, "rules").read(graph)
     if job is None or note.get("query") != job.query:
         return JSONResponse(None)
     settings = {"cardinality": job.cardinality, "accept": job.accept, "margin": job.margin, "clusters": job.clusters}

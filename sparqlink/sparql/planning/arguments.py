@@ -3,7 +3,7 @@
 from sparqlink.errors import SparqlinkError
 from sparqlink.messages import brief
 from sparqlink.plan.rule import LEFT, RIGHT, Atom
-from sparqlink.sparql.calls import Call, calls_in, is_constant
+from sparqlink.sparql.calls import MeasureCall, calls_in, is_constant
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.split import Split
 from sparqlink.sparql.syntax.scope import Names, mentioned, volatile
@@ -43,7 +43,7 @@ class Arguments:
         """What gives a side those of the columns that are no variables of its own."""
         return [bind(self.expressions[side][name], name) for name in sorted(names & self.expressions[side].keys())]
 
-    def atom(self, call: Call) -> Atom | None:
+    def atom(self, call: MeasureCall) -> Atom | None:
         """None unless each side can evaluate one half of the arguments."""
         if volatile(call.node) or (call.parameter and not is_constant(call.parameter)):
             return None

@@ -22,7 +22,7 @@ from sparqlink.plan.rule import (
     all_of,
     any_of,
 )
-from sparqlink.sparql.calls import Call, as_call, calls_in, is_constant, link_name
+from sparqlink.sparql.calls import MeasureCall, as_call, calls_in, is_constant, link_name
 from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.numbers import Type, as_number, as_threshold
 from sparqlink.sparql.syntax.tree import Node, bare, brackets, is_builtin, truth_of
@@ -131,7 +131,7 @@ class _Translator:
             return Translated(Compare(a.number, operator, b.number, exact), exact)
         return Translated(any_of(*(Compare(a.number, how, b.number) for how in "<>")), True) if exact else _UNKNOWN
 
-    def _join(self, call: Call, threshold: Node, wanted: bool) -> Translated:
+    def _join(self, call: MeasureCall, threshold: Node, wanted: bool) -> Translated:
         atom, bound = self._arguments.atom(call), as_threshold(self._arguments, threshold)
         if atom is None or bound is None:
             return _UNKNOWN

@@ -8,8 +8,9 @@ from typing import Any
 import pyoxigraph as ox
 
 from sparqlink.plan.operators import Unindexed
+from sparqlink.prefixes import unused_name
 from sparqlink.sparql.constants import constant_value
-from sparqlink.sparql.request import Request, unused_name
+from sparqlink.sparql.request import Request
 from sparqlink.sparql.rewrites.setting import Setting
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS, dataset_of
 from sparqlink.sparql.syntax.tree import Node
@@ -34,7 +35,7 @@ class Context:
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.prefix = unused_name(self.request.source)
+        self.prefix = unused_name("_link", self.request.source)
         self._numbers = count()
         aggregates = {function.value for function in self.options.get("custom_aggregate_functions") or ()}
         self.setting = Setting(self.fresh, aggregates, self.request.parameters)

@@ -14,7 +14,7 @@ from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.conditions import Translated, translate
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.numbers import as_number, is_numeric
-from sparqlink.sparql.planning.ranking import Ranking
+from sparqlink.sparql.planning.ranking import RankLimit
 from sparqlink.sparql.planning.scores import Scores
 from sparqlink.sparql.planning.sides import describe_side
 from sparqlink.sparql.planning.split import Split, subjects
@@ -64,7 +64,7 @@ class Join:
         joined = [element for element in self.split.rest if element.kind not in ("bind", "optional", "minus")]
         return bool(joined or self.shared & union(subjects, [*self.split.sides[LEFT], *self.split.sides[RIGHT]]))
 
-    def plan(self, read: Read, needed: Names, ranking: Ranking | None) -> Flat | None:
+    def plan(self, read: Read, needed: Names, ranking: RankLimit | None) -> Flat | None:
         """The group after the join; None if it may not be made, or would compute nothing."""
         context, after = self.context, Scores(self.arguments, self.context.fresh)
         # Which keys Oxigraph must check again shows only in their values, so each stays as a residual.
@@ -107,12 +107,12 @@ class Join:
         found = subplan(join, variables, self.bound[LEFT] | self.bound[RIGHT], few=not all(self.split.sides))
         return Flat((found, *rest.elements), rest.conditions)
 
-    def _reason(self, ranking: Ranking | None) -> str:
+    def _reason(self, ranking: RankLimit | None) -> str:
         if ranking and not self.serves_lead and calls_in(inline(ranking.score, self.arguments.defined)):
             return NO_RANKING
         return NO_BOUND if self.serves_lead else OPAQUE if self.lead in self.across else NO_FILTER
 
-    def _top_k(self, ranking: Ranking, after: Scores) -> TopK | None:
+    def _top_k(self, ranking: RankLimit, after: Scores) -> TopK | None:
         top = ranking.top_k(self.arguments, self.across, after)
         if top and top.grouped and sum(element.kind != "bind" for element in self.split.sides[top.side]) > 1:
             return None  # a group would have pairs of several rows

@@ -9,7 +9,7 @@ import pyoxigraph as ox
 from sparqlink.measures import number
 from sparqlink.plan.rule import Atom, Constant, Number, Operation, Value
 from sparqlink.prefixes import XSD
-from sparqlink.sparql.calls import Call, as_call, is_constant, link_name, number_in
+from sparqlink.sparql.calls import MeasureCall, as_call, is_constant, link_name, number_in
 from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.syntax.tree import Node, bare
 
@@ -54,7 +54,7 @@ def as_number(arguments: Arguments, expression: Node) -> Typed | None:
     return _operation(name, node, operands) if operands and len(operands) == len(parts) else None
 
 
-def measured(arguments: Arguments, call: Call) -> Typed | None:
+def measured(arguments: Arguments, call: MeasureCall) -> Typed | None:
     """The value of a call's measure, whether or not the call has a threshold."""
     atom = arguments.atom(call)
     return None if atom is None else Typed(atom, Type.INTEGER if call.measure.integer else Type.DOUBLE)

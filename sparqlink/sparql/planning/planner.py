@@ -12,7 +12,7 @@ from sparqlink.sparql.planning.correlated import decorrelate
 from sparqlink.sparql.planning.modifiers import is_plain_select, select
 from sparqlink.sparql.planning.narrow import narrow
 from sparqlink.sparql.planning.pitfalls import warn_of_laterals, warn_of_unbound
-from sparqlink.sparql.planning.ranking import Ranking, ranking_of, ranking_of_groups
+from sparqlink.sparql.planning.ranking import RankLimit, ranking_of, ranking_of_groups
 from sparqlink.sparql.planning.scores import score_rows
 from sparqlink.sparql.planning.sides import read_side
 from sparqlink.sparql.planning.subplans import absorb, as_text, only_subplan, subplan
@@ -162,7 +162,7 @@ class _Planner:
         self.context.stops_early = outer
         return query.swap(where, planned), planned
 
-    def group(self, node: Node, needed: Names, ranking: Ranking | None = None) -> Node:
+    def group(self, node: Node, needed: Names, ranking: RankLimit | None = None) -> Node:
         """`needed` are the variables that anything outside the group may look at."""
         context = self.context
         if not needs_planning(node):
@@ -204,7 +204,7 @@ class _Planner:
                 decline(self.context, element, "it stands in a LATERAL that nothing comes before")
         return element
 
-    def _join(self, flat: Flat, needed: Names, ranking: Ranking | None) -> Flat | None:
+    def _join(self, flat: Flat, needed: Names, ranking: RankLimit | None) -> Flat | None:
         """The group after one more join, if any can be made."""
         used = () if self.context.stops_early else drop_unused_binds(flat, needed).elements
         scores = [element.children[0] for element in used if element.kind == "bind" and calls_in(element, "exists")]

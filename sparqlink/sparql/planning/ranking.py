@@ -17,7 +17,7 @@ from sparqlink.sparql.syntax.tree import Node, bare, brackets, is_builtin, varia
 
 
 @dataclass(frozen=True)
-class Ranking:
+class RankLimit:
     """For each combination of the variables `per`, only the first k rows by a score matter to the query."""
 
     per: Names
@@ -79,7 +79,7 @@ def _needs(condition: Node, score: Node, defined: dict[str, Node]) -> bool:
     return any(str(bare(inline(part, defined))) == str(bare(score)) for part in tested)
 
 
-def ranking_of(query: Node, per: Names = NONE) -> Ranking | None:
+def ranking_of(query: Node, per: Names = NONE) -> RankLimit | None:
     """`per` are the variables of the outer row, for each of which a subquery in a LATERAL is answered."""
     clauses = query.all("projection", "group_clause", "having_clause", "order_clause")
     if query.value not in ("select", "construct") or query.first("values") or not all(map(repeatable, clauses)):
@@ -98,10 +98,10 @@ def ranking_of(query: Node, per: Names = NONE) -> Ranking | None:
         return None
     k, (score, descending) = limit.value + (offset.value if offset else 0), keys[0]
     distinct = tuple(items) if head and head.value and k > 1 else None
-    return Ranking(per, min(k, 2**31), score, descending, not descending, tuple(keys[1:]), distinct)
+    return RankLimit(per, min(k, 2**31), score, descending, not descending, tuple(keys[1:]), distinct)
 
 
-def _of_aggregates(query: Node, clauses: list[Node], per: Names) -> Ranking | None:
+def _of_aggregates(query: Node, clauses: list[Node], per: Names) -> RankLimit | None:
     """One error among its rows leaves Oxigraph's MIN or MAX unbound, so a pair that is one must not be left out."""
     aggregates = [
         node for clause in clauses for node in clause.walk(("aggregate", "exists")) if node.kind == "aggregate"
@@ -118,10 +118,10 @@ def _of_aggregates(query: Node, clauses: list[Node], per: Names) -> Ranking | No
     if any(node.value not in ("MIN", "MAX", "SAMPLE") for node in others):
         return None
     per |= union(mentioned, [*([keys] if keys else []), *others])
-    return Ranking(per, 1, scores[0].children[0], scores[0].value == "MAX", errors_first=True)
+    return RankLimit(per, 1, scores[0].children[0], scores[0].value == "MAX", errors_first=True)
 
 
-def ranking_of_groups(grouped: Node, ordered: Node, per: Names) -> Ranking | None:
+def ranking_of_groups(grouped: Node, ordered: Node, per: Names) -> RankLimit | None:
     """For a subquery in a LATERAL that keeps its first groups by their best score, as with several labels.
 
     `grouped` forms the groups, and `ordered` has the ORDER BY and LIMIT that follow.
@@ -140,4 +140,4 @@ def ranking_of_groups(grouped: Node, ordered: Node, per: Names) -> Ranking | Non
         return None
     k = min(limit.value + sum(offset.value for offset in ordered.all("offset")), 2**31)
     keys = tuple(map(variable, sorted(best.per)))
-    return Ranking(per, k, best.score, descending, not descending, tuple(ties), keys, grouped=True)
+    return RankLimit(per, k, best.score, descending, not descending, tuple(ties), keys, grouped=True)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from sparqlink.plan.operators import Computed, Extend, Score, project
 from sparqlink.plan.rule import LEFT, RIGHT, Constant, Leaf, Number, columns_read, leaves
 from sparqlink.prefixes import XSD
-from sparqlink.sparql.calls import Call, as_call, calls_in
+from sparqlink.sparql.calls import MeasureCall, as_call, calls_in
 from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.numbers import Type, Typed, as_number, as_threshold, measured
@@ -20,7 +20,7 @@ from sparqlink.sparql.rewrites.inline import definitions, drop_unused_binds, inl
 from sparqlink.sparql.syntax.scope import Names, certain, has_links, mentioned, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, bare, brackets, variable
 
-Numbers = dict[str, tuple[Number, bool]]
+NumberColumns = dict[str, tuple[Number, bool]]
 """For each new column, its number and whether that is an integer."""
 
 
@@ -29,7 +29,7 @@ class Scores:
 
     def __init__(self, arguments: Arguments, fresh: Callable[[], str]) -> None:
         self._arguments, self._defined, self._fresh = arguments, arguments.defined, fresh
-        self.numbers: Numbers = {}
+        self.numbers: NumberColumns = {}
         self.calls: set[Node] = set()
         """The calls that are no longer made."""
 
@@ -73,7 +73,7 @@ class Scores:
         typed = self._exact(node)
         return typed and brackets(self._column(typed))
 
-    def _comparison(self, call: Call, threshold: Node) -> Node | None:
+    def _comparison(self, call: MeasureCall, threshold: Node) -> Node | None:
         """What says the same as a `Join` call, of a column that holds its measure."""
         value, bound = measured(self._arguments, call), as_threshold(self._arguments, threshold)
         if value is None:

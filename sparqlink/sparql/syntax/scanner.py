@@ -53,7 +53,7 @@ STRING = "|".join(
 _ASCII_TOKEN = _token_pattern("A-Za-z", "0-9")
 
 
-class Scanner:
+class Lexer:
     """`kind` and `token` describe the next token: a keyword in upper case, anything else as it is written."""
 
     def __init__(self, text: str) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pyoxigraph as ox
 
-from sparqlink.sparql.syntax.scanner import Scanner
+from sparqlink.sparql.syntax.scanner import Lexer
 from sparqlink.sparql.syntax.tree import Node
 
 _CLOSING = {"[": "]", "(": ")", "<<": ">>", "<<(": ")>>", "{|": "|}"}
@@ -13,7 +13,7 @@ _SCHEMES = ("urn", "http", "https", "file")
 _ABSOLUTE = re.compile(r"[A-Za-z][A-Za-z0-9+.\-]*:(?!.*/\.)[^\\]*")
 
 
-class TriplesParser(Scanner):
+class TriplesParser(Lexer):
     def __init__(self, text: str, prefixes: Mapping[str, str], base: str | None) -> None:
         super().__init__(text)
         self.prefixes = dict(prefixes)
