@@ -8,8 +8,8 @@ import gc
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
 
 _PATIENCE = 2.0
 """The seconds of compiling after which a command scans where that is faster than to compile one more index."""
@@ -25,6 +25,8 @@ class _Compiling:
         self._depth, self._since, self._collecting = 0, 0.0, False
         self._patience = _PATIENCE
         self._command: threading.Thread | None = None
+        self._ahead: Callable[[Collection[str], ExitStack], None] | None = None
+        self._ending = ExitStack()
 
     @contextmanager
     def sparingly(self) -> Iterator[None]:
@@ -35,9 +37,15 @@ class _Compiling:
         """
         self._command, self._patience = threading.current_thread(), _PATIENCE
         try:
-            yield
+            with self._ending:
+                yield
         finally:
-            self._command = None
+            self._command = self._ahead = None
+
+    def meanwhile(self, ahead: Callable[[Collection[str], ExitStack], None]) -> None:
+        """Note what a command does once it has to compile. That gets the modules in use, and what ends with it."""
+        if threading.current_thread() is self._command:
+            self._ahead = ahead
 
     def would_add_to_wait(self, module: str) -> bool:
         """Whether the command's patience has run out, and a module of kernels is new to this process. After so much
@@ -55,6 +63,9 @@ class _Compiling:
         if self._subject not in self._announced:
             self._announced.add(self._subject)
             print(f"sparqlink: compiling {self._subject}; this takes a few seconds, once on a machine", file=sys.stderr)
+        if ahead := self._ahead:
+            self._ahead = None
+            ahead(self._used, self._ending)
         if not self._depth:
             self._since, self._collecting = time.monotonic(), gc.isenabled()
             gc.disable()

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -13,6 +14,7 @@ import pyoxigraph as ox
 
 from sparqlink.arrays import Array
 from sparqlink.columns import AnyColumn, Column, Numbers, Table
+from sparqlink.compiling import compiling
 from sparqlink.errors import LimitError
 from sparqlink.execute.corpora import Corpora
 from sparqlink.execute.expressions import evaluate, sort_rows
@@ -132,6 +134,7 @@ class Executor:
         self._joins: list[TableJoin] = []
         self._tables: dict[Operator, Table] = {}
         self._reused: set[Operator] = set()
+        compiling.meanwhile(partial(_compile_ahead, plan))
 
     @property
     def could_be_left_to_oxigraph(self) -> bool:
@@ -376,6 +379,12 @@ class Executor:
             if rows < op.PairCount.FIRST:
                 break
         return rows, values
+
+
+def _compile_ahead(plan: Plan, begun: Collection[str], ending: ExitStack) -> None:
+    from sparqlink.execute.ahead import compile_ahead
+
+    compile_ahead(plan, begun, ending)
 
 
 def _refuse(explanation: Explanation | None, execution: Execution, error: LimitError) -> None:

@@ -112,6 +112,12 @@ def build_nearest(
     return index
 
 
+def kernels_of(measure: Measure, *, nearest: bool) -> str | None:
+    """The module with the kernels of a measure's default index, if that has any."""
+    found = _COMPILED_NEAREST.get(measure.nearest_indexes[0]) if nearest else _COMPILED.get(measure.indexes[0])
+    return found[0] if found else None
+
+
 def _imported(module: str, kind: str) -> Any:
     return getattr(import_module(f"{_KERNELS}.{module}"), kind)
 

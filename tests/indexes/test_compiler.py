@@ -86,3 +86,24 @@ def test_a_command_that_has_compiled_one_index_scans_a_small_join_but_other_work
     done = subprocess.run([sys.executable, "-c", IMPATIENT], env=environment, capture_output=True, text=True)
     assert done.stdout.split() == ["scan", "segments", "True", "segments"], done.stderr
     assert re.findall("compiling (.*);", done.stderr) == ["an index for euclidean (hr3)"]
+
+
+AHEAD = """
+import subprocess
+from sparqlink import join
+from sparqlink.cli import main
+from sparqlink.execute import ahead
+ahead.cores = lambda: 2
+subprocess.Popen.kill = lambda _: None  # so that the command waits for its helper, however fast the machine
+sides = 'VALUES (?a ?m) { ("abc" 1) ("abd" 2) } VALUES (?b ?n) { ("abc" 1) ("xyz" 5) }'
+rule = "link:euclideanJoin(?m, ?n, 1) && link:jaroJoin(?a, ?b, 0.9)"
+main(["query", f"SELECT ?a ?b {{ {sides} FILTER({rule}) }}", "--index", "hr3", "--format", "csv"])
+print(len(join(["Zürich"], ["Zurich"], "jaroWinkler", 0.8, index="signatures")))
+"""
+
+
+def test_while_a_command_compiles_one_index_a_helper_compiles_the_others_of_its_query(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", AHEAD], env=environment, capture_output=True, text=True)
+    assert done.stdout.split() == ["a,b", "abc,abc", "1"], done.stderr
+    assert re.findall("compiling (.*);", done.stderr) == ["an index for euclidean (hr3)"]
