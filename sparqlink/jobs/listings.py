@@ -22,7 +22,9 @@ from sparqlink.jobs.graphs.keys import KEY, PAIR, Keys, hexadecimal, joined, key
 from sparqlink.jobs.graphs.provenance import Linkset, RunReport, read_runs
 from sparqlink.jobs.graphs.records import Record, count, now, select
 from sparqlink.jobs.graphs.spool import Spool, is_iri, parse_scores
+from sparqlink.jobs.graphs.stored import Stored
 from sparqlink.jobs.scheduling.schedule import Schedule
+from sparqlink.jobs.selection.pairs import LINKED, Pairs
 
 _PAIR_IRI = re.compile(rb"<%b([0-9a-f]{32})>" % PAIR.encode())
 
@@ -147,9 +149,11 @@ def scored_links(engine: Engine, graph: str) -> Iterator[ScoredLink]:
     """The triples between two IRIs in any graph, as they are at this call. Any thread may read the iterator."""
     graph = named_node(graph, "the graph").value
     with engine.reading() as store:
+        accepted = _accepted(store, graph)
+        if (stored := Stored.recall(engine, graph)) and stored.linkset:  # several times as fast as to read the graphs
+            return _kept_links(stored.pairs.having(LINKED), stored.linkset.policy.predicate, accepted)
         solutions = select(store, f"SELECT ?s ?p ?o {{ GRAPH <{graph}> {{ ?s ?p ?o }} }}")
         scored = _select_scores(store, Graphs.of(graph).scores)
-        accepted = _accepted(store, graph)
     return _with_scores(graph, Spool(solutions, engine.path), _ScoreTable(Spool(scored, engine.path)), accepted)
 
 
@@ -183,6 +187,14 @@ def _accepted(store: ox.Store, graph: str) -> set[tuple[str, str]]:
     linkset = Linkset.read(store, graph)
     pairs = {(made.source, made.target) for made in read_decisions(store, graph) if made.decision == "accept"}
     return pairs | {pair[::-1] for pair in pairs} if linkset and linkset.policy.symmetric else pairs
+
+
+def _kept_links(links: Pairs, predicate: str, accepted: set[tuple[str, str]]) -> Iterator[ScoredLink]:
+    _, sources, targets = links.ranks()
+    links = links.take(np.lexsort((targets, sources)))  # their own order depends on the runs that led to them
+    for ends, score in zip(links.ends(), map(float, links.score), strict=True):
+        source, target = ends[0].decode(), ends[1].decode()
+        yield ScoredLink(source, predicate, target, None if math.isnan(score) else score, (source, target) in accepted)
 
 
 def _with_scores(graph: str, rows: Spool, table: _ScoreTable, accepted: set[tuple[str, str]]) -> Iterator[ScoredLink]:

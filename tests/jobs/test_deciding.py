@@ -239,6 +239,8 @@ def test_each_decision_leaves_what_a_full_run_would(rows, steps, symmetric, card
         if decision:
             made[source, target] = decision
         assert (links(engine), sorted(queue(engine))) == by_the_book(rows, made, symmetric, cardinality, accept, margin)
+    with engine.reading() as store:  # an engine on a caller's store keeps nothing, and reads the graphs
+        assert sorted(scored_links(engine, GRAPH)) == sorted(scored_links(Engine(store), GRAPH))
     assert links(engine, f"{GRAPH}/clusters") == (components(links(engine)) if symmetric else [])
     decided, described = results(engine), quads(engine, f"{GRAPH}/provenance")
     materialize(engine, job, force=True)
@@ -267,4 +269,4 @@ def test_a_row_is_decided_by_its_id_which_must_exist(tmp_path):
     assert store.decide(GRAPH, "r 1", "urn:b/r%201", "reject").removed == [("urn:a/r%201", "urn:b/r%201")]
     with pytest.raises(SparqlinkError, match="no row has the id '3'"):
         store.decide(GRAPH, "2", "3", "accept")
-    assert len(store.decisions(GRAPH)) == 1
+    assert store.decide(GRAPH, "r 1", "r 1", None).added == [("urn:a/r%201", "urn:b/r%201")]

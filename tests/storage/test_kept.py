@@ -108,7 +108,7 @@ def test_a_write_ahead_log_that_rocksdb_deletes_late_does_not_cost_the_columns(f
     assert pairs(engine) == AFTER
     (flushed := folder / "000001.log").write_bytes(b"all of it is in the tables by now")
     engine.close()
-    flushed.unlink()
+    flushed.unlink(missing_ok=True)
     read.clear()
     assert reopened(folder) == AFTER
     assert not read
