@@ -34,51 +34,51 @@ class Atom:
 class All:
     """Scored by the lowest of its parts."""
 
-    parts: tuple[Metric, ...]
+    parts: tuple[Specification, ...]
 
 
 @dataclass(frozen=True)
 class Either:
     """Scored by the highest of the parts that hold."""
 
-    parts: tuple[Metric, ...]
+    parts: tuple[Specification, ...]
 
 
 @dataclass(frozen=True)
 class Sum:
-    parts: tuple[Metric, ...]
+    parts: tuple[Specification, ...]
     weights: tuple[float, ...]
     threshold: float
 
 
 @dataclass(frozen=True)
 class Without:
-    kept: Metric
-    removed: Metric
+    kept: Specification
+    removed: Specification
 
 
-Metric = Atom | All | Either | Sum | Without
+Specification = Atom | All | Either | Sum | Without
 
 
-def read_metric(text: str, threshold: float, findings: Findings) -> Metric:
+def read_metric(text: str, threshold: float, findings: Findings) -> Specification:
     _, _, _, own = _term(text)
     return _rule(text, max(threshold, own or 0), 0, findings, 0)
 
 
-def atoms(rule: Metric) -> list[Atom]:
+def atoms(rule: Specification) -> list[Atom]:
     if isinstance(rule, Atom):
         return [rule]
     parts = (rule.kept, rule.removed) if isinstance(rule, Without) else rule.parts
     return [atom for part in parts for atom in atoms(part)]
 
 
-def combine(kind: type[All] | type[Either], parts: list[Metric]) -> Metric:
+def combine(kind: type[All] | type[Either], parts: list[Specification]) -> Specification:
     """Without nesting of the same kind, or repeats."""
     flat = tuple(dict.fromkeys(each for part in parts for each in (part.parts if isinstance(part, kind) else [part])))
     return flat[0] if len(flat) == 1 else kind(flat)
 
 
-def _rule(text: str, threshold: float, floor: float, findings: Findings, depth: int) -> Metric:
+def _rule(text: str, threshold: float, floor: float, findings: Findings, depth: int) -> Specification:
     """`threshold` is the node's own. `floor` is what the nodes above ask of its score."""
     if depth > _DEEPEST:
         raise SparqlinkError(f"it is nested over {_DEEPEST} deep")
@@ -97,7 +97,7 @@ def _rule(text: str, threshold: float, floor: float, findings: Findings, depth: 
     inherited = 0 if operator == "ADD" else threshold
     own = [inherited if inherits or given is None else given for given in stated]
 
-    def parts(floor: float) -> list[Metric]:
+    def parts(floor: float) -> list[Specification]:
         return [_rule(part, at, floor, findings, depth + 1) for part, at in zip(arguments, own, strict=True)]
 
     match operator:

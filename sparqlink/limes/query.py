@@ -11,7 +11,7 @@ from itertools import combinations, count, product
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.limes.measures import Counterpart, decimal, find_measure
-from sparqlink.limes.metric import All, Atom, Comparison, Either, Metric, Sum, Without, atoms, combine
+from sparqlink.limes.metric import All, Atom, Comparison, Either, Specification, Sum, Without, atoms, combine
 from sparqlink.limes.side import Side, Use
 
 _MOST_BRANCHES = 32
@@ -45,13 +45,15 @@ def resolve(comparison: Comparison, sides: dict[str, Side]) -> Resolved:
     return Resolved(measure, operands)
 
 
-def write_query(rule: Metric, sides: dict[str, Side], resolved: dict[Comparison, Resolved]) -> str:
+def write_query(rule: Specification, sides: dict[str, Side], resolved: dict[Comparison, Resolved]) -> str:
     lines = ["SELECT ?source ?target ?score WHERE {", *_indented(_pattern(rule, sides, resolved, scored=True)), "}\n"]
     query = "\n".join(lines)
     return sides["source"].vocabulary.prologue(query) + query
 
 
-def _pattern(rule: Metric, sides: dict[str, Side], resolved: dict[Comparison, Resolved], *, scored: bool) -> list[str]:
+def _pattern(
+    rule: Specification, sides: dict[str, Side], resolved: dict[Comparison, Resolved], *, scored: bool
+) -> list[str]:
     groups = []
     for kept, removed in _branches(rule):
         lines = _Group(kept, sides, resolved).lines(scored=scored)
@@ -65,7 +67,7 @@ def _pattern(rule: Metric, sides: dict[str, Side], resolved: dict[Comparison, Re
     return ["{", *[line for group in groups for line in ("} UNION {", *_indented(group))][1:], "}"]
 
 
-def _branches(rule: Metric) -> list[tuple[Metric, list[Metric]]]:
+def _branches(rule: Specification) -> list[tuple[Specification, list[Specification]]]:
     """Alternatives, each a rule that removes nothing and the rules whose links are taken from it."""
     if isinstance(rule, Atom):
         return [(rule, [])]
@@ -76,7 +78,7 @@ def _branches(rule: Metric) -> list[tuple[Metric, list[Metric]]]:
         return [(rule, [])]
     if isinstance(rule, Sum):
         raise SparqlinkError("MINUS or XOR within ADD cannot be translated")
-    found: list[tuple[Metric, list[Metric]]] = []
+    found: list[tuple[Specification, list[Specification]]] = []
     for chosen in product(*parts) if isinstance(rule, All) else ([branch] for part in parts for branch in part):
         found.append((combine(All, [kept for kept, _ in chosen]), [each for _, removed in chosen for each in removed]))
         if len(found) > _MOST_BRANCHES:
@@ -87,7 +89,7 @@ def _branches(rule: Metric) -> list[tuple[Metric, list[Metric]]]:
 class _Group:
     """The two sides under one filter, for a rule that removes nothing."""
 
-    def __init__(self, rule: Metric, sides: dict[str, Side], resolved: dict[Comparison, Resolved]) -> None:
+    def __init__(self, rule: Specification, sides: dict[str, Side], resolved: dict[Comparison, Resolved]) -> None:
         self._rule, self._sides, self._resolved = rule, sides, resolved
         self._uses: dict[Comparison, list[tuple[str, Use]]] = {}
         rivals = _together(rule)
@@ -123,7 +125,7 @@ class _Group:
     def _arguments(self, atom: Atom) -> list[str]:
         return [self._sides[role].name_of(use) for role, use in self._uses[atom.comparison]]
 
-    def _condition(self, rule: Metric) -> str:
+    def _condition(self, rule: Specification) -> str:
         if isinstance(rule, All | Either):
             return f"({f' {_connective(rule)} '.join(map(self._condition, rule.parts))})"
         if isinstance(rule, Atom) and rule.threshold > 0:
@@ -131,7 +133,7 @@ class _Group:
         assert not isinstance(rule, Without)
         return f"{self._score(rule)} >= {decimal(rule.threshold)}"
 
-    def _score(self, rule: Metric) -> str:
+    def _score(self, rule: Specification) -> str:
         """Where the rule holds."""
         if isinstance(rule, Atom):
             return self._resolved[rule.comparison].measure.score(self._arguments(rule))
@@ -141,7 +143,7 @@ class _Group:
         assert not isinstance(rule, Without)
         return f"{_extreme(rule)}({', '.join(self._scores(rule))})"
 
-    def _term(self, rule: Metric) -> str:
+    def _term(self, rule: Specification) -> str:
         """A part of a sum: 0 where the thresholds within it are not met."""
         if any(atom.threshold for atom in atoms(rule)):
             return f"IF({self._condition(rule)}, {self._score(rule)}, 0)"
@@ -162,7 +164,7 @@ class _Group:
         found = self._resolved[atom.comparison]
         return found.measure.fallible or any(self._sides[role].may_lack(name) for role, name in found.operands)
 
-    def _filled(self, rule: Metric) -> set[tuple[str, str]]:
+    def _filled(self, rule: Specification) -> set[tuple[str, str]]:
         """The roles and properties whose being empty rules a link out."""
         if isinstance(rule, All | Either):
             merge = set.union if isinstance(rule, All) else set.intersection
@@ -173,7 +175,7 @@ class _Group:
         return {(role, value.properties[0]) for role, value in values if len(value.properties) == 1}
 
 
-def _together(rule: Metric) -> dict[Comparison, set[Comparison]]:
+def _together(rule: Specification) -> dict[Comparison, set[Comparison]]:
     """For each comparison, those that count for the same link."""
     found: dict[Comparison, set[Comparison]] = defaultdict(set)
     pending = [rule]
@@ -188,7 +190,7 @@ def _together(rule: Metric) -> dict[Comparison, set[Comparison]]:
     return found
 
 
-def _thresholds(rule: Metric) -> set[float]:
+def _thresholds(rule: Specification) -> set[float]:
     if isinstance(rule, Atom | Sum):
         return {rule.threshold}
     assert not isinstance(rule, Without)

@@ -37,7 +37,7 @@ _TRUTHS = {
 
 
 @dataclass
-class TypedColumn:
+class ColumnSurvey:
     """A column's name, what its cells have shown, and at last how they are written."""
 
     position: int
@@ -86,13 +86,13 @@ class TypedColumn:
 class Batch(NamedTuple):
     """The triples of one column in one block."""
 
-    column: TypedColumn
+    column: ColumnSurvey
     subjects: Strings
     cells: Strings
     objects: Strings
 
 
-def choose_writers(columns: list[TypedColumn], grid: Grid, options: ReadOptions, notes: Notes) -> None:
+def choose_writers(columns: list[ColumnSurvey], grid: Grid, options: ReadOptions, notes: Notes) -> None:
     """Where a column alone leaves its decimal mark or date order open, the table's other columns settle it."""
     typed = [column for column in columns if column.declared or column.stated in (None, "text or date")]
     marks = {mark for column in typed if (mark := column.numbers.proven_mark)}
@@ -100,7 +100,7 @@ def choose_writers(columns: list[TypedColumn], grid: Grid, options: ReadOptions,
     mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
     order = orders.pop() if len(orders) == 1 else None
 
-    def writer(column: TypedColumn) -> Writer | None:
+    def writer(column: ColumnSurvey) -> Writer | None:
         own_mark = "." if column.stated == "number" else options.decimal or column.numbers.proven_mark or mark or "."
         if column.declared is None and column.filled == column.markers:
             return None
@@ -168,7 +168,7 @@ def warn_of_merged_cells(batches: Iterable[Batch], notes: Notes) -> None:
             notes.warn(f'{found}: if they are codes, set its type to "text" with the option types')
 
 
-def _explain_text(column: TypedColumn, notes: Notes) -> None:
+def _explain_text(column: ColumnSurvey, notes: Notes) -> None:
     if spoiler := column.numbers.spoiler:
         mend = 'set its type to "number" or "text" with the option types'
         notes.warn(f"the column {column.name} looks numeric, but stays text because of {spoiler!r}: {mend}")
@@ -180,7 +180,7 @@ def _explain_text(column: TypedColumn, notes: Notes) -> None:
         notes.warn(f"the column {column.name} looks like dates, but stays text because of {spoiler!r}: {mend}")
 
 
-def _explain_stored_text(column: TypedColumn, say: Callable[[str], None], notes: Notes) -> None:
+def _explain_stored_text(column: ColumnSurvey, say: Callable[[str], None], notes: Notes) -> None:
     if kind := "number" if column.numbers.marks else "date" if column.dates.readings else None:
         mend = f'set its type to "{kind}" or "text" with the option types'
         say(f"the column {column.name} looks like {kind}s, but stays text because the file stores it so: {mend}")
@@ -188,13 +188,13 @@ def _explain_stored_text(column: TypedColumn, say: Callable[[str], None], notes:
         _explain_text(column, notes)
 
 
-def _warn_of_dates_as_numbers(column: TypedColumn, notes: Notes) -> None:
+def _warn_of_dates_as_numbers(column: ColumnSurvey, notes: Notes) -> None:
     if column.dates.as_numbers and _ABOUT_DATES.search(column.name):
         doubt = f"the column {column.name} may hold {column.dates.as_numbers}, and was read as numbers"
         notes.warn(f'{doubt}: set its type to "date" or "number" with the option types')
 
 
-def _numbers(column: TypedColumn, table_mark: str | None, delimiter: str | None, notes: Notes) -> Writer | None:
+def _numbers(column: ColumnSurvey, table_mark: str | None, delimiter: str | None, notes: Notes) -> Writer | None:
     survey = column.numbers
     if table_mark in survey.marks:
         return partial(survey.terms, mark=table_mark)
@@ -211,7 +211,7 @@ def _numbers(column: TypedColumn, table_mark: str | None, delimiter: str | None,
     return partial(survey.terms, mark=".")
 
 
-def _dates(column: TypedColumn, pattern: str | None, table_order: str | None, notes: Notes) -> Writer | None:
+def _dates(column: ColumnSurvey, pattern: str | None, table_order: str | None, notes: Notes) -> Writer | None:
     survey = column.dates
     if pattern in survey.readings or (pattern and not survey.readings):
         reading = pattern

@@ -14,7 +14,7 @@ from sparqlink.formats.replay import Replay
 from sparqlink.formats.tables import ids
 from sparqlink.formats.tables.blocks import Block, blocks_below
 from sparqlink.formats.tables.cells import Strings, as_buffer, chunked, first_true, joined, number, numbered
-from sparqlink.formats.tables.columns import Batch, TypedColumn, choose_writers, warn_of_merged_cells
+from sparqlink.formats.tables.columns import Batch, ColumnSurvey, choose_writers, warn_of_merged_cells
 from sparqlink.formats.tables.dates import DateSurvey
 from sparqlink.formats.tables.grid import SAMPLE, Grid, split_header
 from sparqlink.formats.tables.totals import line_of_totals
@@ -42,7 +42,7 @@ class TableTriples:
             notes.skipped += 1
             notes.warn(f"skipped the row of totals on {grid.place} {self._total_line}")
         self._columns = [
-            TypedColumn(
+            ColumnSurvey(
                 at,
                 name,
                 declared.get(at),
