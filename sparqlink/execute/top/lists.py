@@ -1,9 +1,9 @@
 """Each row's nearest partners to some depth, and the best that any other partner can score."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,20 @@ from sparqlink.indexes import NearestIndex, build_nearest
 from sparqlink.measures import MEASURES
 from sparqlink.plan.bounds import needed_atoms
 from sparqlink.plan.intervals import Interval, interval, widened
-from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Bound, Condition, Probe, Value, leaves, parts_of
+from sparqlink.plan.rule import (
+    ALWAYS,
+    AllOf,
+    AnyOf,
+    Atom,
+    Bound,
+    Condition,
+    Number,
+    Operation,
+    Probe,
+    Value,
+    leaves,
+    parts_of,
+)
 
 
 def usable_rows(strategy: Strategy, side: Side) -> Mask:
@@ -89,9 +102,8 @@ class Lists:
             counts = np.bincount(places, minlength=len(rows))
             full = np.flatnonzero(counts == depth)
             ends = offsets(counts)[full + 1] - 1
-            last[atom] = np.full(
-                len(rows), np.nan
-            )  # where a list has ended, only errors and misses of its floor remain
+            # Where a list has ended, only errors and misses of its floor remain.
+            last[atom] = np.full(len(rows), np.nan)
             last[atom][full] = values[ends]
             if self.exact:
                 rank[full] = ranking.rank(self.other.numbered(partners[ends]))
@@ -106,6 +118,9 @@ class Lists:
             parts.append((np.repeat(places, len(partners)), np.tile(partners, len(places))))
             if bounded:
                 merit[places], rank[places] = ranking.error, ranking.rank(self.other.numbered(partners[-1:]))
+        if self.top.errors_first:
+            doubtful = (self._may_fail(self.top.score, rows, last) | self._extreme(rows)) & ~self._lacking(rows)
+            merit[doubtful], rank[doubtful] = ranking.error, -1
         known = {self.atoms[0]: values}
         if len(parts) > 1:
             keys = np.unique(np.concatenate([places * self.other.size + partners for places, partners in parts]))
@@ -162,12 +177,8 @@ class Lists:
     def _errors(self, rows: Array, depth: int) -> Iterator[tuple[Positions, Positions, bool]]:
         """Places in `rows`, and by rank their first partners whose score may be an error that counts. The flag says
         that more of them follow, and that none of the row's unlisted pairs can be better than such an error."""
-        first = self.top.errors_first
-        atoms = self.scored if first else needed_atoms(self.top.score)
-        lacking = np.zeros(len(rows), bool)
-        for atom in atoms:
-            lacking |= self.mine.operands[atom].codes[rows] < 0
-        wrong = [self.other.operands[atom].wrong for atom in atoms if first]
+        lacking = self._lacking(rows)
+        wrong = [self.other.operands[atom].wrong for atom in self.scored if self.top.errors_first]
         if not (lacking.any() or any(map(len, wrong))):
             return
         usable = usable_rows(self.strategy, self.other)
@@ -176,10 +187,49 @@ class Lists:
             if places.any() and len(partners):
                 yield np.flatnonzero(places), self._in_order(partners)[:depth], len(partners) > depth
 
+    def _lacking(self, rows: Array) -> Mask:
+        """The rows whose score may be an error that counts, because they have no value for one of its measures."""
+        lacking = np.zeros(len(rows), bool)
+        for atom in self.scored if self.top.errors_first else needed_atoms(self.top.score):
+            lacking |= self.mine.operands[atom].codes[rows] < 0
+        return lacking
+
+    def _may_fail(self, number: Number, rows: Array, last: dict[Atom, Floats]) -> Mask:
+        """The rows that may have an error which no list foresees: from a number that is missing, or a divisor of 0."""
+        failing = np.zeros(len(rows), bool)
+        if isinstance(number, Value):
+            failing |= self._meet(number, np.isnan, rows)
+        elif isinstance(number, Operation):
+            for operand in number.operands[-1:] if number.operator == "coalesce" else number.operands:
+                failing |= self._may_fail(operand, rows, last)
+            if number.operator == "/":
+                low, high = self._unlisted(number.operands[1], rows, last)
+                failing |= (low <= 0) & (high >= 0)
+        return failing
+
+    def _extreme(self, rows: Array) -> Mask:
+        """The rows that meet a number which is infinite, or could overflow. `link:min` and `link:max` refuse those."""
+        extreme = np.zeros(len(rows), bool)
+        for number in leaves(self.top.score):
+            if isinstance(number, Value):
+                extreme |= self._meet(number, lambda values: np.isinf(values) | (abs(np.frexp(values)[1]) > 100), rows)
+        return extreme
+
+    def _meet(self, number: Value, test: Callable[[Array], Mask], rows: Array) -> Mask:
+        """The rows whose own number passes a test, or all of them if that of any partner does."""
+        values = self.sides[number.side].arrays[number]
+        return test(values[rows]) if number.side == self.top.side else np.full(len(rows), test(values).any())
+
     def _best_unlisted(self, rows: Array, last: dict[Atom, Floats]) -> Floats:
         """The best score of a pair that no list holds. NaN if all such pairs are errors or fail the rule."""
+        low, high = self._unlisted(self.top.score, rows, last)
+        best = np.broadcast_to(high if self.top.descending else low, len(rows))
+        return np.where(np.isnan(best), -math.inf if self.top.descending else math.inf, best)
 
-        def known(number: Any) -> Interval | None:
+    def _unlisted(self, part: Number, rows: Array, last: dict[Atom, Floats]) -> Interval:
+        """Where a part of the score lies for the pairs that no list holds."""
+
+        def known(number: Number) -> Interval | None:
             if isinstance(number, Value):
                 return self._range(number, rows)
             if not isinstance(number, Atom):
@@ -189,9 +239,7 @@ class Lists:
                 return Interval(widened(last.get(number, lacking), 0.0).low, last.get(number, lacking) + math.inf)
             return widened(last.get(number, lacking) * 0, last.get(number, lacking + 1))
 
-        low, high = interval(self.top.score, known)
-        best = np.broadcast_to(high if self.top.descending else low, len(rows))
-        return np.where(np.isnan(best), -math.inf if self.top.descending else math.inf, best)
+        return interval(part, known)
 
     def _range(self, number: Value, rows: Array) -> Interval:
         """Of a row's own number, or of all its partners'."""
