@@ -164,7 +164,7 @@ class LinkStore:
         return review_queue(self._engine, graph, limit=limit)
 
     @_letting_go
-    def decide(self, graph: str, source: str, target: str, decision: str | None) -> Effect:
+    def decide(self, graph: str, source: str | int, target: str | int, decision: str | None) -> Effect:
         """Record "accept" or "reject" for a pair, for every later run; None undoes the decision.
 
         A row of a table may be given by its id. The result lists the links that this `added` and `removed`.
@@ -188,7 +188,7 @@ class LinkStore:
         return split_entity(self._engine, graph, leaving)
 
     @_letting_go
-    def why(self, job: Job | str, source: str, target: str) -> Why:
+    def why(self, job: Job | str, source: str | int, target: str | int) -> Why:
         """Why a job, or the job of a link graph, links two resources or does not: the rule part by part."""
         from sparqlink.why import why
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyoxigraph as ox
@@ -19,6 +20,7 @@ from sparqlink.jobs.graphs.stored import Stored, connected_resources
 from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import revise
+from sparqlink.jobs.row_ids import ROLES, is_known, is_row_id, pair_iris
 from sparqlink.jobs.selection.links import accepted_rivals, candidates
 from sparqlink.jobs.selection.pairs import ACCEPTED, DECIDED, FOUND, LINKED, LISTED, REVIEW, Pairs
 from sparqlink.jobs.selection.policy import Policy
@@ -37,12 +39,12 @@ class Effect:
     """Whether the last run's query found the pair, or all of several."""
 
 
-def decide(engine: Engine, graph: str, source: str, target: str, decision: str | None) -> Effect:
+def decide(engine: Engine, graph: str, source: str | int, target: str | int, decision: str | None) -> Effect:
     """Accept or reject a pair, whether or not the query finds it; None undoes the decision."""
     return decide_all(engine, graph, [(source, target, decision)])
 
 
-def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str, str, str | None]]) -> Effect:
+def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str | int, str | int, str | None]]) -> Effect:
     """Make several decisions, each as (source, target, decision), at one time and in one transaction."""
     with engine.reading() as store:
         graph = known_job(store, graph)
@@ -75,28 +77,29 @@ def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str, str, s
     return Effect(sorted(difference.added.iris()), sorted(difference.removed.iris()), found)
 
 
-def _checked(store: ox.Store, graph: str, source: str, target: str, decision: str | None) -> tuple[str, str, int]:
+def _checked(
+    store: ox.Store, graph: str, source: str | int, target: str | int, decision: str | None
+) -> tuple[str, str, int]:
     """The IRIs, and the decision as a pair's state."""
     if decision not in (None, *CHOICES):
         raise SparqlinkError(f'a decision is "accept", "reject", or None to undo one, not {decision!r}')
-    source, target = _resource(store, graph, source, 0), _resource(store, graph, target, 1)
+    source, target = _iris(store, graph, (source, target))
     if source == target:
         raise SparqlinkError(f"<{source}> cannot be linked to itself")
     return source, target, CHOICES[decision] if decision else 0
 
 
-def _resource(store: ox.Store, graph: str, given: str, end: int) -> str:
+def _iris(store: ox.Store, graph: str, pair: tuple[Any, Any]) -> list[str]:
     """An IRI is taken as it is. An id must name a row, since a mistyped one would be decided in silence."""
-    try:
-        return named_node(given, ("the source", "the target")[end]).value
-    except SparqlinkError:
-        linkset = Linkset.read(store, graph)
-        if linkset and (query := linkset.run.get("link:query")):
-            iri = Job(graph, query).resource(given, end)
-            if any(True for _ in store.quads_for_pattern(ox.NamedNode(iri), None, None)):
-                return iri
-            raise SparqlinkError(f"no row has the id {given!r}: the store says nothing of <{iri}>") from None
-        raise
+    if not any(map(is_row_id, pair)):
+        return [named_node(given, role).value for given, role in zip(pair, ROLES, strict=True)]
+    if (linkset := Linkset.read(store, graph)) is None:
+        raise not_run(graph)
+    iris = pair_iris(store, Job(graph, linkset.run.get("link:query")), linkset.policy.symmetric, pair)
+    for given, iri in zip(pair, iris, strict=True):
+        if is_row_id(given) and not is_known(store, iri):
+            raise SparqlinkError(f"no row has the id {given!r}: the store says nothing of <{iri}>")
+    return iris
 
 
 def _pairs_around(engine: Engine, store: ox.Store, linkset: Linkset, ends: set[str]) -> tuple[Stored, Pairs, bool]:

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.formats import read_text
-from sparqlink.formats.names import as_iri, named_node, row_iri
+from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import digest
 from sparqlink.jobs.inputs.declaration import Input, locate, writable_graph
@@ -113,13 +113,6 @@ class Job:
                     if name.kind == "iri" and term.kind == "var" and term.value in sides:
                         sides[term.value].add(name.value)
         return sides["source"], sides["target"]
-
-    def resource(self, given: str, end: int) -> str:
-        """The IRI of a source (0) or target (1). A row of a table may be given by its id, if its side is one graph."""
-        is_id = isinstance(given, str) and given.strip() and as_iri(given) is None and "://" not in given
-        if is_id and len(graphs := self.side_graphs[end]) == 1:
-            return row_iri(given, f"{min(graphs)}/")
-        return named_node(given, ("the source", "the target")[end]).value
 
     @cached_property
     def policy(self) -> Policy:

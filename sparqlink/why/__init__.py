@@ -15,6 +15,7 @@ from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record
+from sparqlink.jobs.row_ids import pair_iris
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.sparql.request import read_request
 from sparqlink.why.parts import Reading
@@ -28,7 +29,9 @@ __all__ = ["Part", "Why", "why"]
 _MOST_RIVALS = 10
 
 
-def why(engine: Engine, job: Job | str, source: str, target: str, execution: Execution | None = None) -> Why:
+def why(
+    engine: Engine, job: Job | str, source: str | int, target: str | int, execution: Execution | None = None
+) -> Why:
     """`job` may be the graph of one that has run. A row of a table may be given by its id."""
     execution = execution or engine.execution()
     with engine.reading(execution) as store:
@@ -38,7 +41,7 @@ def why(engine: Engine, job: Job | str, source: str, target: str, execution: Exe
             raise not_run(graph)
         last = linkset and (linkset.run.get("link:query"), linkset.policy)
         query, policy = (job.query, job.policy) if isinstance(job, Job) else last  # type: ignore[misc]
-        source, target = map(Job(graph, query).resource, (source, target), (0, 1))
+        source, target = pair_iris(store, Job(graph, query), policy.symmetric, (source, target))
         tracer = Tracer(Inquirer(engine, execution, read_request(query)))
         ways = [(source, target), (target, source)]
         rows = [tracer.closest({"source": ox.NamedNode(a), "target": ox.NamedNode(b)}) for a, b in ways]

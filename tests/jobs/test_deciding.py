@@ -270,3 +270,18 @@ def test_a_row_is_decided_by_its_id_which_must_exist(tmp_path):
     with pytest.raises(SparqlinkError, match="no row has the id '3'"):
         store.decide(GRAPH, "2", "3", "accept")
     assert store.decide(GRAPH, "r 1", "r 1", None).added == [("urn:a/r%201", "urn:b/r%201")]
+
+
+@pytest.mark.parametrize("pair", [("a1", 7), (7, "a1"), ("urn:b/7", "a1")])
+def test_ids_may_be_numbers_and_come_in_either_order_and_outlast_their_rows(tmp_path, pair):
+    store = LinkStore()
+    for side, id in ("a", "a1"), ("b", 7):
+        (path := tmp_path / f"{side}.csv").write_text(f"id,name\n{id},Smith\n")
+        store.load(path, f"urn:{side}")
+    sides = "GRAPH <urn:a> { ?source col:name ?name } GRAPH <urn:b> { ?target col:name ?name }"
+    store.materialize(Job(GRAPH, f"SELECT ?source ?target {{ {sides} }}"))
+    assert store.why(GRAPH, *pair).outcome == "linked"
+    assert store.decide(GRAPH, *pair, "reject").removed == [("urn:a/a1", "urn:b/7")]
+    store.update("DROP GRAPH <urn:b>")
+    store.decide(GRAPH, *pair, None)
+    assert store.why(GRAPH, "urn:a/a1", "urn:b/7").cause != "person"
