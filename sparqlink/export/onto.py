@@ -17,7 +17,7 @@ from sparqlink.export.cells import Cells, RowValues, spread
 from sparqlink.export.links import LinkGraph
 from sparqlink.export.own_rows import OwnRows, open_rows
 from sparqlink.export.properties import as_columns, free_name, read_properties
-from sparqlink.export.row_iris import find_naming, row_terms, warn_of_strangers
+from sparqlink.export.row_iris import find_naming, row_terms, warn_of_changes, warn_of_strangers
 from sparqlink.export.terms import Numbering
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.table_files import as_frame
@@ -99,6 +99,7 @@ def _find_matches(engine: Engine, graph: str, rows: OwnRows, *, typed: bool) -> 
         own, other = (np.concatenate([resources.of(ends[abs(end - d)]) for d in directions]) for end in (0, 1))
         counts, resource = np.bincount(own, minlength=len(resources)), resources.of(iris)
         warn_of_strangers(store, rows, naming.graph, iris, np.flatnonzero(counts[resource] == 0))
+        warn_of_changes(store, rows, naming)
 
     positions, size, taken = rows.positions(), len(resources), set(rows.header[1])
     row = np.full(positions.max(initial=-1) + 1, -1)

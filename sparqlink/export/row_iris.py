@@ -5,7 +5,7 @@ the reader could have named the rows is tried on some of them, and the one wins 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ _MOST_BASES = 3
 _AGREEING = 0.75
 """The share of its cells from which a row counts as the one in the graph."""
 _CHECKED = 2_000
-"""Rows without a match that are looked up, to tell whether the table has changed."""
+"""Rows that are looked up, to tell whether the table has changed."""
 
 
 class Naming(NamedTuple):
@@ -59,16 +59,17 @@ class Naming(NamedTuple):
                 each = pc.replace_with_mask(each, each.is_null(), ids.subjects_of(next(made), self.base, False))
             yield each
 
+    def iris(self, rows: OwnRows, blocks: list[Block]) -> list[str]:
+        return [term[1:-1] for each in self.subjects(rows, blocks) for term in each.to_pylist()]
+
 
 def find_naming(rows: OwnRows, links: LinkGraph) -> Naming:
     """Raises if no graph that the links are about holds the table."""
-    step = sum(map(len, rows.blocks)) // _SAMPLE + 1
-    sample = [_every(step, block) for block in rows.blocks]
-    cells = [row for block in sample for row in zip(*(block.texts(at).to_pylist() for at in _all(rows)), strict=True)]
-    fits = {}
-    for naming in _namings(rows, links, sample):
-        subjects = [term[1:-1] for each in naming.subjects(rows, sample) for term in each.to_pylist()]
-        fits[naming] = _fit(links.store, rows, naming, dict(zip(subjects, cells, strict=True)))
+    sample, cells = _sample(rows, _SAMPLE)
+    fits = {
+        naming: _fit(links.store, rows, naming, dict(zip(naming.iris(rows, sample), cells, strict=True)))
+        for naming in _namings(rows, links, sample)
+    }
     fitting = [naming for naming, fit in fits.items() if fit or not cells]
     if not fitting:
         graphs = " or ".join(f"<{graph}>" if graph else "the default graph" for graph in links.inputs)
@@ -98,6 +99,28 @@ def warn_of_strangers(store: ox.Store, rows: OwnRows, graph: str, iris: Column, 
         size = counted(len(absent), "row") if len(checked) == len(unmatched) else "some rows"
         found = f"the graph <{graph or 'default'}> lacks {size}, such as that on {rows.grid.place} {line}"
         rows.notes.warn(f"{found}, so they have no match: if the table has changed, run the job on it again")
+
+
+def warn_of_changes(store: ox.Store, rows: OwnRows, naming: Naming) -> None:
+    """A row that has kept its id and changed its texts would get the matches of what it used to say."""
+    (sample, cells), places = _sample(rows, _CHECKED), _places(rows)
+    lines = (line for block in sample for line in block.lines.to_pylist())
+    for iri, row, line in zip(naming.iris(rows, sample), cells, lines, strict=True):
+        quads = store.quads_for_pattern(node_of(iri), None, None, graph_term(naming.graph))
+        for at, agrees in _agreeing((quad for quad in quads if _is_text(quad.object)), row, places).items():
+            if not agrees:
+                place = f"{rows.grid.place} {line}"
+                found = f"the graph <{naming.graph or 'default'}> has another {rows.names[at]} than that on {place}"
+                rows.notes.warn(f"{found}, so matches may be stale: if the table has changed, run the job on it again")
+                return
+
+
+def _sample(rows: OwnRows, size: int) -> tuple[list[Block], list[tuple[str, ...]]]:
+    """About so many rows, as blocks and as the cells of each."""
+    step = sum(map(len, rows.blocks)) // size + 1
+    sample = [_every(step, block) for block in rows.blocks]
+    columns = ([block.texts(at).to_pylist() for at in _all(rows)] for block in sample)
+    return sample, [row for block in columns for row in zip(*block, strict=True)]
 
 
 def _all(rows: OwnRows) -> range:
@@ -138,14 +161,11 @@ def _bases(links: LinkGraph, graph: str) -> list[str]:
 
 def _fit(store: ox.Store, rows: OwnRows, naming: Naming, cells: dict[str, tuple[str, ...]]) -> int:
     """The number of rows and cells that the graph holds as they are. It is 0 if most rows that it knows differ."""
-    places = {COLUMN + name: at for at, each in enumerate(rows.names) for name in (former_column_name(each), each)}
+    places = _places(rows)
     known = alike = fit = 0
     for iri, row in cells.items():
         quads = list(store.quads_for_pattern(node_of(iri), None, None, graph_term(naming.graph)))
-        agreeing = dict[int, bool]()
-        for quad in quads:
-            if (at := places.get(quad.predicate.value)) is not None and row[at]:
-                agreeing[at] = agreeing.get(at, False) or _agrees(row[at], quad.object)
+        agreeing = _agreeing(quads, row, places)
         # Without a cell to compare, an id such as 1 proves little, unless the user says so or has given nothing else.
         only_id = rows.options.id or len(row) == 1 or any(cell.strip("<>") == iri for cell in row)
         known += bool(quads)
@@ -154,10 +174,28 @@ def _fit(store: ox.Store, rows: OwnRows, naming: Naming, cells: dict[str, tuple[
     return fit if 2 * alike >= known else 0
 
 
+def _places(rows: OwnRows) -> dict[str, int]:
+    """The position of each predicate's column."""
+    return {COLUMN + name: at for at, each in enumerate(rows.names) for name in (former_column_name(each), each)}
+
+
+def _agreeing(quads: Iterable[ox.Quad], row: tuple[str, ...], places: dict[str, int]) -> dict[int, bool]:
+    """For each filled cell of which the quads tell, whether they have its value."""
+    agreeing = dict[int, bool]()
+    for quad in quads:
+        if (at := places.get(quad.predicate.value)) is not None and row[at]:
+            agreeing[at] = agreeing.get(at, False) or _agrees(row[at], quad.object)
+    return agreeing
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, ox.Literal) and value.datatype.value == f"{XSD}string"
+
+
 def _agrees(cell: str, value: Any) -> bool:
     """Whether the reader could have made this value of the cell."""
     stored = str(getattr(value, "value", ""))
-    if not isinstance(value, ox.Literal) or value.datatype.value == f"{XSD}string":
+    if not isinstance(value, ox.Literal) or _is_text(value):
         return stored in cell
     if value.datatype.value.removeprefix(XSD) in ("integer", "decimal", "double"):
         return re.sub(r"\D", "", stored).strip("0") == re.sub(r"[eE].*|\D", "", cell).strip("0")

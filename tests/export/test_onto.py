@@ -198,6 +198,13 @@ def test_rows_that_the_job_has_not_seen_are_told(tmp_path):
         onto(store, tmp_path / "a.csv")
 
 
+def test_so_are_rows_that_have_kept_their_ids_and_changed(tmp_path):
+    store = linked(tmp_path)
+    (tmp_path / "b.csv").write_text(REGISTER.replace("Berlin Bakery", "Munich Mill"))
+    with pytest.warns(SparqlinkWarning, match="another company than that on line 3"):
+        onto(store, tmp_path / "b.csv")
+
+
 @pytest.mark.parametrize(
     ("graph", "table", "output", "message"),
     [

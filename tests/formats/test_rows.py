@@ -228,3 +228,12 @@ def test_reading_a_small_file_does_not_import_pandas(save):
     paths = [str(save(table)), str(save('[{"id": 1, "v": [1, 2.5]}, {"id": 1}, {"v": 3}]', "a.json"))]
     code = f"import sys, sparqlink; [sparqlink.LinkStore().load(p) for p in {paths}]; print('pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], text=True) == "False\n"
+
+
+@pytest.mark.parametrize(("header", "first"), [("", 0), ('""', 1), ("Unnamed: 0", 0), ("index", 0)])
+def test_row_numbers_serve_as_ids_with_a_warning_that_says_how_to_end_it(read, header, first):
+    text = f"{header},name,city\n{first},Berg,Bonn\n{first + 1},Koch,Ulm\n"
+    with pytest.warns(SparqlinkWarning, match="only numbers the rows") as warned:
+        rows = by_row(read(text))
+    assert {"Berg", "Bonn"} <= set(rows[str(first)])
+    assert set(by_row(read(text, id=str(warned[0].message).split('"')[-2]))) == set(rows)

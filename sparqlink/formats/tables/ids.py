@@ -35,6 +35,7 @@ _SHARED_VALUE = re.compile(
     r"|fax|year|jahr|month|week|day|date|dob|born|age|price|amount|count|quantity|size|score|rating|of)(?:code)?(?:_|$)"
 )
 """Words for what many rows may have in common, although it is a code or a number."""
+_INDEX_NAMES = ("_", "column_1", "unnamed_0", "index")
 _NAME_WORD = re.compile(r"name|title|label")
 _IRI = r"<?[A-Za-z][\w+.-]*:\S+"
 _CODE = r"#?[A-Za-z]+[-_./#]?[0-9][\w./-]*|[0-9]+[-_]?[A-Za-z][\w-]*|[0-9a-fA-F-]{32,36}"
@@ -73,9 +74,18 @@ def stand_in(
         found = f"the first column, {name}, repeats {repeated!r}, so each row has an id made from its cells"
         notes.warn(f'{found}: set the option id to false to say so, or to "{name}" to merge the rows that share it')
         return None
+    if name in _INDEX_NAMES and any(headers) and _numbers_rows(ids):
+        found = "the first column only numbers the rows, so sorting or inserting rows would move decisions to others"
+        notes.warn(f'{found}: set the option id to another column or to false, or to "{name}" to keep the numbers')
     keeps_values = not identifies or len(names) == 1 or (of_frame and not named and not all_match(ids, _IRI))
     notes.add(f"the first column, {name}, gives the ids and {'its' if keeps_values else 'no'} triples (option id)")
     return IdColumn(position, keeps_values)
+
+
+def _numbers_rows(ids: Strings) -> bool:
+    """Whether they count up from 0 or 1, like the index that pandas and R write."""
+    head = ids[:SAMPLE].to_pylist()
+    return len(head) > 1 and any(head == list(map(str, range(start, start + len(head)))) for start in (0, 1))
 
 
 def _composed(texts: Strings) -> Strings:

@@ -183,7 +183,8 @@ class TableTriples:
             new = pc.subtract(pc.cumulative_sum(subjects.is_valid().cast(pa.int64())), number(1))
             row = first_true(pc.not_equal(codes, new))
             found = f"{counted(repeated, 'duplicate id')} in the column {name}, first {given[row].as_py()!r}"
-            self.notes.warn(f"{found} on {place(row)}: rows that share an id became one resource; {mend}")
+            merged = "rows that share an id became one resource"
+            self.notes.warn(f"{found} on {place(row)}: {merged}; {mend}, or with false (--no-id) keeps all rows apart")
         if missing:
             self.notes.skipped += missing
             found = f"{counted(missing, 'row')} with a missing id in the column {name}"
