@@ -63,7 +63,10 @@ class Pairs:
         return len(self.left)
 
     def to_frame(self, library: str = "pandas") -> Any:
-        """The columns `left`, `right` and `value` as a pandas or Polars data frame."""
+        """The columns `left`, `right` and `value` as a pandas or Polars data frame.
+
+        `left` and `right` are positions, as `iloc` takes them, and not the labels of an index.
+        """
         return import_library(library).DataFrame({"left": self.left, "right": self.right, "value": self.value})
 
 

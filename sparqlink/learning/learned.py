@@ -31,6 +31,8 @@ _NOTES = {
     "MINUS { GRAPH": "MINUS with GRAPH leaves out the resources that have the same IRI in both graphs.",
 }
 """What a query's comment says, by the piece of it that calls for that."""
+_CROWDED = 20
+"""Links for each record, above which they look like categories."""
 _HOW_TO_CHECK = (
     "To check the rule and improve it, learn again with --ask (in Python, ask=) and answer some questions, "
     "or run the job and give `sparqlink evaluate` some known links."
@@ -104,6 +106,8 @@ class Learned:
             sought = "duplicates" if self.classes.same else "links"
             verdict = f"There seems to be nothing to find: no pairs stand out as {sought}"
             outcome = f"{verdict}. So the job links only records that have the same words, if there are any. {outcome}"
+        elif self.links > _CROWDED * max(len(self.classes.source.resources), len(self.classes.target.resources)):
+            outcome += " That is many for each record, so check that it links the same thing and not the same kind."
         return "\n".join(map(_wrapped, [f"Learned {self.basis}.", outcome, self.expected.explanation()]))
 
 

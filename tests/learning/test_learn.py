@@ -219,6 +219,14 @@ def test_misspelt_duplicates_are_found_in_one_column():
     table = pd.DataFrame({"id": range(55), "name": names + [name[:4] + name[5:] for name in names[:15]]})
     learned = learn(table, table)
     assert (learned.links, learned.nothing_found) == (15, False)
+    assert "many for each record" not in learned.summary()
+
+
+def test_links_that_look_like_categories_are_pointed_out():
+    rng = random.Random(0)
+    kinds = [["".join(rng.choices("abcdefghijklmnop", k=8)) for _ in range(2)] for _ in range(4)]
+    table = pd.DataFrame([(f"N{i}", *rng.choice(kinds)) for i in range(300)], columns=["id", "maker", "model"])
+    assert "many for each record" in learn(table, table).summary()
 
 
 def test_without_labels_it_claims_no_quality_and_counts_the_links_that_the_job_writes(people):
