@@ -5,7 +5,7 @@ import warnings
 
 import pyoxigraph as ox
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sparqlink import PREFIXES, LinkStore, custom_functions
@@ -40,8 +40,9 @@ def assert_same(query):
 
 @settings(max_examples=200)
 @given(SCORES, st.integers(0, 63), st.sampled_from([">=", ">=", ">", "=", "<="]))
+@example("(1/3) * (1 - link:levenshtein(?a, ?b) / 10)", 1, ">=")  # Oxigraph fails on a product of too many digits
 def test_a_pair_on_the_threshold_of_a_score_is_judged_as_oxigraph_judges_it(score, pair, operator):
-    reached = list(plain(f"SELECT ({score} AS ?score) {{ {PAIRS} }} ORDER BY ?a ?b"))[pair][0]
+    reached = list(plain(f"SELECT (COALESCE({score}, 0) AS ?score) {{ {PAIRS} }} ORDER BY ?a ?b"))[pair][0]
     assert_same(f"SELECT ?a ?b ?score {{ {PAIRS} BIND({score} AS ?score) FILTER(?score {operator} {reached}) }}")
 
 
