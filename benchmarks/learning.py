@@ -17,6 +17,7 @@ from functools import partial
 from importlib.util import find_spec
 from itertools import combinations, product
 from pathlib import Path
+from urllib.parse import unquote
 
 from benchmarks import invented_people
 from sparqlink import Job, LinkStore, SparqlinkWarning, learn
@@ -96,11 +97,13 @@ def measure(source, target, truth, labels, scratch):
     """One line on the job that is learned with no labels, with 50 answers, or from a fifth of the truth."""
     alone, table = source == target, ".csv" in source.suffixes
 
-    def ids(*iris):
-        pair = tuple(iri.rpartition("/")[2] for iri in iris) if table else iris
-        return tuple(sorted(pair)) if alone else pair
+    def ordered(pair):
+        return tuple(sorted(pair) if alone else pair)
 
-    true, began = {ids(*pair) for pair in truth}, time.perf_counter()
+    def ids(*iris):
+        return ordered([unquote(iri.rpartition("/")[2]) for iri in iris] if table else iris)
+
+    true, began = set(map(ordered, truth)), time.perf_counter()
     listed = random.Random(0).sample(sorted(true), len(true) // 5) if labels == "fifth" else None
     learned = learn(source, target, listed, ask=(lambda *iris: ids(*iris) in true) if labels == "answers" else None)
     learned.save(scratch / "job.toml")
