@@ -32,7 +32,9 @@ from sparqlink.plan.rule import (
     any_of,
 )
 
-_MAX_STEPS = 2_000
+_HALVINGS = 5
+"""They find a term's leeway to a thirtieth of its range, which is less than a learned rule leaves spare."""
+_MAX_STEPS = 4_000
 """Sums within sums are tried at several bounds each, which multiplies."""
 
 Term = tuple[float, Number]
@@ -200,8 +202,15 @@ class _Bounds:
 
         def leeway(place: int, span: float) -> float:
             """About how far a term can fall short and still be found by an index. Shares go by this."""
-            tried = (span * fraction for fraction in (0.99, 0.74, 0.49, 0.24) if math.isfinite(span))
-            return next((shortfall for shortfall in tried if within(place, shortfall) not in (ALWAYS, NEVER)), 0.0)
+            found, too_far = 0.0, 0.99 * span
+            if not 0 < span < math.inf:
+                return found
+            if within(place, too_far) != ALWAYS:
+                return too_far
+            for _ in range(_HALVINGS):
+                middle = (found + too_far) / 2
+                found, too_far = (found, middle) if within(place, middle) == ALWAYS else (middle, too_far)
+            return found
 
         leeways = {place: room for place, (low, high) in enumerate(ranges) if (room := leeway(place, high - low))}
         shares = [within(place, spare * room / sum(leeways.values())) for place, room in leeways.items()]

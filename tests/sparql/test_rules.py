@@ -46,6 +46,19 @@ def test_a_pair_on_the_threshold_of_a_score_is_judged_as_oxigraph_judges_it(scor
     assert_same(f"SELECT ?a ?b ?score {{ {PAIRS} BIND({score} AS ?score) FILTER(?score {operator} {reached}) }}")
 
 
+@settings(max_examples=60)
+@given(
+    st.lists(st.tuples(st.integers(1, 9), st.integers(0, 3), st.booleans()), min_size=2, max_size=6), st.integers(0, 60)
+)
+@example([(9, 0, True), (5, 3, True), (1, 1, False)], 30)
+def test_a_mean_is_indexed_if_it_asks_for_more_than_missing_values_count(terms, missing):
+    measures = ["trigram", "jaccard", "jaro", "levenshteinSimilarity"]
+    spellings = "link:{}(?a, ?b)", f"COALESCE(link:{{}}(?a, ?b), {missing / 100})"
+    total = " + ".join(f"{weight} * {spellings[optional].format(measures[at])}" for weight, at, optional in terms)
+    query = f"SELECT * {{ {PAIRS} FILTER(({total}) / {sum(term[0] for term in terms)} >= {(missing + 5) / 100}) }}"
+    assert rows(LinkStore(max_pairs=1).query(query)) == rows(plain(query))
+
+
 def test_decimal_arithmetic_is_not_done_in_doubles():
     assert_same(f"SELECT ?a ?b {{ {PAIRS} FILTER(0.1 * link:levenshtein(?a, ?b) <= 0.3) }}")
 
