@@ -98,7 +98,7 @@ def _iris(store: ox.Store, graph: str, pair: tuple[Any, Any]) -> list[str]:
     iris = pair_iris(store, Job(graph, linkset.run.get("link:query")), linkset.policy.symmetric, pair)
     for given, iri in zip(pair, iris, strict=True):
         if is_row_id(given) and not is_known(store, iri):
-            raise SparqlinkError(f"no row has the id {given!r}: the store says nothing of <{iri}>")
+            raise SparqlinkError(f"no row has the id {given!r}, and it is no IRI: the store says nothing of <{iri}>")
     return iris
 
 
