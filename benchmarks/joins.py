@@ -19,7 +19,7 @@ import numpy as np
 
 from benchmarks import data, joins_peers
 from sparqlink import join
-from sparqlink.indexes import build
+from sparqlink.indexes.choice import build
 from sparqlink.measures import MEASURES
 
 PLOTS = Path(__file__).parents[1] / "docs" / "images"

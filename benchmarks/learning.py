@@ -21,7 +21,7 @@ from urllib.parse import unquote
 
 from benchmarks import invented_people
 from sparqlink import Job, LinkStore, SparqlinkWarning, learn
-from sparqlink.formats import read_links
+from sparqlink.formats.truth import read_links
 
 AIRPORTS = Path(__file__).parents[1] / "fixtures" / "airports"
 LABELS = ("none", "answers", "fifth")

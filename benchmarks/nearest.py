@@ -20,7 +20,7 @@ from rapidfuzz.distance import JaroWinkler, Levenshtein
 from benchmarks import data, joins_peers
 from benchmarks.joins import best, header, row, timed, verdict
 from sparqlink import join, nearest
-from sparqlink.indexes import build_nearest
+from sparqlink.indexes.choice import build_nearest
 from sparqlink.measures import MEASURES
 
 PROBES = 20_000

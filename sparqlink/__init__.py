@@ -1,19 +1,20 @@
 """Exact, indexed link discovery in SPARQL, on the Oxigraph triple store."""
 
-from typing import TYPE_CHECKING
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
-from sparqlink.lazy import lazy_names
 from sparqlink.prefixes import PREFIXES
 
 if TYPE_CHECKING:
-    from sparqlink.jobs import Job
-    from sparqlink.joins import join, nearest
+    from sparqlink.execute.functions import join, nearest
+    from sparqlink.formats.rdflib_query import query_rdflib, register_rdflib_functions
+    from sparqlink.jobs.job import Job
     from sparqlink.learning import learn
     from sparqlink.measures import custom_functions
-    from sparqlink.rdflib_query import query_rdflib, register_rdflib_functions
     from sparqlink.store import LinkStore
 
+__version__ = "0.2.0"
 __all__ = [
     "PREFIXES",
     "Job",
@@ -27,19 +28,24 @@ __all__ = [
     "query_rdflib",
     "register_rdflib_functions",
 ]
+_MODULES = {
+    "Job": "jobs.job",
+    "LinkStore": "store",
+    "custom_functions": "measures",
+    "join": "execute.functions",
+    "learn": "learning",
+    "nearest": "execute.functions",
+    "query_rdflib": "formats.rdflib_query",
+    "register_rdflib_functions": "formats.rdflib_query",
+}
 
 if not TYPE_CHECKING:
-    __getattr__ = lazy_names(
-        __name__,
-        {
-            "jobs": "Job",
-            "store": "LinkStore",
-            "measures": "custom_functions",
-            "joins": "join nearest",
-            "learning": "learn",
-            "rdflib_query": "query_rdflib register_rdflib_functions",
-        },
-    )
+
+    def __getattr__(name: str) -> Any:
+        """Import a name when it is first used, so that a command loads only what it needs."""
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
 
     def __dir__() -> list[str]:
         return __all__

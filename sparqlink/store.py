@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine, Results
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
 from sparqlink.jobs.format import check_format
+from sparqlink.sparql.engine import Engine, Results
 from sparqlink.sparql.request import read_request
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
 from sparqlink.storage.kept import CACHE_BYTES
@@ -27,12 +27,16 @@ from sparqlink.storage.kept import CACHE_BYTES
 if TYPE_CHECKING:
     import rdflib
 
-    from sparqlink.formats import LoadReport
-    from sparqlink.jobs import Job, LinkChanges, Review, RunReport, Scheduler
+    from sparqlink.execute.plan.explain import Explanation
+    from sparqlink.formats.notes import LoadReport
     from sparqlink.jobs.deciding import Effect
+    from sparqlink.jobs.graphs.feed import LinkChanges
+    from sparqlink.jobs.graphs.provenance import RunReport
+    from sparqlink.jobs.job import Job
+    from sparqlink.jobs.listings import Review
+    from sparqlink.jobs.scheduling.scheduler import Scheduler
+    from sparqlink.jobs.why import Why
     from sparqlink.learning import Evaluation, Learned
-    from sparqlink.plan.explain import Explanation
-    from sparqlink.why import Why
 
 
 P = ParamSpec("P")
@@ -114,7 +118,7 @@ class LinkStore:
     @_letting_go
     def frame(self, text: str, library: str = "pandas", **options: Any) -> Any:
         """The rows of a SELECT query as a pandas or Polars data frame with native types."""
-        from sparqlink.formats import to_frame
+        from sparqlink.formats.result_frames import to_frame
 
         with self._execution(options.pop("index", None)) as execution:
             frame = to_frame(self._engine.query(text, execution, **options), library)
@@ -126,7 +130,7 @@ class LinkStore:
     @_letting_go
     def to_rdflib(self, graph: str | None = None) -> rdflib.Graph:
         """A copy of one graph as an rdflib Graph, or of the whole store as a Dataset."""
-        from sparqlink.formats import to_rdflib
+        from sparqlink.formats.rdflib_graphs import to_rdflib
 
         with self._engine.reading() as store:
             return to_rdflib(store, graph)
@@ -137,21 +141,21 @@ class LinkStore:
 
         For a link graph, `onto=table` writes that table's rows with their matches, and `merged=True` its entities.
         """
-        from sparqlink.export import export
+        from sparqlink.jobs.export import export
 
         return export(self._engine, graph, file, format, **options)
 
     @_letting_go
     def export_frame(self, graph: str, library: str | None = None, **options: Any) -> Any:
         """The table that `export` writes with `onto` or `merged`, as a pandas or Polars data frame."""
-        from sparqlink.export import export_frame
+        from sparqlink.jobs.export import export_frame
 
         return export_frame(self._engine, graph, library, **options)
 
     @_letting_go
     def materialize(self, job: Job, *, force: bool = False, dry_run: bool = False) -> RunReport:
         """Run a job, and bring its graph to exactly the links found."""
-        from sparqlink.jobs import materialize
+        from sparqlink.jobs.run import materialize
 
         with self._execution(at_once=False) as execution:
             return materialize(self._engine, _checked(job), execution, force=force, dry_run=dry_run)
@@ -159,7 +163,7 @@ class LinkStore:
     @_letting_go
     def review(self, graph: str, *, limit: int | None = None) -> list[Review]:
         """The pairs of a link graph that wait for a decision, best first."""
-        from sparqlink.jobs import review_queue
+        from sparqlink.jobs.listings import review_queue
 
         return review_queue(self._engine, graph, limit=limit)
 
@@ -169,7 +173,7 @@ class LinkStore:
 
         A row of a table may be given by its id. The result lists the links that this `added` and `removed`.
         """
-        from sparqlink.jobs import decide
+        from sparqlink.jobs.deciding import decide
 
         return decide(self._engine, graph, source, target, decision)
 
@@ -190,20 +194,20 @@ class LinkStore:
     @_letting_go
     def why(self, job: Job | str, source: str | int, target: str | int) -> Why:
         """Why a job, or the job of a link graph, links two resources or does not: the rule part by part."""
-        from sparqlink.why import why
+        from sparqlink.jobs.why import why
 
         return why(self._engine, job, source, target)
 
     @_letting_go
     def changes(self, graph: str, since: str | None = None) -> LinkChanges:
         """The links that a job has added and removed since the `cursor` of an earlier answer, or without one all."""
-        from sparqlink.jobs import link_changes
+        from sparqlink.jobs.graphs.feed import link_changes
 
         return link_changes(self._engine, graph, since)
 
     def schedule(self, jobs: Iterable[Job]) -> Scheduler:
         """A scheduler for the jobs: start and stop it, or use it in a `with` statement."""
-        from sparqlink.jobs import Scheduler
+        from sparqlink.jobs.scheduling.scheduler import Scheduler
 
         return Scheduler(self._engine, [_checked(job) for job in jobs])
 
@@ -231,7 +235,7 @@ class LinkStore:
     @_letting_go
     def backup(self, directory: str | os.PathLike[str]) -> None:
         """Copy the store, as it is at one moment, to a new directory that opens as a store."""
-        from sparqlink.backup import backup
+        from sparqlink.jobs.backup import backup
 
         backup(self._engine, Path(directory))
 
@@ -268,7 +272,7 @@ def _check_counts(**counts: object) -> None:
 
 
 def _checked(job: object) -> Job:
-    from sparqlink.jobs import Job
+    from sparqlink.jobs.job import Job
 
     if not isinstance(job, Job):
         raise SparqlinkError(f"a job is a Job, not {job!r:.80}: read a job file with Job.from_file")

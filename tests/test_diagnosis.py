@@ -85,9 +85,3 @@ def test_mixed_values_and_variables_that_are_not_joined_get_no_warning(body):
     store.update(f'INSERT DATA {{ <urn:s> <urn:age> 1; <urn:label> {tagged}, "Berlin" }}')
     with warnings.catch_warnings(action="error"):
         assert list(store.query(f"SELECT * {{ {body} }}"))
-
-
-def test_a_query_for_a_columns_former_name_is_told_the_new_one(load):
-    store = load("urn:a", "id,दिन\n1,x\n")
-    with pytest.warns(SparqlinkWarning, match="so write col:दिन"):
-        store.query("SELECT * { OPTIONAL { GRAPH <urn:a> { ?s col:द_न ?x } } }")

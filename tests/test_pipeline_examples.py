@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rdflib import OWL, Graph
 
-from sparqlink.formats import read_links
+from sparqlink.formats.truth import read_links
 
 
 def run(name, folder):

@@ -11,7 +11,7 @@ import httpx
 import pytest
 
 from sparqlink import Job, LinkStore
-from sparqlink.formats import Endpoint, fetch_ntriples
+from sparqlink.formats.remote.endpoint import Endpoint, fetch_ntriples
 
 OXIGRAPH = Path(sys.executable).with_name("oxigraph")
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -11,7 +11,7 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError
-from sparqlink.engine import Engine
+from sparqlink.sparql.engine import Engine
 from tests.sparql.generator import rows
 
 SIDES = "GRAPH <urn:a> { ?s rdfs:label ?a } GRAPH <urn:b> { ?t rdfs:label ?b }"
@@ -208,7 +208,7 @@ def test_a_temporary_copy_has_the_triples_and_leaves_no_trace(tmp_path, on_disk)
 
 
 def test_the_copy_of_a_killed_process_goes_at_the_next_opening(tmp_path):
-    script = "import os, pathlib, sparqlink.engine as e\nwith e.Engine(pathlib.Path()).temporary_copy(): os._exit(0)"
+    script = "import os, sparqlink.sparql.engine as e\nwith e.Engine(e.Path()).temporary_copy(): os._exit(0)"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     (copy,) = (path for path in tmp_path.iterdir() if path.is_dir())
     LinkStore(tmp_path).close()

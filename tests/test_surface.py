@@ -16,14 +16,18 @@ import sparqlink
 from sparqlink import errors
 from sparqlink.cli import COMMANDS
 from sparqlink.execute.call import Pairs, Stats
-from sparqlink.formats import Endpoint, LoadReport, ReadOptions
-from sparqlink.indexes import INDEX_NAMES
-from sparqlink.indexes.choice import switches_of
-from sparqlink.jobs import LinkChanges, Review, RunReport, Scheduler, Status
+from sparqlink.formats.notes import LoadReport
+from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.remote.endpoint import Endpoint
+from sparqlink.indexes.choice import INDEX_NAMES, switches_of
 from sparqlink.jobs.deciding import Effect
+from sparqlink.jobs.graphs.feed import LinkChanges
+from sparqlink.jobs.graphs.provenance import RunReport
+from sparqlink.jobs.listings import Review, Status
+from sparqlink.jobs.scheduling.scheduler import Scheduler
+from sparqlink.jobs.why import Part, Why
 from sparqlink.learning import Evaluation, Learned
 from sparqlink.server.app import ROUTES
-from sparqlink.why import Part, Why
 
 ATTRIBUTES = {
     Evaluation: "best f1 plot to_json",

@@ -15,9 +15,9 @@ from pathlib import Path
 import pyoxigraph as ox
 from playwright.sync_api import Locator, Page, expect, sync_playwright
 
-from sparqlink.engine import Engine
 from sparqlink.server.serving import Server, listen
 from sparqlink.server.settings import Settings
+from sparqlink.sparql.engine import Engine
 
 IMAGES = Path(__file__).parent
 AIRPORTS = IMAGES.parents[1] / "fixtures" / "airports"

@@ -12,7 +12,8 @@ from pathlib import Path
 import sparqlink
 from sparqlink import Job, LinkStore, errors
 from sparqlink.cli import COMMANDS
-from sparqlink.formats import Endpoint, ReadOptions
+from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.remote.endpoint import Endpoint
 
 FOLDER = Path(__file__).parents[1] / "reference"
 MEANINGS = tomllib.loads(Path(__file__).with_name("keys.toml").read_text(encoding="utf-8"))

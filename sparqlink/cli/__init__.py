@@ -12,10 +12,9 @@ from importlib import import_module
 from types import ModuleType
 from typing import NoReturn
 
-from sparqlink.compiling import compiling
-from sparqlink.errors import SparqlinkError, SparqlinkWarning
-from sparqlink.messages import suggest
-from sparqlink.version import __version__
+from sparqlink import __version__
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, suggest
+from sparqlink.indexes.compiling import compiling
 
 COMMANDS = {
     "load": "add files to a store",

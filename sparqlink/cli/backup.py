@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
-from sparqlink.backup import backup, check_outside
 from sparqlink.cli.options import add_store, open_engine
+from sparqlink.jobs.backup import backup, check_outside
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -15,17 +15,19 @@ from urllib.parse import urlsplit
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.server import handover
+from sparqlink.sparql.engine import Engine
 from sparqlink.sparql.outline import is_update
 from sparqlink.storage.changes import Change
 
 if TYPE_CHECKING:
-    from sparqlink.formats import LoadReport
-    from sparqlink.jobs import Input, Job, RunReport
+    from sparqlink.formats.notes import LoadReport
     from sparqlink.jobs.deciding import Effect
+    from sparqlink.jobs.graphs.provenance import RunReport
+    from sparqlink.jobs.inputs.declaration import Input
+    from sparqlink.jobs.job import Job
 
 
 class ServerClient:
@@ -54,7 +56,7 @@ class ServerClient:
     def load_together(
         self, sources: Sequence[Any], graph: str | None, *, replace: bool, **options: Any
     ) -> list["LoadReport"]:
-        from sparqlink.formats import read_source
+        from sparqlink.formats.loading import read_source
 
         reports, names, quads = [], [f"{number}.data" for number in range(len(sources))], False
         for path, name in zip(sources, names, strict=True):
@@ -80,7 +82,7 @@ class ServerClient:
         return answer["decisions"], answer["returns"]
 
     def materialize(self, job: "Job", execution: Execution, *, force: bool, dry_run: bool) -> "RunReport":
-        from sparqlink.jobs import RunReport
+        from sparqlink.jobs.graphs.provenance import RunReport
 
         execution.check()
         keys = {graph: job.source_key(graph) for graph in job.input_graphs}
@@ -154,8 +156,8 @@ class _Snapshot(Engine):
 
 def _copy_input(source: "Input", file: Path, folder: Path, place: str) -> "Input":
     """An input that reads a copy of its file, and of its JSON-LD contexts, to the same triples."""
-    from sparqlink.formats import ReadOptions
     from sparqlink.formats.notes import Notes
+    from sparqlink.formats.options import ReadOptions
     from sparqlink.formats.rdf import RdfFile
     from sparqlink.formats.sources import open_source
 

@@ -4,8 +4,8 @@ import argparse
 
 from sparqlink.cli.options import add_store, graph_name, reach_store
 from sparqlink.cli.request import print_warning
-from sparqlink.engine import Engine
-from sparqlink.jobs import decide
+from sparqlink.jobs.deciding import decide
+from sparqlink.sparql.engine import Engine
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,9 +6,8 @@ from pathlib import Path
 
 from sparqlink.cli.options import add_store, graph_name, open_engine
 from sparqlink.cli.read_options import add_read_options, read_options
-from sparqlink.errors import SparqlinkError
-from sparqlink.export import FORMATS, TABLE_FORMATS, export, export_format
-from sparqlink.messages import counted
+from sparqlink.errors import SparqlinkError, counted
+from sparqlink.jobs.export import FORMATS, TABLE_FORMATS, export, export_format
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

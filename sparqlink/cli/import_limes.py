@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats import replace_atomically
-from sparqlink.limes import translate
+from sparqlink.formats.atomic import replace_atomically
+from sparqlink.learning.limes import translate
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -9,10 +9,10 @@ from pathlib import Path
 from sparqlink.cli.options import count, open_engine
 from sparqlink.cli.questions import Terminal
 from sparqlink.cli.read_options import add_read_options, read_options
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning.learner import QUESTIONS, learn_from_store, load_sides
+from sparqlink.sparql.engine import Engine
 
 _SETTINGS = ("graph", "cardinality", "source_class", "target_class", "seed")
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from sparqlink.cli.options import add_store, reach_store
 from sparqlink.cli.read_options import add_read_options, read_options
 from sparqlink.cli.request import print_warning
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkWarning
-from sparqlink.formats import ReadOptions
 from sparqlink.formats.containers import missing_file
 from sparqlink.formats.names import named_node
+from sparqlink.formats.options import ReadOptions
 from sparqlink.jobs.format import CATALOG
+from sparqlink.sparql.engine import Engine
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,10 +7,10 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, StoreInUseError
 from sparqlink.execution import Execution
 from sparqlink.jobs.format import check_format
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.directory import SERVER_FILE
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import shutil
 import sys
 import textwrap
 
-from sparqlink.engine import Engine
 from sparqlink.learning.descriptions import printable, values_of
+from sparqlink.sparql.engine import Engine
 
 _ANSWERS = {"y": True, "yes": True, "n": False, "no": False, "u": None, "unsure": None}
 _PROPERTIES, _LINES, _NAME = 16, 3, 24

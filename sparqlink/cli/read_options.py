@@ -5,7 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from sparqlink.formats import ReadOptions
+from sparqlink.formats.options import ReadOptions
 
 
 def add_read_options(parser: argparse.ArgumentParser) -> None:

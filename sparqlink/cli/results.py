@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any, TextIO
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Results
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, counted
 from sparqlink.execution import Execution
-from sparqlink.messages import counted
 from sparqlink.prefixes import shortened
+from sparqlink.sparql.engine import Results
 
 if TYPE_CHECKING:
     from sparqlink.execute.executor import Rows

@@ -4,9 +4,9 @@ import argparse
 import sys
 
 from sparqlink.cli.options import add_store, graph_name, reach_store
-from sparqlink.engine import Engine
+from sparqlink.errors import counted
 from sparqlink.jobs.retiring import retire
-from sparqlink.messages import counted
+from sparqlink.sparql.engine import Engine
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,8 +6,8 @@ import sys
 from typing import Any
 
 from sparqlink.cli.options import add_store, count, graph_name, open_engine
-from sparqlink.engine import Engine
-from sparqlink.jobs import decisions, review_queue
+from sparqlink.jobs.listings import decisions, review_queue
+from sparqlink.sparql.engine import Engine
 
 _ENDS = "source", "target"
 

@@ -11,11 +11,13 @@ from pathlib import Path
 from sparqlink.cli.options import add_join_options, add_store, is_store, reach_store, readable
 from sparqlink.cli.request import print_warning
 from sparqlink.cli.signals import ending_on_signals
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, StoppedError
-from sparqlink.jobs import Job, RunReport, in_order, materialize
+from sparqlink.jobs.graphs.catalog import in_order
+from sparqlink.jobs.graphs.provenance import RunReport
 from sparqlink.jobs.graphs.records import now
-from sparqlink.jobs.run import failure_report
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.run import failure_report, materialize
+from sparqlink.sparql.engine import Engine
 
 _SHOWN = 20
 

@@ -12,14 +12,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from sparqlink.cli.options import add_join_options, add_store, count, join_settings, own_engine
-from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
 from sparqlink.formats.names import named_node
-from sparqlink.interrupts import ENDINGS
-from sparqlink.jobs import Job, in_order
-from sparqlink.messages import counted
+from sparqlink.jobs.graphs.catalog import in_order
+from sparqlink.jobs.job import Job
 from sparqlink.server.serving import GRACE, Server, listen, share_one_heap
 from sparqlink.server.settings import Settings
+from sparqlink.storage.interrupts import ENDINGS
 
 _JOB_GRACE = 60
 """Seconds that a job gets to finish its write."""

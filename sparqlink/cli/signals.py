@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from sparqlink.interrupts import ENDINGS
+from sparqlink.storage.interrupts import ENDINGS
 
 _GRACE_SECONDS = 2
 

@@ -7,8 +7,8 @@ import sys
 from datetime import UTC, datetime
 
 from sparqlink.cli.options import add_store, graph_name, open_engine
-from sparqlink.jobs import RunReport, Status, history, status
-from sparqlink.jobs.graphs.provenance import what_changed
+from sparqlink.jobs.graphs.provenance import RunReport, what_changed
+from sparqlink.jobs.listings import Status, history, status
 from sparqlink.jobs.scheduling.schedule import is_on_change
 
 

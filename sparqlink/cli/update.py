@@ -5,7 +5,7 @@ import argparse
 from sparqlink.cli.options import add_join_options, add_store, reach_store
 from sparqlink.cli.request import add_request, print_remarks, print_warning, text_of
 from sparqlink.cli.signals import ending_on_signals
-from sparqlink.engine import Engine
+from sparqlink.sparql.engine import Engine
 from sparqlink.sparql.request import read_request
 
 

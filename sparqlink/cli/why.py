@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 
 from sparqlink.cli.options import add_store, open_engine
-from sparqlink.jobs import Job
-from sparqlink.why import why
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.why import why
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

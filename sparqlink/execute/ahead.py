@@ -11,12 +11,12 @@ from collections.abc import Collection
 from contextlib import ExitStack, suppress
 
 from sparqlink.execute.call import JoinCall
+from sparqlink.execute.plan.operators import Plan, SimilarityJoin, walk
+from sparqlink.execute.plan.rule import Atom, leaves
 from sparqlink.indexes.choice import kernels_of
 from sparqlink.indexes.steps import cores
 from sparqlink.measures import MEASURES
 from sparqlink.measures.strings import TextMeasure
-from sparqlink.plan.operators import Plan, SimilarityJoin, walk
-from sparqlink.plan.rule import Atom, leaves
 
 
 def compile_ahead(plan: Plan, begun: Collection[str], ending: ExitStack) -> None:

@@ -8,21 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array, Mask, Positions
-from sparqlink.errors import LimitError, SparqlinkError
+from sparqlink.errors import LimitError, SparqlinkError, suggest
 from sparqlink.execute.collector import Joined
+from sparqlink.execute.frames import import_library
 from sparqlink.execute.join import Tally, index_for, run_join
 from sparqlink.execute.limits import TooManyPairsError
+from sparqlink.execute.plan.operators import TopK
+from sparqlink.execute.plan.rule import LEFT, Atom, Bound, Key, Probe, all_of
 from sparqlink.execute.sides import Operands, Side, Sides
 from sparqlink.execute.strategy import Strategy
 from sparqlink.execute.top import Ranking, run_top
 from sparqlink.execution import Execution
-from sparqlink.frames import import_library
-from sparqlink.indexes import build, build_nearest
+from sparqlink.indexes.choice import build, build_nearest
 from sparqlink.measures import MEASURES, Measure, Values
-from sparqlink.messages import suggest
-from sparqlink.plan.operators import TopK
-from sparqlink.plan.rule import LEFT, Atom, Bound, Key, Probe, all_of
+from sparqlink.measures.arrays import Array, Mask, Positions
 
 _OPTIONS = {"tokenizer": "tokenizer", "p": "order p"}
 _OTHER_ROW = Key(("row", "row"), same=False)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, offsets, sort_order
 from sparqlink.indexes.matches import Matches
 from sparqlink.indexes.steps import cores
+from sparqlink.measures.arrays import Array, Floats, Positions, offsets, sort_order
 
 _PAIRS_WORTH_A_THREAD = 100_000
 _SHELF = 1 << 21

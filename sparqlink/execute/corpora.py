@@ -3,11 +3,11 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from sparqlink.columns import Table
-from sparqlink.columns.spelling import as_lines, literals
 from sparqlink.execute.scans import ScanReader, read_pattern
 from sparqlink.measures import MEASURES
 from sparqlink.measures.functions import link_functions
+from sparqlink.storage.columns import Table
+from sparqlink.storage.columns.spelling import as_lines, literals
 
 
 class Corpora:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from sparqlink.execute.join import Tally, index_for, sought_side
+from sparqlink.execute.plan.explain import JoinReport
+from sparqlink.execute.plan.operators import SimilarityJoin, TopK
+from sparqlink.execute.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Test, leaves, parts_of
 from sparqlink.execute.sides import Sides
 from sparqlink.execute.strategy import Estimator, Strategy, keys_of
 from sparqlink.execute.top import prefers_threshold, ranked_atoms
 from sparqlink.execution import Execution
-from sparqlink.plan.explain import JoinReport
-from sparqlink.plan.operators import SimilarityJoin, TopK
-from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Test, leaves, parts_of
 
 _SAMPLE = 500
 

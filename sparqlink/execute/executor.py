@@ -12,9 +12,6 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array
-from sparqlink.columns import AnyColumn, Column, Numbers, Table
-from sparqlink.compiling import compiling
 from sparqlink.errors import LimitError
 from sparqlink.execute.corpora import Corpora
 from sparqlink.execute.expressions import evaluate, sort_rows
@@ -31,14 +28,17 @@ from sparqlink.execute.oxigraph import (
     tsv_lines,
     unreadable,
 )
+from sparqlink.execute.plan import operators as op
+from sparqlink.execute.plan.explain import Explanation, JoinReport, SideReport
+from sparqlink.execute.plan.operators import FIRST_PARAMETER, Expression, Operator, Plan, Text
+from sparqlink.execute.plan.rule import LEFT, RIGHT, leaves
 from sparqlink.execute.relational import has_partner, hash_join, page
 from sparqlink.execute.scans import ScanReader, of_subjects, read_pattern, replace_subjects, subjects_column
 from sparqlink.execute.similarity import Services, TableJoin, score_columns
 from sparqlink.execution import Execution
-from sparqlink.plan import operators as op
-from sparqlink.plan.explain import Explanation, JoinReport, SideReport
-from sparqlink.plan.operators import FIRST_PARAMETER, Expression, Operator, Plan, Text
-from sparqlink.plan.rule import LEFT, RIGHT, leaves
+from sparqlink.indexes.compiling import compiling
+from sparqlink.measures.arrays import Array
+from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table
 from sparqlink.storage.database import empty_store
 from sparqlink.storage.kept import Kept, KeptTables
 

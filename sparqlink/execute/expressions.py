@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions
-from sparqlink.columns import AnyColumn, Column, Numbers, Table
-from sparqlink.columns.spelling import literals, spell_number, spell_string
-from sparqlink.columns.table import recode
 from sparqlink.execute.oxigraph import Oxigraph, as_values
+from sparqlink.execute.plan.operators import Expression, SortKey
 from sparqlink.measures import HELPERS
+from sparqlink.measures.arrays import Array, Positions
 from sparqlink.measures.literals import nfc
-from sparqlink.plan.operators import Expression, SortKey
 from sparqlink.prefixes import unused_name
+from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table
+from sparqlink.storage.columns.spelling import literals, spell_number, spell_string
+from sparqlink.storage.columns.table import recode
 
 _BATCH, _BATCH_BYTES = 50_000, 20_000_000
 _VALUE, _PLACE = "_link_result_", "_link_place_"

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats
-from sparqlink.columns import AnyColumn, Numbers, Table
-from sparqlink.columns.spelling import as_lines, literals
-from sparqlink.columns.table import recode
 from sparqlink.execute.keys import number_key
+from sparqlink.execute.plan.rule import Atom, Key, Leaf, Test, Value
 from sparqlink.execute.sides import Operands, Side, Sides
 from sparqlink.measures import Measure
-from sparqlink.plan.rule import Atom, Key, Leaf, Test, Value
+from sparqlink.measures.arrays import Array, Floats
+from sparqlink.storage.columns import AnyColumn, Numbers, Table
+from sparqlink.storage.columns.spelling import as_lines, literals
+from sparqlink.storage.columns.table import recode
 
 _HUGE = 1e30
 

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array, offsets
 from sparqlink.execute.collector import Collector, Joined
 from sparqlink.execute.limits import LOOK_AHEAD_AT, TooManyPairsError, check_outlook, most_candidates
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Test, all_of, any_of
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Strategy, key_codes, keys_of
 from sparqlink.execution import Execution
-from sparqlink.indexes import Index, build
+from sparqlink.indexes.choice import build
+from sparqlink.indexes.index import Index
 from sparqlink.indexes.matches import NO_MATCHES, Matches
 from sparqlink.indexes.steps import Found, cores, run_steps
-from sparqlink.plan.rule import LEFT, RIGHT, Condition, Probe, Test, all_of, any_of
+from sparqlink.measures.arrays import Array, offsets
 
 BATCH = 1 << 18
 """Pairs that are checked together."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array
-from sparqlink.columns import Column, Terms
-from sparqlink.columns.spelling import as_lines, literals
-from sparqlink.columns.table import recode
-from sparqlink.plan.rule import Key
+from sparqlink.execute.plan.rule import Key
+from sparqlink.measures.arrays import Array
 from sparqlink.prefixes import XSD
+from sparqlink.storage.columns import Column, Terms
+from sparqlink.storage.columns.spelling import as_lines, literals
+from sparqlink.storage.columns.table import recode
 
 _TEMPORAL = {XSD + name for name in ("dateTime", "date", "time", "gYear", "gYearMonth", "gMonth", "gMonthDay", "gDay")}
 _NUMERIC = {XSD + name for name in ("integer", "decimal", "double", "float")}

@@ -3,10 +3,10 @@
 from typing import Self
 
 from sparqlink.errors import LimitError
+from sparqlink.execute.plan.rule import ALWAYS, Atom, Leaf, all_of, leaves
 from sparqlink.execute.sides import Sides
 from sparqlink.execute.strategy import Estimator, Strategy
 from sparqlink.execution import MAX_PAIRS, Execution
-from sparqlink.plan.rule import ALWAYS, Atom, Leaf, all_of, leaves
 
 _CANDIDATES_PER_RESULT = 20
 """How many times `max_results` the candidates of a rule with further conditions may be."""

@@ -10,11 +10,11 @@ from typing import Any, cast
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.columns import Column, Table
 from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execution import MAX_PAIRS, Execution
-from sparqlink.interrupts import interrupts_held
-from sparqlink.streams import stream_of
+from sparqlink.storage.columns import Column, Table
+from sparqlink.storage.interrupts import interrupts_held
+from sparqlink.storage.streams import stream_of
 
 TSV = ox.QueryResultsFormat.TSV
 BLANK = ox.NamedNode("urn:sparqlink-internal:blank")

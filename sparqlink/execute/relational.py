@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sparqlink.arrays import Array, ranges, sort_order
-from sparqlink.columns import AnyColumn, Column, Numbers, Table
 from sparqlink.errors import LimitError
 from sparqlink.execute.keys import shared_dictionary
 from sparqlink.execute.sides import Groups
+from sparqlink.measures.arrays import Array, ranges, sort_order
+from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table
 
 
 def hash_join(left: Table, right: Table, key: str, *, left_join: bool, limit: int, refusal: LimitError) -> Table:

@@ -7,10 +7,10 @@ than any join, so the rows for a few subjects are sought one by one instead.
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
-from sparqlink.columns import Column, Table
 from sparqlink.execute.limits import most_rows, too_many_rows
 from sparqlink.execute.oxigraph import Oxigraph, as_values
-from sparqlink.plan.operators import Scan
+from sparqlink.execute.plan.operators import Scan
+from sparqlink.storage.columns import Column, Table
 from sparqlink.storage.graphs import in_graph
 from sparqlink.storage.kept import Kept, KeptTables
 

@@ -8,12 +8,8 @@ from functools import reduce
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Mask
-from sparqlink.execute.sides import Sides
-from sparqlink.measures import round12
-from sparqlink.measures.measure import Scorer
-from sparqlink.plan.intervals import Interval, interval, widened
-from sparqlink.plan.rule import (
+from sparqlink.execute.plan.intervals import Interval, interval, widened
+from sparqlink.execute.plan.rule import (
     AllOf,
     AnyOf,
     Atom,
@@ -28,6 +24,10 @@ from sparqlink.plan.rule import (
     Value,
     leaves,
 )
+from sparqlink.execute.sides import Sides
+from sparqlink.measures import round12
+from sparqlink.measures.arrays import Array, Floats, Mask
+from sparqlink.measures.measure import Scorer
 
 _OPERATORS = {
     "+": operator.add,

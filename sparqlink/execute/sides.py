@@ -13,9 +13,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sparqlink.arrays import Array, Mask, Positions, offsets, sort_order
+from sparqlink.execute.plan.rule import Atom, Key, Leaf
 from sparqlink.measures import Values
-from sparqlink.plan.rule import Atom, Key, Leaf
+from sparqlink.measures.arrays import Array, Mask, Positions, offsets, sort_order
 
 T = TypeVar("T")
 _KEPT_INDEXES = 4

@@ -7,9 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats
-from sparqlink.columns import AnyColumn, Numbers, Table
-from sparqlink.columns.spelling import literals
 from sparqlink.errors import LimitError
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.describe import describe
@@ -17,17 +14,10 @@ from sparqlink.execute.inputs import read_inputs
 from sparqlink.execute.join import BATCH, Tally, run_join
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, admit_unindexed, most_unindexed
 from sparqlink.execute.oxigraph import booleans
-from sparqlink.execute.relational import coalesce
-from sparqlink.execute.scoring import Candidates, RuleScorer
-from sparqlink.execute.sides import Sides
-from sparqlink.execute.strategy import Estimator, choose_strategy
-from sparqlink.execute.top import Ranking, run_top
-from sparqlink.execute.top.lists import usable_rows
-from sparqlink.execution import Execution
-from sparqlink.plan.bounds import needed_atoms
-from sparqlink.plan.explain import JoinReport
-from sparqlink.plan.operators import Computed, Expression, SimilarityJoin, SortKey, TopK
-from sparqlink.plan.rule import (
+from sparqlink.execute.plan.bounds import needed_atoms
+from sparqlink.execute.plan.explain import JoinReport
+from sparqlink.execute.plan.operators import Computed, Expression, SimilarityJoin, SortKey, TopK
+from sparqlink.execute.plan.rule import (
     ALWAYS,
     LEFT,
     RIGHT,
@@ -46,6 +36,16 @@ from sparqlink.plan.rule import (
     any_of,
     leaves,
 )
+from sparqlink.execute.relational import coalesce
+from sparqlink.execute.scoring import Candidates, RuleScorer
+from sparqlink.execute.sides import Sides
+from sparqlink.execute.strategy import Estimator, choose_strategy
+from sparqlink.execute.top import Ranking, run_top
+from sparqlink.execute.top.lists import usable_rows
+from sparqlink.execution import Execution
+from sparqlink.measures.arrays import Array, Floats
+from sparqlink.storage.columns import AnyColumn, Numbers, Table
+from sparqlink.storage.columns.spelling import literals
 
 _DEEP = (
     "the nearest partners of many rows fail a further filter, or score no better than distant ones; add a FILTER with "

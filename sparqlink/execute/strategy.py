@@ -7,12 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array
 from sparqlink.execute.collector import Collector
+from sparqlink.execute.plan.bounds import necessary
+from sparqlink.execute.plan.rule import (
+    ALWAYS,
+    AllOf,
+    AnyOf,
+    Atom,
+    Condition,
+    Key,
+    Number,
+    Probe,
+    Test,
+    all_of,
+    parts_of,
+)
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Sides
-from sparqlink.plan.bounds import necessary
-from sparqlink.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Number, Probe, Test, all_of, parts_of
+from sparqlink.measures.arrays import Array
 
 _SAMPLE_PAIRS = 20_000
 _NEAR_MISS = 0.2

@@ -10,7 +10,7 @@ from typing import BinaryIO, Self, TextIO
 
 from sparqlink.formats.containers import CHUNK, open_bytes
 from sparqlink.formats.notes import Notes
-from sparqlink.streams import stream_of
+from sparqlink.storage.streams import stream_of
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

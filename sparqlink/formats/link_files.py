@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from html import escape
 from typing import TextIO
 
+from sparqlink.errors import counted
 from sparqlink.formats.curies import Curies
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.truth import ALIGNMENT, IDENTITY
-from sparqlink.messages import counted
 from sparqlink.prefixes import PREFIXES, XSD
 
 LinkRow = tuple[str, str, str, float | None, bool]

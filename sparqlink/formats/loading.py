@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.execute.frames import is_frame
 from sparqlink.formats.containers import plain_name
 from sparqlink.formats.names import default_base, named_node
 from sparqlink.formats.notes import LoadReport, Notes
@@ -22,8 +23,7 @@ from sparqlink.formats.replay import Replay
 from sparqlink.formats.sources import open_source
 from sparqlink.formats.tables.frames import frame_grid
 from sparqlink.formats.tables.grid import Grid
-from sparqlink.frames import is_frame
-from sparqlink.streams import stream_of
+from sparqlink.storage.streams import stream_of
 
 if TYPE_CHECKING:
     from sparqlink.formats.tables.table import TableTriples

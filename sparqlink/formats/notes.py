@@ -3,8 +3,7 @@
 import warnings
 from dataclasses import dataclass, field
 
-from sparqlink.errors import SparqlinkError, SparqlinkWarning
-from sparqlink.messages import counted
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, suggest
 from sparqlink.formats.names import named_node
-from sparqlink.messages import suggest
 
 TYPES = ("text", "number", "date", "boolean", "iri")
 

@@ -10,13 +10,12 @@ from typing import Any, BinaryIO
 
 import pyoxigraph as ox
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, counted
 from sparqlink.formats.decoding import TextFile
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.formats.repairs import fault_of, lexable_turtle, repaired
-from sparqlink.messages import counted
-from sparqlink.streams import ChunkReader, stream_of
+from sparqlink.storage.streams import ChunkReader, stream_of
 
 _BATCH = 2000
 _DEEPEST = 100

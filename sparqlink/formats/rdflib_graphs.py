@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, counted
 from sparqlink.formats.names import named_node
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.repairs import NEED_A_TAG
-from sparqlink.messages import counted
 from sparqlink.prefixes import PREFIXES, XSD
 
 if TYPE_CHECKING:

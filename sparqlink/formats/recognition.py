@@ -5,10 +5,9 @@ import re
 
 import pyoxigraph as ox
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, suggest
 from sparqlink.formats.containers import plain_name
 from sparqlink.formats.notes import Notes
-from sparqlink.messages import suggest
 
 RDF_FORMATS = {
     "nt": ox.RdfFormat.N_TRIPLES,

@@ -7,7 +7,7 @@ from typing import Any
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.frames import import_library
+from sparqlink.execute.frames import import_library
 from sparqlink.prefixes import XSD
 
 _NATIVE: dict[str, Callable[[str], Any]] = {

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparqlink.execute.frames import import_library
 from sparqlink.formats.tables.cells import Strings, as_buffer, joined, matching, strings, text
 from sparqlink.formats.tables.grid import cell_text
-from sparqlink.frames import import_library
 
 _FORMULA = r"^(?:[\s\pZ]*[-=+@\x{ff0b}\x{ff0d}\x{ff1d}\x{ff20}]|[\t\r\n])"
 _HARMLESS = r" *(?:-|[-+][0-9.,]+(?:[eE][-+]?[0-9]+)?%?) *"

@@ -6,8 +6,8 @@ from collections.abc import Hashable, Mapping
 from importlib import import_module
 from typing import Any
 
-from sparqlink.compiling import compiling
 from sparqlink.errors import SparqlinkError
+from sparqlink.indexes.compiling import compiling
 from sparqlink.indexes.globe import Globe, NearestOnGlobe
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.nearest import NearestIndex, NearestScan

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions, ranges, run_starts
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.matches import Matches
 from sparqlink.indexes.nearest import NearestIndex
 from sparqlink.indexes.pacing import paced
 from sparqlink.indexes.steps import Found, Step, run_steps
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Floats, Positions, ranges, run_starts
 from sparqlink.measures.geosparql import RADIUS
 
 _WORTH_A_TREE = 200_000

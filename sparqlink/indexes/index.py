@@ -6,10 +6,10 @@ from collections.abc import Generator
 from contextlib import closing
 from typing import Any, NamedTuple
 
-from sparqlink.arrays import Floats, Positions
 from sparqlink.indexes.matches import Matches, Table, place
 from sparqlink.indexes.steps import Step, run_steps
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Floats, Positions
 from sparqlink.measures.measure import SLACK as SLACK
 
 

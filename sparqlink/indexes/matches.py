@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, offsets, ranges, run_starts, sort_order
+from sparqlink.measures.arrays import Array, Floats, Positions, offsets, ranges, run_starts, sort_order
 
 Table = tuple[Positions, Positions, Array]
 """The left, the right and the value of each pair."""

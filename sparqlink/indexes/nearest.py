@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions
 from sparqlink.indexes.index import SLACK, Batch, array_bytes
 from sparqlink.indexes.matches import NO_MATCHES, Matches
 from sparqlink.indexes.steps import Found, run_steps
 from sparqlink.measures import Measure, Values, round12
+from sparqlink.measures.arrays import Floats, Positions
 
 _STEP_CELLS = 1 << 19
 

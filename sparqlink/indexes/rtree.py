@@ -3,12 +3,12 @@ Shapely's STRtree finds those. The measure decides the rest."""
 
 import numpy as np
 
-from sparqlink.arrays import Array
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.matches import Matches
 from sparqlink.indexes.pacing import paced
 from sparqlink.indexes.steps import Step
 from sparqlink.measures import Values
+from sparqlink.measures.arrays import Array
 from sparqlink.measures.geometries import IRREGULAR
 
 _BYTES_A_VALUE = 80

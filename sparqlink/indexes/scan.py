@@ -1,10 +1,10 @@
 """`scan`: compare every pair, with RapidFuzz or NumPy. It is done with small inputs before Numba would have loaded."""
 
-from sparqlink.arrays import Array, Floats
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.matches import NO_MATCHES, Matches
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Values, round12
+from sparqlink.measures.arrays import Array, Floats
 
 _STEP_CELLS = 3_000_000
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sparqlink.arrays import Floats
 from sparqlink.measures import Measure
+from sparqlink.measures.arrays import Floats
 from sparqlink.measures.measure import Ball
 
 __all__ = ["Ball", "ball", "embed"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
+from sparqlink.errors import counted
 from sparqlink.execution import Execution
 from sparqlink.jobs.format import CATALOG, Graphs
 from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_data, mass_removal
@@ -14,7 +14,7 @@ from sparqlink.jobs.revision import Revision
 from sparqlink.jobs.selection.clusters import report_large
 from sparqlink.jobs.selection.entities import rejected_within
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, TIED, Pairs
-from sparqlink.messages import counted
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.graphs import graph_term
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import Graphs
@@ -24,6 +23,7 @@ from sparqlink.jobs.row_ids import ROLES, is_known, is_row_id, pair_iris
 from sparqlink.jobs.selection.links import accepted_rivals, candidates
 from sparqlink.jobs.selection.pairs import ACCEPTED, DECIDED, FOUND, LINKED, LISTED, REVIEW, Pairs
 from sparqlink.jobs.selection.policy import Policy
+from sparqlink.sparql.engine import Engine
 
 _MOST_CONNECTED = 5_000
 """Resources whose pairs are looked up one by one, where none are kept. With more, all pairs are read, and kept."""

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.deciding import decide_all
@@ -13,6 +12,7 @@ from sparqlink.jobs.graphs.catalog import known_job
 from sparqlink.jobs.graphs.neighbours import pairs_at
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, subjects
+from sparqlink.sparql.engine import Engine
 
 
 def members(engine: Engine, graph: str, iri: str) -> tuple[str, list[str]]:

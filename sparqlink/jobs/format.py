@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.prefixes import LINK
+from sparqlink.sparql.engine import Engine
 
 FORMAT_VERSION = 1
 CATALOG = f"{LINK}catalog"

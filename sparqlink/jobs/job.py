@@ -9,8 +9,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
-from sparqlink.errors import QueryError, SparqlinkError
-from sparqlink.formats import read_text
+from sparqlink.errors import QueryError, SparqlinkError, suggest
+from sparqlink.formats.decoding import read_text
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import digest
@@ -19,7 +19,6 @@ from sparqlink.jobs.jobfile import read_keys, write_keys
 from sparqlink.jobs.scheduling.schedule import Schedule, is_on_change, time_zone
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import SYMMETRIC, Clusters, Policy
-from sparqlink.messages import suggest
 from sparqlink.prefixes import PREFIXES, expanded
 from sparqlink.sparql.outline import Outline, outline
 from sparqlink.sparql.request import read_request

@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Floats
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import CATALOG, Graphs
@@ -25,6 +23,8 @@ from sparqlink.jobs.graphs.spool import Spool, is_iri, parse_scores
 from sparqlink.jobs.graphs.stored import Stored
 from sparqlink.jobs.scheduling.schedule import Schedule
 from sparqlink.jobs.selection.pairs import LINKED, Pairs
+from sparqlink.measures.arrays import Floats
+from sparqlink.sparql.engine import Engine
 
 _PAIR_IRI = re.compile(rb"<%b([0-9a-f]{32})>" % PAIR.encode())
 

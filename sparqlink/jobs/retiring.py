@@ -4,15 +4,15 @@ import tomllib
 from contextlib import suppress
 from pathlib import Path
 
-from sparqlink.backup import SAVED_JOBS
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats import read_text
+from sparqlink.formats.decoding import read_text
 from sparqlink.formats.names import named_node
+from sparqlink.jobs.backup import SAVED_JOBS
 from sparqlink.jobs.format import CATALOG, Graphs
 from sparqlink.jobs.graphs.catalog import job_graphs, known_job
 from sparqlink.jobs.graphs.records import count
 from sparqlink.jobs.graphs.transaction import graph_lock
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Change
 
 

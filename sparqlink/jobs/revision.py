@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Mask
-from sparqlink.engine import Engine
 from sparqlink.jobs.graphs.difference import Difference, write_clusters, write_pairs
 from sparqlink.jobs.graphs.entities import Identifiers
 from sparqlink.jobs.graphs.stored import Stored
@@ -15,6 +13,8 @@ from sparqlink.jobs.selection.entities import find_entities
 from sparqlink.jobs.selection.links import reselect_links, select_links
 from sparqlink.jobs.selection.pairs import Pairs
 from sparqlink.jobs.selection.policy import Policy
+from sparqlink.measures.arrays import Mask
+from sparqlink.sparql.engine import Engine
 
 
 class Revision(NamedTuple):

@@ -12,9 +12,6 @@ from typing import NamedTuple
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Mask
-from sparqlink.columns import Table
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, StoppedError
 from sparqlink.execution import Execution
 from sparqlink.jobs.checks import guard_edits, guard_removal, warn_of_results, warn_of_shared_iris
@@ -32,6 +29,9 @@ from sparqlink.jobs.inputs.refresh import check_sources, refresh_input
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision, revise
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, is_among, read_pairs, resources_among
+from sparqlink.measures.arrays import Mask
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns import Table
 from sparqlink.storage.directory import RELEASE
 
 log = logging.getLogger("sparqlink.jobs")

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 from pathlib import Path
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats import read_text
+from sparqlink.formats.decoding import read_text
 from sparqlink.learning.questions import Ask
 from sparqlink.learning.truth import Link
 

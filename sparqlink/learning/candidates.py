@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Mask, Positions
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.learning.comparisons import compare
@@ -14,6 +13,7 @@ from sparqlink.learning.matching import ClassPair, Pair, PropertyPair
 from sparqlink.learning.neighbours import Neighbours
 from sparqlink.learning.rivals import ranks
 from sparqlink.learning.rule import Comparison
+from sparqlink.measures.arrays import Floats, Mask, Positions
 
 _SAMPLE = 5000
 """Resources of a side whose neighbours are sought."""

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions, offsets, ranges
 from sparqlink.learning.profiles import Property, spread
 from sparqlink.learning.rule import CLEANERS, Comparison
 from sparqlink.measures import MEASURES, Literals, Values, number
+from sparqlink.measures.arrays import Floats, Positions, offsets, ranges
 from sparqlink.measures.cleaners import first_number
 from sparqlink.prefixes import XSD
 

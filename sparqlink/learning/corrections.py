@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit
 
-from sparqlink.arrays import Floats
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.estimates import Estimate
 from sparqlink.learning.labelling import Marks
 from sparqlink.learning.rivals import ranks
+from sparqlink.measures.arrays import Floats
 
 _COMMITTEE = 24
 _TRUSTED = 4.0, 60.0

@@ -10,12 +10,12 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from sparqlink.arrays import Floats, Mask, Positions
-from sparqlink.jobs import apply_cardinality
+from sparqlink.jobs.selection.cardinality import apply_cardinality
 from sparqlink.learning import logistic
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.labelling import Marks
 from sparqlink.learning.rivals import leaders, ranks
+from sparqlink.measures.arrays import Floats, Mask, Positions
 
 _ROUNDS = 4
 _PRIOR = np.array([2.0, 2.0, 1.0, 0.0])

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import expit
 
-from sparqlink.arrays import Floats, Mask, Positions
 from sparqlink.execution import Execution
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning import decoys, mixture
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.labelling import Marks
 from sparqlink.learning.rivals import ranks
+from sparqlink.measures.arrays import Floats, Mask, Positions
 
 FEW = 10
 """Listed links that are needed to judge a model by them."""

@@ -11,17 +11,16 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
-from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
 from sparqlink.formats.names import named_node
-from sparqlink.jobs import review_queue, scored_links
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.provenance import Linkset
+from sparqlink.jobs.listings import review_queue, scored_links
 from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.truth import Link, SideResources, read_about, resolve
-from sparqlink.messages import counted
+from sparqlink.sparql.engine import Engine
 
 Scored = dict[Link, float | None]
 _EXAMPLES = 1000

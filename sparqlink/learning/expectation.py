@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv
 
+from sparqlink.errors import counted
 from sparqlink.execution import Execution
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.corrections import Corrections
@@ -14,7 +15,6 @@ from sparqlink.learning.labelling import Marks
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.questions import Sample
 from sparqlink.learning.search import best_rule
-from sparqlink.messages import counted
 
 Interval = tuple[float, float]
 

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sparqlink.arrays import Mask
-from sparqlink.engine import Engine
-from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
 from sparqlink.execution import Execution
-from sparqlink.jobs import decisions, owned_graphs
+from sparqlink.jobs.graphs.catalog import owned_graphs
+from sparqlink.jobs.listings import decisions
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.matching import ClassPair, Pair, match_properties
 from sparqlink.learning.profiles import Contents, Profile
 from sparqlink.learning.scope import Scope, choose_scope
 from sparqlink.learning.truth import Link, SideResources, Truth, resolve
-from sparqlink.messages import counted
+from sparqlink.measures.arrays import Mask
+from sparqlink.sparql.engine import Engine
 
 _ENOUGH = 20
 """Listed links that can take the anchors' place."""

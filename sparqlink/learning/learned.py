@@ -6,15 +6,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from sparqlink.formats import replace_atomically
-from sparqlink.jobs import Input, Job
+from sparqlink.errors import counted
+from sparqlink.formats.atomic import replace_atomically
+from sparqlink.jobs.inputs.declaration import Input
+from sparqlink.jobs.job import Job
 from sparqlink.jobs.jobfile import path_from
 from sparqlink.learning.expectation import Expectation
 from sparqlink.learning.matching import ClassPair
 from sparqlink.learning.rule import Rule
 from sparqlink.learning.truth import Link
 from sparqlink.measures.cleaners import local_name
-from sparqlink.messages import counted
 
 _CARDINALITIES = {
     "one-to-one": "Each source and each target keeps its best partner only.",

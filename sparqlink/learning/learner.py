@@ -8,13 +8,13 @@ from urllib.parse import quote
 
 import numpy as np
 
-from sparqlink.engine import Engine
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, counted
+from sparqlink.execute.progress import terminal_progress
 from sparqlink.execution import Execution
-from sparqlink.formats import ReadOptions
 from sparqlink.formats.containers import plain_name
 from sparqlink.formats.names import named_node
-from sparqlink.jobs import Input
+from sparqlink.formats.options import ReadOptions
+from sparqlink.jobs.inputs.declaration import Input
 from sparqlink.learning.answers import keeping, read_answers
 from sparqlink.learning.candidates import Candidates, find_candidates
 from sparqlink.learning.corrections import Corrections
@@ -32,8 +32,7 @@ from sparqlink.learning.search import Choice, best_rule
 from sparqlink.learning.trial import Trial, try_rule
 from sparqlink.learning.truth import Truth, read_about
 from sparqlink.measures.cleaners import local_name
-from sparqlink.messages import counted
-from sparqlink.progress import terminal_progress
+from sparqlink.sparql.engine import Engine
 
 QUESTIONS = 50
 _UNFORESEEN = 0.02

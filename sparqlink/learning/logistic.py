@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from sparqlink.arrays import Floats
+from sparqlink.measures.arrays import Floats
 
 _RIDGE = 0.3
 _STEPS = 25

@@ -14,18 +14,18 @@ from itertools import product
 
 import numpy as np
 
-from sparqlink.arrays import Positions
-from sparqlink.engine import Engine
 from sparqlink.execution import Execution
-from sparqlink.jobs import apply_cardinality
+from sparqlink.jobs.selection.cardinality import apply_cardinality
 from sparqlink.learning.comparisons import compare, ways_to_compare
 from sparqlink.learning.neighbours import Neighbours
 from sparqlink.learning.profiles import Cells, Contents, Profile, Property
 from sparqlink.learning.rivals import score_at
 from sparqlink.learning.rule import Comparison
 from sparqlink.measures import MEASURES, number
+from sparqlink.measures.arrays import Positions
 from sparqlink.measures.cleaners import fold
 from sparqlink.measures.tokens import words
+from sparqlink.sparql.engine import Engine
 
 Pair = tuple[int, int]
 _PROBES = 1500

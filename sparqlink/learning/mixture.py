@@ -9,9 +9,9 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
 from scipy.special import logsumexp
 
-from sparqlink.arrays import Floats
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.labelling import Marks
+from sparqlink.measures.arrays import Floats
 
 _LEVELS = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.99)
 """Where one level of agreement ends and the next begins."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions, offsets, ranges
 from sparqlink.execution import Execution
-from sparqlink.indexes import build_nearest
+from sparqlink.indexes.choice import build_nearest
 from sparqlink.learning.comparisons import parameter_of, read
 from sparqlink.learning.profiles import Property
 from sparqlink.learning.rivals import ranks
 from sparqlink.learning.rule import Comparison
 from sparqlink.measures import MEASURES, Values
+from sparqlink.measures.arrays import Floats, Positions, offsets, ranges
 
 
 class Neighbours:

@@ -7,7 +7,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats import replace_atomically
+from sparqlink.formats.atomic import replace_atomically
 from sparqlink.learning.quality import Quality
 
 _FORMATS = ("png", "svg", "pdf")

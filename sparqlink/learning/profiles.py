@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Positions, lengths, offsets
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
 from sparqlink.measures import MEASURES, number
+from sparqlink.measures.arrays import Positions, lengths, offsets
 from sparqlink.measures.cleaners import local_name
 from sparqlink.measures.dates import moment
 from sparqlink.measures.literals import nfc

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions
+from sparqlink.measures.arrays import Floats, Positions
 
 
 def ranks(ends: Positions, scores: Floats) -> Positions:

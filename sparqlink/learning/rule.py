@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
-from sparqlink.jobs import Input, Job
+from sparqlink.jobs.inputs.declaration import Input
+from sparqlink.jobs.job import Job
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import Clusters
 from sparqlink.learning.profiles import Path

@@ -8,13 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit
 
-from sparqlink.arrays import Array, Floats, Mask, Positions
 from sparqlink.execution import Execution
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning import logistic
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.estimates import Estimate
 from sparqlink.learning.rivals import ranks
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions
 
 _MAX_TERMS = 6
 _PARTS = 20

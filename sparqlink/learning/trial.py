@@ -5,9 +5,6 @@ from itertools import combinations
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions, run_starts
-from sparqlink.columns import Terms
-from sparqlink.engine import Engine
 from sparqlink.execution import Execution
 from sparqlink.jobs.selection.clusters import find_clusters
 from sparqlink.jobs.selection.entities import find_entities
@@ -18,6 +15,9 @@ from sparqlink.learning.estimates import Estimate
 from sparqlink.learning.matching import ClassPair, Pair
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.rule import Rule
+from sparqlink.measures.arrays import Floats, Positions, run_starts
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns import Terms
 
 _CHAINED = 1.5
 """Clusters are left out if they would join more than so many pairs for each link."""

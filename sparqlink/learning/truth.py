@@ -10,9 +10,9 @@ from typing import Any
 from urllib.parse import unquote
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
-from sparqlink.formats import ReadOptions, row_iri
-from sparqlink.formats.names import as_iri
+from sparqlink.formats.names import as_iri, row_iri
 from sparqlink.formats.notes import Notes
+from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.truth import KnownIds, Link, Truth, read_truth
 
 __all__ = ["Link", "SideResources", "Truth", "read_about", "resolve"]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.arrays import Array, Floats
 from sparqlink.measures.literals import number
 
 Cells = list[Any] | Array

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Mask
+from sparqlink.measures.arrays import Floats, Mask
 from sparqlink.measures.cells import one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.measure import Ball

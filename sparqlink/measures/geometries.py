@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array, Mask
+from sparqlink.measures.arrays import Array, Mask
 from sparqlink.measures.literals import Literal, Literals, Values, finite_rows
 from sparqlink.prefixes import PREFIXES
 

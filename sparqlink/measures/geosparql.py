@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Mask, Positions
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.arrays import Floats, Mask, Positions
 from sparqlink.measures.geometries import read_geometries, read_points
 from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.measure import Axis, Measure, Scorer

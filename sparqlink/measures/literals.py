@@ -10,7 +10,7 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from sparqlink.arrays import Mask
+from sparqlink.measures.arrays import Mask
 from sparqlink.prefixes import XSD
 
 _DIGITS_BUT_NO_NUMBER = frozenset({XSD + "boolean", XSD + "hexBinary", XSD + "base64Binary"})

@@ -8,11 +8,10 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Mask, Positions
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, counted
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions
 from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.rounding import round12
-from sparqlink.messages import counted
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from itertools import islice, pairwise, repeat
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, distinct, offsets, ranges, run_starts, sort_order
+from sparqlink.measures.arrays import Array, Positions, distinct, offsets, ranges, run_starts, sort_order
 from sparqlink.measures.literals import Values
 from sparqlink.measures.tokens import Vocabulary, token_sets
 

@@ -8,7 +8,7 @@ import threading
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Mask, Positions
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions
 from sparqlink.measures.geometries import IRREGULAR
 from sparqlink.measures.literals import Values
 

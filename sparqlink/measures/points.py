@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Mask, Positions
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions
 from sparqlink.measures.cells import cells_of, coordinates, holds_rows, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Values, finite_rows, number, numbers
 from sparqlink.measures.measure import SLACK, Axis, Ball, Measure, Scanner, Scorer, T

@@ -13,8 +13,8 @@ import numpy as np
 from rapidfuzz.distance import JaroWinkler, LCSseq
 from rapidfuzz.process import Matcher, cpdist
 
-from sparqlink.arrays import Array, Floats, Mask, Positions, lengths, offsets, ranges
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions, lengths, offsets, ranges
 from sparqlink.measures.cells import one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Values, nfc, texts
 from sparqlink.measures.measure import SLACK, SLICE, Axis, Measure, Scanner, Scorer, T

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, distinct
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.arrays import Array, Floats, Positions, distinct
 from sparqlink.measures.cleaners import plain, plain_texts
 from sparqlink.measures.literals import Values
 from sparqlink.measures.measure import Scorer, T

@@ -9,7 +9,7 @@ from unicodedata import category
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, distinct, lengths, offsets, ranges, run_starts, sort_order
+from sparqlink.measures.arrays import Array, Positions, distinct, lengths, offsets, ranges, run_starts, sort_order
 
 GRAM_LENGTHS = {f"{q}grams": q for q in range(1, 10)}
 TOKENIZERS = ("words", "word3grams", "limes", *GRAM_LENGTHS)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Floats, Positions, run_starts, sort_order
+from sparqlink.measures.arrays import Floats, Positions, run_starts, sort_order
 from sparqlink.measures.geometries import IRREGULAR, WKT, ask_oxigraph
 from sparqlink.measures.literals import Values
 from sparqlink.measures.placement import (

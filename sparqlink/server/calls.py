@@ -12,10 +12,10 @@ import pyoxigraph as ox
 from starlette.requests import Request
 from starlette.responses import Response
 
-from sparqlink.engine import Engine
 from sparqlink.execution import Execution
-from sparqlink.jobs import Scheduler, owned_graphs
 from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.jobs.graphs.catalog import owned_graphs
+from sparqlink.jobs.scheduling.scheduler import Scheduler
 from sparqlink.server.failures import RequestError
 from sparqlink.server.files import UploadedFiles
 from sparqlink.server.permissions import check_graphs, check_writer
@@ -24,6 +24,7 @@ from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings
 from sparqlink.server.workbench.tasks import Tasks
 from sparqlink.server.workers import Workers
+from sparqlink.sparql.engine import Engine
 
 FORM = "application/x-www-form-urlencoded"
 LONGEST_IRI = 8000

@@ -12,8 +12,10 @@ from typing import Any
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.backup import snapshot
-from sparqlink.jobs import Job, decide, materialize
+from sparqlink.jobs.backup import snapshot
+from sparqlink.jobs.deciding import decide
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.run import materialize
 from sparqlink.server import handover
 from sparqlink.server.calls import Call, Handler
 from sparqlink.server.confinement import confined_job, file_within

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from sparqlink.formats import ReadOptions
-from sparqlink.jobs import Job
+from sparqlink.formats.options import ReadOptions
 from sparqlink.jobs.inputs.declaration import check_keys
+from sparqlink.jobs.job import Job
 from sparqlink.jobs.jobfile import read_keys
 from sparqlink.server.failures import RequestError
 from sparqlink.server.permissions import check_fetches

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sparqlink.execution import Execution
-from sparqlink.formats import ReadOptions
 from sparqlink.formats.atomic import replace_atomically
-from sparqlink.jobs import Input
+from sparqlink.formats.options import ReadOptions
+from sparqlink.jobs.inputs.declaration import Input
 from sparqlink.server.confinement import FILES, check_options, file_within
 from sparqlink.server.failures import RequestError
 from sparqlink.server.uploads import try_file, unpacked_size

@@ -12,7 +12,8 @@ from urllib.parse import quote
 import pyoxigraph as ox
 from starlette.responses import Response
 
-from sparqlink.formats import LoadReport, read_source
+from sparqlink.formats.loading import read_source
+from sparqlink.formats.notes import LoadReport
 from sparqlink.formats.rdf_output import write_triples
 from sparqlink.server.calls import Call, Stream, named_node
 from sparqlink.server.failures import RequestError

@@ -3,8 +3,9 @@
 import numpy as np
 from starlette.responses import JSONResponse, Response
 
-from sparqlink import jobs
+from sparqlink.jobs import deciding, listings
 from sparqlink.jobs.graphs.catalog import job_graphs
+from sparqlink.jobs.graphs.feed import link_changes
 from sparqlink.jobs.listings import job_status
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
@@ -24,7 +25,9 @@ def list_jobs(call: Call) -> Response:
 
 def history(call: Call) -> Response:
     graph = call.parameter("graph")
-    return JSONResponse([run.to_json() for run in jobs.history(call.engine, graph)] if _has_run(call, graph) else [])
+    return JSONResponse(
+        [run.to_json() for run in listings.history(call.engine, graph)] if _has_run(call, graph) else []
+    )
 
 
 def changes(call: Call) -> Response:
@@ -32,12 +35,12 @@ def changes(call: Call) -> Response:
     graph, since = call.parameter("graph"), call.parameter("since") if "since" in call.parameters else None
     if not _has_run(call, graph):
         raise RequestError(409, f"the job <{graph}> has not run yet: try again when it has")
-    return JSONResponse(vars(jobs.link_changes(call.engine, graph, since)))
+    return JSONResponse(vars(link_changes(call.engine, graph, since)))
 
 
 def histogram(call: Call) -> Response:
     graph = call.parameter("graph")
-    scores = jobs.scores(call.engine, graph) if _has_run(call, graph) else np.empty(0)
+    scores = listings.scores(call.engine, graph) if _has_run(call, graph) else np.empty(0)
     return JSONResponse(score_histogram(scores))
 
 
@@ -67,7 +70,7 @@ def run_now(call: Call) -> Response:
 
 def review(call: Call) -> Response:
     graph, limit = call.parameter("graph"), call.count("limit", 100, MOST_PAIRS)
-    queue = jobs.review_queue(call.engine, graph, limit=limit) if _has_run(call, graph) else []
+    queue = listings.review_queue(call.engine, graph, limit=limit) if _has_run(call, graph) else []
     return JSONResponse([pair._asdict() for pair in queue])
 
 
@@ -76,7 +79,7 @@ def decisions(call: Call) -> Response:
         return _decide(call)
     graph = call.parameter("graph")
     limit = call.count("limit", 0, MOST_PAIRS) if "limit" in call.parameters else None
-    made = jobs.decisions(call.engine, graph)[:limit] if _has_run(call, graph) else []
+    made = listings.decisions(call.engine, graph)[:limit] if _has_run(call, graph) else []
     return JSONResponse([{**vars(decision), "time": decision.time.isoformat()} for decision in made])
 
 
@@ -88,7 +91,7 @@ def _decide(call: Call) -> Response:
         raise RequestError(400, 'the body needs `decision`: "accept", "reject", or null to undo one')
     if not _has_run(call, graph):
         raise RequestError(409, f"the job <{graph}> has not run yet: try again when it has")
-    effect = jobs.decide(call.engine, graph, source, target, decision)
+    effect = deciding.decide(call.engine, graph, source, target, decision)
     return JSONResponse({"added": effect.added, "removed": effect.removed})
 
 

@@ -10,8 +10,8 @@ from prometheus_client.exposition import generate_latest
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from sparqlink.jobs import Status
-from sparqlink.messages import escaped
+from sparqlink.errors import escaped
+from sparqlink.jobs.listings import Status
 from sparqlink.server.calls import WRITE_NOTE, Call, Service
 from sparqlink.server.failures import logger
 

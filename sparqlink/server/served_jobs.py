@@ -9,20 +9,21 @@ from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
-from sparqlink.formats import read_text
 from sparqlink.formats.atomic import replace_atomically
+from sparqlink.formats.decoding import read_text
 from sparqlink.formats.names import named_node
-from sparqlink.jobs import Input, Job, Scheduler, in_order
-from sparqlink.jobs.graphs.catalog import check_claim, job_graphs
-from sparqlink.jobs.inputs.declaration import locate
+from sparqlink.jobs.graphs.catalog import check_claim, in_order, job_graphs
+from sparqlink.jobs.inputs.declaration import Input, locate
+from sparqlink.jobs.job import Job
 from sparqlink.jobs.retiring import retire
+from sparqlink.jobs.scheduling.scheduler import Scheduler
 from sparqlink.server.confinement import confined_job
 from sparqlink.server.failures import RequestError
 from sparqlink.server.files import UploadedFiles, names_read
 from sparqlink.server.settings import Settings
+from sparqlink.sparql.engine import Engine
 
 log = logging.getLogger("sparqlink.jobs")
 

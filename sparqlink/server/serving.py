@@ -12,10 +12,9 @@ from pathlib import Path
 
 import uvicorn
 
-from sparqlink.backup import SAVED_JOBS
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
-from sparqlink.jobs import Job
+from sparqlink.jobs.backup import SAVED_JOBS
+from sparqlink.jobs.job import Job
 from sparqlink.server.app import create_app
 from sparqlink.server.calls import Service
 from sparqlink.server.handover import held
@@ -23,6 +22,7 @@ from sparqlink.server.reconciliation.register import Register
 from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings, ip_address
 from sparqlink.server.workers import Workers
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.directory import SERVER_FILE
 
 MAX_CONNECTIONS = 512

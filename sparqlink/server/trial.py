@@ -5,7 +5,7 @@ import sys
 import warnings
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats import read_source
+from sparqlink.formats.loading import read_source
 from sparqlink.server.conversion import BAD_SYNTAX, limit_memory
 
 

@@ -9,11 +9,11 @@ from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execute.executor import Executor, Rows
 from sparqlink.execute.limits import TooManyPairsError
 from sparqlink.execute.oxigraph import BLANK, InvalidTermError, TooManyValuesError, parse_term
+from sparqlink.execute.plan.explain import Explanation, print_plan
+from sparqlink.execute.plan.operators import Operator, Plan
 from sparqlink.execute.scans import subjects_column
-from sparqlink.indexes import INDEX_NAMES
+from sparqlink.indexes.choice import INDEX_NAMES
 from sparqlink.measures import custom_functions
-from sparqlink.plan.explain import Explanation, print_plan
-from sparqlink.plan.operators import Operator, Plan
 from sparqlink.sparql.planning.planner import plan_request
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
 from sparqlink.sparql.syntax.tree import Node

@@ -6,10 +6,9 @@ from itertools import permutations
 
 import pyoxigraph as ox
 
-from sparqlink.errors import QueryError, SparqlinkError
+from sparqlink.errors import QueryError, SparqlinkError, brief
 from sparqlink.measures import HELPERS, MEASURES, Measure, number
 from sparqlink.measures.geosparql import GeoMeasure, measure_named
-from sparqlink.messages import brief
 from sparqlink.prefixes import LINK, XSD
 from sparqlink.sparql.syntax.geosparql import CONTACT, DISJOINT, geo_name
 from sparqlink.sparql.syntax.scope import fact, has_links, kinds, mentioned, repeatable

@@ -9,7 +9,7 @@ from sparqlink.execution import Execution
 from sparqlink.sparql.request import Request
 
 if TYPE_CHECKING:
-    from sparqlink.plan.explain import Explanation
+    from sparqlink.execute.plan.explain import Explanation
 
 
 class Work(NamedTuple):

@@ -12,8 +12,8 @@ from zlib import crc32
 
 import pyoxigraph as ox
 
+from sparqlink import __version__
 from sparqlink.errors import SparqlinkError, StoreInUseError
-from sparqlink.version import __version__
 
 SERVER_FILE = "sparqlink-server.json"
 """The `url` and `pid` of the server that holds the store."""

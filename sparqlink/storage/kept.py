@@ -20,8 +20,8 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 from sparqlink.storage.changes import ChangeLog, Mark, Place
 
 if TYPE_CHECKING:
-    from sparqlink.columns import Table, Terms
-    from sparqlink.columns.files import ArrayFile
+    from sparqlink.storage.columns import Table, Terms
+    from sparqlink.storage.columns.files import ArrayFile
 
 CACHE_BYTES = 1_000_000_000
 FOLDER = "sparqlink-columns"
@@ -165,8 +165,8 @@ class KeptTables:
 
     def _save(self, table: Table) -> dict[str, Any]:
         """What a mark must say of the table's files. Nothing, if the disk does not take them."""
-        from sparqlink.columns import Column
-        from sparqlink.columns.files import write_arrays
+        from sparqlink.storage.columns import Column
+        from sparqlink.storage.columns.files import write_arrays
 
         if self._folder is None or table.nbytes > 4 * self._disk_budget():
             return {}
@@ -189,7 +189,7 @@ class KeptTables:
     def _save_terms(self, folder: Path, terms: Terms) -> ArrayFile:
         import numpy as np
 
-        from sparqlink.columns.files import write_arrays
+        from sparqlink.storage.columns.files import write_arrays
 
         if (file := self._files.get(terms)) is None or not (folder / file.name).exists():
             sample = terms.lines(np.arange(0, len(terms), len(terms) // 8 + 1))
@@ -199,8 +199,8 @@ class KeptTables:
         return file
 
     def _load(self, entry: dict[str, Any]) -> Table | None:
-        from sparqlink.columns import AnyColumn, Column, Numbers, Table, Terms
-        from sparqlink.columns.files import ArrayFile, map_arrays
+        from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table, Terms
+        from sparqlink.storage.columns.files import ArrayFile, map_arrays
 
         if self._folder is None or "file" not in entry:
             return None

@@ -12,11 +12,11 @@ import pytest
 from distributed import Client, LocalCluster
 
 from sparqlink import LinkStore, SparqlinkError
-from sparqlink.engine import Engine
 from sparqlink.errors import StoppedError
 from sparqlink.execute.cluster import connect, connection, tasks
+from sparqlink.execute.functions import join
 from sparqlink.execution import Execution
-from sparqlink.joins import join
+from sparqlink.sparql.engine import Engine
 from tests.cluster.conftest import LOOPBACK, tasks_run
 from tests.cluster.stores import JOB, QUERY, filled, rows
 from tests.indexes.oracle import brute_force, triples

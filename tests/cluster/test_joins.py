@@ -13,7 +13,7 @@ import pytest
 
 from sparqlink import SparqlinkError
 from sparqlink.errors import LimitError
-from sparqlink.joins import join
+from sparqlink.execute.functions import join
 from tests.indexes.oracle import brute_force, triples
 
 CHANCE = random.Random(0)
@@ -133,8 +133,8 @@ def test_a_collection_that_changes_between_readings_is_refused(tmp_path):
 
 def test_nothing_imports_dask_unasked():
     program = """
-import sys, sparqlink, sparqlink.execute.cluster, sparqlink.joins
-assert len(sparqlink.joins.join(["a"], ["b"], "levenshtein", 1)) == 1
+import sys, sparqlink, sparqlink.execute.cluster, sparqlink.execute.functions
+assert len(sparqlink.execute.functions.join(["a"], ["b"], "levenshtein", 1)) == 1
 assert sparqlink.LinkStore().query('ASK { VALUES ?a {"a"} VALUES ?b {"b"} FILTER link:levenshteinJoin(?a, ?b, 1) }')
 assert not {"dask", "distributed", "pandas"} & set(sys.modules)
 """

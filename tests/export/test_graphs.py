@@ -8,7 +8,7 @@ import pytest
 import rdflib
 
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning
-from sparqlink.formats import read_links
+from sparqlink.formats.truth import read_links
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 

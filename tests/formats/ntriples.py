@@ -1,4 +1,4 @@
-from sparqlink.formats import read_source
+from sparqlink.formats.loading import read_source
 
 
 def as_ntriples(path, **options):

@@ -1,7 +1,7 @@
 import pytest
 
 from sparqlink import SparqlinkError
-from sparqlink.formats import replace_atomically
+from sparqlink.formats.atomic import replace_atomically
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_draft(save, tmp_path):

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import SparqlinkError
-from sparqlink.formats import read_source, replay
+from sparqlink.formats import replay
+from sparqlink.formats.loading import read_source
 from sparqlink.formats.tables import delimited
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")

@@ -12,8 +12,8 @@ import pytest
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning
 from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
-from sparqlink.formats import Endpoint, fetch_ntriples
 from sparqlink.formats.remote import protocol
+from sparqlink.formats.remote.endpoint import Endpoint, fetch_ntriples
 from tests.formats.faulty_endpoint import serve_sparql
 
 LABEL = "<http://www.w3.org/2000/01/rdf-schema#label>"

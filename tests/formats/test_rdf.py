@@ -11,7 +11,8 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import LinkStore, SparqlinkError, SparqlinkWarning
-from sparqlink.formats import load, read_text
+from sparqlink.formats.decoding import read_text
+from sparqlink.formats.loading import load
 from tests.formats.ntriples import as_ntriples
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")

@@ -5,7 +5,7 @@ import pytest
 import rdflib
 
 from sparqlink import SparqlinkError, SparqlinkWarning
-from sparqlink.formats import load
+from sparqlink.formats.loading import load
 from tests.formats.ntriples import as_ntriples
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")

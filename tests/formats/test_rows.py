@@ -12,7 +12,7 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import LinkStore, SparqlinkWarning
-from sparqlink.formats import load
+from sparqlink.formats.loading import load
 from sparqlink.formats.names import column_name, former_column_name
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")

@@ -8,7 +8,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from sparqlink import SparqlinkError, SparqlinkWarning
-from sparqlink.formats import load, row_iri
+from sparqlink.formats.loading import load
+from sparqlink.formats.names import row_iri
 from tests.formats.ntriples import as_ntriples
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")

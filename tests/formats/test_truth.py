@@ -1,7 +1,7 @@
 import pytest
 
 from sparqlink import SparqlinkError, SparqlinkWarning
-from sparqlink.formats import read_links
+from sparqlink.formats.truth import read_links
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 

@@ -5,7 +5,7 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import PREFIXES, Job, LinkStore, SparqlinkError, SparqlinkWarning
-from sparqlink.formats import Endpoint, fetch_ntriples
+from sparqlink.formats.remote.endpoint import Endpoint, fetch_ntriples
 from tests.formats.virtuoso import serve_virtuoso
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")

@@ -65,7 +65,7 @@ def test_only_what_is_compiled_into_a_kernel_renames_its_cache(tmp_path):
 IMPATIENT = """
 import gc, sys, threading
 from sparqlink import join
-from sparqlink import compiling as module
+from sparqlink.indexes import compiling as module
 module._PATIENCE = 0.001  # however fast the machine
 names = [f"{n * 7919 % 100_000:05}" for n in range(5000)]
 def index():

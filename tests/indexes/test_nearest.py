@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import SparqlinkError, join, nearest
-from sparqlink.indexes import build, build_nearest
+from sparqlink.indexes.choice import build, build_nearest
 from sparqlink.measures import MEASURES
 from tests.indexes.oracle import DISTANCES, brute_force, value
 from tests.indexes.strategies import clustered_points, mistype, related_texts, similarities

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sparqlink import join
-from sparqlink.indexes import build
+from sparqlink.indexes.choice import build
 from sparqlink.measures import MEASURES
 from tests.indexes.oracle import brute_force, value
 

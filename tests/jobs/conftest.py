@@ -1,6 +1,6 @@
 import pytest
 
-from sparqlink.engine import Engine
+from sparqlink.sparql.engine import Engine
 
 
 @pytest.fixture

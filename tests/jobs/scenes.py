@@ -3,7 +3,8 @@
 import pyoxigraph as ox
 
 from sparqlink import Job
-from sparqlink.jobs import decide, review_queue
+from sparqlink.jobs.deciding import decide
+from sparqlink.jobs.listings import review_queue
 
 GRAPH = "urn:links"
 ENTITY = ox.NamedNode("urn:sparqlink:entity")

@@ -10,8 +10,9 @@ import sys
 import pytest
 
 from sparqlink import Job
-from sparqlink.engine import Engine
-from sparqlink.jobs import materialize, status
+from sparqlink.jobs.listings import status
+from sparqlink.jobs.run import materialize
+from sparqlink.sparql.engine import Engine
 from tests.jobs.scenes import GRAPH, quads, results, rule_on
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
@@ -34,8 +35,8 @@ import os, resource, signal, sys, threading, time
 from contextlib import contextmanager
 from pathlib import Path
 from sparqlink import Job, SparqlinkError
-from sparqlink.engine import Engine
-from sparqlink.jobs import materialize
+from sparqlink.sparql.engine import Engine
+from sparqlink.jobs.run import materialize
 
 def strike():
     if fault == "kill":

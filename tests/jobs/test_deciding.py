@@ -7,8 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import Job, LinkStore, SparqlinkError
-from sparqlink.engine import Engine
-from sparqlink.jobs import apply_cardinality, decide, decide_all, decisions, materialize, scored_links, status
+from sparqlink.jobs.deciding import decide, decide_all
+from sparqlink.jobs.listings import decisions, scored_links, status
+from sparqlink.jobs.run import materialize
+from sparqlink.jobs.selection.cardinality import apply_cardinality
+from sparqlink.sparql.engine import Engine
 from tests.jobs.scenes import GRAPH, finding, links, numbered, quads, queue, results, rule_on
 
 CARDINALITIES = ["one-to-one", "many-to-one", "one-to-many", "many-to-many"]

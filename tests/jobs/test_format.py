@@ -8,9 +8,11 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError
-from sparqlink.engine import Engine
-from sparqlink.jobs import decisions, history, link_changes, materialize, review_queue, scored_links, scores, status
 from sparqlink.jobs.format import check_format
+from sparqlink.jobs.graphs.feed import link_changes
+from sparqlink.jobs.listings import decisions, history, review_queue, scored_links, scores, status
+from sparqlink.jobs.run import materialize
+from sparqlink.sparql.engine import Engine
 from tests.jobs.scenes import ENTITY, GRAPH, finding, from_tables, quads, results, rule_on
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "format-1"

@@ -13,15 +13,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import Job, SparqlinkError
-from sparqlink.columns import Terms
-from sparqlink.engine import Engine
-from sparqlink.jobs import link_changes, materialize
 from sparqlink.jobs.graphs import feed
+from sparqlink.jobs.graphs.feed import link_changes
 from sparqlink.jobs.graphs.keys import KEY, positions
 from sparqlink.jobs.graphs.stored import Stored
+from sparqlink.jobs.run import materialize
 from sparqlink.jobs.selection.links import reselect_links, select_links
 from sparqlink.jobs.selection.pairs import FOUND, Pairs
 from sparqlink.jobs.selection.policy import Policy
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns import Terms
 from tests.jobs.scenes import BY_NAME, GRAPH, finding, from_tables, links, quads, results, rule_on, write_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import Job, SparqlinkError
-from sparqlink.engine import Engine
-from sparqlink.jobs import materialize
 from sparqlink.jobs.format import CATALOG
 from sparqlink.jobs.inputs import refresh
+from sparqlink.jobs.run import materialize
+from sparqlink.sparql.engine import Engine
 from tests.jobs.scenes import BY_NAME, GRAPH, from_tables, links, quads, write_table
 
 XSD = "http://www.w3.org/2001/XMLSchema#"

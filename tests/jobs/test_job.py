@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sparqlink import Job, SparqlinkError
-from sparqlink.jobs import in_order, materialize
+from sparqlink.jobs.graphs.catalog import in_order
+from sparqlink.jobs.run import materialize
 from tests.jobs.scenes import BY_NAME, GRAPH, finding, from_tables, links
 
 HEAD = f'graph = "urn:links"\nquery = """{BY_NAME}"""\n'

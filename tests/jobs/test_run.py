@@ -5,11 +5,13 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning
-from sparqlink.engine import Engine
-from sparqlink.jobs import history, materialize, owned_graphs, scored_links, scores, status
 from sparqlink.jobs.graphs import transaction
+from sparqlink.jobs.graphs.catalog import owned_graphs
 from sparqlink.jobs.graphs.provenance import HISTORY
 from sparqlink.jobs.graphs.transaction import BATCH
+from sparqlink.jobs.listings import history, scored_links, scores, status
+from sparqlink.jobs.run import materialize
+from sparqlink.sparql.engine import Engine
 from tests.jobs.scenes import (
     BY_NAME,
     GRAPH,

@@ -8,10 +8,12 @@ from itertools import count, pairwise
 import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError
-from sparqlink.jobs import Scheduler, history, materialize, status
 from sparqlink.jobs.graphs.transaction import graph_lock
+from sparqlink.jobs.listings import history, status
+from sparqlink.jobs.run import materialize
 from sparqlink.jobs.scheduling import triggers
 from sparqlink.jobs.scheduling.schedule import Schedule
+from sparqlink.jobs.scheduling.scheduler import Scheduler
 from tests.jobs.scenes import BY_NAME, GRAPH, finding, from_tables, links, quads, write_table
 
 

@@ -11,9 +11,9 @@ import pytest
 
 from benchmarks import invented_people
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning, learn
-from sparqlink.engine import Engine
 from sparqlink.errors import StoppedError
 from sparqlink.learning import Rule, learn_from_store
+from sparqlink.sparql.engine import Engine
 from tests.learning.products import namesakes
 
 

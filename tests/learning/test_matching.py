@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from sparqlink import SparqlinkError
-from sparqlink.engine import Engine
-from sparqlink.formats import load
+from sparqlink.formats.loading import load
 from sparqlink.learning import CLEANERS, Rule, match_graphs
 from sparqlink.learning.comparisons import compare
+from sparqlink.sparql.engine import Engine
 
 
 @pytest.fixture(scope="module")

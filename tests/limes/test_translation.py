@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from rapidfuzz.distance import Jaro, Levenshtein
 
 from sparqlink import Job, LinkStore, SparqlinkError
-from sparqlink.limes import translate
+from sparqlink.learning.limes import translate
 from tests.formats.faulty_endpoint import serve_sparql
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")

@@ -6,10 +6,10 @@ import httpx
 import pyoxigraph as ox
 import pytest
 
-from sparqlink.engine import Engine
-from sparqlink.jobs import Job
+from sparqlink.jobs.job import Job
 from sparqlink.server.serving import Server, listen
 from sparqlink.server.settings import Settings
+from sparqlink.sparql.engine import Engine
 
 TOWNS = Path(__file__).with_name("towns.trig")
 RULE = """SELECT ?source ?target ?score WHERE {

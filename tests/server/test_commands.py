@@ -10,9 +10,9 @@ import pytest
 
 from sparqlink.cli import main
 from sparqlink.cli.options import open_engine
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.prefixes import PREFIXES
+from sparqlink.sparql.engine import Engine
 
 JOB = '''graph = "urn:links"
 accept = 0.9

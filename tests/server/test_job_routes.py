@@ -2,7 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparqlink.jobs import Job, materialize
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.run import materialize
 from sparqlink.server.job_routes import score_histogram
 
 LINKS = {"graph": "urn:links"}

@@ -11,8 +11,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from sparqlink.formats import Endpoint, ReadOptions
-from sparqlink.jobs import Job
+from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.remote.endpoint import Endpoint
+from sparqlink.jobs.job import Job
 from sparqlink.server import confinement
 
 RULE = "SELECT ?source ?target { GRAPH <urn:a> { ?source col:name ?a . ?target col:name ?a } }"

@@ -9,8 +9,9 @@ import shutil
 
 import pytest
 
-from sparqlink.backup import backup
-from sparqlink.jobs import Job, materialize
+from sparqlink.jobs.backup import backup
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.run import materialize
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the browser tests need `pip install playwright`")
 expect = playwright.expect

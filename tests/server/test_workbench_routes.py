@@ -2,7 +2,7 @@ from itertools import product
 
 import pytest
 
-from sparqlink.jobs import Job
+from sparqlink.jobs.job import Job
 
 
 def pair(client, source, target, **more):

@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 from sparqlink import SparqlinkError
-from sparqlink.engine import Engine
+from sparqlink.sparql.engine import Engine
 from tests.sparql.generator import HEAD, Queries, data, write
 
 SIDES = "GRAPH :a { ?s :name ?a } GRAPH :b { ?t :name ?b }"

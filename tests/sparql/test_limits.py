@@ -2,9 +2,9 @@
 
 import pytest
 
-from sparqlink.engine import Engine
 from sparqlink.errors import LimitError
 from sparqlink.execute import join
+from sparqlink.sparql.engine import Engine
 
 QUERY = """SELECT * { ?s <urn:x> ?x; <urn:name> ?a . ?t <urn:x> ?y; <urn:name> ?b
   FILTER(link:euclidean(?x, ?y) <= 100 && link:mongeElkan(?a, ?b) = 1) }"""

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import PREFIXES, LinkStore, SparqlinkError, custom_functions
-from sparqlink.engine import Engine
 from sparqlink.errors import LimitError
 from sparqlink.execute import limits, oxigraph
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage import changes, kept
 from tests.sparql.generator import rows
 

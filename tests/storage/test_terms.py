@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sparqlink.columns import Terms, terms
+from sparqlink.storage.columns import Terms, terms
 
 texts = st.lists(st.text("abé", max_size=3).map("<{}>".format), unique=True, max_size=12)
 

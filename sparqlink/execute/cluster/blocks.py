@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions
+from sparqlink.measures.arrays import Array, Floats, Positions
 from sparqlink.measures.measure import Axis
 
 BLOCK_ROWS = 2_000_000

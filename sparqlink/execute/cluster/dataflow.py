@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import offsets
 from sparqlink.errors import SparqlinkError
 from sparqlink.execute.call import JoinCall, Pairs
 from sparqlink.execute.cluster.blocks import BLOCK_ROWS, SAMPLE_ROWS, Block, Box, Cloud, plan_blocks
@@ -20,6 +19,7 @@ from sparqlink.execute.cluster.parts import Part, Size, check_shapes, compact, g
 from sparqlink.execute.cluster.tasks import finished
 from sparqlink.execution import Execution
 from sparqlink.indexes.steps import cores
+from sparqlink.measures.arrays import offsets
 
 _SAMPLED_A_PARTITION = 2_000
 

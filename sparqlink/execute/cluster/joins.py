@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Positions
 from sparqlink.execute.cluster.blocks import BLOCK_ROWS, Cloud, plan_blocks, spread
 from sparqlink.execute.cluster.connection import Connection, check_cluster
 from sparqlink.execute.cluster.parts import compact
@@ -15,13 +14,14 @@ from sparqlink.execute.cluster.tasks import TASKS_A_SLOT, cancellation_check, fi
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import Refine, Tally, admit_keys, run_join
 from sparqlink.execute.limits import TooManyPairsError, most_candidates
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Test
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Side, Sides
 from sparqlink.execute.strategy import Strategy, keys_of
 from sparqlink.execute.top import Ranked, Ranking, search_block
 from sparqlink.execution import Execution
+from sparqlink.measures.arrays import Positions
 from sparqlink.measures.measure import Axis
-from sparqlink.plan.rule import LEFT, RIGHT, Condition, Probe, Test
 
 
 def join_in_blocks(

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array
 from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execute.call import JoinCall, Pairs, Stats
 from sparqlink.execute.cluster.blocks import Cloud
@@ -17,6 +16,7 @@ from sparqlink.execute.join import Tally
 from sparqlink.execute.limits import TooManyPairsError
 from sparqlink.execution import Execution
 from sparqlink.measures import Values
+from sparqlink.measures.arrays import Array
 
 
 class Part(NamedTuple):

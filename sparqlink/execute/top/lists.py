@@ -7,18 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Mask, Positions, offsets, ranges, run_starts, sort_order
 from sparqlink.execute.join import Tally
-from sparqlink.execute.scoring import Candidates, RuleScorer
-from sparqlink.execute.sides import Operands, Side, Sides
-from sparqlink.execute.strategy import Strategy
-from sparqlink.execute.top.ranking import Ranking, ranked_atoms
-from sparqlink.execution import Execution
-from sparqlink.indexes import NearestIndex, build_nearest
-from sparqlink.measures import MEASURES
-from sparqlink.plan.bounds import needed_atoms
-from sparqlink.plan.intervals import Interval, interval, widened
-from sparqlink.plan.rule import (
+from sparqlink.execute.plan.bounds import needed_atoms
+from sparqlink.execute.plan.intervals import Interval, interval, widened
+from sparqlink.execute.plan.rule import (
     ALWAYS,
     AllOf,
     AnyOf,
@@ -32,6 +24,15 @@ from sparqlink.plan.rule import (
     leaves,
     parts_of,
 )
+from sparqlink.execute.scoring import Candidates, RuleScorer
+from sparqlink.execute.sides import Operands, Side, Sides
+from sparqlink.execute.strategy import Strategy
+from sparqlink.execute.top.ranking import Ranking, ranked_atoms
+from sparqlink.execution import Execution
+from sparqlink.indexes.choice import build_nearest
+from sparqlink.indexes.nearest import NearestIndex
+from sparqlink.measures import MEASURES
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions, offsets, ranges, run_starts, sort_order
 
 
 def usable_rows(strategy: Strategy, side: Side) -> Mask:

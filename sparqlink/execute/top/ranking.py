@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, ranges, run_starts, sort_order
+from sparqlink.execute.plan.bounds import direction
+from sparqlink.execute.plan.intervals import widened
+from sparqlink.execute.plan.operators import TopK
+from sparqlink.execute.plan.rule import Atom, leaves
 from sparqlink.execute.scoring import Candidates
 from sparqlink.execute.sides import Sides
-from sparqlink.plan.bounds import direction
-from sparqlink.plan.intervals import widened
-from sparqlink.plan.operators import TopK
-from sparqlink.plan.rule import Atom, leaves
+from sparqlink.measures.arrays import Array, Floats, Positions, ranges, run_starts, sort_order
 
 
 class Ranked(NamedTuple):

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Mask, sort_order
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import BATCH, Refine, Tally, cross, run_join
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, TooManyPairsError
+from sparqlink.execute.plan.operators import TopK
+from sparqlink.execute.plan.rule import Atom, Key, Probe, leaves
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy, key_codes
@@ -17,8 +18,7 @@ from sparqlink.execute.top.lists import Lists, usable_rows
 from sparqlink.execute.top.ranking import Ranked, Ranking, ranked_atoms
 from sparqlink.execution import Execution
 from sparqlink.measures import round12
-from sparqlink.plan.operators import TopK
-from sparqlink.plan.rule import Atom, Key, Probe, leaves
+from sparqlink.measures.arrays import Array, Floats, Mask, sort_order
 
 _GROWTH = 4
 _LISTED_SHARE = 8

@@ -8,14 +8,13 @@ from typing import Self
 
 import httpx
 
-from sparqlink.errors import SparqlinkError
+from sparqlink import __version__
+from sparqlink.errors import SparqlinkError, counted
 from sparqlink.execution import Execution
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote import reasons
 from sparqlink.formats.remote.endpoint import Endpoint
 from sparqlink.formats.remote.results import CutShortError, Row, read_results
-from sparqlink.messages import counted
-from sparqlink.version import __version__
 
 FIRST_WAIT = 0.5
 LONGEST_WAIT = 300

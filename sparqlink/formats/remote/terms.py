@@ -6,10 +6,10 @@ from typing import Any
 
 import pyoxigraph as ox
 
+from sparqlink.errors import counted, escaped
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote.results import Cell, Row
 from sparqlink.formats.repairs import NEED_A_TAG
-from sparqlink.messages import counted, escaped
 
 Solution = tuple[Any, ...]
 """A term, or None, for each of the query's variables."""

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparqlink.errors import counted
 from sparqlink.formats.names import as_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
@@ -18,7 +19,6 @@ from sparqlink.formats.tables.cells import Strings, chunked, converted, first, j
 from sparqlink.formats.tables.dates import DateSurvey, date_terms
 from sparqlink.formats.tables.grid import NO_VALUE, Grid
 from sparqlink.formats.tables.numbers import NumberSurvey, number_terms
-from sparqlink.messages import counted
 from sparqlink.prefixes import XSD
 
 Writer = Callable[[Strings], Strings]

@@ -4,9 +4,9 @@ import re
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.execute.frames import with_index_as_columns
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.tables.grid import Grid
-from sparqlink.frames import with_index_as_columns
 
 
 def frame_grid(frame: Any) -> Grid:

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from itertools import dropwhile, islice
 from typing import TYPE_CHECKING
 
+from sparqlink.errors import counted
 from sparqlink.formats.notes import Notes
-from sparqlink.messages import counted
 
 if TYPE_CHECKING:
     from sparqlink.formats.tables.blocks import Block

@@ -7,6 +7,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparqlink.errors import counted, suggest
 from sparqlink.formats.names import column_name, column_names, former_column_name
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
@@ -18,7 +19,6 @@ from sparqlink.formats.tables.columns import Batch, ColumnSurvey, choose_writers
 from sparqlink.formats.tables.dates import DateSurvey
 from sparqlink.formats.tables.grid import SAMPLE, Grid, split_header
 from sparqlink.formats.tables.totals import line_of_totals
-from sparqlink.messages import counted, suggest
 from sparqlink.prefixes import COLUMN
 
 

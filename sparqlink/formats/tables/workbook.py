@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, BinaryIO
 
+from sparqlink.errors import suggest
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.tables.grid import NO_VALUE, SAMPLE, Grid, Row, cell_text
-from sparqlink.messages import suggest
 
 
 class _Text(str):

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from itertools import combinations
 
+from sparqlink.errors import counted
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.truth.pairs import DIFFERENT, IDENTITY, Judged
 from sparqlink.formats.truth.table import TruthTable
 from sparqlink.formats.truth.verdicts import holds_verdicts, is_verdict_name, read_verdicts
-from sparqlink.messages import counted
 
 _SIDE_WORDS = [
     *("source target", "subject object", "left right", "l r", "ltable rtable", "src tgt", "src dst", "from to"),

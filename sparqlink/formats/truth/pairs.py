@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Self
 
+from sparqlink.errors import counted
 from sparqlink.formats.notes import Notes
-from sparqlink.messages import counted
 from sparqlink.prefixes import PREFIXES
 
 ALIGNMENT = "http://knowledgeweb.semanticweb.org/heterogeneity/alignment"

@@ -9,7 +9,8 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, counted
+from sparqlink.execute.frames import is_frame
 from sparqlink.formats.names import as_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
@@ -21,8 +22,6 @@ from sparqlink.formats.truth.clusters import find_clusters, pairs_within
 from sparqlink.formats.truth.ends import find_ends, read_pairs
 from sparqlink.formats.truth.pairs import ALIGNMENT, DIFFERENT, IDENTITY, Judged, KnownIds, Link, Truth
 from sparqlink.formats.truth.table import TruthTable, read_table
-from sparqlink.frames import is_frame
-from sparqlink.messages import counted
 from sparqlink.prefixes import PREFIXES
 
 _NOT_LINKS = {f"{PREFIXES['rdf']}type", DIFFERENT}

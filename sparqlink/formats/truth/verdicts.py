@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Collection
 from unicodedata import normalize
 
+from sparqlink.errors import counted
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.truth.pairs import DIFFERENT
 from sparqlink.formats.truth.table import TruthTable
-from sparqlink.messages import counted
 
 _YES = re.compile(r"t(rue)?|y(es)?|ja?|oui|s[ií]|wahr|vrai|verdadero|ok|x|[+✓✔]|pos(itive)?|accept(ed)?|approved?")
 _NO = re.compile(r"f(alse)?|no?|nein|non|nee|falsch|faux|falso|ko|[-✗✘]|neg(ative)?|reject(ed)?|wrong")

@@ -9,8 +9,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sparqlink.arrays import Array
 from sparqlink.indexes.kernels.compiler import inline
+from sparqlink.measures.arrays import Array
 
 LANES = 16
 """Signatures tested at once. An array of them ends with this many spare ones."""

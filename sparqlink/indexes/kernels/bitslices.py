@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, lengths, offsets
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import ONE, first_at_least, lowest_bit, opaque, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
@@ -23,6 +22,7 @@ from sparqlink.indexes.kernels.texts import Spelled, Texts, learn_alphabet, read
 from sparqlink.indexes.kernels.vectors import WIDTH, Bits, filled, load, new_bits, nonzero_words, store
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, STEP_EFFORT, Workspace
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Array, Positions, lengths, offsets
 
 _LONGEST = 400
 """Longer texts are too rarely of one length to fill a block, and are compared one by one."""

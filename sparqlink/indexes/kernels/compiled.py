@@ -9,13 +9,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from sparqlink.arrays import Positions
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.kernels import results
 from sparqlink.indexes.kernels.workspace import COMPARED, LEFT_OVER, OWN, UNSETTLED, Search, Workspace, Workspaces
 from sparqlink.indexes.matches import Matches, Table
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Values
+from sparqlink.measures.arrays import Positions
 
 T = TypeVar("T")
 

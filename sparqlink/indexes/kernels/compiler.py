@@ -17,7 +17,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from sparqlink.compiling import compiling
+from sparqlink.indexes.compiling import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 

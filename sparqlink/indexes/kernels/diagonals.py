@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array
 from sparqlink.indexes.kernels.bits import BYTES, Word, equal_bytes, unsigned
 from sparqlink.indexes.kernels.compiler import inline
+from sparqlink.measures.arrays import Array
 
 PAIRS = 128
 LONGEST = BYTES - 1

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sparqlink.arrays import Floats
 from sparqlink.indexes.kernels.compiler import inline, kernel
+from sparqlink.measures.arrays import Floats
 from sparqlink.measures.points import EARTH_RADIUS
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import BYTES, ZERO, first_at_least, low_bits, popcount, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
@@ -34,6 +33,7 @@ from sparqlink.indexes.kernels.texts import (
 )
 from sparqlink.indexes.kernels.workspace import COMPARED, LEFT_OVER, UNSETTLED, Workspace, keep
 from sparqlink.measures import Values
+from sparqlink.measures.arrays import Array, Positions
 
 _ANY_EDITS = 1 << 30
 _MOST_SHIFTS = 12

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, offsets, sort_order
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, first_at_least
@@ -19,6 +18,7 @@ from sparqlink.indexes.kernels.edits import Bound, EditIndex, allowed, differenc
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, text
 from sparqlink.indexes.kernels.workspace import OWN, Search, Workspace, claim, keep, may_continue
+from sparqlink.measures.arrays import Array, Positions, offsets, sort_order
 
 _GRAM_BITS = 16
 """Grams are hashed to this many bits. Taking two for the same can only add candidates."""

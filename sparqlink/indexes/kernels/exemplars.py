@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, run_starts, sort_order
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, first_at_least
@@ -30,6 +29,7 @@ from sparqlink.indexes.kernels.segments import SegmentIndex, places
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, clear_masks, set_masks, text
 from sparqlink.indexes.kernels.workspace import EFFORT, OWN, Search, Workspace, claim, keep, may_continue
+from sparqlink.measures.arrays import Array, Positions, run_starts, sort_order
 
 _AFTER_LENGTH, _AFTER_TRIANGLE = OWN, OWN + 1
 

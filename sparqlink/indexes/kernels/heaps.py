@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, ranges
 from sparqlink.indexes.kernels.bits import signed, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.matches import Matches
+from sparqlink.measures.arrays import Array, Floats, Positions, ranges
 from sparqlink.measures.rounding import COARSE, round_fine
 
 _round_fine = inline(round_fine)

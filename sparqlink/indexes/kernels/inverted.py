@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, offsets, sort_order
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import opaque, prefetch, signed, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
@@ -23,6 +22,7 @@ from sparqlink.indexes.kernels.heaps import Heaps, offer, rounded
 from sparqlink.indexes.kernels.ranking import CompiledNearest, Probes, WithinThreshold
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, STEP_EFFORT, Workspace
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Array, Positions, offsets, sort_order
 from sparqlink.measures.overlaps import numbers_in
 from sparqlink.measures.strings import TokenMeasure
 from sparqlink.measures.tokens import TokenSets, Vocabulary

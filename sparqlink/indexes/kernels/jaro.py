@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import (
     ONE,
@@ -32,6 +31,7 @@ from sparqlink.indexes.kernels.texts import (
 )
 from sparqlink.indexes.kernels.workspace import COMPARED, UNSETTLED, Workspace, keep
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Array, Floats
 
 _BOOST_ABOVE = 0.7
 _PREFIX_WEIGHT = 0.1

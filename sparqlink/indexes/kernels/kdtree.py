@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, ranges, sort_order
 from sparqlink.indexes.index import SLACK
 from sparqlink.indexes.kernels.bits import opaque, signed, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
@@ -19,6 +18,7 @@ from sparqlink.indexes.kernels.ranking import CompiledNearest, Probes
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, STEP_EFFORT, Workspace
 from sparqlink.indexes.space import ball, embed
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Array, Floats, Positions, ranges, sort_order
 from sparqlink.measures.dates import DAY
 from sparqlink.measures.points import EARTH_RADIUS, UNDERFLOW
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, sort_order
 from sparqlink.indexes.index import SLACK
 from sparqlink.indexes.kernels.bits import first_at_least, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
@@ -40,6 +39,7 @@ from sparqlink.indexes.kernels.texts import (
 )
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, STEP_EFFORT, UNSETTLED, Workspace
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Array, Positions, sort_order
 
 _PREFIX_BITS = 8 * PREFIX
 _PAIR_EFFORT = 64

@@ -12,10 +12,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sparqlink.arrays import Array
 from sparqlink.indexes.kernels.bits import ONE, Word, lowest_bit, popcount
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.workspace import EFFORT, Workspace
+from sparqlink.measures.arrays import Array
 
 WORDS = 8
 BLOCK = 64 * WORDS

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, ONE, ZERO, first_at_least, popcount, span, unsigned
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
@@ -20,6 +19,7 @@ from sparqlink.indexes.kernels.texts import fetch_ahead
 from sparqlink.indexes.kernels.token_sets import Tokenized, tokenize, translate
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, Search, Workspace, claim, keep, may_continue
 from sparqlink.measures import Values
+from sparqlink.measures.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
 from sparqlink.measures.strings import SetMeasure
 
 _SUFFIX_PARTS = 4

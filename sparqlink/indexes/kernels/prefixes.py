@@ -8,7 +8,6 @@ are nested ranges, and each ring between two ranges is swept with the number of 
 from functools import partial
 from typing import NamedTuple
 
-from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, Word, first_at_least
 from sparqlink.indexes.kernels.compiler import inline, kernel
@@ -17,6 +16,7 @@ from sparqlink.indexes.kernels.planes import MOST_MISSING, sweep_planes, transpo
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import PREFIX, Texts, prefix_keys, text
 from sparqlink.indexes.kernels.workspace import Search, Workspace, claim, may_continue
+from sparqlink.measures.arrays import Array, Positions
 
 _LONG_RANGE = 96
 

@@ -7,7 +7,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.kernels import results
 from sparqlink.indexes.kernels.heaps import Heaps, matches_in, new_heaps, sort_best_first
@@ -16,6 +15,7 @@ from sparqlink.indexes.matches import Matches, Table
 from sparqlink.indexes.nearest import NearestIndex
 from sparqlink.indexes.steps import Found, Step, run_steps
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Array, Positions
 
 _STEP_PAIRS = 1 << 19
 _STEP_PROBES = 1 << 13

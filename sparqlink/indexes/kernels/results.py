@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.indexes.kernels.bits import prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.heaps import rounded
 from sparqlink.indexes.kernels.workspace import Workspace
 from sparqlink.indexes.matches import Matches, Table
+from sparqlink.measures.arrays import Array, Floats, Positions
 
 _DIGIT_BITS = 11
 _PLACE_BITS = 32

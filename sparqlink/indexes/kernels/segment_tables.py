@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, offsets
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, Word, low_bits, span, word_at
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.edits import Bound, most_allowed
 from sparqlink.indexes.kernels.texts import Texts, text
+from sparqlink.measures.arrays import Array, Positions, offsets
 
 _SAMPLE = 256
 _EDITS_THAT_BLUNT_SIGNATURES = 8

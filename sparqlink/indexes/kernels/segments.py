@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.arrays import Array
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import LANES, close_lanes, low_bits, lowest_bit, prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
@@ -18,6 +17,7 @@ from sparqlink.indexes.kernels.segment_tables import Segments, cluster_tables, d
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import Texts, text
 from sparqlink.indexes.kernels.workspace import EFFORT, Search, Workspace, claim, may_continue
+from sparqlink.measures.arrays import Array
 
 _LOOKUP_EFFORT = 64
 _BATCH = 128

@@ -9,10 +9,10 @@ import heapq
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions
 from sparqlink.indexes.kernels.bits import LANES, ONE, Word, close_lanes, low_bits, lowest_bit
 from sparqlink.indexes.kernels.compiler import inline
 from sparqlink.indexes.kernels.workspace import EFFORT, Workspace
+from sparqlink.measures.arrays import Array, Positions
 
 OCCURRENCES = 32
 """Later occurrences of a symbol are no features."""

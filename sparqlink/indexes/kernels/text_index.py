@@ -3,12 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Callable
 
-from sparqlink.arrays import Positions
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
 from sparqlink.indexes.kernels.texts import Texts, encode, learn_alphabet, pack
 from sparqlink.indexes.kernels.workspace import Search, Workspace
 from sparqlink.measures import Values
+from sparqlink.measures.arrays import Positions
 
 Verify = Callable[[Workspace, int], int]
 """Of so many candidates, keeps those that may meet the threshold, with their values. Returns their number."""

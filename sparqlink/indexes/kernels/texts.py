@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, lengths, offsets, sort_order
 from sparqlink.indexes.kernels.bits import BYTES, LANES, ONE, ZERO, prefetch, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.signatures import OCCURRENCES, choose_bits
 from sparqlink.measures import Values
+from sparqlink.measures.arrays import Array, Positions, lengths, offsets, sort_order
 from sparqlink.measures.literals import CHUNK, SEPARATOR, joined_chunks
 from sparqlink.measures.tokens import code_points
 

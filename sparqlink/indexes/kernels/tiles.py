@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions, run_starts, sort_order
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import first_at_least, unsigned
@@ -24,6 +23,7 @@ from sparqlink.indexes.kernels.distances import great_circle, in_radians, power
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, LEFT_OVER, UNSETTLED, Search, Workspace, may_continue
 from sparqlink.indexes.space import Ball, ball, embed
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Array, Floats, Positions, run_starts, sort_order
 from sparqlink.measures.dates import DAY
 from sparqlink.measures.points import UNDERFLOW
 

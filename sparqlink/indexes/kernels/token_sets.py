@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions, offsets
 from sparqlink.indexes.kernels.bits import GOLDEN, ONE, ZERO, Word, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.texts import chunks_of
 from sparqlink.measures import Values
+from sparqlink.measures.arrays import Array, Positions, offsets
 from sparqlink.measures.literals import SEPARATOR
 from sparqlink.measures.tokens import GRAM_LENGTHS, code_points, space_separators
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Positions
 from sparqlink.errors import SparqlinkError
 from sparqlink.indexes.index import Indexing
 from sparqlink.indexes.kernels.bits import unsigned
@@ -18,6 +17,7 @@ from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.jaro import Bound, JaroIndex, least_matches, near_clusters
 from sparqlink.indexes.kernels.texts import PREFIX, Texts, text
 from sparqlink.indexes.kernels.workspace import EFFORT, OWN, Search, Workspace, claim, may_continue
+from sparqlink.measures.arrays import Array, Positions
 
 _AFTER_RANGE, _AFTER_LENGTH, _NODES = range(OWN, OWN + 3)
 _NODE_EFFORT = 32

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from sparqlink.arrays import Array
+from sparqlink.measures.arrays import Array
 
 WORDS = 16
 WIDTH = 64 * WORDS

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.indexes.kernels.bits import unsigned
 from sparqlink.indexes.kernels.compiler import inline
+from sparqlink.measures.arrays import Array, Floats, Positions
 
 STEP_EFFORT = 1 << 27
 """A step ends once it has done the work of testing this many signatures: some hundredths of a second."""

@@ -5,8 +5,7 @@ from itertools import permutations
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, suggest
 from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import CATALOG, FORMAT_VERSION, Graphs
@@ -14,7 +13,7 @@ from sparqlink.jobs.graphs.provenance import Linkset, read_runs
 from sparqlink.jobs.graphs.records import Record, describe, nodes, subjects, term
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.job import Job
-from sparqlink.messages import suggest
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.graphs import is_empty
 
 GUARDED_FROM = 100

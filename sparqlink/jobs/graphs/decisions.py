@@ -7,11 +7,11 @@ from typing import Self
 
 import pyoxigraph as ox
 
-from sparqlink.columns import Terms
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import pair_iri
 from sparqlink.jobs.graphs.records import LONG_AGO, Record, describe, subjects
 from sparqlink.jobs.selection.pairs import ACCEPTED, REJECTED, Pairs, number
+from sparqlink.storage.columns import Terms
 
 CHOICES = {"accept": ACCEPTED, "reject": REJECTED}
 

@@ -8,9 +8,6 @@ from typing import Self
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array
-from sparqlink.columns import Column, Table, Terms
-from sparqlink.engine import Engine
 from sparqlink.execute.scans import OBJECT, SUBJECT, property_key
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import hexadecimal, text_keys
@@ -18,6 +15,9 @@ from sparqlink.jobs.graphs.records import term
 from sparqlink.jobs.graphs.transaction import BATCH, Transaction
 from sparqlink.jobs.selection.entities import inherit
 from sparqlink.jobs.selection.pairs import Pairs
+from sparqlink.measures.arrays import Array
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns import Column, Table, Terms
 from sparqlink.storage.graphs import has_match
 
 ENTITY, REPLACED_BY = term("link:entity"), term("dcterms:isReplacedBy")

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job
@@ -19,6 +18,7 @@ from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, describe, select, term
 from sparqlink.jobs.graphs.spool import Spool, is_iri
 from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.sparql.engine import Engine
 
 MOST_ENTRIES = 1_000
 MOST_LINKS = 100_000

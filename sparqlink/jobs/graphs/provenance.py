@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import pyoxigraph as ox
 
+from sparqlink.errors import counted
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import spell_checksum
 from sparqlink.jobs.graphs.records import LONG_AGO, Record, describe, nodes, subjects, term
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import Policy
-from sparqlink.messages import counted
 
 HISTORY = 100
 """Runs kept for each job."""

@@ -10,8 +10,8 @@ from typing import BinaryIO
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array, Floats
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.arrays import Array, Floats
 
 _BATCH_BYTES = 1 << 20
 

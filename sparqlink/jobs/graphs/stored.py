@@ -9,9 +9,6 @@ from itertools import chain
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array
-from sparqlink.columns import AnyColumn, Column, Numbers, Table, Terms
-from sparqlink.engine import Engine
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import PAIR, checksum, hexadecimal, pair_keys
 from sparqlink.jobs.graphs.neighbours import pairs_at
@@ -20,8 +17,11 @@ from sparqlink.jobs.graphs.records import count, select
 from sparqlink.jobs.graphs.spool import Spool, parse_scores
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.selection.pairs import ARRAYS, LINKED, LISTED, REVIEW, Pairs, number
+from sparqlink.measures.arrays import Array
 from sparqlink.prefixes import LINK
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Place
+from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table, Terms
 
 CANONICAL = f"{LINK}canonical"
 _PAIR = "?pair link:source ?source ; link:target ?target OPTIONAL { ?pair link:score ?score }"

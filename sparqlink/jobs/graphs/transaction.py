@@ -13,10 +13,10 @@ from weakref import WeakValueDictionary
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.jobs.graphs.spool import spool
 from sparqlink.prefixes import LINK
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import MOST_SUBJECTS, Change
 
 BATCH = 10_000

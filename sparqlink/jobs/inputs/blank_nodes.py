@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
-from sparqlink.arrays import Array, offsets, ranges
+from sparqlink.measures.arrays import Array, offsets, ranges
 
 _LABEL = re.compile(rb"(?<!\S)_:(\S+)")
 _ROUNDS = 8

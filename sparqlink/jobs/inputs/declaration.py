@@ -7,11 +7,11 @@ from pathlib import Path, PureWindowsPath
 from typing import Any, Self
 from urllib.parse import urlsplit
 
-from sparqlink.errors import SparqlinkError
-from sparqlink.formats import Endpoint, ReadOptions
+from sparqlink.errors import SparqlinkError, suggest
+from sparqlink.execute.frames import is_frame
 from sparqlink.formats.names import named_node
-from sparqlink.frames import is_frame
-from sparqlink.messages import suggest
+from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.remote.endpoint import Endpoint
 from sparqlink.prefixes import LINK
 
 _FILE_KEYS = [option.name for option in fields(ReadOptions)]

@@ -10,11 +10,10 @@ from typing import Any, BinaryIO
 
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, counted
 from sparqlink.execution import Execution
-from sparqlink.formats import fetch_ntriples, read_source
-from sparqlink.formats.loading import Source
+from sparqlink.formats.loading import Source, read_source
+from sparqlink.formats.remote.endpoint import fetch_ntriples
 from sparqlink.jobs.format import CATALOG
 from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_data, mass_removal
 from sparqlink.jobs.graphs.keys import checksum, digest, positions
@@ -26,7 +25,7 @@ from sparqlink.jobs.inputs.blank_nodes import label_by_content
 from sparqlink.jobs.inputs.declaration import locate
 from sparqlink.jobs.inputs.triples import Fingerprints, Triples, write_as_stored
 from sparqlink.jobs.job import Job
-from sparqlink.messages import counted
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import MOST_SUBJECTS
 from sparqlink.storage.directory import RELEASE
 from sparqlink.storage.graphs import is_empty

@@ -13,11 +13,11 @@ import numpy as np
 import pyoxigraph as ox
 from xxhash import xxh3_64_intdigest
 
-from sparqlink.arrays import Array, Mask, run_starts
-from sparqlink.columns import Column, Numbers, Table, Terms
 from sparqlink.execution import Execution
 from sparqlink.jobs.graphs.keys import Keys, joined, key_order, text_keys
 from sparqlink.jobs.graphs.spool import batches, chosen_lines
+from sparqlink.measures.arrays import Array, Mask, run_starts
+from sparqlink.storage.columns import Column, Numbers, Table, Terms
 
 # The store's format leaves the labels out of these lines when it sums their keys.
 _UNLABELLED = re.compile(rb"_:|\S+ \S+ (?:_:|<<)")

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Self
 
-from sparqlink.engine import Engine
 from sparqlink.errors import SparqlinkError, StoppedError
 from sparqlink.jobs.format import check_format
 from sparqlink.jobs.graphs.catalog import in_order
@@ -20,6 +19,7 @@ from sparqlink.jobs.listings import Progress, Status, job_status
 from sparqlink.jobs.run import failure_report, materialize
 from sparqlink.jobs.scheduling.triggers import Triggers
 from sparqlink.jobs.selection.policy import Policy
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Change
 
 log = logging.getLogger("sparqlink.jobs")

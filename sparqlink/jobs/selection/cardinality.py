@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparqlink.arrays import Floats, Mask, Positions
+from sparqlink.measures.arrays import Floats, Mask, Positions
 
 LIMITED_ENDS = {
     "one-to-one": (True, True),

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparqlink.arrays import Mask
 from sparqlink.jobs.selection.pairs import LINKED, Pairs
+from sparqlink.measures.arrays import Mask
 
 _EXAMPLES = 3
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Positions
 from sparqlink.jobs.selection.cardinality import apply_cardinality
 from sparqlink.jobs.selection.pairs import ACCEPTED, LINKED, REJECTED, Pairs
+from sparqlink.measures.arrays import Array, Floats, Positions
 
 WEAK = 0.25
 """Two groups of several resources stay apart if no more than this share of the pairs between them are links."""

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparqlink.arrays import Array, Floats, Mask, Positions
 from sparqlink.jobs.selection.cardinality import choose, close_rivals, limited_ends
 from sparqlink.jobs.selection.pairs import (
     ACCEPTED,
@@ -20,6 +19,7 @@ from sparqlink.jobs.selection.pairs import (
     Pairs,
 )
 from sparqlink.jobs.selection.policy import Policy
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions
 
 _MOST_ROUNDS = 12
 """Each takes a few passes over all pairs. A change that spreads further is cheaper to select anew."""

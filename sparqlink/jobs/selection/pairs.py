@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.arrays import Array, Floats, Mask, Positions, run_starts
-from sparqlink.columns import Column, Table, Terms
+from sparqlink.errors import counted
 from sparqlink.execution import Execution
-from sparqlink.messages import counted
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions, run_starts
+from sparqlink.storage.columns import Column, Table, Terms
 
 # The bits of a pair's state. The first three are given, and the selection sets the others.
 FOUND, ACCEPTED, REJECTED = 1, 2, 4

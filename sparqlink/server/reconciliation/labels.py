@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from sparqlink.arrays import Array
-from sparqlink.columns import Column, Table
-from sparqlink.columns.spelling import literals
 from sparqlink.execution import Execution
-from sparqlink.indexes import build_nearest
+from sparqlink.indexes.choice import build_nearest
 from sparqlink.measures import MEASURES
+from sparqlink.measures.arrays import Array
 from sparqlink.measures.cleaners import fold, plain_texts
+from sparqlink.storage.columns import Column, Table
+from sparqlink.storage.columns.spelling import literals
 
 _SEARCHES = {"levenshteinSimilarity": 0.5, "trigram": 0.25}
 """Each measure with its least value. Edits find typing errors; trigrams find words that are moved or left out."""

@@ -7,12 +7,12 @@ from itertools import islice, product
 
 import pyoxigraph as ox
 
-from sparqlink.columns import Table
-from sparqlink.engine import Engine
 from sparqlink.execution import Execution
-from sparqlink.labels import FAMILY, GIVEN, HONORIFICS, MAIN, NAMELIKE, english_first, word_of
+from sparqlink.jobs.labels import FAMILY, GIVEN, HONORIFICS, MAIN, NAMELIKE, english_first, word_of
 from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import COLUMN, XSD
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns import Table
 from sparqlink.storage.graphs import graph_term, in_graph
 
 _OTHER = re.compile(

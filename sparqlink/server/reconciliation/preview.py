@@ -9,7 +9,7 @@ from itertools import islice
 import pyoxigraph as ox
 from starlette.responses import HTMLResponse
 
-from sparqlink.labels import english_first
+from sparqlink.jobs.labels import english_first
 from sparqlink.measures.cleaners import local_name
 from sparqlink.server.reconciliation.register import TYPE, Register
 from sparqlink.server.settings import Settings

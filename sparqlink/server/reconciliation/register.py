@@ -11,7 +11,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.engine import Engine
 from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
 from sparqlink.formats.names import as_iri
@@ -20,6 +19,7 @@ from sparqlink.prefixes import LINK, PREFIXES, expanded
 from sparqlink.server.failures import logger
 from sparqlink.server.reconciliation.labels import Labels, keys_of
 from sparqlink.server.reconciliation.naming import Naming, find_namings
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Place
 from sparqlink.storage.graphs import graph_term, has_match
 

@@ -14,6 +14,7 @@ from urllib.parse import unquote
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
+from sparqlink import __version__
 from sparqlink.formats.names import as_iri
 from sparqlink.prefixes import LINK, XSD, expanded
 from sparqlink.server.calls import FORM, Call, Handler, json_object
@@ -22,7 +23,6 @@ from sparqlink.server.reconciliation import preview
 from sparqlink.server.reconciliation.labels import keys_of
 from sparqlink.server.reconciliation.matching import Query, reconcile
 from sparqlink.server.reconciliation.register import TYPE, Register
-from sparqlink.version import __version__
 
 _LIMIT, _MOST_CANDIDATES = 10, 200
 _MOST_QUERIES, _LONGEST_QUERY = 1000, 1000

@@ -7,8 +7,7 @@ import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.columns import Terms
-from sparqlink.jobs import Job
+from sparqlink.jobs.job import Job
 from sparqlink.jobs.selection.links import select_links
 from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, read_pairs
 from sparqlink.learning import PropertyPair, Rule, match_graphs
@@ -20,6 +19,7 @@ from sparqlink.server.job_routes import score_histogram
 from sparqlink.server.protocol import permitted
 from sparqlink.server.workbench.editor import clip
 from sparqlink.server.workbench.resources import Resources
+from sparqlink.storage.columns import Terms
 
 SHOWN_LINKS = 20
 _JOB_KEYS = ("accept", "margin", "clusters", "schedule", "timezone")

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.export import export
+from sparqlink.jobs.export import export
 from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.datasets import checked_upload, uploaded_tables

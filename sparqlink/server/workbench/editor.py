@@ -10,11 +10,11 @@ from typing import Any
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.engine import Results
 from sparqlink.formats.link_files import as_text_cell
 from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
 from sparqlink.server.protocol import permitted, run_update
+from sparqlink.sparql.engine import Results
 from sparqlink.sparql.outline import is_update
 
 SHOWN_ROWS = 1000

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import pyoxigraph as ox
 
-from sparqlink.jobs import Job
 from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.job import Job
 from sparqlink.prefixes import shortened
 from sparqlink.server.workbench.samples import Sample, is_name
 from sparqlink.storage.graphs import in_graph

@@ -6,14 +6,14 @@ from typing import Any
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.jobs import Job
 from sparqlink.jobs.entities import members, split_entity
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.why import why
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.editor import clip
 from sparqlink.server.workbench.resources import Resources
 from sparqlink.server.workbench.review import JobResults
-from sparqlink.why import why
 
 SHOWN_HITS = 20
 SHOWN_MEMBERS = 200

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from sparqlink.formats import replace_atomically
+from sparqlink.formats.atomic import replace_atomically
 from sparqlink.server.calls import Call
 
 

@@ -11,7 +11,7 @@ import pyoxigraph as ox
 
 from sparqlink.execution import Execution
 from sparqlink.jobs.graphs.catalog import written_graphs
-from sparqlink.labels import english_first, label_of
+from sparqlink.jobs.labels import english_first, label_of
 from sparqlink.measures.cleaners import fold
 from sparqlink.server.workbench.samples import is_name
 from sparqlink.storage.graphs import graph_term

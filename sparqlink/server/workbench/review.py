@@ -10,10 +10,11 @@ import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink import jobs
-from sparqlink.export.links import LinkGraph
+from sparqlink.jobs import deciding, listings
+from sparqlink.jobs.export.links import LinkGraph
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job, not_run
+from sparqlink.jobs.graphs.decisions import Decision
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, count, subjects
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
@@ -93,7 +94,7 @@ def pairs(call: Call) -> Response:
     graph, view, limit = call.parameter("graph"), call.parameter("view"), call.count("limit", 100, MOST_LISTED)
     search = call.parameter("search").strip() if "search" in call.parameters else ""
     with call.engine.reading(call.execution) as store:
-        results, made = JobResults(store, graph), jobs.decisions(call.engine, graph)
+        results, made = JobResults(store, graph), listings.decisions(call.engine, graph)
         sizes = {
             "review": count(store, results.graphs.review, "link:source"),
             "links": results.linkset.links,
@@ -108,7 +109,9 @@ def pairs(call: Call) -> Response:
             first, total = _weakest_links(LinkGraph.open(call.engine, store, graph).links, found, limit)
         else:
             listed = (
-                made if view == "decided" else jobs.review_queue(call.engine, graph, limit=None if search else limit)
+                made
+                if view == "decided"
+                else listings.review_queue(call.engine, graph, limit=None if search else limit)
             )
             ends = [(pair.source, pair.target) for pair in listed]
             ends = [pair for pair in ends if found is None or not found.isdisjoint(pair)]
@@ -146,7 +149,7 @@ def score_range(call: Call) -> Response:
     if decision:
         call.authorize()
     with call.engine.reading(call.execution) as store:
-        results, queue = JobResults(store, graph), jobs.review_queue(call.engine, graph)
+        results, queue = JobResults(store, graph), listings.review_queue(call.engine, graph)
         chosen = [pair for pair in queue if pair.score is not None and low <= pair.score <= high]
         takers = Counter(place for pair in queue for place in _places(results, pair))
         free = [pair for pair in chosen if all(takers[place] == 1 for place in _places(results, pair))]
@@ -155,8 +158,10 @@ def score_range(call: Call) -> Response:
     answer = {"pairs": len(chosen), "contested": len(chosen) - len(free), "examples": examples, "time": None}
     if decided:
         call.execution.check()
-        jobs.decide_all(call.engine, graph, [(pair.source, pair.target, decision) for pair in decided])
-        made = (each for each in jobs.decisions(call.engine, graph) if {each.source, each.target} == {*decided[0][:2]})
+        deciding.decide_all(call.engine, graph, [(pair.source, pair.target, decision) for pair in decided])
+        made = (
+            each for each in listings.decisions(call.engine, graph) if {each.source, each.target} == {*decided[0][:2]}
+        )
         answer["time"] = next((each.time.isoformat() for each in made), None)
     return JSONResponse(answer)
 
@@ -164,9 +169,9 @@ def score_range(call: Call) -> Response:
 def take_back(call: Call) -> Response:
     """Undo the decisions that were made together at a `time`, and that nobody has changed since."""
     graph, time = call.field("graph", str), call.field("time", str)
-    made = [each for each in jobs.decisions(call.engine, graph) if each.time.isoformat() == time]
+    made = [each for each in listings.decisions(call.engine, graph) if each.time.isoformat() == time]
     if made:
-        jobs.decide_all(call.engine, graph, [(each.source, each.target, None) for each in made])
+        deciding.decide_all(call.engine, graph, [(each.source, each.target, None) for each in made])
     return JSONResponse({"undone": len(made)})
 
 
@@ -178,14 +183,14 @@ def _weakest_links(links: Pairs, found: set[str] | None, limit: int) -> tuple[li
     return links.take(np.lexsort((links.target, links.source, links.score))[:limit]).iris(), len(links)
 
 
-def _places(results: JobResults, pair: jobs.Review) -> list[tuple[int, str]]:
+def _places(results: JobResults, pair: listings.Review) -> list[tuple[int, str]]:
     """The resources that a pair would keep from other pairs, each after its end."""
     limited = LIMITED_ENDS[results.policy.cardinality]
     ends_are_alike = results.policy.symmetric and all(limited)
     return [(0 if ends_are_alike else end, iri) for end, iri in enumerate((pair.source, pair.target)) if limited[end]]
 
 
-def _latest(results: JobResults, made: list[jobs.Decision]) -> list[dict[str, Any]]:
+def _latest(results: JobResults, made: list[Decision]) -> list[dict[str, Any]]:
     """Decisions of one moment were made together, and count as one."""
     latest = []
     for time, group in islice(groupby(made, lambda each: each.time), LATEST_DECISIONS):

@@ -5,10 +5,9 @@ from typing import Any
 import tomlkit
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.jobs import Decision
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import check_claim, job_graphs
-from sparqlink.jobs.graphs.decisions import read_decisions
+from sparqlink.jobs.graphs.decisions import Decision, read_decisions
 from sparqlink.jobs.graphs.records import now
 from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
 from sparqlink.server.calls import Call

@@ -1,8 +1,7 @@
 """Which side of a join can evaluate an expression, and the column in which it hands the values to the rule."""
 
-from sparqlink.errors import SparqlinkError
-from sparqlink.messages import brief
-from sparqlink.plan.rule import LEFT, RIGHT, Atom
+from sparqlink.errors import SparqlinkError, brief
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Atom
 from sparqlink.sparql.calls import MeasureCall, calls_in, is_constant
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.split import Split

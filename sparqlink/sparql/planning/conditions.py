@@ -7,9 +7,9 @@ the expression does, which is enough to pick candidates, and Oxigraph has the la
 from collections.abc import Callable
 from typing import NamedTuple
 
-from sparqlink.messages import brief
-from sparqlink.plan.bounds import needed_atoms
-from sparqlink.plan.rule import (
+from sparqlink.errors import brief
+from sparqlink.execute.plan.bounds import needed_atoms
+from sparqlink.execute.plan.rule import (
     ALWAYS,
     LEFT,
     NEVER,

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.plan.operators import Unindexed
+from sparqlink.execute.plan.operators import Unindexed
 from sparqlink.prefixes import unused_name
 from sparqlink.sparql.constants import constant_value
 from sparqlink.sparql.request import Request

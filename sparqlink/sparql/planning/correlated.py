@@ -6,7 +6,7 @@ makes an ordinary join of it; the numbers that come out tell which outer rows ea
 
 from typing import NamedTuple, Protocol
 
-from sparqlink.plan.operators import Distinct, Enumerate, HashJoin, Operator, SemiJoin, project
+from sparqlink.execute.plan.operators import Distinct, Enumerate, HashJoin, Operator, SemiJoin, project
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.modifiers import is_plain_select

@@ -6,9 +6,9 @@
 
 from collections.abc import Callable
 
-from sparqlink.plan.bounds import necessary
-from sparqlink.plan.operators import Computed, Operator, Residual, SimilarityJoin, TopK, Unindexed
-from sparqlink.plan.rule import ALWAYS, LEFT, RIGHT, Key, Leaf, all_of, columns_read, leaves
+from sparqlink.execute.plan.bounds import necessary
+from sparqlink.execute.plan.operators import Computed, Operator, Residual, SimilarityJoin, TopK, Unindexed
+from sparqlink.execute.plan.rule import ALWAYS, LEFT, RIGHT, Key, Leaf, all_of, columns_read, leaves
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.conditions import Translated, translate

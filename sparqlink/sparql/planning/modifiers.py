@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from sparqlink.plan.operators import Distinct, Extend, Operator, Slice, Sort, SortKey, project
+from sparqlink.execute.plan.operators import Distinct, Extend, Operator, Slice, Sort, SortKey, project
 from sparqlink.sparql.planning.subplans import as_expression, is_row_wise
 from sparqlink.sparql.syntax.tree import Node, bare
 

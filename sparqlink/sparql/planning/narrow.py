@@ -5,7 +5,7 @@ every ?s with every ?t. Those pairs are therefore written first in the body, whi
 not have matched.
 """
 
-from sparqlink.plan.operators import Distinct, project
+from sparqlink.execute.plan.operators import Distinct, project
 from sparqlink.sparql.planning.split import unrelated
 from sparqlink.sparql.planning.subplans import subplan
 from sparqlink.sparql.rewrites.flatten import Flat, flatten, split_filters

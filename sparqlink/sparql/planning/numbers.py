@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import pyoxigraph as ox
 
+from sparqlink.execute.plan.rule import Atom, Constant, Number, Operation, Value
 from sparqlink.measures import number
-from sparqlink.plan.rule import Atom, Constant, Number, Operation, Value
 from sparqlink.prefixes import XSD
 from sparqlink.sparql.calls import MeasureCall, as_call, is_constant, link_name, number_in
 from sparqlink.sparql.planning.arguments import Arguments

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, cast
 
-from sparqlink.plan.operators import Operator, Plan, Row, project
+from sparqlink.execute.plan.operators import Operator, Plan, Row, project
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.constants import spell_term
 from sparqlink.sparql.planning.choice import possible_joins

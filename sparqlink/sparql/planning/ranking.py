@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sparqlink.plan.operators import SortKey, TopK
-from sparqlink.plan.rule import LEFT, RIGHT, Value, leaves
+from sparqlink.execute.plan.operators import SortKey, TopK
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Value, leaves
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.arguments import Arguments
 from sparqlink.sparql.planning.numbers import Type, as_number, is_numeric

@@ -6,8 +6,8 @@ FILTER(link:jaro(?a, ?b) > ?least)        FILTER(?_link0 > ?least), and the tabl
 
 from collections.abc import Callable, Iterator
 
-from sparqlink.plan.operators import Computed, Extend, Score, project
-from sparqlink.plan.rule import LEFT, RIGHT, Constant, Leaf, Number, columns_read, leaves
+from sparqlink.execute.plan.operators import Computed, Extend, Score, project
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Constant, Leaf, Number, columns_read, leaves
 from sparqlink.prefixes import XSD
 from sparqlink.sparql.calls import MeasureCall, as_call, calls_in
 from sparqlink.sparql.planning.arguments import Arguments

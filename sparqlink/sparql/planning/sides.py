@@ -6,8 +6,8 @@ Extend(?a, HashJoin(left join, Star(Scan(a :Shop), Scan(:name)), Scan(:city)))
 
 from itertools import groupby, takewhile
 
-from sparqlink.messages import brief
-from sparqlink.plan.operators import (
+from sparqlink.errors import brief
+from sparqlink.execute.plan.operators import (
     Evaluate,
     Extend,
     Filter,

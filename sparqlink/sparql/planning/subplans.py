@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from sparqlink.execute.plan.operators import Expression, Extend, Filter, Operator, Text
 from sparqlink.measures import HELPERS
-from sparqlink.plan.operators import Expression, Extend, Filter, Operator, Text
 from sparqlink.sparql.calls import link_name
 from sparqlink.sparql.rewrites.flatten import Flat
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, kinds, mentioned, possible, repeatable

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from sparqlink.plan.operators import Evaluate, Operator, PairCount, Unindexed
+from sparqlink.execute.plan.operators import Evaluate, Operator, PairCount, Unindexed
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.context import Context
 from sparqlink.sparql.planning.split import components, split

@@ -4,7 +4,7 @@ FILTER link:jaroJoin("Smith", ?b, 0.9)
 FILTER link:jaroJoin($0, ?b, 0.9)
 """
 
-from sparqlink.plan.operators import FIRST_PARAMETER
+from sparqlink.execute.plan.operators import FIRST_PARAMETER
 from sparqlink.sparql.rewrites.setting import Setting
 from sparqlink.sparql.syntax.tree import Node
 

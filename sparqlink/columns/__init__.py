@@ -1,6 +1,0 @@
-"""Rows outside the store: dictionary-encoded columns of RDF terms in flat buffers, which can be saved and mapped."""
-
-from sparqlink.columns.table import AnyColumn, Column, Numbers, Table
-from sparqlink.columns.terms import Terms
-
-__all__ = ["AnyColumn", "Column", "Numbers", "Table", "Terms"]

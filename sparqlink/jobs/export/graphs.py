@@ -1,0 +1,140 @@
+"""Write a graph to a file: as RDF, or as links with their scores."""
+
+import codecs
+import re
+from collections.abc import Collection, Iterator
+from functools import lru_cache
+from itertools import islice
+from typing import Any, BinaryIO
+
+import pyoxigraph as ox
+
+from sparqlink.errors import SparqlinkError, counted, suggest
+from sparqlink.formats import link_files
+from sparqlink.formats.link_files import LinkRow
+from sparqlink.formats.names import named_node
+from sparqlink.formats.notes import Notes
+from sparqlink.formats.rdf_output import element_name, write_triples
+from sparqlink.formats.recognition import RDF_FORMATS
+from sparqlink.jobs.export.files import Destination, opened
+from sparqlink.jobs.labels import label_of
+from sparqlink.prefixes import PREFIXES
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.graphs import is_empty
+
+GraphName = ox.NamedNode | ox.DefaultGraph
+
+
+def write_graph(engine: Engine, graph: str, file: Destination, format: str, license: str) -> int:
+    """Returns how many triples were written."""
+    license = named_node(license, "a licence").value
+    with engine.reading() as store:
+        name = existing_graph(engine, store, graph)
+        with opened(file) as output:
+            if format in RDF_FORMATS:
+                return _write_rdf(store, name, output, RDF_FORMATS[format])
+            return _write_links(engine, store, name, codecs.getwriter("utf-8")(output), format, license)
+
+
+def existing_graph(engine: Engine, store: ox.Store, graph: str) -> GraphName:
+    """A mistyped name must not replace a file with nothing. A job's graph exists even without links."""
+    known = sorted(each.value for each in islice(store.named_graphs(), 50))
+    if graph == "default":
+        if known and is_empty(store, ""):
+            raise SparqlinkError(f"the default graph is empty: choose from {', '.join(known)}")
+        return ox.DefaultGraph()
+    name = named_node(graph)
+    if not store.contains_named_graph(name):
+        from sparqlink.jobs.graphs.catalog import owned_graphs
+
+        if name.value not in owned_graphs(engine):
+            raise SparqlinkError(f"there is no graph {name}: {suggest(name.value, [*known, 'default'])}")
+    return name
+
+
+def prefixes_of(predicates: Collection[str]) -> dict[str, str]:
+    """The predeclared prefixes that cover some of them."""
+    return {prefix: iri for prefix, iri in PREFIXES.items() if any(used.startswith(iri) for used in predicates)}
+
+
+def _write_rdf(store: ox.Store, graph: GraphName, output: BinaryIO, format: ox.RdfFormat) -> int:
+    uses = store.query("SELECT ?p (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?p", default_graph=graph)
+    counts = {row["p"].value: int(row["n"].value) for row in uses}  # type: ignore[union-attr]
+    del uses  # an error's traceback could carry it to another thread, which must not free it
+    prefixes = prefixes_of(counts)
+    if format == ox.RdfFormat.RDF_XML:
+        for predicate in sorted(counts):  # refuse before anything is written
+            element_name(predicate)
+        write_triples(store.quads_for_pattern(None, None, None, graph), output, format)
+    elif format in (ox.RdfFormat.N_QUADS, ox.RdfFormat.TRIG):
+        ox.serialize(store.quads_for_pattern(None, None, None, graph), output, format, prefixes=prefixes)
+    else:
+        store.dump(output, format, from_graph=graph, prefixes=prefixes)
+    return sum(counts.values())
+
+
+def _write_links(engine: Engine, store: ox.Store, graph: GraphName, output: Any, format: str, license: str) -> int:
+    from sparqlink.jobs.graphs.records import count
+    from sparqlink.jobs.listings import scored_links
+
+    notes = Notes(f"the graph {graph}")
+    if not isinstance(graph, ox.NamedNode):
+        if format != "csv":
+            raise SparqlinkError(f"the format {format} is for the links of a named graph")
+        return link_files.write_csv(_statements(store, graph, "true"), output)
+    links, size = scored_links(engine, graph.value), count(store, graph.value)
+    if format == "csv":
+        return link_files.write_csv(_with_others(links, size, store, graph), output)
+    if format == "alignment":
+        written = link_files.write_alignment(links, output, notes)
+    else:
+        queries = _queries(store, graph.value)
+        label = lru_cache(2**16)(lambda iri: label_of(store.quads_for_pattern(ox.NamedNode(iri), None, None)))
+        about = link_files.MappingSet(graph.value, license, _matching(queries), _declared(queries), label)
+        written = link_files.write_sssom(links, output, about, notes)
+    if left_out := size - written:
+        notes.warn(f"left out {counted(left_out, 'triple')} with a literal or blank node, which {format} cannot hold")
+    return written
+
+
+def _with_others(links: Iterator[LinkRow], size: int, store: ox.Store, graph: GraphName) -> Iterator[LinkRow]:
+    """The links, and then the rest of a graph of `size` triples. Only a graph that has a rest is read again."""
+    for link in links:
+        size -= 1
+        yield link
+    if size:
+        yield from _statements(store, graph, "!(isIRI(?s) && isIRI(?o))")
+
+
+def _statements(store: ox.Store, graph: GraphName, condition: str) -> Iterator[LinkRow]:
+    for row in store.query(f"SELECT ?s ?p ?o {{ ?s ?p ?o FILTER({condition}) }}", default_graph=graph):  # type: ignore[union-attr]
+        subject, predicate, value = (t.value if isinstance(t, ox.NamedNode | ox.Literal) else str(t) for t in row)
+        yield subject, predicate, value, None, False
+
+
+def _queries(store: ox.Store, graph: str) -> list[str]:
+    """The query of the graph's job, if it has one."""
+    from sparqlink.jobs.graphs.provenance import Linkset
+
+    linkset = Linkset.read(store, graph)
+    return list(linkset.run.all("link:query")) if linkset else []
+
+
+def _declared(queries: list[str]) -> dict[str, str]:
+    """Without the prefixes that the learner numbers."""
+    found = re.findall(r"(?i)\bPREFIX\s+(?!ns\d+:)([\w.-]+):\s*<([a-z][\w+.-]*:[^<>\s]+)>", "\n".join(queries))
+    return dict(found)
+
+
+def _matching(queries: list[str]) -> str:
+    """SEMAPV's word for how the graph's job found its links, judged by the measures in its query."""
+    from sparqlink.measures import MEASURES
+    from sparqlink.measures.strings import TextMeasure
+    from sparqlink.sparql.syntax.parse import parse
+
+    calls = {node.value for query in queries for node in parse(query).walk() if node.kind == "call"}
+    used = {call.removeprefix(PREFIXES["link"]).removesuffix("Join") for call in calls} & MEASURES.keys()
+    if len(used) > 1:
+        return "CompositeMatching"
+    lexical = any(isinstance(MEASURES[name], TextMeasure) for name in used)
+    return "LexicalSimilarityThresholdMatching" if lexical else "UnspecifiedMatching"

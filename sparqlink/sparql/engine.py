@@ -1,0 +1,323 @@
+"""The one way to a store, for commands, jobs, the server and LinkStore alike."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pyoxigraph as ox
+
+from sparqlink.errors import LimitError, QueryError, SparqlinkError
+from sparqlink.execute.progress import terminal_progress
+from sparqlink.execution import Execution
+from sparqlink.sparql.diagnosis import Doubt, diagnose, doubts_of
+from sparqlink.sparql.outline import is_update
+from sparqlink.sparql.request import Request, read_request, syntax_errors
+from sparqlink.sparql.syntax import footprint
+from sparqlink.sparql.syntax.scope import needs_planning
+from sparqlink.sparql.updates import changes_of_update
+from sparqlink.sparql.work import Remainder, Work
+from sparqlink.storage.changes import ANYWHERE, Change
+from sparqlink.storage.database import Database, empty_store
+from sparqlink.storage.directory import folder_for_copy
+from sparqlink.storage.graph import Graph
+from sparqlink.storage.graphs import is_empty
+from sparqlink.storage.interrupts import interrupts_held
+from sparqlink.storage.kept import CACHE_BYTES
+
+if TYPE_CHECKING:
+    from sparqlink.execute.executor import Rows
+    from sparqlink.execute.plan.explain import Explanation
+    from sparqlink.formats.notes import LoadReport
+    from sparqlink.formats.writing import Batches
+    from sparqlink.storage.columns import Table
+
+Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
+_TRIM_AFTER_SECONDS = 0.003
+"""A quicker query has built nothing that could matter to the cache's size."""
+_MOST_DIAGNOSES = 64
+_SAVE_AFTER_BYTES = 1_000_000
+"""Of newly kept columns, which a kill would otherwise cost."""
+
+
+class RowChanges(NamedTuple):
+    """The rows in which one of some variables has one of some terms, as they are now. No other row has changed."""
+
+    subjects: dict[str, frozenset[str]]
+    rows: Table
+
+
+class Engine:
+    """One Oxigraph store. Every read and write goes through `reading` and `writing`."""
+
+    def __init__(
+        self, source: ox.Store | Path | None = None, defaults: Execution | None = None, cache_bytes: int = CACHE_BYTES
+    ) -> None:
+        self._database = Database(source, cache_bytes)
+        self.path, self.changes, self.kept = self._database.path, self._database.changes, self._database.kept
+        self._defaults = defaults or Execution()
+        self._diagnoses: dict[tuple[Doubt, ...], tuple[int, list[str]]] = {}
+
+    def execution(self, **settings: Any) -> Execution:
+        """A new run with this store's settings, less those that `settings` gives other than None."""
+        given = {name: value for name, value in settings.items() if value is not None}
+        return Execution(**{**vars(self._defaults), "warnings": list[str](), "skipped": list[str](), **given})
+
+    def reading(self, execution: Execution | None = None) -> AbstractContextManager[ox.Store]:
+        """The store, in a state that no writer changes meanwhile. The wait for it ends when `execution` should."""
+        return self._database.reading((execution or self._defaults).check)
+
+    def writing(
+        self, changes: Iterable[Change] | None = None, execution: Execution | None = None
+    ) -> AbstractContextManager[ox.Store]:
+        """The store, unseen by any reader meanwhile. `changes` name all that may be written; None is anything."""
+        return self._database.writing(changes, (execution or self._defaults).check)
+
+    def load(self, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> LoadReport:
+        """Add a file, a frame or an rdflib graph, or with `replace` put it in place of what its graph holds."""
+        return self.load_together([source], graph, replace=replace, **options)[0]
+
+    def load_together(
+        self, sources: Sequence[Any], graph: str | None, *, replace: bool, **options: Any
+    ) -> list[LoadReport]:
+        """`load` for several sources. All are checked before any is written, and they `replace` the graph together."""
+        from sparqlink.formats.loading import read_source
+        from sparqlink.formats.writing import changes_of_source, replace_graph
+
+        with ExitStack() as stack:
+            contents = [stack.enter_context(read_source(source, graph, **options)) for source in sources]
+            store = stack.enter_context(self.writing([]))
+            table = contents[0].table if len(contents) == 1 and (replace or is_empty(store, graph or "")) else None
+            precise = self.changes.watched and not replace
+            with self.writing([change for each in contents for change in changes_of_source(each, precise=precise)]):
+                if replace:
+                    replace_graph(store, contents)
+                for content in () if replace else contents:
+                    content.add_to(store)
+            if table is not None:
+                self.keep_table(graph or "", table.columns())
+            return [content.report for content in contents]
+
+    def keep_table(self, graph: str, batches: Batches) -> None:
+        """Keep the columns of a table whose triples are all that a graph holds. The writer still holds the store."""
+        from sparqlink.formats.writing import keep_table
+
+        if self.changes.trusted:
+            self.changes.mark(f"table {graph}", keep_table(self.kept, graph, batches))
+            self.kept.trim()
+
+    def kept_predicates(self, graph: str) -> list[str] | None:
+        """All predicates of a graph that a table has filled, if nothing has written it since."""
+        mark = self.changes.marked(f"table {graph}")
+        return mark.value if mark and not self.changes.written_since(mark.version, [(graph, None)]) else None
+
+    def graph(self, name: str, execution: Execution | None = None) -> Graph:
+        """Give the reader of one graph. Several reads see one state of the store only within `reading`."""
+        return Graph(name, lambda: self.reading(execution), lambda predicate: self.property(name, predicate, execution))
+
+    def property(self, graph: str, predicate: str, execution: Execution | None = None) -> Table:
+        """The triples of one predicate in one graph, as the columns "subject" and "object"."""
+        from sparqlink.execute.oxigraph import Oxigraph
+        from sparqlink.execute.plan.operators import Scan
+        from sparqlink.execute.scans import OBJECT, SUBJECT, ScanReader
+
+        with self.reading(execution := execution or self.execution()) as store, self._keeping():
+            return ScanReader(Oxigraph(store, "", {}, execution), self.kept).read(
+                Scan(graph, predicate, SUBJECT, OBJECT)
+            )
+
+    def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
+        execution = execution or self.execution()
+        return _as_results(self.answer(text, execution, **options), execution)
+
+    def answer(self, text: str, execution: Execution, **options: Any) -> Results | Rows:
+        """`query`, for a caller that can also take rows as columns."""
+        return self._answer(_read(text, False, options, execution))
+
+    def table(self, text: str, execution: Execution | None = None) -> Table:
+        """The rows of a SELECT."""
+        return self._table(_read(text, False, {}, execution or self.execution()))
+
+    def changed_rows(self, text: str, version: int, execution: Execution | None = None) -> RowChanges | str:
+        """How the rows of a SELECT have changed since a version of the store, or why only all of them can tell."""
+        from sparqlink.sparql.planning.locality import changed_subjects
+        from sparqlink.storage.columns import Table
+
+        work = _read(text, False, {}, execution or self.execution())
+        with self.reading(work.execution):
+            changed = changed_subjects(work.request, self.changes, version)
+            if isinstance(changed, str):
+                return changed
+            subjects, parts = dict[str, frozenset[str]](), [Table(0, {})]
+            for name, (variable, terms) in changed.items():
+                rows = self._table(work._replace(only=(variable, terms)))
+                rows = rows.where(rows.column(name).among(terms))
+                for earlier, its in subjects.items():
+                    rows = rows.where(~rows.column(earlier).among(its))
+                subjects[name] = terms
+                parts.append(rows)
+        return RowChanges(subjects, Table.concat(parts))
+
+    def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
+        work = _read(text, True, options, execution or self.execution())
+        with self.writing([], work.execution) as store, _oxigraph_errors():
+            remainder = self._run_plans(store, work)
+            assert isinstance(remainder, Remainder)
+            with interrupts_held():
+                changes = changes_of_update(work.request, store, work.options, self.changes.watched)
+                with self.writing(changes, work.execution):
+                    store.update(remainder.text, **remainder.options)
+
+    def explain(
+        self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any
+    ) -> Explanation:
+        """With `run` the joins are made and a query is answered; an update never writes."""
+        from sparqlink.execute.plan.explain import Explanation
+
+        execution, started = execution or self.execution(), time.perf_counter()
+        update, explanation = isinstance(text, str) and is_update(text), Explanation(dry=not run)
+        work = _read(text, update, options, execution)._replace(explanation=explanation)
+        with _oxigraph_errors():
+            if run and not update:
+                explanation.count(_as_results(self._answer(work), execution))
+            else:
+                with self.reading(execution) as store:
+                    self._run_plans(store, work)
+        explanation.notes, explanation.seconds = list(execution.warnings), time.perf_counter() - started
+        return explanation
+
+    def warn_of_absences(self, request: Request, execution: Execution) -> None:
+        """Say which graphs, predicates and classes a query or update needs and the store lacks."""
+        from sparqlink.sparql.absences import absences
+
+        with self.reading(execution) as store:
+            for cause in absences(request, store):
+                execution.warn(cause)
+
+    @contextmanager
+    def temporary_copy(self) -> Iterator[Engine]:
+        """An engine with the same triples and settings, which may be written freely and is gone afterwards."""
+        with ExitStack() as stack:
+            folder = stack.enter_context(folder_for_copy(self.path)) if self.path else None
+            with self.reading() as store:
+                if folder:
+                    store.backup(folder)
+                copy = stack.enter_context(closing(Engine(folder, self._defaults)))
+                if not folder:
+                    with copy.writing() as empty:
+                        empty.bulk_extend(store)
+            yield copy
+
+    def forget_sides(self) -> None:
+        """Free the memory of kept tables, before a write that needs it."""
+        self.kept.trim(0)
+
+    def close(self) -> None:
+        self._database.close()
+
+    def _table(self, work: Work) -> Table:
+        from sparqlink.execute.oxigraph import read_solutions
+
+        with _oxigraph_errors():
+            found = self._answer(work)
+            if isinstance(found, ox.QueryBoolean | ox.QueryTriples):
+                raise QueryError("this needs a SELECT query")
+            return read_solutions(found, work.execution) if isinstance(found, ox.QuerySolutions) else found.whole()
+
+    def _answer(self, work: Work) -> Results | Rows:
+        """Oxigraph cannot be stopped, so it gets to hold up writers only if one got in before it took its snapshot."""
+        with _oxigraph_errors():
+            with self.reading(work.execution) as store:
+                version, found = self.changes.version, self._run_plans(store, work)
+            if not isinstance(found, Remainder):
+                return found
+            results, chosen = _start(store, found), work.options.keys() & footprint.DATASET_OPTIONS
+            places = [ANYWHERE] if chosen else footprint.reads(work.request.tree.children[-1])
+            if not self.changes.written_since(version, places):
+                return results
+            del results  # here, since only the thread that made results may drop them
+            if work.explanation:
+                work.explanation.plans, work.explanation.joins = [], []
+            with self.reading(work.execution) as store:
+                found = self._run_plans(store, work)
+                return _start(store, found) if isinstance(found, Remainder) else found
+
+    def _run_plans(self, store: ox.Store, work: Work) -> Rows | Remainder:
+        request = work.request
+        if (doubts := doubts_of(request.tree)) and not work.options.keys() & footprint.DATASET_OPTIONS:
+            for message in self._diagnosis(doubts, store):
+                work.execution.warn(message)
+        if not needs_planning(request.tree) and work.explanation is None:
+            return Remainder(request.text, work.options)
+        from sparqlink.sparql.answer import answer
+
+        with self._keeping(), terminal_progress(work.execution):
+            return answer(work, store, self.kept)
+
+    def _diagnosis(self, doubts: tuple[Doubt, ...], store: ox.Store) -> list[str]:
+        version, messages = self._diagnoses.get(doubts, (-1, []))
+        if version != self.changes.version or not self.changes.trusted:
+            version, messages = self.changes.version, diagnose(doubts, store)
+            self._diagnoses = dict([*self._diagnoses.items(), (doubts, (version, messages))][-_MOST_DIAGNOSES:])
+        return messages
+
+    @contextmanager
+    def _keeping(self) -> Iterator[None]:
+        """Around work that may keep columns or build indexes on them, within the store's lock."""
+        started, puts = time.perf_counter(), self.kept.puts
+        try:
+            yield
+        finally:
+            if self.kept.puts != puts or time.perf_counter() - started > _TRIM_AFTER_SECONDS:
+                self.kept.trim()
+            if self.kept.unsaved_bytes > _SAVE_AFTER_BYTES:
+                self.kept.unsaved_bytes = 0
+                self._database.save()
+
+
+def _as_results(found: Results | Rows, execution: Execution) -> Results:
+    if isinstance(found, Results):
+        return found
+    with _oxigraph_errors():
+        return found.solutions(execution)
+
+
+def _start(store: ox.Store, remainder: Remainder) -> Results:
+    with interrupts_held():
+        return store.query(remainder.text, **remainder.options)
+
+
+def _read(text: str, update: bool, options: dict[str, Any], execution: Execution) -> Work:
+    if options:
+        # pyoxigraph takes graphs from an iterator, such as its `named_graphs()`, and we hand them over many times.
+        options = {name: list(given) if isinstance(given, Iterator) else given for name, given in options.items()}
+        _check_options(update, options)
+    own = frozenset(function.value for function in options.get("custom_functions") or ())
+    request = read_request(
+        text, update=update, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"), own_functions=own
+    )
+    return Work(request, {**options, "prefixes": request.prefixes}, execution)
+
+
+def _check_options(update: bool, options: dict[str, Any]) -> None:
+    try:
+        with suppress(RuntimeError):  # a substitution's variable is not in this trial
+            empty_store().update("", **options) if update else empty_store().query("ASK {}", **options)
+    except (TypeError, ValueError) as error:
+        raise QueryError(f"the options ({', '.join(options)}) are not as pyoxigraph takes them: {error}") from None
+
+
+@contextmanager
+def _oxigraph_errors() -> Iterator[None]:
+    try:
+        with syntax_errors():
+            yield
+    except RecursionError:
+        raise LimitError("the query is nested too deeply to plan: flatten it") from None
+    except RuntimeError as error:
+        raise QueryError(str(error)) from None
+    except OSError as error:
+        raise SparqlinkError(f"the store, a SERVICE or a LOAD failed: {error}") from None
