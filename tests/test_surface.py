@@ -47,9 +47,13 @@ def parameters(function):
         yield f"{'**' * (parameter.kind is parameter.VAR_KEYWORD)}{parameter.name}{default}{position}"
 
 
+def is_exception(kind):
+    return isinstance(kind, type) and issubclass(kind, Exception)
+
+
 def python():
     yield from (f"sparqlink.{name}" for name in sparqlink.__all__)
-    yield from (f"sparqlink.errors.{name}" for name, kind in vars(errors).items() if isinstance(kind, type))
+    yield from (f"sparqlink.errors.{name}" for name, kind in vars(errors).items() if is_exception(kind))
     methods = [getattr(sparqlink.LinkStore, name) for name in vars(sparqlink.LinkStore) if not name.startswith("_")]
     functions = [
         sparqlink.join,
