@@ -49,7 +49,7 @@ def _looks_like_a_name(word: str, others: list[str]) -> bool:
     same_case = next((test for test in (str.istitle, str.isupper, str.islower) if test(word)), None)
     if same_case is None or not word.isalpha():
         return False
-    return 2 * sum(same_case(text) and text.isalpha() for text in others) > len(others)
+    return 2 * sum(same_case(text) and text.isalpha() and len(text) > 2 for text in others) > len(others)
 
 
 def _mostly(pattern: str, texts: list[str]) -> bool:
