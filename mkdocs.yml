@@ -61,6 +61,7 @@ nav:
           - functions/README.md
           - functions/characters.md
           - functions/tokens.md
+          - functions/names.md
           - functions/points.md
           - functions/combining.md
           - functions/cleaners.md

@@ -3,10 +3,12 @@
 import inspect
 import sys
 from collections.abc import Hashable, Mapping
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.indexes.bounded import Bounded
 from sparqlink.indexes.compiling import compiling
 from sparqlink.indexes.globe import Globe, NearestOnGlobe
 from sparqlink.indexes.index import Index, Indexing
@@ -73,6 +75,11 @@ def build(
         raise SparqlinkError(f"{measure.name} has no index {name!r}: choose one of {', '.join(measure.indexes)}")
     if own := _OF_GEOMETRIES.get(measure.indexes[0]):
         return own(Indexing(measure, values, float(threshold), parameter))
+    if Bounded.name in measure.indexes:
+        _check_switches("scan", switches or {})
+        bounded = name != "scan" and (measure.distance or threshold >= _LEAST_SIMILARITY)
+        indexing = Indexing(measure, values, float(threshold), parameter)
+        return Bounded(indexing, partial(build, parameter=None, probes=probes)) if bounded else Scan(indexing)
     chosen = name or (measure.indexes[0] if switches or _repays(measure, values, probes) else "scan")
     kind, switches = _load(chosen), switches or {}
     _check_switches(chosen, switches)

@@ -92,7 +92,9 @@ def _help(helper: Helper, terms: tuple[object, ...]) -> str | float | None:
         numbers = [number(*_literal(term)) for term in terms]
         result = None if None in numbers else helper.function(*numbers)
         return None if result is None else round12(float(result))
-    (term,) = terms
-    if isinstance(term, pyoxigraph.Literal) or (helper.takes_iris and isinstance(term, pyoxigraph.NamedNode)):
-        return helper.function(nfc(term.value))
-    return None
+    texts = [
+        nfc(term.value)
+        for term in terms
+        if isinstance(term, pyoxigraph.Literal) or (helper.takes_iris and isinstance(term, pyoxigraph.NamedNode))
+    ]
+    return helper.function(*texts) if len(texts) == len(terms) else None

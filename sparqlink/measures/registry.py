@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from rapidfuzz.distance import Jaro, JaroWinkler, Levenshtein
+from rapidfuzz.distance import OSA, Jaro, JaroWinkler, Levenshtein
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.measures import cleaners
+from sparqlink.measures import cleaners, spellings
+from sparqlink.measures.bounded import AddressSimilarity, Damerau, NameSimilarity
 from sparqlink.measures.dates import Days
 from sparqlink.measures.measure import Measure
 from sparqlink.measures.points import Haversine, Minkowski
@@ -24,6 +25,7 @@ _EDITS = _indexes("segments bitslices optsema sema edjoin", nearest="bitslices")
 _JARO = _indexes("signatures trie", nearest="signatures")
 _SETS = _indexes("ppjoin inverted", nearest="inverted")
 _POINTS = _indexes("hr3 hyppo", nearest="kdtree")
+_BOUNDED = ("bounded", "scan")
 
 
 def _jaccard(shared: Any, a: Any, b: Any) -> Any:
@@ -49,6 +51,9 @@ MEASURES: dict[str, Measure] = {
         ),
         CharacterMeasure(name="jaro", scorer=Jaro.similarity, least_ratio=_jaro_ratio, **_JARO),
         CharacterMeasure(name="jaroWinkler", scorer=JaroWinkler.similarity, least_ratio=_jaro_winkler_ratio, **_JARO),
+        Damerau(name="damerau", scorer=OSA.distance, distance=True, integer=True, indexes=_BOUNDED),
+        NameSimilarity(name="nameSimilarity", indexes=_BOUNDED),
+        AddressSimilarity(name="addressSimilarity", indexes=_BOUNDED),
         SetMeasure(name="trigram", formula=_jaccard, tokenizer="3grams", **_SETS),
         SetMeasure(name="jaccard", formula=_jaccard, **_SETS),
         SetMeasure(name="dice", formula=lambda shared, a, b: 2 * shared / (a + b), **_SETS),
@@ -76,10 +81,13 @@ class Helper:
     variadic: bool = False
     """It takes two or more arguments, not one."""
     takes_iris: bool = False
+    option: str | None = None
+    """What a second argument says, if it may have one."""
 
     def check_count(self, count: int) -> None:
-        if count < 2 if self.variadic else count != 1:
+        if count < 2 if self.variadic else count not in (1, 1 + bool(self.option)):
             expected = "two or more arguments" if self.variadic else "one argument"
+            expected += f" and perhaps {self.option}" if self.option else ""
             raise SparqlinkError(f"link:{self.name} takes {expected}, not {count}")
 
 
@@ -95,6 +103,11 @@ HELPERS: dict[str, Helper] = {
         Helper("stripBrackets", cleaners.strip_brackets),
         Helper("localName", cleaners.local_name, takes_iris=True),
         Helper("soundex", cleaners.soundex),
+        Helper("metaphone", spellings.metaphone),
+        Helper("latin", spellings.latin),
+        Helper("phone", spellings.phone, option="a region"),
+        Helper("company", spellings.company),
+        Helper("address", spellings.address),
         Helper("number", cleaners.first_number),
     )
 }

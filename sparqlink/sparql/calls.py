@@ -9,6 +9,7 @@ import pyoxigraph as ox
 from sparqlink.errors import QueryError, SparqlinkError, brief
 from sparqlink.measures import HELPERS, MEASURES, Measure, number
 from sparqlink.measures.geosparql import GeoMeasure, measure_named
+from sparqlink.measures.spellings import check_region
 from sparqlink.prefixes import LINK, XSD
 from sparqlink.sparql.syntax.geosparql import CONTACT, DISJOINT, geo_name
 from sparqlink.sparql.syntax.scope import fact, has_links, kinds, mentioned, repeatable
@@ -159,6 +160,9 @@ def _constant_thresholds(node: Node, evaluate: Evaluate) -> Iterator[tuple[Measu
 def _check(name: str, node: Node, evaluate: Evaluate) -> None:
     if name in HELPERS:
         HELPERS[name].check_count(len(node.children))
+        if name == "phone" and len(node.children) == 2 and is_constant(node.children[1]):
+            region = evaluate(node.children[1])
+            check_region(region.value if region is not None else brief(node.children[1]))
         return
     try:
         call = as_call(node)

@@ -60,7 +60,7 @@ def _cleaner(node: Node) -> str | None:
     if is_builtin(node, "STR") and len(node.children) == 1:
         return "STR"
     name = link_name(node)
-    return name if name in HELPERS and not HELPERS[name].numeric else None
+    return name if name in HELPERS and not HELPERS[name].numeric and len(node.children) == 1 else None
 
 
 def absorb(flat: Flat) -> Flat:
