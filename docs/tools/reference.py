@@ -94,7 +94,7 @@ def python():
     yield "You may rely on these attributes and methods of the objects that the calls above return."
     yield table(("Class", "Attributes"), results())
     yield "## Errors"
-    kinds = [kind for kind in vars(errors).values() if isinstance(kind, type)]
+    kinds = [kind for kind in vars(errors).values() if isinstance(kind, type) and issubclass(kind, Exception)]
     rows = [(f"`{kind.__name__}`", f"`{kind.__base__.__name__}`", kind.__doc__) for kind in kinds]
     yield table(("Class", "Derives from", "Meaning"), rows)
     yield "## `PREFIXES`"
