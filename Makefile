@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs reference bench
+.PHONY: demo test lint wheel docs reference bench
 
 demo: .venv/installed
 	@$(BIN)/python examples/airports/demo.py
@@ -15,6 +15,14 @@ lint: .venv/group-test .venv/group-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	$(BIN)/deptry sparqlink
+
+wheel: .venv/installed
+	scratch=$$(mktemp -d) && trap 'rm -rf "$$scratch"' EXIT && unset PYTHONPATH && \
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" . && \
+	$(BIN)/python -m venv --without-pip "$$scratch/env" && \
+	$(BIN)/python -m pip --python "$$scratch/env/bin/python" install --quiet --no-compile "$$scratch"/*.whl && \
+	cd "$$scratch" && env/bin/python "$(CURDIR)/.ci/installed.py" "$(CURDIR)"
 
 docs: .venv/group-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
