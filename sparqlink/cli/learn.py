@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sparqlink.cli.options import count, open_engine
 from sparqlink.cli.questions import Terminal
-from sparqlink.cli.read_options import add_read_options, read_options
+from sparqlink.cli.read_options import add_read_options, add_truth_columns, read_options
 from sparqlink.errors import SparqlinkError
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning.learner import QUESTIONS, learn_from_store, load_sides
@@ -27,6 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="some true links, and perhaps false ones; the list need not be complete",
     )
+    add_truth_columns(parser)
     parser.add_argument("--ask", action="store_true", help="ask about some pairs, to learn from and to check the rule")
     parser.add_argument("--questions", type=count, metavar="N", help=f"ask at most so many (default: {QUESTIONS})")
     parser.add_argument(
@@ -44,6 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     sides = arguments.source, arguments.target
     settings = {name: getattr(arguments, name) for name in _SETTINGS} | read_options(arguments)
+    settings["truth_columns"] = dict(arguments.truth_column)
     answers = arguments.answers or arguments.output.with_name(f"{arguments.output.stem}.answers.csv")
     if any(Path(file).resolve() == arguments.output.resolve() for file in (*sides, arguments.truth, answers) if file):
         raise SparqlinkError(f"the job would overwrite the input {arguments.output}: give -o another name")

@@ -42,6 +42,18 @@ def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def add_truth_columns(parser: argparse.ArgumentParser) -> None:
+    about = "the truth's column that is its source, target, verdict, predicate, id, cluster or dataset"
+    parser.add_argument("--truth-column", metavar="ROLE=COLUMN", type=_role, action="append", default=[], help=about)
+
+
+def _role(text: str) -> tuple[str, str]:
+    role, equals, column = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write ROLE=COLUMN, such as cluster=group, not {text!r}")
+    return role, column
+
+
 def _split(text: str) -> tuple[str, str]:
     name, _, value = text.partition("=")
     if not (name and value):

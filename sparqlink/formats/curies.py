@@ -1,13 +1,13 @@
 """IRIs as the CURIEs of an SSSOM file."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import count
 
 from sparqlink.prefixes import PREFIXES
 
-_BUILT_IN = {
+BUILT_IN = {
     **{prefix: PREFIXES[prefix] for prefix in ("owl", "rdf", "rdfs", "skos", "xsd")},
     "linkml": "https://w3id.org/linkml/",
     "semapv": "https://w3id.org/semapv/vocab/",
@@ -36,29 +36,29 @@ _BY_PATTERN = re.compile(
     r"http://purl\.obolibrary\.org/obo/([A-Za-z][A-Za-z0-9]*)_(?=.)|https?://identifiers\.org/([A-Za-z][\w.]*)[/:](?=.)",
     re.ASCII,
 )
+_NAMED_PAGES = re.compile(r"https?://[^/]+/(?:resource|entity|wiki)/(?=.)")
+"""After these comes a name, which may hold a slash, as AC/DC does."""
+_HOST = re.compile(r"\w+://[^/]+/|urn:[^:/]+[:/]")
+_MOST_OF_A_HOST = 10
 _YAML_WORDS = ("y", "n", "yes", "no", "on", "off", "true", "false", "null")
-_THROUGH_LAST_NON_ASCII = re.compile(r"(?:.*[^\0-\x7f])?", re.DOTALL)
 
 
 class Curies:
-    """Shortens IRIs with the `declared` prefixes, else the usual ones, else one made up from the namespace.
-
-    A CURIE is ASCII, and percent-encoding would name another resource. So whatever else an IRI holds goes into a
-    namespace of its own.
-    """
+    """Shortens IRIs with the `declared` prefixes, else the usual ones, else one made up from the namespace."""
 
     def __init__(self, declared: Mapping[str, str]) -> None:
-        self.used = {_BUILT_IN["semapv"]: "semapv"}
+        self.used = {BUILT_IN["semapv"]: "semapv"}
         """The prefix of each namespace."""
         valid = {prefix: iri for prefix, iri in declared.items() if re.fullmatch(r"[A-Za-z]\w*", prefix, re.ASCII)}
         self._known: dict[str, str] = {}
         self._taken = {"urn", "http", "https", *_YAML_WORDS}
-        for prefix, namespace in (*_BUILT_IN.items(), *valid.items(), *PREFIXES.items(), *_USUAL.items()):
+        for prefix, namespace in (*BUILT_IN.items(), *valid.items(), *PREFIXES.items(), *_USUAL.items()):
             if namespace not in self._known and prefix.lower() not in self._taken:
                 self._known[namespace] = prefix
                 self._taken.add(prefix.lower())
         self._longest_known = re.compile("|".join(map(re.escape, sorted(self._known, key=len, reverse=True))))
         self._known.setdefault("urn:", "urn")
+        self._namespaces: Counter[str] = Counter()
         self._numbers: dict[str, Iterator[int]] = defaultdict(lambda: count(2))
 
     def __call__(self, iri: str) -> str:
@@ -66,13 +66,23 @@ class Curies:
         if found := max(filter(None, (known, pattern)), key=re.Match.end, default=None):
             cut = found.end()
         else:
-            cut = max(iri.rfind("/", 0, -1), iri.rfind("#", 0, -1)) + 1 or iri.rfind(":", 0, -1) + 1 or len(iri)
+            cut = self._namespace_end(iri)
         word = self._known.get(iri[:cut]) or (pattern[1] or pattern[2] if pattern else _word_of(iri[:cut]))
-        cut = max(cut, _THROUGH_LAST_NON_ASCII.match(iri).end())  # type: ignore[union-attr]
         namespace = iri[:cut]
         if namespace not in self.used:
             self.used[namespace] = self._known.get(namespace) or self._new_prefix(word)
         return f"{self.used[namespace]}:{iri[cut:]}"
+
+    def _namespace_end(self, iri: str) -> int:
+        """Find where an unknown namespace ends. A host whose IRIs each seem to have their own gets one for the rest."""
+        if named := _NAMED_PAGES.match(iri):
+            return named.end()
+        cut = max(iri.rfind("/", 0, -1), iri.rfind("#", 0, -1)) + 1 or iri.rfind(":", 0, -1) + 1 or len(iri)
+        host = _HOST.match(iri)
+        if host and iri[:cut] not in self.used:
+            self._namespaces[host[0]] += 1
+            return host.end() if self._namespaces[host[0]] > _MOST_OF_A_HOST else cut
+        return cut
 
     def _new_prefix(self, word: str) -> str:
         prefix = word

@@ -4,7 +4,7 @@ import csv
 import json
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import TextIO
@@ -12,7 +12,8 @@ from typing import TextIO
 from sparqlink.errors import counted
 from sparqlink.formats.curies import Curies
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.truth import ALIGNMENT, IDENTITY
+from sparqlink.formats.truth.alignment import ALIGNMENT
+from sparqlink.formats.truth.relations import relation_of
 from sparqlink.prefixes import PREFIXES, XSD
 
 LinkRow = tuple[str, str, str, float | None, bool]
@@ -21,6 +22,8 @@ LinkRow = tuple[str, str, str, float | None, bool]
 UNSPECIFIED_LICENSE = "https://w3id.org/sssom/license/unspecified"
 _SSSOM_COLUMNS = ("subject_id", "predicate_id", "object_id", "mapping_justification", "similarity_score")
 _LABEL_COLUMNS = ("subject_label", "object_label")
+_SIGNS = {"=": "=", "~": "=", "<": "<", ">": ">", "%": "%"}
+"""The relations that the Alignment format has a sign for."""
 _FORMULA = re.compile(r"\s*[-=+@\uff0b\uff0d\uff1d\uff20]|[\t\r\n]")
 _NUMBER = re.compile(r"-[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 
@@ -85,21 +88,25 @@ def write_sssom(links: Iterable[LinkRow], output: TextIO, about: MappingSet, not
     return written
 
 
-def write_alignment(links: Iterable[LinkRow], output: TextIO, notes: Notes) -> int:
+def write_alignment(links: Iterable[LinkRow], output: TextIO, ontologies: Sequence[str], notes: Notes) -> int:
+    """Write an Alignment between two ontologies, which are given by their IRIs."""
     output.write(
         '<?xml version="1.0" encoding="utf-8"?>\n'
         f'<rdf:RDF xmlns="{ALIGNMENT}#" xmlns:rdf="{PREFIXES["rdf"]}">\n'
         "<Alignment>\n  <xml>yes</xml>\n  <level>0</level>\n  <type>**</type>\n"
     )
+    for tag, iri in zip(("onto1", "onto2"), map(escape, ontologies), strict=True):
+        output.write(f'  <{tag}><Ontology rdf:about="{iri}"><location>{iri}</location></Ontology></{tag}>\n')
     written = unscaled = 0
     for source, predicate, target, score, decided in links:
+        relation = _SIGNS.get(relation_of(predicate), predicate)
         measure = 1.0 if decided or score is None else min(max(score, 0.0), 1.0)
         unscaled += not decided and score is not None and measure != score
         output.write(
             "  <map>\n    <Cell>\n"
             f'      <entity1 rdf:resource="{escape(source)}"/>\n'
             f'      <entity2 rdf:resource="{escape(target)}"/>\n'
-            f"      <relation>{'=' if predicate in IDENTITY else escape(predicate)}</relation>\n"
+            f"      <relation>{escape(relation)}</relation>\n"
             f'      <measure rdf:datatype="{XSD}float">{measure}</measure>\n'
             "    </Cell>\n  </map>\n"
         )

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache
 from itertools import groupby, islice
@@ -87,14 +87,21 @@ class Evaluation(Quality):
 
 
 def evaluate(
-    engine: Engine, graph: str, truth: Any, *, partial: bool = False, worst: int = 5, **read_options: Any
+    engine: Engine,
+    graph: str,
+    truth: Any,
+    *,
+    partial: bool = False,
+    worst: int = 5,
+    truth_columns: Mapping[str, str] | None = None,
+    **read_options: Any,
 ) -> Evaluation:
     """`partial` judges only the links of resources that the truth names. `worst` mistakes of each kind are kept."""
     graph = named_node(graph, "the graph").value
     if worst < 0:
         raise SparqlinkError(f"the number of mistakes to show must be 0 or more, not {worst}")
     with engine.reading() as store:
-        links, waiting, symmetric = _read(engine, store, graph)
+        links, waiting, symmetric, predicates = _read(engine, store, graph)
         graphs_of = cache(lambda iri: _graphs_describing(store, iri, graph))
         found = links | waiting
 
@@ -102,17 +109,19 @@ def evaluate(
             return bool(graphs_of(iri))
 
         sides, same = _sides(found, graphs_of)
-        listed = resolve(read_about(truth, sides, same, read_options), sides, found, symmetric=symmetric)
-        true, denied = listed.links, set(listed.non_links)
+        listed = read_about(truth, sides, same, read_options, columns=truth_columns, predicates=predicates)
+        listed = resolve(listed, sides, found, symmetric=symmetric)
+        true, denied, undecided = listed.links, set(listed.non_links), set(listed.undecided)
         if not true:
             raise SparqlinkError("the truth holds no links, only non-matches or pairs of a resource with itself")
         if symmetric or not listed.directed:
             true = list(dict.fromkeys(_as_found(link, found) for link in _unmirrored(true)))
-            denied = {_as_found(link, found) for link in denied}
+            denied, undecided = ({_as_found(link, found) for link in each} for each in (denied, undecided))
+        judged = found.keys() - undecided.difference(true, denied)
         if partial:
             named = {iri for link in true for iri in link}
-            judged = {link for link in found if link in denied or not named.isdisjoint(link)}
-            links, found = ({k: v for k, v in each.items() if k in judged} for each in (links, found))
+            judged = {link for link in judged if link in denied or not named.isdisjoint(link)}
+        links, found = ({k: v for k, v in each.items() if k in judged} for each in (links, found))
         _warn_of_strays(true, found, exists)
         wanted = set(true)
         false = sorted(links.keys() - wanted, key=lambda link: (-(links[link] or 0), link))
@@ -128,17 +137,18 @@ def evaluate(
     )
 
 
-def _read(engine: Engine, store: ox.Store, graph: str) -> tuple[Scored, Scored, bool]:
-    """The links, the pairs in review, and whether direction is of no account."""
+def _read(engine: Engine, store: ox.Store, graph: str) -> tuple[Scored, Scored, bool, set[str]]:
+    """Give the links, the pairs in review, whether direction is of no account, and the links' predicates."""
     linkset = Linkset.read(store, graph)
     triples = list(scored_links(engine, graph))
     if linkset is None and not triples:
         names = sorted(str(name) for name in store.named_graphs())
         raise SparqlinkError(f"the store has no links in <{graph}>; its graphs are: {', '.join(names[:10]) or 'none'}")
-    symmetric = linkset.policy.symmetric if linkset else all(each.predicate in SYMMETRIC for each in triples)
+    predicates = {linkset.policy.predicate} if linkset else {each.predicate for each in triples}
+    symmetric = linkset.policy.symmetric if linkset else predicates.issubset(SYMMETRIC)
     links = {(each.source, each.target): each.score for each in triples}
     waiting = {(each.source, each.target): each.score for each in (review_queue(engine, graph) if linkset else ())}
-    return {link: links[link] for link in _unmirrored(links)} if symmetric else links, waiting, symmetric
+    return {link: links[link] for link in _unmirrored(links)} if symmetric else links, waiting, symmetric, predicates
 
 
 def _unmirrored(links: Iterable[Link]) -> list[Link]:

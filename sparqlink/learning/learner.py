@@ -53,6 +53,7 @@ def learn(
     ask: Ask | None = None,
     questions: int = QUESTIONS,
     answers: str | os.PathLike[str] | None = None,
+    truth_columns: dict[str, str] | None = None,
     **read_options: Any,
 ) -> Learned:
     """Learn a job that links two files, data frames or rdflib graphs; the same one twice finds its duplicates.
@@ -66,6 +67,7 @@ def learn(
     names, inputs = load_sides(engine, source, target, read_options)
     classes: dict[str, Any] = {"source_class": source_class, "target_class": target_class}
     settings = {"graph": graph, "cardinality": cardinality, "seed": seed, **classes, **read_options}
+    settings["truth_columns"] = truth_columns
     learned = learn_from_store(engine, *names, truth, ask=ask, questions=questions, answers=answers, **settings)
     return replace(learned, inputs=inputs)
 
@@ -104,6 +106,7 @@ def learn_from_store(
     ask: Ask | None = None,
     questions: int = QUESTIONS,
     answers: str | os.PathLike[str] | None = None,
+    truth_columns: dict[str, str] | None = None,
     execution: Execution | None = None,
     **read_options: Any,
 ) -> Learned:
@@ -130,7 +133,9 @@ def learn_from_store(
             contents = first, first if source == target else Contents(store, target, execution)
         listed = Truth([], [])
         if truth is not None:
-            listed = read_about(truth, resources_of(contents), source == target, read_options, shared=True)
+            listed = read_about(
+                truth, resources_of(contents), source == target, read_options, columns=truth_columns, shared=True
+            )
         types = source_class, target_class
         scope, classes, labels = pair_up(contents, types, listed, verdicts_on(engine, graph), kept, execution)
         candidates = find_candidates(classes, labels.pairs, random, execution)

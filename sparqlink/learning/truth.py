@@ -7,13 +7,12 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import cache
 from typing import Any
-from urllib.parse import unquote
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
-from sparqlink.formats.names import as_iri, row_iri
+from sparqlink.formats.names import row_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.truth import KnownIds, Link, Truth, read_truth
+from sparqlink.formats.truth import Link, Subject, Truth, read_truth
 
 __all__ = ["Link", "SideResources", "Truth", "read_about", "resolve"]
 
@@ -32,9 +31,8 @@ class SideResources:
 
     def _iri_of(self, id: str) -> str:
         iris = [row_iri(each, base) for each in _spellings(id) for base in self._bases]
-        if ":" in id:  # a table's id such as rec:1, or an IRI that was written in ASCII for SSSOM
+        if ":" in id:  # a table's id such as rec:1
             iris += [row_iri(id, base, as_text=True) for base in self._bases]
-            iris += filter(None, [as_iri(re.sub("(%[89A-F][0-9A-F])+", lambda code: unquote(code[0]), id))])
         return iris[0] if len(iris) == 1 else next(filter(self.exists, iris), iris[0])
 
 
@@ -44,26 +42,32 @@ def read_about(
     same: bool,
     options: Mapping[str, Any],
     *,
+    columns: Mapping[str, str] | None = None,
+    predicates: Collection[str] = (),
     shared: bool = False,
 ) -> Truth:
-    """The truth's ids. Reading options that are `shared` with the data apply only if they find more of its ids."""
-    known = KnownIds(sides[0].has, sides[1].has, same)
+    """Read a truth's ids. Reading options that are `shared` with the data apply only if they find more of them."""
+    known, roles = Subject(sides[0].has, sides[1].has, same, predicates), columns or {}
+    if not (isinstance(roles, Mapping) and all(isinstance(name, str) for name in roles.values())):
+        raise SparqlinkError(
+            f'truth_columns gives the column of each role, as in {{"cluster": "group"}}, not {roles!r}'
+        )
     name, given = (
         str(truth) if isinstance(truth, str | os.PathLike) else "the truth",
         ReadOptions.from_keywords(options),
     )
     if not (shared and options and isinstance(truth, str | os.PathLike)):
-        return read_truth(truth, known, given, Notes(name))
+        return read_truth(truth, known, given, roles, Notes(name))
     readings: list[tuple[Truth, Notes]] = []
     failure = None
     for attempt in (ReadOptions(id=given.id), given):
         try:
-            readings.append((read_truth(truth, known, attempt, notes := Notes(name, quiet=True)), notes))
+            readings.append((read_truth(truth, known, attempt, roles, notes := Notes(name, quiet=True)), notes))
         except SparqlinkError as error:
             failure = failure or error
     if failure and not readings:
         raise failure
-    found, notes = max(readings, key=lambda each: sum(known.join(*pair) for pair in each[0].links + each[0].non_links))
+    found, notes = max(readings, key=lambda each: sum(known.joins(*pair) for pair in each[0].links + each[0].non_links))
     for message in notes.messages:
         warnings.warn(message, SparqlinkWarning, stacklevel=2)
     return found
@@ -94,7 +98,8 @@ def resolve(
         return there, sum(link in likely for link in in_iris(truth.links, step))
 
     step = max((1, -1), key=fit)
-    return Truth(in_iris(truth.links, step), in_iris(truth.non_links, step), truth.directed)
+    links, non_links, undecided = (in_iris(pairs, step) for pairs in (truth.links, truth.non_links, truth.undecided))
+    return Truth(links, non_links, undecided, truth.directed)
 
 
 def _spellings(id: str) -> list[str]:

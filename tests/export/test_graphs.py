@@ -93,7 +93,7 @@ def test_sssom_justifies_links_by_the_jobs_measures(score, justification):
     assert f"\tsemapv:{justification}Matching\t1.0\n" in exported(store, "sssom")
 
 
-def test_sssom_has_labels_and_the_declared_or_usual_prefixes_and_only_ascii_curies():
+def test_sssom_has_labels_and_the_declared_or_usual_prefixes_and_one_for_a_namespace():
     obo, dbr = "http://purl.obolibrary.org/obo/", "http://dbpedia.org/resource/"
     pairs = {(f"{obo}HP_0000118", f"{dbr}Bonn"), ("http://e.org/id/1", f"{dbr}Zürich"), ("urn:a", f"{dbr}東京")}
     store, rows = LinkStore(), " ".join(f"(<{source}> <{target}>)" for source, target in pairs)
@@ -105,7 +105,7 @@ def test_sssom_has_labels_and_the_declared_or_usual_prefixes_and_only_ascii_curi
     prefixes = dict(re.findall(r'^#  (\w+): "(.*)"$', text, re.MULTILINE))
     table = list(csv.DictReader([line for line in text.splitlines() if line[0] != "#"], delimiter="\t"))
     ends = [(row["subject_id"], row["object_id"]) for row in table]
-    assert all(curie.isascii() for pair in ends for curie in pair)
+    assert [prefix for prefix, iri in prefixes.items() if iri.startswith(dbr)] == ["dbr"]
     assert {tuple(prefixes[each.split(":")[0]] + each.split(":")[1] for each in pair) for pair in ends} == pairs
     assert ("HP:0000118", "dbr:Bonn") in ends
     assert {row["subject_id"]: (row["subject_label"], row["object_label"]) for row in table} == {
@@ -149,6 +149,16 @@ def test_rdf_xml_holds_odd_classes_blank_nodes_and_texts(new_in_rdf_1_2):
         assert rdflib.Literal(' <&"\r\n]]> ', "en") in set(rdflib.Graph().parse(data=text, format="xml").objects())
 
 
+@pytest.mark.parametrize(
+    ("shape", "most"), [("http://fr.dbpedia.org/resource/AMC_{0}/(chaîne_{0})", 1), ("http://e.org/things/{0}#id", 11)]
+)
+def test_sssom_needs_few_prefixes_for_many_iris_and_reads_back(tmp_path, shape, most):
+    pairs = {(shape.format(number), f"urn:b/{number}"): 1 for number in range(50)}
+    store_of(pairs).export("urn:links", path := tmp_path / "links.sssom.tsv")
+    assert path.read_text().count(shape[:12]) == most
+    assert set(read_links(path)) == set(pairs)
+
+
 def test_an_alignment_is_rdf_xml_with_a_cell_for_each_link():
     graph = rdflib.Graph().parse(data=exported(store_of(SCORES), "alignment"), format="xml")
     cells = graph.query(
@@ -156,6 +166,23 @@ def test_an_alignment_is_rdf_xml_with_a_cell_for_each_link():
         initNs={"": "http://knowledgeweb.semanticweb.org/heterogeneity/alignment#"},
     )
     assert {(str(a), str(b)): float(m) for a, b, m in cells} == dict(zip(SCORES, [0.95, 1.0], strict=True))
+
+
+def test_an_alignment_names_its_ontologies_and_has_the_signs_of_its_relations():
+    store = LinkStore()
+    store.update("""INSERT DATA { GRAPH <urn:a> { <urn:a/1> a <urn:C> . <http://a.org/onto> a owl:Ontology }
+        GRAPH <urn:b> { <urn:b/1> a <urn:C> } }""")
+    query = "SELECT * { GRAPH <urn:a> { ?source a <urn:C> } GRAPH <urn:b> { ?target a <urn:C> } }"
+    store.materialize(Job("urn:links", query, predicate="skos:broadMatch"))
+    found = (
+        rdflib.Graph()
+        .parse(data=exported(store, "alignment"), format="xml")
+        .query(
+            "SELECT ?a ?b ?r { [] :onto1 ?a ; :onto2 ?b ; :map/:relation ?r }",
+            initNs={"": "http://knowledgeweb.semanticweb.org/heterogeneity/alignment#"},
+        )
+    )
+    assert [tuple(map(str, row)) for row in found] == [("http://a.org/onto", "urn:b", "<")]
 
 
 def test_what_a_format_cannot_hold_is_reported():

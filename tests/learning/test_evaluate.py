@@ -13,6 +13,8 @@ ALIGNMENT = """<rdf:RDF xmlns="http://knowledgeweb.semanticweb.org/heterogeneity
   xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"><Alignment>{}</Alignment></rdf:RDF>"""
 CELL = '<map><Cell><entity1 rdf:resource="urn:a/{}"/><entity2 rdf:resource="urn:b/{}"/></Cell></map>'
 SSSOM = "#curie_map:\n#  A: urn:a/\n#  B: urn:b/\nsubject_id\tpredicate_id\tobject_id\n"
+PAIRS = "(<urn:a/1> <urn:a/2>) (<urn:a/3> <urn:a/2>) (<urn:a/5> <urn:a/4>) (<urn:a/6> <urn:a/7>)"
+TWINS = Job("urn:twins", f"SELECT ?source ?target {{ VALUES (?source ?target) {{ {PAIRS} }} }}")
 
 
 def each(template):
@@ -115,22 +117,17 @@ def judged(template, yes, no):
         "a;b;Verdict\n" + judged("{};{};VERDICT\n", "Match", "Non-match"),
         "a,b,judgement\n" + judged("{},{},VERDICT\n", "positive", "negative"),
         "label,a,b\n" + judged("VERDICT,{},{}\n", "1", "-1"),
-        "a,b,isDifferent\n" + judged("{},{},VERDICT\n", "no", "yes"),
         "a,b,match,gold\n" + judged("{},{},1,VERDICT\n", "Y", "N"),
         "_id,ltable.id,rtable.id,gold\n" + judged("{n},{},{},VERDICT\n", "1", "0"),
-        "pair,acm,dblp,label\n" + judged("{n},{},{},VERDICT\n", "1", "0"),
         "unique_id_l,source_dataset_l,unique_id_r,source_dataset_r,clerical_match_score\n"
         + judged("{},a,{},b,VERDICT\n", "1.0", "0.0")
         + "4,b,5,a,0.2\n4,a,5,a,0.9\n",
-        "name_1,name_2,first,second\n" + rows("Anna,Anne,{},{}\n"),
-        "id_a,id_b,distance,cluster\n" + rows("{},{},0,1\n", TRUE[:3]) + rows("{},{},1,2\n", TRUE[3:]),
-        rows("{n},{},{}\n"),
+        "name_1,name_2,id_1,id_2\n" + rows("Anna,Anne,{},{}\n"),
+        "id_a,id_b,cluster\n" + rows("{},{},1\n", TRUE[:3]) + rows("{},{},2\n", TRUE[3:]),
+        judged("{},{},VERDICT\n", "1", "0"),
         ",0,1\n" + rows("{n},{},{}\n"),
-        "0,1\n" + rows("{},{}\n"),
-        "Pair,,Review\nleft,right,label\n" + judged("{},{},VERDICT\n", "1.0E+00", "\uff10"),
+        "left,right,label\n" + judged("{},{},VERDICT\n", "1.0E+00", "\uff10"),
         "D1|D2\n" + rows("{}|{}\n"),
-        "D1#D2\n" + rows("{}#{}\n"),
-        rows("{}  {}\n"),
         rows("urn:a/{},urn:b/{}\n", TRUE[:3]) + rows("urn:b/{1},urn:a/{0}\n", TRUE[3:]) + "urn:a/4,urn:a/4\n",
         "iri,cluster\n" + rows("urn:b/{1},{n}\nurn:a/{0},{n}\n") + "urn:a/4,-1\nurn:b/4,-1\n",
         "Cluster ID,source_file,id\n" + rows("{n},a.csv,{0}\n{n},b.csv,{1}\n"),
@@ -169,8 +166,7 @@ def test_a_partial_truth_judges_its_non_matches_too(store):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (judged("{},{},VERDICT\n", "1", "0"), "took column 3 as the verdict"),
-        ("a,b,label\n" + judged("{},{},VERDICT\n", "yes", "unsure"), "2 rows .* 'unsure' on line 8"),
+        ("a,b,label\n" + judged("{},{},VERDICT\n", "yes", "unsure"), "2 undecided rows, first on line 8"),
         ("a,b,label\n3,4,1\n" + judged("{},{},VERDICT\n", "1", "0"), "both verdicts on 1 pair, such as 3 and 4"),
     ],
 )
@@ -183,10 +179,16 @@ def test_a_doubtful_verdict_is_warned_of(store, tmp_path, text, warning):
 @pytest.mark.parametrize(
     ("text", "error"),
     [
-        ("a,b,decision\n" + judged("{},{},VERDICT\n", "Treffer", "Niete"), "'Treffer', 'Niete': write 1 for a match"),
+        (
+            "a,b,decision\n" + judged("{},{},VERDICT\n", "Treffer", "Niete"),
+            "line 2: 'Treffer' is no verdict: write 1 for a match",
+        ),
         ("id,cluster\n1,1\n2,1\n", "could be of either data set"),
         ("a,b,label\n1,2,0\n", "only non-matches"),
-        ("a,label\n1,1\n2,0\n3,1\n", "not two columns of ids"),
+        ("a,label\n1,1\n2,0\n3,1\n", "do not say which of them are linked"),
+        ("pair,acm,dblp\n" + rows("{n},{},{}\n"), "(?s)source,target.*id,cluster.*--truth-column"),
+        (rows("{n},{},{}\n"), "3 columns and no header"),
+        ("a,b,different\n" + judged("{},{},VERDICT\n", "no", "yes"), "--truth-column verdict=different"),
         ("1~1\n", "set the option delimiter"),
     ],
 )
@@ -209,16 +211,12 @@ def test_the_reading_options_apply_to_the_truth(tmp_path, cli):
     [
         "id,cluster\n1,1\n2,1\n3,1\n4,2\n5,2\n6,3\n7,\n",
         "entity_id,name,record_id\n7,x,3\n7,y,2\n7,z,1\n1,x,5\n1,y,4\n",
-        "id,label\n1,0\n2,0\n3,0\n4,1\n5,1\n",
-        "id,canonical_id\n2,1\n3,1\n5,4\n",
-        "1,smith\n2,smith\n3,smith\n4,jones\n5,jones\n",
-        "4 5\n6\n1 2 3\n",
+        "4,5\n6\n1,2,3\n",
         "id1,id2\n1,1\n1,2\n2,1\n3,1\n2,3\n4,5\n5,5\n",
     ],
 )
 def test_the_duplicates_of_one_table_may_be_given_as_clusters(store, tmp_path, text):
-    pairs = "(<urn:a/1> <urn:a/2>) (<urn:a/3> <urn:a/2>) (<urn:a/5> <urn:a/4>) (<urn:a/6> <urn:a/7>)"
-    store.materialize(Job("urn:twins", f"SELECT ?source ?target {{ VALUES (?source ?target) {{ {pairs} }} }}"))
+    store.materialize(TWINS)
     (tmp_path / "truth.csv").write_text(text)
     result = store.evaluate("urn:twins", tmp_path / "truth.csv")
     assert (result.links, result.truth, result.correct) == (4, 4, 3)
@@ -228,3 +226,45 @@ def test_a_job_without_links_misses_the_whole_truth(store):
     store.materialize(Job("urn:none", "SELECT ?source ?target { VALUES (?source ?target) {} }"))
     result = store.evaluate("urn:none", TRUE)
     assert (result.truth, result.f1) == (6, 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "member", "cluster"),
+    [
+        ("person_id,leuven_id,person_name\n1,6,A\n2,6,B\n3,6,C\n4,7,D\n5,7,E\n", "person_id", "leuven_id"),
+        ("person,family\n1,smith\n2,smith\n3,smith\n4,jones\n5,jones\n", "person", "family"),
+        ("id,label\n1,0\n2,0\n3,0\n4,1\n5,1\n", "id", "label"),
+        ("id,canonical_id\n1,1\n2,1\n3,1\n4,4\n5,4\n", "id", "canonical_id"),
+    ],
+)
+def test_clusters_under_other_names_are_refused_until_the_option_names_them(store, tmp_path, text, member, cluster):
+    store.materialize(TWINS)
+    (path := tmp_path / "truth.csv").write_text(text)
+    with pytest.raises(SparqlinkError, match="--truth-column cluster="):
+        store.evaluate("urn:twins", path)
+    result = store.evaluate("urn:twins", path, truth_columns={"id": member, "cluster": cluster})
+    assert (result.truth, result.correct) == (4, 3)
+
+
+def test_the_command_takes_the_columns_of_pairs(tmp_path, cli):
+    filled(tmp_path, tmp_path / "kg").close()
+    (tmp_path / "truth.csv").write_text("pair,ACM,DBLP,ok\n" + judged("{n},{},{},VERDICT\n", "1", "0"))
+    flags = [f"--truth-column={each}" for each in ("source=ACM", "target=DBLP", "verdict=ok")]
+    done = cli("evaluate", GRAPH, "--store", "kg", "--truth", "truth.csv", "--json", *flags)
+    assert json.loads(done.stdout)["f1"] == pytest.approx(6 / 11)
+
+
+@pytest.mark.parametrize(("predicate", "correct"), [("skos:exactMatch", 1), ("skos:broadMatch", 2)])
+def test_a_mapping_counts_for_links_of_its_own_relation(store, tmp_path, predicate, correct):
+    store.materialize(Job("urn:mapped", QUERY, predicate=predicate))
+    mappings = "A:1\tskos:exactMatch\tB:1\nA:2\tskos:broadMatch\tB:2\nA:5\tskos:broadMatch\tB:5\n"
+    (tmp_path / "truth.sssom.tsv").write_text(SSSOM + mappings)
+    result = store.evaluate("urn:mapped", tmp_path / "truth.sssom.tsv", partial=True)
+    assert (result.links, result.truth, result.correct) == (3, correct, correct)
+
+
+def test_a_pair_that_an_alignment_leaves_open_is_neither_false_nor_missed(store, tmp_path):
+    unknown = CELL.format(3, 4).replace("</Cell>", "<relation>?</relation></Cell>")
+    (tmp_path / "truth.rdf").write_text(ALIGNMENT.format(each(CELL) + unknown))
+    result = store.evaluate(GRAPH, tmp_path / "truth.rdf")
+    assert (result.links, result.truth, result.correct) == (4, 6, 3)

@@ -2,118 +2,119 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from itertools import islice
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.errors import SparqlinkError, counted
+from sparqlink.errors import SparqlinkError
 from sparqlink.execute.frames import is_frame
-from sparqlink.formats.names import as_iri
+from sparqlink.formats.containers import open_bytes
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.rdf import RdfFile
 from sparqlink.formats.sources import open_source
 from sparqlink.formats.tables.frames import frame_grid
-from sparqlink.formats.tables.grid import SAMPLE, Grid, cell_text
-from sparqlink.formats.truth.clusters import find_clusters, pairs_within
-from sparqlink.formats.truth.ends import find_ends, read_pairs
-from sparqlink.formats.truth.pairs import ALIGNMENT, DIFFERENT, IDENTITY, Judged, KnownIds, Link, Truth
-from sparqlink.formats.truth.table import TruthTable, read_table
-from sparqlink.prefixes import PREFIXES
+from sparqlink.formats.tables.grid import Grid, cell_text
+from sparqlink.formats.truth.alignment import ALIGNMENT, cell_statements, is_alignment, read_alignment
+from sparqlink.formats.truth.layouts import LAYOUTS, Row, read_table
+from sparqlink.formats.truth.pairs import Link, Subject, Truth
+from sparqlink.formats.truth.relations import Statement, judge
+from sparqlink.formats.truth.sssom import is_sssom, read_sssom
 
-_NOT_LINKS = {f"{PREFIXES['rdf']}type", DIFFERENT}
+TextTable = tuple[list[str] | None, list[Row]]
 
 
 def read_links(path: str | os.PathLike[str], **options: Any) -> list[Link]:
-    """The distinct (source, target) links of a file, in its order: IRIs without brackets, other ids as written."""
-    return read_truth(path, KnownIds(), ReadOptions.from_keywords(options), Notes(str(path))).links
+    """Give the distinct links of a file, in its order: IRIs without brackets, other ids as written."""
+    return read_truth(path, Subject(), ReadOptions.from_keywords(options), {}, Notes(str(path))).links
 
 
-def read_truth(source: Any, sides: KnownIds, options: ReadOptions, notes: Notes) -> Truth:
-    """From a file, a data frame, or pairs that may have a verdict as their third item."""
+def read_truth(source: Any, about: Subject, options: ReadOptions, roles: Mapping[str, str], notes: Notes) -> Truth:
+    """Read a file, a data frame, or pairs that may have a verdict as their third item.
+
+    `roles` names the columns of a table that are its source, target, verdict, id or cluster.
+    """
     if getattr(getattr(source, "index", None), "nlevels", 1) == 2:  # pairs as pandas' index, as in recordlinkage
         labelled = source if is_frame(source) else source.to_frame(source.name or "label")
-        source = labelled.reset_index(allow_duplicates=True)
+        source = labelled.rename_axis(["source", "target"]).reset_index(allow_duplicates=True)
+    content: list[Statement] | TextTable
     if isinstance(source, str | os.PathLike):
-        truth = _from_file(source, sides, options, notes)
-    elif is_frame(source):
-        truth = _from_table(read_table(frame_grid(source), None, sides, notes), options, notes)
+        content = _file(Path(source), options, notes)
     else:
-        truth = _from_list(source, sides, notes)
+        content = _text_table(frame_grid(source), None) if is_frame(source) else _listed(source)
+    if isinstance(content, list):
+        truth = Truth.of(judge(content, about.predicates, notes), notes)
+    else:
+        truth = read_table(*content, about, roles, options.id or "", notes)
     if not (truth.links or truth.non_links):
-        forms = "give two columns of ids, ids and their clusters, triples between IRIs, an Alignment or SSSOM"
-        hint = "; if its cells run together, set the option delimiter" * isinstance(source, str | os.PathLike)
-        raise notes.error(f"it holds no links: {forms}{hint}")
+        raise notes.error(f"it holds no links: give a table, triples between IRIs, an Alignment or SSSOM. {LAYOUTS}")
     return truth
 
 
-def _from_file(path: str | os.PathLike[str], sides: KnownIds, options: ReadOptions, notes: Notes) -> Truth:
+def _file(path: Path, options: ReadOptions, notes: Notes) -> list[Statement] | TextTable:
+    if path.is_fifo():  # a pipe can be read only once
+        with TemporaryDirectory() as folder:
+            (copy := Path(folder, path.name)).write_bytes(path.read_bytes())
+            return _file(copy, options, notes)
+    if (mappings := _mappings(path, options, notes)) is not None:
+        return mappings
     with open_source(path, options, notes) as content:
         if isinstance(content, RdfFile):
-            return Truth.of(_statements(content.quads(), notes), notes)
-        if options.delimiter or not (delimiter := _unusual_delimiter(content)):
-            return _from_table(read_table(content, options.header_line, sides, notes), options, notes)
-    return _from_file(path, sides, replace(options, delimiter=delimiter), notes)
+            return _statements(content.quads(), notes)
+        return _text_table(content, options.header_line)
 
 
-def _unusual_delimiter(grid: Grid) -> str | None:
-    """A truth has two columns or more, so if it seems to have one, a sign that most rows hold may part them."""
-    rows = [cells for _, cells in islice(grid.rows(), SAMPLE) if not cells[0].startswith("#")]
-    if grid.delimiter is None or not rows or any(len(cells) > 1 for cells in rows):
-        return None
-    signs = " " if any(as_iri(cells[0]) for cells in rows) else "# "
-    return next((sign for sign in signs if 2 * sum(sign in cells[0] for cells in rows) > len(rows)), None)
+def _text_table(grid: Grid, header_line: int | None) -> TextTable:
+    """Give a table's header and the rows below it, as text. This is the only use of the table reader.
+
+    The header is None if it is open whether the first row is one. Rows may differ in length.
+    """
+    rows = [row for row in grid.rows() if row[0] >= (header_line or 0) and not row[1][0].startswith("# ")]
+    if rows and (grid.header or header_line):
+        return rows[0][1], rows[1:]
+    return [] if header_line == 0 else None, rows
 
 
-def _from_table(table: TruthTable, options: ReadOptions, notes: Notes) -> Truth:
-    ends = find_ends(table)
-    if table.rows and (clusters := find_clusters(table, ends, options.id)) is not None:
-        return Truth.of(pairs_within(clusters, table.sides, notes), notes, directed=False)
-    return Truth.of(read_pairs(table, ends, notes), notes)
-
-
-def _from_list(source: Any, sides: KnownIds, notes: Notes) -> Truth:
+def _listed(pairs: Any) -> TextTable:
     try:
-        if hasattr(source, "columns"):
-            source = zip(*(source[name] for name in list(source.columns)[:2]), strict=True)
-        rows = [[cell_text(getattr(cell, "value", cell)) for cell in row] for row in source]
+        if hasattr(pairs, "columns"):
+            pairs = zip(*(pairs[name] for name in list(pairs.columns)[:2]), strict=True)
+        rows = [[cell_text(getattr(cell, "value", cell)) for cell in row] for row in pairs]
     except (TypeError, ValueError):
         rows = [[]]
     widths = set(map(len, rows))
     if not (widths <= {2} or widths == {3}):
         raise SparqlinkError("a truth is a file, a data frame, or pairs of a source and a target")
-    table = TruthTable(["source", "target", "label"][: max(widths, default=2)], list(enumerate(rows, 1)), {}, sides)
-    return Truth.of(read_pairs(table, (0, 1), notes), notes)
+    return ["source", "target", "verdict"][: max(widths, default=2)], list(enumerate(rows, 1))
 
 
-def _statements(quads: Iterable[ox.Quad], notes: Notes) -> Iterator[Judged]:
+def _mappings(path: Path, options: ReadOptions, notes: Notes) -> list[Statement] | None:
+    """Give the statements of an Alignment or an SSSOM file, whatever it is called, and None for any other file."""
+    with open_bytes(path) as file:
+        head = file.read(1 << 16)
+        file.seek(0)
+        if is_alignment(head):
+            return list(read_alignment(file, notes))
+        lines = (line.removeprefix(b"\xef\xbb\xbf") for line in file)
+        header = next((line for line in lines if line.strip() and not line.startswith(b"#")), b"")
+        if not is_sssom(header[: 1 << 16].decode(errors="replace").split("\t")):
+            return None
+        file.seek(0)
+        text = [line.decode(options.encoding or "utf-8-sig", "replace") for line in file]
+    return list(read_sssom(text, path, notes))
+
+
+def _statements(quads: Iterable[ox.Quad], notes: Notes) -> list[Statement]:
+    """Give the triples between IRIs, or the cells of an Alignment that was saved in another syntax than XML."""
     cells: dict[object, dict[str, str]] = defaultdict(dict)
-    by_predicate: dict[str, list[Link]] = defaultdict(list)
+    statements = []
     for subject, predicate, value, _ in quads:
         if predicate.value.startswith(ALIGNMENT):
-            cells[subject][predicate.value.removeprefix(ALIGNMENT).lstrip("#")] = getattr(value, "value", "").strip()
+            text = value.value.strip() if isinstance(value, ox.NamedNode | ox.Literal) else ""
+            cells[subject][predicate.value.removeprefix(ALIGNMENT).lstrip("#")] = text
         elif isinstance(subject, ox.NamedNode) and isinstance(value, ox.NamedNode):
-            by_predicate[predicate.value].append((subject.value, value.value))
-    if cells:
-        yield from _alignment([cell for cell in cells.values() if "entity1" in cell and "entity2" in cell], notes)
-        return
-    predicates = [each for each in by_predicate if each in IDENTITY] or [p for p in by_predicate if p not in _NOT_LINKS]
-    if others := sorted(by_predicate.keys() - predicates - _NOT_LINKS):
-        notes.warn(f"only statements of identity were taken as links, not those of <{others[0]}> and the like")
-    yield from (
-        (link, predicate != DIFFERENT) for predicate in (*predicates, DIFFERENT) for link in by_predicate[predicate]
-    )
-
-
-def _alignment(cells: list[dict[str, str]], notes: Notes) -> Iterator[Judged]:
-    """The relation % says that two entities are disjoint."""
-    unequal = [cell for cell in cells if cell.get("relation") in ("%", DIFFERENT)]
-    others = [cell for cell in cells if cell.get("relation") not in ("%", DIFFERENT)]
-    equal = [cell for cell in others if cell.get("relation", "=") == "="] or others
-    if len(equal) < len(others):
-        notes.warn(f"left out {counted(len(others) - len(equal), 'cell')} with a relation other than =")
-    for verdict, judged in ((True, equal), (False, unequal)):
-        yield from (((cell["entity1"], cell["entity2"]), verdict) for cell in judged)
+            statements.append(Statement((subject.value, value.value), predicate.value))
+    return list(cell_statements(cells.values(), notes)) if cells else statements

@@ -2,9 +2,9 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, BinaryIO
 
 import pyoxigraph as ox
@@ -85,10 +85,12 @@ def _write_links(engine: Engine, store: ox.Store, graph: GraphName, output: Any,
     links, size = scored_links(engine, graph.value), count(store, graph.value)
     if format == "csv":
         return link_files.write_csv(_with_others(links, size, store, graph), output)
+    queries = _queries(store, graph.value)
     if format == "alignment":
-        written = link_files.write_alignment(links, output, notes)
+        first = list(islice(links, 1))
+        ontologies = _ontologies(engine, graph.value, queries, first)
+        written = link_files.write_alignment(chain(first, links), output, ontologies, notes)
     else:
-        queries = _queries(store, graph.value)
         label = lru_cache(2**16)(lambda iri: label_of(store.quads_for_pattern(ox.NamedNode(iri), None, None)))
         about = link_files.MappingSet(graph.value, license, _matching(queries), _declared(queries), label)
         written = link_files.write_sssom(links, output, about, notes)
@@ -118,6 +120,22 @@ def _queries(store: ox.Store, graph: str) -> list[str]:
 
     linkset = Linkset.read(store, graph)
     return list(linkset.run.all("link:query")) if linkset else []
+
+
+def _ontologies(engine: Engine, graph: str, queries: list[str], first: Sequence[LinkRow]) -> list[str]:
+    """Name each side: by its graph's owl:Ontology, else by its graph, else by the namespace of the first link's end."""
+    from sparqlink.jobs.job import Job
+
+    sides = Job(graph, queries[0]).side_graphs if queries else (set(), set())
+    ends = (first[0][0], first[0][2]) if first else (graph, graph)
+    names = []
+    for graphs, end in zip(sides, ends, strict=True):
+        if len(graphs) == 1:
+            stated = engine.table(f"SELECT ?o {{ GRAPH <{min(graphs)}> {{ ?o a owl:Ontology }} FILTER(isIRI(?o)) }}")
+            names.append(stated.column("o").tolist()[0][1:-1] if stated.size == 1 else min(graphs))
+        else:
+            names.append(re.sub(r"#[^#]*$|(?<=/)[^/#]*$", "", end))
+    return names
 
 
 def _declared(queries: list[str]) -> dict[str, str]:
