@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from sparqlink.execute.plan.explain import Explanation
     from sparqlink.formats.notes import LoadReport
     from sparqlink.jobs.deciding import Effect
+    from sparqlink.jobs.graphs.decisions import Decision
     from sparqlink.jobs.graphs.feed import LinkChanges
     from sparqlink.jobs.graphs.provenance import RunReport
     from sparqlink.jobs.job import Job
@@ -176,6 +177,13 @@ class LinkStore:
         from sparqlink.jobs.deciding import decide
 
         return decide(self._engine, graph, source, target, decision)
+
+    @_letting_go
+    def decisions(self, graph: str, *, suspended: bool = False) -> list[Decision]:
+        """The decisions that are in force, or else those that are `suspended`, newest first."""
+        from sparqlink.jobs.listings import decisions
+
+        return decisions(self._engine, graph, suspended=suspended)
 
     @_letting_go
     def members(self, graph: str, iri: str) -> tuple[str, list[str]]:

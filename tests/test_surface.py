@@ -21,6 +21,7 @@ from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.remote.endpoint import Endpoint
 from sparqlink.indexes.choice import INDEX_NAMES, switches_of
 from sparqlink.jobs.deciding import Effect
+from sparqlink.jobs.graphs.decisions import Decision
 from sparqlink.jobs.graphs.feed import LinkChanges
 from sparqlink.jobs.graphs.provenance import RunReport
 from sparqlink.jobs.listings import Review, Status
@@ -65,7 +66,7 @@ def python():
     ]
     for function in [*functions, sparqlink.Job.from_file, *methods]:
         yield from (f"{function.__qualname__}({parameter})" for parameter in parameters(function))
-    for result in (LoadReport, Pairs, Stats, RunReport, Status, Effect, Evaluation, LinkChanges, Why, Part):
+    for result in (LoadReport, Pairs, Stats, RunReport, Status, Decision, Effect, Evaluation, LinkChanges, Why, Part):
         yield from (f"{result.__name__}.{field.name}" for field in dataclasses.fields(result))
     yield from (f"Review.{name}" for name in Review._fields)
     for kind, names in ATTRIBUTES.items():

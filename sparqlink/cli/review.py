@@ -17,18 +17,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_store(parser, required=True)
     parser.add_argument("--limit", type=count, metavar="N", help="only the first N")
     parser.add_argument("--decided", action="store_true", help="list the decisions made instead, newest first")
+    parser.add_argument(
+        "--suspended", action="store_true", help="list the decisions whose records are gone or replaced"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object a pair")
 
 
 def run(arguments: argparse.Namespace) -> None:
     with open_engine(arguments) as engine:
-        if arguments.decided:
-            made = decisions(engine, arguments.graph)[: arguments.limit]
-            rows = [{**vars(decision), "time": decision.time.isoformat()} for decision in made]
+        rows: list[dict[str, Any]]
+        if arguments.decided or arguments.suspended:
+            made = decisions(engine, arguments.graph, suspended=True)
+            made += [] if arguments.suspended else decisions(engine, arguments.graph)
+            rows = [
+                each.to_json() for each in sorted(made, key=lambda each: each.time, reverse=True)[: arguments.limit]
+            ]
         else:
             rows = [pair._asdict() for pair in review_queue(engine, arguments.graph, limit=arguments.limit)]
         if not rows:
-            print("no pair has been decided" if arguments.decided else "no pair waits for a decision", file=sys.stderr)
+            what = "pair has been decided" if arguments.decided else "pair waits for a decision"
+            print("no", "decision is suspended" if arguments.suspended else what, file=sys.stderr)
         elif arguments.json:
             print(*map(json.dumps, rows), sep="\n")
         elif sys.stdout.isatty():

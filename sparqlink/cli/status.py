@@ -36,9 +36,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _job(job: Status) -> str:
+    suspended = f", {job.suspended:,} suspended" if job.suspended else ""
     lines = [
         job.graph,
-        f"  links     {job.links:,} ({job.review:,} to review, {job.decisions:,} decided)",
+        f"  links     {job.links:,} ({job.review:,} to review, {job.decisions:,} decided{suspended})",
         f"  last run  {_run(job.last_run) if job.last_run else 'none has finished'}",
         f"  next run  {_next(job)}",
     ]

@@ -77,8 +77,8 @@ def warn_of_results(engine: Engine, job: Job, revision: Revision, execution: Exe
     if orphans := _orphaned_decisions(engine, job, pairs):
         execution.warn(
             f"{counted(len(orphans), 'decision')} {'names' if len(orphans) == 1 else 'name'} a resource that is not in "
-            f"the graphs that the query reads, such as <{min(orphans)}>. Decisions are kept, but do not follow a "
-            "record whose IRI has changed: `sparqlink review --decided` lists them, to undo and make again"
+            f"the graphs that the query reads, such as <{min(orphans)}>: `sparqlink review --decided` lists them, to "
+            "undo any whose IRI is mistyped"
         )
 
 

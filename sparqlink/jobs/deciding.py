@@ -11,10 +11,21 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job, not_run
-from sparqlink.jobs.graphs.decisions import CHOICES, Decision, decided_pairs, read_decisions, records_of
+from sparqlink.jobs.graphs.decisions import (
+    CHOICES,
+    GONE,
+    Decision,
+    Snapshot,
+    StoredDecision,
+    decided_pairs,
+    read_decisions,
+    records_of,
+)
+from sparqlink.jobs.graphs.entities import Cause
 from sparqlink.jobs.graphs.feed import Link, record_difference
+from sparqlink.jobs.graphs.keys import pair_iri
 from sparqlink.jobs.graphs.provenance import Linkset, content_properties
-from sparqlink.jobs.graphs.records import describe, now
+from sparqlink.jobs.graphs.records import Record, describe, now
 from sparqlink.jobs.graphs.stored import Stored, connected_resources
 from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
 from sparqlink.jobs.job import Job
@@ -23,8 +34,12 @@ from sparqlink.jobs.row_ids import ROLES, is_known, is_row_id, pair_iris
 from sparqlink.jobs.selection.links import accepted_rivals, candidates
 from sparqlink.jobs.selection.pairs import ACCEPTED, DECIDED, FOUND, LINKED, LISTED, REVIEW, Pairs
 from sparqlink.jobs.selection.policy import Policy
+from sparqlink.jobs.snapshots import Records
 from sparqlink.sparql.engine import Engine
 
+Earlier = list[tuple[Record, StoredDecision]]
+"""The decisions that the store holds on one pair."""
+_WORDS = {state: word for word, state in CHOICES.items()}
 _MOST_CONNECTED = 5_000
 """Resources whose pairs are looked up one by one, where none are kept. With more, all pairs are read, and kept."""
 
@@ -44,8 +59,13 @@ def decide(engine: Engine, graph: str, source: str | int, target: str | int, dec
     return decide_all(engine, graph, [(source, target, decision)])
 
 
-def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str | int, str | int, str | None]]) -> Effect:
-    """Make several decisions, each as (source, target, decision), at one time and in one transaction."""
+def decide_all(
+    engine: Engine, graph: str, decisions: Iterable[tuple[str | int, str | int, str | None]], *, overrule: bool = False
+) -> Effect:
+    """Make several decisions, each as (source, target, decision), at one time and in one transaction.
+
+    With `overrule`, the decisions that these replace are remembered, and hold again when these are undone.
+    """
     with engine.reading() as store:
         graph = known_job(store, graph)
         given = [_checked(store, graph, *each) for each in decisions]
@@ -54,15 +74,25 @@ def decide_all(engine: Engine, graph: str, decisions: Iterable[tuple[str | int, 
         with engine.reading() as store:
             if (linkset := Linkset.read(store, graph)) is None:
                 raise not_run(graph)
-            policy = linkset.policy
+            policy, time = linkset.policy, now()
             stored, pairs, whole = _pairs_around(engine, store, linkset, {iri for each in given for iri in each[:2]})
+            earlier = _earlier_decisions(store, graph, given, policy.symmetric)
+            given = [_restored(*each, earlier[each[:2]]) for each in given]
             pairs, made, found = _with_decisions(pairs, policy, given)
-            _write_decisions(transaction, store, graph, made, policy.symmetric)
+            job = Job(graph, linkset.run.get("link:query"))
+            snapshots = Records(engine, job).snapshots({iri for each in given if each[2] for iri in each[:2]})
+            if accepted := [each[:2] for each in given if each[2] == ACCEPTED and not found]:
+                _refuse_within_one_side(job, accepted, snapshots)
+            for ends, state in zip(made.iris(), made.state.tolist(), strict=True):
+                _write(
+                    transaction, graph, Decision(*ends, _WORDS.get(state, ""), time), earlier[ends], snapshots, overrule
+                )
             touched = None
             if stored.has_decisions:  # an accepted pair also changes who is a rival of its neighbours' other pairs
                 decided = made.resources_of(slice(None))
                 touched = decided | pairs.resources_of(pairs.at(decided))
-            revision = revise(engine, transaction, stored, pairs, policy, touched)
+            cause: Cause = "undo" if any(earlier.values()) else "decision"
+            revision = revise(engine, transaction, stored, pairs, policy, touched, cause)
             difference = revision.difference
             size = linkset.links + len(difference.added) - len(difference.removed)
             content = content_properties(size, linkset.checksum + difference.checksum)
@@ -149,12 +179,64 @@ def _with_decisions(pairs: Pairs, policy: Policy, given: list[tuple[str, str, in
     return pairs, made, bool((straight | turned).all())
 
 
-def _write_decisions(transaction: Transaction, store: ox.Store, graph: str, made: Pairs, symmetric: bool) -> None:
-    home, time, words = Graphs.of(graph).decisions, now(), {state: word for word, state in CHOICES.items()}
-    old, new = [], []
-    for ends, state in zip(made.iris(), made.state.tolist(), strict=True):
-        for way in (ends, ends[::-1])[: 1 + symmetric]:
-            old += [line for record in records_of(store, graph, *way) for line in record.lines()]
-        new += Decision(*ends, words[state], time).lines(graph) if state else []
-    transaction.delete(home, old)
-    transaction.insert(home, new)
+def _earlier_decisions(
+    store: ox.Store, graph: str, given: list[tuple[str, str, int]], symmetric: bool
+) -> dict[tuple[str, str], Earlier]:
+    """Give those on each pair, and under a symmetric predicate also by its mirror image."""
+    earlier: dict[tuple[str, str], Earlier] = {}
+    for source, target, state in given:
+        ways = [(source, target), (target, source)][: 1 + symmetric]
+        records = [record for way in ways for record in records_of(store, graph, *way)]
+        found = [(record, each) for record in records if (each := StoredDecision.from_record(record))]
+        if state and found and all(each.made.suspended == GONE for _, each in found):
+            raise SparqlinkError(
+                f"the decision on <{source}> <{target}> is suspended while a record is gone: run the job if the record "
+                "is back, or undo the decision"
+            )
+        earlier |= dict.fromkeys(ways, sorted(found, key=lambda pair: pair[1].made.time))
+    return earlier
+
+
+def _restored(source: str, target: str, state: int, earlier: Earlier) -> tuple[str, str, int]:
+    """Turn the undoing of a split into the decision that the split has overruled."""
+    overruled = [each.earlier[0] for _, each in earlier if each.earlier and not each.made.suspended]
+    return source, target, CHOICES[overruled[-1]] if overruled and not state else state
+
+
+def _refuse_within_one_side(job: Job, pairs: list[tuple[str, str]], snapshots: dict[str, Snapshot]) -> None:
+    for pair in pairs:
+        for side, other in (job.side_graphs, job.side_graphs[::-1]):
+            homes = [set(snapshots[iri].graphs) for iri in pair]
+            if other and all(graphs & side and not graphs & other for graphs in homes):
+                raise SparqlinkError(
+                    f"<{pair[0]}> and <{pair[1]}> are both in <{min(homes[0] & side)}>, and this job links that graph "
+                    f"to <{min(other)}>: accept a pair with one record of each, or find duplicates with another job"
+                )
+
+
+def _write(
+    transaction: Transaction,
+    graph: str,
+    made: Decision,
+    earlier: Earlier,
+    snapshots: dict[str, Snapshot],
+    overrule: bool,
+) -> None:
+    """Put a decision in the place of the one in force on its pair. A decision without a word only removes that one.
+
+    A suspended decision is about other records, so it stays, unless it is the one that is undone.
+    """
+    home, in_force = Graphs.of(graph).decisions, [pair for pair in earlier if not pair[1].made.suspended]
+    replaced = in_force if in_force or made.decision else earlier[-1:]
+    lines: list[bytes] = []
+    if made.decision:
+        last = in_force[-1][1] if in_force else None
+        if last and last.earlier and last.earlier[0] == made.decision:
+            made = replace(made, time=last.earlier[1])
+        iri = pair_iri(graph, made.source, made.target)
+        if any(each.iri == iri and each.made.suspended for _, each in earlier):
+            iri += f"-{made.time:%Y%m%d%H%M%S%f}"
+        overruled = (last.made.decision, last.made.time) if overrule and last else None
+        lines = StoredDecision(iri, made, (snapshots[made.source], snapshots[made.target]), overruled).lines()
+    transaction.delete(home, [line for record, _ in replaced for line in record.lines()])
+    transaction.insert(home, lines)

@@ -14,6 +14,8 @@ from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, subjects
 from sparqlink.sparql.engine import Engine
 
+_MOST_PAIRS = 10_000
+
 
 def members(engine: Engine, graph: str, iri: str) -> tuple[str, list[str]]:
     """The entity that an IRI names or belongs to, and its members. A resource that is in none is its own entity.
@@ -34,7 +36,11 @@ def members(engine: Engine, graph: str, iri: str) -> tuple[str, list[str]]:
 
 
 def split_entity(engine: Engine, graph: str, leaving: Iterable[str]) -> list[tuple[str, str]]:
-    """Take some members out of their entity, by rejecting their pairs with those that stay. Gives these pairs."""
+    """Take some members out of their entity, by rejecting each one's pair with each that stays, and give these pairs.
+
+    So no later record can join them again. In a huge entity, those are the pairs that were found and as many others
+    as `_MOST_PAIRS` allows.
+    """
     out = {named_node(iri, "a member").value for iri in leaving}
     if not out:
         raise SparqlinkError("name the members to take out of their entity")
@@ -48,8 +54,8 @@ def split_entity(engine: Engine, graph: str, leaving: Iterable[str]) -> list[tup
         scored = Graphs.of(graph).scores, Graphs.of(graph).review  # these could take the place of a rejected link
         near = (pair for iri in out for pair in pairs_at(store, graph, linkset.policy.predicate, scored, iri))
         pairs = set(filter(staying.intersection, near))
-    rejected = sorted(pair for pair in pairs if pair[::-1] not in pairs or pair < pair[::-1]) or [
-        (min(out), min(staying))
-    ]
-    decide_all(engine, graph, [(*pair, "reject") for pair in rejected])
+    others = sorted(staying)[: max(_MOST_PAIRS // len(out), 1)]
+    pairs |= {(a, b) for a in out for b in others if (b, a) not in pairs}
+    rejected = sorted(pair for pair in pairs if pair[::-1] not in pairs or pair < pair[::-1])
+    decide_all(engine, graph, [(*pair, "reject") for pair in rejected], overrule=True)
     return rejected

@@ -15,7 +15,7 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.format import CATALOG, Graphs
 from sparqlink.jobs.graphs.catalog import job_graphs, known_job
-from sparqlink.jobs.graphs.decisions import Decision, read_decisions
+from sparqlink.jobs.graphs.decisions import Decision, awaiting_review, read_decisions
 from sparqlink.jobs.graphs.keys import KEY, PAIR, Keys, hexadecimal, joined, key_order, pair_keys, search
 from sparqlink.jobs.graphs.provenance import Linkset, RunReport, read_runs
 from sparqlink.jobs.graphs.records import Record, count, now, select
@@ -62,6 +62,8 @@ class Status:
     links: int = 0
     review: int = 0
     decisions: int = 0
+    suspended: int = 0
+    """How many of the decisions are not in force."""
     accept: float | None = None
     schedule: str | None = None
     timezone: str | None = None
@@ -109,6 +111,7 @@ def job_status(store: ox.Store, graph: str) -> Status:
         links=linkset.links if linkset else 0,
         review=count(store, graphs.review, "link:source"),
         decisions=count(store, graphs.decisions, "link:decision"),
+        suspended=count(store, graphs.decisions, "link:suspended"),
         accept=linkset.policy.accept if linkset else None,
         schedule=schedule,
         timezone=timezone,
@@ -118,7 +121,10 @@ def job_status(store: ox.Store, graph: str) -> Status:
 
 
 def review_queue(engine: Engine, graph: str, *, limit: int | None = None) -> list[Review]:
-    """The pairs that wait for a decision, best first, and in a fixed order among equals."""
+    """The pairs that wait for a decision, best first, and in a fixed order among equals.
+
+    Last come those whose decision is suspended because other records have taken over their ids.
+    """
     if limit is not None and limit < 0:
         raise SparqlinkError(f"the limit must be 0 or more, not {limit}")
     with engine.reading() as store:
@@ -126,15 +132,19 @@ def review_queue(engine: Engine, graph: str, *, limit: int | None = None) -> lis
         queue = _ScoreTable(Spool(_select_scores(store, home), engine.path))
         best = queue.keys[np.argsort(-queue.scores, kind="stable")[:limit]]
         records = [Record(store, home, PAIR + key.decode()) for key in hexadecimal(best)]
+        suspended = awaiting_review(store, known_job(store, graph))
     found = [Review(*(record.get(f"link:{name}") for name in Review._fields)) for record in records]
     found = [pair for pair in found if pair.source and pair.target]
-    return sorted(found, key=lambda pair: (np.inf if pair.score is None else -pair.score, pair.source, pair.target))
+    found.sort(key=lambda pair: (np.inf if pair.score is None else -pair.score, pair.source, pair.target))
+    listed = {frozenset(pair[:2]) for pair in found}
+    more = [Review(each.source, each.target, None) for each in suspended if {each.source, each.target} not in listed]
+    return (found + more)[:limit]
 
 
-def decisions(engine: Engine, graph: str) -> list[Decision]:
-    """A job's decisions, newest first."""
+def decisions(engine: Engine, graph: str, *, suspended: bool = False) -> list[Decision]:
+    """Give a job's decisions that are in force, or else those that are `suspended`, newest first."""
     with engine.reading() as store:
-        return read_decisions(store, known_job(store, graph))[::-1]
+        return read_decisions(store, known_job(store, graph), suspended=suspended)[::-1]
 
 
 def scores(engine: Engine, graph: str) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparqlink.jobs.graphs.difference import Difference, write_clusters, write_pairs
-from sparqlink.jobs.graphs.entities import Identifiers
+from sparqlink.jobs.graphs.entities import Cause, Identifiers
 from sparqlink.jobs.graphs.stored import Stored
 from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.selection.clusters import find_clusters, revise_clusters
@@ -39,7 +39,13 @@ class Revision(NamedTuple):
 
 
 def revise(
-    engine: Engine, transaction: Transaction, stored: Stored, pairs: Pairs, policy: Policy, touched: Mask | None
+    engine: Engine,
+    transaction: Transaction,
+    stored: Stored,
+    pairs: Pairs,
+    policy: Policy,
+    touched: Mask | None,
+    cause: Cause = "run",
 ) -> Revision:
     """Fill a transaction with the links, scores, review queue, clusters and entities that the pairs lead to.
 
@@ -69,8 +75,8 @@ def revise(
 
     entities = find_entities(pairs, new, strong=policy.clusters == "strong") if len(new) else new
     scope = np.arange(len(pairs.resources)) if stored.partial else None if reached is None else np.flatnonzero(reached)
-    identifiers = Identifiers.assign(engine, stored.graph, entities, scope)
-    identifiers.write(transaction, named=not stored.is_empty)
+    identifiers = Identifiers.assign(engine, stored.graph, entities, scope, cause)
+    identifiers.write(transaction, cause, named=not stored.is_empty)
     if reached is not None:
         entities = Pairs.concat([stored.entities.take(~reached.take(stored.entities.source)), entities])
     return Revision(pairs, clusters, entities, identifiers if scope is None and len(new) else None, difference)

@@ -17,7 +17,7 @@ from sparqlink.execution import Execution
 from sparqlink.jobs.checks import guard_edits, guard_removal, warn_of_results, warn_of_shared_iris
 from sparqlink.jobs.format import Graphs, check_format
 from sparqlink.jobs.graphs.catalog import check_claim, job_graphs, register
-from sparqlink.jobs.graphs.decisions import decided_pairs, read_decisions
+from sparqlink.jobs.graphs.decisions import decided_pairs
 from sparqlink.jobs.graphs.difference import link_lines
 from sparqlink.jobs.graphs.feed import record_difference
 from sparqlink.jobs.graphs.keys import digest, spell_checksum
@@ -29,6 +29,7 @@ from sparqlink.jobs.inputs.refresh import check_sources, refresh_input
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision, revise
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, is_among, read_pairs, resources_among
+from sparqlink.jobs.suspension import check_decisions, take_first_snapshots
 from sparqlink.measures.arrays import Mask
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.columns import Table
@@ -106,6 +107,7 @@ class _Run:
                 self._check(store)
                 register(transaction, store, job)
             transaction.commit(engine)
+        take_first_snapshots(engine, job)
         for graph in inputs:
             self.execution.advance(f"reading the input <{graph}>", 0, 0)
             refresh_input(engine, job, graph, self.execution, self.force)
@@ -187,7 +189,7 @@ class _Run:
         self.execution.advance("answering the query", 0, 0)
         with self._answered() as (answer, stored), Transaction(engine.path) as transaction:
             checksum, links = stored.link_checksum, stored.pairs.count(LINKED)
-            pairs, touched = self._pairs(answer, stored)
+            pairs, touched = self._pairs(answer, stored, transaction)
             self.execution.advance("selecting links", 0, 0)
             revision = revise(engine, transaction, stored.without_damaged_graphs(), pairs, job.policy, touched)
             added = len(revision.difference.added)
@@ -250,7 +252,7 @@ class _Run:
         version = engine.changes.version  # if a write comes before the query, the next run only looks at it again
         return _Answer(engine.table(query, self.execution), version, reason)
 
-    def _pairs(self, answer: _Answer, stored: Stored) -> tuple[Pairs, Mask | None]:
+    def _pairs(self, answer: _Answer, stored: Stored, transaction: Transaction) -> tuple[Pairs, Mask | None]:
         """All pairs that are now found or decided, and between which resources they differ from the stored ones."""
         old = stored.pairs
         found, reflexive = read_pairs(answer.rows, old.resources, self.execution)
@@ -264,10 +266,13 @@ class _Run:
             touched = found.resources_of(slice(None))
             touched[: len(old.resources)] |= old.resources_of(np.flatnonzero(stale))
         pairs = old.replacing(stale, found, DECIDED)
-        if stored.has_decisions and stored.linkset and stored.linkset.policy.symmetric == self.job.policy.symmetric:
+        decisions = check_decisions(self.engine, self.job, transaction)
+        for warning in decisions.warnings:
+            self.execution.warn(warning)
+        same_symmetry = stored.linkset and stored.linkset.policy.symmetric == self.job.policy.symmetric
+        if stored.has_decisions and same_symmetry and not decisions.changed:
             return pairs, touched
-        with self.engine.reading() as store:
-            rows = [decision.as_row() for decision in read_decisions(store, self.job.graph)]
+        rows = [decision.as_row() for decision in decisions.in_force]
         decided = decided_pairs(rows, pairs.resources, self.job.policy.symmetric)
         return pairs.replacing(np.ones(len(pairs), np.bool_), decided, FOUND), None
 

@@ -79,8 +79,10 @@ def decisions(call: Call) -> Response:
         return _decide(call)
     graph = call.parameter("graph")
     limit = call.count("limit", 0, MOST_PAIRS) if "limit" in call.parameters else None
-    made = listings.decisions(call.engine, graph)[:limit] if _has_run(call, graph) else []
-    return JSONResponse([{**vars(decision), "time": decision.time.isoformat()} for decision in made])
+    made = []
+    if _has_run(call, graph):
+        made = listings.decisions(call.engine, graph) + listings.decisions(call.engine, graph, suspended=True)
+    return JSONResponse([each.to_json() for each in sorted(made, key=lambda each: each.time, reverse=True)[:limit]])
 
 
 def _decide(call: Call) -> Response:

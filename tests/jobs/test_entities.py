@@ -2,6 +2,7 @@ import shutil
 from collections import defaultdict
 from itertools import combinations
 
+import pyoxigraph as ox
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -74,7 +75,8 @@ def test_an_entity_that_dissolves_is_replaced_by_its_members():
     assert decide(store, "ab", "reject").keys() == {"xy"}
     assert retired(store) == {(first, "a"), (first, "b")}
     assert store.members(GRAPH, "urn:x:b") == ("urn:x:b", ["urn:x:b"])
-    assert decide(store, "ab", None)["ab"] != first
+    assert decide(store, "ab", None)["ab"] == first
+    assert not retired(store)
 
 
 @pytest.mark.parametrize("bridge", ["cd:0.5", "cd:0.9", "cd:1", "cd cg", "cx dx:0.8"])
@@ -116,6 +118,33 @@ def test_splitting_an_entity_rejects_the_pairs_across_and_lasts():
     for names, message in (("ac", "no member of the entity"), ("cde", "would stay"), ("", "name the members")):
         with pytest.raises(SparqlinkError, match=message):
             store.split_entity(GRAPH, [f"urn:x:{name}" for name in names])
+
+
+@pytest.mark.parametrize("kept", [True, False])
+@pytest.mark.parametrize("order", [("bc", "ef"), ("ef", "bc")])
+def test_taking_back_the_pairs_that_joined_entities_gives_them_their_old_identifiers(kept, order):
+    before = run(store := LinkStore(None if kept else ox.Store()), pairs := "ab cd de fg gh hi ij jk kl xy")
+    decide(store, "bc", "accept")
+    assert decide(store, "ef", "accept").keys() == {"abcdefghijkl", "xy"}
+    run(store, f"{pairs} az")
+    decide(store, order[0], None)
+    after = decide(store, order[1], None)
+    assert after == {names.replace("ab", "abz"): id for names, id in before.items()}
+    assert {old for old, _ in retired(store)}.isdisjoint(after.values())
+    assert store.members(GRAPH, before["ab"])[0] == before["ab"]
+
+
+def test_a_member_that_was_split_off_stays_apart_from_all_until_the_split_is_taken_back():
+    first = run(store := LinkStore(), "ab bc cd")["abcd"]
+    decide(store, "cd", "accept")
+    earlier = store.decisions(GRAPH)
+    rejected = store.split_entity(GRAPH, ["urn:x:d"])
+    assert len(rejected) == 3
+    assert run(store, "ab ae be de:0.4").keys() == {"abe", "d"}
+    for pair in rejected:
+        store.decide(GRAPH, *pair, None)
+    assert store.decisions(GRAPH) == earlier
+    assert entities(store) == {"abcde": first}
 
 
 def test_a_decision_on_a_store_without_kept_pairs_leaves_other_entities_alone(tmp_path):

@@ -1,7 +1,9 @@
 """People's decisions, as the store keeps them."""
 
+import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Self
 
@@ -14,6 +16,7 @@ from sparqlink.jobs.selection.pairs import ACCEPTED, REJECTED, Pairs, number
 from sparqlink.storage.columns import Terms
 
 CHOICES = {"accept": ACCEPTED, "reject": REJECTED}
+GONE, REPLACED = "gone", "replaced"
 
 
 @dataclass(frozen=True)
@@ -25,39 +28,119 @@ class Decision:
     decision: str
     """accept or reject."""
     time: datetime
+    suspended: str | None = None
+    """Why it is not in force: a record is "gone", or another record has taken its id and "replaced" it."""
 
     @classmethod
     def from_record(cls, record: Record) -> Self | None:
         source, target, decision = (record.get(f"link:{name}") for name in ("source", "target", "decision"))
         if source is None or target is None or source == target or decision not in CHOICES:
             return None
-        return cls(source, target, decision, record.get("dcterms:created", LONG_AGO))
+        return cls(source, target, decision, record.get("dcterms:created", LONG_AGO), record.get("link:suspended"))
 
     def as_row(self) -> tuple[str, str, int]:
         return self.source, self.target, CHOICES[self.decision]
 
+    def to_json(self) -> dict[str, str | None]:
+        return {**vars(self), "time": self.time.isoformat()}
+
     def lines(self, graph: str) -> list[bytes]:
+        return StoredDecision(pair_iri(graph, self.source, self.target), self).lines()
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A decided record as it was last seen, by which it can be told from another record under the same IRI."""
+
+    graphs: list[str] = field(default_factory=list)
+    name: str = ""
+    values: list[str] = field(default_factory=list)
+    """Each is a predicate and an object, in N-Triples. There are none if the store did not describe the record."""
+    lookalikes: dict[str, str] = field(default_factory=dict)
+    """The digests of the records that could most easily be mistaken for it, by their IRIs."""
+
+    @classmethod
+    def from_json(cls, text: str | None) -> Self | None:
+        """Read a snapshot. Anyone may write the store, so a damaged one counts as none."""
+        with suppress(TypeError, ValueError, AttributeError, SyntaxError):
+            found = cls(**json.loads(text or ""))
+            list(ox.parse("".join(f"<urn:s> {value} .\n" for value in found.values), ox.RdfFormat.N_TRIPLES))
+            for iri in (*found.lookalikes.keys(), *filter(None, found.graphs)):
+                ox.NamedNode(iri)
+            return found
+        return None
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self), ensure_ascii=False)
+
+
+@dataclass(frozen=True)
+class StoredDecision:
+    """A decision with all that the store keeps about it."""
+
+    iri: str
+    made: Decision
+    snapshots: tuple[Snapshot | None, Snapshot | None] = (None, None)
+    """Those of its source and its target. Releases before 0.3.0 took none."""
+    earlier: tuple[str, datetime] | None = None
+    """The decision that a split has overruled, and its time. It holds again when the split is taken back."""
+
+    @classmethod
+    def from_record(cls, record: Record) -> Self | None:
+        if (made := Decision.from_record(record)) is None:
+            return None
+        source, target = (Snapshot.from_json(record.get(f"link:{end}Record")) for end in ("source", "target"))
+        overruled = record.get("link:earlierDecision")
+        earlier = (overruled, record.get("link:earlierTime", LONG_AGO)) if overruled in CHOICES else None
+        return cls(record.subject, made, (source, target), earlier)
+
+    def lines(self, *names: str) -> list[bytes]:
+        """Give the named properties, or all, as N-Triples."""
+        source, target = (snapshot and snapshot.to_json() for snapshot in self.snapshots)
         properties = {
-            "link:source": ox.NamedNode(self.source),
-            "link:target": ox.NamedNode(self.target),
-            "link:decision": self.decision,
-            "dcterms:created": self.time,
+            "link:source": ox.NamedNode(self.made.source),
+            "link:target": ox.NamedNode(self.made.target),
+            "link:decision": self.made.decision,
+            "dcterms:created": self.made.time,
+            "link:suspended": self.made.suspended,
+            "link:sourceRecord": source,
+            "link:targetRecord": target,
+            "link:earlierDecision": self.earlier and self.earlier[0],
+            "link:earlierTime": self.earlier and self.earlier[1],
         }
-        return describe(pair_iri(graph, self.source, self.target), properties)
+        return describe(self.iri, {name: properties[name] for name in names or properties})
 
 
-def read_decisions(store: ox.Store, graph: str) -> list[Decision]:
-    """A job's decisions, oldest first."""
+def decision_records(store: ox.Store, graph: str) -> list[Record]:
     home = Graphs.of(graph).decisions
-    found = (Decision.from_record(Record(store, home, pair)) for pair in subjects(store, home, "link:decision", None))
-    return sorted(filter(None, found), key=lambda decision: decision.time)
+    return [Record(store, home, pair) for pair in subjects(store, home, "link:decision", None)]
+
+
+def read_decisions(store: ox.Store, graph: str, *, suspended: bool = False) -> list[Decision]:
+    """Give a job's decisions that are in force, or else those that are `suspended`, oldest first."""
+    home = Graphs.of(graph).decisions
+    marked = (Record(store, home, pair) for pair in subjects(store, home, "link:suspended", None))
+    found = filter(None, map(Decision.from_record, marked if suspended else decision_records(store, graph)))
+    return sorted((each for each in found if suspended or not each.suspended), key=lambda decision: decision.time)
+
+
+def awaiting_review(store: ox.Store, graph: str) -> list[Decision]:
+    """Give the suspended decisions whose ids name other records now, and have not been decided anew."""
+    waiting = {}
+    for each in read_decisions(store, graph, suspended=True):
+        ways = (each.source, each.target), (each.target, each.source)
+        others = (record for way in ways for record in records_of(store, graph, *way))
+        if each.suspended == REPLACED and all(record.get("link:suspended") for record in others):
+            waiting[frozenset(ways[0])] = each
+    return list(waiting.values())
 
 
 def records_of(store: ox.Store, graph: str, source: str, target: str) -> list[Record]:
     """The decisions on one pair. They are found by their ends, since those loaded from elsewhere have other IRIs."""
     home = Graphs.of(graph).decisions
-    records = (Record(store, home, node) for node in subjects(store, home, "link:source", ox.NamedNode(source)))
-    return [record for record in records if record.get("link:target") == target]
+    ends = ("link:source", source), ("link:target", target)
+    first, second = (subjects(store, home, name, ox.NamedNode(iri)) for name, iri in ends)
+    return [Record(store, home, node) for node in sorted(set(first).intersection(second))]
 
 
 def decided_pairs(rows: Iterable[tuple[str, str, int]], resources: Terms, symmetric: bool) -> Pairs:

@@ -1,9 +1,10 @@
 """The lasting identifiers of entities: `link:entity` in the clusters graph, and the retired ones in the provenance."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pyoxigraph as ox
@@ -11,7 +12,7 @@ import pyoxigraph as ox
 from sparqlink.execute.scans import OBJECT, SUBJECT, property_key
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import hexadecimal, text_keys
-from sparqlink.jobs.graphs.records import term
+from sparqlink.jobs.graphs.records import Record, subjects, term
 from sparqlink.jobs.graphs.transaction import BATCH, Transaction
 from sparqlink.jobs.selection.entities import inherit
 from sparqlink.jobs.selection.pairs import Pairs
@@ -20,7 +21,9 @@ from sparqlink.sparql.engine import Engine
 from sparqlink.storage.columns import Column, Table, Terms
 from sparqlink.storage.graphs import has_match
 
-ENTITY, REPLACED_BY = term("link:entity"), term("dcterms:isReplacedBy")
+ENTITY, REPLACED_BY, HAD_MEMBER = term("link:entity"), term("dcterms:isReplacedBy"), term("prov:hadMember")
+Cause = Literal["run", "decision", "undo"]
+"""What changes the entities. An identifier that a decision has retired comes back when a decision is taken back."""
 _DIGITS = 20
 _LOOKED_UP = 5_000
 """Resources whose entities are sought one by one. For more, all are read."""
@@ -37,29 +40,44 @@ class Identifiers:
     """For each row before, the row after that has the same resource, or -1."""
     kept: Array
     """For each entity after, its code before, or -1 if it is new."""
+    revived: list[Record]
+    """What the provenance says of the retired identifiers that are in use again."""
 
     @classmethod
-    def assign(cls, engine: Engine, graph: str, entities: Pairs, scope: Array | None) -> Self:
+    def assign(cls, engine: Engine, graph: str, entities: Pairs, scope: Array | None, cause: Cause = "run") -> Self:
         """For the entities among the resources with the numbers in `scope`, or with None for all."""
         with engine.reading() as store:
             before = _read(engine, store, graph, None if scope is None else entities.resources.tolist(scope))
-            subjects, objects = before.column(SUBJECT).encoded(), before.column(OBJECT).encoded()
+            former, objects = before.column(SUBJECT).encoded(), before.column(OBJECT).encoded()
             members = Column(entities.resources, entities.source)
             heads, entity = np.unique(entities.target, return_inverse=True)
             row = np.full(len(entities.resources) + 1, -1)
             row[entities.source] = np.arange(len(entities))
-            same = row[subjects.codes_in(entities.resources)] if before.size else row[:0]
+            same = row[former.codes_in(entities.resources)] if before.size else row[:0]
             kept = _inherited(entities, entity, len(heads), same, objects.codes)
 
             names = np.empty(len(heads), object)
             names[kept >= 0] = objects.terms.tolist(kept[kept >= 0])
-            names[kept < 0] = _new_identifiers(store, graph, entities.resources.tolist(heads[kept < 0]))
+            revived: list[Record] = []
+            if cause == "undo" and has_match(store, None, HAD_MEMBER, None, ox.NamedNode(Graphs.of(graph).provenance)):
+                code = np.full(len(entities), -1)
+                code[same[same >= 0]] = objects.codes[same >= 0]
+                parted = (kept < 0) | np.isin(kept, code[kept[entity] < 0])
+                rows = np.flatnonzero(parted[entity])
+                held = Column(objects.terms, code[rows]).tolist()
+                votes = zip(entity[rows].tolist(), members.take(rows).tolist(), held, strict=True)
+                taken = set(names[~parted].tolist())
+                chosen, revived = _revived(store, graph, sorted(votes, key=lambda vote: vote[1]), taken)
+                names[parted] = [chosen.get(at) for at in np.flatnonzero(parted).tolist()]
+                kept[parted] = objects.terms.find([name or "" for name in names[parted]])
+            unnamed = np.flatnonzero(~names.astype(np.bool_))
+            names[unnamed] = _new_identifiers(store, graph, entities.resources.tolist(heads[unnamed]))
         after = Table(
             len(entities), {SUBJECT: members, OBJECT: Column(Terms.of(names.tolist()), entity.astype(np.int32))}
         )
-        return cls(graph, before, after, same, kept)
+        return cls(graph, before, after, same, kept, revived)
 
-    def write(self, transaction: Transaction, *, named: bool) -> None:
+    def write(self, transaction: Transaction, cause: Cause, *, named: bool) -> None:
         """A retired identifier is replaced by the entities of its members, or if none has one by the members."""
         graphs = Graphs.of(self.graph)
         former, present = (table.column(OBJECT).encoded() for table in (self.before, self.after))
@@ -75,6 +93,10 @@ class Identifiers:
         for rows, heirs in ((merged, Column(present.terms, successor)), (dissolved, self.before.column(SUBJECT))):
             table = Table(self.before.size, {SUBJECT: former, OBJECT: heirs}).where(rows)
             transaction.insert(graphs.provenance, _lines(table.take(table.distinct()[0]), REPLACED_BY))
+        if cause != "run":
+            members = Table(self.before.size, {SUBJECT: former, OBJECT: self.before.column(SUBJECT)})
+            transaction.insert(graphs.provenance, _lines(members.where(retired), HAD_MEMBER))
+        transaction.delete(graphs.provenance, [line for record in self.revived for line in record.lines()])
 
     def keep(self, engine: Engine) -> None:
         """Keep them as the column of `link:entity`, once they are written and are all that the graph holds."""
@@ -116,6 +138,29 @@ def _inherited(entities: Pairs, entity: Array, size: int, same: Array, former: A
     kept = inherit(entity[rows[chosen]], former[chosen], size)
     kept[now[~contested]] = then[~contested]
     return kept
+
+
+def _revived(
+    store: ox.Store, graph: str, members: list[tuple[int, str, str]], taken: set[str]
+) -> tuple[dict[int, str], list[Record]]:
+    """Give identifiers to entities that an undo has made or parted, and tell which of them had been retired.
+
+    Each member comes with its entity and its last identifier. It votes for the identifiers that it had until a decision
+    retired them, or else for its last one. Of two with equal votes, the one that had fewer members wins.
+    """
+    home, votes = Graphs.of(graph).provenance, Counter[tuple[int, str]]()
+    retired: dict[str, Record] = {}
+    for entity, member, last in members:
+        names = subjects(store, home, "prov:hadMember", ox.NamedNode(member[1:-1]))
+        retired |= {f"<{name}>": Record(store, home, name) for name in names if f"<{name}>" not in retired}
+        votes.update((entity, name) for name in [f"<{name}>" for name in names] or [last] if name)
+    sizes = {name: len(record.all("prov:hadMember")) for name, record in retired.items()}
+    chosen: dict[int, str] = {}
+    for entity, name in sorted(votes, key=lambda vote: (-votes[vote], sizes.get(vote[1], 0))):
+        if entity not in chosen and name not in taken:
+            chosen[entity] = name
+            taken.add(name)
+    return chosen, [retired[name] for name in chosen.values() if name in retired]
 
 
 def _new_identifiers(store: ox.Store, graph: str, heads: list[str]) -> list[str]:

@@ -26,13 +26,13 @@ def _time(text: str) -> datetime:
 
 
 _IRIS = {"link:source", "link:target", "link:input", "void:linkPredicate", "prov:wasGeneratedBy"}
-_IRIS |= {"link:entity", "dcterms:isReplacedBy"}
+_IRIS |= {"link:entity", "dcterms:isReplacedBy", "prov:hadMember"}
 _READERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(["void:triples", "link:links", "link:review", "link:added", "link:removed"], int),
     **dict.fromkeys(["link:first", "link:last", "link:size"], int),
     **dict.fromkeys(["link:score", "link:accept", "link:margin"], _finite),
     **dict.fromkeys(["link:symmetric", "link:clusters", "link:incremental"], "true".__eq__),
-    **dict.fromkeys(["prov:startedAtTime", "prov:endedAtTime", "dcterms:created"], _time),
+    **dict.fromkeys(["prov:startedAtTime", "prov:endedAtTime", "dcterms:created", "link:earlierTime"], _time),
     "link:checksum": lambda text: int(text, 16),
 }
 """How the literals of each property are read. Those of any other are text."""

@@ -35,7 +35,7 @@ class Standing:
         )
         scores = [score for record in waiting + listed for score in record.all("link:score")]
         made = [Decision.from_record(record) for way in ways for record in records_of(store, graph, *way)]
-        decision = max(filter(None, made), key=lambda each: each.time, default=None)
+        decision = max((each for each in made if each and not each.suspended), key=lambda each: each.time, default=None)
         outcome: Literal["linked", "review", "unlinked"] = "linked" if linked else "review" if waiting else "unlinked"
         return cls(outcome, linked or bool(waiting or listed), max(scores, default=None), decision)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import groupby, islice
 from typing import Any
 
@@ -48,14 +48,14 @@ class JobResults:
         return outline(self.linkset.run.get("link:query", "ASK {}")).graphs
 
     def describe(self, source: str, target: str) -> dict[str, Any]:
-        """Its state is accepted, rejected, review, linked, or unlinked."""
+        """Its state is accepted, rejected, suspended, review, linked, or unlinked."""
         ways = [(source, target), (target, source)][: 1 + self.policy.symmetric]
         homes = self.graphs.decisions, self.graphs.review, self.graphs.scores
         decided, waiting, listed = (
             next(filter(None, (self._record(home, *way) for way in ways)), None) for home in homes
         )
         if decided:
-            state = f"{decided.get('link:decision')}ed"
+            state = "suspended" if decided.get("link:suspended") else f"{decided.get('link:decision')}ed"
         else:
             state = "review" if waiting else "linked" if any(self._links(*way) for way in ways) else "unlinked"
         scored = waiting or listed
@@ -80,7 +80,8 @@ class JobResults:
     def _record(self, home: str, source: str, target: str) -> Record | None:
         first = subjects(self.store, home, "link:source", ox.NamedNode(source))
         both = set(first).intersection(subjects(self.store, home, "link:target", ox.NamedNode(target)) if first else ())
-        return Record(self.store, home, min(both)) if both else None
+        records = (Record(self.store, home, each) for each in sorted(both))
+        return min(records, key=lambda record: bool(record.get("link:suspended")), default=None)
 
     def _links(self, source: str | None, target: str | None) -> list[Ends]:
         subject, object = (None if end is None else ox.NamedNode(end) for end in (source, target))
@@ -90,15 +91,17 @@ class JobResults:
 
 
 def pairs(call: Call) -> Response:
-    """The first pairs of a list: `review` best first, `links` weakest first, or `decided` newest first."""
+    """Give the first pairs of a list: `review` best first, `links` weakest first, or `decided` or `suspended`."""
     graph, view, limit = call.parameter("graph"), call.parameter("view"), call.count("limit", 100, MOST_LISTED)
     search = call.parameter("search").strip() if "search" in call.parameters else ""
     with call.engine.reading(call.execution) as store:
         results, made = JobResults(store, graph), listings.decisions(call.engine, graph)
+        suspended = listings.decisions(call.engine, graph, suspended=True)
         sizes = {
             "review": count(store, results.graphs.review, "link:source"),
             "links": results.linkset.links,
             "decided": len(made),
+            "suspended": len(suspended),
         }
         if view not in sizes:
             raise RequestError(400, f"`view` must be one of {', '.join(sizes)}")
@@ -108,11 +111,9 @@ def pairs(call: Call) -> Response:
         if view == "links":
             first, total = _weakest_links(LinkGraph.open(call.engine, store, graph).links, found, limit)
         else:
-            listed = (
-                made
-                if view == "decided"
-                else listings.review_queue(call.engine, graph, limit=None if search else limit)
-            )
+            listed: Sequence[Decision | listings.Review] = suspended if view == "suspended" else made
+            if view == "review":
+                listed = listings.review_queue(call.engine, graph, limit=None if search else limit)[: sizes[view]]
             ends = [(pair.source, pair.target) for pair in listed]
             ends = [pair for pair in ends if found is None or not found.isdisjoint(pair)]
             first, total = ends[:limit], len(ends)

@@ -83,7 +83,8 @@ def _record_answers(call: Call, graph: str, answers: dict[tuple[str, str], bool 
     """The answers to the learner become decisions, which the next run applies. A later decision stands."""
     with graph_lock(call.engine, "write", graph), Transaction() as transaction:
         with call.engine.reading() as store:
-            decided = {frozenset((made.source, made.target)) for made in read_decisions(store, graph)}
+            earlier = read_decisions(store, graph) + read_decisions(store, graph, suspended=True)
+            decided = {frozenset((made.source, made.target)) for made in earlier}
         time = now()
         for (source, target), answer in answers.items():
             if answer is not None and frozenset((source, target)) not in decided:

@@ -20,6 +20,7 @@ const VIEWS = {
   review: ["To review", "Best first"],
   links: ["Links", "Weakest first"],
   decided: ["Decided", "Newest first"],
+  suspended: ["Suspended", "A record is gone, or another has its id"],
 };
 
 export async function reviewPage(root, parameters, signal) {
@@ -127,9 +128,10 @@ export async function reviewPage(root, parameters, signal) {
       ],
     );
     const tab = ([view, [label]]) => [view, [label, h("span.count", number(queue.sizes[view]))]];
+    const offered = Object.entries(VIEWS).filter(([view]) => view !== "suspended" || queue.sizes.suspended);
     fill(
       views,
-      tabs(Object.entries(VIEWS).map(tab), queue.view, (view) => actNext(() => queue.show({ view }))),
+      tabs(offered.map(tab), queue.view, (view) => actNext(() => queue.show({ view }))),
     );
     fill(order, queue.search ? `${queue.cut ? "Over " : ""}${number(queue.total)} found` : VIEWS[queue.view][1]);
     fill(comparison, pair ? comparisonView(pair, values, graph) : nothingHere(job, queue));

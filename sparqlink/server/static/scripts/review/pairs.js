@@ -8,6 +8,7 @@ const STATES = {
   linked: ["Linked", ".good"],
   review: ["To review", ".caution"],
   rejected: ["Rejected", ".bad"],
+  suspended: ["Decision suspended", ".caution"],
   unlinked: ["Not linked", ""],
   decided: ["Decided", ""],
 };
