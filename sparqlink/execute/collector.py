@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from sparqlink.indexes.matches import Matches
 from sparqlink.indexes.steps import cores
@@ -46,7 +47,7 @@ class _Shelves:
 class Collector:
     """Takes pairs in any order, or else whole runs: all the partners of some left rows, each list sorted."""
 
-    def __init__(self, sizes: tuple[int, int], dtype: type | None) -> None:
+    def __init__(self, sizes: tuple[int, int], dtype: DTypeLike | None) -> None:
         """`dtype` is that of the values, if the pairs carry any."""
         self._sizes, self._dtype = sizes, dtype
         self._pairs: list[tuple[Positions, Floats | None]] = []
@@ -67,8 +68,10 @@ class Collector:
         if self._place:
             return self._placed(self._place, threads)
         keys, value = np.concatenate([np.empty(0, np.int64), *(keys for keys, _ in self._pairs)]), None
-        if self._dtype:
-            value = np.concatenate([np.empty(0), *(value for _, value in self._pairs if value is not None)])
+        if self._dtype is not None:
+            value = np.concatenate(
+                [np.empty(0, self._dtype), *(value for _, value in self._pairs if value is not None)]
+            )
         self._pairs.clear()
         if value is None:
             keys.sort()

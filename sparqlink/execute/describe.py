@@ -5,9 +5,10 @@ import numpy as np
 from sparqlink.execute.join import Tally, index_for, sought_side
 from sparqlink.execute.plan.explain import JoinReport
 from sparqlink.execute.plan.operators import SimilarityJoin, TopK
-from sparqlink.execute.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Test, leaves, parts_of
+from sparqlink.execute.plan.rule import ALWAYS, AllOf, AnyOf, Atom, Condition, Key, Probe, Sum, Test, leaves, parts_of
 from sparqlink.execute.sides import Sides
 from sparqlink.execute.strategy import Estimator, Strategy, keys_of
+from sparqlink.execute.sums import sums_of
 from sparqlink.execute.top import prefers_threshold, ranked_atoms
 from sparqlink.execution import Execution
 
@@ -41,12 +42,12 @@ def _describe_lists(top: TopK, strategy: Strategy, sides: Sides, tally: Tally, r
 
 
 def _describe_drivers(strategy: Strategy, sides: Sides, tally: Tally, execution: Execution, report: JoinReport) -> None:
-    estimator, names = Estimator(sides), []
+    estimator, names = Estimator(sides, strategy.keys), []
     for driver in strategy.drivers:
         if isinstance(driver, Probe):
             names.append(tally.indexes.get(driver) or index_for(strategy, driver, sides, execution).name)
         else:
-            names.append("hash" if keys_of(driver) else "none")
+            names.append("hash" if keys_of(driver) else "sieve" if sums_of(driver) else "none")
         report.steps.append(f"drive  {_words(driver)}, index {names[-1]}")
     report.index = ", ".join(dict.fromkeys(names))
     report.estimated = round(
@@ -62,8 +63,10 @@ def _describe_drivers(strategy: Strategy, sides: Sides, tally: Tally, execution:
         report.steps.append(f"keys   {', '.join(key.text for key in strategy.keys)}: {how}")
     needs = parts_of(strategy.needs)
     unused = [need for need in needs if need not in (*strategy.drivers, *strategy.keys, AnyOf(strategy.drivers))]
-    report.steps += [f"check  {_words(need)}, on the candidates" for need in unused]
-    bounded = set(leaves(strategy.needs))
+    report.steps += [f"check  {_words(need)}, on the candidates" for need in unused if not sums_of(need)]
+    report.steps += ["once   both sides are the same rows, so each pair is scored in one order"] * strategy.mirrored
+    sifted = (leaf for total in strategy.levels for _, term in total.terms for leaf in leaves(term))
+    bounded = {*leaves(strategy.needs), *sifted}
     for leaf in dict.fromkeys(leaves(strategy.rule)):
         if isinstance(leaf, Atom) and leaf not in bounded:
             report.steps.append(f"check  {leaf.text}, on the candidates: the rule sets it no threshold for an index")
@@ -88,6 +91,8 @@ def _words(condition: Condition) -> str:
     match condition:
         case Probe(atom, threshold):
             return f"{atom.text} {'<=' if atom.measure.distance else '>='} {_short(threshold)}"
+        case Sum(terms):
+            return f"the weighted sum of {len(terms)} terms"
         case Key() | Test(wanted=True):
             return condition.text
         case Test():

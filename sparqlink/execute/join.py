@@ -11,15 +11,16 @@ import numpy as np
 
 from sparqlink.execute.collector import Collector, Joined
 from sparqlink.execute.limits import LOOK_AHEAD_AT, TooManyPairsError, check_outlook, most_candidates
-from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Test, all_of, any_of
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Sum, Test, all_of, any_of
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Strategy, key_codes, keys_of
+from sparqlink.execute.sums import sums_of
 from sparqlink.execution import Execution
-from sparqlink.indexes.choice import build
+from sparqlink.indexes.choice import build, sifter
 from sparqlink.indexes.index import Index
 from sparqlink.indexes.matches import NO_MATCHES, Matches
-from sparqlink.indexes.steps import Found, cores, run_steps
+from sparqlink.indexes.steps import Found, Step, cores, run_steps
 from sparqlink.measures.arrays import Array, offsets
 
 BATCH = 1 << 18
@@ -67,10 +68,10 @@ def run_join(
     only: int | None = None,
 ) -> Joined:
     """The pairs that pass, sorted. With `only`, just those for which the driver at that place is the first to hold."""
-    if execution.client is not None:
+    if execution.client is not None and not sides[LEFT].judges:
         from sparqlink.execute.cluster import join_in_blocks
 
-        return join_in_blocks(strategy, sides, execution, tally, refine)
+        return join_in_blocks(replace(strategy, mirrored=False), sides, execution, tally, refine)
     collector = strategy.collector(sides)
     _Join(strategy, sides, execution, tally, refine, collector.add, collector).run(only)
     return collector.sorted(execution.threads)
@@ -148,6 +149,10 @@ class _Join:
                 continue
             if isinstance(driver, Probe):
                 self._search(driver, place)
+            elif sums := sums_of(driver):
+                seen: list[Array] = []
+                for total in sums:
+                    self._sift(total, place, seen if len(sums) > 1 else None)
             else:
                 for pairs in self._listed(driver, *self.groups(driver)):
                     self._check(self._new(pairs, place))
@@ -162,13 +167,17 @@ class _Join:
             self.looked_ahead = True
             check_outlook(self.strategy, self.sides, self.execution)
         pairs = self.scorer.passing(self.strategy.rule, self._once(pairs))
+        if self.strategy.mirrored:
+            pairs = pairs.in_both_orders()
         if self.refine:
             pairs = self.refine(pairs, self.sides)
         self._count(len(pairs))
         carried = self.strategy.carried
-        self.keep(*pairs.rows, None if carried is None else self.scorer.number(carried, pairs))
+        self.keep(*pairs.rows, None if carried is None else self.scorer.scores(carried, pairs))
 
     def _once(self, pairs: Candidates) -> Candidates:
+        if self.strategy.mirrored:
+            return pairs.take(pairs.rows[LEFT] <= pairs.rows[RIGHT])
         if not self.strategy.once:
             return pairs
         return pairs.take(self.sides[LEFT].numbered(pairs.rows[LEFT]) < self.sides[RIGHT].numbered(pairs.rows[RIGHT]))
@@ -240,12 +249,41 @@ class _Join:
                         self._check(self._new(pairs, place))
             return Found(NO_MATCHES, reached - start, compared)
 
+        self._run_steps(step_and_keep, len(sought), f"joining by {probe.atom.name}")
+
+    def _sift(self, total: Sum, place: int, seen: list[Array] | None) -> None:
+        """`seen` gathers the candidates of the driver's sums, if it has several."""
+        sieve, earlier = self.strategy.sieve(total, self.sides), np.sort(np.concatenate([[-1], *(seen or ())]))
+        pairs, self.tally.indexes[total] = sieve.pairs, "sieve"
+        sift = sifter(int(pairs.sum()), compiled=self.execution.index == "sieve")
+
+        def check(left: Array, right: Array) -> None:
+            if self.strategy.mirrored:
+                left, right = np.minimum(left, right), np.maximum(left, right)
+            if seen is not None:
+                seen.append(keys := left * self.sides[RIGHT].size + right)
+                new = earlier[np.searchsorted(earlier, keys, side="right") - 1] != keys
+                left, right = left[new], right[new]
+            if not self.ended:
+                self._admit(len(left))
+                with self._lock:
+                    self.tally.compared += len(left)
+                self._check(self._new(Candidates((left, right)), place))
+
+        self._run_steps(
+            lambda first, stop: Found(NO_MATCHES, sieve.search(sift, first, stop, check) - first, 0),
+            len(pairs),
+            "sifting blocks of rows",
+        )
+
+    def _run_steps(self, step: Step, count: int, task: str) -> None:
         done = 0
-        with closing(run_steps(step_and_keep, len(sought), self.execution.threads)) as steps:
+        with closing(run_steps(step, count, self.execution.threads)) as steps:
             try:
                 for found in steps:
-                    done, self.tally.compared = done + found.finished, self.tally.compared + found.compared
-                    self.execution.advance(f"joining by {probe.atom.name}", done, len(sought))
+                    with self._lock:
+                        done, self.tally.compared = done + found.finished, self.tally.compared + found.compared
+                    self.execution.advance(task, done, count)
             except BaseException:
                 self.ended = True  # for a thread that is in the middle of one value's many pairs
                 raise

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from sparqlink.storage.columns.table import recode
 _TEMPORAL = {XSD + name for name in ("dateTime", "date", "time", "gYear", "gYearMonth", "gMonth", "gMonthDay", "gDay")}
 _NUMERIC = {XSD + name for name in ("integer", "decimal", "double", "float")}
 _OFFSET = re.compile(r"[+-]\d\d:\d\d$")
+_DAY = re.compile(rf'"(\d{{4}}-\d\d-\d\d)"\^\^<{re.escape(XSD)}date>')
 _PLAIN = re.compile(r'<[^<]|_|"[\s\S]*"(?:@[\w-]+)?$|-?\d{1,18}$|true|false')
 """The terms that `=` compares without error, and that equal only themselves."""
 
@@ -30,7 +32,7 @@ class KeyCodes(NamedTuple):
 
 
 def number_key(key: Key, left: Column, right: Column) -> KeyCodes:
-    if key.identical or (_is_plain(left) and _is_plain(right)):
+    if key.identical or (_is_plain(left) and _is_plain(right)) or (_holds_days(left) and _holds_days(right)):
         terms = shared_dictionary(left, right)
         return KeyCodes((left.codes_in(terms), right.codes_in(terms)), lambda code: _term(terms, code), True)
     if not key.same:
@@ -61,6 +63,19 @@ def _is_plain(column: Column) -> bool:
         return [all(map(_PLAIN.match, terms.tolist(used[~obvious])))]
 
     return column.derived("plain", check)[0]
+
+
+def _holds_days(column: Column) -> bool:
+    """Whether all its terms are valid dates without a time zone, which are equal only if they are spelled alike."""
+
+    def check() -> list[bool]:
+        days = [_DAY.fullmatch(term) for term in column.terms.tolist(column.used()[0])]
+        try:
+            return [all(day and date.fromisoformat(day[1]) for day in days)]
+        except ValueError:
+            return [False]
+
+    return column.derived("days", check)[0]
 
 
 def _values(terms: list[str]) -> list[Hashable]:

@@ -6,6 +6,7 @@ from sparqlink.errors import LimitError
 from sparqlink.execute.plan.rule import ALWAYS, Atom, Leaf, all_of, leaves
 from sparqlink.execute.sides import Sides
 from sparqlink.execute.strategy import Estimator, Strategy
+from sparqlink.execute.sums import sums_of
 from sparqlink.execution import MAX_PAIRS, Execution
 
 _CANDIDATES_PER_RESULT = 20
@@ -65,9 +66,9 @@ def most_candidates(strategy: Strategy, sides: Sides, execution: Execution) -> f
 
 def check_outlook(strategy: Strategy, sides: Sides, execution: Execution) -> None:
     """Refuse a join whose sample has over twice the candidates allowed: checking up to the limit could take hours."""
-    estimator, limit = Estimator(sides), most_candidates(strategy, sides, execution)
+    estimator, limit = Estimator(sides, strategy.keys), most_candidates(strategy, sides, execution)
     if estimator.possible > 2 * limit:
-        expected = sum(estimator.pairs(all_of(*strategy.keys, driver)) for driver in strategy.drivers)
+        expected = sum(estimator.pairs(d if sums_of(d) else all_of(*strategy.keys, d)) for d in strategy.drivers)
         if expected > 2 * limit + _LEAST_SHARE * estimator.possible:
             cause = f": a sample shows about {float(f'{expected:.2g}'):,.0f} candidates"
             raise TooManyPairsError.of(execution, cause=cause)

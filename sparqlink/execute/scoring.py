@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,13 @@ from sparqlink.execute.plan.rule import (
     Condition,
     Constant,
     Key,
+    Not,
     Number,
+    Operation,
     Probe,
+    Sum,
     Test,
+    Type,
     Value,
     leaves,
 )
@@ -40,6 +45,8 @@ _OPERATORS = {
     ">=": operator.ge,
     "=": operator.eq,
 }
+TYPED = np.dtype([("value", np.float64), ("type", np.int8)])
+"""The values of a number whose type is MIXED."""
 _FEW = 64
 """So few pairs are scored on their own values, without preparing for those of a whole side."""
 
@@ -58,12 +65,20 @@ class Candidates:
         left, right = self.rows
         return Candidates((left[which], right[which]), {atom: values[which] for atom, values in self.known.items()})
 
+    def in_both_orders(self) -> Candidates:
+        """With the mirror image of each pair of two different rows."""
+        (left, right), apart = self.rows, np.flatnonzero(self.rows[0] != self.rows[1])
+        known = {atom: np.append(values, values[apart]) for atom, values in self.known.items()}
+        return Candidates((np.append(left, right[apart]), np.append(right, left[apart])), known)
+
 
 class RuleScorer:
     """Computes a rule on candidates. NaN stands for SPARQL's error, which fails every comparison."""
 
     def __init__(self, sides: Sides) -> None:
         self.sides = sides
+        self._strict = False
+        """Whether a key must be judged exactly. Otherwise it holds wherever it might, and a residual decides."""
         self._scorers: dict[Atom, Scorer] = {}
 
     def passing(self, condition: Condition, pairs: Candidates) -> Candidates:
@@ -84,14 +99,28 @@ class RuleScorer:
                 return np.asarray(~np.isnan(self.number(number, pairs)))
             case Test(side):
                 return self.sides[side].arrays[condition][pairs.rows[side]]
+            case Not(inner):
+                return ~self._strictly(inner, pairs)
+            case Sum():  # the rule that it was derived from is checked anyway
+                return np.ones(len(pairs), bool)
             case Key():
                 a, b = (side.arrays[condition][rows] for side, rows in zip(self.sides, pairs.rows, strict=True))
-                return np.asarray(((a == b) == condition.same) & (a >= 0) & (b >= 0))
+                held: Mask = ((a == b) == condition.same) & (a >= 0) & (b >= 0)
+                if self._strict and (judge := self.sides[0].judges.get(condition)):
+                    held[held] = judge(*(s.numbered(r[held]) for s, r in zip(self.sides, pairs.rows, strict=True)))
+                return held
             case Probe(atom, threshold):
                 return np.asarray(atom.measure.meets(self.number(atom, pairs), threshold))
             case Compare(left, how, right, exact=True):
                 return np.asarray(_OPERATORS[how](self.number(left, pairs), self.number(right, pairs)))
+        assert isinstance(condition, Compare)
         return self._might_hold(condition, pairs)
+
+    def _strictly(self, condition: Condition, pairs: Candidates) -> Mask:
+        before, self._strict = self._strict, True
+        held = self.holds(condition, pairs)
+        self._strict = before
+        return held
 
     def _undecided(self, parts: tuple[Condition, ...], pairs: Candidates, until: bool) -> tuple[Candidates, Array]:
         """The pairs for which no part gives `until`, and their places. Each part sees only those, cheap ones first."""
@@ -107,7 +136,11 @@ class RuleScorer:
 
     def _might_hold(self, compare: Compare, pairs: Candidates) -> Mask:
         def known(number: Number) -> Interval | None:
-            if not isinstance(number, Atom | Value):
+            if isinstance(number, Operation) and number.type == Type.OTHER and number.operator == "if":
+                cases = zip(number.cases, number.operands, strict=True)
+                ends = [np.where(self.holds(c, pairs), _columns(interval(n, known)), np.nan) for c, n in cases]
+                return Interval(np.fmin(ends[0][0], ends[1][0]), np.fmax(ends[0][1], ends[1][1]))
+            if isinstance(number, Constant) or (isinstance(number, Operation) and number.type == Type.OTHER):
                 return None
             values = self.number(number, pairs)
             endless = np.isinf(values)
@@ -118,17 +151,40 @@ class RuleScorer:
         return np.asarray(below & above if compare.operator == "=" else below if "<" in compare.operator else above)
 
     def number(self, number: Number, pairs: Candidates) -> Floats:
+        values = self._typed(number, pairs)[0]
+        return values if np.ndim(values) else np.full(len(pairs), values)
+
+    def scores(self, number: Number, pairs: Candidates) -> Array:
+        """The values of a number that goes into a result. They are `TYPED` if their type is MIXED."""
+        if number.type != Type.MIXED:
+            return self.number(number, pairs)
+        scores = np.empty(len(pairs), TYPED)
+        scores["value"], scores["type"] = self._typed(number, pairs)
+        return scores
+
+    def _typed(self, number: Number, pairs: Candidates) -> tuple[Any, Any]:
+        """The values and their types, each as an array or as one that stands for all pairs."""
         match number:
             case Constant(value):
-                return np.full(len(pairs), value)
+                return np.float64(value), np.int8(number.type)
             case Value(side):
-                return self.sides[side].arrays[number][pairs.rows[side]]
+                return self.sides[side].arrays[number][pairs.rows[side]], np.int8(number.type)
             case Atom():
                 if number not in pairs.known:
                     pairs.known[number] = self._score(number, pairs)
-                return pairs.known[number]
+                return pairs.known[number], np.int8(number.type)
+        values, types = zip(*(self._typed(operand, pairs) for operand in number.operands), strict=True)
+        kind: Any = np.int8(number.type)
+        if number.operator in ("if", "coalesce"):
+            chosen = [self._strictly(case, pairs) for case in number.cases] or [~np.isnan(part) for part in values]
+            return _first(chosen, values, np.nan), _first(chosen, types, types[-1]) if kind == Type.MIXED else kind
+        if kind == Type.MIXED:
+            kind = np.maximum(np.maximum(*types), np.int8(Type.DECIMAL if number.operator == "/" else Type.INTEGER))
         with np.errstate(all="ignore"):
-            return _apply(number.operator, [self.number(operand, pairs) for operand in number.operands])
+            result = _apply(number.operator, values)
+            if np.any(kind < Type.DOUBLE):  # decimal arithmetic is exact, and has no negative zero
+                result = np.where(kind < Type.DOUBLE, np.round(result, number.places) + 0.0, result)
+        return result, kind
 
     def _score(self, atom: Atom, pairs: Candidates) -> Floats:
         columns = [side.operands[atom] for side in self.sides]
@@ -149,13 +205,22 @@ class RuleScorer:
         return values
 
 
-def _apply(name: str, operands: list[Floats]) -> Floats:
+def _columns(ends: Interval) -> Floats:
+    return np.reshape(np.broadcast_arrays(*ends), (2, -1))
+
+
+def _first(chosen: list[Mask], options: tuple[Any, ...], default: Any) -> Any:
+    """For each pair, the first option that is chosen."""
+    for where, option in zip(chosen[::-1], options[::-1], strict=True):
+        default = np.where(where, option, default)
+    return default
+
+
+def _apply(name: str, operands: tuple[Floats, ...]) -> Floats:
     if name in _OPERATORS:
         return np.asarray(_OPERATORS[name](*operands))
-    if name == "coalesce":
-        return reduce(lambda found, other: np.where(np.isnan(found), other, found), operands)
     finite = [np.where(np.isfinite(operand), operand, np.nan) for operand in operands]
     result = (
         1 / (1 + finite[0]) if name == "similarity" else reduce(np.minimum if name == "min" else np.maximum, finite)
     )
-    return round12(np.where(np.isfinite(result), result, np.nan))
+    return round12(np.atleast_1d(np.where(np.isfinite(result), result, np.nan)))

@@ -154,6 +154,8 @@ class Side:
     """What a key's codes stand for, where that is known: only messages need it."""
     numbers: Array | None = None
     """If these are some rows of a larger side, their numbers there."""
+    judges: dict[Key, Callable[[Array, Array], Mask]] = field(default_factory=dict)
+    """For a key whose codes tell only where it might hold, what asks Oxigraph about some left and right rows."""
 
     def parameter(self, atom: Atom) -> Any:
         return self.parameters.get(atom, atom.parameter)
@@ -165,7 +167,7 @@ class Side:
         taken = {id(column): column.take(rows) for column in set(self.operands.values())}
         operands = {atom: taken[id(column)] for atom, column in self.operands.items()}
         arrays = {leaf: array[rows] for leaf, array in self.arrays.items()}
-        return Side(len(rows), operands, arrays, self.parameters, numbers=self.numbered(rows))
+        return Side(len(rows), operands, arrays, self.parameters, numbers=self.numbered(rows), judges=self.judges)
 
 
 Sides = tuple[Side, Side]

@@ -24,28 +24,34 @@ from sparqlink.execute.plan.rule import (
     AllOf,
     AnyOf,
     Atom,
+    Bound,
     Compare,
     Condition,
     Key,
     Leaf,
+    Not,
     Number,
     Operation,
     Probe,
     Test,
+    Type,
     all_of,
     any_of,
     leaves,
 )
 from sparqlink.execute.relational import coalesce
-from sparqlink.execute.scoring import Candidates, RuleScorer
+from sparqlink.execute.scoring import TYPED, Candidates, RuleScorer
 from sparqlink.execute.sides import Sides
 from sparqlink.execute.strategy import Estimator, choose_strategy
+from sparqlink.execute.sums import sums_of
+from sparqlink.execute.symmetry import is_symmetric
 from sparqlink.execute.top import Ranking, run_top
 from sparqlink.execute.top.lists import usable_rows
 from sparqlink.execution import Execution
-from sparqlink.measures.arrays import Array, Floats
-from sparqlink.storage.columns import AnyColumn, Numbers, Table
-from sparqlink.storage.columns.spelling import literals
+from sparqlink.measures.arrays import Array, Floats, Mask
+from sparqlink.prefixes import XSD
+from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table
+from sparqlink.storage.columns.spelling import literals, spell_number
 
 _DEEP = (
     "the nearest partners of many rows fail a further filter, or score no better than distant ones; add a FILTER with "
@@ -83,8 +89,12 @@ class TableJoin:
         inputs = read_inputs(self.leaves, self.tables, services.corpus, optional)
         self.sides, self.skipped = inputs.sides, inputs.skipped
         self.residuals = [r.condition for r in join.residuals if r.keys is None or r.keys & inputs.loose_keys]
+        for key in inputs.loose_keys & {leaf for part in (*deciding, *scores) for leaf in _judged(part)}:
+            self.sides[LEFT].judges[key] = self.sides[RIGHT].judges[key] = partial(self._judge, key)
         carried = next((score.number for score in join.scores if score.name in join.variables), None)
         self.strategy = choose_strategy(rule, self.sides, self.execution.index, None if join.top else carried)
+        if not join.top and is_symmetric(rule, self.sides):
+            self.strategy = replace(self.strategy, mirrored=True)
         self.tally = Tally()
         if join.top and join.top.grouped:
             self._without_spoilt_groups(join.top)
@@ -117,7 +127,7 @@ class TableJoin:
         strategy, (left, right) = self.strategy, (side.size for side in self.sides)
         if not strategy.drivers and left and right:
             self.execution.warn(f"line {self.join.line}: no pair can meet this condition; look at its threshold")
-        listed = [driver for driver in strategy.drivers if not isinstance(driver, Probe)]
+        listed = [driver for driver in strategy.drivers if not (isinstance(driver, Probe) or sums_of(driver))]
         searched = len(strategy.drivers) == 1 and any(isinstance(leaf, Atom) for leaf in leaves(strategy.needs))
         if self.join.measured and listed and not searched and not self.join.top:
             estimator = Estimator(self.sides)
@@ -172,6 +182,13 @@ class TableJoin:
             report.seconds = time.perf_counter() - started
         describe(self.join, self.strategy, self.sides, self.tally, self.execution, report)
 
+    def _judge(self, key: Key, left: Array, right: Array) -> Mask:
+        a, b = (table.column(name) for table, name in zip(self.tables, key.columns, strict=True))
+        question = Expression("?a = ?b" if key.same else "?a != ?b", ("a", "b"))
+        return self.services.evaluate(question, Table(len(left), {"a": a.take(left), "b": b.take(right)})).among(
+            ["true"]
+        )
+
     def _ranking(self, top: TopK) -> Ranking:
         partners = self.tables[1 - top.side]
         ranks = identities = None
@@ -203,7 +220,10 @@ class TableJoin:
         groups = self.tables[1 - top.side].select(top.distinct or ()).distinct()[1]
         kept = np.flatnonzero(wrong | ~np.isin(groups, groups[wrong]))
         left, right = (table if place == top.side else table.take(kept) for place, table in enumerate(self.tables))
-        self.tables, self.sides = (left, right), read_inputs(self.leaves, (left, right), self.services.corpus).sides
+        judges, self.tables = self.sides[LEFT].judges, (left, right)
+        self.sides = read_inputs(self.leaves, self.tables, self.services.corpus).sides
+        for side in self.sides:
+            side.judges.update(judges)
 
     def _warn_of_errors_first(self, top: TopK, found: Joined) -> None:
         if top.errors_first and found.value is not None and (errors := int(np.isnan(found.value).sum())):
@@ -219,7 +239,7 @@ class TableJoin:
         columns: dict[str, AnyColumn] = {}
         for name in names:
             if name in scores and found.value is not None and scores[name].number == self.strategy.carried:
-                columns[name] = Numbers(found.value, scores[name].integer)
+                columns[name] = _as_column(found.value, scores[name].number.type)
             elif name in scores:
                 columns |= score_columns([scores[name]], self.sides, (found.left, found.right), self.execution)
             elif name not in left.columns:
@@ -236,13 +256,46 @@ def score_columns(
 ) -> dict[str, AnyColumn]:
     """The scores of some pairs."""
     size, scorer = len(rows[LEFT]), RuleScorer(sides)
-    columns = {score: np.empty(size) for score in scores}
+    columns = {score: np.empty(size, TYPED if score.number.type == Type.MIXED else np.float64) for score in scores}
     for start in range(0, size, BATCH):
         execution.check()
         pairs = Candidates(rows).take(slice(start, start + BATCH))
         for score, values in columns.items():
-            values[start : start + BATCH] = scorer.number(score.number, pairs)
-    return {score.name: Numbers(values, score.integer) for score, values in columns.items()}
+            values[start : start + BATCH] = scorer.scores(score.number, pairs)
+    return {score.name: _as_column(values, score.number.type) for score, values in columns.items()}
+
+
+def _as_column(scores: Array, kind: Type) -> AnyColumn:
+    """Decimals are spelled at once, as Oxigraph spells them. They come from a rule's constants, and so are few."""
+    values, types = (scores["value"], scores["type"]) if kind == Type.MIXED else (scores, np.full(len(scores), kind))
+    for same in (Type.DOUBLE, Type.INTEGER):
+        if ((types == same) | np.isnan(values)).all():
+            return Numbers(np.ascontiguousarray(values), same == Type.INTEGER)
+    spelled, codes = list[str](), np.empty(len(values), np.int32)
+    for own in (Type.INTEGER, Type.DECIMAL, Type.DOUBLE):
+        bits, places = np.unique(values[types == own].view(np.int64), return_inverse=True)
+        codes[types == own] = len(spelled) + places
+        spelled += [_spell(value, own) for value in bits.view(np.float64).tolist()]
+    return Column.of(spelled).take(codes)
+
+
+def _spell(value: float, kind: Type) -> str:
+    if kind != Type.DECIMAL or value != value:
+        return spell_number(value, kind == Type.INTEGER)
+    return f'"{value:.0f}"^^<{XSD}decimal>' if value.is_integer() else np.format_float_positional(value)
+
+
+def _judged(part: Condition | Number) -> Iterator[Leaf]:
+    """The leaves of which it is not enough to know where they might hold, since they choose a number or are negated."""
+    match part:
+        case Operation() | Not():
+            yield from leaves(part)
+        case AllOf(inner) | AnyOf(inner):
+            yield from (leaf for each in inner for leaf in _judged(each))
+        case Compare(left, _, right):
+            yield from (*_judged(left), *_judged(right))
+        case Bound(number):
+            yield from _judged(number)
 
 
 def _only_in_coalesce(parts: Iterable[Condition | Number]) -> set[Leaf]:
@@ -252,6 +305,8 @@ def _only_in_coalesce(parts: Iterable[Condition | Number]) -> set[Leaf]:
         match part:
             case Operation("coalesce", operands):
                 yield from bare(operands[-1])
+            case Operation("if") | Not():
+                yield from needed_atoms(part)
             case AllOf(inner) | AnyOf(inner) | Operation(_, inner):
                 yield from (leaf for each in inner for leaf in bare(each))
             case Compare(left, _, right):

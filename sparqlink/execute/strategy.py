@@ -16,14 +16,21 @@ from sparqlink.execute.plan.rule import (
     Atom,
     Condition,
     Key,
+    Missing,
     Number,
     Probe,
+    Sum,
     Test,
+    Type,
     all_of,
+    any_of,
+    leaves,
     parts_of,
 )
-from sparqlink.execute.scoring import Candidates, RuleScorer
+from sparqlink.execute.scoring import TYPED, Candidates, RuleScorer
 from sparqlink.execute.sides import Sides
+from sparqlink.execute.sums import Levels, addends, lacks, levels_of, sums_of
+from sparqlink.indexes.sieve import Sieve, sift_in_numpy
 from sparqlink.measures.arrays import Array
 
 _SAMPLE_PAIRS = 20_000
@@ -31,6 +38,9 @@ _NEAR_MISS = 0.2
 """The cost, in checked candidates, of a pair that lies near enough to the threshold to pass an index's filters."""
 _ROW = 4
 """The cost of indexing or probing one row."""
+_SIFTED_PAIR, _SKETCHED_VALUE, _SIEVE = 0.001, 2, 50_000
+"""The costs of the sieve: for a pair, for a measure of a row, and to set it up."""
+_TRIAL_ROWS = 700
 
 
 @dataclass(frozen=True)
@@ -39,7 +49,8 @@ class Strategy:
 
     rule: Condition
     drivers: tuple[Condition, ...]
-    """Their pairs together hold all that pass the rule. Each is a Probe, a Test, keys, or ALWAYS for all pairs."""
+    """Their pairs together hold all that pass the rule. Each is a Probe, a Test, keys, or ALWAYS for all pairs.
+    The last may be sums."""
     keys: tuple[Key, ...]
     """The equalities that every pair must meet."""
     partitioned: bool
@@ -56,6 +67,10 @@ class Strategy:
     """For the index that the caller has named."""
     admitted: bool = False
     """Whether its candidates have been allowed as those of a condition without an index."""
+    mirrored: bool = False
+    """Whether both sides are the same rows, and a pair passes in both orders or in neither."""
+    levels: Mapping[Sum, list[tuple[int, Levels]]] = field(default_factory=dict, compare=False)
+    """What the sieve knows of the terms of each sum among the drivers."""
 
     @property
     def is_one_search(self) -> bool:
@@ -65,8 +80,11 @@ class Strategy:
 
     def collector(self, sides: Sides) -> Collector:
         whole = self.is_one_search and isinstance(self.carried, Atom) and self.carried.measure.integer
-        dtype = None if self.carried is None else np.int64 if whole else np.float64
-        return Collector((sides[0].size, sides[1].size), dtype)
+        dtype = np.int64 if whole else TYPED if self.carried and self.carried.type == Type.MIXED else np.float64
+        return Collector((sides[0].size, sides[1].size), dtype if self.carried else None)
+
+    def sieve(self, total: Sum, sides: Sides) -> Sieve:
+        return _sieve(self.levels[total], self.keys, sides, self.mirrored)
 
 
 def choose_strategy(rule: Condition, sides: Sides, index: str | None, carried: Number | None) -> Strategy:
@@ -77,11 +95,18 @@ def choose_strategy(rule: Condition, sides: Sides, index: str | None, carried: N
     parts = parts_of(needs)
     keys = tuple(part for part in parts if isinstance(part, Key))
     options = [part for part in parts if part not in keys] + ([all_of(*keys)] if keys else [])
-    estimator = Estimator(sides)
+    estimator = Estimator(sides, keys)
     drivers = estimator.cheapest(options or [ALWAYS], index)
     # One index over all keys is best, unless most of what it finds would then be thrown away.
     wasteful = keys and sum(estimator.pairs(d) for d in drivers if isinstance(d, Probe)) > 10 * estimator.rows
-    return Strategy(rule, drivers, keys, bool(wasteful), needs, carried)
+    levels = {total: estimator.levels(total) for total in drivers if isinstance(total, Sum)}
+    drivers = (*(driver for driver in drivers if driver not in levels), *[any_of(*levels)] * bool(levels))
+    return Strategy(rule, drivers, keys, bool(wasteful), needs, carried, levels=levels)
+
+
+def _sieve(terms: list[tuple[int, Levels]], keys: tuple[Key, ...], sides: Sides, mirrored: bool) -> Sieve:
+    left, right = key_codes(keys, sides)[:2] if keys else (np.zeros(side.size, np.int8) for side in sides)
+    return Sieve(addends(terms, sides), (left, right), mirrored=mirrored)
 
 
 def key_codes(keys: tuple[Key, ...], sides: Sides) -> tuple[Array, Array, int]:
@@ -100,22 +125,57 @@ def keys_of(driver: Condition) -> tuple[Key, ...]:
     return tuple(part for part in parts_of(driver) if isinstance(part, Key))
 
 
+def _indexes(driver: Condition) -> tuple[str, ...]:
+    return driver.atom.measure.indexes if isinstance(driver, Probe) else ("sieve",) * len(sums_of(driver))
+
+
 class Estimator:
     """Counts and costs, from the same sample of pairs on every run."""
 
-    def __init__(self, sides: Sides) -> None:
-        self._sides = sides
+    def __init__(self, sides: Sides, keys: tuple[Key, ...] = ()) -> None:
+        """The sieve looks only at pairs that meet the `keys`."""
+        self._sides, self._keys = sides, keys
+        self._levels: dict[Sum, list[tuple[int, Levels]]] = {}
+        self._sifted: dict[Sum, float] = {}
         self._scorer = RuleScorer(sides)
         self.rows = sides[0].size + sides[1].size
         self.possible = sides[0].size * sides[1].size
 
     def cheapest(self, options: list[Condition], index: str | None) -> tuple[Condition, ...]:
-        def rank(drivers: tuple[Condition, ...]) -> tuple[bool, float]:
-            forced = any(isinstance(d, Probe) and index in d.atom.measure.indexes for d in drivers)
-            return not forced, sum(map(self._cost, drivers))
+        def rank(drivers: tuple[Condition, ...], *, tried: bool = True) -> tuple[bool, float]:
+            forced = any(index in _indexes(driver) for driver in drivers)
+            return not forced, sum(self._cost(driver, tried=tried) for driver in drivers)
 
         choices = [self._drivers(option, index) for option in options]
-        return min(choices, key=rank) if len(choices) > 1 else choices[0]
+        if len(choices) == 1:
+            return choices[0]
+        hopeful = min(choices, key=lambda drivers: rank(drivers, tried=False))  # a trial of the sieve takes time
+        return min(choices, key=rank) if any(map(sums_of, hopeful)) else hopeful
+
+    def levels(self, total: Sum) -> list[tuple[int, Levels]]:
+        if total not in self._levels:
+            self._levels[total] = levels_of(total, self._sides, self._share_of_way)
+        return self._levels[total]
+
+    def _share_of_way(self, way: Condition) -> float:
+        if isinstance(way, Missing):
+            return sum(float(lacks(way.leaf, self._sides, side).mean()) for side in (0, 1) if self._sides[side].size)
+        return self._share(self._scorer.holds(way, self._sample))
+
+    def _sifted_share(self, total: Sum) -> float:
+        """The share of all pairs that the sieve leaves, by a trial on some rows."""
+        if total not in self._sifted:
+            random, left = np.random.default_rng(0), list[int]()
+            a, b = (s.take(random.choice(s.size, min(s.size, _TRIAL_ROWS), replace=False)) for s in self._sides)
+            sieve, block = _sieve(self.levels(total), (), (a, b), False), 0
+            while block < len(sieve.starts):
+                block = sieve.search(sift_in_numpy, block, len(sieve.starts), lambda rows, _: left.append(len(rows)))
+            self._sifted[total] = sum(left) / max(1, a.size * b.size)
+        return self._sifted[total]
+
+    @cached_property
+    def _keyed(self) -> float:
+        return self.pairs(all_of(*self._keys)) if self._keys else self.possible
 
     def _drivers(self, need: Condition, index: str | None) -> tuple[Condition, ...]:
         match need:
@@ -127,6 +187,8 @@ class Estimator:
 
     def pairs(self, condition: Condition) -> float:
         """About how many pairs meet a condition: exactly, for keys and tests."""
+        if sums := sums_of(condition):
+            return self._keyed * sum(map(self._sifted_share, sums))
         if isinstance(condition, Test):
             side, other = self._sides[condition.side], self._sides[1 - condition.side]
             return float(side.arrays[condition].sum()) * other.size
@@ -136,7 +198,11 @@ class Estimator:
             return float(left @ right)
         return self.possible * self._share(self._scorer.holds(condition, self._sample))
 
-    def _cost(self, driver: Condition) -> float:
+    def _cost(self, driver: Condition, *, tried: bool = True) -> float:
+        if sums := sums_of(driver):
+            measures = sum(len({leaf for _, term in total.terms for leaf in leaves(term)}) for total in sums)
+            sifting = len(sums) * (_SIEVE + _SIFTED_PAIR * self._keyed) + _SKETCHED_VALUE * measures * self.rows
+            return sifting + (self.pairs(driver) if tried else 0)
         if not isinstance(driver, Probe):
             return self.pairs(driver)
         return self.pairs(driver) + _NEAR_MISS * self._near_misses(driver.atom, driver.threshold) + _ROW * self.rows

@@ -15,6 +15,7 @@ from sparqlink.indexes.index import Index, Indexing
 from sparqlink.indexes.nearest import NearestIndex, NearestScan
 from sparqlink.indexes.rtree import RTree
 from sparqlink.indexes.scan import Scan
+from sparqlink.indexes.sieve import Sift, sift_in_numpy
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.strings import mean_length
 
@@ -41,7 +42,7 @@ _COMPILED_NEAREST = {
 _FOR_LOOSE_THRESHOLDS = {"segments": "bitslices", "ppjoin": "inverted"}
 _OF_GEOMETRIES: dict[str, type[Index]] = {kind.name: kind for kind in (RTree, Globe)}
 """The only indexes of GeoSPARQL's measures. They need no Numba, and so repay themselves on any input."""
-INDEX_NAMES = ("scan", *_COMPILED)
+INDEX_NAMES = ("scan", *_COMPILED, "sieve")
 
 _LEAST_SIMILARITY = 1e-6
 """Below this, nearly every pair is a match and there is nothing to filter."""
@@ -54,6 +55,7 @@ _LOADING_NUMBA = 10_000_000
 _SETTING_UP = 1_500_000
 _ARRANGING_A_VALUE = 150
 _RANKING_A_PAIR = 2
+_SIFTING_A_PAIR = 2
 
 
 def build(
@@ -119,6 +121,16 @@ def build_nearest(
     return index
 
 
+def sifter(pairs: int, *, compiled: bool = False) -> Sift:
+    """The sieve's kernel, unless NumPy is done with so many pairs before that would have loaded."""
+    starting = _SETTING_UP if f"{_KERNELS}.sieve" in sys.modules else _LOADING_NUMBA
+    if not compiled and pairs * _SIFTING_A_PAIR < starting + _cost_of_compiling("sieve", pairs):
+        return sift_in_numpy
+    compiling.expect("sieve", "sieve", "a weighted sum")
+    sift: Sift = _imported("sieve", "sift")
+    return sift
+
+
 def kernels_of(measure: Measure, *, nearest: bool) -> str | None:
     """The module with the kernels of a measure's default index, if that has any."""
     found = _COMPILED_NEAREST.get(measure.nearest_indexes[0]) if nearest else _COMPILED.get(measure.indexes[0])
@@ -134,7 +146,7 @@ def _load(name: str) -> Any:
 
 
 def switches_of(name: str) -> list[str]:
-    return inspect.getfullargspec(_load(name)).kwonlyargs
+    return inspect.getfullargspec(_load(name)).kwonlyargs if name in _COMPILED else []
 
 
 def _check_switches(name: str, switches: Mapping[str, Any]) -> None:

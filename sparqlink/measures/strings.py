@@ -5,7 +5,8 @@ import sys
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any
 from zlib import crc32
 
@@ -14,7 +15,7 @@ from rapidfuzz.distance import JaroWinkler, LCSseq
 from rapidfuzz.process import Matcher, cpdist
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.measures.arrays import Array, Floats, Mask, Positions, lengths, offsets, ranges
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions, distinct, lengths, offsets, ranges
 from sparqlink.measures.cells import one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Values, nfc, texts
 from sparqlink.measures.measure import SLACK, SLICE, Axis, Measure, Scanner, Scorer, T
@@ -188,8 +189,8 @@ class SetMeasure(TokenMeasure):
         return np.asarray(self.formula(shared, np.maximum(left_sizes, 1), np.maximum(right_sizes, 1)))
 
     def compare_pairs(self, left: Values, right: Values, parameter: str) -> Scorer:
-        number = Vocabulary().__getitem__
-        sides = [Sequences(side, lambda text: spell(map(number, tokens(text, parameter)))) for side in (left, right)]
+        spelled = partial(_spell_all, tokenizer=parameter, vocabulary=Vocabulary())
+        sides = Sequences(left, spelled), Sequences(right, spelled)
 
         def compare(i: Positions, j: Positions) -> Floats:
             (a, a_sizes), (b, b_sizes) = sides[0].at(i), sides[1].at(j)
@@ -203,7 +204,7 @@ class SetMeasure(TokenMeasure):
 
     def scanner(self, right: Values, threshold: float, parameter: str) -> Scanner:
         vocabulary = Vocabulary()
-        spelled = [spell(map(vocabulary.__getitem__, tokens(text, parameter))) for text in right]
+        spelled = _spell_all(right.tolist(), parameter, vocabulary)
         matcher, sizes = Matcher(spelled, scorer=LCSseq.similarity), lengths(spelled)
 
         def scan(left: Values) -> tuple[Array, Array, Floats]:
@@ -232,18 +233,26 @@ def spell(numbers: Iterable[int]) -> str | list[int]:
     return ordered if ordered and ordered[-1] > sys.maxunicode else "".join(map(chr, ordered))
 
 
+def _spell_all(texts: list[str], tokenizer: str, vocabulary: Vocabulary) -> list[str | list[int]]:
+    """`spell` for the tokens of each text."""
+    members, starts = token_sets(texts, tokenizer, vocabulary)
+    fits = len(vocabulary) <= sys.maxunicode
+    whole = members.astype("<u4").tobytes().decode("utf-32-le", "surrogatepass") if fits else members.tolist()
+    return [whole[start:stop] for start, stop in pairwise(starts.tolist())]
+
+
 class Sequences:
     """Sequences made from texts, each when it is first asked for: a rule's candidates often touch few of them."""
 
-    def __init__(self, texts: Values, prepare: Callable[[str], Any]) -> None:
+    def __init__(self, texts: Values, prepare: Callable[[list[str]], Iterable[Any]]) -> None:
         self.texts, self.prepare = texts, prepare
         self.sequences = np.empty(len(texts), dtype=object)
         self.sizes = np.full(len(texts), -1)
 
     def at(self, positions: Positions) -> tuple[list[Any], Positions]:
         """The sequences of the texts at these positions, and their lengths."""
-        new = np.unique(positions[self.sizes[positions] < 0])
-        self.sequences[new] = np.fromiter(map(self.prepare, self.texts[new]), object, len(new))
+        new = distinct(positions[self.sizes[positions] < 0])
+        self.sequences[new] = np.fromiter(self.prepare(self.texts[new].tolist()), object, len(new))
         self.sizes[new] = lengths(self.sequences[new])
         return self.sequences[positions].tolist(), self.sizes[positions]
 
@@ -262,7 +271,7 @@ class MongeElkan(TextMeasure):
         return total / len(a)
 
     def compare_pairs(self, left: Values, right: Values, parameter: None) -> Scorer:
-        sides = Sequences(left, words), Sequences(right, words)
+        sides = Sequences(left, partial(map, words)), Sequences(right, partial(map, words))
 
         def compare(i: Positions, j: Positions) -> Floats:
             (a, a_sizes), (b, b_sizes) = sides[0].at(i), sides[1].at(j)

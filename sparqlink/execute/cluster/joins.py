@@ -38,7 +38,7 @@ def join_in_blocks(
                 pairs, value = Candidates((rows[LEFT][found.left], rows[RIGHT][found.right])), found.value
                 if refine:
                     pairs = refine(pairs, sides)
-                    value = None if strategy.carried is None else RuleScorer(sides).number(strategy.carried, pairs)
+                    value = None if strategy.carried is None else RuleScorer(sides).scores(strategy.carried, pairs)
                 tally.add(replace(counts, found=len(pairs)))
                 tally.details["blocks"].append(tuple(map(len, rows)))
                 if tally.found > execution.max_results or tally.candidates > most_candidates(

@@ -3,11 +3,12 @@
     0.7 * trigram + 0.3 * similarity(haversine) >= 0.8    needs    trigram >= 0.714 and haversine <= 2
     0.5 * trigram + 0.5 * jaccard >= 0.5                  needs    trigram >= 0.5 or jaccard >= 0.5
 
-Each derived bound is a little too wide, so that no rounding can lose a pair; the rule itself decides afterwards.
+A sum of several terms is also handed on whole, as a `Sum` for the sieve. Each derived bound is a little too wide, so
+that no rounding can lose a pair; the rule itself decides afterwards.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,9 +24,15 @@ from sparqlink.execute.plan.rule import (
     Condition,
     Constant,
     Key,
+    Missing,
+    Not,
     Number,
     Operation,
     Probe,
+    Sum,
+    Term,
+    Test,
+    Type,
     Value,
     all_of,
     any_of,
@@ -37,26 +44,39 @@ _HALVINGS = 5
 _MAX_STEPS = 4_000
 """Sums within sums are tried at several bounds each, which multiplies."""
 
-Term = tuple[float, Number]
-"""A weight and what it multiplies."""
 ValuesOf = Callable[[Value], Floats]
 
 
 def necessary(condition: Condition, values: ValuesOf | None) -> Condition:
-    """A condition of probes, keys and tests alone that holds for every pair for which `condition` does.
+    """A condition of probes, sums, keys and tests alone that holds for every pair for which `condition` does.
 
     Without the `values` of the sides, it tells only the shape that the answer is likely to have.
     """
-    match condition:
-        case AllOf(parts):
-            return all_of(*(necessary(part, values) for part in parts))
-        case AnyOf(parts):
-            return _widest(any_of(*(necessary(part, values) for part in parts)))
-        case Key(same=False) | Bound():
-            return ALWAYS
-        case Compare():
-            return _Bounds(values).of(condition)
-    return condition
+    return _Bounds(values).of(condition)
+
+
+def needs_by_shortfall(
+    term: Term, greatest: float, shortfalls: Sequence[float], values: ValuesOf
+) -> dict[int, Condition]:
+    """What a term needs to fall short of its greatest value by at most each of some rising amounts, by their places.
+
+    A place is left out if it lies between two with the same need, as most do for a term of a few levels.
+    """
+    bounds, needs = _Bounds(values, of_term=True), dict[int, Condition]()
+
+    def need(place: int) -> Condition:
+        if place not in needs:
+            bounds.steps = 0
+            needs[place] = bounds.within(term, greatest - shortfalls[place])
+        return needs[place]
+
+    def bisect(low: int, high: int) -> None:
+        if need(low) != need(high) and high - low > 1:
+            bisect(low, (low + high) // 2)
+            bisect((low + high) // 2, high)
+
+    bisect(0, len(shortfalls) - 1)
+    return dict(sorted(needs.items()))
 
 
 def needed_atoms(part: Condition | Number) -> set[Atom]:
@@ -68,6 +88,8 @@ def needed_atoms(part: Condition | Number) -> set[Atom]:
             return needed_atoms(number)
         case Compare(left, _, right):
             return needed_atoms(left) | needed_atoms(right)
+        case Operation("if", operands, cases=cases):
+            return set.intersection(*(needed_atoms(c) | needed_atoms(n) for c, n in zip(cases, operands, strict=True)))
         case AnyOf(parts) | Operation("coalesce", parts) if parts:
             return set.intersection(*map(needed_atoms, parts))
         case AllOf(parts) | Operation(_, parts):
@@ -98,11 +120,50 @@ def direction(number: Number, atom: Atom) -> int | None:
 
 
 class _Bounds:
-    def __init__(self, values: ValuesOf | None) -> None:
-        self._values = values
-        self._steps = 0
+    def __init__(self, values: ValuesOf | None, *, of_term: bool = False) -> None:
+        self._values, self.steps = values, 0
+        self._tells_missing, self._in_sum = of_term, of_term
+        self._ranges: dict[Number, Interval] = {}
 
-    def of(self, compare: Compare) -> Condition:
+    def of(self, condition: Condition) -> Condition:
+        match condition:
+            case AllOf(parts):
+                return all_of(*map(self.of, parts))
+            case AnyOf(parts):
+                return _widest(any_of(*map(self.of, parts)))
+            case Not(Bound(number)):
+                return self._error(number)
+            case Key(same=False) | Bound() | Not():
+                return ALWAYS
+            case Compare():
+                return self._compared(condition)
+        return condition
+
+    def within(self, term: Term, least: float) -> Condition:
+        """What it needs for a weighted number to be at least so much."""
+        weight, number = term
+        return self._reach(number, 1 if weight > 0 else -1, least / abs(weight))
+
+    def _error(self, part: Condition | Number) -> Condition:
+        """What it needs for an exact number, or for the condition of an `if`, to be an error."""
+        match part:
+            case _ if not self._tells_missing:
+                return ALWAYS
+            case Atom() | Value() | Key() | Test():
+                return Missing(part)
+            case Operation("coalesce", operands):
+                return all_of(*map(self._error, operands))
+            case Operation("similarity", (operand,)) if not self._never_negative(operand):
+                return ALWAYS
+            case Operation(_, operands, cases=cases):
+                return any_of(*map(self._error, (*cases, *operands)))
+            case AllOf(parts) | AnyOf(parts):
+                return any_of(*map(self._error, parts))
+            case Compare(left, _, right):
+                return any_of(self._error(left), self._error(right))
+        return NEVER
+
+    def _compared(self, compare: Compare) -> Condition:
         left, right, needs = compare.left, compare.right, []
         if compare.operator in (">", ">=", "="):
             needs.append(self._ordered(left, right, compare.exact, strict=compare.operator == ">"))
@@ -119,8 +180,10 @@ class _Bounds:
         return self._reach(Operation("-", (large, small)), 1, 0.0)
 
     def _range(self, number: Number) -> Interval:
-        low, high = map(float, interval(number, self._leaf_range))
-        return Interval(max(low, -ABSOLUTE) if self._never_negative(number) else low, high)
+        if (known := self._ranges.get(number)) is None:
+            low, high = map(float, interval(number, self._leaf_range))
+            known = self._ranges[number] = Interval(max(low, -ABSOLUTE) if self._never_negative(number) else low, high)
+        return known
 
     def _never_negative(self, number: Number) -> bool:
         """Intervals are too wide to tell, and it matters: a quotient by what may be just below zero has no bound."""
@@ -147,8 +210,8 @@ class _Bounds:
 
     def _reach(self, number: Number, sign: int, bound: float) -> Condition:
         """What `sign * number >= bound` needs."""
-        self._steps += 1
-        if self._steps > _MAX_STEPS:
+        self.steps += 1
+        if self.steps > _MAX_STEPS:
             return ALWAYS
         bound = widened(bound, bound).low if math.isfinite(bound) else bound
         low, high = sorted(sign * end for end in self._range(number))
@@ -161,9 +224,14 @@ class _Bounds:
         if not isinstance(number, Operation):
             return ALWAYS
         operands = number.operands
-        if number.operator in ("min", "max", "coalesce"):
+        if number.operator in ("min", "max", "coalesce", "if"):
             every = number.operator == ("min" if sign > 0 else "max")
             needs = [self._reach(operand, sign, bound) for operand in operands]
+            if number.operator == "if":
+                cases = zip(needs, number.cases, strict=True)
+                needs = [all_of(need, self.of(case)) for need, case in cases if need != NEVER]
+            elif number.operator == "coalesce" and number.type != Type.OTHER:
+                needs[1:] = [all_of(need, self._error(operands[0])) for need in needs[1:]]
             return all_of(*needs) if every else _widest(any_of(*needs))
         if (terms := _terms(sign, number)) != [(sign, number)]:
             return self._sum(terms, bound)
@@ -196,26 +264,37 @@ class _Bounds:
         rounding = len(terms) * (RELATIVE * (sum(map(abs, greatest)) + abs(bound)) + ABSOLUTE)
         spare = sum(greatest) - bound + rounding
 
+        outermost, self._in_sum = not self._in_sum, True
+
         def within(place: int, shortfall: float) -> Condition:
-            weight, number = terms[place]
-            return self._reach(number, 1 if weight > 0 else -1, (greatest[place] - shortfall) / abs(weight))
+            return self.within(terms[place], greatest[place] - shortfall)
 
-        def leeway(place: int, span: float) -> float:
-            """About how far a term can fall short and still be found by an index. Shares go by this."""
-            found, too_far = 0.0, 0.99 * span
-            if not 0 < span < math.inf:
-                return found
-            if within(place, too_far) != ALWAYS:
-                return too_far
-            for _ in range(_HALVINGS):
-                middle = (found + too_far) / 2
-                found, too_far = (found, middle) if within(place, middle) == ALWAYS else (middle, too_far)
-            return found
-
-        leeways = {place: room for place, (low, high) in enumerate(ranges) if (room := leeway(place, high - low))}
+        spans = [high - low for low, high in ranges]
+        leeways = {p: room for p, span in enumerate(spans) if (room := self._leeway(terms[p], greatest[p], span))}
         shares = [within(place, spare * room / sum(leeways.values())) for place, room in leeways.items()]
         alone = [within(place, spare) for place in range(len(terms))]
-        return all_of(*alone, any_of(*shares) if len(shares) > 1 else ALWAYS)
+        need = all_of(*alone, any_of(*shares) if len(shares) > 1 else ALWAYS)
+        self._in_sum = not outermost
+        varying = [place for place, (_, number) in enumerate(terms) if not isinstance(number, Constant)]
+        if not outermost or len(varying) < 2:
+            return need
+        if need == ALWAYS:  # the sieve may still serve, since it knows which rows lack values
+            sieve = _Bounds(self._values, of_term=True)
+            if sum(sieve._leeway(terms[p], greatest[p], min(spans[p], 2 * spare)) for p in varying) <= spare:
+                return need
+        return all_of(need, Sum(tuple(terms[p] for p in varying), tuple(greatest[p] for p in varying), spare))
+
+    def _leeway(self, term: Term, greatest: float, span: float) -> float:
+        """About how far a term can fall short and still be found by an index. Shares go by this."""
+        found, too_far = 0.0, 0.99 * span
+        if not 0 < span < math.inf or isinstance(term[1], Constant):
+            return found
+        if self.within(term, greatest - too_far) != ALWAYS:
+            return too_far
+        for _ in range(_HALVINGS):
+            middle = (found + too_far) / 2
+            found, too_far = (found, middle) if self.within(term, greatest - middle) == ALWAYS else (middle, too_far)
+        return found
 
 
 def _widest(condition: Condition) -> Condition:

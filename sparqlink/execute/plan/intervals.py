@@ -52,7 +52,7 @@ def _apply(operator: str, operands: list[Interval]) -> Interval:
             return Interval(reduce(np.minimum, lows), reduce(np.minimum, highs))
         case "max":
             return Interval(reduce(np.maximum, lows), reduce(np.maximum, highs))
-    return Interval(reduce(np.fmin, lows), reduce(np.fmax, highs))  # coalesce: any one that is no error
+    return Interval(reduce(np.fmin, lows), reduce(np.fmax, highs))  # coalesce and if: any one that is no error
 
 
 def _product(a: Interval, b: Interval) -> Interval:

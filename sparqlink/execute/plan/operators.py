@@ -58,7 +58,6 @@ class Computed(NamedTuple):
 
     name: str
     number: Number
-    integer: bool
 
 
 class SortKey(NamedTuple):

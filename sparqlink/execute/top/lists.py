@@ -84,7 +84,7 @@ class Lists:
     def can_be_swept(self) -> bool:
         """Whether a score of several measures follows from their rounded values on a matrix of pairs."""
         rounded = all(atom.measure.symmetric and atom.name in MEASURES for atom in self.scored)
-        return rounded and self.top.exact and not self.exact
+        return rounded and set(leaves(self.top.score)) == set(self.scored) and self.top.exact and not self.exact
 
     def _may_overflow(self, atom: Atom) -> bool:
         """No list holds a pair whose distance overflows, and as an error it would come first."""

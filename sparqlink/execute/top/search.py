@@ -14,6 +14,7 @@ from sparqlink.execute.plan.rule import Atom, Key, Probe, leaves
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy, key_codes
+from sparqlink.execute.sums import sums_of
 from sparqlink.execute.top.lists import Lists, usable_rows
 from sparqlink.execute.top.ranking import Ranked, Ranking, ranked_atoms
 from sparqlink.execution import Execution
@@ -68,11 +69,11 @@ def run_top(
 
 def prefers_threshold(strategy: Strategy, sides: Sides, top: TopK) -> bool:
     """Whether a threshold of the rule leaves so few pairs that it is best to find them all."""
-    if not all(isinstance(driver, Probe) for driver in strategy.drivers):
+    if not all(isinstance(driver, Probe) or sums_of(driver) for driver in strategy.drivers):
         return False
     if not ranked_atoms(top):
         return True
-    estimator = Estimator(sides)
+    estimator = Estimator(sides, strategy.keys)
     return sum(map(estimator.pairs, strategy.drivers)) <= (_PAIRS_A_ROW + top.k) * sides[top.side].size
 
 
@@ -102,7 +103,7 @@ class _Search:
             return self._by_threshold()
         if (
             self.execution.client is not None
-            and self.refine is None
+            and not (self.refine or mine.judges)
             and self.ranking.top.exact
             and ranked_atoms(self.ranking.top)
         ):

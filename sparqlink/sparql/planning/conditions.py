@@ -5,7 +5,6 @@ the expression does, which is enough to pick candidates, and Oxigraph has the la
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 from sparqlink.errors import brief
 from sparqlink.execute.plan.bounds import needed_atoms
@@ -17,27 +16,25 @@ from sparqlink.execute.plan.rule import (
     Bound,
     Compare,
     Condition,
+    Constant,
     Key,
+    Not,
+    Number,
+    Operation,
     Test,
+    Type,
+    Value,
     all_of,
     any_of,
 )
-from sparqlink.sparql.calls import MeasureCall, as_call, calls_in, is_constant, link_name
+from sparqlink.sparql.calls import MeasureCall, as_call, calls_in, is_constant, number_in
 from sparqlink.sparql.planning.arguments import Arguments
-from sparqlink.sparql.planning.numbers import Type, as_number, as_threshold
-from sparqlink.sparql.syntax.tree import Node, bare, brackets, is_builtin, truth_of
+from sparqlink.sparql.planning.numbers import Translated, translate_number
+from sparqlink.sparql.syntax.tree import Node, bare, is_builtin, truth_of
 
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "=": "!=", "!=": "="}
 _MAX_STEPS = 1_000
 """Nested `!=` and IF double the rule at each level; past this, the rest of an expression is left to Oxigraph."""
-_MAX_CHOICES = 5
-
-
-class Translated(NamedTuple):
-    condition: Condition
-    exact: bool
-
-
 _UNKNOWN = Translated(ALWAYS, False)
 
 
@@ -45,10 +42,28 @@ def translate(arguments: Arguments, condition: Node) -> Translated:
     return _Translator(arguments).where(condition, True)
 
 
+def as_number(arguments: Arguments, expression: Node) -> Number | None:
+    return _Translator(arguments).number(expression)
+
+
+def as_threshold(arguments: Arguments, expression: Node) -> Number | None:
+    """A `Join` call reads its last argument as a double. That is known exactly unless it takes both sides."""
+    if is_constant(expression):
+        value = number_in(arguments.constant(expression))
+        return None if value is None else Constant(value)
+    if sides := arguments.sides_of(expression):
+        return Value(sides[0], arguments.name(sides[0], expression), threshold=True)
+    number = as_number(arguments, expression)
+    return number and Operation("coalesce", (number,))
+
+
 class _Translator:
     def __init__(self, arguments: Arguments) -> None:
         self._arguments = arguments
         self._steps = 0
+
+    def number(self, expression: Node) -> Number | None:
+        return translate_number(self._arguments, expression, self.where)
 
     def where(self, expression: Node, wanted: bool) -> Translated:
         """Where the expression is true; or with `wanted` false, where it is false. An error is neither."""
@@ -58,8 +73,9 @@ class _Translator:
             return _UNKNOWN
         verdict = truth_of(node)
         if is_constant(node):
-            value = self._arguments.constant(verdict)
-            return Translated(ALWAYS if value is not None and (value.value == "true") == wanted else NEVER, True)
+            if (value := self._arguments.constant(verdict)) is None:
+                return Translated(NEVER, False)  # an exact rule has errors only where its leaves have
+            return Translated(ALWAYS if (value.value == "true") == wanted else NEVER, True)
         if sides := self._arguments.sides_of(node):
             return Translated(Test(sides[0], self._arguments.name(sides[0], verdict), wanted, brief(node)), True)
         parts = node.children
@@ -71,16 +87,11 @@ class _Translator:
                 return _combined(combine, *(self.where(part, wanted) for part in parts))
             case "builtin", "IF":
                 return self._cases(parts[0], self.where(parts[1], wanted), self.where(parts[2], wanted))
-            case "builtin", "COALESCE" if wanted and parts and str(bare(parts[-1])) == "false" and len(parts) == 2:
-                return self.where(parts[0], wanted)
-            case "compare", _ if 0 < len(choices := self._choices(node)) <= _MAX_CHOICES:
-                test, *branches = choices[0].children
-                return self._cases(test, *(self.where(_chosen(node, choices[0], b), wanted) for b in branches))
-            case "builtin", "BOUND" if wanted and (score := self._arguments.defined.get(parts[0].value)):
-                typed = as_number(self._arguments, score)
-                if typed and typed.type is Type.OTHER:
-                    return Translated(all_of(*map(Bound, sorted(needed_atoms(typed.number), key=repr))), False)
-                return Translated(Bound(typed.number), True) if typed else _UNKNOWN
+            case "builtin", "COALESCE" if len(parts) == 2 and (default := str(bare(parts[1]))) in ("true", "false"):
+                otherwise = self.where(parts[0], default == "false")
+                return otherwise if wanted == (default == "false") else _negated(otherwise)
+            case "builtin", "BOUND" if score := self._arguments.defined.get(parts[0].value):
+                return self._bound(score) if wanted else _negated(self._bound(score))
             case "builtin", "SAMETERM":
                 return self._key(node, wanted, identical=True)
             case "compare", operator:
@@ -91,14 +102,10 @@ class _Translator:
                 return self._join(call, call.threshold, wanted)
         return _UNKNOWN
 
-    def _choices(self, node: Node) -> list[Node]:
-        """The IFs of a comparison that look at both sides, and whose errors would be its own."""
-        if self._arguments.sides_of(node):
-            return []
-        if is_builtin(node, "IF"):
-            return [node, *(inner for branch in node.children[1:] for inner in self._choices(branch))]
-        strict = node.kind in ("compare", "arithmetic", "brackets") or link_name(node) in ("min", "max", "similarity")
-        return [choice for child in node.children for choice in self._choices(child)] if strict else []
+    def _bound(self, score: Node) -> Translated:
+        if (number := self.number(score)) and number.type == Type.OTHER:
+            return Translated(all_of(*map(Bound, sorted(needed_atoms(number), key=repr))), False)
+        return Translated(Bound(number), True) if number else _UNKNOWN
 
     def _cases(self, test: Node, if_true: Translated, if_false: Translated) -> Translated:
         cases = [
@@ -123,24 +130,25 @@ class _Translator:
         return _UNKNOWN
 
     def _compare(self, left: Node, operator: str, right: Node) -> Translated:
-        a, b = as_number(self._arguments, left), as_number(self._arguments, right)
-        if a is None or b is None or not (calls_in(left) or calls_in(right)):
+        a, b = self.number(left), self.number(right)
+        pairwise = any(calls_in(side) or any(is_builtin(node, "IF") for node in side.walk()) for side in (left, right))
+        if a is None or b is None or not pairwise:
             return _UNKNOWN
         exact = Type.OTHER not in (a.type, b.type)
         if operator != "!=":
-            return Translated(Compare(a.number, operator, b.number, exact), exact)
-        return Translated(any_of(*(Compare(a.number, how, b.number) for how in "<>")), True) if exact else _UNKNOWN
+            return Translated(Compare(a, operator, b, exact), exact)
+        return Translated(any_of(*(Compare(a, how, b) for how in "<>")), True) if exact else _UNKNOWN
 
     def _join(self, call: MeasureCall, threshold: Node, wanted: bool) -> Translated:
         atom, bound = self._arguments.atom(call), as_threshold(self._arguments, threshold)
         if atom is None or bound is None:
             return _UNKNOWN
-        operator, exact = call.operator if wanted else _OPPOSITE[call.operator], bound.type is Type.DOUBLE
-        return Translated(Compare(atom, operator, bound.number, exact), exact)
+        operator, exact = call.operator if wanted else _OPPOSITE[call.operator], bound.type == Type.DOUBLE
+        return Translated(Compare(atom, operator, bound, exact), exact)
 
 
-def _chosen(expression: Node, choice: Node, branch: Node) -> Node:
-    return expression.rewrite(lambda node: brackets(branch) if node is choice else None)
+def _negated(part: Translated) -> Translated:
+    return Translated(Not(part.condition), True) if part.exact else _UNKNOWN
 
 
 def _combined(combine: Callable[..., Condition], *parts: Translated) -> Translated:

@@ -11,9 +11,9 @@ from sparqlink.execute.plan.operators import Computed, Operator, Residual, Simil
 from sparqlink.execute.plan.rule import ALWAYS, LEFT, RIGHT, Key, Leaf, all_of, columns_read, leaves
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.arguments import Arguments
-from sparqlink.sparql.planning.conditions import Translated, translate
+from sparqlink.sparql.planning.conditions import as_number, translate
 from sparqlink.sparql.planning.context import Context
-from sparqlink.sparql.planning.numbers import as_number, is_numeric
+from sparqlink.sparql.planning.numbers import Translated, is_numeric
 from sparqlink.sparql.planning.ranking import RankLimit
 from sparqlink.sparql.planning.scores import Scores
 from sparqlink.sparql.planning.sides import describe_side
@@ -90,7 +90,7 @@ class Join:
             rule=self.rule,
             shared=tuple((name, (name in self.bound[LEFT], name in self.bound[RIGHT])) for name in sorted(self.shared)),
             residuals=residuals,
-            scores=tuple(Computed(name, *typed) for name, typed in after.numbers.items()),
+            scores=tuple(Computed(*score) for score in after.numbers.items()),
             variables=tuple(sorted(variables)),
             line=context.request.line(self.lead),
             labels=(labels[LEFT], labels[RIGHT]),
@@ -123,8 +123,8 @@ class Join:
         """`BOUND(?score)` in a form that need not wait for the BIND."""
         node = bare(condition)
         score = self.arguments.defined.get(node.children[0].value) if is_builtin(node, "BOUND") else None
-        typed = score and calls_in(score) and as_number(self.arguments, score)
-        if not (score and typed and is_numeric(typed.number)):
+        number = score and calls_in(score) and as_number(self.arguments, score)
+        if not (score and number and is_numeric(number)):
             return condition
         return Node("builtin", ["isNUMERIC(", score, ")"], "ISNUMERIC")
 

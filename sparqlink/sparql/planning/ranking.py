@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sparqlink.execute.plan.operators import SortKey, TopK
-from sparqlink.execute.plan.rule import LEFT, RIGHT, Value, leaves
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Type, Value, leaves
 from sparqlink.sparql.calls import calls_in
 from sparqlink.sparql.planning.arguments import Arguments
-from sparqlink.sparql.planning.numbers import Type, as_number, is_numeric
+from sparqlink.sparql.planning.conditions import as_number
+from sparqlink.sparql.planning.numbers import is_numeric
 from sparqlink.sparql.planning.scores import Scores
 from sparqlink.sparql.planning.subplans import as_expression, is_row_wise
 from sparqlink.sparql.rewrites.flatten import flatten
@@ -35,22 +36,18 @@ class RankLimit:
     def top_k(self, arguments: Arguments, conditions: Iterable[Node], computed: Scores) -> TopK | None:
         """What to ask of a join with these conditions, after which no row is dropped. None if all pairs count."""
         defined = arguments.defined
-        typed = as_number(arguments, score := inline(self.score, defined))
+        number = as_number(arguments, score := inline(self.score, defined))
         side = next((side for side in (LEFT, RIGHT) if arguments.sees(side, *map(variable, self.per))), None)
-        if not (typed and calls_in(score) and is_numeric(typed.number)) or side is None:
+        if not (number and calls_in(score) and is_numeric(number)) or side is None:
             return None
         errors_first = self.errors_first and not any(_needs(condition, score, defined) for condition in conditions)
+        # Which pairs are errors must be known from their measures, if those come first or spoil their groups.
+        if (errors_first or self.grouped) and any(is_builtin(node, "IF") for node in score.walk()):
+            return None
         expression = None
-        if typed.type not in (Type.DOUBLE, Type.DOUBLE_OR_ZERO, Type.INTEGER):
-            theirs = any(isinstance(leaf, Value) and leaf.side != side for leaf in leaves(typed.number))
-            chooses = any(is_builtin(node, "IF") for node in score.walk())
-            # Which pairs are errors must be known without Oxigraph, if those come first or spoil their groups.
-            if (
-                self.grouped
-                or self.distinct is not None
-                or (errors_first and (theirs or chooses))
-                or not is_row_wise(score)
-            ):
+        if number.type == Type.OTHER:
+            theirs = any(isinstance(leaf, Value) and leaf.side != side for leaf in leaves(number))
+            if self.grouped or self.distinct is not None or (errors_first and theirs) or not is_row_wise(score):
                 return None
             expression = as_expression(computed.replaced(score))
         keys = [(inline(key, defined), descending) for key, descending in self.ties]
@@ -60,16 +57,16 @@ class RankLimit:
             ties = tuple(SortKey(arguments.name(1 - side, key), descending) for key, descending in varying)
         selected = [inline(item, defined) for item in self.distinct or ()]
         others = [item for item in selected if side not in arguments.sides_of(item)]
-        scores = [item for item in others if (found := as_number(arguments, item)) and found.number == typed.number]
+        scores = [item for item in others if as_number(arguments, item) == number]
         columns = [item for item in others if item not in scores]
-        if scores and typed.type is Type.DOUBLE_OR_ZERO:  # 0 and 0e0 are two terms
+        if scores and number.type == Type.MIXED:  # 0 and 0e0 are two terms
             return None
         if self.distinct is not None and (ties is None or not all(map(arguments.sides_of, columns))):
             return None
         distinct = None if self.distinct is None else tuple(arguments.name(1 - side, item) for item in columns)
         overall = not self.per and distinct is None
         details = ties, distinct, bool(scores), overall, expression, self.grouped
-        return TopK(side, self.k, typed.number, self.descending, errors_first, *details)
+        return TopK(side, self.k, number, self.descending, errors_first, *details)
 
 
 def _needs(condition: Node, score: Node, defined: dict[str, Node]) -> bool:

@@ -7,12 +7,12 @@ FILTER(link:jaro(?a, ?b) > ?least)        FILTER(?_link0 > ?least), and the tabl
 from collections.abc import Callable, Iterator
 
 from sparqlink.execute.plan.operators import Computed, Extend, Score, project
-from sparqlink.execute.plan.rule import LEFT, RIGHT, Constant, Leaf, Number, columns_read, leaves
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Constant, Leaf, Number, Type, columns_read, leaves
 from sparqlink.prefixes import XSD
 from sparqlink.sparql.calls import MeasureCall, as_call, calls_in
 from sparqlink.sparql.planning.arguments import Arguments
+from sparqlink.sparql.planning.conditions import as_number, as_threshold
 from sparqlink.sparql.planning.context import Context
-from sparqlink.sparql.planning.numbers import Type, Typed, as_number, as_threshold, measured
 from sparqlink.sparql.planning.split import Split
 from sparqlink.sparql.planning.subplans import as_expression, is_row_wise, subplan
 from sparqlink.sparql.rewrites.flatten import Flat
@@ -20,30 +20,27 @@ from sparqlink.sparql.rewrites.inline import definitions, drop_unused_binds, inl
 from sparqlink.sparql.syntax.scope import Names, certain, has_links, mentioned, possible, union, volatile
 from sparqlink.sparql.syntax.tree import Node, bare, brackets, variable
 
-NumberColumns = dict[str, tuple[Number, bool]]
-"""For each new column, its number and whether that is an integer."""
-
 
 class Scores:
     """The columns of scores that a join is to add to its pairs."""
 
     def __init__(self, arguments: Arguments, fresh: Callable[[], str]) -> None:
         self._arguments, self._defined, self._fresh = arguments, arguments.defined, fresh
-        self.numbers: NumberColumns = {}
+        self.numbers: dict[str, Number] = {}
         self.calls: set[Node] = set()
         """The calls that are no longer made."""
 
     def leaves(self) -> Iterator[Leaf]:
-        return (leaf for number, _ in self.numbers.values() for leaf in leaves(number))
+        return (leaf for number in self.numbers.values() for leaf in leaves(number))
 
     def apply(self, flat: Flat) -> Flat:
         elements: list[Node] = []
         for element in flat.elements:
             if element.kind == "bind":
                 expression, name = element.children
-                typed = self._exact(expression) if name.value in self._defined else None
-                if typed and name.value not in union(mentioned, elements):
-                    self.numbers[name.value] = typed.number, typed.type == Type.INTEGER
+                number = self._exact(expression) if name.value in self._defined else None
+                if number and name.value not in union(mentioned, elements):
+                    self.numbers[name.value] = number
                     continue
                 element = element.swap(expression, expression.rewrite(self._replace))
             elements.append(element)
@@ -56,13 +53,14 @@ class Scores:
         """An expression that reads its measures from columns."""
         return expression.rewrite(self._replace)
 
-    def _exact(self, expression: Node) -> Typed | None:
+    def _exact(self, expression: Node) -> Number | None:
         """A defined variable is the same here as at the end of the group only if it is already in the table."""
         known = {name: value for name, value in self._defined.items() if name in self.numbers or not calls_in(value)}
         expression = inline(expression, known)
-        typed = as_number(self._arguments, expression) if calls_in(expression) else None
-        exact = typed and typed.type in (Type.DOUBLE, Type.INTEGER) and not isinstance(typed.number, Constant)
-        return typed if exact else None
+        if not calls_in(expression) or mentioned(expression) & (self._defined.keys() - known.keys()):
+            return None
+        number = as_number(self._arguments, expression)
+        return number if number and number.type != Type.OTHER and not isinstance(number, Constant) else None
 
     def _replace(self, node: Node) -> Node | None:
         if node.kind == "exists" or not calls_in(node):
@@ -70,17 +68,17 @@ class Scores:
         call = as_call(node)
         if call and call.threshold:
             return self._comparison(call, call.threshold)
-        typed = self._exact(node)
-        return typed and brackets(self._column(typed))
+        number = self._exact(node)
+        return brackets(self._column(number)) if number else None
 
     def _comparison(self, call: MeasureCall, threshold: Node) -> Node | None:
         """What says the same as a `Join` call, of a column that holds its measure."""
-        value, bound = measured(self._arguments, call), as_threshold(self._arguments, threshold)
+        value, bound = self._arguments.atom(call), as_threshold(self._arguments, threshold)
         if value is None:
             return None
-        if bound and isinstance(bound.number, Constant):
-            limit = Node("literal", [f"{bound.number.value:.17e}"])
-        elif bound and bound.type is Type.DOUBLE:
+        if isinstance(bound, Constant):
+            limit = Node("literal", [f"{bound.value:.17e}"])
+        elif bound and bound.type == Type.DOUBLE:
             limit = self._column(bound)
         elif bare(threshold).kind == "arithmetic" and not has_links(threshold) and not volatile(threshold):
             limit = _finite_double(threshold)
@@ -88,10 +86,9 @@ class Scores:
             return None
         return brackets(Node("compare", [self._column(value), f" {call.operator} ", limit], call.operator))
 
-    def _column(self, typed: Typed) -> Node:
-        column = typed.number, typed.type == Type.INTEGER
-        name = next((name for name, known in self.numbers.items() if known == column), None) or self._fresh()
-        self.numbers[name] = column
+    def _column(self, number: Number) -> Node:
+        name = next((name for name, known in self.numbers.items() if known == number), None) or self._fresh()
+        self.numbers[name] = number
         return variable(name)
 
 
@@ -112,7 +109,7 @@ def score_rows(context: Context, flat: Flat, needed: Names) -> Flat:
     for expression, name in (bind.children for bind in binds):
         operator = Extend(operator, name.value, as_expression(expression))
     names = (needed | mentioned(scored.group())) & (possible(source[0]) | after.numbers.keys())
-    operator = Score(operator, tuple(Computed(name, *typed) for name, typed in after.numbers.items() if name in names))
+    operator = Score(operator, tuple(Computed(*score) for score in after.numbers.items() if score[0] in names))
     found = project(operator, sorted(names))
     return Flat(
         (subplan(found, names, certain(source[0]), few=source[0].value.few), *scored.elements), scored.conditions
