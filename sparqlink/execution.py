@@ -24,6 +24,8 @@ class Execution:
     """A dask.distributed Client on which the joins run."""
     max_pairs: int = MAX_PAIRS
     max_results: int = MAX_RESULTS
+    max_memory: int | None = None
+    """The bytes that the work may take. Only a server, which runs queries in processes of their own, can see to it."""
     deadline: float | None = None
     """On the clock of `time.monotonic`."""
     stop: threading.Event | None = None

@@ -15,9 +15,9 @@ from pathlib import Path
 import pyoxigraph as ox
 from playwright.sync_api import Locator, Page, expect, sync_playwright
 
+from sparqlink.server.isolation.engine import ServedEngine
 from sparqlink.server.serving import Server, listen
 from sparqlink.server.settings import Settings
-from sparqlink.sparql.engine import Engine
 
 IMAGES = Path(__file__).parent
 AIRPORTS = IMAGES.parents[1] / "fixtures" / "airports"
@@ -31,7 +31,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 def main() -> None:
     expect.set_options(timeout=180_000)
     with tempfile.TemporaryDirectory() as folder, listen("127.0.0.1", 7878) as listener, sync_playwright() as driver:
-        engine = Engine(Path(folder, "kg"))
+        engine = ServedEngine(Path(folder, "kg"))
         server = Server(engine, [], Settings(), listener)
         (serving := threading.Thread(target=server.run)).start()
         try:

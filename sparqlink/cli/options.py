@@ -2,10 +2,10 @@
 
 import argparse
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from sparqlink.errors import SparqlinkError, StoreInUseError
 from sparqlink.execution import Execution
@@ -16,9 +16,11 @@ from sparqlink.storage.directory import SERVER_FILE
 if TYPE_CHECKING:
     from sparqlink.cli.client import ServerClient
 
+E = TypeVar("E", bound=Engine)
+
 
 def add_store(parser: argparse.ArgumentParser, *, required: bool = False) -> None:
-    about = "the store's directory" if required else "the store's directory (default: a store in memory)"
+    about = "the store's directory" if required else "the store's directory (default: one that ends with the command)"
     parser.add_argument("--store", type=Path, metavar="DIR", required=required, help=about)
 
 
@@ -79,7 +81,7 @@ def reach_store(arguments: argparse.Namespace, *, create: bool = False) -> Itera
     with ExitStack() as stack:
         defaults = join_settings(arguments, stack)
         try:
-            store: Engine | ServerClient = own_engine(arguments.store, defaults, stack, create=create)
+            store: Engine | ServerClient = own_engine(arguments.store, defaults, stack, create=create, kind=Engine)
         except StoreInUseError:
             if (url := _server_address(arguments.store)) is None:
                 raise
@@ -99,12 +101,14 @@ def join_settings(arguments: argparse.Namespace, stack: ExitStack) -> Execution:
     return Execution(**settings)
 
 
-def own_engine(directory: Path | None, defaults: Execution, stack: ExitStack, *, create: bool) -> Engine:
+def own_engine(
+    directory: Path | None, defaults: Execution, stack: ExitStack, *, create: bool, kind: Callable[..., E]
+) -> E:
     """A store that this process holds. Only commands that bring data `create` one, so a mistyped path is no store."""
     if directory and not create and not is_store(directory):
         mend = "a store is a directory, made by `sparqlink load` or `run`"
         raise SparqlinkError(f"there is no store at {directory}: {mend}")
-    engine = Engine(directory, defaults)
+    engine = kind(directory, defaults)
     stack.callback(engine.close)
     check_format(engine)
     return engine

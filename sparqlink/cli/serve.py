@@ -1,15 +1,19 @@
-"""`sparqlink serve`: the SPARQL endpoint, the workbench and the scheduler, in one process."""
+"""`sparqlink serve`: the SPARQL endpoint, the workbench and the scheduler."""
 
 import argparse
 import logging
 import os
 import re
+import shutil
 import signal
 import sys
 import threading
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import psutil
 
 from sparqlink.cli.options import add_join_options, add_store, count, join_settings, own_engine
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
@@ -17,6 +21,7 @@ from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.graphs.catalog import in_order
 from sparqlink.jobs.job import Job
+from sparqlink.server.isolation.engine import ServedEngine
 from sparqlink.server.serving import GRACE, Server, listen, share_one_heap
 from sparqlink.server.settings import Settings
 from sparqlink.storage.interrupts import ENDINGS
@@ -56,6 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     for flag, metavar, default, about in [
         ("--max-body", "BYTES", usual.max_body, "size of a request's body"),
+        ("--max-memory", "BYTES", usual.max_memory, "memory that one query or update may take"),
         ("--max-requests", "N", usual.max_requests, "requests worked on at a time"),
     ]:
         limits.add_argument(flag, type=count, default=default, metavar=metavar, help=f"{about} (default: {default:,})")
@@ -75,8 +81,11 @@ def run(arguments: argparse.Namespace) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.getLogger("sparqlink").setLevel(logging.INFO)
     with listen(settings.host, settings.port) as listener, ExitStack() as stack:
-        create = bool(arguments.jobs) or not settings.read_only
-        engine = own_engine(arguments.store, join_settings(arguments, stack), stack, create=create)
+        create = bool(arguments.jobs) or not settings.read_only or not arguments.store
+        scratch = None if arguments.store else Path(stack.enter_context(TemporaryDirectory(prefix="sparqlink-")))
+        defaults = join_settings(arguments, stack)
+        defaults.max_memory = max(settings.max_memory, psutil.virtual_memory().total // 2)
+        engine = own_engine(arguments.store or scratch, defaults, stack, create=create, kind=ServedEngine)
         server = Server(engine, arguments.jobs, settings, listener)
         for number in ENDINGS:  # uvicorn raises them again once it has ended
             signal.signal(number, lambda *_: server.stop())
@@ -85,16 +94,18 @@ def run(arguments: argparse.Namespace) -> None:
                 signal.SIGHUP, lambda *_: threading.Thread(target=_reload, args=[server], daemon=True).start()
             )
         server.run(lambda: _announce(server, arguments.store))
-        _wind_down(server)
+        _wind_down(server, scratch)
 
 
 def _settings(arguments: argparse.Namespace) -> Settings:
     token = os.environ.get("SPARQLINK_TOKEN", "").strip() or None
     if token and not re.fullmatch(r"[!-~]+", token):
         raise SparqlinkError("SPARQLINK_TOKEN travels in a header, so it must be printable ASCII without spaces")
-    names = ("host", "port", "read_only", "timeout", "max_body", "max_requests", "max_pairs", "max_results")
+    names: tuple[str, ...] = ("host", "port", "read_only", "timeout", "max_body", "max_requests", "max_memory")
+    names += ("max_pairs", "max_results")
     return Settings(
         token=token,
+        temporary=arguments.store is None,
         allowed_hosts=frozenset(arguments.allow_host),
         allowed_origins=frozenset(arguments.allow_origin),
         fetch_hosts=frozenset(arguments.allow_fetch),
@@ -115,7 +126,7 @@ def _announce(server: Server, store: Path | None) -> None:
         "Workbench": f"{server.url}/",
         "Endpoint": f"{server.url}/sparql",
         **({"Reconcile": f"{server.url}/reconcile"} if settings.reconciled_graphs else {}),
-        "Store": store or "in memory: changes and decisions end with the server (--store DIR keeps them)",
+        "Store": store or "temporary: changes and decisions end with the server (--store DIR keeps them)",
         "Writes": writes,
     }
     print("\n".join(f"{name:<11}{value}" for name, value in lines.items()), file=sys.stderr, flush=True)
@@ -127,15 +138,17 @@ def _reload(server: Server) -> None:
     logging.getLogger("sparqlink.server").info("read the job files again: %s", outcome)
 
 
-def _wind_down(server: Server) -> None:
-    """Leave even if Oxigraph is still at work, which closing the store would wait for. Every write is atomic."""
+def _wind_down(server: Server, scratch: Path | None) -> None:
+    """Leave even during a long write, which closing the store would wait for. Every write is atomic."""
     for number in ENDINGS:
         signal.signal(number, signal.SIG_DFL)
     stopping = threading.Thread(target=server.close, daemon=True)
     stopping.start()
     stopping.join(GRACE if server.service.workers.busy else _JOB_GRACE)
     if stopping.is_alive():
-        logging.getLogger("sparqlink.server").warning("ending although a query still runs: it cannot be cancelled")
+        logging.getLogger("sparqlink.server").warning("ending although work still goes on")
+        if scratch:
+            shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
 

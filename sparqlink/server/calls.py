@@ -18,14 +18,16 @@ from sparqlink.jobs.graphs.catalog import owned_graphs
 from sparqlink.jobs.scheduling.scheduler import Scheduler
 from sparqlink.server.failures import RequestError
 from sparqlink.server.files import UploadedFiles
+from sparqlink.server.isolation.engine import ServedEngine
 from sparqlink.server.permissions import check_graphs, check_writer
 from sparqlink.server.reconciliation.register import Register
 from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings
 from sparqlink.server.workbench.tasks import Tasks
 from sparqlink.server.workers import Workers
-from sparqlink.sparql.engine import Engine
 
+CHUNK = 2**18
+"""Bytes sent at a time. An error before the first chunk is full still gets its own status."""
 FORM = "application/x-www-form-urlencoded"
 LONGEST_IRI = 8000
 WRITE_NOTE = "sparqlink.write"
@@ -49,7 +51,7 @@ T = TypeVar("T")
 class Service:
     """All that the requests to one server share."""
 
-    engine: Engine
+    engine: ServedEngine
     settings: Settings
     jobs: ServedJobs
     workers: Workers
@@ -85,7 +87,7 @@ class Call:
     writes: bool = False
 
     @property
-    def engine(self) -> Engine:
+    def engine(self) -> ServedEngine:
         return self.service.engine
 
     @property

@@ -20,7 +20,7 @@ from sparqlink.server import handover
 from sparqlink.server.calls import Call, Handler
 from sparqlink.server.confinement import confined_job, file_within
 from sparqlink.server.failures import RequestError
-from sparqlink.server.protocol import permitted
+from sparqlink.server.protocol import permitted, run_update
 from sparqlink.sparql.request import read_request
 
 ROUTES: list[tuple[str, str, Handler]] = []
@@ -55,9 +55,8 @@ def _snapshot(call: Call, folder: Path) -> dict[str, Any]:
 def _update(call: Call, _: Path) -> dict[str, Any]:
     call.authorize()
     text = call.field("text", str)
-    call.check_graphs(permitted(call, text, update=True).writes)
     call.engine.warn_of_absences(read_request(text, update=True), call.execution)
-    call.engine.update(text, call.execution)
+    run_update(call, text)
     return {"warnings": call.execution.warnings, "skipped": call.execution.skipped}
 
 
@@ -110,6 +109,7 @@ def _run(call: Call, folder: Path) -> dict[str, Any]:
             raise RequestError(400, "the job is not the one that was named")
         if not dry_run:
             jobs.check_beside(job)
+    call.execution.max_memory = call.engine.execution().max_memory  # that of a job
     report = materialize(call.engine, job, call.execution, force=force, dry_run=dry_run)
     if not dry_run:
         jobs.follow_up(job, changed=report.outcome == "completed")

@@ -17,11 +17,9 @@ from starlette.types import Message, Receive, Scope, Send
 from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
 from sparqlink.server.browsers import WARNINGS_HEADER
-from sparqlink.server.calls import Call, Handler, Service, Stream
+from sparqlink.server.calls import CHUNK, Call, Handler, Service, Stream
 from sparqlink.server.failures import RequestError, drop_results, failure, logger
 
-CHUNK = 2**18
-"""Bytes sent at a time. An error before the first chunk is full still gets its own status."""
 _CHUNKS_AHEAD = 4
 _NO_LIMIT = 1e6
 
@@ -45,6 +43,7 @@ class WorkerApp:
                 stop=threading.Event(),
                 max_pairs=settings.max_pairs,
                 max_results=settings.max_results,
+                max_memory=settings.max_memory,
             )
             exchange = _Exchange(Call(self._service, request, body, execution), self._handler)
             await self._service.workers.start(exchange.work, deadline)

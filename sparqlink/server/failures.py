@@ -1,7 +1,9 @@
 """The HTTP answer to each kind of error."""
 
+import errno
 import json
 import logging
+import os
 import traceback
 
 from starlette.responses import Response
@@ -10,6 +12,8 @@ from sparqlink.errors import ClusterError, LimitError, QueryError, SparqlinkErro
 from sparqlink.formats.rdf_output import UnwritableError
 
 logger = logging.getLogger("sparqlink.server")
+
+DISK_FULL = "the server's disk is full, so nothing was written. It takes writes again as soon as there is room"
 
 
 class RequestError(SparqlinkError):
@@ -32,6 +36,8 @@ def failure(error: Exception, path: str) -> Response:
 
 
 def _describe(error: Exception) -> tuple[int, str]:
+    if is_disk_full(error):
+        return 507, DISK_FULL
     match error:
         case RequestError():
             return error.status, str(error)
@@ -43,10 +49,18 @@ def _describe(error: Exception) -> tuple[int, str]:
             return 503, str(error)
         case SparqlinkError():
             return 400, str(error)
-    if isinstance(error, OSError) or type(error) is RuntimeError:  # Oxigraph's: a full disk, a SERVICE that is down
+    if isinstance(error, OSError) or type(error) is RuntimeError:  # Oxigraph's: a SERVICE that is down
         return 500, str(error)
     logger.error("a request failed:\n%s", "".join(traceback.format_exception(error)))
     return 500, "an error in sparqlink itself; the server's log has the details"
+
+
+def is_disk_full(error: BaseException | None) -> bool:
+    """Look through an error and its causes. Oxigraph's errors have the system's words, but not its number."""
+    if error is None:
+        return False
+    is_full = isinstance(error, OSError) and any(os.strerror(n) in str(error) for n in (errno.ENOSPC, errno.EDQUOT))
+    return is_full or is_disk_full(error.__context__)
 
 
 def drop_results(error: BaseException | None) -> None:

@@ -24,7 +24,8 @@ def health(service: Service) -> Response:
     """Needs no worker and no lock, and fails only when a restart is the cure: each worker is held past its time."""
     workers = service.workers
     stuck = workers.overdue == workers.size
-    state = {"status": "stuck" if stuck else "ok", "requests": workers.busy, "overdue": workers.overdue}
+    status = "stuck" if stuck else "disk full" if service.engine.disk.is_full else "ok"
+    state = {"status": status, "requests": workers.busy, "overdue": workers.overdue}
     troubles = {"jobs": service.scheduler.troubles(), "job_files": service.jobs.problems}
     return JSONResponse(state | {name: found for name, found in troubles.items() if found}, 503 if stuck else 200)
 

@@ -12,6 +12,8 @@ from sparqlink.formats.rdf_output import write_triples
 from sparqlink.server.calls import FORM, Call, Stream, named_node
 from sparqlink.server.description import describe_service
 from sparqlink.server.failures import RequestError
+from sparqlink.server.isolation.child import Context
+from sparqlink.server.isolation.handlers import answer_query
 from sparqlink.server.negotiation import GRAPH_FORMATS, RESULT_FORMATS, negotiate
 from sparqlink.server.permissions import check_fetches
 from sparqlink.sparql.outline import Outline, outline
@@ -29,6 +31,10 @@ def sparql(call: Call) -> Response | Stream:
 def query(call: Call) -> Response | Stream:
     if call.request.method != "POST" and not call.parameters:
         return describe_service(call)
+    return answer_query(_answer, call, _operation(call, "query"))
+
+
+def _answer(call: Call) -> Stream:
     text = _operation(call, "query")
     base = _base(call, text)
     offers = RESULT_FORMATS if permitted(call, text, **base).form in ("select", "ask") else GRAPH_FORMATS
@@ -61,10 +67,18 @@ def run_update(
     call: Call, text: str, default: Sequence[ox.NamedNode] = (), named: Sequence[ox.NamedNode] = (), **base: Any
 ) -> None:
     call.authorize()
-    call.check_graphs(permitted(call, text, update=True, **base).writes)
-    if base and (default or named):
-        text = f"BASE <{base['base_iri']}> {text}"
-    call.engine.update(with_using(text, default, named), call.execution, **base)
+    shape = call.engine.outline_of_update(text, call.execution, **base)
+    check_fetches(call.service.settings, shape.fetches)
+    call.check_graphs(shape.writes)
+    if default or named:
+        text = f"BASE <{base['base_iri']}> {text}" if base else text
+        graphs = [[graph.value for graph in each] for each in (default, named)]
+        text = call.engine.processes.call(call.execution, _with_using, text, *graphs)
+    call.engine.update(text, call.execution, **base)
+
+
+def _with_using(_: Context, text: str, *graphs: list[str]) -> str:
+    return with_using(text, *([*map(ox.NamedNode, each)] for each in graphs))
 
 
 def _base(call: Call, text: str) -> dict[str, Any]:

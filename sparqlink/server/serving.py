@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import socket
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -18,11 +17,11 @@ from sparqlink.jobs.job import Job
 from sparqlink.server.app import create_app
 from sparqlink.server.calls import Service
 from sparqlink.server.handover import held
+from sparqlink.server.isolation.engine import ServedEngine
 from sparqlink.server.reconciliation.register import Register
 from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings, ip_address
 from sparqlink.server.workers import Workers
-from sparqlink.sparql.engine import Engine
 from sparqlink.storage.directory import SERVER_FILE
 
 MAX_CONNECTIONS = 512
@@ -36,10 +35,10 @@ GRACE = 3
 class Server:
     """Jobs that are given as files are read again when those change."""
 
-    def __init__(self, engine: Engine, jobs: Iterable[Job | Path], settings: Settings, listener: socket.socket) -> None:
-        self._scratch = None if engine.path else tempfile.TemporaryDirectory(prefix="sparqlink-")
-        folder = Path(self._scratch.name if self._scratch else str(engine.path), SAVED_JOBS)
-        served = ServedJobs(engine, jobs, folder, settings)
+    def __init__(
+        self, engine: ServedEngine, jobs: Iterable[Job | Path], settings: Settings, listener: socket.socket
+    ) -> None:
+        served = ServedJobs(engine, jobs, Path(str(engine.path), SAVED_JOBS), settings)
         register = Register(engine, settings.reconciled_graphs) if settings.reconciled_graphs else None
         self.service = Service(engine, settings, served, Workers(settings.max_requests), register)
         self.url = _url(listener)
@@ -73,14 +72,12 @@ class Server:
         self._uvicorn.should_exit = True
 
     def close(self) -> None:
-        """Wait for the job and the requests that still run, which may be for ever."""
+        """Wait for the job and the requests that still run."""
         self.service.scheduler.stop()
         if self.service.register:
             self.service.register.close()
         self.service.tasks.close()
         self.service.workers.dismiss()
-        if self._scratch:
-            self._scratch.cleanup()
 
 
 def share_one_heap() -> None:

@@ -9,6 +9,8 @@ class Settings:
     host: str = "127.0.0.1"
     port: int = 7878
     read_only: bool = False
+    temporary: bool = False
+    """Whether the store ends with the server."""
     token: str | None = field(default=None, repr=False)
     allowed_hosts: frozenset[str] = frozenset()
     """Further names by which clients reach the server, such as a proxy's."""
@@ -21,6 +23,7 @@ class Settings:
     timeout: float = 60.0
     max_body: int = 32_000_000
     max_requests: int = 16
+    max_memory: int = 2_000_000_000
     max_pairs: int = 2_000_000
     max_results: int = 5_000_000
 

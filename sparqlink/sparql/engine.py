@@ -13,6 +13,7 @@ import pyoxigraph as ox
 from sparqlink.errors import LimitError, QueryError, SparqlinkError
 from sparqlink.execute.progress import terminal_progress
 from sparqlink.execution import Execution
+from sparqlink.sparql.cross_products import refuse_cross_products
 from sparqlink.sparql.diagnosis import Doubt, diagnose, doubts_of
 from sparqlink.sparql.outline import is_update
 from sparqlink.sparql.request import Request, read_request, syntax_errors
@@ -163,7 +164,7 @@ class Engine:
 
     def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
         work = _read(text, True, options, execution or self.execution())
-        with self.writing([], work.execution) as store, _oxigraph_errors():
+        with self.writing([], work.execution) as store, oxigraph_errors():
             remainder = self._run_plans(store, work)
             assert isinstance(remainder, Remainder)
             with interrupts_held():
@@ -180,7 +181,7 @@ class Engine:
         execution, started = execution or self.execution(), time.perf_counter()
         update, explanation = isinstance(text, str) and is_update(text), Explanation(dry=not run)
         work = _read(text, update, options, execution)._replace(explanation=explanation)
-        with _oxigraph_errors():
+        with oxigraph_errors():
             if run and not update:
                 explanation.count(_as_results(self._answer(work), execution))
             else:
@@ -215,13 +216,17 @@ class Engine:
         """Free the memory of kept tables, before a write that needs it."""
         self.kept.trim(0)
 
+    def follow(self, checkpoint: Path, changes: list[Change]) -> None:
+        """Read from now on a later copy of this store, which differs from it by `changes`. It cannot be written."""
+        self._database.follow(checkpoint, changes)
+
     def close(self) -> None:
         self._database.close()
 
     def _table(self, work: Work) -> Table:
         from sparqlink.execute.oxigraph import read_solutions
 
-        with _oxigraph_errors():
+        with oxigraph_errors():
             found = self._answer(work)
             if isinstance(found, ox.QueryBoolean | ox.QueryTriples):
                 raise QueryError("this needs a SELECT query")
@@ -229,7 +234,7 @@ class Engine:
 
     def _answer(self, work: Work) -> Results | Rows:
         """Oxigraph cannot be stopped, so it gets to hold up writers only if one got in before it took its snapshot."""
-        with _oxigraph_errors():
+        with oxigraph_errors():
             with self.reading(work.execution) as store:
                 version, found = self.changes.version, self._run_plans(store, work)
             if not isinstance(found, Remainder):
@@ -247,6 +252,7 @@ class Engine:
 
     def _run_plans(self, store: ox.Store, work: Work) -> Rows | Remainder:
         request = work.request
+        refuse_cross_products(work, store)
         if (doubts := doubts_of(request.tree)) and not work.options.keys() & footprint.DATASET_OPTIONS:
             for message in self._diagnosis(doubts, store):
                 work.execution.warn(message)
@@ -281,7 +287,7 @@ class Engine:
 def _as_results(found: Results | Rows, execution: Execution) -> Results:
     if isinstance(found, Results):
         return found
-    with _oxigraph_errors():
+    with oxigraph_errors():
         return found.solutions(execution)
 
 
@@ -311,7 +317,7 @@ def _check_options(update: bool, options: dict[str, Any]) -> None:
 
 
 @contextmanager
-def _oxigraph_errors() -> Iterator[None]:
+def oxigraph_errors() -> Iterator[None]:
     try:
         with syntax_errors():
             yield

@@ -98,6 +98,11 @@ class ChangeLog:
                     found.update(subjects.split("\n"))
             return frozenset(found)
 
+    def after(self, version: int) -> list[Change]:
+        """Give all that may have been written after a version, as one change for each place."""
+        places = [place for place, (last, _) in list(self._latest.items()) if last > version]
+        return [Change(*place, self.since(version, [place])) for place in places]
+
     def knows_subjects(self, version: int, places: Collection[Place]) -> bool:
         """Whether `since` can tell them. This takes no longer for many writes than for few."""
         with self._lock:
@@ -117,7 +122,7 @@ class ChangeLog:
     @property
     def watched(self) -> bool:
         """Whether anything may ask which subjects a write touched."""
-        return bool(self._marks)
+        return bool(self._marks or self.listeners)
 
     def marked(self, name: str) -> Mark | None:
         return self._marks.get(name)

@@ -12,7 +12,7 @@ import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.storage.changes import Change, ChangeLog
-from sparqlink.storage.directory import open_store, save_log, withdraw_log
+from sparqlink.storage.directory import open_directory, open_store, save_log, withdraw_log
 from sparqlink.storage.kept import KeptTables
 from sparqlink.storage.locks import ReadWriteLock
 
@@ -37,9 +37,7 @@ class Database:
         self.kept = KeptTables(self.path, self.changes, cache_bytes)
         self._lock = ReadWriteLock()
         self._unflushed = 0.0
-        self._last_save = weakref.finalize(
-            self, _save, self.path, self.changes, self.kept, self._store, self._lock, os.getpid()
-        )
+        self._save_at_last()
         if saved:
             self.save()  # under the new manifest, so that a reader that is killed loses nothing
 
@@ -76,12 +74,34 @@ class Database:
         if self.path and not self._lock.has_writer:
             save_log(self.path, self.changes.to_json())
 
+    def follow(self, checkpoint: Path, changes: list[Change]) -> None:
+        """Read from now on a later copy of this store, which differs from it by `changes`. It cannot be written."""
+        with self._lock.writing():
+            self._last_save.detach()
+            self._store = None  # first, since the checkpoint may be this store's own directory
+            self._store = ox.Store.read_only(str(checkpoint))
+            if changes:
+                self.changes.record(changes)
+
+    def reopen(self) -> None:
+        """Open the directory again, as RocksDB needs after a full disk. If that fails, the store can still be read."""
+        assert self.path is not None
+        with self._lock.writing():
+            self.follow(self.path, [])
+            self._store = open_directory(self.path)
+            self._save_at_last()
+
     def close(self) -> None:
         with self._lock.writing():
             self.kept.trim(0)
             if self._last_save.detach() and self.path:
                 save_log(self.path, self.changes.to_json())
             self._store = None
+
+    def _save_at_last(self) -> None:
+        self._last_save = weakref.finalize(
+            self, _save, self.path, self.changes, self.kept, self._opened(), self._lock, os.getpid()
+        )
 
     def _withdraw(self) -> None:
         if self.path:

@@ -35,7 +35,7 @@ def open_store(path: Path) -> tuple[ox.Store, dict[str, Any] | None]:
                 f"{path} is no store, and holds other files, such as {other.name}: name a new directory"
             )
         log = _saved_log(path)
-        store = _open(path)
+        store = open_directory(path)
     except (OSError, RuntimeError) as error:
         if "lock" in str(error).lower() and "LOCK" in str(error):
             raise StoreInUseError(_in_use(path)) from None
@@ -48,7 +48,7 @@ def open_store(path: Path) -> tuple[ox.Store, dict[str, Any] | None]:
     return store, log
 
 
-def _open(path: Path) -> ox.Store:
+def open_directory(path: Path) -> ox.Store:
     path = path.resolve()  # within a process, RocksDB's lock goes by how the path is spelled
     try:
         return ox.Store(path)
@@ -57,10 +57,15 @@ def _open(path: Path) -> ox.Store:
         return ox.Store(path)
 
 
+def name_for_copy(path: Path) -> Path:
+    """Give a name that is free. Within the store's own file system, Oxigraph makes a copy from hard links."""
+    return path / f"{_COPY}{os.urandom(8).hex()}"
+
+
 @contextmanager
 def folder_for_copy(path: Path) -> Iterator[Path]:
-    """A name that is free. Within the store's own file system, Oxigraph makes a copy from hard links."""
-    folder = path / f"{_COPY}{os.urandom(8).hex()}"
+    """Give a name for a copy of the store, and remove the copy afterwards."""
+    folder = name_for_copy(path)
     try:
         yield folder
     finally:

@@ -7,9 +7,9 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink.jobs.job import Job
+from sparqlink.server.isolation.engine import ServedEngine
 from sparqlink.server.serving import Server, listen
 from sparqlink.server.settings import Settings
-from sparqlink.sparql.engine import Engine
 
 TOWNS = Path(__file__).with_name("towns.trig")
 RULE = """SELECT ?source ?target ?score WHERE {
@@ -43,12 +43,12 @@ class Client(httpx.Client):
 
 
 @pytest.fixture
-def serve():
+def serve(tmp_path_factory):
     """Start a real server on a free loopback port, whatever host its settings name."""
     with ExitStack() as stack:
 
         def start(*jobs, data=TOWNS, store=None, **settings):
-            engine = Engine(store)
+            engine = ServedEngine(store or tmp_path_factory.mktemp("store"))
             stack.callback(engine.close)
             if data:
                 with engine.writing() as opened:

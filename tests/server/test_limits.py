@@ -12,7 +12,7 @@ from sparqlink.server import workers
 # A result that is dropped on the wrong thread shows as this warning.
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 
-ENDLESS = "SELECT * { " + " ".join(f"GRAPH ?g{n} {{ ?s{n} ?p{n} ?o{n} }}" for n in range(7)) + " }"
+ENDLESS = "SELECT * { " + " ".join(f"GRAPH ?g{n} {{ ?s{n} ?p{n} ?o{n} }}" for n in range(7)) + " } LIMIT 9999999999"
 SIDES = "GRAPH <urn:atlas> { ?s rdfs:label ?a } GRAPH <urn:timetable> { ?t schema:name ?b }"
 
 
@@ -29,7 +29,7 @@ def running(client):
 
 @contextmanager
 def silent_host():
-    """Accepts connections and never answers, which holds Oxigraph where nothing can cancel it."""
+    """Accepts connections and never answers."""
     with socket.create_server(("127.0.0.1", 0)) as listener:
         yield f"127.0.0.1:{listener.getsockname()[1]}"
 
@@ -77,7 +77,7 @@ def test_too_many_pairs_or_results_are_refused_with_the_limit(serve):
 
 
 def test_an_endless_answer_is_broken_off_at_the_time_limit(serve):
-    client = serve(timeout=0.4)
+    client = serve(timeout=1)
     with pytest.raises(httpx.RemoteProtocolError):
         client.query(ENDLESS)
     wait_until(lambda: running(client) == 0)
@@ -98,22 +98,22 @@ def test_a_client_that_stops_reading_holds_up_no_writer(client):
         assert client.update("CLEAR GRAPH <urn:atlas>").status_code == 204
 
 
-def test_a_query_that_cannot_be_cancelled_is_answered_in_time_and_keeps_its_worker(serve, monkeypatch):
+def test_a_server_whose_workers_are_all_at_work_says_so(serve, monkeypatch):
     monkeypatch.setattr(workers, "PATIENCE", 0.05)
-    with silent_host() as host:
-        client = serve(timeout=0.3, max_requests=2, fetch_hosts=frozenset({host}))
-        stuck = f"ASK {{ SERVICE <http://{host}/> {{}} }}"
-        late = client.query(stuck)
-        assert (late.status_code, "0.3 s" in late.text) == (503, True)
-        assert client.get("/health").json() == {"status": "ok", "requests": 1, "overdue": 1}
-        assert client.update("CLEAR GRAPH <urn:atlas>").status_code == 204
-        assert client.size("urn:atlas") == 0
-        client.query(stuck)
+    client = serve(max_requests=1)
+    with client.stream("POST", "/query", data={"query": ENDLESS}):
         busy = client.query("ASK {}")
         assert (busy.status_code, "Retry-After" in busy.headers) == (503, True)
-        assert client.get("/health").status_code == 503
     wait_until(lambda: running(client) == 0)
     assert client.query("ASK {}").status_code == 200
+
+
+def test_a_service_that_never_answers_is_given_up_at_the_time_limit(serve):
+    with silent_host() as host:
+        client = serve(timeout=0.3, fetch_hosts=frozenset({host}))
+        for late in (client.query(f"ASK {{ SERVICE <http://{host}/> {{}} }}"), client.update(f"LOAD <http://{host}/>")):
+            assert (late.status_code, "0.3 s" in late.text) == (503, True)
+        wait_until(lambda: running(client) == 0)
 
 
 def test_a_write_that_timed_out_while_waiting_is_not_made_later(serve):

@@ -5,6 +5,8 @@ import pytest
 import rdflib
 from rdflib import RDF, RDFS, Namespace
 
+from sparqlink.jobs.backup import backup
+
 MF = Namespace("http://www.w3.org/2001/sw/DataAccess/tests/test-manifest#")
 UT = Namespace("http://www.w3.org/2009/sparql/tests/test-update#")
 HT = Namespace("http://www.w3.org/2011/http#")
@@ -58,10 +60,9 @@ def test_without_jobs_an_update_may_change_every_graph(client, update):
     assert client.size("urn:atlas") == 0
 
 
-def test_the_jobs_of_a_store_are_guarded_by_a_server_that_runs_none(serve, job):
-    store = ox.Store()
-    serve(job, store=store)
-    assert serve(store=store, data=None).update("CLEAR ALL").status_code == 409
+def test_the_jobs_of_a_store_are_guarded_by_a_server_that_runs_none(serve, job, tmp_path):
+    backup(serve(job).engine, tmp_path)
+    assert serve(store=tmp_path, data=None).update("CLEAR ALL").status_code == 409
 
 
 def test_a_relative_iri_is_resolved_against_the_endpoint_on_every_path(client):

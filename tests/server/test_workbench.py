@@ -293,7 +293,7 @@ def test_an_entity_is_looked_up_and_split_and_a_missing_link_is_explained(serve,
 def test_long_work_shows_progress_and_is_cancelled(client, visit):
     page = visit(client, "builder")
     expect(page.get_by_role("status")).to_contain_text("link")
-    with client.engine.writing([]):  # which holds up the work
+    with client.engine.writing():  # which holds up the work
         page.get_by_label("Link from score").fill("0.5")
         expect(page.get_by_role("progressbar", name="Finding the links")).to_be_visible()
         with page.expect_response(lambda answer: answer.request.method == "DELETE") as cancelled:

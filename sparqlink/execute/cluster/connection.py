@@ -26,12 +26,12 @@ class Connection:
     """To the scheduler at an address. A Client that lost it tries for PATIENCE and closes; this makes a new one."""
 
     def __init__(self, address: str) -> None:
-        self._address, self._lock = address, threading.Lock()
+        self.address, self._lock = address, threading.Lock()
         self._client = _new_client(address)
 
     def client(self) -> Any:
         if (stale := self._client).status == "closed":
-            fresh = _new_client(self._address)  # outside the lock, so that no caller waits for another's failure
+            fresh = _new_client(self.address)  # outside the lock, so that no caller waits for another's failure
             with self._lock:
                 if self._client is stale:
                     self._client, fresh = fresh, stale

@@ -13,6 +13,7 @@ from starlette.responses import JSONResponse, Response
 from sparqlink.formats.link_files import as_text_cell
 from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
+from sparqlink.server.isolation.handlers import answer_query
 from sparqlink.server.protocol import permitted, run_update
 from sparqlink.sparql.engine import Results
 from sparqlink.sparql.outline import is_update
@@ -22,7 +23,11 @@ SHOWN_CHARACTERS = 2000
 _COUNTING_SECONDS = 0.5
 
 
-def run(call: Call) -> Response:
+def run(call: Call) -> Response | Stream:
+    return _run(call) if is_update(text := call.field("text", str)) else answer_query(_run, call, text)
+
+
+def _run(call: Call) -> Response:
     text, started = call.field("text", str), time.perf_counter()
     if is_update(text):
         run_update(call, text)

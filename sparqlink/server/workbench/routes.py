@@ -1,6 +1,7 @@
 """The routes of the workbench. They change with its pages, and are no promise to programs."""
 
 from sparqlink.server.calls import Handler
+from sparqlink.server.isolation.handlers import isolated
 from sparqlink.server.workbench import (
     background,
     builder,
@@ -26,7 +27,7 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/workbench/files/load", "POST", long_write(datasets.load)),
     ("/workbench/files/remove", "POST", datasets.remove),
     ("/workbench/suggestions", "GET", long_read(builder.suggestions)),
-    ("/workbench/preview", "POST", long_read(builder.preview)),
+    ("/workbench/preview", "POST", long_read(isolated(builder.preview))),
     ("/workbench/learn", "POST", learning.learn),
     ("/workbench/job", "POST", builder.job_file),
     ("/workbench/job/save", "POST", saving.save),
@@ -43,8 +44,8 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/workbench/search", "GET", lookup.search),
     ("/workbench/entity", "GET", lookup.entity),
     ("/workbench/split", "POST", long_write(lookup.split)),
-    ("/workbench/why", "GET", lookup.explain),
+    ("/workbench/why", "GET", isolated(lookup.explain)),
     ("/workbench/run", "POST", editor.run),
-    ("/workbench/plan", "POST", editor.plan),
-    ("/workbench/csv", "POST", editor.spreadsheet),
+    ("/workbench/plan", "POST", isolated(editor.plan)),
+    ("/workbench/csv", "POST", isolated(editor.spreadsheet)),
 ]

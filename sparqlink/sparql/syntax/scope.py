@@ -134,12 +134,12 @@ def equates(node: Node) -> bool:
 
 def needs_planning(node: Node) -> bool:
     """Anything else goes to Oxigraph as it is written."""
-    if node.kind == "request" and (query := node.first("query")) and _stops_early(query) and not equates(node):
+    if node.kind == "request" and (query := node.first("query")) and stops_early(query) and not equates(node):
         return not only_looks_up_geometry(node)
     return has_links(node) or equates(node)
 
 
-def _stops_early(query: Node) -> bool:
+def stops_early(query: Node) -> bool:
     """Whether Oxigraph reads only until it has the first rows, where an index would read all."""
     whole = query.first("order_clause", "group_clause") or kinds(query) & {"aggregate"}
     return query.value == "ask" or bool(query.first("limit") and not whole)
