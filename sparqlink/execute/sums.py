@@ -113,6 +113,9 @@ def _addend(cap: int, levels: Levels, sides: Sides) -> Addend:
                 addend.comparisons.append(Comparison(found, (left.codes, right.codes), loss))
             else:
                 lower(0, left.codes >= 0, steps[0][0])
+    if not addend.comparisons:
+        nothing = np.full(sides[0].size, -1), np.full(sides[1].size, -1)
+        addend.comparisons.append(Comparison(sketch_of_codes(1), nothing, partial(_loss, [(LOST, 1.0)], 1)))
     return addend
 
 

@@ -29,6 +29,10 @@ _MOST_SLOTS = 120
 _SIZE_BITS = 5
 _BATCH = 1 << 16
 _TURN = 0.1
+_SAMPLE = 128
+_COMMON = 32
+_OVERHEAD = 12
+"""What a comparison costs the kernel beside its slots, in slots."""
 
 
 class Comparison(NamedTuple):
@@ -45,6 +49,7 @@ class Addend(NamedTuple):
     """A term of the sum. Its loss is the least of those that its comparisons and a pair's two rows allow."""
 
     comparisons: list[Comparison]
+    """At least one."""
     caps: tuple[Array, Array]
     """For each side's rows, a loss that the term can have with any partner, as when a value is missing."""
 
@@ -56,17 +61,17 @@ class Arrays(NamedTuple):
     slots: Array
     """The lines of the matrix that each probe adds up. A heavy feature has several slots."""
     slot_starts: Positions
+    kinds: Array
+    probe_caps: Array
     lines: Array
     """The lines in which each target is marked."""
     line_starts: Positions
+    classes: Array
+    target_caps: Array
     tables: Array
     """Losses by the number of slots that hit. A pair's table starts at the sum of its `kinds` and `classes`."""
-    kinds: Array
-    classes: Array
     shifts: Positions
     """For each comparison, the shift that makes its hits a place among the first `COARSE` losses."""
-    probe_caps: Array
-    target_caps: Array
     terms: Positions
     """In the order in which to add them: each term's number, its first comparison, and the end of its comparisons."""
     height: int
@@ -84,24 +89,21 @@ class Sieve:
         """Only rows of the same group meet, and those of group -1 meet none. If both sides are the same rows and the
         sum is `mirrored`, each pair comes in one order only."""
         comparisons = [comparison for addend in addends for comparison in addend.comparisons]
-        self.rows = tuple(_order(addends, groups[side], side) for side in (0, 1))
+        parts = [_lay_out(comparison, min(_LINES, FEATURES // (len(comparisons) + 1))) for comparison in comparisons]
+        bounds = offsets(np.array([len(addend.comparisons) for addend in addends]))
+        terms = np.column_stack([np.arange(len(addends)), bounds[:-1], bounds[1:]])
+        rows = [np.flatnonzero(group >= 0) for group in groups]
+        if all(map(len, rows)):
+            terms = _most_telling_first(_arrays(addends, parts, [r[:: 1 + len(r) // _SAMPLE] for r in rows], terms))
+        parts_in_turn = [parts[place] for _, first, end in terms for place in range(first, end)]
+        self.rows = [_alike_together(parts_in_turn, groups[side], rows[side], side) for side in (0, 1)]
+        self.rows[1] = self.rows[0] if mirrored else self.rows[1]
+        self.arrays, self.mirrored = _arrays(addends, parts, self.rows, terms), mirrored
         probes, targets = (group[rows] for group, rows in zip(groups, self.rows, strict=True))
         ends = np.minimum(np.arange(BLOCK, len(targets) + BLOCK, BLOCK), len(targets))
         self.starts = np.searchsorted(probes, targets[::BLOCK])
         self.stops = ends if mirrored else np.searchsorted(probes, targets[ends - 1], side="right")
         """For each block, the probes that it has to meet."""
-        self.mirrored = mirrored
-        parts = [_lay_out(part, self.rows, min(_LINES, FEATURES // (len(comparisons) + 1))) for part in comparisons]
-        bounds = offsets(np.array([len(addend.comparisons) for addend in addends]))
-        terms = np.column_stack([np.arange(len(addends)), bounds[:-1], bounds[1:]])
-        caps = [np.array([addend.caps[side][self.rows[side]] for addend in addends], np.uint8) for side in (0, 1)]
-        caps[1] = np.pad(caps[1], [(0, 0), (0, -len(targets) % BLOCK)])
-        self.arrays = _joined(parts, (len(probes), len(targets)), caps, terms)
-        if len(probes) and len(targets):  # the terms that lose most for their cost come first
-            sample = (np.arange(0, len(side), 1 + len(side) // 64) for side in (probes, targets))
-            slots = np.diff(offsets(np.array([len(part.slots) / len(probes) + 8 for part in parts], int))[bounds]) + 1
-            gains = [losses.mean() for losses in _losses(self.arrays, *sample)] / slots
-            self.arrays = self.arrays._replace(terms=terms[np.argsort(-gains, kind="stable")])
 
     @property
     def pairs(self) -> Positions:
@@ -157,15 +159,29 @@ def _losses(arrays: Arrays, probes: Positions, targets: Positions) -> Iterator[A
         yield least
 
 
-def _order(addends: Sequence[Addend], groups: Array, side: int) -> Positions:
-    """By group, and then by the sizes of the values, of the heaviest term first."""
-    keys = [
-        np.append(_rounded_down(part.sketch[side].sizes), -1)[part.codes[side]].clip(-1, 2**15 - 1).astype(np.int16)  # type: ignore[union-attr]
-        for addend in addends
-        for part in addend.comparisons
+def _most_telling_first(sample: Arrays) -> Positions:
+    """The terms, by what they lose on a sample for what they cost."""
+    slots = np.diff(sample.slot_starts).mean(axis=1) + _OVERHEAD
+    costs = [slots[first:end].sum() + 1 for _, first, end in sample.terms]
+    losses = _losses(sample, np.arange(sample.kinds.shape[1]), np.arange(sample.classes.shape[1]))
+    return sample.terms[
+        np.argsort([-loss.mean() / cost for loss, cost in zip(losses, costs, strict=True)], kind="stable")
     ]
-    order = np.lexsort([*keys[:3][::-1], groups])
-    return order[groups[order] >= 0]
+
+
+def _alike_together(parts: list["_Part"], groups: Array, rows: Positions, side: int) -> Positions:
+    """Sort rows by group, and then by the sizes and the commonest features of the first values that are looked at.
+
+    A block's bounds are then tight, and the few targets that are close to a probe lie in few blocks."""
+    keys = []
+    for part in parts[:2]:
+        members, starts = part.features[side][:2]
+        bits = np.where(np.arange(_LINES + 1) <= _COMMON, 1 << np.maximum(_COMMON - np.arange(_LINES + 1), 0), 0)
+        bits[0] = 0
+        common = np.bitwise_or.reduceat(np.append(bits.astype(np.uint32)[members], np.uint32(0)), starts[:-1])
+        codes = part.codes[side][rows]
+        keys += [part.tables_of[side][codes], np.append(common, 0)[codes]]
+    return rows[np.lexsort([*keys[::-1], groups[rows]])]
 
 
 def _rounded_down(sizes: Array) -> Array:
@@ -178,42 +194,36 @@ def _rounded_up(sizes: Array) -> Array:
 
 
 class _Part(NamedTuple):
-    """One comparison's share of the `Arrays`."""
+    """One comparison's share of the `Arrays`, for each value. Each pair is for the probes and for the targets."""
 
-    slots: Array
-    slot_starts: Positions
-    lines: Array
-    line_starts: Positions
+    codes: tuple[Array, Array]
+    features: tuple[Features, Features]
+    """The slots, and the lines."""
+    tables_of: tuple[Array, Array]
+    """The kinds, and the classes. The last is that of a row without a value."""
     tables: Array
-    kinds: Array
-    classes: Array
     shift: int
     height: int
 
 
-def _lay_out(comparison: Comparison, rows: tuple[Array, ...], most_lines: int) -> _Part:
-    (probes, targets, best), codes = comparison.sketch, [c[r] for c, r in zip(comparison.codes, rows, strict=True)]
-    line_of = _lines(targets.members, most_lines)
-    slots, units, rests = _slots(probes)
-    sizes = _rounded_down(probes.sizes)
-    spans = int(units.max(initial=0)) + 1, int(rests.max(initial=0)) + 1
+def _lay_out(comparison: Comparison, most_lines: int) -> _Part:
+    probes, targets, best = comparison.sketch
+    line_of, (slots, units, rests) = _lines(targets.members, most_lines), _slots(probes)
+    sizes, counts = _rounded_down(probes.sizes), np.diff(slots.starts)
+    spans = int(units.max()) + 1, int(rests.max()) + 1
     _, firsts, kinds = np.unique((sizes * spans[0] + units) * spans[1] + rests, return_index=True, return_inverse=True)
     widths, classes = np.unique(_rounded_down(targets.sizes), return_inverse=True)
-    counts = np.diff(slots.starts)
-    most, shift = int(counts.max(initial=0)), max(0, int(counts.mean() / 22).bit_length()) if len(counts) else 0
+    most, shift = int(counts.max()), int(counts.mean() / (1.4 * COARSE)).bit_length()
     shared = rests[firsts, None] + units[firsts, None] * np.arange(most + 1)
-    # The last class and the last kind are those of rows without a value.
     fine = np.full((len(widths) + 1, len(firsts) + 1, most + 1), LOST, np.uint8)
     fine[:-1, :-1] = comparison.loss(best(shared, sizes[firsts, None], widths[:, None, None]))
     coarse = fine[:, :, np.append(np.minimum(np.arange(COARSE - 1) << shift, most), most)]
     tables = np.concatenate([np.minimum.accumulate(coarse[::-1])[::-1], fine], axis=2)
-    kinds, classes = np.append(kinds, len(firsts))[codes[0]], np.append(classes, len(widths))[codes[1]]
     return _Part(
-        *_of_rows(line_of[slots.members], slots.starts, codes[0]),
-        *_of_rows(line_of[targets.members], targets.starts, codes[1]),
+        comparison.codes,
+        (slots._replace(members=line_of[slots.members]), targets._replace(members=line_of[targets.members])),
+        (np.append(kinds, len(firsts)) * tables[0, 0].size, np.append(classes, len(widths)) * tables[0].size),
         tables.ravel(),
-        kinds * tables.strides[1],
-        classes * tables.strides[0],
         shift,
         int(line_of.max()) + 1,
     )
@@ -243,37 +253,26 @@ def _slots(probes: Features) -> tuple[Features, Array, Array]:
     return Features(members, starts, probes.sizes), units, _rounded_up((counts - kept) * units)
 
 
-def _of_rows(members: Array, starts: Positions, codes: Array) -> tuple[Array, Positions]:
-    """From a list for each value to one for each row."""
-    counts = np.append(np.diff(starts), 0)[codes]
-    chunks = (slice(at, at + _BATCH // 8) for at in range(0, len(codes) + 1, _BATCH // 8))
-    return np.concatenate([members[ranges(starts[codes[at]], counts[at])] for at in chunks]), offsets(counts)
-
-
-def _joined(parts: list[_Part], sizes: tuple[int, int], caps: list[Array], terms: Positions) -> Arrays:
-    def flat(arrays: list[Array], dtype: type) -> tuple[Array, Positions]:
-        return np.concatenate([*arrays, np.zeros(1, dtype)]), offsets(np.array([len(array) for array in arrays], int))
-
-    def stacked(arrays: list[Array], firsts: Positions, width: int, dtype: type) -> Array:
-        return np.array([array + first for array, first in zip(arrays, firsts, strict=False)], dtype).reshape(
-            len(parts), width
-        )
-
+def _arrays(addends: Sequence[Addend], parts: list[_Part], rows: list[Positions], terms: Positions) -> Arrays:
+    """For these probes and targets."""
     tops = (1 + offsets(np.array([part.height for part in parts], int))).tolist()
-    slots, slot_firsts = flat([part.slots + top for part, top in zip(parts, tops, strict=False)], np.uint16)
-    lines, line_firsts = flat([part.lines + top for part, top in zip(parts, tops, strict=False)], np.uint16)
-    tables, table_firsts = flat([part.tables for part in parts], np.uint8)
-    return Arrays(
-        slots,
-        stacked([part.slot_starts for part in parts], slot_firsts, sizes[0] + 1, np.int64),
-        lines,
-        stacked([part.line_starts for part in parts], line_firsts, sizes[1] + 1, np.int64),
-        tables,
-        stacked([part.kinds for part in parts], table_firsts, sizes[0], np.int32),
-        stacked([part.classes for part in parts], 0 * table_firsts, sizes[1], np.int32),
-        np.array([part.shift for part in parts], np.int64),
-        caps[0],
-        caps[1],
-        terms,
-        tops[-1],
-    )
+    table_starts = offsets(np.array([len(part.tables) for part in parts], int))
+
+    def of_side(side: int) -> tuple[Array, Positions, Array, Array]:
+        starts, tables_of = (
+            np.empty((len(parts), len(rows[side]) + 1), np.int64),
+            np.empty((len(parts), len(rows[side])), np.int32),
+        )
+        lines, held = [], 0
+        for place, part in enumerate(parts):
+            codes, features = part.codes[side][rows[side]], part.features[side]
+            counts = np.append(np.diff(features.starts), 0)[codes]
+            for chunk in (slice(at, at + _BATCH // 8) for at in range(0, len(codes), _BATCH // 8)):
+                lines.append(features.members[ranges(features.starts[codes[chunk]], counts[chunk])] + tops[place])
+            starts[place], held = held + offsets(counts), held + int(counts.sum())
+            tables_of[place] = part.tables_of[side][codes] + side * table_starts[place]
+        caps = np.array([addend.caps[side][rows[side]] for addend in addends])
+        return np.concatenate([*lines, np.zeros(1, np.uint16)]), starts, tables_of, np.pad(caps, [(0, 0), (0, BLOCK)])
+
+    tables = np.concatenate([np.empty(0, np.uint8), *(part.tables for part in parts)])
+    return Arrays(*of_side(0), *of_side(1), tables, np.array([part.shift for part in parts], np.int64), terms, tops[-1])
