@@ -1,6 +1,8 @@
 """A real `sparqlink serve` on a disk store, measured over HTTP. docs/performance.md has the figures.
 
 python benchmarks/server.py lookup    one fuzzy name among a million labels, beside a trivial ASK
+python benchmarks/server.py latency   several kinds of small request on 100,000 rows, also right after a write
+python benchmarks/server.py runaway   mistaken and hostile requests on 2,000 rows: how soon each ends, and its memory
 python benchmarks/server.py load      eight clients for a minute, while a job republishes
 """
 
@@ -16,7 +18,7 @@ import threading
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -77,6 +79,16 @@ def serving(*words):
             server.terminate()
 
 
+def memory(server):
+    """Sum the memory of the server and of its query processes, counting what they share once where that is known."""
+    total = 0
+    for each in (server, *server.children(recursive=True)):
+        with suppress(psutil.Error):
+            used = each.memory_full_info()
+            total += getattr(used, "pss", used.rss)
+    return total
+
+
 def triples(prefix, names):
     return "".join(f"<urn:{prefix}{number}> {LABEL} {ox.Literal(name)} .\n" for number, name in enumerate(names))
 
@@ -129,7 +141,103 @@ def lookup(folder, count=500):
                 f"{slow * 1e3:6.1f} ms{median / ask:8.1f}{statistics.median(map(len, answers)):7.0f}",
                 flush=True,
             )
-        print(f"memory of the server: {server.memory_info().rss / 1e6:.0f} MB")
+        print(f"memory of the server: {memory(server) / 1e6:.0f} MB")
+
+
+def people(directory, names):
+    rows = (f"<urn:r{n}> <urn:name> {ox.Literal(name)} ; <urn:city> 'c{n % 2}' ." for n, name in enumerate(names))
+    ox.Store(directory).bulk_load("\n".join(rows), ox.RdfFormat.TURTLE)
+
+
+def latency(folder, count=300):
+    """The first two kinds stay in the server's process, and the next two go to a query process."""
+    names, chance = data.person_names(100_000), random.Random(0)
+    people(folder / "people", names)
+    fuzzy = "FILTER link:levenshteinJoin(?name, {}, 1)".format
+    kinds = {
+        "fuzzy, one pattern": lambda name: f"SELECT * {{ ?s <urn:name> ?name {fuzzy(name)} }}",
+        "exact, one pattern": lambda name: f"SELECT * {{ ?s <urn:name> {name} }}",
+        "fuzzy, two patterns": lambda name: f"SELECT * {{ ?s <urn:name> ?name ; <urn:city> ?city {fuzzy(name)} }}",
+        "exact, two patterns": lambda name: f"SELECT * {{ ?s <urn:name> {name} ; <urn:city> ?city }}",
+    }
+    with serving("--store", folder / "people") as (address, _):
+        client = Client(address)
+
+        def update(text):
+            started = time.perf_counter()
+            client.call("/update", text, "application/sparql-update")
+            return time.perf_counter() - started
+
+        print("request                 median   after a write")
+        for kind, query in kinds.items():
+            times = [client.timed(query(ox.Literal(name)))[0] for name in chance.sample(names, count)]
+            later = []
+            for name in map(ox.Literal, chance.sample(names, count // 10)):
+                update(f"INSERT DATA {{ <urn:new{chance.random()}> <urn:name> {name} ; <urn:city> 'c' }}")
+                later.append(client.timed(query(name))[0])
+            print(f"{kind:<20}{statistics.median(times) * 1e3:7.2f} ms{statistics.median(later) * 1e3:13.2f} ms")
+        edit = "INSERT {{ ?s <urn:seen> ?city }} WHERE {{ ?s <urn:name> {} ; <urn:city> ?city }}".format
+        times = [update(edit(ox.Literal(name))) for name in chance.sample(names, count // 10)]
+        print(f"{'update with a WHERE':<30}{statistics.median(times) * 1e3:13.2f} ms")
+
+
+TYPO = "?s <urn:name> ?a . ?x <urn:city> ?c . ?t <urn:name> ?b"
+CONNECTED = "?s <urn:name> ?a ; <urn:city> ?c . ?x <urn:city> ?c . ?t <urn:name> ?b ; <urn:city> ?c"
+
+
+def runaways():
+    """Give the name of each request, its text, and the seconds after which its client leaves."""
+    chance = random.Random(5)
+    close = " ".join(chance.choice([f"1.{chance.randrange(300):018}", "1e0", "'1'^^xsd:float"]) for _ in range(3000))
+    deep = f"'{'GEOMETRYCOLLECTION(' * 30_000}POINT(1 2){')' * 30_000}'^^gsp:wktLiteral"
+    built = "REPLACE(REPLACE('aPOINT(1 2)b', 'a', '{}'), 'b', '{}')".format("a" * 300_000, ")" * 300_000)
+    built = f"STRDT(REPLACE({built}, 'a', 'GEOMETRYCOLLECTION('), gsp:wktLiteral)"
+    ordered = f"SELECT * {{ {CONNECTED} }} ORDER BY ?a LIMIT 10"
+    return [
+        ("a typo, sorted", f"SELECT * {{ {TYPO} }} ORDER BY ?a LIMIT 10", None),
+        ("a typo in an update", f"INSERT {{ ?s <urn:near> ?t }} WHERE {{ {TYPO} }}", None),
+        ("connected, sorted", ordered, None),
+        ("the same, and the client leaves", ordered, 1),
+        ("connected, counted", f"SELECT (COUNT(*) AS ?n) {{ {CONNECTED} }}", None),
+        ("connected, in an update", f"INSERT {{ ?s <urn:near> ?t }} WHERE {{ {CONNECTED} }}", None),
+        ("nearly equal numbers, sorted", f"SELECT * {{ VALUES ?n {{ {close} }} }} ORDER BY ?n", None),
+        ("WKT 30,000 deep", f"SELECT (geof:envelope({deep}) AS ?box) {{}}", None),
+        ("the same, computed", f"SELECT (geof:envelope({built}) AS ?box) {{}}", None),
+        ("a path of 1,900 steps", f"ASK {{ ?s {'/'.join(['<urn:name>'] * 1900)} ?o }}", None),
+        ("a literal of 17 MB", f"INSERT DATA {{ <urn:s> <urn:name> '{'x' * 17_000_000}' }}", None),
+    ]
+
+
+def runaway(folder, timeout=10):
+    """The limits are the defaults, but for the time. Memory is that of all the server's processes."""
+    people(folder / "people", data.person_names(2000))
+    with serving("--store", folder / "people", "--timeout", timeout) as (address, server), ThreadPoolExecutor() as pool:
+        watcher = Client(address)
+        print(f"at rest: {memory(server) / 1e6:.0f} MB")
+        print("request                          status  answered      idle      peak     after  slowest lookup")
+        for name, text, patience in runaways():
+            started, peak, slowest = time.perf_counter(), 0, 0
+            sent = pool.submit(send, address, text, patience)
+            while not sent.done() or json.loads(watcher.call("/health"))["requests"]:
+                peak = max(peak, memory(server))
+                slowest = max(slowest, watcher.timed("SELECT * { <urn:r1> ?p ?o }")[0])
+                time.sleep(0.02)
+            idle, (status, answered) = time.perf_counter() - started, sent.result()
+            print(
+                f"{name:<33}{status:>6}{answered - started:8.2f} s{idle:8.2f} s{peak / 1e6:7.0f} MB"
+                f"{memory(server) / 1e6:7.0f} MB{slowest * 1e3:13.0f} ms",
+                flush=True,
+            )
+
+
+def send(address, text, patience):
+    kind = "update" if text.startswith("INSERT") else "query"
+    with closing(http.client.HTTPConnection(address, timeout=patience)) as connection:
+        connection.request("POST", f"/{kind}", text.encode(), {"Content-Type": f"application/sparql-{kind}"})
+        try:
+            return connection.getresponse().status, time.perf_counter()
+        except TimeoutError:
+            return "none", time.perf_counter()
 
 
 class Load:
@@ -213,21 +321,23 @@ def load(folder, seconds=60, clients=8):
 
 
 def watch_memory(server, until):
-    sizes = [server.memory_info().rss]
+    sizes = [memory(server)]
     while time.monotonic() < until:
         time.sleep(10)
-        sizes.append(server.memory_info().rss)
+        sizes.append(memory(server))
     return [round(size / 1e6) for size in sizes]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=["lookup", "load"])
+    parser.add_argument("part", choices=["lookup", "latency", "runaway", "load"])
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the store of `lookup` here, for the next time")
     parser.add_argument("--seconds", type=int, default=60, help="how long `load` lasts")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.part == "lookup":
             lookup(arguments.keep or Path(scratch))
+        elif arguments.part in ("latency", "runaway"):
+            {"latency": latency, "runaway": runaway}[arguments.part](Path(scratch))
         else:
             sys.exit(load(Path(scratch), arguments.seconds))

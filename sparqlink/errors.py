@@ -36,6 +36,13 @@ class SparqlinkWarning(UserWarning):
     """The answer is right, but something deserves a look: a condition was not indexed, or a side was empty."""
 
 
+def explain_memory_error(error: MemoryError) -> str:
+    """Word a MemoryError. Oxigraph's parsers also raise one for a single value that is too long for them."""
+    if "buffer maximal size" in str(error):
+        return "a value is longer than the 16 MiB that Oxigraph can read: shorten it, or leave it out with a FILTER"
+    return f"there is not enough memory for this: {error}".removesuffix(": ")
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import NoReturn
 
 from sparqlink import __version__
-from sparqlink.errors import SparqlinkError, SparqlinkWarning, suggest
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, explain_memory_error, suggest
 from sparqlink.indexes.compiling import compiling
 
 COMMANDS = {
@@ -55,6 +55,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except (SparqlinkError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError as error:
+        print(f"error: {explain_memory_error(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,8 @@ _NOWHERE, _EVERYWHERE = (_FAR,) * 4, (-_FAR, -_FAR, _FAR, _FAR)
 _POINT, _COLLECTION = 0, 7
 """Shapely's numbers for the types."""
 _ROWS_A_QUERY = 128
+_DEEPEST = 100
+TOO_DEEP = f"a geometry whose collections nest over {_DEEPEST} deep: flatten it"
 
 
 class _Geometries(np.ndarray[Any, Any]):
@@ -58,6 +60,13 @@ class _Geometries(np.ndarray[Any, Any]):
     def nbytes(self) -> int:
         sample = self["text"][:: 1 + len(self) // 256].tolist()
         return len(self) * (500 + 6 * sum(map(len, sample)) // max(1, len(sample)))
+
+
+def nests_too_deeply(text: str) -> bool:
+    """Tell whether a WKT text is past the limit on nesting. Oxigraph's parser recurses, and would end the process."""
+    if len(text) < 10 * _DEEPEST or text.upper().count("GEOMETRYCOLLECTION") <= _DEEPEST:
+        return False
+    return max(accumulate(1 if mark == "(" else -1 for mark in re.findall(r"[()]", text)), default=0) > _DEEPEST
 
 
 def read_geometries(column: Literals) -> tuple[Values, Mask]:
@@ -125,6 +134,7 @@ def _by_subject(solutions: Any) -> dict[ox.NamedNode, list[str]]:
 def _as_geojson(column: Literals, rows: Array, *expressions: str) -> Iterator[tuple[Any, ...]]:
     """Those of the rows that hold a geometry, each with Oxigraph's GeoJSON for some expressions of it."""
     typed = [row for row in rows.tolist() if column.datatype[row] in (WKT, GEOJSON)]
+    typed = [row for row in typed if not nests_too_deeply(column.lexical[row] or "")]
     literals: list[Any] = [Literal(column.lexical[row], column.datatype[row]) for row in typed]
     answers = ask_oxigraph([f"geof:asGeoJSON({expression})" for expression in expressions], literals)
     return ((row, *answer) for row, answer in zip(typed, answers, strict=True) if answer[0])

@@ -8,7 +8,7 @@ import traceback
 
 from starlette.responses import Response
 
-from sparqlink.errors import ClusterError, LimitError, QueryError, SparqlinkError, StoppedError
+from sparqlink.errors import ClusterError, LimitError, QueryError, SparqlinkError, StoppedError, explain_memory_error
 from sparqlink.formats.rdf_output import UnwritableError
 
 logger = logging.getLogger("sparqlink.server")
@@ -45,6 +45,8 @@ def _describe(error: Exception) -> tuple[int, str]:
             return 406, str(error)
         case LimitError():
             return 422, str(error)
+        case MemoryError():
+            return 422, explain_memory_error(error)
         case StoppedError() | ClusterError():
             return 503, str(error)
         case SparqlinkError():

@@ -1,6 +1,7 @@
 import base64
 import io
 import json
+import os
 import re
 import threading
 import time
@@ -298,6 +299,33 @@ def test_a_query_that_is_too_slow_is_sent_once(server, fault, reason):
     with pytest.raises(SparqlinkError, match=f"{reason}.* split the query"):
         fetch(server)
     assert len(server.times) == 1
+
+
+@pytest.mark.parametrize("reason", ["Operation timed out.", "Tried to allocate 5 GB, but only 1 GB were available"])
+def test_the_error_that_qlever_appends_to_its_answer_is_shown_at_once(server, reason):
+    trailer = f"\n !!!!>># An error has occurred while exporting the query result. The error message was:\n{reason}"
+    server.fault = lambda handler, query: handler.reply(200, handler.results(query)[:-9] + trailer.encode())
+    with pytest.raises(SparqlinkError, match=f"in the middle of its answer.*{reason}"):
+        fetch(server)
+    assert len(server.times) == 1
+
+
+def test_proxies_are_taken_from_the_environment(server, monkeypatch):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("NO_PROXY", "fd00::/8")
+    monkeypatch.setenv("ALL_PROXY", f"socks4://me:secret@127.0.0.1:{server.server_port}")
+    with pytest.raises(SparqlinkError, match="ALL_PROXY cannot be used") as refusal:
+        fetch(server)
+    assert "secret" not in str(refusal.value)
+    monkeypatch.setenv("NO_PROXY", "fd00::/8, 127.0.0.0/8")
+    assert fetch(server)[0] == sorted(DATA)
+    monkeypatch.setenv("NO_PROXY", "fd00::/8")
+    monkeypatch.setenv("HTTP_PROXY", f"127.0.0.1:{server.server_port}")
+    paths = []
+    server.fault = lambda handler, query: paths.append(handler.path) or query
+    assert fetch(server)[0] == sorted(DATA)
+    assert all(path.startswith("http://") for path in paths)  # as only a proxy is asked
 
 
 def test_a_time_out_of_a_connection_or_in_the_querys_own_text_is_retried(server):

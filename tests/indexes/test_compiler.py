@@ -41,6 +41,29 @@ def test_kernels_are_cached_outside_an_unwritable_package_until_a_callee_changes
         return int(done.stdout), "compiling an index" in done.stderr
 
     assert [run(1), run(1), run(2)] == [(1, True), (1, False), (2, True)]
+    for ending in ("nbi", "nbc"):
+        for file in (tmp_path / "cache").rglob(f"*.{ending}"):
+            file.write_bytes(b"")
+        assert [run(2), run(2)] == [(2, True), (2, False)]
+
+
+READ_ONLY = """
+import os, tempfile
+def refuse(*_, **__):
+    raise OSError(30, "Read-only file system")
+os.replace = tempfile.TemporaryFile = refuse  # permissions would not stop the superuser
+"""
+
+
+def test_a_cache_that_cannot_be_written_is_read_and_fails_no_kernel(tmp_path):
+    (tmp_path / "own.py").write_text("from sparqlink.indexes.kernels.compiler import kernel\nask = kernel(lambda: 7)")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "XDG_CACHE_HOME": str(tmp_path / "user")}
+
+    def run(start):
+        command = [sys.executable, "-c", f"{start}\nfrom own import ask; print(ask(), len(ask.stats.cache_hits))"]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert [run(READ_ONLY), run(""), run(READ_ONLY)] == [["7", "0"], ["7", "0"], ["7", "1"]]
 
 
 def test_only_what_is_compiled_into_a_kernel_renames_its_cache(tmp_path):

@@ -36,6 +36,7 @@ def asking(query):
         (HEAD + 'symmetric = "false"', "symmetric must be true or false"),
         (HEAD + 'predicate = "rdfs:seeAlso"\nclusters = true', "clusters need a symmetric predicate"),
         (HEAD + 'schedule = "0 25 * * *"', "schedule: bad hour"),
+        (HEAD + 'schedule = "*/5 0 2 * * *"', "has 6 fields"),
         (HEAD + 'schedule = "every 0m"', "schedule: 'every 0m' is no interval"),
         (HEAD + 'schedule = "daily"', 'as in "every 15m"'),
         (HEAD + 'schedule = "0 2 * * *"\ntimezone = "Berlin"', "did you mean 'Europe/Berlin'?"),

@@ -180,6 +180,37 @@ def test_nested_replace_is_refused_before_it_takes_hours():
         LinkStore().query(f"ASK {{ FILTER({'REPLACE(' * 30}''{', 1, 2)' * 30}) }}")
 
 
+def nested_wkt(depth):
+    return f'"{"GEOMETRYCOLLECTION(POINT(0 0), " * depth}POINT(1 2){")" * depth}"^^gsp:wktLiteral'
+
+
+@pytest.mark.parametrize(
+    ("make", "allowed", "refused", "message"),
+    [
+        (lambda n: f"?s {'<a:p>/' * n}<a:p> ?o", 100, 1900, "over 250 triple patterns and path steps"),
+        (lambda n: "".join(f"OPTIONAL {{ ?s <a:p> ?o{i} }}" for i in range(n)), 50, 251, "over 250 triple patterns"),
+        (lambda n: " UNION ".join([f"{{ ?s {'<a:p>/' * n}<a:p> ?o }}"] * 6), 50, 250, "over 250 triple patterns"),
+        (lambda n: f"FILTER(STRLEN('{'é' * n}') > 0)", 7_000_000, 8_500_000, "a value of over 16 MB"),
+        (lambda n: f"FILTER(!geof:isEmpty({nested_wkt(n)}))", 99, 30_000, "collections nest over 100 deep"),
+    ],
+    ids=["path", "optionals", "branches", "literal", "geometry"],
+)
+def test_what_oxigraph_would_take_minutes_for_or_fail_on_is_refused_with_its_line(make, allowed, refused, message):
+    LinkStore().query(f"ASK {{ {make(allowed)} }}")
+    with pytest.raises(SparqlinkError, match=f"line 2: the query has .*{message}"):
+        LinkStore().query(f"ASK {{\n {make(refused)} }}")
+    with pytest.raises(SparqlinkError, match=message):
+        LinkStore().update(f"INSERT {{ <a:s> <a:p> 1 }} WHERE {{ {make(refused)} }}")
+
+
+def test_a_stored_geometry_that_nests_too_deeply_is_a_wrong_value_in_a_join():
+    plain = ox.Store()
+    rows = f"<a:deep> <a:p> {nested_wkt(30_000)} . <a:flat> <a:p> {nested_wkt(0)}"
+    plain.update(f"INSERT DATA {{ {rows} }}", prefixes=PREFIXES)
+    pairs = LinkStore(plain).query("SELECT ?s ?t { ?s <a:p> ?a . ?t <a:p> ?b FILTER geof:sfIntersects(?a, ?b) }")
+    assert [(source.value, target.value) for source, target in pairs] == [("a:flat", "a:flat")]
+
+
 def test_data_may_be_long_but_not_deep():
     store = LinkStore()
     triples = "".join(f"<urn:s{i}> <urn:p> '}} {i}', [ <urn:q> ({i}) ] .\n" for i in range(2500))

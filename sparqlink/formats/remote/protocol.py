@@ -14,6 +14,7 @@ from sparqlink.execution import Execution
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote import reasons
 from sparqlink.formats.remote.endpoint import Endpoint
+from sparqlink.formats.remote.proxies import ProxiedTransport
 from sparqlink.formats.remote.results import CutShortError, Row, read_results
 
 FIRST_WAIT = 0.5
@@ -57,7 +58,11 @@ class Client:
             login = (user, password)
         # httpx drops the credentials when a redirect leads to another host.
         self._http = httpx.Client(
-            headers=headers, auth=login, timeout=endpoint.timeout, follow_redirects=endpoint.follow_redirects
+            headers=headers,
+            auth=login,
+            timeout=endpoint.timeout,
+            follow_redirects=endpoint.follow_redirects,
+            transport=ProxiedTransport(),
         )
 
     def __enter__(self) -> Self:
@@ -153,7 +158,9 @@ class Client:
             raise self._refusal(f"its answer is not the SPARQL results asked for ({error}): {start}") from None
 
     def _broken_off(self, body: bytes, reason: str) -> Exception:
-        if said := reasons.time_out_at_end(body):
+        if (said := reasons.error_at_end(body)) and not reasons.says_too_slow(said):
+            return self._refusal(f"the server failed in the middle of its answer: {said}")
+        if said:
             return self._too_slow(f"the server ran out of time in the middle of its answer ({said})")
         return _PassingError(reason)
 

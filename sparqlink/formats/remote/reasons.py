@@ -12,6 +12,7 @@ _TOO_SLOW = re.compile(
     re.IGNORECASE,
 )
 _TRACE = re.compile(rb"\b[\w.]{0,80}(?:Timeout|QueryInterrupted)Exception\b|Query cancelled due to timeout")
+_QLEVER = re.compile(rb"!!!!>># (?=An error has occurred)(?:.*?The error message was:)?(.*)", re.DOTALL)
 _LASTING = re.compile(r"Virtuoso (?!40001|08)\w{5} Error")
 """Virtuoso sends every SQL error with status 500. Only a deadlock or a lost connection passes."""
 ABOUT_THE_AGENT = re.compile(r"user[- ]?agent|robot policy", re.IGNORECASE)
@@ -36,7 +37,9 @@ def says_it_will_last(reason: str) -> bool:
     return bool(_LASTING.match(reason))
 
 
-def time_out_at_end(body: bytes) -> str | None:
-    """What a server that ran out of time after sending status 200 put in place of the remaining rows."""
+def error_at_end(body: bytes) -> str | None:
+    """Find what a server that failed after sending status 200 put in place of the remaining rows."""
+    if found := _QLEVER.search(body[-100_000:]):
+        return reason_in(found[1], "", is_page=False)
     found = _TRACE.search(body[-100_000:])
     return found[0].decode() if found else None

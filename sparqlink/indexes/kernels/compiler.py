@@ -18,6 +18,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from sparqlink.indexes.compiling import compiling
+from sparqlink.indexes.kernels.caching import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -52,10 +53,9 @@ def _digest(module: str) -> str:
 def kernel(function: F) -> F:
     """A function that Python calls. It is cached beside its source or, failing that, in the user's cache folder."""
     function.__qualname__ += f"_{_digest(function.__module__)}"  # which names the cache's files
-    try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # there is nowhere to write
-        return cast(F, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    compiled._cache = KernelCache(function)
+    return cast(F, compiled)
 
 
 def inline(function: F) -> F:

@@ -29,6 +29,8 @@ class Schedule:
         time_zone(self.timezone)
         if self.text.lower().startswith("every") and not self._interval():
             raise SparqlinkError(f"schedule: {self.text!r} is no interval: {_FORMS}")
+        if not self._interval() and len(self.text.split()) > 5:  # cronsim would take the first of six for seconds
+            raise SparqlinkError(f"schedule: {self.text!r} has {len(self.text.split())} fields: {_FORMS}")
         try:
             self.after(datetime.now(UTC))
         except CronSimError as error:

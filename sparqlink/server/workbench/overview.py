@@ -30,7 +30,7 @@ def setup(call: Call) -> Response:
             "prefixes": PREFIXES,
             "functions": sorted(function.value for function in custom_functions()),
             "readOnly": settings.read_only or (settings.exposed and not settings.token),
-            "inMemory": call.service.settings.temporary,
+            "temporary": call.service.settings.temporary,
             "store": hashlib.sha256(bytes(call.service.jobs.folder.absolute())).hexdigest()[:12],
             "empty": empty,
             "maxBody": settings.max_body,

@@ -39,6 +39,7 @@ class _Parser(ExpressionParser):
     _flat_until = 0
 
     def request(self, update: bool) -> Node:
+        self.check_values()
         children = [self._prologue()]
         if self.token in (_QUERIES if update else UPDATES):
             wrong, right = ("a query", "query") if update else ("an update", "update")
@@ -46,7 +47,7 @@ class _Parser(ExpressionParser):
         if not update:
             children.append(self._query())
         while update and self.kind != "end":
-            self.parts = 0
+            self.parts = self.joined = 0
             children.append(self._operation())
             if not self.accept(";"):
                 break
@@ -163,10 +164,12 @@ class _Parser(ExpressionParser):
         if keyword == "VALUES":
             return self._values()
         if keyword == "{":
-            branches = [self.group()]
-            while self.accept("UNION"):
+            before, branches = self.joined, [self.group()]
+            while self.accept("UNION"):  # of which only the largest branch counts as joined
                 self.count()
+                most, self.joined = self.joined, before
                 branches.append(self.group())
+                self.joined = max(most, self.joined)
             return self.node("union", start, branches) if len(branches) > 1 else branches[0]
         self.take()
         if keyword == "FILTER":

@@ -13,6 +13,10 @@ MAX_CHARACTERS = 64_000_000
 MAX_NESTING = 64
 MAX_PARTS = 2_000
 """Patterns and operators in one operation. Oxigraph recurses once for each link of a chain of them."""
+MAX_JOINED = 250
+"""Triple patterns and path steps that are joined. Oxigraph's time to order them grows with up to their fourth power."""
+MAX_VALUE_BYTES = 16_000_000
+"""Of one literal or IRI. Oxigraph cannot read back a value of over 16 MiB."""
 
 _LETTER = (
     "A-Za-z\u00c0-\u00d6\u00d8-\u00f6\u00f8-\u02ff\u0370-\u037d\u037f-\u1fff\u200c\u200d\u2070-\u218f"
@@ -63,6 +67,7 @@ class Lexer:
         self._match = (_ASCII_TOKEN if text.isascii() else _token_pattern(_LETTER, _MARKS)).match
         self.nesting = 0
         self.parts = 0.0
+        self.joined = 0
         self.seek(0)
 
     def seek(self, offset: int) -> None:
@@ -110,6 +115,26 @@ class Lexer:
         self.parts += parts
         if self.parts > MAX_PARTS:
             self.refuse(f"over {MAX_PARTS:,} patterns and operators: write long lists with VALUES or IN")
+
+    def join(self, patterns: int = 1) -> None:
+        """Count triple patterns, except in data and templates."""
+        self.joined += patterns if self.parts >= 0 else 0
+        if self.joined > MAX_JOINED:
+            self.refuse(f"over {MAX_JOINED} triple patterns and path steps to join: split it, or use + or * in a path")
+
+    def check_values(self) -> None:
+        """Refuse a literal or an IRI that Oxigraph would fail on."""
+        if 4 * len(self.text) <= MAX_VALUE_BYTES and "GEOMETRYCOLLECTION" not in self.text.upper():
+            return
+        from sparqlink.measures.geometries import TOO_DEEP, nests_too_deeply  # which brings NumPy, and a slower start
+
+        for found in re.finditer(rf"{IRI}|\#[^\r\n]*+|\\.|{STRING}", self.text):
+            self.start = found.start()
+            if len(found[0].encode()) > MAX_VALUE_BYTES:
+                self.refuse(f"a value of over {MAX_VALUE_BYTES // 10**6} MB: shorten it, or simplify the geometry")
+            if nests_too_deeply(found[0]):
+                self.refuse(TOO_DEEP)
+        self.seek(0)
 
     @contextmanager
     def uncounted(self, flat: bool = True) -> Iterator[None]:

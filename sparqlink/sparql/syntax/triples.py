@@ -84,6 +84,7 @@ class TriplesParser(Lexer):
             elif opening == "(":
                 while self.token != ")":
                     self.count(2)
+                    self.join(2)
                     inner.append(self.term())
             else:
                 self.count()
@@ -115,6 +116,7 @@ class TriplesParser(Lexer):
     def _object(self) -> Node:
         start = self.start
         self.count()
+        self.join()
         children = [self.term()]
         while self.token in ("~", "{|"):
             self.count()
@@ -137,8 +139,9 @@ class TriplesParser(Lexer):
                 closed &= mark != "!"
             steps.append(self._step())
             closed &= self.accept("*", "+", "?") in ("", "+")
-            if not self.accept("/", "|"):
+            if not (operator := self.accept("/", "|")):
                 break
+            self.join(operator == "/")
             self.count()
         plain = len(steps) == 1 and steps[0].start == start and steps[0].end == self.end
         return steps[0] if plain else self.node("path", start, steps, closed)

@@ -47,8 +47,8 @@ async function showPage() {
 
 fill(
   document.getElementById("about"),
-  setup.inMemory &&
-    h("span.badge.caution", { title: "Start with --store DIR to keep changes and decisions" }, "In memory"),
+  setup.temporary &&
+    h("span.badge.caution", { title: "Start with --store DIR to keep changes and decisions" }, "Temporary store"),
   setup.readOnly && h("span.badge", "Read-only"),
   h("span.iri", { title: "The SPARQL endpoint" }, new URL("sparql", location).href),
   themeSwitch(),
