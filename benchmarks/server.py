@@ -150,7 +150,7 @@ def people(directory, names):
 
 
 def latency(folder, count=300):
-    """The first two kinds stay in the server's process, and the next two go to a query process."""
+    """Only the last query and the last update go to a query process."""
     names, chance = data.person_names(100_000), random.Random(0)
     people(folder / "people", names)
     fuzzy = "FILTER link:levenshteinJoin(?name, {}, 1)".format
@@ -159,6 +159,7 @@ def latency(folder, count=300):
         "exact, one pattern": lambda name: f"SELECT * {{ ?s <urn:name> {name} }}",
         "fuzzy, two patterns": lambda name: f"SELECT * {{ ?s <urn:name> ?name ; <urn:city> ?city {fuzzy(name)} }}",
         "exact, two patterns": lambda name: f"SELECT * {{ ?s <urn:name> {name} ; <urn:city> ?city }}",
+        "the same, sorted": lambda name: f"SELECT * {{ ?s <urn:name> {name} ; <urn:city> ?city }} ORDER BY ?city",
     }
     with serving("--store", folder / "people") as (address, _):
         client = Client(address)
@@ -176,9 +177,10 @@ def latency(folder, count=300):
                 update(f"INSERT DATA {{ <urn:new{chance.random()}> <urn:name> {name} ; <urn:city> 'c' }}")
                 later.append(client.timed(query(name))[0])
             print(f"{kind:<20}{statistics.median(times) * 1e3:7.2f} ms{statistics.median(later) * 1e3:13.2f} ms")
-        edit = "INSERT {{ ?s <urn:seen> ?city }} WHERE {{ ?s <urn:name> {} ; <urn:city> ?city }}".format
-        times = [update(edit(ox.Literal(name))) for name in chance.sample(names, count // 10)]
-        print(f"{'update with a WHERE':<30}{statistics.median(times) * 1e3:13.2f} ms")
+        for kind, more in (("an update of one row", ""), ("the same, with a BIND", "BIND(1 AS ?one)")):
+            edit = "INSERT {{ ?s <urn:seen> ?city }} WHERE {{ ?s <urn:name> {} ; <urn:city> ?city {} }}".format
+            times = [update(edit(ox.Literal(name), more)) for name in chance.sample(names, count // 10)]
+            print(f"{kind:<30}{statistics.median(times) * 1e3:13.2f} ms")
 
 
 TYPO = "?s <urn:name> ?a . ?x <urn:city> ?c . ?t <urn:name> ?b"
@@ -188,7 +190,8 @@ CONNECTED = "?s <urn:name> ?a ; <urn:city> ?c . ?x <urn:city> ?c . ?t <urn:name>
 def runaways():
     """Give the name of each request, its text, and the seconds after which its client leaves."""
     chance = random.Random(5)
-    close = " ".join(chance.choice([f"1.{chance.randrange(300):018}", "1e0", "'1'^^xsd:float"]) for _ in range(3000))
+    numbers = (chance.choice([f"1.{chance.randrange(300):018}", "1e0", "'1'^^xsd:float"]) for _ in range(3000))
+    close = " ".join(f"({next(numbers)} {chance.randrange(99)})" for _ in range(3000))
     deep = f"'{'GEOMETRYCOLLECTION(' * 30_000}POINT(1 2){')' * 30_000}'^^gsp:wktLiteral"
     built = "REPLACE(REPLACE('aPOINT(1 2)b', 'a', '{}'), 'b', '{}')".format("a" * 300_000, ")" * 300_000)
     built = f"STRDT(REPLACE({built}, 'a', 'GEOMETRYCOLLECTION('), gsp:wktLiteral)"
@@ -200,7 +203,7 @@ def runaways():
         ("the same, and the client leaves", ordered, 1),
         ("connected, counted", f"SELECT (COUNT(*) AS ?n) {{ {CONNECTED} }}", None),
         ("connected, in an update", f"INSERT {{ ?s <urn:near> ?t }} WHERE {{ {CONNECTED} }}", None),
-        ("nearly equal numbers, sorted", f"SELECT * {{ VALUES ?n {{ {close} }} }} ORDER BY ?n", None),
+        ("nearly equal numbers, sorted", f"SELECT * {{ VALUES (?n ?m) {{ {close} }} }} ORDER BY ?n ?m", None),
         ("WKT 30,000 deep", f"SELECT (geof:envelope({deep}) AS ?box) {{}}", None),
         ("the same, computed", f"SELECT (geof:envelope({built}) AS ?box) {{}}", None),
         ("a path of 1,900 steps", f"ASK {{ ?s {'/'.join(['<urn:name>'] * 1900)} ?o }}", None),

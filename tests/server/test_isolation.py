@@ -14,6 +14,7 @@ import pytest
 from sparqlink.execution import Execution
 from sparqlink.jobs.job import Job
 from sparqlink.server.isolation.bounded import is_direct_update, is_lookup
+from sparqlink.sparql.engine import Engine
 from tests.server.test_limits import running, wait_until
 
 ROWS = "INSERT DATA {" + "".join(f"<urn:r{n}> <urn:name> 'n{n}'; <urn:city> 'Oslo'." for n in range(500)) + "}"
@@ -78,7 +79,7 @@ def test_a_slow_update_holds_up_nobody_and_ends_unmade_when_its_client_leaves(fi
         head = f"POST /update HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(RUNAWAY_UPDATE)}\r\n"
         connection.sendall(f"{head}Content-Type: application/sparql-update\r\n\r\n{RUNAWAY_UPDATE}".encode())
         process = growing_process()
-        assert client.update("INSERT { ?s <urn:seen> 1 } WHERE { ?s <urn:name> 'n1' }").status_code == 204
+        assert client.update("INSERT { ?s <urn:seen> 1 } WHERE { ?s ?p 'n1' }").status_code == 204
         assert client.rows("SELECT DISTINCT ?s { ?s <urn:seen> 1 }") == [("urn:r1",)]
         assert process.is_running()
     wait_until(lambda: not process.is_running() and running(client) == 0)
@@ -105,7 +106,7 @@ def test_a_crash_is_an_error_for_that_request_alone(filled):
 
 def test_every_confirmed_write_is_seen_by_the_next_query(filled):
     client, chance = filled(), random.Random(0)
-    query = "SELECT ?s { ?s <urn:name> ?name ; <urn:city> ?city FILTER link:levenshteinJoin(?name, 'zebra', 1) }"
+    query = LOOKUP.replace("'n7', 0", "'zebra', 1") + " ORDER BY ?s"  # which takes it to a query process
     expected = set()
     for step in range(12):
         row = f"urn:r{chance.randrange(4)}"
@@ -150,8 +151,8 @@ def test_an_update_has_the_effect_that_it_has_in_oxigraph(serve):
 
     client = serve(data=None)
     for update in UPDATES:
-        assert not is_direct_update(update)
         client.update(f"DROP ALL; {START}").raise_for_status()
+        assert not is_direct_update(client.engine, update, Execution())
         (plain := ox.Store()).update(START)
         status = 400
         with suppress(RuntimeError):
@@ -176,6 +177,14 @@ def test_an_update_with_more_triples_than_fit_into_the_memory_limit_is_refused(f
         ("SELECT * { GRAPH ?g { <urn:a> ?p ?o } } LIMIT 5", True),
         (LOOKUP, True),
         ("SELECT * { ?s <urn:p> ?a BIND(link:jaro(link:fold(?a), 'x') AS ?n) } ORDER BY DESC(?n) LIMIT 3", True),
+        (LOOKUP.replace("FILTER", "; <urn:city> ?city FILTER(LANG(?city) = '') FILTER"), True),
+        ("SELECT * { ?s <urn:name> 'n1' ; <urn:city> ?city OPTIONAL { ?s <urn:p> ?p } }", True),
+        ("SELECT * { <urn:hub> <urn:p> ?a, ?b }", True),
+        ("SELECT * { <urn:hub> <urn:p> ?a, ?b, ?c }", False),
+        ("SELECT * { ?s <urn:id> 1 ; <urn:p> ?a, ?b ; ?any ?c }", False),
+        ("SELECT * { ?s <urn:city> 'Oslo' ; <urn:absent> ?a }", False),
+        (LOOKUP.replace("FILTER", ", ?other FILTER"), False),
+        (LOOKUP.replace("<urn:name>", "?p"), False),
         ("SELECT * { ?s <urn:p> ?a ; <urn:p> ?b }", False),
         ("SELECT * { ?s <urn:p>+ ?a }", False),
         ("SELECT * { ?s ?s ?s }", False),
@@ -187,7 +196,9 @@ def test_an_update_with_more_triples_than_fit_into_the_memory_limit_is_refused(f
     ],
 )
 def test_only_a_query_whose_form_bounds_its_work_stays_in_the_server(query, expected):
-    assert is_lookup(query, Execution()) == expected
+    engine = Engine()
+    engine.update(f"{ROWS}; INSERT DATA {{ <urn:hub> <urn:id> 1; <urn:p> {', '.join(map(str, range(20)))} }}")
+    assert is_lookup(engine, query, Execution()) == expected
 
 
 @pytest.fixture

@@ -40,21 +40,21 @@ class ServedEngine(Engine):
 
     def table(self, text: str, execution: Execution | None = None) -> Table:
         execution = execution or self.execution()
-        if is_lookup(text, execution):
+        if is_lookup(self, text, execution):
             return super().table(text, execution)
         size, columns = self.processes.call(execution, _table, text)
         return Table(size, {name: make(*parts) for name, (make, *parts) in columns.items()})
 
     def outline_of_update(self, text: str, execution: Execution, **options: Any) -> Outline:
         """Read an update. A long text, or a constant in one, can take as much as a query."""
-        if is_direct_update(text):
+        if is_direct_update(self, text, execution):
             return outline(text, update=True, **options)
         return self.processes.call(execution, _outline, text, options)  # type: ignore[no-any-return]
 
     def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
         """Work out the triples on a checkpoint, and write them unless someone has written what they came from."""
         execution = execution or self.execution()
-        if is_direct_update(text):
+        if is_direct_update(self, text, execution):
             return super().update(text, execution, **options)
         for _ in range(_MOST_TRIES):
             started = time.monotonic()

@@ -40,7 +40,7 @@ def isolated(handler: Handler) -> Handler:
 def answer_query(handler: Handler, call: Call, text: str) -> Response | Stream:
     """Run the handler of a query: here if that is a lookup, and otherwise in a query process."""
     is_plain = call.parameters.keys().isdisjoint(_DATASET)  # with another dataset, Oxigraph would read the side
-    return handler(call) if is_plain and is_lookup(text, call.execution) else answer_apart(handler, call)
+    return handler(call) if is_plain and is_lookup(call.engine, text, call.execution) else answer_apart(handler, call)
 
 
 def answer_apart(handler: Handler, call: Call) -> Response | Stream:

@@ -158,7 +158,7 @@ class Processes:
         with self._changed:
             del self._busy[process]
             if finished and not process.killed_for and not self._closed.is_set():
-                process.rested = time.monotonic()
+                process.rested, process.memory_at_rest = time.monotonic(), process.memory()
                 self._idle.append(process)
                 self._changed.notify()
                 return
