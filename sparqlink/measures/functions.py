@@ -8,6 +8,7 @@ import numpy as np
 import pyoxigraph
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.measures.geosparql import geo_functions
 from sparqlink.measures.literals import Literal, nfc, number
 from sparqlink.measures.measure import Measure
 from sparqlink.measures.registry import HELPERS, MEASURES, Helper
@@ -21,7 +22,7 @@ Corpora = Callable[[str, Any], Hashable]
 
 
 def custom_functions(store: pyoxigraph.Store | None = None) -> dict[pyoxigraph.NamedNode, Callable[..., Any]]:
-    """Every `link:` function, for the `custom_functions` of a plain pyoxigraph query or update.
+    """Every `link:` function and our `geof:` ones, for the `custom_functions` of a plain pyoxigraph query or update.
 
     They compare pair by pair. A wrong value, and there also a wrong call, is a SPARQL type error for that row.
 
@@ -30,11 +31,11 @@ def custom_functions(store: pyoxigraph.Store | None = None) -> dict[pyoxigraph.N
     """
     if store is not None and not isinstance(store, pyoxigraph.Store):
         raise SparqlinkError(f"custom_functions takes a pyoxigraph.Store, not a {type(store).__name__}")
-    return link_functions(None if store is None else cache(partial(read_corpus, store)))
+    return link_functions(None if store is None else cache(partial(read_corpus, store))) | geo_functions()
 
 
 def link_functions(corpus: Corpora | None) -> dict[pyoxigraph.NamedNode, Callable[..., Any]]:
-    """`custom_functions`, with the caller's way of finding a corpus."""
+    """Give the `link:` functions, with the caller's way of finding a corpus."""
     functions: dict[str, Callable[..., Any]] = {name: partial(_help, helper) for name, helper in HELPERS.items()}
     for name, measure in MEASURES.items():
         functions[name] = partial(_score, measure, corpus)

@@ -1,27 +1,28 @@
-"""GeoSPARQL's relations and its distance as measures, so that rules and indexes treat them like any other.
+"""GeoSPARQL's relations and its distance as measures, and the `geof:` functions that replace Oxigraph's.
 
-They are Oxigraph's functions, and no `link:` functions: these measures only give its very values for many pairs.
+Oxigraph has no distance but that of two points, takes a clockwise ring for the rest of the globe, and departs from the
+patterns of some Egenhofer relations. Its other functions are used as they are.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
+import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.arrays import Floats, Mask, Positions
-from sparqlink.measures.geometries import read_geometries, read_points
+from sparqlink.measures.geometries import GEOJSON, ask_oxigraph, read_geometries
+from sparqlink.measures.globe import metres, metres_between_points, read_places
 from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.measure import Axis, Measure, Scorer
-from sparqlink.measures.points import by_libm
 from sparqlink.measures.registry import MEASURES
-from sparqlink.measures.topology import relate
+from sparqlink.measures.topology import PATTERNS, relate
+from sparqlink.prefixes import PREFIXES, XSD
 
-RADIUS = 6_371_008.8
-"""Of the Earth, in metres."""
 _UOM = "http://www.opengis.net/def/uom/OGC/1.0/"
 _UNITS = {f"{_UOM}metre": 0, f"{_UOM}meter": 0, f"{_UOM}kilometre": 3, f"{_UOM}kilometer": 3}
 
@@ -85,14 +86,14 @@ class Relation(GeoMeasure):
 
 @dataclass(frozen=True, kw_only=True)
 class Distance(GeoMeasure):
-    """The great-circle distance of two points (longitude, latitude). Its parameter n says that the unit is 10ⁿ m."""
+    """The shortest distance of two geometries on the globe. Its parameter n says that the unit is 10ⁿ m."""
 
     distance: bool = True
     indexes: tuple[str, ...] = ("globe",)
     nearest_indexes: tuple[str, ...] = ("globe",)
 
-    value_type = "point geometry"
-    expects = "a point in CRS84"
+    value_type = "place"
+    expects = "a geometry in CRS84"
 
     def parameter(self, lexical: str | None) -> int:
         if lexical not in _UNITS:
@@ -100,27 +101,17 @@ class Distance(GeoMeasure):
         return _UNITS[lexical]
 
     def read(self, columns: Sequence[Literals]) -> tuple[Values, Mask]:
-        return read_points(columns[0])
+        return read_places(columns[0])
 
     def compare_pairs(self, left: Values, right: Values, parameter: int) -> Scorer:
         def compare(i: Positions, j: Positions) -> Floats:
-            return _metres(left.take(i, axis=0), right.take(j, axis=0)) / float(10**parameter)
+            return metres(left, right, i, j) / float(10**parameter)
 
         return compare
 
     def axes(self, values: Values, threshold: float, parameter: int) -> list[Axis]:
         """Oxigraph takes any number for a coordinate, so no reach is sure. Each block's own index does the pruning."""
-        return [Axis(values[:, 0], math.inf)]
-
-
-def _metres(a: Floats, b: Floats) -> Floats:
-    """The haversine formula, in the order in which Oxigraph rounds its steps."""
-    with np.errstate(all="ignore"):
-        gaps = np.radians(b - a) / 2
-        east, north = (by_libm("sin", gap) for gap in np.where(np.isinf(gaps), np.nan, gaps).T)
-        cosines = by_libm("cos", np.radians(a[:, 1])) * by_libm("cos", np.radians(b[:, 1]))
-        half_chord = np.sqrt(north * north + cosines * (east * east))
-    return RADIUS * (2 * by_libm("asin", np.where(half_chord > 1, np.nan, half_chord)))
+        return [Axis(values["centre"][:, 0], math.inf)]
 
 
 def measure_named(name: str) -> Measure:
@@ -132,3 +123,56 @@ def measure_named(name: str) -> Measure:
 def _geo_measure(name: str) -> GeoMeasure:
     function = name.removeprefix("geof:")
     return Distance(name=name) if function == "distance" else Relation(name=name, function=function)
+
+
+def geo_functions() -> dict[ox.NamedNode, Callable[..., ox.Literal | None]]:
+    """Give our `geof:` functions as Oxigraph calls them. None is an error, as for a wrong value."""
+    functions = {"distance": _distance, "area": _area, **{name: partial(_holds, name) for name in PATTERNS}}
+    return {ox.NamedNode(PREFIXES["geof"] + name): function for name, function in functions.items()}  # type: ignore[misc]
+
+
+def _distance(*terms: Any) -> ox.Literal | None:
+    if len(terms) != 3 or (unit := _UNITS.get(_iri(terms[2]))) is None:
+        return None
+    a, b = (_value("distance", term) for term in terms[:2])
+    if a is None or b is None:
+        return None
+    first, second = a.item()[0].tolist(), b.item()[0].tolist()
+    if a.item()[1] or b.item()[1] or max(map(abs, first + second)) > 1e300:
+        found = _geo_measure("geof:distance").compare(a, b, unit)
+    else:
+        found = metres_between_points(first, second) / 10**unit
+    return None if math.isnan(found) else ox.Literal(found)
+
+
+def _holds(name: str, *terms: Any) -> ox.Literal | None:
+    if len(terms) != 2 or (a := _value(name, terms[0])) is None or (b := _value(name, terms[1])) is None:
+        return None
+    found = _geo_measure(f"geof:{name}").score(a, b, None)
+    return None if found is None else ox.Literal(bool(found))
+
+
+def _area(*terms: Any) -> ox.Literal | None:
+    """Give Oxigraph's area on the ellipsoid, once each ring runs the way that it expects."""
+    import shapely
+
+    if len(terms) != 2 or not _iri(terms[1]) or (geometry := _value("sfEquals", terms[0])) is None:
+        return None
+    literal = terms[0].value, terms[0].datatype.value
+    if (shape := geometry["shape"][0]) is not None:
+        literal = shapely.to_geojson(shapely.reverse(shapely.normalize(shape))), GEOJSON
+    ((area,),) = ask_oxigraph(["geof:area(?a, ?b)"], [literal], [(_iri(terms[1]), f"{XSD}anyURI")])
+    return ox.Literal(float(area)) if area else None
+
+
+@lru_cache(4096)
+def _value(function: str, term: Any) -> Any:
+    """Read a term as a function's argument. A query that compares every pair meets each term many times."""
+    if not isinstance(term, ox.Literal):
+        return None
+    return _geo_measure(f"geof:{function}").read_one([Literal(term.value, term.datatype.value)])
+
+
+def _iri(term: Any) -> str:
+    is_iri = isinstance(term, ox.NamedNode) or (isinstance(term, ox.Literal) and term.datatype.value == f"{XSD}anyURI")
+    return term.value if is_iri else ""

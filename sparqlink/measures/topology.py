@@ -1,4 +1,4 @@
-"""Whether two geometries stand in a topological relation, with Oxigraph's verdict for every pair.
+"""Whether two geometries stand in a topological relation, by the DE-9IM matrix that Oxigraph computes.
 
 Oxigraph parses both texts and builds their whole DE-9IM matrix for each pair. Most pairs lie in a simple way, which
 Shapely tells far sooner: apart, one in the other's interior, or two areas overlapping. Oxigraph's verdict on one small
@@ -25,6 +25,14 @@ from sparqlink.measures.placement import (
     placements,
 )
 
+PATTERNS = {
+    "ehOverlap": "T*T***T**",
+    "ehCovers": "T*TFT*FF*",
+    "ehCoveredBy": "TFF*TFT**",
+    "ehInside": "TFF*FFT**",
+    "ehContains": "T*TFF*FF*",
+}
+"""GeoSPARQL's definitions of the relations for which Oxigraph's own functions do not follow them."""
 _AREA = "POLYGON((0 0,9 0,0 9,0 0))"
 _INNER = ("POINT(1 1)", "LINESTRING(1 1,2 2)", "POLYGON((1 1,2 1,1 2,1 1))")
 _EXAMPLES = {
@@ -63,7 +71,8 @@ def relate(function: str, first: Values, second: Values, i: Positions, j: Positi
 
 
 def _ask(function: str, first: list[Any], second: list[Any]) -> Floats:
-    answers = ask_oxigraph([f"geof:{function}(?a, ?b)"], first, second)
+    call = f"geof:relate(?a, ?b, '{PATTERNS[function]}')" if function in PATTERNS else f"geof:{function}(?a, ?b)"
+    answers = ask_oxigraph([call], first, second)
     return np.array([answer == "true" if answer else np.nan for (answer,) in answers], np.float64)
 
 

@@ -14,6 +14,7 @@ from sparqlink.execute.plan.operators import Operator, Plan
 from sparqlink.execute.scans import subjects_column
 from sparqlink.indexes.choice import INDEX_NAMES
 from sparqlink.measures import custom_functions
+from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.planning.planner import plan_request
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
 from sparqlink.sparql.syntax.tree import Node
@@ -34,7 +35,10 @@ def answer(work: Work, store: ox.Store, kept: KeptTables) -> Rows | Remainder:
     if execution.index is not None and execution.index not in INDEX_NAMES:
         raise SparqlinkError(f"there is no index {execution.index!r}: choose one of {', '.join(INDEX_NAMES)}")
     own = options.get("custom_functions")
-    options = {**options, "custom_functions": {**own, **_functions()} if own else _functions()}
+    functions = _functions()
+    if own:  # a caller's function may replace one of GeoSPARQL's, but no `link:` function
+        functions = {**own, **functions, **{name: own[name] for name in own if name.value.startswith(PREFIXES["geof"])}}
+    options = {**options, "custom_functions": functions}
     plans = plan_request(request, options, execution.max_pairs)
     for warning in (*request.warnings, *(warning for plan in plans.values() for warning in plan.warnings)):
         execution.warn(warning)

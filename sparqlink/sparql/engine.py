@@ -18,7 +18,7 @@ from sparqlink.sparql.diagnosis import Doubt, diagnose, doubts_of
 from sparqlink.sparql.outline import is_update
 from sparqlink.sparql.request import Request, read_request, syntax_errors
 from sparqlink.sparql.syntax import footprint
-from sparqlink.sparql.syntax.scope import needs_planning
+from sparqlink.sparql.syntax.scope import calls_geosparql, needs_planning
 from sparqlink.sparql.updates import changes_of_update
 from sparqlink.sparql.work import Remainder, Work
 from sparqlink.storage.changes import ANYWHERE, Change
@@ -257,7 +257,12 @@ class Engine:
             for message in self._diagnosis(doubts, store):
                 work.execution.warn(message)
         if not needs_planning(request.tree) and work.explanation is None:
-            return Remainder(request.text, work.options)
+            if not calls_geosparql(request.tree):
+                return Remainder(request.text, work.options)
+            from sparqlink.measures.geosparql import geo_functions
+
+            functions = {**geo_functions(), **(work.options.get("custom_functions") or {})}
+            return Remainder(request.text, {**work.options, "custom_functions": functions})
         from sparqlink.sparql.answer import answer
 
         with self._keeping(), terminal_progress(work.execution):

@@ -1,12 +1,14 @@
-"""Queries with `geof:` calls give the rows of plain Oxigraph, bit for bit."""
+"""Queries with `geof:` calls give the rows of plain Oxigraph with our functions, bit for bit."""
 
 import math
 import random
 import warnings
 from collections import Counter
 
+import numpy as np
 import pyoxigraph as ox
 import pytest
+import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -326,13 +328,13 @@ def test_a_geometry_that_oxigraph_cannot_use_is_counted_and_shown():
     assert "1 of 2 left rows" in skipped and "EPSG" in skipped
 
 
-def test_the_callers_own_function_takes_the_place_of_oxigraphs():
-    own = {ox.NamedNode(PREFIXES["geof"] + "sfWithin"): lambda a, b: ox.Literal(a.value < b.value)}
-    store, query = mixed(8), pairs_where("geof:sfWithin(?a, ?b)")
+@pytest.mark.parametrize("name", ["sfWithin", "ehInside"])
+def test_the_callers_own_function_takes_the_place_of_oxigraphs_and_ours(name):
+    own = {ox.NamedNode(PREFIXES["geof"] + name): lambda a, b: ox.Literal(a.value < b.value)}
+    store, query = mixed(8), pairs_where(f"geof:{name}(?a, ?b)")
     expected, linked = rows(store.query(query, prefixes=PREFIXES, custom_functions=own)), LinkStore(store)
     assert rows(linked.query(query)) != expected
     assert rows(linked.query(query, custom_functions=own)) == expected
-    assert not any(PREFIXES["geof"] in function.value for function in custom_functions())
 
 
 def test_a_job_links_by_geometry_and_follows_a_change(tmp_path):
@@ -352,3 +354,89 @@ def test_a_job_links_by_geometry_and_follows_a_change(tmp_path):
         second = store.materialize(job)
         assert second.incremental and second.links > first.links > 0
         assert rows(store.query(links)) == rows(plain.query(job.query, prefixes=PREFIXES))
+
+
+def value_of(expression, *shapes):
+    literals = (f'"{shape}"^^gsp:wktLiteral' for shape in shapes)
+    ((value,),) = LinkStore().query(f"SELECT ({expression.format(*literals)} AS ?v) {{}}")
+    return value and value.value
+
+
+def test_the_distance_of_two_points_is_oxigraphs_own():
+    store = filled(*([*places(random.Random(side), 30), *ODD] for side in "ab"))
+    query = f"SELECT ?s ?t ?d {{ {A} {B} BIND(geof:distance(?a, ?b, {KILOMETRE}) AS ?d) FILTER(?d >= 0) }}"
+    ours = rows(store.query(query, prefixes=PREFIXES, custom_functions=custom_functions()))
+    assert len(plain := rows(store.query(query, prefixes=PREFIXES))) > 900 and plain < ours
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "degrees"),
+    [
+        ("POINT(0.5 -1)", "POLYGON((0 0,1 0,1 1,0 0))", 1),
+        ("POINT(0.7 0.2)", "POLYGON((0 0,1 0,1 1,0 0))", 0),
+        ("POINT(0 0)", "POLYGON((-9 -9,9 -9,9 9,-9 9,-9 -9),(-2 -1,2 -1,2 3,-2 3,-2 -1))", 1),
+        ("LINESTRING(-1 -1,1 1)", "LINESTRING(-1 1,1 -1)", 0),
+        ("LINESTRING(-40 60,40 60)", "POINT(0.013 59.99)", 0.01),
+        ("LINESTRING(179 -1,179 1)", "MULTIPOINT(-179 0,0 0)", 2),
+        ("GEOMETRYCOLLECTION(POINT(50 50),LINESTRING(0 89,0 80))", "POINT(180 89)", 2),
+    ],
+)
+def test_a_distance_is_the_shortest_between_any_two_geometries(first, second, degrees):
+    for pair in ((first, second), (second, first)):
+        found = float(value_of(f"geof:distance({{}}, {{}}, {METRE})", *pair))
+        assert found == pytest.approx(degrees * 111_195.08, abs=1 if degrees else 0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_distance_is_that_of_the_nearest_of_many_points_along_the_edges(seed):
+    rng, size = random.Random(seed), [0.02, 1, 3][seed % 3]
+    centres = [(rng.uniform(-9, 9) * size + 100 * (seed % 4 == 0) * side, 50 + side * 3 * size) for side in (0, 1)]
+    lines = [
+        shapely.LineString([(x + rng.random() * size, y + rng.random() * size) for _ in "abc"]) for x, y in centres
+    ]
+    a, b = (np.radians(shapely.get_coordinates(shapely.segmentize(line, size / 300))).T for line in lines)
+    a = a[:, :, None]
+    haversines = np.sin((a[1] - b[1]) / 2) ** 2 + np.cos(a[1]) * np.cos(b[1]) * np.sin((a[0] - b[0]) / 2) ** 2
+    expected = 2 * 6_371_008.8 * np.arcsin(np.sqrt(haversines.min()))
+    assert float(value_of(f"geof:distance({{}}, {{}}, {METRE})", *lines)) == pytest.approx(expected, rel=1e-5, abs=1)
+
+
+@settings(max_examples=5)
+@given(st.integers(), st.sampled_from([0.01, 0.5]), st.integers(1, 3))
+def test_the_index_finds_the_near_and_the_nearest_of_any_geometries(seed, scale, k):
+    rng = random.Random(seed)
+
+    def scattered():
+        x, y = rng.choice([4, 4, 170]) + 20 * scale * rng.random(), 45 + 20 * scale * rng.random()
+        return shapes(rng, lambda a, b, _: (x + scale * a, y + scale * b), 1)[0]
+
+    store = filled(*([*(scattered() for _ in range(14)), *rng.sample(ODD, 2)] for _ in "ab"))
+    scored = f"{B} BIND(geof:distance(?a, ?b, {KILOMETRE}) AS ?d)"
+    check(store, f"SELECT ?s ?t ?d {{ {A} {scored} FILTER(?d <= {rng.choice([0, 400 * scale])}) }}", max_pairs=100)
+    nearest = f"SELECT ?a ?t ?d {{ {scored} FILTER(BOUND(?d)) }} ORDER BY ?d ?t LIMIT {k}"
+    assert check(store, f"SELECT ?s ?t ?d {{ {A} LATERAL {{ {nearest} }} }}", max_pairs=100)[0]
+
+
+@pytest.mark.parametrize(
+    ("relation", "pattern"),
+    {"Inside": "TFF*FFT**", "CoveredBy": "TFF*TFT**", "Contains": "T*TFF*FF*", "Covers": "T*TFT*FF*"}.items(),
+)
+def test_an_egenhofer_relation_follows_its_pattern(relation, pattern):
+    texts = ["POINT(1 1)", "LINESTRING(1 1,2 2)", "LINESTRING(0 0,2 2)", "POLYGON((0 0,4 0,4 4,0 4,0 0))"]
+    texts += ["POLYGON((1 1,2 1,2 2,1 1))", "POLYGON((0 0,2 0,2 2,0 0))"]
+    holds = shapely.relate_pattern(shapely.from_wkt(texts)[:, None], shapely.from_wkt(texts), pattern)
+    found, _ = check(filled(map(wkt, texts), map(wkt, texts)), pairs_where(f"geof:eh{relation}(?a, ?b)"))
+    assert set(found) == {(f"<urn:a:{a}>", f"<urn:b:{b}>") for a, b in np.argwhere(holds)} != set()
+
+
+@pytest.mark.parametrize("outer", ["0 0,3 0,3 3,0 3,0 0", "0 0,0 3,3 3,3 0,0 0"])
+@pytest.mark.parametrize("hole", ["1 1,2 1,2 2,1 1", "1 1,2 2,2 1,1 1"])
+@pytest.mark.parametrize("shape", ["POLYGON{}", "MULTIPOLYGON({})", "GEOMETRYCOLLECTION(POINT(0 0),POLYGON{})"])
+def test_an_area_is_the_same_whichever_way_its_rings_run(outer, hole, shape):
+    area = value_of(f"geof:area({{}}, <{UOM}square_kilometre>)", shape.format(f"(({outer}),({hole}))"))
+    assert float(area) == pytest.approx(104_603.8353)
+
+
+def test_a_lookup_that_is_left_to_oxigraph_has_our_functions():
+    store = LinkStore(filled([wkt("POINT(0 2)")], []))
+    assert store.query(f"ASK {{ {A} FILTER(geof:distance(?a, {SQUARE}, {KILOMETRE}) < 112) }}")

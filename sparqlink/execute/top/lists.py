@@ -89,6 +89,7 @@ class Lists:
     def _may_overflow(self, atom: Atom) -> bool:
         """No list holds a pair whose distance overflows, and as an error it would come first."""
         values = [side.operands[atom].values for side in self.sides]
+        values = [side["centre"] if atom.measure.value_type == "place" else side for side in values]
         if values[0].dtype == object:
             return False
         widest = sum(float(np.abs(side).max(initial=0)) for side in values)

@@ -73,11 +73,13 @@ def _soundex_condition(arguments: list[str], threshold: float) -> str:
     return near if differing < 2 else f"({near} && {_soundex_score(arguments)} >= {decimal(threshold)})"
 
 
-def _topological(function: str, note: str | None = None) -> Counterpart:
-    """LIMES reads any text as WKT, and scores a relation 1 where it holds."""
+def _topological(function: str, note: str | None = None, pattern: str = "") -> Counterpart:
+    """LIMES reads any text as WKT, and scores a relation 1 where it holds. A DE-9IM `pattern` narrows it."""
 
     def holds(arguments: list[str], _: float = 1) -> str:
-        return f"geof:{function}({', '.join(f'STRDT({argument}, gsp:wktLiteral)' for argument in arguments)})"
+        shapes = ", ".join(f"STRDT({argument}, gsp:wktLiteral)" for argument in arguments)
+        call = f"geof:{function}({shapes})"
+        return f'({call} && geof:relate({shapes}, "{pattern}"))' if pattern else call
 
     return Counterpart(lambda arguments: f"IF({holds(arguments)}, 1, 0)", holds, fallible=True, note=note)
 
@@ -110,8 +112,8 @@ _MEASURES = {
     "manhattan": _distance("manhattan", range(1, 9), "manhattan is as documented; LIMES itself runs it as euclidean"),
     "geo_orthodromic": _distance("haversine", range(1, 3)),
     "top_contains": _topological("sfContains"),
-    "top_covered_by": _topological("ehCoveredBy"),
-    "top_covers": _topological("ehCovers"),
+    "top_covered_by": _topological("sfIntersects", pattern="**F**F***"),
+    "top_covers": _topological("sfIntersects", pattern="******FF*"),
     "top_crosses": _topological("sfCrosses"),
     "top_disjoint": _topological("sfDisjoint", "no index serves top_disjoint: alone, it compares every pair"),
     "top_equals": _topological("sfEquals"),

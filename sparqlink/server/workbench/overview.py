@@ -8,7 +8,7 @@ import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.jobs.graphs.catalog import job_graphs, written_graphs
-from sparqlink.measures import custom_functions
+from sparqlink.measures.functions import link_functions
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call
 from sparqlink.server.workbench.examples import examples
@@ -28,7 +28,7 @@ def setup(call: Call) -> Response:
     return JSONResponse(
         {
             "prefixes": PREFIXES,
-            "functions": sorted(function.value for function in custom_functions()),
+            "functions": sorted(function.value for function in link_functions(None)),
             "readOnly": settings.read_only or (settings.exposed and not settings.token),
             "temporary": call.service.settings.temporary,
             "store": hashlib.sha256(bytes(call.service.jobs.folder.absolute())).hexdigest()[:12],

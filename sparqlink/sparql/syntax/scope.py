@@ -117,6 +117,11 @@ def _geometry_calls(node: Node) -> tuple[Node, ...]:
     return (node, *inner) if geo_name(node) in OF_TWO else inner
 
 
+@fact
+def calls_geosparql(node: Node) -> bool:
+    return geo_name(node) is not None or any(map(calls_geosparql, node.children))
+
+
 def only_looks_up_geometry(node: Node) -> bool:
     """Whether all that `has_links` finds compares a geometry with a constant one, which Oxigraph does in one pass."""
     return not (_calls_link(node) or any(all(map(mentioned, call.children[:2])) for call in _geometry_calls(node)))
