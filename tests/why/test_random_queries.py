@@ -7,22 +7,18 @@ from sparqlink import PREFIXES, Job, LinkStore, SparqlinkError, custom_functions
 from tests.sparql.generator import Queries, data
 
 RESOURCES = [f"urn:x:{name}" for name in ("a0", "a1", "a2", "b0", "b1", "b2")]
-LIMITS = re.compile(r"UNDEF|GRAPH \?g \{ \{ SELECT|OPTIONAL \{ \?source [^}]*\?target[^}]*\}.* :name ")
-"""The shapes that docs/why.md lists as limits: SPARQL binds an end there otherwise than a given pair does."""
 
 
 def check(seed):
     """Whether the seed gives a job's query. For some pairs, the parts must pass exactly if plain Oxigraph has a row."""
     query, update, _ = Queries(seed).request()
     query, store = re.sub(r"\?s1\b", "?target", re.sub(r"\?s0\b", "?source", query)), data(seed)
-    if LIMITS.search(query):
-        return False
     try:
         job = None if update else Job("urn:links", query, symmetric=False)
         rows = job and list(store.query(query, prefixes=PREFIXES, custom_functions=custom_functions(store)))
     except (SparqlinkError, SyntaxError):
         return False
-    if not rows:
+    if job is None:
         return False
     found = {(row["source"], row["target"]) for row in rows}
     pairs = [(a, b) for a in RESOURCES[:3] for b in RESOURCES if a != b]

@@ -46,6 +46,8 @@ def why(
         ways = [(source, target), (target, source)]
         rows = [tracer.closest({"source": ox.NamedNode(a), "target": ox.NamedNode(b)}) for a, b in ways]
         turned = policy.symmetric and rows[1].rank[:2] < rows[0].rank[:2]
+        if policy.symmetric and not tracer.is_exact and tracer.finds(*ways[0]) != tracer.finds(*ways[1]):
+            turned = tracer.finds(*ways[1])
         case = _Case(store, graph, policy, *ways[turned], rows[turned], tracer)
         standing = Standing.read(store, graph, linkset.policy if linkset else policy, source, target)
         cause, reason, rivals = case.verdict(standing, has_run=last == (query, policy))
@@ -58,6 +60,7 @@ def why(
         return Why(graph, case.source, case.target, standing.outcome, cause, reason, *found)
 
 
+_NOT_AS_A_WHOLE = "Each part holds for the pair, but the query as a whole does not give it."
 _CUT = " They are in different entities, since the link is a weak bridge or would join a rejected pair."
 
 
@@ -88,17 +91,16 @@ class _Case:
         passing = "The pair passes the rule" + ("" if self.score is None else f" with the score {self.score:.6g}")
         cause: Cause = "rule"
         cause, rule = (cause, f"{passing}.") if passes else self.reading.failure()
+        # The whole query has the last word, where the parts may mislead or would blame changed data.
+        unsure = not self.tracer.is_exact or (has_run and passes != standing.found)
+        if unsure and passes != self.tracer.finds(self.source, self.target):
+            passes, passing = not passes, "The query as a whole gives the pair"
+            cause, rule = "condition", f"{passing}." if passes else _NOT_AS_A_WHOLE
         if made := standing.decision:
             return "person", f"A person {made.decision}ed the pair on {made.time:%Y-%m-%d}. {rule}", []
         if not passes and not standing.found:
             rivals = self._rivals_in_query() if cause == "rival" else []
             return cause, rule + self._named(rivals), rivals
-        ends = {"source": ox.NamedNode(self.source), "target": ox.NamedNode(self.target)}
-        if has_run and passes != standing.found and self.tracer.finds(ends) == standing.found:
-            if passes:
-                return "condition", "Each part holds for the pair, but the query as a whole does not give it.", []
-            passes, passing = True, "The query as a whole gives the pair"
-            rule = f"{passing}."
         if not has_run:
             return "not run", f"{rule} The job has not run as it is now.", []
         if passes != standing.found:

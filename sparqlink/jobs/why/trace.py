@@ -6,12 +6,14 @@ rows without a failed step are those that the query gives for the pair.
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
 from sparqlink.jobs.why.probe import MOST_ROWS, Bindings, Inquirer, TooManyRowsError, as_number, in_graph
-from sparqlink.sparql.syntax.scope import NONE, STEPS, Names, mentioned, possible, union
+from sparqlink.sparql.syntax.scope import NONE, STEPS, Names, certain, kinds, mentioned, possible, union
 from sparqlink.sparql.syntax.tree import Node, bare, conjuncts, variable
+from sparqlink.storage.columns import Table
 
 ENDS = frozenset(("source", "target"))
 _MOST_FAILED = 500
@@ -82,11 +84,31 @@ class Tracer:
         """The pair's best row, or else the one that comes closest."""
         return _best([_with_both_ends(row) for row in self._select(self._query, Row(ends), Scope(), whole=True)])
 
-    def finds(self, ends: Bindings) -> bool:
-        """Whether the query, run as a whole, gives the pair."""
-        rows = self.probe.engine.table(self.probe.request.text, self.probe.execution)
-        sources, targets = (rows.column(end).among([str(ends[end])]) for end in ("source", "target"))
-        return bool((sources & targets).any())
+    def finds(self, source: str, target: str) -> bool:
+        """Tell whether the query, run as a whole, gives the pair."""
+        sources, targets = self._rows.column("source"), self._rows.column("target")
+        return bool((sources.among([f"<{source}>"]) & targets.among([f"<{target}>"])).any())
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether following a pair surely tells if the query gives it.
+
+        The pair's ends are known from the start, whereas SPARQL binds them where the query says. That matters
+        where a piece may leave an end unbound for a later one, and where a subquery runs once for each graph.
+        """
+        for node in self._query.walk():
+            if node.kind == "graph" and mentioned(node.children[0]) and "query" in kinds(node):
+                return False
+            bound = NONE
+            for element in node.children if node.kind == "group" else ():
+                if (possible(element) - certain(element) - bound) & ENDS:
+                    return False
+                bound |= certain(element)
+        return not any(possible(values) - certain(values) for values in self._query.all("values"))
+
+    @cached_property
+    def _rows(self) -> Table:
+        return self.probe.engine.table(self.probe.request.text, self.probe.execution)
 
     def _group(self, group: Node, rows: list[Row], scope: Scope, for_filters: Names = NONE) -> list[Row]:
         rows = [replace(row, values=_through_renamings(group.all("bind"), row.values)) for row in rows]
