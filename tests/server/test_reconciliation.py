@@ -1,5 +1,6 @@
 """The Reconciliation Service API, as OpenRefine uses it."""
 
+import io
 import json
 import random
 import string
@@ -10,6 +11,8 @@ from jsonschema import Draft7Validator
 from rapidfuzz.distance import OSA
 from referencing import Registry
 from referencing.jsonschema import DRAFT7
+
+from sparqlink import LinkStore
 
 DATA = """PREFIX ex: <http://example.org/ns#> PREFIX skos: <http://www.w3.org/2004/02/skos/core#>
 PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#> PREFIX xsd: <http://www.w3.org/2001/XMLSchema#>
@@ -194,3 +197,34 @@ def test_every_answer_fits_the_published_schema(service, shared):
         "suggest-types-response": service.get("/reconcile/suggest/type?prefix=p"),
     }.items():
         Draft7Validator(schemas[name], registry=local).validate(answer.raise_for_status().json())
+
+
+def test_a_near_name_or_a_property_that_disagrees_is_only_a_candidate(serve, tmp_path):
+    names = [
+        "Flat A 34 Woodside Road",
+        "Unit 12b Harbour Industrial Estate",
+        "North Kensington Community Primary School",
+    ]
+    rows = "".join(f"{name},,,\n" for name in [*names, "Programming in C"]) + "Oberdorf,9783161484100,CH,village\n"
+    (file := tmp_path / "a.csv").write_text(f"name,isbn,country,kind\n{rows}")
+    (data := tmp_path / "a.trig").write_bytes(quads_of(file))
+    service = serve(data=data, reconciled_graphs=("urn:a",))
+
+    def matches(text, **given):
+        properties = [{"pid": name, "v": value} for name, value in given.items()]
+        return ask(service, text, properties=properties)[0].endswith("!")
+
+    for text in ("Flat B 34 Woodside Road", "Unit 12c Harbour Industrial Estate", "Programming in C++"):
+        assert not matches(text), text
+    assert not matches("South Kensington Community Primary School")
+    assert all(map(matches, ["Flat A 34 Woodsid Road", "Flat A 34 Wood side Road", "Programming in C"]))
+    assert matches("Oberdorf", isbn="9783161484100", country="CH", kind="village")
+    assert not matches("Oberdorf", isbn="9783161484101", country="CH", kind="village")
+    assert not matches("Oberdorf", isbn=9783161484101)
+
+
+def quads_of(file):
+    store, output = LinkStore(), io.BytesIO()
+    store.load(file, "urn:a")
+    store.export("urn:a", output, "trig")
+    return output.getvalue()

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import islice
 from typing import NamedTuple
 
@@ -28,7 +29,9 @@ _LEAST_AGREEMENT = 0.8
 _NEAREST, _NEAREST_WITH_PROPERTIES = 8, 25
 _MOST_NAMESAKES = 10_000
 _FEW = 50
-_NUMBERS = re.compile(r"\d+|\b[ivx]+\b")
+_DESIGNATORS = re.compile(r"\w*\d\w*|\b(?:\w|[ivx]+)\b|[〇一二三四五六七八九十]")
+"""Numbers, codes and single letters, which tell one flat, edition or school from the next."""
+_SIGNS = re.compile(r"(?<=\w)[+#]+(?!\w)")
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,20 @@ def name_similarity(key: str, other: str) -> float:
     return score
 
 
+def is_misspelling(key: str, other: str) -> bool:
+    """Tell whether two names differ only by slips within words, and not by a number, a letter or a whole word."""
+    if _DESIGNATORS.findall(key) != _DESIGNATORS.findall(other):
+        return False
+    words, others = Counter(key.split()), Counter(other.split())
+    left, right = list((words - others).elements()), list((others - words).elements())
+    if len(left) != len(right):  # a space may be missing, or one too many
+        return OSA.distance("".join(left), "".join(right)) <= 1
+    return all(
+        sorted(a) == sorted(b) or OSA.distance(a, b) <= min(max(len(a), len(b)) // 4, 2)
+        for a, b in zip(left, right, strict=True)
+    )
+
+
 @dataclass
 class _Search:
     """The work on one query."""
@@ -95,7 +112,8 @@ class _Search:
             if iri not in names and self.labels.has(iri, keys):
                 scored = [(name_similarity(self.key, key) if self._is_by_name(iri) else 1.0, key) for key in keys]
                 names[iri] = max(scored)
-        scores = {iri: round(score * self._agreement(iri), 6) for iri, (score, _) in names.items()}
+        agreements = {iri: self._agreements(iri) for iri in names}
+        scores = {iri: round(score * _share_left(agreements[iri]), 6) for iri, (score, _) in names.items()}
         ranked = sorted((iri for iri in scores if scores[iri] >= LEAST_SCORE), key=lambda iri: -scores[iri])
         if not ranked:
             return []
@@ -103,9 +121,12 @@ class _Search:
         if best == second:
             tied = [iri for iri in ranked[:_FEW] if scores[iri] == best]
             ranked[: len(tied)] = sorted(tied, key=self._spelling)
-        same_numbers = _NUMBERS.findall(self.key) == _NUMBERS.findall(names[ranked[0]][1])
-        close = best >= MATCH_SCORE and round(best - second, 6) >= MATCH_LEAD and same_numbers
-        match = complete and (best == 1 > second or close)
+        winner = ranked[0]
+        close = best >= MATCH_SCORE and round(best - second, 6) >= MATCH_LEAD
+        match = complete and (best == 1 > second or close) and all(agreements[winner])
+        if match and self._is_by_name(winner):
+            signs = (_SIGNS.findall(name) for name in self.register.names(self.store, winner))
+            match = is_misspelling(self.key, names[winner][1]) and _SIGNS.findall(self.query.text) in signs
         return [Candidate(iri, scores[iri], match and not at) for at, iri in enumerate(ranked[: self.query.limit])]
 
     def _spelling(self, iri: str) -> tuple[int, int]:
@@ -148,17 +169,15 @@ class _Search:
                     found += [subject.value for subject in subjects if isinstance(subject, ox.NamedNode)]
         return list(dict.fromkeys(found))
 
-    def _agreement(self, iri: str) -> float:
-        """What the properties leave of a name's score. A value that the resource lacks is half a contradiction."""
-        if not self.query.properties:
-            return 1.0
-        total = 0.0
+    def _agreements(self, iri: str) -> list[float]:
+        """Tell how far each property agrees. 0 is a contradiction, and a missing value is half of one."""
+        found = []
         for predicate, wanted in self.query.properties:
             held = [
                 text for quad in self.register.quads(self.store, iri, predicate) for text in self._texts(quad.object)
             ]
-            total += max((_value_similarity(one, other) for one in wanted for other in held), default=0.5)
-        return 1 - _PROPERTY_WEIGHT * (1 - total / len(self.query.properties))
+            found.append(max((_value_similarity(one, other) for one in wanted for other in held), default=0.5))
+        return found
 
     def _texts(self, term: object) -> list[str]:
         if isinstance(term, ox.NamedNode):
@@ -166,21 +185,27 @@ class _Search:
         return [term.value] if isinstance(term, ox.Literal) else []
 
 
+def _share_left(agreements: list[float]) -> float:
+    """Give the share of a name's score that its properties leave."""
+    return 1 - _PROPERTY_WEIGHT * (1 - sum(agreements) / len(agreements)) if agreements else 1.0
+
+
 def _value_similarity(wanted: str, held: str) -> float:
     """Texts may differ a little. Numbers, codes and IRIs are the same or not, but a year agrees with its dates."""
     if wanted == held:
         return 1.0
-    try:
-        return float(math.isclose(float(wanted), float(held), rel_tol=1e-12))
-    except ValueError:
-        one, other = sorted(keys_of([wanted, held]), key=len)
+    if all(re.fullmatch(r"[-+]?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]{1,3})?", text) for text in (wanted, held)):
+        a, b = Decimal(wanted), Decimal(held)
+        # A measurement may have been rounded on its way, but each digit of a whole number counts.
+        return float(a == b or (a != int(a) and b != int(b) and math.isclose(a, b, rel_tol=1e-12)))
+    one, other = sorted(keys_of([wanted, held]), key=len)
     if as_iri(wanted) or as_iri(held):
         return 0.0
     if re.search(r"\d", one + other):
         is_date = re.fullmatch(r"\d{4}( \d\d){0,2}", one) and re.match(rf"{one}[ t]\d\d", other)
         return float(bool(is_date) or one.replace(" ", "") == other.replace(" ", ""))
     score = name_similarity(one, other) if one else 0.0
-    return score if score >= _LEAST_AGREEMENT else 0.0
+    return score if score >= _LEAST_AGREEMENT and _DESIGNATORS.findall(one) == _DESIGNATORS.findall(other) else 0.0
 
 
 def _spellings(value: str) -> list[ox.Literal | ox.NamedNode]:
