@@ -49,3 +49,6 @@ if not TYPE_CHECKING:
 
     def __dir__() -> list[str]:
         return __all__
+
+
+import_module(f"{__name__}.formats.rdflib_hook").register_on_import()

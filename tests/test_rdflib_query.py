@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 from rdflib import RDFS, XSD, BNode, Dataset, Graph, Literal, URIRef, Variable
 
@@ -98,3 +101,11 @@ def test_rdflibs_own_engine_finds_a_corpus_in_the_dataset_that_was_registered():
     register_rdflib_functions(dataset)
     query = "PREFIX link: <urn:sparqlink:> SELECT ?score { BIND(link:tfidf('red inn', 'old inn', <urn:a>) AS ?score) }"
     assert [float(row.score) for row in dataset.query(query)] == [0.2]
+    with pytest.raises(SparqlinkError, match=r"corpus <urn:other>.*register_rdflib_functions"):
+        list(dataset.query(query.replace("urn:a", "urn:other")))
+
+
+@pytest.mark.parametrize("modules", ["sparqlink, rdflib", "rdflib, sparqlink", "rdflib.plugins.sparql, sparqlink"])
+def test_importing_sparqlink_is_enough_for_rdflibs_own_engine(modules):
+    query = "ASK { FILTER(<urn:sparqlink:levenshteinJoin>('Smith', 'Smyth', 1)) }"
+    subprocess.run([sys.executable, "-c", f"import {modules}; assert rdflib.Graph().query({query!r})"], check=True)

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
-from sparqlink.formats.loading import load
 from sparqlink.formats.rdflib_graphs import oxigraph_terms, rdflib_terms
 from sparqlink.prefixes import PREFIXES
-from sparqlink.sparql.engine import Engine
 
 if TYPE_CHECKING:
     import rdflib
 
 _SETTINGS = ("index", "threads", "client", "max_pairs", "max_results")
+
+
+class _UnknownCorpusError(Exception):
+    """It is no SparqlinkError, since a function turns those into an error of one row."""
 
 
 def query_rdflib(graph: rdflib.Graph, text: str, **options: Any) -> rdflib.query.Result:
@@ -27,6 +30,9 @@ def query_rdflib(graph: rdflib.Graph, text: str, **options: Any) -> rdflib.query
     `initBindings`.
     """
     import rdflib
+
+    from sparqlink.formats.loading import load
+    from sparqlink.sparql.engine import Engine
 
     if not isinstance(graph, rdflib.Graph):
         raise SparqlinkError(f"query_rdflib needs an rdflib Graph or Dataset, not a {type(graph).__name__}")
@@ -47,20 +53,29 @@ def query_rdflib(graph: rdflib.Graph, text: str, **options: Any) -> rdflib.query
 
 
 def register_rdflib_functions(dataset: rdflib.Dataset | None = None) -> None:
-    """Make the `link:` functions known to rdflib's own `Graph.query` and `Graph.update`, in the whole process.
+    """Give `link:tfidf` in rdflib's own `Graph.query` its corpora: the named graphs of `dataset`, as they are now.
 
-    rdflib then compares pair by pair, with no index. A query declares `PREFIX link: <urn:sparqlink:>` or passes
-    `initNs=sparqlink.PREFIXES`. `link:tfidf` finds its corpus among the named graphs of `dataset`, as they are now.
+    Importing sparqlink has already registered the `link:` functions with rdflib, in the whole process. rdflib compares
+    pair by pair, with no index. A query declares `PREFIX link: <urn:sparqlink:>` or passes `initNs=sparqlink.PREFIXES`.
     """
     import rdflib
     from rdflib.plugins.sparql.operators import register_custom_function
 
-    from sparqlink.measures import custom_functions
+    from sparqlink.measures.functions import link_functions, read_corpus
 
-    store = None
+    store = ox.Store()
     if dataset is not None:
-        load(store := ox.Store(), dataset)
-    for name, function in custom_functions(store).items():
+        from sparqlink.formats.loading import load
+
+        load(store, dataset)
+
+    @cache
+    def corpus(graph: str, tokenizer: str) -> Hashable:
+        if not store.contains_named_graph(ox.NamedNode(graph)):
+            raise _UnknownCorpusError(graph)
+        return read_corpus(store, graph, tokenizer)
+
+    for name, function in link_functions(corpus).items():
         register_custom_function(rdflib.URIRef(name.value), _for_rdflib(function), override=True, raw=True)
 
 
@@ -74,6 +89,9 @@ def _for_rdflib(function: Callable[..., Any]) -> Callable[..., Any]:
             result = function(*map(to_oxigraph, expression.expr or ()))
         except SparqlinkError as error:  # an argument that is itself an error
             raise SPARQLError(str(error)) from None
+        except _UnknownCorpusError as error:
+            mend = "give register_rdflib_functions the Dataset that holds it, or use query_rdflib"
+            raise SparqlinkError(f"link:tfidf does not know the corpus <{error.args[0]}>: {mend}") from None
         if result is None:
             raise SPARQLError(f"<{expression.iri}> has no value for these arguments")
         return to_rdflib(result)
