@@ -128,7 +128,7 @@ def test_updates_that_read_what_others_write_are_made_one_after_another(filled):
 
 
 START = """INSERT DATA { <urn:a> <urn:p> 1, 2.50, "x\\ty"@en, _:one . _:one <urn:q> <<( _:one <urn:p> 1e0 )>> .
-  GRAPH <urn:g> { <urn:a> <urn:p> 3 . <urn:b> <urn:p> _:one } GRAPH <urn:h> { <urn:c> <urn:p> 4 } }"""
+  GRAPH <urn:g> { <urn:a> <urn:p> 3 . <urn:b> <urn:p> _:one } GRAPH <urn:h> { <urn:c> <urn:p> 4, "_:a\u2028 \\n." } }"""
 UPDATES = [
     "DELETE { ?s ?p ?o } INSERT { ?o <urn:of> ?s } WHERE { ?s ?p ?o }",
     "INSERT { GRAPH ?g { ?s <urn:has> [ <urn:value> ?o ] } ?s <urn:in> ?g, ?unbound } WHERE { GRAPH ?g { ?s ?p ?o } }",

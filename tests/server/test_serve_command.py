@@ -4,10 +4,14 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 
 import httpx
+import psutil
 import pytest
+
+from tests.server.test_limits import wait_until
 
 JOB = """graph = "urn:links"
 schedule = "every 1h"
@@ -76,6 +80,24 @@ def test_it_ends_although_oxigraph_is_stuck_in_an_update(start):
         assert client.post("/update", data=load, auth=("", "sesame")).status_code == 503
         process.terminate()
         assert process.wait(20) == 0
+
+
+def test_a_killed_server_takes_its_query_processes_with_it(start, tmp_path):
+    process, client = start(TMPDIR=str(tmp_path))
+    endless = "SELECT (COUNT(*) AS ?n) { " + "".join(f"VALUES ?v{n} {{ 0 1 2 3 4 5 6 7 8 9 }} " for n in range(11))
+    with ThreadPoolExecutor() as pool:
+        pool.submit(
+            client.post, "/query", data={"query": f"{endless} FILTER({'+'.join(f'?v{n}' for n in range(11))}) }}"}
+        )
+        children = psutil.Process(process.pid).children(recursive=True)
+        wait_until(lambda: any(each.cpu_times().user > 0.2 for each in children if each.ppid() != process.pid))
+        process.kill()
+    wait_until(lambda: not any(map(is_alive, children)))
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
 
 
 def test_mistakes_in_the_command_are_explained(cli, tmp_path):

@@ -1,9 +1,7 @@
 """Work out in a query process which triples an update deletes and inserts, so that the server only has to write them.
 
-    DELETE { ?s :old ?o } INSERT { ?s :new ?o } WHERE { ?s :old ?o ... }
-    DELETE { ?s ?p ?o } WHERE { VALUES (?s ?p ?o) { ... } } ; INSERT { ?s ?p ?o } WHERE { VALUES (?s ?p ?o) { ... } }
-
-The triples stand in VALUES, because INSERT DATA and DELETE DATA cannot name a stored blank node.
+DELETE { ?s :old ?o } INSERT { ?s :new ?o } WHERE { ?s :old ?o ... }
+DELETE DATA { <a> :old 1 } ; INSERT DATA { <a> :new 1 }
 """
 
 import os
@@ -16,7 +14,7 @@ import pyoxigraph as ox
 
 from sparqlink.errors import LimitError
 from sparqlink.execute.executor import Rows
-from sparqlink.execute.oxigraph import BLANK, Oxigraph, as_values, parse_term, read_solutions
+from sparqlink.execute.oxigraph import BLANK, as_values, parse_term, read_solutions
 from sparqlink.execution import Execution
 from sparqlink.server.isolation.child import Checkpoint, Context
 from sparqlink.sparql.engine import Engine
@@ -26,7 +24,7 @@ from sparqlink.sparql.syntax.scope import mentioned, union
 from sparqlink.sparql.syntax.tree import Node
 from sparqlink.sparql.updates import changes_of_quads
 from sparqlink.storage.changes import ANYWHERE, Change, Place, overlap
-from sparqlink.storage.columns import Table
+from sparqlink.storage.columns import Column, Table
 from sparqlink.storage.directory import folder_for_copy
 
 FUNCTIONS: Any = {BLANK: parse_term}
@@ -137,9 +135,19 @@ class _Grounder:
         return found.whole() if isinstance(found, Rows) else read_solutions(found, self._execution)
 
     def _spelled(self, verb: str, scratch: ox.Store) -> Iterator[str]:
-        for names, pattern in (("?s ?p ?o", "{ ?s ?p ?o }"), ("?g ?s ?p ?o", "{ GRAPH ?g { ?s ?p ?o } }")):
-            quads = Oxigraph(scratch, "", {}, self._execution).table(f"SELECT {names} {pattern}")
-            yield from (f"{verb} {pattern} WHERE {values}" for values in self._in_batches(quads))
+        """Give operations on the triples of a store. DATA is the quickest, but cannot name a stored blank node."""
+        for graph in (ox.DefaultGraph(), *scratch.named_graphs()):
+            name = "" if isinstance(graph, ox.DefaultGraph) else str(graph)
+            triples: Any = scratch.dump(format=ox.RdfFormat.N_TRIPLES, from_graph=graph)
+            plain, blank = list[str](), list[list[str]]()
+            for line in triples.decode().split("\n")[:-1]:
+                blank.append([name, *line[:-2].split(" ", 2)]) if "_:" in name + line else plain.append(line)
+            if data := "\n".join(plain):
+                yield f"{verb} DATA {{ {f'GRAPH {name} {{ {data} }}' if name else data} }}"
+            terms = zip("gspo", zip(*blank, strict=True), strict=False)
+            rows = Table(len(blank), {variable: Column.of(list(column)) for variable, column in terms})
+            template = "GRAPH ?g { ?s ?p ?o }" if name else "?s ?p ?o"
+            yield from (f"{verb} {{ {template} }} WHERE {values}" for values in self._in_batches(rows))
 
     def _in_batches(self, table: Table) -> Iterator[str]:
         for start in range(0, table.size, _ROWS_AT_ONCE):
