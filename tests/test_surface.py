@@ -19,7 +19,7 @@ from sparqlink.execute.call import Pairs, Stats
 from sparqlink.formats.notes import LoadReport
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.remote.endpoint import Endpoint
-from sparqlink.indexes.choice import INDEX_NAMES, switches_of
+from sparqlink.indexes.choice import INDEX_NAMES
 from sparqlink.jobs.deciding import Effect
 from sparqlink.jobs.graphs.decisions import Decision
 from sparqlink.jobs.graphs.feed import LinkChanges
@@ -28,6 +28,7 @@ from sparqlink.jobs.listings import Review, Status
 from sparqlink.jobs.scheduling.scheduler import Scheduler
 from sparqlink.jobs.why import Part, Why
 from sparqlink.learning import Evaluation, Learned
+from sparqlink.prefixes import spell_iri
 from sparqlink.server.app import ROUTES
 
 ATTRIBUTES = {
@@ -38,6 +39,8 @@ ATTRIBUTES = {
     Stats: "reduction_ratio",
 }
 """What users may rely on beside the fields of results. The rest of these classes is private."""
+PRIVATE_PATHS = ("/workbench/", "/commands/", "/reconcile/")
+"""The manual shows none of these. Clients of /reconcile learn the paths below it from its manifest."""
 
 
 def parameters(function):
@@ -86,17 +89,14 @@ def commands():
 def surface():
     yield from python()
     yield from commands()
-    yield from (f"{function.value.replace('urn:sparqlink:', 'link:')}" for function in sparqlink.custom_functions())
+    yield from (spell_iri(function.value) for function in sparqlink.custom_functions())
     yield from (f"prefix {prefix}: {iri}" for prefix, iri in sparqlink.PREFIXES.items())
-    yield "GET /health"
-    for name in INDEX_NAMES:
-        yield f"index {name}"
-        yield from (f"index {name} switch {switch}" for switch in switches_of(name))
+    yield from ("GET /health", "GET /metrics")
+    yield from (f"index {name}" for name in INDEX_NAMES)
     keys = [field.name for kind in (ReadOptions, Endpoint) for field in dataclasses.fields(kind)]
     yield from (f"input key {key}" for key in ("graph", "file", "endpoint", *keys) if key != "url")
-    yield from (
-        f"{method} {path}" for path, methods, _ in ROUTES if "workbench" not in path for method in methods.split()
-    )
+    public = [(path, methods) for path, methods, _ in ROUTES if not path.startswith(PRIVATE_PATHS)]
+    yield from (f"{method} {path}" for path, methods in public for method in methods.split())
 
 
 def test_the_public_surface_is_the_promised_one():

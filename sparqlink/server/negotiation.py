@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
+import mimeparse
 import pyoxigraph as ox
 
 from sparqlink.server.failures import RequestError
@@ -47,29 +48,13 @@ DATASET_FORMATS = {"application/n-quads": ox.RdfFormat.N_QUADS, **DATASET_FORMAT
 
 
 def negotiate(accept: str | None, offers: Mapping[str, Format]) -> Format:
-    """The offer of highest quality; among equals the one named most exactly, then the one named first."""
-    wishes = _wishes(accept or "*/*")
-
-    def rank(offer: str) -> tuple[float, int, int]:
-        for vagueness, pattern in enumerate((offer, f"{offer.partition('/')[0]}/*", "*/*")):
-            if pattern in wishes:
-                quality, position = wishes[pattern]
-                return quality, -vagueness, -position
-        return 0, 0, 0
-
-    best = max(offers, key=rank)
-    if rank(best)[0] <= 0:
+    """Choose the offer of highest quality. Among equals it is the one named first, or else the one offered first."""
+    accept = (accept or "*/*").lower()
+    preferred = sorted(offers, key=lambda offer: len(accept.partition(offer)[0]))
+    try:
+        best = mimeparse.best_match(reversed(preferred), accept)  # which prefers later offers
+    except ValueError as error:
+        raise RequestError(400, f"the Accept header is not valid: {error}") from None
+    if not best:
         raise RequestError(406, f"no format in the Accept header is on offer; these are: {', '.join(offers)}")
     return offers[best]
-
-
-def _wishes(accept: str) -> dict[str, tuple[float, int]]:
-    wishes: dict[str, tuple[float, int]] = {}
-    for position, wish in enumerate(accept.lower().replace(" ", "").split(",")):
-        pattern, *parameters = wish.split(";")
-        quality = next((parameter[2:] for parameter in parameters if parameter.startswith("q=")), "1")
-        try:
-            wishes.setdefault(pattern, (float(quality), position))
-        except ValueError:
-            raise RequestError(400, f"the Accept header has a quality that is no number: {quality!r}") from None
-    return wishes

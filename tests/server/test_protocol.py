@@ -49,6 +49,7 @@ def test_results_come_in_the_format_that_is_asked_for(client):
         "*/*": "application/sparql-results+json",
         "application/json": "application/sparql-results+json",
         "text/csv": "text/csv",
+        "Text/CSV, application/json": "text/csv",
         "text/csv;q=0.5, text/tab-separated-values": "text/tab-separated-values",
         "text/html, application/xml;q=0.9, */*;q=0.8": "application/sparql-results+xml",
         "*/*, application/sparql-results+xml": "application/sparql-results+xml",
@@ -58,7 +59,7 @@ def test_results_come_in_the_format_that_is_asked_for(client):
         assert answer.headers["Content-Type"].split(";")[0] == expected, accept
         assert "Malmö" in answer.text
     assert client.query(LOOKUP, headers={"Accept": "text/turtle"}).status_code == 406
-    assert client.query(LOOKUP, headers={"Accept": "text/csv;q=high"}).status_code == 400
+    assert client.query(LOOKUP, headers={"Accept": "csv"}).status_code == 400
 
 
 def test_triples_come_in_each_rdf_format(client):
