@@ -30,6 +30,7 @@ _COMPILED = {
     "trie": ("trie", "TrieIndex"),
     "ppjoin": ("ppjoin", "PPJoin"),
     "inverted": ("inverted", "Inverted"),
+    "counts": ("counts", "Counts"),
     "hyppo": ("tiles", "Hyppo"),
     "hr3": ("tiles", "HR3"),
 }
@@ -47,6 +48,7 @@ INDEX_NAMES = ("scan", *_COMPILED, "sieve")
 _LEAST_SIMILARITY = 1e-6
 """Below this, nearly every pair is a match and there is nothing to filter."""
 _TRIAL_PROBES = 32
+_LONG_TEXT, _MANY_DIFFERENCES = 80, 15
 _LOOKUPS_OF_A_KEPT_INDEX = 1000
 
 # Costs, in pairs of short names that a scan compares meanwhile. An index must promise to repay its own well over.
@@ -88,6 +90,10 @@ def build(
     indexing = Indexing(measure, values, float(threshold), parameter, awaited)
     if kind is Scan or not len(values) or not (measure.distance or threshold >= _LEAST_SIMILARITY):
         return Scan(indexing)
+    if not (name or switches) and _is_long(indexing):
+        compiling.expect("counts", "counts", measure.name)
+        if (long := _fastest(_load("counts")(indexing), indexing, probes)).name != "scan":
+            return long
     compiling.expect(_COMPILED[chosen][0], chosen, measure.name)
     index: Index = kind(indexing, **switches)
     return index if name or switches else _fastest(index, indexing, probes)
@@ -154,6 +160,15 @@ def _check_switches(name: str, switches: Mapping[str, Any]) -> None:
         if switch not in (known := switches_of(name)):
             mend = f"it has {', '.join(known)}" if known else "it has none"
             raise SparqlinkError(f"the index {name} has no switch {switch!r}: {mend}")
+
+
+def _is_long(indexing: Indexing) -> bool:
+    """Whether a threshold allows so many differences among common grams that no prefix or segment is rare."""
+    measure, threshold = indexing.measure, indexing.threshold
+    if "counts" not in measure.indexes or measure.name == "overlap" or indexing.parameter in ("words", "limes"):
+        return False
+    length = mean_length(indexing.values)
+    return length >= _LONG_TEXT and (threshold if measure.distance else (1 - threshold) * length) >= _MANY_DIFFERENCES
 
 
 def _repays(measure: Measure, values: Values, probes: int | None) -> bool:

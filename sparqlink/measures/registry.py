@@ -21,9 +21,9 @@ def _indexes(within: str, nearest: str) -> dict[str, Any]:
     return {"indexes": (*within.split(), "scan"), "nearest_indexes": (nearest, "scan")}
 
 
-_EDITS = _indexes("segments bitslices optsema sema edjoin", nearest="bitslices")
+_EDITS = _indexes("segments bitslices optsema sema edjoin counts", nearest="bitslices")
 _JARO = _indexes("signatures trie", nearest="signatures")
-_SETS = _indexes("ppjoin inverted", nearest="inverted")
+_SETS = _indexes("ppjoin inverted counts", nearest="inverted")
 _POINTS = _indexes("hr3 hyppo", nearest="kdtree")
 _BOUNDED = ("bounded", "scan")
 

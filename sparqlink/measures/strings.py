@@ -178,11 +178,15 @@ class SetMeasure(TokenMeasure):
     def weighted_sets(self, values: Values, parameter: str, vocabulary: Vocabulary) -> tuple[TokenSets, Positions]:
         return token_sets(values.tolist(), parameter, vocabulary), np.ones(len(vocabulary), np.int64)
 
-    def size_axes(self, values: Values, threshold: float, parameter: str) -> list[Axis]:
+    def least_ratio(self, threshold: float) -> float:
+        """How small one set can be beside another, if the two are to be this similar."""
         ratios = np.linspace(0, 1, 1001)
         too_small = self.formula(ratios[1:], ratios[1:], 1.0) < threshold - SLACK  # even as a subset
+        return float(ratios[np.count_nonzero(too_small)])
+
+    def size_axes(self, values: Values, threshold: float, parameter: str) -> list[Axis]:
         sizes = np.diff(token_sets(values.tolist(), parameter, Vocabulary()).starts)
-        return _ratio_axes(sizes, float(ratios[np.count_nonzero(too_small)]))
+        return _ratio_axes(sizes, self.least_ratio(threshold))
 
     def of_counts(self, shared: Array, left_sizes: Array, right_sizes: Array) -> Floats:
         """The formula, for sets of any size. An empty one shares nothing, so it scores 0 whatever size it is given."""

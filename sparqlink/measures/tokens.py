@@ -28,6 +28,11 @@ class Vocabulary(defaultdict[str, int]):
     def __init__(self) -> None:
         super().__init__(count().__next__)
 
+    @cached_property
+    def short_grams(self) -> Array:
+        """For each gram of few bits that has been seen, one more than its number. All have the same length."""
+        return np.zeros(1 << _TABLE_BITS, np.int32)
+
 
 class _SeparatorsToSpaces(dict[int, int]):
     """Letters, marks and digits make words; `\\w` would leave the marks out and take the underscore in."""
@@ -103,11 +108,6 @@ class _Grams:
     def __init__(self, vocabulary: Vocabulary) -> None:
         self.vocabulary = vocabulary
 
-    @cached_property
-    def _table(self) -> Array:
-        """One more than the number of each gram that has been seen."""
-        return np.zeros(1 << _TABLE_BITS, np.int32)
-
     def at(self, text: str, places: Positions, q: int) -> Array:
         codes = code_points(text)
         bits = max(int(codes.max()).bit_length(), _TABLE_BITS // q)
@@ -120,9 +120,10 @@ class _Grams:
         keys = keys.take(places).astype(np.int64, copy=False)
         if q * bits > _TABLE_BITS:
             return self._by_sorting(text, places, q, keys)
-        numbers = self._table.take(keys)
+        table = self.vocabulary.short_grams
+        numbers = table.take(keys)
         new = np.flatnonzero(numbers == 0)
-        self._table[keys[new]] = numbers[new] = self._by_sorting(text, places[new], q, keys[new]) + 1
+        table[keys[new]] = numbers[new] = self._by_sorting(text, places[new], q, keys[new]) + 1
         return numbers - 1
 
     def _by_sorting(self, text: str, places: Positions, q: int, keys: Positions) -> Array:

@@ -40,6 +40,21 @@ def test_set_indexes_equal_brute_force(sides, name, tokenizer, threshold):
     check_every_index(*sides, name, threshold, tokenizer=tokenizer)
 
 
+@pytest.mark.parametrize(("name", "threshold"), [("levenshtein", 30), ("levenshteinSimilarity", 0.9), ("trigram", 0.7)])
+def test_long_texts_are_joined_by_counts_wherever_their_edits_lie(name, threshold):
+    chance = random.Random(0)
+    right = ["".join(chance.choices("etaoin shrdlu", k=chance.randint(280, 330))) for _ in range(1100)]
+
+    def edited(text, edits):
+        spread = "".join("#" if at % 9 == 0 and at < 9 * edits else letter for at, letter in enumerate(text))
+        return [text[edits:], "#" * edits + text, text[:-edits], spread]
+
+    left = [copy for edits in range(26, 38) for copy in edited(right[-edits], edits)]
+    pairs = join(left, right, name, threshold, index="counts")
+    assert triples(pairs) == triples(join(left, right, name, threshold, index="scan"))
+    assert 10 < len(pairs) <= pairs.stats.compared < 0.01 * pairs.stats.possible
+
+
 @quick
 @given(related_texts(lengths=((0, 4), (3, 12))), st.sampled_from(["levenshtein", *SIMILARITIES]))
 def test_a_self_join_gives_each_unordered_pair_once(sides, name):
