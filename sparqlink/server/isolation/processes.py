@@ -26,8 +26,8 @@ from sparqlink.storage.directory import name_for_copy
 _LOOK_EVERY = 0.05
 _IDLE_SECONDS = 300
 """After so long without work a process ends, and frees its indexes. The last one stays while it is up to date."""
-_PATIENCE = 0.1
-"""Seconds that a request waits for a process while all cores are busy, before it starts one that has no indexes."""
+_PATIENCE = 0.5
+"""Seconds that a request waits for a process while quick ones keep all cores busy. A new one would have no indexes."""
 _PRELOADED = ["sparqlink.server.app", "sparqlink.sparql.answer", "sparqlink.indexes.kernels.compiled"]
 
 
@@ -63,7 +63,9 @@ class _Process:
         """The version of the store that it reads, if that is known."""
         self.folders: list[Path] = []
         """Its first checkpoint, which holds its columns, and any later one."""
-        self.rested, self.memory_at_rest = time.monotonic(), self.memory()
+        self.since = time.monotonic()
+        """When it last began or ended a piece of work."""
+        self.memory_at_rest = self.memory()
         self.killed_for: SparqlinkError | None = None
 
     def memory(self) -> int:
@@ -146,19 +148,19 @@ class Processes:
     def _take(self, execution: Execution) -> _Process:
         with self._changed:
             execution.check()
+            if sum(time.monotonic() - each.since < _PATIENCE for each in self._busy) >= max(2, os.cpu_count() or 1):
+                self._changed.wait_for(lambda: self._idle, _PATIENCE)
             if self._closed.is_set():
                 raise StoppedError("the server is ending")
-            if not self._idle and len(self._busy) >= (os.cpu_count() or 1):
-                self._changed.wait_for(lambda: self._idle, _PATIENCE)
             process = self._idle.pop() if self._idle else _Process()  # the one used last has the indexes
-            self._busy[process] = execution
+            self._busy[process], process.since = execution, time.monotonic()
             return process
 
     def _give_back(self, process: _Process, *, finished: bool) -> None:
         with self._changed:
             del self._busy[process]
             if finished and not process.killed_for and not self._closed.is_set():
-                process.rested, process.memory_at_rest = time.monotonic(), process.memory()
+                process.since, process.memory_at_rest = time.monotonic(), process.memory()
                 self._idle.append(process)
                 self._changed.notify()
                 return
@@ -212,7 +214,7 @@ class Processes:
                 for process in self._idle[:]:
                     process.memory_at_rest = process.memory()
                     is_spare = process is self._idle[-1] and process.version == self._engine.changes.version
-                    is_needed = is_spare or time.monotonic() - process.rested < _IDLE_SECONDS
+                    is_needed = is_spare or time.monotonic() - process.since < _IDLE_SECONDS
                     if not (is_needed and process.memory_at_rest):
                         self._idle.remove(process)
                         process.close()
