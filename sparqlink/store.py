@@ -227,8 +227,8 @@ class LinkStore:
         return evaluate(self._engine, graph, truth, **options)
 
     @_letting_go
-    def learn(self, source: str, target: str, truth: Any = None, **options: Any) -> Learned:
-        """A job that links two graphs of this store. People's decisions on their pairs serve as labels."""
+    def learn(self, source: str | list[str], target: str | None = None, truth: Any = None, **options: Any) -> Learned:
+        """Learn a job for two graphs of this store, or for one or a list. Decisions on their pairs serve as labels."""
         from sparqlink.learning import learn_from_store
 
         return learn_from_store(self._engine, source, target, truth, **options)

@@ -33,7 +33,7 @@ from sparqlink.server.app import ROUTES
 
 ATTRIBUTES = {
     Evaluation: "best f1 plot to_json",
-    Learned: "expected graph job save source_graph target_graph",
+    Learned: "expected graph graphs job save source_graph target_graph",
     Pairs: "to_frame",
     Scheduler: "run_now start status stop wait",
     Stats: "reduction_ratio",
@@ -105,7 +105,8 @@ def test_the_public_surface_is_the_promised_one():
 
 @pytest.mark.parametrize("release", sorted(Path(__file__).parent.glob("surface-*.txt")), ids=lambda file: file.stem)
 def test_all_that_a_release_promised_is_still_there(release):
-    assert set(release.read_text(encoding="utf-8").splitlines()) - set(surface()) == set()
+    now = {each for line in surface() for each in (line, line.replace("=None at", " at"))}  # it may become optional
+    assert set(release.read_text(encoding="utf-8").splitlines()) - now == set()
 
 
 if __name__ == "__main__":

@@ -5,21 +5,35 @@ import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from sparqlink.cli.options import count, open_engine
 from sparqlink.cli.questions import Terminal
 from sparqlink.cli.read_options import add_read_options, add_truth_columns, read_options
 from sparqlink.errors import SparqlinkError
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
+from sparqlink.learning.kinds import KINDS
 from sparqlink.learning.learner import QUESTIONS, learn_from_store, load_sides
 from sparqlink.sparql.engine import Engine
 
-_SETTINGS = ("graph", "cardinality", "source_class", "target_class", "seed")
+_SETTINGS = ("on", "ignore", "graph", "cardinality", "source_class", "target_class", "seed")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", metavar="SOURCE", help="a file, or with --store the IRI of a graph")
-    parser.add_argument("target", metavar="TARGET", help="the other file or graph; the same one finds its duplicates")
+    parser.add_argument(
+        "target",
+        metavar="TARGET",
+        nargs="*",
+        help="the one to link it to; none finds its duplicates, and several make one set of entities",
+    )
+    parser.add_argument(
+        "--on",
+        action="append",
+        metavar="COLUMN[=OTHER][:KIND]",
+        help=f"compare only these; KIND is one of {', '.join(KINDS)}",
+    )
+    parser.add_argument("--ignore", action="append", metavar="COLUMN", help="never compare this column or property")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="JOB.toml", help="the job file to write")
     parser.add_argument(
         "--truth",
@@ -43,7 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    sides = arguments.source, arguments.target
+    sides = [arguments.source, *arguments.target]
     settings = {name: getattr(arguments, name) for name in _SETTINGS} | read_options(arguments)
     settings["truth_columns"] = dict(arguments.truth_column)
     answers = arguments.answers or arguments.output.with_name(f"{arguments.output.stem}.answers.csv")
@@ -56,13 +70,16 @@ def run(arguments: argparse.Namespace) -> None:
     with ExitStack() as stack:
         if arguments.store is None:
             engine = Engine()
-            sides, inputs = load_sides(engine, *sides, read_options(arguments))
+            sides, inputs = load_sides(engine, sides, read_options(arguments))
         elif files := [side for side in sides if Path(side).is_file()]:
-            raise SparqlinkError(f"with --store, name two of its graphs, not the file {files[0]}")
+            raise SparqlinkError(f"with --store, name its graphs, not the file {files[0]}")
         else:
             engine, inputs = stack.enter_context(open_engine(arguments)), ()
         settings |= {"ask": Terminal(engine, questions).ask if asking else None, "questions": questions}
-        learned = replace(learn_from_store(engine, *sides, arguments.truth, answers=answers, **settings), inputs=inputs)
+        ends: Any = (sides, None) if len(sides) != 2 else sides
+        learned = replace(
+            learn_from_store(engine, ends[0], ends[1], arguments.truth, answers=answers, **settings), inputs=inputs
+        )
     verb = "replaced" if arguments.output.is_file() else "wrote"
     learned.save(arguments.output)
     print(learned, flush=True)

@@ -223,7 +223,9 @@ class Executor:
                 return table.with_columns({verdict: booleans(passed)}) if verdict else table.where(passed)
             case op.SimilarityJoin():
                 return self._join(operator)
-            case op.Score() | op.Distinct() | op.Enumerate() | op.Sort() | op.Slice():
+            case op.Distinct():
+                return self._transform(operator, self.run(operator.input, wanted))
+            case op.Score() | op.Enumerate() | op.Sort() | op.Slice():
                 return self._transform(operator, self.run(operator.input))
         raise TypeError(operator)
 

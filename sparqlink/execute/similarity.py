@@ -131,9 +131,9 @@ class TableJoin:
         searched = len(strategy.drivers) == 1 and any(isinstance(leaf, Atom) for leaf in leaves(strategy.needs))
         if self.join.measured and listed and not searched and not self.join.top:
             estimator = Estimator(self.sides)
-            pairs = left * right if listed == [ALWAYS] else int(sum(map(estimator.pairs, listed)))
+            pairs = left * right if listed == [ALWAYS] else min(left * right, int(sum(map(estimator.pairs, listed))))
             crossed = listed == [ALWAYS] and (self.join.rule != ALWAYS or min(left, right) > 1)
-            if crossed or pairs > FEW_PAIRS_A_ROW * (left + right):
+            if crossed or pairs > max(FEW_PAIRS_A_ROW * (left + right), left * right // 20):
                 self._admit_pairs(pairs)
 
     def _admit_pairs(self, pairs: int, searched: bool = False) -> None:

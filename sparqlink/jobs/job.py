@@ -38,6 +38,7 @@ class Job:
     margin: float | None
     cardinality: str
     clusters: Clusters
+    duplicate_free: tuple[str, ...]
     large_cluster: int
     schedule: str | None
     timezone: str | None
@@ -57,6 +58,7 @@ class Job:
         margin: float | None = None,
         cardinality: str = "many-to-many",
         clusters: Clusters = False,
+        duplicate_free: Sequence[str] = (),
         large_cluster: int = 10,
         schedule: str | None = None,
         timezone: str | None = None,
@@ -72,6 +74,7 @@ class Job:
             margin=_number("margin", margin, 0.02),
             cardinality=cardinality,
             clusters=clusters,
+            duplicate_free=_sources(duplicate_free),
             large_cluster=large_cluster,
             schedule=schedule,
             timezone=timezone,
@@ -117,7 +120,9 @@ class Job:
     def policy(self) -> Policy:
         predicate = _predicate_iri(self.predicate)
         symmetric = predicate in SYMMETRIC if self.symmetric is None else self.symmetric
-        return Policy(predicate, symmetric, self.cardinality, self.accept, self.margin, self.clusters)
+        return Policy(
+            predicate, symmetric, self.cardinality, self.accept, self.margin, self.clusters, self.duplicate_free
+        )
 
     @cached_property
     def timetable(self) -> Schedule | None:
@@ -162,6 +167,8 @@ class Job:
             raise SparqlinkError(f"margin must be 0 or more, not {self.margin:g}")
         if not self.policy.symmetric and self.clusters:
             raise SparqlinkError("clusters need a symmetric predicate: use owl:sameAs, or set symmetric = true")
+        if self.duplicate_free and not self.clusters:
+            raise SparqlinkError('duplicate_free is about entities: set clusters = "strong" too')
         if self.timetable is None:
             time_zone(self.timezone)
         if clashes := set(self.input_graphs).intersection(Graphs.of(self.graph)):
@@ -205,6 +212,13 @@ def _number(key: str, value: Any, example: float) -> float | None:
     if value is not None and (isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value)):
         raise SparqlinkError(f"{key} must be a number without quotes, such as {example}, not {value!r}")
     return None if value is None else float(value)
+
+
+def _sources(starts: Sequence[str]) -> tuple[str, ...]:
+    if not isinstance(starts, list | tuple) or not all(isinstance(each, str) and ":" in each for each in starts):
+        expected = 'a list of how the IRIs of each source begin, such as ["urn:data:shops/"]'
+        raise SparqlinkError(f"duplicate_free must be {expected}, not {starts!r}")
+    return tuple(sorted(set(starts)))
 
 
 def _inputs(declared: Sequence[Input | Mapping[str, Any]]) -> tuple[Input, ...]:

@@ -73,7 +73,11 @@ def revise(
         old, new = (each.take(np.flatnonzero(reached.take(each.source))) for each in (old, clusters))
     write_clusters(transaction, stored.graph, old, new, named=not stored.is_empty)
 
-    entities = find_entities(pairs, new, strong=policy.clusters == "strong") if len(new) else new
+    entities = (
+        find_entities(pairs, new, strong=policy.clusters == "strong", duplicate_free=policy.duplicate_free)
+        if len(new)
+        else new
+    )
     scope = np.arange(len(pairs.resources)) if stored.partial else None if reached is None else np.flatnonzero(reached)
     identifiers = Identifiers.assign(engine, stored.graph, entities, scope, cause)
     identifiers.write(transaction, cause, named=not stored.is_empty)

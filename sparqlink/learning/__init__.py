@@ -3,7 +3,7 @@
 from sparqlink.learning.evaluation import Evaluation, evaluate
 from sparqlink.learning.learned import Learned
 from sparqlink.learning.learner import learn, learn_from_store
-from sparqlink.learning.matching import ClassPair, PropertyPair, match_graphs
+from sparqlink.learning.matching import ClassPair, match_graphs
 from sparqlink.learning.rule import CLEANERS, Comparison, Rule
 
 __all__ = [
@@ -12,7 +12,6 @@ __all__ = [
     "Comparison",
     "Evaluation",
     "Learned",
-    "PropertyPair",
     "Rule",
     "evaluate",
     "learn",

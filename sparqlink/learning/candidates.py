@@ -1,49 +1,55 @@
-"""The pairs worth looking at, which are near neighbours by some comparison, and every comparison's value for each."""
+"""The pairs that the learner looks at, which stand for all pairs, and what every comparison gives for each."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, product
 
 import numpy as np
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
-from sparqlink.learning.comparisons import compare
-from sparqlink.learning.matching import ClassPair, Pair, PropertyPair
-from sparqlink.learning.neighbours import Neighbours
+from sparqlink.learning.comparisons import Field, Outcome
+from sparqlink.learning.matching import ClassPair, Pair
+from sparqlink.learning.neighbours import Neighbours, tokenizer_for
 from sparqlink.learning.rivals import ranks
 from sparqlink.learning.rule import Comparison
-from sparqlink.measures.arrays import Floats, Mask, Positions
+from sparqlink.measures.arrays import Floats, Mask, Positions, distinct, run_starts
 
 _SAMPLE = 5000
-"""Resources of a side whose neighbours are sought."""
-_PAIRS = 100_000
-"""About how many pairs are looked at within one set of resources."""
+"""The neighbours of so many resources of a side are sought."""
+_PAIRS = 50_000
+"""About so many neighbours are looked at within one set of resources."""
 _NEAREST, _FEW = 8, 3
-"""Neighbours of a resource: by its whole record, and by one property or as a rival."""
-_KEYS = 3
+"""A resource gets so many neighbours by its whole record, and so many as a rival."""
 _ALIKE_IN_SIZE = 3
-"""A side that is larger by more than this is not searched from: too many of its resources have no rivals."""
-_BACKGROUND = 10_000
+"""A side that is larger by more than this is not searched from, since too many of its resources have no rivals."""
+_BACKGROUND = 15_000
+_MANY = 4
+
+Found = list[tuple[Positions, Positions]]
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
+    """A stratified sample of the pairs of the searched resources: all near neighbours, and a few of the others."""
+
     classes: ClassPair
-    fields: list[PropertyPair]
-    """The matching properties, and then the records."""
-    comparisons: list[Comparison]
-    groups: Positions
-    """The field of each comparison."""
+    ways: list[tuple[Field, Comparison]]
     searched: tuple[Mask, Mask]
     """The sources and the targets whose nearest neighbours are all here. Other resources come only as rivals."""
     left: Positions
     right: Positions
     """Within one set of resources, a pair stands once, with its lower number on the left."""
-    values: Floats
-    """A row for each pair and a column for each comparison; NaN where a value is missing."""
-    background: Floats
-    """As `values`, for random pairs that are no candidates."""
+    near: Mask
+    drawn: Mask
+    """The near neighbours, and the pairs that were drawn at random. Any other is here only for its label."""
+    each_other: float
+    """How many pairs a drawn one stands for."""
+    likeness: Floats
+    """How alike each pair's records are as a whole."""
+    outcomes: list[Outcome]
+    """What each way gives."""
 
     def __len__(self) -> int:
         return len(self.left)
@@ -61,125 +67,145 @@ class Candidates:
         """The ends that were searched from, the one with fewer resources first."""
         return [end for end in sorted((0, 1), key=self.sizes.__getitem__) if self.searched[end].any()]
 
-    def of_searched(self, end: int) -> Mask:
-        """The pairs of the resources that were searched from at this end, which stand for all pairs."""
+    @cached_property
+    def fields(self) -> dict[Field, list[int]]:
+        """The places of each field's ways."""
+        found: dict[Field, list[int]] = {}
+        for at, (field, _) in enumerate(self.ways):
+            found.setdefault(field, []).append(at)
+        return found
+
+    @cached_property
+    def similarities(self) -> Floats:
+        """For a linear model: each way's similarity, whether each field is missing, and a constant."""
+        columns = [np.nan_to_num(each.similarity) for each in self.outcomes]
+        for (_, way), outcome in zip(self.ways, self.outcomes, strict=True):
+            columns += [np.linspace(1, 0, len(way.levels) + 1)[outcome.level] ** 2] * way.is_stepped
+        missing = [np.isnan(self.outcomes[ways[0]].similarity) for ways in self.fields.values()]
+        return np.column_stack([*columns, *filter(np.any, missing), np.ones(len(self))])
+
+    def counts(self, end: int) -> Floats:
+        """Tell how many pairs of the resources that were searched from at this end each candidate stands for."""
         found = self.searched[end][self.ends[end]]
-        return found | self.searched[0][self.right] if self.classes.same else found
+        found = found | self.searched[0][self.right] if self.classes.same else found
+        return np.where(self.drawn, self.each_other, found & self.near)
 
-    @cached_property
-    def overall(self) -> list[int]:
-        """The columns that compare whole records, and first those of a property that is all their text."""
-        weighted = [at for at, each in enumerate(self.comparisons) if each.measure == "tfidf"]
-        whole = [at for at in weighted if self.comparisons[at].joined in ("literals", "values")]
-        if any(self.comparisons[at].joined == "literals" for at in whole):
-            return whole
-        own = [at for at in weighted if not self.groups[at] and self.comparisons[0].cleaner != "key"]
-        return (own or [0]) + whole
-
-    @property
-    def keys(self) -> list[int]:
-        """The plainest column of each of the properties that best tell resources apart."""
-        return [self.comparisons.index(pair.ways[0]) for pair in _keys(self.classes.properties)[:_KEYS]]
-
-    @cached_property
-    def likeness(self) -> Floats:
-        """How alike each pair's records are as a whole."""
-        return np.nan_to_num(self.values[:, self.overall[0]])
-
-    @cached_property
-    def features(self) -> Floats:
-        """For a linear model: the values, whether each field is missing, and a constant."""
-        missing = np.isnan(self.values[:, np.unique(self.groups, return_index=True)[1]])
-        return np.column_stack([np.nan_to_num(self.values), missing, np.ones(len(self))])
+    def scale(self, end: int) -> float:
+        """Tell how many pairs there are for each of those."""
+        share = float(self.searched[end].mean())
+        return 1 / (1 - (1 - share) ** 2 if self.classes.same else share)
 
     def among(self, pairs: Collection[Pair]) -> Mask:
-        return np.isin(self.left << 32 | self.right, _codes([_ends(pairs)], self.classes.same))
-
-    def including(self, pairs: Collection[Pair], execution: Execution) -> "Candidates":
-        new = np.setdiff1d(_codes([_ends(pairs)], self.classes.same), old := self.left << 32 | self.right)
-        order = np.argsort(codes := np.concatenate([old, new]))
-        values = np.concatenate([self.values, _compare(self.fields, new, execution)])[order]
-        return replace(self, left=codes[order] >> 32, right=codes[order] & 0xFFFFFFFF, values=values)
+        """Tell which candidates are these pairs, which must be among them."""
+        found = np.zeros(len(self), np.bool_)
+        found[np.searchsorted(self.left << 32 | self.right, _codes([_ends(pairs)], self.classes.same))] = True
+        return found
 
 
 def find_candidates(
-    classes: ClassPair, known: Collection[Pair], random: np.random.Generator, execution: Execution
+    classes: ClassPair, labelled: Collection[Pair], random: np.random.Generator, execution: Execution
 ) -> Candidates:
-    """The `known` pairs are among them, near or not."""
-    records = classes.records()
-    fields = classes.properties + records
-    searches = [
-        (Neighbours(way, pair.source, pair.target, classes.same, execution), whole)
-        for pair, way, whole in _searches(classes.properties, records)
-    ]
-    sizes = len(classes.source.resources), len(classes.target.resources)
-    searched, found = (_within if classes.same else _between)(searches, sizes, random)
-    codes = _codes([*found, _ends(known)], classes.same)
-    end = int(not searched[0].any())
-    drawn = random.choice(np.flatnonzero(searched[end]), _BACKGROUND), random.integers(sizes[1 - end], size=_BACKGROUND)
-    others = np.setdiff1d(_codes([(drawn[end], drawn[1 - end])], classes.same), codes)
-    if not len(codes):  # no two records share anything
-        codes, others = others, codes
-    if not len(codes):
+    """The `labelled` pairs are among them, near or not."""
+    sizes, same = (len(classes.source.resources), len(classes.target.resources)), classes.same
+    if same and sizes[0] < 2:
         raise SparqlinkError(f"<{classes.source.contents.graph}> has only one resource, so it has no duplicates")
-    values, background = np.split(_compare(fields, np.concatenate([codes, others]), execution), [len(codes)])
-    groups = np.repeat(np.arange(len(fields)), [len(pair.ways) for pair in fields])
-    comparisons = [way for pair in fields for way in pair.ways]
-    return Candidates(
-        classes, fields, comparisons, groups, searched, codes >> 32, codes & 0xFFFFFFFF, values, background
+    fields = classes.properties + classes.records() * _has_free_text(classes)
+    searches = _searches(classes, fields, execution)
+    if classes.source.origins is not None:
+        searched, found = _among(searches, classes.source.origins, random)
+    else:
+        searched, found = (_within if same else _between)(searches, sizes, random)
+    near = _codes(found, same)
+    end = int(not searched[0].any())
+    probes, count = np.flatnonzero(searched[end]), min(_BACKGROUND, 2000 + len(near) // 2)
+    drawn = random.choice(probes, count), random.integers(sizes[1 - end], size=count)
+    known = _codes([_ends(labelled)], same)
+    others = np.setdiff1d(_codes([(drawn[end], drawn[1 - end])], same), near)
+    every = len(probes) * sizes[1 - end] - (len(probes) * (len(probes) + 1) // 2 if same else 0)
+    each_other = max(1.0, (every - len(near)) / max(1, len(others)))
+    codes = distinct(np.concatenate([near, others, known]))
+    left, right = codes >> 32, codes & 0xFFFFFFFF
+    ways, outcomes = _ways(fields, classes.properties), list[Outcome]()
+    for field, way in ways:
+        execution.advance("comparing values", len(outcomes), len(ways))
+        outcomes.append(field.compare(way, left, right))
+    strata, likeness = (np.isin(codes, near), np.isin(codes, others)), searches[0].between(left, right)
+    return Candidates(classes, ways, searched, left, right, *strata, each_other, likeness, outcomes)
+
+
+def _ways(fields: list[Field], properties: list[Field]) -> list[tuple[Field, Comparison]]:
+    """Try all ways only where the choice matters: among few fields, and for the strongest two of free text."""
+    free = [field for field in properties if not field.ways[0].is_stepped][:2]
+    found = []
+    for field in fields:
+        every = len(properties) < _MANY or field in free or field.is_record or field.kind == "code"
+        ways = field.ways if every else field.ways[:1]
+        if len(fields) == 1 and ways[0].measure == "levenshteinSimilarity":  # levels alone would leave ties
+            ways = [*ways[1:], field.comparison("levenshteinSimilarity", ways[0].cleaner)]
+        found += [(field, field.as_written(way)) for way in ways]
+    return found
+
+
+def _has_free_text(classes: ClassPair) -> bool:
+    """Tell whether values may have moved between properties, or lie in those that have no partner."""
+    free = any(
+        not field.ways[0].is_stepped and field.kind == "text" and field.source.words > 2.2
+        for field in classes.properties
     )
+    return free or len(classes.properties) < 2 or bool(classes.source.contents.links)
 
 
-def _keys(properties: list[PropertyPair]) -> list[PropertyPair]:
-    """Those first that best tell resources apart."""
-    return sorted(properties, key=lambda pair: -pair.strength * min(pair.source.distinctness, pair.target.distinctness))
-
-
-def _searches(
-    properties: list[PropertyPair], records: list[PropertyPair]
-) -> list[tuple[PropertyPair, Comparison, bool]]:
-    """By whole records, and by the best keys. The flag says which of the two."""
-    whole = [] if any(pair.source.joined == "literals" for pair in records) else properties[:1]
-    whole += [pair for pair in records if pair.source.joined != "names"]
-
-    def ways(pair: PropertyPair) -> list[Comparison]:
-        weighted = [way for way in pair.ways if way.measure == "tfidf"]
-        return weighted if weighted and pair.ways[0].cleaner != "key" else pair.ways[:1]
-
-    found = [(pair, way, True) for at, pair in enumerate(whole) for way in (ways(pair)[-1:] if at else ways(pair))]
-    return found + [(pair, ways(pair)[0], False) for pair in _keys(properties)[:_KEYS] if pair not in whole]
-
-
-Found = list[tuple[Positions, Positions]]
+def _searches(classes: ClassPair, fields: list[Field], execution: Execution) -> list[Neighbours]:
+    """Search by the matching properties, and by whole records."""
+    matched = [field.source for field in classes.properties], [field.target for field in classes.properties]
+    views = [(matched, True)] if classes.properties else []
+    views += [
+        (([each.source], [each.target]), False) for each in fields if each.is_record and each.source.joined != "names"
+    ]
+    found = [Neighbours(*sides, tokenizer_for(*sides), execution, balanced=balanced) for sides, balanced in views]
+    if len(fields) == 1 and tokenizer_for(*views[0][0]) != "words":
+        found.append(Neighbours(*views[0][0], "words", execution))
+    return found
 
 
 def _between(
-    searches: list[tuple[Neighbours, bool]], sizes: tuple[int, int], random: np.random.Generator
+    searches: list[Neighbours], sizes: tuple[int, int], random: np.random.Generator
 ) -> tuple[tuple[Mask, Mask], Found]:
-    """The neighbours of a sample of each side, and the rivals that compete for the nearest of them."""
+    """Find the neighbours of a sample of each side, and the rivals that compete for the nearest of them."""
     a, b = (random.permutation(size) < _SAMPLE * (size <= _ALIKE_IN_SIZE * min(sizes)) for size in sizes)
     searched, smaller, found = (a, b), int(sizes[1] < sizes[0]), []
-    for neighbours, whole in searches:
+    for neighbours in searches:
         for end in (0, 1):
-            k = _NEAREST if whole and end == smaller else _FEW
-            *pairs, scores = neighbours.of(end, np.flatnonzero(searched[end]), k)
-            nearest = pairs[1 - end][ranks(pairs[end], scores) < 1 + whole]
-            rivals = neighbours.of(1 - end, nearest[~searched[1 - end][nearest]], _FEW if whole else 1)
-            found += [(pairs[0], pairs[1]), rivals[:2]]
+            *pairs, scores = neighbours.of(end, np.flatnonzero(searched[end]), _NEAREST if end == smaller else _FEW)
+            nearest = distinct(pairs[1 - end][ranks(pairs[end], scores) < 2])
+            found += [(pairs[0], pairs[1]), neighbours.of(1 - end, nearest[~searched[1 - end][nearest]], _FEW)[:2]]
     return searched, found
 
 
 def _within(
-    searches: list[tuple[Neighbours, bool]], sizes: tuple[int, int], random: np.random.Generator
+    searches: list[Neighbours], sizes: tuple[int, int], random: np.random.Generator
 ) -> tuple[tuple[Mask, Mask], Found]:
     """Each resource needs more neighbours than it has duplicates, so larger clusters mean a smaller sample."""
     order = random.permutation(sizes[0])
-    rows, _, scores = searches[0][0].of(0, order[:200], 200)
-    k = max(_NEAREST, 2 * int(np.quantile(np.bincount(rows, scores > 0.5, sizes[0])[order[:200]], 0.9)))
+    rows, _, scores = searches[0].of(0, order[:100], 40)
+    k = max(_NEAREST, 2 * int(np.quantile(np.bincount(rows, scores > 0.5, sizes[0])[order[:100]], 0.9)))
     rows = order[: _PAIRS // k]
-    k = max(k, min(_PAIRS // 2 // len(rows), 40))
-    found = [neighbours.of(0, rows, k if whole else k // 3)[:2] for neighbours, whole in searches]
+    k = max(k, min(_PAIRS // 2 // len(rows), 20))
+    found = [neighbours.of(0, rows, k // (1 + bool(at)))[:2] for at, neighbours in enumerate(searches)]
     return (np.isin(np.arange(sizes[0]), rows), np.zeros(sizes[0], np.bool_)), found
+
+
+def _among(
+    searches: list[Neighbours], origins: Positions, random: np.random.Generator
+) -> tuple[tuple[Mask, Mask], Found]:
+    """Find the neighbours in each of several sources of a sample, and the rivals for the nearest of them."""
+    sources = [slice(*ends) for ends in pairwise(run_starts(origins).tolist())]
+    searched, found = random.permutation(len(origins)) < _PAIRS // _FEW // len(sources), []
+    for neighbours, source in product(searches, sources):
+        rows, partners, scores = neighbours.of(0, np.flatnonzero(searched), _FEW + 1, source)
+        nearest = distinct(partners[(ranks(rows, scores) == 0) & ~searched[partners]])
+        found += [(rows, partners), *(neighbours.of(0, nearest, 1, each)[:2] for each in sources)]
+    return (searched, np.zeros_like(searched)), found
 
 
 def _ends(pairs: Collection[Pair]) -> tuple[Positions, Positions]:
@@ -188,17 +214,8 @@ def _ends(pairs: Collection[Pair]) -> tuple[Positions, Positions]:
 
 
 def _codes(pairs: Iterable[tuple[Positions, Positions]], same: bool) -> Positions:
-    """One number for each distinct pair, in the order of their sources and targets."""
+    """Give one number for each distinct pair, in the order of their sources and targets."""
     left, right = (np.concatenate(end) for end in zip(*pairs, strict=True))
     if same:
         left, right = np.minimum(left, right)[left != right], np.maximum(left, right)[left != right]
-    return np.unique(left << 32 | right)
-
-
-def _compare(fields: list[PropertyPair], codes: Positions, execution: Execution) -> Floats:
-    ways = [(way, pair) for pair in fields for way in pair.ways]
-    values = np.empty((len(codes), len(ways)), order="F")
-    for column, (way, pair) in enumerate(ways):
-        execution.advance("comparing values", column, len(ways))
-        values[:, column] = compare(way, pair.source, pair.target, codes >> 32, codes & 0xFFFFFFFF)
-    return values
+    return distinct(left << 32 | right)

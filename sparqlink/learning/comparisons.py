@@ -1,17 +1,18 @@
-"""The ways to compare two properties, and their values for listed pairs of resources."""
+"""The ways to compare two properties of each kind, and what they give for listed pairs of resources."""
 
-import math
 import re
-from collections.abc import Hashable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.learning.profiles import Property, spread
-from sparqlink.learning.rule import CLEANERS, Comparison
+from sparqlink.learning.profiles import Cells, Property, numbered
+from sparqlink.learning.rule import CLEANERS, Comparison, Level
 from sparqlink.measures import MEASURES, Literals, Values, number
 from sparqlink.measures.arrays import Floats, Positions, offsets, ranges
-from sparqlink.measures.cleaners import first_number
+from sparqlink.measures.cleaners import first_number, sort_words
 from sparqlink.prefixes import XSD
 
 _SHORT = 30
@@ -21,122 +22,208 @@ _LONG = 150
 _DOCUMENT = 1000
 """The mean length from which joined values hold most 3-grams, so that those tell little."""
 _CODE = re.compile(r"[A-Za-z]-?\d")
-_PADDED = re.compile(r"0\d+")
-_KILOMETRES = (1.0, 0.1, 10.0, 100.0)
-_DAYS = (1.0, 30.0, 365.0)
+_MOST_COMMON = 12
+_PRECEDENCE = ("phone", "date", "code", "address", "organisation", "person", "email", "place", "text", "number")
+"""Of two different kinds, the earlier is that of both."""
 
 
-def ways_to_compare(source: Property, target: Property) -> list[Comparison]:
-    """The plainest comes first."""
-    located = "coordinates" in (source.kind, target.kind)
-    if located and source.kind != target.kind:
-        return []
-    optional = source.coverage < 1, target.coverage < 1
-    measure = "haversine" if located else "trigram"
-    plain = Comparison(source.paths, target.paths, measure, optional=optional, joined=source.joined)
-    if source.joined:
-        tokenizers = ("words",) if max(source.length, target.length) > _DOCUMENT else ("word3grams", "words")
-        return [replace(plain, measure="tfidf", tokenizer=each) for each in tokenizers]
-    spelling = (replace(plain, measure=name) for name in ("levenshteinSimilarity", "levenshtein"))
-    match source.kind, target.kind:
-        case "coordinates", "coordinates":
-            return [replace(plain, measure="haversine", scale=scale) for scale in _KILOMETRES]
-        case "date", "date":
-            return [*(replace(plain, measure="days", scale=scale) for scale in _DAYS), *spelling]
-        case "number", "number" if _has_zeros(source) != _has_zeros(target):
-            return [_as_keys(plain), *_for_numbers(plain, source.sample + target.sample)]
-        case ("number", "text") | ("text", "number") if _are_whole(source if source.kind == "number" else target):
-            return [_as_keys(plain), *_for_texts(plain, source.sample, target.sample)]
-        case "number", "number":
-            return [*_for_numbers(plain, source.sample + target.sample), *spelling]
-    return list(_for_texts(plain, source.sample, target.sample))
+class Outcome(NamedTuple):
+    """What a comparison gives for each of some pairs. Where a resource has several values, the best count."""
+
+    similarity: Floats
+    """It is NaN where a value is missing."""
+    level: Positions
+    """The first level that holds, or the number of levels if none does."""
 
 
-def _as_keys(plain: Comparison) -> Comparison:
-    """For codes that one side has as text, and the other as numbers, which lose their leading zeros."""
-    return replace(plain, measure="levenshteinSimilarity", cleaner="key")
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A property of the source and one of the target that hold the same thing."""
+
+    source: Property
+    target: Property
+    strength: float = 1.0
+    """How well their values match, from 0 to 1."""
+    other: Property | None = None
+    """The target's column in which the source's value may stand by mistake."""
+    is_record: bool = False
+
+    @property
+    def name(self) -> str:
+        if self.is_record:
+            return "linked names" if self.source.joined == "names" else "the whole record"
+        return " ~ ".join(dict.fromkeys((self.source.name, self.target.name)))
+
+    @cached_property
+    def kind(self) -> str:
+        kinds = {self.source.kind, self.target.kind}
+        if kinds == {"number", "text"}:
+            return "code"
+        return next((kind for kind in _PRECEDENCE if kind in kinds), "coordinates")
+
+    @cached_property
+    def ways(self) -> list[Comparison]:
+        """The comparisons that suit it, the usual one first. Their weights are yet to be learned."""
+        return list(dict.fromkeys(_ways(self)))
+
+    def as_written(self, way: Comparison) -> Comparison:
+        """Tell a comparison whether its query must leave out values that cleaning empties."""
+        sides = self.source, self.target
+        lost = any(len(each.cleaned(way.cleaner)[1].codes) < len(each.cells.codes) for each in sides)
+        return replace(way, emptied=lost and way.cleaner not in ("phone", "localPhone", "number"))
+
+    def comparison(self, measure: str, cleaner: str = "none", tokenizer: str | None = None, **more: Any) -> Comparison:
+        source, target = self.source, self.target
+        joined = source.joined or target.joined
+        return Comparison(
+            source.paths, target.paths, measure, cleaner, tokenizer, joined=joined, several=source.several, **more
+        )
+
+    def compare(self, way: Comparison, left: Positions, right: Positions) -> Outcome:
+        (ours, a), (theirs, b) = self.source.cleaned(way.cleaner), self.target.cleaned(way.cleaner)
+        i, j, counts = _value_pairs(a, b, left, right)
+        codes, places = np.unique(i << 32 | j, return_inverse=True)
+        x, y = ours[codes >> 32], theirs[codes & 0xFFFFFFFF]
+        measure, values = MEASURES[way.measure], self._measure(way, (ours, theirs), (codes >> 32, codes & 0xFFFFFFFF))
+        level, same = np.full(len(codes), len(way.levels)), x == y
+        for at, each in reversed(list(enumerate(way.levels))):
+            if each.test == "close":
+                level[measure.meets(values, each.bound)] = at
+            elif each.test == "reordered":
+                alike = np.flatnonzero(np.fromiter(map(len, x), np.int64) == np.fromiter(map(len, y), np.int64))
+                (first, one), (second, two) = numbered(x[alike]), numbered(y[alike])
+                ordered = numbered(map(sort_words, [*first, *second]))[1]
+                level[alike[ordered[one] == ordered[len(first) + two]]] = at
+            elif each.test != "swapped":
+                level[same] = np.where([each.test == "same" or text in way.common for text in x[same]], at, level[same])
+        outcome = Outcome(np.full(len(left), np.nan), np.full(len(left), len(way.levels)))
+        if len(codes):
+            firsts, similarity = (
+                offsets(counts)[:-1][counts > 0],
+                1 / (1 + values / way.scale) if measure.distance else values,
+            )
+            outcome.similarity[counts > 0] = np.fmax.reduceat(similarity[places], firsts)
+            outcome.level[counts > 0] = np.minimum.reduceat(level[places], firsts)
+        if way.swapped and self.other:
+            others, c = self.other.cleaned(way.cleaner)
+            i, j, counts = _value_pairs(a, c, left, right)
+            rows = np.repeat(np.arange(len(left)), counts)[ours[i] == others[j]]
+            outcome.level[rows] = np.minimum(outcome.level[rows], [each.test for each in way.levels].index("swapped"))
+        return outcome
+
+    def _measure(self, way: Comparison, texts: tuple[Values, Values], codes: tuple[Positions, Positions]) -> Floats:
+        """Compute the measure for pairs of distinct values. As in the query, a corpus is the target's graph."""
+        measure, sides, places = MEASURES[way.measure], [], []
+        for own, wanted in zip(texts, codes, strict=True):
+            used, place = np.unique(wanted, return_inverse=True)
+            values, valid = measure.read([Literals(own[used].tolist(), [XSD + "string"] * len(used))])
+            sides.append(values)
+            places.append(np.where(valid, offsets(valid)[:-1], -1)[place])
+        found, valid = np.full(len(codes[0]), np.nan), np.minimum(*places) >= 0
+        if valid.any():
+            parameter = measure.parameter(way.tokenizer)
+            parameter = self.target.contents.corpus(str(parameter)) if measure.uses_corpus else parameter
+            found[valid] = measure.score_pairs(sides[0], sides[1], parameter)(places[0][valid], places[1][valid])
+        return found
 
 
-def _has_zeros(numbers: Property) -> bool:
-    return any(map(_PADDED.fullmatch, numbers.sample))
+def _value_pairs(a: Cells, b: Cells, left: Positions, right: Positions) -> tuple[Positions, Positions, Positions]:
+    """Pair each value of a left resource with each of its right one, and count those pairs."""
+    widths = b.starts[right + 1] - b.starts[right]
+    counts = (a.starts[left + 1] - a.starts[left]) * widths
+    if counts.max(initial=0) <= 1:
+        return a.codes[a.starts[left[counts > 0]]], b.codes[b.starts[right[counts > 0]]], counts
+    i, j = np.divmod(ranges(np.zeros_like(counts), counts), np.repeat(widths, counts))
+    return a.codes[np.repeat(a.starts[left], counts) + i], b.codes[np.repeat(b.starts[right], counts) + j], counts
 
 
-def _are_whole(numbers: Property) -> bool:
-    return all((number(text) or 0.0).is_integer() for text in numbers.sample)
+def _ways(field: Field) -> Iterator[Comparison]:
+    sides = field.source, field.target
+    sample, length = field.source.sample[::3] + field.target.sample[::3], max(each.length for each in sides)
+    words = max(each.words for each in sides)
 
+    def changes(cleaner: str, base: str) -> bool:
+        return (
+            float(np.mean(np.not_equal(*(np.array(CLEANERS[c].function(sample), object) for c in (cleaner, base)))))
+            > 0.02
+        )
 
-def _for_numbers(plain: Comparison, sample: list[str]) -> Iterator[Comparison]:
-    cleaner = "number" if sum(number(text) is None for text in sample) > 0.1 * len(sample) else "none"
-    numbers = sorted({found for text in sample if (found := first_number(text)) is not None})
-    width = numbers[len(numbers) * 3 // 4] - numbers[len(numbers) // 4] if numbers else 0
-    order = min(max(round(math.log10(width)), -9), 15) if 0 < width < math.inf else 1
-    for shift in (2, 4, 1):
-        yield replace(plain, measure="euclidean", cleaner=cleaner, scale=10.0 ** (order - shift))
+    def stepped(measure: str, cleaner: str, *bounds: float, tests: tuple[str, ...] = ("same",)) -> Comparison:
+        common = _common_values(field, cleaner) if tests else ()
+        swapped = (field.other.several or (field.other.paths,)) if field.other and tests else ()
+        names = ("common",) * bool(common) + tests + ("swapped",) * bool(swapped)
+        levels = (*map(Level, names), *(Level("close", bound) for bound in bounds))
+        return field.comparison(measure, cleaner, levels=levels, high=0.0, common=common, swapped=swapped)
 
-
-def _for_texts(plain: Comparison, source: list[str], target: list[str]) -> Iterator[Comparison]:
-    sample = spread(source, 100) + spread(target, 100)
-    length = max(sum(map(len, side)) / len(side) for side in (source, target))
-
-    def changes(cleaner: str) -> bool:
-        clean, fold = CLEANERS[cleaner].function, CLEANERS["fold"].function
-        return sum(clean(text) != fold(text) for text in sample) > 0.02 * len(sample)
-
-    compact = "compact" if changes("compact") else "fold"
-    ways: list[tuple[str, str, str | None]] = [("trigram", "fold", None), ("tfidf", "none", "word3grams")]
-    ways += [("tfidf", "none", "words"), ("trigram", compact, None)]
-    if changes("stripBrackets"):
-        ways += [("trigram", "stripBrackets", None)]
-    if length <= _SHORT:
-        ways += [
-            ("levenshteinSimilarity", compact, None),
-            ("levenshtein", compact, None),
-            ("jaroWinkler", "fold", None),
-        ]
-    if sum(" " in text for text in sample) > 0.2 * len(sample):
-        ways += [("overlap", "fold", None), ("overlap", compact, "3grams")]
-        ways += [("cosine", compact, "5grams")] if length > _SHORT else [("levenshteinSimilarity", "sortWords", None)]
+    if field.is_record or field.source.joined in ("literals", "names", "values"):
+        for tokenizer in ("words",) if length > _DOCUMENT else ("word3grams", "words"):
+            yield field.comparison("tfidf", "none", tokenizer)
+        return
+    match field.kind:
+        case "coordinates":
+            yield replace(stepped("haversine", "none", 0.02, 0.2, 2, 10, 50, 250, tests=()), scale=10.0)
+            return
+        case "number":
+            cleaner = "number" if any(number(text) is None for text in sample) else "none"
+            bounds = _differences(sample)
+            yield replace(stepped("euclidean", cleaner, *bounds, tests=()), scale=bounds[-1] or 1.0)
+            return
+        case "date":
+            usual = all(re.fullmatch(r"\d{4}-\d\d-\d\d", text) for each in sides for text in each.sample)
+            tests = ("same",) if usual else ("same", "reordered")
+            yield stepped("damerau", "plain" if usual else "day", 1, 2, tests=tests)
+            return
+        case "phone":
+            widths = {len(text) for text in CLEANERS["phone"].function(sample) if text}
+            yield stepped("damerau", "localPhone" if len(widths) > 1 else "phone", 1)
+            return
+        case "code":
+            numeric = [all(number(text) is not None for text in each.sample) for each in sides]
+            as_keys = any(text[0] == "0" or text.endswith(".0") for text in sample) and any(numeric)
+            spaced = {text.count(" ") for text in CLEANERS["plain"].function(sample) if text}
+            cleaner = "key" if as_keys else "compact" if len(spaced) > 1 else "plain"
+            yield stepped("damerau", cleaner, *(1, 2, 3)[: int(length // 3)])
+            if length > 7 and not any(numeric):
+                yield field.comparison("overlap", "compact", "3grams", levels=(Level("same"),))
+            return
+        case "email":
+            yield stepped("levenshteinSimilarity", "fold", 0.9, 0.8, 0.65, 0.5)
+            return
+        case "address":
+            yield stepped("addressSimilarity", "address", 0.85, 0.7, 0.5, 0.3)
+        case "person":
+            yield stepped(
+                "nameSimilarity", "plain", *((0.9, 0.8, 0.5) if words < 1.5 else (0.95, 0.85, 0.7, 0.55, 0.4))
+            )
+        case "place" | "text" if words < (2.5 if field.kind == "place" else 1.5) and length <= _SHORT:
+            yield stepped("levenshteinSimilarity", "plain", 0.8, 0.65, 0.5)
+    cleaner, same = "company" if field.kind == "organisation" else "plain", (Level("same"),)
+    if length > _LONG:
+        yield from (field.comparison(measure, cleaner, "words") for measure in ("tfidf", "overlap"))
+        return
+    yield from (field.comparison("tfidf", cleaner, each, levels=same) for each in ("word3grams", "words"))
+    yield field.comparison("trigram", cleaner, levels=same)
+    if changes("stripBrackets", "fold"):
+        yield field.comparison("trigram", "stripBrackets")
+    if words > 1.2:
+        yield field.comparison("overlap", cleaner, "word3grams", levels=same)
         if sum(bool(_CODE.search(text)) for text in sample) > 0.3 * len(sample):
-            ways += [("trigram", "codes", None), ("overlap", "codes", "3grams")]
-        if length > _LONG:
-            ways = [("cosine", "fold", None), ("tfidf", "none", "words"), ("overlap", "fold", None)]
-    for measure, cleaner, tokenizer in dict.fromkeys(ways):
-        yield replace(plain, measure=measure, cleaner=cleaner, tokenizer=tokenizer)
+            yield field.comparison("overlap", "codes", "3grams")
 
 
-def compare(comparison: Comparison, source: Property, target: Property, left: Positions, right: Positions) -> Floats:
-    """For each pair of resources the best of their values' similarities, or NaN where one of them has no value."""
-    measure = MEASURES[comparison.measure]
-    (_, a_codes, a_starts), (_, b_codes, b_starts) = source.encoded, target.encoded
-    a_count, b_count = np.diff(a_starts)[left], np.diff(b_starts)[right]
-    counts = a_count * b_count
-    pair = np.repeat(np.arange(len(left)), counts)
-    i, j = np.divmod(ranges(np.zeros_like(counts), counts), b_count[pair])
-    distinct, place = np.unique(
-        a_codes[a_starts[left][pair] + i] << 32 | b_codes[b_starts[right][pair] + j], False, True
-    )
-    (a, i), (b, j) = read(comparison, source, distinct >> 32), read(comparison, target, distinct & 0xFFFFFFFF)
-    values, valid = np.full(len(distinct), np.nan), (i >= 0) & (j >= 0)
-    values[valid] = measure.score_pairs(a, b, parameter_of(comparison, target))(i[valid], j[valid])
-    if measure.distance:
-        values = 1 / (1 + values / comparison.scale)
-    best = np.full(len(left), np.nan)
-    best[counts > 0] = np.fmax.reduceat(values[place], offsets(counts)[:-1][counts > 0])
-    return best
+def _common_values(field: Field, cleaner: str) -> tuple[str, ...]:
+    """List the commonest values, where two resources share one of them by chance far more often than another."""
+    texts, cells = field.target.cleaned(cleaner)
+    counts = np.bincount(cells.codes, minlength=len(texts))
+    typical = np.median(counts[cells.codes]) if len(cells.codes) else 0
+    frequent = np.flatnonzero(counts >= max(8, min(4 * typical, 8 * counts.mean())))
+    commonest = sorted(zip(-counts[frequent], texts[frequent], strict=True))[:_MOST_COMMON]
+    return tuple(sorted(text for _, text in commonest))
 
 
-def parameter_of(comparison: Comparison, target: Property) -> Hashable:
-    """The measure's parameter. As in the rule's query, a corpus is the target's graph."""
-    measure = MEASURES[comparison.measure]
-    parameter = measure.parameter(comparison.tokenizer)
-    return target.contents.corpus(str(parameter)) if measure.uses_corpus else parameter
-
-
-def read(comparison: Comparison, side: Property, codes: Positions) -> tuple[Values, Positions]:
-    """Some of a property's distinct values, cleaned and read, and each code's place there: -1 for a wrong value."""
-    used = np.flatnonzero(np.bincount(codes))
-    texts = list(map(CLEANERS[comparison.cleaner].function, map(side.encoded[0].__getitem__, used.tolist())))
-    values, valid = MEASURES[comparison.measure].read([Literals(texts, [XSD + "string"] * len(texts))])
-    places = np.full(len(side.encoded[0]), -1)
-    places[used[valid]] = np.arange(len(values))
-    return values, places[codes]
+def _differences(sample: list[str]) -> list[float]:
+    """Give 0, and round differences that few, some and many random pairs of these numbers stay within."""
+    values = np.array([found for text in sample if (found := first_number(text)) is not None] or [0.0])
+    gaps = np.abs(values[:, None] - values)
+    steps = np.quantile(gaps[gaps > 0] if gaps.any() else [0.0], [0.01, 0.05, 0.2])
+    return sorted({0.0, *(float(f"{step:.1g}") for step in steps if step < 1e15)})

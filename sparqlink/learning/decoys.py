@@ -6,14 +6,14 @@ same lead over their rivals. This is the target-decoy estimate of a false discov
 of precision, it distrusts a pair whose neighbourhood is crowded.
 """
 
+from typing import NamedTuple, Self
+
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import expit
 
 from sparqlink.jobs.selection.cardinality import apply_cardinality
 from sparqlink.learning import logistic
 from sparqlink.learning.candidates import Candidates
-from sparqlink.learning.labelling import Marks
+from sparqlink.learning.logistic import expit
 from sparqlink.learning.rivals import leaders, ranks
 from sparqlink.measures.arrays import Floats, Mask, Positions
 
@@ -23,52 +23,77 @@ _FIRMNESS = np.array([0.05, 0.05, 0.05, 0.01])
 """The usual weights of a score, its two leads and the constant, and how firmly a fit holds on to them."""
 
 
-def self_train(candidates: Candidates, marks: Marks, end: int, exclusive: bool) -> tuple[Floats, Floats]:
-    """Scores and chances for the pairs of the resources at one end. With `exclusive`, no two may share a partner.
+class Contest(NamedTuple):
+    """Candidates as they compete. Those with the same number in `own` are one resource's choices."""
+
+    rows: Positions
+    own: Positions
+    other: Positions
+    searched: Mask
+    """Whether all choices of its resource are here."""
+
+    @classmethod
+    def of(cls, candidates: Candidates, end: int) -> Self:
+        """Within one set, a pair competes at both its ends. Among several sources, a resource has a choice in each."""
+        rows, origins = np.flatnonzero(candidates.near), candidates.classes.source.origins
+        own, other = candidates.ends[end][rows], candidates.ends[1 - end][rows]
+        if candidates.classes.same:
+            rows, own, other = np.tile(rows, 2), np.append(own, other), np.append(other, own)
+        searched = candidates.searched[end][own]
+        if origins is not None:
+            across, count = origins[own] != origins[other], origins.max() + 1
+            own, other = own * count + origins[other], other * count + origins[own]
+            rows, own, other, searched = rows[across], own[across], other[across], searched[across]
+        return cls(rows, own, other, searched)
+
+
+def self_train(candidates: Candidates, contest: Contest, exclusive: bool) -> tuple[Floats, Floats]:
+    """Give each pair a score and a chance. With `exclusive`, no two may share a partner.
 
     It starts from the comparison of whole records under which most pairs stand out. Then a logistic model of all
     comparisons learns to tell those pairs from their rivals, which makes more of them stand out.
     """
 
     def chances(scores: Floats) -> Floats:
-        return against_decoys(candidates, marks, scores, end, exclusive)
+        return against_decoys(contest, scores, exclusive)
 
     def partners(start: tuple[Floats, Floats]) -> float:
         """Each counts once, since a record that is everybody's nearest stands out too."""
-        best = start[1][ranks(candidates.ends[1 - end], start[1]) == 0]
+        best = (chance := start[1][contest.rows])[ranks(contest.other, chance) == 0]
         return float(best @ best)
 
-    # A key is the last resort: starting from one, the model learns little else.
-    for columns in (candidates.overall, candidates.keys or candidates.overall):
-        starts = [np.nan_to_num(candidates.values[:, column]) for column in columns]
-        scores, chance = max(((each, chances(each)) for each in starts), key=partners)
-        if chance.max() >= 0.5 or len(candidates.classes.properties) < 2:
-            break
-    counted, weights = candidates.of_searched(end), None
+    overall = [at for at, (field, way) in enumerate(candidates.ways) if field.is_record and way.joined != "names"]
+    overall = overall or [at for at, (_, way) in enumerate(candidates.ways[:2]) if way.measure == "tfidf"]
+    starts = [candidates.likeness, *(np.nan_to_num(candidates.outcomes[at].similarity) for at in overall)]
+    scores, chance = max(((each, chances(each)) for each in starts), key=partners)
+    rows, weights = np.unique(contest.rows[contest.searched]), None
+    features = candidates.similarities[rows]
     for _ in range(_ROUNDS):
-        true = np.where(marks.true, 1, chance * ~marks.false)
-        if true.max() < 0.5:
+        links = chance[rows]
+        if links.max(initial=0) < 0.5:
             break
-        weights = logistic.fit(candidates.features, true, (1 - true) * counted, weights)
-        scores = candidates.features @ weights
+        weights = logistic.fit(features, links, 1 - links, start=weights)
+        scores = candidates.similarities @ weights
         chance = chances(scores)
     return scores, chance
 
 
-def against_decoys(candidates: Candidates, marks: Marks, scores: Floats, end: int, exclusive: bool) -> Floats:
-    own, other = candidates.ends[end], candidates.ends[1 - end]
-    free = _winnable(candidates, scores, other) if exclusive else np.ones(len(scores), np.bool_)
-    competing = np.flatnonzero(free & candidates.of_searched(end))
+def against_decoys(contest: Contest, all_scores: Floats, exclusive: bool) -> Floats:
+    rows, own, other, searched = contest
+    scores = all_scores[rows]
+    competing = np.flatnonzero(searched & _winnable(contest, scores) if exclusive else searched)
+    if not len(competing):
+        return np.zeros(len(all_scores))
     floor = np.quantile(scores, 0.05)
     padded = np.append(np.maximum(scores, floor), floor)
     best = np.append(competing, -1)[leaders(own[competing], scores[competing], 3)]
     best = best[best[:, 0] >= 0]
     first, second, third = padded[best].T
-    held = padded[leaders(other, scores, 2)]
+    held = padded[leaders(other, scores, 1)]
     unit = first.std() + (first - second).mean() + 1e-9
 
     def described(pairs: Positions, score: Floats, lead: Floats) -> Floats:
-        """By its score, its lead over the resource's next pair, and its lag behind the best pair of its other end."""
+        """Describe a pair by its score, its lead over its resource's next, and its lag behind its other end's best."""
         rival = np.where(padded[pairs] < held[other[pairs], 0], held[other[pairs], 0], floor)
         lag = np.maximum(rival - score, 0) * (pairs >= 0)
         spans = np.sqrt(lead / unit), -np.sqrt(lag / unit)
@@ -77,42 +102,43 @@ def against_decoys(candidates: Candidates, marks: Marks, scores: Floats, end: in
     # Where the best is no partner, the second is too low a decoy: in a falling tail the first gap is twice the next.
     gap = second - third
     raised = described(best[:, 1], np.minimum(second + 2 * gap, scores.max()), 2 * gap)
-    real = described(best[:, 0], first, first - second)
-    chance = np.zeros(len(scores))
-    chance[best[:, 0]] = _excess(real, described(best[:, 1], second, gap), raised, marks.true[best[:, 0]])
-    return chance
+    real, winners = described(best[:, 0], first, first - second), rows[best[:, 0]]
+    chance = np.bincount(winners, _excess(real, described(best[:, 1], second, gap), raised), len(all_scores))
+    return np.asarray(chance / np.maximum(np.bincount(rows, searched, len(all_scores)), 1))
 
 
-def _winnable(candidates: Candidates, scores: Floats, other: Positions) -> Mask:
-    """The pairs whose other end has not gone to a better pair."""
-    chosen = apply_cardinality(*candidates.ends, scores, "one-to-one")
-    taken = np.full(other.max() + 1, -np.inf)
-    taken[other[chosen]] = scores[chosen]
-    return chosen | (scores > taken[other])
+def _winnable(contest: Contest, scores: Floats) -> Mask:
+    """Tell which pairs have an other end that has not gone to a better pair."""
+    chosen = apply_cardinality(contest.own, contest.other, scores, "one-to-one")
+    taken = np.full(contest.other.max(initial=0) + 1, -np.inf)
+    taken[contest.other[chosen]] = scores[chosen]
+    return chosen | (scores > taken[contest.other])
 
 
-def _excess(real: Floats, if_linked: Floats, if_not: Floats, known: Mask) -> Floats:
-    """The chance that each real pair is a link, given each resource's decoy for either case.
+def _excess(real: Floats, if_linked: Floats, if_not: Floats) -> Floats:
+    """Give the chance that each real pair is a link, from each resource's decoy for either case.
 
     Real pairs are `false * (1 + odds)` times as frequent as decoys, where `false` is the share without a partner. That
     share shows among the lower half of the decoys, where links are rare (Storey's estimate).
     """
     count, features = len(real), np.concatenate([real, if_linked, if_not])
-    is_real = np.arange(len(features)) < count
+    is_real, counts, false = np.arange(len(features)) < count, np.ones(len(features)), 1.0
 
-    def loss(weights: Floats, counts: Floats, false: float) -> tuple[float, Floats]:
-        logits, pull = features @ weights, _FIRMNESS * (weights - _PRIOR)
-        ratios = np.log(false) + np.logaddexp(0, logits)
-        value = counts @ (np.logaddexp(0, ratios) - is_real * ratios) + pull @ (weights - _PRIOR) / 2
-        return value, (counts * (expit(ratios) - is_real) * expit(logits)) @ features + pull
+    def loss(weights: Floats) -> float:
+        ratios = false * (1 + np.exp(np.minimum(features @ weights, 60)))
+        return float(counts @ np.log1p(ratios) - np.log(ratios[:count]).sum() + _FIRMNESS @ (weights - _PRIOR) ** 2 / 2)
+
+    def derivatives(weights: Floats) -> tuple[Floats, Floats]:
+        odds = np.exp(np.minimum(features @ weights, 60))
+        share, chance = 1 - 1 / (1 + false * (1 + odds)), odds / (1 + odds)
+        slope = (counts * (share - is_real) * chance) @ features + _FIRMNESS * (weights - _PRIOR)
+        return slope, (features.T * (counts * share * (1 - share) * chance**2)) @ features + np.diag(_FIRMNESS)
 
     weights, chance = _PRIOR, np.zeros(count)
     for _ in range(5):
-        linked = np.maximum(chance, known)
-        counts, logits = np.concatenate([np.ones(count), linked, 1 - linked]), features @ weights
+        counts, logits = np.concatenate([np.ones(count), chance, 1 - chance]), features @ weights
         low = logits <= np.quantile(logits[count:], 0.5, weights=counts[count:], method="inverted_cdf")
         false = min(1.0, (low[:count].sum() + 1) / (counts[count:] @ low[count:] + 1))
-        bounds = [(0, None)] * 3 + [(None, None)]
-        weights = minimize(loss, weights, (counts, false), "L-BFGS-B", jac=True, bounds=bounds).x
+        weights = logistic.descend(loss, derivatives, weights)
         chance = expit(real @ weights)
     return chance

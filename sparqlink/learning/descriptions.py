@@ -4,6 +4,7 @@ from itertools import groupby
 
 import pyoxigraph as ox
 
+from sparqlink.jobs.graphs.catalog import written_graphs
 from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.measures.cleaners import local_name
 
@@ -12,14 +13,18 @@ _WIDTH = 150
 
 
 def values_of(store: ox.Store, iri: str, most: int = _SHOWN_VALUES) -> dict[str, str]:
-    """A resource's own values, and then those one step away. What has none there is shown by its local name."""
-    found = []
-    for _, predicate, value, _ in store.quads_for_pattern(ox.NamedNode(iri), None, None):
+    """Give a resource's values and those one step away, or there a local name. What jobs have written is left out."""
+    found, written = [], set(map(ox.NamedNode, written_graphs(store)))
+
+    def about(node: ox.NamedNode | ox.BlankNode) -> list[ox.Quad]:
+        return [quad for quad in store.quads_for_pattern(node, None, None) if quad.graph_name not in written]
+
+    for _, predicate, value, _ in about(ox.NamedNode(iri)):
         name = local_name(predicate.value)
         if isinstance(value, ox.Literal):
             found.append((0, name, value.value))
         elif not isinstance(value, ox.Triple) and name != "type" and predicate.value not in SYMMETRIC:
-            further = store.quads_for_pattern(value, None, None)
+            further = about(value)
             values = [
                 (1, f"{name}/{local_name(quad.predicate.value)}", quad.object.value)
                 for quad in further

@@ -2,11 +2,11 @@
 
 import os
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache
-from itertools import groupby, islice
+from itertools import combinations, groupby, islice
 from typing import Any
 
 import pyoxigraph as ox
@@ -20,10 +20,12 @@ from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.truth import Link, SideResources, read_about, resolve
+from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.engine import Engine
 
 Scored = dict[Link, float | None]
 _EXAMPLES = 1000
+_MOST_PAIRS = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class Evaluation(Quality):
     worst_missed: list[Mistake] = field(repr=False)
     curve: list[Point] = field(repr=False)
     """The quality of the links and the pairs in review that reach each score, from the highest."""
+    entities: int = 0
+    """If the job makes entities, their number. Each pair within one then counts as a link, except in the curve."""
 
     @property
     def best(self) -> Point | None:
@@ -74,13 +78,15 @@ class Evaluation(Quality):
 
     def __str__(self) -> str:
         false, missed = self.links - self.correct, self.truth - self.correct
+        judged = f"{counted(self.links, 'pair')} within entities" if self.entities else counted(self.links, "link")
         lines = [
             super().__str__(),
-            f"{counted(self.links, 'link')}: {self.correct:,} correct and {false:,} false; "
-            f"{missed:,} of the truth's {self.truth:,} missed",
+            f"{judged}: {self.correct:,} correct and {false:,} false; {missed:,} of the truth's {self.truth:,} missed",
         ]
         if self.best is not None:
-            lines.append(f"best threshold {self.best.threshold:.6g}: {self.best}")
+            lines.append(
+                f"best threshold {self.best.threshold:.6g}{', by links alone' * bool(self.entities)}: {self.best}"
+            )
         for title, mistakes in (("false", self.worst_false), ("missed", self.worst_missed)):
             lines += [f"\nworst {title} links:", *map(str, mistakes)] if mistakes else []
         return "\n".join(lines)
@@ -114,6 +120,11 @@ def evaluate(
         true, denied, undecided = listed.links, set(listed.non_links), set(listed.undecided)
         if not true:
             raise SparqlinkError("the truth holds no links, only non-matches or pairs of a resource with itself")
+        direct, entities = found, _entities(engine, graph)
+        if entities:
+            pairs = (_as_found(pair, direct) for pair in _pairs_within(entities, len(links)))
+            links = {pair: direct.get(pair) for pair in pairs}
+            true, found = list(_pairs_within(_connected(true), len(true))), direct | links
         if symmetric or not listed.directed:
             true = list(dict.fromkeys(_as_found(link, found) for link in _unmirrored(true)))
             denied, undecided = ({_as_found(link, found) for link in each} for each in (denied, undecided))
@@ -132,9 +143,37 @@ def evaluate(
         )
     counts = len(links), len(true), len(links) - len(false)
     quality = Quality.of(counts[2], counts[0], counts[1])
-    return Evaluation(
-        quality.precision, quality.recall, *counts, worst_false, worst_missed, list(_curve(found, wanted))
-    )
+    curve = list(_curve({link: score for link, score in found.items() if link in direct}, wanted))
+    return Evaluation(quality.precision, quality.recall, *counts, worst_false, worst_missed, curve, len(entities))
+
+
+def _entities(engine: Engine, graph: str) -> list[list[str]]:
+    """Give the members of each of a job's entities, if it makes any."""
+    table = engine.graph(Graphs.of(graph).clusters).column(PREFIXES["link"] + "entity")
+    members = defaultdict(list)
+    for member, entity in zip(table.column("subject").tolist(), table.column("object").tolist(), strict=True):
+        members[entity].append(member[1:-1])
+    return list(members.values())
+
+
+def _connected(links: list[Link]) -> list[list[str]]:
+    """Group the resources that true links connect, since those are one thing too."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    sets = DisjointSet(iri for link in links for iri in link)
+    for link in links:
+        sets.merge(*link)
+    return list(map(list, sets.subsets()))
+
+
+def _pairs_within(groups: list[list[str]], links: int) -> Iterator[Link]:
+    if sum(len(each) ** 2 for each in groups) > 2 * (_MOST_PAIRS + 10 * links):
+        largest = max(groups, key=len)
+        raise SparqlinkError(
+            f"<{min(largest)}> is in a group of {len(largest):,} resources, whose pairs are too many to judge: "
+            "wrong links must have joined it, in the job or in the truth"
+        )
+    return (pair for each in groups for pair in combinations(sorted(each), 2))
 
 
 def _read(engine: Engine, store: ox.Store, graph: str) -> tuple[Scored, Scored, bool, set[str]]:

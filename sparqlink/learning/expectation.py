@@ -1,38 +1,36 @@
-"""How good a learned rule is likely to be, and what that rests on."""
+"""What labels show of a learned rule's quality."""
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-from scipy.special import betaincinv
-
 from sparqlink.errors import counted
-from sparqlink.execution import Execution
-from sparqlink.learning.candidates import Candidates
-from sparqlink.learning.corrections import Corrections
-from sparqlink.learning.estimates import FEW, estimate
-from sparqlink.learning.labelling import Marks
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.questions import Sample
-from sparqlink.learning.search import best_rule
 
 Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Expectation(Quality):
-    """Precision and recall. A figure without an interval is the learner's own guess, which nothing has checked."""
+class Expectation:
+    """A figure is None unless labels support it."""
 
     held_out: int = 0
     found: int = 0
-    """Of the held-out links."""
+    """The rule found so many of the listed links that it had not seen."""
     sample: Sample = Sample()  # noqa: RUF009
 
-    @classmethod
-    def checked(cls, guess: Quality, held_out: int, found: int, sample: Sample) -> "Expectation":
-        judged = sample.right + sample.wrong
-        precision = sample.right / judged if judged else guess.precision
-        return cls(precision, found / held_out if held_out else guess.recall, held_out, found, sample)
+    @property
+    def precision(self) -> float | None:
+        right, wrong, _ = self.sample
+        return right / (right + wrong) if right + wrong else None
+
+    @property
+    def recall(self) -> float | None:
+        return self.found / self.held_out if self.held_out else None
+
+    @property
+    def f1(self) -> float | None:
+        return None if self.precision is None or self.recall is None else Quality(self.precision, self.recall).f1
 
     @property
     def precision_interval(self) -> Interval | None:
@@ -59,8 +57,8 @@ class Expectation(Quality):
             )
         if recall:
             sentences[1] = (
-                f"Recall is {_spelled(recall)}, if the listed links are as hard as the others: rules learned from "
-                f"each half of them found {self.found:,} of the {self.held_out:,} in the other halves."
+                f"Recall is {_spelled(recall)}, if the listed links are as hard as the others: of {self.held_out:,} "
+                f"that were hidden from the learner, its rule found {self.found:,}."
             )
         return " ".join(sentences)
 
@@ -68,24 +66,10 @@ class Expectation(Quality):
         return self.explanation()
 
 
-def hold_out(
-    candidates: Candidates, marks: Marks, cardinality: str | None, random: np.random.Generator, execution: Execution
-) -> tuple[int, int]:
-    """How many listed links were hidden from a learner, half at a time, and how many of them its rule found."""
-    if marks.listed.sum() < FEW:
-        return 0, 0
-    half, held, found = random.random(len(candidates)) < 0.5, 0, 0
-    for hidden in (marks.listed & half, marks.listed & ~half):
-        rest = Marks(*(each & ~hidden for each in marks))
-        judged = Corrections(candidates, estimate(candidates, rest, cardinality, execution)).corrected(rest)
-        tested = hidden & candidates.of_searched(judged.end)  # the others lack their rivals
-        held += int(tested.sum())
-        found += int((best_rule(candidates, judged, cardinality, execution).links(candidates) & tested).sum())
-    return held, found
-
-
 def _interval(successes: int, failures: int) -> Interval:
     """Clopper and Pearson's, which holds the true share at least as often as it claims."""
+    from scipy.special import betaincinv
+
     low = betaincinv(successes, failures + 1, 0.025) if successes else 0
     return float(low), float(betaincinv(successes + 1, failures, 0.975) if failures else 1)
 

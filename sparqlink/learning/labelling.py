@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
@@ -11,8 +12,9 @@ from sparqlink.jobs.graphs.catalog import owned_graphs
 from sparqlink.jobs.listings import decisions
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.matching import ClassPair, Pair, match_properties
-from sparqlink.learning.profiles import Contents, Profile
+from sparqlink.learning.profiles import Profile
 from sparqlink.learning.scope import Scope, choose_scope
+from sparqlink.learning.steering import Steering
 from sparqlink.learning.truth import Link, SideResources, Truth, resolve
 from sparqlink.measures.arrays import Mask
 from sparqlink.sparql.engine import Engine
@@ -59,13 +61,16 @@ def verdicts_on(engine: Engine, graph: str) -> dict[Link, bool]:
     return {(each.source, each.target): each.decision == "accept" for each in reversed(made)}
 
 
-def resources_of(contents: tuple[Contents, Contents]) -> tuple[SideResources, SideResources]:
-    source, target = (SideResources(sorted(side.resources), side.resources.__contains__) for side in contents)
-    return source, target
+def resources_of(steering: Steering) -> tuple[SideResources, SideResources]:
+    iris = [each.iris[each.resources].tolist() for each in steering.graphs]
+    sides = [
+        SideResources(each, set(each).__contains__) for each in ([list(chain(*iris))] if steering.pooled else iris)
+    ]
+    return sides[0], sides[-1]
 
 
 def pair_up(
-    contents: tuple[Contents, Contents],
+    steering: Steering,
     types: tuple[str | None, str | None],
     listed: Truth,
     verdicts: dict[Link, bool],
@@ -73,19 +78,30 @@ def pair_up(
     execution: Execution,
 ) -> tuple[Scope, ClassPair, Labels]:
     """The resources to link with their matching properties, and the labels among them."""
-    known = resources_of(contents)
-    exists = known[0].exists, known[1].exists
-    turned = {(a, b) if exists[0](a) and exists[1](b) else (b, a): verdict for (a, b), verdict in verdicts.items()}
-    links = resolve(listed, known, ()).links + [link for link, accepted in turned.items() if accepted]
-    scope = choose_scope(contents, types, links, execution)
+    given: dict[Link, bool] = {}
+    if listed.links or listed.non_links or verdicts:
+        known = resources_of(steering)
+        exists = known[0].exists, known[1].exists
+        turned = {(a, b) if exists[0](a) and exists[1](b) else (b, a): verdict for (a, b), verdict in verdicts.items()}
+        links = resolve(listed, known, ()).links + [link for link, accepted in turned.items() if accepted]
+        scope = choose_scope(steering, types, links, execution)
+        truth = resolve(
+            listed, known, {(scope.source.resources[a], scope.target.resources[b]) for a, b in scope.anchors}
+        )
+        _check_listed(truth.links or truth.non_links, scope.source, scope.target)
+        given = dict.fromkeys(truth.non_links, False) | dict.fromkeys(truth.links, True) | turned
+    else:
+        scope = choose_scope(steering, types, [], execution)
     source, target = scope.source, scope.target
-    truth = resolve(listed, known, {(source.resources[a], target.resources[b]) for a, b in scope.anchors})
-    _check_listed(truth.links or truth.non_links, source, target)
-    given = dict.fromkeys(truth.non_links, False) | dict.fromkeys(truth.links, True) | turned
     true, false = (numbered((k for k, v in given.items() if v == each), source, target) for each in (True, False))
-    classes = match_properties(source, target, true if len(true) >= _ENOUGH else true + scope.anchors)
-    if not (classes.properties or classes.anchors) or not (classes.properties or classes.records()):
-        names = ("; ".join(each.name for each in side.properties) or "none" for side in (source, target))
+    wishes = steering.pairs(source.contents, target.contents)
+    classes = match_properties(source, target, scope.anchors or true, wishes)
+    if not classes.properties and len(true) >= _ENOUGH:
+        classes = match_properties(source, target, true, wishes)
+    if not (classes.properties or (classes.anchors and classes.records())):
+        names = ["; ".join(each.name for each in side.properties) or "none" for side in (source, target)]
+        if source is target:
+            raise SparqlinkError(f"no property ({names[0]}) has different values that could tell the resources apart")
         raise SparqlinkError("no property of the source ({}) has values like one of the target ({})".format(*names))
     answered = {pair: answer for link, answer in answers.items() for pair in numbered([link], source, target)}
     return scope, classes, Labels(frozenset(true), frozenset(false) - frozenset(true), answered)

@@ -1,6 +1,7 @@
-"""Learn a job from two data sets: match their properties, find candidates, judge them, and search for a short rule."""
+"""Learn a job from data: match the properties, find candidates, judge them, and weigh the evidence of each field."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,35 +17,35 @@ from sparqlink.formats.names import named_node
 from sparqlink.formats.options import ReadOptions
 from sparqlink.jobs.inputs.declaration import Input
 from sparqlink.learning.answers import keeping, read_answers
+from sparqlink.learning.blocking import choose_blocks
 from sparqlink.learning.candidates import Candidates, find_candidates
 from sparqlink.learning.corrections import Corrections
-from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.estimates import estimate
-from sparqlink.learning.expectation import Expectation, hold_out
+from sparqlink.learning.expectation import Expectation
 from sparqlink.learning.labelling import Labels, pair_up, resources_of, verdicts_on
-from sparqlink.learning.learned import Example, Learned
-from sparqlink.learning.matching import ClassPair
+from sparqlink.learning.learned import Learned, describe_fields, examples
 from sparqlink.learning.profiles import Contents
 from sparqlink.learning.questions import Ask, Interview
 from sparqlink.learning.rule import Rule, check_cardinality
 from sparqlink.learning.scope import Scope
-from sparqlink.learning.search import Choice, best_rule
-from sparqlink.learning.trial import Trial, try_rule
+from sparqlink.learning.search import choose_rule
+from sparqlink.learning.sources import namespaces
+from sparqlink.learning.steering import Columns, Steering
+from sparqlink.learning.teaching import Draft, with_answers, with_listed
 from sparqlink.learning.truth import Truth, read_about
 from sparqlink.measures.cleaners import local_name
 from sparqlink.sparql.engine import Engine
 
 QUESTIONS = 50
-_UNFORESEEN = 0.02
-"""The share of a trial's links that may be no candidates. Above it they are added, and the search is repeated."""
-_EXAMPLES = 3
 
 
 def learn(
     source: Any,
-    target: Any,
+    target: Any = None,
     truth: Any = None,
     *,
+    on: Columns = None,
+    ignore: Columns = None,
     graph: str | None = None,
     cardinality: str | None = None,
     source_class: str | None = None,
@@ -56,48 +57,48 @@ def learn(
     truth_columns: dict[str, str] | None = None,
     **read_options: Any,
 ) -> Learned:
-    """Learn a job that links two files, data frames or rdflib graphs; the same one twice finds its duplicates.
+    """Learn a job that links two files, data frames or rdflib graphs. Given one, or a list, it finds their entities.
 
-    `truth` lists some true links, and perhaps false ones. `graph` names the job's link graph. `ask(source, target)` is
-    called with two IRIs, at most `questions` times, and returns True, False, or None for "cannot tell"; it raises
-    EOFError to end the questions. The file `answers` keeps them for the next time. The rest is found from the data
-    unless given.
+    `on` names the only columns to compare, each as `COLUMN[=OTHER][:KIND]`, and `ignore` those to leave out. `truth`
+    lists some true links, and perhaps false ones. `graph` names the job's link graph. `ask(source, target)` is called
+    with two IRIs, at most `questions` times, and returns True, False, or None for "cannot tell"; it raises EOFError to
+    end the questions. The file `answers` keeps them for the next time. The rest is found from the data unless given.
     """
-    engine = Engine()
-    names, inputs = load_sides(engine, source, target, read_options)
-    classes: dict[str, Any] = {"source_class": source_class, "target_class": target_class}
-    settings = {"graph": graph, "cardinality": cardinality, "seed": seed, **classes, **read_options}
-    settings["truth_columns"] = truth_columns
-    learned = learn_from_store(engine, *names, truth, ask=ask, questions=questions, answers=answers, **settings)
-    return replace(learned, inputs=inputs)
+    engine, pooled = Engine(), isinstance(source, list | tuple) and target is None
+    sides = source if pooled else [source] if target is None else [source, target]
+    graphs, inputs = load_sides(engine, sides, read_options)
+    settings: dict[str, Any] = {"on": on, "ignore": ignore, "graph": graph, "cardinality": cardinality, "seed": seed}
+    settings |= {"source_class": source_class, "target_class": target_class, "truth_columns": truth_columns}
+    settings |= {"ask": ask, "questions": questions, "answers": answers, **read_options}
+    first, last = (graphs, None) if pooled else (graphs[0], None if target is None else graphs[1])
+    return replace(learn_from_store(engine, first, last, truth, **settings), inputs=inputs)
 
 
-def load_sides(
-    engine: Engine, source: Any, target: Any, options: dict[str, Any]
-) -> tuple[tuple[str, str], tuple[Input, ...]]:
-    """Load each side into a graph named after its file. Returns the graphs, and the inputs that would fill them."""
-    files = [Path(side).resolve() if isinstance(side, str | os.PathLike) else None for side in (source, target)]
-    stems = [
-        quote(plain_name(side).stem, safe="", errors="replace") if file else role
-        for side, file, role in zip((source, target), files, ("source", "target"), strict=True)
-    ]
-    if source is target or (files[0] and files[0] == files[1]):
-        stems[1] = stems[0]
-    elif stems[0] == stems[1]:
-        stems[1] += "-2"
-    graphs = f"urn:data:{stems[0]}", f"urn:data:{stems[1]}"
-    sides = dict(zip(graphs, zip((source, target), files, strict=True), strict=True))
-    for name, (side, _) in sides.items():
-        engine.load(side, name, **options)
-    return graphs, tuple(Input(name, str(file), options=options) for name, (_, file) in sides.items() if file)
+def load_sides(engine: Engine, sides: Sequence[Any], options: dict[str, Any]) -> tuple[list[str], tuple[Input, ...]]:
+    """Load each side into a graph named after its file. Give the graphs, and the inputs that would fill them."""
+    roles = ["source", "target"] if len(sides) <= 2 else [f"source{at}" for at in range(1, len(sides) + 1)]
+    known: dict[object, str] = {}
+    graphs, inputs = [], []
+    for side, role in zip(sides, roles, strict=False):
+        file = Path(side).resolve() if isinstance(side, str | os.PathLike) else None
+        if (file or id(side)) not in known:
+            stem = "urn:data:" + (quote(plain_name(side).stem, safe="", errors="replace") if file else role)
+            names = (stem if number == 1 else f"{stem}-{number}" for number in range(1, len(sides) + 1))
+            known[file or id(side)] = name = next(each for each in names if each not in graphs)
+            engine.load(side, name, **options)
+            inputs += [Input(name, str(file), options=options)] if file else []
+        graphs.append(known[file or id(side)])
+    return graphs, tuple(inputs)
 
 
 def learn_from_store(
     engine: Engine,
-    source: str,
-    target: str,
+    source: str | Sequence[str],
+    target: str | None = None,
     truth: Any = None,
     *,
+    on: Columns = None,
+    ignore: Columns = None,
     graph: str | None = None,
     cardinality: str | None = None,
     source_class: str | None = None,
@@ -110,12 +111,17 @@ def learn_from_store(
     execution: Execution | None = None,
     **read_options: Any,
 ) -> Learned:
-    """As `learn`, for two graphs of a store. The decisions made on the link graph `graph` serve as labels too.
+    """Do as `learn` does, for graphs of a store. The decisions made on the link graph `graph` serve as labels too.
 
     `execution` hears of the progress and can stop it. The store is not locked while a question is open.
     """
-    source, target = named_node(source, "the source graph").value, named_node(target, "the target graph").value
-    graph = named_node(graph or f"urn:links:{_label(source)}-{_label(target)}", "the graph").value
+    pooled = isinstance(source, list | tuple)
+    if pooled and (target is not None or not source):
+        raise SparqlinkError("give a list of one or more sources and no target, or one source and one target")
+    given: Any = source if pooled else [source, target or source]
+    graphs = list(dict.fromkeys(named_node(each, "a graph to link").value for each in given))
+    labelled = graphs if pooled or target is None else [graphs[0], graphs[-1]]
+    graph = named_node(graph or f"urn:links:{'-'.join(map(_label, labelled))}", "the graph").value
     check_cardinality(cardinality or "one-to-one")
     for name, number in (("the seed", seed), ("the number of questions", questions)):
         if not isinstance(number, int) or number < 0:
@@ -128,83 +134,71 @@ def learn_from_store(
     ask = keeping(ask, Path(answers)) if ask and answers is not None else ask
 
     with terminal_progress(execution):
-        with engine.reading(execution) as store:
-            first = Contents(store, source, execution)
-            contents = first, first if source == target else Contents(store, target, execution)
-        listed = Truth([], [])
+        with engine.reading(execution):
+            contents = [Contents(engine, each, execution) for each in graphs]
+        steering, listed = Steering(contents, on, ignore, pooled=pooled and len(graphs) > 1), Truth([], [])
         if truth is not None:
-            listed = read_about(
-                truth, resources_of(contents), source == target, read_options, columns=truth_columns, shared=True
-            )
+            same = pooled or len(graphs) == 1
+            listed = read_about(truth, resources_of(steering), same, read_options, columns=truth_columns, shared=True)
         types = source_class, target_class
-        scope, classes, labels = pair_up(contents, types, listed, verdicts_on(engine, graph), kept, execution)
+        scope, classes, labels = pair_up(steering, types, listed, verdicts_on(engine, graph), kept, execution)
         candidates = find_candidates(classes, labels.pairs, random, execution)
-        corrections = _judge(candidates, labels, cardinality, execution)
+        execution.advance("judging the pairs", 0, 2)
+        found = estimate(candidates, cardinality)
+        execution.advance("judging the pairs", 1, 2)
+        draft = Draft(found, choose_rule(candidates, found, cardinality))
+        draft, held_out, recalled = with_listed(candidates, draft, labels.marks(candidates).listed, cardinality)
 
-    # Kept answers must lead to another sample: this rule will have learned from the last one.
+    # Kept answers must lead to another sample, since this rule will have learned from the last one.
     random = np.random.default_rng([seed, len(labels.answers)])
-    interview = Interview(ask, questions, classes, labels, execution)
-    interview.teach(candidates, corrections, random)
+    interview = Interview(ask, questions, candidates, labels, execution)
+    if ask or labels.answers or labels.rejected:
+        corrections, before = Corrections(candidates, draft.estimate), draft
+        interview.teach(corrections, draft.choice.links, random)
+        draft = with_answers(corrections, draft, labels.marks(candidates), cardinality)
+        held_out, recalled = (held_out, recalled) if draft is before else (0, 0)
+    sample = interview.check(draft, random)
 
-    with terminal_progress(execution):
-        for again in (True, False):
-            judged = corrections.corrected(labels.marks(candidates))
-            rule = _rule(scope, candidates, best_rule(candidates, judged, cardinality, execution))
-            trial = try_rule(engine, rule, graph, classes, execution)
-            unforeseen = trial.unforeseen(candidates, judged)
-            if not again or judged.nothing or len(unforeseen) <= _UNFORESEEN * judged.chance.sum():
-                break
-            candidates = candidates.including(unforeseen[:: 1 + len(unforeseen) // len(candidates)], execution)
-            corrections = _judge(candidates, labels, cardinality, execution)
-        held_out = hold_out(candidates, labels.marks(candidates), cardinality, random, execution)
-
-    basis = _basis(labels, seed)
-    expected = Expectation.checked(trial.promise(candidates, judged), *held_out, interview.check(trial.claimed, random))
-    strongest, weakest = _examples(engine, classes, trial, execution)
-    outcome = len(trial.links), trial.review, judged.nothing
-    return Learned(trial.rule, graph, expected, classes, basis, (), *outcome, strongest, weakest, interview.answers())
-
-
-def _judge(candidates: Candidates, labels: Labels, cardinality: str | None, execution: Execution) -> Corrections:
-    return Corrections(candidates, estimate(candidates, labels.marks(candidates), cardinality, execution))
-
-
-def _rule(scope: Scope, candidates: Candidates, choice: Choice) -> Rule:
-    terms = sorted(choice.weights.items(), key=lambda term: (-term[1], term[0]))
-    comparisons = tuple(replace(candidates.comparisons[column], weight=weight) for column, weight in terms)
-    blocking = (
-        None if choice.blocking is None else replace(candidates.comparisons[choice.blocking], optional=(False, False))
+    counts, links = draft.estimate.counts, draft.choice.links
+    return Learned(
+        _rule(scope, candidates, draft),
+        graph,
+        Expectation(held_out, recalled, sample),
+        classes,
+        _basis(labels, seed),
+        describe_fields(candidates, draft.choice),
+        round(float(counts @ links) * candidates.scale(draft.estimate.end)),
+        draft.estimate.nothing,
+        *examples(candidates, draft.choice.scores, links & (counts > 0)),
+        interview.answers(),
     )
+
+
+def _rule(scope: Scope, candidates: Candidates, draft: Draft) -> Rule:
+    choice, sources = draft.choice, scope.several or (scope.source, scope.target)
+    placeholders = {
+        (each.contents.graph, predicate, tuple(sorted(texts)))
+        for each in sources
+        for predicate, texts in each.contents.placeholders.items()
+        if texts
+    }
     return Rule(
         scope.source.contents.graph,
         scope.target.contents.graph,
-        comparisons,
+        tuple(sorted(choice.comparisons.values(), key=lambda each: -each.weight)),
         choice.threshold,
         choice.cardinality,
         scope.source.type,
         scope.target.type,
-        choice.missing,
-        scope.excluded,
-        scope.unshared,
-        choice.margin,
-        blocking=blocking,
-        floor=choice.floor,
+        excluded=scope.excluded,
+        unshared=scope.unshared,
+        margin=choice.margin,
+        clusters=candidates.classes.same and "strong",
+        blocks=choose_blocks(candidates, choice, draft.estimate.counts),
+        placeholders=tuple(sorted(placeholders)),
+        several=tuple((each.contents.graph, each.type) for each in scope.several),
+        duplicate_free=namespaces(scope.several, choice.duplicate_free),
     )
-
-
-def _examples(
-    engine: Engine, classes: ClassPair, trial: Trial, execution: Execution
-) -> tuple[tuple[Example, ...], tuple[Example, ...]]:
-    """Some links from the stronger half, and the weakest."""
-    count = len(trial.links)
-    strong = range(0, (count + 1) // 2, 1 + count // (2 * _EXAMPLES))
-    with engine.reading(execution) as store:
-
-        def example(at: int) -> Example:
-            source, target = (one_line(values_of(store, iri)) for iri in classes.iris(trial.links[at]))
-            return Example(float(trial.scores[at]), source, target)
-
-        return tuple(map(example, strong)), tuple(map(example, range((count + 1) // 2, count)[-_EXAMPLES:]))
 
 
 def _label(graph: str) -> str:

@@ -1,48 +1,70 @@
-"""Logistic regression in which more similarity can only speak for a link."""
+"""Logistic regression with a Gaussian prior, in which more agreement can only speak for a link."""
+
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import expit
 
 from sparqlink.measures.arrays import Floats
 
-_RIDGE = 0.3
 _STEPS = 25
 
 
-def fit(features: Floats, true: Floats, false: Floats, start: Floats | None = None) -> Floats:
-    """Weights that are not negative, and last an intercept, by projected Newton steps.
+def expit(logits: Floats) -> Floats:
+    return np.asarray(1 / (1 + np.exp(-np.clip(logits, -60, 60))))
 
-    `true` and `false` say how much each row counts as a link and as none. The last feature must be constant 1.
+
+def fit(
+    features: Floats,
+    true: Floats,
+    false: Floats,
+    prior: Floats | float = 0.0,
+    firmness: Floats | float = 0.3,
+    start: Floats | None = None,
+) -> Floats:
+    """Give weights that are not negative, and last an intercept, whose feature must be constant 1.
+
+    `true` and `false` say how much each row counts as a link and as none. The prior is the weights' mean, and its
+    firmness the inverse of their variance.
     """
-    used = true + false > 1e-3
-    features, true, total = features[used], true[used], (true + false)[used]
-    weights = np.zeros(features.shape[1]) if start is None else start
-    ridge = np.append(np.full(len(weights) - 1, _RIDGE), 1e-4)
-    lowest = np.append(np.zeros(len(weights) - 1), -np.inf)
+    total, mean = true + false, np.broadcast_to(prior, features.shape[1])
+    ridge = np.append(np.broadcast_to(firmness, len(mean))[:-1], 1e-4)
 
     def loss(weights: Floats) -> float:
         logits = features @ weights
-        return float(total @ np.logaddexp(0, logits) - true @ logits + ridge @ weights**2 / 2)
+        softplus = np.maximum(logits, 0) + np.log1p(np.exp(-np.abs(logits)))
+        return float(total @ softplus - true @ logits + ridge @ (weights - mean) ** 2 / 2)
 
-    current = loss(weights)
-    for _ in range(_STEPS):
+    def derivatives(weights: Floats) -> tuple[Floats, Floats]:
         chance = expit(features @ weights)
-        slope = (total * chance - true) @ features + ridge * weights
         curvature = total * chance * (1 - chance)
-        steep = curvature > 1e-3 * curvature.mean() if len(curvature) else used[:0]
-        hessian = (features[steep].T * curvature[steep]) @ features[steep] + np.diag(ridge)
-        step = _bounded_step(hessian, slope, weights - lowest)
-        length = next((length for length in 0.5 ** np.arange(12) if loss(weights + length * step) < current), 0.0)
-        weights = weights + length * step
-        previous, current = current, loss(weights)
-        if previous - current < 1e-3 * current:
+        steep = features[kept := curvature > 1e-2 * curvature.mean()]
+        slope = (total * chance - true) @ features + ridge * (weights - mean)
+        return slope, (steep.T * curvature[kept]) @ steep + np.diag(ridge)
+
+    return descend(loss, derivatives, mean if start is None else start)
+
+
+def descend(
+    loss: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], weights: Floats
+) -> Floats:
+    """Minimise a loss by projected Newton steps. No weight but the last goes below 0."""
+    lowest, current = np.append(np.zeros(len(weights) - 1), -np.inf), loss(weights)
+    for _ in range(_STEPS):
+        slope, hessian = derivatives(weights)
+        step, previous = _bounded_step(hessian, slope, weights - lowest), current
+        step *= min(1.0, 20 / (np.abs(step).max() + 1e-9))
+        for length in 0.5 ** np.arange(12):
+            if (lower := loss(weights + length * step)) < current:
+                weights, current = weights + length * step, lower
+                break
+        if previous - current < 1e-3 * min(abs(current), 100):
             break
     return weights
 
 
 def _bounded_step(hessian: Floats, slope: Floats, room: Floats) -> Floats:
-    """The Newton step, with each weight held at 0 that it would take below."""
-    free = (room > 0) | (slope < 0)
+    """Give the Newton step, with each weight held at 0 that it would take below."""
+    free = (room > 1e-9) | (slope < 0)
     while True:
         step = np.where(free, 0.0, -room)
         step[free] = np.linalg.solve(hessian[np.ix_(free, free)], -(slope + hessian @ step)[free])

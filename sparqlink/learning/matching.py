@@ -1,59 +1,41 @@
-"""Which classes and properties of two graphs mean the same, judged by their values.
-
-Records that are far more like each other than like any rival are probably one thing; they are called anchors.
-Two properties match as far as they agree more on the anchors than on other pairs, after Bilke and Naumann, "Schema
-Matching using Duplicates". A stable matching then pairs them off, as in COLANUT.
-"""
+"""Which properties of two sides hold the same thing, as anchors show: pairs of records that clearly match."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import product
+from dataclasses import dataclass, field, replace
+from itertools import compress, product
 
 import numpy as np
 
 from sparqlink.execution import Execution
 from sparqlink.jobs.selection.cardinality import apply_cardinality
-from sparqlink.learning.comparisons import compare, ways_to_compare
-from sparqlink.learning.neighbours import Neighbours
-from sparqlink.learning.profiles import Cells, Contents, Profile, Property
+from sparqlink.learning.comparisons import Field
+from sparqlink.learning.neighbours import Neighbours, tokenizer_for
+from sparqlink.learning.profiles import Contents, Profile, Property, join_values
 from sparqlink.learning.rivals import score_at
-from sparqlink.learning.rule import Comparison
-from sparqlink.measures import MEASURES, number
+from sparqlink.learning.rule import Comparison, Path
+from sparqlink.learning.steering import Steering
+from sparqlink.measures import MEASURES
 from sparqlink.measures.arrays import Positions
-from sparqlink.measures.cleaners import fold
-from sparqlink.measures.tokens import words
+from sparqlink.measures.cleaners import fold, plain, plain_texts
 from sparqlink.sparql.engine import Engine
 
 Pair = tuple[int, int]
 _PROBES = 1500
-"""Resources for which an anchor is sought."""
+"""An anchor is sought for so many resources."""
 _ANCHORS = 300
 _MIN_STRENGTH = 0.12
-_MAX_PAIRS = 12
+_MAX_PAIRS = 16
 _CLASS_PAIRS = 6
-
-
-@dataclass(frozen=True, eq=False)
-class PropertyPair:
-    source: Property
-    target: Property
-    strength: float
-    """From 0 to 1."""
-
-    @cached_property
-    def ways(self) -> list[Comparison]:
-        return ways_to_compare(self.source, self.target)
 
 
 @dataclass(frozen=True, eq=False)
 class ClassPair:
     source: Profile
     target: Profile
-    properties: list[PropertyPair]
-    """The strongest first."""
+    properties: list[Field]
+    """The strongest come first."""
     anchors: list[Pair] = field(repr=False)
 
     @property
@@ -64,128 +46,239 @@ class ClassPair:
     def iris(self, pair: Pair) -> tuple[str, str]:
         return self.source.resources[pair[0]], self.target.resources[pair[1]]
 
-    def records(self) -> list[PropertyPair]:
-        """The ways to read both sides' records as one text each, which no moved or merged value can mislead."""
-        sides = self.source, self.target
-        every = [{path for each in side.properties for path in each.paths if len(path) == 1} for side in sides]
-        strong = [pair for pair in self.properties if pair.strength >= _MIN_STRENGTH]
-        matched = [
-            every[0] & {path for pair in strong for path in pair.source.paths},
-            every[1] & {path for pair in strong for path in pair.target.paths},
-        ]
-        kinds = ("literals", "values", "names") if _iris_tell(*sides) else ("literals",)
-        pairs = [(self.source.joined(kind), self.target.joined(kind)) for kind in kinds]
-        if matched != every and all(matched) and len(strong) > 1:
-            a, b = (side.joined("literals", tuple(sorted(own))) for side, own in zip(sides, matched, strict=True))
-            pairs.insert(0, (a, b))
-        if len(self.properties) == 1 and pairs[0][0].cells + pairs[0][1].cells == _cells(self.properties[0]):
-            del pairs[0]
-        return [PropertyPair(a, b, 1.0) for a, b in pairs if a.values and b.values]
+    def records(self) -> list[Field]:
+        """Give the ways to read both sides' records as one text each, which no moved or merged value can mislead."""
+        found = []
+        if max(len(self.source.properties), len(self.target.properties)) > 1:
+            a = self.source.whole("literals")
+            found.append((a, a if self.same else self.target.whole("literals")))
+        for kind in ("values", "names") if _iris_tell(self.source, self.target) else ():
+            a = self.source.whole(kind)
+            found.append((a, a if self.same else self.target.whole(kind)))
+        return [Field(a, b, is_record=True) for a, b in found if a and b]
 
 
 def match_graphs(engine: Engine, source: str, target: str, execution: Execution | None = None) -> list[ClassPair]:
-    """The classes of two graphs that hold the same things, the likeliest first, each with its matching properties."""
+    """Find the classes of two graphs that hold the same things, the likeliest first, with their matching properties.
+
+    If none do, the one result is all resources of each graph, with no properties that match.
+    """
     execution = execution or engine.execution()
-    with engine.reading(execution) as store:
-        contents = Contents(store, source)
-        others = contents if target == source else Contents(store, target)
-    everything = contents.profile(None), others.profile(None)
-    anchors = find_anchors(*everything, execution)
-    iris = [(everything[0].resources[a], everything[1].resources[b]) for a, b in anchors]
-    sources, targets = contents.profiles(), others.profiles()
-    pairs = list(product(sources, targets))
+    graphs = [Contents(engine, graph, execution) for graph in dict.fromkeys((source, target))]
+    steering = Steering(graphs)
+    everything = [steering.profile(each, None) for each in graphs]
+    profiles = [
+        [whole if type is None else steering.profile(each, type) for type in each.usual_classes()] or [whole]
+        for each, whole in zip(graphs, everything, strict=True)
+    ]
+    anchors = find_anchors(everything[0], everything[-1], execution)
+    iris = [(everything[0].resources[a], everything[-1].resources[b]) for a, b in anchors]
+    pairs = list(product(profiles[0], profiles[-1]))
     held = [[(s.numbers[a], t.numbers[b]) for a, b in iris if a in s.numbers and b in t.numbers] for s, t in pairs]
-    evidence = np.array([len(found) * (1 + len(s.properties)) for found, (s, _) in zip(held, pairs, strict=True)])
-    left, right = np.divmod(np.arange(len(pairs)), len(targets))
+    evidence = np.array([len(found) * len(s.properties) for found, (s, _) in zip(held, pairs, strict=True)])
+    left, right = np.divmod(np.arange(len(pairs)), len(profiles[-1]))
     stable = np.flatnonzero(apply_cardinality(left, right, evidence, "one-to-one"))
     best = sorted(stable.tolist(), key=lambda at: -evidence[at])[:_CLASS_PAIRS]
     matched = (match_properties(*pairs[at], held[at]) for at in best)
-    return [pair for pair in matched if pair.properties]
+    return [pair for pair in matched if pair.properties] or [ClassPair(everything[0], everything[-1], [], [])]
 
 
 def find_anchors(source: Profile, target: Profile, execution: Execution) -> list[Pair]:
-    """The clearer half of the pairs of records that are each other's best, the clearest first."""
+    """Find the clearer half of the pairs of records that are each other's best, the clearest first."""
     leads: dict[Pair, float] = {}
     same, turned = source is target, len(target.resources) < len(source.resources)
-    for kind in ("literals", "values") if _iris_tell(source, target) else ("literals",):
-        a = source.joined(kind)
-        b = a if same else target.joined(kind)
-        if not (a.values and b.values):
-            continue
-        count = len((a, b)[turned].cells)
-        rows = np.random.default_rng(0).permutation(count)[:_PROBES]
-        left, right, scores = Neighbours(ways_to_compare(a, b)[0], a, b, same, execution).of(turned, rows, 3)
+    views = [(source.properties, target.properties)]
+    if _iris_tell(source, target) and (a := source.whole("values")) and (b := a if same else target.whole("values")):
+        views.append(([a], [b]))
+    for ours, theirs in filter(all, views):
+        rows = np.random.default_rng(0).permutation((ours, theirs)[turned][0].size)[:_PROBES]
+        left, right, scores = Neighbours(ours, theirs, tokenizer_for(ours, theirs), execution).of(turned, rows, 3)
         if same:  # a rival may be a third copy
             lead = scores * (scores >= score_at(left, scores, 0))
         else:
             lead = scores - np.maximum(score_at(left, scores, 1), score_at(right, scores, 1))
-        order = np.argsort(-lead, kind="stable")[: np.count_nonzero(lead > 0)]
+            lead += 1e-3 * (lead >= 0) * scores
+        order = np.lexsort((right, left, -lead))[: np.count_nonzero(lead > 0)]
         for at in order[: max(10, len(order) // (4 if same else 2))].tolist():
             leads[int(left[at]), int(right[at])] = lead[at]
     return sorted(leads, key=lambda pair: -leads[pair])
 
 
-def match_properties(source: Profile, target: Profile, anchors: Sequence[Pair]) -> ClassPair:
-    """A stable matching, and each property's favourite besides: a name may hold a given name and a surname.
-
-    Within one set of resources each property matches itself, however little the anchors agree on it.
-    """
-    same = source is target
-    pairs = [(a, b) for a, b in product(source.properties, target.properties) if a is b or not same]
-    rows, columns = np.array(anchors[:: 1 + len(anchors) // _ANCHORS], np.int64).reshape(-1, 2).T
-    strength = np.array([_strength(a, b, rows, columns) for a, b in pairs])
-    chosen = strength > 0
-    if not same:
+def match_properties(
+    source: Profile, target: Profile, anchors: Sequence[Pair], wishes: Sequence[tuple[Path | None, Path | None]] = ()
+) -> ClassPair:
+    """Pair the properties off by a stable matching, or as `wishes` says. Within one set, each matches itself."""
+    if source is target:
+        fields = [Field(each, each, min(1.0, each.information / 12)) for each in source.properties if _varies(each)]
+        return ClassPair(source, target, _finished(fields), list(anchors))
+    ends = np.array(anchors[:: 1 + len(anchors) // _ANCHORS], np.int64).reshape(-1, 2).T
+    pairs = [Field(a, b) for a, b in product(source.properties, target.properties)]
+    pairs = [replace(each, strength=_strength(each, *ends)) for each in pairs]
+    if wishes:
+        options = ([each for each in pairs if _fulfils(each, wish)] for wish in wishes)
+        chosen = list(dict.fromkeys(max(each, key=lambda pair: pair.strength) for each in options if each))
+    else:
         left, right = np.divmod(np.arange(len(pairs)), max(1, len(target.properties)))
-        chosen = apply_cardinality(left, right, strength, "one-to-one") & (strength >= _MIN_STRENGTH)
-        for cardinality in ("many-to-one", "one-to-many"):
-            chosen |= apply_cardinality(left, right, strength, cardinality) & (strength >= 2 * _MIN_STRENGTH)
-    best = sorted(np.flatnonzero(chosen).tolist(), key=lambda at: -strength[at])[:_MAX_PAIRS]
-    return ClassPair(source, target, [PropertyPair(*pairs[at], float(strength[at])) for at in best], list(anchors))
+        strength = np.array([each.strength for each in pairs])
+        kept = apply_cardinality(left, right, strength, "one-to-one") & (strength >= _MIN_STRENGTH)
+        for cardinality in ("many-to-one", "one-to-many") if source.contents.links else ():  # a label and its synonyms
+            kept |= apply_cardinality(left, right, strength, cardinality) & (strength >= 2 * _MIN_STRENGTH)
+        chosen = list(compress(pairs, kept))
+    for end in (0, 1):
+        chosen = _with_parts(chosen, chosen if wishes else pairs, end, ends)
+    return ClassPair(source, target, _finished(chosen), list(anchors))
+
+
+def _finished(fields: list[Field]) -> list[Field]:
+    """Keep the strongest fields, without those that repeat others, as a full name does its parts."""
+    fields = sorted(fields, key=lambda each: -each.strength)
+    for each in sorted(fields, key=lambda each: -each.source.length):
+        parts = [
+            other
+            for other in fields
+            if other is not each and _holds(each.source, other.source) and _holds(each.target, other.target)
+        ]
+        if (
+            parts
+            and sum(other.source.length + 1 for other in parts) > 0.75 * (each.source.length + 1)
+            and each.kind != "number"
+        ):
+            fields.remove(each)
+    return _with_swaps(fields[:_MAX_PAIRS])
+
+
+def _holds(whole: Property, part: Property) -> bool:
+    """Tell whether a resource's value of one property usually holds its value of another."""
+    if (
+        not (whole.is_single and part.is_single)
+        or part.coverage < 0.7 * whole.coverage
+        or part.length > whole.length + 1
+    ):
+        return False
+    rows = np.arange(0, whole.size, 1 + whole.size // 60)
+    return part.information > 0.4 * whole.information and _place_in(part, whole, rows, rows) >= 0
+
+
+def simplest_way(field: Field) -> Comparison:
+    """Give a comparison without levels that suits a field."""
+    way = field.ways[0]
+    if field.kind in ("coordinates", "number"):
+        return field.comparison(way.measure, way.cleaner, scale=way.scale / 10)
+    if field.kind in ("date", "phone", "code"):
+        return field.comparison("levenshteinSimilarity", way.cleaner)
+    return field.comparison("trigram", "fold")
+
+
+def _fulfils(field: Field, wish: tuple[Path | None, Path | None]) -> bool:
+    sides = field.source, field.target
+    named = all(path is None or path in side.paths for path, side in zip(wish, sides, strict=True))
+    return named and any(wish) and _comparable(field)
+
+
+def _comparable(field: Field) -> bool:
+    return (field.source.kind == "coordinates") == (field.target.kind == "coordinates")
+
+
+def _varies(property: Property) -> bool:
+    return len(property.texts) > 1 or len(property.cells.codes) <= 2
+
+
+def _with_parts(chosen: list[Field], pairs: list[Field], end: int, anchors: Positions) -> list[Field]:
+    """Join the columns at one end that are parts of one at the other, as a given name and a surname are of a name."""
+
+    def own(field: Field) -> Property:
+        return field.target if end else field.source
+
+    def whole(field: Field) -> Property:
+        return field.source if end else field.target
+
+    for pair in list(chosen):
+        if pair not in chosen or pair.kind in ("coordinates", "number", "date") or whole(pair).joined:
+            continue
+        taken = {path for each in chosen if whole(each) is not whole(pair) for path in own(each).paths}
+        options = [own(each) for each in pairs if whole(each) is whole(pair) and taken.isdisjoint(own(each).paths)]
+        rows = anchors[end], anchors[1 - end]
+        places = {each: _place_in(each, whole(pair), *rows) for each in options if each.is_single and not each.joined}
+        parts = sorted((each for each in places if places[each] >= 0), key=places.__getitem__)
+        if len(parts) > 1 and whole(pair).is_single:
+            sides = (
+                whole(pair),
+                join_values(parts, "columns", own(pair).kind if own(pair).kind == "person" else whole(pair).kind),
+            )
+            joined = Field(sides[1 - end], sides[end])
+            if (strength := _strength(joined, *anchors)) > pair.strength + 0.05:
+                chosen = [each for each in chosen if whole(each) is not whole(pair)] + [
+                    replace(joined, strength=strength)
+                ]
+    return chosen
+
+
+def _place_in(part: Property, whole: Property, rows: Positions, partners: Positions) -> float:
+    """Tell where a part's value usually begins in the value of its anchor, or give -1 if it is usually not there."""
+    both = (part.cells.counts[rows] > 0) & (whole.cells.counts[partners] == 1)
+    ours, theirs = (
+        each.texts[each.cells.take(at[both]).codes].tolist() for each, at in ((part, rows), (whole, partners))
+    )
+    places = [f" {b} ".find(f" {a} ") for a, b in zip(plain_texts(ours), plain_texts(theirs), strict=True)]
+    return float(np.mean([each for each in places if each >= 0])) if places and np.median(places) >= 0 else -1
+
+
+def _with_swaps(fields: list[Field]) -> list[Field]:
+    """Two columns that each hold a part of a name, or a phone, may be filled the other way round."""
+    for kind in ("person", "phone"):
+        alike = [each for each in fields if each.kind == kind and not (each.source.joined or each.target.joined)]
+        alike = [each for each in alike if kind == "phone" or max(each.source.words, each.target.words) < 1.5]
+        if len(alike) > 1:
+            a, b = sorted(alike, key=lambda each: -each.target.coverage)[:2]
+            swaps = {a: replace(a, other=b.target), b: replace(b, other=a.target)}
+            fields = [swaps.get(each, each) for each in fields]
+    return fields
 
 
 def _iris_tell(source: Profile, target: Profile) -> bool:
-    """Whether the IRIs that resources point to are values: both sides use them, or their names are all that is known.
+    """Tell whether the IRIs that resources point to are values: both sides use them, or only their names are known.
 
     Otherwise they are each graph's own ids, such as those of addresses, which could only agree by their numbering.
     """
-    for side, other in ((source, target), (target, source)):
-        telling = sum(iri in other.objects or not side.contents.own_values(iri, "literals", ()) for iri in side.objects)
-        if telling > len(side.objects) / 10:
-            return True
+    for side, other in ((source, target), (target, source)) if source.contents.links else ():
+        described = set(side.contents.iris[side.contents.described])
+        if sum(iri in other.objects or iri not in described for iri in side.objects) > len(side.objects) / 10:
+            return source.origins is None
     return False
 
 
-def _cells(pair: PropertyPair) -> Cells:
-    return pair.source.cells + pair.target.cells
-
-
-def _strength(source: Property, target: Property, left: Positions, right: Positions) -> float:
+def _strength(field: Field, left: Positions, right: Positions) -> float:
     """Agreement on the anchors counts most. Alike values and names settle ties, and decide where anchors are few."""
-    ways = ways_to_compare(source, target)
-    if not ways or max(len(set(source.sample)), len(set(target.sample))) == 1 < len(source.sample):
+    source, target = field.source, field.target
+    if not _comparable(field) or not (_varies(source) or _varies(target)):
         return 0.0
     names = MEASURES["trigram"].score(fold(source.name), fold(target.name), "3grams") or 0.0
-    return 0.8 * _agreement(ways[0], source, target, left, right) + 0.12 * _likeness(source, target) + 0.08 * names
+    return 0.8 * _agreement(field, left, right) + 0.12 * _likeness(source, target) + 0.08 * names
 
 
-def _agreement(way: Comparison, source: Property, target: Property, left: Positions, right: Positions) -> float:
+def _agreement(field: Field, left: Positions, right: Positions) -> float:
+    """Tell how much more alike the anchors' values are than those of other pairs."""
     if len(left) < 2:
         return 0.0
-    others = np.random.default_rng(0).permutation(right)
-    values = compare(way, source, target, np.tile(left, 2), np.concatenate([right, others])).reshape(2, -1)
+    sides = []
+    for side, rows in ((field.source, left), (field.target, right)):  # without the rest, which is costly to clean
+        cells = side.cells.take(rows)
+        used, codes = np.unique(cells.codes, return_inverse=True)
+        sides.append(replace(side, texts=side.texts[used], cells=cells._replace(codes=codes)))
+    if not all(len(each.texts) for each in sides):
+        return 0.0
+    few, rows = Field(sides[0], sides[1]), np.arange(len(left))
+    others = np.concatenate([rows, np.random.default_rng(0).permutation(rows)])
+    values = few.compare(simplest_way(few), np.tile(rows, 2), others).similarity.reshape(2, -1)
     counts = (~np.isnan(values)).sum(axis=1)
     alike, by_chance = np.nansum(values, axis=1) / np.maximum(counts, 1)
-    return float(max(0.0, alike - by_chance) * counts[0] / (counts[0] + 3))
+    return float(max(0.0, alike - by_chance) / max(1 - by_chance, 0.5) * counts[0] / (counts[0] + 3))
 
 
 def _likeness(source: Property, target: Property) -> float:
-    """How alike two properties' values are as a whole: the overlap of their ranges, or the cosine of their words."""
-    if source.kind == target.kind in ("coordinates", "date"):
+    """Tell how alike two properties' values are as a whole, by their kinds or by the cosine of their words."""
+    if source.kind == target.kind and source.kind in ("coordinates", "date", "phone", "email"):
         return 1.0
-    if source.kind == target.kind == "number":
-        (a, b), (c, d) = (np.quantile([number(x) or 0 for x in side.sample], [0.1, 0.9]) for side in (source, target))
-        return float(max(0, min(b, d) - max(a, c)) / (max(b, d) - min(a, c) or 1))
-    first, second = (Counter(words(fold(" ".join(side.sample)))) for side in (source, target))
+    first, second = (Counter(plain(" ".join(text[:200] for text in side.sample)).split()) for side in (source, target))
     shared = sum(math.sqrt(count * second[word]) for word, count in first.items())
     return shared / math.sqrt(first.total() * second.total() or 1)

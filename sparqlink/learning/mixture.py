@@ -1,64 +1,132 @@
-"""The chance that each pair is a link, by how its properties agree: the model of Fellegi and Sunter, fitted by EM.
+"""The chance that each pair is a link, by how its fields agree: the model of Fellegi and Sunter, fitted by EM.
 
-Within a class of pairs the properties agree independently. The pairs that are no links get several classes, as
-Winkler proposed, since they come in kinds: strangers, relatives at one address, albums by one artist.
+Within a class of pairs the fields agree independently. One class holds the links and one the strangers. With only
+those two, EM takes any pairs that agree on several fields for links: relatives at one address, or the songs of one
+album. So each field that identifies an entity, such as its name, gets classes of lookalikes, which differ in it and may
+agree in the rest. Links differ in such a field only as often as mistakes explain.
 """
 
+import re
+
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 from scipy.sparse import csr_array
-from scipy.special import logsumexp
 
 from sparqlink.learning.candidates import Candidates
-from sparqlink.learning.labelling import Marks
-from sparqlink.measures.arrays import Floats
+from sparqlink.learning.comparisons import Field
+from sparqlink.measures.arrays import Floats, Mask, Positions, offsets
 
-_LEVELS = (0.15, 0.3, 0.45, 0.6, 0.75, 0.9, 0.99)
-"""Where one level of agreement ends and the next begins."""
-_CLASSES = 6
-_ROUNDS = 30
-_BINS = 40
+_ROUNDS = 25
+_BINS = np.array([0.9, 0.75, 0.6, 0.45, 0.3, 0.15])
+"""A similarity has a level for each of these that it reaches, and one for equal values."""
+_UNLIKE = 4
+"""Two texts differ from this level on."""
+_MISTAKES = 0.25
+"""At most this share of the links differ outright in a field that identifies them."""
+_UNRELATED = 0.02
+"""And at most this share have such a text with nothing in common."""
+_TAIL = 0.3
+"""Among lookalikes, each higher level of a text's similarity is at most this share as frequent as the one below."""
+_ALIKE = 0.6
+"""EM starts with the pairs of this likeness as the links."""
+_LEAST_INFORMATION = 2.5
+_NAME, _YEAR, _BIRTH, _STAMP = (
+    re.compile(words, re.IGNORECASE)
+    for words in (
+        "name|title|label|tit[er][le]|nom",
+        "year|birth",
+        "birth|born|dob|geb|nais|nac|^by",
+        "creat|updat|modif|last|time",
+    )
+)
 
 
-def valley(likeness: Floats) -> float:
-    """The likeness at which links begin: unrelated pairs grow rarer as they grow more alike, and links do not.
+def identifying(fields: list[Field]) -> list[Field]:
+    """Choose the fields that cannot change while an entity stays the same.
 
-    It is the deepest dip of the histogram, once that is tilted by a third of its steepest fall, so that a bend counts.
+    A person has a name and a date of birth, and may move. Anything else has a name or title, an address and a date.
     """
-    counts = np.histogram(likeness, _BINS, (0, 1.0001))[0]
-    heights = gaussian_filter1d(np.log(counts + 3.0), 1, mode="nearest")
-    peak = _BINS // 10 + int(heights[_BINS // 10 : _BINS // 2].argmax())
-    tilted = (heights + max(0, -np.diff(heights[peak:]).min()) / 3 * np.arange(_BINS))[peak:]
-    depths = np.maximum.accumulate(tilted[::-1])[::-1] - tilted
-    depths[np.cumsum(counts[::-1])[::-1][peak:] == 0] = 0
-    return (peak + int(depths.argmax()) + 0.5) / _BINS if depths.any() else 0.9
+    most = max(_coverage(each) for each in fields)
+    usual = [each for each in fields if _coverage(each) > most / 2]
+    texts = [each for each in usual if each.kind in ("text", "organisation")]
+    named = [each for each in texts if _NAME.search(each.name)]
+    people = [each for each in usual if each.kind == "person" and (not named or _NAME.search(each.name))]
+    dates = [each for each in usual if each.kind == "date" and not _STAMP.search(each.name)]
+    dates += [each for each in usual if each.kind in ("number", "code") and _YEAR.search(each.name)]
+    if people:
+        return people + [each for each in dates if _BIRTH.search(each.name)][:1]
+    short = sorted((each for each in texts if each.source.length < 100), key=lambda each: -each.source.information)
+    names = named or [each for each in texts if each.kind == "organisation"] or short[:1]
+    return names + [each for each in usual if each.kind == "address"] + dates[:1]
 
 
-def log_odds(candidates: Candidates, marks: Marks, cut: float) -> Floats:
-    """Of each pair's being a link. EM starts with the pairs whose likeness is above `cut` as the links."""
-    likeness, count = candidates.likeness, len(candidates.classes.properties)
-    if count < 2:
-        middle = (likeness[likeness <= cut].max(initial=0) + likeness[likeness > cut].min(initial=1)) / 2
-        return np.asarray(30 * (likeness - middle))
-    agreement = np.column_stack([candidates.values[:, candidates.groups == each].mean(axis=1) for each in range(count)])
-    missing = len(_LEVELS) + 1
-    levels = np.where(np.isnan(agreement), missing, np.digitize(agreement, _LEVELS))
-    codes = (levels @ (missing + 1) ** np.arange(count)) * 3 + marks.true + 2 * marks.false
-    _, examples, pattern_of, pairs = np.unique(codes, True, True, True)
-    columns = (levels[examples] + (missing + 1) * np.arange(count)).ravel()
-    starts = np.arange(len(examples) + 1) * count
-    patterns = csr_array((np.ones(len(columns)), columns, starts), (len(examples), count * (missing + 1)))
+def log_odds(candidates: Candidates) -> Floats:
+    """Give the logarithm of the odds that each pair is a link."""
+    fields = [each for each in candidates.fields if not each.is_record] or list(candidates.fields)
+    fields = [each for each in fields if each.source.information > _LEAST_INFORMATION] or fields
+    keys, counts = [fields.index(each) for each in identifying(fields)], candidates.counts(candidates.directions[0])
+    levels, sizes, unlike = zip(*(_levels(candidates, each) for each in fields), strict=True)
+    codes = np.column_stack(levels) @ np.random.default_rng(0).integers(1 << 56, size=len(fields))
+    _, examples, pattern_of = np.unique(codes, return_index=True, return_inverse=True)
+    patterns, pairs = np.column_stack(levels)[examples], np.bincount(pattern_of, counts) + 1e-9
+    starts = offsets(np.array(sizes) + 1)
+    cells = np.ones(patterns.size), (patterns + starts[:-1]).ravel(), np.arange(len(patterns) + 1) * len(fields)
+    indicators = csr_array(cells, (len(patterns), starts[-1]))
+    usual = [np.bincount(column, pairs, size + 1)[:size] + 0.5 for column, size in zip(patterns.T, sizes, strict=True)]
+    usual = [each / each.sum() for each in usual]
 
-    first = np.digitize(likeness, np.linspace(min(np.median(likeness), cut / 2), cut, _CLASSES - 1))
-    members = np.zeros((len(examples), _CLASSES))
-    np.add.at(members, (pattern_of, np.where(marks.true, _CLASSES - 1, first)), 1)
-    is_link = np.arange(_CLASSES) == _CLASSES - 1
-    barred = np.outer(marks.true[examples], ~is_link) | np.outer(marks.false[examples], is_link)
+    differs = (patterns >= unlike) & (patterns < sizes)
+    alike = np.bincount(pattern_of, counts * candidates.likeness) / pairs > _ALIKE
+    seeds = alike & ~differs[:, keys].any(axis=1)
+    surprise = np.column_stack([np.append(-np.log(u.cumsum()), 0)[x] for u, x in zip(usual, patterns.T, strict=True)])
+    surprise /= np.log(max(candidates.sizes))  # 1 is what singles out one resource
+    members, differing = [seeds, ~seeds * (surprise.sum(axis=1) < 1) + 1e-3], [-1, -1]
+    for key in keys:
+        band = np.digitize(surprise.sum(axis=1) - surprise[:, key], [1 / 3, 1, 1.6])
+        members += [differs[:, key] & (band == each) for each in (1, 2, 3)]
+        differing += [key] * 3
+    shares = np.column_stack(members).astype(np.float64)
+    is_link = np.arange(len(members)) == 0
     for _ in range(_ROUNDS):
-        seen = (patterns.T @ members).reshape(count, missing + 1, _CLASSES) + 0.05
-        weights = np.log(seen / seen[:, :missing].sum(axis=1, keepdims=True))
-        weights[:, missing] = 0
-        logs = patterns @ weights.reshape(-1, _CLASSES) + np.log(members.sum(axis=0) + 1e-9)
-        members = np.exp(logs - logs.max(axis=1, keepdims=True) - 1e3 * barred) + 1e-300 * ~barred
-        members *= (pairs / members.sum(axis=1))[:, None]
-    return np.asarray(logs[:, -1] - logsumexp(logs[:, :-1], axis=1))[pattern_of]
+        shares *= (pairs / shares.sum(axis=1))[:, None]
+        seen, weights = indicators.T @ shares, np.zeros((starts[-1], len(members)))
+        for at, (start, size) in enumerate(zip(starts, sizes, strict=False)):
+            table = seen[start : start + size] + np.outer(usual[at] + 0.02, ~is_link)
+            table[:, 0] += 0.3 + 2 * (np.arange(size) == 0)
+            table[:, 1] += 0.1 * candidates.each_other * (usual[at] < 1e-3)  # the sample may have missed a rare level
+            table /= table.sum(axis=0)
+            if at in keys:
+                _constrain(table, unlike[at], np.equal(differing, at), fields[at].ways[0].is_stepped)
+            weights[start : start + size] = np.log(table)
+        logs = indicators @ weights + np.log(shares.sum(axis=0) + 1e-9)
+        shares = np.exp(logs - logs.max(axis=1, keepdims=True))
+    return np.asarray(logs[:, 0] - np.logaddexp.reduce(logs[:, 1:], axis=1))[pattern_of]
+
+
+def _constrain(table: Floats, unlike: int, lookalikes: Mask, stepped: bool) -> None:
+    """Let links differ in an identifying field as often as mistakes explain, and lookalikes agree only by chance.
+
+    Texts that differ may still share words, the more of them the more rarely.
+    """
+    table[:unlike, 0] *= (1 - _MISTAKES) / table[:unlike, 0].sum()
+    table[unlike:, 0] *= _MISTAKES / table[unlike:, 0].sum()
+    if not stepped:
+        table[-1, 0] = min(table[-1, 0], _UNRELATED)
+    tail = table[unlike, lookalikes] * _TAIL ** np.arange(unlike, 0, -1)[:, None]
+    table[:unlike, lookalikes] = table[:unlike, [1]] if stepped else np.minimum(table[:unlike, lookalikes], tail)
+    table[:, lookalikes] /= table[:, lookalikes].sum(axis=0)
+
+
+def _coverage(field: Field) -> float:
+    return min(field.source.coverage, field.target.coverage)
+
+
+def _levels(candidates: Candidates, field: Field) -> tuple[Positions, int, int]:
+    """Give each pair's level, the number of levels, and the first at which values differ. The last is for no value."""
+    ways = candidates.fields[field]
+    way, (similarity, level) = candidates.ways[ways[0]][1], candidates.outcomes[ways[0]]
+    if way.is_stepped:
+        size = len(way.levels) + 1
+        loose = sum(way.measure == "nameSimilarity" and 0 < each.bound < 0.6 for each in way.levels)
+        return np.where(np.isnan(similarity), size, level), size, 1 if field.kind == "number" else size - 1 - loose
+    graded = np.where(level < len(way.levels), 0, 1 + (similarity[:, None] < _BINS).sum(axis=1))
+    return np.where(np.isnan(similarity), len(_BINS) + 2, graded), len(_BINS) + 2, _UNLIKE

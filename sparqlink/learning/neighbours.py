@@ -1,62 +1,113 @@
-"""The nearest resources of the other side, by one comparison."""
+"""Each resource's nearest neighbours by the rare tokens that they share. The learner needs most of them, not all."""
+
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sparqlink.execution import Execution
-from sparqlink.indexes.choice import build_nearest
-from sparqlink.learning.comparisons import parameter_of, read
 from sparqlink.learning.profiles import Property
-from sparqlink.learning.rivals import ranks
-from sparqlink.learning.rule import Comparison
-from sparqlink.measures import MEASURES, Values
-from sparqlink.measures.arrays import Floats, Positions, offsets, ranges
+from sparqlink.measures.arrays import Array, Floats, Positions, offsets
+from sparqlink.measures.tokens import Vocabulary, token_sets
+
+_POSTINGS = 25_000_000
+"""About how many entries of the inverted file one search reads. Each probe leaves out its commonest tokens for that."""
+_PROBES_AT_ONCE = 500
+_FEW_CHARACTERS = 3_000_000
+_ALL = slice(0, None)
+_KEYS = ("date", "phone", "coordinates")
+
+
+def tokenizer_for(*sides: Sequence[Property]) -> str:
+    """Pieces of words find more misspelt records than words do, but cost too much on large data."""
+    characters = sum(each.length * len(each.cells.codes) for side in sides for each in side)
+    return "word3grams" if characters < _FEW_CHARACTERS else "words"
 
 
 class Neighbours:
-    """Searches either side, and keeps what it has read. With `same`, no resource is its own neighbour."""
+    """The cosine of TF-IDF vectors. With `balanced`, each property counts by its information, however long it is."""
 
-    def __init__(self, way: Comparison, source: Property, target: Property, same: bool, execution: Execution) -> None:
-        self.way, self.measure, self.parameter = way, MEASURES[way.measure], parameter_of(way, target)
-        self.same, self.execution = same, execution
-        first = self._read(source)
-        self.sides = first, first if same else self._read(target)
+    def __init__(
+        self,
+        source: Sequence[Property],
+        target: Sequence[Property],
+        tokenizer: str,
+        execution: Execution,
+        *,
+        balanced: bool = False,
+    ) -> None:
+        self.execution, self.same, vocabulary = execution, list(source) == list(target), Vocabulary()
+        sides = [source] if self.same else [source, target]
+        parts = [[_tokens(each, tokenizer, vocabulary) for each in side] for side in sides]
+        for part in (part for side in parts for part in side):
+            part.resize((part.shape[0], len(vocabulary)))
+        records = [sum(side[1:], side[0]).sign() for side in parts]
+        holders = sum(np.bincount(each.indices, minlength=len(vocabulary)) for each in records)
+        weights = np.log2(1 + sum(each.shape[0] for each in records) / np.maximum(holders, 1)).astype(np.float32)
+        self.vectors = []
+        for side, own, record in zip(sides, parts, records, strict=True):
+            if balanced:
+                scaled = [_unit(part, weights) * each.information**0.5 for each, part in zip(side, own, strict=True)]
+                self.vectors.append(_unit(sum(scaled[1:], scaled[0]), np.ones_like(weights)))
+            else:
+                self.vectors.append(_unit(record, weights))
+        self.vectors *= 1 + self.same
+        self._inverted: dict[tuple[int, int], csr_array] = {}
 
-    def _read(self, side: Property) -> tuple[Values, Positions, Positions]:
-        """The distinct readable values; and for each readable value of a cell, its place there and its resource."""
-        _, codes, starts = side.encoded
-        values, places = read(self.way, side, codes)
-        owners = np.repeat(np.arange(len(side.cells)), np.diff(starts))
-        return values, places[places >= 0], owners[places >= 0]
+    def of(self, end: int, rows: Positions, k: int, among: slice = _ALL) -> tuple[Positions, Positions, Floats]:
+        """For these sources (`end` 0) or targets (1), give up to k pairs each: their sources, targets and cosines."""
+        if (key := (end, among.start)) not in self._inverted:
+            self._inverted[key] = self.vectors[1 - end][among].T.tocsr()
+        inverted, found = self._inverted[key], [(rows[:0], rows[:0], np.empty(0))]
+        for start in range(0, len(rows), _PROBES_AT_ONCE):
+            self.execution.advance("finding similar records", start, len(rows))
+            own = rows[start : start + _PROBES_AT_ONCE]
+            cosines = _rarest(self.vectors[end][own], np.diff(inverted.indptr), _POSTINGS // len(rows)) @ inverted
+            for row, first, last in zip(own.tolist(), cosines.indptr[:-1], cosines.indptr[1:], strict=True):
+                others, values = cosines.indices[first:last] + among.start, cosines.data[first:last]
+                if self.same:
+                    values[others == row] = 0
+                best = values.argpartition(-k)[-k:] if len(values) > k else slice(None)
+                found.append((np.full(min(k, len(values)), row), others[best], values[best]))
+        own, other, scores = (np.concatenate(each) for each in zip(*found, strict=True))
+        own, other, scores = own[scores > 0], other[scores > 0], scores[scores > 0].round(5)
+        return (other, own, scores) if end else (own, other, scores)
 
-    def of(self, end: int, rows: Positions, k: int) -> tuple[Positions, Positions, Floats]:
-        """For these sources (`end` 0) or targets (1), up to k pairs each: their sources, targets and similarities."""
-        (values, places, owners), (others, other_places, other_owners) = self.sides[end], self.sides[1 - end]
-        wanted = np.flatnonzero(np.isin(owners, rows))
-        probes, probe_of = np.unique(places[wanted], return_inverse=True)
-        asked, found, scores = self._search(values[probes], others, k + self.same)
-        own, hit = _holders(probe_of, asked, len(wanted))
-        other, again = _holders(other_places, found[hit], k + self.same)
-        own, other, scores = owners[wanted][own][again], other_owners[other], scores[hit][again]
-        order = np.argsort(-scores, kind="stable")
-        kept = order[np.unique(own[order] << 32 | other[order], return_index=True)[1]]
-        kept = kept[(scores[kept] > 0) & ~(self.same & (own[kept] == other[kept]))]
-        kept = kept[ranks(own[kept], scores[kept]) < k]
-        return (other[kept], own[kept], scores[kept]) if end else (own[kept], other[kept], scores[kept])
-
-    def _search(self, probes: Values, values: Values, k: int) -> tuple[Positions, Positions, Floats]:
-        parts = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
-        if len(probes) and len(values):
-            index = build_nearest(self.measure, values, parameter=self.parameter, probes=len(probes))
-            for batch in index.search(probes, k, threads=self.execution.threads):
-                self.execution.advance("finding similar records", batch.done, len(probes))
-                parts.append((batch.left, batch.right, batch.value))
-        asked, found, scores = (np.concatenate(each) for each in zip(*parts, strict=True))
-        return asked, found, 1 / (1 + scores / self.way.scale) if self.measure.distance else scores
+    def between(self, left: Positions, right: Positions) -> Floats:
+        """Give the cosines of listed pairs."""
+        step = 20_000
+        parts = (
+            self.vectors[0][left[at : at + step]] * self.vectors[1][right[at : at + step]]
+            for at in range(0, len(left), step)
+        )
+        return np.concatenate([np.empty(0), *(part.sum(axis=1) for part in parts)]).round(5)
 
 
-def _holders(codes: Positions, sought: Positions, most: int) -> tuple[Positions, Positions]:
-    """Up to `most` positions in `codes` for each sought code, and for each of them the position in `sought`."""
-    counts = np.bincount(codes, minlength=sought.max(initial=0) + 1)
-    taken = np.minimum(counts[sought], most)
-    found = np.argsort(codes, kind="stable")[ranges(offsets(counts)[sought], taken)]
-    return found, np.repeat(np.arange(len(sought)), taken)
+def _tokens(property: Property, tokenizer: str, vocabulary: Vocabulary) -> csr_array:
+    """Make a matrix with a row for each resource and a column for each token. A date or a phone is one word."""
+    texts, cells = property.cleaned("phone" if property.kind == "phone" else "plain")
+    words = [text.replace(" ", "") for text in texts] if property.kind in _KEYS else texts.tolist()
+    sets = token_sets(words, tokenizer, vocabulary)
+    of_values = csr_array(
+        (np.ones(len(sets.members), np.float32), sets.members, sets.starts), (len(texts), len(vocabulary))
+    )
+    values = csr_array((np.ones(len(cells.codes), np.float32), cells.codes, cells.starts), (property.size, len(texts)))
+    return (values @ of_values).sign()
+
+
+def _unit(matrix: csr_array, weights: Array) -> csr_array:
+    """Weigh the columns, and give each row the length 1."""
+    data, counts = matrix.data * weights[matrix.indices], np.diff(matrix.indptr)
+    lengths = np.sqrt(np.bincount(np.repeat(np.arange(len(counts)), counts), data * data, len(counts)))
+    data /= np.repeat(np.maximum(lengths, 1e-9), counts)
+    return csr_array((data.astype(np.float32), matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _rarest(probes: csr_array, holders: Positions, most: int) -> csr_array:
+    """Keep each row's rarest tokens, until they have more than `most` holders together."""
+    costs, counts = holders[probes.indices], np.diff(probes.indptr)
+    order = np.lexsort((costs, np.repeat(np.arange(len(counts)), counts)))
+    spent = offsets(costs[order])
+    probes.data[order[spent[:-1] - np.repeat(spent[probes.indptr[:-1]], counts) > most]] = 0
+    probes.eliminate_zeros()
+    return probes

@@ -1,66 +1,106 @@
 """What a graph holds: its classes, and for each the properties that have values, also one step away."""
 
-import re
-from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
-from sparqlink.measures import MEASURES, number
-from sparqlink.measures.arrays import Positions, lengths, offsets
+from sparqlink.learning.rule import CLEANERS, Path
+from sparqlink.measures import MEASURES, Values
+from sparqlink.measures.arrays import Mask, Positions, offsets, ranges, run_starts, sort_order
 from sparqlink.measures.cleaners import local_name
-from sparqlink.measures.dates import moment
-from sparqlink.measures.literals import nfc
-from sparqlink.measures.points import wkt_point
-from sparqlink.prefixes import PREFIXES, XSD
-
-Path = tuple[str, ...]
-"""The predicates that lead from a resource to a value."""
-Cells = list[tuple[str, ...]]
-"""The values of each resource."""
+from sparqlink.measures.literals import texts as read_texts
+from sparqlink.measures.placeholders import find_placeholders
+from sparqlink.prefixes import PREFIXES
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns import Column
+from sparqlink.storage.columns.spelling import literals
 
 MAX_VALUES = 10
-"""Values of one property that are read for each resource."""
+"""So many values of one property are read for each resource."""
 MAX_PROPERTIES = 40
 MAX_CLASSES = 12
-_MIN_COVERAGE = 0.05
+_MIN_COVERAGE = 0.02
 _TYPE = PREFIXES["rdf"] + "type"
-_AMOUNT = re.compile(r"[$€£¥] ?[\d,]+(\.\d+)?|[\d,]+(\.\d+)? ?[$€£¥%]")
-_LATITUDE = re.compile(r"(?<![a-z])lat(itude)?(?![a-z])")
-_LONGITUDE = re.compile(r"(?<![a-z])(lng|long?([a-z]*tude)?)(?![a-z])")
+
+
+class Cells(NamedTuple):
+    """Each row's values, as numbers. Those of row i are `codes[starts[i] : starts[i + 1]]`."""
+
+    codes: Positions
+    starts: Positions
+
+    @classmethod
+    def of(cls, owners: Positions, codes: Positions, size: int) -> Self:
+        return cls(codes[sort_order(owners)], offsets(np.bincount(owners, minlength=size)))
+
+    @property
+    def counts(self) -> Positions:
+        return np.diff(self.starts)
+
+    @property
+    def owners(self) -> Positions:
+        return np.repeat(np.arange(len(self.starts) - 1), self.counts)
+
+    def take(self, rows: Positions) -> "Cells":
+        counts = self.starts[rows + 1] - self.starts[rows]
+        return Cells(self.codes[ranges(self.starts[rows], counts)], offsets(counts))
+
+    def where(self, kept: Mask) -> "Cells":
+        return Cells(self.codes[kept], offsets(kept)[self.starts])
 
 
 @dataclass(frozen=True, eq=False)
 class Property:
     paths: tuple[Path, ...]
-    """One path, or those of a latitude and a longitude, whose values are then spelled as WKT points."""
-    kind: str
-    """text, number, date or coordinates."""
+    """It has one path; or those of a latitude and a longitude, whose values are WKT points; or those that it joins."""
+    texts: Values = field(repr=False)
+    """The distinct values, without the placeholders."""
     cells: Cells = field(repr=False)
     contents: "Contents" = field(repr=False)
     joined: str | None = None
-    """As in a comparison: each cell is then one text, which joins the values of any number of paths."""
+    """As in a comparison, it says how several values become one text."""
+    kind: str = "text"
+    several: tuple[tuple[Path, ...], ...] = ()
+    """Where several sources are read as one, these are its paths in each."""
+    _cleaned: dict[str, tuple[Values, Cells]] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(
+        cls, paths: tuple[Path, ...], texts: Iterable[str], owners: Positions, like: "Property", **more: Any
+    ) -> Self:
+        """Make a property from its values and their rows, for the same resources as another."""
+        distinct, codes = numbered(texts)
+        return cls(paths, distinct, Cells.of(owners, codes, like.size), like.contents, **more)
 
     @property
     def name(self) -> str:
         return ", ".join("/".join(map(local_name, path)) for path in self.paths) or "the whole record"
 
-    @cached_property
-    def values(self) -> list[str]:
-        return [value for cell in self.cells for value in cell]
+    @property
+    def size(self) -> int:
+        return len(self.cells.starts) - 1
+
+    def cell(self, row: int) -> list[str]:
+        return sorted(self.texts[self.cells.take(np.array([row])).codes])
+
+    def cleaned(self, cleaner: str) -> tuple[Values, Cells]:
+        """Give the distinct values after cleaning, and the cells. A value of which nothing is left is missing."""
+        if cleaner not in self._cleaned:
+            distinct, codes = numbered(CLEANERS[cleaner].function(self.texts.tolist()))
+            cells = self.cells._replace(codes=codes[self.cells.codes])
+            self._cleaned[cleaner] = distinct, cells.where((distinct != "")[cells.codes])
+        return self._cleaned[cleaner]
 
     @cached_property
-    def encoded(self) -> tuple[list[str], Positions, Positions]:
-        """The distinct values, the number of each of `values` among them, and where each cell begins in those."""
-        numbers: dict[str, int] = {}
-        codes = np.array([numbers.setdefault(value, len(numbers)) for value in self.values], np.int64)
-        return list(numbers), codes, offsets(lengths(self.cells))
+    def sample(self) -> list[str]:
+        return self.texts[self.cells.codes[:: 1 + len(self.cells.codes) // 400]].tolist()  # type: ignore[no-any-return]
 
     @cached_property
     def length(self) -> float:
@@ -68,32 +108,72 @@ class Property:
         return sum(map(len, self.sample)) / len(self.sample)
 
     @cached_property
+    def words(self) -> float:
+        """The mean number of words of a value."""
+        return sum(len(text.split()) for text in self.sample) / len(self.sample)
+
+    @cached_property
     def coverage(self) -> float:
         """The share of the resources that have a value."""
-        return sum(map(bool, self.cells)) / len(self.cells)
+        return float(np.mean(self.cells.counts > 0))
+
+    @cached_property
+    def is_single(self) -> bool:
+        return bool(self.cells.counts.max() <= 1)
 
     @cached_property
     def distinctness(self) -> float:
-        """Different values for each value: 1 for a key, near 0 for a category."""
-        return len(self.encoded[0]) / len(self.values)
+        """The different values for each value: 1 for a key, and near 0 for a category."""
+        return len(self.texts) / len(self.cells.codes)
 
     @cached_property
-    def sample(self) -> list[str]:
-        return spread(self.values, 500)
+    def information(self) -> float:
+        """The bits that it tells if two resources have the same value, which is rarer the more values there are."""
+        counts = np.bincount(self.cells.codes)
+        return float(np.log2(counts.sum() ** 2 / (counts @ counts)))
 
     @property
     def examples(self) -> list[str]:
-        return spread(list(dict.fromkeys(self.sample)), 3)
+        distinct = list(dict.fromkeys(self.sample))
+        return distinct[:: max(1, len(distinct) // 3)][:3]
+
+
+def numbered(texts: Iterable[str | None]) -> tuple[Values, Positions]:
+    """Give the distinct texts, and the number of each text among them. None counts as the empty text."""
+    numbers: dict[str, int] = {}
+    codes = np.array([numbers.setdefault(text or "", len(numbers)) for text in texts], np.int64)
+    return np.array(list(numbers), object), codes
+
+
+def join_values(parts: Sequence[Property], joined: str, kind: str = "text") -> Property:
+    """Make one text of each resource's values. The way "parts" makes one only where all are there."""
+    owners = np.concatenate([part.cells.owners for part in parts])
+    order = sort_order(owners)
+    values, starts = (
+        np.concatenate([part.texts[part.cells.codes] for part in parts])[order].tolist(),
+        run_starts(owners[order]),
+    )
+    whole = (np.diff(starts) == len(parts)) | (joined != "parts")
+    texts = (" ".join(values[a:b]) for (a, b), kept in zip(pairwise(starts.tolist()), whole, strict=True) if kept)
+    paths = tuple(path for part in parts for path in part.paths)
+    return Property.of(paths, texts, owners[order][starts[:-1]][whole], parts[0], joined=joined, kind=kind)
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
+    """Some resources of a graph, with their properties."""
+
     contents: "Contents" = field(repr=False)
     type: str | None
     """The class, or None for all of the graph's resources."""
     resources: list[str] = field(repr=False)
-    """IRIs in their order, which is how a job breaks ties."""
+    """The IRIs in their order, which is how a job breaks ties."""
+    nodes: Positions = field(repr=False)
     properties: list[Property]
+    steered: bool = False
+    """Whether only these properties may be compared, also as parts of whole records."""
+    origins: Positions | None = field(default=None, repr=False)
+    """Where several sources are read as one, the source of each resource."""
 
     @cached_property
     def numbers(self) -> dict[str, int]:
@@ -102,143 +182,136 @@ class Profile:
     @cached_property
     def objects(self) -> set[str]:
         """The IRIs that its resources point to, apart from their classes."""
-        steps = (step for resource in self.resources for step in self.contents.steps.get(resource, ()))
-        return {value for predicate, value in steps if predicate != _TYPE and not value.startswith("_:")}
+        links = [cells for predicate, cells in self.contents.links.items() if predicate != _TYPE]
+        nodes = np.unique(np.concatenate([self.nodes[:0], *(cells.take(self.nodes).codes for cells in links)]))
+        return set(self.contents.iris[nodes]) - {""}
 
-    def joined(self, kind: str, paths: tuple[Path, ...] = ()) -> Property:
-        """Each resource's own values of a kind as one text: those of some properties, or else of all."""
-        wanted = {path[0] for path in paths}
-        found = (self.contents.own_values(resource, kind, wanted) for resource in self.resources)
-        return Property(
-            paths, "text", [(" ".join(sorted(each)),) if each else () for each in found], self.contents, kind
-        )
+    def whole(self, kind: str, properties: Sequence[Property] = ()) -> Property | None:
+        """Read each resource's literals, the names of the IRIs that it points to, or both, as one text."""
+        chosen = [each for each in properties or self.properties if each.kind != "coordinates"]
+        if kind == "literals" and all(each.is_single for each in chosen) and len(self.properties) < MAX_PROPERTIES:
+            return join_values(chosen, "columns") if chosen else None
+        listed = sorted({path for each in chosen for path in each.paths if len(path) == 1})
+        listed, contents = listed if properties or self.steered else [], self.contents
+        found = [] if kind == "names" else [each for p, each in contents.values.items() if (p,) in listed or not listed]
+        if kind != "literals" and not listed:
+            found += [
+                (contents.names, cells.where(contents.iris[cells.codes] != "")) for cells in contents.links.values()
+            ]
+        parts = [Property((), texts, cells.take(self.nodes), contents) for texts, cells in found]
+        joined = replace(join_values(parts, kind), paths=tuple(listed)) if parts else None
+        return joined if joined and len(joined.texts) and (listed or not self.steered) else None
 
 
 class Contents:
-    """One graph's triples, read once."""
+    """One graph's triples, read once. Its nodes are numbered in the order of their IRIs."""
 
-    def __init__(self, store: ox.Store, graph: str, execution: Execution | None = None) -> None:
+    def __init__(self, engine: Engine, graph: str, execution: Execution) -> None:
         self.graph = named_node(graph).value
-        self.classes: dict[str, set[str]] = defaultdict(set)
-        self.steps: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        """From each subject, the predicates and objects that are no literals."""
-        self._literals: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        self._profiles: dict[Hashable, Profile] = {}
+        reader = engine.graph(self.graph, execution)
+        with engine.reading(execution):
+            tables = {predicate: reader.column(predicate) for predicate in sorted(reader.predicates())}
+        subjects, objects = (
+            [table.column(end).encoded() for table in tables.values()] for end in ("subject", "object")
+        )
+        to_nodes = [np.isin(each.terms.initials, tuple(b"<_"))[each.codes] for each in objects]
+        ends = [*subjects, *(each.take(mask) for each, mask in zip(objects, to_nodes, strict=True) if mask.any())]
+        nodes = Column.concat(ends) if ends else Column.of([])
+        iris = [term[1:-1] if term[0] == "<" != term[1] else "" for term in nodes.terms.tolist()]
+        order = np.array(sorted(range(len(iris)), key=iris.__getitem__), np.int64)
+        self.iris: Values = np.array(iris, object)[order]
+        """Each node's IRI, or the empty text for a blank node."""
+        numbers = iter(np.split(np.argsort(order)[nodes.codes], offsets(np.array([len(each) for each in ends]))[1:-1]))
+        owners = [next(numbers) for _ in subjects]
+        self.values: dict[str, tuple[Values, Cells]] = {}
+        self.links: dict[str, Cells] = {}
+        """For each predicate, the literals of each node, and the nodes that it points to."""
+        self.placeholders: dict[str, set[str]] = {}
+        self.resources, self.described = np.zeros((2, len(iris)), np.bool_)
+        for predicate, own, column, mask in zip(tables, owners, objects, to_nodes, strict=True):
+            execution.check()
+            self.resources[own] = self.described[own[~mask]] = True
+            if mask.any():
+                self.links[predicate] = Cells.of(own[mask], next(numbers), len(iris))
+            if not mask.all():
+                self._read_literals(predicate, own[~mask], column.take(~mask))
+        self.resources &= self.iris != ""
         self._corpora: dict[str, Hashable] = {}
-        quads = store.quads_for_pattern(None, None, None, ox.NamedNode(self.graph))
-        for count, (subject, predicate, value, _) in enumerate(quads):
-            if execution and not count % 10_000:
-                execution.check()
-            self._add(_key(subject), predicate.value, value)
-        self.resources = {key for key in (*self._literals, *self.steps) if not key.startswith("_:")}
-        if not self.resources or not self._literals:
+        if not self.resources.any() or not self.values:
             raise SparqlinkError(f"the graph <{self.graph}> has no resource with an IRI and a value to compare")
 
-    def _add(self, subject: str, predicate: str, value: object) -> None:
-        if isinstance(value, ox.Literal):
-            self._literals[subject].append((predicate, nfc(value.value)))
-            return
-        self.steps[subject].append((predicate, _key(value)))
-        if predicate == _TYPE and isinstance(value, ox.NamedNode):
-            self.classes[value.value].add(subject)
+    def _read_literals(self, predicate: str, owners: Positions, column: Column) -> None:
+        used, codes = column.used()
+        texts, numbers = numbered(read_texts(literals(column.terms.lines(used)).lexical)[0].tolist())
+        cells = Cells.of(owners, numbers[codes], len(self.iris))
+        if cells.counts.max() > 1:  # which values are read must not depend on the order in the store
+            cells = cells._replace(
+                codes=cells.codes[np.lexsort((texts.argsort().argsort()[cells.codes], cells.owners))]
+            )
+        self.values[predicate] = texts, cells
+        self.placeholders[predicate] = find_placeholders(texts.tolist(), np.bincount(cells.codes))
+
+    @cached_property
+    def names(self) -> Values:
+        return np.array(list(map(local_name, self.iris)), object)
+
+    @cached_property
+    def classes(self) -> dict[str, Mask]:
+        """The members of each class."""
+        if (types := self.links.get(_TYPE)) is None:
+            return {}
+        owners, found = types.owners, {}
+        for node in np.unique(types.codes[self.iris[types.codes] != ""]):
+            found[str(self.iris[node])] = np.bincount(owners[types.codes == node], minlength=len(self.iris)) > 0
+        return found
+
+    def among(self, iris: Collection[str]) -> Mask:
+        """Tell which nodes are resources with one of these IRIs."""
+        return np.fromiter(map(iris.__contains__, self.iris), np.bool_, len(self.iris)) & self.resources
 
     def corpus(self, tokenizer: str) -> Hashable:
-        """The parameter of `link:tfidf` with this graph as its corpus."""
+        """Give the parameter of `link:tfidf` with this graph as its corpus."""
         if tokenizer not in self._corpora:
-            documents = [" ".join(text for _, text in literals) for literals in self._literals.values()]
-            self._corpora[tokenizer] = MEASURES["tfidf"].with_corpus(tokenizer, documents)
+            documents = join_values([Property((), *each, self) for each in self.values.values()], "literals")
+            texts = documents.texts[documents.cells.codes].tolist()
+            self._corpora[tokenizer] = MEASURES["tfidf"].with_corpus(tokenizer, texts)
         return self._corpora[tokenizer]
 
-    def own_values(self, resource: str, kind: str, predicates: Collection[str]) -> list[str]:
-        """Its literals, the local names of the IRIs that it points to, or both. No predicates means all."""
-        found = self._literals.get(resource, []) if kind != "names" else []
-        if kind != "literals":
-            found = found + [(p, local_name(o)) for p, o in self.steps.get(resource, ()) if not o.startswith("_:")]
-        return [text for predicate, text in found if not predicates or predicate in predicates]
-
-    def profiles(self) -> list[Profile]:
-        """Of the largest classes, and of all resources together if many have no class."""
-        largest = sorted(self.classes, key=lambda name: (-len(self.classes[name]), name))[:MAX_CLASSES]
-        untyped = self.resources.difference(*self.classes.values())
-        types = [*largest, None] if 5 * len(untyped) > len(self.resources) else largest
-        return [found for found in map(self.profile, types) if found.properties] or [self.profile(None)]
-
-    def members(self, type: str | None) -> set[str]:
-        """The resources of a class, or all."""
-        if type is not None and type not in self.classes:
+    def members(self, type: str | None) -> Mask:
+        """Give the resources of a class; for None all, and for the empty text those without a class."""
+        if type and type not in self.classes:
             known = ", ".join(f"<{name}>" for name in sorted(self.classes)[:MAX_CLASSES]) or "none"
             raise SparqlinkError(f"nothing in <{self.graph}> is a <{type}>; its classes are: {known}")
-        return self.resources if type is None else self.classes[type] & self.resources
+        if type == "" and self.classes:
+            return np.asarray(self.resources & (self.links[_TYPE].counts == 0))
+        return self.resources & self.classes[type] if type else self.resources
 
-    def profile(self, type: str | None, without: frozenset[str] = frozenset()) -> Profile:
-        if (type, without) not in self._profiles:
-            resources = sorted(self.members(type) - without)
-            self._profiles[type, without] = Profile(self, type, resources, self._properties(resources))
-        return self._profiles[type, without]
+    def usual_classes(self) -> list[str | None]:
+        """Give the largest classes, and None for all resources together if many have no class."""
+        largest: list[str | None] = [*sorted(self.classes, key=lambda name: (-self.classes[name].sum(), name))]
+        return largest[:MAX_CLASSES] + [None] * (5 * int(self.members("").sum()) > int(self.resources.sum()))
 
-    def _properties(self, resources: list[str]) -> list[Property]:
-        found: dict[Path, dict[int, tuple[str, ...]]] = defaultdict(dict)
-        for row, resource in enumerate(resources):
-            for path, value in self._values(resource):
-                if value.strip():
-                    cell = found[path].get(row)
-                    found[path][row] = (value,) if cell is None else tuple(sorted({*cell, value})[:MAX_VALUES])
-        paths = sorted(found, key=lambda path: (-len(found[path]), len(path), path))[:MAX_PROPERTIES]
-        usual = [path for path in paths if len(found[path]) >= _MIN_COVERAGE * len(found[paths[0]])]
-        columns = {path: [found[path].get(row, ()) for row in range(len(resources))] for path in usual}
-        return _with_coordinates([Property((path,), _kind(cells), cells, self) for path, cells in columns.items()])
+    def profile(self, type: str | None, members: Mask, wanted: Callable[[Path], bool] | None = None) -> Profile:
+        """Read the usual properties of some resources, or with `wanted` any that it accepts."""
+        nodes = np.flatnonzero(members)
+        found: dict[Path, Cells] = {(predicate,): cells.take(nodes) for predicate, (_, cells) in self.values.items()}
+        for step, links in self.links.items():
+            neighbours = links.take(nodes)
+            for predicate, (_, cells) in self.values.items() if step != _TYPE and len(neighbours.codes) else ():
+                if len((further := cells.take(neighbours.codes)).codes):
+                    found[step, predicate] = Cells(further.codes, further.starts[neighbours.starts])
+        filled = {path: np.count_nonzero(cells.counts) for path, cells in found.items() if not wanted or wanted(path)}
+        paths = sorted(filled, key=lambda path: (-filled[path], len(path), path))[:MAX_PROPERTIES]
+        usual = (
+            self._property(path, found[path]) for path in paths if filled[path] >= _MIN_COVERAGE * filled[paths[0]]
+        )
+        properties = [each for each in usual if len(each.texts)]
+        return Profile(self, type, self.iris[nodes].tolist(), nodes, properties, wanted is not None)
 
-    def _values(self, resource: str) -> Iterator[tuple[Path, str]]:
-        for predicate, value in self._literals.get(resource, ()):
-            yield (predicate,), value
-        for step, neighbour in self.steps.get(resource, ()):
-            for predicate, value in self._literals.get(neighbour, ()) if step != _TYPE else ():
-                yield (step, predicate), value
-
-
-def spread(values: Sequence[str], count: int) -> list[str]:
-    """Up to `count` values, evenly spaced."""
-    return list(values[:: max(1, len(values) // count)][:count])
-
-
-def _key(term: object) -> str:
-    return term.value if isinstance(term, ox.NamedNode) else f"_:{term}"
-
-
-def _kind(cells: Cells) -> str:
-    sample = spread([cell[0] for cell in cells if cell], 500)
-    tests: dict[str, Callable[[str], object]] = {
-        "number": lambda text: number(text) is not None or _AMOUNT.fullmatch(text),
-        "date": lambda text: moment(text, XSD + "string") is not None,
-        "coordinates": wkt_point,
-    }
-    return next((kind for kind, test in tests.items() if _mostly(map(test, sample))), "text")
-
-
-def _mostly(results: Iterable[object]) -> bool:
-    passed = list(map(bool, results))
-    return sum(passed) >= 0.9 * len(passed)
-
-
-def _with_coordinates(properties: list[Property]) -> list[Property]:
-    """A latitude and a longitude, known by their names and ranges, become one property."""
-    latitudes, longitudes = _angles(properties, _LATITUDE, 90), _angles(properties, _LONGITUDE, 360)
-    for place in sorted(latitudes.keys() & longitudes.keys()):
-        north, east = latitudes[place], longitudes[place]
-        cells: Cells = [
-            (f"POINT({x[0]} {y[0]})",) if x and y else () for x, y in zip(east.cells, north.cells, strict=True)
-        ]
-        if any(cells):
-            point = Property(north.paths + east.paths, "coordinates", cells, north.contents)
-            properties = [point if each is north else each for each in properties if each is not east]
-    return properties
-
-
-def _angles(properties: list[Property], word: re.Pattern[str], limit: float) -> dict[str, Property]:
-    """By what is left of the name without the word, so that `home_lat` meets `home_lon`."""
-    found = {}
-    for each in properties:
-        rest, count = word.subn("", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", each.name).lower())
-        if count and each.kind == "number" and _mostly(abs(number(text) or 0) <= limit for text in each.sample):
-            found[rest] = each
-    return found
+    def _property(self, path: Path, cells: Cells) -> Property:
+        texts, placeholders = self.values[path[-1]][0], self.placeholders[path[-1]]
+        if placeholders:
+            cells = cells.where(~np.fromiter(map(placeholders.__contains__, texts), np.bool_)[cells.codes])
+        cells = cells.where(np.arange(len(cells.codes)) - cells.starts[cells.owners] < MAX_VALUES)
+        used = np.bincount(cells.codes, minlength=len(texts)) > 0
+        return Property((path,), texts[used], cells._replace(codes=offsets(used)[cells.codes]), self)

@@ -1,15 +1,19 @@
 """Which resources of two graphs are to be linked."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
 from sparqlink.learning.matching import Pair, find_anchors
 from sparqlink.learning.profiles import Contents, Profile
+from sparqlink.learning.sources import pool
+from sparqlink.learning.steering import Steering
 from sparqlink.learning.truth import Link
+from sparqlink.measures.arrays import Mask, distinct
 from sparqlink.prefixes import expanded
 
 _NEARLY_ALL = 0.95
@@ -19,82 +23,89 @@ class Scope(NamedTuple):
     source: Profile
     target: Profile
     anchors: list[Pair]
-    excluded: tuple[tuple[str, ...], tuple[str, ...]]
-    unshared: bool
-    """As in a rule."""
+    excluded: tuple[tuple[str, ...], tuple[str, ...]] = (), ()
+    unshared: bool = False
+    """These two mean what they do in a rule."""
+    several: tuple[Profile, ...] = ()
+    """The sources that were pooled."""
 
 
 def choose_scope(
-    contents: tuple[Contents, Contents], types: tuple[str | None, str | None], links: list[Link], execution: Execution
+    steering: Steering, types: tuple[str | None, str | None], links: list[Link], execution: Execution
 ) -> Scope:
     """A side is the class given; else the smallest that holds nearly all the known links, or without any the anchors.
 
     If none does, it is every resource but the parts of others.
     """
     given = [None if type is None else named_node(expanded(type), "a class").value for type in types]
+    if steering.pooled:
+        several = tuple(steering.profile(each, given[0] or given[1]) for each in steering.graphs)
+        return Scope(pooled := pool(several, steering, execution), pooled, [], several=several)
+    contents = steering.graphs[0], steering.graphs[-1]
+    if contents[0] is contents[1]:
+        given = [given[0] or given[1], given[1] or given[0]]
     for end, side in enumerate(contents):
-        given[end] = given[end] or _common_class(side, [link[end] for link in links if link[end] in side.resources])
-    scope = _scope(contents, given, links, execution)
+        given[end] = given[end] or _common_class(side, {link[end] for link in links})
+    scope = _scope(contents, given, links, steering, execution)
     found = [
-        given[end] or _common_class(side.contents, [side.resources[pair[end]] for pair in scope.anchors])
+        given[end] or _common_class(side.contents, {side.resources[pair[end]] for pair in scope.anchors})
         for end, side in enumerate((scope.source, scope.target))
     ]
     if contents[0] is contents[1] and not any(types) and found[0] != found[1]:
         found = [None, None]
-    return scope if found == given or links else _scope(contents, found, links, execution)
+    return scope if found == given or links else _scope(contents, found, links, steering, execution)
 
 
 def _scope(
-    contents: tuple[Contents, Contents], types: Sequence[str | None], links: list[Link], execution: Execution
+    contents: tuple[Contents, Contents],
+    types: Sequence[str | None],
+    links: list[Link],
+    steering: Steering,
+    execution: Execution,
 ) -> Scope:
-    known = {iri for link in links for iri in link}
-    shared = set() if contents[0] is contents[1] else contents[0].resources & contents[1].resources
+    known, same = {iri for link in links for iri in link}, contents[0] is contents[1]
+    shared = set() if same else set.intersection(*(set(side.iris[side.resources]) for side in contents))
     members = [side.members(type) for side, type in zip(contents, types, strict=True)]
-    if shared & known or not any(shared & each for each in members):  # a known link shows that equal IRIs mean nothing
+    in_scope = shared and any((side.among(shared) & each).any() for side, each in zip(contents, members, strict=True))
+    if shared & known or not in_scope:  # a known link shows that equal IRIs mean nothing
         shared = set()
     excluded = [() if type else _parts(side, known) for side, type in zip(contents, types, strict=True)]
-    source, target = (
-        side.profile(type, frozenset(shared.union(*(_members(side, name) for name in names))))
-        for side, type, names in zip(contents, types, excluded, strict=True)
-    )
-    for side in (source, target):
-        if not side.resources:
+    sides: list[Profile] = []
+    for side, type, kept, names in zip(contents, types, members, excluded, strict=True):
+        for left_out in [*map(side.members, names), *([side.among(shared)] if shared else [])]:
+            kept = kept & ~left_out
+        if not kept.any():
             cause = "has the same IRI in both graphs, and so is matched already" if shared else "is a blank node"
-            raise SparqlinkError(f"each resource of <{side.contents.graph}> that could be linked {cause}")
-    return Scope(source, target, find_anchors(source, target, execution), (excluded[0], excluded[1]), bool(shared))
+            raise SparqlinkError(f"each resource of <{side.graph}> that could be linked {cause}")
+        sides.append(sides[0] if sides and same and types[0] == types[1] else steering.profile(side, type, kept))
+    needless = sides[0] is sides[1] and not contents[0].classes  # there is no class to choose and no property to match
+    anchors = [] if needless else find_anchors(sides[0], sides[1], execution)
+    return Scope(sides[0], sides[1], anchors, (excluded[0], excluded[1]), bool(shared))
 
 
-def _common_class(side: Contents, examples: list[str]) -> str | None:
-    held = {name: sum(iri in members for iri in examples) for name, members in side.classes.items()}
-    usual = [name for name in held if examples and held[name] >= _NEARLY_ALL * len(examples)]
-    return min(usual, key=lambda name: (len(side.classes[name]), name), default=None)
-
-
-def _members(side: Contents, name: str) -> set[str]:
-    return side.members(name) if name else side.resources.difference(*side.classes.values())
+def _common_class(side: Contents, examples: set[str]) -> str | None:
+    if not side.classes or not (known := side.among(examples)).any():
+        return None
+    usual = [name for name, members in side.classes.items() if members[known].mean() >= _NEARLY_ALL]
+    return min(usual, key=lambda name: (side.classes[name].sum(), name), default=None)
 
 
 def _parts(side: Contents, known: set[str]) -> tuple[str, ...]:
-    """The classes, such as addresses, whose members each belong to one resource of another class, or only to parts."""
-    owners: dict[str, set[str]] = defaultdict(set)
-    for subject, steps in side.steps.items():
-        for _, value in steps:
-            owners[value].add(subject)
-    classes = {name: _members(side, name) for name in ["", *sorted(side.classes)]}
-    open_classes = {name: members for name, members in classes.items() if members.isdisjoint(known)}
+    """Find the classes, such as addresses, whose members each belong to one resource of another class, or to parts."""
+    if not side.classes:
+        return ()
+    steps = distinct(np.concatenate([cells.owners << 32 | cells.codes for cells in side.links.values()]))
+    owner, owned, linked = steps >> 32, steps & 0xFFFFFFFF, side.among(known)
+    classes = {name: side.members(name) for name in ["", *sorted(side.classes)]}
+    open_classes = {name: members for name, members in classes.items() if members.any() and not linked[members].any()}
     names: list[str] = []
-    parts: set[str] = set()
+    parts, owners = np.zeros(len(side.iris), np.bool_), np.bincount(owned, minlength=len(side.iris))
 
-    def is_part(resource: str, peers: set[str]) -> bool:
-        held_by = owners[resource]
-        return bool(held_by) and held_by.isdisjoint(peers) and (len(held_by) == 1 or held_by <= parts)
+    def are_parts(members: Mask) -> bool:
+        peers, wholes = (np.bincount(owned, each[owner], len(owners)) for each in (members, ~parts))
+        return bool(((owners > 0) & (peers == 0) & ((owners == 1) | (wholes == 0)))[members].mean() >= _NEARLY_ALL)
 
-    while new := [
-        name
-        for name, members in open_classes.items()
-        if members and sum(is_part(each, members) for each in members) >= _NEARLY_ALL * len(members)
-    ]:
+    while new := [name for name, members in open_classes.items() if are_parts(members)]:
         names += new
-        parts.update(*map(open_classes.pop, new))
-    described = any(side.own_values(each, "literals", ()) for each in side.resources - parts)
-    return tuple(names) if described else ()
+        parts |= np.any([open_classes.pop(name) for name in new], axis=0)
+    return tuple(names) if (side.resources & side.described & ~parts).any() else ()

@@ -44,7 +44,8 @@ def test_the_job_finds_the_links_and_their_cardinality(tmp_path, copies, cardina
     real = run(learned, truth, tmp_path)
     assert learned.rule.cardinality == cardinality
     assert real.f1 > 0.95
-    assert learned.expected.f1 == pytest.approx(real.f1, abs=0.08)
+    assert (learned.expected.precision, learned.expected.f1) == (None, None)
+    assert learned.expected.recall == (pytest.approx(real.recall, abs=0.08) if labelled else None)
     assert learned.expected.held_out == (len(fifth(truth)) if labelled else 0)
 
 
@@ -93,7 +94,7 @@ def test_the_commands_write_the_same_short_job_each_time_and_it_runs(people, tmp
     text = (tmp_path / "jobs" / "1.toml").read_text()
     assert text == (tmp_path / "jobs" / "2.toml").read_text()
     assert 'file = "../a.csv"' in text
-    assert len(text.splitlines()) < 55
+    assert len(text.splitlines()) < 95
     cli("run", "jobs/1.toml", "--store", "kg")
     assert "F1 " in cli("evaluate", "urn:links:a-b", "--store", "kg", "--truth", "truth.csv").stdout
     assert "overwrite" in cli("learn", "a.csv", "b.csv", "-o", "b.csv", ok=False).stderr
@@ -142,7 +143,7 @@ def test_names_that_share_no_whole_word_are_linked():
     source = pd.DataFrame({"id": range(60), "名": names})
     learned = learn(source, pd.DataFrame({"id": range(60), "地方": [f"{name[1:]}市" for name in names]}))
     assert learned.classes.anchors[0][0] == learned.classes.anchors[0][1]
-    assert learned.expected.f1 > 0.9
+    assert learned.links == 60
 
 
 def test_a_small_table_is_not_linked_by_one_lucky_column():
@@ -234,7 +235,7 @@ def test_without_labels_it_claims_no_quality_and_counts_the_links_that_the_job_w
     assert "F1" not in str(learned)
     assert "The rule is unchecked" in str(learned)
     assert (learned.expected.precision_interval, learned.expected.recall_interval) == (None, None)
-    assert f"writes {LinkStore().materialize(learned.job).links} links" in str(learned)
+    assert f"writes about {LinkStore().materialize(learned.job).links} links" in str(learned)
     assert learned.strongest[0].score > learned.weakest[-1].score >= learned.rule.threshold
 
 
@@ -262,11 +263,10 @@ def test_a_script_whose_marks_are_letters_is_linked(tmp_path):
     assert run(learn(tmp_path / "a.csv", tmp_path / "b.csv"), [(n, n) for n in range(60)], tmp_path).f1 == 1
 
 
-def test_a_large_job_scores_only_records_that_are_somewhat_alike(tmp_path, monkeypatch):
-    monkeypatch.setattr("sparqlink.learning.search._LARGE", 0)
+def test_a_large_job_scores_only_records_that_are_somewhat_alike(tmp_path):
     a, b, truth = invented_people.write(tmp_path, shared=60, only_source=300, only_target=300)
     learned = learn(a, b)
-    assert "FILTER(link:tfidf(" in learned.job.query
+    assert learned.rule.blocks
     assert Rule.from_dict(json.loads(json.dumps(asdict(learned.rule)))) == learned.rule
     assert run(learned, truth, tmp_path).f1 > 0.9
 

@@ -1,14 +1,15 @@
 import json
 import random
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
-import numpy as np
+import pandas as pd
 import pytest
 
 from sparqlink import SparqlinkError
 from sparqlink.formats.loading import load
-from sparqlink.learning import CLEANERS, Rule, match_graphs
-from sparqlink.learning.comparisons import compare
+from sparqlink.learning import CLEANERS, Comparison, Rule, match_graphs
+from sparqlink.learning.matching import simplest_way
+from sparqlink.learning.query import write_query
 from sparqlink.sparql.engine import Engine
 
 
@@ -50,30 +51,13 @@ def test_classes_and_properties_are_paired_by_their_values(shops):
     assert (shops.source.type, shops.target.type) == ("http://a.example/Shop", "http://b.example/Store")
     assert {(pair.source.name, pair.target.name, pair.source.kind) for pair in shops.properties} == {
         ("name", "p1", "text"),
-        ("at/street", "p2", "text"),
+        ("at/street", "p2", "address"),
         ("lat, long", "p3", "coordinates"),
         ("opened", "p4", "date"),
         ("staff", "p5", "number"),
     }
     opened = next(each for each in shops.source.properties if each.name == "opened")
     assert (opened.coverage, opened.distinctness) == (26 / 30, 1)
-
-
-def test_the_query_gives_the_scores_that_the_learner_computes(engine, shops):
-    left, right = np.divmod(np.arange(900), 30)
-    ways = [(pair, way) for pair in shops.properties for way in pair.ways]
-    ways += [(pair, replace(way, cleaner="number")) for pair, way in ways if way.measure == "euclidean"]
-    ways += [(pair, replace(way, cleaner="key")) for pair, way in ways if way.measure == "levenshteinSimilarity"]
-    assert {way.cleaner for _, way in ways} == set(CLEANERS)
-    for pair, way in ways:
-        found = np.zeros((30, 30))
-        for source, target, score in engine.query(rule_of(shops, way).query()):
-            place = shops.source.numbers[source.value], shops.target.numbers[target.value]
-            found[place] = max(found[place], float(score.value))
-        computed = compare(way, pair.source, pair.target, left, right)
-        clear = ~np.isclose(computed, 0.2)
-        assert found.any(), way
-        assert found.ravel()[clear] == pytest.approx(np.where(computed > 0.2, computed, 0)[clear]), way
 
 
 def test_a_rule_survives_json(shops):
@@ -91,9 +75,32 @@ def test_a_rule_survives_json(shops):
         {"weight": 0},
         {"weight": "1"},
         {"colour": 1},
+        {"levels": [{"test": "close", "bound": "1) #"}]},
     ],
 )
 def test_a_wrong_description_never_becomes_a_query(shops, change):
-    fields = asdict(rule_of(shops, next(pair for pair in shops.properties if pair.source.kind == "text").ways[0]))
+    fields = asdict(rule_of(shops, simplest_way(next(pair for pair in shops.properties if pair.kind == "text"))))
     with pytest.raises(SparqlinkError):
-        Rule.from_dict({**fields, "comparisons": [{**fields["comparisons"][0], **change}]}).query()
+        write_query(Rule.from_dict({**fields, "comparisons": [{**fields["comparisons"][0], **change}]}))
+
+
+@pytest.mark.parametrize("cleaner", CLEANERS)
+def test_the_learner_cleans_as_the_query_does(engine, cleaner):
+    texts = ["01427", "1427.0", "Éa-B X1 (old) Ltd", "2001-02-03T00:00:00Z", "+49 (0)30 5550101", "2 High Street"]
+    values = " ".join(f'"{text}"' for text in texts)
+    rows = engine.query(
+        f"SELECT ?a ?b {{ VALUES ?a {{ {values} }} BIND({CLEANERS[cleaner].sparql.format('?a')} AS ?b) }}"
+    )
+    found = {a.value: b and (str(float(b.value)) if cleaner == "number" else b.value) for a, b in rows}
+    assert found == dict(zip(texts, CLEANERS[cleaner].function(texts), strict=True))
+
+
+def test_a_sum_that_is_shown_equal_to_the_threshold_is_linked():
+    engine = Engine()
+    with engine.writing() as store:
+        load(store, pd.DataFrame({"id": [1], "x": "a", "y": "b", "z": "c"}), "urn:a")
+        load(store, pd.DataFrame({"id": [1], "x": "a", "y": "b", "z": "d"}), "urn:b")
+    for weights, threshold in (((0.7, 0.1, 0.2), 0.8), ((1, 2, 7), 0.3), ((1, 1, 1), 0.6666666666)):
+        paths = [((f"urn:sparqlink:column:{name}",),) for name in "xyz"]
+        terms = tuple(Comparison(p, p, "jaro", weight=w) for p, w in zip(paths, weights, strict=True))
+        assert len(list(engine.query(write_query(Rule("urn:a", "urn:b", terms, threshold))))) == 1

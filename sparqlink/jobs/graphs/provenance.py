@@ -103,7 +103,8 @@ class Linkset:
         symmetric, cardinality, accept, margin, clusters = (run.get(f"link:{name}") for name in _SETTINGS)
         cardinality = cardinality if cardinality in LIMITED_ENDS else "many-to-many"
         strong = clusters and run.get("link:clustering") == "strong"
-        policy = Policy(predicate, bool(symmetric), cardinality, accept, margin, "strong" if strong else bool(clusters))
+        grouping: Any = "strong" if strong else bool(clusters), tuple(sorted(run.all("link:duplicateFree")))
+        policy = Policy(predicate, bool(symmetric), cardinality, accept, margin, *grouping)
         return cls(record, run, policy, record.get("void:triples", 0), record.get("link:checksum", 0))
 
 
@@ -132,6 +133,7 @@ def record_run(
         **{f"link:{name}": getattr(policy, name) for name in _SETTINGS},
         "link:clusters": bool(policy.clusters),
         "link:clustering": "strong" if policy.clusters == "strong" else None,
+        "link:duplicateFree": list(policy.duplicate_free),
         "link:outcome": report.outcome,
         **{f"link:{name}": getattr(report, name) for name in (*_COUNTS, *_DETAILS)},
         "link:warning": list(report.warnings),

@@ -5,8 +5,9 @@ are grouped by average linkage: the two groups whose links score most, for the p
 """
 
 import heapq
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,11 @@ class _Bond(NamedTuple):
     """How many triangles of links they are part of."""
 
 
-def find_entities(pairs: Pairs, clusters: Pairs, *, strong: bool) -> Pairs:
-    """Each member of the clusters as a source, with the smallest member of its entity as the target."""
+def find_entities(pairs: Pairs, clusters: Pairs, *, strong: bool, duplicate_free: Sequence[str] = ()) -> Pairs:
+    """Give each member of the clusters as a source, with the smallest member of its entity as the target.
+
+    No entity gets two members whose IRIs begin with the same one of `duplicate_free`, unless people accepted that.
+    """
     cluster = np.full(len(pairs.resources), -1, np.int32)
     cluster[clusters.source] = clusters.target
     within = cluster.take(pairs.source)
@@ -42,14 +46,31 @@ def find_entities(pairs: Pairs, clusters: Pairs, *, strong: bool) -> Pairs:
         names, sizes = np.unique(clusters.target, return_counts=True)
         links = np.unique(cluster[inner.having(LINKED).source], return_counts=True)[1]
         doubtful = np.concatenate([doubtful, names[(sizes > 3) & (links < sizes * (sizes - 1) // 2)]])
+    origins = np.full(len(pairs.resources), -1)
+    if duplicate_free:
+        origins[clusters.source] = own = _origins(pairs.resources.tolist(clusters.source), duplicate_free)
+        codes, counts = np.unique((clusters.target.astype(np.int64) << 32 | own)[own >= 0], return_counts=True)
+        doubtful = np.concatenate([doubtful, codes[counts > 1] >> 32])
     if not len(doubtful):
         return clusters
     inner = inner.take(np.isin(cluster[inner.source], doubtful)).having(LINKED | ACCEPTED | REJECTED)
     members, *ends = inner.ranks()
     edges, linked = np.stack(ends, axis=1), inner.has(LINKED)
     decided = edges[inner.has(ACCEPTED)], edges[inner.has(REJECTED)]
-    cluster[members] = members[group(len(members), edges[linked], inner.score[linked], *decided, strong=strong)]
+    cluster[members] = members[
+        group(len(members), edges[linked], inner.score[linked], *decided, strong=strong, origins=origins[members])
+    ]
     return Pairs.of(pairs.resources, clusters.source, cluster[clusters.source])
+
+
+def _origins(terms: list[str], starts: Sequence[str]) -> Positions:
+    """Give the place among `starts` of each IRI's source, or -1. A table's graph stands for the IRIs of its rows."""
+    pattern = re.compile(
+        "|".join(f"<({re.escape(each)}){'' if each[-1] in '/#:' else '[/#]'}" for each in starts[::-1])
+    )
+    return np.array(
+        [len(starts) - (found.lastindex or 0) if found else -1 for found in map(pattern.match, terms)], np.int64
+    )
 
 
 def rejected_within(pairs: Pairs, entities: Pairs) -> Pairs:
@@ -61,13 +82,22 @@ def rejected_within(pairs: Pairs, entities: Pairs) -> Pairs:
     return rejected.take(entity[rejected.source] == entity[rejected.target])
 
 
-def group(size: int, links: Array, scores: Floats, accepted: Array, rejected: Array, *, strong: bool) -> Positions:
+def group(
+    size: int,
+    links: Array,
+    scores: Floats,
+    accepted: Array,
+    rejected: Array,
+    *,
+    strong: bool,
+    origins: Array | None = None,
+) -> Positions:
     """For each of `size` resources the smallest in its group. Links and decisions are rows of two resources.
 
     An accepted pair joins the groups that its ends have come to. Where that would bring a rejected pair together, the
     accepted pairs come first instead, so that only decisions that contradict each other leave a rejected pair joined.
     """
-    groups = _Groups(size, links, scores, rejected)
+    groups = _Groups(size, links, scores, rejected, origins)
     groups.grow(strong)
     groups.join(accepted.tolist())
     heads = groups.heads()
@@ -75,7 +105,7 @@ def group(size: int, links: Array, scores: Floats, accepted: Array, rejected: Ar
         closure = _Groups(size, links[:0], scores[:0], rejected[:0])
         closure.join([*links.tolist(), *accepted.tolist()])
         again = np.isin(components := closure.heads(), components[broken])
-        groups = _Groups(size, links[again[links[:, 0]]], scores[again[links[:, 0]]], rejected)
+        groups = _Groups(size, links[again[links[:, 0]]], scores[again[links[:, 0]]], rejected, origins)
         groups.join(sorted(map(sorted, accepted.tolist())))
         groups.grow(strong)
         heads[again] = groups.heads()[again]
@@ -99,7 +129,9 @@ def inherit(entity: Positions, former: Positions, count: int) -> Positions:
 class _Groups:
     """Disjoint sets of resources, each known by its root, with the links and the rejected pairs between them."""
 
-    def __init__(self, size: int, links: Array, scores: Floats, rejected: Array) -> None:
+    def __init__(self, size: int, links: Array, scores: Floats, rejected: Array, origins: Array | None = None) -> None:
+        self._origins = [0] * size if origins is None else [0 if each < 0 else 1 << each for each in origins.tolist()]
+        """For each group, a bit for each duplicate-free source that it has a member of."""
         self._parent, self._size = list(range(size)), [1] * size
         self._bonds = defaultdict[int, dict[int, _Bond]](dict)
         self._apart = defaultdict[int, set[int]](set)
@@ -129,7 +161,7 @@ class _Groups:
         while queue:
             _, merit, _, a, b = heapq.heappop(queue)
             a, b = self._root(a), self._root(b)
-            if a == b or b in self._apart[a]:
+            if a == b or b in self._apart[a] or self._origins[a] & self._origins[b]:
                 continue
             sizes = self._size[a], self._size[b]
             if strong and min(sizes) > 1 and self._bonds[a][b].links <= WEAK * sizes[0] * sizes[1]:
@@ -143,7 +175,13 @@ class _Groups:
     def _turn(self, a: int, b: int) -> tuple[bool, float, float, int, int]:
         """The lowest comes first."""
         bond, pairs = self._bonds[a][b], self._size[a] * self._size[b]
-        return not bond.support, -bond.score / pairs, -bond.support / pairs, min(a, b), max(a, b)
+        return (
+            not (bond.support or self._origins[a] or self._origins[b]),
+            -bond.score / pairs,
+            -bond.support / pairs,
+            min(a, b),
+            max(a, b),
+        )
 
     def _root(self, resource: int) -> int:
         while (parent := self._parent[resource]) != resource:
@@ -155,6 +193,7 @@ class _Groups:
         kept, gone = sorted((a, b), key=lambda root: (-len(self._bonds[root]), root))
         self._parent[gone] = kept
         self._size[kept] += self._size[gone]
+        self._origins[kept] |= self._origins[gone]
         for other in self._apart.pop(gone, ()):
             self._apart[other].add(kept)
             self._apart[kept].add(other)

@@ -22,6 +22,8 @@ class Policy:
     accept: float | None
     margin: float | None
     clusters: Clusters
+    duplicate_free: tuple[str, ...] = ()
+    """How the IRIs begin of each source from which an entity has at most one record."""
 
     @property
     def has_rivals(self) -> bool:

@@ -10,9 +10,13 @@ from starlette.responses import JSONResponse, Response
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.selection.links import select_links
 from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, read_pairs
-from sparqlink.learning import PropertyPair, Rule, match_graphs
+from sparqlink.learning import Rule, match_graphs
+from sparqlink.learning.comparisons import Field
 from sparqlink.learning.learned import commented
-from sparqlink.learning.profiles import Contents, Path, Profile, Property
+from sparqlink.learning.matching import simplest_way
+from sparqlink.learning.profiles import Profile, Property
+from sparqlink.learning.query import write_query
+from sparqlink.learning.rule import Path
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.job_routes import score_histogram
@@ -37,10 +41,6 @@ def suggestions(call: Call) -> Response:
         }
         for each in match_graphs(call.engine, *graphs, call.execution)
     ]
-    if not classes:
-        with call.engine.reading(call.execution) as store:
-            source, target = (_side(Contents(store, graph, call.execution).profile(None)) for graph in graphs)
-        classes = [{"source": source, "target": target, "pairs": []}]
     return JSONResponse({"classes": classes})
 
 
@@ -85,8 +85,8 @@ def read_job(call: Call) -> tuple[Rule, Job]:
     keys = {name: call.document[name] for name in _JOB_KEYS if name in call.document}
     try:
         rule = Rule.from_dict(call.field("rule", dict))
-        return rule, Job(graph, rule.query(), cardinality=rule.cardinality, **keys)
-    except (TypeError, OverflowError) as error:
+        return rule, Job(graph, write_query(rule), cardinality=rule.cardinality, **keys)
+    except (TypeError, AttributeError, OverflowError) as error:
         raise RequestError(400, f"this does not describe a rule: {error}") from None
 
 
@@ -95,15 +95,15 @@ def _side(profile: Profile) -> dict[str, Any]:
     return {"class": profile.type, "resources": len(profile.resources), "properties": properties}
 
 
-def _pair(pair: PropertyPair, anchors: list[tuple[int, int]]) -> dict[str, Any]:
+def _pair(pair: Field, anchors: list[tuple[int, int]]) -> dict[str, Any]:
     """With the values of two resources that are probably one thing, as an example."""
-    cells = ((pair.source.cells[source], pair.target.cells[target]) for source, target in anchors)
+    cells = ((pair.source.cell(source), pair.target.cell(target)) for source, target in anchors)
     source, target = next(filter(all, cells), (pair.source.examples, pair.target.examples))
     return {
         "source": _property(pair.source, source[0]),
         "target": _property(pair.target, target[0]),
         "strength": pair.strength,
-        "comparison": asdict(pair.ways[0]),
+        "comparison": asdict(simplest_way(pair)),
     }
 
 

@@ -12,7 +12,7 @@ from rapidfuzz import fuzz
 from rapidfuzz.distance import Prefix
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.learning.profiles import Path
+from sparqlink.learning.rule import Path
 from sparqlink.measures import number
 from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import PREFIXES

@@ -57,5 +57,6 @@ def _learn(call: Call, task: Task) -> Response:
             keeping(ask, file)(*pair)
         settings: dict[str, Any] = {"ask": ask, "answers": file, "execution": call.execution}
         learned = learn_from_store(call.engine, source, target, graph=graph or None, **settings)
-    summary = " ".join(learned.summary().replace(", with seed 0", "").split())
+    kinds = ", ".join(f"{each.name} as {each.kind}" for each in learned.fields if each.agreeing)
+    summary = " ".join(f"{learned.summary()} It compares {kinds}.".replace(", with seed 0", "").split())
     return JSONResponse({"rule": asdict(learned.rule), "summary": summary})

@@ -8,7 +8,7 @@ rows are counted, paged or merged across subjects, or a pattern is matched where
 from dataclasses import dataclass
 
 from sparqlink.sparql.planning.context import Context
-from sparqlink.sparql.planning.sides import places_read
+from sparqlink.sparql.planning.sides import places_read, subjects_pattern
 from sparqlink.sparql.request import Request
 from sparqlink.sparql.rewrites import rewrite
 from sparqlink.sparql.rewrites.flatten import flatten
@@ -64,7 +64,8 @@ def _locality(request: Request) -> Locality | str:
     for part, waits in [*parts, *((node, True) for node in (*flat.conditions, *clauses))]:
         sure = bound if waits else certain(part)
         for pattern in (node for node in part.walk(("pattern",)) if node.kind == "pattern"):
-            if pattern.value in places and pattern.value in sure and _is_one_step(pattern) and _is_flat(part):
+            own = (_is_one_step(pattern) and _is_flat(part)) or pattern is subjects_pattern(part)
+            if pattern.value in places and pattern.value in sure and own:
                 places[pattern.value] |= places_read(context, pattern)
             else:
                 elsewhere |= places_read(context, pattern)

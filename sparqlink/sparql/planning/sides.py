@@ -8,6 +8,7 @@ from itertools import groupby, takewhile
 
 from sparqlink.errors import brief
 from sparqlink.execute.plan.operators import (
+    Distinct,
     Evaluate,
     Extend,
     Filter,
@@ -77,6 +78,19 @@ def places_read(context: Context, node: Node) -> set[Place]:
         )
         places |= {(graph, predicate) for graph in graphs for predicate in footprint.predicates(pattern) or [None]}
     return places
+
+
+def subjects_pattern(element: Node) -> Node | None:
+    """Give the pattern of `{ SELECT DISTINCT ?s { ?s :a|:b [] } }`, which lists the subjects of some properties."""
+    if element.kind != "query" or [child.kind for child in element.children] != ["projection", "group"]:
+        return None
+    head, body = element.children
+    if head.value != "DISTINCT" or [child.kind for child in body.children] != ["pattern"]:
+        return None
+    pattern = body.children[0]
+    verb, selected = pattern.first("verb"), [(each.kind, each.value) for each in head.children]
+    listed = verb and "|".join(str(each) for each in verb.walk() if each.kind == "iri") == "".join(str(verb).split())
+    return pattern if listed and selected == [("var", pattern.value)] and str(pattern.first("object")) == "[]" else None
 
 
 def describe_side(side: Flat) -> str:
@@ -152,6 +166,11 @@ class _Stars:
             case "union":
                 branches = [branch for child in element.children if (branch := self._part(child))]
                 return Union(tuple(branches)) if len(branches) == len(element.children) else None
+            case "query" if (pattern := subjects_pattern(element)) and pattern.value == self.subject:
+                graph, predicates = self._graph(pattern), pattern.all("verb")[0].walk()
+                if graph is not None:
+                    scans = (Scan(graph, each.value, self.subject, None) for each in predicates if each.kind == "iri")
+                    return Distinct(Union(tuple(scans)))
         return None
 
     def _scan(self, pattern: Node) -> Scan | None:

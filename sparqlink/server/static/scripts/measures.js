@@ -5,6 +5,8 @@ export const MEASURES = {
   trigram: "Shared trigrams",
   levenshteinSimilarity: "Edit similarity",
   jaroWinkler: "Jaro-Winkler",
+  nameSimilarity: "Names of people",
+  addressSimilarity: "Addresses",
   "tfidf words": "TF-IDF of words",
   "tfidf word3grams": "TF-IDF of trigrams",
   jaccard: "Shared words (Jaccard)",
@@ -13,13 +15,14 @@ export const MEASURES = {
   overlap: "Words contained",
   "overlap 3grams": "Trigrams contained",
   levenshtein: "Number of edits",
+  damerau: "Number of edits or swaps",
   euclidean: "Difference of numbers",
   days: "Time apart",
   haversine: "Distance on Earth",
 };
 
 /** Of those that give a distance. */
-export const UNITS = { haversine: "km", days: "days", euclidean: "units", levenshtein: "edits" };
+export const UNITS = { haversine: "km", days: "days", euclidean: "units", levenshtein: "edits", damerau: "edits" };
 
 export const measureKey = (measure, tokenizer) =>
   [measure, tokenizer ?? (measure === "tfidf" && "words")].filter(Boolean).join(" ");

@@ -9,6 +9,12 @@ import { samePaths } from "./draft.js";
 const CLEANERS = {
   none: "As written",
   fold: "Ignore case, accents",
+  plain: "Ignore punctuation too",
+  company: "Company: no legal form",
+  address: "Address",
+  phone: "Phone number",
+  localPhone: "Phone: last seven digits",
+  day: "Date without the time",
   compact: "Letters, digits only",
   codes: "Only words with digits",
   key: "Code: no leading zeros",
@@ -75,13 +81,14 @@ function pairView(pair, draft, update) {
     const [measure, tokenizer = null] = choice.split(" ");
     const cleaner =
       measure === "days" || (measure === "euclidean" && comparison.cleaner !== "number") ? "none" : comparison.cleaner;
-    Object.assign(comparison, { measure, tokenizer, cleaner });
+    Object.assign(comparison, { measure, tokenizer, cleaner, levels: [], low: 0, high: 1 });
     draw();
     controls.querySelector("select").focus();
     update();
   }
   function draw() {
     const { measure, tokenizer, cleaner } = comparison;
+    const stepped = comparison.levels?.length > 0 && comparison.low === comparison.high;
     const chosen = measureKey(measure, tokenizer);
     const fitting = ([key]) => (key === "haversine") === (measure === "haversine");
     const measures = Object.entries({ ...MEASURES, [chosen]: MEASURES[chosen] ?? chosen }).filter(fitting);
@@ -91,8 +98,9 @@ function pairView(pair, draft, update) {
       field("Measure", select(measures, chosen, setMeasure)),
       !["haversine", "days"].includes(measure) &&
         field("Cleaning", select(Object.entries(cleaners), cleaner, set("cleaner"))),
-      UNITS[measure] && amount(`Half at ${UNITS[measure]}`, "scale"),
+      UNITS[measure] && !stepped && amount(`Half at ${UNITS[measure]}`, "scale"),
       amount("Weight", "weight"),
+      comparison.levels?.length > 0 && h("p.muted.small.wide", "Scored in learned levels, which the query shows."),
     );
   }
   function toggle(event) {

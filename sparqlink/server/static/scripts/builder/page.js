@@ -122,7 +122,8 @@ export async function builderPage(root, parameters, signal) {
     };
     fill(classes, field("Resources", select(options, draft.classIndex, chooseClasses)));
     classes.hidden = options.length === 1;
-    const change = () => update((draft.summary = null));
+    // The learner's blocks pass the links of its own rule, and might hide those of a changed one.
+    const change = () => update((draft.summary = null), (draft.rule.blocks = []));
     const hint = setup.readOnly
       ? "This server is read-only"
       : draft.answers.length

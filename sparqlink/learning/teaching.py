@@ -1,0 +1,74 @@
+"""The rule that labels lead to. It replaces the rule from the data alone only if the labels show it to be better."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sparqlink.learning import logistic
+from sparqlink.learning.candidates import Candidates
+from sparqlink.learning.corrections import FEW, Corrections
+from sparqlink.learning.estimates import Estimate
+from sparqlink.learning.labelling import Marks
+from sparqlink.learning.search import Choice, choose_rule
+from sparqlink.measures.arrays import Mask
+
+_SIGNIFICANT = 2.0
+"""A gain counts from so many standard errors on."""
+
+
+class Draft(NamedTuple):
+    estimate: Estimate
+    choice: Choice
+
+
+def with_listed(candidates: Candidates, draft: Draft, listed: Mask, cardinality: str | None) -> tuple[Draft, int, int]:
+    """Give the better draft, how many listed links were hidden from it or its like, and how many of those it found.
+
+    If the list is a random share of the links, a rule's F1 follows from how many of them it finds and how many links it
+    makes. A list of only the easy links favours strict rules, so a rule must find more of them to win.
+    """
+    listed = listed & (draft.estimate.counts > 0)
+    found = draft.choice.links & listed
+    if listed.sum() < (3 if draft.estimate.nothing else FEW):
+        return draft, 0, 0
+    half, held = np.cumsum(listed) % 2 == 0, np.zeros_like(listed)
+    for hidden in (listed & half, listed & ~half):
+        held |= choose_rule(candidates, _from_listed(candidates, draft, listed & ~hidden), cardinality).links & hidden
+    other = Draft(estimate := _from_listed(candidates, draft, listed), choose_rule(candidates, estimate, cardinality))
+    before, after = (float(each.choice.links @ estimate.counts) + estimate.links for each in (draft, other))
+    gain = held.sum() / after - found.sum() / before
+    better = held.sum() > found.sum() and gain * after > _SIGNIFICANT * np.sqrt((held != found).sum())
+    better |= draft.estimate.nothing
+    return other if better else draft, int(listed.sum()), int((held if better else found).sum())
+
+
+def _from_listed(candidates: Candidates, draft: Draft, listed: Mask) -> Estimate:
+    """A pair is a link as far as pairs like it are listed as often as the likeliest are (Elkan and Noto)."""
+    from scipy.optimize import isotonic_regression
+
+    counts, chance = draft.estimate.counts, draft.estimate.chance
+    rows = np.flatnonzero(counts > 0)
+    features = np.column_stack([chance, draft.choice.scores, candidates.similarities])
+    weights = logistic.fit(features[rows], listed[rows].astype(np.float64), (counts * ~listed)[rows])
+    scores = np.dot(features, weights)
+    order = rows[np.argsort(-scores[rows], kind="stable")]
+    rates = isotonic_regression(listed[order] / counts[order], weights=counts[order], increasing=False).x
+    share = rates[np.searchsorted(np.cumsum(listed[order]), listed.sum() / 3)]
+    chance = np.zeros(len(candidates))
+    chance[order] = np.minimum(rates / share, 1.0)
+    return replace(draft.estimate, chance=np.maximum(chance, listed), scores=scores, best_only=False)
+
+
+def with_answers(corrections: Corrections, draft: Draft, marks: Marks, cardinality: str | None) -> Draft:
+    """Give the corrected draft if it is right on significantly more of the judged pairs, by a sign test."""
+    true, false = marks.true & ~marks.listed, marks.false
+    if not ((true | false) & (draft.choice.links != true)).any():
+        return draft
+    estimate = corrections.corrected(marks)
+    other = Draft(estimate, choose_rule(corrections.candidates, estimate, cardinality))
+    changed = (true | false) & (draft.choice.links != other.choice.links)
+    gain = 2 * int((changed & (other.choice.links == true)).sum()) - int(changed.sum())
+    return (
+        other if gain >= _SIGNIFICANT * np.sqrt(changed.sum()) > 0 or (draft.estimate.nothing and gain > 0) else draft
+    )
