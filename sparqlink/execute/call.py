@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,18 +10,21 @@ import numpy as np
 
 from sparqlink.errors import LimitError, SparqlinkError, suggest
 from sparqlink.execute.collector import Joined
-from sparqlink.execute.frames import import_library
+from sparqlink.execute.frames import import_library, index_labels
 from sparqlink.execute.join import Tally, index_for, run_join
 from sparqlink.execute.limits import TooManyPairsError
 from sparqlink.execute.plan.operators import TopK
 from sparqlink.execute.plan.rule import LEFT, Atom, Bound, Key, Probe, all_of
-from sparqlink.execute.sides import Operands, Side, Sides
+from sparqlink.execute.sides import Groups, Operands, Side, Sides
 from sparqlink.execute.strategy import Strategy
 from sparqlink.execute.top import Ranking, run_top
 from sparqlink.execution import Execution
 from sparqlink.indexes.choice import build, build_nearest
 from sparqlink.measures import MEASURES, Measure, Values
-from sparqlink.measures.arrays import Array, Mask, Positions
+from sparqlink.measures.arrays import Array, Mask, Positions, ranges, run_starts
+from sparqlink.measures.overlaps import numbers_in
+from sparqlink.measures.strings import CharacterMeasure, TextMeasure
+from sparqlink.measures.tokens import Vocabulary
 
 _OPTIONS = {"tokenizer": "tokenizer", "p": "order p"}
 _OTHER_ROW = Key(("row", "row"), same=False)
@@ -57,6 +60,7 @@ class Pairs:
     right: Positions
     value: Array
     stats: Stats
+    _labels: tuple[Any, Any] = field(default=(None, None), repr=False)
 
     def __len__(self) -> int:
         return len(self.left)
@@ -64,9 +68,15 @@ class Pairs:
     def to_frame(self, library: str = "pandas") -> Any:
         """The columns `left`, `right` and `value` as a pandas or Polars data frame.
 
-        `left` and `right` are positions, as `iloc` takes them, and not the labels of an index.
+        `left` and `right` are positions, as `iloc` takes them. A side that was a pandas series or frame also gets a
+        column `left_label` or `right_label` with the labels of its index, as `loc` and `join` take them.
         """
-        return import_library(library).DataFrame({"left": self.left, "right": self.right, "value": self.value})
+        columns: dict[str, Any] = {"left": self.left, "right": self.right, "value": self.value}
+        for name, labels in zip(("left", "right"), self._labels, strict=True):
+            if labels is not None:
+                taken = labels.take(columns[name])
+                columns[f"{name}_label"] = taken.array if library == "pandas" else taken.tolist()
+        return import_library(library).DataFrame(columns)
 
 
 @dataclass(frozen=True)
@@ -167,12 +177,36 @@ class JoinCall:
             )
         except TooManyPairsError as error:
             raise self.refusal(error) from None
+        if self.k and isinstance(self.measure, TextMeasure) and not isinstance(self.measure, CharacterMeasure):
+            found = call.with_identical_first(found, (a, a_valid), (b, b_valid))
         possible = len(a) * (len(a) - 1) // (1 if self.k else 2) if self.self_join else len(a) * len(b)
         skipped, index = (len(a_valid) - len(a), len(b_valid) - len(b)), next(iter(tally.indexes.values()), "scan")
         stats = Stats(index, possible, tally.compared, skipped, time.perf_counter() - began, tally.details)
         assert found.value is not None
         rows = (side.astype(np.int64, copy=False) for side in (found.left, found.right))
-        return Pairs(next(rows), next(rows), found.value.astype(self.dtype, copy=False), stats)
+        labels = index_labels(left), index_labels(left if self.self_join else right)
+        return Pairs(next(rows), next(rows), found.value.astype(self.dtype, copy=False), stats, labels)
+
+    def with_identical_first(self, found: Joined, left: tuple[Values, Mask], right: tuple[Values, Mask]) -> Joined:
+        """Texts with the same tokens score alike, so a row's very own text may have lost a tie. Let it win."""
+        assert self.k and found.value is not None
+        (a, a_rows), (b, b_rows) = ((values, np.flatnonzero(valid)) for values, valid in (left, right))
+        numbers = Vocabulary()
+        holders = Groups.of(np.fromiter(map(numbers.__getitem__, b.tolist()), np.int64, len(b)), len(b) + 1)
+        codes = numbers_in(numbers, a.tolist()) % (len(b) + 1)  # the last group is empty
+        counts = np.minimum(holders.sizes(codes), self.k + self.self_join)
+        i, j = np.repeat(np.arange(len(a)), counts), holders.rows[ranges(holders.starts[codes], counts)]
+        i, j = (i[i != j], j[i != j]) if self.self_join else (i, j)
+        value = self.measure.score_pairs(a, b, self.parameter)(i, j)
+        kept = self.measure.meets(value, self.threshold or 0)
+        twins = Joined(a_rows[i[kept]], b_rows[j[kept]], value[kept])
+        listed, own = (pairs.left.astype(np.int64) * len(right[1]) + pairs.right for pairs in (found, twins))
+        others = ~np.isin(listed, own)
+        rows, partners, values = (np.append(own, more[others]) for own, more in zip(twins, found, strict=True))  # type: ignore[arg-type,index]
+        order = np.lexsort((-values, rows))  # which is stable
+        starts = run_starts(rows[order])
+        order = order[ranges(starts[:-1], np.minimum(np.diff(starts), self.k))]
+        return Joined(rows[order], partners[order], values[order])
 
     def refusal(self, error: TooManyPairsError | None) -> LimitError:
         """The executor's refusal in the words of a call, which has rows and values but no query."""

@@ -19,6 +19,11 @@ def is_frame(source: object) -> bool:
     return library_of(source) is not None
 
 
+def index_labels(side: Any) -> Any:
+    """The index of a pandas series or frame, or None for anything else."""
+    return side.index.to_flat_index() if hasattr(side, "iloc") else None
+
+
 def import_library(library: str) -> Any:
     if library not in _LIBRARIES:
         raise SparqlinkError(f'a frame\'s library is "pandas" or "polars", not {library!r}')

@@ -60,8 +60,8 @@ def nearest(
 ) -> Pairs | Any:
     """The `k` best partners in `right` of each row of `left`, of those that meet the `threshold` if one is given.
 
-    The pairs are sorted by left row, then best first, and then by right row, which also settles a tie for the last
-    place. `right=None` gives each row's nearest other rows. The sides and the other options are those of `join`, but
+    The pairs are sorted by left row, then best first. Among equal scores the identical text comes first, and then the
+    lower row. `right=None` gives each row's nearest other rows. The sides and the other options are those of `join`, but
     a side that is a Dask collection is gathered first, since every row may have its partner anywhere.
     """
     settings = {"index": index, "switches": switches, "threads": threads, "max_results": max_results}
@@ -83,7 +83,7 @@ def _run(call: JoinCall, left: Any, right: Any, client: Any, gather: bool) -> An
     from sparqlink.execute.cluster import dataflow
 
     if call.k:
-        return dataflow.as_dask_frame(pairs, left, left if right is None else right)
+        return dataflow.as_dask_frame(pairs)
     if call.measure.uses_corpus:
         documents = left if right is None else right
         call = call.with_corpus(call.measure.read_column(documents.compute() if _is_dask(documents) else documents)[0])

@@ -81,7 +81,7 @@ class TableJoin:
         self.join, self.services, self.execution = join, services, services.execution
         self.tables, shared = _share_variables(join, tables)
         rule = all_of(shared, join.rule)
-        deciding: list[Condition | Number] = [rule, *([join.top.score] if join.top else [])]
+        deciding: list[Condition | Number] = [rule, *(join.top.scores if join.top else ())]
         scores = [score.number for score in join.scores]
         self.leaves = [leaf for part in (*deciding, *scores) for leaf in leaves(part)]
         # A score may be a part of the rule that Oxigraph puts back into its COALESCE.
@@ -198,7 +198,8 @@ class TableJoin:
             ranks = columns[0].derived(key, lambda: np.argsort(self.services.sort(partners, ties)))
         if top.distinct is not None:
             identities = partners.select(top.distinct).distinct()[1]
-        return Ranking(top, ranks, identities, partial(self._evaluate, top.expression) if top.expression else None)
+        evaluate = partial(self._evaluate, top.expression) if top.expression else None
+        return Ranking(top, ranks, identities, evaluate, self._ranking(top.then) if top.then else None)
 
     def _evaluate(self, score: Expression, pairs: Candidates, sides: Sides) -> Floats:
         rows = (side.numbered(rows) for side, rows in zip(sides, pairs.rows, strict=True))

@@ -1,6 +1,10 @@
 """The cells of users' lists, arrays, series and frames, read without importing their libraries."""
 
+import math
 from collections.abc import Iterable, Mapping
+from datetime import date, time
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -37,6 +41,15 @@ def one_column(column: Any, measure: str) -> Cells:
     if cells.shape[1:] != (1,):
         raise SparqlinkError(f"{measure} takes one column a side, not a table of {cells.shape[1]}: choose one")
     return cells[:, 0]
+
+
+def as_typed(cell: Any) -> str | None:
+    """The text of a number or a date among texts, as a spreadsheet has them. None for a missing or any other value."""
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and math.isfinite(cell):
+        return str(int(cell)) if isinstance(cell, float | np.floating) and float(cell).is_integer() else str(cell)
+    if isinstance(cell, date | time) and cell == cell:  # pandas' NaT is a date
+        return cell.isoformat().removesuffix("T00:00:00")
+    return None
 
 
 def refuse_other_kind(cells: Iterable[Any], measure: str, expected: str) -> None:

@@ -16,7 +16,7 @@ from rapidfuzz.process import Matcher, cpdist
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.arrays import Array, Floats, Mask, Positions, distinct, lengths, offsets, ranges
-from sparqlink.measures.cells import one_column, refuse_other_kind
+from sparqlink.measures.cells import as_typed, one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Values, nfc, texts
 from sparqlink.measures.measure import SLACK, SLICE, Axis, Measure, Scanner, Scorer, T
 from sparqlink.measures.overlaps import Overlaps
@@ -42,9 +42,12 @@ class TextMeasure(Measure):
 
     def read_column(self, column: Any) -> tuple[Values, Mask]:
         cells = one_column(column, self.name)
-        values, valid = texts(cells if isinstance(cells, list) else cells.tolist())
+        listed = cells if isinstance(cells, list) else cells.tolist()
+        values, valid = texts(listed)
         if not len(values):
             refuse_other_kind(cells, self.name, "strings")
+        elif spelled := {row: text for row in np.flatnonzero(~valid).tolist() if (text := as_typed(listed[row]))}:
+            return texts([spelled.get(row, cell) for row, cell in enumerate(listed)])
         return values, valid
 
     def pair_cost(self, values: Values) -> float:

@@ -1,7 +1,9 @@
 """`nearest` against a brute force of its own, ties included."""
 
 import random
+from datetime import date
 
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -13,6 +15,7 @@ from sparqlink.errors import LimitError
 FUNCTIONS = custom_functions()
 TEXTS = st.lists(st.none() | st.text("abé ", max_size=4), max_size=25)
 POINTS = st.lists(st.tuples(st.integers(-2, 2), st.sampled_from([-179.5, 0, 1, 179.5])), max_size=25)
+CHARACTERS = ("levenshteinSimilarity", "jaroWinkler")
 DISTANCES = ("levenshtein", "euclidean", "manhattan", "haversine")
 
 
@@ -24,12 +27,15 @@ def brute_force(left, right, measure, k, threshold):
             (
                 sign
                 * float(function(*(Literal(x) for v in (a, b) for x in (v if isinstance(v, tuple) else [v]))).value),
+                isinstance(a, str) and measure not in CHARACTERS and a != b,
                 j,
             )
             for j, b in enumerate(left if right is None else right)
             if a is not None and b is not None and (right is not None or i != j)
         ]
-        found += [(i, j, abs(cost)) for cost, j in sorted(scores)[:k] if threshold is None or cost <= sign * threshold]
+        found += [
+            (i, j, abs(cost)) for cost, _, j in sorted(scores)[:k] if threshold is None or cost <= sign * threshold
+        ]
     return found
 
 
@@ -94,6 +100,27 @@ def test_either_result_is_a_frame(library):
 def test_a_wrong_call_is_told_its_mend(options, message):
     with pytest.raises(SparqlinkError, match=message):
         nearest(["a"], ["b"], "jaro", **options)
+
+
+def test_the_identical_text_wins_among_texts_with_the_same_tokens():
+    register = ["Flat 2, 1 High Street", None, "Flat 1, 2 High Street", "9 Mill Lane"]
+    assert nearest(["Flat 1, 2 High Street"], register, "tfidf", tokenizer="word3grams").right.tolist() == [2]
+    assert nearest(["Flat 1, 2 High Street"], register, "jaccard", 3).right.tolist() == [2, 0, 3]
+
+
+def test_numbers_and_dates_among_texts_are_compared_as_text():
+    cells = ["10115A", 10117, 20095.0, 1.5, date(2020, 1, 2), float("nan"), None, pd.NaT]
+    pairs = join(["10117", "20095", "1.5", "2020-01-02"], cells, "levenshtein", 0)
+    assert (pairs.right.tolist(), pairs.stats.skipped) == ([1, 2, 3, 4], (0, 3))
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars"])
+def test_a_frame_carries_the_labels_of_a_series(library):
+    names = pd.Series(["bb", None, "a"], index=[7, 5, 3])
+    frame = nearest(names, pd.Series(["a", "bc"], index=["x", "y"]), "levenshtein").to_frame(library)
+    assert [list(frame[name]) for name in ("left", "left_label", "right_label")] == [[0, 2], [7, 3], ["y", "x"]]
+    assert list(join(names, None, "levenshtein", 2).to_frame(library)["right_label"]) == [3]
+    assert "right_label" not in join(names, ["a"], "levenshtein", 0).to_frame(library).columns
 
 
 def test_too_many_pairs_are_refused():

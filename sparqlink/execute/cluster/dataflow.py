@@ -17,6 +17,7 @@ from sparqlink.execute.cluster.blocks import BLOCK_ROWS, SAMPLE_ROWS, Block, Box
 from sparqlink.execute.cluster.connection import check_cluster, import_dask
 from sparqlink.execute.cluster.parts import Part, Size, check_shapes, compact, gather, join_block, locate, read_part
 from sparqlink.execute.cluster.tasks import finished
+from sparqlink.execute.frames import index_labels
 from sparqlink.execution import Execution
 from sparqlink.indexes.steps import cores
 from sparqlink.measures.arrays import offsets
@@ -63,12 +64,9 @@ def distributed_join(left: Any, right: Any, call: JoinCall, client: Any) -> Any:
     return frames.from_delayed(blocks, empty, verify_meta=False) if blocks else frames.from_pandas(empty, 1)
 
 
-def as_dask_frame(pairs: Pairs, left: Any, right: Any) -> Any:
+def as_dask_frame(pairs: Pairs) -> Any:
     """Pairs that this process holds, with the columns that `distributed_join` gives."""
     frame = pairs.to_frame()
-    for name, labels in (("left", _labels(left)), ("right", _labels(right))):
-        if labels is not None:
-            frame[f"{name}_label"] = labels.take(frame[name]).array
     return import_dask("dask.dataframe").from_pandas(frame, max(1, len(frame) // BLOCK_ROWS))
 
 
@@ -124,12 +122,8 @@ def _survey(side: Any, call: JoinCall, client: Any, labelled: bool) -> _Side:
 
 def _sample(partition: Any, call: JoinCall, count: int) -> tuple[Size, Cloud, Any]:
     part, size = read_part(partition, call)
-    labels = _labels(partition)
+    labels = index_labels(partition)
     return size, locate(part.values, call).sample(count), None if labels is None else labels.take([])
-
-
-def _labels(partition: Any) -> Any:
-    return partition.index.to_flat_index() if hasattr(partition, "iloc") else None
 
 
 def _pooled(samples: list[Cloud]) -> Cloud | None:
@@ -164,7 +158,7 @@ class _Dealer:
         part, size = read_part(partition, self.call)
         if size.rows != rows:
             raise SparqlinkError("a Dask collection changed between two readings: persist() it before the join")
-        labels = _labels(partition).take(part.rows) if self.labelled else None
+        labels = index_labels(partition).take(part.rows) if self.labelled else None
         cloud, part = locate(part.values, self.call), Part(part.values, compact(part.rows.astype(np.int64) + start))
         return [
             _Cell(part.take(inside), None if labels is None else labels.take(inside))

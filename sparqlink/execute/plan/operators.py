@@ -237,6 +237,12 @@ class TopK:
     """The score, if only Oxigraph can compute it to the last digit, as with decimals. `score` then bounds it."""
     grouped: bool = False
     """Each `distinct` partner is a group with its best pair's score, or with an error if any of its pairs is one."""
+    then: TopK | None = None
+    """The ranking by the next key, if that is a score too. It chooses among the many pairs that tie at 0."""
+
+    @property
+    def scores(self) -> tuple[Number, ...]:
+        return self.score, *(self.then.scores if self.then else ())
 
     @property
     def exact(self) -> bool:

@@ -42,6 +42,7 @@ class Ranking:
     """For `top.distinct`, a number that is the same for partners that count as one."""
     evaluate: Callable[[Candidates, Sides], Floats] | None = None
     """Has Oxigraph compute a score that is not `top.exact`."""
+    then: "Ranking | None" = None
 
     def merit(self, scores: Floats) -> Floats:
         signed = np.clip(scores if self.top.descending else -scores, -sys.float_info.max, sys.float_info.max)

@@ -10,7 +10,19 @@ from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import BATCH, Refine, Tally, cross, run_join
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, TooManyPairsError
 from sparqlink.execute.plan.operators import TopK
-from sparqlink.execute.plan.rule import Atom, Key, Probe, leaves
+from sparqlink.execute.plan.rule import (
+    Atom,
+    Bound,
+    Compare,
+    Constant,
+    Key,
+    Number,
+    Operation,
+    Probe,
+    all_of,
+    any_of,
+    leaves,
+)
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy, key_codes
@@ -32,6 +44,8 @@ _PAIRS_A_ROW = 30
 """A threshold that is expected to leave a row no more than this finds its best pairs sooner than ranked lists."""
 _DEEP = 64
 """Lists of so many partners for each one wanted are worth a warning."""
+_ABOVE_ZERO = 1e-12
+"""The least similarity that is not rounded to 0."""
 _CHUNK = 1 << 21
 """Listed pairs that are held at a time."""
 
@@ -77,6 +91,20 @@ def prefers_threshold(strategy: Strategy, sides: Sides, top: TopK) -> bool:
     return sum(map(estimator.pairs, strategy.drivers)) <= (_PAIRS_A_ROW + top.k) * sides[top.side].size
 
 
+def _needs_likeness(score: Number) -> bool:
+    """Whether a score is never negative, and is 0 or an error unless one of its similarities is above 0."""
+    match score:
+        case Atom():
+            return not score.measure.distance
+        case Operation("*", (Constant(factor), other) | (other, Constant(factor))) | Operation(
+            "/", (other, Constant(factor))
+        ):
+            return factor > 0 and _needs_likeness(other)
+        case Operation("+" | "*" | "min" | "max" | "coalesce", operands):
+            return all(map(_needs_likeness, operands))
+    return isinstance(score, Constant) and score.value == 0
+
+
 @dataclass(frozen=True)
 class _Search:
     """On some rows of the join's sides. Its results number rows as its own sides do, and partners as the join does."""
@@ -99,8 +127,11 @@ class _Search:
         mine, other = self.sides[self.mine], self.sides[1 - self.mine]
         if not (mine.size and other.size and self.ranking.top.k and self.strategy.drivers):
             return _merged([])
-        if prefers_threshold(self.strategy, self.sides, self.ranking.top):
+        if prefers_threshold(self.strategy, self.sides, top := self.ranking.top):
             return self._by_threshold()
+        unbounded = not set(leaves(top.score)) & set(leaves(self.strategy.needs))
+        if self.ranking.then and top.descending and unbounded and _needs_likeness(top.score):
+            return self._by_two_scores(self.ranking.then)
         if (
             self.execution.client is not None
             and not (self.refine or mine.judges)
@@ -121,6 +152,24 @@ class _Search:
         part = replace(self, sides=(other, mine) if self.mine else (mine, other))
         found = part.run() if partners is None else part._by_lists(np.arange(len(rows)))
         return found._replace(rows=rows[found.rows])
+
+    def _by_two_scores(self, then: Ranking) -> Ranked:
+        """Pairs that score above 0 come first, then those at 0, and then the errors. Where a row has too few of the
+        first kind, all its other partners tie, and the next score chooses. ORDER BY sorts what is found."""
+        score, strategy, size = self.ranking.top.score, self.strategy, self.sides[1 - self.mine].size
+        alike = any_of(*(Probe(atom, _ABOVE_ZERO) for atom in leaves(score) if isinstance(atom, Atom)))
+        above = all_of(strategy.rule, Compare(score, ">", Constant(0.0)))
+        first = replace(strategy, rule=above, needs=all_of(strategy.needs, alike))
+        parts = [replace(self, ranking=replace(self.ranking, then=None), strategy=first).run()]
+        rows = np.arange(self.sides[self.mine].size)
+        for rule in all_of(strategy.rule, Bound(score)), strategy.rule:
+            rows = rows[np.bincount(parts[-1].rows, minlength=self.sides[self.mine].size)[rows] < then.top.k]
+            parts.append(replace(self, ranking=then, strategy=replace(strategy, rule=rule)).on_rows(rows))
+        found = _merged(parts)
+        numbers, partners = self.sides[1 - self.mine].numbers, found.partners
+        partners = partners if numbers is None else np.searchsorted(numbers, partners)
+        rows, partners = np.divmod(np.unique(found.rows * size + partners), size)
+        return self._ranked(Candidates((partners, rows) if self.mine else (rows, partners)), RuleScorer(self.sides))
 
     def _by_threshold(self) -> Ranked:
         def cut(pairs: Candidates, sides: Sides) -> Candidates:

@@ -78,7 +78,11 @@ class Join:
         keeps_rows = not rest.conditions and all(element.kind in ("bind", "optional") for element in rest.elements)
         top = self._top_k(ranking, after) if ranking and keeps_rows and not volatile(rest.group()) else None
         read_names |= frozenset(top.expression.variables if top and top.expression else ())
-        wanted = [*leaves(self.rule), *after.leaves(), *(leaves(top.score) if top else ())]
+        wanted = [
+            *leaves(self.rule),
+            *after.leaves(),
+            *(leaf for score in (top.scores if top else ()) for leaf in leaves(score)),
+        ]
         left, right = (self._side(side, read, read_names | _ranked_by(top, side), wanted) for side in (LEFT, RIGHT))
         own = union(possible, [*self.split.sides[LEFT], *self.split.sides[RIGHT]])
         variables = (needed | mentioned(rest.group())) & (own | after.numbers.keys())
@@ -154,4 +158,4 @@ def _keys(translated: Translated) -> frozenset[Key]:
 def _ranked_by(top: TopK | None, side: int) -> Names:
     if top is None or side == top.side:
         return frozenset()
-    return frozenset([*(key.variable for key in top.ties or ()), *(top.distinct or ())])
+    return frozenset([*(key.variable for key in top.ties or ()), *(top.distinct or ())]) | _ranked_by(top.then, side)

@@ -1,7 +1,8 @@
 """Recognise a query that wants only the best rows: ORDER BY with LIMIT, or nothing but MIN or MAX of one score."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from sparqlink.execute.plan.operators import SortKey, TopK
 from sparqlink.execute.plan.rule import LEFT, RIGHT, Type, Value, leaves
@@ -65,7 +66,12 @@ class RankLimit:
             return None
         distinct = None if self.distinct is None else tuple(arguments.name(1 - side, item) for item in columns)
         overall = not self.per and distinct is None
-        details = ties, distinct, bool(scores), overall, expression, self.grouped
+        then: Any = None
+        if ties is None and self.per and expression is None:
+            (key, descending), *rest = varying
+            then = replace(self, score=key, descending=descending, errors_first=not descending, ties=tuple(rest))
+            then = then.top_k(arguments, conditions, computed)
+        details = ties, distinct, bool(scores), overall, expression, self.grouped, then if then and then.exact else None
         return TopK(side, self.k, number, self.descending, errors_first, *details)
 
 
