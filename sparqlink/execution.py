@@ -12,6 +12,8 @@ MAX_PAIRS = 10_000_000
 """Pairs that a condition without an index may compare: a minute or two, one Python call each. On arrays it is more."""
 MAX_RESULTS = 50_000_000
 """Pairs that one join may find: about 2 GB of arrays while they are sorted."""
+SLOW_JOIN = "a join will take"
+"""How the warning of a slow join begins. It is shown at once, even where other warnings wait for the end."""
 
 
 @dataclass
@@ -26,6 +28,8 @@ class Execution:
     max_results: int = MAX_RESULTS
     max_memory: int | None = None
     """The bytes that the work may take. Only a server, which runs queries in processes of their own, can see to it."""
+    forms_clusters: bool = False
+    """Whether the pairs are to be clustered, so that one value which links thousands of rows is a mistake."""
     deadline: float | None = None
     """On the clock of `time.monotonic`."""
     stop: threading.Event | None = None

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from itertools import takewhile
+from itertools import filterfalse, takewhile
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
-from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, Execution
+from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, SLOW_JOIN, Execution
 from sparqlink.jobs.format import check_format
 from sparqlink.sparql.engine import Engine, Results
 from sparqlink.sparql.request import read_request
@@ -260,9 +260,15 @@ class LinkStore:
     @contextmanager
     def _execution(self, index: str | None = None, *, at_once: bool = True) -> Iterator[Execution]:
         """Warnings come `at_once`, before the work that they warn of, or else only when all has gone well."""
-        execution = self._engine.execution(index=index, on_warning=_warn if at_once else None)
+
+        def is_urgent(message: str) -> bool:
+            return at_once or message.startswith(SLOW_JOIN)
+
+        execution = self._engine.execution(
+            index=index, on_warning=lambda text: _warn(text) if is_urgent(text) else None
+        )
         yield execution
-        for message in () if at_once else execution.warnings:
+        for message in filterfalse(is_urgent, execution.warnings):
             _warn(message)
 
 

@@ -12,6 +12,7 @@ from sparqlink.cli.options import add_join_options, add_store, is_store, reach_s
 from sparqlink.cli.request import print_warning
 from sparqlink.cli.signals import ending_on_signals
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, StoppedError
+from sparqlink.execution import SLOW_JOIN
 from sparqlink.jobs.graphs.catalog import in_order
 from sparqlink.jobs.graphs.provenance import RunReport
 from sparqlink.jobs.graphs.records import now
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     with reach_store(arguments, create=True) as store, ending_on_signals() as stop:
         warnings.simplefilter("ignore", SparqlinkWarning)  # the report has them too
         for job in jobs:
-            asked, started = (job, store.execution(stop=stop)), now()
+            asked, started = (job, store.execution(stop=stop, on_warning=_warn_if_slow)), now()
             try:
                 work = partial(materialize, store) if isinstance(store, Engine) else store.materialize
                 _show(work(*asked, force=arguments.force, dry_run=arguments.dry_run), arguments)
@@ -58,9 +59,15 @@ def run(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
+def _warn_if_slow(message: str) -> None:
+    if message.startswith(SLOW_JOIN):
+        print_warning(message)
+
+
 def _show(report: RunReport, arguments: argparse.Namespace) -> None:
     for warning in report.warnings:
-        print_warning(warning)
+        if not warning.startswith(SLOW_JOIN):
+            print_warning(warning)
     if arguments.json:
         print(json.dumps(report.to_json()), flush=True)
         return

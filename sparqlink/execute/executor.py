@@ -356,6 +356,7 @@ class Executor:
         prepared = TableJoin(join, tables, self._services())
         skipped = self.execution.skipped
         skipped += [line for line in map(self.rowwise.bind, prepared.skipped) if line not in skipped]
+        prepared.check_common_values()
         if self.plan.optional and not join.measured and prepared.is_dense:
             raise LimitError("most pairs have equal keys")  # which leaves the query to Oxigraph
         prepared.admit()

@@ -61,8 +61,8 @@ def nearest(
     """The `k` best partners in `right` of each row of `left`, of those that meet the `threshold` if one is given.
 
     The pairs are sorted by left row, then best first. Among equal scores the identical text comes first, and then the
-    lower row. `right=None` gives each row's nearest other rows. The sides and the other options are those of `join`, but
-    a side that is a Dask collection is gathered first, since every row may have its partner anywhere.
+    lower row. `right=None` gives each row's nearest other rows. The sides and the other options are those of `join`,
+    but a side that is a Dask collection is gathered first, since every row may have its partner anywhere.
     """
     settings = {"index": index, "switches": switches, "threads": threads, "max_results": max_results}
     options = {"tokenizer": tokenizer, "p": p}

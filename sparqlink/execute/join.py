@@ -10,10 +10,18 @@ from typing import Any
 import numpy as np
 
 from sparqlink.execute.collector import Collector, Joined
-from sparqlink.execute.limits import LOOK_AHEAD_AT, TooManyPairsError, check_outlook, most_candidates
-from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Sum, Test, all_of, any_of
+from sparqlink.execute.limits import (
+    LOOK_AHEAD_AT,
+    SLOW,
+    TooManyPairsError,
+    announce_slow,
+    check_outlook,
+    most_candidates,
+    value_at,
+)
+from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Sum, Test, all_of, any_of, leaves
 from sparqlink.execute.scoring import Candidates, RuleScorer
-from sparqlink.execute.sides import Groups, Side, Sides
+from sparqlink.execute.sides import Groups, Sides
 from sparqlink.execute.strategy import Strategy, key_codes, keys_of
 from sparqlink.execute.sums import sums_of
 from sparqlink.execution import Execution
@@ -28,6 +36,8 @@ BATCH = 1 << 18
 WORTH_AN_INDEX = 20_000
 """The pairs from which a partition is searched, and not just listed."""
 _VALUES_WORTH_A_THREAD = 20_000
+_TRIAL_SECONDS = 3
+"""After these, the pace of a search tells how long it will take."""
 _TURN = 0.01
 """Seconds for which a thread goes on by itself: reporting each short step would make threads queue for the GIL."""
 
@@ -277,13 +287,16 @@ class _Join:
         )
 
     def _run_steps(self, step: Step, count: int, task: str) -> None:
-        done = 0
+        done, began = 0, time.process_time()
         with closing(run_steps(step, count, self.execution.threads)) as steps:
             try:
                 for found in steps:
                     with self._lock:
                         done, self.tally.compared = done + found.finished, self.tally.compared + found.compared
                     self.execution.advance(task, done, count)
+                    used = (time.process_time() - began) / (self.execution.threads or cores())
+                    if used > _TRIAL_SECONDS and done and used * (count - done) / done > 2 * SLOW:
+                        announce_slow(self.execution, used * count / done, f"is slow in {task}")
             except BaseException:
                 self.ended = True  # for a thread that is in the middle of one value's many pairs
                 raise
@@ -343,7 +356,7 @@ class _Join:
         except TooManyPairsError:
             worst = int(sizes.argmax())
             left, right = (side.rows_of(code[worst]) for side, code in zip(groups, codes, strict=True))
-            value = _value_of(driver, self.sides[LEFT], left[0]) if sizes[worst] > 1 else None
+            value = value_at(next(leaves(driver), None), self.sides[LEFT], left[0]) if sizes[worst] > 1 else None
             raise TooManyPairsError.of(self.execution, value, (len(left), len(right))) from None
         return total
 
@@ -352,15 +365,6 @@ class _Join:
             self.tally.candidates += candidates
             if candidates and self.tally.candidates > self.max_candidates:
                 raise TooManyPairsError.of(self.execution)
-
-
-def _value_of(driver: Condition, side: Side, row: int) -> str | None:
-    """What a driver reads from a row, for a message."""
-    if isinstance(driver, Probe):
-        operands = side.operands[driver.atom]
-        return repr(operands.values[operands.codes[row] :][:1].tolist()[0])
-    key = next(iter(keys_of(driver)), None)
-    return side.key_terms[key](side.arrays[key][row]) if key in side.key_terms else None
 
 
 def _sizes(groups: tuple[Groups, Groups], codes: tuple[Array, Array]) -> Array:

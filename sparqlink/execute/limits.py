@@ -1,13 +1,20 @@
 """How many rows and pairs a join may have, and the words in which it refuses more."""
 
+from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Self
 
-from sparqlink.errors import LimitError
-from sparqlink.execute.plan.rule import ALWAYS, Atom, Leaf, all_of, leaves
-from sparqlink.execute.sides import Sides
+import numpy as np
+
+from sparqlink.errors import LimitError, counted
+from sparqlink.execute.plan.rule import ALWAYS, Atom, Key, Leaf, leaves
+from sparqlink.execute.scoring import Candidates, RuleScorer
+from sparqlink.execute.sides import Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy
 from sparqlink.execute.sums import sums_of
-from sparqlink.execution import MAX_PAIRS, Execution
+from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, SLOW_JOIN, Execution
+from sparqlink.indexes.steps import cores
+from sparqlink.measures.arrays import Array
 
 _CANDIDATES_PER_RESULT = 20
 """How many times `max_results` the candidates of a rule with further conditions may be."""
@@ -17,6 +24,12 @@ FEW_PAIRS_A_ROW = 10
 """Up to this many, patterns are taken to pair each resource with its own partners, not all with all."""
 _LEAST_SHARE = 0.005
 """Of all pairs: a sample says too little about a smaller one."""
+_RESULTS_A_VALUE = 25
+"""Where clusters are formed, the pairs of one value may be one in so many of `max_results`."""
+SLOW = 30.0
+"""The seconds from which a join is announced as slow."""
+_SIFTING, _SCORING = 2.5e-10, 2e-7
+"""About the seconds for a pair in the sieve, and for one measure of a candidate."""
 _ON_ARRAYS = 40
 """About how many pairs of short names are scored on arrays in the time of one Python call from Oxigraph."""
 
@@ -39,6 +52,10 @@ class TooManyPairsError(LimitError):
         )
         error.value, error.rows = value, rows
         return error
+
+
+class CommonValueError(LimitError):
+    """One value would link thousands of rows with each other. Leaving the join to Oxigraph would not help."""
 
 
 def most_rows(execution: Execution) -> int:
@@ -68,10 +85,75 @@ def check_outlook(strategy: Strategy, sides: Sides, execution: Execution) -> Non
     """Refuse a join whose sample has over twice the candidates allowed: checking up to the limit could take hours."""
     estimator, limit = Estimator(sides, strategy.keys), most_candidates(strategy, sides, execution)
     if estimator.possible > 2 * limit:
-        expected = sum(estimator.pairs(d if sums_of(d) else all_of(*strategy.keys, d)) for d in strategy.drivers)
+        expected = sum(strategy.candidates(driver, estimator) for driver in strategy.drivers)
         if expected > 2 * limit + _LEAST_SHARE * estimator.possible:
-            cause = f": a sample shows about {float(f'{expected:.2g}'):,.0f} candidates"
+            cause = f": a sample shows about {_about(expected)} candidates"
             raise TooManyPairsError.of(execution, cause=cause)
+
+
+def check_common_values(
+    strategy: Strategy, sides: Sides, execution: Execution, refine: Callable[[Candidates], Candidates]
+) -> None:
+    """Refuse a join in which a sample shows that the many rows of one value are all linked with each other."""
+    limit, random = max(execution.max_results, MAX_RESULTS) // _RESULTS_A_VALUE, np.random.default_rng(0)
+    for leaf in dict.fromkeys(leaves(strategy.rule) if sides[0].size * sides[1].size > limit else ()):
+        for left, right in product(*(list(_commonest(leaf, side)) for side in sides)):
+            if (pairs := len(left) * len(right)) <= limit:
+                continue
+            sample = Candidates((random.choice(left, 200), random.choice(right, 200)))
+            share = len(refine(RuleScorer(sides).passing(strategy.rule, sample))) / len(sample)
+            if share > 0.25 and share * pairs > limit:
+                value = (value_at(leaf, sides[0], left[0]) or "of a key")[:80]
+                raise CommonValueError(
+                    f"the value {value} is on {len(left):,} rows and would link them to {len(right):,}, which gives "
+                    f"one cluster of {pairs:,} pairs. If it is a placeholder, leave it out with a FILTER; otherwise "
+                    f"raise max_results (--max-results) to {_RESULTS_A_VALUE * pairs:,}"
+                )
+
+
+def _commonest(leaf: Leaf, side: Side) -> Iterator[Array]:
+    """The rows of each of a leaf's three commonest values."""
+    if isinstance(leaf, Atom) or (isinstance(leaf, Key) and leaf.same):
+        codes = side.operands[leaf].codes if isinstance(leaf, Atom) else side.arrays[leaf]
+        for code in np.argsort(-np.bincount(codes[codes >= 0]))[:3]:
+            yield np.flatnonzero(codes == code)
+
+
+def value_at(leaf: Leaf | None, side: Side, row: int) -> str | None:
+    """What a measure or a key reads from a row, for a message."""
+    if isinstance(leaf, Atom):
+        return repr(side.operands[leaf].values[side.operands[leaf].codes[row] :][:1].tolist()[0])
+    return side.key_terms[leaf](side.arrays[leaf][row]) if isinstance(leaf, Key) and leaf in side.key_terms else None
+
+
+def warn_if_slow(strategy: Strategy, sides: Sides, execution: Execution) -> None:
+    """Estimate the time for sifting and for scoring candidates. What an index takes shows only once it runs."""
+    estimator, sums = Estimator(sides, strategy.keys), sum(len(sums_of(driver)) for driver in strategy.drivers)
+    atoms = {leaf for leaf in leaves(strategy.rule) if isinstance(leaf, Atom)}
+    if len(atoms) + sums < 2 or estimator.possible * _SCORING * len(atoms) < SLOW:
+        return
+    sifted = sums and sums * estimator.keyed / (1 + strategy.mirrored)
+    scored = sum(strategy.candidates(driver, estimator) for driver in strategy.drivers) / (1 + strategy.mirrored)
+    scored *= scored > _LEAST_SHARE / 10 * estimator.keyed
+    sifting = _SIFTING * sifted / (execution.threads or cores())
+    scoring = _SCORING * scored * sum(atom.measure.pair_cost(sides[0].operands[atom].values) for atom in atoms)
+    if sifting + scoring > SLOW and execution.client is None:
+        cause = f"sifts {_about(sifted)} pairs" if sifting > scoring else f"scores about {_about(scored)} candidates"
+        announce_slow(execution, sifting + scoring, cause)
+
+
+def announce_slow(execution: Execution, seconds: float, cause: str) -> None:
+    minutes = max(1, round(seconds / 60))
+    time = counted(minutes, "minute") if minutes < 120 else f"{_about(minutes / 60)} hours"
+    if not any(warning.startswith(SLOW_JOIN) for warning in execution.warnings):
+        execution.warn(
+            f"{SLOW_JOIN} about {time}, since it {cause}. To speed it up, raise its threshold, or add with `&&` "
+            "an equality or a tight threshold that every link meets"
+        )
+
+
+def _about(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.0f}"
 
 
 def most_unindexed(execution: Execution, scored: list[Leaf] | None = None, sides: Sides | None = None) -> float:

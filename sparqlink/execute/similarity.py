@@ -12,7 +12,7 @@ from sparqlink.execute.collector import Joined
 from sparqlink.execute.describe import describe
 from sparqlink.execute.inputs import read_inputs
 from sparqlink.execute.join import BATCH, Tally, run_join
-from sparqlink.execute.limits import FEW_PAIRS_A_ROW, admit_unindexed, most_unindexed
+from sparqlink.execute.limits import FEW_PAIRS_A_ROW, admit_unindexed, check_common_values, most_unindexed, warn_if_slow
 from sparqlink.execute.oxigraph import booleans
 from sparqlink.execute.plan.bounds import needed_atoms
 from sparqlink.execute.plan.explain import JoinReport
@@ -60,6 +60,9 @@ _DEEP = (
 _WRONG_VALUES = "one wrong value leaves a group's MIN or MAX unbound; BIND the score, and add FILTER(BOUND(?score))"
 _DENSE, _DENSE_FOR_FIRST_ROWS, _FEW_PAIRS = 0.25, 0.001, 100_000
 """The shares of all pairs from which Oxigraph's own loop finds equal values about as fast, and needs no memory."""
+
+Outdated = tuple[int, Callable[[Array], Array]]
+"""A side, and what tells for some of its rows which are no longer in the store."""
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,8 @@ class TableJoin:
             crossed = listed == [ALWAYS] and (self.join.rule != ALWAYS or min(left, right) > 1)
             if crossed or pairs > max(FEW_PAIRS_A_ROW * (left + right), left * right // 20):
                 self._admit_pairs(pairs)
+        if not self.join.top:
+            warn_if_slow(strategy, self.sides, self.execution)
 
     def _admit_pairs(self, pairs: int, searched: bool = False) -> None:
         if all(self.join.labels):  # a constant meets each row once
@@ -147,19 +152,23 @@ class TableJoin:
             except LimitError as error:
                 self.services.refuse(error)
 
-    def run(self, outdated: tuple[int, Callable[[Array], Array]] | None = None) -> Table:
-        """`outdated` is a side, and tells for some of its rows which are no longer in the store."""
+    def check_common_values(self) -> None:
+        if self.execution.forms_clusters and not self.join.top:
+            check_common_values(
+                self.strategy, self.sides, self.execution, partial(self._refine, None, sides=self.sides)
+            )
 
-        def refine(pairs: Candidates, sides: Sides) -> Candidates:
-            rows = sides[LEFT].numbered(pairs.rows[LEFT]), sides[RIGHT].numbered(pairs.rows[RIGHT])
-            places = np.flatnonzero(~outdated[1](rows[outdated[0]])) if outdated else np.arange(len(pairs))
-            for condition in self.residuals if len(places) else ():
-                table = self._table(Joined(rows[LEFT][places], rows[RIGHT][places]), condition.variables)
-                places = places[self.services.evaluate(condition, table).among(["true"])]
-            return pairs.take(places)
+    def _refine(self, outdated: Outdated | None, pairs: Candidates, sides: Sides) -> Candidates:
+        rows = sides[LEFT].numbered(pairs.rows[LEFT]), sides[RIGHT].numbered(pairs.rows[RIGHT])
+        places = np.flatnonzero(~outdated[1](rows[outdated[0]])) if outdated else np.arange(len(pairs))
+        for condition in self.residuals if len(places) else ():
+            table = self._table(Joined(rows[LEFT][places], rows[RIGHT][places]), condition.variables)
+            places = places[self.services.evaluate(condition, table).among(["true"])]
+        return pairs.take(places)
 
+    def run(self, outdated: Outdated | None = None) -> Table:
         join = self.join
-        refining = refine if outdated or self.residuals else None
+        refining = partial(self._refine, outdated) if outdated or self.residuals else None
         if join.top:
             found = run_top(
                 self._ranking(join.top),

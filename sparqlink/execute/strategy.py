@@ -71,6 +71,8 @@ class Strategy:
     """Whether both sides are the same rows, and a pair passes in both orders or in neither."""
     levels: Mapping[Sum, list[tuple[int, Levels]]] = field(default_factory=dict, compare=False)
     """What the sieve knows of the terms of each sum among the drivers."""
+    sifted: Mapping[Condition, float] = field(default_factory=dict, compare=False)
+    """The candidates that a trial has shown for a sum."""
 
     @property
     def is_one_search(self) -> bool:
@@ -82,6 +84,12 @@ class Strategy:
         whole = self.is_one_search and isinstance(self.carried, Atom) and self.carried.measure.integer
         dtype = np.int64 if whole else TYPED if self.carried and self.carried.type == Type.MIXED else np.float64
         return Collector((sides[0].size, sides[1].size), dtype if self.carried else None)
+
+    def candidates(self, driver: Condition, estimator: "Estimator") -> float:
+        """About how many pairs a driver gives."""
+        if driver in self.sifted:
+            return self.sifted[driver]
+        return estimator.pairs(driver if sums_of(driver) else all_of(*self.keys, driver))
 
     def sieve(self, total: Sum, sides: Sides) -> Sieve:
         return _sieve(self.levels[total], self.keys, sides, self.mirrored)
@@ -101,7 +109,7 @@ def choose_strategy(rule: Condition, sides: Sides, index: str | None, carried: N
     wasteful = keys and sum(estimator.pairs(d) for d in drivers if isinstance(d, Probe)) > 10 * estimator.rows
     levels = {total: estimator.levels(total) for total in drivers if isinstance(total, Sum)}
     drivers = (*(driver for driver in drivers if driver not in levels), *[any_of(*levels)] * bool(levels))
-    return Strategy(rule, drivers, keys, bool(wasteful), needs, carried, levels=levels)
+    return Strategy(rule, drivers, keys, bool(wasteful), needs, carried, levels=levels, sifted=estimator.sifted)
 
 
 def _sieve(terms: list[tuple[int, Levels]], keys: tuple[Key, ...], sides: Sides, mirrored: bool) -> Sieve:
@@ -136,7 +144,7 @@ class Estimator:
         """The sieve looks only at pairs that meet the `keys`."""
         self._sides, self._keys = sides, keys
         self._levels: dict[Sum, list[tuple[int, Levels]]] = {}
-        self._sifted: dict[Sum, float] = {}
+        self.sifted: dict[Condition, float] = {}
         self._scorer = RuleScorer(sides)
         self.rows = sides[0].size + sides[1].size
         self.possible = sides[0].size * sides[1].size
@@ -162,19 +170,19 @@ class Estimator:
             return sum(float(lacks(way.leaf, self._sides, side).mean()) for side in (0, 1) if self._sides[side].size)
         return self._share(self._scorer.holds(way, self._sample))
 
-    def _sifted_share(self, total: Sum) -> float:
-        """The share of all pairs that the sieve leaves, by a trial on some rows."""
-        if total not in self._sifted:
+    def _sift(self, total: Sum) -> float:
+        """How many pairs the sieve leaves, by a trial on some rows."""
+        if total not in self.sifted:
             random, left = np.random.default_rng(0), list[int]()
             a, b = (s.take(random.choice(s.size, min(s.size, _TRIAL_ROWS), replace=False)) for s in self._sides)
             sieve, block = _sieve(self.levels(total), (), (a, b), False), 0
             while block < len(sieve.starts):
                 block = sieve.search(sift_in_numpy, block, len(sieve.starts), lambda rows, _: left.append(len(rows)))
-            self._sifted[total] = sum(left) / max(1, a.size * b.size)
-        return self._sifted[total]
+            self.sifted[total] = self.keyed * sum(left) / max(1, a.size * b.size)
+        return self.sifted[total]
 
     @cached_property
-    def _keyed(self) -> float:
+    def keyed(self) -> float:
         return self.pairs(all_of(*self._keys)) if self._keys else self.possible
 
     def _drivers(self, need: Condition, index: str | None) -> tuple[Condition, ...]:
@@ -188,7 +196,7 @@ class Estimator:
     def pairs(self, condition: Condition) -> float:
         """About how many pairs meet a condition: exactly, for keys and tests."""
         if sums := sums_of(condition):
-            return self._keyed * sum(map(self._sifted_share, sums))
+            return sum(map(self._sift, sums))
         if isinstance(condition, Test):
             side, other = self._sides[condition.side], self._sides[1 - condition.side]
             return float(side.arrays[condition].sum()) * other.size
@@ -201,7 +209,7 @@ class Estimator:
     def _cost(self, driver: Condition, *, tried: bool = True) -> float:
         if sums := sums_of(driver):
             measures = sum(len({leaf for _, term in total.terms for leaf in leaves(term)}) for total in sums)
-            sifting = len(sums) * (_SIEVE + _SIFTED_PAIR * self._keyed) + _SKETCHED_VALUE * measures * self.rows
+            sifting = len(sums) * (_SIEVE + _SIFTED_PAIR * self.keyed) + _SKETCHED_VALUE * measures * self.rows
             return sifting + (self.pairs(driver) if tried else 0)
         if not isinstance(driver, Probe):
             return self.pairs(driver)

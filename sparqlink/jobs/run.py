@@ -58,6 +58,7 @@ def materialize(
     graphs = [graph for graph in job.input_graphs if inputs is None or graph in inputs]
     with graph_lock(engine, "run", job.graph):
         run = _Run(engine, job, execution or engine.execution(), force, dry_run, now())
+        run.execution.forms_clusters = bool(job.clusters)
         try:
             report = run.rehearse(graphs) if dry_run else run.perform(graphs)
         except StoppedError:
@@ -248,9 +249,12 @@ class _Run:
                 elif others := {name for name, terms in changed.subjects.items() if terms} - {"source", "target"}:
                     reason = f"resources for ?{min(others)} have changed, and pairs are kept by ?source and ?target"
                 else:
-                    return _Answer(changed.rows, engine.changes.version, None, changed.subjects)
-        version = engine.changes.version  # if a write comes before the query, the next run only looks at it again
+                    return _Answer(changed.rows, self._checkpoint(), None, changed.subjects)
+        version = self._checkpoint()  # if a write comes before the query, the next run only looks at it again
         return _Answer(engine.table(query, self.execution), version, reason)
+
+    def _checkpoint(self) -> int:
+        return self.engine.changes.version if self.dry_run else self.engine.checkpoint(self.job.query, self.execution)
 
     def _pairs(self, answer: _Answer, stored: Stored, transaction: Transaction) -> tuple[Pairs, Mask | None]:
         """All pairs that are now found or decided, and between which resources they differ from the stored ones."""

@@ -7,7 +7,7 @@ import pyoxigraph as ox
 
 from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execute.executor import Executor, Rows
-from sparqlink.execute.limits import TooManyPairsError
+from sparqlink.execute.limits import CommonValueError, TooManyPairsError
 from sparqlink.execute.oxigraph import BLANK, InvalidTermError, TooManyValuesError, parse_term
 from sparqlink.execute.plan.explain import Explanation, print_plan
 from sparqlink.execute.plan.operators import Operator, Plan
@@ -49,6 +49,8 @@ def answer(work: Work, store: ox.Store, kept: KeptTables) -> Rows | Remainder:
         executor.only, options = only and (only[0], subjects_column(only[1])), executor.options
         try:
             found = _run(executor, plan, explanation)
+        except CommonValueError:
+            raise
         except (LimitError, InvalidTermError) as error:
             # Oxigraph can compare pair by pair what is too large to hold or hand over, if no index was of help anyway.
             if not (plan.optional or (isinstance(error, _TOO_LARGE) and executor.could_be_left_to_oxigraph)):
@@ -66,6 +68,13 @@ def answer(work: Work, store: ox.Store, kept: KeptTables) -> Rows | Remainder:
         return Remainder(request.text, options)
     parts = (texts.get(part, str(part)) if isinstance(part, Node) else part for part in request.tree.parts)
     return Remainder("".join(parts), options)
+
+
+def executor_of(work: Work, store: ox.Store, kept: KeptTables) -> Executor:
+    """For a query without options, of which the caller wants to run only some parts."""
+    options = {**work.options, "custom_functions": _functions()}
+    (plan,) = plan_request(work.request, options, work.execution.max_pairs).values()
+    return Executor(plan, plan.corpora, store, kept, options, work.execution, work.request.arguments)
 
 
 def _run(executor: Executor, plan: Plan, explanation: Explanation | None) -> Rows | str | None:

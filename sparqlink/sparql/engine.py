@@ -144,12 +144,19 @@ class Engine:
 
     def changed_rows(self, text: str, version: int, execution: Execution | None = None) -> RowChanges | str:
         """How the rows of a SELECT have changed since a version of the store, or why only all of them can tell."""
+        from sparqlink.sparql.answer import executor_of
         from sparqlink.sparql.planning.locality import changed_subjects
+        from sparqlink.sparql.reweighing import reweighed_subjects
         from sparqlink.storage.columns import Table
 
         work = _read(text, False, {}, execution or self.execution())
-        with self.reading(work.execution):
-            changed = changed_subjects(work.request, self.changes, version)
+        with self.reading(work.execution) as store:
+            changed = changed_subjects(
+                work.request,
+                self.changes,
+                version,
+                lambda variables: reweighed_subjects(executor_of(work, store, self.kept), text, version, variables),
+            )
             if isinstance(changed, str):
                 return changed
             subjects, parts = dict[str, frozenset[str]](), [Table(0, {})]
@@ -161,6 +168,18 @@ class Engine:
                 subjects[name] = terms
                 parts.append(rows)
         return RowChanges(subjects, Table.concat(parts))
+
+    def checkpoint(self, text: str, execution: Execution | None = None) -> int:
+        """Give the store's version, and keep what a later `changed_rows` needs to know of a query's corpora."""
+        work = _read(text, False, {}, execution or self.execution())
+        if not footprint.corpora(work.request.tree):
+            return self.changes.version
+        from sparqlink.sparql.answer import executor_of
+        from sparqlink.sparql.reweighing import keep_weights
+
+        with self.reading(work.execution) as store, self._keeping():
+            keep_weights(executor_of(work, store, self.kept), text, self.changes.version)
+            return self.changes.version
 
     def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
         work = _read(text, True, options, execution or self.execution())

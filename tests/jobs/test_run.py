@@ -39,6 +39,26 @@ def test_the_link_graph_holds_the_links_and_nothing_else(engine):
     assert (report.links, report.review, report.added, report.removed) == (2, 0, 2, 0)
 
 
+def test_a_job_with_tfidf_stays_incremental_across_processes(tmp_path):
+    query = """SELECT ?source ?target ?score { GRAPH <urn:a> { ?source col:name ?a . ?target col:name ?b }
+        BIND(link:tfidf(?a, ?b, <urn:a>) AS ?score) FILTER(?score >= 0.3) }"""
+    names = ["acme ltd", "acme inc", "bolt ltd", "bolt co", "crane ltd", "acme bolt"]
+    for number, name in enumerate(names):
+        with LinkStore(tmp_path) as store:
+            store.update(f"INSERT DATA {{ GRAPH <urn:a> {{ <urn:x:{number}> col:name '{name}' }} }}")
+            report = store.materialize(Job(GRAPH, query))
+            assert report.incremental == (number not in (0, 1, 3))  # the weight of unseen tokens rises at 2 and at 4
+
+
+@pytest.mark.parametrize("rule", ["?a = ?b", "link:jaro(?a, ?b) + link:trigram(?a, ?b) >= 1.8"])
+def test_a_job_with_clusters_names_a_value_that_would_link_thousands_of_rows(engine, rule):
+    rows = " ".join(f"<urn:x:{row}> col:name '{'Unknown' if row % 2 else row}' ." for row in range(4000))
+    engine.update(f"INSERT DATA {{ GRAPH <urn:a> {{ {rows} }} }}")
+    query = f"SELECT ?source ?target {{ GRAPH <urn:a> {{ ?source col:name ?a . ?target col:name ?b }} FILTER({rule}) }}"
+    with pytest.raises(SparqlinkError, match=r"the value .Unknown. is on 2,000 rows"):
+        materialize(engine, Job(GRAPH, query, clusters=True))
+
+
 def test_a_later_run_writes_the_difference(disk):
     materialize(disk, finding("a1 b1 0.9", "a2 b2 0.9", "a3 b3 0.9"))
     report = materialize(disk, finding("a2 b2 0.9", "a3 b3 0.7", "a4 b4 1"))

@@ -60,6 +60,35 @@ def test_the_usual_rules_have_a_shortcut(query):
     assert sum(follow(HEAD + query, seed, 15) for seed in range(3)) > 0
 
 
+@pytest.mark.parametrize(
+    ("body", "least"),
+    [
+        ("BIND(link:tfidf(?a, ?b, :b) AS ?w) FILTER(?w >= 0.4)", 15),
+        ("BIND(link:tfidf(LCASE(?a), ?b, :b, '3grams') + link:jaro(?a, ?b) AS ?w) FILTER(?w >= 1.2)", 15),
+        (f"{NEAR} BIND(link:tfidf(?a, ?a, :b) + link:tfidf(?b, 'w1 w2', :b) AS ?w)", 0),
+    ],
+)
+def test_an_edit_of_a_corpus_changes_only_the_rows_whose_tokens_are_reweighed(body, least):
+    rng, engine, taken = random.Random(0), Engine(), 0
+    query, names = f"{HEAD}SELECT ?s ?t ?w {{ {SIDES} {body} }}", ["s", "t", "w"]
+
+    def rename(side, row):
+        name = " ".join(f"w{rng.randrange(30)}" for _ in range(2))
+        engine.update(f"{HEAD}DELETE WHERE {{ GRAPH :{side} {{ :{side}{row} :name ?old }} }}")
+        engine.update(f"{HEAD}INSERT DATA {{ GRAPH :{side} {{ :{side}{row} :name '{name}' }} }}")
+
+    for row in range(60):
+        rename("ab"[row % 2], row // 2)
+    for _ in range(20):
+        version, before = engine.checkpoint(query), listed(engine.table(query), names)
+        rename("b", rng.randrange(34))  # some rows are new, and the 32nd changes all weights
+        if not isinstance(changes := engine.changed_rows(query, version), str):
+            stay = [row for row in before if not any(row[names.index(v)] in s for v, s in changes.subjects.items())]
+            assert Counter(stay) + listed(changes.rows, names) == listed(engine.table(query), names)
+            taken += sum(map(len, changes.subjects.values())) < 30
+    assert taken >= least
+
+
 def test_no_random_query_takes_a_wrong_shortcut():
     taken = 0
     for seed in range(200):

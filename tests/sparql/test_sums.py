@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import PREFIXES, LinkStore, custom_functions
+from sparqlink.execute import limits
 from tests.sparql.generator import rows
 
 WORDS = ["ann", "anna", "anne marie", "bo", "bob", "marie", "mary ann", "", "Ångström", "x" * 40, "mill lane 4"]
@@ -147,6 +148,15 @@ def test_the_sieve_loses_no_pair_across_blocks_and_leaves_few_others(score, othe
     (join,) = store.explain(query, index="sieve", run=True).joins
     assert join.index == "sieve"
     assert join.compared < (0.1 if other == "b" else 0.05) * join.possible
+
+
+def test_a_slow_sum_is_announced_before_it_starts(monkeypatch):
+    store, query = LinkStore(table(1, (200, 200)), threads=1), select(MEAN, "FILTER(?score >= 0.5)", "b")
+    assert not store.explain(query).notes
+    monkeypatch.setattr(limits, "_SIFTING", 1.0)
+    monkeypatch.setattr(limits, "_SCORING", 1e-3)
+    (note,) = store.explain(query, "sieve").notes
+    assert note.startswith("a join will take about 11 hours, since it sifts 40,000 pairs. To speed it up")
 
 
 def test_a_table_against_itself_is_scored_once_only_if_the_rule_treats_both_sides_alike():

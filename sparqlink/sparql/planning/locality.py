@@ -5,6 +5,7 @@ change only for certain subjects, then only rows with one of those subjects in t
 rows are counted, paged or merged across subjects, or a pattern is matched where the variable may be unbound.
 """
 
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from sparqlink.sparql.planning.context import Context
@@ -24,9 +25,16 @@ class Locality:
     """For each such variable as it is selected, its name in the patterns and the places that these read."""
     elsewhere: set[Place]
     """All other places that the query reads. A write to one of them may change any row."""
+    corpora: set[Place]
 
 
-def changed_subjects(request: Request, changes: ChangeLog, version: int) -> dict[str, tuple[str, frozenset[str]]] | str:
+Reweighed = Callable[[Collection[str]], Mapping[str, Collection[str]] | str]
+"""From some variables to their subjects whose scores an edit of a corpus has changed, or to why any row may have."""
+
+
+def changed_subjects(
+    request: Request, changes: ChangeLog, version: int, reweighed: Reweighed
+) -> dict[str, tuple[str, frozenset[str]]] | str:
     """For each selected variable whose subjects have been written since a version, its name in the patterns and those
     subjects. Or why any row may have changed."""
     found = request.plans.get("locality") or request.plans.setdefault("locality", _locality(request))
@@ -36,10 +44,14 @@ def changed_subjects(request: Request, changes: ChangeLog, version: int) -> dict
         return "others may write the store unseen"
     if changes.written_since(version, found.elsewhere):
         return "triples have changed that the query does not read as properties of one of its selected resources"
+    variables = [variable for variable, _ in found.subjects.values()]
+    if isinstance(others := reweighed(variables) if changes.written_since(version, found.corpora) else {}, str):
+        return others
     changed: dict[str, tuple[str, frozenset[str]]] = {}
     for name, (variable, places) in found.subjects.items():
         if (subjects := changes.since(version, places)) is None:
             return f"a write to the properties of ?{name} was too large or too general to tell its subjects"
+        subjects = subjects.union(others.get(variable, ()))
         changed |= {name: (variable, subjects)} if subjects else {}
     return changed
 
@@ -58,7 +70,7 @@ def _locality(request: Request) -> Locality | str:
         grouped = {key.value for key in keys.all("var")} if keys else set()
         selected = {name: source for name, source in selected.items() if source in grouped}
     places: dict[str, set[Place]] = {source: set() for source in selected.values() if source in certain(where)}
-    elsewhere: set[Place] = {(graph, None) for graph in footprint.corpora(query)}
+    elsewhere: set[Place] = set()
     bound, unsure = NONE, set[str]()
     parts = [(element, element.kind in STEPS) for element in flat.elements]
     for part, waits in [*parts, *((node, True) for node in (*flat.conditions, *clauses))]:
@@ -73,9 +85,8 @@ def _locality(request: Request) -> Locality | str:
         bound |= NONE if waits else certain(part)
     for name in unsure & places.keys():
         elsewhere |= places.pop(name)
-    return Locality(
-        {name: (source, places[source]) for name, source in selected.items() if places.get(source)}, elsewhere
-    )
+    subjects = {name: (source, places[source]) for name, source in selected.items() if places.get(source)}
+    return Locality(subjects, elsewhere, {(graph, None) for graph in footprint.corpora(query)})
 
 
 def _selected(head: Node) -> dict[str, str]:
