@@ -11,6 +11,7 @@ from sparqlink.server.failures import DISK_FULL, RequestError, is_disk_full, log
 _LEAST_ROOM = 1_000_000
 _LOOK_EVERY = 0.1
 _RETRY_AFTER = 2.0
+_MOST_TRIES = 60
 
 
 class Disk:
@@ -21,10 +22,16 @@ class Disk:
         self._writable, self._closed = threading.Event(), threading.Event()
         self._writable.set()
         self._recovery: threading.Thread | None = None
+        self._refusals = 0
 
     @property
     def is_full(self) -> bool:
         return not (self._writable.is_set() and self._has_room())
+
+    @property
+    def is_stuck(self) -> bool:
+        """Tell whether there is room, and yet the store has long failed to open. Only a restart helps then."""
+        return self._refusals > _MOST_TRIES and self._has_room()
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -54,8 +61,9 @@ class Disk:
         while not self._closed.wait(pause):
             with suppress(OSError, RuntimeError):
                 if self._has_room():
-                    pause = _RETRY_AFTER
+                    pause, self._refusals = _RETRY_AFTER, self._refusals + 1
                     self._reopen()
+                    self._refusals = 0
                     self._writable.set()
                     return logger.info("the disk has room again, and the store takes writes")
         return None

@@ -18,7 +18,8 @@ from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
 from sparqlink.server.browsers import WARNINGS_HEADER
 from sparqlink.server.calls import CHUNK, Call, Handler, Service, Stream
-from sparqlink.server.failures import RequestError, drop_results, failure, logger
+from sparqlink.server.failures import RequestError, failure, logger
+from sparqlink.storage.interrupts import drop_results
 
 _CHUNKS_AHEAD = 4
 _NO_LIMIT = 1e6

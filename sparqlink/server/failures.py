@@ -63,11 +63,3 @@ def is_disk_full(error: BaseException | None) -> bool:
         return False
     is_full = isinstance(error, OSError) and any(os.strerror(n) in str(error) for n in (errno.ENOSPC, errno.EDQUOT))
     return is_full or is_disk_full(error.__context__)
-
-
-def drop_results(error: BaseException | None) -> None:
-    """A traceback's frames may hold results, which a log record or the collector would later free on another thread."""
-    while error is not None:
-        traceback.clear_frames(error.__traceback__)
-        error.__traceback__ = None
-        error = error.__context__

@@ -21,9 +21,9 @@ _METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS")
 
 
 def health(service: Service) -> Response:
-    """Needs no worker and no lock, and fails only when a restart is the cure: each worker is held past its time."""
+    """Needs no worker and no lock, and fails only when a restart is the cure."""
     workers = service.workers
-    stuck = workers.overdue == workers.size
+    stuck = workers.overdue == workers.size or service.engine.disk.is_stuck
     status = "stuck" if stuck else "disk full" if service.engine.disk.is_full else "ok"
     state = {"status": status, "requests": workers.busy, "overdue": workers.overdue}
     troubles = {"jobs": service.scheduler.troubles(), "job_files": service.jobs.problems}

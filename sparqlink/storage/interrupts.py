@@ -6,6 +6,7 @@ exception for a wrong value, drops the row and goes on: the answer would be wron
 
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -33,3 +34,11 @@ def interrupts_held() -> Iterator[Callable[[], None]]:
         for number, handler in handlers.items():
             signal.signal(number, handler)
         deliver()
+
+
+def drop_results(error: BaseException | None) -> None:
+    """Free the results that a traceback's frames hold. On another thread Oxigraph would leak them, and their store."""
+    while error is not None:
+        traceback.clear_frames(error.__traceback__)
+        error.__traceback__ = None
+        error = error.__context__

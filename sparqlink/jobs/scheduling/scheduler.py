@@ -21,6 +21,7 @@ from sparqlink.jobs.scheduling.triggers import Triggers
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Change
+from sparqlink.storage.interrupts import drop_results
 
 log = logging.getLogger("sparqlink.jobs")
 
@@ -247,6 +248,7 @@ class Scheduler:
                 log.info("%s: stopped; the links are as they were", job.graph)
                 return None
             log.error("%s: failed: %s", job.graph, error, exc_info=not isinstance(error, SparqlinkError))
+            drop_results(error)
             return failure_report(self._engine, job.graph, started, error)
         for warning in () if report.skipped else report.warnings:
             if not (report.incremental and warning in entry.warnings):

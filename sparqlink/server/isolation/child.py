@@ -20,10 +20,10 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkWarning
 from sparqlink.execute.cluster import connection
 from sparqlink.execution import Execution
-from sparqlink.server.failures import drop_results
 from sparqlink.server.workers import start_thread
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Change
+from sparqlink.storage.interrupts import drop_results
 
 _TRIM_AFTER_SECONDS = 0.1
 

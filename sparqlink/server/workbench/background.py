@@ -6,9 +6,10 @@ from dataclasses import replace
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.server.calls import Call, Handler, Stream
-from sparqlink.server.failures import RequestError, drop_results, failure
+from sparqlink.server.failures import RequestError, failure
 from sparqlink.server.permissions import check_writer
 from sparqlink.server.workbench.tasks import Task
+from sparqlink.storage.interrupts import drop_results
 
 _PATIENCE = 0.4
 """Seconds that a look at a task waits for news."""
