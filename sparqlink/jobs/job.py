@@ -218,6 +218,8 @@ def _sources(starts: Sequence[str]) -> tuple[str, ...]:
     if not isinstance(starts, list | tuple) or not all(isinstance(each, str) and ":" in each for each in starts):
         expected = 'a list of how the IRIs of each source begin, such as ["urn:data:shops/"]'
         raise SparqlinkError(f"duplicate_free must be {expected}, not {starts!r}")
+    if len(starts) > 63:
+        raise SparqlinkError(f"duplicate_free names at most 63 sources, not {len(starts)}")
     return tuple(sorted(set(starts)))
 
 

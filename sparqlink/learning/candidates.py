@@ -109,7 +109,7 @@ def find_candidates(
     sizes, same = (len(classes.source.resources), len(classes.target.resources)), classes.same
     if same and sizes[0] < 2:
         raise SparqlinkError(f"<{classes.source.contents.graph}> has only one resource, so it has no duplicates")
-    fields = classes.properties + classes.records() * _has_free_text(classes)
+    fields = classes.properties + (classes.records() if _has_free_text(classes) else [])
     searches = _searches(classes, fields, execution)
     if classes.source.origins is not None:
         searched, found = _among(searches, classes.source.origins, random)

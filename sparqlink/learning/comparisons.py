@@ -44,8 +44,8 @@ class Field:
     target: Property
     strength: float = 1.0
     """How well their values match, from 0 to 1."""
-    other: Property | None = None
-    """The target's column in which the source's value may stand by mistake."""
+    other: "Field | None" = None
+    """The field in which its value may stand by mistake."""
     is_record: bool = False
 
     @property
@@ -104,10 +104,12 @@ class Field:
             )
             outcome.similarity[counts > 0] = np.fmax.reduceat(similarity[places], firsts)
             outcome.level[counts > 0] = np.minimum.reduceat(level[places], firsts)
-        if way.swapped and self.other:
-            others, c = self.other.cleaned(way.cleaner)
-            i, j, counts = _value_pairs(a, c, left, right)
-            rows = np.repeat(np.arange(len(left)), counts)[ours[i] == others[j]]
+        for sides in (
+            ((self.source, self.other.target), (self.other.source, self.target)) if way.swapped and self.other else ()
+        ):
+            (ours, a), (theirs, b) = (each.cleaned(way.cleaner) for each in sides)
+            i, j, counts = _value_pairs(a, b, left, right)
+            rows = np.repeat(np.arange(len(left)), counts)[ours[i] == theirs[j]]
             outcome.level[rows] = np.minimum(outcome.level[rows], [each.test for each in way.levels].index("swapped"))
         return outcome
 
@@ -150,7 +152,8 @@ def _ways(field: Field) -> Iterator[Comparison]:
 
     def stepped(measure: str, cleaner: str, *bounds: float, tests: tuple[str, ...] = ("same",)) -> Comparison:
         common = _common_values(field, cleaner) if tests else ()
-        swapped = (field.other.several or (field.other.paths,)) if field.other and tests else ()
+        other = field.other if tests else None
+        swapped = (other.source.several or (other.source.paths, other.target.paths)) if other else ()
         names = ("common",) * bool(common) + tests + ("swapped",) * bool(swapped)
         levels = (*map(Level, names), *(Level("close", bound) for bound in bounds))
         return field.comparison(measure, cleaner, levels=levels, high=0.0, common=common, swapped=swapped)

@@ -35,7 +35,7 @@ _NOTES = {
     "COALESCE(IF(": "Each term is evidence for a link or against it, in bits. The score is a share of the most.",
     "COALESCE(": "COALESCE says what a comparison counts when a value is missing.",
     "NOT IN (": "NOT IN lists the placeholders, which count as missing.",
-    " && ?s_": "IN lists common values, on which agreement counts less.",
+    ", IF(?s_": "IN lists common values, on which agreement counts less.",
     "GROUP_CONCAT(": "GROUP_CONCAT joins a record's values into one text, so it does not matter where each stands.",
     "link:tfidf(": "link:tfidf counts rare words, or pieces of words, more than common ones.",
     '"(^| )[^0-9]*': "REPLACE with [^0-9] keeps only the words that hold a digit, such as model numbers.",

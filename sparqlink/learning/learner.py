@@ -197,7 +197,7 @@ def _rule(scope: Scope, candidates: Candidates, draft: Draft) -> Rule:
         blocks=choose_blocks(candidates, choice, draft.estimate.counts),
         placeholders=tuple(sorted(placeholders)),
         several=tuple((each.contents.graph, each.type) for each in scope.several),
-        duplicate_free=namespaces(scope.several, choice.duplicate_free),
+        duplicate_free=namespaces(scope.several, choice.duplicate_free)[:63],
     )
 
 

@@ -230,7 +230,7 @@ def _with_swaps(fields: list[Field]) -> list[Field]:
         alike = [each for each in alike if kind == "phone" or max(each.source.words, each.target.words) < 1.5]
         if len(alike) > 1:
             a, b = sorted(alike, key=lambda each: -each.target.coverage)[:2]
-            swaps = {a: replace(a, other=b.target), b: replace(b, other=a.target)}
+            swaps = {a: replace(a, other=b), b: replace(b, other=a)}
             fields = [swaps.get(each, each) for each in fields]
     return fields
 

@@ -75,7 +75,11 @@ class _Writer:
             similarity = f"link:similarity({similarity}{f' / {_decimal(comparison.scale)}' * (comparison.scale != 1)})"
         slope, low = counting(comparison.high - comparison.low), counting(comparison.low)
         text = f"{f'{slope} * ' * (slope != '1')}{similarity}{f' + {low}'.replace('+ -', '- ') * (low != '0')}"
-        tests = [f"IF({self._test(comparison, each)}, {counting(each.share)}," for each in comparison.levels]
+        counts = {each: counting(each.share) for each in comparison.levels}
+        if (levels := comparison.levels) and levels[0].test == "common":
+            common = f"{self._arguments(comparison, 0)[0]} IN ({_listed(comparison.common)})"
+            counts[levels[1]] = f"IF({common}, {counts.pop(levels[0])}, {counts[levels[1]]})"
+        tests = [f"IF({self._test(comparison, each)}, {count}," for each, count in counts.items()]
         text = "\n               ".join([*tests[:-1], " ".join([*tests[-1:], low if comparison.is_stepped else text])])
         if any(comparison.optional) or MEASURES[comparison.measure].distance:  # a value may be there, and no number
             return f"COALESCE({text}{')' * len(tests)}, {counting(self.rule.missing)})"
@@ -91,11 +95,13 @@ class _Writer:
         match level.test:
             case "same":
                 return f"{source} = {target}"
-            case "common":
-                return f"{source} = {target} && {source} IN ({_listed(comparison.common)})"
             case "swapped":
-                other = self._variable(1, _Value(comparison.swapped, None, comparison.cleaner, comparison.emptied))
-                return f"BOUND({other}) && {source} = {other}"
+                paths = [comparison.swapped if comparison.several else (each,) for each in comparison.swapped[:2]]
+                ours, theirs = (
+                    self._variable(side, _Value(paths[side], None, comparison.cleaner, comparison.emptied))
+                    for side in (0, 1)
+                )
+                return f"BOUND({theirs}) && {source} = {theirs} || BOUND({ours}) && {ours} = {target}"
             case "reordered":
                 return f"link:sortWords({source}) = link:sortWords({target})"
         operator = "<=" if MEASURES[comparison.measure].distance else ">="

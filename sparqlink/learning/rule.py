@@ -69,7 +69,7 @@ TESTS = ("common", "same", "swapped", "reordered", "close")
 class Level:
     """A degree of agreement, and the share of its comparison's weight that it counts.
 
-    Two values are the `same`, or the same and `common`. The source's may stand in another column of the target
+    Two values are the `same`, or the same and `common`. One may stand in another column of the other side
     (`swapped`), or have its words `reordered`. They are `close` if the comparison's measure meets the bound.
     """
 
@@ -106,7 +106,7 @@ class Comparison:
     high: float = 1.0
     common: tuple[str, ...] = ()
     swapped: tuple[tuple[Path, ...], ...] = ()
-    """The cleaned values and the target's other column, for the levels of those names."""
+    """The cleaned values and each side's other column, for the levels of those names."""
     several: tuple[tuple[Path, ...], ...] = ()
     """In a rule for several sources, its paths in each. Then `swapped` has an entry for each too."""
 
@@ -118,6 +118,11 @@ class Comparison:
             raise SparqlinkError(f"a weight and a scale are positive numbers, not {self.weight} and {self.scale}")
         if self.joined is not None:
             _require("kind of values", self.joined, JOINED)
+        tests = [each.test for each in self.levels]
+        if "common" in tests[1:] or (tests[:1] == ["common"] and tests[1:2] != ["same"]):
+            raise SparqlinkError(f'the level "common" comes first, and "same" after it, not {tests}')
+        if "swapped" in tests and len(self.swapped) < 2:
+            raise SparqlinkError('the level "swapped" needs the other column of each side')
         fewest = int(self.joined not in JOINED[2:])
         most = math.inf if self.joined else 1 + (self.measure == "haversine")
         for paths in (self.source, self.target):

@@ -2,12 +2,14 @@ import shutil
 from collections import defaultdict
 from itertools import combinations
 
+import numpy as np
 import pyoxigraph as ox
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import Job, LinkStore, SparqlinkError
+from sparqlink.jobs.selection.entities import group
 from tests.jobs.scenes import GRAPH, finding, short
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
@@ -207,3 +209,16 @@ def test_any_history_keeps_the_promises_and_ends_as_a_fresh_store_would(edits, c
     for pair, decision in decisions.items():
         decide(fresh, pair, decision)
     assert entities(fresh).keys() == entities(store).keys()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_merging_in_rounds_finds_the_entities_that_merging_in_turn_does(monkeypatch, seed):
+    random = np.random.default_rng(seed)
+    entity, pairs = random.integers(40, size=300), np.array(list(combinations(range(300), 2)))
+    links = pairs[random.random(len(pairs)) < np.where(entity[pairs[:, 0]] == entity[pairs[:, 1]], 0.8, 0.0005)]
+    arguments = 300, links, random.uniform(0.5, 1, len(links)), links[:0], links[:3]
+    heads = group(*arguments, strong=True)
+    monkeypatch.setattr("sparqlink.jobs.selection.rounds._ROUNDS", 0)
+    monkeypatch.setattr("sparqlink.jobs.selection.entities._STALE", 1 - 1e-9)
+    assert np.mean(heads == group(*arguments, strong=True)) > 0.97
+    assert (heads[links[:3, 0]] != heads[links[:3, 1]]).all()

@@ -164,3 +164,24 @@ def test_a_table_against_itself_is_scored_once_only_if_the_rule_treats_both_side
     assert "scored in one order" in str(store.explain(select(LEVELS, "FILTER(?score >= 8)", "a")))
     lopsided = select(f"{LEVELS} + IF(BOUND(?spot1) && ?born1 = ?born2, 1, 0)", "FILTER(?score >= 8)", "a")
     assert "scored in one order" not in str(store.explain(lopsided))
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        'IF(?town1 = ?town2, IF(?town1 IN ("york"), 1, 2), 0)',
+        "IF(?town1 = ?town2, IF(STRLEN(?name1) > 4, 1, 2), 0)",
+        'IF(?town1 != ?town2, IF(?town1 IN ("york"), 1, 2), 0)',
+        "IF(STRLEN(?name1) = STRLEN(?town2), 2, 0)",
+        "IF(STRLEN(?name1) = STRLEN(?town2) || STRLEN(?town1) = STRLEN(?name2), 2, 0)",
+    ],
+)
+def test_a_test_of_one_side_or_a_key_across_columns_is_mirrored_only_if_that_changes_nothing(score):
+    chance = random.Random(0)
+    cells = [f"<urn:{n}> <urn:name> {CELLS['name'](chance)} ; <urn:town> {CELLS['town'](chance)} ." for n in range(30)]
+    plain = ox.Store()
+    plain.update(f"INSERT DATA {{ {' '.join(cells)} }}")
+    query = f"""SELECT ?s ?t ?score {{ ?s <urn:name> ?name1 ; <urn:town> ?town1 . ?t <urn:name> ?name2 ; <urn:town> ?town2
+        BIND(link:jaro(?name1, ?name2) + {score} AS ?score) FILTER(?score >= 2.5) }}"""
+    expected = sorted(map(str, map(tuple, plain.query(query, prefixes=PREFIXES, custom_functions=custom_functions()))))
+    assert sorted(map(str, map(tuple, LinkStore(plain).query(query)))) == expected != []

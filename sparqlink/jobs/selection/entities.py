@@ -14,10 +14,9 @@ import numpy as np
 
 from sparqlink.jobs.selection.cardinality import apply_cardinality
 from sparqlink.jobs.selection.pairs import ACCEPTED, LINKED, REJECTED, Pairs
+from sparqlink.jobs.selection.rounds import WEAK, Bonds, merge_in_rounds
 from sparqlink.measures.arrays import Array, Floats, Positions
 
-WEAK = 0.25
-"""Two groups of several resources stay apart if no more than this share of the pairs between them are links."""
 _STALE = 0.9
 """A merge keeps its turn while it has this share of the merit that it was queued with, or a hub would cost n²."""
 _LEAST_SCORE = 1e-9
@@ -26,9 +25,9 @@ _LEAST_SCORE = 1e-9
 class _Bond(NamedTuple):
     """The links between two groups."""
 
-    links: int
+    links: float
     score: float
-    support: int
+    support: float
     """How many triangles of links they are part of."""
 
 
@@ -97,15 +96,19 @@ def group(
     An accepted pair joins the groups that its ends have come to. Where that would bring a rejected pair together, the
     accepted pairs come first instead, so that only decisions that contradict each other leave a rejected pair joined.
     """
-    groups = _Groups(size, links, scores, rejected, origins)
+    bits = np.zeros(size, np.int64) if origins is None else np.where(origins < 0, 0, 1 << origins.clip(0))
+    scores, merged = np.fmax(scores, _LEAST_SCORE), bits.copy()
+    heads, bonds = merge_in_rounds(Bonds.of(size, links, scores), merged, np.isin(np.arange(size), rejected), strong)
+    groups = _Groups(heads, bonds, rejected, merged)
     groups.grow(strong)
     groups.join(accepted.tolist())
     heads = groups.heads()
     if (broken := rejected[heads[rejected[:, 0]] == heads[rejected[:, 1]], 0]).size:
-        closure = _Groups(size, links[:0], scores[:0], rejected[:0])
+        closure = _Groups(np.arange(size), Bonds.of(size, links[:0], scores[:0]), rejected[:0], bits)
         closure.join([*links.tolist(), *accepted.tolist()])
         again = np.isin(components := closure.heads(), components[broken])
-        groups = _Groups(size, links[again[links[:, 0]]], scores[again[links[:, 0]]], rejected, origins)
+        bonds = Bonds.of(size, links[again[links[:, 0]]], scores[again[links[:, 0]]])
+        groups = _Groups(np.arange(size), bonds, rejected, bits)
         groups.join(sorted(map(sorted, accepted.tolist())))
         groups.grow(strong)
         heads[again] = groups.heads()[again]
@@ -129,20 +132,18 @@ def inherit(entity: Positions, former: Positions, count: int) -> Positions:
 class _Groups:
     """Disjoint sets of resources, each known by its root, with the links and the rejected pairs between them."""
 
-    def __init__(self, size: int, links: Array, scores: Floats, rejected: Array, origins: Array | None = None) -> None:
-        self._origins = [0] * size if origins is None else [0 if each < 0 else 1 << each for each in origins.tolist()]
+    def __init__(self, heads: Positions, bonds: Bonds, rejected: Array, origins: Array) -> None:
+        self._parent: list[int] = heads.tolist()
+        self._size: list[int] = np.bincount(heads, minlength=len(heads)).tolist()
+        self._origins: list[int] = origins.tolist()
         """For each group, a bit for each duplicate-free source that it has a member of."""
-        self._parent, self._size = list(range(size)), [1] * size
         self._bonds = defaultdict[int, dict[int, _Bond]](dict)
         self._apart = defaultdict[int, set[int]](set)
-        ordered = sorted(zip(np.sort(links).tolist(), np.fmax(scores, _LEAST_SCORE).tolist(), strict=True))
-        neighbours = defaultdict[int, set[int]](set)
-        for sets, pairs in ((neighbours, links), (self._apart, rejected)):
-            for a, b in pairs.tolist():
-                sets[a].add(b)
-                sets[b].add(a)
-        for (a, b), score in ordered:
-            self._bonds[a][b] = self._bonds[b][a] = _Bond(1, score, len(neighbours[a] & neighbours[b]))
+        for a, b in rejected.tolist():
+            self._apart[a].add(b)
+            self._apart[b].add(a)
+        for a, b, *sums in zip(*(each.tolist() for each in bonds), strict=True):
+            self._bonds[a][b] = self._bonds[b][a] = _Bond(*sums)
 
     def heads(self) -> Positions:
         roots = np.array([self._root(each) for each in range(len(self._parent))], np.int64)

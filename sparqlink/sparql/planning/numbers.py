@@ -12,7 +12,7 @@ from sparqlink.measures import number
 from sparqlink.prefixes import XSD
 from sparqlink.sparql.calls import as_call, is_constant, link_name
 from sparqlink.sparql.planning.arguments import Arguments
-from sparqlink.sparql.syntax.tree import Node, bare
+from sparqlink.sparql.syntax.tree import Node, bare, is_builtin
 
 
 class Translated(NamedTuple):
@@ -38,7 +38,8 @@ def translate_number(arguments: Arguments, expression: Node, where: Where) -> Nu
     node = bare(expression)
     if is_constant(node):
         return _constant(arguments.constant(node))
-    if sides := arguments.sides_of(node):
+    chooses = is_builtin(node, "IF") and all(map(is_constant, node.children[1:]))  # and so has a known type
+    if not chooses and (sides := arguments.sides_of(node)):
         return Value(sides[0], arguments.name(sides[0], node))
     if call := as_call(node):
         return None if call.threshold else arguments.atom(call)
@@ -48,7 +49,7 @@ def translate_number(arguments: Arguments, expression: Node, where: Where) -> Nu
     parts = node.children[1:] if name == "IF" else node.children
     operands = tuple(found for part in parts if (found := translate_number(arguments, part, where)))
     if not operands or len(operands) != len(parts):
-        return None
+        return Value(sides[0], arguments.name(sides[0], node)) if (sides := arguments.sides_of(node)) else None
     if name != "IF":
         return _operation(name, node, operands)
     cases = where(node.children[0], True), where(node.children[0], False)
