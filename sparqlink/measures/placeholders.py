@@ -4,8 +4,6 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from sparqlink.measures.arrays import Array
 
@@ -15,11 +13,12 @@ _WORDS = (
     r"|no (data|value|name|e-?mail|phone|address)|unbekannt|k\. ?a|keine angabe|inconnue?|desconocid[oa]|onbekend"
 )
 _EDGE = r"[\s\-_.,;:?*/\\#()\[\]<>–—]"
-_CERTAIN = rf"{_EDGE}*(({_WORDS})({_EDGE}+({_WORDS}))*{_EDGE}*)?|\\N|0000-00-00.*|(none|unknown|no-?e?mail)@.*"
+_CERTAIN = rf"{_EDGE}*+(({_WORDS})({_EDGE}++({_WORDS}))*+{_EDGE}*+)?|\\N|0000-00-00.*|(none|unknown|no-?e?mail)@.*"
 _NAMES_TOO = rf"{_EDGE}*(null|na|nan|nat|nil|unk){_EDGE}*"
 """These words are also surnames, given names and codes."""
 _FILLERS = r"[0\s\-().+/]{4,}|[9\s\-().+/]{5,}|1{7,}|0?1234567(89?0?)?|(0001|1900|1970)-01-01.*|9999-12-31.*"
 """These could be real numbers or dates, but are what people type when a form demands one."""
+_PATTERN = re.compile(f"(?P<certain>{_CERTAIN})|(?P<word>{_NAMES_TOO})|(?P<filler>{_FILLERS})", re.IGNORECASE)
 
 
 def find_placeholders(texts: Sequence[str], counts: Sequence[int] | Array) -> set[str]:
@@ -28,12 +27,10 @@ def find_placeholders(texts: Sequence[str], counts: Sequence[int] | Array) -> se
     A word that can be real is judged by the column. `NA` is real among other two-letter codes, and `Null` among names,
     unless it is more frequent than any other. A filler such as `1900-01-01` must be far more frequent than is usual.
     """
-    column, counts = pa.array(texts, pa.large_string()), np.asarray(counts)
-    certain, words, fillers = (
-        pc.match_substring_regex(column, f"^({pattern})$", ignore_case=True).to_numpy(zero_copy_only=False)
-        for pattern in (_CERTAIN, _NAMES_TOO, _FILLERS)
-    )
-    real = np.flatnonzero(~(certain | words | fillers))
+    counts = np.asarray(counts)
+    kinds = np.array([found.lastgroup if found else "" for found in map(_PATTERN.fullmatch, texts)], "U7")
+    certain, words, fillers = (kinds == each for each in _PATTERN.groupindex)
+    real = np.flatnonzero(kinds == "")
     others = [texts[at] for at in real[:: 1 + len(real) // 200]]
     usual, most = (np.median(counts[real]), counts[real].max()) if len(real) else (0, 0)
     found = {texts[at] for at in np.flatnonzero(certain | fillers & (counts > 2 * usual)).tolist()}

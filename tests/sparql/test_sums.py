@@ -181,7 +181,8 @@ def test_a_test_of_one_side_or_a_key_across_columns_is_mirrored_only_if_that_cha
     cells = [f"<urn:{n}> <urn:name> {CELLS['name'](chance)} ; <urn:town> {CELLS['town'](chance)} ." for n in range(30)]
     plain = ox.Store()
     plain.update(f"INSERT DATA {{ {' '.join(cells)} }}")
-    query = f"""SELECT ?s ?t ?score {{ ?s <urn:name> ?name1 ; <urn:town> ?town1 . ?t <urn:name> ?name2 ; <urn:town> ?town2
+    query = f"""SELECT ?s ?t ?score {{ ?s <urn:name> ?name1 ; <urn:town> ?town1 .
+        ?t <urn:name> ?name2 ; <urn:town> ?town2
         BIND(link:jaro(?name1, ?name2) + {score} AS ?score) FILTER(?score >= 2.5) }}"""
     expected = sorted(map(str, map(tuple, plain.query(query, prefixes=PREFIXES, custom_functions=custom_functions()))))
     assert sorted(map(str, map(tuple, LinkStore(plain).query(query)))) == expected != []
