@@ -48,7 +48,9 @@ def _describe_drivers(strategy: Strategy, sides: Sides, tally: Tally, execution:
             names.append(tally.indexes.get(driver) or index_for(strategy, driver, sides, execution).name)
         else:
             names.append("hash" if keys_of(driver) else "sieve" if sums_of(driver) else "none")
-        report.steps.append(f"drive  {_words(driver)}, index {names[-1]}")
+        report.steps.append(
+            f"drive  {_words(driver)}, index {names[-1]}{', then sieve' * (driver in strategy.screened)}"
+        )
     report.index = ", ".join(dict.fromkeys(names))
     report.estimated = round(
         sum(

@@ -22,12 +22,13 @@ from sparqlink.execute.limits import (
 from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Sum, Test, all_of, any_of, leaves
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Sides
-from sparqlink.execute.strategy import Strategy, key_codes, keys_of
-from sparqlink.execute.sums import sums_of
+from sparqlink.execute.strategy import Strategy, key_codes, keys_of, sieve_for
+from sparqlink.execute.sums import addends, sums_of
 from sparqlink.execution import Execution
 from sparqlink.indexes.choice import build, sifter
 from sparqlink.indexes.index import Index
 from sparqlink.indexes.matches import NO_MATCHES, Matches
+from sparqlink.indexes.sieve import Addend
 from sparqlink.indexes.steps import Found, Step, cores, run_steps
 from sparqlink.measures.arrays import Array, offsets
 
@@ -90,7 +91,8 @@ def run_join(
 def admit_keys(strategy: Strategy, sides: Sides, execution: Execution) -> None:
     """Refuse as `run_join` would where equal keys alone give too many pairs, without making any."""
     join = _Join(strategy, sides, execution, Tally(), None, lambda *_: None)
-    for driver in filter(keys_of, () if strategy.partitioned else strategy.drivers):
+    listed = [driver for driver in strategy.drivers if keys_of(driver) and driver not in strategy.screened]
+    for driver in () if strategy.partitioned else listed:
         groups, codes = join.groups(driver)
         join.admit(driver, groups, (codes, codes))
 
@@ -139,6 +141,7 @@ class _Join:
         self.max_candidates = most_candidates(strategy, sides, execution)
         self.looked_ahead = self.ended = False
         self._scorers: dict[int, RuleScorer] = {}
+        self._addends: dict[Sum, list[Addend]] = {}
         self._lock = threading.Lock()
 
     @property
@@ -163,6 +166,8 @@ class _Join:
                 seen: list[Array] = []
                 for total in sums:
                     self._sift(total, place, seen if len(sums) > 1 else None)
+            elif driver in self.strategy.screened:
+                self._sift(self.strategy.screened[driver], place, None)
             else:
                 for pairs in self._listed(driver, *self.groups(driver)):
                     self._check(self._new(pairs, place))
@@ -263,12 +268,16 @@ class _Join:
 
     def _sift(self, total: Sum, place: int, seen: list[Array] | None) -> None:
         """`seen` gathers the candidates of the driver's sums, if it has several."""
-        sieve, earlier = self.strategy.sieve(total, self.sides), np.sort(np.concatenate([[-1], *(seen or ())]))
+        strategy, earlier = self.strategy, np.sort(np.concatenate([[-1], *(seen or ())]))
+        if total not in self._addends:
+            self._addends[total] = addends(strategy.levels[total], self.sides)
+        equal = (*strategy.keys, *keys_of(strategy.drivers[place]))
+        sieve = sieve_for(self._addends[total], equal, self.sides, mirrored=strategy.mirrored)
         pairs, self.tally.indexes[total] = sieve.pairs, "sieve"
         sift = sifter(int(pairs.sum()), compiled=self.execution.index == "sieve")
 
         def check(left: Array, right: Array) -> None:
-            if self.strategy.mirrored:
+            if sieve.mirrored:
                 left, right = np.minimum(left, right), np.maximum(left, right)
             if seen is not None:
                 seen.append(keys := left * self.sides[RIGHT].size + right)
@@ -278,7 +287,7 @@ class _Join:
                 self._admit(len(left))
                 with self._lock:
                     self.tally.compared += len(left)
-                self._check(self._new(Candidates((left, right)), place))
+                self._check(self._new(self.scorer.passing(all_of(*equal), Candidates((left, right))), place))
 
         self._run_steps(
             lambda first, stop: Found(NO_MATCHES, sieve.search(sift, first, stop, check) - first, 0),

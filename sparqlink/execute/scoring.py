@@ -28,6 +28,7 @@ from sparqlink.execute.plan.rule import (
     Type,
     Value,
     leaves,
+    parts_of,
 )
 from sparqlink.execute.sides import Sides
 from sparqlink.measures import round12
@@ -47,13 +48,15 @@ _OPERATORS = {
 }
 TYPED = np.dtype([("value", np.float64), ("type", np.int8)])
 """The values of a number whose type is MIXED."""
+_UNSCORED = -1.0
 _FEW = 64
 """So few pairs are scored on their own values, without preparing for those of a whole side."""
 
 
 @dataclass
 class Candidates:
-    """Row numbers of both sides, and the values of the atoms that are known for them."""
+    """Row numbers of both sides, and the values of the atoms that are known for them. One that no pair has
+    needed so far is `_UNSCORED`."""
 
     rows: tuple[Array, Array]
     known: dict[Atom, Floats] = field(default_factory=dict)
@@ -83,66 +86,59 @@ class RuleScorer:
 
     def passing(self, condition: Condition, pairs: Candidates) -> Candidates:
         """The pairs for which a condition holds, with the values that were computed to find out."""
-        if isinstance(condition, AllOf):
-            return self._undecided(condition.parts, pairs, until=False)[0]
-        passed = self.holds(condition, pairs)
-        return pairs if passed.all() else pairs.take(passed)
+        for part in sorted(parts_of(condition), key=lambda part: self._cost(part, pairs)):
+            passed = self.holds(part, pairs)
+            pairs = pairs if passed.all() else pairs.take(np.flatnonzero(passed))
+        return pairs
 
-    def holds(self, condition: Condition, pairs: Candidates) -> Mask:
+    def holds(self, condition: Condition, pairs: Candidates, among: Mask | None = None) -> Mask:
+        """Measures are computed only for the pairs `among` which it is asked. The result for others means nothing."""
         match condition:
-            case AllOf(parts) | AnyOf(parts):
-                until = isinstance(condition, AnyOf)
-                verdicts = np.full(len(pairs), until)
-                verdicts[self._undecided(parts, pairs, until)[1]] = not until
-                return verdicts
+            case AllOf(parts) | AnyOf(parts):  # each part is asked only where it can still matter, cheap ones first
+                until, open_ = isinstance(condition, AnyOf), np.ones(len(pairs), bool) if among is None else among
+                for part in sorted(parts, key=lambda part: self._cost(part, pairs)):
+                    open_ = open_ & (self.holds(part, pairs, open_) != until)
+                return np.asarray(open_ != until)
             case Bound(number):
-                return np.asarray(~np.isnan(self.number(number, pairs)))
+                return np.asarray(~np.isnan(self.number(number, pairs, among)))
             case Test(side):
-                return self.sides[side].arrays[condition][pairs.rows[side]]
+                return self.sides[side].arrays[condition].take(pairs.rows[side])
             case Not(inner):
-                return ~self._strictly(inner, pairs)
+                return ~self._strictly(inner, pairs, among)
             case Sum():  # the rule that it was derived from is checked anyway
                 return np.ones(len(pairs), bool)
             case Key():
-                a, b = (side.arrays[condition][rows] for side, rows in zip(self.sides, pairs.rows, strict=True))
-                held: Mask = ((a == b) == condition.same) & (a >= 0) & (b >= 0)
+                a, b = (side.arrays[condition].take(rows) for side, rows in zip(self.sides, pairs.rows, strict=True))
+                held: Mask = ((a == b) == condition.same) & ((a | b) >= 0)
                 if self._strict and (judge := self.sides[0].judges.get(condition)):
                     held[held] = judge(*(s.numbered(r[held]) for s, r in zip(self.sides, pairs.rows, strict=True)))
                 return held
             case Probe(atom, threshold):
-                return np.asarray(atom.measure.meets(self.number(atom, pairs), threshold))
+                return np.asarray(atom.measure.meets(self.number(atom, pairs, among), threshold))
             case Compare(left, how, right, exact=True):
-                return np.asarray(_OPERATORS[how](self.number(left, pairs), self.number(right, pairs)))
+                a, b = self.number(left, pairs, among), self._typed(right, pairs, among)[0]
+                return np.asarray(_OPERATORS[how](a, b))
         assert isinstance(condition, Compare)
-        return self._might_hold(condition, pairs)
+        return self._might_hold(condition, pairs, among)
 
-    def _strictly(self, condition: Condition, pairs: Candidates) -> Mask:
+    def _strictly(self, condition: Condition, pairs: Candidates, among: Mask | None) -> Mask:
         before, self._strict = self._strict, True
-        held = self.holds(condition, pairs)
+        held = self.holds(condition, pairs, among)
         self._strict = before
-        return held
-
-    def _undecided(self, parts: tuple[Condition, ...], pairs: Candidates, until: bool) -> tuple[Candidates, Array]:
-        """The pairs for which no part gives `until`, and their places. Each part sees only those, cheap ones first."""
-        places = np.arange(len(pairs))
-        for part in sorted(parts, key=lambda part: self._cost(part, pairs)):
-            still = self.holds(part, pairs) != until
-            if not still.all():
-                pairs, places = pairs.take(still), places[still]
-        return pairs, places
+        return held if among is None else held & among
 
     def _cost(self, condition: Condition, pairs: Candidates) -> int:
         return sum(isinstance(leaf, Atom) and leaf not in pairs.known for leaf in leaves(condition))
 
-    def _might_hold(self, compare: Compare, pairs: Candidates) -> Mask:
+    def _might_hold(self, compare: Compare, pairs: Candidates, among: Mask | None) -> Mask:
         def known(number: Number) -> Interval | None:
             if isinstance(number, Operation) and number.type == Type.OTHER and number.operator == "if":
                 cases = zip(number.cases, number.operands, strict=True)
-                ends = [np.where(self.holds(c, pairs), _columns(interval(n, known)), np.nan) for c, n in cases]
+                ends = [np.where(self.holds(c, pairs, among), _columns(interval(n, known)), np.nan) for c, n in cases]
                 return Interval(np.fmin(ends[0][0], ends[1][0]), np.fmax(ends[0][1], ends[1][1]))
             if isinstance(number, Constant) or (isinstance(number, Operation) and number.type == Type.OTHER):
                 return None
-            values = self.number(number, pairs)
+            values = self.number(number, pairs, among)
             endless = np.isinf(values)
             return widened(np.where(endless, -np.inf, values), np.where(endless, np.inf, values))
 
@@ -150,8 +146,8 @@ class RuleScorer:
         below, above = left.low <= right.high, left.high >= right.low
         return np.asarray(below & above if compare.operator == "=" else below if "<" in compare.operator else above)
 
-    def number(self, number: Number, pairs: Candidates) -> Floats:
-        values = self._typed(number, pairs)[0]
+    def number(self, number: Number, pairs: Candidates, among: Mask | None = None) -> Floats:
+        values = self._typed(number, pairs, among)[0]
         return values if np.ndim(values) else np.full(len(pairs), values)
 
     def scores(self, number: Number, pairs: Candidates) -> Array:
@@ -159,10 +155,10 @@ class RuleScorer:
         if number.type != Type.MIXED:
             return self.number(number, pairs)
         scores = np.empty(len(pairs), TYPED)
-        scores["value"], scores["type"] = self._typed(number, pairs)
+        scores["value"], scores["type"] = self._typed(number, pairs, None)
         return scores
 
-    def _typed(self, number: Number, pairs: Candidates) -> tuple[Any, Any]:
+    def _typed(self, number: Number, pairs: Candidates, among: Mask | None) -> tuple[Any, Any]:
         """The values and their types, each as an array or as one that stands for all pairs."""
         match number:
             case Constant(value):
@@ -170,13 +166,13 @@ class RuleScorer:
             case Value(side):
                 return self.sides[side].arrays[number][pairs.rows[side]], np.int8(number.type)
             case Atom():
-                if number not in pairs.known:
-                    pairs.known[number] = self._score(number, pairs)
-                return pairs.known[number], np.int8(number.type)
-        values, types = zip(*(self._typed(operand, pairs) for operand in number.operands), strict=True)
+                return self._atom(number, pairs, among), np.int8(number.type)
         kind: Any = np.int8(number.type)
+        chosen = [self._strictly(case, pairs, among) for case in number.cases]
+        asked = ((each, pairs, chosen[at] if chosen else among) for at, each in enumerate(number.operands))
+        values, types = zip(*(self._typed(*part) for part in asked), strict=True)
         if number.operator in ("if", "coalesce"):
-            chosen = [self._strictly(case, pairs) for case in number.cases] or [~np.isnan(part) for part in values]
+            chosen = chosen or [~np.isnan(part) for part in values]
             return _first(chosen, values, np.nan), _first(chosen, types, types[-1]) if kind == Type.MIXED else kind
         if kind == Type.MIXED:
             kind = np.maximum(np.maximum(*types), np.int8(Type.DECIMAL if number.operator == "/" else Type.INTEGER))
@@ -185,6 +181,15 @@ class RuleScorer:
             if np.any(kind < Type.DOUBLE):  # decimal arithmetic is exact, and has no negative zero
                 result = np.where(kind < Type.DOUBLE, np.round(result, number.places) + 0.0, result)
         return result, kind
+
+    def _atom(self, atom: Atom, pairs: Candidates, among: Mask | None) -> Floats:
+        if atom not in pairs.known:
+            pairs.known[atom] = np.full(len(pairs), _UNSCORED)
+        values = pairs.known[atom]
+        wanted = np.flatnonzero(values == _UNSCORED if among is None else (values == _UNSCORED) & among)
+        if len(wanted):
+            values[wanted] = self._score(atom, Candidates(pairs.rows).take(wanted))
+        return values
 
     def _score(self, atom: Atom, pairs: Candidates) -> Floats:
         columns = [side.operands[atom] for side in self.sides]

@@ -130,7 +130,11 @@ class TableJoin:
         strategy, (left, right) = self.strategy, (side.size for side in self.sides)
         if not strategy.drivers and left and right:
             self.execution.warn(f"line {self.join.line}: no pair can meet this condition; look at its threshold")
-        listed = [driver for driver in strategy.drivers if not (isinstance(driver, Probe) or sums_of(driver))]
+        listed = [
+            driver
+            for driver in strategy.drivers
+            if not (isinstance(driver, Probe) or sums_of(driver) or driver in strategy.screened)
+        ]
         searched = len(strategy.drivers) == 1 and any(isinstance(leaf, Atom) for leaf in leaves(strategy.needs))
         if self.join.measured and listed and not searched and not self.join.top:
             estimator = Estimator(self.sides)

@@ -30,7 +30,7 @@ from sparqlink.execute.plan.rule import (
 from sparqlink.execute.scoring import TYPED, Candidates, RuleScorer
 from sparqlink.execute.sides import Sides
 from sparqlink.execute.sums import Levels, addends, lacks, levels_of, sums_of
-from sparqlink.indexes.sieve import Sieve, sift_in_numpy
+from sparqlink.indexes.sieve import Addend, Sieve, sift_in_numpy
 from sparqlink.measures.arrays import Array
 
 _SAMPLE_PAIRS = 20_000
@@ -40,6 +40,8 @@ _ROW = 4
 """The cost of indexing or probing one row."""
 _SIFTED_PAIR, _SKETCHED_VALUE, _SIEVE = 0.001, 2, 50_000
 """The costs of the sieve: for a pair, for a measure of a row, and to set it up."""
+_SCREENED_A_ROW, _LEAST_SCREENED = 10, 3_000_000
+"""Sifting the pairs of equal keys costs about as much as scoring this many for each row, and in all."""
 _TRIAL_ROWS = 700
 
 
@@ -71,6 +73,8 @@ class Strategy:
     """Whether both sides are the same rows, and a pair passes in both orders or in neither."""
     levels: Mapping[Sum, list[tuple[int, Levels]]] = field(default_factory=dict, compare=False)
     """What the sieve knows of the terms of each sum among the drivers."""
+    screened: Mapping[Condition, Sum] = field(default_factory=dict, compare=False)
+    """The drivers whose equal keys give so many pairs that they are sifted by a sum which every pair must meet."""
     sifted: Mapping[Condition, float] = field(default_factory=dict, compare=False)
     """The candidates that a trial has shown for a sum."""
 
@@ -87,12 +91,11 @@ class Strategy:
 
     def candidates(self, driver: Condition, estimator: "Estimator") -> float:
         """About how many pairs a driver gives."""
+        if driver in self.screened:
+            return _SCREENED_A_ROW * estimator.rows
         if driver in self.sifted:
             return self.sifted[driver]
         return estimator.pairs(driver if sums_of(driver) else all_of(*self.keys, driver))
-
-    def sieve(self, total: Sum, sides: Sides) -> Sieve:
-        return _sieve(self.levels[total], self.keys, sides, self.mirrored)
 
 
 def choose_strategy(rule: Condition, sides: Sides, index: str | None, carried: Number | None) -> Strategy:
@@ -103,18 +106,23 @@ def choose_strategy(rule: Condition, sides: Sides, index: str | None, carried: N
     parts = parts_of(needs)
     keys = tuple(part for part in parts if isinstance(part, Key))
     options = [part for part in parts if part not in keys] + ([all_of(*keys)] if keys else [])
-    estimator = Estimator(sides, keys)
+    screen = next((part for part in parts if isinstance(part, Sum)), None)
+    estimator = Estimator(sides, keys, screen)
     drivers = estimator.cheapest(options or [ALWAYS], index)
     # One index over all keys is best, unless most of what it finds would then be thrown away.
     wasteful = keys and sum(estimator.pairs(d) for d in drivers if isinstance(d, Probe)) > 10 * estimator.rows
-    levels = {total: estimator.levels(total) for total in drivers if isinstance(total, Sum)}
-    drivers = (*(driver for driver in drivers if driver not in levels), *[any_of(*levels)] * bool(levels))
-    return Strategy(rule, drivers, keys, bool(wasteful), needs, carried, levels=levels, sifted=estimator.sifted)
+    sums = [driver for driver in drivers if isinstance(driver, Sum)]
+    screened = {driver: screen for driver in drivers if screen and estimator.is_worth_sifting(driver, index)}
+    levels = {total: estimator.levels(total) for total in (*sums, *screened.values())}
+    drivers = (*(driver for driver in drivers if driver not in sums), *[any_of(*sums)] * bool(sums))
+    return Strategy(
+        rule, drivers, keys, bool(wasteful), needs, carried, levels=levels, screened=screened, sifted=estimator.sifted
+    )
 
 
-def _sieve(terms: list[tuple[int, Levels]], keys: tuple[Key, ...], sides: Sides, mirrored: bool) -> Sieve:
+def sieve_for(terms: list[Addend], keys: tuple[Key, ...], sides: Sides, *, mirrored: bool = False) -> Sieve:
     left, right = key_codes(keys, sides)[:2] if keys else (np.zeros(side.size, np.int8) for side in sides)
-    return Sieve(addends(terms, sides), (left, right), mirrored=mirrored)
+    return Sieve(terms, (left, right), mirrored=mirrored and np.array_equal(left, right))
 
 
 def key_codes(keys: tuple[Key, ...], sides: Sides) -> tuple[Array, Array, int]:
@@ -140,9 +148,10 @@ def _indexes(driver: Condition) -> tuple[str, ...]:
 class Estimator:
     """Counts and costs, from the same sample of pairs on every run."""
 
-    def __init__(self, sides: Sides, keys: tuple[Key, ...] = ()) -> None:
-        """The sieve looks only at pairs that meet the `keys`."""
-        self._sides, self._keys = sides, keys
+    def __init__(self, sides: Sides, keys: tuple[Key, ...] = (), screen: Sum | None = None) -> None:
+        """Every pair must meet the `keys` and the `screen`."""
+        self._sides, self._keys, self._screen = sides, keys, screen
+        self._keyed_pairs: dict[Condition, float] = {}
         self._levels: dict[Sum, list[tuple[int, Levels]]] = {}
         self.sifted: dict[Condition, float] = {}
         self._scorer = RuleScorer(sides)
@@ -158,7 +167,11 @@ class Estimator:
         if len(choices) == 1:
             return choices[0]
         hopeful = min(choices, key=lambda drivers: rank(drivers, tried=False))  # a trial of the sieve takes time
-        return min(choices, key=rank) if any(map(sums_of, hopeful)) else hopeful
+        return min(choices, key=rank) if any(sums_of(d) or self.is_worth_sifting(d) for d in hopeful) else hopeful
+
+    def is_worth_sifting(self, driver: Condition, index: str | None = None) -> bool:
+        least = max(_SCREENED_A_ROW * self.rows, _LEAST_SCREENED)
+        return bool(self._screen and keys_of(driver)) and (index == "sieve" or self.pairs(driver) > least)
 
     def levels(self, total: Sum) -> list[tuple[int, Levels]]:
         if total not in self._levels:
@@ -175,7 +188,7 @@ class Estimator:
         if total not in self.sifted:
             random, left = np.random.default_rng(0), list[int]()
             a, b = (s.take(random.choice(s.size, min(s.size, _TRIAL_ROWS), replace=False)) for s in self._sides)
-            sieve, block = _sieve(self.levels(total), (), (a, b), False), 0
+            sieve, block = sieve_for(addends(self.levels(total), (a, b)), (), (a, b)), 0
             while block < len(sieve.starts):
                 block = sieve.search(sift_in_numpy, block, len(sieve.starts), lambda rows, _: left.append(len(rows)))
             self.sifted[total] = self.keyed * sum(left) / max(1, a.size * b.size)
@@ -201,9 +214,11 @@ class Estimator:
             side, other = self._sides[condition.side], self._sides[1 - condition.side]
             return float(side.arrays[condition].sum()) * other.size
         if (keys := keys_of(condition)) and all_of(*keys) == condition and all(key.same for key in keys):
-            *codes, count = key_codes(keys, self._sides)
-            left, right = (np.bincount(side[side >= 0], minlength=count) for side in codes)
-            return float(left @ right)
+            if condition not in self._keyed_pairs:
+                *codes, count = key_codes(keys, self._sides)
+                left, right = (np.bincount(side[side >= 0], minlength=count) for side in codes)
+                self._keyed_pairs[condition] = float(left @ right)
+            return self._keyed_pairs[condition]
         return self.possible * self._share(self._scorer.holds(condition, self._sample))
 
     def _cost(self, driver: Condition, *, tried: bool = True) -> float:
@@ -211,6 +226,9 @@ class Estimator:
             measures = sum(len({leaf for _, term in total.terms for leaf in leaves(term)}) for total in sums)
             sifting = len(sums) * (_SIEVE + _SIFTED_PAIR * self.keyed) + _SKETCHED_VALUE * measures * self.rows
             return sifting + (self.pairs(driver) if tried else 0)
+        if self._screen and self.is_worth_sifting(driver):
+            left = min(self._sift(self._screen), self.pairs(driver)) if tried else 0
+            return _SCREENED_A_ROW * self.rows + _SIFTED_PAIR * self.pairs(driver) + left
         if not isinstance(driver, Probe):
             return self.pairs(driver)
         return self.pairs(driver) + _NEAR_MISS * self._near_misses(driver.atom, driver.threshold) + _ROW * self.rows

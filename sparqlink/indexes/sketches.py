@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.measures import Measure, Values
+from sparqlink.measures import MEASURES, Measure, Values
 from sparqlink.measures.arrays import Array, Floats, Positions, lengths, offsets, ranges, run_starts
+from sparqlink.measures.bounded import AddressSimilarity
 from sparqlink.measures.points import PointMeasure
 from sparqlink.measures.strings import SetMeasure, TokenMeasure
 from sparqlink.measures.tokens import Vocabulary, code_points
@@ -56,7 +57,12 @@ def sketch_of(
     best: Callable[[Array, Array, Array], Floats]
     if isinstance(measure, TokenMeasure):
         read, best = partial(_tokens, measure, parameter, Vocabulary()), partial(_set_bound, measure)
-    elif measure.name in ("levenshtein", "levenshteinSimilarity"):
+    elif isinstance(measure, AddressSimilarity):  # which is at most the edit similarity of two keys
+        a, b = (
+            np.array([key for (key,) in measure.keys(side, 0, probing=False)], object) for side in (probes, targets)
+        )
+        return sketch_of(MEASURES["levenshteinSimilarity"], a, b, None, thresholds)
+    elif measure.name in ("levenshtein", "levenshteinSimilarity", "damerau"):
         tight = (
             2 * thresholds[-1] < np.mean(lengths(probes[:64]))
             if measure.distance
@@ -124,9 +130,10 @@ def _grams(values: Values, q: int, prefix: int = 0) -> Features:
 
 
 def _edit_bound(measure: Measure, q: int, shared: Array, a: Array, b: Array) -> Floats:
-    """The longer text has q - 1 more grams than letters, and one edit spoils at most q of them."""
+    """The longer text has q - 1 more grams than letters, and one edit spoils at most q of them. A swap keeps all
+    letters, and spoils three pairs."""
     longer = np.maximum(a, b)
-    edits = np.maximum(longer - np.maximum(shared - (q - 1), 0), 0) / q
+    edits = np.maximum(longer - np.maximum(shared - (q - 1), 0), 0) / (3 if q > 1 and measure.name == "damerau" else q)
     return np.asarray(edits if measure.distance else 1 - edits / np.maximum(longer, 1))
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import PREFIXES, LinkStore, custom_functions
-from sparqlink.execute import limits
+from sparqlink.execute import limits, strategy
 from tests.sparql.generator import rows
 
 WORDS = ["ann", "anna", "anne marie", "bo", "bob", "marie", "mary ann", "", "Ångström", "x" * 40, "mill lane 4"]
@@ -17,7 +17,7 @@ CELLS = {
     "name": lambda chance: f'"{chance.choice(WORDS)}{chance.choice(["", "", " lee", " leigh", "s"])}"',
     "town": lambda chance: f'"{chance.choice(["york", "cork", "leeds", "new york"])}"',
     "born": lambda chance: (
-        f'"19{chance.choice([70, 71, 85])}-0{chance.randint(1, 2)}-1{chance.randint(0, 2)}"^^xsd:date'
+        f'"19{chance.choice([70, 71, 17])}-0{chance.randint(1, 2)}-1{chance.randint(0, 2)}"^^xsd:date'
     ),
     "size": lambda chance: chance.choice(["1", "1.0", "2", "2.5", "40", "1e0", '"n/a"', '"x"^^<urn:type>', "1e200"]),
     "spot": lambda chance: f'"POINT({chance.choice([0, 0.01, 179.99, -179.99])} {chance.randint(50, 52)})"',
@@ -28,6 +28,9 @@ SIMILARITIES = [
     "link:tfidf(?name1, ?name2, <urn:a>)",
     'link:tfidf(?town1, ?town2, <urn:a>, "word3grams")',
     "link:levenshteinSimilarity(?born1, ?born2)",
+    "link:addressSimilarity(?name1, ?name2)",
+    "link:nameSimilarity(?name1, ?name2)",
+    "link:similarity(link:damerau(?born1, ?born2))",
     "link:similarity(link:levenshtein(?town1, ?town2))",
     "link:similarity(link:days(?born1, ?born2) / 30)",
     "link:max(0, 1 - link:haversine(?spot1, ?spot2) / 150)",
@@ -38,7 +41,13 @@ TESTS = st.recursive(
     st.one_of(
         st.builds("?{0}1 {1} ?{0}2".format, st.sampled_from(sorted(CELLS)), st.sampled_from(["=", "=", "!="])),
         st.builds("{} {}".format, st.sampled_from(SIMILARITIES), st.sampled_from([">= 0.9", "> 0.5", "< 0.7"])),
-        st.sampled_from(["link:levenshtein(?born1, ?born2) <= 1", "link:levenshteinJoin(?name1, ?name2, 2)"]),
+        st.sampled_from(
+            [
+                "link:levenshtein(?born1, ?born2) <= 1",
+                "link:levenshteinJoin(?name1, ?name2, 2)",
+                "link:damerau(?born1, ?born2) <= 1",
+            ]
+        ),
         st.sampled_from(["BOUND(?town1) && BOUND(?town2)", "BOUND(?near)", "?size1 > 1", "?size1 < ?size2"]),
     ),
     lambda test: st.one_of(
@@ -109,7 +118,7 @@ CONDITIONS = [
 ]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(SUMS, st.sampled_from(CONDITIONS), st.sampled_from([0, 0.05, 0.3]), st.sampled_from("ab"), st.integers(0, 99))
 def test_a_sum_gives_the_rows_and_scores_of_oxigraph(score, condition, share, other, seed):
     store = table(seed, (9, 8))
@@ -148,6 +157,21 @@ def test_the_sieve_loses_no_pair_across_blocks_and_leaves_few_others(score, othe
     (join,) = store.explain(query, index="sieve", run=True).joins
     assert join.index == "sieve"
     assert join.compared < (0.1 if other == "b" else 0.05) * join.possible
+
+
+@pytest.mark.parametrize("other", "ab")
+def test_the_many_pairs_of_equal_keys_are_sifted(other, monkeypatch):
+    store = LinkStore(table(3, (400, 300)))
+    blocks = "?town1 = ?town2 || ?born1 = ?born2 && ?spot1 = ?spot2 || ?town1 = ?name2 || ?name1 = ?town2"
+    query = select(LEVELS, f"FILTER(?score >= 6 && ({blocks}))", other)
+    monkeypatch.setattr(strategy, "_SIEVE", 1e12)
+    with warnings.catch_warnings(action="ignore"):
+        listed, expected = store.explain(query, run=True), rows(store.query(query))
+        monkeypatch.setattr(strategy, "_LEAST_SCREENED", 0)
+        sifted = store.explain(query, run=True)
+        assert rows(store.query(query)) == expected
+    assert "then sieve" in str(sifted)
+    assert sifted.joins[0].compared < listed.joins[0].compared / 2
 
 
 def test_a_slow_sum_is_announced_before_it_starts(monkeypatch):

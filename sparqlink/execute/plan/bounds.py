@@ -123,7 +123,9 @@ class _Bounds:
     def __init__(self, values: ValuesOf | None, *, of_term: bool = False) -> None:
         self._values, self.steps = values, 0
         self._tells_missing, self._in_sum = of_term, of_term
-        self._ranges: dict[Number, Interval] = {}
+        self._ranges: dict[int, tuple[Number, Interval]] = {}
+        self._cases: dict[int, Condition] = {}
+        """Both are by the identity of a part of the rule, since hashing one walks through all of it."""
 
     def of(self, condition: Condition) -> Condition:
         match condition:
@@ -180,10 +182,20 @@ class _Bounds:
         return self._reach(Operation("-", (large, small)), 1, 0.0)
 
     def _range(self, number: Number) -> Interval:
-        if (known := self._ranges.get(number)) is None:
-            low, high = map(float, interval(number, self._leaf_range))
-            known = self._ranges[number] = Interval(max(low, -ABSOLUTE) if self._never_negative(number) else low, high)
-        return known
+        if id(number) not in self._ranges:
+            low, high = map(
+                float, interval(number, lambda part: self._leaf_range(part) if part is number else self._range(part))
+            )
+            self._ranges[id(number)] = (
+                number,
+                Interval(max(low, -ABSOLUTE) if self._never_negative(number) else low, high),
+            )
+        return self._ranges[id(number)][1]
+
+    def _of_case(self, case: Condition) -> Condition:
+        if id(case) not in self._cases:
+            self._cases[id(case)] = self.of(case)
+        return self._cases[id(case)]
 
     def _never_negative(self, number: Number) -> bool:
         """Intervals are too wide to tell, and it matters: a quotient by what may be just below zero has no bound."""
@@ -229,7 +241,7 @@ class _Bounds:
             needs = [self._reach(operand, sign, bound) for operand in operands]
             if number.operator == "if":
                 cases = zip(needs, number.cases, strict=True)
-                needs = [all_of(need, self.of(case)) for need, case in cases if need != NEVER]
+                needs = [all_of(need, self._of_case(case)) for need, case in cases if need != NEVER]
             elif number.operator == "coalesce" and number.type != Type.OTHER:
                 needs[1:] = [all_of(need, self._error(operands[0])) for need in needs[1:]]
             return all_of(*needs) if every else _widest(any_of(*needs))
