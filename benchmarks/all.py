@@ -13,6 +13,7 @@ COMMANDS = (
     ["-m", "benchmarks.nearest"],
     ["-m", "benchmarks.papers", *sys.argv[1:]],
     ["benchmarks/queries.py"],
+    ["-m", "benchmarks.sums"],
 )
 
 if __name__ == "__main__":

@@ -57,6 +57,7 @@ LATERALS = [
     f"SELECT ?a ?y (MIN(link:levenshtein(?a, ?b)) AS ?w) {{ {B} }} GROUP BY ?a ?y ORDER BY ?w STR(?y) LIMIT 6",
     best(JARO, "DESC(?w) link:euclidean(?x, ?y) ?t"),
     best("link:jaccard(?a, ?b)", f"DESC(?w) DESC({JARO}) ?t"),
+    best("link:levenshtein(?a, ?b)", f"?w DESC({NEAR}) ?t"),
     best("link:jaccard(?a, ?b)", f"DESC(?w) DESC({JARO}) DESC(?t)", "FILTER(?k = ?j)", "LIMIT 3"),
     best("COALESCE(link:jaccard(?a, ?b), 0)", f"DESC(?w) DESC(link:trigram(?a, ?b)) DESC({NEAR}) ?t"),
     best("0.5 * link:jaccard(?a, ?b) + link:dice(?x, ?y)", "DESC(?w) link:euclidean(?x, ?y) ?t"),

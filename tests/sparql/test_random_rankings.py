@@ -30,6 +30,9 @@ OPERATIONS = [
 ODD_NUMBERS = ["'n/a'", "'NaN'^^xsd:double", "'INF'^^xsd:double", "0"]
 
 
+TYING = ["link:jaccard(?a, ?b)", "(COALESCE(link:dice(?a, ?b), 0) + 0.5 * link:jaccard(?x, ?y))"]
+
+
 def data(chance):
     names, resources = ["".join(chance.choices("abcdef", k=chance.randint(0, 6))) for _ in range(100)], []
     for side, count in ("a", chance.choice([3, 10])), ("b", chance.choice([70, 140])):
@@ -68,7 +71,14 @@ def query(chance):
     )
 
 
-def compare(seed):
+def by_two_scores(chance):
+    keys = [chance.choice(["%s", "DESC(%s)", "DESC(%s)"]) % chance.choice([*MEASURED, *TYING]) for _ in range(2)]
+    condition = chance.choice(["", "", "FILTER(?k = ?j)", "FILTER(?a != ?b)"])
+    order = f"{' '.join(keys)} {chance.choice(['?t', 'DESC(?t)'])} LIMIT {chance.choice([1, 2, 5])}"
+    return f"SELECT ?s ?t {{ {A} LATERAL {{ SELECT ?a ?x ?k ?u ?t {{ {B} {condition} }} ORDER BY {order} }} }}"
+
+
+def compare(seed, query=query):
     chance = random.Random(seed)
     store, text = data(chance), HEAD + query(chance)
     expected = rows(store.query(text, prefixes=PREFIXES, custom_functions=custom_functions(store)))
@@ -84,6 +94,12 @@ def compare(seed):
 @example(2379)
 def test_a_ranking_has_the_rows_of_comparing_every_pair(seed):
     compare(seed)
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10**9))
+def test_a_second_score_settles_ties_as_comparing_every_pair_does(seed):
+    compare(seed, by_two_scores)
 
 
 if __name__ == "__main__":

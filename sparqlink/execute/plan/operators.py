@@ -238,7 +238,7 @@ class TopK:
     grouped: bool = False
     """Each `distinct` partner is a group with its best pair's score, or with an error if any of its pairs is one."""
     then: TopK | None = None
-    """The ranking by the next key, if that is a score too. It chooses among the many pairs that tie at 0."""
+    """The ranking by the next key, if that is a score too. It chooses among pairs that tie, however many."""
 
     @property
     def scores(self) -> tuple[Number, ...]:

@@ -17,6 +17,7 @@ from sparqlink.execute.plan.rule import (
     Atom,
     Bound,
     Condition,
+    Constant,
     Number,
     Operation,
     Probe,
@@ -41,6 +42,20 @@ def usable_rows(strategy: Strategy, side: Side) -> Mask:
     for atom in needed_atoms(strategy.rule):
         usable[side.operands[atom].wrong] = False
     return usable
+
+
+def _needs_likeness(score: Number) -> bool:
+    """Whether a score is never negative, and is 0 or an error unless one of its similarities is above 0."""
+    match score:
+        case Atom():
+            return not score.measure.distance
+        case Operation("*", (Constant(factor), other) | (other, Constant(factor))) | Operation(
+            "/", (other, Constant(factor))
+        ):
+            return factor > 0 and _needs_likeness(other)
+        case Operation("+" | "*" | "min" | "max" | "coalesce", operands):
+            return all(map(_needs_likeness, operands))
+    return isinstance(score, Constant) and score.value == 0
 
 
 class Listed(NamedTuple):
@@ -68,6 +83,8 @@ class Lists:
         self.scored = [leaf for leaf in dict.fromkeys(leaves(self.top.score)) if isinstance(leaf, Atom)]
         self.sound = bool(atoms) and not (self.top.errors_first and any(map(self._may_overflow, self.scored)))
         self.floors = {part.atom: part.threshold for part in parts_of(strategy.needs) if isinstance(part, Probe)}
+        then = Lists(ranking.then, strategy, sides, execution, tally) if ranking.then else None
+        self.then: Lists | None = then if then and then.sound else None
 
     @property
     def are_the_answer(self) -> bool:
@@ -226,6 +243,8 @@ class Lists:
         """The best score of a pair that no list holds. NaN if all such pairs are errors or fail the rule."""
         low, high = self._unlisted(self.top.score, rows, last)
         best = np.broadcast_to(high if self.top.descending else low, len(rows))
+        if self.then and self.top.descending and set(last) == set(self.scored) and _needs_likeness(self.top.score):
+            best = np.where(np.any([values > 0 for values in last.values()], axis=0), best, best * 0)  # with no slack
         return np.where(np.isnan(best), -math.inf if self.top.descending else math.inf, best)
 
     def _unlisted(self, part: Number, rows: Array, last: dict[Atom, Floats]) -> Interval:

@@ -10,28 +10,16 @@ from sparqlink.execute.collector import Joined
 from sparqlink.execute.join import BATCH, Refine, Tally, cross, run_join
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, TooManyPairsError
 from sparqlink.execute.plan.operators import TopK
-from sparqlink.execute.plan.rule import (
-    Atom,
-    Bound,
-    Compare,
-    Constant,
-    Key,
-    Number,
-    Operation,
-    Probe,
-    all_of,
-    any_of,
-    leaves,
-)
+from sparqlink.execute.plan.rule import Atom, Key, Probe, leaves
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy, key_codes
 from sparqlink.execute.sums import sums_of
-from sparqlink.execute.top.lists import Lists, usable_rows
+from sparqlink.execute.top.lists import Listed, Lists, usable_rows
 from sparqlink.execute.top.ranking import Ranked, Ranking, ranked_atoms
 from sparqlink.execution import Execution
 from sparqlink.measures import round12
-from sparqlink.measures.arrays import Array, Floats, Mask, sort_order
+from sparqlink.measures.arrays import Array, Floats, Mask, distinct, sort_order
 
 _GROWTH = 4
 _LISTED_SHARE = 8
@@ -44,8 +32,6 @@ _PAIRS_A_ROW = 30
 """A threshold that is expected to leave a row no more than this finds its best pairs sooner than ranked lists."""
 _DEEP = 64
 """Lists of so many partners for each one wanted are worth a warning."""
-_ABOVE_ZERO = 1e-12
-"""The least similarity that is not rounded to 0."""
 _CHUNK = 1 << 21
 """Listed pairs that are held at a time."""
 
@@ -91,20 +77,6 @@ def prefers_threshold(strategy: Strategy, sides: Sides, top: TopK) -> bool:
     return sum(map(estimator.pairs, strategy.drivers)) <= (_PAIRS_A_ROW + top.k) * sides[top.side].size
 
 
-def _needs_likeness(score: Number) -> bool:
-    """Whether a score is never negative, and is 0 or an error unless one of its similarities is above 0."""
-    match score:
-        case Atom():
-            return not score.measure.distance
-        case Operation("*", (Constant(factor), other) | (other, Constant(factor))) | Operation(
-            "/", (other, Constant(factor))
-        ):
-            return factor > 0 and _needs_likeness(other)
-        case Operation("+" | "*" | "min" | "max" | "coalesce", operands):
-            return all(map(_needs_likeness, operands))
-    return isinstance(score, Constant) and score.value == 0
-
-
 @dataclass(frozen=True)
 class _Search:
     """On some rows of the join's sides. Its results number rows as its own sides do, and partners as the join does."""
@@ -127,11 +99,8 @@ class _Search:
         mine, other = self.sides[self.mine], self.sides[1 - self.mine]
         if not (mine.size and other.size and self.ranking.top.k and self.strategy.drivers):
             return _merged([])
-        if prefers_threshold(self.strategy, self.sides, top := self.ranking.top):
+        if prefers_threshold(self.strategy, self.sides, self.ranking.top):
             return self._by_threshold()
-        unbounded = not set(leaves(top.score)) & set(leaves(self.strategy.needs))
-        if self.ranking.then and top.descending and unbounded and _needs_likeness(top.score):
-            return self._by_two_scores(self.ranking.then)
         if (
             self.execution.client is not None
             and not (self.refine or mine.judges)
@@ -152,24 +121,6 @@ class _Search:
         part = replace(self, sides=(other, mine) if self.mine else (mine, other))
         found = part.run() if partners is None else part._by_lists(np.arange(len(rows)))
         return found._replace(rows=rows[found.rows])
-
-    def _by_two_scores(self, then: Ranking) -> Ranked:
-        """Pairs that score above 0 come first, then those at 0, and then the errors. Where a row has too few of the
-        first kind, all its other partners tie, and the next score chooses. ORDER BY sorts what is found."""
-        score, strategy, size = self.ranking.top.score, self.strategy, self.sides[1 - self.mine].size
-        alike = any_of(*(Probe(atom, _ABOVE_ZERO) for atom in leaves(score) if isinstance(atom, Atom)))
-        above = all_of(strategy.rule, Compare(score, ">", Constant(0.0)))
-        first = replace(strategy, rule=above, needs=all_of(strategy.needs, alike))
-        parts = [replace(self, ranking=replace(self.ranking, then=None), strategy=first).run()]
-        rows = np.arange(self.sides[self.mine].size)
-        for rule in all_of(strategy.rule, Bound(score)), strategy.rule:
-            rows = rows[np.bincount(parts[-1].rows, minlength=self.sides[self.mine].size)[rows] < then.top.k]
-            parts.append(replace(self, ranking=then, strategy=replace(strategy, rule=rule)).on_rows(rows))
-        found = _merged(parts)
-        numbers, partners = self.sides[1 - self.mine].numbers, found.partners
-        partners = partners if numbers is None else np.searchsorted(numbers, partners)
-        rows, partners = np.divmod(np.unique(found.rows * size + partners), size)
-        return self._ranked(Candidates((partners, rows) if self.mine else (rows, partners)), RuleScorer(self.sides))
 
     def _by_threshold(self) -> Ranked:
         def cut(pairs: Candidates, sides: Sides) -> Candidates:
@@ -215,7 +166,7 @@ class _Search:
             step, short = max(1, _CHUNK // (min(depth, size) * len(atoms))), []
             for chunk in (rows[at : at + step] for at in range(0, len(rows), step)):
                 found, finished, floors = self._to_depth(lists, chunk, min(depth, size))
-                if lists.can_be_swept and _GROWTH * depth * _SWEPT_SHARE > size:
+                if lists.can_be_swept and not lists.then and _GROWTH * depth * _SWEPT_SHARE > size:
                     swept = ~finished & np.isfinite(floors)
                     parts += self._sweep(chunk[swept], floors[swept])
                     found, finished = found.take(~np.isin(found.rows, chunk[swept])), finished | swept
@@ -231,6 +182,8 @@ class _Search:
     def _to_depth(self, lists: Lists, rows: Array, depth: int) -> tuple[Ranked, Mask, Floats]:
         """The best of the listed pairs, which rows can have no better ones, and the merit of each row's k-th."""
         listed = lists.read(rows, depth)
+        if lists.then:
+            return self._by_two_scores(lists, lists.then, rows, (listed, lists.then.read(rows, depth)))
         self.tally.candidates += len(listed.pairs)
         found = self._cut(self._passing(listed.pairs, lists.scorer), in_order=listed.in_order)
         starts = np.searchsorted(found.rows, rows)
@@ -246,6 +199,33 @@ class _Search:
         floors = np.full(len(rows), -math.inf)
         floors[full] = last.merit
         return found, finished, floors
+
+    def _by_two_scores(
+        self, lists: Lists, then: Lists, rows: Array, listed: tuple[Listed, Listed]
+    ) -> tuple[Ranked, Mask, Floats]:
+        """`_to_depth` where a second score settles ties. A pair that neither list holds is behind the end of each, so
+        a row is also finished if its k-th pair ties with the end of the first list and beats that of the second."""
+        (first, second), size, k = listed, self.sides[1].size, self.ranking.top.k
+        keys = [each.pairs.rows[0].astype(np.int64) * size + each.pairs.rows[1] for each in listed]
+        pairs = Candidates(np.divmod(distinct(np.concatenate(keys)), size))
+        self.tally.candidates += len(pairs)
+        pairs = lists.scorer.passing(self.strategy.rule, pairs)
+        pairs = self.refine(pairs, self.sides) if self.refine else pairs
+        pairs = pairs.take(self.ranking.best(self._ranked(pairs, lists.scorer)))
+        found = self._ranked(pairs, lists.scorer)
+        merit, rank = then.ranking.merit(lists.scorer.number(then.top.score, pairs)), then.ranking.rank(found.partners)
+        order = np.lexsort((rank, -merit, -found.merit, found.rows))
+        found, merit, rank = found.take(order), merit[order], rank[order]
+        starts = np.searchsorted(found.rows, rows)
+        full = np.searchsorted(found.rows, rows, side="right") - starts >= k
+        last, finished = starts[full] + k - 1, first.complete | second.complete
+        ahead = merit[last] > second.merit[full]
+        if then.top.ties is not None:
+            ahead |= (merit[last] == second.merit[full]) & (rank[last] <= second.rank[full])
+        finished[full] |= np.where(found.merit[last] == first.merit[full], ahead, found.merit[last] > first.merit[full])
+        own = np.searchsorted(rows, found.rows)
+        kth = np.where(full[own], starts[own] + k - 1, np.arange(len(own)))
+        return found.take((found.merit > found.merit[kth]) | (merit >= merit[kth])), finished, np.empty(0)
 
     def _sweep(self, rows: Array, floors: Floats) -> list[Ranked]:
         """The best pairs of rows that have k at their floor. Scoring a matrix of all partners takes a fraction of the
