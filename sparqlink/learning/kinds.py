@@ -59,7 +59,7 @@ def with_kinds(profile: Profile, given: Mapping[Path, str]) -> Profile:
 
 def _kind(property: Property, given: str | None) -> str:
     def share(test: Callable[[str], object]) -> float:
-        return _share(map(test, property.sample))
+        return _share(map(test, property.sample[:: 1 + len(property.sample) // 150]))
 
     def named(kind: str) -> bool:
         return bool(_NAMES[kind].search(_words_of_name(property)))

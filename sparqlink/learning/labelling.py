@@ -101,7 +101,7 @@ def pair_up(
     if not (classes.properties or (classes.anchors and classes.records())):
         names = ["; ".join(each.name for each in side.properties) or "none" for side in (source, target)]
         if source is target:
-            raise SparqlinkError(f"no property ({names[0]}) has different values that could tell the resources apart")
+            raise SparqlinkError(f"<{source.contents.graph}> has no values to compare, apart from placeholders")
         raise SparqlinkError("no property of the source ({}) has values like one of the target ({})".format(*names))
     answered = {pair: answer for link, answer in answers.items() for pair in numbered([link], source, target)}
     return scope, classes, Labels(frozenset(true), frozenset(false) - frozenset(true), answered)

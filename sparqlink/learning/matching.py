@@ -1,7 +1,6 @@
 """Which properties of two sides hold the same thing, as anchors show: pairs of records that clearly match."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, product
@@ -18,13 +17,13 @@ from sparqlink.learning.rule import Comparison, Path
 from sparqlink.learning.steering import Steering
 from sparqlink.measures import MEASURES
 from sparqlink.measures.arrays import Positions
-from sparqlink.measures.cleaners import fold, plain, plain_texts
+from sparqlink.measures.cleaners import fold, plain_texts
 from sparqlink.sparql.engine import Engine
 
 Pair = tuple[int, int]
 _PROBES = 1500
 """An anchor is sought for so many resources."""
-_ANCHORS = 300
+_ANCHORS = 250
 _MIN_STRENGTH = 0.12
 _MAX_PAIRS = 16
 _CLASS_PAIRS = 6
@@ -49,7 +48,7 @@ class ClassPair:
     def records(self) -> list[Field]:
         """Give the ways to read both sides' records as one text each, which no moved or merged value can mislead."""
         found = []
-        if max(len(self.source.properties), len(self.target.properties)) > 1:
+        if max(len(self.source.properties), len(self.target.properties)) > 1 or not self.properties:
             a = self.source.whole("literals")
             found.append((a, a if self.same else self.target.whole("literals")))
         for kind in ("values", "names") if _iris_tell(self.source, self.target) else ():
@@ -109,7 +108,8 @@ def match_properties(
 ) -> ClassPair:
     """Pair the properties off by a stable matching, or as `wishes` says. Within one set, each matches itself."""
     if source is target:
-        fields = [Field(each, each, min(1.0, each.information / 12)) for each in source.properties if _varies(each)]
+        varying = list(filter(_varies, source.properties)) or source.properties
+        fields = [Field(each, each, min(1.0, each.information / 12) * each.coverage**0.5) for each in varying]
         return ClassPair(source, target, _finished(fields), list(anchors))
     ends = np.array(anchors[:: 1 + len(anchors) // _ANCHORS], np.int64).reshape(-1, 2).T
     pairs = [Field(a, b) for a, b in product(source.properties, target.properties)]
@@ -123,7 +123,8 @@ def match_properties(
         kept = apply_cardinality(left, right, strength, "one-to-one") & (strength >= _MIN_STRENGTH)
         for cardinality in ("many-to-one", "one-to-many") if source.contents.links else ():  # a label and its synonyms
             kept |= apply_cardinality(left, right, strength, cardinality) & (strength >= 2 * _MIN_STRENGTH)
-        chosen = list(compress(pairs, kept))
+        alike = [each for each in pairs if each.source.kind == each.target.kind or each.strength > _MIN_STRENGTH / 2]
+        chosen = list(compress(pairs, kept)) or sorted(alike, key=lambda each: -each.strength)[: not anchors]
     for end in (0, 1):
         chosen = _with_parts(chosen, chosen if wishes else pairs, end, ends)
     return ClassPair(source, target, _finished(chosen), list(anchors))
@@ -161,11 +162,11 @@ def _holds(whole: Property, part: Property) -> bool:
 
 def simplest_way(field: Field) -> Comparison:
     """Give a comparison without levels that suits a field."""
-    way = field.ways[0]
     if field.kind in ("coordinates", "number"):
+        way = field.ways[0]
         return field.comparison(way.measure, way.cleaner, scale=way.scale / 10)
-    if field.kind in ("date", "phone", "code"):
-        return field.comparison("levenshteinSimilarity", way.cleaner)
+    if cleaner := {"date": "day", "phone": "localPhone", "code": "key"}.get(field.kind):
+        return field.comparison("levenshteinSimilarity", cleaner)
     return field.comparison("trigram", "fold")
 
 
@@ -260,14 +261,9 @@ def _agreement(field: Field, left: Positions, right: Positions) -> float:
     """Tell how much more alike the anchors' values are than those of other pairs."""
     if len(left) < 2:
         return 0.0
-    sides = []
-    for side, rows in ((field.source, left), (field.target, right)):  # without the rest, which is costly to clean
-        cells = side.cells.take(rows)
-        used, codes = np.unique(cells.codes, return_inverse=True)
-        sides.append(replace(side, texts=side.texts[used], cells=cells._replace(codes=codes)))
-    if not all(len(each.texts) for each in sides):
+    few, rows = Field(field.source.of_rows(left), field.target.of_rows(right)), np.arange(len(left))
+    if not (len(few.source.texts) and len(few.target.texts)):
         return 0.0
-    few, rows = Field(sides[0], sides[1]), np.arange(len(left))
     others = np.concatenate([rows, np.random.default_rng(0).permutation(rows)])
     values = few.compare(simplest_way(few), np.tile(rows, 2), others).similarity.reshape(2, -1)
     counts = (~np.isnan(values)).sum(axis=1)
@@ -279,6 +275,6 @@ def _likeness(source: Property, target: Property) -> float:
     """Tell how alike two properties' values are as a whole, by their kinds or by the cosine of their words."""
     if source.kind == target.kind and source.kind in ("coordinates", "date", "phone", "email"):
         return 1.0
-    first, second = (Counter(plain(" ".join(text[:200] for text in side.sample)).split()) for side in (source, target))
+    first, second = source.vocabulary, target.vocabulary
     shared = sum(math.sqrt(count * second[word]) for word, count in first.items())
     return shared / math.sqrt(first.total() * second.total() or 1)

@@ -29,10 +29,12 @@ _TAIL = 0.3
 _ALIKE = 0.6
 """EM starts with the pairs of this likeness as the links."""
 _LEAST_INFORMATION = 2.5
-_NAME, _YEAR, _BIRTH, _STAMP = (
+_NAME, _PERSON, _ROLE, _YEAR, _BIRTH, _STAMP = (
     re.compile(words, re.IGNORECASE)
     for words in (
         "name|title|label|tit[er][le]|nom",
+        "name|nom|first|last|given|family|apellido",
+        "artist|author|director|actor|composer|writer|creator|performer|editor|owner|contact|manager",
         "year|birth",
         "birth|born|dob|geb|nais|nac|^by",
         "creat|updat|modif|last|time",
@@ -49,12 +51,20 @@ def identifying(fields: list[Field]) -> list[Field]:
     usual = [each for each in fields if _coverage(each) > most / 2]
     texts = [each for each in usual if each.kind in ("text", "organisation")]
     named = [each for each in texts if _NAME.search(each.name)]
-    people = [each for each in usual if each.kind == "person" and (not named or _NAME.search(each.name))]
+    short = sorted((each for each in texts if each.source.length < 100), key=lambda each: -each.source.information)
+    people = [each for each in usual if each.kind == "person"]
+    if short and not any(_PERSON.search(each.name) and not _ROLE.search(each.name) for each in people):
+        # These people may be the authors or the contacts of what the records are about.
+        subject = (
+            named
+            or short[0].kind == "organisation"
+            or short[0].source.information > sum(each.source.information for each in people)
+        )
+        people = [] if subject else people
     dates = [each for each in usual if each.kind == "date" and not _STAMP.search(each.name)]
     dates += [each for each in usual if each.kind in ("number", "code") and _YEAR.search(each.name)]
     if people:
         return people + [each for each in dates if _BIRTH.search(each.name)][:1]
-    short = sorted((each for each in texts if each.source.length < 100), key=lambda each: -each.source.information)
     names = named or [each for each in texts if each.kind == "organisation"] or short[:1]
     return names + [each for each in usual if each.kind == "address"] + dates[:1]
 

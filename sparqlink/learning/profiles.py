@@ -1,9 +1,10 @@
 """What a graph holds: its classes, and for each the properties that have values, also one step away."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from sparqlink.formats.names import named_node
 from sparqlink.learning.rule import CLEANERS, Path
 from sparqlink.measures import MEASURES, Values
 from sparqlink.measures.arrays import Mask, Positions, offsets, ranges, run_starts, sort_order
-from sparqlink.measures.cleaners import local_name
+from sparqlink.measures.cleaners import local_name, plain
 from sparqlink.measures.literals import texts as read_texts
 from sparqlink.measures.placeholders import find_placeholders
 from sparqlink.prefixes import PREFIXES
@@ -70,6 +71,7 @@ class Property:
     several: tuple[tuple[Path, ...], ...] = ()
     """Where several sources are read as one, these are its paths in each."""
     _cleaned: dict[str, tuple[Values, Cells]] = field(default_factory=dict, init=False, repr=False)
+    _parts: dict[bytes, "Property"] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(
@@ -89,6 +91,19 @@ class Property:
 
     def cell(self, row: int) -> list[str]:
         return sorted(self.texts[self.cells.take(np.array([row])).codes])
+
+    def of_rows(self, rows: Positions) -> "Property":
+        """Give the property for some resources alone, whose few values are quick to clean."""
+        if (key := rows.tobytes()) not in self._parts:
+            cells = self.cells.take(rows)
+            used, codes = np.unique(cells.codes, return_inverse=True)
+            self._parts[key] = replace(self, texts=self.texts[used], cells=cells._replace(codes=codes))
+        return self._parts[key]
+
+    @cached_property
+    def vocabulary(self) -> Counter[str]:
+        """The words of the sample."""
+        return Counter(plain(" ".join(text[:200] for text in self.sample)).split())
 
     def cleaned(self, cleaner: str) -> tuple[Values, Cells]:
         """Give the distinct values after cleaning, and the cells. A value of which nothing is left is missing."""
@@ -156,7 +171,9 @@ def join_values(parts: Sequence[Property], joined: str, kind: str = "text") -> P
     whole = (np.diff(starts) == len(parts)) | (joined != "parts")
     texts = (" ".join(values[a:b]) for (a, b), kept in zip(pairwise(starts.tolist()), whole, strict=True) if kept)
     paths = tuple(path for part in parts for path in part.paths)
-    return Property.of(paths, texts, owners[order][starts[:-1]][whole], parts[0], joined=joined, kind=kind)
+    several = tuple(tuple(chain(*each)) for each in zip(*(part.several for part in parts), strict=True))
+    rows = owners[order][starts[:-1]][whole]
+    return Property.of(paths, texts, rows, parts[0], joined=joined, kind=kind, several=several)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,21 +203,21 @@ class Profile:
         nodes = np.unique(np.concatenate([self.nodes[:0], *(cells.take(self.nodes).codes for cells in links)]))
         return set(self.contents.iris[nodes]) - {""}
 
-    def whole(self, kind: str, properties: Sequence[Property] = ()) -> Property | None:
+    def whole(self, kind: str) -> Property | None:
         """Read each resource's literals, the names of the IRIs that it points to, or both, as one text."""
-        chosen = [each for each in properties or self.properties if each.kind != "coordinates"]
-        if kind == "literals" and all(each.is_single for each in chosen) and len(self.properties) < MAX_PROPERTIES:
-            return join_values(chosen, "columns") if chosen else None
-        listed = sorted({path for each in chosen for path in each.paths if len(path) == 1})
-        listed, contents = listed if properties or self.steered else [], self.contents
-        found = [] if kind == "names" else [each for p, each in contents.values.items() if (p,) in listed or not listed]
-        if kind != "literals" and not listed:
-            found += [
-                (contents.names, cells.where(contents.iris[cells.codes] != "")) for cells in contents.links.values()
-            ]
+        chosen, contents = [each for each in self.properties if each.kind != "coordinates"], self.contents
+        single = [each for each in chosen if each.is_single]
+        if self.origins is not None or (kind == "literals" and single == chosen and len(chosen) < MAX_PROPERTIES):
+            return join_values(single, "columns") if single else None
+        listed = sorted({path for each in chosen for path in each.paths if len(path) == 1 and self.steered})
+        found = [
+            each for p, each in contents.values.items() if kind != "names" and ((p,) in listed or not self.steered)
+        ]
+        if kind != "literals" and not self.steered:
+            found += [(contents.names, each.where(contents.iris[each.codes] != "")) for each in contents.links.values()]
         parts = [Property((), texts, cells.take(self.nodes), contents) for texts, cells in found]
         joined = replace(join_values(parts, kind), paths=tuple(listed)) if parts else None
-        return joined if joined and len(joined.texts) and (listed or not self.steered) else None
+        return joined if joined and len(joined.texts) else None
 
 
 class Contents:
