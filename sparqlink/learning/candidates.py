@@ -140,8 +140,11 @@ def _ways(fields: list[Field], properties: list[Field]) -> list[tuple[Field, Com
     for field in fields:
         every = len(properties) < _MANY or field in free or field.is_record or field.kind == "code"
         ways = field.ways if every else field.ways[:1]
-        if len(fields) == 1 and ways[0].measure == "levenshteinSimilarity":  # levels alone would leave ties
-            ways = [*ways[1:], field.comparison("levenshteinSimilarity", ways[0].cleaner)]
+        if len(fields) == 1 and field.kind in ("text", "place", "organisation") and field.source.length < 100:
+            # Nothing else tells pairs apart, and levels alone would leave ties.
+            ways = [each for each in ways if not each.is_stepped]
+            ways += [field.comparison("levenshteinSimilarity", "sortWords"), field.comparison("jaroWinkler", "plain")]
+            ways += [field.comparison("overlap", "plain", "3grams")]
         found += [(field, field.as_written(way)) for way in ways]
     return found
 

@@ -12,7 +12,7 @@ from sparqlink.learning.rule import Comparison
 from sparqlink.measures.arrays import Floats, Mask
 
 _THRESHOLDS = np.arange(1, 101) / 100
-_MARGINS = (0.0, 0.02, 0.05, 0.1, 0.2)
+_MARGINS = (0.0, 0.02, 0.05, 0.1)
 _TIE = 0.002
 """Thresholds whose expected F1 is within this of the best are as good."""
 
