@@ -16,6 +16,7 @@ from sparqlink.learning.comparisons import Field
 from sparqlink.learning.profiles import numbered
 from sparqlink.learning.rule import Block, Comparison
 from sparqlink.learning.search import Choice
+from sparqlink.measures import MEASURES
 from sparqlink.measures.arrays import Floats, Mask, Positions
 
 _WORTH, _WORTH_A_RECORD = 50_000_000, 600
@@ -50,25 +51,17 @@ def choose_blocks(candidates: Candidates, choice: Choice, counts: Floats) -> tup
         chosen.append(best)
         worth = worth * ~best.holds
     # A key that costs next to nothing may find links that the sample lacks.
-    chosen += [
-        each
-        for each in options
-        if each.cost < records and each.block.floor is None and len(each.block.comparisons) == 1
-    ]
+    keys = (each for each in options if each.block.floor is None and len(each.block.comparisons) == 1)
+    chosen += [each for each in keys if each.cost < records]
     blocks = list(dict.fromkeys(each.block for each in chosen))
     return tuple(each for each in blocks if not any(other != each and _includes(other, each) for other in blocks))
 
 
 def _includes(wide: Block, narrow: Block) -> bool:
-    keys = set(wide.comparisons) <= set(narrow.comparisons)
-    if narrow.floor is None:
-        return keys and (wide.floor is None or wide.comparisons[0].measure != "haversine")
-    loose = (
-        (wide.floor or 0) >= narrow.floor
-        if wide.comparisons[0].measure in ("haversine", "damerau")
-        else (wide.floor or 2) <= narrow.floor
-    )
-    return keys and wide.floor is not None and loose
+    """Tell whether every pair in one block is in another."""
+    if not set(wide.comparisons) <= set(narrow.comparisons) or narrow.floor is None:
+        return set(wide.comparisons) <= set(narrow.comparisons)
+    return wide.floor is not None and bool(MEASURES[wide.comparisons[0].measure].meets(narrow.floor, wide.floor))
 
 
 def _plain(way: Comparison) -> Comparison:
@@ -90,9 +83,8 @@ def _keys(candidates: Candidates, choice: Choice, links: Positions) -> Iterator[
         _, i, j = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
         pairs = a[i] @ (b[j] - candidates.classes.same) * step**2 / (1 + candidates.classes.same)
         left, right = sides[0][candidates.left[links]], sides[1][candidates.right[links]]
-        yield _Option(
-            Block(tuple(_plain(ways[field]) for field in fields)), (left == right) & (left >= 0), float(pairs)
-        )
+        block = Block(tuple(_plain(ways[field]) for field in fields))
+        yield _Option(block, (left == right) & (left >= 0), float(pairs))
 
 
 def _codes(field: Field, way: Comparison) -> list[Positions]:
@@ -114,7 +106,7 @@ def _floors(candidates: Candidates, choice: Choice, links: Positions, counts: Fl
             for floor in _FLOORS:
                 pairs = each_pair @ (similarity >= floor) + each_pair @ (similarity >= floor / 2) / 10
                 yield _Option(Block((_plain(way),), floor), similarity[links] >= floor, float(pairs) + indexing)
-        elif way.measure in ("haversine", "levenshteinSimilarity", "damerau", "addressSimilarity", "nameSimilarity"):
+        elif way.measure != "euclidean":
             for place, bound in [(place, each.bound) for place, each in enumerate(way.levels) if each.test == "close"]:
                 pairs = each_pair @ (level <= place) + each_pair @ (level <= place + 1) / 2
                 pairs += each_pair.sum() / (1e6 if way.measure == "haversine" else 300)

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sparqlink.learning.profiles import Cells, Property, numbered
+from sparqlink.learning.profiles import Cells, Property
 from sparqlink.learning.rule import CLEANERS, Comparison, Level
 from sparqlink.measures import MEASURES, Literals, Values, number
-from sparqlink.measures.arrays import Floats, Positions, offsets, ranges
+from sparqlink.measures.arrays import Floats, Positions, lengths, offsets, ranges
 from sparqlink.measures.cleaners import first_number, sort_words
 from sparqlink.prefixes import XSD
 
@@ -73,11 +73,8 @@ class Field:
         return replace(way, emptied=lost and way.cleaner not in ("phone", "localPhone", "number"))
 
     def comparison(self, measure: str, cleaner: str = "none", tokenizer: str | None = None, **more: Any) -> Comparison:
-        source, target = self.source, self.target
-        joined = source.joined or target.joined
-        return Comparison(
-            source.paths, target.paths, measure, cleaner, tokenizer, joined=joined, several=source.several, **more
-        )
+        more |= {"joined": self.source.joined or self.target.joined, "several": self.source.several}
+        return Comparison(self.source.paths, self.target.paths, measure, cleaner, tokenizer, **more)
 
     def compare(self, way: Comparison, left: Positions, right: Positions) -> Outcome:
         (ours, a), (theirs, b) = self.source.cleaned(way.cleaner), self.target.cleaned(way.cleaner)
@@ -90,27 +87,23 @@ class Field:
             if each.test == "close":
                 level[measure.meets(values, each.bound)] = at
             elif each.test == "reordered":
-                alike = np.flatnonzero(np.fromiter(map(len, x), np.int64) == np.fromiter(map(len, y), np.int64))
-                (first, one), (second, two) = numbered(x[alike]), numbered(y[alike])
-                ordered = numbered(map(sort_words, [*first, *second]))[1]
-                level[alike[ordered[one] == ordered[len(first) + two]]] = at
+                alike = np.flatnonzero(lengths(x) == lengths(y))
+                ordered = np.frompyfunc(cache(sort_words), 1, 1)
+                level[alike[ordered(x[alike]) == ordered(y[alike])]] = at
             elif each.test != "swapped":
                 level[same] = np.where([each.test == "same" or text in way.common for text in x[same]], at, level[same])
         outcome = Outcome(np.full(len(left), np.nan), np.full(len(left), len(way.levels)))
         if len(codes):
-            firsts, similarity = (
-                offsets(counts)[:-1][counts > 0],
-                1 / (1 + values / way.scale) if measure.distance else values,
-            )
+            firsts = offsets(counts)[:-1][counts > 0]
+            similarity = 1 / (1 + values / way.scale) if measure.distance else values
             outcome.similarity[counts > 0] = np.fmax.reduceat(similarity[places], firsts)
             outcome.level[counts > 0] = np.minimum.reduceat(level[places], firsts)
-        for sides in (
-            ((self.source, self.other.target), (self.other.source, self.target)) if way.swapped and self.other else ()
-        ):
-            (ours, a), (theirs, b) = (each.cleaned(way.cleaner) for each in sides)
-            i, j, counts = _value_pairs(a, b, left, right)
-            rows = np.repeat(np.arange(len(left)), counts)[ours[i] == theirs[j]]
-            outcome.level[rows] = np.minimum(outcome.level[rows], [each.test for each in way.levels].index("swapped"))
+        if way.swapped and self.other:
+            for sides in ((self.source, self.other.target), (self.other.source, self.target)):
+                (ours, a), (theirs, b) = (each.cleaned(way.cleaner) for each in sides)
+                i, j, counts = _value_pairs(a, b, left, right)
+                rows = np.repeat(np.arange(len(left)), counts)[ours[i] == theirs[j]]
+                outcome.level[rows] = np.minimum(outcome.level[rows], way.levels.index(Level("swapped")))
         return outcome
 
     def _measure(self, way: Comparison, texts: tuple[Values, Values], codes: tuple[Positions, Positions]) -> Floats:
@@ -144,12 +137,6 @@ def _ways(field: Field) -> Iterator[Comparison]:
     sample, length = field.source.sample[::3] + field.target.sample[::3], max(each.length for each in sides)
     words = max(each.words for each in sides)
 
-    def changes(cleaner: str, base: str) -> bool:
-        return (
-            float(np.mean(np.not_equal(*(np.array(CLEANERS[c].function(sample), object) for c in (cleaner, base)))))
-            > 0.02
-        )
-
     def stepped(measure: str, cleaner: str, *bounds: float, tests: tuple[str, ...] = ("same",)) -> Comparison:
         common = _common_values(field, cleaner) if tests else ()
         other = field.other if tests else None
@@ -158,7 +145,7 @@ def _ways(field: Field) -> Iterator[Comparison]:
         levels = (*map(Level, names), *(Level("close", bound) for bound in bounds))
         return field.comparison(measure, cleaner, levels=levels, high=0.0, common=common, swapped=swapped)
 
-    if field.is_record or field.source.joined in ("literals", "names", "values"):
+    if field.is_record:
         for tokenizer in ("words",) if length > _DOCUMENT else ("word3grams", "words"):
             yield field.comparison("tfidf", "none", tokenizer)
         return
@@ -172,7 +159,7 @@ def _ways(field: Field) -> Iterator[Comparison]:
             yield replace(stepped("euclidean", cleaner, *bounds, tests=()), scale=bounds[-1] or 1.0)
             return
         case "date":
-            usual = all(re.fullmatch(r"\d{4}-\d\d-\d\d", text) for each in sides for text in each.sample)
+            usual = all(re.fullmatch(r"\d{4}-\d\d-\d\d", text) for each in sides for text in each.texts)
             tests = ("same",) if usual else ("same", "reordered")
             yield stepped("damerau", "plain" if usual else "day", 1, 2, tests=tests)
             return
@@ -182,7 +169,7 @@ def _ways(field: Field) -> Iterator[Comparison]:
             return
         case "code":
             numeric = [all(number(text) is not None for text in each.sample) for each in sides]
-            as_keys = any(text[0] == "0" or text.endswith(".0") for text in sample) and any(numeric)
+            as_keys = any(numeric) and any(text[0] == "0" or text[-2:] == ".0" for each in sides for text in each.texts)
             spaced = {text.count(" ") for text in CLEANERS["plain"].function(sample) if text}
             cleaner = "key" if as_keys else "compact" if len(spaced) > 1 else "plain"
             yield stepped("damerau", cleaner, *(1, 2, 3)[: int(length // 3)])
@@ -195,9 +182,8 @@ def _ways(field: Field) -> Iterator[Comparison]:
         case "address":
             yield stepped("addressSimilarity", "address", 0.85, 0.7, 0.5, 0.3)
         case "person":
-            yield stepped(
-                "nameSimilarity", "plain", *((0.9, 0.8, 0.5) if words < 1.5 else (0.95, 0.85, 0.7, 0.55, 0.4))
-            )
+            bounds = [0.9, 0.8, 0.5] if words < 1.5 else [0.95, 0.85, 0.7, 0.55, 0.4]
+            yield stepped("nameSimilarity", "plain", *bounds)
         case "place" | "text" if words < (2.5 if field.kind == "place" else 1.5) and length <= _SHORT:
             yield stepped("levenshteinSimilarity", "plain", 0.8, 0.65, 0.5)
     cleaner, same = "company" if field.kind == "organisation" else "plain", (Level("same"),)
@@ -206,7 +192,7 @@ def _ways(field: Field) -> Iterator[Comparison]:
         return
     yield from (field.comparison("tfidf", cleaner, each, levels=same) for each in ("word3grams", "words"))
     yield field.comparison("trigram", cleaner, levels=same)
-    if changes("stripBrackets", "fold"):
+    if sum("(" in text for text in sample) > 0.02 * len(sample):
         yield field.comparison("trigram", "stripBrackets")
     if words > 1.2:
         yield field.comparison("overlap", cleaner, "word3grams", levels=same)

@@ -119,13 +119,12 @@ def _between(candidates: Candidates, cardinality: str | None) -> Estimate:
     """Judge by decoys if partners stand out clearly, and else by the mixture if that leaves less doubt."""
     best, origins = _by_decoys(candidates, cardinality), candidates.classes.source.origins
     best = best.emptied() if _unrelated(candidates, best) else best
-    crowded = cardinality == "many-to-many" or (
-        origins is not None and len(duplicate_free(candidates, best)) <= origins.max()
-    )
+    has_duplicates = origins is not None and len(duplicate_free(candidates, best)) <= origins.max()
+    crowded = has_duplicates or cardinality == "many-to-many"
     if not crowded and best.clarity >= (_CLEAR if len(candidates.classes.properties) > 2 else _DIM):
         return best
     other = _by_mixture(candidates)
-    clearer = other.clarity >= (_DIM if crowded or best.nothing else max(best.clarity, _CLEAR))
+    clearer = other.clarity >= (_DIM if crowded else max(best.clarity, _CLEAR - _SELDOM * best.nothing))
     return other if clearer and _agreement(candidates, other) >= 2 * _SELDOM else best
 
 
@@ -185,15 +184,11 @@ def _agreement(candidates: Candidates, found: Estimate) -> float:
     rows, fields = np.flatnonzero(found.sure), candidates.classes.properties or list(candidates.fields)
     keys = mixture.identifying(fields)
     names = [each for each in keys if each.kind in ("person", "organisation", "text")]
-    shares = []
+    pairs, shares = np.column_stack(candidates.ends)[rows[:: 1 + len(rows) // 100]], []
     for field in names or keys or [max(fields, key=lambda each: each.source.information)]:
-        cells = [
-            (field.source.cell(candidates.left[at]), field.target.cell(candidates.right[at]))
-            for at in rows[:: 1 + len(rows) // 100]
-        ]
-        shares += (
-            [np.mean(same)] if (same := [any(starmap(_is_typo, product(a, b))) for a, b in cells if a and b]) else []
-        )
+        cells = [(field.source.cell(left), field.target.cell(right)) for left, right in pairs]
+        if same := [any(starmap(_is_typo, product(a, b))) for a, b in cells if a and b]:
+            shares.append(np.mean(same))
     return float(min(shares, default=len(rows) > 0))
 
 
@@ -213,7 +208,5 @@ def _unrelated(candidates: Candidates, found: Estimate) -> bool:
         return False  # so many partners, each another, do not come by chance
     few = links.sum() < _SELDOM / 2 * np.count_nonzero(found.chance)
     doubtful = found.clarity < (_DIM if few or len(candidates.classes.properties) > 2 else 0.5)
-    return (
-        bool(doubtful or np.quantile(candidates.likeness[links], 0.9) < 0.4)
-        and _agreement(candidates, found) < 2 * _SELDOM
-    )
+    unlike = float(np.quantile(candidates.likeness[links], 0.9)) < 0.4
+    return (doubtful or unlike) and _agreement(candidates, found) < 2 * _SELDOM

@@ -17,7 +17,7 @@ from sparqlink.learning.rule import Comparison, Path
 from sparqlink.learning.steering import Steering
 from sparqlink.measures import MEASURES
 from sparqlink.measures.arrays import Positions
-from sparqlink.measures.cleaners import fold, plain_texts
+from sparqlink.measures.cleaners import fold
 from sparqlink.sparql.engine import Engine
 
 Pair = tuple[int, int]
@@ -134,30 +134,19 @@ def _finished(fields: list[Field]) -> list[Field]:
     """Keep the strongest fields, without those that repeat others, as a full name does its parts."""
     fields = sorted(fields, key=lambda each: -each.strength)
     for each in sorted(fields, key=lambda each: -each.source.length):
-        parts = [
-            other
-            for other in fields
-            if other is not each and _holds(each.source, other.source) and _holds(each.target, other.target)
-        ]
-        if (
-            parts
-            and sum(other.source.length + 1 for other in parts) > 0.75 * (each.source.length + 1)
-            and each.kind != "number"
-        ):
+        others = (other for other in fields if other is not each and each.kind != "number")
+        parts = (part for part in others if _holds(each.source, part.source) and _holds(each.target, part.target))
+        if sum(part.source.length + 1 for part in parts) > 0.75 * (each.source.length + 1):
             fields.remove(each)
     return _with_swaps(fields[:_MAX_PAIRS])
 
 
 def _holds(whole: Property, part: Property) -> bool:
     """Tell whether a resource's value of one property usually holds its value of another."""
-    if (
-        not (whole.is_single and part.is_single)
-        or part.coverage < 0.7 * whole.coverage
-        or part.length > whole.length + 1
-    ):
-        return False
     rows = np.arange(0, whole.size, 1 + whole.size // 60)
-    return part.information > 0.4 * whole.information and _place_in(part, whole, rows, rows) >= 0
+    fits = whole.is_single and part.is_single and part.length <= whole.length + 1
+    telling = part.coverage >= 0.7 * whole.coverage and part.information > 0.4 * whole.information
+    return fits and telling and _place_in(part, whole, rows, rows) >= 0
 
 
 def simplest_way(field: Field) -> Comparison:
@@ -202,25 +191,20 @@ def _with_parts(chosen: list[Field], pairs: list[Field], end: int, anchors: Posi
         places = {each: _place_in(each, whole(pair), *rows) for each in options if each.is_single and not each.joined}
         parts = sorted((each for each in places if places[each] >= 0), key=places.__getitem__)
         if len(parts) > 1 and whole(pair).is_single:
-            sides = (
-                whole(pair),
-                join_values(parts, "columns", own(pair).kind if own(pair).kind == "person" else whole(pair).kind),
-            )
+            kind = "person" if own(pair).kind == "person" else whole(pair).kind
+            sides = whole(pair), join_values(parts, "columns", kind)
             joined = Field(sides[1 - end], sides[end])
             if (strength := _strength(joined, *anchors)) > pair.strength + 0.05:
-                chosen = [each for each in chosen if whole(each) is not whole(pair)] + [
-                    replace(joined, strength=strength)
-                ]
+                rest = [each for each in chosen if whole(each) is not whole(pair)]
+                chosen = [*rest, replace(joined, strength=strength)]
     return chosen
 
 
 def _place_in(part: Property, whole: Property, rows: Positions, partners: Positions) -> float:
     """Tell where a part's value usually begins in the value of its anchor, or give -1 if it is usually not there."""
     both = (part.cells.counts[rows] > 0) & (whole.cells.counts[partners] == 1)
-    ours, theirs = (
-        each.texts[each.cells.take(at[both]).codes].tolist() for each, at in ((part, rows), (whole, partners))
-    )
-    places = [f" {b} ".find(f" {a} ") for a, b in zip(plain_texts(ours), plain_texts(theirs), strict=True)]
+    ours, theirs = part.texts[part.cells.take(rows[both]).codes], whole.texts[whole.cells.take(partners[both]).codes]
+    places = [f" {plain(b)} ".find(f" {plain(a)} ") for a, b in zip(ours, theirs, strict=True)]
     return float(np.mean([each for each in places if each >= 0])) if places and np.median(places) >= 0 else -1
 
 

@@ -18,6 +18,7 @@ _GATHERED = {
     "values": ("IF(isIRI(?value), link:localName(?value), STR(?value))", "(isIRI(?value) || isLiteral(?value))"),
 }
 """The kinds of values that GROUP_CONCAT joins: how each is spelled there, and the test for it."""
+_SUBJECTS = "?source", "?target"
 _LOCAL_NAME = re.compile(r"[A-Za-z0-9_]+(-[A-Za-z0-9_]+)*")
 
 
@@ -57,6 +58,12 @@ class _Value(NamedTuple):
     emptied: bool = False
 
 
+class _Pattern(NamedTuple):
+    variable: str
+    text: str
+    required: bool
+
+
 class _Writer:
     """Names each value when a term first needs it, and then writes the sides that bind those names."""
 
@@ -70,20 +77,24 @@ class _Writer:
         def counting(share: float) -> str:
             return _decimal(comparison.weight * share)
 
-        similarity = self._call(comparison)
-        if MEASURES[comparison.measure].distance:
-            similarity = f"link:similarity({similarity}{f' / {_decimal(comparison.scale)}' * (comparison.scale != 1)})"
-        slope, low = counting(comparison.high - comparison.low), counting(comparison.low)
-        text = f"{f'{slope} * ' * (slope != '1')}{similarity}{f' + {low}'.replace('+ -', '- ') * (low != '0')}"
+        otherwise = counting(comparison.low) if comparison.is_stepped else self._line(comparison)
         counts = {each: counting(each.share) for each in comparison.levels}
         if (levels := comparison.levels) and levels[0].test == "common":
             common = f"{self._arguments(comparison, 0)[0]} IN ({_listed(comparison.common)})"
             counts[levels[1]] = f"IF({common}, {counts.pop(levels[0])}, {counts[levels[1]]})"
         tests = [f"IF({self._test(comparison, each)}, {count}," for each, count in counts.items()]
-        text = "\n               ".join([*tests[:-1], " ".join([*tests[-1:], low if comparison.is_stepped else text])])
+        text = "\n               ".join([*tests[:-1], " ".join([*tests[-1:], otherwise])])
         if any(comparison.optional) or MEASURES[comparison.measure].distance:  # a value may be there, and no number
             return f"COALESCE({text}{')' * len(tests)}, {counting(self.rule.missing)})"
         return text + ")" * len(tests)
+
+    def _line(self, comparison: Comparison) -> str:
+        """Spell what a comparison counts as its similarity rises."""
+        text, slope = self._call(comparison), _decimal(comparison.weight * (comparison.high - comparison.low))
+        if MEASURES[comparison.measure].distance:
+            text = f"link:similarity({text if comparison.scale == 1 else f'{text} / {_decimal(comparison.scale)}'})"
+        text = text if slope == "1" else f"{slope} * {text}"
+        return f"{text} - {_decimal(-comparison.weight * comparison.low)}" if comparison.low else text
 
     def block(self, block: Block) -> str:
         if block.floor is None:
@@ -128,27 +139,51 @@ class _Writer:
         known = self.variables[side]
         if value not in known:
             paths = max(value.paths, key=len)
-            names = [cleaners.local_name(path[-1]) for path in paths] if 0 < len(paths) < 4 else ["record"]
+            names = (
+                [cleaners.local_name(path[-1]) for path in paths]
+                if 0 < len(paths) < 3 + (value.joined == "parts")
+                else ["record"]
+            )
             words = re.findall("[a-z0-9]+", cleaners.fold("names" if value.joined == "names" else " ".join(names)))
-            stem = f"?{'st'[side]}_{'_'.join(words[-3:]) or 'value'}"
+            stem = f"{_SUBJECTS[side][:2]}_{'_'.join(words[-3:]) or 'value'}"
             spellings = (stem + (f"_{count}" if count > 1 else "") for count in range(1, len(known) + 2))
             known[value] = next(name for name in spellings if name not in known.values())
         return known[value]
 
     def side(self, side: int) -> Iterator[str]:
         rule = self.rule
-        graphs = rule.several or [
-            ((rule.source_graph, rule.source_class), (rule.target_graph, rule.target_class))[side]
-        ]
-        for at, (graph, type) in enumerate(graphs):
-            yield f"  {'UNION ' * bool(at)}{'{ ' * bool(rule.several)}GRAPH {named_node(graph)} {{"
-            yield from (f"    {line}" for line in self._patterns(side, at, graph, type))
-            yield "  }" + " }" * bool(rule.several)
+        ends = (rule.source_graph, rule.source_class), (rule.target_graph, rule.target_class)
+        for at, (graph, type) in enumerate(rule.several or [ends[side]]):
+            lines = [
+                f"GRAPH {named_node(graph)} {{",
+                *(f"  {line}" for line in self._group(side, at, graph, type)),
+                "}",
+            ]
+            text = "\n  ".join(lines)
+            yield f"  {'UNION ' * bool(at)}{{ {text} }}" if rule.several else f"  {text}"
 
-    def _patterns(self, side: int, at: int, graph: str, type: str | None) -> Iterator[str]:
-        subject, rule, binds = ("?source", "?target")[side], self.rule, []
-        placeholders = {predicate: texts for named, predicate, texts in rule.placeholders if named == graph}
-        patterns: dict[object, tuple[str, bool, str]] = {}
+    def _group(self, side: int, at: int, graph: str, type: str | None) -> Iterator[str]:
+        """Spell one graph's patterns. If none is required, the resources are those that have any of the properties."""
+        subject, rule, (patterns, binds) = _SUBJECTS[side], self.rule, self._patterns(side, at, graph)
+        required = [f"{subject} a {self._short(type)} ."] if type else []
+        required += [f"{each.text} ." for each in patterns if each.required]
+        paths = [value.paths[at] for value in self.variables[side] if value.paths[at] or value.joined in _GATHERED]
+        first_steps = dict.fromkeys(self._short(path[0]) for each in paths for path in each)
+        any_of = "|".join(first_steps) if paths and all(paths) else "?property"
+        yield from required or [f"{{ SELECT DISTINCT {subject} {{ {subject} {any_of} [] }} }}"]
+        for text in (each.text for each in patterns if not each.required):
+            yield f"OPTIONAL {text}" if text.startswith("{") else f"OPTIONAL {{ {text} }}"
+        for each in rule.excluded[side]:
+            yield f"MINUS {{ {subject} a {self._short(each)} }}" if each else f"FILTER EXISTS {{ {subject} a [] }}"
+        if rule.unshared:
+            other = named_node((rule.target_graph, rule.source_graph)[side])
+            yield f"MINUS {{ GRAPH {other} {{ {subject} ?any_{subject[1]} [] }} }}"
+        yield from binds
+
+    def _patterns(self, side: int, at: int, graph: str) -> tuple[list[_Pattern], list[str]]:
+        """Give a pattern for each path that a side reads in one graph, and the BINDs that join and clean the values."""
+        placeholders = {predicate: texts for named, predicate, texts in self.rule.placeholders if named == graph}
+        subject, binds, patterns = _SUBJECTS[side], [], dict[object, _Pattern]()
 
         def read(key: object, paths: tuple[Path, ...], joined: str | None, name: str, more: str = "") -> str:
             """Add a pattern for the values of some paths, unless there is one, and give its variable."""
@@ -160,43 +195,33 @@ class _Writer:
                 text = f"{{ SELECT {subject} (GROUP_CONCAT({spelled}) AS {name})\n      {text}"
             elif unwanted := placeholders.get(paths[0][-1]):
                 text += f" FILTER(STR({name}) NOT IN ({_listed(unwanted)}))"
-            return patterns.setdefault(key, (name, self.required[side].issuperset(paths or [joined]), text + more))[0]
+            required = self.required[side].issuperset(paths or [joined])
+            return patterns.setdefault(key, _Pattern(name, text + more, required)).variable
 
-        values = sorted(
-            self.variables[side].items(), key=lambda item: item[0].cleaner != "none" or item[0].joined is not None
-        )
-        for number, (value, name) in enumerate(values, 1):
-            paths, clean, raw = value.paths[at], CLEANERS[value.cleaner].sparql.format, f"?{'st'[side]}{number}"
+        # A value that is used as it stands comes first, so that its pattern binds its own name.
+        values = sorted(self.variables[side], key=lambda value: value.cleaner != "none" or value.joined is not None)
+        for number, value in enumerate(values, 1):
+            name, paths, clean = self.variables[side][value], value.paths[at], CLEANERS[value.cleaner].sparql.format
+            raw = (
+                name
+                if value.cleaner == "none" and value.joined not in ("columns", "parts")
+                else f"{subject[:2]}{number}"
+            )
             if value.joined in _GATHERED:
-                text = read((paths, value.joined), paths, value.joined, name if value.cleaner == "none" else raw)
+                text = read((paths, value.joined), paths, value.joined, raw)
             elif not paths:
                 continue
             elif value.joined:
                 parts = [read(path, (path,), None, f"{raw}_{count}") for count, path in enumerate(paths, 1)]
                 text = _concatenation(parts, value.joined)
             elif value.emptied:
-                text = name
                 read(value, paths, None, raw, f' BIND({clean(raw)} AS {name}) FILTER({name} != "")')
+                continue
             else:
-                text = read(paths[0], paths, None, name if value.cleaner == "none" else raw)
-            binds += [f"BIND({clean(text)} AS {name})"] * (text != name)
-        required = [f"{subject} a {self._short(type)} ."] * bool(type) if type else []
-        required += [f"{text} ." if "FILTER" not in text else text for _, needed, text in patterns.values() if needed]
-        first = dict.fromkeys(path[0] for value, _ in values for path in value.paths[at])
-        whole = any(value.joined in _GATHERED and not value.paths[at] for value, _ in values)
-        any_of = "?property" if whole or not first else "|".join(map(self._short, first))
-        yield from required or [f"{{ SELECT DISTINCT {subject} {{ {subject} {any_of} [] }} }}"]
-        yield from (
-            f"OPTIONAL {text if text[0] == '{' else f'{{ {text} }}'}"
-            for _, needed, text in patterns.values()
-            if not needed
-        )
-        for each in rule.excluded[side]:
-            yield f"MINUS {{ {subject} a {self._short(each)} }}" if each else f"FILTER EXISTS {{ {subject} a [] }}"
-        if rule.unshared:
-            other = named_node((rule.target_graph, rule.source_graph)[side])
-            yield f"MINUS {{ GRAPH {other} {{ {subject} ?any_{'st'[side]} [] }} }}"
-        yield from binds
+                text = read(paths[0], paths, None, raw)
+            if text != name:
+                binds.append(f"BIND({clean(text)} AS {name})")
+        return list(patterns.values()), binds
 
     def _short(self, iri: str) -> str:
         iri = named_node(iri, "a property or class").value

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 from rapidfuzz.distance import Prefix
@@ -12,7 +13,7 @@ from sparqlink.learning.matching import find_anchors, match_properties
 from sparqlink.learning.profiles import Cells, Profile, Property, join_values, numbered
 from sparqlink.learning.rule import Path
 from sparqlink.learning.steering import Steering
-from sparqlink.measures.arrays import offsets
+from sparqlink.measures.arrays import lengths, offsets
 
 
 def pool(sources: Sequence[Profile], steering: Steering, execution: Execution) -> Profile:
@@ -20,23 +21,17 @@ def pool(sources: Sequence[Profile], steering: Steering, execution: Execution) -
     groups: list[dict[int, Property]] = [{0: each} for each in sources[0].properties]
     for at, source in enumerate(sources[1:], 1):
         for before, earlier in enumerate(sources[:at]):
-            open_groups = {group[before].paths: group for group in groups if before in group and at not in group}
-            taken = {path for group in groups if at in group for path in group[at].paths}
-            ours = [group[before] for group in open_groups.values()]
-            theirs = [each for each in source.properties if taken.isdisjoint(each.paths)]
             wishes = steering.pairs(earlier.contents, source.contents)
-            pairs = [(a, b) for a in ours for b in theirs if a.paths == b.paths and not wishes]
-            ours, theirs = (
-                [each for each in side if all(each not in pair for pair in pairs)] for side in (ours, theirs)
-            )
+            ours = {group[before].paths: group[before] for group in groups if before in group and at not in group}
+            theirs = {each.paths: each for each in _unplaced(groups, at, source)}
+            pairs = [(ours.pop(paths), theirs.pop(paths)) for paths in list(ours) if paths in theirs and not wishes]
             if ours and theirs:
-                sides = replace(earlier, properties=ours), replace(source, properties=theirs)
+                sides = replace(earlier, properties=[*ours.values()]), replace(source, properties=[*theirs.values()])
                 matched = match_properties(*sides, find_anchors(earlier, source, execution), wishes)
                 pairs += [(each.source, each.target) for each in matched.properties]
             for a, b in pairs:
                 groups = _with_pair(groups, (before, a), (at, b))
-        taken = {path for group in groups if at in group for path in group[at].paths}
-        groups += [{at: each} for each in source.properties if taken.isdisjoint(each.paths)]
+        groups += [{at: each} for each in _unplaced(groups, at, source)]
     largest = max(sources, key=lambda each: len(each.resources))
     origins = np.repeat(np.arange(len(sources)), [len(each.resources) for each in sources])
     properties = [_stacked(group, sources, largest) for group in groups if len(group) > 1]
@@ -51,11 +46,13 @@ def namespaces(sources: Sequence[Profile], chosen: list[int]) -> tuple[str, ...]
     ends = ((each.resources[0], each.resources[-1]) for each in sources)  # they are sorted
     starts = [first[: Prefix.similarity(first, last)] for first, last in ends]
     starts = [start[: max(map(start.rfind, "/#:")) + 1] for start in starts]
-    return tuple(
-        starts[at]
-        for at in chosen
-        if sum(other.startswith(starts[at]) or starts[at].startswith(other) for other in starts) == 1
-    )
+    clashing = {at for (at, a), (_, b) in permutations(enumerate(starts), 2) if a.startswith(b) or b.startswith(a)}
+    return tuple(starts[at] for at in chosen if at not in clashing)
+
+
+def _unplaced(groups: list[dict[int, Property]], at: int, source: Profile) -> list[Property]:
+    taken = {path for group in groups if at in group for path in group[at].paths}
+    return [each for each in source.properties if taken.isdisjoint(each.paths)]
 
 
 def _with_pair(
@@ -74,15 +71,11 @@ def _with_pair(
 
 def _stacked(group: dict[int, Property], sources: Sequence[Profile], largest: Profile) -> Property:
     first = max(group.values(), key=lambda each: (each.kind != "text", len(each.cells.codes)))
-    if first.kind == "coordinates":
-        group = {
-            at: each for at, each in group.items() if each.kind == first.kind and len(each.paths) == len(first.paths)
-        }
+    if first.kind == "coordinates":  # the query reads all positions in one form
+        group = {at: own for at, own in group.items() if (own.kind, len(own.paths)) == (first.kind, len(first.paths))}
     texts, numbers = numbered(text for each in group.values() for text in each.texts)
-    firsts, rows = (
-        offsets(np.array([len(each.texts) for each in group.values()])),
-        offsets(np.array([len(each.resources) for each in sources])),
-    )
+    firsts = offsets(lengths([each.texts for each in group.values()]))
+    rows = offsets(lengths([each.resources for each in sources]))
     owners = np.concatenate([each.cells.owners + rows[at] for at, each in group.items()])
     codes = np.concatenate([each.cells.codes + start for each, start in zip(group.values(), firsts, strict=False)])
     several: tuple[tuple[Path, ...], ...] = tuple(group[at].paths if at in group else () for at in range(len(sources)))
