@@ -17,7 +17,7 @@ from sparqlink.learning.rule import Comparison, Path
 from sparqlink.learning.steering import Steering
 from sparqlink.measures import MEASURES
 from sparqlink.measures.arrays import Positions
-from sparqlink.measures.cleaners import fold
+from sparqlink.measures.cleaners import fold, plain
 from sparqlink.sparql.engine import Engine
 
 Pair = tuple[int, int]

@@ -29,17 +29,11 @@ _TAIL = 0.3
 _ALIKE = 0.6
 """EM starts with the pairs of this likeness as the links."""
 _LEAST_INFORMATION = 2.5
-_NAME, _PERSON, _ROLE, _YEAR, _BIRTH, _STAMP = (
-    re.compile(words, re.IGNORECASE)
-    for words in (
-        "name|title|label|tit[er][le]|nom",
-        "name|nom|first|last|given|family|apellido",
-        "artist|author|director|actor|composer|writer|creator|performer|editor|owner|contact|manager",
-        "year|birth",
-        "birth|born|dob|geb|nais|nac|^by",
-        "creat|updat|modif|last|time",
-    )
-)
+_NAME = re.compile("name|title|label|tit[er][le]|nom", re.IGNORECASE)
+_PERSON = re.compile("name|nom|first|last|given|family|apellido", re.IGNORECASE)
+_ROLE = re.compile("artist|author|director|actor|composer|writer|creator|editor|owner|contact|manager", re.IGNORECASE)
+_YEAR, _BIRTH = re.compile("year|birth", re.IGNORECASE), re.compile("birth|born|dob|geb|nais|nac|^by", re.IGNORECASE)
+_STAMP = re.compile("creat|updat|modif|last|time", re.IGNORECASE)
 
 
 def identifying(fields: list[Field]) -> list[Field]:
@@ -55,12 +49,8 @@ def identifying(fields: list[Field]) -> list[Field]:
     people = [each for each in usual if each.kind == "person"]
     if short and not any(_PERSON.search(each.name) and not _ROLE.search(each.name) for each in people):
         # These people may be the authors or the contacts of what the records are about.
-        subject = (
-            named
-            or short[0].kind == "organisation"
-            or short[0].source.information > sum(each.source.information for each in people)
-        )
-        people = [] if subject else people
+        most_telling = short[0].source.information > sum(each.source.information for each in people)
+        people = [] if named or short[0].kind == "organisation" or most_telling else people
     dates = [each for each in usual if each.kind == "date" and not _STAMP.search(each.name)]
     dates += [each for each in usual if each.kind in ("number", "code") and _YEAR.search(each.name)]
     if people:

@@ -1,6 +1,7 @@
 """The weights, the cardinality and the threshold whose links have the best expected F1."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -55,11 +56,8 @@ def _only_equals(candidates: Candidates) -> dict[int, Comparison]:
 def _cardinality(candidates: Candidates, found: Estimate) -> str:
     """Let an end have several partners if more than a few of the likely links share one."""
     if candidates.classes.same:
-        return (
-            "one-to-one"
-            if found.best_only and candidates.classes.source.origins is None and not found.nothing
-            else "many-to-many"
-        )
+        in_twos = found.best_only and candidates.classes.source.origins is None and not found.nothing
+        return "one-to-one" if in_twos else "many-to-many"
     # Among the pairs of a sample, rivals at the other end are seen only as often as they are in the sample.
     seen = [1.0 if end == found.end else candidates.searched[found.end].mean() for end in (0, 1)]
     ends = [end[found.sure] for end in candidates.ends]
@@ -75,10 +73,8 @@ def _winners(candidates: Candidates, scores: Floats, cardinality: str, free: lis
     if origins is not None and free:  # a resource has at most one partner in such a source, and none in its own
         count, ours, theirs = origins.max() + 1, origins[left], origins[right]
         apart = np.arange(len(rows)) + count * candidates.sizes[0]
-        a, b = (
-            np.where(np.isin(theirs, free), left * count + theirs, apart),
-            np.where(np.isin(ours, free), right * count + ours, apart),
-        )
+        a = np.where(np.isin(theirs, free), left * count + theirs, apart)
+        b = np.where(np.isin(ours, free), right * count + ours, apart)
         kept = (ours != theirs) | ~np.isin(ours, free)
         winners[rows[kept]] = choose(a[kept], b[kept], scores[rows[kept]], "one-to-one")
     else:
@@ -111,11 +107,8 @@ def _cut(
 
 def _best_rivals(candidates: Candidates, scores: Floats, winners: Mask, cardinality: str) -> Floats:
     """Give each pair the best score of a loser that competes for one of its resources."""
-    limited = [
-        (end + at * candidates.sizes[0] * (not candidates.classes.same))
-        for at, end in enumerate(candidates.ends)
-        if LIMITED_ENDS[cardinality][at]
-    ]
+    ends = candidates.left, candidates.right + candidates.sizes[0] * (not candidates.classes.same)
+    limited = list(compress(ends, LIMITED_ENDS[cardinality]))
     best = np.zeros(sum(candidates.sizes))
     for end in limited:
         np.maximum.at(best, end[~winners], scores[~winners])
