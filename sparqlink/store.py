@@ -97,7 +97,9 @@ class LinkStore:
 
         With `replace`, the graph holds nothing else afterwards. That too is one transaction.
         """
-        return self._engine.load(source, graph, replace=replace, **options)
+        from sparqlink.formats.loading import load
+
+        return load(self._engine, source, graph, replace=replace, **options)
 
     @_letting_go
     def query(self, text: str, index: str | None = None, **options: Any) -> Results:
@@ -119,10 +121,10 @@ class LinkStore:
     @_letting_go
     def frame(self, text: str, library: str = "pandas", **options: Any) -> Any:
         """The rows of a SELECT query as a pandas or Polars data frame with native types."""
-        from sparqlink.formats.result_frames import to_frame
+        from sparqlink.formats.table_files import result_frame
 
         with self._execution(options.pop("index", None)) as execution:
-            frame = to_frame(self._engine.query(text, execution, **options), library)
+            frame = result_frame(self._engine.table(text, execution, **options), library)
             if not len(frame) and not options.keys() & DATASET_OPTIONS:
                 request = read_request(text, prefixes=options.get("prefixes"), base_iri=options.get("base_iri"))
                 self._engine.warn_of_absences(request, execution)

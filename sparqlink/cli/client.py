@@ -5,15 +5,13 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import datetime
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
-
-import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
@@ -56,20 +54,20 @@ class ServerClient:
     def load_together(
         self, sources: Sequence[Any], graph: str | None, *, replace: bool, **options: Any
     ) -> list["LoadReport"]:
-        from sparqlink.formats.loading import read_source
+        from sparqlink.formats.notes import LoadReport
+        from sparqlink.jobs.inputs.declaration import Input
 
-        reports, names, quads = [], [f"{number}.data" for number in range(len(sources))], False
-        for path, name in zip(sources, names, strict=True):
-            with read_source(path, graph, **options) as source, (self._folder / name).open("wb") as output:
-                if source.table is not None or source.report.format in ("nt", "ttl", "rdf"):
-                    output.writelines(source.ntriples())
-                else:
-                    source.add_to(dataset := ox.Store())
-                    dataset.dump(output, ox.RdfFormat.N_QUADS)
-                    quads = True
-                reports.append(source.report)
-        self._post("load", files=names, graph=graph or "", quads=quads, replace=replace)
-        return reports
+        given = {name: value for name, value in options.items() if value is not None}
+        copies = [
+            _copy_input(Input("urn:x", str(path), options=given), Path(path), self._folder, os.urandom(6).hex())
+            for path in sources
+        ]
+        files = [
+            {"file": copy.file, "name": str(path), "options": copy.options}
+            for copy, path in zip(copies, sources, strict=True)
+        ]
+        said = self._post("load", files=files, graph=graph or "", replace=replace)
+        return [LoadReport(**report | {"notes": tuple(report["notes"])}) for report in said["reports"]]
 
     def decide(self, graph: str, source: str, target: str, decision: str | None) -> "Effect":
         from sparqlink.jobs.deciding import Effect
@@ -146,9 +144,7 @@ class ServerClient:
 class _Snapshot(Engine):
     """A write to a copy would be lost without a word."""
 
-    def writing(
-        self, changes: Iterable[Change] | None = None, execution: Execution | None = None
-    ) -> AbstractContextManager[ox.Store]:
+    def writing(self, changes: Iterable[Change] | None = None, execution: Execution | None = None) -> Any:
         if changes is None or list(changes):
             raise SparqlinkError("this command cannot write through the server that holds the store: stop that first")
         return super().writing([], execution)
@@ -162,9 +158,9 @@ def _copy_input(source: "Input", file: Path, folder: Path, place: str) -> "Input
     from sparqlink.formats.sources import open_source
 
     options = dict(source.options)
-    with open_source(file, ReadOptions.from_keywords(options), Notes(str(file), quiet=True)) as content:
-        if isinstance(content, RdfFile) and content.format not in ("nt", "nq"):
-            options["base"] = content.base
+    content = open_source(file, ReadOptions.from_keywords(options), Notes(str(file), quiet=True))
+    if isinstance(content, RdfFile) and content.format not in ("nt", "nq"):
+        options["base"] = content.base
     (folder / place).mkdir(parents=True)
     shutil.copyfile(file, folder / place / file.name)
     for number, (address, name) in enumerate(source.options.get("contexts", {}).items()):

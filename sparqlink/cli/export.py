@@ -27,8 +27,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_policy,
         action="append",
         metavar="[COLUMN=]POLICY",
-        help="which values a merged table takes: commonest (default), all, longest or prefer:GRAPH",
+        help="which values a merged table takes: commonest (default), all, longest, prefer:GRAPH or newest:COLUMN",
     )
+    parser.add_argument("--origins", action="store_true", help="say which member each merged value came from")
     add_read_options(parser)
 
 
@@ -36,9 +37,10 @@ def run(arguments: argparse.Namespace) -> None:
     options, output = read_options(arguments), arguments.output
     if options and not arguments.onto:
         raise SparqlinkError("the flags for reading files apply to the table of --onto, and there is none")
-    if arguments.policy and not arguments.merged:
-        raise SparqlinkError("--policy chooses among the values of an entity's members, so it needs --merged")
-    given = {name: getattr(arguments, name) for name in ("license", "onto", "merged")}
+    if (arguments.policy or arguments.origins) and not arguments.merged:
+        flag = "--policy" if arguments.policy else "--origins"
+        raise SparqlinkError(f"{flag} is about the values of an entity's members, so it needs --merged")
+    given = {name: getattr(arguments, name) for name in ("license", "onto", "merged", "origins")}
     options |= {name: value for name, value in {**given, "policy": dict(arguments.policy or ())}.items() if value}
     format = export_format(output, arguments.format, onto=bool(arguments.onto), merged=arguments.merged)
     if format in ("xlsx", "parquet") and not output and sys.stdout.isatty():

@@ -3,6 +3,7 @@
 import argparse
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 from sparqlink.cli.options import add_store, reach_store
@@ -10,10 +11,12 @@ from sparqlink.cli.read_options import add_read_options, read_options
 from sparqlink.cli.request import print_warning
 from sparqlink.errors import SparqlinkWarning
 from sparqlink.formats.containers import missing_file
+from sparqlink.formats.loading import load_together
 from sparqlink.formats.names import named_node
 from sparqlink.formats.options import ReadOptions
-from sparqlink.jobs.format import CATALOG
+from sparqlink.prefixes import LINK
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.graphs import CATALOG, has_match
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
     warnings.simplefilter("ignore", SparqlinkWarning)  # each is among the notes
     with reach_store(arguments, create=True) as engine:
         for files in [arguments.files] if arguments.replace else [[file] for file in arguments.files]:
-            for report in engine.load_together(files, graph, replace=arguments.replace, **options):
+            load = partial(load_together, engine) if isinstance(engine, Engine) else engine.load_together
+            for report in load(files, graph, replace=arguments.replace, **options):
                 print(*(f"note: {note}" for note in report.notes), f"loaded {report}", sep="\n", file=sys.stderr)
         if not isinstance(engine, Engine):
             return
@@ -51,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _warn_if_owned(engine: Engine, graph: str) -> None:
     with engine.reading() as store:
-        if not store.contains_named_graph(named_node(CATALOG)):
+        if not has_match(store, None, named_node(f"{LINK}formatVersion"), None, named_node(CATALOG)):
             return
     from sparqlink.jobs.graphs.catalog import owned_graphs  # slow to import, so only where there are jobs
 

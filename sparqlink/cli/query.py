@@ -1,6 +1,7 @@
 """`sparqlink query`."""
 
 import argparse
+import os
 import sys
 from typing import Any
 
@@ -10,6 +11,8 @@ from sparqlink.cli.request import add_request, print_remarks, print_warning, tex
 from sparqlink.cli.results import FORMATS, write_results
 from sparqlink.cli.signals import ending_on_signals
 from sparqlink.formats.names import as_iri
+from sparqlink.sparql.engine import Engine
+from sparqlink.sparql.places import places_of
 from sparqlink.sparql.request import read_request
 
 
@@ -47,8 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
     request = None if explaining else read_request(text)  # a slip shows before a large file is read
     files = [(None, file) for file in arguments.data] + arguments.graph
     with open_engine(arguments, scratch=bool(files), query=text) as engine, ending_on_signals():
-        for graph, file in files:
-            engine.load(file, graph, **read_options(arguments))
+        if files:
+            _read_files(engine, files, read_options(arguments), text)
         execution = engine.execution(index=arguments.index, on_warning=None if explaining else print_warning)
         if request is None:
             print(engine.explain(text, execution, run=arguments.stats))
@@ -58,6 +61,29 @@ def run(arguments: argparse.Namespace) -> None:
             execution.warn("no data was given: use --store, --data or --graph")
         write_results(engine.answer(text, execution), execution, arguments.format, sys.stdout)
     print_remarks(execution)
+
+
+def _read_files(engine: Engine, files: list[tuple[str | None, str]], options: dict[str, Any], query: str) -> None:
+    """Read the files side by side. The store ends with the command, so nothing records how they were read."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    import pyarrow
+
+    from sparqlink.formats.loading import Source, read_sources, write_sources
+
+    def read(graph: str | None, file: str) -> Source:
+        (source,) = read_sources(engine, [file], graph, options)
+        for name, triples in source.graphs.items():  # the columns that the query names are built by this thread
+            [triples[predicate] for predicate in triples if (name, predicate) in places]
+        return source
+
+    places = places_of(query, False, {})
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        sources = list(pool.map(read, *zip(*files, strict=True)))
+    for target in dict.fromkeys(source.target for source in sources):
+        write_sources(engine, [source for source in sources if source.target == target], replace=False, record=False)
+    sources.clear()
+    pyarrow.default_memory_pool().release_unused()
 
 
 class _GraphFile(argparse.Action):

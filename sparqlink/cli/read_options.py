@@ -18,8 +18,15 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     add("--id", metavar="COLUMN", help="the column that identifies a row")
     add("--no-id", dest="id", action="store_const", const=False, help="give each row an id made from its cells")
     add("--split", metavar="COLUMN=SEPARATOR", type=_split, action="append", help="several values in a cell")
-    add("--types", metavar="COLUMN=TYPE,...", type=_types, action="extend", help="text, number, date, boolean or iri")
+    add(
+        "--types",
+        metavar="COLUMN=TYPE,...",
+        type=_types,
+        action="extend",
+        help="text, number, date, boolean, iri or geometry",
+    )
     add("--delimiter", metavar="CHARACTER", help="the character between cells, or tab")
+    add("--quotes", action=argparse.BooleanOptionalAction, help="whether quotes enclose cells, or are part of the text")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--date-format", metavar="PATTERN", help="a strptime pattern, such as %%d/%%m/%%Y")
     add("--header-line", metavar="N", type=int, help="the line of the header, or 0 for none")

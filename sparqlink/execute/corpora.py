@@ -3,11 +3,15 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from sparqlink.execute.scans import ScanReader, read_pattern
+import numpy as np
+
+from sparqlink.execute.scans import ScanReader
 from sparqlink.measures import MEASURES
 from sparqlink.measures.functions import link_functions
 from sparqlink.storage.columns import Table
 from sparqlink.storage.columns.spelling import as_lines, literals
+from sparqlink.storage.graphs import OBJECT, SUBJECT
+from sparqlink.storage.store import Store
 
 
 class Corpora:
@@ -28,8 +32,14 @@ class Corpora:
 
 def _read(scanner: ScanReader, graph: str, tokenizer: str) -> Hashable:
     def read() -> Table:
-        pattern = f"{{ GRAPH <{graph}> {{ ?document ?p ?text FILTER isLITERAL(?text) }} }}"
-        return read_pattern(scanner.oxigraph, ["document", "text"], pattern)
+        from sparqlink.storage.columns.conversion import united
+
+        store = scanner.oxigraph.store
+        assert isinstance(store, Store)
+        tables = [scanner.whole(graph, predicate) for predicate in store.predicates(graph)]
+        documents, values = (united([table.column(end).encoded() for table in tables]) for end in (SUBJECT, OBJECT))
+        table = Table(len(values), {"document": documents, "text": values})
+        return table.where(~np.isin(values.terms.initials, list(b"<_"))[values.codes])
 
     def bind() -> Hashable:
         texts: Any = literals(as_lines(table.column("text").tolist())).lexical

@@ -39,8 +39,8 @@ from sparqlink.execution import Execution
 from sparqlink.indexes.compiling import compiling
 from sparqlink.measures.arrays import Array
 from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table
-from sparqlink.storage.database import empty_store
 from sparqlink.storage.kept import Kept, KeptTables
+from sparqlink.storage.store import Store, empty_store
 
 _STREAMED = 50_000
 """Rows that are finished at a time."""
@@ -112,7 +112,7 @@ class Executor:
         self,
         plan: Plan,
         corpora: Sequence[tuple[str, str]],
-        store: ox.Store,
+        store: Store,
         kept: KeptTables,
         options: Mapping[str, Any],
         execution: Execution,

@@ -16,7 +16,10 @@ def library_of(source: object) -> str | None:
 
 
 def is_frame(source: object) -> bool:
-    return library_of(source) is not None
+    """Tell whether this is a data frame or an Arrow table."""
+    return library_of(source) is not None or (
+        "pyarrow" in sys.modules and isinstance(source, sys.modules["pyarrow"].Table)
+    )
 
 
 def index_labels(side: Any) -> Any:

@@ -14,6 +14,7 @@ from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execution import MAX_PAIRS, Execution
 from sparqlink.storage.columns import Column, Table
 from sparqlink.storage.interrupts import interrupts_held
+from sparqlink.storage.store import Store
 from sparqlink.storage.streams import stream_of
 
 TSV = ox.QueryResultsFormat.TSV
@@ -21,6 +22,8 @@ BLANK = ox.NamedNode("urn:sparqlink-internal:blank")
 """A function that gives the term that a string spells, since blank nodes cannot stand in VALUES."""
 _LINES = 8_000
 """Rows whose terms stay in the processor's cache from being gathered to being joined."""
+_MANY_LINES = 50_000
+"""Arrow spells so many rows four times as fast, which repays importing it."""
 _SAFE = re.compile(r'(?:<[a-z][a-z0-9]*+:(?://[a-zA-Z0-9.\-]++/|(?!/))[\w\-.~:/]*+>\n|"[^"\n]*+"\n)*+', re.ASCII)
 """Lines of ordinary IRIs and plain strings, which need no parser to vouch for them."""
 
@@ -37,7 +40,7 @@ class TooManyValuesError(LimitError):
 class Oxigraph:
     """Runs queries under one operation's prologue and options, in a way that can be stopped."""
 
-    store: ox.Store
+    store: Store | ox.Store
     prologue: str
     options: Mapping[str, Any]
     execution: Execution
@@ -164,6 +167,15 @@ def unreadable(table: Table, *, blanks: bool = True) -> str | None:
 
 def tsv_lines(table: Table) -> Iterator[bytes]:
     """The rows of a table in SPARQL's TSV, without the header."""
+    if table.size >= _MANY_LINES and table.columns:
+        from sparqlink.storage.columns.arrow import as_buffer, joined, text
+        from sparqlink.storage.columns.conversion import terms_of
+
+        parts = [
+            part for each in table.columns.values() for part in (terms_of(each.encoded()).fill_null(text("")), "\t")
+        ]
+        yield bytes(as_buffer(joined(*parts[:-1], "\n")))
+        return
     row = ["", "\t"] * (len(table.columns) - 1) + ["", "\n"]
     for start in range(0, table.size, _LINES):
         part = table if table.size <= _LINES else table.take(slice(start, start + _LINES))

@@ -7,14 +7,17 @@ than any join, so the rows for a few subjects are sought one by one instead.
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from sparqlink.execute.limits import most_rows, too_many_rows
 from sparqlink.execute.oxigraph import Oxigraph, as_values
 from sparqlink.execute.plan.operators import Scan
 from sparqlink.storage.columns import Column, Table
-from sparqlink.storage.graphs import in_graph
-from sparqlink.storage.kept import Kept, KeptTables
+from sparqlink.storage.columns.spelling import as_stored
+from sparqlink.storage.graphs import OBJECT, SUBJECT, in_graph
+from sparqlink.storage.kept import Kept, KeptTables, property_key
+from sparqlink.storage.store import Store
 
-SUBJECT, OBJECT = "subject", "object"
 _SCANNED_A_SEEK = 8
 """About how many triples a scan reads in the time of one seek."""
 _FEW_SUBJECTS = 2_000
@@ -22,10 +25,6 @@ _FEW_SUBJECTS = 2_000
 _SOUGHT_AT_ONCE = 50_000
 _LOOK_AHEAD_AT = 0.02
 """The share of the limit on rows that a pattern may have without anyone asking how many will follow."""
-
-
-def property_key(graph: str, predicate: str, value: str | None = None) -> str:
-    return f"property {graph} {predicate} {value or ''}"
 
 
 def replace_subjects(kept: Kept, name: str, read: Callable[[Column], Table]) -> Table:
@@ -39,7 +38,10 @@ def subjects_column(subjects: Collection[str]) -> Column:
 
 
 def of_subjects(table: Table, name: str, subjects: Column) -> Table:
-    return table.where(table.column(name).among(subjects.terms.tolist(subjects.used()[0])))
+    own = table.column(name).encoded()
+    if own.terms is subjects.terms:
+        return table.where(np.isin(own.codes, subjects.codes, kind="table"))
+    return table.where(own.among(subjects.terms.tolist(subjects.used()[0])))
 
 
 @dataclass
@@ -54,22 +56,44 @@ class ScanReader:
         """The rows of a scan, or about so many if it is kept; the limit if it has more."""
         key = _key(scan)
         known = self._counts[key] if key in self._counts else self.kept.size(key)
+        if known is None and (table := self._from_columns(scan)) is not None:
+            known = table.size
         if known is None:
             known = self.oxigraph.count(f"{{ {_pattern(scan)} }}", limit)
             self._counts |= {key: known} if known < limit else {}
         return min(known, limit)
 
+    def whole(self, graph: str, predicate: str) -> Table:
+        """Give all triples of a predicate."""
+        return self._whole(Scan(graph, predicate, SUBJECT, OBJECT))
+
     def read(self, scan: Scan, wanted: Column | None = None) -> Table:
         """All rows, or at least those of the `wanted` subjects."""
         if wanted is None or self.size(scan, most := _SCANNED_A_SEEK * len(wanted) + 1) < most:
             table = self._whole(scan)
-        elif len(wanted) > _FEW_SUBJECTS and self.kept.size(_key(scan)) is not None:
+        elif self._is_held(scan) or (len(wanted) > _FEW_SUBJECTS and self.kept.size(_key(scan)) is not None):
             table = of_subjects(self._whole(scan), SUBJECT, wanted)
         else:
             table = self._seek(scan, wanted)
         return table.renamed([(scan.subject, SUBJECT), *([(scan.object, OBJECT)] if scan.object else [])])
 
+    def _is_held(self, scan: Scan) -> bool:
+        return isinstance(store := self.oxigraph.store, Store) and store.holds(scan.graph, scan.predicate)
+
+    def _from_columns(self, scan: Scan) -> Table | None:
+        """Give a scan's rows without asking Oxigraph, if its predicate is held, or is cached and it names a value."""
+        table = self.oxigraph.store.held(scan.graph, scan.predicate) if isinstance(self.oxigraph.store, Store) else None
+        if scan.value is None:
+            return table
+        if (table := table or self.kept.get(property_key(scan.graph, scan.predicate))) is None:
+            return None
+        value = scan.value if scan.value.startswith("<") else str(as_stored([scan.value])[0])
+        return table.take(table.column(OBJECT).encoded().rows_with(value)).select([SUBJECT])
+
     def _whole(self, scan: Scan) -> Table:
+        if (table := self._from_columns(scan)) is not None:
+            return table
+
         def read() -> Table:
             return read_pattern(self.oxigraph, _names(scan), f"{{ {_pattern(scan)} }}", stored=True)
 

@@ -1,16 +1,17 @@
 """From a path to a file's bytes: through a pipe, and out of gzip, bzip2, xz or zip."""
 
+import io
 import os
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import LimitError, SparqlinkError
 
-CHUNK = 1 << 20
+_ANY_SIZE, _MOST_PACKED = 200_000_000, 100
+"""A packed file may unpack to the first number of bytes, or to the second times its own size if that is more."""
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 _ZIP = b"PK\x03\x04"
 _MAGIC = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\0": "lzma"} | {b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)}
@@ -22,38 +23,38 @@ _UNREADABLE = {
 }
 
 
-@contextmanager
-def open_bytes(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """The unpacked content of a file, which can be rewound. The first bytes decide how to unpack, not the name."""
-    with ExitStack() as stack:
-        file = stack.enter_context(_open(path))
-        if not file.seekable():
-            file = stack.enter_context(_spooled(file))
-        head = _first_bytes(file)
-        for magic, what in _UNREADABLE.items():
-            if head.startswith(magic):
-                raise SparqlinkError(f"{path} is {what}")
-        module = next((module for magic, module in _MAGIC.items() if head.startswith(magic)), None)
-        if module is None and not head.startswith(_ZIP):
-            yield file
-            return
-        from lzma import LZMAError
-        from zipfile import BadZipFile
+def read_bytes(path: str | os.PathLike[str], limit: int | None = None) -> bytes:
+    """Read the unpacked content of a file or pipe. The first bytes decide how to unpack, not the name."""
+    with _open(path) as file:
+        content = file.read()
+    for magic, what in _UNREADABLE.items():
+        if content.startswith(magic):
+            raise SparqlinkError(f"{path} is {what}")
+    module = next((module for magic, module in _MAGIC.items() if content.startswith(magic)), None)
+    if module is None and not is_workbook(content):
+        return content
+    from lzma import LZMAError
+    from zipfile import BadZipFile
 
-        try:
-            yield stack.enter_context(import_module(module).open(file) if module else _zip_member(file, path))
-        except (EOFError, zlib.error, LZMAError, BadZipFile, OSError) as error:
-            if getattr(error, "errno", None) is not None:  # the system's complaint, not the unpacker's
-                raise
-            raise SparqlinkError(f"{path} is damaged or cut short: {error}") from None
-
-
-def is_workbook(file: BinaryIO) -> bool:
-    return _first_bytes(file).startswith(_ZIP)
+    usual = max(_ANY_SIZE, _MOST_PACKED * len(content))
+    limit = limit or usual
+    try:
+        packed = io.BytesIO(content)
+        member = import_module(module).open(packed) if module else _zip_member(packed, path, usual)
+        content = content if member is None else member.read(limit + 1)
+    except (EOFError, zlib.error, LZMAError, BadZipFile, OSError) as error:
+        raise SparqlinkError(f"{path} is damaged or cut short: {error}") from None
+    if len(content) > limit:
+        raise _too_large(path, limit)
+    return content
 
 
-def is_parquet(file: BinaryIO) -> bool:
-    return _first_bytes(file).startswith(b"PAR1\x15")
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(_ZIP)
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1\x15")
 
 
 def plain_name(path: str | os.PathLike[str]) -> Path:
@@ -85,25 +86,12 @@ def _open(path: str | os.PathLike[str]) -> BinaryIO:
         raise SparqlinkError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
 
 
-def _first_bytes(file: BinaryIO) -> bytes:
-    file.seek(0)
-    head = file.read(16)
-    file.seek(0)
-    return head
+def _too_large(path: str | os.PathLike[str], limit: int) -> LimitError:
+    return LimitError(f"{path} unpacks to more than {limit:,} bytes: if that is meant, unpack it first")
 
 
-@contextmanager
-def _spooled(pipe: BinaryIO) -> Iterator[BinaryIO]:
-    import shutil
-    import tempfile
-
-    with tempfile.TemporaryFile() as copy:
-        shutil.copyfileobj(pipe, copy)
-        yield copy
-
-
-def _zip_member(file: BinaryIO, path: str | os.PathLike[str]) -> BinaryIO:
-    """The one file of an archive. A workbook is an archive too, and stays packed."""
+def _zip_member(file: BinaryIO, path: str | os.PathLike[str], limit: int) -> BinaryIO | None:
+    """Open the one file of an archive. A workbook is an archive too, and stays packed."""
     from zipfile import BadZipFile, ZipFile
 
     try:
@@ -111,8 +99,10 @@ def _zip_member(file: BinaryIO, path: str | os.PathLike[str]) -> BinaryIO:
     except (NotImplementedError, ValueError) as error:  # a version or a name that no sound archive has
         raise BadZipFile(error) from None
     names = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
+    if sum(member.file_size for member in archive.infolist()) > limit:
+        raise _too_large(path, limit)
     if "[Content_Types].xml" in names:
-        return file
+        return None
     if "content.xml" in names and "mimetype" in names:
         raise SparqlinkError(f"{path} is an OpenDocument file: save it as xlsx or CSV")
     if len(names) != 1:

@@ -1,8 +1,7 @@
-"""Links with their scores as CSV, SSSOM and the Alignment format. Each writer streams, and returns its count."""
+"""Links with their scores as SSSOM and the Alignment format. Each writer streams, and returns its count."""
 
 import csv
 import json
-import re
 import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import TextIO
 from sparqlink.errors import counted
 from sparqlink.formats.curies import Curies
 from sparqlink.formats.notes import Notes
+from sparqlink.formats.spreadsheets import as_text_cell
 from sparqlink.formats.truth.alignment import ALIGNMENT
 from sparqlink.formats.truth.relations import relation_of
 from sparqlink.prefixes import PREFIXES, XSD
@@ -24,8 +24,6 @@ _SSSOM_COLUMNS = ("subject_id", "predicate_id", "object_id", "mapping_justificat
 _LABEL_COLUMNS = ("subject_label", "object_label")
 _SIGNS = {"=": "=", "~": "=", "<": "<", ">": ">", "%": "%"}
 """The relations that the Alignment format has a sign for."""
-_FORMULA = re.compile(r"\s*[-=+@\uff0b\uff0d\uff1d\uff20]|[\t\r\n]")
-_NUMBER = re.compile(r"-[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -40,23 +38,6 @@ class MappingSet:
     """Those that the user has declared."""
     label_of: Callable[[str], str]
     """A resource's label, or the empty string."""
-
-
-def as_text_cell(cell: str) -> str:
-    """With an apostrophe before what a spreadsheet would run as a formula."""
-    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
-
-
-def write_csv(links: Iterable[LinkRow], output: TextIO) -> int:
-    writer, written = csv.writer(output), 0
-    # A spreadsheet that splits at semicolons must not find the start of a cell within one of ours.
-    quoting = csv.writer(output, quoting=csv.QUOTE_ALL)
-    writer.writerow(["source", "predicate", "target", "score"])
-    for source, predicate, target, score, _ in links:
-        row = (source, predicate, as_text_cell(target), score)
-        (quoting if ";" in source or ";" in predicate or ";" in target else writer).writerow(row)
-        written += 1
-    return written
 
 
 def write_sssom(links: Iterable[LinkRow], output: TextIO, about: MappingSet, notes: Notes) -> int:

@@ -1,157 +1,205 @@
-"""Read a file, an rdflib graph or a data frame, and bring it into a store or write it as N-Triples."""
+"""Read files, frames and rdflib graphs into columns, and load those. `load`, job inputs and uploads all come this
+way."""
+
+from __future__ import annotations
 
 import os
 import sys
-from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execute.frames import is_frame
+from sparqlink.execution import Execution
 from sparqlink.formats.containers import plain_name
 from sparqlink.formats.names import default_base, named_node
 from sparqlink.formats.notes import LoadReport, Notes
+from sparqlink.formats.ntriples import read_ntriples
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.rdf import RdfFile, as_lines, as_ntriples
+from sparqlink.formats.rdf import RdfFile, by_graph
 from sparqlink.formats.rdflib_graphs import quads_of
-from sparqlink.formats.recognition import RDF_FORMATS
-from sparqlink.formats.replay import Replay
-from sparqlink.formats.sources import open_source
-from sparqlink.formats.tables.frames import frame_grid
-from sparqlink.formats.tables.grid import Grid
-from sparqlink.storage.streams import stream_of
+from sparqlink.formats.sources import name_of, open_source
+from sparqlink.formats.tables.adoption import adopt
+from sparqlink.formats.tables.reading import Reading
+from sparqlink.formats.tables.record import TableRecord
+from sparqlink.formats.tables.table import TableRows
+from sparqlink.prefixes import spell_iri
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns.conversion import texts_of
+from sparqlink.storage.graph import Graph
+from sparqlink.storage.transaction import Transaction
+from sparqlink.storage.triples import Triples, difference, ends
 
-if TYPE_CHECKING:
-    from sparqlink.formats.tables.table import TableTriples
-
-_BULK = 10_000
-"""Triples from which the bulk loader, which writes new files each time, beats a transaction."""
+_FEW_ROWS = 1_000
 
 
-class Source(ABC):
+@dataclass(frozen=True)
+class Source:
     """A source that has been read and found sound, and not yet written anywhere."""
 
-    table: "TableTriples | None" = None
+    notes: Notes
+    format: str
+    target: str
+    """The graph that it was read for, with "" for the default graph."""
+    table: TableRows | None = None
+    rdf: Mapping[str, tuple[Triples, int]] | None = None
+    """For each graph its triples, and how many statements gave them."""
 
-    def __init__(
-        self, notes: Notes, format: str, triples: int, target: ox.NamedNode | None, names: Iterable[object] = ()
-    ) -> None:
-        self._notes, self._format, self._triples, self._target = notes, format, triples, target
-        own = set(names) or {ox.DefaultGraph()}
-        self._fills_target = ox.DefaultGraph() in own
-        self.graphs: set[str | None] = {name.value for name in own if isinstance(name, ox.NamedNode)}
-        """The graphs that `add_to` writes, with None for the default graph. An empty source has its target."""
-        if self._fills_target:
-            self.graphs.add(None if target is None else target.value)
-        self.has_blank_graphs = any(isinstance(name, ox.BlankNode) for name in own)
-        """Whether it also writes graphs that are named by blank nodes."""
+    @property
+    def graphs(self) -> dict[str, Triples]:
+        """The triples for each graph. An empty source has its target, and a blank node's label may name a graph."""
+        own = {graph: triples for graph, (triples, _) in (self.rdf or {}).items()}
+        return own or {self.target: self.table.triples if self.table else Triples()}
 
     @property
     def report(self) -> LoadReport:
-        return self._notes.report(self._format, self._triples)
-
-    @abstractmethod
-    def ntriples(self) -> Iterator[bytes]:
-        """The triples of all of its graphs as canonical N-Triples, in chunks of whole lines. A line may come twice."""
-
-    @abstractmethod
-    def add_to(self, store: ox.Store) -> None:
-        """Add all of it in one transaction."""
-
-    def _load(self, store: ox.Store, chunks: Iterable[bytes], format: ox.RdfFormat, **arguments: Any) -> None:
-        add = store.load if self._triples < _BULK else store.bulk_load
-        add(stream_of(chunks), format, to_graph=self._target, **arguments)
+        return self.notes.report(
+            self.format, self.table.size if self.table else sum(n for _, n in (self.rdf or {}).values())
+        )
 
 
-@contextmanager
-def read_source(source: Any, graph: str | None = None, **options: Any) -> Iterator[Source]:
-    """Read and check all of a path, a frame or an rdflib graph. Triples are for `graph`, which also names rows."""
-    settings = ReadOptions.from_keywords(options)
-    target = None if graph is None else named_node(graph)
-    if isinstance(source, str | os.PathLike):
-        notes = Notes(str(source))
-        with open_source(source, settings, notes) as content:
-            if isinstance(content, RdfFile):
-                yield _RdfSource(content, target)
-            else:
-                yield _TableSource(content, target, plain_name(source).stem, settings, notes)
-    elif is_frame(source):
-        yield _TableSource(frame_grid(source), target, "frame", settings, Notes("the frame"))
-    elif "rdflib" in sys.modules and isinstance(source, sys.modules["rdflib"].Graph):
-        yield _RdflibSource(source, target)
-    else:
-        expected = "a path, an rdflib Graph or Dataset, or a pandas or Polars DataFrame"
+def load(engine: Engine, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> LoadReport:
+    """Add all of a source, or on an error nothing. With `replace`, its graph holds nothing else afterwards."""
+    return load_together(engine, [source], graph, replace=replace, **options)[0]
+
+
+def load_together(
+    engine: Engine, sources: Sequence[Any], graph: str | None, *, replace: bool, **options: Any
+) -> list[LoadReport]:
+    """Load several sources in one transaction. They `replace` what the graph holds together."""
+    return write_sources(engine, read_sources(engine, sources, graph, options, replacing=replace), replace=replace)
+
+
+def read_sources(
+    engine: Engine, sources: Sequence[Any], graph: str | None, options: Mapping[str, Any], *, replacing: bool = False
+) -> list[Source]:
+    """Read sources for a graph of a store. A later version of a table is read as the earlier one was."""
+    target, settings = "" if graph is None else named_node(graph).value, ReadOptions.from_keywords(options)
+    record = TableRecord.of(engine, target)
+    earlier = record.predecessors(list(map(file_name, sources)), replacing=replacing)
+    return [read_source(*each, target, settings, record) for each in zip(sources, earlier, strict=True)]
+
+
+def file_name(source: Any) -> str:
+    return Path(source).name.encode(errors="replace").decode() if isinstance(source, str | os.PathLike) else ""
+
+
+def read_source(
+    source: Any,
+    earlier: Reading | None,
+    target: str,
+    options: ReadOptions,
+    record: TableRecord | None = None,
+    scope: str | None = None,
+    name: str | None = None,
+) -> Source:
+    """Read and check a path, a frame or an rdflib graph. `record` is that of the target graph in a store.
+
+    With a `scope` the source is a job's input: all of its triples go to the target, and keep their blank nodes.
+    Messages call it by its `name`, if it has another than its path.
+    """
+    notes = Notes(name or name_of(source))
+    if "rdflib" in sys.modules and isinstance(source, sys.modules["rdflib"].Graph):
+        return rdf_source(by_graph(quads_of(source, ox.DefaultGraph(), notes)), "rdflib", target, notes, scope)
+    if not (isinstance(source, str | os.PathLike) or is_frame(source)):
+        expected = "a path, an rdflib Graph or Dataset, a pandas or Polars DataFrame, or an Arrow table"
         raise SparqlinkError(f"cannot load a {type(source).__name__}: give {expected}")
+    content = open_source(source, options, notes, earlier)
+    if isinstance(content, RdfFile):
+        return rdf_source(content.ntriples(), content.format, target, notes, scope)
+    stem = plain_name(source).stem if file_name(source) else "frame"
+    start = Reading("", f"{target}/" if target else default_base(stem))
+    start = earlier if earlier and earlier.shares_columns(content.names) else start
+    start = replace(
+        start, source=file_name(source), base=named_node(options.base).value if options.base else start.base
+    )
+    stored = record.engine.graph(target) if record else None
+    if record and stored and not record.readings and not stored.is_empty():
+        start = adopt(content, stored, start, options, notes) or start
+    return Source(notes, content.format, target, TableRows(content, start, options, stored, notes))
 
 
-def load(store: ox.Store, source: Any, graph: str | None = None, **options: Any) -> LoadReport:
-    """Add all of a source, or on an error nothing. Triples go to `graph`; named graphs keep their names."""
-    with read_source(source, graph, **options) as content:
-        content.add_to(store)
-        return content.report
+def rdf_source(
+    chunks: Mapping[str, Iterable[bytes]], format: str, target: str, notes: Notes, scope: str | None
+) -> Source:
+    """Make a source from the N-Triples of each graph. Those of the default graph go to the target."""
+    homes: dict[str, list[Iterable[bytes]]] = {}
+    for graph, lines in chunks.items():
+        homes.setdefault(graph if graph and scope is None else target, []).append(lines)
+    graphs = {graph: read_ntriples(chain(*parts), notes, scope) for graph, parts in homes.items()}
+    if format in ("rdflib", "endpoint"):
+        pass
+    elif not any(count for _, count in graphs.values()):
+        cause = ": JSON-LD needs an @context, and plain JSON the format json" if format == "jsonld" else ""
+        notes.warn(f"it holds no triples{cause}")
+    elif target and "" not in chunks and scope is None:
+        notes.warn(f"all of its triples are in graphs that it names itself, so none was moved to <{target}>")
+    return Source(notes, format, target, rdf=graphs)
 
 
-class _TableSource(Source):
-    table: "TableTriples"
+def write_sources(
+    engine: Engine, sources: Sequence[Source], *, replace: bool, record: bool = True, execution: Execution | None = None
+) -> list[LoadReport]:
+    """Add sources that were read for one graph, or put them in place of what it holds, in one transaction.
 
-    def __init__(self, grid: Grid, target: ox.NamedNode | None, stem: str, options: ReadOptions, notes: Notes) -> None:
-        from sparqlink.formats.tables.table import TableTriples
-
-        base = named_node(options.base).value if options.base else f"{target.value}/" if target else default_base(stem)
-        self.table = TableTriples(grid, base, options, notes)
-        super().__init__(notes, grid.format, self.table.triples, target)
-
-    def ntriples(self) -> Iterator[bytes]:
-        return self.table.ntriples()
-
-    def add_to(self, store: ox.Store) -> None:
-        self._load(store, self.ntriples(), ox.RdfFormat.N_TRIPLES, lenient=True)
-
-
-class _RdfSource(Source):
-    def __init__(self, document: RdfFile, target: ox.NamedNode | None) -> None:
-        """This first pass checks and counts, so that the later ones need not validate."""
-        self._document = document
-        self._chunks = Replay(document.ntriples, len)
-        names: Counter[object] = Counter()
-        if document.format in ("nt", "ttl", "rdf"):  # which name no graphs
-            triples = sum(chunk.count(b"\n") for chunk in self._chunks)
-        else:
-            names.update(quad.graph_name for quad in document.quads())
-            triples = names.total()
-        super().__init__(document.notes, document.format, triples, target, names)
-        if not triples:
-            cause = ": JSON-LD needs an @context, and plain JSON the format json" if document.format == "jsonld" else ""
-            document.notes.warn(f"it holds no triples{cause}")
-
-    def ntriples(self) -> Iterator[bytes]:
-        return iter(self._chunks)
-
-    def add_to(self, store: ox.Store) -> None:
-        document = self._document
-        if self._target and not self._fills_target:
-            found = "all of its triples are in graphs that it names itself"
-            document.notes.warn(f"{found}, so none was moved to {self._target}")
-        if document.needs_repairs:
-            self._load(store, as_lines(document.quads(), ox.RdfFormat.N_QUADS), ox.RdfFormat.N_QUADS, lenient=True)
-            return
-        lenient = document.format != "jsonld"  # which drops invalid IRIs where the others refuse them
-        self._load(store, document.chunks(), RDF_FORMATS[document.format], base_iri=document.base, lenient=lenient)
+    Without `record`, the catalog is not told how tables were read, which only a store that lasts has any use for.
+    """
+    graphs = list(dict.fromkeys(graph for source in sources for graph in source.graphs))
+    if replace and (graphs[1:] or graphs[0].startswith("_:")):
+        raise SparqlinkError("the data is for several graphs, and replace takes one: DROP them, and then load it")
+    transaction, tables = Transaction(), [source.table for source in sources if source.table]
+    with engine.writing([], execution):
+        for graph in graphs:
+            stored = None if graph.startswith("_:") else engine.graph(graph, execution)
+            whole = stored is not None and (replace or stored.is_empty())
+            triples = united(sources, graph, None if whole else stored)
+            if stored and whole:
+                transaction.rewrite(graph, stored.triples(), triples, whole=True)
+            else:
+                transaction.insert(graph, triples)
+            if record and stored and (whole or (tables and graph == sources[0].target)):
+                TableRecord.of(engine, graph).write(transaction, tables * (graph == sources[0].target), replacing=whole)
+        transaction.commit(engine, execution)
+    return [source.report for source in sources]
 
 
-class _RdflibSource(Source):
-    def __init__(self, graph: Any, target: ox.NamedNode | None) -> None:
-        notes = Notes("the rdflib graph")
-        self._quads = list(quads_of(graph, target or ox.DefaultGraph(), notes))
-        names = (quad.graph_name for quad in self._quads)
-        super().__init__(notes, "rdflib", len(self._quads), target, names)
+def united(sources: Sequence[Source], graph: str, stored: Graph | None = None) -> Triples:
+    """Give the triples that sources have for a graph. Refuse tables that would merge different rows by a guessed id."""
+    parts = [source for source in sources if graph in source.graphs]
+    for place, source in enumerate(parts):
+        if (table := source.table) is None:
+            continue
+        for other in parts[:place]:
+            if other.table and not (table.reading.id_is_set and other.table.reading.id_is_set):
+                _refuse_clash(source, other.table.triples, other.notes.source, "")
+        if stored and not table.reading.id_is_set and _may_hold_rows(stored, table):
+            _refuse_clash(source, stored.triples(), "the graph", "load it with replace if it is a new version; else ")
+    return Triples.union([source.graphs[graph] for source in parts]) if parts[1:] else parts[0].graphs[graph]
 
-    def ntriples(self) -> Iterator[bytes]:
-        return as_ntriples(quad.triple for quad in self._quads)
 
-    def add_to(self, store: ox.Store) -> None:
-        (store.extend if len(self._quads) < _BULK else store.bulk_extend)(self._quads)
+def _may_hold_rows(stored: Graph, table: TableRows) -> bool:
+    """A few rows are looked up, which spares reading the graph's columns."""
+    iris = (ox.NamedNode(term[1:-1]) for term in table.subjects.take(slice(_FEW_ROWS)).tolist())
+    return len(table.subjects) > _FEW_ROWS or any(map(stored.about, iris))
+
+
+def _refuse_clash(source: Source, others: Triples, other: str, advice: str) -> None:
+    assert source.table
+    for predicate in [name for name in source.table.triples if name in others]:
+        theirs, own = difference(*(Triples({predicate: each[predicate]}) for each in (others, source.table.triples)))
+        if theirs and own:
+            (subjects, values), their_subjects = ends(own[predicate]), ends(theirs[predicate])[0]
+            if len(rows := np.flatnonzero(np.isin(subjects.codes_in(their_subjects.terms), their_subjects.codes))):
+                iri, value = (texts_of(column.take(rows[:1]))[0].as_py() for column in (subjects, values))
+                id = source.table.reading.id_of(iri) or iri
+                raise source.notes.error(
+                    f"the id {id!r} has {value!r} for {spell_iri(predicate)}, and {other} gives it another value: "
+                    f"{advice}keep the rows apart with a graph or a `base` for each table, or set the option id to "
+                    "false; or set id to the column if they are the same records"
+                )

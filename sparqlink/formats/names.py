@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
+from itertools import chain, count
 from urllib.parse import quote
 
 import pyoxigraph as ox
@@ -37,14 +39,14 @@ def is_prefixed_id(id: str) -> bool:
     return ":" in id and not _USUAL_IRI.match(id)
 
 
-def row_iri(id: str, graph_or_base: str, *, as_text: bool = False) -> str:
-    """The IRI of the table row with this id: the id itself if it is an IRI, else one below the graph or base.
+def row_iri(id: str, graph_or_base: str, *, as_iris: bool = False) -> str:
+    """Give the IRI of the table row with this id: the id itself if it is an IRI, else one below the graph or base.
 
-    `as_text` is for a column of ids that is declared text, where rec:1 is no IRI.
+    An id such as rec:1 is an IRI by its form, though hardly by intent. It counts as one only with `as_iris`.
     """
     id = id.strip()
     if not _UNRESERVED.fullmatch(id):
-        if not (as_text and is_prefixed_id(id)) and (iri := as_iri(id)):
+        if (as_iris or not is_prefixed_id(id)) and (iri := as_iri(id)):
             return iri
         id = quote(unicodedata.normalize("NFC", id), safe="")
     return f"{graph_or_base}{id}" if graph_or_base.endswith(("/", "#")) else f"{graph_or_base}/{id}"
@@ -66,13 +68,18 @@ def column_name(header: str) -> str:
 
 
 def column_names(headers: list[str]) -> list[str]:
-    """Those of a table's columns. One without a header is named by its place."""
-    return [column_name(header) or f"column_{number}" for number, header in enumerate(headers, 1)]
+    """Name a table's columns. One without a header is named by its place, and a name that repeats gets a number."""
+    own = [column_name(header) or f"column_{number}" for number, header in enumerate(headers, 1)]
+    names, taken = dict[str, None](), set(own)
+    for name in own:
+        taken.add(name := free_name(name, taken) if name in names else name)
+        names[name] = None
+    return list(names)
 
 
-def former_column_name(name: str) -> str:
-    """How release 0.1.0 spelt the name of a column, or a header: it wrote `_` for marks too."""
-    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", name.strip().lower()))
+def free_name(name: str, taken: Collection[str]) -> str:
+    """Put a number after a name if it is taken."""
+    return next(each for each in chain([name], (f"{name}_{number}" for number in count(2))) if each not in taken)
 
 
 def _is_mark(sign: str) -> bool:

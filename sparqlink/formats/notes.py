@@ -14,7 +14,7 @@ class LoadReport:
     format: str
     triples: int
     skipped: int = 0
-    """Bad lines, and rows without an id, that were left out."""
+    """The bad lines and statements that `skip_bad_lines` left out."""
     notes: tuple[str, ...] = ()
 
     def __str__(self) -> str:

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 from sparqlink.errors import SparqlinkError, suggest
 from sparqlink.formats.names import named_node
 
-TYPES = ("text", "number", "date", "boolean", "iri")
+TYPES = ("text", "number", "date", "boolean", "iri", "geometry")
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class ReadOptions:
     id: str | Literal[False] | None = None
     types: Mapping[str, str] = field(default_factory=dict)
     delimiter: str | None = None
+    quotes: bool | None = None
     decimal: str | None = None
     date_format: str | None = None
     header_line: int | None = None
@@ -46,6 +47,7 @@ class ReadOptions:
         self._require("split", _maps_strings(self.split), 'a table of columns and separators, such as { tags = ";" }')
         self._require("contexts", _maps_strings(self.contexts, os.PathLike), "a table of addresses and their files")
         self._require("skip_bad_lines", isinstance(self.skip_bad_lines, bool), "true or false")
+        self._require("quotes", isinstance(self.quotes, bool | None), "true or false")
         self._require("decimal", self.decimal in (None, ".", ","), '"." or ","')
         self._require("delimiter", self.separator is None or len(self.separator) == 1, 'one character, or "tab"')
         self._require("delimiter", self.separator not in ('"', "\n", "\r"), "neither a quote nor a line end")

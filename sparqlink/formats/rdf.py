@@ -1,22 +1,26 @@
 """RDF files, parsed by Oxigraph."""
 
+import io
 import re
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from itertools import chain, islice, pairwise
-from typing import Any, BinaryIO
+from dataclasses import dataclass
+from itertools import groupby, islice
+from operator import attrgetter
+from typing import Any
 
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError, counted
-from sparqlink.formats.decoding import TextFile
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.formats.repairs import fault_of, lexable_turtle, repaired
-from sparqlink.storage.streams import ChunkReader, stream_of
+from sparqlink.storage.streams import ChunkReader
 
+MOST_BYTES = 16_000_000
+"""Oxigraph's parsers refuse a value of over 16 MiB, and so a store cannot take one."""
+TOO_LONG = f"a value has over {MOST_BYTES:,} bytes, which is more than a store takes: shorten or simplify it"
 _BATCH = 2000
 _DEEPEST = 100
 """Nesting of JSON, or of triple terms. A few thousand levels crash Oxigraph."""
@@ -29,80 +33,59 @@ _POSITION = re.compile(r"^Parser error (?:at|between) line .*?: ")
 
 @dataclass
 class RdfFile:
-    """An RDF document. After `check`, its statements can be read any number of times."""
+    """An RDF document in UTF-8. `check` comes before reading it."""
 
-    text: TextFile
+    content: bytes
     format: str
     base: str
     notes: Notes
-    bad_lines: set[int] = field(default_factory=set)
-    needs_repairs: bool = False
-    """Whether `quads` differ from what Oxigraph alone reads in `chunks`."""
+    _needs_repairs: bool = False
     _skips_terms: bool = False
-    _reported: bool = False
-
-    def chunks(self) -> Iterator[bytes]:
-        """The document in UTF-8, less the lines that `skip_bad_lines` found."""
-        if not self.bad_lines:
-            # XML reads every line end as "\n" (XML 1.0, section 2.11), which Oxigraph's parser leaves undone.
-            yield from self.text.utf8(newline=None if self.format == "rdf" else "")
-            return
-        for first, lines in self._line_batches():
-            yield "".join(line for number, line in enumerate(lines, first) if number not in self.bad_lines).encode()
-
-    def quads(self) -> Iterator[ox.Quad]:
-        chunks = stream_of(map(self._checked_terms, self.chunks()))
-        try:
-            yield from self._repaired(chunks) if self.needs_repairs else self._parse(chunks)
-        except SyntaxError as error:
-            raise self._explain(error) from None
-
-    def ntriples(self) -> Iterator[bytes]:
-        """The triples of all of the file's graphs."""
-        return as_ntriples(quad.triple for quad in self.quads())
 
     def check(self, skip_bad_lines: bool = False) -> None:
-        """For what Oxigraph would pass over in silence, or crash on, and for what is to be mended or skipped."""
+        """Look for what Oxigraph would pass over in silence or crash on, and for what is to be mended or skipped."""
         if self.format == "rdf":
-            self._check_xml()
+            from sparqlink.formats.rdfxml import plain_xml
+
+            self.content = plain_xml(self.content, self.notes)
         elif self.format == "jsonld":
             self._check_json()
-        pairs = pairwise(chain([b""], self.chunks()))
-        self.needs_repairs = any(self._may_lack_tags(before[-20:] + chunk) for before, chunk in pairs)
+        elif self.content.count(b"<<(") > _DEEPEST and _DEEP_TERM.search(self.content):
+            raise self.notes.error(f"a triple term is nested over {_DEEPEST} deep")
+        self._needs_repairs = b"angString" in self.content or (self.format == "rdf" and b'lang=""' in self.content)
         if skip_bad_lines and self.format in ("nt", "nq"):
             self._skip_lines()
         elif skip_bad_lines and self.format != "jsonld":  # which leaves out such statements by itself
             self._skip_terms()
 
+    def quads(self) -> Iterator[ox.Quad]:
+        """Parse the statements. `explain` gives an error of theirs its line."""
+        return self._repaired() if self._needs_repairs else self._parse(self.content)
+
+    def ntriples(self) -> dict[str, list[bytes]]:
+        """Give the triples of each graph as chunks of canonical N-Triples."""
+        try:
+            return (
+                by_graph(self.quads())
+                if RDF_FORMATS[self.format].supports_datasets or self.format == "n3"
+                else {"": list(as_ntriples(self.quads()))}
+            )
+        except (SyntaxError, MemoryError) as error:
+            raise self.explain(error) from None
+
     def check_depth(self) -> None:
         from sparqlink.formats.jsonld import depth
 
-        if depth(b"".join(self.chunks())) > _DEEPEST:
+        if depth(self.content) > _DEEPEST:
             raise self.notes.error(f"the JSON is nested over {_DEEPEST} deep: flatten it")
-
-    def _may_lack_tags(self, chunk: bytes) -> bool:
-        return b"angString" in chunk or (self.format == "rdf" and (b'lang=""' in chunk or b"lang=''" in chunk))
-
-    def _check_xml(self) -> None:
-        """Oxigraph takes a document that is cut short for a whole one, and expands entities without limit."""
-        from xml.parsers import expat
-
-        parser = expat.ParserCreate("utf-8")
-        try:
-            for chunk in self.chunks():
-                parser.Parse(chunk, False)
-            parser.Parse(b"", True)
-        except expat.ExpatError as error:
-            raise self.notes.error(f"not valid XML: {expat.ErrorString(error.code)}", error.lineno) from None
 
     def _check_json(self) -> None:
         from sparqlink.formats.jsonld import has_long_chain, left_out
 
         self.check_depth()
-        document = b"".join(self.chunks())
-        if has_long_chain(document, _DEEPEST):
+        if has_long_chain(self.content, _DEEPEST):
             raise self.notes.error(f"its context defines terms by each other over {_DEEPEST} deep: write out the IRIs")
-        if lost := left_out(document, self.base):
+        if lost := left_out(self.content, self.base):
             cause = "JSON-LD drops a key that the @context does not define, and an invalid IRI or language tag"
             self.notes.warn(f"left out {counted(len(lost), 'statement')}, such as {lost[0]}: {cause}")
 
@@ -112,39 +95,41 @@ class RdfFile:
             if self._has_a_statement_a_line():
                 self._skip_lines()
                 return
-            self.text = TextFile.of(lexable_turtle(self.text.open().read()))
-        self.needs_repairs = self._skips_terms = True
+            self.content = lexable_turtle(self.content.decode()).encode()
+        self._needs_repairs = self._skips_terms = True
 
     def _parses_leniently(self) -> bool:
         try:
-            deque(self._parse(stream_of(map(self._checked_terms, self.chunks())), lenient=True), 0)
-        except SyntaxError:
+            deque(self._parse(self.content, lenient=True), 0)
+        except (SyntaxError, MemoryError):
             return False
         return True
 
     def _has_a_statement_a_line(self) -> bool:
         """Allows for the odd line that is cut short."""
-        continued = Counter(bool(_CONTINUED.search(line)) for line in self.text.open())
+        continued = Counter(bool(_CONTINUED.search(line)) for line in self._lines())
         return 1000 * continued[True] <= continued[False]
 
     def _skip_lines(self) -> None:
-        example, prologue = "", ""
-        for first, lines in self._line_batches():
-            sound = not self._fault(prologue + "".join(lines))
-            for number, line in enumerate(lines, first):
+        """Leave each bad line empty."""
+        faults, prologue, lines = list[str](), "", self._lines()
+        for first in range(0, len(lines), _BATCH):
+            sound = not self._fault(prologue + "".join(batch := lines[first : first + _BATCH]))
+            for at, line in enumerate(batch, first):
                 if not sound and (fault := self._fault(prologue + line)):
-                    self.bad_lines.add(number)
-                    example = example or f"line {number}: {fault}"
+                    lines[at] = "\n"
+                    faults.append(f"line {at + 1}: {fault}")
                 elif directive := _DIRECTIVE.match(line):
                     prologue += f"{directive[0]}\n"
-        if self.bad_lines:
-            self.notes.skipped += len(self.bad_lines)
-            self.notes.warn(f"skipped {counted(len(self.bad_lines), 'bad line')}; the first is {example}")
+        if faults:
+            self.content = "".join(lines).encode()
+            self.notes.skipped += len(faults)
+            self.notes.warn(f"skipped {counted(len(faults), 'bad line')}; the first is {faults[0]}")
 
-    def _repaired(self, content: BinaryIO) -> Iterator[ox.Quad]:
+    def _repaired(self) -> Iterator[ox.Quad]:
         lenient = self._skips_terms or self.format == "rdf"  # whose strict parser refuses xml:lang=""
         untagged, skipped, example = 0, 0, None
-        for quad in self._parse(content, lenient=True) if lenient else self._statements(content):
+        for quad in self._parse(self.content, lenient=True) if lenient else self._statements(self.content):
             if (value := repaired(given := quad.object)) is not given:
                 quad = ox.Quad(quad.subject, quad.predicate, value, quad.graph_name)
                 untagged += getattr(given, "language", None) is None
@@ -154,12 +139,11 @@ class RdfFile:
                 skipped, example = skipped + 1, example or fault
             else:
                 raise SyntaxError(fault)
-        if untagged and not self._reported:
+        if untagged:
             self.notes.add(f"read {counted(untagged, 'rdf:langString')} without a language tag as plain text")
-        if skipped and not self._reported:
+        if skipped:
             self.notes.skipped += skipped
             self.notes.warn(f"skipped {counted(skipped, 'bad statement')}; the first has {example}")
-        self._reported = True
 
     def _statements(self, content: Any) -> Iterator[ox.Quad]:
         """Strictly parsed, but for a missing tag: the parser objects to that, and then gives the statement anyway."""
@@ -172,29 +156,23 @@ class RdfFile:
                 if not _MISSING_TAG.search(error.msg):
                     raise
 
-    def _checked_terms(self, chunk: bytes) -> bytes:
-        if chunk.count(b"<<(") > _DEEPEST and _DEEP_TERM.search(chunk):
-            raise self.notes.error(f"a triple term is nested over {_DEEPEST} deep")
-        return chunk
-
     def _parse(self, content: Any, lenient: bool = False) -> Iterator[ox.Quad]:
         base = None if self.format in ("nt", "nq") else self.base
-        return ox.parse(content, RDF_FORMATS[self.format], base_iri=base, lenient=lenient)
+        return ox.parse(content, RDF_FORMATS[self.format], base_iri=base, lenient=lenient, rename_blank_nodes=True)
 
-    def _line_batches(self) -> Iterator[tuple[int, list[str]]]:
-        text, first = self.text.open(), 1
-        while lines := list(islice(text, _BATCH)):
-            yield first, lines
-            first += len(lines)
+    def _lines(self) -> list[str]:
+        return io.StringIO(self.content.decode(), newline="").readlines()
 
     def _fault(self, text: str) -> str | None:
         try:
-            deque(self._statements(self._checked_terms(text.encode())), 0)
-        except SyntaxError as error:
-            return _POSITION.sub("", error.msg)
+            deque(self._statements(text), 0)
+        except (SyntaxError, MemoryError) as error:
+            return _POSITION.sub("", error.msg) if isinstance(error, SyntaxError) else TOO_LONG
         return None
 
-    def _explain(self, error: SyntaxError) -> SparqlinkError:
+    def explain(self, error: SyntaxError | MemoryError) -> SparqlinkError:
+        if isinstance(error, MemoryError):
+            return self.notes.error(TOO_LONG, self._line_of_fault())
         message = f"not valid {RDF_FORMATS[self.format].name}: {_POSITION.sub('', error.msg)}"
         if self.notes.has_options and self.format in ("nt", "nq"):
             message += " (the option skip_bad_lines leaves such lines out)"
@@ -211,21 +189,26 @@ class RdfFile:
 
         def lines() -> Iterator[bytes]:
             nonlocal reached
-            for line in stream_of(self.chunks()):
+            for line in io.BytesIO(self.content):
                 reached += 1
                 yield line
 
-        with suppress(SyntaxError):
+        with suppress(SyntaxError, MemoryError):
             deque(self._statements(ChunkReader(lines())), 0)
         return max(reached, 1)
 
 
-def as_ntriples(triples: Iterable[ox.Triple]) -> Iterator[bytes]:
-    """Canonical N-Triples, in chunks of whole lines."""
-    return as_lines(triples, ox.RdfFormat.N_TRIPLES)
-
-
-def as_lines(statements: Iterable[Any], format: ox.RdfFormat) -> Iterator[bytes]:
-    remaining = iter(statements)
-    while chunk := ox.serialize(islice(remaining, _BATCH), format=format):
+def as_ntriples(triples: Iterable[Any]) -> Iterator[bytes]:
+    """Spell triples, or quads of the default graph, as canonical N-Triples, in chunks of whole lines."""
+    remaining = iter(triples)
+    while chunk := ox.serialize(islice(remaining, 25 * _BATCH), format=ox.RdfFormat.N_TRIPLES):
         yield chunk
+
+
+def by_graph(quads: Iterable[ox.Quad]) -> dict[str, list[bytes]]:
+    """Spell the triples of each graph. Its name is its IRI, "" for the default graph, or the label of a blank node."""
+    graphs = defaultdict[str, list[bytes]](list)
+    for name, run in groupby(quads, attrgetter("graph_name")):
+        key = str(name) if isinstance(name, ox.BlankNode) else getattr(name, "value", "")
+        graphs[key] += as_ntriples(quad.triple for quad in run)
+    return dict(graphs)

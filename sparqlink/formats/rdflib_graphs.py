@@ -13,6 +13,7 @@ from sparqlink.formats.names import named_node
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.repairs import NEED_A_TAG
 from sparqlink.prefixes import PREFIXES, XSD
+from sparqlink.storage.store import Store
 
 if TYPE_CHECKING:
     import rdflib
@@ -44,7 +45,7 @@ def quads_of(source: rdflib.Graph, default: ox.NamedNode | ox.DefaultGraph, note
         notes.add(f"read {counted(untagged, 'rdf:langString')} without a language tag as plain text")
 
 
-def to_rdflib(store: ox.Store, graph: str | None = None) -> rdflib.Graph:
+def to_rdflib(store: Store, graph: str | None = None) -> rdflib.Graph:
     """A copy of one graph as a Graph, or of the whole store as a Dataset."""
     import rdflib
 

@@ -38,10 +38,9 @@ def query_rdflib(graph: rdflib.Graph, text: str, **options: Any) -> rdflib.query
         raise SparqlinkError(f"query_rdflib needs an rdflib Graph or Dataset, not a {type(graph).__name__}")
     engine = Engine()
     execution = engine.execution(**{name: options.pop(name, None) for name in _SETTINGS})
-    with engine.writing() as store:
-        load(store, graph)
-        if getattr(graph, "default_union", False) and not options.keys() & {"default_graph", "named_graphs"}:
-            options.setdefault("use_default_graph_as_union", True)
+    load(engine, graph)
+    if getattr(graph, "default_union", False) and not options.keys() & {"default_graph", "named_graphs"}:
+        options.setdefault("use_default_graph_as_union", True)
     options["prefixes"] = _prefixes(graph, {**(options.get("prefixes") or {}), **(options.pop("initNs", None) or {})})
     if bindings := options.pop("initBindings", None):
         term = oxigraph_terms()
@@ -66,8 +65,9 @@ def register_rdflib_functions(dataset: rdflib.Dataset | None = None) -> None:
     store = ox.Store()
     if dataset is not None:
         from sparqlink.formats.loading import load
+        from sparqlink.sparql.engine import Engine
 
-        load(store, dataset)
+        load(Engine(store), dataset)
 
     @cache
     def corpus(graph: str, tokenizer: str) -> Hashable:

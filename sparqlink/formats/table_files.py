@@ -1,108 +1,136 @@
-"""Write a table, which comes as Arrow tables of some rows each: as CSV, TSV, XLSX or Parquet, or into a data frame."""
+"""Write an Arrow table as CSV, TSV, XLSX, Parquet or JSON, or into a data frame."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import reduce
-from itertools import chain
+import json
+from collections.abc import Callable
 from typing import Any, BinaryIO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparqlink.execute.frames import import_library
-from sparqlink.formats.tables.cells import Strings, as_buffer, joined, matching, strings, text
-from sparqlink.formats.tables.grid import cell_text
+from sparqlink.formats.names import free_name
+from sparqlink.formats.sheet_cells import as_strings, term_cells
+from sparqlink.formats.spreadsheets import FORMULA, HARMLESS
+from sparqlink.storage.columns import Table
+from sparqlink.storage.columns.arrow import (
+    Strings,
+    as_buffer,
+    booleans,
+    joined,
+    matching,
+    replaced,
+    signs_in,
+    strings,
+    text,
+)
+from sparqlink.storage.columns.conversion import as_text, as_values, terms_of
 
-_FORMULA = r"^(?:[\s\pZ]*[-=+@\x{ff0b}\x{ff0d}\x{ff1d}\x{ff20}]|[\t\r\n])"
-_HARMLESS = r" *(?:-|[-+][0-9.,]+(?:[eE][-+]?[0-9]+)?%?) *"
-"""What begins like a formula, and is only a number or a dash."""
-_ROWS = 1 << 14
+_ROWS = 1 << 16
 
 
-def write_table(batches: Iterable[Any], output: BinaryIO, format: str, check: Callable[[], None]) -> int:
-    """There is at least one batch, all have the same columns, and `check` is called at each. Counts the rows."""
-    written = 0
+def cells_for(format: str, texts: Strings, terms: Strings) -> Any:
+    """Give a column's cells as they were typed, or as numbers and dates where a format has those and nothing is lost.
 
-    def counted(most: int) -> Iterator[Any]:
-        nonlocal written
-        for batch in batches:
-            check()
-            written += len(batch)
-            yield from (batch.slice(start, most) for start in range(0, max(len(batch), 1), most))
+    A cell without a term is empty, says n/a or the like, or has several values.
+    """
+    if format in ("csv", "tsv"):
+        return texts
+    if format == "xlsx":
+        return term_cells(texts, terms)
+    if (values := as_values(terms)) is None:
+        return texts
+    nonzero = pc.and_(terms.is_valid(), booleans(~matching(terms, '"?-?0(?:".*)?')))
+    merges = pa.types.is_floating(values.type) and len(texts.filter(nonzero).unique()) > len(
+        values.filter(nonzero).unique()
+    )
+    return texts if merges else values  # as the codes 250.1 and 250.10 would
 
+
+def write_table(table: Any, output: BinaryIO, format: str, check: Callable[[], None], delimiter: str = ",") -> int:
+    """Write all rows, and count them. `check` is called from time to time."""
     if format == "parquet":
-        _write_parquet(counted(16 * _ROWS), output)
+        import pyarrow.parquet as pq
+
+        pq.write_table(_with_distinct_names(table), output)
     elif format == "xlsx":
         from sparqlink.formats.workbook_files import write_workbook
 
-        write_workbook(counted(_ROWS), output)
+        write_workbook(table, output, check)
+    elif format in ("json", "jsonl"):
+        _write_json(_with_distinct_names(table), output, format, check)
     else:
-        _write_delimited(counted(_ROWS), output, "\t" if format == "tsv" else ",")
-    return written
+        header = pa.Table.from_arrays([strings([name]) for name in table.column_names], table.column_names)
+        for batch in (header, *(table.slice(start, _ROWS) for start in range(0, len(table), _ROWS))):
+            check()
+            output.write(as_buffer(_lines(batch, "\t" if format == "tsv" else delimiter)))
+    return len(table)
 
 
-def as_frame(batches: Iterable[Any], library: str) -> Any:
-    module = import_library(library)
-    table = pa.concat_tables(map(_with_distinct_names, batches))
+def as_frame(table: Any, library: str) -> Any:
+    module, table = import_library(library), _with_distinct_names(table)
     if library == "polars":
         return module.from_arrow(table)
     nullable = {pa.int64(): module.Int64Dtype(), pa.bool_(): module.BooleanDtype()}  # or a gap would make floats
     return table.to_pandas(types_mapper=nullable.get, date_as_object=False)
 
 
-def as_strings(column: Any) -> Strings:
-    """A column of any type as text, with "" for null."""
-    kind, types = column.type, pa.types
-    plain = types.is_string, types.is_large_string, types.is_string_view, types.is_integer, types.is_floating
-    if types.is_dictionary(kind):
-        return as_strings(column.cast(kind.value_type))
-    if any(test(kind) for test in (*plain, types.is_boolean, types.is_date32, types.is_decimal)):
-        texts = column.cast(pa.string())
-        if types.is_floating(kind):
-            texts = pc.if_else(pc.is_nan(column), text(""), texts)
-        return (texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts).fill_null(text(""))
-    values = column.to_pylist()
-    return strings(["; ".join(map(cell_text, each)) if isinstance(each, list) else cell_text(each) for each in values])
+def result_frame(rows: Table, library: str) -> Any:
+    """Convert the rows of a query. A column whose values share no native type holds their text."""
+    terms = {name: terms_of(column.encoded()) for name, column in rows.columns.items()}
+    values = {name: as_values(each) for name, each in terms.items()}
+    return as_frame(
+        pa.table({name: as_text(terms[name]) if each is None else each for name, each in values.items()}), library
+    )
 
 
-def _write_delimited(batches: Iterator[Any], output: BinaryIO, delimiter: str) -> None:
-    first = next(batches)
-    header = pa.Table.from_arrays([strings([name]) for name in first.column_names], first.column_names)
-    for batch in chain([header, first], batches):
-        columns = [as_strings(column) for column in batch.columns]
-        contents = [bytes(as_buffer(cells)) for cells in columns]
-        # A spreadsheet that splits at semicolons must not find the start of a formula within one of our cells.
-        risks = [
-            pc.match_substring_regex(cells, rf';"*{_FORMULA[1:]}')
-            for cells, content in zip(columns, contents, strict=True)
-            if b";" in content
+def _lines(batch: Any, delimiter: str) -> Strings:
+    columns = [as_strings(column) for column in batch.columns]
+    # A spreadsheet that splits at semicolons must not find the start of a formula within one of our cells.
+    risky = np.zeros(len(batch), np.bool_)
+    for cells in (cells for cells in columns if signs_in(cells, ";")):
+        risky |= matching(cells, rf'(?s).*;"*{FORMULA}.*')
+    for at, cells in enumerate(columns):
+        if (
+            not pa.types.is_primitive(batch.columns[at].type)
+            and (formulas := matching(cells, f"(?s){FORMULA}.*")).any()
+        ):
+            cells = replaced(cells, formulas & ~matching(cells, HARMLESS), lambda own: joined("'", own))
+        needs = (
+            risky | matching(cells, rf'(?s).*["\r\n\x{{{ord(delimiter):x}}}].*')
+            if signs_in(cells, f'"\r\n{delimiter}')
+            else risky
+        )
+        columns[at] = replaced(cells, needs, lambda own: joined('"', pc.replace_substring(own, '"', '""'), '"'))
+    return joined(pc.binary_join_element_wise(*columns, text(delimiter)), "\r\n")
+
+
+def _write_json(table: Any, output: BinaryIO, format: str, check: Callable[[], None]) -> None:
+    """Write an object for each row. What JSON has no type for is text."""
+
+    def values(column: Any) -> list[Any]:
+        kind, texts = column.type, as_strings(column).to_pylist()
+        if pa.types.is_integer(kind) or pa.types.is_boolean(kind) or pa.types.is_nested(kind):
+            return list(column.to_pylist(maps_as_pydicts="strict"))
+        return [
+            float(each) if each and pa.types.is_floating(kind) and "n" not in each else each or None for each in texts
         ]
-        risky = reduce(pc.or_, risks) if any(risk.true_count for risk in risks) else None
-        for at, (column, content) in enumerate(zip(batch.columns, contents, strict=True)):
-            cells = columns[at] if pa.types.is_primitive(column.type) else _as_text_cells(columns[at])
-            if risky is not None or any(sign in content for sign in f'"\r\n{delimiter}'.encode()):
-                needed = pc.match_substring_regex(cells, f'["\r\n{delimiter}]')
-                quoted = joined('"', pc.replace_substring(cells, '"', '""'), '"')
-                cells = pc.if_else(needed if risky is None else pc.or_(needed, risky), quoted, cells)
-            columns[at] = cells
-        output.write(as_buffer(joined(pc.binary_join_element_wise(*columns, text(delimiter)), "\r\n")))
 
-
-def _as_text_cells(cells: Strings) -> Strings:
-    """With an apostrophe before what a spreadsheet would run as a formula."""
-    if not (formulas := pc.match_substring_regex(cells, _FORMULA)).true_count:
-        return cells
-    return pc.if_else(pc.and_not(formulas, matching(cells, _HARMLESS)), joined("'", cells), cells)
-
-
-def _write_parquet(batches: Iterator[Any], output: BinaryIO) -> None:
-    import pyarrow.parquet as pq
-
-    first = _with_distinct_names(next(batches))
-    with pq.ParquetWriter(output, first.schema) as writer:
-        for batch in chain([first], batches):
-            writer.write_table(batch.rename_columns(first.column_names))
+    output.write(b"[" * (format == "json"))
+    for start in range(0, len(table), _ROWS):
+        check()
+        rows = zip(*map(values, table.slice(start, _ROWS).columns), strict=True)
+        lines = [
+            json.dumps(dict(zip(table.column_names, row, strict=True)), ensure_ascii=False, default=str) for row in rows
+        ]
+        output.write(
+            (("," * bool(start) + "\n" + ",\n".join(lines)) if format == "json" else "\n".join([*lines, ""])).encode()
+        )
+    output.write(b"\n]\n" * (format == "json"))
 
 
 def _with_distinct_names(table: Any) -> Any:
-    """Only columns without a header can share one."""
-    return table.rename_columns([name or f"column_{number}" for number, name in enumerate(table.column_names, 1)])
+    names: dict[str, None] = {}
+    for number, name in enumerate(table.column_names, 1):
+        names[free_name(name or f"column_{number}", names)] = None
+    return table if list(names) == table.column_names else table.rename_columns(list(names))

@@ -26,7 +26,7 @@ def backup(engine: Engine, directory: Path) -> None:
             raise SparqlinkError(f"{directory} already holds files, such as {other.name}: name a new directory")
         with folder_for_copy(directory) as draft:
             with engine.reading() as store:
-                store.backup(draft) if engine.path else _write_out(store, draft)
+                store.filled().backup(draft) if engine.path else _write_out(store.filled(), draft)
             if engine.path:
                 _copy_folder(engine.path / SAVED_JOBS, draft / SAVED_JOBS, shutil.copy2)
             for entry in sorted(draft.iterdir(), key=lambda each: each.name == "CURRENT"):  # which makes it a store
@@ -44,17 +44,17 @@ def snapshot(engine: Engine, directory: Path) -> None:
     """A copy made of hard links, inside the store's own directory. It has the kept columns, so it starts warm."""
     assert engine.path is not None
     with engine.reading() as store:
-        store.backup(directory)
+        store.filled().backup(directory)
         log = engine.changes.to_json()
     for name in (kept.FOLDER, SAVED_JOBS):
         _copy_folder(engine.path / name, directory / name, _link)
     save_log(directory, log)
 
 
-def _write_out(store: ox.Store, directory: Path) -> None:
+def _write_out(source: ox.Store, directory: Path) -> None:
     copy = ox.Store(directory)
-    copy.bulk_extend(store)
-    for graph in store.named_graphs():
+    copy.bulk_extend(source)
+    for graph in source.named_graphs():
         copy.add_graph(graph)
     copy.flush()
 

@@ -5,17 +5,17 @@ import pyoxigraph as ox
 
 from sparqlink.errors import counted
 from sparqlink.execution import Execution
-from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_data, mass_removal
 from sparqlink.jobs.graphs.stored import Stored
-from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision
 from sparqlink.jobs.selection.clusters import report_large
 from sparqlink.jobs.selection.entities import rejected_within
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, TIED, Pairs
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.graphs import graph_term
+from sparqlink.storage.graphs import CATALOG, graph_term
+from sparqlink.storage.transaction import Transaction
 
 
 def guard_edits(transaction: Transaction, stored: Stored, removes: bool, checksum: int, force: bool) -> None:

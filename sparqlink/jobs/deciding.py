@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats.names import named_node
+from sparqlink.formats.names import is_prefixed_id, named_node
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.decisions import (
@@ -24,10 +23,10 @@ from sparqlink.jobs.graphs.decisions import (
 from sparqlink.jobs.graphs.entities import Cause
 from sparqlink.jobs.graphs.feed import Link, record_difference
 from sparqlink.jobs.graphs.keys import pair_iri
+from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.provenance import Linkset, content_properties
 from sparqlink.jobs.graphs.records import Record, describe, now
 from sparqlink.jobs.graphs.stored import Stored, connected_resources
-from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import revise
 from sparqlink.jobs.row_ids import ROLES, is_known, is_row_id, pair_iris
@@ -36,6 +35,8 @@ from sparqlink.jobs.selection.pairs import ACCEPTED, DECIDED, FOUND, LINKED, LIS
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.jobs.snapshots import Records
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.store import Store
+from sparqlink.storage.transaction import Transaction
 
 Earlier = list[tuple[Record, StoredDecision]]
 """The decisions that the store holds on one pair."""
@@ -68,9 +69,10 @@ def decide_all(
     """
     with engine.reading() as store:
         graph = known_job(store, graph)
-        given = [_checked(store, graph, *each) for each in decisions]
+        given = [_checked(engine, store, graph, *each) for each in decisions]
     graphs = Graphs.of(graph)
-    with graph_lock(engine, "write", graph), Transaction() as transaction:
+    with graph_lock(engine, "write", graph):
+        transaction = Transaction()
         with engine.reading() as store:
             if (linkset := Linkset.read(store, graph)) is None:
                 raise not_run(graph)
@@ -108,31 +110,31 @@ def decide_all(
 
 
 def _checked(
-    store: ox.Store, graph: str, source: str | int, target: str | int, decision: str | None
+    engine: Engine, store: Store, graph: str, source: str | int, target: str | int, decision: str | None
 ) -> tuple[str, str, int]:
     """The IRIs, and the decision as a pair's state."""
     if decision not in (None, *CHOICES):
         raise SparqlinkError(f'a decision is "accept", "reject", or None to undo one, not {decision!r}')
-    source, target = _iris(store, graph, (source, target))
+    source, target = _iris(engine, store, graph, (source, target))
     if source == target:
         raise SparqlinkError(f"<{source}> cannot be linked to itself")
     return source, target, CHOICES[decision] if decision else 0
 
 
-def _iris(store: ox.Store, graph: str, pair: tuple[Any, Any]) -> list[str]:
+def _iris(engine: Engine, store: Store, graph: str, pair: tuple[Any, Any]) -> list[str]:
     """An IRI is taken as it is. An id must name a row, since a mistyped one would be decided in silence."""
-    if not any(map(is_row_id, pair)):
+    if not any(is_row_id(given) or (isinstance(given, str) and is_prefixed_id(given)) for given in pair):
         return [named_node(given, role).value for given, role in zip(pair, ROLES, strict=True)]
     if (linkset := Linkset.read(store, graph)) is None:
         raise not_run(graph)
-    iris = pair_iris(store, Job(graph, linkset.run.get("link:query")), linkset.policy.symmetric, pair)
+    iris = pair_iris(engine, Job(graph, linkset.run.get("link:query")), linkset.policy.symmetric, pair)
     for given, iri in zip(pair, iris, strict=True):
         if is_row_id(given) and not is_known(store, iri):
             raise SparqlinkError(f"no row has the id {given!r}, and it is no IRI: the store says nothing of <{iri}>")
     return iris
 
 
-def _pairs_around(engine: Engine, store: ox.Store, linkset: Linkset, ends: set[str]) -> tuple[Stored, Pairs, bool]:
+def _pairs_around(engine: Engine, store: Store, linkset: Linkset, ends: set[str]) -> tuple[Stored, Pairs, bool]:
     """What is stored, the pairs among it with their decisions, and whether these are all and fit to be kept."""
     graph, symmetric = linkset.record.subject, linkset.policy.symmetric
     stored = Stored.recall(engine, graph)
@@ -180,7 +182,7 @@ def _with_decisions(pairs: Pairs, policy: Policy, given: list[tuple[str, str, in
 
 
 def _earlier_decisions(
-    store: ox.Store, graph: str, given: list[tuple[str, str, int]], symmetric: bool
+    store: Store, graph: str, given: list[tuple[str, str, int]], symmetric: bool
 ) -> dict[tuple[str, str], Earlier]:
     """Give those on each pair, and under a symmetric predicate also by its mirror image."""
     earlier: dict[tuple[str, str], Earlier] = {}

@@ -7,9 +7,9 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkError
 from sparqlink.prefixes import LINK
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.graphs import CATALOG
 
-FORMAT_VERSION = 1
-CATALOG = f"{LINK}catalog"
+FORMAT_VERSION = 2
 
 
 class Graphs(NamedTuple):

@@ -1,7 +1,6 @@
 """Listings of what jobs have stored: links with their scores, the review queue, decisions, status and history."""
 
 import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,24 +8,21 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
-from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import job_graphs, known_job
 from sparqlink.jobs.graphs.decisions import Decision, awaiting_review, read_decisions
-from sparqlink.jobs.graphs.keys import KEY, PAIR, Keys, hexadecimal, joined, key_order, pair_keys, search
 from sparqlink.jobs.graphs.provenance import Linkset, RunReport, read_runs
-from sparqlink.jobs.graphs.records import Record, count, now, select
-from sparqlink.jobs.graphs.spool import Spool, is_iri, parse_scores
-from sparqlink.jobs.graphs.stored import Stored
+from sparqlink.jobs.graphs.records import Record, count, now
+from sparqlink.jobs.results import Results, in_order
 from sparqlink.jobs.scheduling.schedule import Schedule
-from sparqlink.jobs.selection.pairs import LINKED, Pairs
+from sparqlink.jobs.selection.pairs import LISTED, REVIEW
 from sparqlink.measures.arrays import Floats
 from sparqlink.sparql.engine import Engine
-
-_PAIR_IRI = re.compile(rb"<%b([0-9a-f]{32})>" % PAIR.encode())
+from sparqlink.storage.graphs import CATALOG
+from sparqlink.storage.store import Store
 
 
 class Review(NamedTuple):
@@ -99,7 +95,7 @@ def history(engine: Engine, graph: str) -> list[RunReport]:
         return [RunReport.from_record(graph, run) for run in read_runs(store, graph)]
 
 
-def job_status(store: ox.Store, graph: str) -> Status:
+def job_status(store: Store, graph: str) -> Status:
     entry, linkset, graphs = Record(store, CATALOG, graph), Linkset.read(store, graph), Graphs.of(graph)
     schedule, timezone = entry.get("link:schedule"), entry.get("link:timezone")
     last = next((RunReport.from_record(graph, run) for run in read_runs(store, graph, 1)), None)
@@ -128,14 +124,10 @@ def review_queue(engine: Engine, graph: str, *, limit: int | None = None) -> lis
     if limit is not None and limit < 0:
         raise SparqlinkError(f"the limit must be 0 or more, not {limit}")
     with engine.reading() as store:
-        home = Graphs.of(known_job(store, graph)).review
-        queue = _ScoreTable(Spool(_select_scores(store, home), engine.path))
-        best = queue.keys[np.argsort(-queue.scores, kind="stable")[:limit]]
-        records = [Record(store, home, PAIR + key.decode()) for key in hexadecimal(best)]
-        suspended = awaiting_review(store, known_job(store, graph))
-    found = [Review(*(record.get(f"link:{name}") for name in Review._fields)) for record in records]
-    found = [pair for pair in found if pair.source and pair.target]
-    found.sort(key=lambda pair: (np.inf if pair.score is None else -pair.score, pair.source, pair.target))
+        results = Results.of_job(engine, graph)
+        queue, suspended = results.pairs.having(REVIEW), awaiting_review(store, results.graph)
+    queue = in_order(queue, np.nan_to_num(-queue.score, nan=np.inf), limit)
+    found = [Review(*ends, score) for ends, score in zip(queue.iris(), _or_none(queue.score), strict=True)]
     listed = {frozenset(pair[:2]) for pair in found}
     more = [Review(each.source, each.target, None) for each in suspended if {each.source, each.target} not in listed]
     return (found + more)[:limit]
@@ -149,70 +141,23 @@ def decisions(engine: Engine, graph: str, *, suspended: bool = False) -> list[De
 
 def scores(engine: Engine, graph: str) -> Floats:
     """The score of each pair that the query found: links, pairs to review, and pairs that were rejected or beaten."""
-    with engine.reading() as store:
-        graphs = Graphs.of(known_job(store, graph))
-        solutions = select(store, f"SELECT ?v FROM <{graphs.scores}> FROM <{graphs.review}> {{ ?pair link:score ?v }}")
-    return np.concatenate([np.empty(0), *(parse_scores(terms) for (terms,) in Spool(solutions, engine.path))])
+    with engine.reading():
+        found = Results.of_job(engine, graph).pairs.having(LISTED | REVIEW).score
+    return np.sort(found[~np.isnan(found)])
 
 
 def scored_links(engine: Engine, graph: str) -> Iterator[ScoredLink]:
-    """The triples between two IRIs in any graph, as they are at this call. Any thread may read the iterator."""
-    graph = named_node(graph, "the graph").value
-    with engine.reading() as store:
-        accepted = _accepted(store, graph)
-        if (stored := Stored.recall(engine, graph)) and stored.linkset:  # several times as fast as to read the graphs
-            return _kept_links(stored.pairs.having(LINKED), stored.linkset.policy.predicate, accepted)
-        solutions = select(store, f"SELECT ?s ?p ?o {{ GRAPH <{graph}> {{ ?s ?p ?o }} }}")
-        scored = _select_scores(store, Graphs.of(graph).scores)
-    return _with_scores(graph, Spool(solutions, engine.path), _ScoreTable(Spool(scored, engine.path)), accepted)
+    """Give the triples between two IRIs in any graph as they are at this call, by predicate and then by their IRIs."""
+    with engine.reading():
+        results = Results(engine, named_node(graph, "the graph").value)
+        parts = [(predicate, in_order(links)) for predicate, links in results.links_by_predicate()]
+        accepted = [results.are_accepted(links).tolist() for _, links in parts]
+    return (
+        ScoredLink(source.decode(), predicate, target.decode(), score, decided)
+        for (predicate, links), own in zip(parts, accepted, strict=True)
+        for (source, target), score, decided in zip(links.ends(), _or_none(links.score), own, strict=True)
+    )
 
 
-class _ScoreTable:
-    """The pairs of a scores or review graph, sorted by key. Their ends are not read: a key stands for them."""
-
-    def __init__(self, rows: Spool) -> None:
-        keys, scores = [], [np.empty(0)]
-        for names, terms in rows:
-            digits = _PAIR_IRI.findall(b"".join(names))
-            if len(digits) < len(names):  # someone else has written the graph
-                terms = [term for name, term in zip(names, terms, strict=True) if _PAIR_IRI.search(name)]
-            keys.append(np.frombuffer(bytes.fromhex(b"".join(digits).decode()), KEY))
-            scores.append(parse_scores(terms))
-        order = key_order(unsorted := joined(keys))
-        self.keys, self.scores = unsorted[order], np.concatenate(scores)[order]
-
-    def lookup(self, keys: Keys) -> Floats:
-        """The score of each pair, or NaN for one that is not there."""
-        return np.append(self.scores, np.nan)[search(keys, self.keys)]
-
-
-def _select_scores(store: ox.Store, graph: str) -> ox.QuerySolutions:
-    pattern = "?pair link:score ?score"
-    if count(store, graph, "link:score") != count(store, graph, "link:source"):
-        pattern = f"?pair link:source ?source OPTIONAL {{ {pattern} }}"
-    return select(store, f"SELECT ?pair ?score {{ GRAPH <{graph}> {{ {pattern} }} }}")
-
-
-def _accepted(store: ox.Store, graph: str) -> set[tuple[str, str]]:
-    linkset = Linkset.read(store, graph)
-    pairs = {(made.source, made.target) for made in read_decisions(store, graph) if made.decision == "accept"}
-    return pairs | {pair[::-1] for pair in pairs} if linkset and linkset.policy.symmetric else pairs
-
-
-def _kept_links(links: Pairs, predicate: str, accepted: set[tuple[str, str]]) -> Iterator[ScoredLink]:
-    _, sources, targets = links.ranks()
-    links = links.take(np.lexsort((targets, sources)))  # their own order depends on the runs that led to them
-    for ends, score in zip(links.ends(), map(float, links.score), strict=True):
-        source, target = ends[0].decode(), ends[1].decode()
-        yield ScoredLink(source, predicate, target, None if math.isnan(score) else score, (source, target) in accepted)
-
-
-def _with_scores(graph: str, rows: Spool, table: _ScoreTable, accepted: set[tuple[str, str]]) -> Iterator[ScoredLink]:
-    for subjects, predicates, objects in rows:
-        ends = zip([term[1:-1] for term in subjects], [term[1:-1] for term in objects], strict=True)
-        found = table.lookup(pair_keys(graph, ends)).tolist()
-        for subject, predicate, object, score in zip(subjects, predicates, objects, found, strict=True):
-            if is_iri(subject) and is_iri(object):
-                source, target = subject[1:-1].decode(), object[1:-1].decode()
-                known = None if math.isnan(score) else score
-                yield ScoredLink(source, predicate[1:-1].decode(), target, known, (source, target) in accepted)
+def _or_none(scores: Floats) -> list[float | None]:
+    return [None if math.isnan(score) else score for score in scores.tolist()]

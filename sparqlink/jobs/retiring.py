@@ -8,12 +8,13 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.formats.decoding import read_text
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.backup import SAVED_JOBS
-from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import job_graphs, known_job
+from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import count
-from sparqlink.jobs.graphs.transaction import graph_lock
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Change
+from sparqlink.storage.graphs import CATALOG
 
 
 def retire(engine: Engine, graph: str, *, keep_decisions: bool = True) -> int:

@@ -7,7 +7,6 @@ import numpy as np
 from sparqlink.jobs.graphs.difference import Difference, write_clusters, write_pairs
 from sparqlink.jobs.graphs.entities import Cause, Identifiers
 from sparqlink.jobs.graphs.stored import Stored
-from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.selection.clusters import find_clusters, revise_clusters
 from sparqlink.jobs.selection.entities import find_entities
 from sparqlink.jobs.selection.links import reselect_links, select_links
@@ -15,6 +14,7 @@ from sparqlink.jobs.selection.pairs import Pairs
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.measures.arrays import Mask
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.transaction import Transaction
 
 
 class Revision(NamedTuple):
@@ -59,7 +59,7 @@ def revise(
         pairs, touched = reselect_links(pairs, policy, touched)
         before, after = (each.take(np.flatnonzero(each.at(touched))) for each in (stored.pairs, pairs))
     predicates = (stored.linkset.policy if stored.linkset else policy).predicate, policy.predicate
-    difference = write_pairs(transaction, stored.graph, before, after, predicates, named=not stored.is_empty)
+    difference = write_pairs(transaction, stored.graph, before, after, predicates, first=stored.is_empty)
 
     old, reached = stored.clusters, None
     if not policy.clusters:
@@ -71,7 +71,7 @@ def revise(
             touched[links.source] = touched[links.target] = True
         clusters, reached = revise_clusters(old, pairs, touched)
         old, new = (each.take(np.flatnonzero(reached.take(each.source))) for each in (old, clusters))
-    write_clusters(transaction, stored.graph, old, new, named=not stored.is_empty)
+    write_clusters(transaction, stored.graph, old, new, first=stored.is_empty)
 
     entities = (
         find_entities(pairs, new, strong=policy.clusters == "strong", duplicate_free=policy.duplicate_free)
@@ -80,7 +80,7 @@ def revise(
     )
     scope = np.arange(len(pairs.resources)) if stored.partial else None if reached is None else np.flatnonzero(reached)
     identifiers = Identifiers.assign(engine, stored.graph, entities, scope, cause)
-    identifiers.write(transaction, cause, named=not stored.is_empty)
+    identifiers.write(transaction, cause, first=stored.is_empty)
     if reached is not None:
         entities = Pairs.concat([stored.entities.take(~reached.take(stored.entities.source)), entities])
     return Revision(pairs, clusters, entities, identifiers if scope is None and len(new) else None, difference)

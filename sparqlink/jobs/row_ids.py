@@ -5,9 +5,14 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.formats.names import as_iri, named_node, row_iri
+from sparqlink.errors import SparqlinkError
+from sparqlink.formats.names import as_iri, is_prefixed_id, named_node
+from sparqlink.formats.tables.reading import Reading
+from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.job import Job
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.graphs import has_match
+from sparqlink.storage.store import Store
 
 ROLES = ("the source", "the target")
 
@@ -18,25 +23,32 @@ def is_row_id(given: object) -> bool:
     return isinstance(given, Integral) and not isinstance(given, bool)
 
 
-def is_known(store: ox.Store, iri: str) -> bool:
+def is_known(store: Store, iri: str) -> bool:
     """Whether any triple names the resource. A decision still does when the row has gone."""
     node = ox.NamedNode(iri)
     return has_match(store, node, None, None, None) or has_match(store, None, None, node, None)
 
 
-def pair_iris(store: ox.Store, job: Job, symmetric: bool, pair: tuple[str | int, str | int]) -> list[str]:
-    """The IRIs, in the order given. An id needs a side that is one graph.
+def pair_iris(engine: Engine, job: Job, symmetric: bool, pair: tuple[str | int, str | int]) -> list[str]:
+    """Give the IRIs, in the order given. An id needs a side that is one graph.
 
     Under a symmetric predicate the ids are taken for those of the opposite sides, if more of them are found there.
     """
     ways = [job.side_graphs]
     if symmetric and all(len(graphs) == 1 for graphs in job.side_graphs):
         ways.append(job.side_graphs[::-1])
-    found = [list(map(_iri, pair, sides, ROLES)) for sides in ways]
-    return max(found, key=lambda iris: sum(is_known(store, iri) for iri in iris))
+    with engine.reading() as store:
+        found = [[_iri(engine, store, *each) for each in zip(pair, sides, ROLES, strict=True)] for sides in ways]
+        return max(found, key=lambda iris: sum(is_known(store, iri) for iri in iris))
 
 
-def _iri(given: Any, graphs: set[str], role: str) -> str:
-    if is_row_id(given) and len(graphs) == 1:
-        return row_iri(str(given), f"{min(graphs)}/")
-    return named_node(given, role).value
+def _iri(engine: Engine, store: Store, given: Any, graphs: set[str], role: str) -> str:
+    """Name a row as the tables of its graph were read."""
+    if len(graphs) != 1 or not (is_row_id(given) or (isinstance(given, str) and is_prefixed_id(given))):
+        return named_node(given, role).value
+    readings = TableRecord.of(engine, min(graphs)).readings or [Reading("", f"{min(graphs)}/", ids_are_iris=True)]
+    iris = list(dict.fromkeys(reading.iri_of(str(given)) for reading in readings))
+    known = [iri for iri in iris if is_known(store, iri)]
+    if known[1:]:
+        raise SparqlinkError(f"two tables have a row with the id {given!r}: give <{known[0]}> or <{known[1]}>")
+    return known[0] if known else iris[0] if is_row_id(given) else named_node(given, role).value

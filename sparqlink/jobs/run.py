@@ -18,14 +18,14 @@ from sparqlink.jobs.checks import guard_edits, guard_removal, warn_of_results, w
 from sparqlink.jobs.format import Graphs, check_format
 from sparqlink.jobs.graphs.catalog import check_claim, job_graphs, register
 from sparqlink.jobs.graphs.decisions import decided_pairs
-from sparqlink.jobs.graphs.difference import link_lines
+from sparqlink.jobs.graphs.difference import link_triples
 from sparqlink.jobs.graphs.feed import record_difference
 from sparqlink.jobs.graphs.keys import digest, spell_checksum
+from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.provenance import Linkset, RunReport, content_properties, record_run, trim_history
 from sparqlink.jobs.graphs.records import Record, count, describe, now, term
 from sparqlink.jobs.graphs.stored import Stored, in_graphs, query_mark
-from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
-from sparqlink.jobs.inputs.refresh import check_sources, refresh_input
+from sparqlink.jobs.inputs.refresh import check_sources, refresh_inputs
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision, revise
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, is_among, read_pairs, resources_among
@@ -34,6 +34,8 @@ from sparqlink.measures.arrays import Mask
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.columns import Table
 from sparqlink.storage.directory import RELEASE
+from sparqlink.storage.store import Store
+from sparqlink.storage.transaction import Transaction
 
 log = logging.getLogger("sparqlink.jobs")
 
@@ -103,15 +105,14 @@ class _Run:
 
     def perform(self, inputs: list[str]) -> RunReport:
         engine, job = self.engine, self.job
-        with graph_lock(engine, "write", "catalog"), Transaction(engine.path) as transaction:
+        with graph_lock(engine, "write", "catalog"):
+            transaction = Transaction()
             with engine.reading() as store:
                 self._check(store)
                 register(transaction, store, job)
             transaction.commit(engine)
         take_first_snapshots(engine, job)
-        for graph in inputs:
-            self.execution.advance(f"reading the input <{graph}>", 0, 0)
-            refresh_input(engine, job, graph, self.execution, self.force)
+        refresh_inputs(engine, job, inputs, self.execution, self.force)
         return self._skip() or self._publish()
 
     def rehearse(self, inputs: list[str]) -> RunReport:
@@ -119,13 +120,13 @@ class _Run:
             self._check(store)
         with ExitStack() as stack:
             copy = cache(lambda: stack.enter_context(self.engine.temporary_copy()))
-            for graph in inputs:
-                refresh_input(self.engine, self.job, graph, self.execution, self.force, copy)
+            refresh_inputs(self.engine, self.job, inputs, self.execution, self.force, copy)
             return replace(self, engine=copy() if copy.cache_info().currsize else self.engine)._publish()
 
     def record_failure(self, error: Exception) -> None:
         """Add it to the history, if the store takes writes. A job that was refused before it ever ran leaves none."""
-        with suppress(SparqlinkError, OSError), Transaction() as transaction:
+        with suppress(SparqlinkError, OSError):
+            transaction = Transaction()
             with self.engine.reading() as store:
                 if self.job.graph not in job_graphs(store):
                     return
@@ -138,9 +139,9 @@ class _Run:
         """A digest of all that the results depend on, apart from the store."""
         return digest(RELEASE, self.job.query, vars(self.job.policy), self.job.large_cluster)
 
-    def _check(self, store: ox.Store) -> None:
+    def _check(self, store: Store) -> None:
         check_claim(store, self.job)
-        check_sources(store, self.job, self.force)
+        check_sources(self.engine, store, self.job, self.force)
 
     def _doubt(self) -> str | None:
         """Why the last run's rows cannot be built on, whatever has been written since."""
@@ -162,7 +163,8 @@ class _Run:
     def _skip(self) -> RunReport | None:
         """Record that the run was skipped, if no graph that the job reads or owns has been written since the last."""
         changes, graph = self.engine.changes, self.job.graph
-        with graph_lock(self.engine, "write", graph), Transaction() as transaction:
+        with graph_lock(self.engine, "write", graph):
+            transaction = Transaction()
             with self.engine.reading() as store:
                 mark, version = changes.marked(query_mark(graph)), changes.version
                 if (
@@ -188,7 +190,8 @@ class _Run:
     def _publish(self) -> RunReport:
         engine, job = self.engine, self.job
         self.execution.advance("answering the query", 0, 0)
-        with self._answered() as (answer, stored), Transaction(engine.path) as transaction:
+        with self._answered() as (answer, stored):
+            transaction = Transaction()
             checksum, links = stored.link_checksum, stored.pairs.count(LINKED)
             pairs, touched = self._pairs(answer, stored, transaction)
             self.execution.advance("selecting links", 0, 0)
@@ -303,16 +306,18 @@ class _Run:
                 record_difference(transaction, store, graph, checksum, revision.difference)
         transaction.replace(home, [] if bulk else old, describe(graph, linkset))
 
-    def _targets(self, store: ox.Store, pairs: Pairs) -> dict[str, ox.NamedNode]:
+    def _targets(self, store: Store, pairs: Pairs) -> dict[str, ox.NamedNode]:
         """For each end of one link, the graph that describes it, if only one of those that the query reads does."""
         read, own, targets = self.job.outline.graphs, Graphs.of(self.job.graph), {}
         for link in pairs.take(np.flatnonzero(pairs.has(LINKED))[:1]).iris():
-            for name, iri in zip(("void:subjectsTarget", "void:objectsTarget"), link, strict=True):
-                homes = {quad.graph_name for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None, None)}
-                named = [home for home in homes if isinstance(home, ox.NamedNode) and home.value not in own]
-                named = [home for home in named if read is None or home.value in read]
+            for name, iri, side in zip(
+                ("void:subjectsTarget", "void:objectsTarget"), link, self.job.side_graphs, strict=True
+            ):
+                quads = () if len(side) == 1 else store.quads_for_pattern(ox.NamedNode(iri), None, None, None)
+                homes = {quad.graph_name.value for quad in quads if isinstance(quad.graph_name, ox.NamedNode)}
+                named = [home for home in homes or side if home and home not in own and (read is None or home in read)]
                 if len(named) == 1:
-                    targets[name] = named[0]
+                    targets[name] = ox.NamedNode(named[0])
         return targets
 
     def _listing(self, stored: Stored, revision: Revision) -> str:
@@ -320,17 +325,18 @@ class _Run:
         new = self.job.policy.predicate
         old = stored.linkset.policy.predicate if stored.linkset else new
         signed = {
-            b"- ": link_lines(old, revision.difference.removed),
-            b"+ ": link_lines(new, revision.difference.added),
+            b"- ": link_triples(old, revision.difference.removed),
+            b"+ ": link_triples(new, revision.difference.added),
         }
-        return b"".join(sign + line + b"\n" for sign, lines in signed.items() for line in sorted(lines)).decode()
+        lines = {sign: sorted(b"".join(triples.lines()).split(b"\n")[:-1]) for sign, triples in signed.items()}
+        return b"".join(sign + line + b"\n" for sign, own in lines.items() for line in own).decode()
 
     def _mark(self, version: int) -> None:
         """Tell the change log, just after the commit, of which version of the store the results are true."""
         changes = self.engine.changes
         changes.mark(query_mark(self.job.graph), {"work": self._work, "committed": changes.version}, version)
 
-    def _record(self, transaction: Transaction, store: ox.Store, report: RunReport) -> str:
+    def _record(self, transaction: Transaction, store: Store, report: RunReport) -> str:
         used = sorted({*(self.job.outline.graphs or ()), *self.job.input_graphs} - {""})
         return record_run(transaction, store, report, self.job.query, self.job.policy, used)
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 from sparqlink.errors import counted
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.decisions import GONE, REPLACED, Decision, Snapshot, StoredDecision, decision_records
+from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import Record, count
-from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.snapshots import Records
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.transaction import Transaction
 
 _WRITTEN = ("link:suspended", "link:sourceRecord", "link:targetRecord")
 
@@ -28,7 +29,8 @@ class Checked(NamedTuple):
 def take_first_snapshots(engine: Engine, job: Job) -> None:
     """Note the records of the decisions that have no snapshots, before a run reads new versions of its inputs."""
     home = Graphs.of(job.graph).decisions
-    with graph_lock(engine, "write", job.graph), Transaction() as transaction:
+    with graph_lock(engine, "write", job.graph):
+        transaction = Transaction()
         with engine.reading() as store:
             if count(store, home, "link:decision") == count(store, home, "link:sourceRecord"):
                 return

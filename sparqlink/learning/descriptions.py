@@ -7,12 +7,13 @@ import pyoxigraph as ox
 from sparqlink.jobs.graphs.catalog import written_graphs
 from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.measures.cleaners import local_name
+from sparqlink.storage.store import Store
 
 _SHOWN_VALUES = 8
 _WIDTH = 150
 
 
-def values_of(store: ox.Store, iri: str, most: int = _SHOWN_VALUES) -> dict[str, str]:
+def values_of(store: Store, iri: str, most: int = _SHOWN_VALUES) -> dict[str, str]:
     """Give a resource's values and those one step away, or there a local name. What jobs have written is left out."""
     found, written = [], set(map(ox.NamedNode, written_graphs(store)))
 

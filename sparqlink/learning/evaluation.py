@@ -22,6 +22,7 @@ from sparqlink.learning.quality import Quality
 from sparqlink.learning.truth import Link, SideResources, read_about, resolve
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.store import Store
 
 Scored = dict[Link, float | None]
 _EXAMPLES = 1000
@@ -176,7 +177,7 @@ def _pairs_within(groups: list[list[str]], links: int) -> Iterator[Link]:
     return (pair for each in groups for pair in combinations(sorted(each), 2))
 
 
-def _read(engine: Engine, store: ox.Store, graph: str) -> tuple[Scored, Scored, bool, set[str]]:
+def _read(engine: Engine, store: Store, graph: str) -> tuple[Scored, Scored, bool, set[str]]:
     """Give the links, the pairs in review, whether direction is of no account, and the links' predicates."""
     linkset = Linkset.read(store, graph)
     triples = list(scored_links(engine, graph))
@@ -200,7 +201,7 @@ def _as_found(link: Link, found: Scored) -> Link:
     return (link[1], link[0]) if link[::-1] in found else link
 
 
-def _graphs_describing(store: ox.Store, iri: str, graph: str) -> frozenset[object]:
+def _graphs_describing(store: Store, iri: str, graph: str) -> frozenset[object]:
     own = {ox.NamedNode(name) for name in Graphs.of(graph)}
     return frozenset({quad.graph_name for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None)} - own)
 

@@ -13,6 +13,7 @@ from sparqlink.errors import SparqlinkError, counted
 from sparqlink.execute.progress import terminal_progress
 from sparqlink.execution import Execution
 from sparqlink.formats.containers import plain_name
+from sparqlink.formats.loading import load
 from sparqlink.formats.names import named_node
 from sparqlink.formats.options import ReadOptions
 from sparqlink.jobs.inputs.declaration import Input
@@ -85,7 +86,7 @@ def load_sides(engine: Engine, sides: Sequence[Any], options: dict[str, Any]) ->
             stem = "urn:data:" + (quote(plain_name(side).stem, safe="", errors="replace") if file else role)
             names = (stem if number == 1 else f"{stem}-{number}" for number in range(1, len(sides) + 1))
             known[file or id(side)] = name = next(each for each in names if each not in graphs)
-            engine.load(side, name, **options)
+            load(engine, side, name, **options)
             inputs += [Input(name, str(file), options=options)] if file else []
         graphs.append(known[file or id(side)])
     return graphs, tuple(inputs)

@@ -32,7 +32,7 @@ class SideResources:
     def _iri_of(self, id: str) -> str:
         iris = [row_iri(each, base) for each in _spellings(id) for base in self._bases]
         if ":" in id:  # a table's id such as rec:1
-            iris += [row_iri(id, base, as_text=True) for base in self._bases]
+            iris += [row_iri(id, base, as_iris=True) for base in self._bases]
         return iris[0] if len(iris) == 1 else next(filter(self.exists, iris), iris[0])
 
 

@@ -58,3 +58,10 @@ def distinct(keys: Array) -> Array:
     firsts = np.ones(len(keys), np.bool_)
     np.not_equal(keys[1:], keys[:-1], out=firsts[1:])
     return keys.compress(firsts)
+
+
+def mix(words: Array) -> Array:
+    """Scramble 64-bit words by the finalizer of SplitMix64, after which sums of different words do not coincide."""
+    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(words ^ (words >> np.uint64(31)))

@@ -13,7 +13,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from sparqlink.execution import Execution
-from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import owned_graphs
 from sparqlink.jobs.scheduling.scheduler import Scheduler
 from sparqlink.server.failures import RequestError
@@ -25,6 +25,7 @@ from sparqlink.server.served_jobs import ServedJobs
 from sparqlink.server.settings import Settings
 from sparqlink.server.workbench.tasks import Tasks
 from sparqlink.server.workers import Workers
+from sparqlink.storage.graphs import CATALOG
 
 CHUNK = 2**18
 """Bytes sent at a time. An error before the first chunk is full still gets its own status."""

@@ -9,16 +9,18 @@ from functools import wraps
 from pathlib import Path
 from typing import Any
 
-import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.formats.loading import read_source, write_sources
+from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.backup import snapshot
 from sparqlink.jobs.deciding import decide
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.run import materialize
 from sparqlink.server import handover
 from sparqlink.server.calls import Call, Handler
-from sparqlink.server.confinement import confined_job, file_within
+from sparqlink.server.confinement import check_options, confined_job, file_within
 from sparqlink.server.failures import RequestError
 from sparqlink.server.protocol import permitted, run_update
 from sparqlink.sparql.request import read_request
@@ -62,17 +64,18 @@ def _update(call: Call, _: Path) -> dict[str, Any]:
 
 @_command
 def _load(call: Call, folder: Path) -> dict[str, Any]:
-    """The command has read the user's files, and left their triples in the folder."""
+    """The command has left copies of the user's files in the folder."""
     call.authorize()
-    files = [file_within(folder, str(name)) for name in call.field("files", list)]
-    graph, format = call.field("graph", str), "nq" if call.field("quads", bool) else "nt"
-    graphs = {graph}
-    if format == "nq":
-        names = {quad.graph_name for file in files for quad in ox.parse(path=file, format=ox.RdfFormat.N_QUADS)}
-        graphs |= {name.value for name in names if isinstance(name, ox.NamedNode)}
-    call.check_graphs(graphs)
-    call.engine.load_together(files, graph or None, replace=call.field("replace", bool), format=format)
-    return {}
+    given, graph, replace = call.field("files", list), call.field("graph", str), call.field("replace", bool)
+    paths = [file_within(folder, each["file"]) for each in given]
+    record, sources = TableRecord.of(call.engine, graph), []
+    earlier = record.predecessors([path.name for path in paths], replacing=replace)
+    for each, path, before in zip(given, paths, earlier, strict=True):
+        check_options(path, each["options"])
+        options = ReadOptions.from_keywords(each["options"])
+        sources.append(read_source(path, before, graph, options, record, name=each["name"]))
+    call.check_graphs({name for source in sources for name in source.graphs})
+    return {"reports": [vars(report) for report in write_sources(call.engine, sources, replace=replace)]}
 
 
 @_command

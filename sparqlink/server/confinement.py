@@ -22,7 +22,7 @@ JOB_KEYS = (
 )
 FILE_KEYS = (
     *("format", "encoding", "base", "skip_bad_lines", "id", "types", "delimiter", "decimal", "date_format"),
-    *("header_line", "sheet", "split", "contexts"),
+    *("header_line", "sheet", "split", "contexts", "quotes"),
 )
 ENDPOINT_KEYS = ("query", "page_size", "timeout", "retries", "user_agent", "skip_bad_lines", "follow_redirects")
 REFUSED_KEYS = {

@@ -1,6 +1,7 @@
 """The SPARQL 1.1 Graph Store Protocol. Each write is one transaction."""
 
 import json
+import re
 import tempfile
 import uuid
 from collections.abc import Mapping
@@ -12,15 +13,16 @@ from urllib.parse import quote
 import pyoxigraph as ox
 from starlette.responses import Response
 
-from sparqlink.formats.loading import read_source
-from sparqlink.formats.notes import LoadReport
+from sparqlink.formats.loading import Source, rdf_source, read_sources, write_sources
+from sparqlink.formats.notes import LoadReport, Notes
+from sparqlink.formats.rdf import RdfFile
 from sparqlink.formats.rdf_output import write_triples
 from sparqlink.server.calls import Call, Stream, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.negotiation import DATASET_FORMATS, GRAPH_FORMATS, TABLE_FORMATS, negotiate
 from sparqlink.server.uploads import read_rdf, try_file, without_folder
-from sparqlink.sparql.updates import changes_of_quads
 from sparqlink.storage.changes import Change
+from sparqlink.storage.store import Store
 
 Graph = ox.NamedNode | ox.DefaultGraph
 
@@ -47,10 +49,9 @@ def graph_store(call: Call) -> Response | Stream:
 
 def load_file(call: Call, file: Path, graph: str, options: Mapping[str, Any], *, replace: bool) -> LoadReport:
     """Load a file that has passed `try_file`, unless it has triples for a job's graph."""
-    with read_source(file, graph, **options) as source:
-        call.check_graphs({name or "" for name in source.graphs})
-    call.execution.check()
-    return call.engine.load(file, graph, replace=replace, **options)
+    sources = read_sources(call.engine, [file], graph, options, replacing=replace)
+    call.check_graphs(set(sources[0].graphs))
+    return write_sources(call.engine, sources, replace=replace, execution=call.execution)[0]
 
 
 def _upload_format(call: Call) -> ox.RdfFormat:
@@ -64,6 +65,9 @@ def _write_table(call: Call, format: str) -> Response:
     if not isinstance(graph, ox.NamedNode):
         raise RequestError(400, "a table needs a named graph, after which its rows are named: add ?graph=IRI")
     options = {name: _reading_option(name, call.parameter(name)) for name in call.parameters if name != "graph"}
+    parameters = dict(re.findall(r';\s*([\w-]+)="?([^";\s]*)', call.request.headers.get("content-type", "").lower()))
+    stated = {"header_line": 0 if parameters.get("header") == "absent" else None, "encoding": parameters.get("charset")}
+    options = {name: value for name, value in stated.items() if value is not None} | options  # RFC 7111, section 5.1
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, f"table.{format}")).write_bytes(call.body)
         try_file(file, graph.value, options, call.service.settings.max_body, call.execution)
@@ -107,17 +111,14 @@ def _get_dataset(call: Call) -> Stream:
 
 
 def _write(call: Call, graph: Graph, format: ox.RdfFormat, *, replace: bool) -> Response:
-    triples = read_rdf(call.body, format, call.execution, base_iri=_name(graph), named_graphs=False)
-    added = None if replace else changes_of_quads(ox.parse(triples, ox.RdfFormat.N_TRIPLES), _name(graph))
-    with call.engine.writing(added or [Change(_name(graph))], call.execution) as store:
+    name = _name(graph)
+    source = _read_body(call, format, name, named_graphs=False)
+    with call.engine.writing([], call.execution) as store:
         existed = store.contains_named_graph(graph)
-        if replace and existed:
-            name = "DEFAULT" if isinstance(graph, ox.DefaultGraph) else f"GRAPH {graph}"
-            data = triples.decode() if name == "DEFAULT" else f"{name} {{ {triples.decode()} }}"
-            store.update(f"CLEAR {name}; INSERT DATA {{ {data} }}")
-        else:
-            store.load(triples, ox.RdfFormat.N_TRIPLES, to_graph=graph)
-            store.add_graph(graph)
+        write_sources(call.engine, [source], replace=replace)
+        if not store.contains_named_graph(graph):  # the body was empty
+            with call.engine.writing([Change(name)]):
+                store.filled(()).add_graph(graph)
     return Response(status_code=204 if existed else 201)
 
 
@@ -129,22 +130,26 @@ def _post_new_graph(call: Call, format: ox.RdfFormat) -> Response:
 
 
 def _post_dataset(call: Call, format: ox.RdfFormat) -> Response:
-    quads = read_rdf(call.body, format, call.execution, base_iri="", named_graphs=True)
-    graphs = {_name(quad.graph_name) for quad in ox.parse(quads, ox.RdfFormat.N_QUADS)}
-    call.check_graphs(graphs)
-    with call.engine.writing(changes_of_quads(ox.parse(quads, ox.RdfFormat.N_QUADS)), call.execution) as store:
-        store.load(quads, ox.RdfFormat.N_QUADS)
+    source = _read_body(call, format, "", named_graphs=True)
+    call.check_graphs(set(source.graphs))
+    write_sources(call.engine, [source], replace=False, execution=call.execution)
     return Response(status_code=204)
+
+
+def _read_body(call: Call, format: ox.RdfFormat, graph: str, *, named_graphs: bool) -> Source:
+    quads = read_rdf(call.body, format, call.execution, base_iri=graph, named_graphs=named_graphs)
+    document = RdfFile(quads, "nq" if named_graphs else "nt", "", Notes("the body", quiet=True))
+    return rdf_source(document.ntriples(), document.format, graph, document.notes, None)
 
 
 def _delete(call: Call, graph: Graph) -> Response:
     with call.engine.writing([Change(_name(graph))], call.execution) as store:
         _check_exists(store, graph)
-        store.remove_graph(graph)
+        store.filled([(_name(graph), None)]).remove_graph(graph)
     return Response(status_code=204)
 
 
-def _check_exists(store: ox.Store, graph: Graph) -> None:
+def _check_exists(store: Store, graph: Graph) -> None:
     if not store.contains_named_graph(graph):
         raise RequestError(404, f"there is no graph {graph}")
 

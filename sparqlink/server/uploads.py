@@ -16,9 +16,9 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.errors import SparqlinkError, StoppedError
+from sparqlink.errors import LimitError, SparqlinkError, StoppedError
 from sparqlink.execution import Execution
-from sparqlink.formats.containers import CHUNK, open_bytes
+from sparqlink.formats.containers import read_bytes
 from sparqlink.server import conversion
 from sparqlink.server.confinement import check_options
 from sparqlink.server.failures import RequestError, logger
@@ -50,16 +50,12 @@ def try_file(file: Path, graph: str | None, options: Mapping[str, Any], max_body
 
 def unpacked_size(file: Path, max_body: int) -> int:
     """The bytes of a file, which a packed one may not have more of than a body."""
-    size = 0
     try:
-        with open_bytes(file) as content:
-            while size <= max_body and (chunk := content.read(CHUNK)):
-                size += len(chunk)
+        return len(read_bytes(file, max_body))
+    except LimitError:
+        raise RequestError(413, f"{file.name} unpacks to more than {max_body:,} bytes (--max-body)") from None
     except SparqlinkError as error:
         raise RequestError(400, without_folder(str(error), file)) from None
-    if size > max_body:
-        raise RequestError(413, f"{file.name} unpacks to more than {max_body:,} bytes (--max-body)")
-    return size
 
 
 def without_folder(message: str, file: Path) -> str:

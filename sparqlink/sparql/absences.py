@@ -10,7 +10,8 @@ from sparqlink.prefixes import COLUMN, PREFIXES, spell_iri
 from sparqlink.sparql.request import Request
 from sparqlink.sparql.syntax.footprint import dataset_of
 from sparqlink.sparql.syntax.tree import Node
-from sparqlink.storage.graphs import graph_term, is_empty
+from sparqlink.storage.graphs import CATALOG, graph_term, is_empty
+from sparqlink.storage.store import Store
 
 MatchedIn = tuple[ox.NamedNode | ox.DefaultGraph | None, ...]
 """Where a pattern is matched. None stands for any graph."""
@@ -20,7 +21,7 @@ _SAMPLE = 10_000
 _LISTED = 8
 
 
-def absences(request: Request, store: ox.Store) -> list[str]:
+def absences(request: Request, store: Store) -> list[str]:
     """A sentence for each, from a look-up or two. What OPTIONAL, UNION, a path or a filter names may well be absent.
 
     Of an update only the first operation is judged, since it may write what the others read.
@@ -45,7 +46,7 @@ def _required(node: Node, graphs: MatchedIn) -> Iterator[tuple[MatchedIn, Node]]
             yield from _required(child, graphs)
 
 
-def _causes(store: ox.Store, graphs: MatchedIn, triples: Node) -> Iterator[str]:
+def _causes(store: Store, graphs: MatchedIn, triples: Node) -> Iterator[str]:
     def quads(predicate: ox.NamedNode | None = None, value: ox.NamedNode | None = None) -> Iterator[ox.Quad]:
         found = chain.from_iterable(store.quads_for_pattern(None, predicate, value, graph) for graph in graphs)
         return islice(found, _SAMPLE)
@@ -68,9 +69,9 @@ def _causes(store: ox.Store, graphs: MatchedIn, triples: Node) -> Iterator[str]:
                 yield f"{place} has nothing of the class {spell_iri(iri.value)}: {_instead(iri.value, known)}"
 
 
-def _empty(store: ox.Store, graph: ox.NamedNode | ox.DefaultGraph | None) -> str:
+def _empty(store: Store, graph: ox.NamedNode | ox.DefaultGraph | None) -> str:
     names = (each.value for each in islice(store.named_graphs(), _SAMPLE) if isinstance(each, ox.NamedNode))
-    named = [name for name in names if not is_empty(store, name)]
+    named = [name for name in names if name != CATALOG and not is_empty(store, name)]
     if graph is None or (not named and is_empty(store, "")):
         return "the store is empty"
     if isinstance(graph, ox.DefaultGraph):

@@ -20,6 +20,7 @@ from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
 from sparqlink.sparql.syntax.tree import Node
 from sparqlink.sparql.work import Remainder, Work
 from sparqlink.storage.kept import KeptTables
+from sparqlink.storage.store import Store
 
 _TOO_LARGE = TooManyValuesError, TooManyPairsError
 
@@ -29,7 +30,7 @@ def _functions() -> dict[ox.NamedNode, Any]:
     return {**custom_functions(), BLANK: parse_term}
 
 
-def answer(work: Work, store: ox.Store, kept: KeptTables) -> Rows | Remainder:
+def answer(work: Work, store: Store, kept: KeptTables) -> Rows | Remainder:
     """The rows themselves, if Oxigraph has nothing left to do."""
     request, options, execution, explanation, only = work
     if execution.index is not None and execution.index not in INDEX_NAMES:
@@ -70,7 +71,7 @@ def answer(work: Work, store: ox.Store, kept: KeptTables) -> Rows | Remainder:
     return Remainder("".join(parts), options)
 
 
-def executor_of(work: Work, store: ox.Store, kept: KeptTables) -> Executor:
+def executor_of(work: Work, store: Store, kept: KeptTables) -> Executor:
     """For a query without options, of which the caller wants to run only some parts."""
     options = {**work.options, "custom_functions": _functions()}
     (plan,) = plan_request(work.request, options, work.execution.max_pairs).values()

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.storage.database import empty_store
+from sparqlink.storage.store import empty_store
 
 
 def now() -> str:

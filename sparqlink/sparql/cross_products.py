@@ -16,6 +16,7 @@ from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import Names, fact, kinds, mentioned, stops_early, union
 from sparqlink.sparql.syntax.tree import Node, filter_by, group
 from sparqlink.sparql.work import Work
+from sparqlink.storage.store import Store
 
 MOST_ROWS = 2_000_000
 """The rows that a cross product may have, unless `max_pairs` has been set."""
@@ -32,7 +33,7 @@ class _Part(NamedTuple):
     """Groups that can be counted, the smallest of which tells about how many rows the part has. There may be none."""
 
 
-def refuse_cross_products(work: Work, store: ox.Store) -> None:
+def refuse_cross_products(work: Work, store: Store) -> None:
     """Raise a LimitError that names the parts. The store is read only if the text has several."""
     limit = MOST_ROWS if work.execution.max_pairs == MAX_PAIRS else work.execution.max_pairs
     for prologue, operation, parts in () if work.options.get("substitutions") else _unconnected(work.request.tree):
@@ -57,7 +58,7 @@ def refuse_cross_products(work: Work, store: ox.Store) -> None:
                 break
 
 
-def _rows(store: ox.Store, prologue: str, query: str, options: dict[str, Any]) -> int:
+def _rows(store: Store, prologue: str, query: str, options: dict[str, Any]) -> int:
     try:
         rows: Any = store.query(f"{prologue}SELECT ?{_HIDDEN} {query}", **options)
         return sum(1 for _ in rows)

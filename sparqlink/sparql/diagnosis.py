@@ -16,6 +16,7 @@ from sparqlink.sparql.syntax.footprint import dataset_of
 from sparqlink.sparql.syntax.scope import fact
 from sparqlink.sparql.syntax.tree import Node, bare, is_equality
 from sparqlink.storage.graphs import graph_term
+from sparqlink.storage.store import Store
 
 _SAMPLE = 30
 _LONG_SAMPLE = 10_000
@@ -84,13 +85,13 @@ def doubts_of(tree: Node) -> tuple[Doubt, ...]:
     return tuple(dict.fromkeys(doubts))[:_MOST_CHECKS]
 
 
-def diagnose(doubts: tuple[Doubt, ...], store: ox.Store) -> list[str]:
+def diagnose(doubts: tuple[Doubt, ...], store: Store) -> list[str]:
     """A warning for each doubt that a short sample raises and a long one bears out."""
     suspected = [doubt for doubt in doubts if _warnings(doubt, store, _SAMPLE)]
     return [warning for doubt in suspected for warning in _warnings(doubt, store, _LONG_SAMPLE)]
 
 
-def _warnings(doubt: Doubt, store: ox.Store, size: int) -> list[str]:
+def _warnings(doubt: Doubt, store: Store, size: int) -> list[str]:
     def sample(source: PropertyValues) -> dict[str, Any]:
         """One value of each kind. Tagged and plain text often mix, so a part of them says nothing."""
         values = [quad.object for quad in islice(_quads(store, source.graphs, source.predicate), size)]
@@ -138,7 +139,7 @@ def _objects(node: Node, graphs: tuple[str | None, ...], scope: Scope) -> Iterat
         yield from _objects(child, graphs, scope)
 
 
-def _quads(store: ox.Store, graphs: tuple[str | None, ...], predicate: str | None) -> Iterator[ox.Quad]:
+def _quads(store: Store, graphs: tuple[str | None, ...], predicate: str | None) -> Iterator[ox.Quad]:
     names = [None if graph is None else graph_term(graph) for graph in graphs]
     verb = None if predicate is None else ox.NamedNode(predicate)
     return chain.from_iterable(store.quads_for_pattern(None, verb, None, name) for name in names)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,24 +16,23 @@ from sparqlink.execution import Execution
 from sparqlink.sparql.cross_products import refuse_cross_products
 from sparqlink.sparql.diagnosis import Doubt, diagnose, doubts_of
 from sparqlink.sparql.outline import is_update
+from sparqlink.sparql.places import places_of
 from sparqlink.sparql.request import Request, read_request, syntax_errors
 from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import calls_geosparql, needs_planning
 from sparqlink.sparql.updates import changes_of_update
 from sparqlink.sparql.work import Remainder, Work
-from sparqlink.storage.changes import ANYWHERE, Change
-from sparqlink.storage.database import Database, empty_store
+from sparqlink.storage.changes import ANYWHERE
+from sparqlink.storage.database import Database
 from sparqlink.storage.directory import folder_for_copy
 from sparqlink.storage.graph import Graph
-from sparqlink.storage.graphs import is_empty
 from sparqlink.storage.interrupts import interrupts_held
 from sparqlink.storage.kept import CACHE_BYTES
+from sparqlink.storage.store import Store, empty_store
 
 if TYPE_CHECKING:
     from sparqlink.execute.executor import Rows
     from sparqlink.execute.plan.explain import Explanation
-    from sparqlink.formats.notes import LoadReport
-    from sparqlink.formats.writing import Batches
     from sparqlink.storage.columns import Table
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
@@ -51,15 +50,13 @@ class RowChanges(NamedTuple):
     rows: Table
 
 
-class Engine:
-    """One Oxigraph store. Every read and write goes through `reading` and `writing`."""
+class Engine(Database):
+    """A store that answers queries and updates. Every read and write goes through `reading` and `writing`."""
 
     def __init__(
         self, source: ox.Store | Path | None = None, defaults: Execution | None = None, cache_bytes: int = CACHE_BYTES
     ) -> None:
-        self._database = Database(source, cache_bytes)
-        self.path, self.changes, self.kept = self._database.path, self._database.changes, self._database.kept
-        self._defaults = defaults or Execution()
+        super().__init__(source, defaults or Execution(), cache_bytes, places_of)
         self._diagnoses: dict[tuple[Doubt, ...], tuple[int, list[str]]] = {}
 
     def execution(self, **settings: Any) -> Execution:
@@ -67,68 +64,19 @@ class Engine:
         given = {name: value for name, value in settings.items() if value is not None}
         return Execution(**{**vars(self._defaults), "warnings": list[str](), "skipped": list[str](), **given})
 
-    def reading(self, execution: Execution | None = None) -> AbstractContextManager[ox.Store]:
-        """The store, in a state that no writer changes meanwhile. The wait for it ends when `execution` should."""
-        return self._database.reading((execution or self._defaults).check)
-
-    def writing(
-        self, changes: Iterable[Change] | None = None, execution: Execution | None = None
-    ) -> AbstractContextManager[ox.Store]:
-        """The store, unseen by any reader meanwhile. `changes` name all that may be written; None is anything."""
-        return self._database.writing(changes, (execution or self._defaults).check)
-
-    def load(self, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> LoadReport:
-        """Add a file, a frame or an rdflib graph, or with `replace` put it in place of what its graph holds."""
-        return self.load_together([source], graph, replace=replace, **options)[0]
-
-    def load_together(
-        self, sources: Sequence[Any], graph: str | None, *, replace: bool, **options: Any
-    ) -> list[LoadReport]:
-        """`load` for several sources. All are checked before any is written, and they `replace` the graph together."""
-        from sparqlink.formats.loading import read_source
-        from sparqlink.formats.writing import changes_of_source, replace_graph
-
-        with ExitStack() as stack:
-            contents = [stack.enter_context(read_source(source, graph, **options)) for source in sources]
-            store = stack.enter_context(self.writing([]))
-            table = contents[0].table if len(contents) == 1 and (replace or is_empty(store, graph or "")) else None
-            precise = self.changes.watched and not replace
-            with self.writing([change for each in contents for change in changes_of_source(each, precise=precise)]):
-                if replace:
-                    replace_graph(store, contents)
-                for content in () if replace else contents:
-                    content.add_to(store)
-            if table is not None:
-                self.keep_table(graph or "", table.columns())
-            return [content.report for content in contents]
-
-    def keep_table(self, graph: str, batches: Batches) -> None:
-        """Keep the columns of a table whose triples are all that a graph holds. The writer still holds the store."""
-        from sparqlink.formats.writing import keep_table
-
-        if self.changes.trusted:
-            self.changes.mark(f"table {graph}", keep_table(self.kept, graph, batches))
-            self.kept.trim()
-
-    def kept_predicates(self, graph: str) -> list[str] | None:
-        """All predicates of a graph that a table has filled, if nothing has written it since."""
-        mark = self.changes.marked(f"table {graph}")
-        return mark.value if mark and not self.changes.written_since(mark.version, [(graph, None)]) else None
-
     def graph(self, name: str, execution: Execution | None = None) -> Graph:
         """Give the reader of one graph. Several reads see one state of the store only within `reading`."""
-        return Graph(name, lambda: self.reading(execution), lambda predicate: self.property(name, predicate, execution))
 
-    def property(self, graph: str, predicate: str, execution: Execution | None = None) -> Table:
-        """The triples of one predicate in one graph, as the columns "subject" and "object"."""
-        from sparqlink.execute.oxigraph import Oxigraph
-        from sparqlink.execute.plan.operators import Scan
-        from sparqlink.execute.scans import OBJECT, SUBJECT, ScanReader
+        def scan(predicate: str) -> Table:
+            from sparqlink.execute.oxigraph import Oxigraph
+            from sparqlink.execute.scans import ScanReader
 
-        with self.reading(execution := execution or self.execution()) as store, self._keeping():
-            return ScanReader(Oxigraph(store, "", {}, execution), self.kept).read(
-                Scan(graph, predicate, SUBJECT, OBJECT)
-            )
+            with self.reading(execution) as store, self._keeping():
+                return ScanReader(Oxigraph(store, "", {}, execution or self.execution()), self.kept).whole(
+                    name, predicate
+                )
+
+        return Graph(name, lambda: self.reading(execution), scan, self.changes)
 
     def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
         execution = execution or self.execution()
@@ -138,9 +86,9 @@ class Engine:
         """`query`, for a caller that can also take rows as columns."""
         return self._answer(_read(text, False, options, execution))
 
-    def table(self, text: str, execution: Execution | None = None) -> Table:
-        """The rows of a SELECT."""
-        return self._table(_read(text, False, {}, execution or self.execution()))
+    def table(self, text: str, execution: Execution | None = None, **options: Any) -> Table:
+        """Give the rows of a SELECT."""
+        return self._table(_read(text, False, options, execution or self.execution()))
 
     def changed_rows(self, text: str, version: int, execution: Execution | None = None) -> RowChanges | str:
         """How the rows of a SELECT have changed since a version of the store, or why only all of them can tell."""
@@ -224,23 +172,12 @@ class Engine:
             folder = stack.enter_context(folder_for_copy(self.path)) if self.path else None
             with self.reading() as store:
                 if folder:
-                    store.backup(folder)
+                    store.filled().backup(folder)
                 copy = stack.enter_context(closing(Engine(folder, self._defaults)))
                 if not folder:
                     with copy.writing() as empty:
-                        empty.bulk_extend(store)
+                        empty.filled().bulk_extend(store.filled())
             yield copy
-
-    def forget_sides(self) -> None:
-        """Free the memory of kept tables, before a write that needs it."""
-        self.kept.trim(0)
-
-    def follow(self, checkpoint: Path, changes: list[Change]) -> None:
-        """Read from now on a later copy of this store, which differs from it by `changes`. It cannot be written."""
-        self._database.follow(checkpoint, changes)
-
-    def close(self) -> None:
-        self._database.close()
 
     def _table(self, work: Work) -> Table:
         from sparqlink.execute.oxigraph import read_solutions
@@ -269,7 +206,7 @@ class Engine:
                 found = self._run_plans(store, work)
                 return _start(store, found) if isinstance(found, Remainder) else found
 
-    def _run_plans(self, store: ox.Store, work: Work) -> Rows | Remainder:
+    def _run_plans(self, store: Store, work: Work) -> Rows | Remainder:
         request = work.request
         refuse_cross_products(work, store)
         if (doubts := doubts_of(request.tree)) and not work.options.keys() & footprint.DATASET_OPTIONS:
@@ -287,7 +224,7 @@ class Engine:
         with self._keeping(), terminal_progress(work.execution):
             return answer(work, store, self.kept)
 
-    def _diagnosis(self, doubts: tuple[Doubt, ...], store: ox.Store) -> list[str]:
+    def _diagnosis(self, doubts: tuple[Doubt, ...], store: Store) -> list[str]:
         version, messages = self._diagnoses.get(doubts, (-1, []))
         if version != self.changes.version or not self.changes.trusted:
             version, messages = self.changes.version, diagnose(doubts, store)
@@ -305,7 +242,7 @@ class Engine:
                 self.kept.trim()
             if self.kept.unsaved_bytes > _SAVE_AFTER_BYTES:
                 self.kept.unsaved_bytes = 0
-                self._database.save()
+                self.save()
 
 
 def _as_results(found: Results | Rows, execution: Execution) -> Results:
@@ -315,7 +252,7 @@ def _as_results(found: Results | Rows, execution: Execution) -> Results:
         return found.solutions(execution)
 
 
-def _start(store: ox.Store, remainder: Remainder) -> Results:
+def _start(store: Store, remainder: Remainder) -> Results:
     with interrupts_held():
         return store.query(remainder.text, **remainder.options)
 

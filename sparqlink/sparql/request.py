@@ -15,7 +15,7 @@ from sparqlink.sparql.syntax.geosparql import among_geosparql, as_unknown
 from sparqlink.sparql.syntax.parse import parse
 from sparqlink.sparql.syntax.scope import has_links
 from sparqlink.sparql.syntax.tree import Node, position
-from sparqlink.storage.database import empty_store
+from sparqlink.storage.store import empty_store
 
 _REMEMBERED_CHARACTERS = 20_000
 _MOST_TEMPLATES = 256

@@ -11,12 +11,13 @@ from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import kinds, needs_planning, repeatable
 from sparqlink.sparql.syntax.tree import Node
 from sparqlink.storage.changes import MOST_SUBJECTS, Change, Place, overlap
+from sparqlink.storage.store import Store
 
 _MOST_DATA = 20_000_000
 """Characters of data that are worth parsing a second time."""
 
 
-def changes_of_update(request: Request, store: ox.Store, options: Mapping[str, Any], precise: bool) -> list[Change]:
+def changes_of_update(request: Request, store: Store, options: Mapping[str, Any], precise: bool) -> list[Change]:
     """The changes of all operations. Unless they are to be `precise`, no subjects are worked out."""
     changes: list[Change] = []
     prologue, written = "", set[Place]()
@@ -63,7 +64,7 @@ def _read(operation: Node) -> set[Place]:
     return footprint.writes(operation) if operation.value == "delete where" else footprint.reads(operation)
 
 
-def _of_templates(prologue: str, operation: Node, store: ox.Store, options: Mapping[str, Any]) -> list[Change] | None:
+def _of_templates(prologue: str, operation: Node, store: Store, options: Mapping[str, Any]) -> list[Change] | None:
     """Constant subjects stand in the text. Those of variables are found by asking the WHERE clause beforehand."""
     _, _, using, default = footprint.dataset_of(operation)
     blocks = [block for template in operation.all("template") for block in _blocks(template, default)]

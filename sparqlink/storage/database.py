@@ -3,38 +3,36 @@
 import os
 import time
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.execution import Execution
 from sparqlink.storage.changes import Change, ChangeLog
 from sparqlink.storage.directory import open_directory, open_store, save_log, withdraw_log
 from sparqlink.storage.kept import KeptTables
 from sparqlink.storage.locks import ReadWriteLock
+from sparqlink.storage.store import Footprint, Store
 
 _FLUSH_AFTER_SECONDS = 0.1
 """Of writing, so that small writes do not each pay for a flush."""
 
 
-@cache
-def empty_store() -> ox.Store:
-    """A store without triples, on which Oxigraph can be asked to parse a text or evaluate an expression."""
-    return ox.Store()
-
-
 class Database:
     """A store in a directory, in memory (None), or of the caller's own. All reads and writes go through it."""
 
-    def __init__(self, source: ox.Store | Path | None, cache_bytes: int) -> None:
+    def __init__(
+        self, source: ox.Store | Path | None, defaults: Execution, cache_bytes: int, footprint: Footprint
+    ) -> None:
         self.path = source.absolute() if isinstance(source, Path) else None
-        store, saved = open_store(source) if isinstance(source, Path) else (source, None)
-        self._store: ox.Store | None = ox.Store() if store is None else store
+        given, saved = open_store(source) if isinstance(source, Path) else (source, None)
+        self._defaults, self._footprint = defaults, footprint
         self.changes = ChangeLog(saved, trusted=not isinstance(source, ox.Store))
         self.kept = KeptTables(self.path, self.changes, cache_bytes)
+        self._store: Store | None = self._wrapped(ox.Store() if given is None else given, can_hold=source is None)
         self._lock = ReadWriteLock()
         self._unflushed = 0.0
         self._save_at_last()
@@ -42,19 +40,19 @@ class Database:
             self.save()  # under the new manifest, so that a reader that is killed loses nothing
 
     @contextmanager
-    def reading(self, check: Callable[[], None]) -> Iterator[ox.Store]:
-        """The store, in a state that no writer changes meanwhile. The wait for it ends if `check` raises."""
-        with self._lock.reading(check):
+    def reading(self, execution: Execution | None = None) -> Iterator[Store]:
+        """Give the store in a state that no writer changes meanwhile. The wait for it ends when `execution` should."""
+        with self._lock.reading((execution or self._defaults).check):
             yield self._opened()
 
     @contextmanager
-    def writing(self, changes: Iterable[Change] | None, check: Callable[[], None]) -> Iterator[ox.Store]:
-        """The store, unseen by any reader meanwhile. `changes` name all that may be written; None is anything.
+    def writing(self, changes: Iterable[Change] | None = None, execution: Execution | None = None) -> Iterator[Store]:
+        """Give the store, unseen by any reader meanwhile. `changes` name all that may be written; None is anything.
 
         They are logged before the write and after it, so that nothing read in between passes for current.
         """
         named = [Change(None)] if changes is None else list(changes)
-        with self._lock.writing(check):
+        with self._lock.writing((execution or self._defaults).check):
             store, started = self._opened(), time.perf_counter()
             if named:
                 self._withdraw()
@@ -79,7 +77,7 @@ class Database:
         with self._lock.writing():
             self._last_save.detach()
             self._store = None  # first, since the checkpoint may be this store's own directory
-            self._store = ox.Store.read_only(str(checkpoint))
+            self._store = self._wrapped(ox.Store.read_only(str(checkpoint)))
             if changes:
                 self.changes.record(changes)
 
@@ -88,7 +86,7 @@ class Database:
         assert self.path is not None
         with self._lock.writing():
             self.follow(self.path, [])
-            self._store = open_directory(self.path)
+            self._store = self._wrapped(open_directory(self.path))
             self._save_at_last()
 
     def close(self) -> None:
@@ -97,6 +95,9 @@ class Database:
             if self._last_save.detach() and self.path:
                 save_log(self.path, self.changes.to_json())
             self._store = None
+
+    def _wrapped(self, oxigraph: ox.Store, *, can_hold: bool = False) -> Store:
+        return Store(oxigraph, can_hold, self._footprint, self.kept.put_property)
 
     def _save_at_last(self) -> None:
         self._last_save = weakref.finalize(
@@ -118,14 +119,14 @@ class Database:
             with suppress(OSError):  # the write itself is safe in RocksDB's own log
                 store.flush()
 
-    def _opened(self) -> ox.Store:
+    def _opened(self) -> Store:
         if self._store is None:
             raise SparqlinkError("the store is closed")
         return self._store
 
 
 def _save(
-    path: Path | None, changes: ChangeLog, kept: KeptTables, store: ox.Store, lock: ReadWriteLock, process: int
+    path: Path | None, changes: ChangeLog, kept: KeptTables, store: Store, lock: ReadWriteLock, process: int
 ) -> None:
     """For a store that is never closed. It holds `store`, and so the directory's lock, until the log is written."""
     if path and process == os.getpid() and not lock.has_writer:

@@ -42,9 +42,6 @@ def open_store(path: Path) -> tuple[ox.Store, dict[str, Any] | None]:
         raise SparqlinkError(f"cannot open the store {path}: {error}") from None
     for abandoned in path.glob(f"{_COPY}*"):  # by a process that was killed
         shutil.rmtree(abandoned, ignore_errors=True)
-    with suppress(OSError):
-        for outdated in (path / "sparqlink-writes.json", *path.glob("sparqlink-results-*.npz")):  # of release 0.1.0
-            outdated.unlink(missing_ok=True)
     return store, log
 
 

@@ -5,36 +5,61 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pyoxigraph as ox
 
-from sparqlink.storage.graphs import graph_term, in_graph
+from sparqlink.storage.changes import ChangeLog
+from sparqlink.storage.graphs import graph_term, is_empty
 
 if TYPE_CHECKING:
     from sparqlink.storage.columns import Table
+    from sparqlink.storage.store import Store
+    from sparqlink.storage.triples import Triples
 
 
 @dataclass(frozen=True)
 class Graph:
-    """One graph, read a predicate or a resource at a time. The name "" stands for the default graph."""
+    """One graph, read a predicate or a resource at a time. The name "" stands for the default graph.
+
+    The caller need not know whether the triples are held as columns, cached as columns, or only in Oxigraph.
+    """
 
     name: str
-    _reading: Callable[[], AbstractContextManager[ox.Store]]
+    _reading: Callable[[], AbstractContextManager[Store]]
     _scan: Callable[[str], Table]
+    _changes: ChangeLog
+
+    def is_empty(self) -> bool:
+        with self._reading() as store:
+            return is_empty(store, self.name)
 
     def predicates(self) -> list[str]:
-        """Give the IRIs of the graph's predicates."""
+        """List the IRIs of the graph's predicates, in alphabetical order."""
         with self._reading() as store:
-            rows = store.query(f"SELECT DISTINCT ?p {{ {in_graph(self.name, '?s ?p ?o')} }}")
-            assert isinstance(rows, ox.QuerySolutions)
-            return sorted(row[0].value for row in rows)
+            mark = self._changes.marked(name := predicates_mark(self.name))
+            if mark and not self._changes.written_since(mark.version, [(self.name, None)]):
+                return list(mark.value)
+            self._changes.mark(name, predicates := store.predicates(self.name))
+            return predicates
 
     def column(self, predicate: str) -> Table:
         """Give the triples of one predicate as the columns "subject" and "object", in no particular order."""
         return self._scan(predicate)
 
+    def triples(self) -> Triples:
+        """Give all triples. The columns of a predicate are read when they are first used."""
+        from sparqlink.storage.triples import Triples
+
+        return Triples({predicate: partial(self._scan, predicate) for predicate in self.predicates()})
+
     def about(self, subject: ox.NamedNode | ox.BlankNode) -> list[ox.Quad]:
         """Give the statements about one resource."""
         with self._reading() as store:
             return list(store.quads_for_pattern(subject, None, None, graph_term(self.name)))
+
+
+def predicates_mark(graph: str) -> str:
+    """Name the mark of the change log that lists a graph's predicates."""
+    return f"predicates {graph}"

@@ -123,6 +123,11 @@ class KeptTables:
             if not later:
                 self._trim_disk()
 
+    def put_property(self, graph: str, predicate: str, table: Table) -> None:
+        """Keep all triples of a predicate, unless they are kept already."""
+        if self.size(key := property_key(graph, predicate), current=True) is None:
+            self.put(key, table, [(graph, predicate)], patchable=True)
+
     def trim(self, cache_bytes: int | None = None) -> None:
         """Free the least recently used tables' memory. Tables grow with their indexes, so this follows a query."""
         with self._lock:
@@ -248,6 +253,11 @@ class KeptTables:
                 if file.name not in needed:
                     with suppress(OSError):
                         file.unlink()
+
+
+def property_key(graph: str, predicate: str, value: str | None = None) -> str:
+    """Give the key of a predicate's triples, or of those with one value."""
+    return f"property {graph} {predicate} {value or ''}"
 
 
 @lru_cache(maxsize=256)

@@ -55,7 +55,7 @@ def test_csv_has_the_scores():
 
 @pytest.mark.parametrize("graph", ["urn:g", "default"])
 def test_cells_stay_text_in_a_spreadsheet(graph):
-    values = ["=1+1", "@SUM(A1)", "+49 30", "-2+3", "\t=1", "-2.5", 'a "b",\nc']
+    values = ["=1+1", "@SUM(A1)", "+A1", "-2+3", "\t=1", "-2.5", "+49 30", 'a "b",\nc']
     store = ox.Store()
     name = ox.NamedNode(graph) if graph != "default" else None
     store.extend(ox.Quad(ox.NamedNode("urn:s"), ox.NamedNode("urn:p"), ox.Literal(value), name) for value in values)

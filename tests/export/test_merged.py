@@ -74,14 +74,16 @@ def test_each_policy_gives_what_plain_python_gives(a, b):
     }
 
     def expected(members, policy):
-        found = [(name, member) for member in members for name in records[member][1]]
+        found = [member for member in members if records[member][1]]
         if policy == "prefer:urn:b":
-            found = [each for each in found if "urn:b" in each[1]] or found
-        counts, first = Counter(name for name, _ in found), dict(sorted(found, reverse=True))
-        if policy == "all":
-            return "; ".join(sorted(counts))
-        longest = policy == "longest"
-        return min(counts, key=lambda n: (-len(n) * longest, -counts[n], first[n], n), default="")
+            found = [member for member in found if "urn:b" in member] or found
+        counts = Counter(name for member in found for name in records[member][1])
+
+        def merit(member):
+            names = records[member][1]
+            return max(map(len, names)) * (policy == "longest"), max(map(counts.get, names)), len(names)
+
+        return "; ".join(sorted(counts if policy == "all" or not found else records[max(found, key=merit)][1]))
 
     for policy in ("commonest", "all", "longest", "prefer:urn:b"):
         found = {members: row["name"] for members, row in merged(store, policy={"name": policy}).items()}
@@ -125,3 +127,38 @@ def test_a_wrong_option_is_refused_and_leaves_no_file(tmp_path, name, options, m
 def test_links_that_state_no_identity_merge_nothing():
     with pytest.raises(SparqlinkError, match="do not say that two resources are the same"):
         merged(store_of(predicate="skos:broadMatch"))
+
+
+def merged_table(tmp_path, text, **options):
+    (tmp_path / "a.csv").write_text(text)
+    query = "SELECT ?source ?target { GRAPH <urn:a> { ?source col:key ?key . ?target col:key ?key } }"
+    (store := LinkStore()).materialize(Job("urn:links", query, input=[{"file": tmp_path / "a.csv", "graph": "urn:a"}]))
+    return list(merged(store, **options).values())
+
+
+def test_a_placeholder_does_not_win_and_a_real_null_survives(tmp_path):
+    text = "id,key,mail,surname,country\n1,a,N/A,Null,NA\n2,a,N/A,Null,NA\n3,a,a@b.org,Nul,ZA\n4,b,Unknown,Berg,DE\n"
+    text += "5,c,,Berg,DE\n6,d,,Koch,FR\n"
+    rows = merged_table(tmp_path, text)
+    assert [[row[name] for name in ("mail", "surname", "country")] for row in rows[:2]] == [
+        ["a@b.org", "Null", "NA"],
+        ["Unknown", "Berg", "DE"],
+    ]
+
+
+def test_the_parts_of_an_address_come_from_one_member(tmp_path):
+    text = (
+        "id,key,street,zip,town\n1,a,Mill Lane,53111,\n2,a,High Street,,Ulm\n3,b,Elm Road,20095,\n4,b,Elm Road,,Kiel\n"
+    )
+    rows = merged_table(tmp_path, text)
+    assert [list(row.values())[-3:] for row in rows] == [["Mill Lane", "53111", ""], ["Elm Road", "20095", "Kiel"]]
+
+
+def test_the_newest_member_can_win_and_each_value_can_name_its_member(tmp_path):
+    text = (
+        "id,key,mail,phone,seen\n1,a,old@b.org,555,25.12.2019\n2,a,old@b.org,,25.12.2020\n3,a,new@b.org,,01.01.2021\n"
+    )
+    (row,) = merged_table(tmp_path, text, policy="newest:Seen", origins=True)
+    assert [row[name] for name in ("mail", "mail_from", "phone", "phone_from", "seen")] == [
+        *["new@b.org", "urn:a/3", "555", "urn:a/1", "01.01.2021"]
+    ]

@@ -39,11 +39,11 @@ def onto(store, table, **options):
 
 def test_rows_keep_their_order_and_have_one_for_each_match_with_the_best_first(tmp_path):
     assert onto(linked(tmp_path), tmp_path / "a.csv") == [
-        ["id", "Name", "zip", "match", "match_score", "match_company", "match_staff", "match_founded"],
-        ["3", "Berlin Bakery", "01067", "urn:b/2", "1", "Berlin Bakery", "4", ""],
-        ["3", "Berlin Bakery", "01067", "urn:b/3", "0.923076923077", "Berlin Bakers", "", "1999-12-31"],
-        ["1", "Nobody", "", "", "", "", "", ""],
-        ["2", "Hamburg Harbour", "20095", "urn:b/1", "0.933333333333", "Hamburg Harbor", "120", "1901-05-02"],
+        ["id", "Name", "zip", "match", "match_id", "match_score", "match_company", "match_staff", "match_founded"],
+        ["3", "Berlin Bakery", "01067", "urn:b/2", "2", "1", "Berlin Bakery", "4", ""],
+        ["3", "Berlin Bakery", "01067", "urn:b/3", "3", "0.923076923077", "Berlin Bakers", "", "1999-12-31"],
+        ["1", "Nobody", "", "", "", "", "", "", ""],
+        ["2", "Hamburg Harbour", "20095", "urn:b/1", "1", "0.933333333333", "Hamburg Harbor", "120", "1901-05-02"],
     ]
 
 
@@ -53,11 +53,13 @@ def test_the_side_is_told_by_the_cells_where_ids_and_headers_are_the_same(tmp_pa
     assert [row[2] for row in onto(store, tmp_path / "b.csv")[1:]] == ["urn:a/2", ""]
 
 
-def test_a_table_that_fits_both_sides_is_named_by_its_base(tmp_path):
+def test_a_table_that_fits_both_sides_is_told_by_its_name_or_its_base(tmp_path):
     store = linked(tmp_path, "id,name\n1,Anna\n", "id,name\n1,Anna\n", "name")
+    assert [onto(store, tmp_path / name)[1][2] for name in ("a.csv", "b.csv")] == ["urn:b/1", "urn:a/1"]
+    shutil.copy(tmp_path / "b.csv", tmp_path / "c.csv")
     with pytest.warns(SparqlinkWarning, match="fits both .* base to urn:b/"):
-        assert onto(store, tmp_path / "a.csv")[1][2] == "urn:b/1"
-    assert onto(store, tmp_path / "b.csv", base="urn:b/")[1][2] == "urn:a/1"
+        assert onto(store, tmp_path / "c.csv")[1][2] == "urn:b/1"
+    assert onto(store, tmp_path / "c.csv", base="urn:b/")[1][2] == "urn:a/1"
 
 
 @pytest.mark.parametrize(
@@ -87,7 +89,7 @@ def test_cells_are_as_they_were_and_formulas_stay_text(tmp_path):
         store = linked(tmp_path, text.getvalue())
     header, *rows = onto(store, tmp_path / "a.csv")
     assert header[:3] == ["id", " name", "'=note"]
-    assert [row[2] for row in rows] == [*cells[:7], "'=1+1", "'@x", "'+49 30", "a;=1"]
+    assert [row[2] for row in rows] == [*cells[:7], "'=1+1", "'@x", "+49 30", "a;=1"]
     for name in ("out.xlsx", "out.parquet"):
         store.export("urn:links", tmp_path / name, onto=tmp_path / "a.csv")
     column = list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.columns)[2]
@@ -98,13 +100,13 @@ def test_cells_are_as_they_were_and_formulas_stay_text(tmp_path):
 def test_a_workbook_has_numbers_and_dates_and_can_take_matches_again(tmp_path):
     store = linked(tmp_path)
     assert store.export("urn:links", tmp_path / "out.xlsx", onto=tmp_path / "a.csv") == 4
-    expected = (2, "Hamburg Harbour", "20095", "urn:b/1", 0.933333333333, "Hamburg Harbor", 120)
+    expected = (2, "Hamburg Harbour", "20095", "urn:b/1", "1", 0.933333333333, "Hamburg Harbor", 120)
     assert list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.values)[-1] == (
         *expected,
         datetime.datetime(1901, 5, 2),
     )
     header = onto(store, tmp_path / "out.xlsx")[0]
-    assert header[8:11] == ["match_2", "match_score_2", "match_company_2"]
+    assert header[9:13] == ["match_2", "match_id_2", "match_score_2", "match_company_2"]
 
 
 def test_a_cell_too_long_for_a_workbook_leaves_the_old_file(tmp_path):
@@ -143,13 +145,13 @@ def test_a_table_linked_to_itself_has_symmetric_links_from_both_ends(keys, match
 
 def test_clusters_add_the_entity_and_in_one_table_only_that(tmp_path):
     header, *rows = onto(store := linked(tmp_path, clusters=True), tmp_path / "a.csv")
-    assert header[-2:] == ["match_founded", "entity"]
-    assert rows[0][-1] == rows[1][-1] != rows[3][-1]
-    assert rows[2][-1] == "urn:a/1"
+    assert header[-3:] == ["match_founded", "entity", "entity_size"]
+    assert rows[0][-2] == rows[1][-2] != rows[3][-2]
+    assert (rows[2][-2], [row[-1] for row in rows]) == ("urn:a/1", ["3", "3", "1", "2"])
     query = QUERY.replace("urn:a", "urn:b").replace("col:name", "col:company") % "company"
     store.materialize(Job("urn:twins", query, clusters=True))
     result = store.export_frame("urn:twins", onto=tmp_path / "b.csv")
-    assert list(result.columns) == ["id", "company", "staff", "founded", "entity"]
+    assert list(result.columns) == ["id", "company", "staff", "founded", "entity", "entity_size"]
     assert result["entity"].factorize()[0].tolist() == [0, 1, 1]
 
 
@@ -162,6 +164,7 @@ def test_the_partner_may_be_rdf_and_the_links_need_no_job(tmp_path):
     header, *_, last = onto(store, tmp_path / "a.csv")
     assert dict(zip(header[3:], last[3:], strict=True)) == {
         "match": "urn:hh",
+        "match_id": "urn:hh",
         "match_score": "",
         "match_label": "Hafen; Port",
         "match_label_2": "a\\b\t",
@@ -174,18 +177,18 @@ def test_the_result_is_the_same_without_kept_columns(tmp_path):
         warm = onto(store, tmp_path / "a.csv")
     shutil.rmtree(tmp_path / "store" / "sparqlink-columns")
     with LinkStore(tmp_path / "store") as store:
-        assert sorted(zip(*onto(store, tmp_path / "a.csv"), strict=True)) == sorted(zip(*warm, strict=True))
+        assert onto(store, tmp_path / "a.csv") == warm
 
 
 def test_decisions_count_and_pairs_in_review_do_not(tmp_path):
     store = linked(tmp_path, accept=0.99)
     store.decide("urn:links", "urn:a/1", "urn:b/1", "accept")
-    assert [row[3:5] for row in onto(store, tmp_path / "a.csv")[1:]] == [["urn:b/2", "1"], ["urn:b/1", ""], ["", ""]]
+    assert [row[3:6:2] for row in onto(store, tmp_path / "a.csv")[1:]] == [["urn:b/2", "1"], ["urn:b/1", ""], ["", ""]]
 
 
 def test_no_links_and_no_rows_are_no_error(tmp_path):
     store = linked(tmp_path, "id,name\n1,Nobody\n")
-    assert onto(store, tmp_path / "a.csv")[1] == ["1", "Nobody", "", "", "", "", ""]
+    assert onto(store, tmp_path / "a.csv")[1] == ["1", "Nobody", *[""] * 6]
     (tmp_path / "a.csv").write_text("id,name\n")
     for name in ("out.csv", "out.xlsx", "out.parquet"):
         assert store.export("urn:links", tmp_path / name, onto=tmp_path / "a.csv") == 0
@@ -230,6 +233,6 @@ def test_the_command_writes_onto_a_table_and_merged_records(tmp_path, cli):
     linked(tmp_path, store=tmp_path / "kg").close()
     export = "export", "urn:links", "--store", "kg"
     assert "wrote 4 rows to a.csv" in cli(*export, "--onto", "a.csv", "-o", "a.csv").stderr
-    assert (tmp_path / "a.csv").read_text().splitlines()[3] == "1,Nobody,,,,,,"
+    assert (tmp_path / "a.csv").read_text().splitlines()[3] == "1,Nobody,,,,,,,"
     assert "Berlin Bakers; Berlin Bakery" in cli(*export, "--merged", "--policy", "company=all").stdout
     assert "needs --merged" in cli(*export, "--policy", "all", ok=False).stderr

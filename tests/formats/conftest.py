@@ -1,7 +1,7 @@
 import pyoxigraph as ox
 import pytest
 
-from sparqlink.formats.loading import load
+from tests.formats.loading import load
 
 
 @pytest.fixture

@@ -1,19 +1,20 @@
 import csv
 import subprocess
 import sys
-import warnings
 from unittest.mock import patch
 
 import pandas as pd
+import pyarrow as pa
 import pyoxigraph as ox
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparqlink import SparqlinkError
-from sparqlink.formats import replay
-from sparqlink.formats.loading import read_source
+from sparqlink import LinkStore, SparqlinkError
+from sparqlink.formats.loading import load
 from sparqlink.formats.tables import delimited
+from sparqlink.prefixes import XSD
+from sparqlink.sparql.engine import Engine
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
 
@@ -35,14 +36,16 @@ COLUMNS = st.sampled_from(CELLS).flatmap(lambda cells: st.lists(cells | st.just(
 
 
 def assert_columns_are_what_the_store_holds(source, **options):
-    with read_source(source, "urn:t", **options) as content:
-        content.add_to(store := ox.Store())
-        batches = list(content.table.columns())
-        lines = b"".join(content.ntriples()).decode().split("\n")[:-1]
-    triples = [(s, p, o) for p, *terms in batches for s, o in zip(*(t.to_pylist() for t in terms), strict=True)]
-    assert set(triples) == {(str(quad.subject), quad.predicate.value, str(quad.object)) for quad in store}
-    assert lines == [f"{s} <{p}> {o} ." for s, p, o in triples]
-    assert content.report.triples == len(triples)
+    """The columns that a store in memory holds, against what Oxigraph gives back once it is filled with them."""
+    load(engine := Engine(), source, "urn:t", **options)
+    held = {
+        (subject, f"<{predicate}>", value)
+        for predicate, table in engine.graph("urn:t").triples().items()
+        for subject, value in zip(*(column.tolist() for column in table.columns.values()), strict=True)
+    }
+    rows = engine.query("SELECT ?s ?p ?o { GRAPH <urn:t> { ?s ?p ?o } }").serialize(format=ox.QueryResultsFormat.TSV)
+    assert sorted(held) == sorted(tuple(line.split("\t")) for line in rows.decode().split("\n")[1:-1])
+    return engine
 
 
 @settings(max_examples=150, deadline=None)
@@ -64,12 +67,39 @@ def test_the_floats_of_a_frame_are_spelt_as_the_store_does(floats):
     assert_columns_are_what_the_store_holds(pd.DataFrame({"id": range(len(floats)), "v": floats}))
 
 
+TYPES = "integer decimal double float boolean date dateTime gYear int string hexBinary"
+LEXICAL = st.one_of(
+    *CELLS, st.sampled_from(["007", "+1", "1.0", "1.", "2024", "2024-01-01T24:00:00", "12345.678901234"])
+)
+LITERALS = st.one_of(
+    st.builds(
+        lambda text, type: ox.Literal(text, datatype=ox.NamedNode(XSD + type)), LEXICAL, st.sampled_from(TYPES.split())
+    ),
+    st.builds(ox.Literal, LEXICAL, language=st.sampled_from(["en", "DE-ch"])),
+)
+NODES = st.sampled_from([ox.NamedNode("urn:a"), ox.NamedNode("http://e.org/é"), ox.BlankNode("b")])
+OBJECTS = LITERALS | NODES | st.builds(ox.Triple, NODES, st.just(ox.NamedNode("urn:p")), LITERALS | NODES)
+
+
+@settings(max_examples=150, deadline=None)
+@given(st.lists(st.builds(ox.Triple, NODES, st.sampled_from([ox.NamedNode("urn:p"), ox.NamedNode("urn:q")]), OBJECTS)))
+def test_the_columns_of_rdf_spell_each_term_as_the_store_does(tmp_path_factory, triples):
+    ox.serialize(triples, path := tmp_path_factory.getbasetemp() / "columns.nt", ox.RdfFormat.N_TRIPLES)
+    engine = assert_columns_are_what_the_store_holds(path)
+    (plain := ox.Store()).load(path=path, to_graph=ox.NamedNode("urn:t"))
+    with engine.reading() as store:
+        ours, theirs = ox.Dataset(store.filled()), ox.Dataset(plain)
+    for each in (ours, theirs):
+        each.canonicalize(ox.CanonicalizationAlgorithm.UNSTABLE)
+    assert ours == theirs
+
+
 def outcome(path, delimiter):
     try:
-        with warnings.catch_warnings(), read_source(path, "urn:t", delimiter=delimiter, header_line=1) as content:
-            return sorted(b"".join(content.ntriples()).split(b"\n")), content.report, list(content.table.row_iris())
+        report = (store := LinkStore()).load(path, "urn:t", delimiter=delimiter, header_line=1)
     except SparqlinkError as error:
         return str(error)
+    return set(store.query("CONSTRUCT { ?s ?p ?o } { GRAPH <urn:t> { ?s ?p ?o } }")), report
 
 
 PIECES = st.sampled_from(
@@ -79,24 +109,13 @@ LINES = st.tuples(PIECES, st.sampled_from([",", ",", ",", ""]), PIECES, st.sampl
 
 
 @settings(max_examples=150, deadline=None)
-@given(st.lists(LINES.map("".join), max_size=6), st.sampled_from(",\t"), st.sampled_from([1, 12, 1000]))
-def test_arrow_and_the_csv_module_read_the_same_in_chunks_of_any_size(tmp_path_factory, lines, delimiter, chunk):
+@given(st.lists(LINES.map("".join), max_size=6), st.sampled_from(",\t"))
+def test_arrow_and_the_csv_module_read_the_same(tmp_path_factory, lines, delimiter):
     path = tmp_path_factory.getbasetemp() / "chunks.csv"
     path.write_bytes("".join(["id,v\n", *lines]).replace(",", delimiter).encode())
-    with patch.object(delimited._DelimitedFile, "_parse_strictly", return_value=None):
+    with patch.object(delimited._DelimitedFile, "_parse_strictly", side_effect=pa.ArrowInvalid):
         expected = outcome(path, delimiter)
-    with patch.object(delimited, "_CHUNK", chunk), patch.object(replay, "_KEPT_BYTES", chunk):
-        assert outcome(path, delimiter) == expected
-
-
-def test_a_source_tells_its_graphs_before_anything_is_written(save):
-    with read_source(save("<urn:s> <urn:p> 1 . <urn:g> { <urn:s> <urn:p> 2 }", "a.trig")) as content:
-        assert (content.graphs, content.table, content.report.triples) == ({None, "urn:g"}, None, 2)
-        assert b"".join(content.ntriples()).count(b"\n") == 2
-    with read_source(save("id,v\n1,2\n"), "urn:t") as content:
-        assert content.graphs == {"urn:t"}
-    with pytest.raises(SparqlinkError, match="line 2"), read_source(save("id,v\n1,x\n"), types={"v": "number"}):
-        pytest.fail("the source was not checked")
+    assert outcome(path, delimiter) == expected
 
 
 def test_a_long_cell_is_read_without_changing_the_csv_modules_limit(save):

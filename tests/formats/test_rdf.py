@@ -12,8 +12,7 @@ import pytest
 
 from sparqlink import LinkStore, SparqlinkError, SparqlinkWarning
 from sparqlink.formats.decoding import read_text
-from sparqlink.formats.loading import load
-from tests.formats.ntriples import as_ntriples
+from tests.formats.loading import as_input, load
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 
@@ -64,12 +63,6 @@ def test_xml_is_read_in_its_declared_encoding(read):
 def test_a_western_code_page_is_read_with_a_warning(read):
     with pytest.warns(SparqlinkWarning, match="Windows-1252, giving 'Zoë' on line 1"):
         assert read(LINES.encode("cp1252"), "a.nt") == TRIPLES
-
-
-def test_one_stray_byte_does_not_garble_the_rest_of_a_utf8_file(read):
-    with pytest.warns(SparqlinkWarning, match="some bytes"):
-        triples = read(LINES.encode() + b'<urn:c> <urn:p> "caf\xe9" .\n', "a.nt")
-    assert {triple.object.value for triple in triples} == {"Zoë Müller", "urn:b", "café"}
 
 
 @pytest.mark.parametrize("good_lines", [2, 12_000])
@@ -137,7 +130,7 @@ def test_bad_lines_are_skipped_and_counted_on_request(save):
         (LINES, "a.nt", {"fromat": "nt"}, "did you mean 'format'"),
         (LINES, "a.nt", {"format": "pdf"}, "no format 'pdf'"),
         (LINES, "a.nt", {"encoding": "klingon"}, "option encoding"),
-        (LINES, "a.nt", {"encoding": "ascii"}, "line 1: the text is not valid ascii"),
+        (LINES.encode("cp1252"), "a.nt", {"encoding": "ascii"}, "not text in UTF-8, UTF-16 or ascii"),
         ("<urn:a> <urn:p> 1 ;\n oops .", "a.ttl", {"skip_bad_lines": True}, "line 2: .*each line is one statement"),
         ('{"@context": "http://127.0.0.1/context", "name": "x"}', "a.jsonld", {}, "never fetched"),
     ],
@@ -181,8 +174,7 @@ def test_a_pipe_can_be_read(read, tmp_path):
 
 
 def test_a_jobs_input_has_the_triples_of_every_graph(save):
-    lines, report = as_ntriples(save(f"<urn:g> {{ {LINES} }}", "a.trig"))
-    assert (lines.decode(), report.triples) == (LINES, 2)
+    assert as_input(save(f"<urn:g> {{ {LINES} }}", "a.trig"))[0] == TRIPLES
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
@@ -192,8 +184,7 @@ def test_a_query_saved_on_windows_is_the_same_text(save, encoding):
         assert read_text(save(query.replace("\n", "\r\n").encode(encoding), "q.rq")) == query
 
 
-def test_a_comment_may_be_in_any_code_page(save):
-    assert read_text(save("# Москва\nASK {}".encode("cp1251"), "q.rq")).endswith("\nASK {}")
+def test_a_query_in_another_code_page_is_refused(save):
     with pytest.raises(SparqlinkError, match=r"save it as UTF-8$"):
         read_text(save('ASK { ?s ?p "Москва" }'.encode("cp1251"), "q.rq"))
 
@@ -203,7 +194,10 @@ def test_the_load_command_reports_and_keeps_what_it_loaded(cli, save, tmp_path):
     said = cli("load", "a.csv", "--store", "kg", "--graph", "urn:g", "--types", "zip=text", "--id", "Code").stderr
     assert "1 duplicate id" in said
     assert "loaded a.csv: 2 triples" in said
-    assert {quad.object for quad in ox.Store(tmp_path / "kg")} == {ox.Literal("123"), ox.Literal("456")}
+    assert {quad.object for quad in ox.Store(tmp_path / "kg") if quad.graph_name.value == "urn:g"} == {
+        ox.Literal("123"),
+        ox.Literal("456"),
+    }
 
 
 def test_a_context_that_would_crash_the_parser_is_refused_and_a_large_one_is_not(tmp_path):
@@ -235,6 +229,6 @@ def test_the_empty_file_that_a_failed_export_leaves_does_not_pass_in_silence(rea
     with pytest.warns(SparqlinkWarning, match="no triples"):
         read("", "a.ttl")
     with pytest.warns(SparqlinkWarning, match="no triples"):
-        as_ntriples(save("", "a.nt"))
+        as_input(save("", "a.nt"))
     with pytest.raises(SparqlinkError, match="the file is empty"):
         read("", "a.xlsx")

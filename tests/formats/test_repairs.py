@@ -5,8 +5,7 @@ import pytest
 import rdflib
 
 from sparqlink import SparqlinkError, SparqlinkWarning
-from sparqlink.formats.loading import load
-from tests.formats.ntriples import as_ntriples
+from tests.formats.loading import as_input, load
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 
@@ -43,9 +42,9 @@ def test_a_lang_string_without_a_tag_is_plain_text(save, extension, skip):
     report = load(store := ox.Store(), path, skip_bad_lines=skip)
     assert set(objects(store)) == {'"Anna"', '"Anne"@fr'}
     assert report.notes == (f"{path}: read 1 rdf:langString without a language tag as plain text",)
-    triples, again = as_ntriples(path, skip_bad_lines=skip)
-    assert again == report
-    assert set(objects(ox.parse(triples, ox.RdfFormat.N_TRIPLES))) == {'"Anna"', '"Anne"@fr'}
+    triples, said = as_input(path, skip_bad_lines=skip)
+    assert set(objects(triples)) == {'"Anna"', '"Anne"@fr'}
+    assert report.notes[0] in said
 
 
 def test_so_is_one_in_an_rdflib_graph_or_under_an_empty_xml_lang(read):

@@ -1,8 +1,10 @@
 """Which rows a table has, what identifies them, and which cells keep their meaning."""
 
 import datetime
+import re
 import subprocess
 import sys
+import unicodedata
 from collections import defaultdict
 
 import openpyxl
@@ -11,9 +13,9 @@ import polars as pl
 import pyoxigraph as ox
 import pytest
 
-from sparqlink import LinkStore, SparqlinkWarning
-from sparqlink.formats.loading import load
-from sparqlink.formats.names import column_name, former_column_name
+from sparqlink import LinkStore, SparqlinkError, SparqlinkWarning
+from sparqlink.formats.names import column_name
+from tests.formats.loading import load
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
 
@@ -37,59 +39,58 @@ def by_row(triples):
 )
 def test_quotes_in_titles_swallow_no_rows(read, rows, delimiter):
     text = "".join(delimiter.join(row) + "\n" for row in [["id", "a", "b"], *rows])
-    assert by_row(read(text, "a.txt")) == {id: cells for id, *cells in rows}
+    assert by_row(read(text, "a.txt", quotes=False)) == {id: cells for id, *cells in rows}
+    if "Yankovic" in text:  # which is no valid quoting
+        assert read(text, "a.txt") == read(text, "a.txt", quotes=False)
+    else:
+        with pytest.raises(SparqlinkError, match=r"line 2: .*look like rows: set the option quotes"):
+            read(text, "a.txt")
 
 
-def test_nor_do_they_swallow_a_cell_and_real_quoting_still_holds(read):
-    text = 'id\ta\tb\n1\t"Heroes\t12"\n2\t"two\nlines"\t"a\ttab"\n'
-    assert by_row(read(text, "a.tsv")) == {"1": ['"Heroes', '12"'], "2": ["two\nlines", "a\ttab"]}
+def test_nor_do_they_swallow_a_cell(read):
+    assert by_row(read('id\ta\tb\n1\t"Heroes\t12"\n2\tc\td\n', "a.tsv")) == {"1": ['"Heroes', '12"'], "2": ["c", "d"]}
 
 
-def test_in_a_list_of_titles_only_a_size_in_inches_tells(read):
-    assert len(read('title\n"Heroes\nLow\nBlue 12"\n', "a.tsv")) == 3
-    with pytest.warns(SparqlinkWarning, match="make one cell"):
-        assert len(read('address\n"1 Main Street\nNY 10001"\n', "a.tsv")) == 1
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_quoted_cell_with_tabs_and_a_line_break_is_one_cell(read, end):
+    assert by_row(read(f'id\ta\tb{end}1\t"x\ty\nz\tw"\tc{end}', "a.tsv")) == {"1": ["x\ty\nz\tw", "c"]}
+    assert len(read(f'address{end}"1 Main Street\nNY 10001"{end}', "a.tsv")) == 1
 
 
-def test_with_commas_such_quotes_are_valid_and_so_only_warned_of(read):
-    with pytest.warns(SparqlinkWarning, match="lines 2 and 3 make one cell"):
-        read('id,a,b\n1,"Heroes,a\n2,Blue 12",b\n')
+@pytest.mark.parametrize("text", ['title\n"Heroes\nLow\nBlue 12"\n', 'id,a,b\n1,"Heroes,a\n2,Blue 12",b\n'])
+def test_quotes_that_may_or_may_not_hold_rows_together_need_the_option(read, text):
+    with pytest.raises(SparqlinkError, match="option quotes"):
+        read(text)
+    assert len(by_row(read(text, quotes=True))) == 1 < len(by_row(read(text, quotes=False)))
 
 
-@pytest.mark.parametrize("last", ["Total,1924,100", "TOTAL,,7", "Sum,1,", "Total,,"])
-def test_a_company_named_total_is_kept(read, last):
-    assert last.partition(",")[0] in by_row(read(f"name,founded,staff\nShell,1907,90\nBP,1909,70\n{last}\n"))
-
-
-@pytest.mark.parametrize("last", ["Total;;160;4,0", "Summe;1908;160;", "Grand total;2;;4,01"])
-def test_a_row_of_sums_is_left_out(read, last):
-    with pytest.warns(SparqlinkWarning, match="totals on line 4"):
-        assert set(by_row(read(f"name;founded;staff;x\nShell;1907;90;1,50\nBP;1909;70;2,50\n{last}\n"))) == {
-            "Shell",
-            "BP",
-        }
+@pytest.mark.parametrize("last", ["Total,1924,100", "TOTAL,,160", "Sum,1,"])
+def test_a_last_row_named_total_is_kept_and_pointed_out(read, last):
+    with pytest.warns(SparqlinkWarning, match="if it holds totals"):
+        assert last.partition(",")[0] in by_row(read(f"name,founded,staff\nShell,1907,90\nBP,1909,70\n{last}\n"))
 
 
 @pytest.mark.parametrize(
     ("header", "value"),
-    [("first", "Anna"), ("year", "2020"), ("zip code", "10115"), ("season", "1999"), ("when", "2024-01-05")],
+    [
+        *[("first", "Anna"), ("year", "2020"), ("Postleitzahl", "10115"), ("when", "2024-01-05"), ("account_id", "45")],
+        *[("CustomerID", "x"), ("sku", "x"), ("person", "P-17"), ("Telefon", "030 555"), ("s", "urn:t/x")],
+    ],
 )
 def test_a_first_column_that_repeats_merges_no_rows(read, header, value):
-    with pytest.warns(SparqlinkWarning, match=f"repeats '{value}'.*option id"):
-        rows = by_row(read(f"{header},last,city\n{value},Berg,Bonn\n{value},Koch,Ulm\n"))
+    rows = by_row(read(f"{header},last,city\n{value},Berg,Bonn\n{value},Koch,Ulm\n"))
     assert sorted(map(set, rows.values()), key=lambda row: "Ulm" in row) == [
         {value, "Berg", "Bonn"},
         {value, "Koch", "Ulm"},
     ]
 
 
-@pytest.mark.parametrize(
-    ("header", "value"), [("CustomerID", "x"), ("sku", "x"), ("person", "P-17"), ("person", "17"), ("s", "urn:t/x")]
-)
-def test_but_an_identifier_that_repeats_does(read, header, value):
-    with pytest.warns(SparqlinkWarning, match="1 duplicate id"):
-        rows = by_row(read(f"{header},name\n{value},A\n{value},B\n"))
-    assert rows == {value.removeprefix("urn:t/"): ["A", "B"]}
+def test_rows_that_share_an_id_are_one_resource_only_if_the_option_says_so(read):
+    with pytest.warns(SparqlinkWarning, match="1 duplicate id.*stay apart"):
+        rows = by_row(read("id,name\n7,A\n7,B\n"))
+    assert (rows.pop("7"), list(rows.values())) == (["A"], [["B"]])
+    with pytest.warns(SparqlinkWarning, match="1 duplicate id.*one resource"):
+        assert by_row(read("id,name\n7,A\n7,B\n", id="id")) == {"7": ["A", "B"]}
 
 
 def test_ids_made_from_cells_outlast_sorting_inserting_and_moving_columns(read, cli):
@@ -123,8 +124,7 @@ def test_one_column_of_names_keeps_its_values(read, make, names):
 
 def test_a_list_of_names_may_have_a_title_padding_and_accents_in_two_forms(read):
     assert by_row(read("Members in May\n\nname\nAda\0\nEmmy\n")) == {"Ada": ["Ada"], "Emmy": ["Emmy"]}
-    with pytest.warns(SparqlinkWarning, match="repeats"):
-        composed, mixed = (set(by_row(read(f"name\nZoë\n{other}\n"))) for other in ("Zoë", "Zoe\u0308"))
+    composed, mixed = (set(by_row(read(f"name\nZoë\n{other}\n"))) for other in ("Zoë", "Zoe\u0308"))
     assert composed == mixed and len(mixed) == 2
 
 
@@ -136,29 +136,16 @@ def test_names_that_stand_in_for_the_id_are_values_too_and_may_be_missing(read):
     assert by_row(read("code,town\nk,Ulm\n")) == {"k": ["Ulm"]}
 
 
-def test_ids_with_a_colon_are_warned_of_until_their_type_is_set(read):
+def test_ids_with_a_colon_are_iris_only_if_their_type_says_so(read):
     table = "id,name\nrec:1,A\nurn:t/2,B\n"
-    with pytest.warns(SparqlinkWarning, match="'rec:1' are taken as IRIs.*types"):
-        assert set(by_row(read(table))) == {"rec:1", "2"}
+    assert set(by_row(read(table))) == {"rec%3A1", "2"}
     assert set(by_row(read(table, types={"id": "iri"}))) == {"rec:1", "2"}
     assert set(by_row(read(table, types={"id": "text"}))) == {"rec%3A1", "2"}
 
 
-@pytest.mark.parametrize(
-    "cells",
-    [
-        ["12e3", "12000"],
-        ["250.10", "250.1"],
-        ["-0", "0"],
-        ["1.50", "1.500"],
-        ["1e0", "9007199254740993", "9007199254740992"],
-    ],
-)
-def test_cells_that_differ_and_become_equal_are_warned_of(column, cells):
-    with pytest.warns(SparqlinkWarning, match=f"'{cells[-2]}' and '{cells[-1]}' in the column v became the same"):
-        column(cells)
-    assert column(cells, types={"v": "text"}) == [f"{cell} string" for cell in cells]
-    assert len(column(cells, types={"v": "number"})) == len(cells)
+def test_codes_that_would_merge_as_numbers_stay_text(column):
+    assert column(["12e3", "12000"]) == ["12e3 string", "12000 string"]
+    assert column(["12e3", "12000"], types={"v": "number"}) == ["12000 double", "12000 integer"]
 
 
 def test_a_workbooks_text_stays_text(read, tmp_path):
@@ -211,16 +198,11 @@ def test_marks_belong_to_their_letters(save):
     store = LinkStore()
     store.load(save("id,दिन,दान,ชื่อ,اِسْم\n1,a,b,c,d\n"))
     assert store.query('ASK { ?s col:दिन "a" ; col:दान "b" ; col:ชื่อ "c" ; col:اِسْم "d" }')
-    assert former_column_name("दिन") == former_column_name("दान") == "द_न"
 
 
 @pytest.mark.parametrize("header", ["Full  Name", "Price ($)", "a_-b", "Größe", "e\u0301", "m²", "❤️ 1️⃣", "名前"])
 def test_other_headers_keep_the_names_that_they_had(header):
-    assert column_name(header) == former_column_name(header)
-
-
-def test_an_option_may_spell_a_column_the_former_way(read):
-    assert by_row(read("a,दिन\nx,k\n", id="द_न")) == {"k": ["x"]}
+    assert column_name(header) == re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", header.lower()))
 
 
 def test_reading_a_small_file_does_not_import_pandas(save):

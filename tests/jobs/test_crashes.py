@@ -45,7 +45,7 @@ def strike():
 
 class Faulty(Engine):
     @contextmanager
-    def writing(self, changes=()):
+    def writing(self, changes=(), execution=None):
         changes = list(changes)
         graphs = {change.graph for change in changes}
         with super().writing(changes) as store:

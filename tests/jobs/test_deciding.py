@@ -85,7 +85,9 @@ def test_decisions_can_be_brought_to_a_new_graph_in_a_new_store(engine):
     rule_on(engine, "a1 b1", "reject")
     fresh = Engine()
     with fresh.writing() as store:
-        store.extend(ox.Quad(*q.triple, ox.NamedNode("urn:new/decisions")) for q in quads(engine, f"{GRAPH}/decisions"))
+        store.filled().extend(
+            ox.Quad(*q.triple, ox.NamedNode("urn:new/decisions")) for q in quads(engine, f"{GRAPH}/decisions")
+        )
     materialize(fresh, finding("a1 b1 1", "a2 b2 1", graph="urn:new"))
     assert links(fresh, "urn:new") == ["a2 b2"]
     decide(fresh, "urn:new", "urn:x:a1", "urn:x:b1", None)

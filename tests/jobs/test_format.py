@@ -1,3 +1,4 @@
+import shutil
 import tarfile
 from collections.abc import Iterable
 from contextlib import suppress
@@ -8,6 +9,7 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError
+from sparqlink.jobs.export import export_frame
 from sparqlink.jobs.format import check_format
 from sparqlink.jobs.graphs.feed import link_changes
 from sparqlink.jobs.listings import decisions, history, review_queue, scored_links, scores, status
@@ -39,15 +41,52 @@ def test_a_store_of_format_1_opens_and_its_job_goes_on(tmp_path):
         materialize(engine, Job.from_file(FIXTURE / "job.toml"))
 
 
+@pytest.fixture
+def from_0_2_0(tmp_path):
+    """A store of release 0.2.0 beside its job and files, in which that release guessed ids as this one would not."""
+    shutil.copytree(FIXTURE / "0.2.0", tmp_path, dirs_exist_ok=True)
+    shutil.unpack_archive(tmp_path / "store.tar.gz", tmp_path / "kg", filter="data")
+    return Engine(tmp_path / "kg"), Job.from_file(tmp_path / "job.toml")
+
+
+@pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
+def test_a_store_of_release_0_2_0_keeps_its_iris_links_decisions_and_entities(from_0_2_0, tmp_path):
+    engine, job = from_0_2_0
+
+    def state():
+        named = {quad.subject for graph in job.input_graphs for quad in quads(engine, graph)}
+        return {each for each in named if isinstance(each, ox.NamedNode)}, results(engine), decisions(engine, GRAPH)
+
+    def entities(name):
+        return export_frame(engine, GRAPH, onto=tmp_path / f"{name}.csv")["entity"].tolist()
+
+    before, exported = state(), {name: entities(name) for name in ("visitors", "staff")}
+    assert len(before[2]) == 4 and ox.NamedNode("rec:1") in before[0] and before[1]["/clusters"]
+    for _ in range(2):
+        materialize(engine, job)
+        after = state()
+        assert after[1:] == before[1:]
+        assert after[0] > before[0] and len(after[0] - before[0]) == 1  # two people had one account number
+        assert {name: entities(name) for name in exported} == exported
+    assert engine.query("ASK { GRAPH link:catalog { ?s link:formatVersion 2 } }")
+
+
+def test_an_edit_that_release_0_2_0_would_have_noticed_is_still_noticed(from_0_2_0):
+    engine, job = from_0_2_0
+    engine.update('WITH <urn:staff> DELETE { ?s ?p "Mia Wolf" } INSERT { ?s ?p "Mine" } WHERE { ?s ?p "Mia Wolf" }')
+    with pytest.raises(SparqlinkError, match="<urn:staff> was changed by something other"):
+        materialize(engine, job)
+
+
 def test_a_store_of_a_newer_format_is_refused(tmp_path, cli):
     engine = Engine(tmp_path / "kg")
     materialize(engine, finding("a b"))
-    engine.update("WITH link:catalog DELETE { ?s ?p 1 } INSERT { ?s ?p 2 } WHERE { ?s link:formatVersion 1 ; ?p 1 }")
-    with pytest.raises(SparqlinkError, match=r"format version 2.*upgrade sparqlink"):
+    engine.update("WITH link:catalog DELETE { ?s ?p 2 } INSERT { ?s ?p 3 } WHERE { ?s link:formatVersion 2 ; ?p 2 }")
+    with pytest.raises(SparqlinkError, match=r"format version 3.*upgrade sparqlink"):
         materialize(engine, finding("a b"))
     engine.close()
-    assert "format version 2" in cli("status", "--store", "kg", ok=False).stderr
-    with pytest.raises(SparqlinkError, match="format version 2"):
+    assert "format version 3" in cli("status", "--store", "kg", ok=False).stderr
+    with pytest.raises(SparqlinkError, match="format version 3"):
         LinkStore(tmp_path / "kg")
 
 

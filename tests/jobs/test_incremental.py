@@ -6,16 +6,15 @@ import shutil
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
 import pyoxigraph as ox
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import Job, SparqlinkError
+from sparqlink.formats.loading import load
 from sparqlink.jobs.graphs import feed
 from sparqlink.jobs.graphs.feed import link_changes
-from sparqlink.jobs.graphs.keys import KEY, positions
 from sparqlink.jobs.graphs.stored import Stored
 from sparqlink.jobs.run import materialize
 from sparqlink.jobs.selection.links import reselect_links, select_links
@@ -77,7 +76,7 @@ class Walk:
 
     def load(self):
         write_table(self.folder / "more.csv", {self.resource(): self.name() for _ in range(2)})
-        self.engine.load(self.folder / "more.csv", "urn:b")
+        load(self.engine, self.folder / "more.csv", "urn:b", id="id")
 
     def edit_file(self):
         self.names.pop(self.resource("a"), None)
@@ -133,7 +132,7 @@ class Walk:
     def run_and_compare(self):
         report, fresh = materialize(self.engine, self.job), Engine(ox.Store())
         with fresh.writing() as store:
-            store.extend(quads(self.engine, "urn:b") | quads(self.engine, f"{GRAPH}/decisions"))
+            store.filled().extend(quads(self.engine, "urn:b") | quads(self.engine, f"{GRAPH}/decisions"))
         expected = materialize(fresh, self.job)
         assert results(self.engine) == results(fresh)
         assert (report.links, report.review) == (expected.links, expected.review)
@@ -249,8 +248,3 @@ def test_the_feed_is_bounded_and_a_cursor_that_it_cannot_follow_gets_all_links(e
     for rows in ([f"c{number} d" for number in range(5)], [f"c{number} d" for number in range(6)]):
         report = materialize(engine, finding(*rows))
     assert link_changes(engine, GRAPH, cursors[-1]).reset and not link_changes(engine, GRAPH, report.since).reset
-
-
-def test_keys_that_differ_only_in_their_second_halves_are_told_apart():
-    keys = np.array([bytes(8) + bytes([last]) * 8 for last in (3, 0, 2, 1)], KEY)
-    assert positions(keys, keys[:0:-1]).tolist() == [-1, 2, 1, 0]

@@ -11,10 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparqlink import Job, SparqlinkError
-from sparqlink.jobs.format import CATALOG
-from sparqlink.jobs.inputs import refresh
+from sparqlink.execute import scans
+from sparqlink.formats.loading import load
 from sparqlink.jobs.run import materialize
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.graphs import CATALOG
 from tests.jobs.scenes import BY_NAME, GRAPH, from_tables, links, quads, write_table
 
 XSD = "http://www.w3.org/2001/XMLSchema#"
@@ -91,11 +92,12 @@ cells = [
 def test_a_table_is_recognised_when_its_graph_is_read_back_after_every_edit(tmp_path_factory, edits, wrapped):
     file, engine = tmp_path_factory.getbasetemp() / "edited.csv", Engine(ox.Store() if wrapped else None)
     job = replace(loading(), input=[{"file": file, "graph": "urn:a", "delimiter": ",", "encoding": "utf-8"}])
+    plain = Engine(ox.Store())
     for rows in edits:
         with file.open("w", newline="", encoding="utf-8") as output:
             csv.writer(output).writerows([["id", "a", "b", "c", "d"], *rows])
         materialize(engine, job, force=not rows)
-        (plain := Engine()).load(file, "urn:a", delimiter=",", encoding="utf-8")
+        load(plain, file, "urn:a", replace=True, delimiter=",", encoding="utf-8")
         assert quads(engine, "urn:a") == quads(plain, "urn:a")
         with engine.temporary_copy() as copy:
             materialize(copy, job)
@@ -208,11 +210,11 @@ def test_an_edited_file_is_compared_without_reading_its_graph_back(tmp_path, mon
     job = from_tables(tmp_path, names, B)
     materialize(engine := Engine(tmp_path / "kg"), job)
     engine.close()
-    asked, read_back = [], refresh._Refresh.read_back
-    monkeypatch.setattr(refresh._Refresh, "read_back", lambda *given: asked.append(given[1:]) or read_back(*given))
+    asked, read = [], scans.read_pattern
+    monkeypatch.setattr(scans, "read_pattern", lambda *given, **more: asked.append(given[2]) or read(*given, **more))
     write_table(tmp_path / "a.csv", {**dict(reversed(names.items())), "a7": "Smith"})
     materialize(engine := Engine(tmp_path / "kg"), job)
-    assert (asked, links(engine)) == ([(["<urn:x:a7>"],)], ["a7 b1"])
+    assert ([each for each in asked if "LATERAL" not in each], links(engine)) == ([], ["a7 b1"])
 
 
 @pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")

@@ -5,13 +5,13 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning
-from sparqlink.jobs.graphs import transaction
+from sparqlink.formats.loading import load
 from sparqlink.jobs.graphs.catalog import owned_graphs
 from sparqlink.jobs.graphs.provenance import HISTORY
-from sparqlink.jobs.graphs.transaction import BATCH
 from sparqlink.jobs.listings import history, scored_links, scores, status
 from sparqlink.jobs.run import materialize
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage import transaction
 from tests.jobs.scenes import (
     BY_NAME,
     GRAPH,
@@ -191,7 +191,7 @@ def test_a_decision_whose_resource_has_vanished_is_pointed_out_and_kept(engine, 
 def test_a_load_into_an_unrelated_graph_reruns_nothing(disk, tmp_path):
     job = from_tables(tmp_path, A, B)
     materialize(disk, job)
-    disk.load(tmp_path / "a.csv", "urn:elsewhere")
+    load(disk, tmp_path / "a.csv", "urn:elsewhere")
     assert materialize(disk, job).skipped
 
 
@@ -211,14 +211,14 @@ def test_one_link_more_than_a_batch_is_written_and_then_replaced(disk):
         )
 
     with disk.writing() as store:
-        store.bulk_load(
-            "".join(f"<urn:x:a{n}> <urn:p> '{n}' ." for n in range(BATCH + 1)),
+        store.filled().bulk_load(
+            "".join(f"<urn:x:a{n}> <urn:p> '{n}' ." for n in range(10_001)),
             ox.RdfFormat.TURTLE,
             to_graph=ox.NamedNode("urn:n"),
         )
     for kind in "bc":
         materialize(disk, job(kind), force=True)
-        assert links(disk) == sorted(f"a{n} {kind}{n}" for n in range(BATCH + 1))
+        assert links(disk) == sorted(f"a{n} {kind}{n}" for n in range(10_001))
 
 
 def test_a_large_rewrite_says_what_memory_it_takes_and_frees_the_kept_sides(engine, tmp_path, monkeypatch, caplog):

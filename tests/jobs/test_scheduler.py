@@ -8,7 +8,7 @@ from itertools import count, pairwise
 import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError
-from sparqlink.jobs.graphs.transaction import graph_lock
+from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.listings import history, status
 from sparqlink.jobs.run import materialize
 from sparqlink.jobs.scheduling import triggers

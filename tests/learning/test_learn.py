@@ -12,6 +12,7 @@ import pytest
 from benchmarks import invented_people
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning, learn
 from sparqlink.errors import StoppedError
+from sparqlink.formats.loading import load
 from sparqlink.learning import Rule, learn_from_store
 from sparqlink.sparql.engine import Engine
 from tests.learning.products import namesakes
@@ -274,7 +275,7 @@ def test_a_large_job_scores_only_records_that_are_somewhat_alike(tmp_path):
 def test_learning_reports_its_progress_and_can_be_stopped(people):
     engine, stop, tasks = Engine(), threading.Event(), []
     for path, graph in zip(people, ("urn:a", "urn:b"), strict=False):
-        engine.load(path, graph)
+        load(engine, path, graph)
 
     def progress(task, done, total):
         tasks.append(task)

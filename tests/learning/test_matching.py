@@ -33,8 +33,7 @@ def engine(tmp_path_factory):
     for graph, lines in (("urn:a", a), ("urn:b", b)):
         path = tmp_path_factory.mktemp("shops") / "shops.ttl"
         path.write_text("\n".join(lines), encoding="utf-8")
-        with engine.writing() as store:
-            load(store, path, graph)
+        load(engine, path, graph)
     return engine
 
 
@@ -97,9 +96,8 @@ def test_the_learner_cleans_as_the_query_does(engine, cleaner):
 
 def test_a_sum_that_is_shown_equal_to_the_threshold_is_linked():
     engine = Engine()
-    with engine.writing() as store:
-        load(store, pd.DataFrame({"id": [1], "x": "a", "y": "b", "z": "c"}), "urn:a")
-        load(store, pd.DataFrame({"id": [1], "x": "a", "y": "b", "z": "d"}), "urn:b")
+    load(engine, pd.DataFrame({"id": [1], "x": "a", "y": "b", "z": "c"}), "urn:a")
+    load(engine, pd.DataFrame({"id": [1], "x": "a", "y": "b", "z": "d"}), "urn:b")
     for weights, threshold in (((0.7, 0.1, 0.2), 0.8), ((1, 2, 7), 0.3), ((1, 1, 1), 0.6666666666)):
         paths = [((f"urn:sparqlink:column:{name}",),) for name in "xyz"]
         terms = tuple(Comparison(p, p, "jaro", weight=w) for p, w in zip(paths, weights, strict=True))

@@ -52,7 +52,7 @@ def serve(tmp_path_factory):
             stack.callback(engine.close)
             if data:
                 with engine.writing() as opened:
-                    opened.load(path=data, format=ox.RdfFormat.TRIG)
+                    opened.filled().load(path=data, format=ox.RdfFormat.TRIG)
             server = Server(engine, jobs, Settings(**settings), stack.enter_context(listen("127.0.0.1", 0)))
             thread = threading.Thread(target=server.run)
             thread.start()

@@ -72,8 +72,6 @@ def test_every_command_prints_the_same_through_a_server(serve, command, tmp_path
         (["query", ALL], 0),
     ]:
         alone, served = command(*words, store="alone"), command(*words)
-        if "csv" in words:  # a graph is exported in no fixed order
-            alone, served = ((code, sorted(out.splitlines()), err) for code, out, err in (alone, served))
         assert alone[0] == status and served == alone, words
     assert not list((tmp_path / "kg").glob("sparqlink-copy-*/in-use"))
 

@@ -160,7 +160,7 @@ def test_an_update_has_the_effect_that_it_has_in_oxigraph(serve):
             status = 204
         assert client.update(update).status_code == status, update
         with client.engine.reading() as store:
-            assert canonical(store) == canonical(plain), update
+            assert canonical(store.filled()) == canonical(plain), update
 
 
 def test_an_update_with_more_triples_than_fit_into_the_memory_limit_is_refused(filled):

@@ -24,7 +24,7 @@ def follow(query, seed, steps):
     """How often the shortcut was taken."""
     rng, engine, taken = random.Random(seed), Engine(), 0
     with engine.writing() as store:
-        store.extend(data(seed))
+        store.filled().extend(data(seed))
     table, version = engine.table(query), engine.changes.version
     names = list(table.columns)
     held = listed(table, names)

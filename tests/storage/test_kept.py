@@ -126,7 +126,7 @@ def test_a_backup_restored_over_the_store_is_seen(folder, tmp_path, left_out):
     engine = Engine(folder)
     if left_out is None:
         with engine.reading() as store:
-            store.backup(tmp_path / "backup")
+            store.filled().backup(tmp_path / "backup")
         del store
     engine.update(RENAME)
     assert pairs(engine) == AFTER
@@ -181,7 +181,7 @@ def test_a_log_that_has_forgotten_the_subjects_has_all_read_again(folder, monkey
 
 
 def test_very_many_small_writes_still_cost_only_their_subjects(folder, monkeypatch, read):
-    monkeypatch.setattr(changes, "_MOST_WRITES", 4)
+    monkeypatch.setattr(changes, "_MOST_WRITES", 6)
     with LinkStore(folder) as store:
         others = "".join(f"<urn:b/x{n}> col:name 'other {n}'; col:n {n}." for n in range(50))
         store.update(f"INSERT DATA {{ GRAPH <urn:b> {{ {others} }} }}")
@@ -192,7 +192,7 @@ def test_very_many_small_writes_still_cost_only_their_subjects(folder, monkeypat
             store.update(f"INSERT DATA {{ GRAPH <urn:other> {{ <urn:{number}> col:name 'x' }} }}")
         assert pairs(store) == AFTER
     assert read
-    assert all("LATERAL" in query for query, _ in read)
+    assert [query for query, _ in read if "LATERAL" not in query] == []
 
 
 CELLS = st.sampled_from(

@@ -1,231 +1,143 @@
-"""The type of each column of a table, decided from all of its cells."""
+"""The cells of a column, and the way from them to terms and back."""
 
-import re
-from collections import defaultdict
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cached_property
 
-import pyarrow as pa
+import numpy as np
 import pyarrow.compute as pc
 
-from sparqlink.errors import counted
 from sparqlink.formats.names import as_iri
-from sparqlink.formats.notes import Notes
-from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.tables.blocks import Block
-from sparqlink.formats.tables.cells import Strings, chunked, converted, first, joined, matching, number, text_terms
-from sparqlink.formats.tables.dates import DateSurvey, date_terms
-from sparqlink.formats.tables.grid import NO_VALUE, Grid
-from sparqlink.formats.tables.numbers import NumberSurvey, number_terms
-from sparqlink.prefixes import XSD
-
-Writer = Callable[[Strings], Strings]
-"""Gives each cell's term as the store spells it in N-Triples, or null if the cell is not of the declared type."""
-
-_WKT = "http://www.opengis.net/ont/geosparql#wktLiteral"
-_ABOUT_DATES = re.compile(
-    r"date|datum|fecha|birth|(?:^|_)(?:dob|born|died|day|since|until|start|end|due|time)(?:_|$)"
-    r"|(?:creat|modifi|open|clos|found|join|issu|register)ed|_(?:at|on)$"
+from sparqlink.formats.tables import dates, numbers
+from sparqlink.formats.tables.dates import DAY_FIRST, MONTH_FIRST
+from sparqlink.formats.tables.grid import NO_VALUE
+from sparqlink.formats.tables.reading import DATES, NUMBERS, ColumnReading
+from sparqlink.measures.arrays import Array, Mask
+from sparqlink.prefixes import PREFIXES, XSD
+from sparqlink.storage.columns.arrow import (
+    Strings,
+    converted,
+    joined,
+    matching,
+    replaced,
+    signs_in,
+    take,
+    where,
 )
-_TRUTHS = {
-    spelling: f'"{spellings[0]}"^^<{XSD}boolean>'
-    for spellings in (("true", "yes", "1"), ("false", "no", "0"))
-    for spelling in spellings
+from sparqlink.storage.columns.conversion import as_text, encoded, string_terms
+from sparqlink.storage.columns.table import Column, ParsedColumn
+
+TRUTHS = {word: words[0] for words in (("true", "yes", "1"), ("false", "no", "0")) for word in words}
+_TERMS = {
+    **dict.fromkeys(NUMBERS, rf'-?\d.*|"[^"]*"\^\^<{XSD}(?:decimal|double)>'),
+    **dict.fromkeys(DATES, rf'"[^"]*"\^\^<{XSD}date(?:Time)?>'),
+    "boolean": "true|false",
 }
+"""The terms that the spelling of a column of each type applies to."""
 
 
 @dataclass
-class ColumnSurvey:
-    """A column's name, what its cells have shown, and at last how they are written."""
+class ColumnCells:
+    """The filled cells of one column, with what they allow it to be, and at last with how they are read."""
 
-    position: int
     name: str
-    declared: str | None
-    """The type that the option `types` gives it."""
+    rows: Array
+    cells: Strings
     stated: str | None
     """The type that the source gives it: see `Grid.types`."""
-    separator: str | None
-    dates: DateSurvey
-    numbers: NumberSurvey = field(default_factory=NumberSurvey)
-    filled: int = 0
-    markers: int = 0
-    """How many of the filled cells say n/a or the like, which counts as empty unless the column is text."""
-    marker: str | None = None
-    write: Writer = text_terms
+    pattern: str | None
+    """A strptime pattern to try."""
+    reading: ColumnReading = field(default_factory=ColumnReading)
 
-    def see(self, block: Block) -> None:
-        _, cells = block.values(self.position, self.separator)
-        self.filled += len(cells)
-        typed = self.declared or self.stated in ("number", "boolean")
-        if self.declared == "text" or not (typed or self.numbers.marks or self.dates.readings):
-            return
-        if (markers := matching(cells, NO_VALUE.pattern)).true_count:
-            self.markers += markers.true_count
-            self.marker = self.marker or first(cells, markers)
-            cells = cells.filter(pc.invert(markers))
-        if self.declared in (None, "number"):
-            self.numbers.see(cells)
-        if self.declared in (None, "date"):
-            self.dates.see(cells)
+    @cached_property
+    def markers(self) -> Mask:
+        """Which cells say n/a or the like. They count as empty, unless the column is text."""
+        return np.zeros(len(self.cells), np.bool_) if self._all_marks else matching(self.cells, NO_VALUE)
+
+    @cached_property
+    def values(self) -> Strings:
+        return where(self.cells, ~self.markers)
+
+    @cached_property
+    def marks(self) -> list[str]:
+        """The decimal marks with which every value is a number."""
+        return self._all_marks or (numbers.marks_of(self.values) if numbers.marks_of(self.sample) else [])
+
+    @cached_property
+    def orders(self) -> list[str]:
+        """The orders of day and month, or the pattern, with which every value is a date."""
+        orders = dates.orders_of(self.sample, [*filter(None, [self.pattern]), DAY_FIRST, MONTH_FIRST])
+        return orders and dates.orders_of(self.values, orders)
+
+    @cached_property
+    def sample(self) -> Strings:
+        """The first values."""
+        return where(self.cells[:100], ~matching(self.cells[:100], NO_VALUE))
 
     @property
-    def triples(self) -> int:
-        return self.filled - (0 if self.write is text_terms else self.markers)
+    def proven_mark(self) -> str | None:
+        """The decimal mark, if the column has fractions that can be read in no other way."""
+        return self.marks[0] if len(self.marks) == 1 and signs_in(self.values, self.marks[0]) else None
 
-    def values(self, block: Block) -> tuple[Any, Strings]:
-        """The cells that give a triple, after the row of each."""
-        rows, cells = block.values(self.position, self.separator)
-        if self.triples == self.filled:
-            return rows, cells
-        kept = pc.invert(matching(cells, NO_VALUE.pattern))
-        return rows.filter(kept), cells.filter(kept)
+    @property
+    def size(self) -> int:
+        """The number of its triples."""
+        return len(self.cells if self.reading.type == "text" else self.values)
 
+    def objects(self) -> tuple[Array, Column]:
+        """Give the rows that have a value, and the column of their terms."""
+        if (
+            self.reading.type in NUMBERS
+            and self._all_marks
+            and (values := numbers.plain_values(self.cells, self.reading)) is not None
+        ):
+            cells, reading = self.cells, self.reading
+            return self.rows, ParsedColumn(
+                values, lambda rows: encoded(_terms(cells if rows is None else take(cells, rows), reading))
+            )
+        rows, terms = self.terms()
+        return rows, encoded(terms)
 
-class Batch(NamedTuple):
-    """The triples of one column in one block."""
+    def terms(self) -> tuple[Array, Strings]:
+        """Give the rows that have a value, and its term. A cell that is not of the column's type is text."""
+        if self.reading.type == "text":
+            return self.rows, string_terms(self.cells)
+        terms = _terms(self.values, self.reading)
+        return self.rows if len(terms) == len(self.rows) else self.rows[~self.markers], terms
 
-    column: ColumnSurvey
-    subjects: Strings
-    cells: Strings
-    objects: Strings
-
-
-def choose_writers(columns: list[ColumnSurvey], grid: Grid, options: ReadOptions, notes: Notes) -> None:
-    """Where a column alone leaves its decimal mark or date order open, the table's other columns settle it."""
-    typed = [column for column in columns if column.declared or column.stated in (None, "text or date")]
-    marks = {mark for column in typed if (mark := column.numbers.proven_mark)}
-    orders = {column.dates.readings[0] for column in typed if len(column.dates.readings) == 1}
-    mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
-    order = orders.pop() if len(orders) == 1 else None
-
-    def writer(column: ColumnSurvey) -> Writer | None:
-        own_mark = "." if column.stated == "number" else options.decimal or column.numbers.proven_mark or mark or "."
-        if column.declared is None and column.filled == column.markers:
-            return None
-        if column.declared is None and column.dates.fits_pattern:
-            return _dates(column, options.date_format, order, notes)
-        match column.declared or column.stated:
-            case "text":
-                if column.declared is None and grid.format == "xlsx":
-                    _explain_stored_text(column, notes.warn, notes)
-                return None
-            case "iri":
-                return partial(
-                    converted, convert=lambda cells: [(iri := as_iri(cell)) and f"<{iri}>" for cell in cells]
-                )
-            case "boolean":
-                return partial(converted, convert=lambda cells: [_TRUTHS.get(cell.lower()) for cell in cells])
-            case "geometry":
-                return lambda cells: joined(text_terms(cells), f"^^<{_WKT}>")
-            case "number" if column.declared or grid.format == "frame" or "." not in column.numbers.marks:
-                return partial(number_terms, mark=own_mark)
-            case "number":
-                return partial(column.numbers.terms, mark=".")
-            case "date":
-                return _dates(column, options.date_format, order, notes)
-            case None if column.numbers.marks:
-                _warn_of_dates_as_numbers(column, notes)
-                return _numbers(column, mark, grid.delimiter, notes)
-        if column.dates.readings:
-            return _dates(column, options.date_format, order, notes)
-        if column.stated is None:
-            _explain_text(column, notes)
-        else:
-            _explain_stored_text(column, notes.add, notes)
-        return None
-
-    for column in columns:
-        column.write = writer(column) or text_terms
-        if column.declared is None and column.triples < column.filled:
-            found = f"took {counted(column.markers, 'cell')} such as {column.marker!r} in the column {column.name}"
-            notes.warn(f'{found} as empty: to keep them, set its type to "text" with the option types')
+    @cached_property
+    def _all_marks(self) -> list[str]:
+        return numbers.marks_of(self.cells)
 
 
-def warn_of_merged_cells(batches: Iterable[Batch], notes: Notes) -> None:
-    """Of cells that differ and were taken for the same number or date, as the codes 12e3 and 12000 would be.
-
-    One of two such cells is not spelt as its value is, so the second pass looks only at the values of those.
-    """
-    respelt: dict[str, list[Strings]] = defaultdict(list)
-    for column, _, cells, objects in batches:
-        if not (column.declared or column.stated in ("number", "boolean") or column.write is text_terms):
-            ending = objects[0].as_py()[1:].partition('"')[2]
-            respelt[column.name].append(objects.filter(pc.not_equal(objects, joined('"', cells, f'"{ending}'))))
-    suspects = {name: values for name, parts in respelt.items() if len(values := chunked(parts).unique())}
-    spellings = defaultdict(list)
-    for column, _, cells, objects in batches if suspects else ():
-        if column.name in suspects:
-            spellings[column.name].append(pa.table({"cell": cells, "term": objects}))
-    for name, parts in spellings.items():
-        pairs = pa.concat_tables(parts)
-        pairs = pairs.filter(pc.is_in(pairs["term"], suspects[name]))
-        if pc.count_distinct(pairs["cell"]).as_py() > len(suspects[name]):
-            groups = pairs.group_by("term", use_threads=False).aggregate([("cell", "distinct")])["cell_distinct"]
-            one, other, *_ = groups.filter(pc.greater(pc.list_value_length(groups), number(1)))[0].as_py()
-            found = f"{one!r} and {other!r} in the column {name} became the same value"
-            notes.warn(f'{found}: if they are codes, set its type to "text" with the option types')
+def typed_terms(cells: Strings, reading: ColumnReading) -> Strings:
+    """Give each cell's term, or null where it is not of the column's type."""
+    match reading.type:
+        case "iri":
+            return converted(cells, lambda distinct: [(iri := as_iri(cell)) and f"<{iri}>" for cell in distinct])
+        case "boolean":
+            return converted(cells, lambda distinct: [TRUTHS.get(cell.lower()) for cell in distinct])
+        case "geometry":
+            return joined(string_terms(cells), f"^^<{PREFIXES['gsp']}wktLiteral>")
+    return (numbers.number_terms if reading.type in NUMBERS else dates.date_terms)(cells, reading)
 
 
-def _explain_text(column: ColumnSurvey, notes: Notes) -> None:
-    if spoiler := column.numbers.spoiler:
-        mend = 'set its type to "number" or "text" with the option types'
-        notes.warn(f"the column {column.name} looks numeric, but stays text because of {spoiler!r}: {mend}")
-    elif padded := column.numbers.padded:
-        mend = 'where another table has it as numbers, set its type there to "text" with the option types'
-        notes.add(f"the column {column.name} stays text to keep the zero of {padded!r}: {mend}")
-    elif spoiler := column.dates.spoiler:
-        mend = 'mend the cell, or set the type to "text" with the option types'
-        notes.warn(f"the column {column.name} looks like dates, but stays text because of {spoiler!r}: {mend}")
+def _terms(cells: Strings, reading: ColumnReading) -> Strings:
+    terms = typed_terms(cells, reading)
+    return pc.coalesce(terms, string_terms(cells)) if terms.null_count else terms
 
 
-def _explain_stored_text(column: ColumnSurvey, say: Callable[[str], None], notes: Notes) -> None:
-    if kind := "number" if column.numbers.marks else "date" if column.dates.readings else None:
-        mend = f'set its type to "{kind}" or "text" with the option types'
-        say(f"the column {column.name} looks like {kind}s, but stays text because the file stores it so: {mend}")
-    else:
-        _explain_text(column, notes)
+def spelled(terms: Strings, reading: ColumnReading) -> Strings:
+    """Give the texts of terms as most cells of a column spell them. This is the reverse of `typed_terms`."""
+    texts = as_text(terms)
+    if reading.type not in _TERMS or (
+        reading.type in NUMBERS and not (reading.places or reading.group or reading.mark == ",")
+    ):
+        return texts
 
+    def spell(own: Strings) -> Strings:
+        if reading.type == "boolean":
+            words = dict(zip(("true", "false"), (reading.template or "true/false").split("/"), strict=True))
+            return converted(own, lambda distinct: [words[each] for each in distinct])
+        return (numbers.spell_numbers if reading.type in NUMBERS else dates.spell_dates)(own, reading)
 
-def _warn_of_dates_as_numbers(column: ColumnSurvey, notes: Notes) -> None:
-    if column.dates.as_numbers and _ABOUT_DATES.search(column.name):
-        doubt = f"the column {column.name} may hold {column.dates.as_numbers}, and was read as numbers"
-        notes.warn(f'{doubt}: set its type to "date" or "number" with the option types')
-
-
-def _numbers(column: ColumnSurvey, table_mark: str | None, delimiter: str | None, notes: Notes) -> Writer | None:
-    survey = column.numbers
-    if table_mark in survey.marks:
-        return partial(survey.terms, mark=table_mark)
-    if survey.marks == [","] and not survey.proven_mark:
-        return None  # 192.168.100.200
-    if len(survey.marks) == 1 or survey.separated is None:
-        return partial(survey.terms, mark=survey.marks[0])
-    doubt = f"{survey.separated!r} in the column {column.name} may be a fraction or have a mark for thousands"
-    if "," in survey.fractions:
-        notes.warn(f'{doubt}, so the column stays text: set the option decimal to "," or "."')
-        return None
-    if delimiter == ";":
-        notes.warn(f'{doubt}, and was read as a fraction: set the option decimal to "." or ","')
-    return partial(survey.terms, mark=".")
-
-
-def _dates(column: ColumnSurvey, pattern: str | None, table_order: str | None, notes: Notes) -> Writer | None:
-    survey = column.dates
-    if pattern in survey.readings or (pattern and not survey.readings):
-        reading = pattern
-    elif table_order in survey.readings:
-        reading = table_order
-    elif len(survey.readings) > 1 and survey.ambiguous:
-        doubt = f"{survey.ambiguous!r} in the column {column.name} may have its day or its month first"
-        mend = 'set the option date_format, such as "%d/%m/%Y" or "%m/%d/%Y"'
-        if column.declared:
-            raise notes.error(f"{doubt}: {mend}")
-        notes.warn(f"{doubt}, so the column stays text: {mend}")
-        return None
-    else:
-        reading = (survey.readings or DateSurvey().readings)[0]
-    if survey.short_year and reading != pattern:
-        notes.warn(f"years such as that of {survey.short_year!r} in the column {column.name} were put in 1969 to 2068")
-    return partial(date_terms, reading=reading, timed=survey.timed)
+    return replaced(texts, matching(terms, _TERMS[reading.type]), spell)

@@ -2,14 +2,18 @@
 
 import datetime
 import re
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import product
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparqlink.formats.tables.cells import Strings, all_match, as_stored, converted, joined
+from sparqlink.formats.tables.reading import ColumnReading
 from sparqlink.prefixes import XSD
+from sparqlink.storage.columns.arrow import Strings, all_match, converted, joined
+from sparqlink.storage.columns.spelling import as_stored
 
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
 _DAY_ZERO = datetime.datetime(1899, 12, 30)
@@ -17,7 +21,7 @@ _DAY_NUMBER = re.compile(r"[1-6][0-9]{4}(?:[.,][0-9]+)?")
 """From 1927 to 2091, with the time of day as the fraction. Four digits are more likely a year."""
 _COMPACT = re.compile(r"([0-9]{4})(0[1-9]|1[0-2])([0-3][0-9])(?:\.0|[T ]?([0-9]{2})([0-9]{2})([0-9]{2})?(Z)?)?")
 """ISO 8601's basic format, such as 19800131."""
-_AS_NUMBERS = {"a spreadsheet's day numbers": _DAY_NUMBER.pattern, "dates without dashes": _COMPACT.pattern}
+AS_NUMBERS = {"a spreadsheet's day numbers": _DAY_NUMBER.pattern, "dates without dashes": _COMPACT.pattern}
 _ISO_DATE = "[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}"
 _ISO_TIME = "[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -41,78 +45,128 @@ _SPELLINGS = [
 ]
 
 
-@dataclass
-class DateSurvey:
-    """What the cells seen so far allow a column to be."""
-
-    pattern: str | None = None
-    """The option date_format."""
-    readings: list[str] = field(default_factory=lambda: [DAY_FIRST, MONTH_FIRST])
-    """The orders, or the strptime pattern, with which every cell is a date."""
-    ambiguous: str | None = None
-    """A cell whose day and month could be swapped."""
-    short_year: str | None = None
-    timed: bool = False
-    spoiler: str | None = None
-    """The cell that keeps a column of dates from being one."""
-    _seen: int = 0
-    _numeric: list[str] = field(default_factory=lambda: list(_AS_NUMBERS))
-    _loose: bool = False
-
-    def __post_init__(self) -> None:
-        if self.pattern:
-            self.readings.append(self.pattern)
-
-    @property
-    def fits_pattern(self) -> bool:
-        """Whether each cell is a date by the pattern, and has all of its digits: strptime takes 202011 for %Y%m%d."""
-        return self.pattern in self.readings and not self._loose
-
-    @property
-    def as_numbers(self) -> str | None:
-        """The kind of dates that the cells could be, though they look like numbers."""
-        return next(iter(self._numeric), None)
-
-    def see(self, cells: Strings) -> None:
-        self._numeric = [kind for kind in self._numeric if all_match(cells, _AS_NUMBERS[kind])]
-        if not self.readings or not len(cells):
-            return
-        distinct = cells[:1] if self.pattern not in self.readings and _iso_type(cells) else cells.unique()
-        for start in range(0, len(distinct), 1000):
-            for cell in distinct[start : start + 1000].to_pylist():
-                self._see(cell)
-                if not self.readings:
-                    self.spoiler = cell if self._mostly_dates(cells) else None
-                    return
-        self._seen += len(cells)
-
-    def _see(self, cell: str) -> None:
-        dates = {reading: date for reading in self.readings if (date := iso_date(cell, reading))}
-        self.readings = list(dates)
-        if len(set(dates.values())) > 1:
-            self.ambiguous = self.ambiguous or cell
-        if dates and not re.search(r"\d{4}", cell):
-            self.short_year = self.short_year or cell
-        self.timed = self.timed or any("T" in date for date in dates.values())
-        if self.pattern and self.pattern in dates and cell.replace(".", "", 1).isdigit():
-            self._loose = self._loose or datetime.datetime.strptime(cell, self.pattern).strftime(self.pattern) != cell
-
-    def _mostly_dates(self, cells: Strings) -> bool:
-        sample = cells[:100].to_pylist()
-        readings = DateSurvey(self.pattern).readings
-        dates = sum(any(iso_date(cell, reading) for reading in readings) for cell in sample)
-        return 2 * (dates + self._seen) > len(sample) + self._seen
+_OF_THE_PAST = re.compile(r"birth|born|(?:^|_)dob(?:_|$)|geb|naiss|nacim|nasc|death|died")
+_OF_THE_FUTURE = re.compile(r"expir|due|until|valid|matur|renew|deadline|(?:^|_)ends?(?:_|$)|next|planned|ablauf")
+_DATE_TEMPLATES = [
+    "{Y}-{m:02}-{d:02}",
+    *(f"{{Y}}{gap}{{m:02}}{gap}{{d:02}}" for gap in ("/", ".", "")),
+    *(
+        gap.join([f"{{{one}{pad}}}", f"{{{other}{pad}}}", year])
+        for (one, other), gap, pad, year in product((("d", "m"), ("m", "d")), "./-", (":02", ""), ("{Y}", "{y:02}"))
+    ),
+    *(
+        gap.join([day, month, year])
+        for gap, day, month, year in product("- ", ("{d:02}", "{d}"), ("{b}", "{B}"), ("{Y}", "{y:02}"))
+    ),
+    *(f"{month} {{d}}, {{Y}}" for month in ("{B}", "{b}")),
+]
+_TIME_TEMPLATES = [
+    "",
+    *(f"{gap}{{clock}}" for gap in "T "),
+    *(f" {hour}:{{M:02}}{second}" for hour, second in product(("{H:02}", "{H}"), ("", ":{S:02}"))),
+    *(f" {hour}:{{M:02}}{second} {{p}}" for hour, second in product(("{I}", "{I:02}"), ("", ":{S:02}"))),
+]
 
 
-def date_terms(cells: Strings, reading: str, timed: bool) -> Strings:
-    """The cells of a date column, with null where one is no date."""
-    if "%" not in reading and (kind := _iso_type(cells)) and (kind == "dateTime" or not timed):
-        return joined('"', pc.replace_substring(cells, " ", "T"), f'"^^<{XSD}{kind}>')
-    return converted(cells, lambda distinct: as_stored([_literal(cell, reading, timed) for cell in distinct]))
+def orders_of(cells: Strings, candidates: Iterable[str]) -> list[str]:
+    """List those of some orders, or strptime patterns, with which every cell is a date."""
+    orders = list(dict.fromkeys(candidates))
+    if _iso_type(cells):
+        return [order for order in orders if "%" not in order]
+    for part in (cells[:20], cells):
+        orders = orders and [
+            order for order in orders if all(iso_date(cell, order) for cell in part.unique().to_pylist())
+        ]
+    return orders
+
+
+def ambiguous_date(cells: Strings) -> str | None:
+    """Find a cell whose day and month could be swapped."""
+    distinct = [] if _iso_type(cells) else cells.unique().to_pylist()
+    return next(
+        (cell for cell in distinct if len({iso_date(cell, DAY_FIRST), iso_date(cell, MONTH_FIRST)} - {None}) > 1), None
+    )
+
+
+def is_date(cell: str) -> bool:
+    return bool(iso_date(cell, DAY_FIRST) or iso_date(cell, MONTH_FIRST))
+
+
+def fills_pattern(cells: Strings, pattern: str) -> bool:
+    """Tell whether cells that are dates by a pattern have all of its digits: strptime takes 202011 for %Y%m%d."""
+    digits = (cell for cell in cells.unique().to_pylist() if cell.replace(".", "", 1).isdigit())
+    return all(datetime.datetime.strptime(cell, pattern).strftime(pattern) == cell for cell in digits)
+
+
+def date_reading(cells: Strings, name: str, order: str | None, *, declared: bool = False) -> ColumnReading:
+    """Find whether the cells have times, in which century short years lie, and the spelling of the first ones."""
+    iso = _iso_type(cells)
+    distinct = (cells[:20] if iso else cells.unique()).to_pylist()
+    dates = {cell: date for cell in distinct if (date := _any_date(cell, order or DAY_FIRST, 0, declared))}
+    ahead = _years_ahead(name, {int(date[2:4]) for cell, date in dates.items() if not re.search(r"\d{4}", cell)})
+    sample = [(cell, _any_date(cell, order or DAY_FIRST, ahead, declared) or "") for cell in list(dates)[:20]]
+    days = Counter(each for cell, date in sample for each in _DATE_TEMPLATES if cell.startswith(_spelled(date, each)))
+    day = max(days, key=lambda each: (days[each], len(_spelled(sample[0][1], each))), default=_DATE_TEMPLATES[0])
+    template = day + max(_TIME_TEMPLATES, key=lambda time: sum(cell == _spelled(d, day + time) for cell, d in sample))
+    type = "dateTime" if any("T" in date for date in dates.values()) else "date"
+    return ColumnReading(type, declared, order=order, years_ahead=ahead, template=template)
+
+
+def date_terms(cells: Strings, reading: ColumnReading) -> Strings:
+    """Give each cell's term, or null where it is no date. In a column of days, midnight is a day too."""
+    if _iso_type(cells) == reading.type:
+        return joined('"', pc.replace_substring(cells, " ", "T"), f'"^^<{XSD}{reading.type}>')
+
+    def literal(cell: str) -> str | None:
+        date = _any_date(cell, reading.order or DAY_FIRST, reading.years_ahead, reading.declared)
+        if date and reading.type == "dateTime":
+            return f'"{date}{"T00:00:00" * ("T" not in date)}"^^<{XSD}dateTime>'
+        date = date and re.sub("T00:00:00Z?$", "", date)
+        return date and f'"{date}"^^<{XSD}{"dateTime" if "T" in date else "date"}>'
+
+    return converted(cells, lambda distinct: as_stored([*map(literal, distinct)]))
+
+
+def spell_dates(lexical: Strings, reading: ColumnReading) -> Strings:
+    """Spell dates, which are given in their canonical form, as most cells of a column do."""
+    template, iso = reading.template or _DATE_TEMPLATES[0], _DATE_TEMPLATES[0]
+    is_iso = template in (iso, f"{iso}T{{clock}}", f"{iso} {{clock}}")
+    if is_iso and all_match(lexical, _ISO_DATE + "T.*" * (template != iso)):
+        return pc.replace_substring(lexical, "T", " " if " " in template else "T")
+    return converted(lexical, lambda dates: [_spelled(date, template) for date in dates])
+
+
+def _spelled(date: str, template: str) -> str:
+    found = re.fullmatch(r"(\d{4})-(0[1-9]|1[0-2])-(\d\d)(?:T((\d\d):(\d\d):(\d\d).*))?", date)
+    if not found:
+        return date
+    year, month, day, clock, hour, minute, second = found.groups("0")
+    name = _MONTH_NAMES.split()[int(month) - 1].title()
+    return template.format(
+        Y=year,
+        y=int(year) % 100,
+        m=int(month),
+        b=name[:3],
+        B=name,
+        d=int(day),
+        H=int(hour),
+        I=int(hour) % 12 or 12,
+        M=int(minute),
+        S=int(second),
+        clock=clock if found[4] else "00:00:00",
+        p="PM" if int(hour) > 11 else "AM",
+    )
+
+
+def _years_ahead(name: str, years: set[int]) -> int:
+    """A year of two digits is not in the future, unless the header says so or the years run on through the present."""
+    ahead = {(year - datetime.date.today().year) % 100 for year in years}
+    runs_on = any(each == 0 or each > 90 for each in ahead) and not any(15 < each < 50 for each in ahead)
+    return 0 if _OF_THE_PAST.search(name) or not years else 50 if _OF_THE_FUTURE.search(name) else 15 * runs_on
 
 
 def _iso_type(cells: Strings) -> str | None:
-    """The datatype of cells that are all dates, or all date-times, and already spelt nearly as Oxigraph does."""
+    """Give the datatype of cells that are all dates, or all date-times, and already spelt nearly as Oxigraph does."""
     for kind, pattern in ("date", _ISO_DATE), ("dateTime", rf"{_ISO_DATE}{_ISO_TIME}Z?"):
         if all_match(cells, pattern):
             try:
@@ -123,31 +177,34 @@ def _iso_type(cells: Strings) -> str | None:
     return None
 
 
-def _literal(cell: str, reading: str, timed: bool) -> str | None:
-    """If the column is declared one of dates, a cell may also lack its dashes, or be a spreadsheet's count of days."""
-    date = iso_date(cell, reading)
-    if date is None and (compact := _COMPACT.fullmatch(cell)):
+def _any_date(cell: str, order: str, years_ahead: int, declared: bool) -> str | None:
+    """Read a cell. In a declared column it may also lack its dashes, or be a spreadsheet's count of days."""
+    date = iso_date(cell, order) or ("%" in order and re.match(_ISO_DATE, cell) and iso_date(cell, DAY_FIRST)) or None
+    if date and (re.search("%[yD]", order) if "%" in order else not re.search(r"\d{4}", cell.partition(":")[0])):
+        today = datetime.date.today()
+        latest = f"{today.year + years_ahead}{today.isoformat()[4:]}"
+        century = int(latest[:2]) - (date[2:10] > latest[2:])
+        return f"{century}{date[2:]}"
+    if date or not declared:
+        return date
+    if compact := _COMPACT.fullmatch(cell):
         year, month, day, hour, minute, second, zone = compact.groups("")
-        date = iso_date(f"{year}-{month}-{day}" + (hour and f"T{hour}:{minute}:{second or '00'}{zone}"), DAY_FIRST)
-    if date is None and _DAY_NUMBER.fullmatch(cell):
+        return iso_date(f"{year}-{month}-{day}" + (hour and f"T{hour}:{minute}:{second or '00'}{zone}"), DAY_FIRST)
+    if _DAY_NUMBER.fullmatch(cell):
         moment = _DAY_ZERO + datetime.timedelta(seconds=round(float(cell.replace(",", ".")) * 86_400))
-        date = moment.isoformat().removesuffix("T00:00:00")
-    if date is None:
-        return None
-    if timed and "T" not in date:
-        date += "T00:00:00"
-    return f'"{date}"^^<{XSD}{"dateTime" if "T" in date else "date"}>'
+        return moment.isoformat().removesuffix("T00:00:00")
+    return None
 
 
 @lru_cache(maxsize=1 << 16)
-def iso_date(cell: str, reading: str) -> str | None:
-    """The cell as an xsd:date or xsd:dateTime, if it is one."""
+def iso_date(cell: str, order: str) -> str | None:
+    """Give the cell as an xsd:date or xsd:dateTime, if it is one. A year of two digits gets any century."""
     try:
-        if "%" in reading:
-            moment = datetime.datetime.strptime(cell, reading)
-            return moment.isoformat() if re.search("%[HIcX]", reading) else moment.date().isoformat()
+        if "%" in order:
+            moment = datetime.datetime.strptime(cell, order)
+            return moment.isoformat() if re.search("%[HIcX]", order) else moment.date().isoformat()
         found = next(filter(None, (spelling.fullmatch(cell) for spelling in _SPELLINGS)), None)
-        return _date(found.groupdict(), reading) + _time(found.groupdict()) if found else None
+        return _date(found.groupdict(), order) + _time(found.groupdict()) if found else None
     except (ValueError, KeyError, re.error):
         return None
 
@@ -161,9 +218,7 @@ def _date(parts: dict[str, str], order: str) -> str:
             raise ValueError("more likely a version, such as 1.2.10")
     else:
         month, day = parts["first"], parts["next"]
-    year = int(parts["year"])
-    if len(parts["year"]) == 2:
-        year += 1900 if year >= 69 else 2000
+    year = int(parts["year"]) + 2000 * (len(parts["year"]) == 2)
     return datetime.date(year, int(month) if month.isdigit() else _MONTHS[month.lower()], int(day)).isoformat()
 
 

@@ -9,15 +9,22 @@ from sparqlink.formats.notes import Notes
 
 _DEPTHS = {"Point": 0, "MultiPoint": 1, "LineString": 1, "MultiLineString": 2, "Polygon": 2, "MultiPolygon": 3}
 """How many lists lie around a position in the coordinates of each type."""
+CONVERT = "convert it first, as with ogr2ogr -t_srs EPSG:4326"
 _LONGITUDE_LATITUDE = re.compile(r"CRS:?84|\b4326\b")
 
 
+def check_system(name: str, notes: Notes) -> None:
+    """Refuse coordinates in another reference system than that of the geometry functions."""
+    if not _LONGITUDE_LATITUDE.search(name):
+        raise notes.error(f"its coordinates are in {name}, not longitude and latitude of WGS 84: {CONVERT}")
+
+
 def features_of(document: Any, notes: Notes) -> list[Any] | None:
-    """The features of a collection, or a lone geometry as one. None if the document is neither."""
+    """Give the features of a collection, or a lone geometry as one. Give None if the document is neither."""
     match document:
-        case {"crs": {"properties": {"name": str(system)}}} if not _LONGITUDE_LATITUDE.search(system):
-            mend = "convert it first, as with ogr2ogr -t_srs EPSG:4326"
-            raise notes.error(f"its coordinates are in {system}, not longitude and latitude of WGS 84: {mend}")
+        case {"crs": {"properties": {"name": str(system)}}}:
+            check_system(system, notes)
+    match document:
         case {"type": "Topology", "arcs": _}:
             raise notes.error("this is TopoJSON: convert it to GeoJSON")
         case {"type": "FeatureCollection", "features": list(features)}:

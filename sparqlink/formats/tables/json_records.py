@@ -5,9 +5,11 @@ import re
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from sparqlink.formats.decoding import TextFile
+from sparqlink.formats.decoding import Text
 from sparqlink.formats.notes import Notes
+from sparqlink.formats.tables.geojson import feature_row, features_of
 from sparqlink.formats.tables.grid import Grid
+from sparqlink.formats.tables.typed import python_columns, typed_grid
 
 _GAP = re.compile(r"[\s\x1a\x1e\ufeff]*")
 _IRI_KEY = re.compile(r"https?://|urn:")
@@ -30,8 +32,8 @@ class JsonValues(NamedTuple):
         )
 
 
-def parse_json(text: TextFile, notes: Notes) -> JsonValues:
-    content, parsed, line, start, end = text.open(newline=None).read(), JsonValues([], []), 1, 0, 0
+def parse_json(text: Text, notes: Notes) -> JsonValues:
+    content, parsed, line, start, end = re.sub("\r\n?", "\n", text.utf8.decode()), JsonValues([], []), 1, 0, 0
     while (gap := _GAP.match(content, end)) and gap.end() < len(content):
         line, start = line + content.count("\n", start, gap.end()), gap.end()
         try:
@@ -57,10 +59,6 @@ def parse_json(text: TextFile, notes: Notes) -> JsonValues:
 
 
 def json_grid(parsed: JsonValues, notes: Notes) -> Grid:
-    from sparqlink.formats.tables.cells import numbers
-    from sparqlink.formats.tables.geojson import feature_row, features_of
-    from sparqlink.formats.tables.typed import python_columns, typed_grid
-
     if len(parsed.values) > 1:
         format, place, records, lines = "jsonl", "line", parsed.values, parsed.lines
     else:
@@ -81,7 +79,7 @@ def json_grid(parsed: JsonValues, notes: Notes) -> Grid:
     for key in keys:
         strings = "geometry" if (format, key) == ("geojson", "geometry") else "text or date"
         columns += python_columns(key, [record.get(key) for record in records], notes, strings)
-    return typed_grid(format, columns, place, numbers(lines))
+    return typed_grid(format, columns, place, lines.__getitem__)
 
 
 def _records_in(value: Any, notes: Notes) -> list[Any]:

@@ -1,40 +1,57 @@
-"""Parquet files."""
+"""Read Parquet and GeoParquet files."""
 
-from typing import Any, BinaryIO
+import json
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.tables.cells import numbers
+from sparqlink.formats.tables.geojson import check_system
 from sparqlink.formats.tables.grid import Grid
-from sparqlink.formats.tables.typed import arrow_columns, typed_grid
+from sparqlink.formats.tables.typed import TypedColumn, arrow_columns, typed_grid
+from sparqlink.storage.columns.arrow import numbers, strings
 
 
-def read_parquet(file: BinaryIO, notes: Notes) -> Grid:
-    """Its columns keep their types. As in a frame, those of pandas's index come first."""
-    table, index = read_arrow(file, notes)
-    columns = []
-    for name, values in sorted(zip(table.column_names, table.columns, strict=True), key=lambda c: c[0] not in index):
-        columns += arrow_columns(name, values, notes)
-    if not columns:
-        raise notes.error("the table has no columns")
-    return typed_grid("parquet", columns, "row")
-
-
-def read_arrow(file: BinaryIO, notes: Notes) -> tuple[Any, list[str]]:
-    """The file's table, and its columns that were a named index of pandas. Any other index is left out."""
+def read_parquet(content: bytes, notes: Notes) -> Grid:
+    """Its columns keep their types. As in a frame, those of a named pandas index come first, and any other is left
+    out."""
     try:
-        table = pq.ParquetFile(file, pre_buffer=False).read(use_threads=False)
+        table = pq.ParquetFile(pa.BufferReader(content), pre_buffer=False).read(use_threads=False)
         table.validate(full=True)
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-        names = [each for each in index if isinstance(each, str)]
         for each in index:
             if isinstance(each, dict) and each["name"] is not None:  # evenly spaced numbers, of which the ends are kept
                 steps = range(each["start"], each["stop"], each["step"])
                 table = table.add_column(0, str(each["name"]), numbers(steps)) if len(steps) == len(table) else table
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        geometries = json.loads((table.schema.metadata or {}).get(b"geo", "{}")).get("columns", {})
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         mend = "it may be damaged or cut short, so write or copy it again"
         raise notes.error(f"this is not a readable Parquet file ({str(error).strip()}): {mend}") from None
-    named = [at for at, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
-    return table.select(named).replace_schema_metadata(), names
+    table = table.select([at for at, name in enumerate(table.column_names) if not name.startswith("__index_level_")])
+    table = table.replace_schema_metadata({"geo": table.schema.metadata[b"geo"]} if geometries else None)
+    columns = []
+    for name, values in sorted(zip(table.column_names, table.columns, strict=True), key=lambda c: c[0] not in index):
+        columns += (
+            [_shapes(name, values, geometries[name], notes)]
+            if name in geometries
+            else arrow_columns(name, values, notes)
+        )
+    if not columns:
+        raise notes.error("the table has no columns")
+    return typed_grid("parquet", columns, "row", lambda row: row + 1, lambda: table)
+
+
+def _shapes(name: str, values: Any, about: dict[str, Any], notes: Notes) -> TypedColumn:
+    import shapely
+
+    if system := about.get("crs"):
+        id = system.get("id", {}) if isinstance(system, dict) else {"code": system}
+        check_system(f"{id.get('authority', '')}:{id.get('code', 'an unnamed system')}".lstrip(":"), notes)
+    try:
+        texts = shapely.to_wkt(shapely.from_wkb(values.to_pylist()), rounding_precision=-1, output_dimension=2)
+    except (shapely.errors.ShapelyError, TypeError, ValueError) as error:
+        raise notes.error(
+            f"the column {name!r} holds no geometries in WKB ({error}): save it with that encoding"
+        ) from None
+    return TypedColumn(name, strings([text or "" for text in texts]), "geometry")

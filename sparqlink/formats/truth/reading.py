@@ -1,8 +1,10 @@
 """Read a truth from a file, a data frame or a list."""
 
+import io
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,13 +13,15 @@ import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execute.frames import is_frame
-from sparqlink.formats.containers import open_bytes
+from sparqlink.formats.containers import read_bytes
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.rdf import RdfFile
 from sparqlink.formats.sources import open_source
 from sparqlink.formats.tables.frames import frame_grid
-from sparqlink.formats.tables.grid import Grid, cell_text
+from sparqlink.formats.tables.grid import Grid
+from sparqlink.formats.tables.header import extent
+from sparqlink.formats.tables.typed import cell_text
 from sparqlink.formats.truth.alignment import ALIGNMENT, cell_statements, is_alignment, read_alignment
 from sparqlink.formats.truth.layouts import LAYOUTS, Row, read_table
 from sparqlink.formats.truth.pairs import Link, Subject, Truth
@@ -44,7 +48,7 @@ def read_truth(source: Any, about: Subject, options: ReadOptions, roles: Mapping
     if isinstance(source, str | os.PathLike):
         content = _file(Path(source), options, notes)
     else:
-        content = _text_table(frame_grid(source), None) if is_frame(source) else _listed(source)
+        content = _text_table(frame_grid(source, notes), None) if is_frame(source) else _listed(source)
     if isinstance(content, list):
         truth = Truth.of(judge(content, about.predicates, notes), notes)
     else:
@@ -61,20 +65,21 @@ def _file(path: Path, options: ReadOptions, notes: Notes) -> list[Statement] | T
             return _file(copy, options, notes)
     if (mappings := _mappings(path, options, notes)) is not None:
         return mappings
-    with open_source(path, options, notes) as content:
-        if isinstance(content, RdfFile):
-            return _statements(content.quads(), notes)
+    content = open_source(path, replace(options, header_line=options.header_line or 0), notes)
+    if not isinstance(content, RdfFile):
         return _text_table(content, options.header_line)
+    try:
+        return _statements(content.quads(), notes)
+    except (SyntaxError, MemoryError) as error:
+        raise content.explain(error) from None
 
 
 def _text_table(grid: Grid, header_line: int | None) -> TextTable:
-    """Give a table's header and the rows below it, as text. This is the only use of the table reader.
-
-    The header is None if it is open whether the first row is one. Rows may differ in length.
-    """
-    rows = [row for row in grid.rows() if row[0] >= (header_line or 0) and not row[1][0].startswith("# ")]
-    if rows and (grid.header or header_line):
-        return rows[0][1], rows[1:]
+    """Give a table's header and the rows below it, as text. The header is None if the first row may be one."""
+    cells = zip(*(grid.texts(at).to_pylist() for at in range(len(grid.headers))), strict=True)
+    rows = [(grid.line_of(at), list(row[: extent(row)])) for at, row in enumerate(cells) if not row[0].startswith("# ")]
+    if grid.layout.has_header:
+        return [header.strip() for header in grid.headers], rows
     return [] if header_line == 0 else None, rows
 
 
@@ -93,7 +98,7 @@ def _listed(pairs: Any) -> TextTable:
 
 def _mappings(path: Path, options: ReadOptions, notes: Notes) -> list[Statement] | None:
     """Give the statements of an Alignment or an SSSOM file, whatever it is called, and None for any other file."""
-    with open_bytes(path) as file:
+    with io.BytesIO(read_bytes(path)) as file:
         head = file.read(1 << 16)
         file.seek(0)
         if is_alignment(head):

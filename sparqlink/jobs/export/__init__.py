@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execute.frames import import_library, library_of
@@ -11,13 +11,16 @@ from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.jobs.export.files import Destination, choose_format, opened
 from sparqlink.sparql.engine import Engine
 
+if TYPE_CHECKING:
+    from sparqlink.jobs.results import Results
+
 FORMATS = (*RDF_FORMATS, "csv", "sssom", "alignment")
-TABLE_FORMATS = ("csv", "tsv", "xlsx", "parquet")
+TABLE_FORMATS = ("csv", "tsv", "xlsx", "parquet", "json", "jsonl")
 """Those of `onto`. `merged` has the formats of RDF too."""
 
 
 def export(engine: Engine, graph: str, file: Destination, format: str | None = None, **options: Any) -> int:
-    """Write to a path, which is replaced atomically, or to a binary file. Returns the number of triples or rows."""
+    """Write to a path, which is replaced atomically, or to a binary file. Count the triples or rows."""
     onto, merged = options.pop("onto", None), options.pop("merged", False)
     execution = options.pop("execution", None) or engine.execution()
     format = export_format(file, format, onto=onto is not None, merged=merged)
@@ -28,14 +31,20 @@ def export(engine: Engine, graph: str, file: Destination, format: str | None = N
         _refuse(options, "of a graph as it is: the only one is license")
         return write_graph(engine, graph, file, format, license)
     if format in RDF_FORMATS:
-        from sparqlink.jobs.export.merged import write_merged_graphs
+        from sparqlink.jobs.export.merged import Merger
+        from sparqlink.jobs.export.merged_graphs import write_merged_graphs
 
         _refuse(options, "of merged RDF, which keeps all values")
-        return write_merged_graphs(engine, graph, file, RDF_FORMATS[format], execution)
+        with _results(engine, graph) as results:
+            merger = Merger.read(results, with_objects=True)
+        return write_merged_graphs(merger, file, RDF_FORMATS[format], execution)
     from sparqlink.formats.table_files import write_table
+    from sparqlink.jobs.export.own_rows import check_destination
 
-    with _batches(engine, graph, onto, merged, format, options) as batches, opened(file) as output:
-        return write_table(batches, output, format, execution.check)
+    check_destination(onto, file)
+    table = export_table(engine, graph, format, onto, merged, options)
+    with opened(file) as output:
+        return write_table(table, output, format, execution.check)
 
 
 def export_format(file: object, format: str | None, *, onto: bool, merged: bool) -> str:
@@ -52,29 +61,36 @@ def export_frame(engine: Engine, graph: str, library: str | None = None, **optio
     if library == library_of(onto) and not merged:
         from sparqlink.jobs.export.onto import frame_with_matches
 
-        return frame_with_matches(engine, graph, onto, library, options)
-    with _batches(engine, graph, onto, merged, "frame", options) as batches:
-        return as_frame(batches, library)
+        with _results(engine, graph) as results:
+            return frame_with_matches(results, onto, library, options)
+    return as_frame(export_table(engine, graph, "frame", onto, merged, options), library)
+
+
+def export_table(engine: Engine, graph: str, format: str, onto: Any, merged: bool, options: dict[str, Any]) -> Any:
+    """Give the rows for a file of some format as an Arrow table."""
+    from sparqlink.jobs.export.merged import Merger, merged_records
+    from sparqlink.jobs.export.onto import rows_with_matches
+
+    if (onto is not None) == bool(merged):
+        raise SparqlinkError("choose one: onto gives a table's own rows with their matches, merged a row an entity")
+    with _results(engine, graph) as results:
+        if not merged:
+            return rows_with_matches(results, onto, format, options)
+        policy, origins = options.pop("policy", None), options.pop("origins", False)
+        _refuse(options, "of merged records: there are policy and origins")
+        merger = Merger.read(results, with_objects=False)
+        return merged_records(merger, format, policy, origins=origins)
 
 
 @contextmanager
-def _batches(
-    engine: Engine, graph: str, onto: Any, merged: bool, format: str, options: dict[str, Any]
-) -> Iterator[Iterator[Any]]:
-    """The rows of a table, as Arrow tables. The store has been read, and all has been checked, on entering."""
-    if (onto is not None) == bool(merged):
-        raise SparqlinkError("choose one: onto gives a table's own rows with their matches, merged a row an entity")
-    if merged:
-        from sparqlink.jobs.export.merged import merged_records
+def _results(engine: Engine, graph: str) -> Iterator["Results"]:
+    from sparqlink.jobs.export.graphs import existing_graph
+    from sparqlink.jobs.results import Results
 
-        policy = options.pop("policy", None)
-        _refuse(options, "of merged records: the only one is policy")
-        yield merged_records(engine, graph, policy, typed=format not in ("csv", "tsv"))
-        return
-    from sparqlink.jobs.export.onto import rows_with_matches
-
-    with rows_with_matches(engine, graph, onto, format, options) as batches:
-        yield batches
+    with engine.reading() as store:
+        results = Results(engine, getattr(existing_graph(engine, store, graph), "value", ""))
+        results.check_links()
+        yield results
 
 
 def _refuse(options: dict[str, Any], which: str) -> None:

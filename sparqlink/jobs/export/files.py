@@ -22,7 +22,8 @@ def choose_format(file: object, format: str | None, known: tuple[str, ...]) -> s
     if not isinstance(file, str | os.PathLike) or not plain_name(file).suffix:
         return known[0]
     sssom = "sssom" in known and plain_name(file).name.lower().endswith(".sssom.tsv")
-    named = "sssom" if sssom else format_of_extension(file)
+    is_json = "json" in known and plain_name(file).suffix.lower() == ".json"
+    named = "sssom" if sssom else "json" if is_json else format_of_extension(file)
     if named is None or named not in known:
         found = "names no format" + " that this export can have" * bool(named)
         raise SparqlinkError(f"the extension of {file} {found}: give one of {', '.join(known)}")

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, BinaryIO
@@ -20,7 +20,8 @@ from sparqlink.jobs.export.files import Destination, opened
 from sparqlink.jobs.labels import label_of
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.graphs import is_empty
+from sparqlink.storage.graphs import CATALOG, is_empty
+from sparqlink.storage.store import Store
 
 GraphName = ox.NamedNode | ox.DefaultGraph
 
@@ -33,12 +34,14 @@ def write_graph(engine: Engine, graph: str, file: Destination, format: str, lice
         with opened(file) as output:
             if format in RDF_FORMATS:
                 return _write_rdf(store, name, output, RDF_FORMATS[format])
+            if format == "csv":
+                return _write_csv(engine, getattr(name, "value", ""), output)
             return _write_links(engine, store, name, codecs.getwriter("utf-8")(output), format, license)
 
 
-def existing_graph(engine: Engine, store: ox.Store, graph: str) -> GraphName:
+def existing_graph(engine: Engine, store: Store, graph: str) -> GraphName:
     """A mistyped name must not replace a file with nothing. A job's graph exists even without links."""
-    known = sorted(each.value for each in islice(store.named_graphs(), 50))
+    known = sorted({each.value for each in islice(store.named_graphs(), 50)} - {CATALOG})
     if graph == "default":
         if known and is_empty(store, ""):
             raise SparqlinkError(f"the default graph is empty: choose from {', '.join(known)}")
@@ -57,7 +60,7 @@ def prefixes_of(predicates: Collection[str]) -> dict[str, str]:
     return {prefix: iri for prefix, iri in PREFIXES.items() if any(used.startswith(iri) for used in predicates)}
 
 
-def _write_rdf(store: ox.Store, graph: GraphName, output: BinaryIO, format: ox.RdfFormat) -> int:
+def _write_rdf(store: Store, graph: GraphName, output: BinaryIO, format: ox.RdfFormat) -> int:
     uses = store.query("SELECT ?p (COUNT(*) AS ?n) { ?s ?p ?o } GROUP BY ?p", default_graph=graph)
     counts = {row["p"].value: int(row["n"].value) for row in uses}  # type: ignore[union-attr]
     del uses  # an error's traceback could carry it to another thread, which must not free it
@@ -69,22 +72,18 @@ def _write_rdf(store: ox.Store, graph: GraphName, output: BinaryIO, format: ox.R
     elif format in (ox.RdfFormat.N_QUADS, ox.RdfFormat.TRIG):
         ox.serialize(store.quads_for_pattern(None, None, None, graph), output, format, prefixes=prefixes)
     else:
-        store.dump(output, format, from_graph=graph, prefixes=prefixes)
+        store.filled([(getattr(graph, "value", ""), None)]).dump(output, format, from_graph=graph, prefixes=prefixes)
     return sum(counts.values())
 
 
-def _write_links(engine: Engine, store: ox.Store, graph: GraphName, output: Any, format: str, license: str) -> int:
+def _write_links(engine: Engine, store: Store, graph: GraphName, output: Any, format: str, license: str) -> int:
     from sparqlink.jobs.graphs.records import count
     from sparqlink.jobs.listings import scored_links
 
     notes = Notes(f"the graph {graph}")
     if not isinstance(graph, ox.NamedNode):
-        if format != "csv":
-            raise SparqlinkError(f"the format {format} is for the links of a named graph")
-        return link_files.write_csv(_statements(store, graph, "true"), output)
+        raise SparqlinkError(f"the format {format} is for the links of a named graph")
     links, size = scored_links(engine, graph.value), count(store, graph.value)
-    if format == "csv":
-        return link_files.write_csv(_with_others(links, size, store, graph), output)
     queries = _queries(store, graph.value)
     if format == "alignment":
         first = list(islice(links, 1))
@@ -99,22 +98,44 @@ def _write_links(engine: Engine, store: ox.Store, graph: GraphName, output: Any,
     return written
 
 
-def _with_others(links: Iterator[LinkRow], size: int, store: ox.Store, graph: GraphName) -> Iterator[LinkRow]:
-    """The links, and then the rest of a graph of `size` triples. Only a graph that has a rest is read again."""
-    for link in links:
-        size -= 1
-        yield link
-    if size:
-        yield from _statements(store, graph, "!(isIRI(?s) && isIRI(?o))")
+def _write_csv(engine: Engine, graph: str, output: BinaryIO) -> int:
+    """Write the links with their scores, and then any other triples. Each part is in the order of its texts."""
+    import numpy as np
+    import pyarrow as pa
+
+    from sparqlink.formats.table_files import write_table
+    from sparqlink.jobs.results import Results, in_order
+    from sparqlink.storage.columns import Column
+    from sparqlink.storage.columns.arrow import sort_order_of, strings, take
+    from sparqlink.storage.columns.conversion import texts_of
+    from sparqlink.storage.triples import ends
+
+    def rows(predicate: str, pair: Sequence[Column], scores: Any) -> Any:
+        distinct, places = np.unique(scores, return_inverse=True)
+        spelled = strings(["" if np.isnan(score) else repr(score) for score in distinct.tolist()])
+        columns = [texts_of(pair[0]), take(strings([predicate]), places * 0), texts_of(pair[1]), take(spelled, places)]
+        return pa.Table.from_arrays(columns, ["source", "predicate", "target", "score"])
+
+    parts = [rows("", [Column.of([])] * 2, np.empty(0))]
+    for predicate, links in Results(engine, graph).links_by_predicate() if graph else ():
+        links = in_order(links)
+        parts.append(
+            rows(predicate, [Column(links.resources, end) for end in (links.source, links.target)], links.score)
+        )
+    with engine.reading() as store:
+        has_others = sum(map(len, parts)) < store.count(graph)
+    for predicate, table in engine.graph(graph).triples().items() if has_others else ():
+        subjects, objects = ends(table)
+        are_links = [
+            ((each.terms.initials == ord("<")) & ~each.terms.may_be_blank)[each.codes] for each in (subjects, objects)
+        ]
+        others = table.where(~(are_links[0] & are_links[1] & bool(graph)))
+        part = rows(predicate, ends(others), np.full(others.size, np.nan))
+        parts.append(take(part, sort_order_of(part["source"], part["target"])))
+    return write_table(pa.concat_tables(parts), output, "csv", engine.execution().check)
 
 
-def _statements(store: ox.Store, graph: GraphName, condition: str) -> Iterator[LinkRow]:
-    for row in store.query(f"SELECT ?s ?p ?o {{ ?s ?p ?o FILTER({condition}) }}", default_graph=graph):  # type: ignore[union-attr]
-        subject, predicate, value = (t.value if isinstance(t, ox.NamedNode | ox.Literal) else str(t) for t in row)
-        yield subject, predicate, value, None, False
-
-
-def _queries(store: ox.Store, graph: str) -> list[str]:
+def _queries(store: Store, graph: str) -> list[str]:
     """The query of the graph's job, if it has one."""
     from sparqlink.jobs.graphs.provenance import Linkset
 

@@ -1,182 +1,190 @@
-"""A user's table as it was given: the cells that a reader sees, and the same cells untouched."""
+"""A user's table that is to get its matches: which resource each row is, and its cells as they were given."""
 
-import csv
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from sparqlink.errors import SparqlinkError
-from sparqlink.execute.frames import is_frame, with_index_as_columns
-from sparqlink.formats.containers import open_bytes
-from sparqlink.formats.decoding import decode
-from sparqlink.formats.names import column_names
+from sparqlink.errors import SparqlinkError, counted
+from sparqlink.execute.frames import is_frame
+from sparqlink.formats.loading import file_name
+from sparqlink.formats.names import default_base, named_node
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.replay import Replay
-from sparqlink.formats.sources import open_source
-from sparqlink.formats.tables.blocks import ROWS, Block, blocks_below
-from sparqlink.formats.tables.cells import all_match, is_filled, strings
-from sparqlink.formats.tables.frames import frame_grid
-from sparqlink.formats.tables.grid import Grid, Row, cell_text, split_header
-from sparqlink.measures.arrays import Array
-from sparqlink.storage.columns.arrow import as_numpy
+from sparqlink.formats.rdf import RdfFile
+from sparqlink.formats.sheet_cells import as_strings
+from sparqlink.formats.sources import name_of, open_source
+from sparqlink.formats.table_files import cells_for
+from sparqlink.formats.tables import adoption, ids
+from sparqlink.formats.tables.agreement import agreements
+from sparqlink.formats.tables.columns import ColumnCells
+from sparqlink.formats.tables.grid import Grid
+from sparqlink.formats.tables.reading import Reading
+from sparqlink.formats.tables.record import TableRecord
+from sparqlink.formats.tables.types import Typing
+from sparqlink.jobs.results import Results
+from sparqlink.storage.columns import Column
+from sparqlink.storage.columns.arrow import Strings, spread
+from sparqlink.storage.columns.conversion import texts_of, united
+from sparqlink.storage.graph import Graph
 
-_SHEET_TYPES = {
-    r"0|-?[1-9]\d{0,14}": pa.int64(),
-    r"-?(?:0|[1-9]\d{0,14})(?:\.\d{1,15})?": pa.float64(),
-    r"\d{4}-\d\d-\d\d": pa.date32(),
-    r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\d(?:\.\d+)?)?": pa.timestamp("us"),
-    "true|false": pa.bool_(),
-}
+_CHECKED = 2_000
+"""So many rows are looked up, to tell whether the table has changed."""
 
 
 @dataclass(frozen=True)
 class OwnRows:
-    """A table's rows, numbered from 0. `blocks` are those from which the reader makes triples."""
+    """A table, with the graph that holds it and the reading under which it does."""
 
-    source: Any
-    options: ReadOptions
-    notes: Notes
     grid: Grid
-    header: Row
-    blocks: Replay[Block]
+    graph: str
+    reading: Reading
+    subjects: Column
+    """The IRI of each row of the grid."""
+    options: ReadOptions
 
-    @property
-    def names(self) -> list[str]:
-        """What follows `col:` in each column's predicate."""
-        return column_names(self.header[1])
+    def table(self, format: str) -> Any:
+        """Give all rows, the empty ones of a frame included, for a file of some format."""
+        grid = self.grid
+        own = (
+            grid.own()
+            if grid.own
+            else pa.Table.from_arrays(list(map(grid.texts, range(len(grid.names)))), grid.headers)
+        )
+        if grid.format in ("frame", "parquet") or grid.format == format == "xlsx":
+            return own
+        headers = own.column_names if grid.layout.has_header else grid.names
+        texts = [as_strings(column) for column in own.columns]
+        if format in ("csv", "tsv") or (grid.layout.delimiter and format != "xlsx"):
+            return pa.Table.from_arrays(texts, headers)
+        return pa.Table.from_arrays(list(map(cells_for, [format] * len(texts), texts, self._terms(len(own)))), headers)
 
-    @property
-    def is_typed(self) -> bool:
-        """Whether the source has values with types of their own, and rows that are empty."""
-        return self.grid.format in ("frame", "parquet")
-
-    def positions(self) -> Array:
-        """The number of each row of the blocks."""
-        if not self.is_typed:
-            return np.arange(sum(map(len, self.blocks)))
-        lines = np.concatenate([np.empty(0, np.int64), *(as_numpy(block.lines) for block in self.blocks)])
-        return np.asarray(lines - (2 if self.grid.format == "frame" else 1))
-
-    def batches(self, format: str) -> Iterator[Any]:
-        """All rows as Arrow tables, at least one, for a file of some format."""
-        if self.is_typed:
-            table = _frame_table(self.source) if self.grid.format == "frame" else _parquet_table(self.source)
-            yield from (table.slice(start, ROWS) for start in range(0, max(len(table), 1), ROWS))
-            return
-        headers = self.header[1] if self.header[0] or self.grid.header else self.names
-        wants_types = format == "xlsx" or (self.grid.delimiter is None and format not in ("csv", "tsv"))
-        types = [self._type(at) if wants_types else None for at in range(len(headers))]
-        restore = _restorer(self) if self.grid.delimiter else lambda _, columns: columns
-        headers = [each[0].as_py() for each in restore([self.header[0]], [strings([name]) for name in headers])]
-        empty = [] if any(True for _ in self.blocks) else [Block(strings([]), [strings([])] * len(headers))]
-        for block in empty or self.blocks:
-            columns = restore(block.lines.to_pylist(), [block.texts(at) for at in range(len(headers))])
-            typed = zip(columns, map(block.texts, range(len(headers))), types, strict=True)
-            yield pa.Table.from_arrays([_cast(cells, type) if type else own for own, cells, type in typed], headers)
-
-    def _type(self, position: int) -> Any:
-        """The type that a column's cells can take with no loss, as a spreadsheet would hold them."""
-        if self.grid.stated_type(position, self.header[0]) == "text":
-            return None
-        columns = [block.values(position)[1] for block in self.blocks]
-        if any(pa.types.is_list(block.columns[position].type) for block in self.blocks) or not any(map(len, columns)):
-            return None
-        for pattern, type in _SHEET_TYPES.items():
-            with suppress(pa.ArrowInvalid):
-                if all(all_match(cells, pattern) and cells.cast(type) is not None for cells in columns):
-                    long = type == pa.float64() and not all(all_match(cells, r"-?0?\.?0*.{0,16}") for cells in columns)
-                    return None if long else type
-        return None
+    def _terms(self, size: int) -> Iterator[Strings]:
+        grid = self.grid
+        columns = [
+            ColumnCells(name, *grid.values(at), grid.types.get(at), self.options.date_format)
+            for at, name in enumerate(grid.names)
+        ]
+        typing = Typing(columns, grid, self.options, Notes("", quiet=True))
+        for at, column in enumerate(columns):
+            earlier = self.reading.columns.get(column.name)
+            if not (grid.has_lists(at) or (earlier and earlier.separator)):
+                typing.choose(
+                    column, None, earlier if earlier and (earlier.declared or earlier.type != "text") else None
+                )
+            rows, terms = column.terms()
+            yield spread(terms, grid.rows[rows], size)
 
 
-@contextmanager
-def open_rows(source: Any, options: ReadOptions) -> Iterator[OwnRows]:
-    if is_frame(source):
-        yield _rows_of(source, frame_grid(source), options, Notes("the frame"))
-        return
-    if not isinstance(source, str | os.PathLike):
-        raise SparqlinkError(f"onto takes a path, or a pandas or Polars DataFrame, not a {type(source).__name__}")
-    with open_source(source, options, notes := Notes(str(source))) as grid:
-        if not isinstance(grid, Grid):
-            raise notes.error("this is RDF, and matches go onto a table: export merged RDF instead")
-        yield _rows_of(source, grid, options, notes)
+def read_own_rows(results: Results, table: Any, options: ReadOptions) -> OwnRows:
+    """Read a table as the job did. Refuse one that no graph of the job's sides holds."""
+    if not (isinstance(table, str | os.PathLike) or is_frame(table)):
+        raise SparqlinkError(
+            f"onto takes a path, a pandas or Polars DataFrame or an Arrow table, not a {type(table).__name__}"
+        )
+    records, notes = [TableRecord.of(results.engine, graph) for graph in results.inputs], Notes(name_of(table))
+    named = [each for record in records for each in record.readings if each.source == file_name(table)]
+    grid = open_source(table, options, notes, named[0] if named else None)
+    if isinstance(grid, RdfFile):
+        raise notes.error("this is RDF, and matches go onto a table: export merged RDF instead")
+    graph, reading = _choose(results, records, grid, options, file_name(table), notes)
+    subjects, has_repeated = ids.name_rows(grid, reading, graph, Notes("", quiet=True))
+    if has_repeated and not reading.has_repeated:  # as in an export that has a row for each of a resource's matches
+        subjects = _with_copies(grid, subjects, replace(reading, id_is_set=True), graph)
+    _warn_of_changes(grid, subjects, graph, notes)
+    return OwnRows(grid, graph.name, reading, subjects, options)
 
 
-def _rows_of(source: Any, grid: Grid, options: ReadOptions, notes: Notes) -> OwnRows:
-    header = grid.header or split_header(grid, options.header_line, notes)
-
-    def read() -> Iterator[Block]:
-        return filter(len, blocks_below(grid, header, notes))
-
-    return OwnRows(source, options, notes, grid, header, Replay(read, lambda block: block.nbytes))
+def check_destination(table: Any, file: Any) -> None:
+    """Refuse to write over a workbook, which would lose its other sheets, its formulas and its formats."""
+    paths = [Path(each) for each in (table, file) if isinstance(each, str | os.PathLike) and Path(each).is_file()]
+    if len(paths) == 2 and paths[0].samefile(paths[1]) and paths[0].suffix.lower() in (".xlsx", ".xlsm"):
+        raise SparqlinkError(f"{file} would lose its other sheets, formulas and formats: write to another file")
 
 
-def _cast(cells: Any, type: Any) -> Any:
-    return pc.if_else(is_filled(cells), cells, strings([None])[0]).cast(type)
+def _choose(
+    results: Results, records: list[TableRecord], grid: Grid, options: ReadOptions, name: str, notes: Notes
+) -> tuple[Graph, Reading]:
+    """Take the reading under which a graph has most of the table's cells."""
+    graphs = {record.graph: results.engine.graph(record.graph) for record in records}
+    ways = [
+        (graphs[each.graph], reading)
+        for each in records
+        for reading in _readings(each, graphs[each.graph], grid, options, notes)
+    ]
+    fits = [(adoption.fit(grid, reading, graph), reading.source == name) for graph, reading in ways]
+    fitting = [way for way, fit in zip(ways, fits, strict=True) if fit == max(fits) and (fit[0] or not len(grid))]
+    if not fitting:
+        known = " or ".join(f"<{graph}>" if graph else "the default graph" for graph in graphs)
+        found = f"its rows are not those of {known}, which" if known else "no graph describes the resources that"
+        raise notes.error(f"{found} <{results.graph}> links: give a table that the job has read, or run it again")
+    (graph, reading), *others = fitting
+    if len(grid) and (
+        twin := next((each for each in others if each[0] != graph and each[1].base != reading.base), None)
+    ):
+        found = f"it fits both <{graph.name}> and <{twin[0].name}>"
+        if options.id is not None and not reading.shares_columns(grid.names):
+            raise notes.error(f"{found}: set the option base to {reading.base} or {twin[1].base}")
+        notes.warn(f"{found}, and was taken for the first: for the second, set the option base to {twin[1].base}")
+    return graph, reading
 
 
-def _restorer(rows: OwnRows) -> Callable[[list[int], list[Any]], list[Any]]:
-    """The reader trims cells. This gives them their spaces back, for rows that come in the order of their lines."""
-    padded = _padded_records(rows)
-    line, record = next(padded, (np.inf, []))
-
-    def restore(lines: list[int], columns: list[Any]) -> list[Any]:
-        nonlocal line, record
-        if not lines or line > lines[-1]:
-            return columns
-        places, cells = {each: place for place, each in enumerate(lines)}, [each.to_pylist() for each in columns]
-        while line <= lines[-1]:
-            if (place := places.get(int(line))) is not None:
-                for column, cell in zip(cells, record, strict=False):
-                    column[place] = cell if cell.strip() == column[place] else column[place]
-            line, record = next(padded, (np.inf, []))
-        return [strings(column) for column in cells]
-
-    return restore
+def _readings(record: TableRecord, graph: Graph, grid: Grid, options: ReadOptions, notes: Notes) -> list[Reading]:
+    """List a graph's readings as far as the options leave them open, or without a record, the possible ones."""
+    base = options.base and named_node(options.base).value
+    id = grid.names[grid.position_of(options.id, "id", notes)] if isinstance(options.id, str) else None
+    if record.readings:
+        own = [each for each in record.readings if not base or each.iri_of("0") == replace(each, base=base).iri_of("0")]
+        if options.id is None:  # a column that holds the rows' own IRIs, as a query gives them, serves too
+            return own + [replace(each, id=grid.names[0], id_is_set=True) for each in own if _has_iris(grid)]
+        return [each if each.id == id else replace(each, id=id, id_is_set=bool(id), has_repeated=False) for each in own]
+    columns = [*sorted(grid.names, key=lambda name: name != "id"), None] if options.id is None else [id]
+    bases = (
+        [base]
+        if base
+        else list(dict.fromkeys([*adoption.bases_in(graph), f"{graph.name}/" if graph.name else default_base("frame")]))
+    )
+    return list(adoption.possible_readings(grid, graph, Reading("", "", id_is_set=id is not None), columns, bases))
 
 
-def _padded_records(rows: OwnRows) -> Iterator[tuple[float, list[str]]]:
-    """The line and cells of each record of a delimited file in which a cell begins or ends with white space."""
-    if not Path(rows.source).is_file():
-        return  # a pipe can be read only once
-    delimiter = str(rows.grid.delimiter)
-    edge, space = rf'(?:^|$|[\r\n"]|\x{{{ord(delimiter):x}}})', r"[ \pZ\v\f]" if delimiter == "\t" else r"[\t\pZ\v\f]"
-    pattern = rf'{edge}{space}|{space}{edge}|(?:^|\x{{{ord(delimiter):x}}})"[\r\n]|[\r\n]"\x{{{ord(delimiter):x}}}'
-    with open_bytes(rows.source) as file, suppress(csv.Error):
-        content = decode(file, Notes("", quiet=True), rows.options.encoding)
-        lines = content.open()
-        chunks = iter(lambda: lines.read(1 << 22) + lines.readline(), "")
-        if not any(pc.match_substring_regex(strings([chunk]), pattern).true_count for chunk in chunks):
-            return
-        reader, line = csv.reader(content.open(), delimiter=delimiter), 1
-        for record in reader:
-            if record != list(map(str.strip, record)):
-                yield line, record
-            line = reader.line_num + 1
+def _with_copies(grid: Grid, subjects: Column, by_id: Reading, graph: Graph) -> Column:
+    """Let a row that repeats an id stand for the same resource, if the graph has all of its cells there."""
+    shared, _ = ids.name_rows(grid, by_id, None, Notes("", quiet=True))
+    both = united([subjects, shared])
+    codes, others = both.codes[: len(grid)].copy(), both.codes[len(grid) :]
+    rows = np.flatnonzero(codes != others)
+    found = agreements(grid.take(rows), texts_of(shared.take(rows)).to_pylist(), graph)
+    rows = rows[np.array([each is not None and all(each.values()) for each in found], np.bool_)]
+    codes[rows] = others[rows]
+    return Column(both.terms, codes)
 
 
-def _frame_table(frame: Any) -> Any:
-    if not hasattr(frame, "iloc"):
-        return frame.to_arrow()
-    frame, columns = with_index_as_columns(frame), []
-    for _, column in frame.items():
-        try:
-            columns.append(pa.array(column, from_pandas=True))
-        except (pa.ArrowException, OverflowError):  # values of several types
-            columns.append(strings([cell_text(value) or None for value in column.to_list()]))
-    return pa.Table.from_arrays(columns, list(map(str, frame.columns)))
+def _has_iris(grid: Grid) -> bool:
+    return len(grid) > 0 and ":" in grid.texts(0)[0].as_py()
 
 
-def _parquet_table(path: str | os.PathLike[str]) -> Any:
-    from sparqlink.formats.tables.parquet import read_arrow
-
-    with open_bytes(path) as file:
-        return read_arrow(file, Notes(str(path)))[0]
+def _warn_of_changes(grid: Grid, subjects: Column, graph: Graph, notes: Notes) -> None:
+    """A row that the graph lacks looks like one without a match, and one that has changed gets the matches of
+    another."""
+    rows, name = adoption.sample_of(grid, _CHECKED), graph.name or "default"
+    found = list(agreements(grid.take(rows), [term[1:-1] for term in subjects.take(rows).tolist()], graph))
+    advice = "if the table has changed, run the job on it again"
+    if absent := [row for row, each in zip(rows.tolist(), found, strict=True) if each is None]:
+        size, place = (
+            counted(len(absent), "row") if len(rows) == len(grid) else "some rows",
+            f"{grid.place} {grid.line_of(absent[0])}",
+        )
+        notes.warn(f"the graph <{name}> lacks {size}, such as that on {place}, so they have no match: {advice}")
+    changed = (
+        (row, column)
+        for row, each in zip(rows.tolist(), found, strict=True)
+        for column, same in (each or {}).items()
+        if not same
+    )
+    if first := next(changed, None):
+        place = f"{grid.place} {grid.line_of(first[0])}"
+        notes.warn(f"the graph <{name}> has another {first[1]} than that on {place}, so matches may be stale: {advice}")

@@ -3,18 +3,17 @@
 from collections.abc import Iterable
 from itertools import permutations
 
-import pyoxigraph as ox
-
 from sparqlink.errors import SparqlinkError, suggest
 from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
-from sparqlink.jobs.format import CATALOG, FORMAT_VERSION, Graphs
+from sparqlink.jobs.format import FORMAT_VERSION, Graphs
 from sparqlink.jobs.graphs.provenance import Linkset, read_runs
 from sparqlink.jobs.graphs.records import Record, describe, nodes, subjects, term
-from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.job import Job
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.graphs import is_empty
+from sparqlink.storage.graphs import CATALOG, is_empty
+from sparqlink.storage.store import Store
+from sparqlink.storage.transaction import Transaction
 
 GUARDED_FROM = 100
 """The links or triples from which a run may not remove more than half of a graph."""
@@ -31,17 +30,17 @@ def owned_graphs(engine: Engine) -> dict[str, str]:
         return owned
 
 
-def job_graphs(store: ox.Store) -> list[str]:
+def job_graphs(store: Store) -> list[str]:
     """The link graph of each job that has run on a store."""
     return subjects(store, CATALOG, "rdf:type", term("link:Job"))
 
 
-def written_graphs(store: ox.Store) -> set[str]:
+def written_graphs(store: Store) -> set[str]:
     """The catalog, and each job's link graph with its companions. None of them describes a resource."""
     return {CATALOG, *(graph for job in job_graphs(store) for graph in Graphs.of(job))}
 
 
-def known_job(store: ox.Store, graph: str) -> str:
+def known_job(store: Store, graph: str) -> str:
     """The IRI of a job's graph, as a user gave it."""
     iri, known = named_node(graph, "the link graph").value, job_graphs(store)
     if iri not in known:
@@ -50,7 +49,7 @@ def known_job(store: ox.Store, graph: str) -> str:
     return iri
 
 
-def check_claim(store: ox.Store, job: Job) -> None:
+def check_claim(store: Store, job: Job) -> None:
     """Refuse a job that would write where another job, or someone else, keeps data."""
     own = Graphs.of(job.graph)
     for other in job_graphs(store):
@@ -63,7 +62,7 @@ def check_claim(store: ox.Store, job: Job) -> None:
             if not is_empty(store, graph):
                 raise foreign_data(graph)
     for graph in job.input_graphs:
-        if Record(store, CATALOG, graph).get("link:checksum") is None and not is_empty(store, graph):
+        if Record(store, CATALOG, graph).get("link:sourceDigest") is None and not is_empty(store, graph):
             raise foreign_data(graph)
 
 
@@ -131,10 +130,10 @@ def mass_removal(what: str, cause: str, execution: Execution, *, dry_run: bool) 
     raise SparqlinkError("; ".join([f"this run would {what}, which often means {cause}: {mend}", *said]))
 
 
-def register(transaction: Transaction, store: ox.Store, job: Job) -> None:
+def register(transaction: Transaction, store: Store, job: Job) -> None:
     """Enter a job in the catalog, or bring its entry up to date."""
-    if not Record(store, CATALOG, CATALOG):
-        transaction.insert(CATALOG, describe(CATALOG, {"link:formatVersion": FORMAT_VERSION}))
+    version = {"link:formatVersion": FORMAT_VERSION}
+    transaction.replace(CATALOG, Record(store, CATALOG, CATALOG).lines(*version), describe(CATALOG, version))
     properties = {
         "rdf:type": term("link:Job"),
         "link:schedule": job.schedule,

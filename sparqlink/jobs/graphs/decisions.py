@@ -14,6 +14,7 @@ from sparqlink.jobs.graphs.keys import pair_iri
 from sparqlink.jobs.graphs.records import LONG_AGO, Record, describe, subjects
 from sparqlink.jobs.selection.pairs import ACCEPTED, REJECTED, Pairs, number
 from sparqlink.storage.columns import Terms
+from sparqlink.storage.store import Store
 
 CHOICES = {"accept": ACCEPTED, "reject": REJECTED}
 GONE, REPLACED = "gone", "replaced"
@@ -111,12 +112,12 @@ class StoredDecision:
         return describe(self.iri, {name: properties[name] for name in names or properties})
 
 
-def decision_records(store: ox.Store, graph: str) -> list[Record]:
+def decision_records(store: Store, graph: str) -> list[Record]:
     home = Graphs.of(graph).decisions
     return [Record(store, home, pair) for pair in subjects(store, home, "link:decision", None)]
 
 
-def read_decisions(store: ox.Store, graph: str, *, suspended: bool = False) -> list[Decision]:
+def read_decisions(store: Store, graph: str, *, suspended: bool = False) -> list[Decision]:
     """Give a job's decisions that are in force, or else those that are `suspended`, oldest first."""
     home = Graphs.of(graph).decisions
     marked = (Record(store, home, pair) for pair in subjects(store, home, "link:suspended", None))
@@ -124,7 +125,7 @@ def read_decisions(store: ox.Store, graph: str, *, suspended: bool = False) -> l
     return sorted((each for each in found if suspended or not each.suspended), key=lambda decision: decision.time)
 
 
-def awaiting_review(store: ox.Store, graph: str) -> list[Decision]:
+def awaiting_review(store: Store, graph: str) -> list[Decision]:
     """Give the suspended decisions whose ids name other records now, and have not been decided anew."""
     waiting = {}
     for each in read_decisions(store, graph, suspended=True):
@@ -135,7 +136,7 @@ def awaiting_review(store: ox.Store, graph: str) -> list[Decision]:
     return list(waiting.values())
 
 
-def records_of(store: ox.Store, graph: str, source: str, target: str) -> list[Record]:
+def records_of(store: Store, graph: str, source: str, target: str) -> list[Record]:
     """The decisions on one pair. They are found by their ends, since those loaded from elsewhere have other IRIs."""
     home = Graphs.of(graph).decisions
     ends = ("link:source", source), ("link:target", target)

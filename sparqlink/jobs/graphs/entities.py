@@ -1,7 +1,6 @@
 """The lasting identifiers of entities: `link:entity` in the clusters graph, and the retired ones in the provenance."""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 from typing import Literal, Self
@@ -9,17 +8,19 @@ from typing import Literal, Self
 import numpy as np
 import pyoxigraph as ox
 
-from sparqlink.execute.scans import OBJECT, SUBJECT, property_key
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import hexadecimal, text_keys
 from sparqlink.jobs.graphs.records import Record, subjects, term
-from sparqlink.jobs.graphs.transaction import BATCH, Transaction
 from sparqlink.jobs.selection.entities import inherit
 from sparqlink.jobs.selection.pairs import Pairs
 from sparqlink.measures.arrays import Array
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.columns import Column, Table, Terms
-from sparqlink.storage.graphs import has_match
+from sparqlink.storage.graphs import OBJECT, SUBJECT, has_match
+from sparqlink.storage.kept import property_key
+from sparqlink.storage.store import Store
+from sparqlink.storage.transaction import Transaction
+from sparqlink.storage.triples import Triples
 
 ENTITY, REPLACED_BY, HAD_MEMBER = term("link:entity"), term("dcterms:isReplacedBy"), term("prov:hadMember")
 Cause = Literal["run", "decision", "undo"]
@@ -77,7 +78,7 @@ class Identifiers:
         )
         return cls(graph, before, after, same, kept, revived)
 
-    def write(self, transaction: Transaction, cause: Cause, *, named: bool) -> None:
+    def write(self, transaction: Transaction, cause: Cause, *, first: bool) -> None:
         """A retired identifier is replaced by the entities of its members, or if none has one by the members."""
         graphs = Graphs.of(self.graph)
         former, present = (table.column(OBJECT).encoded() for table in (self.before, self.after))
@@ -85,17 +86,17 @@ class Identifiers:
         stays = np.append(self.kept, -1)[successor] == former.codes
         new = np.ones(self.after.size, np.bool_)
         new[self.same[stays]] = False
-        transaction.delete(graphs.clusters, _lines(self.before.where(~stays), ENTITY))
-        transaction.insert(graphs.clusters, _lines(self.after.where(new), ENTITY), named=named)
+        transaction.delete(graphs.clusters, _triples(self.before.where(~stays), ENTITY))
+        transaction.insert(graphs.clusters, _triples(self.after.where(new), ENTITY), first=first)
 
         retired = ~np.isin(former.codes, self.kept)
         merged, dissolved = retired & (successor >= 0), retired & ~np.isin(former.codes, former.codes[successor >= 0])
         for rows, heirs in ((merged, Column(present.terms, successor)), (dissolved, self.before.column(SUBJECT))):
             table = Table(self.before.size, {SUBJECT: former, OBJECT: heirs}).where(rows)
-            transaction.insert(graphs.provenance, _lines(table.take(table.distinct()[0]), REPLACED_BY))
+            transaction.insert(graphs.provenance, _triples(table.take(table.distinct()[0]), REPLACED_BY))
         if cause != "run":
             members = Table(self.before.size, {SUBJECT: former, OBJECT: self.before.column(SUBJECT)})
-            transaction.insert(graphs.provenance, _lines(members.where(retired), HAD_MEMBER))
+            transaction.insert(graphs.provenance, _triples(members.where(retired), HAD_MEMBER))
         transaction.delete(graphs.provenance, [line for record in self.revived for line in record.lines()])
 
     def keep(self, engine: Engine) -> None:
@@ -106,14 +107,14 @@ class Identifiers:
 
 def read_entities(engine: Engine, graph: str) -> Table:
     """Each member as "subject", with its entity as "object"."""
-    table = engine.property(Graphs.of(graph).clusters, ENTITY.value)
+    table = engine.graph(Graphs.of(graph).clusters).column(ENTITY.value)
     subjects, objects = (table.column(name).encoded() for name in (SUBJECT, OBJECT))
     return table.where(
         (subjects.terms.initials[subjects.codes] == ord("<")) & (objects.terms.initials[objects.codes] == ord("<"))
     )
 
 
-def _read(engine: Engine, store: ox.Store, graph: str, resources: list[str] | None) -> Table:
+def _read(engine: Engine, store: Store, graph: str, resources: list[str] | None) -> Table:
     home = ox.NamedNode(Graphs.of(graph).clusters)
     if not has_match(store, None, ENTITY, None, home):
         resources = []
@@ -141,7 +142,7 @@ def _inherited(entities: Pairs, entity: Array, size: int, same: Array, former: A
 
 
 def _revived(
-    store: ox.Store, graph: str, members: list[tuple[int, str, str]], taken: set[str]
+    store: Store, graph: str, members: list[tuple[int, str, str]], taken: set[str]
 ) -> tuple[dict[int, str], list[Record]]:
     """Give identifiers to entities that an undo has made or parted, and tell which of them had been retired.
 
@@ -163,7 +164,7 @@ def _revived(
     return chosen, [retired[name] for name in chosen.values() if name in retired]
 
 
-def _new_identifiers(store: ox.Store, graph: str, heads: list[str]) -> list[str]:
+def _new_identifiers(store: Store, graph: str, heads: list[str]) -> list[str]:
     """A digest of each entity's smallest member, and of a count if that is in use or retired."""
     clusters, provenance = ox.NamedNode(Graphs.of(graph).clusters), ox.NamedNode(Graphs.of(graph).provenance)
 
@@ -185,8 +186,5 @@ def _new_identifiers(store: ox.Store, graph: str, heads: list[str]) -> list[str]
     return names
 
 
-def _lines(table: Table, predicate: ox.NamedNode) -> Iterator[bytes]:
-    for start in range(0, table.size, BATCH):
-        batch = table.take(slice(start, start + BATCH))
-        ends = zip(batch.column(SUBJECT).tolist(), batch.column(OBJECT).tolist(), strict=True)
-        yield from (f"{subject} <{predicate.value}> {value} .".encode() for subject, value in ends)
+def _triples(table: Table, predicate: ox.NamedNode) -> Triples:
+    return Triples({predicate.value: table} if table.size else {})

@@ -15,10 +15,12 @@ from sparqlink.jobs.graphs.catalog import known_job
 from sparqlink.jobs.graphs.difference import Difference
 from sparqlink.jobs.graphs.keys import checksum, pair_keys, spell_checksum
 from sparqlink.jobs.graphs.provenance import Linkset
-from sparqlink.jobs.graphs.records import Record, describe, select, term
-from sparqlink.jobs.graphs.spool import Spool, is_iri
-from sparqlink.jobs.graphs.transaction import Transaction
+from sparqlink.jobs.graphs.records import Record, describe, term
+from sparqlink.jobs.graphs.stored import Stored
+from sparqlink.jobs.selection.pairs import LINKED
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.store import Store
+from sparqlink.storage.transaction import Transaction
 
 MOST_ENTRIES = 1_000
 MOST_LINKS = 100_000
@@ -53,13 +55,11 @@ def link_changes(engine: Engine, graph: str, since: str | None = None) -> LinkCh
             added, removed = ([], []) if since == cursor else _net_change(store, graph, since)
             if spell_checksum(int(since, 16) + _checksum(graph, added) - _checksum(graph, removed)) == cursor:
                 return LinkChanges(added, removed, cursor, reset=False)
-        solutions = select(store, f"SELECT ?s ?o {{ GRAPH <{graph}> {{ ?s <{linkset.policy.predicate}> ?o }} }}")
-    ends = (pair for batch in Spool(solutions, engine.path) for pair in zip(*batch, strict=True))
-    links = sorted((s[1:-1].decode(), o[1:-1].decode()) for s, o in ends if is_iri(s) and is_iri(o))
+        links = sorted(Stored.of(engine, graph).pairs.having(LINKED).iris())
     return LinkChanges(links, [], spell_checksum(_checksum(graph, links)), reset=True)
 
 
-def record_difference(transaction: Transaction, store: ox.Store, graph: str, since: int, change: Difference) -> None:
+def record_difference(transaction: Transaction, store: Store, graph: str, since: int, change: Difference) -> None:
     """Add an entry for the links whose checksum was `since`, and remove the oldest entries to make room."""
     size = len(change.added) + len(change.removed)
     if not 0 < size <= MOST_LINKS:
@@ -79,12 +79,12 @@ def record_difference(transaction: Transaction, store: ox.Store, graph: str, sin
     transaction.replace(home, head.lines(), describe(head.subject, bounds))
 
 
-def _head(store: ox.Store, graph: str) -> Record:
+def _head(store: Store, graph: str) -> Record:
     """It has the numbers of the first and the last entry, and the links in all."""
     return Record(store, Graphs.of(graph).provenance, f"{graph}/feed")
 
 
-def _net_change(store: ox.Store, graph: str, since: str) -> tuple[list[Link], list[Link]]:
+def _net_change(store: Store, graph: str, since: str) -> tuple[list[Link], list[Link]]:
     home, head = Graphs.of(graph).provenance, _head(store, graph)
     quads = store.quads_for_pattern(None, term("link:since"), ox.Literal(since), ox.NamedNode(home))
     endings = (str(quad.subject).removeprefix(f"<{head.subject}/").removesuffix(">") for quad in quads)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparqlink.prefixes import LINK
+from sparqlink.storage.columns import Column, Terms
 
 Keys = NDArray[np.bytes_]
 
@@ -45,31 +46,16 @@ def hexadecimal(keys: Keys) -> Iterator[bytes]:
         yield from keys[start : start + _BATCH].tobytes().hex(" ", keys.itemsize).encode().split()
 
 
+def pair_nodes(keys: Keys) -> Column:
+    """Give the IRIs by which the scores and review graphs name pairs."""
+    lines = np.frombuffer(f"<{PAIR}{'0' * 32}>\n".encode(), np.uint8)
+    data = np.tile(lines, (len(keys), 1))
+    data[:, -34:-2] = np.frombuffer(keys.tobytes().hex().encode(), np.uint8).reshape(-1, 32)
+    return Column(Terms(data.ravel(), np.arange(len(keys) + 1) * len(lines)), np.arange(len(keys), dtype=np.int32))
+
+
 def joined(parts: list[Keys]) -> Keys:
     return np.concatenate([np.empty(0, KEY), *parts])
-
-
-def key_order(keys: Keys) -> NDArray[np.intp]:
-    """`argsort`, several times as fast: the first halves sort as numbers, and nearly always decide."""
-    order = np.argsort(np.ascontiguousarray(keys).view(">u8")[::2].astype(np.uint64))
-    ordered = keys[order]
-    return np.argsort(keys) if (ordered[1:] < ordered[:-1]).any() else order
-
-
-def search(keys: Keys, ordered: Keys) -> NDArray[np.intp]:
-    """Where each key stands among sorted ones, or -1. Seeking them in order keeps within the processor's cache."""
-    places = np.full(len(keys), -1, np.intp)
-    if len(ordered):
-        order = key_order(keys)
-        nearest = ordered.searchsorted(sought := keys[order]).clip(max=len(ordered) - 1)
-        places[order] = np.where(ordered[nearest] == sought, nearest, -1)
-    return places
-
-
-def positions(keys: Keys, among: Keys) -> NDArray[np.intp]:
-    """Where each key stands in `among`, or -1."""
-    order = key_order(among)
-    return np.append(order, -1)[search(keys, among[order])]
 
 
 def spell_checksum(total: int) -> str:

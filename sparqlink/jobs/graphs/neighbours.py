@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterable, Iterator
 import pyoxigraph as ox
 
 from sparqlink.jobs.graphs.records import Record, subjects
+from sparqlink.storage.store import Store
 
 _ENDS = ("link:source", "link:target")
 
 
 def pairs_at(
-    store: ox.Store, graph: str, predicate: str, companions: Collection[str], iri: str, ends: Iterable[int] = (0, 1)
+    store: Store, graph: str, predicate: str, companions: Collection[str], iri: str, ends: Iterable[int] = (0, 1)
 ) -> Iterator[tuple[str, str]]:
     """The links of a graph, and the pairs of some of its companions, that have `iri` as source (0) or target (1).
 

@@ -4,15 +4,14 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Self
 
-import pyoxigraph as ox
-
 from sparqlink.errors import counted
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import spell_checksum
 from sparqlink.jobs.graphs.records import LONG_AGO, Record, describe, nodes, subjects, term
-from sparqlink.jobs.graphs.transaction import Transaction
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import Policy
+from sparqlink.storage.store import Store
+from sparqlink.storage.transaction import Transaction
 
 HISTORY = 100
 """Runs kept for each job."""
@@ -93,7 +92,7 @@ class Linkset:
     checksum: int
 
     @classmethod
-    def read(cls, store: ox.Store, graph: str) -> Self | None:
+    def read(cls, store: Store, graph: str) -> Self | None:
         home = Graphs.of(graph).provenance
         record = Record(store, home, graph)
         generator, predicate = record.get("prov:wasGeneratedBy"), record.get("void:linkPredicate")
@@ -113,14 +112,14 @@ def content_properties(size: int, checksum: int) -> dict[str, Any]:
     return {"void:triples": size, "link:checksum": spell_checksum(checksum)}
 
 
-def read_runs(store: ox.Store, graph: str, limit: int | None = None) -> list[Record]:
+def read_runs(store: Store, graph: str, limit: int | None = None) -> list[Record]:
     """The records of a job's runs, newest first."""
     home = Graphs.of(graph).provenance
     return [Record(store, home, _run_iri(graph, number)) for number in _run_numbers(store, graph)[:limit]]
 
 
 def record_run(
-    transaction: Transaction, store: ox.Store, report: RunReport, query: str, policy: Policy, used: list[str]
+    transaction: Transaction, store: Store, report: RunReport, query: str, policy: Policy, used: list[str]
 ) -> str:
     """Add a run to the history, and return its IRI. It only inserts, so that it can join a bulk load."""
     iri = _run_iri(report.graph, max(_run_numbers(store, report.graph), default=0) + 1)
@@ -142,7 +141,7 @@ def record_run(
     return iri
 
 
-def trim_history(transaction: Transaction, store: ox.Store, graph: str, *, skipping: bool = False) -> None:
+def trim_history(transaction: Transaction, store: Store, graph: str, *, skipping: bool = False) -> None:
     """Make room for one more run. The run that made the links stays, and of skipped runs in a row only the last."""
     home = Graphs.of(graph).provenance
     generator = Record(store, home, graph).get("prov:wasGeneratedBy")
@@ -159,7 +158,7 @@ def _run_iri(graph: str, number: int) -> str:
     return f"{graph}/run/{number}"
 
 
-def _run_numbers(store: ox.Store, graph: str) -> list[int]:
+def _run_numbers(store: Store, graph: str) -> list[int]:
     runs = subjects(store, Graphs.of(graph).provenance, "link:outcome", None)
     endings = (run.removeprefix(f"{graph}/run/") for run in runs)
     return sorted((int(ending) for ending in endings if ending.isdecimal() and len(ending) < 19), reverse=True)

@@ -9,6 +9,7 @@ from typing import Any
 import pyoxigraph as ox
 
 from sparqlink.prefixes import PREFIXES, expanded
+from sparqlink.storage.store import Store
 
 LONG_AGO = datetime(1970, 1, 1, tzinfo=UTC)
 """It stands for a time that a record lacks."""
@@ -33,7 +34,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(["link:score", "link:accept", "link:margin"], _finite),
     **dict.fromkeys(["link:symmetric", "link:clusters", "link:incremental"], "true".__eq__),
     **dict.fromkeys(["prov:startedAtTime", "prov:endedAtTime", "dcterms:created", "link:earlierTime"], _time),
-    "link:checksum": lambda text: int(text, 16),
+    **dict.fromkeys(["link:checksum", "link:contentHash"], lambda text: int(text, 16)),
 }
 """How the literals of each property are read. Those of any other are text."""
 
@@ -52,7 +53,7 @@ def now() -> datetime:
 class Record:
     """The values of each property of a subject. Anyone may write the store, so a value of a wrong kind is left out."""
 
-    def __init__(self, store: ox.Store, graph: str, subject: str) -> None:
+    def __init__(self, store: Store, graph: str, subject: str) -> None:
         self.subject = subject
         self._quads = list(store.quads_for_pattern(ox.NamedNode(subject), None, None, ox.NamedNode(graph)))
 
@@ -78,7 +79,7 @@ class Record:
         return [f"{quad.triple} .".encode() for quad in self._quads if not names or quad.predicate in predicates]
 
 
-def subjects(store: ox.Store, graph: str, name: str, value: ox.NamedNode | None) -> list[str]:
+def subjects(store: Store, graph: str, name: str, value: ox.NamedNode | None) -> list[str]:
     """The IRIs that have this value, or any, for a property."""
     quads = store.quads_for_pattern(None, term(name), value, ox.NamedNode(graph))
     iris = set()
@@ -102,12 +103,11 @@ def nodes(iris: Iterable[str]) -> list[ox.NamedNode]:
     return [ox.NamedNode(iri) for iri in iris]
 
 
-def count(store: ox.Store, graph: str, predicate: str | None = None) -> int:
-    pattern = f"?s {term(predicate) if predicate else '?p'} ?o"
-    return int(next(select(store, f"SELECT (COUNT(*) AS ?n) {{ GRAPH <{graph}> {{ {pattern} }} }}"))[0].value)
+def count(store: Store, graph: str, predicate: str | None = None) -> int:
+    return store.count(graph, predicate and expanded(predicate))
 
 
-def select(store: ox.Store, text: str) -> ox.QuerySolutions:
+def select(store: Store, text: str) -> ox.QuerySolutions:
     """The rows come from the store as it is now, so they may be read after its lock is let go."""
     solutions = store.query(text, prefixes=PREFIXES)
     assert isinstance(solutions, ox.QuerySolutions)

@@ -5,23 +5,24 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from operator import eq
 
 import numpy as np
-import pyoxigraph as ox
 
+from sparqlink.execute.oxigraph import read_solutions
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.keys import PAIR, checksum, hexadecimal, pair_keys
+from sparqlink.jobs.graphs.keys import checksum, pair_keys, pair_nodes
 from sparqlink.jobs.graphs.neighbours import pairs_at
 from sparqlink.jobs.graphs.provenance import Linkset
-from sparqlink.jobs.graphs.records import count, select
-from sparqlink.jobs.graphs.spool import Spool, parse_scores
-from sparqlink.jobs.graphs.transaction import Transaction
-from sparqlink.jobs.selection.pairs import ARRAYS, LINKED, LISTED, REVIEW, Pairs, number
+from sparqlink.jobs.graphs.records import select
+from sparqlink.jobs.selection.pairs import ARRAYS, LINKED, LISTED, REVIEW, Pairs, number_ends
 from sparqlink.measures.arrays import Array
 from sparqlink.prefixes import LINK
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Place
 from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table, Terms
+from sparqlink.storage.store import Store
+from sparqlink.storage.transaction import Transaction
 
 CANONICAL = f"{LINK}canonical"
 _PAIR = "?pair link:source ?source ; link:target ?target OPTIONAL { ?pair link:score ?score }"
@@ -50,6 +51,23 @@ class Stored:
     """Whether the pairs' state holds the decisions as they are now."""
     strangers: dict[str, int] = field(default_factory=dict)
     """For the link, scores and review graphs, how many triples belong to none of these pairs."""
+
+    @classmethod
+    def of(cls, engine: Engine, graph: str) -> Stored:
+        """Give the results to one who only reads them, with one row for each pair. What is read back is cached."""
+        with engine.reading() as store:
+            if found := cls.recall(engine, graph):
+                return found
+            linkset, table = Linkset.read(store, graph), engine.kept.get(key := f"read back {graph}")
+            if table is not None:
+                pairs = Pairs(table.column("source").encoded().terms, *_arrays(table))
+                return cls(graph, linkset, engine.changes.version, pairs, none := Pairs.of(pairs.resources), none)
+            found = replace(read := cls.read(engine, graph), pairs=read.pairs.distinct())
+            if not any(found.strangers.values()):
+                engine.kept.put(
+                    key, _to_table(found.pairs, ARRAYS, with_resources=True), in_graphs(Graphs.of(graph).results)
+                )
+            return found
 
     @classmethod
     def recall(cls, engine: Engine, graph: str) -> Stored | None:
@@ -81,8 +99,8 @@ class Stored:
                 select(store, f"SELECT ?source ?target ?score ?pair {{ {values} {{ GRAPH <{name}> {{ {where} }} }} }}")
                 for name, where in patterns
             ]
-            sizes = [count(store, name) for name in graphs.results[:3]] if sources is None else []
-        *parts, clusters = _read_pairs(graph, [Spool(each, engine.path) for each in solutions])
+            sizes = [store.count(name) for name in graphs.results[:3]] if sources is None else []
+        *parts, clusters = _read_pairs(graph, [read_solutions(each, engine.execution()) for each in solutions])
         triples = [len(parts[0]), *(2 * len(part) + int(np.isfinite(part.score).sum()) for part in parts[1:])]
         strangers = {name: size - own for name, size, own in zip(graphs.results, sizes, triples, strict=False)}
         read = Pairs.concat(parts), clusters, Pairs.of(clusters.resources)
@@ -139,7 +157,7 @@ def in_graphs(graphs: Iterable[str]) -> list[Place]:
     return [(graph, None) for graph in graphs]
 
 
-def connected_resources(store: ox.Store, linkset: Linkset, ends: Iterable[str], most: int) -> set[str] | None:
+def connected_resources(store: Store, linkset: Linkset, ends: Iterable[str], most: int) -> set[str] | None:
     """The IRIs that a job's stored pairs connect with some others, or None if they are more than `most`."""
     graphs, reached, frontier = Graphs.of(linkset.record.subject), set(ends), list(ends)
     companions = graphs.scores, graphs.review, graphs.decisions
@@ -150,26 +168,18 @@ def connected_resources(store: ox.Store, linkset: Linkset, ends: Iterable[str], 
     return reached if len(reached) <= most else None
 
 
-def _read_pairs(graph: str, graphs: list[Spool]) -> list[Pairs]:
-    """The pairs of the link, scores, review and clusters graphs in one numbering, less what a job would not write."""
-    numbers: dict[bytes, int] = {}
-    read = []
-    for rows, state in zip(graphs, (LINKED, LISTED, REVIEW, 0), strict=True):
-        ends, scores = [np.empty((2, 0), np.int32)], [np.empty(0)]
-        for sources, targets, terms, names in rows:
-            batch = np.array([[numbers.setdefault(term, len(numbers)) for term in end] for end in (sources, targets)])
-            own = np.ones(len(names), np.bool_)
-            if state & (LISTED | REVIEW):
-                keys = hexadecimal(
-                    pair_keys(graph, ((s[1:-1], t[1:-1]) for s, t in zip(sources, targets, strict=True)))
-                )
-                own[:] = [name == b"<%b%b>" % (PAIR.encode(), key) for name, key in zip(names, keys, strict=True)]
-            ends.append(batch[:, own].astype(np.int32))
-            scores.append(parse_scores(terms)[own])
-        read.append((np.concatenate(ends, axis=1), state, np.concatenate(scores)))
-    resources, valid = number(Terms.of([]), [term.decode() for term in numbers])
-    parts = [Pairs.of(resources, valid[ends[0]], valid[ends[1]], state, score) for ends, state, score in read]
-    return [part.take((part.source >= 0) & (part.target >= 0)).distinct() for part in parts]
+def _read_pairs(graph: str, tables: list[Table]) -> list[Pairs]:
+    """Number the pairs of the link, scores, review and clusters graphs together, less what a job would not write."""
+    resources, parts = Terms.of([]), []
+    for table, state in zip(tables, (LINKED, LISTED, REVIEW, 0), strict=True):
+        resources, source, target = number_ends(table, resources)
+        pairs = Pairs.of(resources, source, target, state, table.column("score").numbers())
+        rows = np.flatnonzero((source >= 0) & (target >= 0))
+        if state & (LISTED | REVIEW):
+            names = pair_nodes(pair_keys(graph, pairs.take(rows).ends())).tolist()
+            rows = rows[np.fromiter(map(eq, names, table.column("pair").take(rows).tolist()), np.bool_, len(rows))]
+        parts.append(pairs.take(rows).distinct())
+    return [replace(part, resources=resources) for part in parts]
 
 
 def _to_table(pairs: Pairs, names: Collection[str], *, with_resources: bool) -> Table:

@@ -54,7 +54,9 @@ class Input:
         ReadOptions.from_keywords(self.options)
         if self.frame is not None:
             if not is_frame(self.frame):
-                raise SparqlinkError(f"frame must be a pandas or Polars DataFrame, not a {type(self.frame).__name__}")
+                raise SparqlinkError(
+                    f"frame must be a pandas or Polars DataFrame or an Arrow table, not a {type(self.frame).__name__}"
+                )
             return
         if not isinstance(self.file, str | os.PathLike) or "\0" in str(self.file):
             raise SparqlinkError(f"file must be one path, not {self.file!r}: give each file an [[input]] of its own")

@@ -1,42 +1,38 @@
-"""Keep an input graph in step with its files, frames and endpoints, by writing the difference."""
+"""Keep a job's input graphs in step with their files, frames and endpoints, by writing the difference."""
 
-import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
+import numpy as np
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError, counted
 from sparqlink.execution import Execution
-from sparqlink.formats.loading import Source, read_source
-from sparqlink.formats.remote.endpoint import fetch_ntriples
-from sparqlink.jobs.format import CATALOG
+from sparqlink.formats.loading import Source, united
+from sparqlink.formats.tables.reading import Reading
+from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_data, mass_removal
-from sparqlink.jobs.graphs.keys import checksum, digest, positions
-from sparqlink.jobs.graphs.provenance import content_properties
+from sparqlink.jobs.graphs.keys import spell_checksum
+from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import Record, describe, subjects, term
-from sparqlink.jobs.graphs.spool import batches, chosen_lines, spool
-from sparqlink.jobs.graphs.transaction import BATCH, Transaction, graph_lock, has_blank_node
-from sparqlink.jobs.inputs.blank_nodes import label_by_content
-from sparqlink.jobs.inputs.declaration import locate
-from sparqlink.jobs.inputs.triples import Fingerprints, Triples, write_as_stored
+from sparqlink.jobs.inputs.keys import shared_types
+from sparqlink.jobs.inputs.sources import Sources
 from sparqlink.jobs.job import Job
+from sparqlink.jobs.migration import recorded_hash
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.changes import MOST_SUBJECTS
-from sparqlink.storage.directory import RELEASE
-from sparqlink.storage.graphs import is_empty
+from sparqlink.storage.graphs import CATALOG
+from sparqlink.storage.store import Store
+from sparqlink.storage.transaction import Transaction
+from sparqlink.storage.triples import Triples
 
 _EMPTIED_FROM = 10
-"""The triples from which a run may not leave an input graph with none."""
-_SEEKS_A_SCAN = 4
-"""Where more than one subject in this many has changed, the graph is read back faster in one scan."""
+"""From so many triples, a run may not leave an input graph with none."""
 
 
-def check_sources(store: ox.Store, job: Job, force: bool) -> None:
+def check_sources(engine: Engine, store: Store, job: Job, force: bool) -> None:
     """Refuse to fill an input graph from another source than the jobs that share it."""
     for graph in job.input_graphs:
         record = Record(store, CATALOG, graph)
@@ -48,7 +44,10 @@ def check_sources(store: ox.Store, job: Job, force: bool) -> None:
             or (force and job.graph in users)
         ):
             continue
-        if job.graph in users and record.get("link:sourceDigest") == _Sources(job, graph).digest():
+        if (
+            job.graph in users
+            and record.get("link:sourceDigest") == Sources(engine, job, graph, engine.execution()).digest()
+        ):
             continue  # the files have only moved
         advice = "change that job too and run with --force" if job.graph in users else "declare the same source"
         raise SparqlinkError(
@@ -57,191 +56,140 @@ def check_sources(store: ox.Store, job: Job, force: bool) -> None:
         )
 
 
-def refresh_input(
-    engine: Engine, job: Job, graph: str, execution: Execution, force: bool, copy: Callable[[], Engine] | None = None
+def refresh_inputs(
+    engine: Engine,
+    job: Job,
+    graphs: Sequence[str],
+    execution: Execution,
+    force: bool,
+    copy: Callable[[], Engine] | None = None,
 ) -> None:
-    """Bring one input graph up to date, in one transaction. A dry run writes to the engine that `copy` gives."""
-    with graph_lock(engine, "write", graph), Transaction(engine.path) as transaction, ExitStack() as files:
-        refresh = _Refresh(engine, graph, execution, lambda: files.enter_context(spool(engine.path)))
-        sources = _Sources(job, graph)
-        sources.fetch(refresh.new_file, files, execution)
-        source_digest = sources.digest()
-        with engine.reading() as store:
-            record, version = Record(store, CATALOG, graph), engine.changes.version
-            if record.get("link:checksum") is None and not is_empty(store, graph):
-                raise foreign_data(graph)
-            mark = engine.changes.marked(f"input {graph}")
-            intact = mark is not None and not engine.changes.written_since(mark.version, [(graph, None)])
-            intact = intact and mark is not None and mark.value == record.get("link:sourceDigest")
-        properties: dict[str, Any] = {
-            "rdf:type": term("link:Input"),
-            "dcterms:source": sorted({source.name for source in sources.inputs}),
-            "link:sourceKey": job.source_key(graph),
-            "link:sourceDigest": source_digest,
+    """Bring input graphs up to date, each in one transaction. A dry run writes to the engine that `copy` gives."""
+    if not graphs:
+        return
+    with ExitStack() as stack:
+        for graph in sorted(job.input_graphs):
+            stack.enter_context(graph_lock(engine, "write", graph))
+        inputs = {
+            graph: _Input(engine, job, graph, execution, force, Sources(engine, job, graph, execution))
+            for graph in job.input_graphs
         }
-        held = record.get("void:triples", 0), record.get("link:checksum", 0)
-        stored = None if intact else refresh.read_back()
-        edited = stored is not None and _content(stored) != held
-        fingerprints = None
-        if edited or record.get("link:sourceDigest") != source_digest:
-            fingerprints = Fingerprints.of(sources.read(lines := refresh.new_file(), files, execution))
-            if sources.digest() != source_digest:
-                raise SparqlinkError(f"a file for the graph <{graph}> changed while it was read: run again")
-            before = held if stored is None else _content(stored)
-            stored, wanted = refresh.compare(lines, fingerprints, stored, respell=not sources.are_tables)
-            if edited and not force and (positions(stored.unlabelled, wanted.unlabelled) < 0).any():
-                raise edited_graph(graph, "make the change in the input's source, or keep it in another graph")
-            after = [
-                total - old + new for total, old, new in zip(before, _content(stored), _content(wanted), strict=True)
-            ]
-            if not force:
-                _guard_shrinking(graph, before[0], after[0], execution, dry_run=copy is not None)
-            transaction.delete(graph, stored.lines(positions(stored.keys, wanted.keys) < 0))
-            new = wanted.first & (positions(wanted.keys, stored.keys) < 0)
-            transaction.insert(graph, wanted.lines(new), named=before[0] > 0)
-            properties |= content_properties(*after)
-            rewritten = not before[0] or len(wanted.keys) + len(stored.keys) > MOST_SUBJECTS
-        transaction.replace(CATALOG, record.lines(*properties), describe(graph, properties))
-
-        if copy is not None:
-            if graph in transaction.graphs:
-                transaction.commit(copy())
-            return
-        with engine.writing([]):
-            undisturbed = not engine.changes.written_since(version, [(graph, None)])
-            transaction.commit(engine)
-            if undisturbed:
-                engine.changes.mark(f"input {graph}", source_digest)
-            if undisturbed and fingerprints:
-                engine.kept.put(f"fingerprints {graph}", fingerprints.table, [(graph, None)], later=True)
-                if rewritten and (table := sources.only_table):
-                    engine.keep_table(graph, table.columns())
+        execution.advance(f"reading the input {' and '.join(f'<{graph}>' for graph in graphs)}", 0, 0)
+        remote = {source.graph for source in job.input if source.endpoint}  # only this thread hears of a signal
+        with ThreadPoolExecutor(execution.threads or 2, "sparqlink-reader") as pool:
+            local = pool.map(_Input.look, [inputs[graph] for graph in graphs if graph not in remote])
+            for graph in filter(remote.__contains__, graphs):
+                inputs[graph].look()
+            list(local)
+        for (graph, name), type in shared_types(job, {graph: each.readings for graph, each in inputs.items()}).items():
+            inputs[graph].retype(name, type)
+        for each in inputs.values():
+            each.write(copy)
 
 
-@dataclass(frozen=True)
-class _Refresh:
-    """Reads what has to be compared of an input graph."""
+@dataclass
+class _Input:
+    """One input graph during a run."""
 
     engine: Engine
+    job: Job
     graph: str
     execution: Execution
-    new_file: Callable[[], BinaryIO]
+    force: bool
+    sources: Sources
+    digest: str | None = None
+    """That of the sources, once they have been looked at."""
+    read: list[Source] | None = None
+    """The sources, if the graph may differ from them."""
 
-    def compare(
-        self, lines: BinaryIO, fingerprints: Fingerprints, stored: Triples | None, *, respell: bool
-    ) -> tuple[Triples, Triples]:
-        """The triples that the graph has and should have: where possible, only those of the subjects that differ."""
-        with self.engine.reading():
-            earlier = self.engine.kept.get(f"fingerprints {self.graph}") if stored is None else None
-        wanted = batches(lines)
-        if earlier is not None:
-            changed, chosen = fingerprints.changed_since(earlier)
-            if _SEEKS_A_SCAN * len(changed) <= earlier.size + 100:
-                stored, wanted, respell = self.read_back(changed), chosen_lines(lines, chosen), True
-        if respell:
-            lines = self.new_file()
-            for batch in wanted:
-                self.execution.check()
-                write_as_stored(batch, lines)
-        return stored or self.read_back(), Triples.of(lines, self.execution)
+    @property
+    def readings(self) -> Sequence[Reading]:
+        return (
+            self.sources.record.readings
+            if self.read is None
+            else [each.table.reading for each in self.read if each.table]
+        )
 
-    def read_back(self, subjects: list[str] | None = None) -> Triples:
-        """The graph's triples, or those about some subjects."""
-        output, graph = self.new_file(), ox.NamedNode(self.graph)
+    def look(self) -> None:
+        """Read the sources, unless they and the graph are as the last run left them."""
+        self.digest, record = self.sources.digest(), self._record()
+        if record.get("link:sourceDigest") is None and not self.engine.graph(self.graph).is_empty():
+            raise foreign_data(self.graph)
+        if record.get("link:sourceDigest") != self.digest or self._is_edited(record):
+            self._read()
+
+    def retype(self, name: str, type: str) -> None:
+        """Give a column the type of those with which the query compares it, unless the job has declared another."""
+        if all(each.columns[name].declared for each in self.readings if name in each.columns):
+            return
+        for table in (source.table for source in self._read() if source.table and name in source.table.columns):
+            if table.columns[name].reading.type != type:
+                table.retype(name, type)
+
+    def write(self, copy: Callable[[], Engine] | None) -> None:
+        if self.digest is None:
+            return None
+        engine, graph = self.engine, self.graph
+        triples = None if self.read is None else united(self.read, graph)
+        self.execution.skipped += [note for source in self.read or () for note in source.report.notes]
+        while True:
+            with engine.reading(self.execution):
+                version, transaction = engine.changes.version, self._transaction(triples, dry_run=copy is not None)
+            if copy is not None:
+                return transaction.commit(copy()) if graph in transaction.graphs else None
+            with engine.writing([], self.execution):
+                if not engine.changes.written_since(version, [(graph, None)]):
+                    transaction.commit(engine)
+                    return engine.changes.mark(f"input {graph}", self.digest)
+            triples = united(self._read(), graph)
+
+    def _read(self) -> list[Source]:
+        if self.read is None:
+            self.digest, self.read = self.digest or self.sources.digest(), self.sources.read()
+            if any(each.file for each in self.sources.inputs) and self.sources.digest() != self.digest:
+                raise SparqlinkError(f"a file for the graph <{self.graph}> changed while it was read: run again")
+        return self.read
+
+    def _record(self) -> Record:
         with self.engine.reading() as store:
-            if subjects is not None:
-                nodes = (ox.NamedNode(each[1:-1]) if each[0] == "<" else ox.BlankNode(each[2:]) for each in subjects)
-                quads = (quad for node in nodes for quad in store.quads_for_pattern(node, None, None, graph))
-                ox.serialize((quad.triple for quad in quads), output, ox.RdfFormat.N_TRIPLES)
-                return Triples.of(output, self.execution)
-            triples = store.query(f"CONSTRUCT {{ ?s ?p ?o }} WHERE {{ GRAPH {graph} {{ ?s ?p ?o }} }}")
-        assert isinstance(triples, ox.QueryTriples)
-        triples.serialize(output, ox.RdfFormat.N_TRIPLES)
-        return Triples.of(output, self.execution)
+            return Record(store, CATALOG, self.graph)
 
+    def _is_edited(self, record: Record) -> bool:
+        """Tell whether something other than a job has changed the graph since the last run."""
+        mark, changes = self.engine.changes.marked(f"input {self.graph}"), self.engine.changes
+        if (
+            mark
+            and mark.value == record.get("link:sourceDigest")
+            and not changes.written_since(mark.version, [(self.graph, None)])
+        ):
+            return False
+        with self.engine.reading():
+            triples = self.engine.graph(self.graph, self.execution).triples()
+            return (triples.size, triples.checksum()) != (record.get("void:triples", 0), recorded_hash(record, triples))
 
-class _Sources:
-    """All that a job declares for one graph."""
-
-    def __init__(self, job: Job, graph: str) -> None:
-        self.inputs = [source for source in job.input if source.graph == graph]
-        self._graph, self._folder = graph, job.folder
-        self._fetched: dict[int, BinaryIO] = {}
-        self._opened: dict[int, Source] = {}
-
-    @property
-    def are_tables(self) -> bool:
-        """Whether all are, so that their terms are spelled as the store spells them."""
-        return sum(source.table is not None for source in self._opened.values()) == len(self.inputs)
-
-    @property
-    def only_table(self) -> Any:
-        return self._opened[0].table if len(self.inputs) == 1 and self._opened else None
-
-    def fetch(self, new_file: Callable[[], BinaryIO], stack: ExitStack, execution: Execution) -> None:
-        """Endpoints and frames have no bytes of their own to tell whether they have changed, so they are read first."""
-        for place, source in enumerate(self.inputs):
-            if source.file is None:
-                output = self._fetched[place] = new_file()
-                if source.endpoint is not None:
-                    execution.skipped += fetch_ntriples(source.remote(), output, execution).notes
-                else:
-                    output.writelines(self._open(place, source.frame, stack, execution))
-
-    def digest(self) -> str:
-        """A hash of the bytes themselves: a file's size and time can stay the same through an edit."""
-        return digest(RELEASE, [(self._hash(at), each.name, each.options) for at, each in enumerate(self.inputs)])
-
-    def read(self, output: BinaryIO, stack: ExitStack, execution: Execution) -> Iterator[bytes]:
-        """Write all their triples as N-Triples, with blank nodes labelled by content, and give each chunk written."""
-        documents: list[list[bytes]] = []
-        for place, source in enumerate(self.inputs):
-            documents.append([])
-            if source.file is None:
-                chunks = (b"\n".join([*batch, b""]) for batch in batches(self._fetched[place]))
-            else:
-                chunks = (each for each in self._open(place, locate(self._folder, source.file), stack, execution))
-            for chunk in chunks:
-                execution.check()
-                if b"_" in chunk and b"_:" in chunk:  # one byte is sought several times as fast
-                    lines = chunk.split(b"\n")[:-1]
-                    documents[-1] += filter(has_blank_node, lines)
-                    chunk = b"".join(line + b"\n" for line in lines if not has_blank_node(line))
-                output.write(chunk)
-                yield chunk
-        labelled = label_by_content(documents, self._graph)
-        while chunk := b"".join(line + b"\n" for line in islice(labelled, BATCH)):
-            output.write(chunk)
-            yield chunk
-
-    def _open(self, place: int, content: Any, stack: ExitStack, execution: Execution) -> Iterator[bytes]:
-        source = stack.enter_context(read_source(content, self._graph, **self.inputs[place].options))
-        self._opened[place] = source
-        yield from source.ntriples()
-        execution.skipped += source.report.notes
-
-    def _hash(self, place: int) -> str | None:
-        if (name := self.inputs[place].file) is None:
-            return _sha256(self._fetched[place]) if place in self._fetched else None
-        try:
-            with (path := locate(self._folder, name)).open("rb") as file:
-                hashes = [_sha256(file)]
-            for context in self.inputs[place].options.get("contexts", {}).values():  # of JSON-LD
-                for found in filter(Path.is_file, (path.parent / context, Path(context))):
-                    hashes.append(hashlib.sha256(found.read_bytes()).hexdigest())
-            return " ".join(hashes)
-        except OSError as error:
-            raise SparqlinkError(f"cannot read the input {self._folder / name}: {error.strerror}") from None
-
-
-def _sha256(file: Any) -> str:
-    file.seek(0)
-    return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _content(triples: Triples) -> tuple[int, int]:
-    """How many they are, and their checksum."""
-    return int(triples.first.sum()), checksum(triples.unlabelled[triples.first])
+    def _transaction(self, after: Triples | None, *, dry_run: bool) -> Transaction:
+        transaction, record = Transaction(), self._record()
+        properties: dict[str, Any] = {
+            "rdf:type": term("link:Input"),
+            "dcterms:source": sorted({source.name for source in self.sources.inputs}),
+            "link:sourceKey": self.job.source_key(self.graph),
+            "link:sourceDigest": self.digest,
+        }
+        if after is not None:
+            before = self.engine.graph(self.graph, self.execution).triples()
+            _, _, _, removed, added, _ = transaction.rewrite(self.graph, before, after, whole=True)
+            edited = self._is_edited(record)
+            if edited and not self.force and not np.isin(removed.hashes(), added.hashes()).all():
+                raise edited_graph(self.graph, "make the change in the input's source, or keep it in another graph")
+            if before and not self.force:
+                _guard_shrinking(self.graph, before.size, after.size, self.execution, dry_run=dry_run)
+            known = None if edited else record.get("link:contentHash")
+            total = after.checksum() if known is None else known + added.checksum() - removed.checksum()
+            properties |= {"void:triples": after.size, "link:contentHash": spell_checksum(total), "link:checksum": None}
+            tables = [source.table for source in self.read or () if source.table]
+            TableRecord.of(self.engine, self.graph).write(transaction, tables, replacing=True)
+        transaction.replace(CATALOG, record.lines(*properties), describe(self.graph, properties))
+        return transaction
 
 
 def _guard_shrinking(graph: str, before: int, after: int, execution: Execution, *, dry_run: bool) -> None:

@@ -7,10 +7,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from sparqlink.jobs.format import CATALOG, Graphs
+from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.inputs.declaration import locate
 from sparqlink.jobs.job import Job
 from sparqlink.storage.changes import Change
+from sparqlink.storage.graphs import CATALOG
 
 AFTER_ONE_WRITE = 0.015
 """The seconds that a run waits for a second write."""

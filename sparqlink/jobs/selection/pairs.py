@@ -164,9 +164,7 @@ def resources_among(resources: Terms, terms: Collection[str]) -> Mask:
 def read_pairs(rows: Table, resources: Terms, execution: Execution) -> tuple[Pairs, Pairs]:
     """The distinct pairs in a query's rows; and apart from them, as no links, the pairs of a resource with itself."""
     sources, targets = (rows.column(name).encoded() for name in ("source", "target"))
-    (source_terms, source), (target_terms, target) = (_used_terms(column) for column in (sources, targets))
-    resources, numbers = number(resources, source_terms + target_terms)
-    source, target = numbers[: len(source_terms)][source], numbers[len(source_terms) :][target]
+    resources, source, target = number_ends(rows, resources)
     culprits = [*sources.take(source < 0).tolist(), *targets.take((source >= 0) & (target < 0)).tolist()]
     for kind, times in sorted(Counter(map(_kind, culprits)).items()):
         execution.warn(f"left out {counted(times, 'row')} where ?source or ?target is {kind}: only IRIs can be linked")
@@ -176,6 +174,15 @@ def read_pairs(rows: Table, resources: Terms, execution: Execution) -> tuple[Pai
     if "score" in rows.columns and (unscored := int(np.isnan(usable.score).sum())):
         execution.warn(f"?score is unbound or no finite number in {counted(unscored, 'row')}: such a pair ranks last")
     return usable.distinct(), pairs.take(linkable & (source == target)).distinct()
+
+
+def number_ends(rows: Table, resources: Terms) -> tuple[Terms, Array, Array]:
+    """Give the numbering, extended by the IRIs that it lacks, and the number of each row's ?source and ?target."""
+    (source_terms, source), (target_terms, target) = (
+        _used_terms(rows.column(end).encoded()) for end in ("source", "target")
+    )
+    resources, numbers = number(resources, source_terms + target_terms)
+    return resources, numbers[: len(source_terms)][source], numbers[len(source_terms) :][target]
 
 
 def _used_terms(column: Column) -> tuple[list[str], Array]:

@@ -23,6 +23,7 @@ from sparqlink.jobs.why.standing import Standing, best_first, neighbours
 from sparqlink.jobs.why.trace import Row, Tracer
 from sparqlink.sparql.engine import Engine
 from sparqlink.sparql.request import read_request
+from sparqlink.storage.store import Store
 
 __all__ = ["Part", "Why", "why"]
 
@@ -41,7 +42,7 @@ def why(
             raise not_run(graph)
         last = linkset and (linkset.run.get("link:query"), linkset.policy)
         query, policy = (job.query, job.policy) if isinstance(job, Job) else last  # type: ignore[misc]
-        source, target = pair_iris(store, Job(graph, query), policy.symmetric, (source, target))
+        source, target = pair_iris(engine, Job(graph, query), policy.symmetric, (source, target))
         tracer = Tracer(Inquirer(engine, execution, read_request(query)))
         ways = [(source, target), (target, source)]
         rows = [tracer.closest({"source": ox.NamedNode(a), "target": ox.NamedNode(b)}) for a, b in ways]
@@ -68,7 +69,7 @@ _CUT = " They are in different entities, since the link is a weak bridge or woul
 class _Case:
     """A pair, the way round in which it fares best, with its row."""
 
-    store: ox.Store
+    store: Store
     graph: str
     policy: Policy
     source: str

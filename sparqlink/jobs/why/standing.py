@@ -13,6 +13,8 @@ from sparqlink.jobs.graphs.records import Record
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.jobs.why.report import Rival
+from sparqlink.storage.graphs import has_match
+from sparqlink.storage.store import Store
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,9 @@ class Standing:
     decision: Decision | None
 
     @classmethod
-    def read(cls, store: ox.Store, graph: str, policy: Policy, source: str, target: str) -> Self:
+    def read(cls, store: Store, graph: str, policy: Policy, source: str, target: str) -> Self:
         graphs, ways = Graphs.of(graph), [(source, target), (target, source)][: 1 + policy.symmetric]
-        linked = any(ox.Quad(*map(ox.NamedNode, (a, policy.predicate, b, graph))) in store for a, b in ways)
+        linked = any(has_match(store, *map(ox.NamedNode, (a, policy.predicate, b, graph))) for a, b in ways)
         waiting, listed = (
             [record for way in ways if (record := Record(store, home, pair_iri(graph, *way)))]
             for home in (graphs.review, graphs.scores)
@@ -40,7 +42,7 @@ class Standing:
         return cls(outcome, linked or bool(waiting or listed), max(scores, default=None), decision)
 
 
-def neighbours(store: ox.Store, graph: str, policy: Policy, source: str, target: str, *, limited: bool) -> list[Rival]:
+def neighbours(store: Store, graph: str, policy: Policy, source: str, target: str, *, limited: bool) -> list[Rival]:
     """The other links and waiting pairs, best first, at either end of a pair or only at those that are `limited`."""
     per_source, per_target = LIMITED_ENDS[policy.cardinality] if limited else (True, True)
     places = [(source, 0)] * per_source + [(target, 1)] * per_target

@@ -13,10 +13,11 @@ from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.recognition import TABLE_FORMATS, format_of_extension
 from sparqlink.formats.sources import open_source
-from sparqlink.formats.tables.grid import Grid, split_header
+from sparqlink.formats.tables.grid import Grid
 from sparqlink.jobs.jobfile import path_from
 from sparqlink.learning.limes.side import Side
 from sparqlink.prefixes import PREFIXES
+from sparqlink.sparql.engine import Engine
 
 _LARGEST_CHECKED = 50_000_000
 """Bytes of an RDF file that is loaded, just to see that the patterns match."""
@@ -54,28 +55,27 @@ def _find(side: Side, configuration: Path) -> Path:
 
 
 def _table_options(side: Side, path: Path) -> dict[str, Any]:
-    """LIMES takes the first column as the id, and every cell as the text that it is."""
+    """LIMES takes the first column as the id, merges the rows that share one, and takes every cell as the text that
+    it is."""
     options: dict[str, Any] = {} if format_of_extension(path) in TABLE_FORMATS else {"format": "csv"}
     if path.is_file():
-        notes = Notes(str(path), quiet=True)
-        with open_source(path, ReadOptions(**options), notes) as grid:
-            if not isinstance(grid, Grid):
-                raise SparqlinkError(f"{path} is not a table")
-            first, *others = map(column_name, split_header(grid, None, notes)[1])
+        grid = open_source(path, ReadOptions(**options), Notes(str(path), quiet=True))
+        if not isinstance(grid, Grid):
+            raise SparqlinkError(f"{path} is not a table")
+        first, *others = grid.names
         for name in map(column_name, side.properties):
             if name == first:
                 raise SparqlinkError(f"the PROPERTY {name} is the id column of {path}, which cannot be compared")
             if name not in others:
                 raise SparqlinkError(f"{path} has no column {name!r}: {suggest(name, others)}")
-        if first != "id":
-            options["id"] = first or "column_1"
+        options["id"] = first
     return options | {"types": dict.fromkeys(map(column_name, side.properties), "text")}
 
 
 def _check_patterns(side: Side, path: Path) -> None:
     """Name the first pattern that leaves no resource."""
     store, patterns = ox.Store(), ""
-    load(store, path)
+    load(Engine(store), path)
     steps = [("RESTRICTION", " ".join(side.restrictions))]
     for name in (name for name, required in side.properties.items() if required):
         steps.append((f"PROPERTY {name}", f"FILTER EXISTS {{ ?{side.role} {side.predicate(name)} [] }}"))

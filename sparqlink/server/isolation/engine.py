@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyoxigraph as ox
 
 from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
@@ -23,6 +22,7 @@ from sparqlink.sparql.engine import Engine, oxigraph_errors
 from sparqlink.sparql.outline import Outline, outline
 from sparqlink.storage.changes import Change
 from sparqlink.storage.columns import Column, Table, Terms
+from sparqlink.storage.store import Store
 
 _LONG_WRITE_SECONDS = 0.5
 _QUICK_SECONDS = 0.5
@@ -36,13 +36,13 @@ class ServedEngine(Engine):
     def __init__(self, source: Path, defaults: Execution | None = None) -> None:
         super().__init__(source, defaults)
         self.processes = Processes(self)
-        self.disk = Disk(source, self._database.reopen)
+        self.disk = Disk(source, self.reopen)
 
-    def table(self, text: str, execution: Execution | None = None) -> Table:
+    def table(self, text: str, execution: Execution | None = None, **options: Any) -> Table:
         execution = execution or self.execution()
-        if is_lookup(self, text, execution):
+        if not options and is_lookup(self, text, execution):
             return super().table(text, execution)
-        size, columns = self.processes.call(execution, _table, text)
+        size, columns = self.processes.call(execution, _table, text, options)
         return Table(size, {name: make(*parts) for name, (make, *parts) in columns.items()})
 
     def outline_of_update(self, text: str, execution: Execution, **options: Any) -> Outline:
@@ -68,9 +68,7 @@ class ServedEngine(Engine):
         raise RequestError(409, "the update was not made, because others kept writing what its WHERE clause reads")
 
     @contextmanager
-    def writing(
-        self, changes: Iterable[Change] | None = None, execution: Execution | None = None
-    ) -> Iterator[ox.Store]:
+    def writing(self, changes: Iterable[Change] | None = None, execution: Execution | None = None) -> Iterator[Store]:
         with self.disk.watched(), super().writing(changes, execution) as store:
             started, version = time.monotonic(), self.changes.version
             yield store
@@ -103,9 +101,9 @@ def _ground(context: Context, text: str, options: dict[str, Any]) -> GroundUpdat
         return ground_update(context, text, options)
 
 
-def _table(context: Context, text: str) -> tuple[int, dict[str, Any]]:
+def _table(context: Context, text: str, options: dict[str, Any]) -> tuple[int, dict[str, Any]]:
     """Give each column as a function and its arguments, without the indexes and the unused terms that it has here."""
-    table = context.engine.table(text, context.execution)
+    table = context.engine.table(text, context.execution, **options)
     columns: dict[str, Any] = {}
     for name, column in table.columns.items():
         if isinstance(column, Column):

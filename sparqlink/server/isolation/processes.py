@@ -176,7 +176,7 @@ class Processes:
             process.version = changes.version
             try:
                 if known is not None and known >= self.loaded:
-                    store.backup(folder)
+                    store.filled().backup(folder)
                     return Checkpoint(folder, changes.after(known))
                 snapshot(self._engine, folder)
                 return Checkpoint(folder)

@@ -18,6 +18,7 @@ from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import XSD
 from sparqlink.server.reconciliation.labels import Labels, keys_of
 from sparqlink.server.reconciliation.register import Register
+from sparqlink.storage.store import Store
 
 LEAST_SCORE = 0.4
 MATCH_SCORE, MATCH_LEAD = 0.9, 0.1
@@ -51,7 +52,7 @@ class Candidate(NamedTuple):
     match: bool = False
 
 
-def reconcile(register: Register, store: ox.Store, queries: Sequence[Query], run: Execution) -> list[list[Candidate]]:
+def reconcile(register: Register, store: Store, queries: Sequence[Query], run: Execution) -> list[list[Candidate]]:
     """The candidates for each query, best first. Queries for the same types share one search."""
     keys, groups = keys_of([query.text for query in queries]), defaultdict(list)
     for at, query in enumerate(queries):
@@ -100,7 +101,7 @@ class _Search:
     """The work on one query."""
 
     register: Register
-    store: ox.Store
+    store: Store
     labels: Labels
     query: Query
     key: str

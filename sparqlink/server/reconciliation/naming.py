@@ -14,6 +14,7 @@ from sparqlink.prefixes import COLUMN, XSD
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.columns import Table
 from sparqlink.storage.graphs import graph_term, in_graph
+from sparqlink.storage.store import Store
 
 _OTHER = re.compile(
     "(alt|hidden|variant)labels?|(alt|alternate|alternative|short|other|ascii|nick|vernacular)names?|variantname.*"
@@ -39,7 +40,7 @@ class Naming:
     def table(self, engine: Engine, execution: Execution) -> Table:
         """All names, as the columns "subject" and "object"."""
         if len(self.predicates) == 1:
-            return engine.property(self.graph, self.predicates[0], execution)
+            return engine.graph(self.graph, execution).column(self.predicates[0])
         first, second = self.predicates
         if self._is_path:
             pattern, name = f"?subject <{first}>/<{second}> ?b", "?b"
@@ -48,7 +49,7 @@ class Naming:
             name = "CONCAT(COALESCE(CONCAT(STR(?a), ' '), ''), STR(?b))"
         return engine.table(f"SELECT ?subject ({name} AS ?object) {{ {in_graph(self.graph, pattern)} }}", execution)
 
-    def names(self, store: ox.Store, resource: ox.NamedNode) -> list[str]:
+    def names(self, store: Store, resource: ox.NamedNode) -> list[str]:
         """Those of one resource, with the English ones and those of no language first."""
         if self._is_path:
             labels = _objects(store, self.graph, resource, self.predicates[0])
@@ -61,7 +62,7 @@ class Naming:
         return ("/" if self._is_path else " + ").join(map(local_name, self.predicates))
 
 
-def find_namings(store: ox.Store, graph: str, predicates: Collection[str]) -> list[Naming]:
+def find_namings(store: Store, graph: str, predicates: Collection[str]) -> list[Naming]:
     """The sources of a graph's names, with that of the name to show first."""
     words = {each: word_of(each) for each in sorted(predicates)}
     known = [each for name in MAIN for each, word in words.items() if re.fullmatch(name, word)]
@@ -90,14 +91,14 @@ def _naming(graph: str, predicates: tuple[str, ...]) -> Naming:
     return Naming(graph, (*predicates, _LITERAL_FORM) if predicates[0].startswith(_SKOS_XL) else predicates)
 
 
-def _is_needed(store: ox.Store, graph: str, predicate: str, namings: list[Naming]) -> bool:
+def _is_needed(store: Store, graph: str, predicate: str, namings: list[Naming]) -> bool:
     """Whether most of the resources that have a property have no name yet."""
     quads = islice(store.quads_for_pattern(None, ox.NamedNode(predicate), None, graph_term(graph)), 50)
     subjects = [quad.subject for quad in quads if isinstance(quad.subject, ox.NamedNode)]
     return 2 * sum(any(each.names(store, subject) for each in namings) for subject in subjects) < len(subjects)
 
 
-def _name_likeness(store: ox.Store, graph: str, predicate: str, word: str) -> float:
+def _name_likeness(store: Store, graph: str, predicate: str, word: str) -> float:
     """Names are many, distinct, short, and made of letters: unlike categories, notes, codes and addresses."""
     quads = islice(store.quads_for_pattern(None, ox.NamedNode(predicate), None, graph_term(graph)), _SAMPLE)
     values = [quad.object for quad in quads]
@@ -112,7 +113,7 @@ def _name_likeness(store: ox.Store, graph: str, predicate: str, word: str) -> fl
     return weight * (3 if NAMELIKE.search(word) else 1)
 
 
-def _objects(store: ox.Store, graph: str, subject: ox.NamedNode | ox.BlankNode, predicate: str) -> Iterator[object]:
+def _objects(store: Store, graph: str, subject: ox.NamedNode | ox.BlankNode, predicate: str) -> Iterator[object]:
     return (quad.object for quad in store.quads_for_pattern(subject, ox.NamedNode(predicate), None, graph_term(graph)))
 
 

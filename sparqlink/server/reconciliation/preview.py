@@ -13,6 +13,7 @@ from sparqlink.jobs.labels import english_first
 from sparqlink.measures.cleaners import local_name
 from sparqlink.server.reconciliation.register import TYPE, Register
 from sparqlink.server.settings import Settings
+from sparqlink.storage.store import Store
 
 WIDTH, HEIGHT = 420, 220
 _MOST_VALUES = 200
@@ -27,7 +28,7 @@ _STYLE = (
 _SCRIPT = "if(location.href.includes('#'))location.replace(location.href.replace('#','%23'))"
 
 
-def description(register: Register, store: ox.Store, iri: str, name: str) -> str:
+def description(register: Register, store: Store, iri: str, name: str) -> str:
     """The resource's own, or else some of its values, which tell namesakes apart."""
     values = defaultdict(list)
     for quad in islice(register.quads(store, iri, None), 30):
@@ -38,7 +39,7 @@ def description(register: Register, store: ox.Store, iri: str, name: str) -> str
     return line if len(line) <= _LINE else f"{line[: _LINE - 1]}…"
 
 
-def fragment(register: Register, store: ox.Store, iri: str) -> str:
+def fragment(register: Register, store: Store, iri: str) -> str:
     """HTML, in which every value is text. Nothing in it is a link, or is fetched."""
     values = defaultdict(list)
     for quad in islice(register.quads(store, iri, None), _MOST_VALUES):

@@ -22,6 +22,7 @@ from sparqlink.server.reconciliation.naming import Naming, find_namings
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Place
 from sparqlink.storage.graphs import graph_term, has_match
+from sparqlink.storage.store import Store
 
 TYPE = f"{PREFIXES['rdf']}type"
 _SUBCLASS = f"{PREFIXES['rdfs']}subClassOf"
@@ -65,10 +66,10 @@ class Register:
                     logger.warning("<%s> holds no names to reconcile against yet", graph or "default")
             self.labels(store).near(["first"], 1, execution)
 
-    def predicates(self, store: ox.Store) -> list[str]:
+    def predicates(self, store: Store) -> list[str]:
         return sorted({each for graph in self.graphs for each in self._predicates_of(store, graph)})
 
-    def namings(self, store: ox.Store) -> list[Naming]:
+    def namings(self, store: Store) -> list[Naming]:
         def find() -> list[Naming]:
             return [
                 each for graph in self.graphs for each in find_namings(store, graph, self._predicates_of(store, graph))
@@ -76,7 +77,7 @@ class Register:
 
         return self._remembered("namings", None, self._places(None), find)
 
-    def labels(self, store: ox.Store, types: Collection[str] = (), *, every: bool = False) -> Labels:
+    def labels(self, store: Store, types: Collection[str] = (), *, every: bool = False) -> Labels:
         """The names of all resources, or of those that have any or `every` one of some types."""
         namings = self.namings(store)
         places: list[Place] = [(each.graph, predicate) for each in namings for predicate in each.predicates]
@@ -102,7 +103,7 @@ class Register:
         def count() -> list[str]:
             sizes, untyped = Counter[str](), []
             for graph in self.graphs:
-                classes = self.engine.property(graph, TYPE, self._execution()).column("object").encoded()
+                classes = self.engine.graph(graph, self._execution()).column(TYPE).column("object").encoded()
                 counts = zip(classes.terms.tolist(), np.bincount(classes.codes).tolist(), strict=False)
                 sizes.update({term[1:-1]: size for term, size in counts if size and as_iri(term)})
                 untyped += [] if len(classes) else [_graph_type(graph)]
@@ -110,31 +111,29 @@ class Register:
 
         return self._remembered("types", None, self._places(TYPE), count)
 
-    def quads(
-        self, store: ox.Store, subject: str | None, predicate: str | None, value: Any = None
-    ) -> Iterator[ox.Quad]:
+    def quads(self, store: Store, subject: str | None, predicate: str | None, value: Any = None) -> Iterator[ox.Quad]:
         nodes = [None if iri is None else ox.NamedNode(iri) for iri in (subject, predicate)]
         for graph in self.graphs:
             yield from store.quads_for_pattern(nodes[0], nodes[1], value, graph_term(graph))
 
-    def holds(self, store: ox.Store, text: str) -> bool:
+    def holds(self, store: Store, text: str) -> bool:
         """Whether a text is the IRI of a resource that is described here."""
         return as_iri(text) == text and any(True for _ in islice(self.quads(store, text, None), 1))
 
-    def names(self, store: ox.Store, iri: str) -> Iterator[str]:
+    def names(self, store: Store, iri: str) -> Iterator[str]:
         """All of a resource's names, with the one to show first."""
         return (name for naming in self.namings(store) for name in naming.names(store, ox.NamedNode(iri)))
 
-    def name(self, store: ox.Store, iri: str) -> str:
+    def name(self, store: Store, iri: str) -> str:
         """Of a resource, a class or a property. One that has none is shown by the end of its IRI."""
         return next(self.names(store, iri), None) or local_name(iri) or iri
 
-    def types_of(self, store: ox.Store, iri: str) -> list[str]:
+    def types_of(self, store: Store, iri: str) -> list[str]:
         classes = {quad.object.value for quad in self.quads(store, iri, TYPE) if isinstance(quad.object, ox.NamedNode)}
         homes = (getattr(quad.graph_name, "value", "") for quad in islice(self.quads(store, iri, None), 1))
         return sorted(classes) or [_graph_type(graph) for graph in homes]
 
-    def find_predicate(self, store: ox.Store, text: str) -> str | None:
+    def find_predicate(self, store: Store, text: str) -> str | None:
         """The property that a client means: by its IRI, its prefixed name, or its name as a person types it."""
         known = self.predicates(store)
         if (iri := expanded(text)) in known:
@@ -142,7 +141,7 @@ class Register:
         wanted, *keys = keys_of([text, *map(local_name, known)])
         return next((each for each, key in zip(known, keys, strict=True) if key == wanted), None)
 
-    def _members(self, store: ox.Store, type: str) -> set[str]:
+    def _members(self, store: Store, type: str) -> set[str]:
         """The resources of a class and of its subclasses, or of a graph, as terms."""
         classes, execution = [type] if as_iri(type) == type else [], self._execution()
         for known in classes:
@@ -150,27 +149,24 @@ class Register:
             classes += {each.value for each in below if isinstance(each, ox.NamedNode)}.difference(classes)
         tables = [each.table(self.engine, execution) for each in self.namings(store) if _graph_type(each.graph) == type]
         for graph in self.graphs:
-            typed = self.engine.property(graph, TYPE, execution)
+            typed = self.engine.graph(graph, execution).column(TYPE)
             tables.append(typed.where(typed.column("object").among([f"<{each}>" for each in classes])))
         return {term for table in tables for term in table.column("subject").tolist()}
 
-    def _predicates_of(self, store: ox.Store, graph: str) -> frozenset[str]:
+    def _predicates_of(self, store: Store, graph: str) -> frozenset[str]:
         """After a small write, only the subjects written are looked at, since a scan of a graph takes seconds."""
         with self._lock:
             version, known = self._predicates.get(graph, (None, frozenset()))
             changed = None if version is None else self.engine.changes.since(version, [(graph, None)])
             if changed is not None and not changed:
                 return known
-            if (listed := self.engine.kept_predicates(graph)) is not None:
-                known = frozenset(listed)
-            elif changed is not None and len(changed) <= _FEW_SUBJECTS and all(map(as_iri, changed)):
+            if changed is not None and len(changed) <= _FEW_SUBJECTS and all(map(as_iri, changed)):
                 place = graph_term(graph)
                 nodes = [ox.NamedNode(term[1:-1]) for term in changed]
                 known |= {q.predicate.value for node in nodes for q in store.quads_for_pattern(node, None, None, place)}
                 known = frozenset(p for p in known if has_match(store, None, ox.NamedNode(p), None, place))
             else:
-                rows = store.query("SELECT DISTINCT ?p { ?s ?p ?o }", default_graph=graph_term(graph))
-                known = frozenset(row[0].value for row in cast(ox.QuerySolutions, rows))
+                known = frozenset(self.engine.graph(graph).predicates())
             self._predicates[graph] = self.engine.changes.version, known
             return known
 

@@ -23,6 +23,7 @@ from sparqlink.server.reconciliation import preview
 from sparqlink.server.reconciliation.labels import keys_of
 from sparqlink.server.reconciliation.matching import Query, reconcile
 from sparqlink.server.reconciliation.register import TYPE, Register
+from sparqlink.storage.store import Store
 
 _LIMIT, _MOST_CANDIDATES = 10, 200
 _MOST_QUERIES, _LONGEST_QUERY = 1000, 1000
@@ -33,7 +34,7 @@ _ZONED_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d
 class _Request:
     """One call, with the store held for reading."""
 
-    def __init__(self, call: Call, register: Register, store: ox.Store) -> None:
+    def __init__(self, call: Call, register: Register, store: Store) -> None:
         self.call, self.register, self.store = call, register, store
         self._name = cache(partial(register.name, store))
 

@@ -21,6 +21,7 @@ from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.editor import clip
 from sparqlink.server.workbench.resources import Resources
 from sparqlink.server.workbench.samples import is_name
+from sparqlink.storage.store import Store
 
 MOST_VALUES = 80
 _VALUES_OF_NEIGHBOUR = 8
@@ -70,7 +71,7 @@ def _read_counterparts(text: str) -> set[tuple[Path, Path]]:
     return pairs | {(target, source) for source, target in pairs}
 
 
-def _values(store: ox.Store, resource: ox.NamedNode, hidden: Collection[Any]) -> Iterator[Value]:
+def _values(store: Store, resource: ox.NamedNode, hidden: Collection[Any]) -> Iterator[Value]:
     """Its own literals first, so that they are the last to be left out."""
     quads = [
         quad for quad in islice(store.quads_for_pattern(resource, None, None), 5000) if quad.graph_name not in hidden

@@ -4,20 +4,21 @@ A file's note holds the `graph` and `options` last tried. Once it is loaded, `lo
 the `graphs` that it filled. A file that is to take another's place names it in `replaces`.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from urllib.parse import unquote
+from typing import Any
 
+import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.errors import SparqlinkError, StoppedError
-from sparqlink.formats.loading import Source, read_source
+from sparqlink.formats.loading import Source, read_sources, write_sources
 from sparqlink.formats.recognition import TABLE_FORMATS, format_of_extension
+from sparqlink.formats.tables.reading import DATES, NUMBERS
+from sparqlink.formats.tables.table import TableRows
 from sparqlink.jobs.inputs.declaration import writable_graph
 from sparqlink.prefixes import COLUMN
 from sparqlink.server.calls import Call
@@ -26,20 +27,16 @@ from sparqlink.server.uploads import without_folder
 from sparqlink.server.workbench.editor import clip, describe_term
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.storage.changes import Change
+from sparqlink.storage.columns import Column
+from sparqlink.storage.columns.conversion import Numbering, texts_of
 from sparqlink.storage.graphs import is_empty
-
-if TYPE_CHECKING:
-    from sparqlink.formats.tables.table import TableTriples
+from sparqlink.storage.store import Store
+from sparqlink.storage.triples import Triples, ends
 
 SHOWN_ROWS = 6
 NEW_VERSION = "new version of "
 """Stands before the name of a file until it has been checked and loaded, so that the old one stays till then."""
-_TYPES = {
-    **dict.fromkeys(("integer", "decimal", "double"), "number"),
-    **dict.fromkeys(("date", "dateTime"), "date"),
-    "boolean": "boolean",
-    "wktLiteral": "geometry",
-}
+_TYPES = dict.fromkeys(NUMBERS, "number") | dict.fromkeys(DATES, "date")
 
 
 def list_notes(call: Call) -> Response:
@@ -52,7 +49,8 @@ def preview(call: Call) -> Response:
     notes = JsonFolder(call, "files")
     if name in call.service.files.names():
         notes.write(name, notes.read(name) | {"graph": graph, "options": options, "replaces": replaces})
-    with checked_upload(call, name, graph, options) as (path, settings), read_source(path, graph, **settings) as source:
+    with checked_upload(call, name, graph, options) as (path, settings):
+        (source,) = read_sources(call.engine, [path], graph, settings, replacing=True)
         shown = _triples(source) if source.table is None else _rows(call, source.table, graph)
         report = source.report
         remarks = [without_folder(note, path).removeprefix(f"{name}: ") for note in report.notes]
@@ -65,14 +63,14 @@ def load(call: Call) -> Response:
     name, graph, options, replaces = _request(call)
     notes = JsonFolder(call, "files")
     with checked_upload(call, name, graph, options) as (path, settings):
-        with read_source(path, graph, **settings) as source:
-            graphs, is_table = _graphs(source), source.table is not None
+        (source,) = read_sources(call.engine, [path], graph, settings, replacing=True)
+        graphs, is_table = _graphs(source), source.table is not None
         call.check_graphs(graphs)
         own = [each for file in (name, replaces) for each in notes.read(file).get("loaded", {}).get("graphs", ())]
         call.execution.advance("writing to the store", 0, 0)
         with call.engine.writing([], call.execution) as store:
             _check_free(store, graphs, own)
-            report = call.engine.load(path, graph, replace=len(graphs) == 1, **settings)
+            (report,) = write_sources(call.engine, [source], replace=len(graphs) == 1)
     loaded = {"graph": graph, "options": options, "graphs": graphs, "triples": report.triples, "table": is_table}
     if name == NEW_VERSION + replaces:
         path.replace(call.service.files.path(replaces))
@@ -135,12 +133,12 @@ def _forget(call: Call, name: str) -> None:
 
 
 def _graphs(source: Source) -> list[str]:
-    if source.has_blank_graphs:
+    if any(graph.startswith("_:") for graph in source.graphs):
         raise RequestError(400, "the file has graphs that are named by blank nodes: give them IRIs")
     return sorted(graph for graph in source.graphs if graph)
 
 
-def _check_free(store: ox.Store, graphs: list[str], own: list[str]) -> None:
+def _check_free(store: Store, graphs: list[str], own: list[str]) -> None:
     for graph in graphs:
         if not is_empty(store, graph) and graph not in own:
             raise RequestError(409, f"the graph <{graph}> holds other data already: choose another graph")
@@ -149,52 +147,48 @@ def _check_free(store: ox.Store, graphs: list[str], own: list[str]) -> None:
 
 
 def _triples(source: Source) -> dict[str, Any]:
-    triples = ox.parse(next(filter(None, source.ntriples()), b""), ox.RdfFormat.N_TRIPLES, lenient=True)
-    return {"statements": [list(map(describe_term, quad.triple)) for quad in islice(triples, SHOWN_ROWS)]}
+    chunks = (
+        next(iter(Triples({name: triples[name]}).lines(first=1)))
+        for triples in source.graphs.values()
+        for name in triples
+    )
+    quads = ox.parse(b"".join(islice(chunks, SHOWN_ROWS)), ox.RdfFormat.TURTLE, lenient=True)
+    return {"statements": [list(map(describe_term, quad.triple)) for quad in quads]}
 
 
-def _rows(call: Call, table: "TableTriples", graph: str) -> dict[str, Any]:
-    """The first rows as the store would hold them, and the type and the number of values of each column."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    iris = dict.fromkeys(iri for _, iri in table.row_iris())
-    cells: dict[str, dict[str, list[str]]] = {iri: {} for iri in islice(iris, SHOWN_ROWS)}
-    shown, filled, types = pa.array([f"<{iri}>" for iri in cells], pa.string()), Counter[str](), dict[str, str]()
-    for predicate, subjects, objects in table.columns():
+def _rows(call: Call, table: TableRows, graph: str) -> dict[str, Any]:
+    """Give the first rows as the store would hold them, and the type and the number of values of each column."""
+    reading, terms = (
+        table.reading,
+        list(dict.fromkeys(table.subjects.take(slice(100 * SHOWN_ROWS)).tolist()))[:SHOWN_ROWS],
+    )
+    cells: dict[str, dict[str, list[str]]] = {term: {} for term in terms}
+    for predicate, triples in table.triples.items():
         call.execution.check()
-        name, rows = predicate.removeprefix(COLUMN), pc.is_in(subjects, shown.cast(subjects.type))
-        filled[name] += len(objects)
-        types.setdefault(name, _type(_term(objects[0].as_py())))
-        for subject, value in zip(subjects.filter(rows).to_pylist(), objects.filter(rows).to_pylist(), strict=True):
-            cells[subject[1:-1]].setdefault(name, []).append(_term(value).value)
+        subjects, objects = ends(triples.where(ends(triples)[0].among(terms)))
+        for subject, value in zip(subjects.tolist(), texts_of(objects).to_pylist(), strict=True):
+            cells[subject].setdefault(predicate.removeprefix(COLUMN), []).append(value)
+    types = {name: _TYPES.get(column.reading.type, column.reading.type) for name, column in table.columns.items()}
+    sizes = {name: column.size for name, column in table.columns.items()}
     return {
-        "id": table.id_name,
-        "resources": len(iris),
-        "columns": [{"name": name, "type": types.get(name), "values": filled[name]} for name in table.names],
+        "id": reading.id,
+        "resources": len(table.subjects.terms),
+        "columns": [{"name": name, "type": types.get(name), "values": sizes.get(name, 0)} for name in reading.names],
         "rows": [
-            {"iri": iri, "id": _id(iri, graph), "cells": {name: clip("; ".join(each)) for name, each in row.items()}}
-            for iri, row in cells.items()
+            {
+                "iri": iri,
+                "id": reading.id_of(iri) or iri,
+                "cells": {name: clip("; ".join(each)) for name, each in row.items()},
+            }
+            for iri, row in ((term[1:-1], row) for term, row in cells.items())
         ],
-        "lost": _lost_resources(call, graph, iris),
+        "lost": _lost_resources(call, graph, table.subjects),
     }
 
 
-def _lost_resources(call: Call, graph: str, iris: dict[str, None]) -> int:
-    """How many resources of the graph a load would remove, and with them the use of their links and decisions."""
-    with call.engine.reading(call.execution) as store:
-        rows = store.query("SELECT DISTINCT ?s { ?s ?p ?o }", default_graph=ox.NamedNode(graph))
-        assert isinstance(rows, ox.QuerySolutions)
-        return sum(row[0].value not in iris for row in rows)
-
-
-def _id(iri: str, graph: str) -> str:
-    return unquote(iri.removeprefix(f"{graph}/")) if iri.startswith(f"{graph}/") else iri
-
-
-def _term(text: str) -> Any:
-    return next(ox.parse(f"<urn:s> <urn:p> {text} .", ox.RdfFormat.N_TRIPLES, lenient=True)).object
-
-
-def _type(term: ox.NamedNode | ox.Literal) -> str:
-    return "iri" if isinstance(term, ox.NamedNode) else _TYPES.get(term.datatype.value.rpartition("#")[2], "text")
+def _lost_resources(call: Call, graph: str, kept: Column) -> int:
+    """Count the resources of the graph that a load would remove, and with them the use of their links and decisions."""
+    with call.engine.reading(call.execution):
+        subjects = [ends(table)[0] for table in call.engine.graph(graph, call.execution).triples().values()]
+    numbering = Numbering([kept, *subjects])
+    return len(np.setdiff1d(np.concatenate([numbering.of(each) for each in (kept, *subjects)]), numbering.of(kept)))

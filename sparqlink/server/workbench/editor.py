@@ -10,7 +10,7 @@ from typing import Any
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.formats.link_files import as_text_cell
+from sparqlink.formats.spreadsheets import as_text_cell
 from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
 from sparqlink.server.isolation.handlers import answer_query

@@ -13,7 +13,8 @@ from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call
 from sparqlink.server.workbench.examples import examples
 from sparqlink.server.workbench.samples import take_sample
-from sparqlink.storage.graphs import in_graph
+from sparqlink.storage.graphs import has_match, in_graph
+from sparqlink.storage.store import Store
 
 LISTED_GRAPHS = 100
 SAMPLED_GRAPHS = 8
@@ -24,7 +25,7 @@ _COUNTING_SECONDS = 1.0
 def setup(call: Call) -> Response:
     settings = call.service.settings
     with call.engine.reading(call.execution) as store:
-        empty = next(iter(store), None) is None
+        empty = not has_match(store, None, None, None, None)
     return JSONResponse(
         {
             "prefixes": PREFIXES,
@@ -61,7 +62,7 @@ def overview(call: Call) -> Response:
     )
 
 
-def _size(store: ox.Store, graph: str, most: int) -> dict[str, int]:
+def _size(store: Store, graph: str, most: int) -> dict[str, int]:
     rows = store.query(f"SELECT (COUNT(*) AS ?n) {{ SELECT ?p {{ {in_graph(graph, '?s ?p ?o')} }} LIMIT {most + 1} }}")
     assert isinstance(rows, ox.QuerySolutions)
     count = int(next(rows)[0].value)

@@ -15,6 +15,7 @@ from sparqlink.jobs.labels import english_first, label_of
 from sparqlink.measures.cleaners import fold
 from sparqlink.server.workbench.samples import is_name
 from sparqlink.storage.graphs import graph_term
+from sparqlink.storage.store import Store
 
 _LONGEST_NAME = 200
 _VALUES = 500
@@ -24,7 +25,7 @@ _VALUES = 500
 class Resources:
     """The resources of a store, less what jobs say of them."""
 
-    def __init__(self, store: ox.Store) -> None:
+    def __init__(self, store: Store) -> None:
         self.store = store
         self.hidden = set(map(ox.NamedNode, written_graphs(store)))
 

@@ -11,18 +11,19 @@ import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.jobs import deciding, listings
-from sparqlink.jobs.export.links import LinkGraph
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.decisions import Decision
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, count, subjects
+from sparqlink.jobs.results import Results
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.pairs import Pairs
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.resources import Resources
 from sparqlink.sparql.outline import outline
+from sparqlink.storage.store import Store
 
 MOST_LISTED = 5000
 MOST_RIVALS = 8
@@ -35,7 +36,7 @@ Ends = tuple[str, str]
 class JobResults:
     """What the store holds of one job that has run, pair by pair."""
 
-    def __init__(self, store: ox.Store, graph: str) -> None:
+    def __init__(self, store: Store, graph: str) -> None:
         self.store, self.resources = store, Resources(store)
         self.graphs = Graphs.of(known_job(store, graph))
         if (linkset := Linkset.read(store, self.graphs.links)) is None:
@@ -109,7 +110,7 @@ def pairs(call: Call) -> Response:
         if search:
             found = set(islice(results.resources.search(search, results.data_graphs, call.execution), _MOST_FOUND))
         if view == "links":
-            first, total = _weakest_links(LinkGraph.open(call.engine, store, graph).links, found, limit)
+            first, total = _weakest_links(Results.of_job(call.engine, graph).links, found, limit)
         else:
             listed: Sequence[Decision | listings.Review] = suspended if view == "suspended" else made
             if view == "review":

@@ -9,6 +9,7 @@ import pyoxigraph as ox
 
 from sparqlink.measures.cleaners import local_name
 from sparqlink.storage.graphs import graph_term
+from sparqlink.storage.store import Store
 
 _TRIPLES = 3000
 
@@ -40,7 +41,7 @@ class Sample:
         )
 
 
-def take_sample(store: ox.Store, graph: str) -> Sample:
+def take_sample(store: Store, graph: str) -> Sample:
     """Of whole resources, since a file may list one property of all resources before the next."""
     name = graph_term(graph)
     subjects = dict.fromkeys(quad.subject for quad in islice(store.quads_for_pattern(None, None, None, name), _TRIPLES))

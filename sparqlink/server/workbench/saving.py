@@ -8,13 +8,14 @@ from starlette.responses import JSONResponse, Response
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import check_claim, job_graphs
 from sparqlink.jobs.graphs.decisions import Decision, read_decisions
+from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import now
-from sparqlink.jobs.graphs.transaction import Transaction, graph_lock
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.builder import job_text, read_job
 from sparqlink.server.workbench.learning import read_answers
 from sparqlink.server.workbench.notes import JsonFolder
+from sparqlink.storage.transaction import Transaction
 
 _RULE_KEYS = ("query", "cardinality", "accept", "margin", "clusters")
 
@@ -81,7 +82,8 @@ def _with_keys(text: str, keys: dict[str, Any]) -> str:
 
 def _record_answers(call: Call, graph: str, answers: dict[tuple[str, str], bool | None]) -> None:
     """The answers to the learner become decisions, which the next run applies. A later decision stands."""
-    with graph_lock(call.engine, "write", graph), Transaction() as transaction:
+    with graph_lock(call.engine, "write", graph):
+        transaction = Transaction()
         with call.engine.reading() as store:
             earlier = read_decisions(store, graph) + read_decisions(store, graph, suspended=True)
             decided = {frozenset((made.source, made.target)) for made in earlier}

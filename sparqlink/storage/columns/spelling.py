@@ -1,8 +1,11 @@
 """How terms are spelled in a column: as in SPARQL's TSV results, which is also valid in a query and in Turtle."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pyoxigraph as ox
 
 from sparqlink.measures import Literals
 from sparqlink.prefixes import PREFIXES, XSD
@@ -12,7 +15,9 @@ _BOOLEAN, _INTEGER, _DECIMAL, _DOUBLE = (XSD + name for name in ("boolean", "int
 _ESCAPE = re.compile(r"\\(.)")
 _ESCAPED = {"t": "\t", "n": "\n", "r": "\r"}
 _NEEDS_ESCAPE = re.compile(r'["\\\t\n\r]')
-_ESCAPES = str.maketrans({'"': '\\"', "\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+ESCAPES = {"\\": "\\\\", '"': '\\"', "\t": "\\t", "\n": "\\n", "\r": "\\r"}
+_ESCAPES = str.maketrans(ESCAPES)
+_BLANK = "urn:sparqlink-internal:blank:"
 
 
 def literals(lines: str) -> Literals:
@@ -55,6 +60,28 @@ def spell_number(value: float, integer: bool = False) -> str:
     if "e" in digits:
         digits = np.format_float_positional(value, trim="-")
     return f'"{digits.removesuffix(".0").replace("inf", "INF")}"^^<{_DOUBLE}>'
+
+
+def spell_term(term: Any) -> str:
+    """Spell one of pyoxigraph's terms."""
+    if isinstance(term, ox.NamedNode | ox.BlankNode):
+        return str(term)
+    return str(as_stored([f"<<( {term} )>>" if isinstance(term, ox.Triple) else str(term)])[0])
+
+
+def as_stored(terms: Sequence[str | None]) -> list[str | None]:
+    """Have Oxigraph spell literals and triple terms as it gives them back: "007"^^xsd:int becomes 7."""
+    given = (_relabelled(term, r" _:(\S+)", rf" <{_BLANK}\1>") for term in terms if term)  # VALUES takes no blank node
+    rows: Any = ox.Store().query(f"SELECT * {{ VALUES ?term {{ {' '.join(given)} }} }}")
+    lines = iter(rows.serialize(format=ox.QueryResultsFormat.TSV).decode().split("\n")[1:])
+    return [term and _relabelled(next(lines), rf"<{_BLANK}([^>]+)>", r"_:\1") for term in terms]
+
+
+def _relabelled(term: str, pattern: str, replacement: str) -> str:
+    if not term.startswith("<<"):
+        return term
+    nodes, quote, literal = term.partition('"')  # only the last term within can be a literal
+    return re.sub(pattern, replacement, nodes) + quote + literal
 
 
 def _unescape(text: str) -> str:

@@ -11,13 +11,15 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.measures.arrays import Array, Floats, Positions
+from sparqlink.measures.arrays import Array, Floats, Positions, sort_order
 from sparqlink.measures.literals import numbers
 from sparqlink.storage.columns.spelling import literals, spell_number
 from sparqlink.storage.columns.terms import Terms
 
 T = TypeVar("T")
 _MOST_DERIVED = 32
+_MOST_SAMPLES = 16
+"""So often a few rows of a parsed column are spelled by themselves. Then all are."""
 
 
 class _Deriving:
@@ -140,6 +142,16 @@ class Column(_Deriving):
         places = self.terms.find(list(terms))
         return np.isin(self.codes, places[places >= 0])
 
+    def rows_with(self, term: str) -> Positions:
+        """Find the rows that hold one term. The first search sorts the column, and later ones take microseconds."""
+        if (code := self.terms.find([term])[0]) < 0:
+            return np.empty(0, np.int64)
+        order = self.derived("order", lambda: sort_order(self.codes + 1))
+        start, stop = self.derived("sorted", lambda: self.codes[order]).searchsorted(
+            np.array([code, code + 1], np.int32)
+        )
+        return order[start:stop]
+
     def codes_in(self, terms: Terms) -> Array:
         """Each row's position in another dictionary: -1 if it is unbound, and `len(terms)` if its term is not there."""
         if terms is self.terms:
@@ -147,6 +159,54 @@ class Column(_Deriving):
         used, codes = self.used()
         places = terms.find(self.terms.tolist(used))
         return recode(codes, np.where(places < 0, len(terms), places))
+
+
+class ParsedColumn(Column):
+    """A column of numbers that were read from a file. Measures need only the values, so the terms are made on
+    demand."""
+
+    def __init__(self, values: Floats, spell: Callable[[Array | None], Column]) -> None:
+        """`spell` makes the column of some rows, or with None of all."""
+        _Deriving.__init__(self)
+        self._values, self._spell, self._samples = values, spell, 0
+
+    @property
+    def terms(self) -> Terms:  # type: ignore[override]
+        return self.encoded().terms
+
+    @property
+    def codes(self) -> Array:  # type: ignore[override]
+        return self.encoded().codes
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    @property
+    def nbytes(self) -> int:
+        return int(self._values.nbytes + self.derived_bytes)
+
+    @property
+    def bound(self) -> Array:
+        return np.ones(len(self), np.bool_)
+
+    def encoded(self) -> Column:
+        return self.derived("encoded", lambda: self._spell(None))
+
+    def take(self, rows: Array | slice) -> Column:
+        if "encoded" in self._derived:
+            return self.encoded().take(rows)
+        own = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else rows
+
+        def spell(some: Array | None) -> Column:
+            self._samples += 1
+            chosen = own if some is None else own[some]
+            is_sample = self._samples < _MOST_SAMPLES and 10 * len(chosen) < len(self)
+            return self._spell(chosen) if is_sample else self.encoded().take(chosen)
+
+        return ParsedColumn(self._values[own], spell)
+
+    def numbers(self) -> Floats:
+        return self._values.copy()
 
 
 class Numbers(_Deriving):

@@ -69,6 +69,12 @@ class Terms:
         return np.asarray(self.data[self.starts[:-1]])
 
     @property
+    def may_be_blank(self) -> Array:
+        """Which terms are blank nodes, or triple terms, which can hold one."""
+        initials, seconds = self.initials, self.data[self.starts[:-1] + 1]
+        return np.asarray((initials == ord("_")) | ((initials == ord("<")) & (seconds == ord("<"))))
+
+    @property
     def numbers(self) -> Floats:
         """The finite number that each term spells, as a `link:` function reads it; NaN where there is none."""
         if self.parsed is None:

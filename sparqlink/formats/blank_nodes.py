@@ -12,26 +12,25 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
-from sparqlink.measures.arrays import Array, offsets, ranges
+from sparqlink.measures.arrays import Array, mix, offsets, ranges
 
 _LABEL = re.compile(rb"(?<!\S)_:(\S+)")
 _ROUNDS = 8
 
 
-def label_by_content(documents: Iterable[Iterable[bytes]], graph: str) -> Iterator[bytes]:
-    """The lines of N-Triples, each of which has a blank node, with new labels. No two documents or graphs share one."""
-    numbers: dict[tuple[int, bytes], int] = {}
+def label_by_content(lines: Iterable[bytes], scope: str) -> Iterator[bytes]:
+    """Give lines of N-Triples, each of which has a blank node, with new labels. No two scopes share a label."""
+    numbers: dict[bytes, int] = {}
     templates, nodes, counts = [], [], []
-    for scope, lines in enumerate(documents):
-        for line in dict.fromkeys(lines):
-            head, quote, literal = line.replace(b"%", b"%%").partition(b'"')  # only the last term can be a literal
-            parts = _LABEL.split(head)
-            templates.append(b"_:%b".join(parts[::2]) + quote + literal)
-            nodes += [numbers.setdefault((scope, label), len(numbers)) for label in parts[1::2]]
-            counts.append(len(parts) // 2)
+    for line in dict.fromkeys(lines):
+        head, quote, literal = line.replace(b"%", b"%%").partition(b'"')  # only the last term can be a literal
+        parts = _LABEL.split(head)
+        templates.append(b"_:%b".join(parts[::2]) + quote + literal)
+        nodes += [numbers.setdefault(label, len(numbers)) for label in parts[1::2]]
+        counts.append(len(parts) // 2)
     shapes = np.fromiter(map(xxh3_64_intdigest, templates), np.uint64, len(templates))
     hashes = _refine(shapes, np.array(counts, np.int64), np.array(nodes, np.int64), len(numbers))
-    prefix, seen, labels = xxh3_64_hexdigest(graph.encode()).encode(), Counter[int](), []
+    prefix, seen, labels = xxh3_64_hexdigest(scope.encode()).encode(), Counter[int](), []
     for value in hashes.tolist():
         labels.append(b"%b%016x%b" % (prefix, value, b"n%d" % seen[value] if seen[value] else b""))
         seen[value] += 1
@@ -43,12 +42,12 @@ def label_by_content(documents: Iterable[Iterable[bytes]], graph: str) -> Iterat
 def _refine(shapes: Array, counts: Array, nodes: Array, size: int) -> Array:
     """A hash for each node. Line i has the hash `shapes[i]` without its labels, and the next `counts[i]` of `nodes`."""
     lines = np.repeat(np.arange(len(shapes)), counts)
-    roles = _mix(shapes[lines] + ranges(np.zeros_like(counts), counts).astype(np.uint64))
+    roles = mix(shapes[lines] + ranges(np.zeros_like(counts), counts).astype(np.uint64))
     hashes, alike, kinds = np.zeros(size, np.uint64), np.ones(size, np.bool_), 0
     for _ in range(_ROUNDS if size else 0):
-        contexts = np.add.reduceat(_mix(roles + hashes[nodes]), offsets(counts)[:-1])
-        facts = _mix(roles + contexts[lines])
-        _, once = np.unique(facts + _mix(nodes.astype(np.uint64)), return_index=True)
+        contexts = np.add.reduceat(mix(roles + hashes[nodes]), offsets(counts)[:-1])
+        facts = mix(roles + contexts[lines])
+        _, once = np.unique(facts + mix(nodes.astype(np.uint64)), return_index=True)
         once = once[alike[nodes[once]]]  # so that one more member leaves the label of a collection alone
         np.add.at(hashes, nodes[once], facts[once])
         _, kind, sizes = np.unique(hashes, return_inverse=True, return_counts=True)
@@ -56,10 +55,3 @@ def _refine(shapes: Array, counts: Array, nodes: Array, size: int) -> Array:
             break
         alike, kinds = sizes[kind] > 1, len(sizes)
     return hashes
-
-
-def _mix(words: Array) -> Array:
-    """The finalizer of SplitMix64, after which sums of different words do not coincide."""
-    words = (words ^ (words >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    words = (words ^ (words >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(words ^ (words >> np.uint64(31)))

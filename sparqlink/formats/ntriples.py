@@ -1,0 +1,80 @@
+"""Turn canonical N-Triples into columns. All RDF comes this way, whatever its format."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from sparqlink.formats.blank_nodes import label_by_content
+from sparqlink.formats.notes import Notes
+from sparqlink.formats.rdf import MOST_BYTES, TOO_LONG
+from sparqlink.measures.arrays import Array, offsets, sort_order
+from sparqlink.storage.columns import Column, Table
+from sparqlink.storage.columns.arrow import Strings, as_numpy, concatenated, numbers, sizes
+from sparqlink.storage.columns.conversion import encoded, from_ntriples, pieces_of
+from sparqlink.storage.transaction import has_blank_node
+from sparqlink.storage.triples import Triples, statements
+
+_CHUNK = 1 << 22
+
+
+def read_ntriples(chunks: Iterable[bytes], notes: Notes, scope: str | None = None) -> tuple[Triples, int]:
+    """Give the triples in chunks of whole lines, and the number of the lines.
+
+    With a `scope`, blank nodes are labelled by what is said of them, so that they keep their labels through an edit.
+    """
+    predicates: dict[str, int] = {}
+    subjects, verbs, objects = list[Strings](), [np.empty(0, np.int32)], list[Strings]()
+    for chunk in _gathered(chunks if scope is None else _labelled(chunks, scope)):
+        subject, verb, value = _split(chunk)
+        if sizes(value).max() > MOST_BYTES:
+            raise notes.error(f"{TOO_LONG} (that of {subject[int(sizes(value).argmax())].as_py()})")
+        coded = verb.dictionary_encode()
+        known = [predicates.setdefault(term[1:-1], len(predicates)) for term in coded.dictionary.to_pylist()]
+        subjects.append(subject)
+        verbs.append(np.array(known, np.int32)[as_numpy(coded.indices)])
+        objects.append(value)
+    codes, all_subjects, all_objects = np.concatenate(verbs), encoded(concatenated(subjects)), concatenated(objects)
+    order, starts = sort_order(codes), offsets(np.bincount(codes, minlength=len(predicates)))
+    rows = {predicate: order[starts[at] : starts[at + 1]] for predicate, at in predicates.items()}
+    tables = {
+        name: partial(_table, all_subjects.take(own), all_objects.take(numbers(own))) for name, own in rows.items()
+    }
+    return Triples(tables), len(codes)
+
+
+def _table(subjects: Column, objects: Strings) -> Table:
+    return statements(subjects, encoded(from_ntriples(objects)))
+
+
+def _split(chunk: bytes) -> tuple[Strings, Strings, Strings]:
+    """Cut each line at its first two spaces, and before the ` .` that ends it."""
+    data = np.frombuffer(chunk, np.uint8)
+    ends: Array = np.flatnonzero(data == ord("\n"))
+    starts, spaces = np.append(0, ends[:-1] + 1), np.flatnonzero(data == ord(" "))
+    first = spaces.searchsorted(starts)
+    bounds = (starts, spaces[first]), (spaces[first] + 1, spaces[first + 1]), (spaces[first + 1] + 1, ends - 2)
+    subjects, predicates, objects = (pieces_of(data, *each) for each in bounds)
+    return subjects, predicates, objects
+
+
+def _gathered(chunks: Iterable[bytes]) -> Iterable[bytes]:
+    """Join small chunks, such as those of graphs that take turns in a file."""
+    waiting, size = list[bytes](), 0
+    for chunk in chunks:
+        waiting.append(chunk)
+        if (size := size + len(chunk)) >= _CHUNK:
+            yield b"".join(waiting)
+            waiting, size = [], 0
+    yield from [b"".join(waiting)] if size else []
+
+
+def _labelled(chunks: Iterable[bytes], scope: str) -> Iterable[bytes]:
+    blank: list[bytes] = []
+    for chunk in chunks:
+        if b"_:" in chunk:
+            lines = chunk.split(b"\n")[:-1]
+            blank += filter(has_blank_node, lines)
+            chunk = b"".join(line + b"\n" for line in lines if not has_blank_node(line))
+        yield chunk
+    yield from (line + b"\n" for line in label_by_content(blank, scope))
