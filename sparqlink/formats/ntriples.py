@@ -7,10 +7,10 @@ import numpy as np
 
 from sparqlink.formats.blank_nodes import label_by_content
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.rdf import MOST_BYTES, TOO_LONG
+from sparqlink.formats.values import first_past_limit
 from sparqlink.measures.arrays import Array, offsets, sort_order
 from sparqlink.storage.columns import Column, Table
-from sparqlink.storage.columns.arrow import Strings, as_numpy, concatenated, numbers, sizes
+from sparqlink.storage.columns.arrow import Strings, as_numpy, concatenated, numbers
 from sparqlink.storage.columns.conversion import encoded, from_ntriples, pieces_of
 from sparqlink.storage.transaction import has_blank_node
 from sparqlink.storage.triples import Triples, statements
@@ -27,8 +27,8 @@ def read_ntriples(chunks: Iterable[bytes], notes: Notes, scope: str | None = Non
     subjects, verbs, objects = list[Strings](), [np.empty(0, np.int32)], list[Strings]()
     for chunk in _gathered(chunks if scope is None else _labelled(chunks, scope)):
         subject, verb, value = _split(chunk)
-        if sizes(value).max() > MOST_BYTES:
-            raise notes.error(f"{TOO_LONG} (that of {subject[int(sizes(value).argmax())].as_py()})")
+        if fault := first_past_limit(value):
+            raise notes.error(f"{fault[1]} (that of {subject[fault[0]].as_py()})")
         coded = verb.dictionary_encode()
         known = [predicates.setdefault(term[1:-1], len(predicates)) for term in coded.dictionary.to_pylist()]
         subjects.append(subject)

@@ -50,6 +50,7 @@ _POINT, _COLLECTION = 0, 7
 """Shapely's numbers for the types."""
 _ROWS_A_QUERY = 128
 _DEEPEST = 100
+SHORTEST_TOO_DEEP = len("GEOMETRYCOLLECTION()") * _DEEPEST
 TOO_DEEP = f"a geometry whose collections nest over {_DEEPEST} deep: flatten it"
 
 
@@ -64,7 +65,7 @@ class _Geometries(np.ndarray[Any, Any]):
 
 def nests_too_deeply(text: str) -> bool:
     """Tell whether a WKT text is past the limit on nesting. Oxigraph's parser recurses, and would end the process."""
-    if len(text) < 10 * _DEEPEST or text.upper().count("GEOMETRYCOLLECTION") <= _DEEPEST:
+    if len(text) < SHORTEST_TOO_DEEP or text.upper().count("GEOMETRYCOLLECTION") <= _DEEPEST:
         return False
     return max(accumulate(1 if mark == "(" else -1 for mark in re.findall(r"[()]", text)), default=0) > _DEEPEST
 

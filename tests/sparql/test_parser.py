@@ -1,10 +1,13 @@
+import struct
 import threading
 from contextlib import suppress
 
+import pyarrow as pa
 import pyoxigraph as ox
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyarrow import parquet
 
 from sparqlink import PREFIXES, LinkStore, SparqlinkError
 from sparqlink.sparql.outline import outline
@@ -203,6 +206,15 @@ def test_what_oxigraph_would_take_minutes_for_or_fail_on_is_refused_with_its_lin
         LinkStore().update(f"INSERT {{ <a:s> <a:p> 1 }} WHERE {{ {make(refused)} }}")
 
 
+def test_a_file_with_a_geometry_that_nests_too_deeply_is_refused(tmp_path):
+    (tmp_path / "a.ttl").write_text(f"PREFIX gsp: <{PREFIXES['gsp']}> <a:deep> <a:p> {nested_wkt(30_000)} .")
+    (tmp_path / "a.csv").write_text(f"id,shape\n1,POINT(1 2)\n2,{nested_wkt(30_000).partition('^')[0]}\n")
+    for name, place in (("a.ttl", "<a:deep>"), ("a.csv", "line 3")):
+        with pytest.raises(SparqlinkError, match="collections nest over 100 deep") as refusal:
+            LinkStore().load(tmp_path / name, "urn:g")
+        assert name in str(refusal.value) and place in str(refusal.value)
+
+
 def test_a_stored_geometry_that_nests_too_deeply_is_a_wrong_value_in_a_join():
     plain = ox.Store()
     rows = f"<a:deep> <a:p> {nested_wkt(30_000)} . <a:flat> <a:p> {nested_wkt(0)}"
@@ -236,3 +248,11 @@ def test_strings_that_run_together_do_not_borrow_the_outline_of_another_text():
     frame = """ASK {{ ?s ?p ("{}""{}" "{}""{}") }}"""
     assert outline(frame.format(*"abcd")).graphs == {""}
     assert outline(frame.format("", "b", "", ") GRAPH <urn:g> { ?s ?p ?o } } #")).graphs == {"", "urn:g"}
+
+
+def test_geoparquet_with_a_geometry_that_nests_too_deeply_is_refused(tmp_path):
+    deep = struct.pack("<BII", 1, 7, 1) * 100_000 + struct.pack("<BIdd", 1, 1, 1, 2)
+    about = '{"version": "1.0.0", "primary_column": "shape", "columns": {"shape": {"encoding": "WKB"}}}'
+    parquet.write_table(pa.table({"shape": [deep]}, metadata={"geo": about}), tmp_path / "a.parquet")
+    with pytest.raises(SparqlinkError, match=r"row 1.*over 1,000 collections"):
+        LinkStore().load(tmp_path / "a.parquet", "urn:g")

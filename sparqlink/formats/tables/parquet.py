@@ -1,6 +1,7 @@
 """Read Parquet and GeoParquet files."""
 
 import json
+import re
 from typing import Any
 
 import pyarrow as pa
@@ -11,6 +12,10 @@ from sparqlink.formats.tables.geojson import check_system
 from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.typed import TypedColumn, arrow_columns, typed_grid
 from sparqlink.storage.columns.arrow import numbers, strings
+
+_COLLECTION = re.compile(rb"\x01(?:\x07\x00|\xef\x03|\xd7\x07|\xbf\x0b)\x00\x00")
+"""How little-endian WKB begins a GeometryCollection. GEOS recurses into each, and crashes on too many."""
+_MOST_COLLECTIONS = 1_000
 
 
 def read_parquet(content: bytes, notes: Notes) -> Grid:
@@ -48,8 +53,12 @@ def _shapes(name: str, values: Any, about: dict[str, Any], notes: Notes) -> Type
     if system := about.get("crs"):
         id = system.get("id", {}) if isinstance(system, dict) else {"code": system}
         check_system(f"{id.get('authority', '')}:{id.get('code', 'an unnamed system')}".lstrip(":"), notes)
+    shapes = values.to_pylist()
+    for row, shape in enumerate(shapes, 1):
+        if isinstance(shape, bytes) and len(_COLLECTION.findall(shape)) > _MOST_COLLECTIONS:
+            raise notes.error(f"a geometry has over {_MOST_COLLECTIONS:,} collections: flatten it", row, "row")
     try:
-        texts = shapely.to_wkt(shapely.from_wkb(values.to_pylist()), rounding_precision=-1, output_dimension=2)
+        texts = shapely.to_wkt(shapely.from_wkb(shapes), rounding_precision=-1, output_dimension=2)
     except (shapely.errors.ShapelyError, TypeError, ValueError) as error:
         raise notes.error(
             f"the column {name!r} holds no geometries in WKB ({error}): save it with that encoding"

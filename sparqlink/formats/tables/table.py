@@ -10,15 +10,15 @@ import pyarrow.compute as pc
 
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.rdf import MOST_BYTES, TOO_LONG
 from sparqlink.formats.tables import ids
 from sparqlink.formats.tables.columns import ColumnCells, spelled
 from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.reading import ColumnReading, Reading
 from sparqlink.formats.tables.types import Typing
+from sparqlink.formats.values import first_past_limit
 from sparqlink.prefixes import COLUMN
 from sparqlink.storage.columns import Table
-from sparqlink.storage.columns.arrow import Strings, as_numpy, joined, sizes, where
+from sparqlink.storage.columns.arrow import Strings, as_numpy, joined, where
 from sparqlink.storage.columns.conversion import terms_of
 from sparqlink.storage.graph import Graph
 from sparqlink.storage.triples import Triples, ends, statements
@@ -43,8 +43,8 @@ class TableRows:
         self._reading = replace(reading, has_repeated=has_repeated, layout=grid.layout, names=tuple(grid.names))
         self.columns: dict[str, ColumnCells] = {}
         for at, name in enumerate(grid.names):
-            if (longest := sizes(grid.texts(at))).max(initial=0) > MOST_BYTES:
-                raise notes.error(TOO_LONG, grid.line_of(int(longest.argmax())), grid.place)
+            if fault := first_past_limit(grid.texts(at)):
+                raise notes.error(fault[1], grid.line_of(fault[0]), grid.place)
             before = reading.columns.get(name, ColumnReading())
             rows, cells = grid.values(at, separator := separators.get(at, before.separator))
             pattern = options.date_format or (before.order if "%" in (before.order or "") else None)
