@@ -42,6 +42,8 @@ _SIFTED_PAIR, _SKETCHED_VALUE, _SIEVE = 0.001, 2, 50_000
 """The costs of the sieve: for a pair, for a measure of a row, and to set it up."""
 _SCREENED_A_ROW, _LEAST_SCREENED = 10, 3_000_000
 """Sifting the pairs of equal keys costs about as much as scoring this many for each row, and in all."""
+_LOOKUP_ROWS = 64
+"""So few rows are better served by an index, which is kept for the next time, than by the sieve, which is not."""
 _TRIAL_ROWS = 700
 
 
@@ -223,6 +225,8 @@ class Estimator:
 
     def _cost(self, driver: Condition, *, tried: bool = True) -> float:
         if sums := sums_of(driver):
+            if min(side.size for side in self._sides) <= _LOOKUP_ROWS:
+                return self.possible + _SIEVE + _ROW * self.rows * sum(len(total.terms) for total in sums)
             measures = sum(len({leaf for _, term in total.terms for leaf in leaves(term)}) for total in sums)
             sifting = len(sums) * (_SIEVE + _SIFTED_PAIR * self.keyed) + _SKETCHED_VALUE * measures * self.rows
             return sifting + (self.pairs(driver) if tried else 0)

@@ -40,6 +40,15 @@ def test_partitions_with_several_drivers_give_no_pair_twice(client, size):
     assert rows(LinkStore(store, client=client).query(query)) == rows(LinkStore(store).query(query))
 
 
+@pytest.mark.parametrize("condition", ["true", "?ak = ?bk", "(?ak = ?bk || ?ax = ?bx)"])
+def test_a_sum_is_sifted_on_the_workers(client, condition):
+    score = "COALESCE(link:trigram(?an, ?bn), 0.3) + IF(?ax = ?bx, 0.5, -0.1) + link:jaro(?an, ?bn)"
+    store, query = filled(90), QUERY.format(f"{condition} && {score} >= 1.2")
+    expected = rows(store.query(query, prefixes=PREFIXES, custom_functions=custom_functions()))
+    assert expected
+    assert rows(LinkStore(store, client=client).query(query, "sieve")) == expected
+
+
 def test_explain_reports_the_workers_index_and_counts(client):
     store, query = filled(90), QUERY.format(RULES[0])
     (there,), (here,) = (LinkStore(store, client=c).explain(query, "segments", run=True).joins for c in (client, None))

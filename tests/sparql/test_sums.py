@@ -174,6 +174,12 @@ def test_the_many_pairs_of_equal_keys_are_sifted(other, monkeypatch):
     assert sifted.joins[0].compared < listed.joins[0].compared / 2
 
 
+def test_a_lookup_uses_indexes_that_are_kept():
+    store = LinkStore(table(1, (1, 3000)))
+    score = " + ".join(f"link:{name}(?name1, ?name2)" for name in ("jaro", "trigram", "dice", "levenshteinSimilarity"))
+    assert "sieve" not in store.explain(select(score, "FILTER(?score >= 2.5)", "b")).joins[0].index
+
+
 def test_a_slow_sum_is_announced_before_it_starts(monkeypatch):
     store, query = LinkStore(table(1, (200, 200)), threads=1), select(MEAN, "FILTER(?score >= 0.5)", "b")
     assert not store.explain(query).notes
