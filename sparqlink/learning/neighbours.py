@@ -10,7 +10,7 @@ from sparqlink.learning.profiles import Property
 from sparqlink.measures.arrays import Array, Floats, Positions, offsets
 from sparqlink.measures.tokens import Vocabulary, token_sets
 
-_POSTINGS = 25_000_000
+_POSTINGS = {"word3grams": 25_000_000, "words": 8_000_000}
 """About how many entries of the inverted file one search reads. Each probe leaves out its commonest tokens for that."""
 _PROBES_AT_ONCE = 500
 _FEW_CHARACTERS = 3_000_000
@@ -44,7 +44,7 @@ class Neighbours:
         records = [sum(side[1:], side[0]).sign() for side in parts]
         holders = sum(np.bincount(each.indices, minlength=len(vocabulary)) for each in records)
         weights = np.log2(1 + sum(each.shape[0] for each in records) / np.maximum(holders, 1)).astype(np.float32)
-        self.vectors = []
+        self.vectors, self.postings = [], _POSTINGS[tokenizer]
         for side, own, record in zip(sides, parts, records, strict=True):
             if balanced:
                 scaled = [_unit(part, weights) * each.information**0.5 for each, part in zip(side, own, strict=True)]
@@ -62,7 +62,7 @@ class Neighbours:
         for start in range(0, len(rows), _PROBES_AT_ONCE):
             self.execution.advance("finding similar records", start, len(rows))
             own = rows[start : start + _PROBES_AT_ONCE]
-            cosines = _rarest(self.vectors[end][own], np.diff(inverted.indptr), _POSTINGS // len(rows)) @ inverted
+            cosines = _rarest(self.vectors[end][own], np.diff(inverted.indptr), self.postings // len(rows)) @ inverted
             for row, first, last in zip(own.tolist(), cosines.indptr[:-1], cosines.indptr[1:], strict=True):
                 others, values = cosines.indices[first:last] + among.start, cosines.data[first:last]
                 if self.same:

@@ -266,7 +266,8 @@ class Contents:
                 codes=cells.codes[np.lexsort((texts.argsort().argsort()[cells.codes], cells.owners))]
             )
         self.values[predicate] = texts, cells
-        self.placeholders[predicate] = find_placeholders(texts.tolist(), np.bincount(cells.codes))
+        punctuation = {text for text in texts if not text[:1].isalnum() and not plain(text)}
+        self.placeholders[predicate] = find_placeholders(texts.tolist(), np.bincount(cells.codes)) | punctuation
 
     @cached_property
     def names(self) -> Values:
