@@ -13,7 +13,7 @@ from sparqlink.measures.arrays import Array, Floats, Mask, Positions, offsets, r
 WEAK = 0.25
 """Two groups of several resources stay apart if no more than this share of the pairs between them are links."""
 _ROUNDS = 16
-_NEIGHBOURS = 32
+_NEIGHBOURS = 12
 """Triangles are sought among at most so many neighbours of a resource."""
 
 
