@@ -23,7 +23,7 @@ COMMANDS = {
     "run": "run jobs, and write their link graphs",
     "status": "show each job's last and next run",
     "review": "list the pairs that wait for a decision",
-    "decide": "accept or reject a pair, or undo that",
+    "decide": "accept or reject pairs, or undo that",
     "why": "say why two resources are linked, or why not",
     "serve": "start the SPARQL endpoint, the workbench and the scheduler",
     "retire": "remove a job and its links, and keep its decisions",
@@ -84,7 +84,9 @@ def _parse(words: list[str]) -> tuple[ModuleType, argparse.Namespace]:
     for word in words[1 : words.index("--") if "--" in words else None]:
         if (flag := word.partition("=")[0]).startswith("--") and flag not in flags:
             parser.error(f"there is no option {flag}: {suggest(flag, flags)}")
-    arguments, extra = parser.parse_known_args(words[1:])
+    # Where operands are optional, argparse otherwise wants them all before the first flag or after the last.
+    parse = parser.parse_known_intermixed_args if name == "decide" else parser.parse_known_args
+    arguments, extra = parse(words[1:])
     if extra:
         parser.error(f"{extra[0]!r} is one argument too many: put quotes around a query, or a name with spaces")
     return command, arguments

@@ -69,10 +69,10 @@ class ServerClient:
         said = self._post("load", files=files, graph=graph or "", replace=replace)
         return [LoadReport(**report | {"notes": tuple(report["notes"])}) for report in said["reports"]]
 
-    def decide(self, graph: str, source: str, target: str, decision: str | None) -> "Effect":
+    def decide(self, graph: str, decisions: Sequence[tuple[str, str, str | None]]) -> "Effect":
         from sparqlink.jobs.deciding import Effect
 
-        return Effect(**self._post("decide", graph=graph, source=source, target=target, decision=decision))
+        return Effect(**self._post("decide", graph=graph, decisions=decisions))
 
     def retire(self, graph: str, *, keep_decisions: bool) -> tuple[int, bool]:
         """The number of its decisions, and whether the job is on the server's command line."""

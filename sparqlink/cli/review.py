@@ -3,9 +3,11 @@
 import argparse
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 from sparqlink.cli.options import add_store, count, graph_name, open_engine
+from sparqlink.errors import SparqlinkError, counted
 from sparqlink.jobs.listings import decisions, review_queue
 from sparqlink.sparql.engine import Engine
 
@@ -20,10 +22,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--suspended", action="store_true", help="list the decisions whose records are gone or replaced"
     )
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write a table to fill in: xlsx, csv or tsv")
     parser.add_argument("--json", action="store_true", help="print one JSON object a pair")
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.output:
+        _write(arguments)
+        return
     with open_engine(arguments) as engine:
         rows: list[dict[str, Any]]
         if arguments.decided or arguments.suspended:
@@ -44,6 +50,19 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             for cells in [rows[0], *(row.values() for row in rows)]:
                 print(*("" if cell is None else cell for cell in cells), sep="\t")
+
+
+def _write(arguments: argparse.Namespace) -> None:
+    from sparqlink.jobs.review_files import write_review
+
+    if arguments.decided or arguments.suspended or arguments.json:
+        raise SparqlinkError(
+            "-o writes the waiting pairs as a table, so it goes without --decided, --suspended, --json"
+        )
+    with open_engine(arguments) as engine:
+        written = write_review(engine, arguments.graph, arguments.output, arguments.limit)
+    then = "fill the column decision with accept or reject, and give the file to `sparqlink decide --file`"
+    print(f"wrote {counted(written, 'pair')} to {arguments.output}: {then}", file=sys.stderr)
 
 
 def _show(engine: Engine, rows: list[dict[str, Any]]) -> None:

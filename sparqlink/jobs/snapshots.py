@@ -30,7 +30,7 @@ class Records:
     """The records of a job's data, in one state of the store. Use it within `engine.reading()`."""
 
     def __init__(self, engine: Engine, job: Job, more_graphs: Iterable[str] = ()) -> None:
-        self._engine, self._graphs = engine, sorted({*_data_graphs(engine, job), *more_graphs})
+        self._engine, self._graphs = engine, sorted({*data_graphs(engine, job), *more_graphs})
         self._describe = cache(self._read)
         self._holders: dict[str, set[str]] = {}
 
@@ -154,7 +154,7 @@ class Records:
         return digest(self._describe(iri).values)[:12]
 
 
-def _data_graphs(engine: Engine, job: Job) -> set[str]:
+def data_graphs(engine: Engine, job: Job) -> set[str]:
     """Give the graphs in which a job's records may be described. "" is the default graph."""
     sources, targets = job.side_graphs
     with engine.reading() as store:

@@ -15,7 +15,7 @@ from sparqlink.formats.loading import read_source, write_sources
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.backup import snapshot
-from sparqlink.jobs.deciding import decide
+from sparqlink.jobs.deciding import decide_all
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.run import materialize
 from sparqlink.server import handover
@@ -81,8 +81,10 @@ def _load(call: Call, folder: Path) -> dict[str, Any]:
 @_command
 def _decide(call: Call, _: Path) -> dict[str, Any]:
     call.authorize()
-    graph, source, target = (call.field(name, str) for name in ("graph", "source", "target"))
-    return vars(decide(call.engine, graph, source, target, call.document.get("decision")))
+    decisions = call.field("decisions", list)
+    if not all(isinstance(each, list) and len(each) == 3 and isinstance(each[2], str | None) for each in decisions):
+        raise RequestError(400, "each of `decisions` is a source, a target and a decision")
+    return vars(decide_all(call.engine, call.field("graph", str), decisions))
 
 
 @_command

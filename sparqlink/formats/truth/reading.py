@@ -46,7 +46,7 @@ def read_truth(source: Any, about: Subject, options: ReadOptions, roles: Mapping
         source = labelled.rename_axis(["source", "target"]).reset_index(allow_duplicates=True)
     content: list[Statement] | TextTable
     if isinstance(source, str | os.PathLike):
-        content = _file(Path(source), options, notes)
+        content = read_file(Path(source), options, notes)
     else:
         content = _text_table(frame_grid(source, notes), None) if is_frame(source) else _listed(source)
     if isinstance(content, list):
@@ -58,11 +58,11 @@ def read_truth(source: Any, about: Subject, options: ReadOptions, roles: Mapping
     return truth
 
 
-def _file(path: Path, options: ReadOptions, notes: Notes) -> list[Statement] | TextTable:
+def read_file(path: Path, options: ReadOptions, notes: Notes) -> list[Statement] | TextTable:
     if path.is_fifo():  # a pipe can be read only once
         with TemporaryDirectory() as folder:
             (copy := Path(folder, path.name)).write_bytes(path.read_bytes())
-            return _file(copy, options, notes)
+            return read_file(copy, options, notes)
     if (mappings := _mappings(path, options, notes)) is not None:
         return mappings
     content = open_source(path, replace(options, header_line=options.header_line or 0), notes)

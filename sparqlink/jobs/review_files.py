@@ -1,0 +1,152 @@
+"""Review in a spreadsheet: write the waiting pairs as a table, and read the decisions that a person has filled in."""
+
+from collections import defaultdict
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyoxigraph as ox
+
+from sparqlink.errors import SparqlinkError, counted
+from sparqlink.formats.names import as_iri
+from sparqlink.formats.notes import Notes
+from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.table_files import write_table
+from sparqlink.formats.truth.reading import read_file
+from sparqlink.jobs.export.files import choose_format, opened
+from sparqlink.jobs.graphs.catalog import known_job, not_run
+from sparqlink.jobs.graphs.decisions import CHOICES
+from sparqlink.jobs.graphs.keys import digest
+from sparqlink.jobs.graphs.provenance import Linkset
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.labels import label_of
+from sparqlink.jobs.listings import review_queue
+from sparqlink.jobs.snapshots import data_graphs
+from sparqlink.measures.cleaners import local_name
+from sparqlink.sparql.engine import Engine
+
+_ENDS = ("source", "target")
+_LONGEST_CELL = 2000
+
+
+class _Filled(NamedTuple):
+    line: int
+    source: str
+    target: str
+    decision: str
+    check: str
+
+
+class _Record(NamedTuple):
+    name: str
+    cells: dict[str, str]
+
+
+class _Records:
+    """Reads the records of a job's pairs, each once."""
+
+    def __init__(self, engine: Engine, graph: str) -> None:
+        with engine.reading() as store:
+            if (linkset := Linkset.read(store, graph := known_job(store, graph))) is None:
+                raise not_run(graph)
+        self._graphs = list(map(engine.graph, sorted(data_graphs(engine, Job(graph, linkset.run.get("link:query"))))))
+        self.of = cache(self._read)
+
+    def check(self, source: str, target: str) -> str:
+        """Give a digest of two records' names. It begins with a letter, or a spreadsheet might take it for a number."""
+        return "r" + digest([record.name or record.cells for record in map(self.of, (source, target))])[:8]
+
+    def _read(self, iri: str) -> _Record:
+        """Read a record's own values, and the literals one step away, such as the street of its address."""
+        quads, values = self._about(ox.NamedNode(iri)), defaultdict(set)
+        for _, predicate, value, _ in quads:
+            name = local_name(predicate.value)
+            further = self._about(value) if isinstance(value, ox.NamedNode | ox.BlankNode) and name != "type" else []
+            steps = [(quad.predicate.value, quad.object) for quad in further if isinstance(quad.object, ox.Literal)]
+            for step, literal in steps:
+                values[f"{name}/{local_name(step)}"].add(literal.value)
+            if not steps and isinstance(value, ox.Literal | ox.NamedNode):
+                values[name].add(value.value)
+        return _Record(
+            label_of(quads), {name: "; ".join(sorted(values[name]))[:_LONGEST_CELL] for name in sorted(values)}
+        )
+
+    def _about(self, node: ox.NamedNode | ox.BlankNode) -> list[ox.Quad]:
+        return [quad for graph in self._graphs for quad in graph.about(node)]
+
+
+def write_review(engine: Engine, graph: str, file: Path, limit: int | None = None) -> int:
+    """Write the waiting pairs, best first, with like columns of the two records side by side. Count the pairs."""
+    format = choose_format(file, None, ("csv", "tsv", "xlsx"))
+    with engine.reading():
+        queue, records = review_queue(engine, graph), _Records(engine, graph)
+        _refuse_to_lose_decisions(file, {pair[:2] for pair in queue})
+        queue = queue[:limit]
+        sides = [[records.of(pair[end]) for pair in queue] for end in (0, 1)]
+        checks = [records.check(pair.source, pair.target) for pair in queue]
+    names = [{name for record in side for name in record.cells} for side in sides]
+    labels = {
+        name for side in sides for each in side for name, cell in each.cells.items() if cell and cell in each.name
+    }
+    texts = {
+        f"{name} ({end})": [record.cells.get(name, "") for record in side]
+        for name in sorted(names[0] | names[1], key=lambda name: (name not in labels, name))
+        for end, side, own in zip(_ENDS, sides, names, strict=True)
+        if name in own
+    }
+    texts |= {"source": [pair.source for pair in queue], "target": [pair.target for pair in queue], "check": checks}
+    columns = {"decision": pa.array([""] * len(queue), pa.string())}
+    columns["score"] = pa.array([pair.score for pair in queue], pa.float64())
+    columns |= {name: pa.array(cells, pa.string()) for name, cells in texts.items()}
+    with opened(file) as output:
+        return write_table(pa.table(columns), output, format, engine.execution().check)
+
+
+def read_review(engine: Engine, graph: str, file: Path) -> list[tuple[str, str, str]]:
+    """Give the source, target and decision of each filled row, once all of them have been found sound."""
+    notes, found = Notes(str(file)), dict[tuple[str, str], _Filled]()
+    with engine.reading():
+        records = _Records(engine, graph)
+        for row in _filled_rows(file):
+            if row.decision not in CHOICES:
+                raise notes.error(
+                    f"{row.decision!r} is no decision: write accept or reject, or nothing", row.line, "row"
+                )
+            if not (row.source and row.target):
+                raise notes.error("the decision has no source or no target", row.line, "row")
+            if (first := found.setdefault((row.source, row.target), row)).decision != row.decision:
+                raise notes.error(f"row {first.line} has the opposite decision on this pair", row.line, "row")
+            source, target = as_iri(row.source), as_iri(row.target)
+            if row.check and source and target and row.check != records.check(source, target):
+                change = f"<{source}> or <{target}> is not the record that this row was written for"
+                raise notes.error(f"{change}: clear the row's decision, or write the file anew", row.line, "row")
+    return [(row.source, row.target, row.decision) for row in found.values()]
+
+
+def _filled_rows(file: Path) -> list[_Filled]:
+    """Give the rows that have a decision. The columns are found by name, so they may have been moved."""
+    notes = Notes(str(file))
+    content = read_file(file, ReadOptions(), notes)
+    header, rows = (None, []) if isinstance(content, list) else content
+    if header is None and rows:
+        (_, header), *rows = rows
+    names = [name.strip().lower() for name in header or ()]
+    if missing := [name for name in ("decision", *_ENDS) if name not in names]:
+        raise notes.error(f"its first row has no column {missing[0]}: `sparqlink review -o` writes such a file")
+    named = ((line, defaultdict(str, zip(names, map(str.strip, cells), strict=False))) for line, cells in rows)
+    return [
+        _Filled(line, row["source"], row["target"], row["decision"].lower(), row["check"])
+        for line, row in named
+        if row["decision"]
+    ]
+
+
+def _refuse_to_lose_decisions(file: Path, waiting: set[tuple[str, str]]) -> None:
+    unapplied = []
+    with suppress(SparqlinkError):  # it is no review file
+        unapplied = [row for row in _filled_rows(file) if (row.source, row.target) in waiting] if file.is_file() else []
+    if unapplied:
+        mend = "apply them with `sparqlink decide --file`, or choose another name"
+        raise SparqlinkError(f"{file} holds {counted(len(unapplied), 'decision')} on pairs that still wait: {mend}")
