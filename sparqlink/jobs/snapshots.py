@@ -159,7 +159,7 @@ def data_graphs(engine: Engine, job: Job) -> set[str]:
     sources, targets = job.side_graphs
     with engine.reading() as store:
         if (read := sources | targets if sources and targets else job.outline.graphs) is None:
-            read = {"", *(name.value for name in store.named_graphs() if isinstance(name, ox.NamedNode))}
+            read = set(engine.graph_names())
         return set(read) - written_graphs(store)
 
 

@@ -13,9 +13,12 @@ import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
 from sparqlink.formats.names import named_node
+from sparqlink.formats.tables.reading import Reading
+from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.listings import review_queue, scored_links
+from sparqlink.jobs.results import Results
 from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.quality import Quality
@@ -115,7 +118,10 @@ def evaluate(
         def exists(iri: str) -> bool:
             return bool(graphs_of(iri))
 
-        sides, same = _sides(found, graphs_of)
+        job = Results(engine, graph).job
+        named = job.side_graphs if job else (set(), set())
+        tables = [[each for name in sorted(side) for each in TableRecord.of(engine, name).readings] for side in named]
+        sides, same = _sides(found, graphs_of, tables)
         listed = read_about(truth, sides, same, read_options, columns=truth_columns, predicates=predicates)
         listed = resolve(listed, sides, found, symmetric=symmetric)
         true, denied, undecided = listed.links, set(listed.non_links), set(listed.undecided)
@@ -131,8 +137,8 @@ def evaluate(
             denied, undecided = ({_as_found(link, found) for link in each} for each in (denied, undecided))
         judged = found.keys() - undecided.difference(true, denied)
         if partial:
-            named = {iri for link in true for iri in link}
-            judged = {link for link in judged if link in denied or not named.isdisjoint(link)}
+            listed_ends = {iri for link in true for iri in link}
+            judged = {link for link in judged if link in denied or not listed_ends.isdisjoint(link)}
         links, found = ({k: v for k, v in each.items() if k in judged} for each in (links, found))
         _warn_of_strays(true, found, exists)
         wanted = set(true)
@@ -207,7 +213,7 @@ def _graphs_describing(store: Store, iri: str, graph: str) -> frozenset[object]:
 
 
 def _sides(
-    found: Scored, graphs_of: Callable[[str], frozenset[object]]
+    found: Scored, graphs_of: Callable[[str], frozenset[object]], tables: list[list[Reading]]
 ) -> tuple[tuple[SideResources, SideResources], bool]:
     """The resources that could be sources and targets, judged by those that are, and whether they are one set.
 
@@ -228,7 +234,7 @@ def _sides(
             elsewhere = not same and places[end].isdisjoint(homes(iri)) and not places[1 - end].isdisjoint(homes(iri))
             return bool(graphs_of(iri)) and not elsewhere
 
-        return SideResources(ends[end], exists)
+        return SideResources(ends[end], exists, tables[end])
 
     return (side(0), side(1)), same
 

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -12,26 +12,29 @@ from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.formats.names import row_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.tables.reading import Reading
 from sparqlink.formats.truth import Link, Subject, Truth, read_truth
 
 __all__ = ["Link", "SideResources", "Truth", "read_about", "resolve"]
 
 
 class SideResources:
-    """The resources of one side. An id is put where the IRIs of the `examples` are."""
+    """The resources of one side. An id names a row as its table was read, or else lies beside the `examples`."""
 
-    def __init__(self, examples: Iterable[str], exists: Callable[[str], bool]) -> None:
+    def __init__(self, examples: Iterable[str], exists: Callable[[str], bool], tables: Sequence[Reading] = ()) -> None:
         counts = Counter(iri[: max(map(iri.rfind, "/#")) + 1] for iri in examples)
         self._bases = [base for base, _ in counts.most_common(5) if base] or ["urn:sparqlink:row:"]
-        self.exists, self.placed = exists, bool(counts)
+        self._tables, self.exists, self.placed = tables, exists, bool(counts or tables)
         self.iri_of, self.has = cache(self._iri_of), cache(self._has)
 
     def _has(self, id: str) -> bool:
         return bool(id) and self.exists(self.iri_of(id))
 
     def _iri_of(self, id: str) -> str:
-        iris = [row_iri(each, base) for each in _spellings(id) for base in self._bases]
-        if ":" in id:  # a table's id such as rec:1
+        iris = [table.iri_of(each) for each in _spellings(id) for table in self._tables]
+        if not iris:
+            iris = [row_iri(each, base) for each in _spellings(id) for base in self._bases]
+        if ":" in id:  # it may be an IRI, or an id such as rec:1
             iris += [row_iri(id, base, as_iris=True) for base in self._bases]
         return iris[0] if len(iris) == 1 else next(filter(self.exists, iris), iris[0])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -77,6 +78,16 @@ class Engine(Database):
                 )
 
         return Graph(name, lambda: self.reading(execution), scan, self.changes)
+
+    def graph_names(self) -> list[str]:
+        """List the default graph, as "", and the graphs that an IRI names."""
+        with self.reading() as store:
+            return ["", *sorted(name.value for name in store.named_graphs() if isinstance(name, ox.NamedNode))]
+
+    def about(self, subject: ox.NamedNode | ox.BlankNode, most: int | None = None) -> list[ox.Quad]:
+        """Give the first statements about one resource, from all graphs."""
+        with self.reading() as store:
+            return list(islice(store.quads_for_pattern(subject, None, None), most))
 
     def query(self, text: str, execution: Execution | None = None, **options: Any) -> Results:
         execution = execution or self.execution()

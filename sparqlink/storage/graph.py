@@ -6,7 +6,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from itertools import islice
+from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from sparqlink.storage.columns import Table
     from sparqlink.storage.store import Store
     from sparqlink.storage.triples import Triples
+
+_FEW_SUBJECTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,14 @@ class Graph:
             mark = self._changes.marked(name := predicates_mark(self.name))
             if mark and not self._changes.written_since(mark.version, [(self.name, None)]):
                 return list(mark.value)
-            self._changes.mark(name, predicates := store.predicates(self.name))
+            written = self._changes.since(mark.version, [(self.name, None)]) if mark else None
+            if mark and written is not None and len(written) <= _FEW_SUBJECTS and all(s[0] == "<" for s in written):
+                # A scan of a large graph takes seconds, so after a small write only its subjects are looked at.
+                new = {quad.predicate.value for term in written for quad in self.about(ox.NamedNode(term[1:-1]))}
+                predicates = sorted(each for each in new.union(mark.value) if self.find(each, most=1))
+            else:
+                predicates = store.predicates(self.name)
+            self._changes.mark(name, predicates)
             return predicates
 
     def column(self, predicate: str) -> Table:
@@ -58,6 +68,12 @@ class Graph:
         """Give the statements about one resource."""
         with self._reading() as store:
             return list(store.quads_for_pattern(subject, None, None, graph_term(self.name)))
+
+    def find(self, predicate: str | None, value: Any = None, *, most: int | None = None) -> list[ox.Quad]:
+        """Give the first statements that have a predicate and a value. None stands for any."""
+        with self._reading() as store:
+            node = None if predicate is None else ox.NamedNode(predicate)
+            return list(islice(store.quads_for_pattern(None, node, value, graph_term(self.name)), most))
 
 
 def predicates_mark(graph: str) -> str:

@@ -1,4 +1,5 @@
 from itertools import product
+from urllib.parse import unquote
 
 import pytest
 
@@ -178,3 +179,21 @@ def test_why_takes_two_records_in_either_order(serve, job, predicate):
     ends = {"graph": job.graph, "source": "urn:timetable:osl", "target": "urn:atlas:oslo"}
     pair = serve(Job(job.graph, job.query, predicate=predicate)).get("/workbench/why", params=ends).json()["pair"]
     assert (pair["source"]["iri"], pair["state"], pair["score"]) == ("urn:atlas:oslo", "linked", 1)
+
+
+def test_a_search_finds_any_spelling_an_id_first_and_an_entity(serve, tmp_path):
+    rows = ["c1,Großmann", "c10,Grosmann", "AB 12/é,Rene\u0301e", "x,c1"]
+    (tmp_path / "a.csv").write_text("id,name\n" + "\n".join(rows), encoding="utf-8")
+    query = """SELECT * { GRAPH <urn:a> { ?source col:name ?a . ?target col:name ?b }
+        FILTER link:levenshteinJoin(?a, ?b, 1) }"""
+    client = serve(Job("urn:near", query, clusters=True, input=[{"file": "a.csv", "graph": "urn:a"}], folder=tmp_path))
+
+    def found(text):
+        hits = client.get("/workbench/search", params={"graph": "urn:near", "text": text}).json()["hits"]
+        return [unquote(hit["iri"].removeprefix("urn:a/")) for hit in hits]
+
+    assert found("Großmann") == found("GROSSMANN") == ["c1"]
+    assert found("Renée") == found("renee") == found("AB 12/é") == ["AB 12/é"]
+    assert found("c1") == ["c1", "x", "c10"]
+    entity = client.get("/workbench/entity", params={"graph": "urn:near", "iri": "urn:a/c1"}).json()["entity"]
+    assert {*found(entity)} == {*found(entity.rpartition("/")[2])} == {"c1", "c10"}

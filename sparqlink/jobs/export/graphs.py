@@ -90,7 +90,7 @@ def _write_links(engine: Engine, store: Store, graph: GraphName, output: Any, fo
         ontologies = _ontologies(engine, graph.value, queries, first)
         written = link_files.write_alignment(chain(first, links), output, ontologies, notes)
     else:
-        label = lru_cache(2**16)(lambda iri: label_of(store.quads_for_pattern(ox.NamedNode(iri), None, None)))
+        label = lru_cache(2**16)(lambda iri: label_of(engine.about(ox.NamedNode(iri))))
         about = link_files.MappingSet(graph.value, license, _matching(queries), _declared(queries), label)
         written = link_files.write_sssom(links, output, about, notes)
     if left_out := size - written:

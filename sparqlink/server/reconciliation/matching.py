@@ -18,7 +18,6 @@ from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import XSD
 from sparqlink.server.reconciliation.labels import Labels, keys_of
 from sparqlink.server.reconciliation.register import Register
-from sparqlink.storage.store import Store
 
 LEAST_SCORE = 0.4
 MATCH_SCORE, MATCH_LEAD = 0.9, 0.1
@@ -52,21 +51,21 @@ class Candidate(NamedTuple):
     match: bool = False
 
 
-def reconcile(register: Register, store: Store, queries: Sequence[Query], run: Execution) -> list[list[Candidate]]:
+def reconcile(register: Register, queries: Sequence[Query], run: Execution) -> list[list[Candidate]]:
     """The candidates for each query, best first. Queries for the same types share one search."""
     keys, groups = keys_of([query.text for query in queries]), defaultdict(list)
     for at, query in enumerate(queries):
         groups[query.types, query.every_type].append(at)
     results: list[list[Candidate]] = [[] for _ in queries]
     for (types, every), members in groups.items():
-        labels, named = register.labels(store, types, every=every), [at for at in members if keys[at]]
+        labels, named = register.labels(types, every=every), [at for at in members if keys[at]]
         k = max(
             max(queries[at].limit, _NEAREST_WITH_PROPERTIES if queries[at].properties else _NEAREST) for at in members
         )
         near = dict(zip(named, labels.near([keys[at] for at in named], k, run), strict=True))
         for at in members:
             run.check()
-            results[at] = _Search(register, store, labels, queries[at], keys[at]).candidates(near.get(at, set()))
+            results[at] = _Search(register, labels, queries[at], keys[at]).candidates(near.get(at, set()))
     return results
 
 
@@ -101,7 +100,6 @@ class _Search:
     """The work on one query."""
 
     register: Register
-    store: Store
     labels: Labels
     query: Query
     key: str
@@ -109,7 +107,7 @@ class _Search:
     def candidates(self, near: set[int]) -> list[Candidate]:
         names, complete = self._by_name(near)
         for iri in self._by_value():
-            keys = keys_of(list(self.register.names(self.store, iri)))
+            keys = keys_of(list(self.register.names(iri)))
             if iri not in names and self.labels.has(iri, keys):
                 scored = [(name_similarity(self.key, key) if self._is_by_name(iri) else 1.0, key) for key in keys]
                 names[iri] = max(scored)
@@ -126,13 +124,13 @@ class _Search:
         close = best >= MATCH_SCORE and round(best - second, 6) >= MATCH_LEAD
         match = complete and (best == 1 > second or close) and all(agreements[winner])
         if match and self._is_by_name(winner):
-            signs = (_SIGNS.findall(name) for name in self.register.names(self.store, winner))
+            signs = (_SIGNS.findall(name) for name in self.register.names(winner))
             match = is_misspelling(self.key, names[winner][1]) and _SIGNS.findall(self.query.text) in signs
         return [Candidate(iri, scores[iri], match and not at) for at, iri in enumerate(ranked[: self.query.limit])]
 
     def _spelling(self, iri: str) -> tuple[int, int]:
         """What breaks a tie: the edits to a name with its case and accents, and whether that is the main name."""
-        names = enumerate(islice(self.register.names(self.store, iri), _MOST_NAMESAKES))
+        names = enumerate(islice(self.register.names(iri), _MOST_NAMESAKES))
         return min(((OSA.distance(self.query.text, name), min(at, 1)) for at, name in names), default=(0, 0))
 
     def _is_by_name(self, iri: str) -> bool:
@@ -159,30 +157,25 @@ class _Search:
 
     def _by_value(self) -> list[str]:
         """The resource whose IRI the query is, and those with a rare value that it gives, such as an identifier."""
-        found = [self.query.text] if self.register.holds(self.store, self.query.text) else []
+        found = [self.query.text] if self.register.holds(self.query.text) else []
         most = _FEW if self.key else _MOST_NAMESAKES
         for predicate, values in self.query.properties:
             for term in (term for value in values for term in _spellings(value)):
-                subjects = [
-                    quad.subject for quad in islice(self.register.quads(self.store, None, predicate, term), most)
-                ]
-                if len(subjects) < most or not self.key:
-                    found += [subject.value for subject in subjects if isinstance(subject, ox.NamedNode)]
+                if len(subjects := self.register.having(predicate, term, most)) < most or not self.key:
+                    found += subjects
         return list(dict.fromkeys(found))
 
     def _agreements(self, iri: str) -> list[float]:
         """Tell how far each property agrees. 0 is a contradiction, and a missing value is half of one."""
         found = []
         for predicate, wanted in self.query.properties:
-            held = [
-                text for quad in self.register.quads(self.store, iri, predicate) for text in self._texts(quad.object)
-            ]
+            held = [text for value in self.register.values(iri, predicate) for text in self._texts(value)]
             found.append(max((_value_similarity(one, other) for one in wanted for other in held), default=0.5))
         return found
 
     def _texts(self, term: object) -> list[str]:
         if isinstance(term, ox.NamedNode):
-            return [term.value, *(list(self.register.names(self.store, term.value)) or [local_name(term.value)])]
+            return [term.value, *(list(self.register.names(term.value)) or [local_name(term.value)])]
         return [term.value] if isinstance(term, ox.Literal) else []
 
 

@@ -4,7 +4,6 @@ from base64 import b64encode
 from collections import defaultdict
 from hashlib import sha256
 from html import escape
-from itertools import islice
 
 import pyoxigraph as ox
 from starlette.responses import HTMLResponse
@@ -13,7 +12,6 @@ from sparqlink.jobs.labels import english_first
 from sparqlink.measures.cleaners import local_name
 from sparqlink.server.reconciliation.register import TYPE, Register
 from sparqlink.server.settings import Settings
-from sparqlink.storage.store import Store
 
 WIDTH, HEIGHT = 420, 220
 _MOST_VALUES = 200
@@ -28,10 +26,10 @@ _STYLE = (
 _SCRIPT = "if(location.href.includes('#'))location.replace(location.href.replace('#','%23'))"
 
 
-def description(register: Register, store: Store, iri: str, name: str) -> str:
+def description(register: Register, iri: str, name: str) -> str:
     """The resource's own, or else some of its values, which tell namesakes apart."""
     values = defaultdict(list)
-    for quad in islice(register.quads(store, iri, None), 30):
+    for quad in register.about(iri)[:30]:
         if isinstance(quad.object, ox.Literal) and quad.object.value != name:
             values[local_name(quad.predicate.value)].append(english_first(quad.object))
     own = [min(values[each])[1] for each in _DESCRIPTIONS if each in values]
@@ -39,15 +37,15 @@ def description(register: Register, store: Store, iri: str, name: str) -> str:
     return line if len(line) <= _LINE else f"{line[: _LINE - 1]}…"
 
 
-def fragment(register: Register, store: Store, iri: str) -> str:
+def fragment(register: Register, iri: str) -> str:
     """HTML, in which every value is text. Nothing in it is a link, or is fetched."""
     values = defaultdict(list)
-    for quad in islice(register.quads(store, iri, None), _MOST_VALUES):
+    for quad in register.about(iri)[:_MOST_VALUES]:
         if isinstance(value := quad.object, ox.NamedNode | ox.Literal):
-            text = value.value[:1000] if isinstance(value, ox.Literal) else register.name(store, value.value)
-            values[quad.predicate.value != TYPE, register.name(store, quad.predicate.value)].append(text)
+            text = value.value[:1000] if isinstance(value, ox.Literal) else register.name(value.value)
+            values[quad.predicate.value != TYPE, register.name(quad.predicate.value)].append(text)
     rows = (f"<tr><th>{escape(key[1])}<td>{'<br>'.join(map(escape, sorted({*values[key]})))}" for key in sorted(values))
-    heading = f"<strong>{escape(register.name(store, iri))}</strong><small>{escape(iri)}</small>"
+    heading = f"<strong>{escape(register.name(iri))}</strong><small>{escape(iri)}</small>"
     return f"{heading}<table>{''.join(rows)}</table>"
 
 

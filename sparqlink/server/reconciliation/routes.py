@@ -6,8 +6,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
-from functools import cache, partial
-from itertools import islice
+from functools import cache
 from typing import Any
 from urllib.parse import unquote
 
@@ -23,7 +22,6 @@ from sparqlink.server.reconciliation import preview
 from sparqlink.server.reconciliation.labels import keys_of
 from sparqlink.server.reconciliation.matching import Query, reconcile
 from sparqlink.server.reconciliation.register import TYPE, Register
-from sparqlink.storage.store import Store
 
 _LIMIT, _MOST_CANDIDATES = 10, 200
 _MOST_QUERIES, _LONGEST_QUERY = 1000, 1000
@@ -34,9 +32,9 @@ _ZONED_TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d
 class _Request:
     """One call, with the store held for reading."""
 
-    def __init__(self, call: Call, register: Register, store: Store) -> None:
-        self.call, self.register, self.store = call, register, store
-        self._name = cache(partial(register.name, store))
+    def __init__(self, call: Call, register: Register) -> None:
+        self.call, self.register = call, register
+        self._name = cache(register.name)
 
     def service(self) -> Response:
         if "queries" in self.call.parameters:
@@ -53,10 +51,10 @@ class _Request:
         """Names that begin with the text, and then those that are like it."""
         prefix, cursor = self.call.parameter("prefix")[:_LONGEST_QUERY], self.call.count("cursor", 0, _MOST_CANDIDATES)
         types = frozenset(self.call.parameters.get("type", ())).intersection(self.register.types())
-        labels, most = self.register.labels(self.store, types), cursor + _SUGGESTIONS
+        labels, most = self.register.labels(types), cursor + _SUGGESTIONS
         found = [iri for at in labels.starting(keys_of([prefix])[0], most) for iri in labels.resources(at, most)]
         if len({*found}) < most:
-            (similar,) = reconcile(self.register, self.store, [Query(prefix, _SUGGESTIONS, types)], self.call.execution)
+            (similar,) = reconcile(self.register, [Query(prefix, _SUGGESTIONS, types)], self.call.execution)
             found += [candidate.iri for candidate in similar]
         entities = [self._entity(iri) for iri in list(dict.fromkeys(found))[cursor:most]]
         return JSONResponse({"result": [{**each, "notable": each["type"]} for each in entities]})
@@ -65,27 +63,26 @@ class _Request:
         return self._suggest(self.register.types())
 
     def suggest_property(self) -> Response:
-        return self._suggest(self.register.predicates(self.store))
+        return self._suggest(self.register.predicates())
 
     def propose(self) -> Response:
         """The properties that the first resources of a class have, or else all."""
         type = self.call.parameter("type") if "type" in self.call.parameters else ""
         iri, limit = as_iri(expanded(type)), self.call.count("limit", 0, 10**9) or None
-        members = islice(self.register.quads(self.store, None, TYPE, ox.NamedNode(iri)), _SAMPLE) if iri else ()
-        subjects = [quad.subject.value for quad in members if isinstance(quad.subject, ox.NamedNode)]
-        used = {quad.predicate.value for each in subjects for quad in self.register.quads(self.store, each, None)}
-        properties = [self._named(each) for each in sorted(used) or self.register.predicates(self.store)]
+        members = self.register.having(TYPE, ox.NamedNode(iri), _SAMPLE) if iri else ()
+        used = {quad.predicate.value for each in members for quad in self.register.about(each)}
+        properties = [self._named(each) for each in sorted(used) or self.register.predicates()]
         return JSONResponse({"type": type, "properties": properties[:limit], **({"limit": limit} if limit else {})})
 
     def preview(self) -> Response:
         iri, settings = self._id(), self.call.service.settings
-        if not self.register.holds(self.store, iri):
+        if not self.register.holds(iri):
             return preview.page("This service has nothing with that id.", 404, settings)
-        return preview.page(preview.fragment(self.register, self.store, iri), 200, settings)
+        return preview.page(preview.fragment(self.register, iri), 200, settings)
 
     def flyout(self) -> Response:
         iri = self._id()
-        html = preview.fragment(self.register, self.store, iri) if as_iri(iri) == iri else ""
+        html = preview.fragment(self.register, iri) if as_iri(iri) == iri else ""
         return JSONResponse({"id": iri, "html": f'<div style="padding:6px;color:#000">{html}</div>'})
 
     def _manifest(self) -> dict[str, Any]:
@@ -111,7 +108,7 @@ class _Request:
         if len(batch) > _MOST_QUERIES:
             raise RequestError(413, f"a batch may have {_MOST_QUERIES:,} queries, not {len(batch):,}")
         queries = [self._query(name, fields) for name, fields in batch.items()]
-        found = reconcile(self.register, self.store, queries, self.call.execution)
+        found = reconcile(self.register, queries, self.call.execution)
         return {
             name: {
                 "result": [
@@ -155,14 +152,13 @@ class _Request:
 
     def _values(self, iri: str, predicate: str | None) -> list[dict[str, Any]]:
         self.call.execution.check()
-        quads = self.register.quads(self.store, iri, predicate) if predicate and as_iri(iri) == iri else ()
-        terms = sorted({quad.object for quad in quads}, key=str)
+        terms = sorted(set(self.register.values(iri, predicate)), key=str) if predicate and as_iri(iri) == iri else []
         known = [term for term in terms if isinstance(term, ox.Literal | ox.NamedNode)]
         return [_cell(term) if isinstance(term, ox.Literal) else self._reference(term.value) for term in known]
 
     def _reference(self, iri: str) -> dict[str, Any]:
         """An IRI that is not described here, such as a web address, is of more use as text."""
-        return self._named(iri) if self.register.holds(self.store, iri) else {"str": iri}
+        return self._named(iri) if self.register.holds(iri) else {"str": iri}
 
     def _suggest(self, iris: list[str]) -> Response:
         prefix, cursor = self.call.parameter("prefix"), self.call.count("cursor", 0, 10**9)
@@ -174,21 +170,21 @@ class _Request:
 
     def _entity(self, iri: str) -> dict[str, Any]:
         named = self._named(iri)
-        about = preview.description(self.register, self.store, iri, named["name"])
-        return named | {"description": about, "type": [*map(self._named, self.register.types_of(self.store, iri))]}
+        about = preview.description(self.register, iri, named["name"])
+        return named | {"description": about, "type": [*map(self._named, self.register.types_of(iri))]}
 
     def _named(self, iri: str) -> dict[str, Any]:
         return {"id": iri, "name": self._name(iri)}
 
     def _predicate(self, id: str) -> str | None:
-        if (predicate := self.register.find_predicate(self.store, id)) is None:
+        if (predicate := self.register.find_predicate(id)) is None:
             self.call.execution.warn(f"there is no property {id!r} in the graphs of this service")
         return predicate
 
     def _id(self) -> str:
         """All that follows `id=`: OpenRefine escapes neither & nor +, and other clients may escape nothing."""
         sent = self.call.request.scope["query_string"].decode(errors="replace").partition("id=")[2]
-        held = (iri for iri in (unquote(sent), sent) if self.register.holds(self.store, iri))
+        held = (iri for iri in (unquote(sent), sent) if self.register.holds(iri))
         return next(held, unquote(sent))
 
     def _document(self, name: str) -> dict[str, Any]:
@@ -220,8 +216,8 @@ def _route(answer: Callable[[_Request], Response]) -> Handler:
     def handler(call: Call) -> Response:
         if call.service.register is None:
             raise RequestError(404, "this server offers no reconciliation: start it with --reconcile GRAPH")
-        with call.engine.reading(call.execution) as store:
-            return answer(_Request(call, call.service.register, store))
+        with call.engine.reading(call.execution):
+            return answer(_Request(call, call.service.register))
 
     return handler
 

@@ -52,8 +52,8 @@ def preview(call: Call) -> Response:
     pairs = select_links(found, job.policy).having(LINKED | REVIEW)
     _, source, target = pairs.ranks()
     ranked = np.lexsort((target, source, pairs.score)).tolist()
-    with call.engine.reading(call.execution) as store:
-        resources = Resources(store)
+    with call.engine.reading(call.execution):
+        resources = Resources(call.engine)
         weakest, strongest = (
             [_link(resources, rule, pairs, at) for at in end[:SHOWN_LINKS]] for end in (ranked, ranked[::-1])
         )
@@ -123,15 +123,13 @@ def _link(resources: Resources, rule: Rule, pairs: Pairs, at: int) -> dict[str, 
 
 def _resource(resources: Resources, graph: str, iri: str, properties: list[tuple[Path, ...]]) -> dict[str, Any]:
     """With its name, and the other values that the rule compares."""
-    store, name = resources.store, resources.name(iri)
+    name = resources.name(iri)
 
     def values(path: Path) -> list[str]:
         ends: list[Any] = [ox.NamedNode(iri)]
         for step in map(ox.NamedNode, path):
             starts = [end for end in ends if isinstance(end, ox.NamedNode | ox.BlankNode)]
-            ends = [
-                quad.object for end in starts for quad in store.quads_for_pattern(end, step, None, ox.NamedNode(graph))
-            ]
+            ends = [q.object for end in starts for q in resources.engine.graph(graph).about(end) if q.predicate == step]
         return sorted(end.value for end in ends if isinstance(end, ox.Literal))
 
     texts = [", ".join(value for path in paths for value in values(path)) for paths in properties]

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from difflib import SequenceMatcher
 from itertools import islice, pairwise, product
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from rapidfuzz import fuzz
 from rapidfuzz.distance import Prefix
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.jobs.labels import name_likeness
 from sparqlink.learning.rule import Path
 from sparqlink.measures import number
 from sparqlink.measures.cleaners import local_name
@@ -20,8 +21,6 @@ from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.editor import clip
 from sparqlink.server.workbench.resources import Resources
-from sparqlink.server.workbench.samples import is_name
-from sparqlink.storage.store import Store
 
 MOST_VALUES = 80
 _VALUES_OF_NEIGHBOUR = 8
@@ -41,9 +40,9 @@ def compare(call: Call) -> Response:
     """`counterparts` lists, as JSON, pairs of paths whose values share a row however much they differ."""
     resources = [named_node(call.parameter(end)) for end in ("source", "target")]
     known = _read_counterparts(call.parameter("counterparts")) if "counterparts" in call.parameters else set()
-    with call.engine.reading(call.execution) as store:
-        hidden = Resources(store).hidden
-        sources, targets = (list(islice(_values(store, each, hidden), MOST_VALUES + 1)) for each in resources)
+    with call.engine.reading(call.execution):
+        data = Resources(call.engine)
+        sources, targets = (list(islice(_values(data, each), MOST_VALUES + 1)) for each in resources)
     rows = _align(sources, targets, known)
     more = max(len(sources), len(targets)) > MOST_VALUES
     return JSONResponse({"rows": [_row(*row) for row in sorted(rows, key=_interest)], "more": more})
@@ -52,12 +51,12 @@ def compare(call: Call) -> Response:
 def counterparts(call: Call) -> Response:
     """The pairs of paths that mean the same in a job's data: those whose values are alike in most of some links."""
     seen = Counter[tuple[Path, Path]]()
-    with call.engine.reading(call.execution) as store:
-        hidden, graph = Resources(store).hidden, named_node(call.parameter("graph"))
-        links: Any = islice(store.quads_for_pattern(None, None, None, graph), _SAMPLED_LINKS)
+    with call.engine.reading(call.execution):
+        data, graph = Resources(call.engine), call.engine.graph(named_node(call.parameter("graph")).value)
+        links: Any = graph.find(None, most=_SAMPLED_LINKS)
         pairs = [(link.subject, link.object) for link in links if isinstance(link.object, ox.NamedNode)]
         for pair in pairs:
-            sources, targets = (list(islice(_values(store, end, hidden), MOST_VALUES // 2)) for end in pair)
+            sources, targets = (list(islice(_values(data, end), MOST_VALUES // 2)) for end in pair)
             seen.update({(a.path, b.path) for a, b in _align(sources, targets, set()) if a and b})
     return JSONResponse([paths for paths, count in seen.most_common(20) if 2 * count > len(pairs)])
 
@@ -71,17 +70,14 @@ def _read_counterparts(text: str) -> set[tuple[Path, Path]]:
     return pairs | {(target, source) for source, target in pairs}
 
 
-def _values(store: Store, resource: ox.NamedNode, hidden: Collection[Any]) -> Iterator[Value]:
+def _values(data: Resources, resource: ox.NamedNode) -> Iterator[Value]:
     """Its own literals first, so that they are the last to be left out."""
-    quads = [
-        quad for quad in islice(store.quads_for_pattern(resource, None, None), 5000) if quad.graph_name not in hidden
-    ]
-    for quad in sorted(quads, key=lambda quad: not isinstance(quad.object, ox.Literal)):
+    for quad in sorted(data.quads(resource), key=lambda quad: not isinstance(quad.object, ox.Literal)):
         path, value = (quad.predicate.value,), quad.object
         if isinstance(value, ox.Literal | ox.NamedNode):
             yield Value(path, clip(value.value), isinstance(value, ox.NamedNode))
         if isinstance(value, ox.NamedNode | ox.BlankNode) and quad.predicate.value != PREFIXES["rdf"] + "type":
-            for step in islice(store.quads_for_pattern(value, None, None), _VALUES_OF_NEIGHBOUR):
+            for step in data.quads(value)[:_VALUES_OF_NEIGHBOUR]:
                 if isinstance(step.object, ox.Literal):
                     yield Value((*path, step.predicate.value), clip(step.object.value), False)
 
@@ -119,7 +115,7 @@ def _interest(row: tuple[Value | None, Value | None]) -> tuple[Any, ...]:
     assert value is not None
     called_name = any(each and local_name(each.path[0]).lower() in ("name", "label", "title") for each in row)
     part_of_name = len(value.path) == 1 and "name" in local_name(value.path[0]).lower()
-    return None in row, not called_name, not part_of_name, not is_name(value.text), value.path
+    return None in row, not called_name, not part_of_name, name_likeness(value.text) < 0.1, value.path
 
 
 def _row(source: Value | None, target: Value | None) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from sparqlink.server.workbench.review import JobResults
 def offer(call: Call) -> Response:
     """The graphs that a job reads, and the uploaded tables that filled them."""
     with call.engine.reading(call.execution) as store:
-        graphs = JobResults(store, call.parameter("graph")).data_graphs
+        graphs = JobResults(call.engine, store, call.parameter("graph")).data_graphs
     tables = uploaded_tables(call, call.parameter("graph"))
     read = [name for name, (graph, _) in tables.items() if graphs is None or graph in graphs]
     return JSONResponse({"graphs": sorted(filter(None, graphs or ())), "tables": read})

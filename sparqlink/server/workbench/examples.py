@@ -9,8 +9,9 @@ import pyoxigraph as ox
 
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.job import Job
+from sparqlink.jobs.labels import name_likeness
 from sparqlink.prefixes import shortened
-from sparqlink.server.workbench.samples import Sample, is_name
+from sparqlink.server.workbench.samples import Sample
 from sparqlink.storage.graphs import in_graph
 
 
@@ -90,7 +91,9 @@ def _nearby(source: Sample, target: Sample) -> Example:
 
 
 def _lookup(sample: Sample) -> Example:
-    names = sorted(filter(is_name, sample.values[sample.name or ""]), key=lambda name: (abs(len(name) - 16), name))
+    names = sorted(
+        sample.values[sample.name or ""], key=lambda name: (name_likeness(name) < 0.1, abs(len(name) - 16), name)
+    )
     middle = len(names[0]) // 2
     misspelt = ox.Literal(names[0][:middle] + names[0][middle + 1 :])
     query = f"""SELECT ?resource ?name WHERE {{

@@ -43,8 +43,8 @@ def _learn(call: Call, task: Task) -> Response:
     def ask(source: str, target: str) -> bool | None:
         if (source, target) in answers:
             return answers[source, target]
-        with call.engine.reading(call.execution) as store:
-            resources = Resources(store)
+        with call.engine.reading(call.execution):
+            resources = Resources(call.engine)
             question = {"source": resources.named(source), "target": resources.named(target), "most": QUESTIONS}
         answer = task.ask(question)
         if answer == "enough":

@@ -1,6 +1,6 @@
 """The Look up page: find a resource, see its entity and its pairs, split the entity, and ask why."""
 
-from itertools import islice
+import re
 from typing import Any
 
 import pyoxigraph as ox
@@ -9,10 +9,11 @@ from starlette.responses import JSONResponse, Response
 from sparqlink.jobs.entities import members, split_entity
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.why import why
+from sparqlink.measures.cleaners import fold
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.editor import clip
-from sparqlink.server.workbench.resources import Resources
+from sparqlink.server.workbench.resources import Resources, id_of
 from sparqlink.server.workbench.review import JobResults
 
 SHOWN_HITS = 20
@@ -24,10 +25,13 @@ def search(call: Call) -> Response:
     """Among the data that a job reads."""
     text = call.parameter("text")
     with call.engine.reading(call.execution) as store:
-        results = JobResults(store, call.parameter("graph"))
-        found = list(islice(results.resources.search(text, results.data_graphs, call.execution), 10 * SHOWN_HITS))
-        hits = [_record(results.resources, iri) for iri in found]
-    hits.sort(key=lambda hit: (text.casefold() not in hit["name"].casefold(), len(hit["name"]), hit["name"]))
+        results = JobResults(call.engine, store, call.parameter("graph"))
+        found = results.resources.search(text, results.data_graphs, 10 * SHOWN_HITS, call.execution)
+        exact = [iri for iri in found if fold(id_of(iri)) == fold(text)] + _members(call, results, text.strip())
+        hits = [_record(results.resources, iri) for iri in dict.fromkeys(exact + found)]
+    hits.sort(
+        key=lambda hit: (hit["iri"] not in exact, fold(text) not in fold(hit["name"]), len(hit["name"]), hit["name"])
+    )
     return JSONResponse({"hits": hits[:SHOWN_HITS], "more": len(hits) > SHOWN_HITS})
 
 
@@ -35,7 +39,7 @@ def entity(call: Call) -> Response:
     """A resource with the other members of its entity, or without clusters with its partners, and its pairs."""
     graph, iri = call.parameter("graph"), named_node(call.parameter("iri")).value
     with call.engine.reading(call.execution) as store:
-        results = JobResults(store, graph)
+        results = JobResults(call.engine, store, graph)
         pairs = [results.describe(*ends) for ends in results.pairs_at(iri)[:SHOWN_PAIRS]]
         linked = [pair for pair in pairs if pair["state"] in ("linked", "accepted")]
         name, others = None, [pair[end]["iri"] for pair in linked for end in ("source", "target")]
@@ -58,13 +62,22 @@ def explain(call: Call) -> Response:
     graph = call.parameter("graph")
     source, target = (named_node(call.parameter(end)).value for end in ("source", "target"))
     with call.engine.reading(call.execution) as store:
-        results = JobResults(store, graph)
+        results = JobResults(call.engine, store, graph)
         if not results.policy.symmetric and _is_turned(results, source, target):
             source, target = target, source
         answer = why(call.engine, graph, source, target, call.execution)
         pairs = [(answer.source, answer.target), *(rival[:2] for rival in answer.rivals)]
         names = {iri: results.resources.name(iri) for pair in pairs for iri in pair}
         return JSONResponse({"pair": results.describe(*pairs[0]), "why": answer.to_json() | {"names": names}})
+
+
+def _members(call: Call, results: JobResults, text: str) -> list[str]:
+    """Give the members of the entity whose identifier a text is, whole or from its last slash."""
+    start = f"{results.graphs.links}/entity/"
+    if not re.fullmatch("[0-9a-f]+", key := text.removeprefix(start)):
+        return []
+    found = members(call.engine, results.graphs.links, start + key)[1]
+    return [iri for iri in found if iri != start + key][: SHOWN_HITS + 1]
 
 
 def _is_turned(results: JobResults, first: str, second: str) -> bool:

@@ -52,7 +52,7 @@ def overview(call: Call) -> Response:
         }
         data = [graph for graph in data if sizes[graph]["triples"]]
         largest = sorted(data, key=lambda graph: -sizes[graph]["triples"])[:SAMPLED_GRAPHS]
-        samples = [take_sample(store, graph) for graph in largest]
+        samples = [take_sample(call.engine.graph(graph)) for graph in largest]
     return JSONResponse(
         {
             "graphs": [{"iri": graph, "links": graph in links, **sizes[graph]} for graph in data + links],

@@ -22,6 +22,7 @@ from sparqlink.jobs.selection.pairs import Pairs
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.resources import Resources
+from sparqlink.sparql.engine import Engine
 from sparqlink.sparql.outline import outline
 from sparqlink.storage.store import Store
 
@@ -36,8 +37,8 @@ Ends = tuple[str, str]
 class JobResults:
     """What the store holds of one job that has run, pair by pair."""
 
-    def __init__(self, store: Store, graph: str) -> None:
-        self.store, self.resources = store, Resources(store)
+    def __init__(self, engine: Engine, store: Store, graph: str) -> None:
+        self.store, self.resources = store, Resources(engine)
         self.graphs = Graphs.of(known_job(store, graph))
         if (linkset := Linkset.read(store, self.graphs.links)) is None:
             raise RequestError(409, str(not_run(graph)))
@@ -96,7 +97,7 @@ def pairs(call: Call) -> Response:
     graph, view, limit = call.parameter("graph"), call.parameter("view"), call.count("limit", 100, MOST_LISTED)
     search = call.parameter("search").strip() if "search" in call.parameters else ""
     with call.engine.reading(call.execution) as store:
-        results, made = JobResults(store, graph), listings.decisions(call.engine, graph)
+        results, made = JobResults(call.engine, store, graph), listings.decisions(call.engine, graph)
         suspended = listings.decisions(call.engine, graph, suspended=True)
         sizes = {
             "review": count(store, results.graphs.review, "link:source"),
@@ -108,7 +109,7 @@ def pairs(call: Call) -> Response:
             raise RequestError(400, f"`view` must be one of {', '.join(sizes)}")
         found = None
         if search:
-            found = set(islice(results.resources.search(search, results.data_graphs, call.execution), _MOST_FOUND))
+            found = set(results.resources.search(search, results.data_graphs, _MOST_FOUND, call.execution))
         if view == "links":
             first, total = _weakest_links(Results.of_job(call.engine, graph).links, found, limit)
         else:
@@ -133,7 +134,7 @@ def rivals(call: Call) -> Response:
     """The other pairs of a pair's two resources."""
     source, target = (named_node(call.parameter(end)).value for end in ("source", "target"))
     with call.engine.reading(call.execution) as store:
-        results = JobResults(store, call.parameter("graph"))
+        results = JobResults(call.engine, store, call.parameter("graph"))
         near = [ends for iri in (source, target) for ends in results.pairs_at(iri)[: MOST_RIVALS + 1]]
         others = [results.describe(*ends) for ends in near if results.key(ends) != results.key((source, target))]
     return JSONResponse(sorted(others, key=lambda pair: -(pair["score"] or 0))[:MOST_RIVALS])
@@ -151,7 +152,7 @@ def score_range(call: Call) -> Response:
     if decision:
         call.authorize()
     with call.engine.reading(call.execution) as store:
-        results, queue = JobResults(store, graph), listings.review_queue(call.engine, graph)
+        results, queue = JobResults(call.engine, store, graph), listings.review_queue(call.engine, graph)
         chosen = [pair for pair in queue if pair.score is not None and low <= pair.score <= high]
         takers = Counter(place for pair in queue for place in _places(results, pair))
         free = [pair for pair in chosen if all(takers[place] == 1 for place in _places(results, pair))]

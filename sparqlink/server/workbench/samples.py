@@ -4,12 +4,13 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import pyoxigraph as ox
 
+from sparqlink.jobs.labels import by_likeness, label_properties
 from sparqlink.measures.cleaners import local_name
-from sparqlink.storage.graphs import graph_term
-from sparqlink.storage.store import Store
+from sparqlink.storage.graph import Graph
 
 _TRIPLES = 3000
 
@@ -19,21 +20,13 @@ class Sample:
     graph: str
     values: dict[str, list[str]]
     """Some literals of each property."""
-
-    @property
-    def name(self) -> str | None:
-        """The property that looks most like a name."""
-        best = max(self.values, key=self._name_likeness, default=None)
-        return best if best and self._name_likeness(best) else None
+    name: str | None
+    """The property that names its resources."""
 
     @property
     def position(self) -> tuple[str, str] | None:
         latitude, longitude = self._called("lat|latitude"), self._called("lon|long|lng|longitude")
         return (latitude, longitude) if latitude and longitude else None
-
-    def _name_likeness(self, property: str) -> float:
-        names = {value for value in self.values[property] if is_name(value)}
-        return len(names) * (3 if re.search("name|label|title", local_name(property), re.IGNORECASE) else 1)
 
     def _called(self, pattern: str) -> str | None:
         return next(
@@ -41,17 +34,13 @@ class Sample:
         )
 
 
-def take_sample(store: Store, graph: str) -> Sample:
-    """Of whole resources, since a file may list one property of all resources before the next."""
-    name = graph_term(graph)
-    subjects = dict.fromkeys(quad.subject for quad in islice(store.quads_for_pattern(None, None, None, name), _TRIPLES))
-    quads = (quad for subject in subjects for quad in store.quads_for_pattern(subject, None, None, name))
-    values = defaultdict(list)
-    for quad in islice(quads, _TRIPLES):
+def take_sample(graph: Graph) -> Sample:
+    """Read whole resources, since a file may list one property of all resources before the next."""
+    subjects: Any = dict.fromkeys(quad.subject for quad in graph.find(None, most=_TRIPLES))
+    literals = defaultdict(list)
+    for quad in islice((quad for subject in subjects for quad in graph.about(subject)), _TRIPLES):
         if isinstance(quad.object, ox.Literal):
-            values[quad.predicate.value].append(quad.object.value)
-    return Sample(graph, dict(sorted(values.items())))
-
-
-def is_name(value: str) -> bool:
-    return 2 <= len(value) <= 200 and "://" not in value and sum(map(str.isalpha, value)) > len(value) / 2
+            literals[quad.predicate.value].append(quad.object)
+    names = [label[-1] for label in label_properties(frozenset(literals))] or by_likeness(literals)
+    values = {name: [each.value for each in literals[name]] for name in sorted(literals)}
+    return Sample(graph.name, values, next(iter(names), None))

@@ -30,7 +30,7 @@ function* comparisons(parts, parent, term) {
 }
 
 function comparisonView({ text, score: value, values, adds }) {
-  const [measure, tokenizer] = [text.match(/^link:(\w+)/)[1], text.match(/"(\w+)"\)$/)?.[1]];
+  const [measure, tokenizer] = [text.match(/(\w+)>?\s*\(/)[1], text.match(/"(\w+)"\)$/)?.[1]];
   const halves = [values.slice(0, values.length / 2), values.slice(values.length / 2)];
   const variables = (half) =>
     half.flatMap(([expression]) => expression.match(/\?\w+/g) ?? []).map((name) => name.replace(/^\?([st]_)?/, ""));
