@@ -3,11 +3,13 @@
 from collections import defaultdict
 from contextlib import suppress
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyoxigraph as ox
+from rapidfuzz import fuzz
 
 from sparqlink.errors import SparqlinkError, counted
 from sparqlink.formats.names import as_iri
@@ -28,6 +30,7 @@ from sparqlink.measures.cleaners import local_name
 from sparqlink.sparql.engine import Engine
 
 _ENDS = ("source", "target")
+_SAMPLE = 50
 _LONGEST_CELL = 2000
 
 
@@ -86,15 +89,9 @@ def write_review(engine: Engine, graph: str, file: Path, limit: int | None = Non
         queue = queue[:limit]
         sides = [[records.of(pair[end]) for pair in queue] for end in (0, 1)]
         checks = [records.check(pair.source, pair.target) for pair in queue]
-    names = [{name for record in side for name in record.cells} for side in sides]
-    labels = {
-        name for side in sides for each in side for name, cell in each.cells.items() if cell and cell in each.name
-    }
     texts = {
-        f"{name} ({end})": [record.cells.get(name, "") for record in side]
-        for name in sorted(names[0] | names[1], key=lambda name: (name not in labels, name))
-        for end, side, own in zip(_ENDS, sides, names, strict=True)
-        if name in own
+        f"{name} ({_ENDS[end]})": [record.cells.get(name, "") for record in sides[end]]
+        for end, name in _column_order(*sides)
     }
     texts |= {"source": [pair.source for pair in queue], "target": [pair.target for pair in queue], "check": checks}
     columns = {"decision": pa.array([""] * len(queue), pa.string())}
@@ -123,6 +120,24 @@ def read_review(engine: Engine, graph: str, file: Path) -> list[tuple[str, str, 
                 change = f"<{source}> or <{target}> is not the record that this row was written for"
                 raise notes.error(f"{change}: clear the row's decision, or write the file anew", row.line, "row")
     return [(row.source, row.target, row.decision) for row in found.values()]
+
+
+def _column_order(sources: list[_Record], targets: list[_Record]) -> list[tuple[int, str]]:
+    """Give each column after its end, names first. A target's column follows the source's that is most like it."""
+    own, others = (sorted({name for record in side for name in record.cells}) for side in (sources, targets))
+    sample = list(zip(sources, targets, strict=True))[:_SAMPLE]
+    own.sort(key=lambda name: not any(name in each.cells and each.cells[name] in each.name for each, _ in sample))
+
+    def likeness(name: str, other: str) -> float:
+        cells = [(a.cells[name], b.cells[other]) for a, b in sample if name in a.cells and other in b.cells]
+        return 100 * (name == other) + sum(fuzz.ratio(*pair) for pair in cells) / len(sample)
+
+    partners: dict[str, str] = {}
+    for name, other in sorted(product(own, others), key=lambda pair: -likeness(*pair)):
+        if name not in partners and other not in partners.values() and likeness(name, other) >= 50:
+            partners[name] = other
+    paired = [column for name in own if name in partners for column in ((0, name), (1, partners[name]))]
+    return list(dict.fromkeys([*paired, *((0, name) for name in own), *((1, name) for name in others)]))
 
 
 def _filled_rows(file: Path) -> list[_Filled]:

@@ -1,9 +1,10 @@
 import csv
+from pathlib import Path
 
 import openpyxl
 import pytest
 
-from sparqlink import LinkStore
+from sparqlink import Job, LinkStore
 from sparqlink.cli import main
 from tests.jobs.scenes import GRAPH, from_tables, short
 
@@ -99,3 +100,11 @@ def test_one_pair_is_still_decided_by_its_ends_wherever_the_flags_stand(command)
     assert not command("decide", "urn:x:a1", "urn:x:b1", "accept")[0]
     assert "either SOURCE" in command("decide", "urn:x:a1", "urn:x:b1")[1]
     assert decided() == {"a1": "accept"}
+
+
+def test_columns_of_other_names_stand_side_by_side_if_their_values_are_alike(tmp_path):
+    job = Job.from_file(Path(__file__).parents[2] / "examples/scheduled/job.toml")
+    with LinkStore(tmp_path / "kg") as store:
+        store.materialize(job)
+    main(["review", job.graph, "--store", str(tmp_path / "kg"), "-o", str(file := tmp_path / "review.csv")])
+    assert "name (source),company (target),city (source),seat (target)," in file.read_text(encoding="utf-8")
