@@ -453,3 +453,17 @@ def test_a_real_page_of_another_origin_cannot_write(serve, browser):
         page.locator("input").press("Enter")
     assert (answer.value.status, ours.size("urn:atlas")) == (403, 21)
     page.close()
+
+
+def test_a_suspended_decision_is_listed_and_a_geosparql_rule_is_explained(serve, visit, tmp_path):
+    query = """SELECT * { GRAPH <urn:a> { ?source col:wkt ?a . ?target col:wkt ?b }
+        FILTER geof:sfIntersects(STRDT(STR(?a), gsp:wktLiteral), STRDT(STR(?b), gsp:wktLiteral)) }"""
+    job = Job("urn:near", query, input=[{"file": "a.csv", "graph": "urn:a"}], folder=tmp_path)
+    (file := tmp_path / "a.csv").write_text("id,name,wkt\n1,Mill,POINT(1 1)\n2,Barn,POINT(1 1)\n")
+    client, pair = serve(job), {"graph": job.graph, "source": "urn:a/1", "target": "urn:a/2"}
+    client.post("/api/decisions", json=pair | {"decision": "accept"}).raise_for_status()
+    file.write_text("id,name,wkt\n1,Barn,POINT(1 1)\n2,Mill,POINT(1 1)\n")
+    materialize(client.engine, job)
+    page = visit(client, f"review?graph={job.graph}&view=suspended")
+    expect(page.get_by_text("Decision suspended")).to_be_visible()
+    expect(page.locator(".measured")).to_contain_text("sfIntersects")
