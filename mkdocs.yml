@@ -40,6 +40,7 @@ nav:
       - recipes/etl-step.md
       - recipes/why-not-linked.md
   - Guides:
+      - link.md
       - queries.md
       - best-matches.md
       - geosparql.md

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sparqlink.formats.rdflib_query import query_rdflib, register_rdflib_functions
     from sparqlink.jobs.job import Job
     from sparqlink.learning import learn
+    from sparqlink.linking import dedupe, link
     from sparqlink.measures import custom_functions
     from sparqlink.store import LinkStore
 
@@ -22,8 +23,10 @@ __all__ = [
     "SparqlinkError",
     "SparqlinkWarning",
     "custom_functions",
+    "dedupe",
     "join",
     "learn",
+    "link",
     "nearest",
     "query_rdflib",
     "register_rdflib_functions",
@@ -32,6 +35,8 @@ _MODULES = {
     "Job": "jobs.job",
     "LinkStore": "store",
     "custom_functions": "measures",
+    "dedupe": "linking",
+    "link": "linking",
     "join": "execute.functions",
     "learn": "learning",
     "nearest": "execute.functions",

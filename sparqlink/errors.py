@@ -20,6 +20,10 @@ class LimitError(SparqlinkError):
     """The work is past a stated limit on size, nesting, pairs or results."""
 
 
+class NothingToCompareError(SparqlinkError):
+    """The data has no two records, or no columns, from which a rule could be learned."""
+
+
 class StoppedError(SparqlinkError):
     """The work was cancelled, or ran out of time."""
 

@@ -19,6 +19,7 @@ FOLDER = Path(__file__).parents[1] / "reference"
 MEANINGS = tomllib.loads(Path(__file__).with_name("keys.toml").read_text(encoding="utf-8"))
 NOTICE = "<!-- `make reference` writes this page from the code. Do not edit it. -->"
 GUIDES = {
+    "link": "link dedupe",
     "files": "load",
     "queries": "query update explain",
     "jobs": "run status retire materialize Job",

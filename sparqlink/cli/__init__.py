@@ -17,6 +17,8 @@ from sparqlink.errors import SparqlinkError, SparqlinkWarning, explain_memory_er
 from sparqlink.indexes.compiling import compiling
 
 COMMANDS = {
+    "link": "write the rows of one file, each with its match in another",
+    "dedupe": "write the rows of one or more files, each with its entity",
     "load": "add files to a store",
     "query": "answer a SPARQL query",
     "update": "run a SPARQL update",

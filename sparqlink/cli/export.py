@@ -22,14 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument("--onto", type=Path, metavar="TABLE", help="write this table's own rows, with their matches")
     kind.add_argument("--merged", action="store_true", help="write one record for each entity, as a table or RDF")
-    parser.add_argument(
-        "--policy",
-        type=_policy,
-        action="append",
-        metavar="[COLUMN=]POLICY",
-        help="which values a merged table takes: commonest (default), all, longest, prefer:GRAPH or newest:COLUMN",
-    )
-    parser.add_argument("--origins", action="store_true", help="say which member each merged value came from")
+    add_policies(parser)
     add_read_options(parser)
 
 
@@ -37,9 +30,7 @@ def run(arguments: argparse.Namespace) -> None:
     options, output = read_options(arguments), arguments.output
     if options and not arguments.onto:
         raise SparqlinkError("the flags for reading files apply to the table of --onto, and there is none")
-    if (arguments.policy or arguments.origins) and not arguments.merged:
-        flag = "--policy" if arguments.policy else "--origins"
-        raise SparqlinkError(f"{flag} is about the values of an entity's members, so it needs --merged")
+    check_policies(arguments)
     given = {name: getattr(arguments, name) for name in ("license", "onto", "merged", "origins")}
     options |= {name: value for name, value in {**given, "policy": dict(arguments.policy or ())}.items() if value}
     format = export_format(output, arguments.format, onto=bool(arguments.onto), merged=arguments.merged)
@@ -50,6 +41,23 @@ def run(arguments: argparse.Namespace) -> None:
     if output:
         of_rows = (arguments.onto or arguments.merged) and format in TABLE_FORMATS
         print(f"wrote {counted(written, 'row' if of_rows else 'triple')} to {output}", file=sys.stderr)
+
+
+def add_policies(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--policy",
+        type=_policy,
+        action="append",
+        metavar="[COLUMN=]POLICY",
+        help="which values a merged table takes: commonest (default), all, longest, prefer:GRAPH or newest:COLUMN",
+    )
+    parser.add_argument("--origins", action="store_true", help="say which member each merged value came from")
+
+
+def check_policies(arguments: argparse.Namespace) -> None:
+    if (arguments.policy or arguments.origins) and not arguments.merged:
+        flag = "--policy" if arguments.policy else "--origins"
+        raise SparqlinkError(f"{flag} is about the values of an entity's members, so it needs --merged")
 
 
 def _policy(text: str) -> tuple[str, str]:

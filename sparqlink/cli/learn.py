@@ -27,13 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         help="the one to link it to; none finds its duplicates, and several make one set of entities",
     )
-    parser.add_argument(
-        "--on",
-        action="append",
-        metavar="COLUMN[=OTHER][:KIND]",
-        help=f"compare only these; KIND is one of {', '.join(KINDS)}",
-    )
-    parser.add_argument("--ignore", action="append", metavar="COLUMN", help="never compare this column or property")
+    add_steering(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="JOB.toml", help="the job file to write")
     parser.add_argument(
         "--truth",
@@ -42,7 +36,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="some true links, and perhaps false ones; the list need not be complete",
     )
     add_truth_columns(parser)
-    parser.add_argument("--ask", action="store_true", help="ask about some pairs, to learn from and to check the rule")
     parser.add_argument("--questions", type=count, metavar="N", help=f"ask at most so many (default: {QUESTIONS})")
     parser.add_argument(
         "--answers", type=Path, metavar="FILE", help="where answers are kept and found (default: JOB.answers.csv)"
@@ -54,6 +47,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--target-class", metavar="IRI", help="the class to link it to (default: found from the data)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the samples (default: 0)")
     add_read_options(parser)
+
+
+def add_steering(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--on",
+        action="append",
+        metavar="COLUMN[=OTHER][:KIND]",
+        help=f"compare only these; KIND is one of {', '.join(KINDS)}",
+    )
+    parser.add_argument("--ignore", action="append", metavar="COLUMN", help="never compare this column or property")
+    parser.add_argument("--ask", action="store_true", help="ask about some pairs, to learn from and to check the rule")
 
 
 def run(arguments: argparse.Namespace) -> None:

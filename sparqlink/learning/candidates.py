@@ -7,7 +7,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import NothingToCompareError
 from sparqlink.execution import Execution
 from sparqlink.learning.comparisons import Field, Outcome
 from sparqlink.learning.matching import ClassPair, Pair
@@ -108,7 +108,7 @@ def find_candidates(
     """The `labelled` pairs are among them, near or not."""
     sizes, same = (len(classes.source.resources), len(classes.target.resources)), classes.same
     if same and sizes[0] < 2:
-        raise SparqlinkError(f"<{classes.source.contents.graph}> has only one resource, so it has no duplicates")
+        raise NothingToCompareError(f"<{classes.source.contents.graph}> has only one resource, so it has no duplicates")
     fields = classes.properties + (classes.records() if _has_free_text(classes) else [])
     searches = _searches(classes, fields, execution)
     if classes.source.origins is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
-from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
+from sparqlink.errors import NothingToCompareError, SparqlinkError, SparqlinkWarning, counted
 from sparqlink.execution import Execution
 from sparqlink.jobs.graphs.catalog import owned_graphs
 from sparqlink.jobs.listings import decisions
@@ -101,8 +101,10 @@ def pair_up(
     if not (classes.properties or (classes.anchors and classes.records())):
         names = ["; ".join(each.name for each in side.properties) or "none" for side in (source, target)]
         if source is target:
-            raise SparqlinkError(f"<{source.contents.graph}> has no values to compare, apart from placeholders")
-        raise SparqlinkError("no property of the source ({}) has values like one of the target ({})".format(*names))
+            raise NothingToCompareError(f"<{source.contents.graph}> has no values to compare, apart from placeholders")
+        raise NothingToCompareError(
+            "no property of the source ({}) has values like one of the target ({})".format(*names)
+        )
     answered = {pair: answer for link, answer in answers.items() for pair in numbered([link], source, target)}
     return scope, classes, Labels(frozenset(true), frozenset(false) - frozenset(true), answered)
 

@@ -77,19 +77,28 @@ def learn(
 
 def load_sides(engine: Engine, sides: Sequence[Any], options: dict[str, Any]) -> tuple[list[str], tuple[Input, ...]]:
     """Load each side into a graph named after its file. Give the graphs, and the inputs that would fill them."""
+    graphs = graphs_for(sides)
+    for graph, side in dict(zip(graphs, sides, strict=True)).items():
+        load(engine, side, graph, **options)
+    return graphs, inputs_for(sides, graphs, options)
+
+
+def graphs_for(sides: Sequence[Any]) -> list[str]:
+    """Name a graph for each side, after its file or its role. A side that is given twice has one graph."""
     roles = ["source", "target"] if len(sides) <= 2 else [f"source{at}" for at in range(1, len(sides) + 1)]
+    keys = [Path(side).resolve() if isinstance(side, str | os.PathLike) else id(side) for side in sides]
     known: dict[object, str] = {}
-    graphs, inputs = [], []
-    for side, role in zip(sides, roles, strict=False):
-        file = Path(side).resolve() if isinstance(side, str | os.PathLike) else None
-        if (file or id(side)) not in known:
-            stem = "urn:data:" + (quote(plain_name(side).stem, safe="", errors="replace") if file else role)
-            names = (stem if number == 1 else f"{stem}-{number}" for number in range(1, len(sides) + 1))
-            known[file or id(side)] = name = next(each for each in names if each not in graphs)
-            load(engine, side, name, **options)
-            inputs += [Input(name, str(file), options=options)] if file else []
-        graphs.append(known[file or id(side)])
-    return graphs, tuple(inputs)
+    for side, key, role in zip(sides, keys, roles, strict=False):
+        stem = quote(plain_name(side).stem, safe="", errors="replace") if isinstance(key, Path) else role
+        names = (f"urn:data:{stem}{f'-{number}' * (number > 1)}" for number in range(1, len(sides) + 1))
+        known[key] = known.get(key) or next(each for each in names if each not in known.values())
+    return [known[key] for key in keys]
+
+
+def inputs_for(sides: Sequence[Any], graphs: Sequence[str], options: dict[str, Any]) -> tuple[Input, ...]:
+    """Give the inputs with which a job would fill the graphs of those sides that are files."""
+    files = {graph: side for graph, side in zip(graphs, sides, strict=True) if isinstance(side, str | os.PathLike)}
+    return tuple(Input(graph, str(Path(file).resolve()), options=options) for graph, file in files.items())
 
 
 def learn_from_store(

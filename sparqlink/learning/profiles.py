@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import NothingToCompareError, SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
 from sparqlink.learning.rule import CLEANERS, Path
@@ -255,7 +255,7 @@ class Contents:
         self.resources &= self.iris != ""
         self._corpora: dict[str, Hashable] = {}
         if not self.resources.any() or not self.values:
-            raise SparqlinkError(f"the graph <{self.graph}> has no resource with an IRI and a value to compare")
+            raise NothingToCompareError(f"the graph <{self.graph}> has no resource with an IRI and a value to compare")
 
     def _read_literals(self, predicate: str, owners: Positions, column: Column) -> None:
         used, codes = column.used()

@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 from rapidfuzz.distance import Prefix
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import NothingToCompareError
 from sparqlink.execution import Execution
 from sparqlink.learning.matching import find_anchors, match_properties
 from sparqlink.learning.profiles import Cells, Profile, Property, join_values, numbered
@@ -36,7 +36,7 @@ def pool(sources: Sequence[Profile], steering: Steering, execution: Execution) -
     origins = np.repeat(np.arange(len(sources)), [len(each.resources) for each in sources])
     properties = [_stacked(group, sources, largest) for group in groups if len(group) > 1]
     if not properties:
-        raise SparqlinkError("no column of one source has values like those of another: pair some with on")
+        raise NothingToCompareError("no column of one source has values like those of another: pair some with on")
     resources = [iri for each in sources for iri in each.resources]
     return replace(largest, resources=resources, properties=properties, steered=True, origins=origins)
 

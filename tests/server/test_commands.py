@@ -105,7 +105,8 @@ def test_a_client_makes_the_server_touch_no_file_outside_a_handover_folder(serve
     real.mkdir()
     (real / "link").symlink_to(secret)
     for name in (str(secret), "../../outside/secret.nt", "link"):
-        load = {"folder": real.name, "files": [name], "graph": "urn:g", "quads": False, "replace": False}
+        files = [{"file": name, "name": name, "options": {}}]
+        load = {"folder": real.name, "files": files, "graph": "urn:g", "replace": False}
         assert client.post("/commands/load", json=load).status_code == 403
     (real / "in-use").touch()  # as a command that was killed leaves it
     assert command("query", "ASK { GRAPH ?g { ?s ?p ?o } }")[1] == "false\n"
@@ -117,7 +118,7 @@ def test_a_backup_opens_as_a_store_and_overwrites_nothing(serve, command, tmp_pa
     assert command("backup", "copies/monday")[0] == 0
     assert "already holds" in command("backup", "copies/monday")[2] and "inside" in command("backup", "kg/copy")[2]
     with closing(Engine(tmp_path / "copies/monday")) as copy, copy.reading() as store, client.engine.reading() as own:
-        assert set(store) == set(own) != set()
+        assert set(store.filled()) == set(own.filled()) != set()
 
 
 def test_a_write_to_a_snapshot_is_refused_rather_than_lost(serve, tmp_path):

@@ -122,7 +122,8 @@ def test_a_write_that_timed_out_while_waiting_is_not_made_later(serve):
         assert client.update("CLEAR GRAPH <urn:atlas>").status_code == 503
         assert client.delete("/store?graph=urn:atlas").status_code == 503
     wait_until(lambda: running(client) == 0)
-    assert client.size("urn:atlas") == 21
+    with client.engine.reading() as store:  # a query has as little time as the writes had
+        assert store.count("urn:atlas") == 21
 
 
 def test_readers_see_a_replaced_graph_whole_or_not_at_all(serve, tmp_path):

@@ -139,11 +139,18 @@ def test_tables_are_sent_to_a_graph_with_reading_options(serve, job):
     assert client.put("/store", params=options, content="id;name\n1;Ada\n", headers=CSV).status_code == 201
     assert client.rows("SELECT * { GRAPH <urn:a> { ?s col:id '1' } }") == [("urn:a/Ada",)]
     upload(client, "b.csv.gz", gzip.compress(PEOPLE.encode()))
-    assert client.post("/api/files/load", json={"name": "b.csv.gz", "graph": "urn:a", "replace": True}).is_success
+    version = {"name": "b.csv.gz", "graph": "urn:a", "replace": True, "options": {"id": "id"}}
+    assert client.post("/api/files/load", json=version).is_success
     assert client.rows("SELECT ?s { GRAPH <urn:a> { ?s col:name 'Ada' } }") == [("urn:a/1",), ("urn:a/2",)]
     assert client.post("/store?graph=urn:links", content=PEOPLE, headers=CSV).status_code == 409
     upload(client, "b.nq", "<urn:s> <urn:p> <urn:o> <urn:links/decisions> .")
     assert client.post("/api/files/load", json={"name": "b.nq", "graph": "urn:a"}).status_code == 409
+
+
+def test_the_media_type_of_a_table_may_state_its_charset_and_that_it_has_no_header(serve):
+    client, stated = serve(), {"Content-Type": "text/csv; charset=cp1250; header=absent"}
+    client.put("/store?graph=urn:a", content="Łódź,x\nBrno,y\n".encode("cp1250"), headers=stated).raise_for_status()
+    assert client.rows("SELECT ?o { GRAPH <urn:a> { ?s col:column_1 ?o } } ORDER BY ?o") == [("Brno",), ("Łódź",)]
 
 
 def test_an_edit_takes_effect_at_the_next_run_and_a_broken_one_leaves_the_last_good_job(serve, tmp_path, caplog):

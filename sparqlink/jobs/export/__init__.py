@@ -62,7 +62,7 @@ def export_frame(engine: Engine, graph: str, library: str | None = None, **optio
         from sparqlink.jobs.export.onto import frame_with_matches
 
         with _results(engine, graph) as results:
-            return frame_with_matches(results, onto, library, options)
+            return frame_with_matches(results, onto, options)
     return as_frame(export_table(engine, graph, "frame", onto, merged, options), library)
 
 

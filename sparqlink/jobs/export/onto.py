@@ -1,11 +1,13 @@
 """A user's own table with its matches: each row with its partner, their score, the partner's values and its entity."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sparqlink.execute.frames import library_of
 from sparqlink.formats.names import free_name
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.table_files import as_frame, cells_for
@@ -24,34 +26,43 @@ def rows_with_matches(results: Results, table: Any, format: str, options: dict[s
     """Give the rows as an Arrow table, for a file of some format."""
     rows = read_own_rows(results, table, ReadOptions.from_keywords(options))
     own = rows.table(format)
-    repeated, columns = find_matches(results, rows, len(own), format)
-    given = own.columns if len(repeated) == len(own) else [take(one_array(each), repeated) for each in own.columns]
-    return pa.Table.from_arrays(
-        [*given, *columns.values()], [*own.column_names, *columns], metadata=own.schema.metadata
-    )
+    return beside(own, *find_matches(results, rows, len(own), format))
 
 
-def frame_with_matches(results: Results, frame: Any, library: str, options: dict[str, Any]) -> Any:
+def frame_with_matches(results: Results, frame: Any, options: dict[str, Any]) -> Any:
     """Give a frame of the same library, whose own columns and index keep their types."""
     rows = read_own_rows(results, frame, ReadOptions.from_keywords(options))
-    repeated, columns = find_matches(results, rows, len(frame), "frame")
-    added = as_frame(pa.table(columns), library)
-    if library == "polars":
-        return frame[repeated].hstack(added)
-    return frame.iloc[repeated].assign(**{name: column.array for name, column in added.items()})
+    return beside(frame, *find_matches(results, rows, len(frame), "frame"))
 
 
-def find_matches(results: Results, rows: OwnRows, size: int, format: str) -> tuple[Array, dict[str, Any]]:
-    """Give, for each row of the result, which of the table's `size` rows it repeats, and the new columns."""
+def beside(own: Any, repeated: Array, columns: dict[str, Any]) -> Any:
+    """Take some rows of a data frame or an Arrow table, and put new columns beside them."""
+    if library := library_of(own):
+        added = as_frame(pa.table(columns), library)
+        if library == "polars":
+            return own[repeated].hstack(added)
+        return own.iloc[repeated].assign(**{name: column.array for name, column in added.items()})
+    given = own.columns if len(repeated) == len(own) else [take(one_array(each), repeated) for each in own.columns]
+    names = [*own.column_names, *columns]
+    return pa.Table.from_arrays([*given, *columns.values()], names, metadata=own.schema.metadata)
+
+
+def find_matches(
+    results: Results, rows: OwnRows, size: int, format: str, *, partners: bool = True, taken: Collection[str] = ()
+) -> tuple[Array, dict[str, Any]]:
+    """Give, for each row of the result, which of the table's `size` rows it repeats, and the new columns.
+
+    Without `partners`, there are only the columns about entities. No new column has one of the `taken` names.
+    """
     is_source, is_target = (rows.graph in side for side in results.sides)
     directions = [0] * is_source + [1] * (is_target and (results.symmetric or not is_source))
-    only_entities = results.has_entities and results.inputs == [rows.graph]
+    only_entities = not partners or (results.has_entities and results.inputs == [rows.graph])
     graphs = [] if only_entities else list(dict.fromkeys(each for end in directions for each in results.sides[1 - end]))
     properties, links = read_properties(results.engine, graphs), results.links
     ends = [Column(links.resources, codes) for codes in (links.source, links.target)]
     members = results.entities() if results.has_entities else ()
     resources = Numbering([rows.subjects, *(each.subjects for each in properties), *ends, *members])
-    resource, taken = np.full(size, -1), {*rows.grid.headers}
+    resource, taken = np.full(size, -1), {*rows.grid.headers, *taken}
     resource[rows.grid.rows] = resources.of(rows.subjects)
     repeated, columns = np.arange(size), dict[str, Any]()
 
@@ -59,11 +70,11 @@ def find_matches(results: Results, rows: OwnRows, size: int, format: str) -> tup
         own, other = (np.concatenate([resources.of(ends[abs(end - each)]) for each in directions]) for end in (0, 1))
         scores = np.tile(links.score, len(directions))
         repeated, link = _expand(resource, own, _best_first(own, scores, resources.column(other)), len(resources))
-        partners, score = np.append(other, -1)[link], np.append(scores, np.nan)[link]
-        used, partner = resources.column(partners).used()
+        matched, score = np.append(other, -1)[link], np.append(scores, np.nan)[link]
+        used, partner = resources.column(matched).used()
         used = np.arange(len(resources)) if used is None else used
         records = [TableRecord.of(results.engine, graph) for graph in graphs]
-        columns[free_name("match", taken)] = texts_of(resources.column(partners))
+        columns[free_name("match", taken)] = texts_of(resources.column(matched))
         columns[free_name("match_id", taken)] = take(_ids(records, resources.column(used)), partner)
         columns[free_name("match_score", taken)] = numbers(score, "float64", valid=~np.isnan(score))
         for name, parts in as_columns(properties, {*taken, *columns}, "match_").items():

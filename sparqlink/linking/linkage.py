@@ -1,0 +1,134 @@
+"""Read some sources into a store that lives in memory, and link them by a rule that is learned or given."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sparqlink.errors import NothingToCompareError, SparqlinkError
+from sparqlink.execute.progress import terminal_progress
+from sparqlink.formats.loading import Source, read_sources, write_sources
+from sparqlink.formats.sources import name_of
+from sparqlink.jobs.inputs.keys import shared_types
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.results import Results
+from sparqlink.jobs.run import materialize
+from sparqlink.learning.learned import Learned
+from sparqlink.learning.learner import graphs_for, inputs_for, learn_from_store
+from sparqlink.sparql.engine import Engine
+
+_NO_PAIRS = "SELECT ?source ?target { VALUES (?source ?target) { } }"
+
+
+class Linkage:
+    """One use of `link`, or of `dedupe`, whose sources are `pooled` into one set of entities."""
+
+    results: Results
+
+    def __init__(
+        self,
+        given: Sequence[Any],
+        options: dict[str, Any],
+        *,
+        pooled: bool,
+        rule: str | os.PathLike[str] | Job | None = None,
+        engine: Engine | None = None,
+    ) -> None:
+        if not given:
+            raise SparqlinkError("give one or more tables")
+        self.given, self.options, self.pooled, self.engine = given, options, pooled, engine or Engine()
+        self.execution = self.engine.execution()
+        self.rule = rule if rule is None or isinstance(rule, Job) else Job.from_file(rule)
+        self.graphs = _graphs_of(self.rule, len(given), pooled=pooled) if self.rule else graphs_for(given)
+        if pooled and len({*self.graphs}) < len(given):
+            raise SparqlinkError("a source is given twice: give each once")
+        self.sources: list[Source] = []
+        self.learned: Learned | None = None
+        self.obstacle: str | None = None
+        """Why there was nothing to compare, if so."""
+
+    def run(self, save: str | os.PathLike[str] | None = None, **steering: Any) -> None:
+        """Read, learn and link. `steering` goes to the learner, and `save` names a job file for its rule."""
+        if self.rule and (save or any(steering.get(name) for name in ("on", "ignore", "ask"))):
+            raise SparqlinkError("a rule takes the place of learning, so on, ignore, ask and save do not go with it")
+        if save:
+            self.protect_inputs(save)
+        with terminal_progress(self.execution):
+            self._read()
+        if self.rule is None:
+            self._write(self.sources)
+        job = self.rule or self._learn(steering)
+        retyped = self._share_types(job)
+        self._write(self.sources if self.rule else retyped)
+        others = tuple(each for each in job.input if each.graph not in self.graphs)
+        job = replace(job, input=others, clusters=job.clusters or (self.pooled and "strong"))
+        with terminal_progress(self.execution):
+            materialize(self.engine, job, self.execution)
+        self.results = Results(self.engine, job.graph)
+        self.results.sides = (self.graphs, self.graphs) if self.pooled else (self.graphs[:1], self.graphs[1:])
+        if save and not self.learned:
+            self.execution.warn(f"there is no rule, so {save} was not written")
+        elif save and self.learned:
+            self.learned.save(save)
+
+    def protect_inputs(self, file: str | os.PathLike[str]) -> None:
+        """Refuse a file to write that is one of the sources, or that has no folder."""
+        paths = [Path(each) for each in self.given if isinstance(each, str | os.PathLike)]
+        if Path(file).exists() and any(each.exists() and each.samefile(file) for each in paths):
+            raise SparqlinkError(f"this would overwrite the input {file}: choose another name")
+        if not Path(file).absolute().parent.is_dir():
+            raise SparqlinkError(f"cannot write {file}: there is no folder {Path(file).parent}")
+
+    def _read(self) -> None:
+        declared = {each.graph: each.options for each in self.rule.input if not each.endpoint} if self.rule else {}
+
+        def read(source: Any, graph: str) -> Source:
+            return read_sources(self.engine, [source], graph, {**declared.get(graph, {}), **self.options})[0]
+
+        self.execution.advance("reading", 0, len(self.given))
+        with ThreadPoolExecutor(2, "sparqlink-reader") as pool:
+            self.sources = list(pool.map(read, self.given, self.graphs))
+
+    def _write(self, sources: Sequence[Source]) -> None:
+        for source in sources:
+            write_sources(self.engine, [source], replace=len(source.graphs) == 1, execution=self.execution)
+
+    def _learn(self, steering: dict[str, Any]) -> Job:
+        filled = [graph for graph in self.graphs if not self.engine.graph(graph).is_empty()]
+        try:
+            if len(filled) < (1 if self.pooled else 2):
+                empty = next(each for each, graph in zip(self.given, self.graphs, strict=True) if graph not in filled)
+                raise NothingToCompareError(f"{name_of(empty)} has no values")
+            ends: Any = (filled, None) if self.pooled else filled
+            learned = learn_from_store(self.engine, ends[0], ends[1], execution=self.execution, **steering)
+        except NothingToCompareError as error:
+            self.obstacle = f"nothing was linked, because {error}"
+            return Job("urn:links", _NO_PAIRS)
+        self.learned = replace(learned, inputs=inputs_for(self.given, self.graphs, self.options))
+        return self.learned.job
+
+    def _share_types(self, job: Job) -> list[Source]:
+        """Type the columns as a run of the job on its own inputs would, and give the sources that this changes."""
+        tables = {graph: each for graph, each in zip(self.graphs, self.sources, strict=True) if each.table}
+        wanted = shared_types(job, {graph: [each.table.reading] for graph, each in tables.items() if each.table})
+        for (graph, name), type in wanted.items():
+            if (table := tables[graph].table) and name in table.columns and not table.columns[name].reading.declared:
+                table.retype(name, type)
+        return [each for graph, each in tables.items() if any(graph == place[0] for place in wanted)]
+
+
+def _graphs_of(rule: Job, count: int, *, pooled: bool) -> list[str]:
+    """Give the graph of the rule that each source is to fill."""
+    sources, targets = rule.side_graphs
+    named = sorted(sources | targets or rule.outline.graphs or (), key=rule.query.find)
+    graphs = [graph for graph in rule.input_graphs if graph in named or not named]
+    graphs = graphs if len(graphs) >= len(named) else named
+    if not pooled and len(sources) == len(targets) == 1 and sources != targets:
+        return [*sources, *targets]
+    if len(graphs) != count or (not pooled and sources & targets):
+        verb = "dedupe" if sources & targets or len(graphs) != 2 else "link"
+        found = f"is for `{verb}` with {len(graphs)} of them" if graphs else "names no graph to read them into"
+        raise SparqlinkError(f"cannot use the rule with {count} of your sources: it {found}")
+    return graphs

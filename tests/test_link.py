@@ -1,0 +1,103 @@
+"""`link` and `dedupe`, as calls and as commands."""
+
+import csv
+import io
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning, dedupe, link
+from tests.learning.test_evidence import customers
+
+PEOPLE = customers(80)[["first", "last", "a", "born"]]
+COPIES = PEOPLE[:60].assign(last=lambda rows: rows["last"].str.upper())
+
+
+def rows_of(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+@pytest.fixture
+def files(tmp_path):
+    PEOPLE.rename_axis("id").rename(index="p{}".format).to_csv(tmp_path / "a.csv")
+    COPIES.rename_axis("id").rename(index="{:03}".format).to_csv(tmp_path / "b.csv", sep=";")
+    return tmp_path
+
+
+def test_a_sorted_frame_keeps_its_index_order_and_types_and_gains_its_partners_labels():
+    left = PEOPLE.assign(born=pd.to_datetime(PEOPLE.born), first=PEOPLE["first"].astype("category")).sort_values("a")
+    right = COPIES.sample(frac=1, random_state=0).rename(index=lambda number: number + 1000)
+    linked = link(left, right)
+    pd.testing.assert_frame_equal(linked[left.columns], left)
+    assert linked.match_id.dropna().to_dict() == {number: number + 1000 for number in range(60)}
+
+
+def test_each_kind_of_frame_comes_back_with_the_partners_own_ids():
+    right = COPIES.assign(id=COPIES.index + 500)
+    expected = [*range(500, 560), *[None] * 20]
+    assert link(pl.from_pandas(PEOPLE), pl.from_pandas(right))["match_id"].to_list() == expected
+    tables = (pa.Table.from_pandas(each, preserve_index=False) for each in (PEOPLE, right))
+    assert link(*tables).column("match_id").to_pylist() == expected
+
+
+def test_dedupe_numbers_entities_over_one_frame_or_several():
+    whole = pd.concat([PEOPLE, COPIES])
+    found = dedupe(whole)
+    pd.testing.assert_frame_equal(found[whole.columns], whole)
+    assert found.entity_size.tolist() == [2] * 60 + [1] * 20 + [2] * 60
+    assert (found.groupby(level=0).entity.nunique() == 1).all()
+
+    found = dedupe([PEOPLE, COPIES.assign(note="x"), COPIES[:0]])
+    assert list(found) == [*PEOPLE, "note", "source", "entity", "entity_size"]
+    assert found.source.tolist() == [0] * 80 + [1] * 60 and found.entity.nunique() == 80
+    assert len(dedupe([PEOPLE, COPIES], merged=True)) == 80
+
+
+@pytest.mark.parametrize(("left", "right"), [(PEOPLE[:0], PEOPLE), (PEOPLE, PEOPLE[:0])])
+def test_an_empty_table_gives_a_table_and_a_sentence(left, right):
+    with pytest.warns(SparqlinkWarning, match="nothing was linked"):
+        linked = link(left, right)
+    assert len(linked) == len(left) and linked.match.isna().all()
+
+
+def test_one_row_is_an_entity_and_a_mistyped_column_gets_the_nearest_name():
+    with pytest.warns(SparqlinkWarning, match="nothing was linked"):
+        assert dedupe(PEOPLE[:1]).entity_size.tolist() == [1]
+    with pytest.raises(SparqlinkError, match="did you mean 'born'"):
+        link(PEOPLE, COPIES, on=["bron"])
+
+
+def test_a_saved_rule_gives_the_same_links_as_a_job_and_on_other_sources(cli, files):
+    done = cli("link", "a.csv", "b.csv", "--save", "job.toml")
+    rows = rows_of(done.stdout)
+    assert [row["match_id"] for row in rows] == [f"{number:03}" for number in range(60)] + [""] * 20
+    assert "Found a match for 60 of 80 rows" in done.stderr
+
+    with LinkStore() as store:
+        store.materialize(job := Job.from_file(files / "job.toml"))
+        store.export(job.graph, files / "kept.csv", onto=files / "a.csv")
+    assert rows_of((files / "kept.csv").read_text(encoding="utf-8")) == rows
+    assert link(PEOPLE[50:], COPIES, rule=files / "job.toml").match_id.dropna().tolist() == list(range(50, 60))
+    with pytest.raises(SparqlinkError, match="is for `link` with 2"):
+        dedupe(PEOPLE, rule=files / "job.toml")
+
+
+def test_the_commands_write_by_the_extension_and_never_over_an_input(cli, files):
+    before = (files / "b.csv").read_bytes()
+    assert "overwrite" in cli("link", "a.csv", "b.csv", "-o", "b.csv", ok=False).stderr
+    assert (files / "b.csv").read_bytes() == before
+    cli("dedupe", "a.csv", "b.csv", "-o", "out.parquet")
+    found = pd.read_parquet(files / "out.parquet")
+    assert found.source.unique().tolist() == ["a.csv", "b.csv"] and found.entity.nunique() == 80
+
+
+def test_rdf_gives_links(cli, tmp_path):
+    for name, rows in (("a", PEOPLE), ("b", COPIES)):
+        lines = [
+            f'<urn:{name}:{row.Index}> <urn:mail> "{row.a}" ; <urn:born> "{row.born}" .' for row in rows.itertuples()
+        ]
+        (tmp_path / f"{name}.ttl").write_text("\n".join(lines))
+    expected = {f"<urn:a:{number}> <http://www.w3.org/2002/07/owl#sameAs> <urn:b:{number}> ." for number in range(60)}
+    assert set(cli("link", "a.ttl", "b.ttl").stdout.splitlines()) == expected
