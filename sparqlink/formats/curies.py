@@ -4,6 +4,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import count
+from string import ascii_letters, digits
+from typing import Any
 
 from sparqlink.prefixes import PREFIXES
 
@@ -72,6 +74,29 @@ class Curies:
         if namespace not in self.used:
             self.used[namespace] = self._known.get(namespace) or self._new_prefix(word)
         return f"{self.used[namespace]}:{iri[cut:]}"
+
+    def of_all(self, iris: Any) -> Any:
+        """Shorten Arrow's strings. IRIs that differ only in their last letters and digits are mostly cut alike."""
+        import numpy as np
+        import pyarrow.compute as pc
+
+        from sparqlink.storage.columns.arrow import as_numpy, converted, joined, sizes, starts_of, strings
+        from sparqlink.storage.columns.conversion import pieces_of
+
+        coded = (stems := pc.ascii_rtrim(iris, ascii_letters + digits)).dictionary_encode()
+        if 8 * len(coded.dictionary) > len(iris):
+            return strings(list(map(self, iris.to_pylist())))
+        codes, bounds = as_numpy(coded.indices), starts_of(iris)
+        shortened, alike = [], []
+        for stem, row in zip(coded.dictionary.to_pylist(), np.unique(codes, return_index=True)[1], strict=True):
+            rest = (iri := iris[row].as_py()).removeprefix(stem)
+            is_cut_early = not any(known.startswith(stem) and known != stem for known in self._known)
+            alike.append(bool(rest) and is_cut_early and stem[-1] in "/#_:")
+            shortened.append(self(iri).removesuffix(rest) if alike[-1] else "")
+        rests = pieces_of(np.frombuffer(iris.buffers()[2], np.uint8), bounds[:-1] + sizes(stems), bounds[1:])
+        common = np.array(alike)[codes] & (sizes(rests) > 0)
+        results = joined(strings(shortened).take(coded.indices), rests)
+        return converted(iris, lambda others: list(map(self, others)), common, results)
 
     def _namespace_end(self, iri: str) -> int:
         """Find where an unknown namespace ends. A host whose IRIs each seem to have their own gets one for the rest."""

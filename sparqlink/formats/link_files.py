@@ -1,17 +1,14 @@
-"""Links with their scores as SSSOM and the Alignment format. Each writer streams, and returns its count."""
+"""Links with their scores as SSSOM and the Alignment format. Each writer returns its count."""
 
-import csv
 import json
-import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import TextIO
+from typing import Any, BinaryIO, NamedTuple, TextIO
 
 from sparqlink.errors import counted
 from sparqlink.formats.curies import Curies
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.spreadsheets import as_text_cell
 from sparqlink.formats.truth.alignment import ALIGNMENT
 from sparqlink.formats.truth.relations import relation_of
 from sparqlink.prefixes import PREFIXES, XSD
@@ -36,37 +33,52 @@ class MappingSet:
     """The justification of the links that no person accepted."""
     prefixes: Mapping[str, str]
     """Those that the user has declared."""
-    label_of: Callable[[str], str]
-    """A resource's label, or the empty string."""
 
 
-def write_sssom(links: Iterable[LinkRow], output: TextIO, about: MappingSet, notes: Notes) -> int:
-    """The rows wait in a file until all prefixes are known, and whether any row has a label."""
-    curie, written, unscaled, labelled = Curies(about.prefixes), 0, 0, False
-    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as rows:
-        writer = csv.writer(rows, delimiter="\t", lineterminator="\n")
-        for source, predicate, target, score, decided in links:
-            scaled = score is not None and 0 <= score <= 1
-            unscaled += score is not None and not scaled
-            labels = [as_text_cell(" ".join(about.label_of(end).replace("\0", "").split())) for end in (source, target)]
-            labelled = labelled or any(labels)
-            reason = f"semapv:{'ManualMappingCuration' if decided else about.matching}"
-            writer.writerow([*map(curie, (source, predicate, target)), reason, score if scaled else "", *labels])
-            written += 1
-        # sssom-py takes an IRI such as urn:links for a CURIE, and wants its prefix declared.
-        schemes = {iri.partition(":")[0] for iri in (about.id, about.license) if "://" not in iri}
-        namespaces = {f"{scheme}:": scheme for scheme in sorted(schemes - set(curie.used.values()))} | curie.used
-        output.write("#curie_map:\n")
-        output.writelines(f"#  {prefix}: {_yaml(namespace)}\n" for namespace, prefix in namespaces.items())
-        output.write(
-            f"#mapping_set_id: {_yaml(about.id)}\n#license: {_yaml(about.license)}\n#mapping_tool: sparqlink\n"
-        )
-        output.write("\t".join(_SSSOM_COLUMNS + _LABEL_COLUMNS * labelled) + "\n")
-        rows.seek(0)
-        output.writelines(rows if labelled else (row.removesuffix("\t\t\n") + "\n" for row in rows))
+class Mappings(NamedTuple):
+    """The links of one predicate. The IRIs and labels are Arrow's strings, of the sources and of the targets."""
+
+    predicate: str
+    iris: Sequence[Any]
+    labels: Sequence[Any]
+    scores: Any
+    accepted: Any
+
+
+def write_sssom(parts: Sequence[Mappings], output: BinaryIO, about: MappingSet, notes: Notes) -> int:
+    import numpy as np
+    import pyarrow as pa
+
+    from sparqlink.formats.table_files import delimited_lines
+    from sparqlink.storage.columns.arrow import as_buffer, converted, matching, sizes, strings, take
+
+    def tidied(labels: list[str]) -> list[str]:
+        return [" ".join(label.replace("\0", "").split()) for label in labels]
+
+    curie, unscaled, lines = Curies(about.prefixes), 0, []
+    labelled = any(sizes(labels).any() for part in parts for labels in part.labels)
+    reasons = strings([f"semapv:{about.matching}", "semapv:ManualMappingCuration"])
+    for predicate, iris, labels, scores, accepted in (part for part in parts if len(part.scores)):
+        for first in iris[0][0].as_py(), predicate, iris[1][0].as_py():  # prefixes are declared in this order
+            curie(first)
+        unscaled += int(((scores < 0) | (scores > 1)).sum())
+        distinct, places = np.unique(scores, return_inverse=True)
+        spelled = take(strings([repr(score) if 0 <= score <= 1 else "" for score in distinct.tolist()]), places)
+        source, target = map(curie.of_all, iris)
+        columns = [source, take(strings([curie(predicate)]), 0 * places), target, take(reasons, 1 * accepted), spelled]
+        columns += [converted(each, tidied, matching(each, "[!-~]+( [!-~]+)*"), each) for each in labels if labelled]
+        lines.append(delimited_lines(pa.Table.from_arrays(columns, list("1234567")[: len(columns)]), "\t", "\n"))
+    # sssom-py takes an IRI such as urn:links for a CURIE, and wants its prefix declared.
+    schemes = {iri.partition(":")[0] for iri in (about.id, about.license) if "://" not in iri}
+    namespaces = {f"{scheme}:": scheme for scheme in sorted(schemes - set(curie.used.values()))} | curie.used
+    head = ["#curie_map:", *(f"#  {prefix}: {_yaml(namespace)}" for namespace, prefix in namespaces.items())]
+    head += [f"#mapping_set_id: {_yaml(about.id)}", f"#license: {_yaml(about.license)}", "#mapping_tool: sparqlink"]
+    output.write("\n".join([*head, "\t".join(_SSSOM_COLUMNS + _LABEL_COLUMNS * labelled), ""]).encode())
+    for part in lines:
+        output.write(as_buffer(part))
     if unscaled:
         notes.warn(f"left out {counted(unscaled, 'score')} beyond 0 to 1, which SSSOM does not allow")
-    return written
+    return sum(map(len, lines))
 
 
 def write_alignment(links: Iterable[LinkRow], output: TextIO, ontologies: Sequence[str], notes: Notes) -> int:

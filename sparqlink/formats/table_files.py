@@ -63,7 +63,7 @@ def write_table(table: Any, output: BinaryIO, format: str, check: Callable[[], N
         header = pa.Table.from_arrays([strings([name]) for name in table.column_names], table.column_names)
         for batch in (header, *(table.slice(start, _ROWS) for start in range(0, len(table), _ROWS))):
             check()
-            output.write(as_buffer(_lines(batch, "\t" if format == "tsv" else delimiter)))
+            output.write(as_buffer(delimited_lines(batch, "\t" if format == "tsv" else delimiter)))
     return len(table)
 
 
@@ -84,7 +84,8 @@ def result_frame(rows: Table, library: str) -> Any:
     )
 
 
-def _lines(batch: Any, delimiter: str) -> Strings:
+def delimited_lines(batch: Any, delimiter: str, end: str = "\r\n") -> Strings:
+    """Spell each row as a line of CSV, in which no cell can run as a formula."""
     columns = [as_strings(column) for column in batch.columns]
     # A spreadsheet that splits at semicolons must not find the start of a formula within one of our cells.
     risky = np.zeros(len(batch), np.bool_)
@@ -102,7 +103,7 @@ def _lines(batch: Any, delimiter: str) -> Strings:
             else risky
         )
         columns[at] = replaced(cells, needs, lambda own: joined('"', pc.replace_substring(own, '"', '""'), '"'))
-    return joined(pc.binary_join_element_wise(*columns, text(delimiter)), "\r\n")
+    return joined(pc.binary_join_element_wise(*columns, text(delimiter)), end)
 
 
 def _write_json(table: Any, output: BinaryIO, format: str, check: Callable[[], None]) -> None:

@@ -30,11 +30,15 @@ def label_of(quads: Iterable[ox.Quad], *, guess: bool = False) -> str:
     for quad in quads:
         if isinstance(quad.object, ox.Literal):
             values[quad.predicate.value].append(quad.object)
-    known = frozenset(values)
-    for predicates in label_properties(known) or _namelike(known):
+    if predicates := naming_properties(frozenset(values)):
         return " ".join(min(values[each], key=english_first).value for each in predicates)
     likeliest = by_likeness(values) or sorted(values) if guess else []
     return " · ".join(min(values[each], key=english_first).value for each in likeliest[:2])
+
+
+def naming_properties(predicates: frozenset[str]) -> tuple[str, ...]:
+    """Give those of a resource's properties whose values make its label, if any do."""
+    return next(iter(label_properties(predicates) or _namelike(predicates)), ())
 
 
 @lru_cache(1024)

@@ -2,13 +2,14 @@
 
 import os
 import warnings
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache
-from itertools import combinations, groupby, islice
+from itertools import combinations, islice, repeat
 from typing import Any
 
+import numpy as np
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
@@ -16,19 +17,20 @@ from sparqlink.formats.names import named_node
 from sparqlink.formats.tables.reading import Reading
 from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.provenance import Linkset
-from sparqlink.jobs.listings import review_queue, scored_links
-from sparqlink.jobs.results import Results
+from sparqlink.jobs.listings import review_queue
+from sparqlink.jobs.results import Results, in_order
 from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.quality import Quality
 from sparqlink.learning.truth import Link, SideResources, read_about, resolve
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns import Column
+from sparqlink.storage.columns.conversion import texts_of
 from sparqlink.storage.store import Store
 
 Scored = dict[Link, float | None]
-_EXAMPLES = 1000
+_EXAMPLES = 300
 _MOST_PAIRS = 3_000_000
 
 
@@ -135,11 +137,12 @@ def evaluate(
         if symmetric or not listed.directed:
             true = list(dict.fromkeys(_as_found(link, found) for link in _unmirrored(true)))
             denied, undecided = ({_as_found(link, found) for link in each} for each in (denied, undecided))
-        judged = found.keys() - undecided.difference(true, denied)
+        unjudged = undecided.difference(true, denied) if undecided else set()
         if partial:
             listed_ends = {iri for link in true for iri in link}
-            judged = {link for link in judged if link in denied or not listed_ends.isdisjoint(link)}
-        links, found = ({k: v for k, v in each.items() if k in judged} for each in (links, found))
+            unjudged |= {link for link in found if link not in denied and listed_ends.isdisjoint(link)}
+        if unjudged:
+            links, found = ({k: v for k, v in each.items() if k not in unjudged} for each in (links, found))
         _warn_of_strays(true, found, exists)
         wanted = set(true)
         false = sorted(links.keys() - wanted, key=lambda link: (-(links[link] or 0), link))
@@ -150,7 +153,7 @@ def evaluate(
         )
     counts = len(links), len(true), len(links) - len(false)
     quality = Quality.of(counts[2], counts[0], counts[1])
-    curve = list(_curve({link: score for link, score in found.items() if link in direct}, wanted))
+    curve = _curve({k: v for k, v in found.items() if k in direct} if entities else found, wanted)
     return Evaluation(quality.precision, quality.recall, *counts, worst_false, worst_missed, curve, len(entities))
 
 
@@ -185,16 +188,23 @@ def _pairs_within(groups: list[list[str]], links: int) -> Iterator[Link]:
 
 def _read(engine: Engine, store: Store, graph: str) -> tuple[Scored, Scored, bool, set[str]]:
     """Give the links, the pairs in review, whether direction is of no account, and the links' predicates."""
-    linkset = Linkset.read(store, graph)
-    triples = list(scored_links(engine, graph))
-    if linkset is None and not triples:
+    results = Results(engine, graph)
+    parts = {predicate: links for predicate, links in results.links_by_predicate() if results.linkset or len(links)}
+    if not parts and results.linkset is None:
         names = sorted(str(name) for name in store.named_graphs())
         raise SparqlinkError(f"the store has no links in <{graph}>; its graphs are: {', '.join(names[:10]) or 'none'}")
-    predicates = {linkset.policy.predicate} if linkset else {each.predicate for each in triples}
-    symmetric = linkset.policy.symmetric if linkset else predicates.issubset(SYMMETRIC)
-    links = {(each.source, each.target): each.score for each in triples}
-    waiting = {(each.source, each.target): each.score for each in (review_queue(engine, graph) if linkset else ())}
-    return {link: links[link] for link in _unmirrored(links)} if symmetric else links, waiting, symmetric, predicates
+    predicates = {results.linkset.policy.predicate} if results.linkset else set(parts)
+    symmetric = results.linkset.policy.symmetric if results.linkset else predicates.issubset(SYMMETRIC)
+    links: Scored = {}
+    for pairs in map(in_order, parts.values()):
+        if symmetric:  # of a pair that is there both ways round, the smaller IRI comes first
+            mirror = pairs.rows_in(pairs, mirrored=True)
+            pairs = pairs.take((mirror < 0) | (mirror >= np.arange(len(pairs))))
+        iris = (texts_of(Column(pairs.resources, end)).to_pylist() for end in (pairs.source, pairs.target))
+        links.update(zip(zip(*iris, strict=True), np.where(np.isnan(pairs.score), None, pairs.score), strict=True))  # type: ignore[call-overload]
+    waiting = review_queue(engine, graph) if results.linkset else ()
+    links = {link: links[link] for link in _unmirrored(links)} if symmetric and len(parts) > 1 else links
+    return links, {(each.source, each.target): each.score for each in waiting}, symmetric, predicates
 
 
 def _unmirrored(links: Iterable[Link]) -> list[Link]:
@@ -248,11 +258,11 @@ def _warn_of_strays(true: list[Link], found: Scored, exists: Callable[[str], boo
         warnings.warn(f"{message}; they count as missed", SparqlinkWarning, stacklevel=4)
 
 
-def _curve(found: Scored, true: set[Link]) -> Iterator[Point]:
+def _curve(found: Scored, true: set[Link]) -> list[Point]:
     """A link without a score, which a person made, counts at every threshold."""
-    counts = Counter(link in true for link, score in found.items() if score is None)
-    scored = sorted(((score, link in true) for link, score in found.items() if score is not None), reverse=True)
-    for threshold, pairs in groupby(scored, key=lambda pair: pair[0]):
-        counts.update(correct for _, correct in pairs)
-        quality = Quality.of(counts[True], counts.total(), len(true))
-        yield Point(quality.precision, quality.recall, threshold)
+    scores = np.nan_to_num(np.array(list(found.values()), np.float64), nan=np.inf)
+    thresholds, places = np.unique(-scores, return_inverse=True)
+    correct, links = (np.cumsum(np.bincount(places, each)) for each in ([link in true for link in found], None))
+    qualities = map(Quality.of, correct.tolist(), links.tolist(), repeat(len(true)))
+    points = zip(qualities, (-thresholds).tolist(), strict=True)
+    return [Point(quality.precision, quality.recall, threshold) for quality, threshold in points if threshold < np.inf]

@@ -6,7 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.formats.names import row_iri
@@ -17,18 +17,29 @@ from sparqlink.formats.truth import Link, Subject, Truth, read_truth
 
 __all__ = ["Link", "SideResources", "Truth", "read_about", "resolve"]
 
+T = TypeVar("T")
+_SAMPLE = 1000
+
 
 class SideResources:
     """The resources of one side. An id names a row as its table was read, or else lies beside the `examples`."""
 
     def __init__(self, examples: Iterable[str], exists: Callable[[str], bool], tables: Sequence[Reading] = ()) -> None:
-        counts = Counter(iri[: max(map(iri.rfind, "/#")) + 1] for iri in examples)
+        examples = list(examples)
+        counts = Counter(iri[: max(map(iri.rfind, "/#")) + 1] for iri in _sample(examples))
         self._bases = [base for base, _ in counts.most_common(5) if base] or ["urn:sparqlink:row:"]
+        base = (tables[0].iri_of("0") if tables else row_iri("0", self._bases[0]))[:-1]
+        plain = re.findall(rf"(?m)^({re.escape(base)}([A-Za-z0-9_-]+))$", "\n".join(examples))
+        self._examples = {id: iri for iri, id in plain}
+        """The examples whose ids need no searching, by those ids."""
         self._tables, self.exists, self.placed = tables, exists, bool(counts or tables)
         self.iri_of, self.has = cache(self._iri_of), cache(self._has)
 
     def _has(self, id: str) -> bool:
-        return bool(id) and self.exists(self.iri_of(id))
+        return id in self._examples or (bool(id) and self.exists(self.iri_of(id)))
+
+    def iris_of(self, ids: Sequence[str]) -> list[str]:
+        return [self._examples.get(id) or self.iri_of(id) for id in ids]
 
     def _iri_of(self, id: str) -> str:
         iris = [table.iri_of(each) for each in _spellings(id) for table in self._tables]
@@ -90,19 +101,25 @@ def resolve(
         return source.has(a) and target.has(b)
 
     def in_iris(pairs: list[Link], step: int) -> list[Link]:
-        ordered = (pair[::step] for pair in pairs)
-        turned = ((b, a) if symmetric and not exists(a, b) and exists(b, a) else (a, b) for a, b in ordered)
+        ordered = pairs if step == 1 else [(b, a) for a, b in pairs]
+        turned = [(b, a) if symmetric and not exists(a, b) and exists(b, a) else (a, b) for a, b in ordered]
+        sources, targets = (side.iris_of([pair[end] for pair in turned]) for end, side in enumerate(sides))
         # With no example of either side, equal ids may still be two resources.
-        apart = (((source.iri_of(a), target.iri_of(b)), not (source.placed or ":" in a)) for a, b in turned)
-        return list(dict.fromkeys(pair for pair, unsure in apart if unsure or pair[0] != pair[1]))
+        found = zip(sources, targets, turned, strict=True)
+        return list(dict.fromkeys((a, b) for a, b, ids in found if a != b or not (source.placed or ":" in ids[0])))
 
     def fit(step: int) -> tuple[int, int]:
-        there = sum(exists(*pair[::step]) for pair in truth.links + truth.non_links)
-        return there, sum(link in likely for link in in_iris(truth.links, step))
+        there = sum(exists(*pair[::step]) for pair in _sample(truth.links + truth.non_links))
+        return there, sum(link in likely for link in in_iris(_sample(truth.links), step))
 
     step = max((1, -1), key=fit)
     links, non_links, undecided = (in_iris(pairs, step) for pairs in (truth.links, truth.non_links, truth.undecided))
     return Truth(links, non_links, undecided, truth.directed)
+
+
+def _sample(items: list[T]) -> list[T]:
+    """All of a short list, and of a long one enough to tell its shape."""
+    return items[:: 1 + len(items) // _SAMPLE]
 
 
 def _spellings(id: str) -> list[str]:

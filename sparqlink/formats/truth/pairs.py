@@ -30,7 +30,7 @@ class Truth:
         disputed: dict[Link, None] = {}
         for pair, verdict in pairs:
             earlier = verdicts.get(pair)
-            if {earlier, verdict} == {True, False}:
+            if earlier is not None and verdict is not None and earlier != verdict:
                 disputed[pair] = None
             verdicts[pair] = earlier if verdict is None else verdict
         if disputed:

@@ -77,7 +77,8 @@ def read_file(path: Path, options: ReadOptions, notes: Notes) -> list[Statement]
 def _text_table(grid: Grid, header_line: int | None) -> TextTable:
     """Give a table's header and the rows below it, as text. The header is None if the first row may be one."""
     cells = zip(*(grid.texts(at).to_pylist() for at in range(len(grid.headers))), strict=True)
-    rows = [(grid.line_of(at), list(row[: extent(row)])) for at, row in enumerate(cells) if not row[0].startswith("# ")]
+    lined = zip(map(grid.line, grid.rows.tolist()), cells, strict=True)
+    rows = [(line, list(row if row[-1] else row[: extent(row)])) for line, row in lined if not row[0].startswith("# ")]
     if grid.layout.has_header:
         return [header.strip() for header in grid.headers], rows
     return [] if header_line == 0 else None, rows

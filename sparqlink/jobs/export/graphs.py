@@ -2,8 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Collection, Sequence
-from functools import lru_cache
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain, islice
 from typing import Any, BinaryIO
 
@@ -17,7 +16,6 @@ from sparqlink.formats.notes import Notes
 from sparqlink.formats.rdf_output import element_name, write_triples
 from sparqlink.formats.recognition import RDF_FORMATS
 from sparqlink.jobs.export.files import Destination, opened
-from sparqlink.jobs.labels import label_of
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.graphs import CATALOG, is_empty
@@ -36,7 +34,7 @@ def write_graph(engine: Engine, graph: str, file: Destination, format: str, lice
                 return _write_rdf(store, name, output, RDF_FORMATS[format])
             if format == "csv":
                 return _write_csv(engine, getattr(name, "value", ""), output)
-            return _write_links(engine, store, name, codecs.getwriter("utf-8")(output), format, license)
+            return _write_links(engine, store, name, output, format, license)
 
 
 def existing_graph(engine: Engine, store: Store, graph: str) -> GraphName:
@@ -76,26 +74,41 @@ def _write_rdf(store: Store, graph: GraphName, output: BinaryIO, format: ox.RdfF
     return sum(counts.values())
 
 
-def _write_links(engine: Engine, store: Store, graph: GraphName, output: Any, format: str, license: str) -> int:
+def _write_links(engine: Engine, store: Store, graph: GraphName, output: BinaryIO, format: str, license: str) -> int:
     from sparqlink.jobs.graphs.records import count
     from sparqlink.jobs.listings import scored_links
 
     notes = Notes(f"the graph {graph}")
     if not isinstance(graph, ox.NamedNode):
         raise SparqlinkError(f"the format {format} is for the links of a named graph")
-    links, size = scored_links(engine, graph.value), count(store, graph.value)
-    queries = _queries(store, graph.value)
+    size, queries = count(store, graph.value), _queries(store, graph.value)
     if format == "alignment":
+        links = scored_links(engine, graph.value)
         first = list(islice(links, 1))
+        text: Any = codecs.getwriter("utf-8")(output)
         ontologies = _ontologies(engine, graph.value, queries, first)
-        written = link_files.write_alignment(chain(first, links), output, ontologies, notes)
+        written = link_files.write_alignment(chain(first, links), text, ontologies, notes)
     else:
-        label = lru_cache(2**16)(lambda iri: label_of(engine.about(ox.NamedNode(iri))))
-        about = link_files.MappingSet(graph.value, license, _matching(queries), _declared(queries), label)
-        written = link_files.write_sssom(links, output, about, notes)
+        about = link_files.MappingSet(graph.value, license, _matching(queries), _declared(queries))
+        written = link_files.write_sssom(list(_mappings(engine, graph.value)), output, about, notes)
     if left_out := size - written:
         notes.warn(f"left out {counted(left_out, 'triple')} with a literal or blank node, which {format} cannot hold")
     return written
+
+
+def _mappings(engine: Engine, graph: str) -> Iterator[link_files.Mappings]:
+    from sparqlink.jobs.export.labels import labels_of
+    from sparqlink.jobs.results import Results, in_order
+    from sparqlink.storage.columns import Column
+    from sparqlink.storage.columns.arrow import take
+    from sparqlink.storage.columns.conversion import texts_of
+
+    results = Results(engine, graph)
+    for predicate, links in results.links_by_predicate():
+        links, labels = in_order(links), labels_of(engine, links.resources)
+        iris = [texts_of(Column(links.resources, end)) for end in (links.source, links.target)]
+        named = [take(labels, end) for end in (links.source, links.target)]
+        yield link_files.Mappings(predicate, iris, named, links.score, results.are_accepted(links))
 
 
 def _write_csv(engine: Engine, graph: str, output: BinaryIO) -> int:

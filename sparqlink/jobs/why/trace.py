@@ -101,9 +101,10 @@ class Tracer:
                 return False
             bound = NONE
             for element in node.children if node.kind == "group" else ():
-                if (possible(element) - certain(element) - bound) & ENDS:
+                sure = certain(element.children[-1] if element.kind == "graph" else element)
+                if (possible(element) - sure - bound) & ENDS:
                     return False
-                bound |= certain(element)
+                bound |= sure
         return not any(possible(values) - certain(values) for values in self._query.all("values"))
 
     @cached_property
