@@ -1,10 +1,12 @@
-"""The server that holds a command's store, as the command sees it. `server/command_routes.py` is the other side."""
+"""The server that holds a command's store, as the command sees it.
+
+It uses the public routes where those serve, and those of `server/command_routes.py` for what involves files.
+"""
 
 import json
 import os
-import re
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import datetime
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
     from sparqlink.formats.notes import LoadReport
     from sparqlink.jobs.deciding import Effect
     from sparqlink.jobs.graphs.provenance import RunReport
-    from sparqlink.jobs.inputs.declaration import Input
     from sparqlink.jobs.job import Job
 
 
@@ -41,12 +42,12 @@ class ServerClient:
     def snapshot(self, query: str = "") -> Iterator[Engine]:
         """The store as it is now, to read. The server first says whether it allows the query."""
         shutil.rmtree(self._folder / handover.SNAPSHOT, ignore_errors=True)
-        self._post("snapshot", query=query, update=is_update(query))
+        self._post("/commands/snapshot", query=query, update=is_update(query))
         with closing(_Snapshot(self._folder / handover.SNAPSHOT, self._defaults)) as engine:
             yield engine
 
     def update(self, text: str, execution: Execution) -> None:
-        said = self._post("update", text=text)
+        said = self._post("/commands/update", text=text)
         for warning in said["warnings"]:
             execution.warn(warning)
         execution.skipped += said["skipped"]
@@ -55,90 +56,76 @@ class ServerClient:
         self, sources: Sequence[Any], graph: str | None, *, replace: bool, **options: Any
     ) -> list["LoadReport"]:
         from sparqlink.formats.notes import LoadReport
-        from sparqlink.jobs.inputs.declaration import Input
 
         given = {name: value for name, value in options.items() if value is not None}
-        copies = [
-            _copy_input(Input("urn:x", str(path), options=given), Path(path), self._folder, os.urandom(6).hex())
-            for path in sources
-        ]
-        files = [
-            {"file": copy.file, "name": str(path), "options": copy.options}
-            for copy, path in zip(copies, sources, strict=True)
-        ]
-        said = self._post("load", files=files, graph=graph or "", replace=replace)
+        copies, names = [self._hand_over(Path(path), given) for path in sources], list(map(str, sources))
+        said = self._post("/commands/load", copies=copies, names=names, graph=graph or "", replace=replace)
         return [LoadReport(**report | {"notes": tuple(report["notes"])}) for report in said["reports"]]
 
     def decide(self, graph: str, decisions: Sequence[tuple[str, str, str | None]]) -> "Effect":
         from sparqlink.jobs.deciding import Effect
 
-        return Effect(**self._post("decide", graph=graph, decisions=decisions))
+        return Effect(**self._post("/api/decisions", graph=graph, decisions=decisions))
 
     def retire(self, graph: str, *, keep_decisions: bool) -> tuple[int, bool]:
         """The number of its decisions, and whether the job is on the server's command line."""
-        answer = self._post("retire", graph=graph, keep_decisions=keep_decisions)
+        answer = self._post("/api/jobs/retire", graph=graph, decisions="keep" if keep_decisions else "drop")
         return answer["decisions"], answer["returns"]
 
     def materialize(self, job: "Job", execution: Execution, *, force: bool, dry_run: bool) -> "RunReport":
         from sparqlink.jobs.graphs.provenance import RunReport
-
-        execution.check()
-        keys = {graph: job.source_key(graph) for graph in job.input_graphs}
-        request = {"graph": job.graph, "text": job.to_toml(), "source_keys": keys, "force": force, "dry_run": dry_run}
-        originals: dict[str, str] = {}
-
-        def as_given(message: str) -> str:
-            copy = rf"\S*{self._folder.name}[/\\]files[/\\](\d+)[/\\]"
-            return re.sub(copy, lambda found: originals[found[1]], message)
-
-        try:
-            if "needs_files" in (report := self._post("run", **request)):
-                report = self._post("run", **request, copied=self._with_copies(job, originals))
-        except SparqlinkError as error:
-            raise SparqlinkError(as_given(str(error))) from None
-        times = {name: datetime.fromisoformat(report[name]) for name in ("started", "ended")}
-        report.update(times, warnings=tuple(map(as_given, report["warnings"])))
-        return RunReport(**report)
-
-    def _with_copies(self, job: "Job", originals: dict[str, str]) -> str:
-        """The text of the job as one that reads copies in the handover folder. `originals` gets their folders."""
-        from copy import copy
-
         from sparqlink.jobs.inputs.declaration import locate
 
-        shutil.rmtree(self._folder / "files", ignore_errors=True)
-        inputs = []
-        for number, source in enumerate(job.input):
-            if source.file is not None:
-                file = locate(job.folder, source.file)
-                originals[str(number)] = f"{file.parent}{os.sep}"
-                source = _copy_input(source, file, self._folder, f"files/{number}")
-            inputs.append(source)
-        vars(copied := copy(job))["input"] = tuple(inputs)
-        return copied.to_toml()
+        execution.check()
+        asked = {"graph": job.graph, "text": job.to_toml(), "folder": str(job.folder), "force": force}
+        if "needs_copies" in (report := self._post("/commands/run", **asked, dry_run=dry_run)):
+            copies = [each.file and self._hand_over(locate(job.folder, each.file), each.options) for each in job.input]
+            report = self._post("/commands/run", **asked, dry_run=dry_run, copies=copies)
+        times = {name: datetime.fromisoformat(report[name]) for name in ("started", "ended")}
+        report.update(times, warnings=tuple(report["warnings"]))
+        return RunReport(**report)
 
-    def _post(self, command: str, **fields: Any) -> dict[str, Any]:
+    def _hand_over(self, file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Copy a file and its JSON-LD contexts, and give the copy's name with options that read the same from it."""
+        from sparqlink.formats.notes import Notes
+        from sparqlink.formats.options import ReadOptions
+        from sparqlink.formats.rdf import RdfFile
+        from sparqlink.formats.sources import open_source
+
+        (copy := self._folder / os.urandom(6).hex() / file.name).parent.mkdir()
+        if is_pipe := file.is_fifo():  # which can be read only once
+            copy.write_bytes(file.read_bytes())
+        notes, options = Notes(str(file), quiet=True), dict(options)
+        content = open_source(copy if is_pipe else file, ReadOptions.from_keywords(options), notes)
+        if isinstance(content, RdfFile) and content.format not in ("nt", "nq"):
+            options["base"] = options.get("base") or file.absolute().as_uri()
+        if not is_pipe:
+            shutil.copyfile(file, copy)
+        for number, (address, name) in enumerate(options.get("contexts", {}).items()):
+            shutil.copyfile(file.parent / name if (file.parent / name).exists() else name, f"{copy}.{number}")
+            options["contexts"] = options["contexts"] | {address: f"{copy.name}.{number}"}
+        return {"file": copy.relative_to(self._folder).as_posix(), "options": options}
+
+    def _post(self, path: str, **fields: Any) -> dict[str, Any]:
         limits = {name: getattr(self._defaults, name) for name in ("threads", "max_pairs", "max_results")}
-        body = json.dumps({"folder": self._folder.name, **limits, **fields})
-        headers = {"Content-Type": "application/json"}
-        if command != "snapshot" and (token := os.environ.get("SPARQLINK_TOKEN", "").strip()):
+        headers = {"Content-Type": "application/json", handover.HEADER: self._folder.name}
+        if path != "/commands/snapshot" and (token := os.environ.get("SPARQLINK_TOKEN", "").strip()):
             headers["Authorization"] = f"Bearer {token}"
         try:
             with closing(HTTPConnection(urlsplit(self._url).netloc)) as connection:
-                connection.request("POST", f"/commands/{command}", body, headers)
+                connection.request("POST", path, json.dumps(limits | fields), headers)
                 answer = connection.getresponse()
-                text = answer.read().decode(errors="replace")
+                said = dict(json.load(answer))
         except (OSError, HTTPException, ValueError) as error:
             raise SparqlinkError(f"the server at {self._url}, which holds the store, did not answer: {error}") from None
         if answer.status == 200:
-            return dict(json.loads(text))
+            return said
+        holder = f"the server at {self._url} holds the store"
         if answer.status == 401:
-            raise SparqlinkError(
-                f"the server at {self._url} holds the store: to write, set SPARQLINK_TOKEN to its token"
-            )
-        if answer.status in (403, 404, 409):
-            raise SparqlinkError(f"the server at {self._url} holds the store, and refuses: {text.strip()}")
-        raise SparqlinkError(text.strip())
+            raise SparqlinkError(f"{holder}: to write, set SPARQLINK_TOKEN to its token")
+        raise SparqlinkError(
+            f"{holder}, and refuses: {said['error']}" if answer.status in (403, 409) else said["error"]
+        )
 
 
 class _Snapshot(Engine):
@@ -148,23 +135,3 @@ class _Snapshot(Engine):
         if changes is None or list(changes):
             raise SparqlinkError("this command cannot write through the server that holds the store: stop that first")
         return super().writing([], execution)
-
-
-def _copy_input(source: "Input", file: Path, folder: Path, place: str) -> "Input":
-    """An input that reads a copy of its file, and of its JSON-LD contexts, to the same triples."""
-    from sparqlink.formats.notes import Notes
-    from sparqlink.formats.options import ReadOptions
-    from sparqlink.formats.rdf import RdfFile
-    from sparqlink.formats.sources import open_source
-
-    options = dict(source.options)
-    content = open_source(file, ReadOptions.from_keywords(options), Notes(str(file), quiet=True))
-    if isinstance(content, RdfFile) and content.format not in ("nt", "nq"):
-        options["base"] = content.base
-    (folder / place).mkdir(parents=True)
-    shutil.copyfile(file, folder / place / file.name)
-    for number, (address, name) in enumerate(source.options.get("contexts", {}).items()):
-        copy = folder / place / f"{file.name}.{number}"
-        shutil.copyfile(file.parent / name if (file.parent / name).exists() else name, copy)
-        options["contexts"] = options["contexts"] | {address: copy.name}
-    return replace(source, file=f"{place}/{file.name}", options=options)

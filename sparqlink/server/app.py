@@ -46,7 +46,7 @@ def create_app(service: Service) -> ASGIApp:
 
     monitor = monitoring.Monitor(service, {"/", "/health", "/metrics", *(path for path, _, _ in ROUTES)})
     routes = [
-        Route(path, WorkerApp(service, handler, timed=not path.startswith("/commands/")), methods=methods.split())
+        Route(path, WorkerApp(service, handler), methods=methods.split())
         for path, methods, handler in [*ROUTES, ("/metrics", "GET", monitor.metrics)]
     ]
     pages = [Route("/", _workbench, methods=["GET", "POST"]), Mount("/static", StaticFiles(directory=STATIC))]

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, TypeVar
 from urllib.parse import parse_qs
 
@@ -85,6 +86,8 @@ class Call:
     request: Request
     body: bytes
     execution: Execution
+    handover: Path | None = None
+    """The folder of the command that sent it."""
     writes: bool = False
 
     @property

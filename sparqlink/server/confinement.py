@@ -1,11 +1,12 @@
 """What a job or a reading option that came over HTTP may name: no other file, no variable, no unlisted host."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from sparqlink.formats.options import ReadOptions
-from sparqlink.jobs.inputs.declaration import check_keys
+from sparqlink.jobs.inputs.declaration import Copy, check_keys
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.jobfile import read_keys
 from sparqlink.server.failures import RequestError
@@ -32,17 +33,25 @@ REFUSED_KEYS = {
 }
 
 
-def confined_job(text: str, folder: Path, settings: Settings, kind: type[Job] = Job) -> Job:
-    """The job of a job file's text. Nothing that it names is opened before it has been checked."""
+def confined_job(text: str, folder: Path, settings: Settings, copies: Sequence[Copy | None] | None = None) -> Job:
+    """Make the job of a job file's text. Nothing that it names is opened before it has been checked.
+
+    With `copies`, one for each input, it reads those and never its own files, which may then lie anywhere.
+    """
     keys = read_keys(text, (*JOB_KEYS, "query_file"))
     _check_keys(keys, JOB_KEYS)
     for table in keys["input"] if isinstance(keys.get("input"), list) else ():
         if isinstance(table, dict) and "endpoint" in table:
             _check_keys(table, ("graph", "endpoint", *ENDPOINT_KEYS))
             table["follow_redirects"] = False  # which could lead to any host
-    job = kind(**keys, folder=folder)
+    job = Job(**keys, folder=folder)
+    if copies is not None:
+        if [bool(source.file) for source in job.input] != list(map(bool, copies)):
+            raise RequestError(400, "there must be a copy of each of the job's files")
+        keys["input"] = [replace(source, copy=copy) for source, copy in zip(job.input, copies, strict=True)]
+        job = Job(**keys, folder=folder)
     check_fetches(settings, job.outline.fetches)
-    for source in job.input:
+    for source in (source for source in job.input if source.copy is None):
         if source.file is None:
             check_fetches(settings, [source.endpoint])
         elif not source.file.startswith(f"{FILES}/"):
@@ -50,6 +59,14 @@ def confined_job(text: str, folder: Path, settings: Settings, kind: type[Job] = 
         else:
             check_options(file_within(folder, source.file), source.options)
     return job
+
+
+def confined_copy(folder: Path, sent: Any) -> Copy:
+    """Check the copy of a file that a command says it has left in its handover folder."""
+    if not (isinstance(sent, dict) and isinstance(sent.get("options"), dict)):
+        raise RequestError(400, "a copy has a `file` and `options`")
+    check_options(file := file_within(folder, str(sent.get("file"))), sent["options"])
+    return Copy(file, sent["options"])
 
 
 def check_options(file: Path, options: Mapping[str, Any]) -> None:

@@ -16,6 +16,7 @@ from starlette.types import Message, Receive, Scope, Send
 
 from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
+from sparqlink.server import handover
 from sparqlink.server.browsers import WARNINGS_HEADER
 from sparqlink.server.calls import CHUNK, Call, Handler, Service, Stream
 from sparqlink.server.failures import RequestError, failure, logger
@@ -28,17 +29,17 @@ _NO_LIMIT = 1e6
 class WorkerApp:
     """An ASGI application that runs a handler on a worker."""
 
-    def __init__(self, service: Service, handler: Handler, *, timed: bool = True) -> None:
+    def __init__(self, service: Service, handler: Handler) -> None:
         self._service = service
         self._handler = handler
-        self._timed = timed
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = Request(scope, receive)
         settings = self._service.settings
         try:
             body = await _read_body(request, settings.max_body, settings.timeout)
-            deadline = time.monotonic() + (settings.timeout if self._timed else _NO_LIMIT)
+            folder = handover.find_folder(self._service.engine.path, request.headers.get(handover.HEADER, ""))
+            deadline = time.monotonic() + (_NO_LIMIT if folder else settings.timeout)
             execution = self._service.engine.execution(
                 deadline=deadline,
                 stop=threading.Event(),
@@ -46,7 +47,7 @@ class WorkerApp:
                 max_results=settings.max_results,
                 max_memory=settings.max_memory,
             )
-            exchange = _Exchange(Call(self._service, request, body, execution), self._handler)
+            exchange = _Exchange(Call(self._service, request, body, execution, folder), self._handler)
             await self._service.workers.start(exchange.work, deadline)
             await exchange.relay(receive, send)
         except RequestError as error:

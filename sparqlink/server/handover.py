@@ -13,6 +13,8 @@ from pathlib import Path
 
 from sparqlink.storage.directory import folder_for_copy
 
+HEADER = "Sparqlink-Handover"
+"""Names the folder. A request that has one comes from a command, and has no time limit."""
 SNAPSHOT = "store"
 _NAME = re.compile(r"sparqlink-copy-[0-9a-f]{16}")
 _IN_USE = "in-use"

@@ -3,8 +3,9 @@
 import numpy as np
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.errors import SparqlinkError, StoppedError
 from sparqlink.jobs import deciding, listings
-from sparqlink.jobs.graphs.catalog import job_graphs
+from sparqlink.jobs.graphs.catalog import job_graphs, known_job
 from sparqlink.jobs.graphs.feed import link_changes
 from sparqlink.jobs.listings import job_status
 from sparqlink.server.calls import Call
@@ -87,21 +88,29 @@ def decisions(call: Call) -> Response:
 
 def _decide(call: Call) -> Response:
     call.authorize()
-    graph, source, target = (call.field(name, str) for name in ("graph", "source", "target"))
-    decision = call.document.get("decision", "")  # a forgotten field must not undo a decision
-    if decision not in ("accept", "reject", None):
-        raise RequestError(400, 'the body needs `decision`: "accept", "reject", or null to undo one')
+    graph, document = call.field("graph", str), call.document
+    one = [document.get("source"), document.get("target"), document.get("decision", "")]  # a forgotten one is no undo
+    asked = call.field("decisions", list, [one])
+    for each in asked:
+        match each:
+            case [str(), str(), "accept" | "reject" | None]:
+                pass
+            case _:
+                mend = '`source` and `target` as strings, and `decision`: "accept", "reject", or null to undo one'
+                raise RequestError(400, f"the body needs {mend}")
     if not _has_run(call, graph):
         raise RequestError(409, f"the job <{graph}> has not run yet: try again when it has")
-    effect = deciding.decide(call.engine, graph, source, target, decision)
-    return JSONResponse({"added": effect.added, "removed": effect.removed})
+    return JSONResponse(vars(deciding.decide_all(call.engine, graph, asked)))
 
 
 def _has_run(call: Call, graph: str) -> bool:
     """False for a job of this server whose first run is still to come."""
-    with call.engine.reading(call.execution) as store:
-        if graph in job_graphs(store):
-            return True
-    if graph not in call.service.jobs:
-        raise RequestError(404, f"there is no job for the graph <{graph}>: /api/jobs lists them")
-    return False
+    try:
+        with call.engine.reading(call.execution) as store:
+            return bool(known_job(store, graph))
+    except StoppedError:
+        raise
+    except SparqlinkError as error:
+        if graph in call.service.jobs:
+            return False
+        raise RequestError(404, str(error)) from None

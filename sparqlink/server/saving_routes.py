@@ -74,7 +74,7 @@ def retire(call: Call) -> Response:
     jobs, graph, decisions = call.service.jobs, call.field("graph", str), call.field("decisions", str, "keep")
     if decisions not in ("keep", "drop"):
         raise RequestError(400, '`decisions` must be "keep" or "drop"')
-    given = jobs.is_given(graph)
+    given = jobs.is_given(graph.strip("<>"))
     return JSONResponse({"decisions": jobs.retire(graph, keep_decisions=decisions == "keep"), "returns": given})
 
 

@@ -1,8 +1,10 @@
 """Commands that are given a store which a server holds."""
 
 import json
+import os
 import re
 import shutil
+import threading
 from argparse import Namespace
 from contextlib import closing
 
@@ -12,6 +14,7 @@ from sparqlink.cli import main
 from sparqlink.cli.options import open_engine
 from sparqlink.errors import SparqlinkError
 from sparqlink.prefixes import PREFIXES
+from sparqlink.server.handover import HEADER
 from sparqlink.sparql.engine import Engine
 
 JOB = '''graph = "urn:links"
@@ -76,6 +79,14 @@ def test_every_command_prints_the_same_through_a_server(serve, command, tmp_path
     assert not list((tmp_path / "kg").glob("sparqlink-copy-*/in-use"))
 
 
+def test_a_pipe_is_loaded_through_a_server(serve, command, tmp_path):
+    client = serve(store=tmp_path / "kg", data=None)
+    os.mkfifo(pipe := tmp_path / "pipe")
+    threading.Thread(target=pipe.write_text, args=["<urn:s> <urn:p> 1, 2 ."], daemon=True).start()
+    assert command("load", "pipe", "--graph", "urn:g")[0] == 0
+    assert client.size("urn:g") == 2
+
+
 def test_writes_follow_the_servers_rules(serve, command, tmp_path, monkeypatch):
     client = serve(tmp_path / "job.toml", store=tmp_path / "kg", data=None, token="sesame")
     writes = [["load", "a.csv"], ["update", "CLEAR DEFAULT"], ["run", "job.toml"], ["retire", "urn:links"]]
@@ -101,13 +112,17 @@ def test_a_client_makes_the_server_touch_no_file_outside_a_handover_folder(serve
     link, real = (tmp_path / "kg" / f"sparqlink-copy-{digit * 16}" for digit in "01")
     link.symlink_to(secret.parent)
     for name in (str(secret.parent), "../outside", ".", link.name, real.name):
-        assert client.post("/commands/snapshot", json={"folder": name}).status_code == 403
+        assert client.post("/commands/snapshot", json={}, headers={HEADER: name}).status_code == 403
     real.mkdir()
     (real / "link").symlink_to(secret)
     for name in (str(secret), "../../outside/secret.nt", "link"):
-        files = [{"file": name, "name": name, "options": {}}]
-        load = {"folder": real.name, "files": files, "graph": "urn:g", "replace": False}
-        assert client.post("/commands/load", json=load).status_code == 403
+        load = {"copies": [{"file": name, "options": {}}], "names": ["a"], "graph": "urn:g", "replace": False}
+        assert client.post("/commands/load", json=load, headers={HEADER: real.name}).status_code == 403
+    text = JOB.replace("a.csv", "secret.nt").replace("b.ttl", "secret.nt")
+    run = {"graph": "urn:links", "text": text, "folder": str(secret.parent), "force": False, "dry_run": False}
+    for copies in ([], [None, None], [{}, {}], [{"file": "link", "options": {}}] * 2):
+        answer = client.post("/commands/run", json=run | {"copies": copies}, headers={HEADER: real.name})
+        assert answer.status_code in (400, 403)
     (real / "in-use").touch()  # as a command that was killed leaves it
     assert command("query", "ASK { GRAPH ?g { ?s ?p ?o } }")[1] == "false\n"
     assert not real.exists() and list(secret.parent.iterdir()) == [secret]

@@ -47,7 +47,7 @@ def test_a_decision_leaves_the_queue_outlives_a_run_and_can_be_undone(serve, job
     assert [pair["score"] for pair in queue] == [0.9, 0.9, 0.8]
     assert client.get("/api/review", params=LINKS | {"limit": 1}).json() == queue[:1]
     effect = client.post("/api/decisions", json=LINKS | MALMO | {"decision": "accept"}).json()
-    assert effect == {"added": [list(MALMO.values())], "removed": []}
+    assert effect == {"added": [list(MALMO.values())], "removed": [], "found": True}
     assert run(client, force=True)["links"] == 3
     assert client.get("/api/review", params=LINKS).json() == queue[:2]
     [decision] = client.get("/api/decisions", params=LINKS).json()

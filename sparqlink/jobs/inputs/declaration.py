@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path, PureWindowsPath
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
 
 from sparqlink.errors import SparqlinkError, suggest
@@ -19,6 +19,13 @@ _ENDPOINT_KEYS = [option.name for option in fields(Endpoint) if option.name != "
 _GUESSED_KEYS = {"threshold": "accept", "cron": "schedule", "path": "file", "url": "endpoint", "sparql": "query"}
 
 
+class Copy(NamedTuple):
+    """A copy of an input's file, and the reading options that give the same triples from it."""
+
+    path: Path
+    options: Mapping[str, Any]
+
+
 @dataclass(frozen=True)
 class Input:
     """A file, an endpoint or a data frame, and the graph that is kept in step with it."""
@@ -30,6 +37,8 @@ class Input:
     """The table's other keys: those of Endpoint for an endpoint, and else of ReadOptions."""
     frame: Any = field(default=None, compare=False, repr=False)
     """A pandas or Polars DataFrame, which each run reads as it is then."""
+    copy: Copy | None = field(default=None, compare=False, repr=False)
+    """What is read in place of the file, when a command has handed the job to a server."""
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:

@@ -13,6 +13,7 @@ from sparqlink.formats.loading import Source, file_name, rdf_source, read_source
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.remote.endpoint import fetch_ntriples
+from sparqlink.formats.sources import name_of
 from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.graphs.keys import digest
 from sparqlink.jobs.inputs.declaration import locate
@@ -48,8 +49,10 @@ class Sources:
             else:
                 given = [each.frame if each.file is None else locate(self._folder, each.file) for each in self.inputs]
                 earlier = self.record.predecessors(list(map(file_name, given)), replacing=True)[place]
-                options = ReadOptions.from_keywords(declared.options)
-                self._read[place] = read_source(given[place], earlier, self._graph, options, self.record, scope)
+                name = name_of(given[place])
+                source, keywords = declared.copy or (given[place], declared.options)
+                options = ReadOptions.from_keywords(keywords)
+                self._read[place] = read_source(source, earlier, self._graph, options, self.record, scope, name)
         return self._read[place]
 
     def _hash(self, place: int) -> Any:
@@ -64,10 +67,11 @@ class Sources:
                 source.table and source.table.reading,
                 cells,
             )
+        path, options = self.inputs[place].copy or (locate(self._folder, name), self.inputs[place].options)
         try:
-            with (path := locate(self._folder, name)).open("rb") as file:
+            with path.open("rb") as file:
                 hashes = [hashlib.file_digest(file, xxh3_128).hexdigest()]
-            for context in self.inputs[place].options.get("contexts", {}).values():  # of JSON-LD
+            for context in options.get("contexts", {}).values():  # of JSON-LD
                 hashes += [
                     xxh3_128(found.read_bytes()).hexdigest()
                     for found in filter(Path.is_file, (path.parent / context, Path(context)))
