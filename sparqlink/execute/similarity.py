@@ -319,9 +319,9 @@ def _only_in_coalesce(parts: Iterable[Condition | Number]) -> set[Leaf]:
         match part:
             case Operation("coalesce", operands):
                 yield from bare(operands[-1])
-            case Operation("if") | Not():
+            case Operation("if") | Not() | AnyOf():
                 yield from needed_atoms(part)
-            case AllOf(inner) | AnyOf(inner) | Operation(_, inner):
+            case AllOf(inner) | Operation(_, inner):
                 yield from (leaf for each in inner for leaf in bare(each))
             case Compare(left, _, right):
                 yield from (*bare(left), *bare(right))

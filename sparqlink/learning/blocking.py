@@ -40,7 +40,7 @@ def choose_blocks(candidates: Candidates, choice: Choice, counts: Floats) -> tup
     if not len(links):
         return tuple(each.block for each in sorted(options, key=lambda each: each.cost)[:1])
     worth = counts[links] / counts[links].sum() * max(_WORTH, _WORTH_A_RECORD * records)
-    if candidates.classes.same:  # in a large cluster, other links stand in for a missed one
+    if candidates.classes.same:  # in a cluster, other links stand in for a missed one
         partners = np.bincount(np.append(candidates.left[links], candidates.right[links]))
         worth /= np.sqrt(np.maximum(partners[candidates.left[links]], partners[candidates.right[links]]))
     fixed, chosen = max(_WORTH / 1000, 2 * records), list[_Option]()

@@ -67,10 +67,12 @@ class Field:
         return list(dict.fromkeys(_ways(self)))
 
     def as_written(self, way: Comparison) -> Comparison:
-        """Tell a comparison whether its query must leave out values that cleaning empties."""
+        """Tell a comparison what its query may require, and whether it must leave out values that cleaning empties."""
         sides = self.source, self.target
         lost = any(len(each.cleaned(way.cleaner)[1].codes) < len(each.cells.codes) for each in sides)
-        return replace(way, emptied=lost and way.cleaner not in ("phone", "localPhone", "number"))
+        gathered = self.is_record and way.joined in ("literals", "values")  # that asks for no property in particular
+        optional = not (gathered and sides[0].coverage == 1), not (gathered and sides[1].coverage == 1)
+        return replace(way, optional=optional, emptied=lost and way.cleaner not in ("phone", "localPhone", "number"))
 
     def comparison(self, measure: str, cleaner: str = "none", tokenizer: str | None = None, **more: Any) -> Comparison:
         more |= {"joined": self.source.joined or self.target.joined, "several": self.source.several}

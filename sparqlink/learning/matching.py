@@ -54,7 +54,9 @@ class ClassPair:
         for kind in ("values", "names") if _iris_tell(self.source, self.target) else ():
             a = self.source.whole(kind)
             found.append((a, a if self.same else self.target.whole(kind)))
-        return [Field(a, b, is_record=True) for a, b in found if a and b]
+        lone = all(sum(len(each.paths[0]) == 1 for each in side.properties) == 1 for side in (self.source, self.target))
+        repeats = "literals" if lone and self.properties else None
+        return [Field(a, b, is_record=True) for a, b in found if a and b and a.joined != repeats]
 
 
 def match_graphs(engine: Engine, source: str, target: str, execution: Execution | None = None) -> list[ClassPair]:

@@ -27,7 +27,8 @@ MAX_VALUES = 10
 """So many values of one property are read for each resource."""
 MAX_PROPERTIES = 40
 MAX_CLASSES = 12
-_MIN_COVERAGE = 0.02
+_MIN_COVERAGE = 0.02, 0.1
+"""A property must have this share of the fullest one's values: one of the resource itself, and one a step away."""
 _TYPE = PREFIXES["rdf"] + "type"
 
 
@@ -321,7 +322,9 @@ class Contents:
         filled = {path: np.count_nonzero(cells.counts) for path, cells in found.items() if not wanted or wanted(path)}
         paths = sorted(filled, key=lambda path: (-filled[path], len(path), path))[:MAX_PROPERTIES]
         usual = (
-            self._property(path, found[path]) for path in paths if filled[path] >= _MIN_COVERAGE * filled[paths[0]]
+            self._property(path, found[path])
+            for path in paths
+            if filled[path] >= _MIN_COVERAGE[len(path) - 1] * filled[paths[0]]
         )
         properties = [each for each in usual if len(each.texts)]
         return Profile(self, type, self.iris[nodes].tolist(), nodes, properties, wanted is not None)

@@ -140,7 +140,7 @@ class _Writer:
         if value not in known:
             paths = max(value.paths, key=len)
             names = (
-                [cleaners.local_name(path[-1]) for path in paths]
+                [cleaners.local_name(step) for path in paths for step in path]
                 if 0 < len(paths) < 3 + (value.joined == "parts")
                 else ["record"]
             )

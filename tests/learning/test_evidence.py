@@ -221,3 +221,8 @@ def test_a_learned_job_runs_again_only_for_the_changed_records(table):
     store = run(learned := learn(table, ignore="d"), table)
     store.update(f'INSERT DATA {{ GRAPH <{learned.source_graph}> {{ <urn:new> col:last "Ulm" }} }}')
     assert store.materialize(learned.job).incremental
+
+
+def test_a_learned_job_does_not_warn_of_missing_values(tmp_path):
+    _, b, _ = invented_people.write(tmp_path, shared=100, copies=(1, 3), noise=0.5)
+    assert not [each for each in LinkStore().materialize(learn(b).job).warnings if "no value" in each]
