@@ -1,6 +1,6 @@
 """Record decisions, and change the links at once to what a run on the same pairs would give."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -61,11 +61,17 @@ def decide(engine: Engine, graph: str, source: str | int, target: str | int, dec
 
 
 def decide_all(
-    engine: Engine, graph: str, decisions: Iterable[tuple[str | int, str | int, str | None]], *, overrule: bool = False
+    engine: Engine,
+    graph: str,
+    decisions: Iterable[tuple[str | int, str | int, str | None]],
+    *,
+    overrule: bool = False,
+    check: Callable[[Effect], None] | None = None,
 ) -> Effect:
     """Make several decisions, each as (source, target, decision), at one time and in one transaction.
 
     With `overrule`, the decisions that these replace are remembered, and hold again when these are undone.
+    `check` sees the effect before anything is written, while nobody else can decide, and may raise to prevent it.
     """
     with engine.reading() as store:
         graph = known_job(store, graph)
@@ -96,6 +102,9 @@ def decide_all(
             cause: Cause = "undo" if any(earlier.values()) else "decision"
             revision = revise(engine, transaction, stored, pairs, policy, touched, cause)
             difference = revision.difference
+            effect = Effect(sorted(difference.added.iris()), sorted(difference.removed.iris()), found)
+            if check:
+                check(effect)
             size = linkset.links + len(difference.added) - len(difference.removed)
             content = content_properties(size, linkset.checksum + difference.checksum)
             transaction.replace(graphs.provenance, linkset.record.lines(*content), describe(graph, content))
@@ -106,7 +115,7 @@ def decide_all(
             transaction.commit(engine)
     with engine.reading() as store:
         store.flush()  # a run can be repeated after a power cut; a person's work cannot
-    return Effect(sorted(difference.added.iris()), sorted(difference.removed.iris()), found)
+    return effect
 
 
 def _checked(

@@ -253,6 +253,14 @@ def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, vi
     expect(page.get_by_role("row", name=re.compile("Malmö Marseilles mrs Not linked"))).to_be_visible()
     expect(page.locator(".measured")).to_contain_text(re.compile('Edit similarity0.800"Malmö" ↔ "Malmo"'))
     button(page, "Decide a range").click()
+    page.get_by_label("From score").fill("0.5")
+    expect(button(page, "Accept 1 pair")).to_be_enabled()  # of the three, the search finds one
+    page.keyboard.press("Enter")
+    dialog(page, "Close")
+    assert client.size("urn:links") == 2
+    page.get_by_label("Search").fill("")
+    expect(page.get_by_role("status")).to_have_text("Pair 1 of 3")
+    button(page, "Decide a range").click()
     page.get_by_label("From score").fill("0.85")
     dialog(page, "Accept 2 pairs")
     expect(page.get_by_role("row", name="2 pairs at once")).to_be_visible()
@@ -261,6 +269,41 @@ def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, vi
     button(page, "Undo").click()
     expect(button(page, "To review")).to_contain_text("3")
     assert client.size("urn:links") == 2
+
+
+def decisions(client):
+    return {each["source"]: each["decision"] for each in client.get("/api/decisions?graph=urn:links").json()}
+
+
+def test_two_reviewers_are_told_of_each_other_and_undo_only_their_own(serve, job, visit):
+    client = serve(job)
+    first, second = pages = visit(client, "review"), visit(client, "review")
+    for page in pages:
+        expect(page.get_by_role("status")).to_have_text("Pair 1 of 3")
+    button(first, "Accept").dblclick(delay=100)
+    expect(first.get_by_text("1 decision changed: 1 link added, 0 removed")).to_be_visible()
+    button(second, "Reject").click()
+    expect(second.get_by_role("alert")).to_contain_text("Someone has accepted “Copenhagen” and “Kopenhagen”")
+    expect(button(second, "Undo")).to_be_disabled()
+    assert decisions(client) == {"urn:atlas:copenhagen": "accept"}
+    button(second, "Decided").click()
+    expect(second.get_by_role("status")).to_have_text("Pair 1 of 1")
+    button(second, "Reject").click()
+    expect(button(second, "Undo")).to_be_enabled()
+    button(first, "Undo").click()
+    expect(first.get_by_role("alert")).to_contain_text("nothing was undone")
+    assert decisions(client) == {"urn:atlas:copenhagen": "reject"}
+
+
+def test_accepting_says_first_which_link_it_would_remove(serve, job, visit):
+    client = serve(job)
+    page = visit(client, "lookup?graph=urn:links&iri=urn:atlas:lisbon&other=urn:timetable:osl")
+    for answer, made in [("Close", {}), ("Accept anyway", {"urn:atlas:lisbon": "accept"})]:
+        button(page, "Accept").click()
+        expect(page.get_by_role("dialog")).to_contain_text(re.compile("removes 1 other link.*Oslo"))
+        dialog(page, answer)
+        expect(page.get_by_role("heading", name=f"Why they are {'linked' if made else 'not linked'}")).to_be_visible()
+        assert decisions(client) == made
 
 
 def test_an_entity_is_looked_up_and_split_and_a_missing_link_is_explained(serve, visit):
@@ -374,8 +417,7 @@ def test_pairs_are_accepted_rejected_and_undone_from_the_keyboard(serve, job, vi
         page.keyboard.press(key)
         expect(page.get_by_role("status")).to_have_text(f"Pair {place}")
         expect(page.locator(".comparison")).to_contain_text(name)
-    made = {each["source"]: each["decision"] for each in client.get("/api/decisions?graph=urn:links").json()}
-    assert made == {"urn:atlas:marseille": "accept", "urn:atlas:copenhagen": "reject"}
+    assert decisions(client) == {"urn:atlas:marseille": "accept", "urn:atlas:copenhagen": "reject"}
     page.keyboard.press("a")
     expect(page.get_by_text("Nothing waits for review")).to_be_visible()
     page.reload()

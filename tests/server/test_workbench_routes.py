@@ -119,7 +119,7 @@ def test_an_upload_tells_nothing_of_the_servers_files(serve, tmp_path):
 def test_every_route_that_changes_something_needs_the_token(serve, job):
     client = serve(job, token="sesame")
     request = {"graph": job.graph, "decision": "accept", "low": 0, "high": 1}
-    writes = "files/preview files/load files/remove learn job/save job/schedule range undo split"
+    writes = "files/preview files/load files/remove learn job/save job/schedule decide range undo take-back split"
     for path, headers in product(writes.split(), [{}, {"Prefer": "respond-async"}]):
         assert client.post(f"/workbench/{path}", json=request, headers=headers).status_code == 401
 
@@ -149,12 +149,54 @@ def test_a_range_leaves_competing_pairs_and_its_undo_spares_later_decisions(serv
     client.update('INSERT DATA { GRAPH <urn:timetable> { <urn:twin> schema:name "Malmo" } }').raise_for_status()
     client.scheduler.run_now(job.graph)
     assert client.scheduler.wait(30)
-    made = client.post("/workbench/range", json={"graph": job.graph, "low": 0.8, "high": 0.9, "decision": "accept"})
-    assert (made.json()["pairs"], made.json()["contested"], client.size(job.graph)) == (4, 2, 4)
+    chosen = {"graph": job.graph, "low": 0.8, "high": 0.9, "reviewer": "me"}
+    listed = client.post("/workbench/range", json=chosen).json()
+    assert client.post("/workbench/range", json=chosen | {"decision": "accept", "version": "old"}).status_code == 409
+    client.post("/workbench/range", json=chosen | {"decision": "accept", "version": listed["version"]})
+    assert (listed["pairs"], listed["contested"], client.size(job.graph)) == (4, 2, 4)
     later = {"source": "urn:atlas:marseille", "target": "urn:timetable:mrs", "decision": "reject"}
     client.post("/api/decisions", json={"graph": job.graph, **later}).raise_for_status()
-    assert client.post("/workbench/undo", json={"graph": job.graph, "time": made.json()["time"]}).json()["undone"] == 1
+    assert client.post("/workbench/undo", json=chosen).json()["pairs"] == 1
     assert [each["decision"] for each in client.get("/api/decisions?graph=urn:links").json()] == ["reject"]
+
+
+def test_a_range_holds_the_pairs_whose_shown_score_is_its_bound(serve, job):
+    client = serve(Job(job.graph, job.query.replace("(?a, ?b) AS", "(?a, ?b) + 0.0004 AS"), accept=0.95))
+    assert client.post("/workbench/range", json={"graph": job.graph, "low": 0.9, "high": 0.9}).json()["pairs"] == 2
+
+
+def test_undo_walks_back_passes_a_rival_and_brings_back_nothing_that_was_retired(serve, job):
+    client = serve()
+    mine = {"graph": job.graph, "reviewer": "me"}
+
+    def save():
+        client.post("/api/jobs/save", json={"text": job.to_toml()}).raise_for_status()
+        assert client.scheduler.wait(30)
+
+    def made():
+        return client.get("/api/decisions", params={"graph": job.graph}).json()
+
+    def decide(*words):
+        for word in words:
+            seen = next((each["time"] for each in made()), None)
+            pair = {"source": "urn:atlas:malmo", "target": "urn:timetable:mmx", "decision": word, "seen": seen}
+            client.post("/workbench/decide", json=mine | pair).raise_for_status()
+
+    def undo():
+        return client.post("/workbench/undo", json=mine).status_code, [each["decision"] for each in made()]
+
+    save()
+    decide("accept", "reject")
+    assert [undo(), undo(), undo()] == [(200, ["accept"]), (200, []), (409, [])]
+    decide("accept", "reject")
+    rival = {"graph": job.graph, "source": "urn:atlas:lisbon", "target": "urn:timetable:mmx", "decision": "accept"}
+    client.post("/api/decisions", json=rival).raise_for_status()
+    assert [undo()[0], undo()[0]] == [400, 409]
+    client.post("/api/decisions", json=rival | {"decision": None}).raise_for_status()
+    decide("accept")
+    client.post("/api/jobs/retire", json={"graph": job.graph, "decisions": "drop"}).raise_for_status()
+    save()
+    assert undo() == (409, [])
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,8 @@ def entity(call: Call) -> Response:
             name, others = members(call.engine, graph, iri)
         every = list(dict.fromkeys([iri, *others]))
         shown = [_record(results.resources, member) for member in every[:SHOWN_MEMBERS]]
-    return JSONResponse({"entity": name, "members": shown, "size": len(every), "pairs": pairs})
+        standing = {"size": len(every), "links": len(linked), "gone": not results.resources.quads(iri)}
+    return JSONResponse({"entity": name, "members": shown, "pairs": pairs, **standing})
 
 
 def split(call: Call) -> Response:

@@ -1,12 +1,17 @@
-"""What the pages keep beside the saved jobs and uploaded files: how a file is read, and how a rule was built."""
+"""What the pages keep beside the saved jobs and uploaded files: readings, drafts, answers, and steps to undo."""
 
 import hashlib
 import json
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from sparqlink.formats.atomic import replace_atomically
 from sparqlink.server.calls import Call
+
+_changing = threading.Lock()
 
 
 class JsonFolder:
@@ -27,6 +32,13 @@ class JsonFolder:
         self._folder.mkdir(parents=True, exist_ok=True)
         with replace_atomically(self._path(name)) as file:
             file.write(json.dumps(note).encode())
+
+    @contextmanager
+    def changing(self, name: str) -> Iterator[dict[str, Any]]:
+        """Give a note to change in place, to one request at a time. It is written unless the block raises."""
+        with _changing:
+            yield (note := self.read(name))
+            self.write(name, note)
 
     def remove(self, name: str) -> None:
         self._path(name).unlink(missing_ok=True)

@@ -1,7 +1,6 @@
-"""The Review page: a job's pairs by name, their rivals, and deciding a whole range of scores."""
+"""The Review page: a job's pairs by name, and their rivals."""
 
 import math
-from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import groupby, islice
 from typing import Any
@@ -10,17 +9,18 @@ import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.jobs import deciding, listings
+from sparqlink.execution import Execution
+from sparqlink.jobs import listings
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.decisions import Decision
 from sparqlink.jobs.graphs.provenance import Linkset
-from sparqlink.jobs.graphs.records import Record, count, subjects
+from sparqlink.jobs.graphs.records import LONG_AGO, Record, count, subjects
 from sparqlink.jobs.results import Results
-from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.pairs import Pairs
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
+from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.server.workbench.resources import Resources
 from sparqlink.sparql.engine import Engine
 from sparqlink.sparql.outline import outline
@@ -49,20 +49,27 @@ class JobResults:
         """Those that its query reads, or None if it may read any."""
         return outline(self.linkset.run.get("link:query", "ASK {}")).graphs
 
+    def search(self, text: str, execution: Execution) -> set[str] | None:
+        """Find resources among the job's data. For no text it gives None, which stands for all."""
+        return set(self.resources.search(text, self.data_graphs, _MOST_FOUND, execution)) if text.strip() else None
+
     def describe(self, source: str, target: str) -> dict[str, Any]:
-        """Its state is accepted, rejected, suspended, review, linked, or unlinked."""
+        """Give a pair's state: accepted, rejected, suspended, review, linked or unlinked. `time` is its decision's."""
         ways = [(source, target), (target, source)][: 1 + self.policy.symmetric]
         homes = self.graphs.decisions, self.graphs.review, self.graphs.scores
-        decided, waiting, listed = (
-            next(filter(None, (self._record(home, *way) for way in ways)), None) for home in homes
-        )
+        decided, waiting, listed = (self._either_way(home, source, target) for home in homes)
         if decided:
             state = "suspended" if decided.get("link:suspended") else f"{decided.get('link:decision')}ed"
         else:
             state = "review" if waiting else "linked" if any(self._links(*way) for way in ways) else "unlinked"
         scored = waiting or listed
         ends = {"source": self.resources.named(source), "target": self.resources.named(target)}
-        return {**ends, "score": scored and scored.get("link:score"), "state": state}
+        return {**ends, "score": scored and scored.get("link:score"), "state": state, "time": _time(decided)}
+
+    def decision(self, source: str, target: str) -> tuple[str | None, str | None]:
+        """Give the decision in force on a pair, and the time of its last one, which serves as its version."""
+        record = self._either_way(self.graphs.decisions, source, target)
+        return record.get("link:decision") if record and not record.get("link:suspended") else None, _time(record)
 
     def pairs_at(self, iri: str) -> list[Ends]:
         """Those that were found or decided with this resource at either end, best first."""
@@ -78,6 +85,10 @@ class JobResults:
     def key(self, ends: Ends) -> Ends:
         """The same for a pair and its mirror image, where those are one link."""
         return (min(ends), max(ends)) if self.policy.symmetric else ends
+
+    def _either_way(self, home: str, source: str, target: str) -> Record | None:
+        record = self._record(home, source, target)
+        return record or (self._record(home, target, source) if self.policy.symmetric else None)
 
     def _record(self, home: str, source: str, target: str) -> Record | None:
         first = subjects(self.store, home, "link:source", ox.NamedNode(source))
@@ -107,9 +118,7 @@ def pairs(call: Call) -> Response:
         }
         if view not in sizes:
             raise RequestError(400, f"`view` must be one of {', '.join(sizes)}")
-        found = None
-        if search:
-            found = set(results.resources.search(search, results.data_graphs, _MOST_FOUND, call.execution))
+        found = results.search(search, call.execution)
         if view == "links":
             first, total = _weakest_links(Results.of_job(call.engine, graph).links, found, limit)
         else:
@@ -126,6 +135,7 @@ def pairs(call: Call) -> Response:
                 "cut": found is not None and len(found) == _MOST_FOUND,
                 "sizes": sizes,
                 "latest": _latest(results, made),
+                "undoable": bool(JsonFolder(call, "undo").read(graph).get(call.parameters.get("reviewer", [""])[0])),
             }
         )
 
@@ -140,44 +150,6 @@ def rivals(call: Call) -> Response:
     return JSONResponse(sorted(others, key=lambda pair: -(pair["score"] or 0))[:MOST_RIVALS])
 
 
-def score_range(call: Call) -> Response:
-    """Count the waiting pairs with a score from `low` to `high`, and make the `decision` on them if one is given.
-
-    Pairs that wait because they compete with each other are never accepted together, and stay in the queue.
-    """
-    graph, decision = call.field("graph", str), call.field("decision", str, "")
-    low, high = (call.document.get(name) for name in ("low", "high"))
-    if not (isinstance(low, int | float) and isinstance(high, int | float)):
-        raise RequestError(400, "the body needs `low` and `high`, as numbers")
-    if decision:
-        call.authorize()
-    with call.engine.reading(call.execution) as store:
-        results, queue = JobResults(call.engine, store, graph), listings.review_queue(call.engine, graph)
-        chosen = [pair for pair in queue if pair.score is not None and low <= pair.score <= high]
-        takers = Counter(place for pair in queue for place in _places(results, pair))
-        free = [pair for pair in chosen if all(takers[place] == 1 for place in _places(results, pair))]
-        examples = [results.describe(pair.source, pair.target) for pair in chosen[:2] + chosen[2:][-3:]]
-    decided = free if decision == "accept" else chosen if decision else []
-    answer = {"pairs": len(chosen), "contested": len(chosen) - len(free), "examples": examples, "time": None}
-    if decided:
-        call.execution.check()
-        deciding.decide_all(call.engine, graph, [(pair.source, pair.target, decision) for pair in decided])
-        made = (
-            each for each in listings.decisions(call.engine, graph) if {each.source, each.target} == {*decided[0][:2]}
-        )
-        answer["time"] = next((each.time.isoformat() for each in made), None)
-    return JSONResponse(answer)
-
-
-def take_back(call: Call) -> Response:
-    """Undo the decisions that were made together at a `time`, and that nobody has changed since."""
-    graph, time = call.field("graph", str), call.field("time", str)
-    made = [each for each in listings.decisions(call.engine, graph) if each.time.isoformat() == time]
-    if made:
-        deciding.decide_all(call.engine, graph, [(each.source, each.target, None) for each in made])
-    return JSONResponse({"undone": len(made)})
-
-
 def _weakest_links(links: Pairs, found: set[str] | None, limit: int) -> tuple[list[Ends], int]:
     """The first of the links at the resources found, and how many those are. Links without a score come last."""
     if found is not None:
@@ -186,11 +158,8 @@ def _weakest_links(links: Pairs, found: set[str] | None, limit: int) -> tuple[li
     return links.take(np.lexsort((links.target, links.source, links.score))[:limit]).iris(), len(links)
 
 
-def _places(results: JobResults, pair: listings.Review) -> list[tuple[int, str]]:
-    """The resources that a pair would keep from other pairs, each after its end."""
-    limited = LIMITED_ENDS[results.policy.cardinality]
-    ends_are_alike = results.policy.symmetric and all(limited)
-    return [(0 if ends_are_alike else end, iri) for end, iri in enumerate((pair.source, pair.target)) if limited[end]]
+def _time(decided: Record | None) -> str | None:
+    return decided.get("dcterms:created", LONG_AGO).isoformat() if decided else None
 
 
 def _latest(results: JobResults, made: list[Decision]) -> list[dict[str, Any]]:

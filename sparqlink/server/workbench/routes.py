@@ -14,6 +14,7 @@ from sparqlink.server.workbench import (
     overview,
     review,
     saving,
+    verdicts,
 )
 from sparqlink.server.workbench.background import long_read, long_write
 
@@ -39,8 +40,10 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/workbench/pair", "GET", comparison.compare),
     ("/workbench/counterparts", "GET", comparison.counterparts),
     ("/workbench/rivals", "GET", review.rivals),
-    ("/workbench/range", "POST", review.score_range),
-    ("/workbench/undo", "POST", long_write(review.take_back)),
+    ("/workbench/decide", "POST", verdicts.decide),
+    ("/workbench/range", "POST", verdicts.decide_range),
+    ("/workbench/take-back", "POST", long_write(verdicts.take_back)),
+    ("/workbench/undo", "POST", long_write(verdicts.undo)),
     ("/workbench/search", "GET", lookup.search),
     ("/workbench/entity", "GET", lookup.entity),
     ("/workbench/split", "POST", long_write(lookup.split)),

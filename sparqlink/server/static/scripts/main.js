@@ -53,5 +53,12 @@ fill(
   h("span.iri", { title: "The SPARQL endpoint" }, new URL("sparql", location).href),
   themeSwitch(),
 );
+// The second click of a double click would act once more, or on whatever has taken the button's place.
+function dropSecondClick(event) {
+  if (event.detail < 2 || !event.target.closest("button:not(.repeats)")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}
+addEventListener("click", dropSecondClick, { capture: true });
 addEventListener("hashchange", showPage);
 showPage();

@@ -5,17 +5,27 @@ import { icon } from "./icons.js";
 
 export const sentence = (text) => (/^[a-z]+[ ,]/.test(text) ? text[0].toUpperCase() + text.slice(1) : text);
 
-export const failure = (error, action) =>
-  error.cancelled
-    ? remark(error.message, action)
-    : h("div.notice.error", { role: "alert" }, icon("alert"), h("p", sentence(error.message)), action);
+/** The server's messages also serve the command line, and name its flags. */
+const inPageWords = (text) =>
+  sentence(text)
+    .replace(/--dry-run lists the links that would go, and | \(--[\w-]+\)/g, "")
+    .replace(/--force( \(force=True\))?/g, "“Run anyway”");
 
-export const warning = (text) => h("div.notice.warning", { role: "note" }, icon("alert"), h("p", sentence(text)));
+/** It scrolls into view, since it may appear far from the button that led to it. */
+export function failure(error, action) {
+  if (error.cancelled) return remark(error.message, action);
+  const notice = h("div.notice.error", { role: "alert" }, icon("alert"), h("p", inPageWords(error.message)), action);
+  requestAnimationFrame(() => notice.scrollIntoView({ block: "nearest" }));
+  return notice;
+}
+
+export const warning = (text, action) =>
+  h("div.notice.warning", { role: "note" }, icon("alert"), h("p", inPageWords(text)), action);
 
 /** Several are folded into one, so that they do not push the page's content out of sight. */
 export const warnings = (texts) =>
   texts.length < 2
-    ? texts.map(warning)
+    ? texts.map((text) => warning(text))
     : h(
         "div.notice.warning",
         { role: "note" },
@@ -23,7 +33,7 @@ export const warnings = (texts) =>
         h(
           "details",
           h("summary", `${texts.length} warnings`),
-          texts.map((text) => h("p", sentence(text))),
+          texts.map((text) => h("p", inPageWords(text))),
         ),
       );
 

@@ -131,6 +131,10 @@ export function chosenJob(jobs, parameters) {
   return job;
 }
 
+export const staleNotice = (job) =>
+  job.last_run?.error &&
+  warning(`The job's last run failed, so these pairs may be out of date. The Jobs page says why.`);
+
 export const jobPicker = (jobs, job, page) =>
   jobs.length > 1 &&
   select(

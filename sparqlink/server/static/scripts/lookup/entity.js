@@ -9,7 +9,7 @@ import { work } from "../work.js";
 
 const MOST_COLUMNS = 12;
 
-export function entityView(graph, { entity, members, size }, { onchange, onopen }) {
+export function entityView(graph, { entity, members, size, links, gone }, { onchange, onopen }) {
   const leaving = new Set();
   const splittable = entity && size > 1 && !setup.readOnly;
   const uses = Map.groupBy(
@@ -53,9 +53,13 @@ export function entityView(graph, { entity, members, size }, { onchange, onopen 
   }
 
   const split = h("button", { onclick: confirmSplit, disabled: true }, "Split off the ticked records");
-  const about =
-    size === 1
-      ? "linked to nothing"
+  const alone = links
+    ? `in no entity with others, because its ${counted(links, "link")} made a weak bridge`
+    : "linked to nothing";
+  const about = gone
+    ? "not in the data, or no longer"
+    : size === 1
+      ? alone
       : entity
         ? `an entity of ${counted(size, "record")}`
         : `linked to ${counted(size - 1, "record")}`;

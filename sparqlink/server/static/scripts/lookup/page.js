@@ -1,12 +1,13 @@
 // The Look up page: a record with its entity and its pairs, and why it is or is not linked to any other.
 
-import { get, post } from "../api.js";
+import { get } from "../api.js";
 import { fill, h } from "../dom.js";
 import { icon } from "../icons.js";
-import { chosenJob, jobPicker, noJobs } from "../jobs/page.js";
+import { chosenJob, jobPicker, noJobs, staleNotice } from "../jobs/page.js";
 import { empty, failure } from "../notices.js";
 import { comparisonView, getValues } from "../review/comparison.js";
 import { ends, pairsTable, stateBadge } from "../review/pairs.js";
+import { decide } from "../review/verdicts.js";
 import { whyView } from "../review/why.js";
 import { setup } from "../setup.js";
 import { place, score } from "../words.js";
@@ -75,15 +76,15 @@ export async function lookupPage(root, parameters, signal) {
   async function pairView() {
     const { pair, why } = await get("workbench/why", { graph, source: iri, target: other }, signal);
     const values = await getValues(pair, await get("workbench/counterparts", { graph }, signal), signal);
-    const decide = (selector, iconName, label, decision) => {
-      const onclick = () =>
-        post("api/decisions", { graph, ...ends(pair), decision }).then(draw, (error) => fill(trouble, failure(error)));
+    const verdict = (selector, iconName, label, decision) => {
+      const refused = (error) => draw().then(() => fill(trouble, failure(error)));
+      const onclick = () => decide(graph, pair, decision).then(draw, refused);
       return h(selector, { onclick }, icon(iconName), label);
     };
     const decided = ["accepted", "rejected"].includes(pair.state);
     const buttons = decided
-      ? decide("button", "undo", "Take the decision back", null)
-      : [decide("button.primary", "check", "Accept", "accept"), decide("button.danger", "cross", "Reject", "reject")];
+      ? verdict("button", "undo", "Take the decision back", null)
+      : [verdict("button.primary", "check", "Accept", "accept"), verdict("button.danger", "cross", "Reject", "reject")];
     const title = why.outcome === "linked" ? "Why they are linked" : "Why they are not linked";
     return [
       h(
@@ -118,7 +119,7 @@ export async function lookupPage(root, parameters, signal) {
     h(
       "div.with-side.finders",
       h("aside.side", h("section", find.element), second),
-      h("div.stack", title, trouble, main),
+      h("div.stack", title, staleNotice(job), trouble, main),
     ),
   );
   await draw();

@@ -26,8 +26,13 @@ export async function queryPage(root, _, signal) {
   const output = h("section.card.results", { "aria-label": "Results" });
   const newest = newestOnly(signal);
 
+  let running = null;
+
+  /** The same text is not sent again while it runs, or an update would be written twice. */
   async function ask(path, show) {
+    if (running?.path === path && running.text === editor.text && !running.request.aborted) return;
     const [text, request] = [editor.text, newest()];
+    running = { path, text, request };
     editor.completion.close();
     editor.markError(null);
     fill(output, waiting("Running…", h("button", { onclick: cancel }, "Cancel")));
@@ -36,6 +41,7 @@ export async function queryPage(root, _, signal) {
     } catch (error) {
       if (!request.aborted) showError(error, text);
     }
+    if (running?.request === request) running = null;
   }
   const run = () => ask("workbench/run", showAnswer);
   const explain = () =>
@@ -49,7 +55,10 @@ export async function queryPage(root, _, signal) {
   }
 
   async function showAnswer(answer, text) {
-    const notices = h("div.stack.notices", answer.warnings.map(warning));
+    const notices = h(
+      "div.stack.notices",
+      answer.warnings.map((text) => warning(text)),
+    );
     const heading = [h("h2", "Results"), h("span.muted.grow", { role: "status" }, summary(answer))];
     const buttons = downloads(answer, text, (error) => notices.append(failure(error)));
     fill(output, h("header", heading, h("div.row", buttons)), notices, answerView(answer));
@@ -77,7 +86,7 @@ export async function queryPage(root, _, signal) {
   function press(event) {
     if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
     event.preventDefault();
-    (event.shiftKey ? explain : run)();
+    if (!event.repeat) (event.shiftKey ? explain : run)();
   }
   addEventListener("keydown", press, { signal });
 

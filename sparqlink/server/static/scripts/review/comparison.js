@@ -24,7 +24,9 @@ export function comparisonView(pair, { rows, more }, graph) {
     h(
       "tbody",
       matched(rows).map(([source, target]) => h("tr", cell(source), cell(target))),
-      !rows.length && note("The store says nothing of either resource."),
+      ["source", "target"].map(
+        (end) => !rows.some((row) => row[end]) && note(`The ${end} is not in the data, or no longer.`),
+      ),
       more && note("Further values are left out."),
     ),
   );

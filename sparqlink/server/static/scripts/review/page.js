@@ -5,7 +5,7 @@ import { openDialog } from "../dialog.js";
 import { debounced, fill, h, table, tabs } from "../dom.js";
 import { icon } from "../icons.js";
 import { downloadDialog } from "../jobs/downloads.js";
-import { chosenJob, jobPicker, noJobs } from "../jobs/page.js";
+import { chosenJob, jobPicker, noJobs, staleNotice } from "../jobs/page.js";
 import { keyButton, listenForKeys } from "../keys.js";
 import { empty, failure } from "../notices.js";
 import { setup } from "../setup.js";
@@ -14,6 +14,7 @@ import { comparisonView, getValues } from "./comparison.js";
 import { ends, nameView, pairName, pairsTable, stateBadge } from "./pairs.js";
 import { Queue } from "./queue.js";
 import { rangeDialog } from "./range.js";
+import { reportWords } from "./verdicts.js";
 import { whyView } from "./why.js";
 
 const VIEWS = {
@@ -40,6 +41,7 @@ export async function reviewPage(root, parameters, signal) {
     "div",
     "div",
   ].map((tag) => h(tag));
+  const report = h("span.grow.muted.small", { "aria-live": "polite" });
   const newest = newestOnly(signal);
   let [busy, shown] = [null, null];
 
@@ -47,8 +49,10 @@ export async function reviewPage(root, parameters, signal) {
   function act(action) {
     busy ??= (async () => {
       comparison.ariaBusy = true;
+      queue.report = null;
       try {
-        await action();
+        // A refusal means that the list is out of date, so that is read again, and shown below the reason.
+        const refusal = await Promise.resolve(action()).catch((error) => queue.load(shown).then(() => failure(error)));
         const pair = queue.current;
         const [values, others] = pair
           ? await Promise.all([
@@ -58,7 +62,7 @@ export async function reviewPage(root, parameters, signal) {
           : [];
         draw(pair, values, others);
         explain(pair);
-        fill(trouble);
+        fill(trouble, refusal);
       } catch (error) {
         fill(trouble, failure(error));
       }
@@ -95,21 +99,24 @@ export async function reviewPage(root, parameters, signal) {
   const undo = button("button", "undo", "Undo", "U", () => queue.undo());
   const previous = button("button.quiet.repeats", null, "Previous", "K ArrowLeft", () => queue.move(-1));
   const next = button("button.quiet.repeats", null, "Next", "J ArrowRight", () => queue.move(1));
-  const afterRange = (time) => actNext(() => queue.load(time && queue.done({ time })));
+  const afterRange = (report) => actNext(() => Object.assign(queue, { report }).load());
   const range = h(
     "button",
-    { onclick: () => rangeDialog(graph, queue.view === "review" ? shown : null, afterRange) },
+    { onclick: () => rangeDialog(queue, queue.view === "review" ? shown : null, afterRange) },
     icon("sliders"),
     "Decide a range",
   );
+  const discard = button("button", "cross", "Delete the decision", "D", () => queue.decide(shown, null));
   listenForKeys(root, signal);
 
   function draw(pair, values, others) {
     shown = pair;
     accept.disabled = !pair || setup.readOnly || pair.state === "accepted";
     reject.disabled = !pair || setup.readOnly || pair.state === "rejected";
+    discard.hidden = pair?.state !== "suspended" || setup.readOnly;
     range.disabled = !queue.sizes.review || setup.readOnly;
-    undo.disabled = !queue.undoable.length;
+    undo.disabled = !queue.undoable;
+    fill(report, setup.readOnly ? "This server is read-only" : reportWords(queue.report));
     [previous.disabled, next.disabled] = [!queue.position, queue.position + 1 >= queue.total];
     heading.hidden = !pair;
     const position = h("h2.grow", { role: "status" }, `Pair ${number(queue.position + 1)} of ${number(queue.total)}`);
@@ -185,15 +192,7 @@ export async function reviewPage(root, parameters, signal) {
     oninput,
   });
   search.onkeydown = (event) => event.key === "Enter" && search.blur();
-  const buttons = h(
-    "footer.verdict",
-    accept,
-    reject,
-    undo,
-    h("span.grow.muted.small", setup.readOnly && "This server is read-only"),
-    previous,
-    next,
-  );
+  const buttons = h("footer.verdict", accept, reject, discard, undo, report, previous, next);
   const download = h("button", { onclick: () => downloadDialog(graph) }, icon("download"), "Download");
   const title = h("div.row", h("h1", graph), views, h("span.grow"), jobPicker(jobs, job, "review"), range, download);
   const [counterparts] = await Promise.all([get("workbench/counterparts", { graph }, signal), queue.load()]);
@@ -207,6 +206,7 @@ export async function reviewPage(root, parameters, signal) {
       h(
         "div.stack",
         title,
+        staleNotice(job),
         trouble,
         h("section.card", heading, comparison, buttons),
         h("div.columns.tops", reasons, rivals),

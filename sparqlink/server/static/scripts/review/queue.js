@@ -1,16 +1,16 @@
-// One list of a job's pairs, the place in it, and the decisions that can be undone.
+// One list of a job's pairs, and the place in it.
 
-import { get, post } from "../api.js";
+import { get } from "../api.js";
 import { place } from "../words.js";
-import { ends, samePair } from "./pairs.js";
+import { samePair } from "./pairs.js";
+import { decide, reviewer, sendVerdicts } from "./verdicts.js";
 
 const [LISTED, MOST_LISTED] = [60, 5000];
-const DECISIONS = { accepted: "accept", rejected: "reject" };
 
 export class Queue {
   pairs = [];
-  /** Those made in this tab, oldest first: a pair with its earlier decision, or the time of a whole range. */
-  undoable;
+  /** What the last decision did, in the server's counts. */
+  report = null;
 
   /** The address holds the list, the search and the place, so a reload comes back to them. */
   constructor(graph, parameters, signal) {
@@ -21,7 +21,6 @@ export class Queue {
       search: parameters.get("search") ?? "",
     });
     this.position = Math.max(0, Math.floor(parameters.get("at")) || 0);
-    this.undoable = JSON.parse(sessionStorage.getItem(`undo ${graph}`)) ?? [];
   }
 
   get current() {
@@ -32,7 +31,7 @@ export class Queue {
   async load(wanted) {
     const { graph, view, search, signal } = this;
     const limit = Math.min(this.position + LISTED, MOST_LISTED);
-    Object.assign(this, await get("workbench/pairs", { graph, view, search, limit }, signal));
+    Object.assign(this, await get("workbench/pairs", { graph, view, search, limit, reviewer }, signal));
     const found = wanted ? this.pairs.findIndex((pair) => samePair(pair, wanted)) : -1;
     this.#goTo(found >= 0 ? found : this.position);
   }
@@ -50,36 +49,20 @@ export class Queue {
   /** Null takes a decision back. */
   async decide(pair, decision) {
     const next = this.view === "decided" ? pair : this.pairs[this.position + 1];
-    await post("api/decisions", { graph: this.graph, ...ends(pair), decision });
-    this.done({ pair, before: DECISIONS[pair.state] ?? null });
-    await this.load(decision ? next : pair);
+    this.report = await decide(this.graph, pair, decision);
+    await this.load(decision && this.report ? next : pair);
   }
 
   async undo() {
-    const { pair, before, time } = this.undoable.at(-1);
-    if (time) await post("workbench/undo", { graph: this.graph, time });
-    else await post("api/decisions", { graph: this.graph, ...ends(pair), decision: before });
-    this.undoable.pop();
-    this.#keepUndoable();
-    await this.load(pair);
+    this.report = await sendVerdicts("workbench/undo", { graph: this.graph });
+    const [source, target] = (this.report.pair ?? []).map((iri) => ({ iri }));
+    await this.load(source && { source, target });
   }
 
-  /** One of the latest decisions, or all that were made with it. */
+  /** One of the latest decisions, with all that were made together with it. */
   async takeBack({ time, pairs, first }) {
-    if (pairs === 1) return this.decide(first, null);
-    await post("workbench/undo", { graph: this.graph, time });
-    this.undoable = this.undoable.filter((each) => each.time !== time);
-    this.#keepUndoable();
-    await this.load(this.current);
-  }
-
-  done(step) {
-    this.undoable.push(step);
-    this.#keepUndoable();
-  }
-
-  #keepUndoable() {
-    sessionStorage.setItem(`undo ${this.graph}`, JSON.stringify(this.undoable.slice(-500)));
+    this.report = await sendVerdicts("workbench/take-back", { graph: this.graph, time });
+    await this.load(pairs === 1 ? first : this.current);
   }
 
   #goTo(position) {

@@ -6,16 +6,28 @@ import { debounced, field, fill, h } from "../dom.js";
 import { failure } from "../notices.js";
 import { counted, number, score } from "../words.js";
 import { pairsTable } from "./pairs.js";
+import { sendVerdicts } from "./verdicts.js";
 
-/** It starts at the score of the pair that is shown. `ondecide` gets the time by which the decisions are undone. */
-export function rangeDialog(graph, pair, ondecide) {
-  const bound = (value) => h("input", { type: "number", step: "any", value, oninput: changed });
+/** It starts at the score of the pair that is shown. `ondecide` gets the server's report. */
+export function rangeDialog({ graph, search }, pair, ondecide) {
+  let version;
+  // Only a button decides.
+  const onkeydown = (event) => void (event.key === "Enter" && event.preventDefault());
+  const bound = (value) => h("input", { type: "number", step: "any", value, oninput: changed, onkeydown });
   const [low, high, found] = [bound(score(pair?.score ?? null)), bound(""), h("div.stack")];
   [low.placeholder, high.placeholder] = ["the lowest", "the highest"];
   const read = (input, otherwise) => (input.value === "" ? otherwise : input.valueAsNumber);
-  const range = () => ({ graph, low: read(low, -Number.MAX_VALUE), high: read(high, Number.MAX_VALUE) });
-  const decide = (decision) => async () => ondecide((await post("workbench/range", { ...range(), decision })).time);
-  const content = [h("div.fields", field("From score", low), field("Up to score", high)), found];
+  const range = () => ({ graph, search, low: read(low, -Number.MAX_VALUE), high: read(high, Number.MAX_VALUE) });
+  const decide = (decision) => () =>
+    sendVerdicts("workbench/range", { ...range(), decision, version }).then(ondecide, (error) => {
+      changed();
+      throw error;
+    });
+  const content = [
+    h("div.fields", field("From score", low), field("Up to score", high)),
+    search && h("p", `Only the pairs that the search “${search}” finds.`),
+    found,
+  ];
   const actions = [
     ["button.primary", "Accept", decide("accept")],
     ["button.danger", "Reject", decide("reject")],
@@ -36,7 +48,9 @@ export function rangeDialog(graph, pair, ondecide) {
   async function count() {
     const request = newest();
     try {
-      const { pairs, contested, examples } = await post("workbench/range", range(), request);
+      const listed = await post("workbench/range", range(), request);
+      const { pairs, contested, examples } = listed;
+      version = listed.version;
       fill(accept, `Accept ${counted(pairs - contested, "pair")}`);
       fill(reject, `Reject ${counted(pairs, "pair")}`);
       [accept.disabled, reject.disabled] = [pairs === contested, !pairs];
