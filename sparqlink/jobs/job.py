@@ -16,7 +16,7 @@ from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import digest
 from sparqlink.jobs.inputs.declaration import Input, locate, writable_graph
 from sparqlink.jobs.jobfile import read_keys, write_keys
-from sparqlink.jobs.scheduling.schedule import Schedule, is_on_change, time_zone
+from sparqlink.jobs.scheduling.schedule import ON_REQUEST, Schedule, is_on_change, time_zone
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.jobs.selection.policy import SYMMETRIC, Clusters, Policy
 from sparqlink.prefixes import PREFIXES, expanded
@@ -126,7 +126,13 @@ class Job:
 
     @cached_property
     def timetable(self) -> Schedule | None:
-        return None if self.schedule is None or self.on_change else Schedule(self.schedule, self.timezone)
+        if self.schedule is None or self.on_change or self.on_request:
+            return None
+        return Schedule(self.schedule, self.timezone)
+
+    @property
+    def on_request(self) -> bool:
+        return (self.schedule or "").lower().split() == ON_REQUEST.split()
 
     @property
     def on_change(self) -> bool:

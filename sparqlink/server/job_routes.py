@@ -64,7 +64,7 @@ def run_now(call: Call) -> Response:
     force, due = call.field("force", bool, False), call.service.jobs.reload()
     if graph not in call.service.jobs:
         raise RequestError(404, f"this server has no job file for <{graph}>")
-    if force or graph not in due:
+    if force or graph not in due or call.service.jobs[graph].on_request:
         call.service.scheduler.run_now(graph, force=force)
     return Response(status_code=202)
 

@@ -121,15 +121,20 @@ class ServedJobs(Mapping[str, Job]):
         """Raise if a job clashes with those for other graphs."""
         in_order([*(other for other in self._jobs.values() if other.graph != job.graph), job])
 
-    def save(self, text: str, execution: Execution, *, replace: bool = False, run: bool = True) -> Job:
+    def save(
+        self, text: str, execution: Execution, *, replace: bool = False, run: bool = True, seen: str | None = None
+    ) -> Job:
         """Check the text of a job file, keep it in the store's directory, and schedule it.
 
-        A new or changed job runs at once, and with `run` one that is as it was does too.
+        A new or changed job runs at once, and with `run` one that is as it was, or runs on request, does too.
+        With `seen`, the text replaces only a file that still holds that.
         """
         with self._lock:
             job = confined_job(text, self.folder, self._settings)
             if self.is_given(job.graph):
                 raise RequestError(409, f"the job <{job.graph}> was given to `sparqlink serve`: edit its own file")
+            if seen is not None and seen != self.text(job.graph):
+                raise RequestError(409, "the job has been changed or retired since you opened it, so nothing was saved")
             with self._engine.reading(execution) as store:
                 if not replace and (job.graph in self or job.graph in job_graphs(store)):
                     raise RequestError(409, f"there is a job for <{job.graph}>: replace it, or choose another graph")
@@ -145,7 +150,7 @@ class ServedJobs(Mapping[str, Job]):
             self._seen[file] = _content(file, with_query=False)
             unchanged = self.get(job.graph) == job
             self._adopt({file: job})
-            if run and unchanged:
+            if run and (unchanged or job.on_request):
                 self.scheduler.run_now(job.graph)
             return job
 

@@ -138,6 +138,7 @@ def test_two_files_become_a_table_with_its_matches_and_a_backup_holds_it_all(ser
     page.reload()
     expect(page.get_by_text("Learned from 3 answers")).to_be_visible()
     expect(page.get_by_role("status")).to_have_text("50 links")
+    expect(page.get_by_role("row", name=re.compile(r"name ~ company \w+ \+\d"))).to_be_visible()
     button(page, "Save and run").click()
     dialog(page, "Save")
     expect(page.locator(".figure").first).to_have_text("50")
@@ -204,6 +205,7 @@ def test_a_rule_of_ones_own_is_saved_scheduled_edited_and_retired(client, visit)
     button(page, "Add pair").click()
     page.get_by_role("group", name="country ↔ name").get_by_label("Measure").select_option(label="Jaro-Winkler")
     page.get_by_label("Link from score").fill("0.05")
+    expect(page.get_by_role("status")).to_have_text("5 links")
     page.reload()
     expect(page.get_by_role("status")).to_have_text("5 links")
     button(page, "Save and run").click()
@@ -240,6 +242,38 @@ def test_a_rule_of_ones_own_is_saved_scheduled_edited_and_retired(client, visit)
     dialog(page, "Retire")
     expect(page.get_by_text("No jobs yet")).to_be_visible()
     assert client.size("urn:mine") == 0
+
+
+def test_two_windows_never_overwrite_each_others_rule_unasked(client, visit):
+    first, second = pages = visit(client, "builder"), visit(client, "builder")
+    for page in pages:
+        expect(page.get_by_role("status")).to_contain_text("link")
+    first.get_by_label("Weight").first.fill("0")
+    expect(first.get_by_role("alert")).to_contain_text("positive numbers")
+    first.get_by_label("Weight").first.fill("3")
+    button(first, "Save and run").click()
+    dialog(first, "Save")
+    second.get_by_label("Link from score").fill("0.5")
+    button(second, "Show that rule").click()
+    expect(second.get_by_label("Weight").first).to_have_value("3")
+
+    button(first, "Edit").click()
+    text = first.get_by_label("The job's file")
+    text.fill("accept = 0.99\n" + text.input_value())
+    second.get_by_label("Link from score").fill("0.5")
+    button(second, "Save and run").click()
+    dialog(second, "Save")
+    button(first.get_by_role("dialog"), "Save and run").click()
+    expect(first.get_by_role("alert")).to_contain_text("changed or retired since you opened it")
+
+    file = client.get("/api/jobs/file?graph=urn:links:atlas-timetable").json()["text"]
+    client.post("/api/jobs/save", json={"text": file.replace(">= 0.5", ">= 0.7"), "replace": True}).raise_for_status()
+    second.get_by_role("link", name="Rule builder").click()
+    button(second, "Save and run").click()
+    expect(second.get_by_role("dialog")).to_contain_text("has been changed since it was opened here")
+    second.get_by_label("Overwrite its rule").check()
+    dialog(second, "Save")
+    assert client.get("/api/jobs/file?graph=urn:links:atlas-timetable").json()["text"] == file
 
 
 def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, visit):

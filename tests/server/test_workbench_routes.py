@@ -119,7 +119,8 @@ def test_an_upload_tells_nothing_of_the_servers_files(serve, tmp_path):
 def test_every_route_that_changes_something_needs_the_token(serve, job):
     client = serve(job, token="sesame")
     request = {"graph": job.graph, "decision": "accept", "low": 0, "high": 1}
-    writes = "files/preview files/load files/remove learn job/save job/schedule decide range undo take-back split"
+    writes = "files/preview files/load files/remove draft learn job/save job/text job/schedule"
+    writes += " decide range undo take-back split"
     for path, headers in product(writes.split(), [{}, {"Prefer": "respond-async"}]):
         assert client.post(f"/workbench/{path}", json=request, headers=headers).status_code == 401
 
@@ -239,3 +240,44 @@ def test_a_search_finds_any_spelling_an_id_first_and_an_entity(serve, tmp_path):
     assert found("c1") == ["c1", "x", "c10"]
     entity = client.get("/workbench/entity", params={"graph": "urn:near", "iri": "urn:a/c1"}).json()["entity"]
     assert {*found(entity)} == {*found(entity.rpartition("/")[2])} == {"c1", "c10"}
+
+
+def test_an_edited_job_cannot_take_anothers_graph_and_one_on_request_waits_for_it(serve, job):
+    client, texts = serve(), {graph: Job(graph, job.query).to_toml() for graph in ("urn:a", "urn:b")}
+    for text in texts.values():
+        client.post("/api/jobs/save", json={"text": text}).raise_for_status()
+    edit = {"graph": "urn:b", "seen": texts["urn:b"], "text": texts["urn:a"]}
+    assert client.post("/workbench/job/text", json=edit).status_code == 409
+
+    def runs():
+        assert client.scheduler.wait(30)
+        return len(client.get("/api/jobs/history?graph=urn:a").json())
+
+    before, timing = runs(), {"graph": "urn:a", "seen": [None, None], "schedule": "on request"}
+    assert [client.post("/workbench/job/schedule", json=timing).status_code for _ in range(2)] == [204, 409]
+    client.update('INSERT DATA { GRAPH <urn:timetable> { <urn:twin> schema:name "Oslo" } }').raise_for_status()
+    client.scheduler.stop()
+    client.scheduler.start()
+    assert (runs(), client.size("urn:a")) == (before, 5)
+    client.post("/api/jobs/run", json={"graph": "urn:a"}).raise_for_status()
+    assert (runs(), client.size("urn:a")) == (before + 1, 6)
+
+
+def test_the_answers_of_two_windows_are_all_kept_and_the_first_on_a_pair_stands(client):
+    graphs = {"source": "urn:atlas", "target": "urn:timetable"}
+    tasks = [{"id": client.post("/workbench/learn", json=graphs | {"reviewer": each}).json()["id"]} for each in "ab"]
+
+    def question(task):
+        while not (state := client.get("/workbench/task", params=task).json())["question"]:
+            assert not state["ended"]
+        return state["question"]
+
+    def answer(task, verdict):
+        client.post("/workbench/task", params=task, json={"number": question(task)["number"], "answer": verdict})
+        return question(task)
+
+    assert question(tasks[0]) == question(tasks[1])
+    assert not answer(tasks[0], True)["overruled"]
+    assert answer(tasks[1], False)["overruled"]
+    answer(tasks[1], True)
+    assert client.get("/workbench/draft", params=graphs).json()["answers"] == 2

@@ -12,9 +12,10 @@ from sparqlink.errors import SparqlinkError
 
 _INTERVAL = re.compile(r"every\s+([0-9]{1,6})\s*([smhd])", re.IGNORECASE)
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
-ON_CHANGE = "on change"
+ON_CHANGE, ON_REQUEST = "on change", "on request"
 _FORMS = (
-    f'write cron\'s five fields, as in "0 2 * * *"; an interval in s, m, h or d, as in "every 15m"; or "{ON_CHANGE}"'
+    'write cron\'s five fields, as in "0 2 * * *"; an interval in s, m, h or d, as in "every 15m"; '
+    f'"{ON_REQUEST}"; or "{ON_CHANGE}"'
 )
 
 

@@ -144,7 +144,8 @@ class Scheduler:
         """
         entries = [_Entry.of(job) for job in in_order(jobs)]
         for entry in entries:
-            entry.due = now() if entry.job.graph in self._entries else self._first_due(entry.job)
+            is_changed = entry.job.graph in self._entries and not entry.job.on_request
+            entry.due = now() if is_changed else self._first_due(entry.job)
         with self._changed:
             leaving = dict(self._entries)
             for at, new in enumerate(entries):
@@ -181,8 +182,10 @@ class Scheduler:
             raise SparqlinkError(f"the scheduler has no job for the graph <{graph}>")
         return self._entries[graph]
 
-    def _first_due(self, job: Job) -> datetime:
+    def _first_due(self, job: Job) -> datetime | None:
         """Now, unless the last run was a good one of this same rule. All the times missed make one run."""
+        if job.on_request:
+            return None
         with self._engine.reading() as store:
             last, linkset = job_status(store, job.graph).last_run, Linkset.read(store, job.graph)
         rule: tuple[str, Policy] | None = (linkset.run.get("link:query"), linkset.policy) if linkset else None

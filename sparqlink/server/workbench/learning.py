@@ -10,9 +10,9 @@ from starlette.responses import JSONResponse, Response
 from sparqlink.learning import learn_from_store
 from sparqlink.learning.answers import keeping
 from sparqlink.learning.learner import QUESTIONS
-from sparqlink.server.calls import Call, named_node
-from sparqlink.server.failures import RequestError
+from sparqlink.server.calls import Call
 from sparqlink.server.workbench.background import start
+from sparqlink.server.workbench.drafts import answers_of, changing_draft, read_draft
 from sparqlink.server.workbench.resources import Resources
 from sparqlink.server.workbench.tasks import Task
 
@@ -22,41 +22,42 @@ def learn(call: Call) -> Response:
     return start(call, _learn)
 
 
-def read_answers(call: Call) -> dict[tuple[str, str], bool | None]:
-    """Those that the page has kept from earlier questions. None is "cannot tell"."""
-    answers = {}
-    for each in call.field("answers", list, []):
-        match each:
-            case [str(source), str(target), bool() | None as answer] if source != target:
-                answers[named_node(source).value, named_node(target).value] = answer
-            case _:
-                raise RequestError(400, "each of `answers` must be two IRIs, and true, false or null")
-    return answers
-
-
 def _learn(call: Call, task: Task) -> Response:
-    """The first `settled` answers are from earlier rounds. The others are given again as their questions come up, which
-    brings a round that was broken off back to where it was."""
-    source, target, graph = call.field("source", str), call.field("target", str), call.field("graph", str, "")
-    answers = read_answers(call)
+    """Answers of a round that was broken off are given again as their questions come up, which brings it back to where
+    it was. With `back`, the reviewer's last one is dropped first."""
+    graphs, reviewer = (call.field("source", str), call.field("target", str)), call.field("reviewer", str, "")
+    is_overruled = False
+
+    def own_answers(note: dict[str, Any]) -> list[Any]:
+        return [each for each in note["answers"][note["settled"] :] if each[3] == reviewer]
 
     def ask(source: str, target: str) -> bool | None:
-        if (source, target) in answers:
-            return answers[source, target]
+        nonlocal is_overruled
+        if (source, target) in answers_of(note := read_draft(call, *graphs)):
+            return answers_of(note)[source, target]
         with call.engine.reading(call.execution):
             resources = Resources(call.engine)
             question = {"source": resources.named(source), "target": resources.named(target), "most": QUESTIONS}
-        answer = task.ask(question)
-        if answer == "enough":
-            raise EOFError
-        return answer  # type: ignore[no-any-return]
+        place = {"asked": len(note["answers"]) - note["settled"], "own": len(own_answers(note))}
+        if not isinstance(answer := task.ask(question | place | {"overruled": is_overruled}), bool | None):
+            raise EOFError  # "enough"
+        with changing_draft(call, *graphs) as note:
+            if (source, target) not in answers_of(note):
+                note["answers"].append([source, target, answer, reviewer])
+        is_overruled = answers_of(note)[source, target] != answer
+        return answers_of(note)[source, target]
 
+    with changing_draft(call, *graphs) as note:
+        if call.field("back", bool, False) and own_answers(note):
+            note["answers"].remove(own_answers(note)[-1])
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "answers.csv")
-        for pair in list(answers)[: call.field("settled", int, 0)]:
+        for pair in list(answers_of(note))[: note["settled"]]:
             keeping(ask, file)(*pair)
         settings: dict[str, Any] = {"ask": ask, "answers": file, "execution": call.execution}
-        learned = learn_from_store(call.engine, source, target, graph=graph or None, **settings)
-    kinds = ", ".join(f"{each.name} as {each.kind}" for each in learned.fields if each.agreeing)
-    summary = " ".join(f"{learned.summary()} It compares {kinds}.".replace(", with seed 0", "").split())
-    return JSONResponse({"rule": asdict(learned.rule), "summary": summary})
+        settings |= {name: call.field(name, list, []) for name in ("on", "ignore")}
+        learned = learn_from_store(call.engine, *graphs, graph=call.field("graph", str, "") or None, **settings)
+    with changing_draft(call, *graphs) as note:
+        note["settled"] = len(note["answers"])
+    summary = " ".join(learned.summary().replace(", with seed 0", "").split())
+    return JSONResponse({"rule": asdict(learned.rule), "summary": summary, "weights": learned.fields})

@@ -8,46 +8,70 @@ from starlette.responses import JSONResponse, Response
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import check_claim, job_graphs
 from sparqlink.jobs.graphs.decisions import Decision, read_decisions
+from sparqlink.jobs.graphs.keys import digest
 from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import now
+from sparqlink.learning import Rule
+from sparqlink.learning.query import write_query
 from sparqlink.server.calls import Call
+from sparqlink.server.confinement import confined_job
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.builder import job_text, read_job
-from sparqlink.server.workbench.learning import read_answers
+from sparqlink.server.workbench.drafts import answers_of, changing_draft, read_draft
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.storage.transaction import Transaction
 
 _RULE_KEYS = ("query", "cardinality", "accept", "margin", "clusters")
 
 
+def version(call: Call) -> Response:
+    """Give the version of the rule that a save for this graph would replace, or null if it would make a new job."""
+    return JSONResponse(_version(call, call.parameter("graph")))
+
+
 def save(call: Call) -> Response:
-    """With `replace`, the rule takes the place of a saved job's, and the rest of that file stays."""
+    """Save the builder's rule. If it `replaces` a version of a saved job's rule, the rest of that file stays."""
     call.authorize()
-    jobs, replace, draft = call.service.jobs, call.field("replace", bool, False), call.field("draft", dict)
-    (_, job), text, answers = read_job(call), job_text(call), read_answers(call)
-    if replace and (old := _saved_text(call, job.graph)):
+    jobs, replaces, draft = call.service.jobs, call.document.get("replaces"), call.field("draft", dict)
+    (rule, job), text = read_job(call), job_text(call)
+    old, graphs = _saved_text(call, job.graph), (rule.source_graph, rule.target_graph)
+    if replaces != _version(call, job.graph):
+        raise RequestError(409, f"the job <{job.graph}> has changed meanwhile, so nothing was saved")
+    if old:
         keys = tomlkit.parse(text)
         text = _with_keys(old, {name: keys.get(name) for name in _RULE_KEYS})
     # The answers go first, for the run that saving starts, and so the graph is checked here already.
     with call.engine.reading(call.execution) as store:
-        if jobs.is_given(job.graph) or (not replace and job.graph in [*jobs, *job_graphs(store)]):
+        if not old and job.graph in [*jobs, *job_graphs(store)]:
             raise RequestError(409, f"there is a job for <{job.graph}> already: choose another graph")
         check_claim(store, job)
     jobs.check_beside(job)
-    _record_answers(call, job.graph, answers)
-    job = jobs.save(text, call.execution, replace=replace)
-    JsonFolder(call, "rules").write(job.graph, {"query": job.query, "draft": draft | {"answers": [], "settled": 0}})
+    _record_answers(call, job.graph, answers := answers_of(read_draft(call, *graphs)))
+    job = jobs.save(text, call.execution, replace=bool(old), seen=old)
+    JsonFolder(call, "rules").write(job.graph, {"rule": call.document["rule"], "draft": draft})
+    with changing_draft(call, *graphs) as note:  # the learner now reads them as decisions, which can be taken back
+        note.update(answers=[each for each in note["answers"] if tuple(each[:2]) not in answers], settled=0)
+    return JSONResponse({"graph": job.graph, "version": _version(call, job.graph)})
+
+
+def save_text(call: Call) -> Response:
+    """Save a job's file, which the page has `seen`. A text that names another graph can only make a new job."""
+    call.authorize()
+    jobs, text = call.service.jobs, call.field("text", str)
+    is_same = confined_job(text, jobs.folder, call.service.settings).graph == call.field("graph", str)
+    job = jobs.save(text, call.execution, replace=is_same, seen=call.field("seen", str) if is_same else None)
     return JSONResponse({"graph": job.graph})
 
 
 def draft(call: Call) -> Response:
-    """What the builder saved a job from, or null if it did not, or the query has been edited since."""
+    """Give the form from which a job was saved, or null unless that form still gives the job's query."""
     graph = call.parameter("graph")
-    job, note = call.service.jobs.get(graph), JsonFolder(call, "rules").read(graph)
-    if job is None or note.get("query") != job.query:
+    job, note = call.service.jobs.as_written(graph), JsonFolder(call, "rules").read(graph)
+    if job is None or "rule" not in note or write_query(Rule.from_dict(note["rule"])) != job.query:
         return JSONResponse(None)
-    settings = {"cardinality": job.cardinality, "accept": job.accept, "margin": job.margin, "clusters": job.clusters}
-    return JSONResponse(note["draft"] | settings)
+    settings: dict[str, Any] = {"accept": job.accept, "margin": job.margin, "clusters": job.clusters}
+    settings |= {"rule": note["draft"].get("rule", {}) | {"cardinality": job.cardinality}}
+    return JSONResponse(note["draft"] | settings | {"graph": graph, "savedAs": [graph, _version(call, graph)]})
 
 
 def schedule(call: Call) -> Response:
@@ -58,8 +82,16 @@ def schedule(call: Call) -> Response:
     keys = {name: call.document.get(name) for name in ("schedule", "timezone")}
     if not all(isinstance(value, str | None) for value in keys.values()):
         raise RequestError(400, "`schedule` and `timezone` must be strings, or null")
-    call.service.jobs.save(_with_keys(text, keys), call.execution, replace=True, run=False)
+    job = call.service.jobs[graph]
+    if call.document.get("seen") != [job.schedule, job.timezone]:
+        raise RequestError(409, "the schedule has been changed since you opened it, so nothing was saved")
+    call.service.jobs.save(_with_keys(text, keys), call.execution, replace=True, run=False, seen=text)
     return Response(status_code=204)
+
+
+def _version(call: Call, graph: str) -> str | None:
+    job = call.service.jobs.as_written(graph) if _saved_text(call, graph) else None
+    return digest([getattr(job, name) for name in _RULE_KEYS]) if job else None
 
 
 def _saved_text(call: Call, graph: str) -> str | None:

@@ -3,7 +3,6 @@
 import { get, post, send, withParameters } from "./api.js";
 import { fill, h } from "./dom.js";
 import { MEASURES, measureKey } from "./measures.js";
-import { recall, remember } from "./memory.js";
 import { sentence } from "./notices.js";
 
 const PAUSE = 100;
@@ -41,18 +40,18 @@ export class Progress {
 /**
  * Send a request as a task, with its progress in `holder`, and give its response.
  *
- * It is cancelled when `signal` aborts, unless it has a `name`: then it goes on, and a later call with that name and no
+ * It is cancelled when `signal` aborts, unless it has a `name`: then it goes on, and this tab's next call with that name and no
  * `path` takes it up again. `onquestion` gives the answer to what the task asks.
  */
 export async function work(path, options, { holder, label, signal, name, onquestion }) {
   const headers = { ...options?.headers, Prefer: "respond-async" };
   // Not aborted, or a task might run whose id nobody knows.
-  const id = path ? (await (await send(path, { ...options, headers })).json()).id : recall(name);
+  const id = path ? (await (await send(path, { ...options, headers })).json()).id : sessionStorage.getItem(name);
   const address = withParameters("workbench/task", { id });
   const stop = new AbortController();
   const wanted = AbortSignal.any([signal, stop.signal]);
   const progress = new Progress(label, () => stop.abort());
-  if (name) remember(name, id);
+  if (name) sessionStorage.setItem(name, id);
   try {
     wanted.throwIfAborted();
     fill(holder, progress.element);
@@ -74,8 +73,8 @@ export async function work(path, options, { holder, label, signal, name, onquest
     throw stop.signal.aborted ? cancelled() : error;
   } finally {
     progress.element.remove();
-    if (name && !signal.aborted) remember(name, null);
+    if (name && !signal.aborted) sessionStorage.removeItem(name);
   }
 }
 
-export const isUnderWay = (name) => recall(name) !== null;
+export const isUnderWay = (name) => sessionStorage.getItem(name) !== null;

@@ -1,6 +1,8 @@
-// The rule that is being built. There is one for each two graphs, and it is remembered at every change.
+// The rule that is being built. There is one for each two graphs, and the server keeps it at every change.
 
+import { get, post } from "../api.js";
 import { recall, remember } from "../memory.js";
+import { setup } from "../setup.js";
 import { localName } from "../words.js";
 
 /** After a load, what was found of the properties may no longer hold. */
@@ -11,28 +13,42 @@ export const samePaths = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 const sameProperties = (a, b) =>
   samePaths([a.source, a.target, a.joined ?? null], [b.source, b.target, b.joined ?? null]);
 
+/** Changes are sent one after the other, since each names the version that it replaces. */
+let sending = Promise.resolve();
+
 export class Draft {
   /** Each has a `comparison`, and says whether it is `used`. */
   pairs = [];
   accept = null;
   margin = null;
-  /** What the person has told the learner: a source, a target, and true, false or null. */
-  answers = [];
-  /** How many of them are from rounds of questions that have ended. */
-  settled = 0;
-  /** The learner's words on its rule, until that is changed. */
+  /** The parts of a learned rule that have been unticked, by name. */
+  dropped = {};
+  /** The columns that the learner is to compare, and to leave out. */
+  on = "";
+  ignore = "";
+  /** The learner's words on its rule and its weights, until the rule is changed. */
   summary = null;
-  /** The graph of the saved job that this rule is from. */
+  weights = [];
+  /** The graph and the version of the saved job that this rule is from. */
   savedAs = null;
+  unsaved = false;
   #classes = null;
+  #stored;
+  #mayWrite = !setup.readOnly;
 
-  constructor(source, target, saved = recall(`draft ${source} ${target}`)) {
+  static async open(source, target, signal) {
+    await sending;
+    return new Draft(source, target, await get("workbench/draft", { source, target }, signal));
+  }
+
+  constructor(source, target, stored) {
+    this.#stored = stored;
     this.source = source;
     this.target = target;
     this.rule = { threshold: 0.6, cardinality: source === target ? "many-to-many" : "one-to-one" };
     this.clusters = source === target && "strong";
     this.graph = `urn:links:${[...new Set([source, target])].map(localName).join("-")}`;
-    Object.assign(this, saved);
+    Object.assign(this, stored.draft);
     const found = recall("suggestions");
     if (found?.key === this.#key) this.#classes = found.classes;
   }
@@ -41,9 +57,36 @@ export class Draft {
     return `${this.source} ${this.target} ${recall("loads")}`;
   }
 
-  keep() {
-    remember(`draft ${this.source} ${this.target}`, this);
-    remember("graphs", [this.source, this.target]);
+  /** How many answers the learner has been given on these graphs. */
+  get answers() {
+    return this.#stored.answers;
+  }
+
+  async countAnswers() {
+    this.#stored.answers = (await Draft.open(this.source, this.target)).answers;
+  }
+
+  /** It fails with the status 409 if another window has changed the draft. */
+  keep(more) {
+    const send = async () => {
+      const { source, target } = this;
+      const text = JSON.stringify(this);
+      if (!this.#mayWrite || (text === this.#stored.text && !more)) return;
+      const request = { source, target, version: this.#stored.version, draft: this, ...more };
+      const { version } = await post("workbench/draft", request).catch((error) => {
+        this.#mayWrite = error.status !== 401; // or each keystroke would ask for the token
+        throw error;
+      });
+      Object.assign(this.#stored, { version, text });
+    };
+    const sent = sending.then(send);
+    sending = sent.catch(() => {});
+    return sent;
+  }
+
+  async overwrite() {
+    this.#stored = (await Draft.open(this.source, this.target)).#stored;
+    return this.keep();
   }
 
   /** The pairs of classes that match, or null if the server has yet to be asked. */
@@ -109,7 +152,6 @@ export class Draft {
     const both = (kind) => source.kind === kind && target.kind === kind;
     const located = source.kind === "coordinates";
     const measure = located ? "haversine" : both("date") ? "days" : both("number") ? "euclidean" : "trigram";
-    const optional = [source.coverage < 1, target.coverage < 1];
     const comparison = {
       source: source.paths,
       target: target.paths,
@@ -117,13 +159,12 @@ export class Draft {
       cleaner: measure === "trigram" ? "fold" : "none",
       scale: 1,
       weight: 1,
-      optional,
     };
     this.pairs.splice(this.pairs.findLastIndex((pair) => pair.used) + 1, 0, { comparison, used: true });
   }
 
-  adopt({ rule: { comparisons, margin = null, clusters, ...rule }, summary }) {
-    Object.assign(this, { rule, margin, summary, accept: null, clusters, settled: this.answers.length });
+  adopt({ rule: { comparisons, margin = null, clusters, ...rule }, summary, weights }) {
+    Object.assign(this, { rule, margin, summary, weights, accept: null, clusters, dropped: {}, unsaved: true });
     this.use(comparisons);
   }
 
@@ -142,6 +183,7 @@ export class Draft {
     const { threshold, cardinality } = this.rule;
     const graphs = { source_graph: this.source, target_graph: this.target };
     const rule = { ...this.rule, ...graphs, comparisons: this.comparisons };
+    for (const name in this.dropped) if (this.dropped[name]) delete rule[name];
     const margin = cardinality === "many-to-many" ? null : this.margin;
     return {
       rule,

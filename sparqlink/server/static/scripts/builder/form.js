@@ -1,10 +1,12 @@
 // The controls of a rule. Each changes the draft, and then calls `update`.
 
+import { openDialog } from "../dialog.js";
 import { field, fill, h, select } from "../dom.js";
 import { icon } from "../icons.js";
 import { MEASURES, measureKey, UNITS } from "../measures.js";
 import { pathName } from "../words.js";
 import { samePaths } from "./draft.js";
+import { comparisonName, levelWords } from "./learned.js";
 
 const CLEANERS = {
   none: "As written",
@@ -57,16 +59,43 @@ export function pairsView(draft, update) {
     if (target.selectedOptions[0].disabled) target.value = "";
     add.disabled = !source.value || !target.value;
   }
-  function addPair() {
-    draft.add(sources[source.value], targets[target.value]);
+  function addPair(...properties) {
+    draft.add(...properties);
     draw();
     list.children[draft.pairs.findLastIndex((pair) => pair.used)].scrollIntoView({ block: "nearest" });
     update();
   }
-  const add = h("button", { onclick: addPair }, icon("plus"), "Add pair");
+  const add = h(
+    "button",
+    { onclick: () => addPair(sources[source.value], targets[target.value]) },
+    icon("plus"),
+    "Add pair",
+  );
+  const place = h("button.quiet", { onclick: () => positionDialog([sources, targets], addPair) }, "Compare positions…");
   fit();
   draw();
-  return [list, h("footer.own", source, h("span.muted", "↔"), target, add)];
+  return [list, h("footer.own", source, h("span.muted", "↔"), target, add, place)];
+}
+
+/** Any two columns of a side can be its position. */
+function positionDialog(sides, onchoose) {
+  const choices = sides.map((properties) => {
+    const paths = properties.flatMap((each) =>
+      each.kind === "coordinates" || each.paths.length === 1 ? each.paths : [],
+    );
+    const options = [["", "Choose…"], ...paths.map((path) => [JSON.stringify(path), pathName([path])])];
+    return [0, 1].map(() => select(options, "", () => {}, { required: true }));
+  });
+  const fields = ["Source", "Target"].map((side, at) => [
+    field(`${side} latitude`, choices[at][0]),
+    field(`${side} longitude`, choices[at][1]),
+  ]);
+  const position = (side) => ({ kind: "coordinates", paths: side.map(({ value }) => JSON.parse(value)) });
+  openDialog(
+    "Compare positions",
+    [h("p.muted", "Both are in degrees."), h("div.fields", fields)],
+    [["button.primary", "Add", () => onchoose(...choices.map(position))]],
+  );
 }
 
 function pairView(pair, draft, update) {
@@ -74,7 +103,7 @@ function pairView(pair, draft, update) {
   const controls = h("div.fields", { hidden: !pair.used });
   const set = (name) => (value) => update((comparison[name] = value));
   const amount = (label, name) => {
-    const oninput = ({ target: input }) => input.valueAsNumber > 0 && set(name)(input.valueAsNumber);
+    const oninput = ({ target: input }) => set(name)(input.valueAsNumber || 0);
     return field(label, h("input", { type: "number", min: 0, step: "any", value: comparison[name], oninput }));
   };
   function setMeasure(choice) {
@@ -100,7 +129,8 @@ function pairView(pair, draft, update) {
         field("Cleaning", select(Object.entries(cleaners), cleaner, set("cleaner"))),
       UNITS[measure] && !stepped && amount(`Half at ${UNITS[measure]}`, "scale"),
       amount("Weight", "weight"),
-      comparison.levels?.length > 0 && h("p.muted.small.wide", "Scored in learned levels, which the query shows."),
+      levelWords(comparison) && h("p.muted.small.wide", levelWords(comparison)),
+      comparison.emptied && h("p.muted.small.wide", "A value of which cleaning leaves nothing counts as missing."),
     );
   }
   function toggle(event) {
@@ -110,7 +140,7 @@ function pairView(pair, draft, update) {
   }
   draw();
   const sides = ["source", "target"];
-  const name = sides.map((side) => sideName(comparison, side)).join(" ↔ ");
+  const name = comparisonName(comparison);
   const properties = sides.map((side) =>
     draft.properties(side).find(({ paths }) => samePaths(paths, comparison[side])),
   );
@@ -142,18 +172,15 @@ function pairView(pair, draft, update) {
   );
 }
 
-const JOINED = { literals: "all values", names: "all linked names", values: "all values and linked names" };
-
-const sideName = (comparison, side) => pathName(comparison[side]) || JOINED[comparison.joined];
-
 const glimpse = ({ example, coverage }) =>
   `${example.slice(0, 40)}${coverage < 0.995 ? ` (${Math.round(100 * coverage)}% filled)` : ""}`;
 
 export function policyView(draft, update) {
   const labels = { threshold: h("span.number"), accept: h("span.number") };
   function describe() {
-    labels.threshold.textContent = draft.rule.threshold.toFixed(2);
-    labels.accept.textContent = draft.request.accept?.toFixed(2) ?? "off";
+    labels.threshold.textContent = Number(draft.rule.threshold.toFixed(4));
+    labels.accept.textContent = draft.request.accept ?? "off";
+    margin.hidden = draft.rule.cardinality === "many-to-many";
   }
   const set = (owner, name) => (value) => {
     owner[name] = value;
@@ -166,10 +193,11 @@ export function policyView(draft, update) {
     return h("div.field", h("div.row", h("span.muted.small.grow", label), labels[name]), input);
   };
   const amount = (label, owner, name, placeholder, blank) => {
-    const input = h("input", { type: "number", min: 0, max: 1, step: "any", value: owner[name] ?? "", placeholder });
-    input.oninput = () => input.validity.valid && set(owner, name)(input.value === "" ? blank : input.valueAsNumber);
+    const input = h("input", { type: "number", min: 0, step: "any", value: owner[name] ?? "", placeholder });
+    input.oninput = () => set(owner, name)(input.value === "" ? blank : input.valueAsNumber);
     return field(label, input);
   };
+  const margin = amount("Review if a rival is within", draft, "margin", "off", null);
   describe();
   return h(
     "div.padded.fields",
@@ -181,6 +209,6 @@ export function policyView(draft, update) {
       select(CLUSTERS, JSON.stringify(draft.clusters), (value) => set(draft, "clusters")(JSON.parse(value))),
     ),
     amount("A missing value scores", draft.rule, "missing", "0", 0),
-    amount("Review if a rival is within", draft, "margin", "off", null),
+    margin,
   );
 }

@@ -3,14 +3,16 @@
 import { posting } from "../api.js";
 import { fill, h } from "../dom.js";
 import { keyButton, listenForKeys } from "../keys.js";
+import { warning } from "../notices.js";
 import { comparisonView, getValues } from "../review/comparison.js";
+import { reviewer } from "../review/verdicts.js";
 import { isUnderWay, work } from "../work.js";
 
 const taskName = (draft) => `learning ${draft.source} ${draft.target}`;
 
 export const isLearning = (draft) => isUnderWay(taskName(draft));
 
-/** Gives the rule and the learner's words on it. Each answer is kept in the draft at once. */
+/** Gives the rule and the learner's words on it. The server keeps each answer at once. */
 export async function learn(draft, root, signal) {
   const [holder, card] = [h("div.late"), h("div")];
   fill(root, h("div.stack.narrow", h("h1", "Learning the rule"), h("section.card.rounded.question", holder, card)));
@@ -24,18 +26,9 @@ export async function learn(draft, root, signal) {
         if (card.inert) return;
         card.inert = card.ariaBusy = true;
         action();
-        draft.keep();
       };
-      const give = (answer) =>
-        once(() => {
-          if (answer !== "enough") draft.answers.push([question.source.iri, question.target.iri, answer]);
-          resolve(answer);
-        });
-      const back = once(() => {
-        draft.answers.pop();
-        reject(Object.assign(new Error(), { again: true }));
-      });
-      const asked = draft.answers.length - draft.settled;
+      const give = (answer) => once(() => resolve(answer));
+      const back = once(() => reject(Object.assign(new Error(), { back: true })));
       card.inert = card.ariaBusy = false;
       fill(holder);
       fill(
@@ -43,7 +36,7 @@ export async function learn(draft, root, signal) {
         h(
           "header",
           h("h2", "Are these the same?"),
-          h("span.muted.grow", { role: "status" }, `Question ${asked + 1} of up to ${question.most}`),
+          h("span.muted.grow", { role: "status" }, `Question ${question.asked + 1} of up to ${question.most}`),
           h("button.quiet", { onclick: give("enough") }, "Enough, show the rule"),
         ),
         h(
@@ -51,17 +44,35 @@ export async function learn(draft, root, signal) {
           keyButton("button.primary", "check", "Yes", "Y", give(true)),
           keyButton("button.danger", "cross", "No", "N", give(false)),
           keyButton("button", null, "Cannot tell", "S", give(null)),
-          asked > 0 && keyButton("button.quiet", "undo", "Back", "U", back),
+          question.own > 0 && keyButton("button.quiet", "undo", "Back", "U", back),
         ),
+        question.overruled &&
+          h(
+            "div.notices",
+            warning("Your last question had been answered otherwise in another window. That answer stands."),
+          ),
         comparisonView(question, values),
       );
     });
   }
 
-  for (;;) {
+  const columns = (text) =>
+    text
+      .split(",")
+      .map((each) => each.trim())
+      .filter(Boolean);
+  for (let back = false; ;) {
     const resumed = isLearning(draft);
-    const { source, target, answers, settled, savedAs } = draft;
-    const request = posting({ source, target, answers, settled, graph: savedAs ?? "" });
+    const { source, target, on, ignore, savedAs } = draft;
+    const request = posting({
+      source,
+      target,
+      on: columns(on),
+      ignore: columns(ignore),
+      graph: savedAs?.[0] ?? "",
+      reviewer,
+      back,
+    });
     try {
       return await (
         await work(resumed ? null : "workbench/learn", request, {
@@ -74,7 +85,8 @@ export async function learn(draft, root, signal) {
       ).json();
     } catch (error) {
       // After a restart of the server, or a step back, the kept answers bring the learner to where it was.
-      if (!(error.again || (resumed && error.status === 404))) throw error;
+      back = Boolean(error.back);
+      if (!(back || (resumed && error.status === 404))) throw error;
     }
   }
 }

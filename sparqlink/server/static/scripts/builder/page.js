@@ -1,30 +1,20 @@
 // The Rule builder: two graphs, a rule that is learned or put together, and the links that it would give.
 
-import { get, newestOnly, post, sendJson, withParameters } from "../api.js";
+import { get, newestOnly, sendJson, withParameters } from "../api.js";
 import { openDialog } from "../dialog.js";
 import { field, fill, h, save, select } from "../dom.js";
 import { icon } from "../icons.js";
-import { scheduleFields } from "../jobs/schedule.js";
 import { recall, remember } from "../memory.js";
-import { empty, failure } from "../notices.js";
+import { empty, failure, warning } from "../notices.js";
 import { setup } from "../setup.js";
-import { counted, localName, number, place } from "../words.js";
+import { counted, localName, number } from "../words.js";
 import { work } from "../work.js";
 import { Draft, forgetSuggestions } from "./draft.js";
 import { pairsView, policyView } from "./form.js";
+import { limitsView, steeringView, summaryView } from "./learned.js";
 import { isLearning, learn } from "./learning.js";
 import { Preview } from "./preview.js";
-
-/** Open the builder with the rule of a saved job. */
-export function editRule(graph, { cardinality, ...saved }) {
-  new Draft(saved.source, saved.target, {
-    ...saved,
-    rule: { ...saved.rule, cardinality },
-    graph,
-    savedAs: graph,
-  }).keep();
-  location.hash = "builder";
-}
+import { saveDialog } from "./saving.js";
 
 export async function builderPage(root, parameters, signal) {
   const graphs = (await get("workbench/overview", {}, signal)).graphs
@@ -39,6 +29,7 @@ export async function builderPage(root, parameters, signal) {
   const chosen = wishes.find((wish) => wish?.every((graph) => graphs.includes(graph)));
   history.replaceState(null, "", "#builder");
   const [classes, form, learner, summary, questions] = [h("div.wide"), h("div.stack"), h("footer"), h("div"), h("div")];
+  const [steering, limits, trouble] = [h("div.wide"), h("div"), h("div")];
   const preview = new Preview(signal);
   const newest = newestOnly(signal);
   let draft;
@@ -46,11 +37,11 @@ export async function builderPage(root, parameters, signal) {
   async function begin() {
     const request = newest();
     remember("graphs", chosen);
-    draft = new Draft(...chosen);
-    classes.hidden = learner.hidden = true;
+    classes.hidden = steering.hidden = learner.hidden = true;
     preview.clear();
-    fill(summary);
+    for (const each of [summary, form, trouble]) fill(each);
     try {
+      draft = await Draft.open(...chosen, request);
       if (!draft.classes) {
         const [holder, [source, target]] = [h("div.card"), chosen];
         fill(form, holder);
@@ -60,7 +51,6 @@ export async function builderPage(root, parameters, signal) {
           { holder, label: "Comparing the values of both graphs", signal: request },
         );
         draft.classes = (await found.json()).classes;
-        if (draft.pairs.length) draft.use(draft.comparisons);
       }
       if (!draft.pairs.length) draft.chooseClasses(0);
       if (isLearning(draft)) await startLearning();
@@ -72,27 +62,28 @@ export async function builderPage(root, parameters, signal) {
 
   async function startLearning() {
     let fault = null;
-    draft.keep();
     preview.clear();
     [builder.hidden, questions.hidden] = [true, false];
     try {
       draft.adopt(await learn(draft, questions, signal));
+      await keep();
     } catch (error) {
       if (signal.aborted) return;
       fault = failure(error);
     }
+    await draft.countAnswers().catch(() => {});
     [builder.hidden, questions.hidden] = [false, true];
     draw();
     if (fault) fill(summary, fault);
   }
 
   function startOver() {
-    const forget = () => {
-      remember(`draft ${draft.source} ${draft.target}`, null);
+    const forget = async () => {
+      await draft.keep({ draft: {}, forget: draft.answers });
       forgetSuggestions();
       begin();
     };
-    const answers = draft.answers.length ? `, and your ${counted(draft.answers.length, "answer")},` : "";
+    const answers = draft.answers ? `, and ${counted(draft.answers, "answer")},` : "";
     openDialog(
       "Start over?",
       h("p", `The rule on this page${answers} will be forgotten. A saved job stays as it is.`),
@@ -100,13 +91,25 @@ export async function builderPage(root, parameters, signal) {
     );
   }
 
+  function unkept(error) {
+    const choices = [
+      h("button", { onclick: begin }, "Show that rule"),
+      h("button", { onclick: () => draft.overwrite().then(() => fill(trouble), unkept) }, "Keep mine"),
+    ];
+    fill(trouble, warning(`Your changes are not kept: ${error.message}.`, error.status === 409 && choices));
+  }
+
+  const keep = () => draft.keep().catch(unkept);
+
   function update() {
-    draft.keep();
-    fill(
-      summary,
-      draft.summary && h("section.card.padded.learned", h("h2", "What was learned"), h("p", draft.summary)),
-    );
+    fill(summary, summaryView(draft));
     preview.update(draft);
+  }
+
+  function changed() {
+    Object.assign(draft, { summary: null, unsaved: true });
+    keep();
+    update();
   }
 
   function draw() {
@@ -117,17 +120,26 @@ export async function builderPage(root, parameters, signal) {
     if (draft.classIndex < 0) options.unshift([-1, "As the learner chose"]);
     const chooseClasses = (index) => {
       if (index >= 0) draft.chooseClasses(Number(index));
-      draft.summary = null;
+      changed();
       draw();
     };
     fill(classes, field("Resources", select(options, draft.classIndex, chooseClasses)));
     classes.hidden = options.length === 1;
-    // The learner's blocks pass the links of its own rule, and might hide those of a changed one.
-    const change = () => update((draft.summary = null), (draft.rule.blocks = []));
+    // The learner's blocks pass the links of its own score, and might hide those of a changed one.
+    const scoring = () => JSON.stringify([draft.comparisons, draft.rule.threshold, draft.rule.missing]);
+    let scored = scoring();
+    function change() {
+      if (scored !== scoring()) draft.dropped.blocks = true;
+      scored = scoring();
+      fill(limits, limitsView(draft, changed));
+      changed();
+    }
+    fill(limits, limitsView(draft, changed));
+    fill(steering, !setup.readOnly && steeringView(draft, keep));
     const hint = setup.readOnly
       ? "This server is read-only"
-      : draft.answers.length
-        ? `${counted(draft.answers.length, "answer")} so far`
+      : draft.answers
+        ? `${counted(draft.answers, "answer")} so far`
         : "It asks you about up to 50 pairs";
     const learnButton = h(
       draft.summary || draft.savedAs ? "button" : "button.primary",
@@ -141,7 +153,7 @@ export async function builderPage(root, parameters, signal) {
       h("span.muted.small.grow", hint),
       h("button.quiet", { onclick: startOver }, "Start over"),
     );
-    learner.hidden = false;
+    steering.hidden = learner.hidden = false;
     const saveButton = h(
       "button.primary",
       { onclick: () => saveDialog(draft), disabled: setup.readOnly },
@@ -155,6 +167,7 @@ export async function builderPage(root, parameters, signal) {
         h("header", h("h2.grow", "Properties to compare"), h("span.muted.small", "the score is their weighted mean")),
         pairsView(draft, change),
       ),
+      limits,
       h(
         "section.card",
         policyView(draft, change),
@@ -189,51 +202,12 @@ export async function builderPage(root, parameters, signal) {
 
   const data = h(
     "section.card",
-    h("div.padded.fields", graphField("Source graph", 0), graphField("Target graph", 1), classes),
+    h("div.padded.fields", graphField("Source graph", 0), graphField("Target graph", 1), classes, steering),
     learner,
   );
-  const builder = h("div.builder", h("div.stack", data, form), h("div.stack", summary, preview.element));
+  const builder = h("div.builder", h("div.stack", data, form), h("div.stack", trouble, summary, preview.element));
   fill(root, builder, questions);
   await begin();
-}
-
-function saveDialog(draft) {
-  const graph = h("input", { value: draft.graph, required: true, spellcheck: false, oninput: describe });
-  const schedule = scheduleFields({ schedule: "on change" });
-  const note = h("p.muted.small");
-  const replacing = () => graph.value.trim() === draft.savedAs;
-  function describe() {
-    const answers = draft.answers.some(([, , answer]) => answer !== null)
-      ? " Your answers become its first decisions."
-      : "";
-    fill(
-      note,
-      replacing()
-        ? "This changes the rule of the saved job, and keeps its decisions. Another graph makes a new job."
-        : `The job keeps its links in this graph.${answers}`,
-    );
-    schedule.element.hidden = replacing();
-  }
-  async function saveJob() {
-    draft.graph = graph.value.trim();
-    const timing = replacing() ? {} : schedule.read();
-    const saved = await post("workbench/job/save", {
-      ...draft.request,
-      ...timing,
-      replace: replacing(),
-      answers: draft.answers,
-      draft,
-    });
-    // They are decisions now, which the learner reads from the store, and which can be taken back there.
-    Object.assign(draft, { savedAs: saved.graph, graph: saved.graph, answers: [], settled: 0 }).keep();
-    location.hash = place("jobs", saved);
-  }
-  describe();
-  openDialog(
-    "Save the rule as a job",
-    [field("Graph for the links", graph), note, schedule.element],
-    [["button.primary", "Save", saveJob]],
-  );
 }
 
 const className = (side) => `${number(side.resources)} ${side.class ? localName(side.class) : "resources"}`;

@@ -7,6 +7,7 @@ const USUAL = {
   "every 1h": "Every hour",
   "0 2 * * *": "Every night at 2:00",
   "0 6 * * 1": "Every Monday at 6:00",
+  "on request": "Only on request",
 };
 const [NONE, OTHER] = ["", "other"];
 
@@ -20,7 +21,7 @@ export function scheduleWords({ schedule, timezone }) {
 
 /** `read` gives the job's keys. */
 export function scheduleFields({ schedule, timezone }) {
-  const choices = [...Object.entries(USUAL), [NONE, "Only on request"], [OTHER, "At other times…"]];
+  const choices = [...Object.entries(USUAL), [NONE, "When the server starts"], [OTHER, "At other times…"]];
   const kind = select(choices, !schedule ? NONE : Object.hasOwn(USUAL, schedule) ? schedule : OTHER, draw);
   const own = h("input", {
     value: kind.value === OTHER ? schedule : "",
