@@ -280,7 +280,7 @@ def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, vi
     client = serve(Job(job.graph, job.query.replace("0.7", "0.3"), accept=0.905, cardinality="one-to-one"))
     page = visit(client, "review")
     expect(page.locator(".queue .entry").first).to_have_text("0.900CopenhagenKopenhagen")
-    page.get_by_label("Search").fill("MALMO sweden")
+    page.get_by_label("Search").press_sequentially("MALMO sweden")
     expect(page.get_by_role("status")).to_have_text("Pair 1 of 1")
     page.reload()
     expect(page.locator(".comparison")).to_contain_text("Malmö")

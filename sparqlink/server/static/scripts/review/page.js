@@ -191,7 +191,7 @@ export async function reviewPage(root, parameters, signal) {
     "aria-label": "Search",
     oninput,
   });
-  search.onkeydown = (event) => event.key === "Enter" && search.blur();
+  search.addEventListener("keydown", (event) => event.key === "Enter" && search.blur());
   const buttons = h("footer.verdict", accept, reject, discard, undo, report, previous, next);
   const download = h("button", { onclick: () => downloadDialog(graph) }, icon("download"), "Download");
   const title = h("div.row", h("h1", graph), views, h("span.grow"), jobPicker(jobs, job, "review"), range, download);
