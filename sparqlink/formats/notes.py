@@ -27,6 +27,8 @@ class Notes:
 
     source: str
     messages: list[str] = field(default_factory=list)
+    warned: set[str] = field(default_factory=set)
+    """Those of the messages that are warnings."""
     skipped: int = 0
     quiet: bool = False
     has_options: bool = True
@@ -38,6 +40,7 @@ class Notes:
     def warn(self, message: str) -> None:
         """For what would mislead if nobody saw it."""
         self.add(message)
+        self.warned.add(self.messages[-1])
         if not self.quiet:
             warnings.warn(self.messages[-1], SparqlinkWarning, stacklevel=2)
 

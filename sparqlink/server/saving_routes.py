@@ -41,8 +41,8 @@ def load(call: Call) -> Response:
 
 def save(call: Call) -> Response:
     call.authorize()
-    settings = {"replace": call.field("replace", bool, False), "run": call.field("run", bool, True)}
-    job = call.service.jobs.save(call.field("text", str), call.execution, **settings)
+    replace, run = call.field("replace", bool, False), call.field("run", bool, True)
+    job = call.service.jobs.save(call.field("text", str), call.execution, replace=replace, run=run)
     call.note(graph=job.graph)
     return JSONResponse({"graph": job.graph})
 

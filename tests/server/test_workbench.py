@@ -113,7 +113,10 @@ def test_two_files_become_a_table_with_its_matches_and_a_backup_holds_it_all(ser
     expect(button(card, "Add to the store")).to_be_enabled()
     page.reload()
     expect(card.get_by_label("Type of zip")).to_have_value("text")
+    expect(page.get_by_role("region", name="firms.csv").get_by_label("Type of city")).to_be_visible()
     for name in ("customers.csv", "firms.csv"):
+        graph = page.get_by_role("region", name=name).get_by_label("Graph")
+        graph.fill(f"{graph.input_value()} ")  # the click that ends the typing counts
         button(page.get_by_role("region", name=name), "Add to the store").click()
         expect(page.get_by_role("row", name=name)).to_be_visible()
     assert client.rows("SELECT (DATATYPE(?z) AS ?t) { GRAPH ?g { <urn:data:customers/c0> col:zip ?z } }") == [
@@ -327,6 +330,20 @@ def test_two_reviewers_are_told_of_each_other_and_undo_only_their_own(serve, job
     button(first, "Undo").click()
     expect(first.get_by_role("alert")).to_contain_text("nothing was undone")
     assert decisions(client) == {"urn:atlas:copenhagen": "reject"}
+
+
+def test_the_queue_is_decided_in_a_spreadsheet_and_spares_what_was_decided_meanwhile(serve, job, visit):
+    client = serve(job)
+    page = visit(client, "review")
+    header, *rows = csv.reader(io.StringIO(download(page, "Pairs to review")[1]))
+    page.keyboard.press("r")
+    expect(page.get_by_role("status")).to_have_text("Pair 1 of 2")
+    button(page, "Upload").click()
+    page.get_by_label("Review file").set_input_files(as_file("r.csv", [header, *(["accept", *r[1:]] for r in rows)]))
+    expect(page.get_by_role("dialog")).to_contain_text(re.compile("accepts 2 and rejects 0.*as they are: 1 pair"))
+    dialog(page, "Apply")
+    expect(page.get_by_text("2 decisions changed: 2 links added")).to_be_visible()
+    assert decisions(client)["urn:atlas:copenhagen"] == "reject"
 
 
 def test_accepting_says_first_which_link_it_would_remove(serve, job, visit):

@@ -104,6 +104,39 @@ def test_a_file_takes_the_place_of_its_own_data_only_and_a_bad_one_changes_nothi
     assert client.size("urn:t") == 0
 
 
+@pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
+@pytest.mark.parametrize(("content", "lost"), [("<urn:a> <urn:p> 1 .", (1, ["urn:q"])), ("", (2, ["urn:p", "urn:q"]))])
+def test_a_smaller_version_tells_what_it_loses_and_strands_nothing_if_the_old_one_is_removed(serve, content, lost):
+    client, new = serve(data=None), {"name": "new version of a.ttl", "graph": "urn:t", "replaces": "a.ttl"}
+    upload(client, "a.ttl", "<urn:a> <urn:p> 1 . <urn:b> <urn:q> 2 .").raise_for_status()
+    client.put("/api/files", params={"name": new["name"]}, content=content).raise_for_status()
+    told = client.post("/workbench/files/preview", json=new).json()["lost"]
+    assert (told["resources"], told["properties"]) == lost
+    client.post("/workbench/files/remove", json={"name": "a.ttl"}).raise_for_status()
+    client.post("/workbench/files/load", json=new).raise_for_status()
+    client.post("/workbench/files/remove", json={"name": "a.ttl"}).raise_for_status()
+    assert (client.size("urn:t"), client.get("/api/files").json()) == (0, [])
+
+
+@pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
+def test_matches_come_in_the_dialect_of_their_file(serve):
+    client = serve(data=None)
+    upload(client, "a.csv", "id;name\n1;Müller, Jörg\n".encode("cp1252")).raise_for_status()
+    upload(client, "b.csv", "id,name\n7,Müller\n", graph="urn:u").raise_for_status()
+    query = "SELECT * { GRAPH <urn:t> { ?source ?p ?a } GRAPH <urn:u> { ?target ?p ?b } BIND(0.5 AS ?score) }"
+    client.post("/api/jobs/save", json={"text": Job("urn:l", query).to_toml()}).raise_for_status()
+    assert client.scheduler.wait(30)
+    file = client.post("/workbench/download", json={"graph": "urn:l", "format": "csv", "onto": "a.csv"}).content
+    assert {"Müller, Jörg", "urn:u/7", "0,5"} < set(file.decode("cp1252").splitlines()[1].split(";"))
+
+
+@pytest.mark.parametrize(("call", "meant"), [("levenshtein(?a, ?a)", "link:levenshtein"), ("LOWER(?a)", "LCASE")])
+def test_a_function_that_sparql_lacks_is_named_with_what_was_meant(client, call, meant):
+    answer = client.post("/workbench/run", json={"text": f"SELECT * {{ ?s ?p ?a\nFILTER({call} = STR(1)) }}"}).json()
+    assert f"no function {call.partition('(')[0]}: did you mean {meant}?" in answer["error"]
+    assert (answer["line"], answer["column"]) == (2, 8)
+
+
 def test_an_upload_tells_nothing_of_the_servers_files(serve, tmp_path):
     client = serve(data=None, store=tmp_path / "kg")
     upload(client, "a.ttl", "<s> <urn:p> 1 .").raise_for_status()
@@ -120,7 +153,7 @@ def test_every_route_that_changes_something_needs_the_token(serve, job):
     client = serve(job, token="sesame")
     request = {"graph": job.graph, "decision": "accept", "low": 0, "high": 1}
     writes = "files/preview files/load files/remove draft learn job/save job/text job/schedule"
-    writes += " decide range undo take-back split"
+    writes += " decide decide/file range undo take-back split"
     for path, headers in product(writes.split(), [{}, {"Prefer": "respond-async"}]):
         assert client.post(f"/workbench/{path}", json=request, headers=headers).status_code == 401
 
@@ -180,8 +213,8 @@ def test_undo_walks_back_passes_a_rival_and_brings_back_nothing_that_was_retired
     def decide(*words):
         for word in words:
             seen = next((each["time"] for each in made()), None)
-            pair = {"source": "urn:atlas:malmo", "target": "urn:timetable:mmx", "decision": word, "seen": seen}
-            client.post("/workbench/decide", json=mine | pair).raise_for_status()
+            verdicts = [["urn:atlas:malmo", "urn:timetable:mmx", word, seen]]
+            client.post("/workbench/decide", json=mine | {"verdicts": verdicts}).raise_for_status()
 
     def undo():
         return client.post("/workbench/undo", json=mine).status_code, [each["decision"] for each in made()]

@@ -27,7 +27,6 @@ from sparqlink.server.uploads import without_folder
 from sparqlink.server.workbench.editor import clip, describe_term
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.storage.changes import Change
-from sparqlink.storage.columns import Column
 from sparqlink.storage.columns.conversion import Numbering, texts_of
 from sparqlink.storage.graphs import is_empty
 from sparqlink.storage.store import Store
@@ -51,11 +50,13 @@ def preview(call: Call) -> Response:
         notes.write(name, notes.read(name) | {"graph": graph, "options": options, "replaces": replaces})
     with checked_upload(call, name, graph, options) as (path, settings):
         (source,) = read_sources(call.engine, [path], graph, settings, replacing=True)
-        shown = _triples(source) if source.table is None else _rows(call, source.table, graph)
+        shown = _triples(source) if source.table is None else _rows(call, source.table)
         report = source.report
-        remarks = [without_folder(note, path).removeprefix(f"{name}: ") for note in report.notes]
+        remarks = [
+            (without_folder(note, path).removeprefix(f"{name}: "), note in source.notes.warned) for note in report.notes
+        ]
         about = {"format": report.format, "triples": report.triples, "graphs": _graphs(source), "notes": remarks}
-        return JSONResponse(about | shown)
+        return JSONResponse(about | shown | {"lost": _losses(call, graph, source.graphs.get(graph, Triples()))})
 
 
 def load(call: Call) -> Response:
@@ -73,11 +74,11 @@ def load(call: Call) -> Response:
             (report,) = write_sources(call.engine, [source], replace=len(graphs) == 1)
     loaded = {"graph": graph, "options": options, "graphs": graphs, "triples": report.triples, "table": is_table}
     if name == NEW_VERSION + replaces:
-        path.replace(call.service.files.path(replaces))
+        path.replace(path.with_name(replaces))  # which someone may have removed meanwhile
         notes.remove(name)
         name = replaces
     notes.write(name, {"graph": graph, "options": options, "loaded": loaded})
-    if replaces not in ("", name):
+    if replaces != name and replaces in call.service.files.names():
         _forget(call, replaces)
     return JSONResponse(loaded)
 
@@ -156,7 +157,7 @@ def _triples(source: Source) -> dict[str, Any]:
     return {"statements": [list(map(describe_term, quad.triple)) for quad in quads]}
 
 
-def _rows(call: Call, table: TableRows, graph: str) -> dict[str, Any]:
+def _rows(call: Call, table: TableRows) -> dict[str, Any]:
     """Give the first rows as the store would hold them, and the type and the number of values of each column."""
     reading, terms = (
         table.reading,
@@ -182,13 +183,18 @@ def _rows(call: Call, table: TableRows, graph: str) -> dict[str, Any]:
             }
             for iri, row in ((term[1:-1], row) for term, row in cells.items())
         ],
-        "lost": _lost_resources(call, graph, table.subjects),
     }
 
 
-def _lost_resources(call: Call, graph: str, kept: Column) -> int:
-    """Count the resources of the graph that a load would remove, and with them the use of their links and decisions."""
+def _losses(call: Call, graph: str, new: Triples) -> dict[str, Any]:
+    """Tell how many resources and which properties of the graph a load would remove, and which jobs read that graph."""
     with call.engine.reading(call.execution):
-        subjects = [ends(table)[0] for table in call.engine.graph(graph, call.execution).triples().values()]
-    numbering = Numbering([kept, *subjects])
-    return len(np.setdiff1d(np.concatenate([numbering.of(each) for each in (kept, *subjects)]), numbering.of(kept)))
+        old = call.engine.graph(graph, call.execution).triples()
+    before, after = ([ends(table)[0] for table in triples.values()] for triples in (old, new))
+    resources = 0
+    if before:
+        numbering = Numbering([*before, *after])
+        numbers = [np.concatenate([np.empty(0, int), *map(numbering.of, columns)]) for columns in (before, after)]
+        resources = len(np.setdiff1d(numbers[0], numbers[1]))
+    jobs = [job.graph for job in call.service.jobs.values() if graph in (job.outline.graphs or ())]
+    return {"resources": resources, "properties": sorted(set(old) - set(new)), "jobs": jobs}

@@ -15,6 +15,7 @@ from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
 from sparqlink.server.isolation.handlers import answer_query
 from sparqlink.server.protocol import permitted, run_update
+from sparqlink.server.workbench.hints import naming_unknown_functions
 from sparqlink.sparql.engine import Results
 from sparqlink.sparql.outline import is_update
 
@@ -24,7 +25,8 @@ _COUNTING_SECONDS = 0.5
 
 
 def run(call: Call) -> Response | Stream:
-    return _run(call) if is_update(text := call.field("text", str)) else answer_query(_run, call, text)
+    with naming_unknown_functions(text := call.field("text", str)):
+        return _run(call) if is_update(text) else answer_query(_run, call, text)
 
 
 def _run(call: Call) -> Response:
@@ -45,7 +47,8 @@ def _run(call: Call) -> Response:
 def plan(call: Call) -> Response:
     text = call.field("text", str)
     permitted(call, text, update=is_update(text))  # planning reads the sides
-    return JSONResponse({"plan": str(call.engine.explain(text, call.execution))})
+    with naming_unknown_functions(text):
+        return JSONResponse({"plan": str(call.engine.explain(text, call.execution))})
 
 
 def spreadsheet(call: Call) -> Stream:

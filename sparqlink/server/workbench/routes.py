@@ -46,6 +46,7 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/workbench/counterparts", "GET", comparison.counterparts),
     ("/workbench/rivals", "GET", review.rivals),
     ("/workbench/decide", "POST", verdicts.decide),
+    ("/workbench/decide/file", "POST", long_write(verdicts.read_file)),
     ("/workbench/range", "POST", verdicts.decide_range),
     ("/workbench/take-back", "POST", long_write(verdicts.take_back)),
     ("/workbench/undo", "POST", long_write(verdicts.undo)),

@@ -4,18 +4,23 @@ A reviewer is a browser tab. Its steps to undo lie in a note of the job. Each ha
 made, and if it was one `pair`, the decision and the time that this had `before`.
 """
 
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.errors import SparqlinkError
 from sparqlink.jobs import listings
 from sparqlink.jobs.deciding import Effect, decide_all
 from sparqlink.jobs.graphs.keys import digest
+from sparqlink.jobs.review_files import read_review
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
+from sparqlink.server.uploads import try_file
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.server.workbench.review import Ends, JobResults
 
@@ -28,11 +33,17 @@ class _UnconfirmedError(Exception):
 
 
 def decide(call: Call) -> Response:
-    """Decide one pair, whose last decision the page knows by the time `seen`. A null `decision` takes that back."""
+    """Each of `verdicts` is a source, a target, a decision or null to take one back, and the time of the last seen."""
     call.authorize()
-    source, target = (named_node(call.field(end, str)).value for end in ("source", "target"))
-    decision, seen = call.document.get("decision", ""), call.document.get("seen")
-    return JSONResponse(apply(call, [(source, target, decision)], {(source, target): seen}))
+    verdicts, seen = list[Verdict](), dict[Ends, Any]()
+    for each in call.field("verdicts", list):
+        match each:
+            case [str(source), str(target), str() | None as decision, time]:
+                seen[named_node(source).value, named_node(target).value] = time
+                verdicts.append((source, target, decision))
+            case _:
+                raise RequestError(400, "each of `verdicts` is a source, a target, a decision and a time")
+    return JSONResponse(_apply(call, verdicts, seen))
 
 
 def decide_range(call: Call) -> Response:
@@ -62,14 +73,34 @@ def decide_range(call: Call) -> Response:
         return JSONResponse(counts | {"examples": examples, "version": version})
     if call.document.get("version") != version:
         raise RequestError(409, "the pairs in this range have changed meanwhile, so none was decided: look again")
-    return JSONResponse(apply(call, [(*pair, decision) for pair in seen], seen))
+    return JSONResponse(_apply(call, [(*pair, decision) for pair in seen], seen))
+
+
+def read_file(call: Call) -> Response:
+    """Give the decisions of an uploaded review file that are new, and count the others. Nothing is decided yet."""
+    call.authorize()
+    graph, suffix = call.parameter("graph"), ".xlsx" if call.body.startswith(b"PK") else ".csv"
+    with tempfile.TemporaryDirectory(dir=call.engine.path) as folder:
+        (file := Path(folder, f"review{suffix}")).write_bytes(call.body)
+        try_file(file, None, {"id": False}, call.service.settings.max_body, call.execution)
+        try:
+            rows = read_review(call.engine, graph, file)
+        except SparqlinkError as error:
+            raise RequestError(400, str(error).replace(str(file), "the file")) from None
+    with call.engine.reading(call.execution) as store:
+        results = JobResults(call.engine, store, graph)
+        found = [(row, *results.decision(*(named_node(iri).value for iri in row[:2]))) for row in rows]
+        opposed = [row for row, decision, _ in found if decision not in (None, row[2])]
+        shown = [results.describe(*row[:2]) for row in opposed[:_SHOWN_PAIRS]]
+    new = [(*row, time) for row, decision, time in found if decision is None]
+    return JSONResponse({"new": new, "rows": len(rows), "opposed": len(opposed), "examples": shown})
 
 
 def take_back(call: Call) -> Response:
     """Remove the decisions that were made together at a `time`, and that nobody has changed since."""
     if not (seen := _made_at(call, call.field("time", str))):
         raise RequestError(409, "those decisions have been changed or taken back meanwhile")
-    return JSONResponse(apply(call, [(*pair, None) for pair in seen], seen))
+    return JSONResponse(_apply(call, [(*pair, None) for pair in seen], seen))
 
 
 def undo(call: Call) -> Response:
@@ -93,7 +124,7 @@ def undo(call: Call) -> Response:
     return JSONResponse(report | {"pair": step["pair"]})
 
 
-def apply(call: Call, verdicts: Sequence[Verdict], seen: dict[Ends, Any]) -> dict[str, Any]:
+def _apply(call: Call, verdicts: Sequence[Verdict], seen: dict[Ends, Any]) -> dict[str, Any]:
     """Make decisions as one step to undo, and report their effect.
 
     If accepting would remove other links, nothing is done, and they are given as `displaced`. The page then sends its

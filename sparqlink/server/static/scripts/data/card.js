@@ -6,7 +6,7 @@ import { field, fill, h, select, table } from "../dom.js";
 import { icon } from "../icons.js";
 import { failure, remark, warning } from "../notices.js";
 import { termView } from "../query/results.js";
-import { counted } from "../words.js";
+import { counted, localName } from "../words.js";
 import { isUnderWay, work } from "../work.js";
 
 const TYPES = { text: "Text", number: "Number", date: "Date", boolean: "Yes or no", iri: "IRI" };
@@ -53,28 +53,44 @@ export function fileCard(file, { signal, onload, ondismiss }) {
     h("div"),
   ];
   const newest = newestOnly(signal);
-  const graph = h("input", { value: file.graph, spellcheck: false, disabled: inPlace, onchange: preview });
+  const graph = h("input", { value: file.graph, spellcheck: false, disabled: inPlace, onchange: () => preview(true) });
   const request = () => posting({ name, graph: (file.graph = graph.value.trim()), options, replaces });
   const loading = `loading ${name}`;
 
-  function set(option, value) {
+  /** The preview that is under way. It gives true if it has nothing new to warn of. */
+  let reading;
+
+  function set(option, value, typed) {
     if (value === undefined) delete options[option];
     else options[option] = value;
-    preview();
+    preview(typed);
   }
 
-  async function preview() {
+  /** A text field reports its change as the next click begins, and a disabled button would lose that click. */
+  function preview(typed) {
+    const alarms = () => [...notices.querySelectorAll(".warning")].map((each) => each.textContent).join();
+    const known = alarms();
+    accept.disabled = typed !== true;
+    const own = (reading = read().then((sound) => {
+      if (reading === own) reading = null;
+      return sound && alarms() === known;
+    }));
+  }
+
+  async function read() {
     const wanted = newest();
-    accept.disabled = rows.ariaBusy = true;
+    rows.ariaBusy = true;
     try {
       draw(
         await (
           await work("workbench/files/preview", request(), { holder: status, label: `Reading ${name}`, signal: wanted })
         ).json(),
       );
-      accept.disabled = false;
+      accept.disabled = rows.ariaBusy = false;
+      return true;
     } catch (error) {
       if (wanted.aborted) return;
+      accept.disabled = true;
       const startAgain = () => {
         for (const option of ["id", "types"]) delete options[option];
         preview();
@@ -112,14 +128,13 @@ export function fileCard(file, { signal, onload, ondismiss }) {
         .join(" · "),
     );
     const elsewhere = found.graphs.some((each) => each !== file.graph);
-    const lost = `${counted(found.lost ?? 0, "record")} of the graph will be gone, because no row has that id now. Links to them end with the next run.`;
     fill(
       notices,
-      inPlace && found.lost > 0 && warning(lost),
+      inPlace && lossWords(found.lost).map((text) => warning(text)),
       elsewhere && remark(`The file names its own graphs: ${found.graphs.join(", ")}`),
       found.notes
-        .filter((note) => !/^the first column, .* gives the ids/.test(note))
-        .map((note) => remark(inPageWords(note))),
+        .filter(([note]) => !/^the first column, .* gives the ids/.test(note))
+        .map(([note, warns]) => (warns ? warning : remark)(inPageWords(note))),
     );
     fill(idField, found.columns && field("Id", idChoice(found)));
     const focused = rows.contains(document.activeElement) && document.activeElement.ariaLabel;
@@ -185,12 +200,12 @@ export function fileCard(file, { signal, onload, ondismiss }) {
 
   function optionField([option, [label, choices]]) {
     const isMap = ["split", "contexts"].includes(option);
-    function read(text) {
+    function parse(text) {
       if (isMap)
         return Object.fromEntries([...text.matchAll(/(\S[^=]*?)\s*=\s*(\S+)/g)].map((match) => match.slice(1)));
       return option === "header_line" && /^\d+$/.test(text) ? Number(text) : option === "skip_bad_lines" || text;
     }
-    const change = (text) => set(option, text === FOUND ? undefined : read(text));
+    const change = (text) => set(option, text === FOUND ? undefined : parse(text), typeof choices === "string");
     const value = isMap
       ? Object.entries(options[option] ?? {})
           .map((entry) => entry.join(" = "))
@@ -211,7 +226,7 @@ export function fileCard(file, { signal, onload, ondismiss }) {
 
   const accept = h(
     "button.primary",
-    { onclick: () => load("workbench/files/load") },
+    { onclick: async () => (!reading || (await reading)) && !rows.inert && load("workbench/files/load") },
     icon("check"),
     replaces ? "Replace the data" : inPlace ? "Load it again" : "Add to the store",
   );
@@ -232,6 +247,15 @@ export function fileCard(file, { signal, onload, ondismiss }) {
   if (isUnderWay(loading)) load(null).then(() => status.isConnected && preview());
   else preview();
   return h("section.card.file", { "aria-label": name }, heading, controls, status, notices, rows);
+}
+
+function lossWords({ resources, properties, jobs }) {
+  const readers = jobs.length ? ` If ${jobs.join(" or ")} compares any of them, its rule must change too.` : "";
+  return [
+    resources > 0 &&
+      `${counted(resources, "record")} of the graph will be gone, because the file lacks that id now. Links to them end with the next run.`,
+    properties.length > 0 && `The graph will lose all values of ${properties.map(localName).join(", ")}.${readers}`,
+  ].filter(Boolean);
 }
 
 /** The reader's messages name its options as a job file does. */

@@ -1,4 +1,4 @@
-// A job's results as a file: a table with its matches, the merged records, or all links.
+// A job's results as a file: a table with its matches, the merged records, all links, or the pairs to review.
 
 import { get, posting } from "../api.js";
 import { openDialog } from "../dialog.js";
@@ -7,7 +7,7 @@ import { failure } from "../notices.js";
 import { localName } from "../words.js";
 import { work } from "../work.js";
 
-const TABLES = { csv: "CSV", xlsx: "Excel", tsv: "TSV", parquet: "Parquet" };
+const TABLES = { xlsx: "Excel", csv: "CSV", tsv: "TSV", parquet: "Parquet" };
 const RDF = {
   ttl: "Turtle",
   nt: "N-Triples",
@@ -57,7 +57,7 @@ export async function downloadDialog(graph) {
     ...offer.tables.map((table) => ({
       title: `${table} with its matches`,
       about: "Your own rows in their order, with the match of each appended",
-      name: `${table.split(".")[0]}-matched`,
+      name: `${table.replace(/(\.[a-z]\w*)?(\.(gz|bz2|xz|zip))?$/i, "")}-matched`,
       keys: { onto: table },
       formats: TABLES,
     })),
@@ -74,6 +74,13 @@ export async function downloadDialog(graph) {
       about: "Each pair of IRIs. Pairs that wait for review are no links yet",
       name: `${localName(graph)}-links`,
       formats: LINKS,
+    },
+    {
+      title: "Pairs to review",
+      about: "Write accept or reject beside each, and upload the file on the Review page",
+      name: `${localName(graph)}-review`,
+      keys: { review: true },
+      formats: { xlsx: TABLES.xlsx, csv: TABLES.csv },
     },
   ];
   const radio = (kind, index) =>

@@ -14,6 +14,7 @@ import { comparisonView, getValues } from "./comparison.js";
 import { ends, nameView, pairName, pairsTable, stateBadge } from "./pairs.js";
 import { Queue } from "./queue.js";
 import { rangeDialog } from "./range.js";
+import { uploadDialog } from "./upload.js";
 import { reportWords } from "./verdicts.js";
 import { whyView } from "./why.js";
 
@@ -99,10 +100,10 @@ export async function reviewPage(root, parameters, signal) {
   const undo = button("button", "undo", "Undo", "U", () => queue.undo());
   const previous = button("button.quiet.repeats", null, "Previous", "K ArrowLeft", () => queue.move(-1));
   const next = button("button.quiet.repeats", null, "Next", "J ArrowRight", () => queue.move(1));
-  const afterRange = (report) => actNext(() => Object.assign(queue, { report }).load());
+  const afterMany = (report) => actNext(() => Object.assign(queue, { report }).load());
   const range = h(
     "button",
-    { onclick: () => rangeDialog(queue, queue.view === "review" ? shown : null, afterRange) },
+    { onclick: () => rangeDialog(queue, queue.view === "review" ? shown : null, afterMany) },
     icon("sliders"),
     "Decide a range",
   );
@@ -163,7 +164,7 @@ export async function reviewPage(root, parameters, signal) {
     const action = () => actNext(() => queue.takeBack(made));
     if (made.pairs === 1) return act(() => queue.takeBack(made));
     const text =
-      "They were made together: as a range of scores, by splitting an entity, or as answers to the learner. Undo cannot bring them back.";
+      "They were made together: as a range of scores, from a file, by splitting an entity, or as answers to the learner. Undo cannot bring them back.";
     openDialog(`Take back ${number(made.pairs)} decisions?`, h("p", text), [["button.danger", "Take back", action]]);
   }
 
@@ -194,7 +195,22 @@ export async function reviewPage(root, parameters, signal) {
   search.addEventListener("keydown", (event) => event.key === "Enter" && search.blur());
   const buttons = h("footer.verdict", accept, reject, discard, undo, report, previous, next);
   const download = h("button", { onclick: () => downloadDialog(graph) }, icon("download"), "Download");
-  const title = h("div.row", h("h1", graph), views, h("span.grow"), jobPicker(jobs, job, "review"), range, download);
+  const upload = h(
+    "button",
+    { onclick: () => uploadDialog(graph, afterMany), disabled: setup.readOnly },
+    icon("upload"),
+    "Upload",
+  );
+  const title = h(
+    "div.row",
+    h("h1", graph),
+    views,
+    h("span.grow"),
+    jobPicker(jobs, job, "review"),
+    range,
+    download,
+    upload,
+  );
   const [counterparts] = await Promise.all([get("workbench/counterparts", { graph }, signal), queue.load()]);
   await act(() => {});
   const side = h("aside.side", search, h("section", order, list));

@@ -4,7 +4,7 @@ import { post } from "../api.js";
 import { openDialog } from "../dialog.js";
 import { h } from "../dom.js";
 import { counted } from "../words.js";
-import { ends, pairsTable } from "./pairs.js";
+import { pairsTable } from "./pairs.js";
 
 /** The server keeps the steps to undo under this name, which lasts as long as the tab. */
 export const reviewer = (sessionStorage.reviewer ??= crypto.getRandomValues(new Uint32Array(3)).join("-"));
@@ -26,7 +26,7 @@ export async function sendVerdicts(path, request) {
 
 /** A null `decision` takes the pair's decision back. */
 export const decide = (graph, pair, decision) =>
-  sendVerdicts("workbench/decide", { graph, ...ends(pair), decision, seen: pair.time });
+  sendVerdicts("workbench/decide", { graph, verdicts: [[pair.source.iri, pair.target.iri, decision, pair.time]] });
 
 export const reportWords = (report) =>
   report &&
