@@ -140,7 +140,8 @@ class TableJoin:
             estimator = Estimator(self.sides)
             pairs = left * right if listed == [ALWAYS] else min(left * right, int(sum(map(estimator.pairs, listed))))
             crossed = listed == [ALWAYS] and (self.join.rule != ALWAYS or min(left, right) > 1)
-            if crossed or pairs > max(FEW_PAIRS_A_ROW * (left + right), left * right // 20):
+            share = 0.5 if len(strategy.drivers) > 1 else 0.05  # alternative keys are blocking that someone chose
+            if crossed or pairs > max(FEW_PAIRS_A_ROW * (left + right), share * left * right):
                 self._admit_pairs(pairs)
         if not self.join.top:
             warn_if_slow(strategy, self.sides, self.execution)

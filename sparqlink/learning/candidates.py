@@ -13,7 +13,7 @@ from sparqlink.learning.comparisons import Field, Outcome
 from sparqlink.learning.matching import ClassPair, Pair
 from sparqlink.learning.neighbours import Neighbours, tokenizer_for
 from sparqlink.learning.rivals import ranks
-from sparqlink.learning.rule import Comparison
+from sparqlink.learning.rule import Comparison, Level
 from sparqlink.measures.arrays import Floats, Mask, Positions, distinct, run_starts
 
 _SAMPLE = 5000
@@ -143,8 +143,9 @@ def _ways(fields: list[Field], properties: list[Field]) -> list[tuple[Field, Com
         if len(fields) == 1 and field.kind in ("text", "place", "organisation") and field.source.length < 100:
             # Nothing else tells pairs apart, and levels alone would leave ties.
             ways = [each for each in ways if not each.is_stepped]
-            ways += [field.comparison("levenshteinSimilarity", "sortWords"), field.comparison("jaroWinkler", "plain")]
-            ways += [field.comparison("overlap", "plain", "3grams")]
+            ways += [field.comparison("levenshteinSimilarity", "sortWords")]
+            for measure, tokenizer in (("jaroWinkler", None), ("overlap", "3grams")):
+                ways += [field.comparison(measure, "plain", tokenizer, levels=(Level("same"),))]
         found += [(field, field.as_written(way)) for way in ways]
     return found
 

@@ -226,3 +226,12 @@ def test_a_learned_job_runs_again_only_for_the_changed_records(table):
 def test_a_learned_job_does_not_warn_of_missing_values(tmp_path):
     _, b, _ = invented_people.write(tmp_path, shared=100, copies=(1, 3), noise=0.5)
     assert not [each for each in LinkStore().materialize(learn(b).job).warnings if "no value" in each]
+
+
+@pytest.mark.parametrize("kind", ["text", "address"])
+def test_among_texts_with_the_same_words_the_identical_one_wins(kind):
+    homes = [f"Flat 1, 2 {street}" for street in customers(23).d]
+    homes.append(homes[0].replace("1, 2", "2, 1"))
+    sides = with_ids(pd.DataFrame({"home": homes})), with_ids(pd.DataFrame({"home": homes[::-1]}))
+    learned = learn(*sides, on=[f"home:{kind}"])
+    assert run(learned, *sides).evaluate(learned.graph, [(f"p{n}", f"p{23 - n}") for n in range(24)]).f1 == 1
