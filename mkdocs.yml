@@ -64,6 +64,7 @@ nav:
           - functions/tokens.md
           - functions/names.md
           - functions/points.md
+          - functions/neighbours.md
           - functions/combining.md
           - functions/cleaners.md
       - reference/commands.md

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from sparqlink.execute.relations import read_evidence
 from sparqlink.execute.scans import ScanReader
 from sparqlink.measures import MEASURES
 from sparqlink.measures.functions import link_functions
+from sparqlink.measures.neighbours import RELATIONS
 from sparqlink.storage.columns import Table
 from sparqlink.storage.columns.spelling import as_lines, literals
 from sparqlink.storage.graphs import OBJECT, SUBJECT
@@ -31,6 +33,9 @@ class Corpora:
 
 
 def _read(scanner: ScanReader, graph: str, tokenizer: str) -> Hashable:
+    if tokenizer == RELATIONS:
+        return read_evidence(scanner, graph.split(" "))
+
     def read() -> Table:
         from sparqlink.storage.columns.conversion import united
 

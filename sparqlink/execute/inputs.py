@@ -11,7 +11,7 @@ from sparqlink.execute.sides import Operands, Side, Sides
 from sparqlink.measures import Measure
 from sparqlink.measures.arrays import Array, Floats
 from sparqlink.storage.columns import AnyColumn, Numbers, Table
-from sparqlink.storage.columns.spelling import as_lines, literals
+from sparqlink.storage.columns.spelling import as_lines, iris, literals
 from sparqlink.storage.columns.table import recode
 
 _HUGE = 1e30
@@ -62,14 +62,16 @@ def read_inputs(
 def _operands(measure: Measure, columns: list[AnyColumn]) -> Operands:
     """Measures with one type of value share them, and they stay with the columns, indexes and all."""
 
+    parse = iris if measure.takes_iris else literals
+
     def read() -> Operands:
         if measure.takes_numbers(len(columns)):
             return Operands.of(*measure.read_numbers(np.column_stack([column.numbers() for column in columns])))
         if len(columns) > 1 or len(columns[0]) < 2:
-            return Operands.of(*measure.read([literals(as_lines(column.tolist())) for column in columns]))
+            return Operands.of(*measure.read([parse(as_lines(column.tolist())) for column in columns]))
         column = columns[0].encoded()
         used, codes = column.used()
-        values, valid = measure.read([literals(column.terms.lines(used))])
+        values, valid = measure.read([parse(column.terms.lines(used))])
         codes = codes if valid.all() else recode(codes, np.where(valid, np.cumsum(valid) - 1, -1))
         return Operands(values, codes, in_order=_rises(codes[codes >= 0]))
 

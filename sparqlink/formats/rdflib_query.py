@@ -71,8 +71,9 @@ def register_rdflib_functions(dataset: rdflib.Dataset | None = None) -> None:
 
     @cache
     def corpus(graph: str, tokenizer: str) -> Hashable:
-        if not store.contains_named_graph(ox.NamedNode(graph)):
-            raise _UnknownCorpusError(graph)
+        for name in graph.split(" ")[:2]:  # a graph of links may well be empty
+            if not store.contains_named_graph(ox.NamedNode(name)):
+                raise _UnknownCorpusError(name, "neighbours" if " " in graph else "tfidf")
         return read_corpus(store, graph, tokenizer)
 
     for name, function in link_functions(corpus).items():
@@ -91,7 +92,7 @@ def _for_rdflib(function: Callable[..., Any]) -> Callable[..., Any]:
             raise SPARQLError(str(error)) from None
         except _UnknownCorpusError as error:
             mend = "give register_rdflib_functions the Dataset that holds it, or use query_rdflib"
-            raise SparqlinkError(f"link:tfidf does not know the corpus <{error.args[0]}>: {mend}") from None
+            raise SparqlinkError(f"link:{error.args[1]} does not know the corpus <{error.args[0]}>: {mend}") from None
         if result is None:
             raise SPARQLError(f"<{expression.iri}> has no value for these arguments")
         return to_rdflib(result)

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.indexes.adjacency import Adjacency, NearestAdjacency
 from sparqlink.indexes.bounded import Bounded
 from sparqlink.indexes.compiling import compiling
 from sparqlink.indexes.globe import Globe, NearestOnGlobe
@@ -79,6 +80,9 @@ def build(
         raise SparqlinkError(f"{measure.name} has no index {name!r}: choose one of {', '.join(measure.indexes)}")
     if own := _OF_GEOMETRIES.get(measure.indexes[0]):
         return own(Indexing(measure, values, float(threshold), parameter))
+    if Adjacency.name in measure.indexes:
+        sparse = name != "scan" and threshold >= _LEAST_SIMILARITY
+        return (Adjacency if sparse else Scan)(Indexing(measure, values, float(threshold), parameter))
     if Bounded.name in measure.indexes:
         _check_switches("scan", switches or {})
         bounded = name != "scan" and (measure.distance or threshold >= _LEAST_SIMILARITY)
@@ -116,6 +120,8 @@ def build_nearest(
         raise SparqlinkError(f"the indexes for the nearest values have no switches: leave out {', '.join(switches)}")
     if measure.nearest_indexes[0] == NearestOnGlobe.name:
         return NearestOnGlobe(measure, values, parameter)
+    if (name or measure.nearest_indexes[0]) == NearestAdjacency.name:
+        return NearestAdjacency(measure, values, parameter)
     chosen = name or (measure.nearest_indexes[0] if _repays_nearest(measure, values, probes) else "scan")
     if chosen == "scan" or not len(values):
         return NearestScan(measure, values, parameter)

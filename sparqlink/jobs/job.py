@@ -22,8 +22,10 @@ from sparqlink.jobs.selection.policy import SYMMETRIC, Clusters, Policy
 from sparqlink.prefixes import PREFIXES, expanded
 from sparqlink.sparql.outline import Outline, outline
 from sparqlink.sparql.request import read_request
+from sparqlink.sparql.syntax.footprint import link_graphs
 
 _SCHEMES = ("http", "https", "urn", "tag")
+_USUAL_ROUNDS, _MOST_ROUNDS = 20, 1000
 
 
 @dataclass(frozen=True, init=False)
@@ -37,6 +39,7 @@ class Job:
     accept: float | None
     margin: float | None
     cardinality: str
+    rounds: int | None
     clusters: Clusters
     duplicate_free: tuple[str, ...]
     large_cluster: int
@@ -57,6 +60,7 @@ class Job:
         accept: float | None = None,
         margin: float | None = None,
         cardinality: str = "many-to-many",
+        rounds: int | None = None,
         clusters: Clusters = False,
         duplicate_free: Sequence[str] = (),
         large_cluster: int = 10,
@@ -73,6 +77,7 @@ class Job:
             accept=_number("accept", accept, 0.9),
             margin=_number("margin", margin, 0.02),
             cardinality=cardinality,
+            rounds=rounds,
             clusters=clusters,
             duplicate_free=_sources(duplicate_free),
             large_cluster=large_cluster,
@@ -83,6 +88,9 @@ class Job:
         )
         self._check_settings()
         self._check_query()
+        if rounds is None and self.graph in link_graphs(read_request(self.query).tree):
+            vars(self).update(rounds=_USUAL_ROUNDS)
+        self._check_rounds()
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
@@ -196,6 +204,17 @@ class Job:
             )
         if self.accept is not None and "score" not in shape.variables:
             raise SparqlinkError("accept needs a ?score: select one, as in (link:jaroWinkler(?a, ?b) AS ?score)")
+
+    def _check_rounds(self) -> None:
+        read, own = self.outline.graphs, Graphs.of(self.graph)
+        if self.rounds is None:
+            return
+        if type(self.rounds) is not int or not 1 <= self.rounds <= _MOST_ROUNDS:
+            raise SparqlinkError(f"rounds must be a whole number from 1 to {_MOST_ROUNDS}, not {self.rounds!r}")
+        if read is None or not self.outline.repeatable:
+            raise SparqlinkError("with rounds, the query must name each of its graphs, and use no SERVICE, RAND or NOW")
+        if read.intersection(own) != {self.graph}:
+            raise SparqlinkError(f"with rounds, the query must read <{self.graph}>, and none of the job's other graphs")
 
 
 _KEYS = [*(key.name for key in fields(Job) if key.name != "folder"), "query_file"]

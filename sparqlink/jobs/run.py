@@ -28,6 +28,7 @@ from sparqlink.jobs.graphs.stored import Stored, in_graphs, query_mark
 from sparqlink.jobs.inputs.refresh import check_sources, refresh_inputs
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision, revise
+from sparqlink.jobs.rounds import last_round
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, is_among, read_pairs, resources_among
 from sparqlink.jobs.suspension import check_decisions, take_first_snapshots
 from sparqlink.measures.arrays import Mask
@@ -254,6 +255,8 @@ class _Run:
                 else:
                     return _Answer(changed.rows, self._checkpoint(), None, changed.subjects)
         version = self._checkpoint()  # if a write comes before the query, the next run only looks at it again
+        if self.job.rounds:
+            return _Answer(last_round(engine, self.job, self.execution), version, "the job reads its own links")
         return _Answer(engine.table(query, self.execution), version, reason)
 
     def _checkpoint(self) -> int:

@@ -111,7 +111,7 @@ class Comparison:
     """In a rule for several sources, its paths in each. Then `swapped` has an entry for each too."""
 
     def __post_init__(self) -> None:
-        _require("measure", self.measure, [name for name in MEASURES if name != "minkowski"])
+        _require("measure", self.measure, [name for name in MEASURES if name not in ("minkowski", "neighbours")])
         _require("cleaner", self.cleaner, list(CLEANERS))
         MEASURES[self.measure].parameter(self.tokenizer)
         if not (0 < self.scale < math.inf and 0 < self.weight < math.inf):

@@ -11,6 +11,7 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.measures.geosparql import geo_functions
 from sparqlink.measures.literals import Literal, nfc, number
 from sparqlink.measures.measure import Measure
+from sparqlink.measures.neighbours import RELATIONS, Edges, Evidence, Network
 from sparqlink.measures.registry import HELPERS, MEASURES, Helper
 from sparqlink.measures.rounding import round12
 from sparqlink.prefixes import PREFIXES
@@ -18,7 +19,7 @@ from sparqlink.prefixes import PREFIXES
 _NO_LITERAL = Literal(None, None)
 
 Corpora = Callable[[str, Any], Hashable]
-"""From a graph's IRI and a tokenizer to the parameter of `link:tfidf`. It is asked for every row."""
+"""From the name of a corpus and a tokenizer to a measure's parameter. It is asked for every row."""
 
 
 def custom_functions(store: pyoxigraph.Store | None = None) -> dict[pyoxigraph.NamedNode, Callable[..., Any]]:
@@ -26,8 +27,8 @@ def custom_functions(store: pyoxigraph.Store | None = None) -> dict[pyoxigraph.N
 
     They compare pair by pair. A wrong value, and there also a wrong call, is a SPARQL type error for that row.
 
-    `link:tfidf` needs the `store` that holds its corpus. It reads a graph when a call first names it, and the functions
-    that were returned keep those weights: call `custom_functions(store)` again after changing the graph.
+    `link:tfidf` and `link:neighbours` need the `store` that holds their graphs. They read a graph when a call first
+    names it, and keep what they read: call `custom_functions(store)` again after changing the graph.
     """
     if store is not None and not isinstance(store, pyoxigraph.Store):
         raise SparqlinkError(f"custom_functions takes a pyoxigraph.Store, not a {type(store).__name__}")
@@ -45,6 +46,8 @@ def link_functions(corpus: Corpora | None) -> dict[pyoxigraph.NamedNode, Callabl
 
 def read_corpus(store: pyoxigraph.Store, graph: str, tokenizer: str) -> Hashable:
     """The parameter of `link:tfidf` for a named graph, in which each subject's literals are one document."""
+    if tokenizer == RELATIONS:
+        return _read_evidence(store, graph.split(" "))
     subjects: dict[object, int] = {}
     texts, documents = [], []
     for quad in store.quads_for_pattern(None, None, None, pyoxigraph.NamedNode(graph)):
@@ -52,6 +55,19 @@ def read_corpus(store: pyoxigraph.Store, graph: str, tokenizer: str) -> Hashable
             texts.append(value.value)
             documents.append(subjects.setdefault(quad.subject, len(subjects)))
     return MEASURES["tfidf"].with_corpus(tokenizer, texts, np.array(documents, np.int64))
+
+
+def _read_evidence(store: pyoxigraph.Store, graphs: list[str]) -> Evidence:
+    def relations(graph: str) -> list[list[str]]:
+        triples = (quad.triple for quad in store.quads_for_pattern(None, None, None, pyoxigraph.NamedNode(graph)))
+        named = ([term.value for term in triple if isinstance(term, pyoxigraph.NamedNode)] for triple in triples)
+        return [iris for iris in named if len(iris) == 3]
+
+    numbers: dict[str, int] = {}
+    numbered = ([numbers.setdefault(iri, len(numbers)) for row in relations(g) for iri in row] for g in graphs[:2])
+    first, second = (Edges.of(*np.array(side, np.int64).reshape(-1, 3).T) for side in numbered)
+    links = [row for graph in graphs[2:] for row in relations(graph)]
+    return Evidence(Network(numbers, (first, second)), (row[0] for row in links), (row[2] for row in links))
 
 
 def _call(function: Callable[..., Any], *terms: object) -> pyoxigraph.Literal | None:
@@ -66,17 +82,21 @@ def _literal(term: object) -> Literal:
     return Literal(term.value, term.datatype.value) if isinstance(term, pyoxigraph.Literal) else _NO_LITERAL
 
 
+def _iri(term: object) -> Literal:
+    return Literal(term.value, None) if isinstance(term, pyoxigraph.NamedNode) else _NO_LITERAL
+
+
 def _score(measure: Measure, corpus: Corpora | None, terms: tuple[object, ...]) -> float | None:
-    left, right, option = measure.split([_literal(term) for term in terms])
+    left, right, option = measure.split([*map(_iri if measure.takes_iris else _literal, terms)])
     a, b = measure.read_one(left), measure.read_one(right)
     if a is None or b is None or option is _NO_LITERAL:
         return None
     parameter = measure.parameter(None if option is None else option.lexical)
     if measure.uses_corpus:
-        graph = measure.corpus_argument(terms)
-        if corpus is None or not isinstance(graph, pyoxigraph.NamedNode):
+        graphs = [_iri(term).lexical or "" for term in measure.corpus_arguments(terms)]
+        if corpus is None or not all(graphs):
             return None
-        parameter = corpus(graph.value, parameter)
+        parameter = corpus(" ".join(graphs), parameter)
     return measure.score(a, b, parameter)
 
 

@@ -62,6 +62,8 @@ class Measure(ABC):
     """The keyword of `join` that gives its parameter."""
     uses_corpus: ClassVar[bool] = False
     """Its parameter must pass through `with_corpus` before anything is compared."""
+    takes_iris: ClassVar[bool] = False
+    """Its arguments are IRIs, which it is handed as lexical forms."""
     preparing_cost: ClassVar[float] = 0.0
     """What a scan spends on each value before it compares any, in pairs of short names."""
 
@@ -82,9 +84,9 @@ class Measure(ABC):
             raise SparqlinkError(f"link:{self.name} takes no parameter, but was given {lexical!r}: leave it out")
         return None
 
-    def corpus_argument(self, arguments: Sequence[T]) -> T | None:
-        """Of a call's arguments, the one that names its corpus, if it has one."""
-        return None
+    def corpus_arguments(self, arguments: Sequence[T]) -> Sequence[T]:
+        """Of a call's arguments, those that name the graphs of its corpus. Their IRIs, between spaces, name it."""
+        return ()
 
     def with_corpus(
         self, parameter: Hashable, texts: Sequence[str] | Values, documents: Array | None = None

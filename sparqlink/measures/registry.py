@@ -12,6 +12,7 @@ from sparqlink.measures import cleaners, spellings
 from sparqlink.measures.bounded import AddressSimilarity, Damerau, NameSimilarity
 from sparqlink.measures.dates import Days
 from sparqlink.measures.measure import Measure
+from sparqlink.measures.neighbours import Neighbours
 from sparqlink.measures.points import Haversine, Minkowski
 from sparqlink.measures.strings import CharacterMeasure, MongeElkan, SetMeasure
 from sparqlink.measures.tfidf import TfIdf
@@ -60,6 +61,7 @@ MEASURES: dict[str, Measure] = {
         SetMeasure(name="cosine", formula=lambda shared, a, b: shared / np.sqrt(a * b), **_SETS),
         SetMeasure(name="overlap", formula=lambda shared, a, b: shared / np.minimum(a, b), **_SETS),
         TfIdf(name="tfidf", **_indexes("inverted", nearest="inverted")),
+        Neighbours(name="neighbours", **_indexes("adjacency", nearest="adjacency")),
         MongeElkan(name="mongeElkan", symmetric=False),
         Minkowski(name="euclidean", order=2.0, **_POINTS),
         Minkowski(name="manhattan", order=1.0, **_POINTS),

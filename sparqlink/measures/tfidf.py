@@ -98,9 +98,8 @@ class TfIdf(TokenMeasure):
             raise self._wrong_count(arguments, expected)
         return (arguments[0],), (arguments[1],), arguments[3] if len(arguments) == 4 else None
 
-    def corpus_argument(self, arguments: Sequence[T]) -> T:
-        self.split(arguments)
-        return arguments[2]
+    def corpus_arguments(self, arguments: Sequence[T]) -> Sequence[T]:
+        return arguments[2:3]
 
     def parameter(self, lexical: str | None) -> str:
         return check_tokenizer(self.name, lexical)

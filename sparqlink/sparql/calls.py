@@ -28,16 +28,21 @@ class MeasureCall:
     halves: tuple[tuple[Node, ...], tuple[Node, ...]]
     parameter: Node | None
     threshold: Node | None
-    corpus: Node | None
+    graphs: tuple[Node, ...]
+    """The arguments that name the graphs of its corpus."""
     negated: bool = False
     """It is true where a similarity falls short of the threshold."""
+
+    @property
+    def corpus(self) -> str | None:
+        return " ".join(bare(graph).value for graph in self.graphs) or None
 
     def corpora(self, evaluate: Evaluate) -> list[tuple[str, str]]:
         """The graph and the tokenizer of its corpus, if it has one."""
         if self.corpus is None:
             return []
         given = self.parameter and evaluate(self.parameter)
-        return [(bare(self.corpus).value, str(self.measure.parameter(None if given is None else given.value)))]
+        return [(self.corpus, str(self.measure.parameter(None if given is None else given.value)))]
 
     @property
     def operator(self) -> str:
@@ -66,7 +71,7 @@ def as_call(node: Node) -> MeasureCall | None:
         (left, right),
         parameter,
         node.children[-1] if joins else None,
-        measure.corpus_argument(arguments),
+        tuple(measure.corpus_arguments(arguments)),
     )
 
 
@@ -75,10 +80,10 @@ def _as_geo_call(function: str, node: Node) -> MeasureCall | None:
     if function == "distance" and count == 3:
         unit = node.children[2]  # an IRI, or an xsd:anyURI
         text: list[str | Node] = ["IF(isIRI(", unit, ") || DATATYPE(", unit, f") = <{XSD}anyURI>, STR(", unit, '), "")']
-        return MeasureCall(node, measure_named("geof:distance"), halves, Node("text", text), None, None)
+        return MeasureCall(node, measure_named("geof:distance"), halves, Node("text", text), None, ())
     if function in CONTACT | DISJOINT and count == 2:
         measure = measure_named(f"geof:{'sfIntersects' if function in DISJOINT else function}")
-        return MeasureCall(node, measure, halves, None, Node("literal", ["1"]), None, negated=function in DISJOINT)
+        return MeasureCall(node, measure, halves, None, Node("literal", ["1"]), (), negated=function in DISJOINT)
     return None
 
 
@@ -172,9 +177,11 @@ def _check(name: str, node: Node, evaluate: Evaluate) -> None:
         raise SparqlinkError(f"{error}{mend}") from None
     if call is None:
         raise SparqlinkError(f"there is no function link:{name}: {_suggestion(name)}")
-    if call.corpus and bare(call.corpus).kind != "iri":
-        raise SparqlinkError(f"the corpus of link:{name} is the IRI of a named graph, not {brief(call.corpus)}")
-    if call.corpus and call.parameter and not is_constant(call.parameter):
+    for graph in call.graphs:
+        if bare(graph).kind != "iri":
+            role = "each argument after the two resources" if call.measure.takes_iris else "the corpus"
+            raise SparqlinkError(f"{role} of link:{name} is the IRI of a named graph, not {brief(graph)}")
+    if call.graphs and call.parameter and not is_constant(call.parameter):
         raise SparqlinkError(f"the tokenizer of link:{name} is a constant, not {brief(call.parameter)}")
     if call.parameter and is_constant(call.parameter):
         given = evaluate(call.parameter)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -101,6 +101,10 @@ class Engine(Database):
         """Give the rows of a SELECT."""
         return self._table(_read(text, False, options, execution or self.execution()))
 
+    def isolated(self, work: Callable[..., Table], execution: Execution, *arguments: Any) -> Table:
+        """Give `work(engine, execution, *arguments)`, which only reads. A server does it within a query's limits."""
+        return work(self, execution, *arguments)
+
     def changed_rows(self, text: str, version: int, execution: Execution | None = None) -> RowChanges | str:
         """How the rows of a SELECT have changed since a version of the store, or why only all of them can tell."""
         from sparqlink.sparql.answer import executor_of
@@ -131,7 +135,7 @@ class Engine(Database):
     def checkpoint(self, text: str, execution: Execution | None = None) -> int:
         """Give the store's version, and keep what a later `changed_rows` needs to know of a query's corpora."""
         work = _read(text, False, {}, execution or self.execution())
-        if not footprint.corpora(work.request.tree):
+        if not footprint.corpora(work.request.tree) or footprint.link_graphs(work.request.tree):
             return self.changes.version
         from sparqlink.sparql.answer import executor_of
         from sparqlink.sparql.reweighing import keep_weights

@@ -10,6 +10,7 @@ from sparqlink.execute.inputs import read_inputs
 from sparqlink.execute.plan.operators import Score, SimilarityJoin, walk
 from sparqlink.execute.plan.rule import Atom, leaves
 from sparqlink.measures.cleaners import plain_texts
+from sparqlink.measures.neighbours import RELATIONS
 from sparqlink.measures.tfidf import Corpus
 from sparqlink.measures.tokens import Vocabulary, token_sets
 from sparqlink.storage.columns import Column, Numbers, Table
@@ -34,6 +35,8 @@ def reweighed_subjects(
     executor: Executor, query: str, version: int, variables: Collection[str]
 ) -> dict[str, set[str]] | str:
     """By variable, the subjects whose texts have other weights than at a version. Or why any row may have changed."""
+    if any(kind == RELATIONS for _, kind in executor.plan.corpora):
+        return "a graph that link:neighbours reads has changed, on which any row may depend"
     changed: dict[tuple[str | None, object], set[str]] = {}
     for graph, tokenizer, weights in _weights(executor):
         kept = executor.kept.get(_key(query, graph, tokenizer))

@@ -165,7 +165,7 @@ def test_a_distance_that_overflows_is_left_out_and_one_that_underflows_is_not(in
     assert two_best("minkowski", [[0.0]], [[0.1], [0.01], [5], [0.02]], 1000.0) == [[(1, 0.01), (3, 0.02)]]
 
 
-@pytest.mark.parametrize("name", MEASURES)
+@pytest.mark.parametrize("name", [name for name, measure in MEASURES.items() if not measure.takes_iris])
 def test_no_values_or_no_places_give_no_pairs(name):
     column = {"text": ["a"], "date": ["2024-01-01"]}.get(MEASURES[name].value_type, [[1, 2]])
     measure, probes, values, parameter = prepared(

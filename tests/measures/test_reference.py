@@ -13,7 +13,7 @@ FOLDER = Path(__file__).parents[2] / "docs" / "functions"
 PAGES = "\n".join(page.read_text("utf-8") for page in sorted(FOLDER.glob("*.md")))
 EXAMPLES = re.findall(r"^\| `(link:.+)` \| (`.+`|error) \|", PAGES, re.MULTILINE)
 QUERIES = re.findall(r"```sparql\n(.*?)```\s*```tsv\n(.*?)```", PAGES, re.DOTALL)
-(CORPUS,) = re.findall(r"```trig\n(.*?)```", PAGES, re.DOTALL)
+CORPUS = "".join(re.findall(r"```trig\n(.*?)```", PAGES, re.DOTALL))
 
 
 def select(query):

@@ -22,6 +22,7 @@ from sparqlink.jobs.why.report import Cause, Part, Rival, Why
 from sparqlink.jobs.why.standing import Standing, best_first, neighbours
 from sparqlink.jobs.why.trace import Row, Tracer
 from sparqlink.sparql.engine import Engine
+from sparqlink.sparql.outline import outline
 from sparqlink.sparql.request import read_request
 from sparqlink.storage.store import Store
 
@@ -106,7 +107,10 @@ class _Case:
             return "not run", f"{rule} The job has not run as it is now.", []
         if passes != standing.found:
             then = "found the pair" if standing.found else "did not find it"
-            return "not run", f"{rule} The last run {then}, so the data has changed since: run the job again.", []
+            since = "the data has changed since: run the job again"
+            if self.graph in (outline(self.tracer.probe.request.text).graphs or ()):
+                since = "the data has changed since, or its last round read other links than it wrote"
+            return "not run", f"{rule} The last run {then}, so {since}.", []
         changed = None not in (self.score, standing.score) and not math.isclose(
             self.score or 0, standing.score or 0, rel_tol=1e-6
         )

@@ -124,6 +124,11 @@ class Reading:
             text = self.probe.written(str(node).replace(f"<{iri}>", f"link:{call.measure.name}", 1))
         term = self._term(node, step)
         read = self._read([each for half in call.halves for each in half], step)
+        if call.measure.takes_iris and as_number(term):
+            pair = [self._term(half[0], step).value for half in call.halves]
+            found = self.probe.linked_neighbours(str(call.corpus), *pair)
+            read += tuple(("linked neighbours", f"<{a}> and <{b}>") for a, b in found[:_MOST_VALUES])
+            read += (("further linked neighbours", str(len(found) - _MOST_VALUES)),) * (len(found) > _MOST_VALUES)
         return Part("score", text, shown(term), as_number(term), values=read)
 
     def _term(self, node: Node, step: Step) -> Any:

@@ -9,6 +9,9 @@ from typing import Any
 import pyoxigraph as ox
 
 from sparqlink.errors import brief
+from sparqlink.execute.oxigraph import Oxigraph
+from sparqlink.execute.relations import read_evidence
+from sparqlink.execute.scans import ScanReader
 from sparqlink.execution import Execution
 from sparqlink.prefixes import LINK, XSD, unused_name
 from sparqlink.sparql.engine import Engine
@@ -85,6 +88,12 @@ class Inquirer:
         if most and len(found) > most:
             raise TooManyRowsError
         return found
+
+    def linked_neighbours(self, corpus: str, first: str, second: str) -> list[tuple[str, str]]:
+        """List what speaks for a pair in a call of `link:neighbours`."""
+        with self.engine.reading(self.execution) as store:
+            scanner = ScanReader(Oxigraph(store, "", {}, self.execution), self.engine.kept)
+            return read_evidence(scanner, corpus.split(" ")).witnesses(first, second)
 
     def name_of(self, node: Node) -> str:
         """The variable that stands for a blank node or an aggregate."""

@@ -1,7 +1,7 @@
 """The engine of a server. It hands the queries of jobs and the WHERE clauses of updates to query processes."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -42,7 +42,10 @@ class ServedEngine(Engine):
         execution = execution or self.execution()
         if not options and is_lookup(self, text, execution):
             return super().table(text, execution)
-        size, columns = self.processes.call(execution, _table, text, options)
+        return self.isolated(_select, execution, text, options)
+
+    def isolated(self, work: Callable[..., Table], execution: Execution, *arguments: Any) -> Table:
+        size, columns = self.processes.call(execution, _table, work, arguments)
         return Table(size, {name: make(*parts) for name, (make, *parts) in columns.items()})
 
     def outline_of_update(self, text: str, execution: Execution, **options: Any) -> Outline:
@@ -101,9 +104,13 @@ def _ground(context: Context, text: str, options: dict[str, Any]) -> GroundUpdat
         return ground_update(context, text, options)
 
 
-def _table(context: Context, text: str, options: dict[str, Any]) -> tuple[int, dict[str, Any]]:
+def _select(engine: Engine, execution: Execution, text: str, options: dict[str, Any]) -> Table:
+    return engine.table(text, execution, **options)
+
+
+def _table(context: Context, work: Callable[..., Table], arguments: tuple[Any, ...]) -> tuple[int, dict[str, Any]]:
     """Give each column as a function and its arguments, without the indexes and the unused terms that it has here."""
-    table = context.engine.table(text, context.execution, **options)
+    table = work(context.engine, context.execution, *arguments)
     columns: dict[str, Any] = {}
     for name, column in table.columns.items():
         if isinstance(column, Column):

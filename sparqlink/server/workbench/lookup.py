@@ -68,6 +68,8 @@ def explain(call: Call) -> Response:
             source, target = target, source
         answer = why(call.engine, graph, source, target, call.execution)
         pairs = [(answer.source, answer.target), *(rival[:2] for rival in answer.rivals)]
+        shown = (text for top in answer.parts for part in top.walk() for _, text in part.values)
+        pairs += [found.groups() for text in shown if (found := re.fullmatch(r"<(\S+)> and <(\S+)>", text or ""))]  # type: ignore[misc]
         names = {iri: results.resources.name(iri) for pair in pairs for iri in pair}
         return JSONResponse({"pair": results.describe(*pairs[0]), "why": answer.to_json() | {"names": names}})
 

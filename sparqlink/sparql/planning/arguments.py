@@ -51,7 +51,7 @@ class Arguments:
             parameter = call.measure.parameter(None if call.parameter is None else "" if given is None else given.value)
         except SparqlinkError:  # a wrong parameter that came through a BIND: an error in every row
             return None
-        corpus = bare(call.corpus).value if call.corpus else None
+        corpus = call.corpus
         for flipped, (left, right) in enumerate((call.halves, call.halves[::-1])):
             if self.sees(LEFT, *left) and self.sees(RIGHT, *right):
                 columns = tuple(self.name(LEFT, e) for e in left), tuple(self.name(RIGHT, e) for e in right)

@@ -47,11 +47,20 @@ def reads(operation: Node) -> set[Place]:
 
 
 def corpora(node: Node) -> set[str]:
-    """The graphs that calls of link:tfidf name as their corpus."""
+    """The graphs that calls of link:tfidf and link:neighbours name."""
+    return _named_by(node, "tfidf", slice(2, 3)) | _named_by(node, "neighbours", slice(2, None))
+
+
+def link_graphs(node: Node) -> set[str]:
+    """The graphs from which calls of link:neighbours take their links."""
+    return _named_by(node, "neighbours", slice(4, None))
+
+
+def _named_by(node: Node, measure: str, arguments: slice) -> set[str]:
     if not has_links(node):
         return set()
-    calls = [call for call in node.walk() if call.kind == "call" and call.value in (f"{LINK}tfidf", f"{LINK}tfidfJoin")]
-    return {graph.value for call in calls for graph in map(bare, call.children[2:3]) if graph.kind == "iri"}
+    calls = [call for call in node.walk() if call.kind == "call" and call.value.removesuffix("Join") == LINK + measure]
+    return {graph.value for call in calls for graph in map(bare, call.children[arguments]) if graph.kind == "iri"}
 
 
 def writes(operation: Node) -> set[Place]:

@@ -42,6 +42,12 @@ def literals(lines: str) -> Literals:
     return Literals(lexical, datatype)
 
 
+def iris(lines: str) -> Literals:
+    """Give the IRI on each line in place of a lexical form, and None for any other term."""
+    found = [term[1:-1] if term[:1] == "<" != term[1:2] else None for term in lines.split("\n")[:-1]]
+    return Literals(found, [None] * len(found))
+
+
 def as_lines(terms: list[str]) -> str:
     return "\n".join([*terms, ""])
 

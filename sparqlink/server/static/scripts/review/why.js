@@ -5,12 +5,14 @@ import { MEASURES, measureKey, UNITS } from "../measures.js";
 import { score } from "../words.js";
 
 export function whyView({ reason, parts, names }) {
-  const named = reason
-    .replaceAll("> <", "> ↔ <")
-    .replace(/<([^>]*)>/g, (whole, iri) => (Object.hasOwn(names, iri) ? `“${names[iri]}”` : whole));
+  const named = (text) =>
+    text
+      .replaceAll("> <", "> ↔ <")
+      .replace(/<([^>]*)>/g, (whole, iri) => (Object.hasOwn(names, iri) ? `“${names[iri]}”` : whole));
   const measured = new Map([...comparisons(parts)].map((each) => [each.text, each]));
   const steps = h("details", h("summary.muted.small", "Every step of the query"), parts.map(stepView));
-  return h("div.why", h("p", inPageWords(named)), [...measured.values()].map(comparisonView), steps);
+  const views = [...measured.values()].map((each) => comparisonView(each, named));
+  return h("div.why", h("p", inPageWords(named(reason))), views, steps);
 }
 
 const inPageWords = (reason) =>
@@ -29,7 +31,9 @@ function* comparisons(parts, parent, term) {
   }
 }
 
-function comparisonView({ text, score: value, values, adds }) {
+function comparisonView({ text, score: value, values: all, adds }, named) {
+  const neighbours = all.filter(([label]) => label.endsWith("linked neighbours"));
+  const values = all.filter((each) => !neighbours.includes(each));
   const [measure, tokenizer] = [text.match(/(\w+)>?\s*\(/)[1], text.match(/"(\w+)"\)$/)?.[1]];
   const halves = [values.slice(0, values.length / 2), values.slice(values.length / 2)];
   const variables = (half) =>
@@ -50,6 +54,7 @@ function comparisonView({ text, score: value, values, adds }) {
       adds !== null && h("span.muted.small.number", `adds ${score(adds)}`),
     ),
     h("p.muted.small.clipped", { title: compared }, compared),
+    neighbours.map(([label, each]) => h("p.muted.small.clipped", `${label}: ${named(each)}`)),
   );
 }
 

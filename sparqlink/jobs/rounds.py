@@ -1,0 +1,92 @@
+"""A job that reads its own links: answer its query again and again, each time with the links of the round before.
+
+The rounds run on a store in memory that shares the columns of the real one, so nobody sees their links.
+"""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+
+from sparqlink.errors import counted
+from sparqlink.execution import Execution
+from sparqlink.jobs.graphs.decisions import decided_pairs
+from sparqlink.jobs.graphs.difference import link_triples
+from sparqlink.jobs.job import Job
+from sparqlink.jobs.selection.links import select_links
+from sparqlink.jobs.selection.pairs import DECIDED, LINKED, REJECTED, Pairs, read_pairs
+from sparqlink.jobs.selection.policy import Policy
+from sparqlink.jobs.suspension import check_decisions
+from sparqlink.sparql.engine import Engine
+from sparqlink.sparql.request import read_request
+from sparqlink.sparql.syntax import footprint
+from sparqlink.storage.changes import overlap
+from sparqlink.storage.columns import Table, Terms
+from sparqlink.storage.transaction import Transaction
+from sparqlink.storage.triples import Triples, ends
+
+_UNSETTLED = 0.05
+"""A last round that changes more than this share of the links is worth a warning."""
+
+
+def last_round(engine: Engine, job: Job, execution: Execution) -> Table:
+    """Give the query's rows in the last round: the first that repeats earlier links, or the one numbered `rounds`."""
+    decisions = [each.as_row() for each in check_decisions(engine, job, Transaction()).in_force]
+    return engine.isolated(_iterate, execution, job.graph, job.query, job.policy, job.rounds, decisions)
+
+
+def _iterate(
+    engine: Engine,
+    execution: Execution,
+    graph: str,
+    query: str,
+    policy: Policy,
+    rounds: int,
+    decisions: list[tuple[str, str, int]],
+) -> Table:
+    decided = decided_pairs(decisions, Terms.of([]), policy.symmetric)
+    links, written, seen = select_links(decided, policy).having(LINKED), Triples(), set[bytes]()
+    with closing(Engine()) as scratch:
+        _copy(engine, execution, graph, query, policy, decided.having(REJECTED)).commit(scratch)
+        for number in range(rounds):
+            execution.advance("linking in rounds", number, rounds)
+            seen.add(_fingerprint(links))
+            transaction = Transaction()
+            written = transaction.rewrite(graph, written, link_triples(policy.predicate, links)).after
+            transaction.commit(scratch)
+            own = replace(execution, warnings=[], skipped=[], on_warning=None, progress=lambda *_: None)
+            rows = scratch.table(query, own)
+            found, _ = read_pairs(rows, links.resources, replace(own, warnings=[]))
+            pairs = decided.replacing(np.ones(len(decided), np.bool_), found, DECIDED)
+            before, links = links, select_links(pairs, policy).having(LINKED)
+            if _fingerprint(links) in seen:
+                break
+    for warning in own.warnings:  # those of earlier rounds are of links that are gone
+        execution.warn(warning)
+    execution.skipped += own.skipped
+    changed = len(links) + len(before) - 2 * int((links.rows_in(before) >= 0).sum())
+    if changed > _UNSETTLED * len(links):
+        mend = "the rule goes round in a circle" if _fingerprint(links) in seen else "raise rounds"
+        execution.warn(f"the links have not settled, as round {number + 1} changed {counted(changed, 'link')}: {mend}")
+    return rows
+
+
+def _copy(engine: Engine, execution: Execution, own: str, query: str, policy: Policy, rejected: Pairs) -> Transaction:
+    """Collect what the query reads, apart from the job's own links, and from rejected pairs among other links."""
+    operation, transaction = read_request(query).tree.children[-1], Transaction()
+    places, seeds = footprint.reads(operation), footprint.link_graphs(operation)
+    with engine.reading(execution):
+        for name in {str(graph) for graph, _ in places} - {own}:
+            graph = engine.graph(name, execution)
+            tables = {each: graph.column(each) for each in graph.predicates() if overlap([(name, each)], places)}
+            for predicate, table in tables.items():
+                if len(rejected) and (name in seeds or predicate == policy.predicate):
+                    pairs = Pairs.of(rejected.resources, *(end.codes_in(rejected.resources) for end in ends(table)))
+                    found = np.maximum(pairs.rows_in(rejected), pairs.rows_in(rejected, mirrored=True))
+                    tables[predicate] = table.where(found < 0)
+            transaction.insert(name, Triples(tables), first=True)
+    return transaction
+
+
+def _fingerprint(links: Pairs) -> bytes:
+    return np.sort(links.source.astype(np.int64) << 32 | links.target).tobytes()
