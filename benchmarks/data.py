@@ -6,6 +6,7 @@ surnames those of the 1990 US census (public domain) through the package `names`
 
 import json
 import random
+import re
 from functools import cache
 from importlib.resources import files
 
@@ -63,6 +64,24 @@ def person_names(count, seed=0, weighted=True):
 def people(size=100_000, weighted=True):
     """Two disjoint samples of distinct full names."""
     return two_samples(list(dict.fromkeys(person_names(3 * size, weighted=weighted))), size)
+
+
+def long_texts(size=20_000, length=2_000):
+    """Texts of words drawn from Python's manual. Half of the second sample are copies with up to 150 mistakes."""
+    from pydoc_data.topics import topics
+
+    chance, words = random.Random(0), re.findall("[a-z]+", " ".join(topics.values()).lower())
+    texts = [
+        " ".join(chance.choices(words, k=length // 4))[: length + chance.randint(-99, 99)] for _ in range(2 * size)
+    ]
+
+    def mistyped(text):
+        letters = list(text)
+        for _ in range(chance.randint(0, 150)):
+            letters[chance.randrange(len(letters))] = chance.choice("aeinrst")
+        return "".join(letters)
+
+    return texts[:size], [*map(mistyped, texts[: size // 2]), *texts[size:][: size // 2]]
 
 
 def positions(size=100_000):

@@ -294,7 +294,26 @@ def compiling(plot):
     return slowest <= 15
 
 
-PARTS = {part.__name__: part for part in (peers, scan, kinds, threads, memory, lookups, compiling)}
+def long_texts(plot):
+    """20,000 texts of 2,000 characters a side, on all cores."""
+    header("Work", "Index", "Pairs", "Time", "Target")
+    (left, right), met = data.long_texts(), True
+    for measure, threshold in ("trigram", 0.8), ("levenshteinSimilarity", 0.9):
+        join(left[:9], right[:9], measure, threshold, index="counts")  # compiles
+        pairs = join(left, right, measure, threshold)
+        seconds = pairs.stats.seconds
+        row(
+            f"{measure} {threshold}",
+            pairs.stats.index,
+            f"{len(pairs):,}",
+            f"{seconds:.1f} s",
+            f"10 s{verdict(seconds <= 10)}",
+        )
+        met &= seconds <= 10
+    return met
+
+
+PARTS = {part.__name__: part for part in (peers, scan, kinds, threads, memory, lookups, long_texts, compiling)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,12 +1,12 @@
-"""Weighted sums over several columns: `python -m benchmarks.sums [ROWS ...]`.
+"""Weighted sums over several columns: `python -m benchmarks.sums [ROWS ...] [--rule NAME]`.
 
 The people have the names of the US census and live in GeoNames' towns of the US, each as often as it is common. Streets
 are named after surnames. Half of the second table are copies of rows of the first, with mistakes and gaps.
 """
 
+import argparse
 import random
 import resource
-import sys
 import time
 
 import pandas as pd
@@ -72,13 +72,13 @@ def loaded(size):
     return store
 
 
-def main(sizes):
+def main(sizes, names):
     print("| Rule | Rows a side | Seconds | CPU seconds | Links | Peak memory, GB |\n|---|--:|--:|--:|--:|--:|")
-    for at, size in enumerate([5_000, *sizes]):  # the first run compiles
+    for at, size in enumerate([10_000, *sizes]):  # the first run compiles
         store = loaded(size)
-        for name, rule in RULES.items():
+        for name in names:
             began, used = time.perf_counter(), time.process_time()
-            links = sum(1 for _ in store.query(query(rule, optional=name == "levels")))
+            links = sum(1 for _ in store.query(query(RULES[name], optional=name == "levels")))
             seconds, used = time.perf_counter() - began, time.process_time() - used
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
             if at:
@@ -86,4 +86,8 @@ def main(sizes):
 
 
 if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or [20_000, 200_000])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", nargs="*", type=int, default=[20_000, 200_000], metavar="ROWS")
+    parser.add_argument("--rule", choices=list(RULES))
+    options = parser.parse_args()
+    main(options.sizes, [options.rule] if options.rule else RULES)
