@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache
-from itertools import combinations, islice, repeat
+from itertools import combinations, count, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from sparqlink.storage.store import Store
 
 Scored = dict[Link, float | None]
 _EXAMPLES = 300
+_LOOKUPS = 2000
 _MOST_PAIRS = 3_000_000
 
 
@@ -114,7 +115,7 @@ def evaluate(
         raise SparqlinkError(f"the number of mistakes to show must be 0 or more, not {worst}")
     with engine.reading() as store:
         links, waiting, symmetric, predicates = _read(engine, store, graph)
-        graphs_of = cache(lambda iri: _graphs_describing(store, iri, graph))
+        graphs_of = cache(_graph_finder(engine, store, graph))
         found = links | waiting
 
         def exists(iri: str) -> bool:
@@ -168,12 +169,13 @@ def _entities(engine: Engine, graph: str) -> list[list[str]]:
 
 def _connected(links: list[Link]) -> list[list[str]]:
     """Group the resources that true links connect, since those are one thing too."""
-    from scipy.cluster.hierarchy import DisjointSet
-
-    sets = DisjointSet(iri for link in links for iri in link)
+    groups: dict[str, list[str]] = {}
     for link in links:
-        sets.merge(*link)
-    return list(map(list, sets.subsets()))
+        small, large = sorted((groups.setdefault(iri, [iri]) for iri in link), key=len)
+        if small is not large:
+            large += small
+            groups.update(dict.fromkeys(small, large))
+    return list({id(group): group for group in groups.values()}.values())
 
 
 def _pairs_within(groups: list[list[str]], links: int) -> Iterator[Link]:
@@ -217,9 +219,25 @@ def _as_found(link: Link, found: Scored) -> Link:
     return (link[1], link[0]) if link[::-1] in found else link
 
 
-def _graphs_describing(store: Store, iri: str, graph: str) -> frozenset[object]:
-    own = {ox.NamedNode(name) for name in Graphs.of(graph)}
-    return frozenset({quad.graph_name for quad in store.quads_for_pattern(ox.NamedNode(iri), None, None)} - own)
+def _graph_finder(engine: Engine, store: Store, graph: str) -> Callable[[str], frozenset[object]]:
+    """Give a function that finds the graphs which describe a resource. After many look-ups it reads all subjects."""
+    own, asked = set(Graphs.of(graph)), count()
+
+    @cache
+    def subjects() -> dict[str, set[str]]:
+        names = {"", *(each.value for each in store.named_graphs() if isinstance(each, ox.NamedNode))} - own
+        found = {name: set[str]() for name in names}
+        for name, terms in found.items():
+            for column in (table.column("subject").encoded() for table in engine.graph(name).triples().values()):
+                terms.update(column.terms.tolist(column.used()[0]))
+        return found
+
+    def graphs_of(iri: str) -> frozenset[object]:
+        if next(asked) >= _LOOKUPS:
+            return frozenset(name for name, terms in subjects().items() if f"<{iri}>" in terms)
+        return frozenset({getattr(quad.graph_name, "value", "") for quad in engine.about(ox.NamedNode(iri))} - own)
+
+    return graphs_of
 
 
 def _sides(

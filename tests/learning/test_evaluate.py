@@ -3,6 +3,7 @@ import json
 import pytest
 
 from sparqlink import Job, LinkStore, SparqlinkError, SparqlinkWarning
+from sparqlink.learning import evaluation
 
 GRAPH = "urn:links"
 FOUND = "(1 1 0.9) (2 2 0.8) (3 4 0.7) (4 3 0.65) (5 5 0.6) (6 6 0.3)"
@@ -59,6 +60,16 @@ def test_the_worst_mistakes_come_first_with_their_values(store):
     assert [each.score for each in result.worst_missed] == [None, None, 0.3]
     assert "name: b4" in str(result)
     assert "\x1b" not in str(result)
+
+
+def test_reading_all_subjects_finds_the_resources_that_look_ups_find(store, monkeypatch):
+    def evaluated():
+        with pytest.warns(SparqlinkWarning, match="1 link of resources that the store lacks, such as <urn:b/9>"):
+            return store.evaluate(GRAPH, [*TRUE, (7, 9)])
+
+    by_look_ups = evaluated()
+    monkeypatch.setattr(evaluation, "_LOOKUPS", 0)
+    assert evaluated() == by_look_ups
 
 
 def test_the_curve_reaches_into_the_review_queue(store):

@@ -94,7 +94,7 @@ class _Case:
         cause: Cause = "rule"
         cause, rule = (cause, f"{passing}.") if passes else self.reading.failure()
         # The whole query has the last word, where the parts may mislead or would blame changed data.
-        unsure = not self.tracer.is_exact or (has_run and passes != standing.found)
+        unsure = not self.tracer.is_exact or (has_run and not standing.decision and passes != standing.found)
         if unsure and passes != self.tracer.finds(self.source, self.target):
             passes, passing = not passes, "The query as a whole gives the pair"
             cause, rule = "condition", f"{passing}." if passes else _NOT_AS_A_WHOLE
