@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = sorted(page for pattern in ("*.md", "docs/**/*.md", "functions/*.md") for page in ROOT.glob(pattern))
 BLOCK = re.compile(r"^(?:<!-- (not run|output) -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SCHEDULER = "tcp://127.0.0.1:8786"
 

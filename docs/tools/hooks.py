@@ -10,7 +10,7 @@ from pathlib import Path
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).parents[2]
-OUTSIDE = ("README.md", "CHANGELOG.md", "fixtures/airports/README.md", "examples/*.py")
+OUTSIDE = ("README.md", "CHANGELOG.md", "functions/*.md", "fixtures/airports/README.md", "examples/*.py")
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)# ]+")
 
 

@@ -1,7 +1,7 @@
 """`link:neighbours`: how far the neighbours of two resources are linked to each other.
 
 It follows Suchanek, Abiteboul and Senellart's PARIS in that the links themselves tell which relations correspond. The
-definition is in docs/functions/neighbours.md. Since hubs give no evidence, few pairs have any, and all of it is worked
+definition is in functions/neighbours.md. Since hubs give no evidence, few pairs have any, and all of it is worked
 out at once as a product of sparse matrices.
 """
 

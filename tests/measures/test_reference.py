@@ -1,4 +1,4 @@
-"""The examples of docs/functions/, on plain pyoxigraph."""
+"""The examples of functions/, on plain pyoxigraph."""
 
 import re
 from pathlib import Path
@@ -9,7 +9,7 @@ import pytest
 from sparqlink import PREFIXES, custom_functions
 from sparqlink.measures import HELPERS, MEASURES
 
-FOLDER = Path(__file__).parents[2] / "docs" / "functions"
+FOLDER = Path(__file__).parents[2] / "functions"
 PAGES = "\n".join(page.read_text("utf-8") for page in sorted(FOLDER.glob("*.md")))
 EXAMPLES = re.findall(r"^\| `(link:.+)` \| (`.+`|error) \|", PAGES, re.MULTILINE)
 QUERIES = re.findall(r"```sparql\n(.*?)```\s*```tsv\n(.*?)```", PAGES, re.DOTALL)
