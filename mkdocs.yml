@@ -33,6 +33,9 @@ nav:
   - Recipes:
       - recipes/best-match.md
       - recipes/deduplicate.md
+      - recipes/people.md
+      - recipes/organisations.md
+      - recipes/several-sources.md
       - recipes/vocabularies.md
       - recipes/places.md
       - recipes/choose-a-measure.md
@@ -47,8 +50,8 @@ nav:
       - files.md
       - remote.md
       - jobs.md
-      - scheduling.md
       - learning.md
+      - link-graphs.md
       - entities.md
       - why.md
       - export.md
@@ -70,7 +73,6 @@ nav:
       - reference/commands.md
       - reference/python.md
       - reference/job-keys.md
-      - link-graphs.md
   - Explanation:
       - indexes.md
       - scaling.md
