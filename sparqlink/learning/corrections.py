@@ -49,7 +49,7 @@ class Corrections:
         self.prior[:3] = -1.0 * estimate.nothing, 0.7, 2.0
         ways = np.array([len(candidates.fields[field]) for field, _ in candidates.ways])
         self.spread = np.concatenate(
-            [[5.0 if estimate.nothing else 2.0, 0.4, 2.0], [3.0] * len(further), 0.7 / np.sqrt(ways)]
+            [[5.0 if estimate.nothing else 2.0, 0.4, 2.0], [3.0] * len(further), 1.5 / np.sqrt(ways)]
         )
         likely = chance * (places < links / 2) * (not estimate.nothing)
         unlikely = 1.0 * (~near & self.counted) * (np.arange(len(chance)) % (1 + len(chance) // 3000) == 0)

@@ -163,10 +163,11 @@ def learn_from_store(
     random = np.random.default_rng([seed, len(labels.answers)])
     interview = Interview(ask, questions, candidates, labels, execution)
     if ask or labels.answers or labels.rejected:
-        corrections, before = Corrections(candidates, draft.estimate), draft
+        corrections = Corrections(candidates, draft.estimate)
         interview.teach(corrections, draft.choice.links, random)
-        draft = with_answers(corrections, draft, labels.marks(candidates), cardinality)
-        held_out, recalled = (held_out, recalled) if draft is before else (0, 0)
+        other = with_answers(corrections, draft, labels.marks(candidates), cardinality)
+        if interview.prefers(other, draft, random):
+            draft, held_out, recalled = other, 0, 0
     sample = interview.check(draft, random)
 
     counts, links = draft.estimate.counts, draft.choice.links

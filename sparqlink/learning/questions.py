@@ -1,13 +1,14 @@
-"""The learner's questions: first those that teach it most, then a random sample of its links to check them."""
+"""The learner's questions: those that teach it most, a test of what they changed, and a random sample of its links."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
+from sparqlink.jobs.selection.entities import group
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.corrections import Corrections
 from sparqlink.learning.labelling import Labels
@@ -15,15 +16,17 @@ from sparqlink.learning.matching import Pair
 from sparqlink.learning.search import Choice
 from sparqlink.learning.teaching import Draft
 from sparqlink.learning.truth import Link
-from sparqlink.measures.arrays import Mask
+from sparqlink.measures.arrays import Floats, Mask
 
 Ask = Callable[[str, str], bool | None]
 """Whether a source and a target are one thing; None for "cannot tell". It raises EOFError to end the questions."""
 
-_CHECKING = 0.4
-"""The share of the questions that check the finished rule."""
+_TEACHING = 0.5
+"""This share of the questions teaches. A third of the rest tests the new rule, and the others check the last."""
+_LEAST_SAMPLE, _SIGNIFICANT = 4, 1.85
+"""A new rule must win by so many standard errors, which eight of ten answers do."""
 _MISSED = 5
-"""One in so many of the other questions looks for a missed link."""
+"""One in so many teaching questions looks for a missed link."""
 
 
 class Sample(NamedTuple):
@@ -44,7 +47,7 @@ class Interview:
     def teach(self, corrections: Corrections, links: Mask, random: np.random.Generator) -> None:
         """Ask about doubtful pairs, and now and then about one that may be a link which the rule misses."""
         marks = self.labels.marks(self.candidates)
-        for number in range(1, self.left - int(_CHECKING * self.left) + 1):
+        for number in range(1, math.ceil(_TEACHING * self.left) + 1):
             at = None if number % _MISSED else corrections.missed(marks, links, random)
             at = corrections.question(marks, random) if at is None else at
             if at is None or not self._put(pair := self._pair(at)):
@@ -52,17 +55,37 @@ class Interview:
             answer = self.labels.answers[pair]
             marks.asked[at], marks.true[at], marks.false[at] = True, answer is True, answer is False
 
+    def prefers(self, new: Draft, old: Draft, random: np.random.Generator) -> bool:
+        """Tell whether a new rule is right on clearly more of the pairs on which it differs from the old.
+
+        Fresh questions on a random sample of them decide, since the new rule was fitted to the answers so far. If no
+        more can be asked, those answers must do.
+        """
+        changed, marks = new.choice.links != old.choice.links, self.labels.marks(self.candidates)
+        fresh = self._sample(new.estimate.counts * (changed & ~marks.asked), self.left // 3, random)
+        judged = np.flatnonzero(changed & (marks.true & ~marks.listed | marks.false))
+        verdicts = {at: each for at, each in fresh.items() if each is not None}
+        if len(verdicts) < _LEAST_SAMPLE:
+            verdicts |= dict(zip(judged.tolist(), marks.true[judged].tolist(), strict=True))
+        gain = sum(1 if new.choice.links[at] == verdict else -1 for at, verdict in verdicts.items())
+        settled = old.estimate.nothing or len(verdicts) == changed.sum()
+        return gain > 0 if settled else gain >= _SIGNIFICANT * math.sqrt(len(verdicts)) > 0
+
     def check(self, draft: Draft, random: np.random.Generator) -> Sample:
         """Ask about pairs that the job takes for one thing. Leaving out known ones would slant the sample."""
         if not self.left:
             return Sample()
-        counts = draft.estimate.counts * _claimed(self.candidates, draft.choice)
-        rows, known, verdicts = np.flatnonzero(counts), self.labels.pairs, []
-        for at in rows[np.argsort(random.exponential(1 / counts[rows]))[: self.left]].tolist():
+        verdicts = self._sample(draft.estimate.counts * _claimed(self.candidates, draft.choice), self.left, random)
+        return Sample(*map(list(verdicts.values()).count, (True, False, None)))
+
+    def _sample(self, counts: Floats, size: int, random: np.random.Generator) -> dict[int, bool | None]:
+        """Draw candidates by how many pairs each stands for, and give their verdicts, which may be known already."""
+        rows, known, verdicts = np.flatnonzero(counts), self.labels.pairs, {}
+        for at in rows[np.argsort(random.exponential(1 / counts[rows]))[:size]].tolist():
             if self._pair(at) not in known and not self._put(self._pair(at)):
                 break
-            verdicts.append(self.labels.verdict(self._pair(at)))
-        return Sample(*map(verdicts.count, (True, False, None)))
+            verdicts[at] = self.labels.verdict(self._pair(at))
+        return verdicts
 
     def answers(self) -> dict[Link, bool | None]:
         return {self.classes.iris(pair): answer for pair, answer in self.labels.answers.items()}
@@ -87,10 +110,9 @@ class Interview:
 
 
 def _claimed(candidates: Candidates, choice: Choice) -> Mask:
-    """Give the links, and among duplicates also the pairs that share a partner, since those end in one entity."""
-    if not candidates.classes.same or choice.duplicate_free:
+    """Give the links, or the pairs within entities where the sample holds all the links that form those."""
+    if not (candidates.classes.same and candidates.searched[0].all()) or choice.duplicate_free:
         return choice.links
-    left, right, links = candidates.left, candidates.right, choice.links
-    graph = coo_array((np.ones(links.sum()), (left[links], right[links])), candidates.sizes)
-    partners = (graph + graph.T).tocsr()
-    return np.asarray(links | (partners[left] * partners[right]).sum(axis=1).astype(np.bool_))
+    links = np.column_stack(candidates.ends)[choice.links]
+    entity = group(candidates.sizes[0], links, choice.scores[choice.links], links[:0], links[:0], strong=True)
+    return np.asarray(entity[candidates.left] == entity[candidates.right])

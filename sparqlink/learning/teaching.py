@@ -61,14 +61,8 @@ def _from_listed(candidates: Candidates, draft: Draft, listed: Mask) -> Estimate
 
 
 def with_answers(corrections: Corrections, draft: Draft, marks: Marks, cardinality: str | None) -> Draft:
-    """Give the corrected draft if it is right on significantly more of the judged pairs, by a sign test."""
-    true, false = marks.true & ~marks.listed, marks.false
-    if not ((true | false) & (draft.choice.links != true)).any():
+    """Give the draft that the answers and the rejected pairs suggest, which is the same if it agrees with them all."""
+    if not ((marks.true & ~marks.listed | marks.false) & (draft.choice.links != marks.true)).any():
         return draft
     estimate = corrections.corrected(marks)
-    other = Draft(estimate, choose_rule(corrections.candidates, estimate, cardinality))
-    changed = (true | false) & (draft.choice.links != other.choice.links)
-    gain = 2 * int((changed & (other.choice.links == true)).sum()) - int(changed.sum())
-    return (
-        other if gain >= _SIGNIFICANT * np.sqrt(changed.sum()) > 0 or (draft.estimate.nothing and gain > 0) else draft
-    )
+    return Draft(estimate, choose_rule(corrections.candidates, estimate, cardinality))
