@@ -10,6 +10,7 @@ import sys
 import threading
 import warnings
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,7 +24,7 @@ from sparqlink.jobs.graphs.catalog import in_order
 from sparqlink.jobs.job import Job
 from sparqlink.server.isolation.engine import ServedEngine
 from sparqlink.server.serving import GRACE, Server, listen, share_one_heap
-from sparqlink.server.settings import Settings
+from sparqlink.server.settings import LOCAL_MAX_BODY, Settings
 from sparqlink.storage.interrupts import ENDINGS
 
 _JOB_GRACE = 60
@@ -59,8 +60,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="for a request (default: %(default)g)",
     )
+    about = (
+        f"size of a request's body (default: {LOCAL_MAX_BODY:,}, or {usual.max_body:,} if other machines can send one)"
+    )
+    limits.add_argument("--max-body", type=count, metavar="BYTES", help=about)
     for flag, metavar, default, about in [
-        ("--max-body", "BYTES", usual.max_body, "size of a request's body"),
         ("--max-memory", "BYTES", usual.max_memory, "memory that one query or update may take"),
         ("--max-requests", "N", usual.max_requests, "requests worked on at a time"),
     ]:
@@ -101,9 +105,9 @@ def _settings(arguments: argparse.Namespace) -> Settings:
     token = os.environ.get("SPARQLINK_TOKEN", "").strip() or None
     if token and not re.fullmatch(r"[!-~]+", token):
         raise SparqlinkError("SPARQLINK_TOKEN travels in a header, so it must be printable ASCII without spaces")
-    names: tuple[str, ...] = ("host", "port", "read_only", "timeout", "max_body", "max_requests", "max_memory")
+    names: tuple[str, ...] = ("host", "port", "read_only", "timeout", "max_requests", "max_memory")
     names += ("max_pairs", "max_results")
-    return Settings(
+    settings = Settings(
         token=token,
         temporary=arguments.store is None,
         allowed_hosts=frozenset(arguments.allow_host),
@@ -112,6 +116,7 @@ def _settings(arguments: argparse.Namespace) -> Settings:
         reconciled_graphs=tuple("" if each == "default" else named_node(each).value for each in arguments.reconcile),
         **{name: getattr(arguments, name) for name in names},
     )
+    return replace(settings, max_body=arguments.max_body or (settings.max_body if settings.exposed else LOCAL_MAX_BODY))
 
 
 def _announce(server: Server, store: Path | None) -> None:

@@ -3,6 +3,9 @@
 import ipaddress
 from dataclasses import dataclass, field
 
+LOCAL_MAX_BODY = 128_000_000
+"""The default of `sparqlink serve` where only this machine can reach it: room for a table of a million rows."""
+
 
 @dataclass(frozen=True)
 class Settings:

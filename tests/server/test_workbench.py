@@ -279,6 +279,23 @@ def test_two_windows_never_overwrite_each_others_rule_unasked(client, visit):
     assert client.get("/api/jobs/file?graph=urn:links:atlas-timetable").json()["text"] == file
 
 
+def test_the_learner_is_steered_and_any_two_columns_are_a_position(client, visit):
+    page = visit(client, "builder")
+    page.get_by_text("Steer the learner").click()
+    page.get_by_label("Compare only").fill("label=name:organisation")
+    button(page, "Learn the rule").click()
+    button(page, "Enough").click()
+    expect(page.locator(".learned tbody tr")).to_have_text([re.compile("^label ~ nameorganisation")])
+    button(page, "Compare positions").click()
+    for choice in page.get_by_role("dialog").get_by_role("combobox").all():
+        choice.select_option(index=1)
+    dialog(page, "Add")
+    expect(page.get_by_role("status")).to_contain_text("link")
+    expect(page.locator(".preview [aria-busy=true]")).to_have_count(0)
+    button(page, "Open as a query").click()
+    expect(page.get_by_label("SPARQL query")).to_have_value(re.compile("link:haversine"))
+
+
 def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, visit):
     client = serve(Job(job.graph, job.query.replace("0.7", "0.3"), accept=0.905, cardinality="one-to-one"))
     page = visit(client, "review")
@@ -451,6 +468,9 @@ def test_the_jobs_page_shows_the_scores_and_follows_a_run_and_a_failure(serve, j
     button(page, "Run now").click()
     expect(page.get_by_role("alert")).to_contain_text("extra.nt")
     expect(page.locator(".runs .badge")).to_have_text(["Failed", "Completed", "Completed"])
+    page = visit(client, "lookup?iri=urn:atlas:oslo")
+    expect(page.get_by_role("note")).to_contain_text("last run failed")
+    expect(page.get_by_role("status")).to_have_text("not in the data, or no longer")
 
 
 def test_pairs_are_accepted_rejected_and_undone_from_the_keyboard(serve, job, visit):

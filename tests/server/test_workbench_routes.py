@@ -1,7 +1,9 @@
+import io
 from itertools import product
 from urllib.parse import unquote
 
 import pytest
+import xlsxwriter
 
 from sparqlink.jobs.job import Job
 
@@ -135,6 +137,20 @@ def test_a_function_that_sparql_lacks_is_named_with_what_was_meant(client, call,
     answer = client.post("/workbench/run", json={"text": f"SELECT * {{ ?s ?p ?a\nFILTER({call} = STR(1)) }}"}).json()
     assert f"no function {call.partition('(')[0]}: did you mean {meant}?" in answer["error"]
     assert (answer["line"], answer["column"]) == (2, 8)
+
+
+@pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
+def test_a_workbook_lists_its_sheets_and_an_isbn_that_is_the_id_can_be_compared(serve):
+    client, content = serve(data=None), io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        for sheet in map(book.add_worksheet, ("Books", "Old")):
+            sheet.write_row(0, 0, ["isbn", "mail"])
+            sheet.write_row(1, 0, ["978-0-14-143951-8", "emma@example.org"])
+    upload(client, "a.xlsx", content.getvalue()).raise_for_status()
+    found = client.post("/workbench/files/preview", json={"name": "a.xlsx", "graph": "urn:new"}).json()
+    assert (found["sheets"], found["id"], found["columns"][1]["kind"]) == (["Books", "Old"], "isbn", "email")
+    assert [warns for note, warns in found["notes"] if "'Old'" in note] == [True]
+    assert client.rows("SELECT ?isbn { GRAPH <urn:t> { ?s col:isbn ?isbn } }") == [("978-0-14-143951-8",)]
 
 
 def test_an_upload_tells_nothing_of_the_servers_files(serve, tmp_path):

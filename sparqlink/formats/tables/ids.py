@@ -49,6 +49,8 @@ _SHARED_VALUE = re.compile(
 """Words for what many rows may have in common, although it is a code or a number."""
 _INDEX_NAMES = ("_", "column_1", "unnamed_0", "index")
 _NAME_WORD = re.compile(r"name|title|label")
+_PUBLIC_CODE = re.compile(r"(?:^|_)(?:isbn|issn|ean|gtin|upc|doi)\d*(?:_|$)")
+"""Such an id means the same in another table, so it is worth comparing."""
 _IRI = r"<?[A-Za-z][\w+.-]*:\S+"
 _CODE = r"#?[A-Za-z]+[-_./#]?[0-9][\w./-]*|[0-9]+[-_]?[A-Za-z][\w-]*|[0-9a-fA-F-]{32,36}"
 _PERIOD = (
@@ -63,7 +65,7 @@ def with_id(reading: Reading, grid: Grid, position: int, *, is_set: bool) -> Rea
     name, sample = grid.names[position], grid.values(position)[1][:SAMPLE]
     of_names = _NAME_WORD.search(name) or 2 * pc.match_substring(sample, " ").true_count > len(sample)
     is_value = not _named_like_id(grid.headers[position], name) and bool(of_names or len(grid.names) == 1)
-    return replace(reading, id=name, id_is_set=is_set, id_is_value=is_value)
+    return replace(reading, id=name, id_is_set=is_set, id_is_value=is_value or bool(_PUBLIC_CODE.search(name)))
 
 
 def first_column(grid: Grid) -> int:
@@ -85,7 +87,7 @@ def with_stand_in(reading: Reading, grid: Grid, notes: Notes) -> Reading:
         found = "the first column only numbers the rows, so sorting or inserting rows would suspend decisions on them"
         notes.warn(f'{found}: set the option id to another column or to false, or to "{name}" to keep the numbers')
     named = _named_like_id(grid.headers[position], name)
-    identifies = named or (not _SHARED_VALUE.search(name) and _valued_like_ids(ids))
+    identifies = (named or (not _SHARED_VALUE.search(name) and _valued_like_ids(ids))) and not _PUBLIC_CODE.search(name)
     is_value = (
         not identifies or len(grid.names) == 1 or (grid.format == "frame" and not named and not all_match(ids, _IRI))
     )

@@ -4,8 +4,9 @@ A file's note holds the `graph` and `options` last tried. Once it is loaded, `lo
 the `graphs` that it filled. A file that is to take another's place names it in `replaces`.
 """
 
+import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,18 +15,23 @@ import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.errors import SparqlinkError, StoppedError
+from sparqlink.errors import NothingToCompareError, SparqlinkError, StoppedError
+from sparqlink.formats.containers import read_bytes
 from sparqlink.formats.loading import Source, read_sources, write_sources
+from sparqlink.formats.notes import Notes
 from sparqlink.formats.recognition import TABLE_FORMATS, format_of_extension
 from sparqlink.formats.tables.reading import DATES, NUMBERS
 from sparqlink.formats.tables.table import TableRows
 from sparqlink.jobs.inputs.declaration import writable_graph
+from sparqlink.learning.kinds import with_kinds
+from sparqlink.learning.profiles import Contents
 from sparqlink.prefixes import COLUMN
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.uploads import without_folder
 from sparqlink.server.workbench.editor import clip, describe_term
 from sparqlink.server.workbench.notes import JsonFolder
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Change
 from sparqlink.storage.columns.conversion import Numbering, texts_of
 from sparqlink.storage.graphs import is_empty
@@ -33,6 +39,7 @@ from sparqlink.storage.store import Store
 from sparqlink.storage.triples import Triples, ends
 
 SHOWN_ROWS = 6
+_SAMPLED_ROWS = 500
 NEW_VERSION = "new version of "
 """Stands before the name of a file until it has been checked and loaded, so that the old one stays till then."""
 _TYPES = dict.fromkeys(NUMBERS, "number") | dict.fromkeys(DATES, "date")
@@ -56,6 +63,11 @@ def preview(call: Call) -> Response:
             (without_folder(note, path).removeprefix(f"{name}: "), note in source.notes.warned) for note in report.notes
         ]
         about = {"format": report.format, "triples": report.triples, "graphs": _graphs(source), "notes": remarks}
+        if source.table and (sheet := source.table.reading.layout.sheet):
+            from python_calamine import CalamineWorkbook
+
+            book = CalamineWorkbook.from_filelike(io.BytesIO(read_bytes(path)))
+            shown |= {"sheet": sheet, "sheets": book.sheet_names}
         return JSONResponse(about | shown | {"lost": _losses(call, graph, source.graphs.get(graph, Triples()))})
 
 
@@ -170,11 +182,15 @@ def _rows(call: Call, table: TableRows) -> dict[str, Any]:
         for subject, value in zip(subjects.tolist(), texts_of(objects).to_pylist(), strict=True):
             cells[subject].setdefault(predicate.removeprefix(COLUMN), []).append(value)
     types = {name: _TYPES.get(column.reading.type, column.reading.type) for name, column in table.columns.items()}
+    kinds = _kinds(call, table)
     sizes = {name: column.size for name, column in table.columns.items()}
     return {
         "id": reading.id,
         "resources": len(table.subjects.terms),
-        "columns": [{"name": name, "type": types.get(name), "values": sizes.get(name, 0)} for name in reading.names],
+        "columns": [
+            {"name": name, "type": types.get(name), "kind": kinds.get(COLUMN + name), "values": sizes.get(name, 0)}
+            for name in reading.names
+        ],
         "rows": [
             {
                 "iri": iri,
@@ -184,6 +200,20 @@ def _rows(call: Call, table: TableRows) -> dict[str, Any]:
             for iri, row in ((term[1:-1], row) for term, row in cells.items())
         ],
     }
+
+
+def _kinds(call: Call, table: TableRows) -> dict[str, str]:
+    """Tell what the learner takes each column for, going by the first rows."""
+    first = table.subjects.take(slice(_SAMPLED_ROWS)).tolist()
+    sample = Triples({name: each.where(ends(each)[0].among(first)) for name, each in table.triples.items()})
+    with closing(Engine()) as engine, suppress(NothingToCompareError):
+        write_sources(engine, [Source(Notes(""), "nt", "urn:sample", rdf={"urn:sample": (sample, 0)})], replace=True)
+        contents = Contents(engine, "urn:sample", call.execution)
+        found = with_kinds(contents.profile(None, contents.members(None)), {}).properties
+        return {
+            path[0]: each.kind.replace("coordinates", "place") for each in found for path in each.paths if not path[1:]
+        }
+    return {}
 
 
 def _losses(call: Call, graph: str, new: Triples) -> dict[str, Any]:

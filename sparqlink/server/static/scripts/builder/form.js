@@ -74,7 +74,7 @@ export function pairsView(draft, update) {
   const place = h("button.quiet", { onclick: () => positionDialog([sources, targets], addPair) }, "Compare positions…");
   fit();
   draw();
-  return [list, h("footer.own", source, h("span.muted", "↔"), target, add, place)];
+  return [list, h("footer.own", source, h("span.muted", "↔"), target, add), h("footer", place)];
 }
 
 /** Any two columns of a side can be its position. */
@@ -100,6 +100,7 @@ function positionDialog(sides, onchoose) {
 
 function pairView(pair, draft, update) {
   const { comparison, strength } = pair;
+  const remarks = h("p.muted.small", { hidden: !pair.used });
   const controls = h("div.fields", { hidden: !pair.used });
   const set = (name) => (value) => update((comparison[name] = value));
   const amount = (label, name) => {
@@ -129,13 +130,12 @@ function pairView(pair, draft, update) {
         field("Cleaning", select(Object.entries(cleaners), cleaner, set("cleaner"))),
       UNITS[measure] && !stepped && amount(`Half at ${UNITS[measure]}`, "scale"),
       amount("Weight", "weight"),
-      levelWords(comparison) && h("p.muted.small.wide", levelWords(comparison)),
-      comparison.emptied && h("p.muted.small.wide", "A value of which cleaning leaves nothing counts as missing."),
     );
+    fill(remarks, levelWords(comparison), comparison.emptied && " · empty after cleaning counts as missing");
   }
   function toggle(event) {
     pair.used = event.target.checked;
-    controls.hidden = !pair.used;
+    controls.hidden = remarks.hidden = !pair.used;
     update();
   }
   draw();
@@ -169,6 +169,7 @@ function pairView(pair, draft, update) {
       comparison.joined ? "joined into one text" : examples.every(Boolean) && examples.map(glimpse).join(" ↔ "),
     ),
     controls,
+    remarks,
   );
 }
 

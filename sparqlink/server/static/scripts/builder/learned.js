@@ -15,20 +15,25 @@ const LEVELS = {
 export const comparisonName = (comparison) =>
   ["source", "target"].map((side) => pathName(comparison[side]) || JOINED[comparison.joined]).join(" ↔ ");
 
+const closeWords = (measure, bound) => (UNITS[measure] ? `within ${bound} ${UNITS[measure]}` : `from ${bound}`);
+
 /** What a learned comparison counts, as shares of its weight. */
 export function levelWords({ measure, levels = [], low = 0, high = 1 }) {
   if (!levels.length && !low && high === 1) return null;
   const percent = (share) => `${Math.round(100 * share)}%`;
-  const close = (bound) => (UNITS[measure] ? `within ${bound} ${UNITS[measure]}` : `from ${bound}`);
-  const steps = levels.map(({ test, bound, share }) => `${LEVELS[test] ?? close(bound)}: ${percent(share)}`);
+  const steps = levels.map(
+    ({ test, bound, share }) => `${LEVELS[test] ?? closeWords(measure, bound)}: ${percent(share)}`,
+  );
   const rest = low === high ? percent(low) : `${percent(low)} to ${percent(high)} by the measure`;
   return `Of its weight · ${[...steps, `${steps.length ? "otherwise: " : ""}${rest}`].join(" · ")}`;
 }
 
-const blockWords = ({ comparisons, floor }) =>
-  floor === null
-    ? `the same ${comparisons.map(comparisonName).join(" and ")}`
-    : `${comparisonName(comparisons[0])} from ${floor} by ${MEASURES[measureKey(comparisons[0].measure, comparisons[0].tokenizer)] ?? comparisons[0].measure}`;
+function blockWords({ comparisons, floor }) {
+  if (floor === null) return `the same ${comparisons.map(comparisonName).join(" and ")}`;
+  const [{ measure, tokenizer }] = comparisons;
+  const name = MEASURES[measureKey(measure, tokenizer)] ?? measure;
+  return `${comparisonName(comparisons[0])} ${closeWords(measure, floor)} (${name})`;
+}
 
 /** Every part of the rule that no other control shows, each with a box that takes it out. */
 export function limitsView({ rule, dropped }, update) {

@@ -52,6 +52,7 @@ export function fileCard(file, { signal, onload, ondismiss }) {
     h("div.stack.notices"),
     h("div"),
   ];
+  const sheetField = h("div", { hidden: true });
   const newest = newestOnly(signal);
   const graph = h("input", { value: file.graph, spellcheck: false, disabled: inPlace, onchange: () => preview(true) });
   const request = () => posting({ name, graph: (file.graph = graph.value.trim()), options, replaces });
@@ -137,6 +138,15 @@ export function fileCard(file, { signal, onload, ondismiss }) {
         .map(([note, warns]) => (warns ? warning : remark)(inPageWords(note))),
     );
     fill(idField, found.columns && field("Id", idChoice(found)));
+    const sheets = found.sheets?.map((sheet) => [sheet, sheet]) ?? [];
+    sheetField.hidden = sheets.length < 2;
+    fill(
+      sheetField,
+      field(
+        "Sheet to read",
+        select(sheets, found.sheet, (sheet) => set("sheet", sheet)),
+      ),
+    );
     const focused = rows.contains(document.activeElement) && document.activeElement.ariaLabel;
     const left = rows.firstChild?.scrollLeft ?? 0;
     fill(
@@ -162,7 +172,7 @@ export function fileCard(file, { signal, onload, ondismiss }) {
 
   function rowsView({ id, columns, rows, resources }) {
     const shown = columns.filter((column) => column.name !== id || column.values);
-    function head({ name, type, values }) {
+    function head({ name, type, kind, values }) {
       const choices = Object.entries(type === "geometry" ? { geometry: "Geometry" } : TYPES);
       const choose = (value) => set("types", { ...options.types, [name]: value });
       const control = select(choices, options.types?.[name] ?? type ?? "text", choose, {
@@ -171,7 +181,8 @@ export function fileCard(file, { signal, onload, ondismiss }) {
       const gaps =
         values < resources &&
         h("span.muted", ` ${values ? `${Math.max(1, Math.floor((100 * values) / resources))}% filled` : "empty"}`);
-      return h("th", { scope: "col" }, h("p", h("b", name), gaps), control);
+      const taken = kind && kind !== type && h("span.muted", { title: "What the learner takes it for" }, ` ${kind}`);
+      return h("th", { scope: "col" }, h("p", h("b", name), gaps), control, taken);
     }
     const cell = (text) => h("td.clipped", { title: text ?? "" }, text);
     const body = rows.map((row) =>
@@ -235,7 +246,7 @@ export function fileCard(file, { signal, onload, ondismiss }) {
     h("summary.muted.small", "More reading options"),
     h("div.options", Object.entries(OPTIONS).map(optionField)),
   );
-  const controls = h("div.padded.options", field("Graph", graph), idField, more);
+  const controls = h("div.padded.options", field("Graph", graph), sheetField, idField, more);
   const heading = h(
     "header",
     icon("file"),

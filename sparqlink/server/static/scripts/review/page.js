@@ -201,16 +201,10 @@ export async function reviewPage(root, parameters, signal) {
     icon("upload"),
     "Upload",
   );
-  const title = h(
-    "div.row",
-    h("h1", graph),
-    views,
-    h("span.grow"),
-    jobPicker(jobs, job, "review"),
-    range,
-    download,
-    upload,
-  );
+  const title = [
+    h("div.row", h("h1.grow", graph), jobPicker(jobs, job, "review")),
+    h("div.row", views, h("span.grow"), range, download, upload),
+  ];
   const [counterparts] = await Promise.all([get("workbench/counterparts", { graph }, signal), queue.load()]);
   await act(() => {});
   const side = h("aside.side", search, h("section", order, list));
