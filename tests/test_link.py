@@ -101,3 +101,14 @@ def test_rdf_gives_links(cli, tmp_path):
         (tmp_path / f"{name}.ttl").write_text("\n".join(lines))
     expected = {f"<urn:a:{number}> <http://www.w3.org/2002/07/owl#sameAs> <urn:b:{number}> ." for number in range(60)}
     assert set(cli("link", "a.ttl", "b.ttl").stdout.splitlines()) == expected
+
+
+def test_a_long_table_keeps_its_partners_and_no_cell_of_it_runs_as_a_formula(cli, tmp_path):
+    notes = ["plain", "=1+1", "-5", " @x", "é", ""]
+    rows = "".join(f"{number},k{number},{notes[number % 6]}\n" for number in range(70_000))
+    (tmp_path / "a.csv").write_text(f"id,key,note\n{rows}", encoding="utf-8")
+    query = "SELECT * { GRAPH <urn:a> { ?source col:key ?k } GRAPH <urn:b> { ?target col:key ?k } }"
+    (tmp_path / "job.toml").write_text(Job("urn:links", query).to_toml())
+    found = rows_of(cli("link", "a.csv", "a.csv", "--rule", "job.toml").stdout)
+    assert [row["match_id"] for row in found] == [str(number) for number in range(70_000)]
+    assert [row["note"] for row in found] == (["plain", "'=1+1", "-5", "' @x", "é", ""] * 12_000)[:70_000]

@@ -71,6 +71,7 @@ def link_and_write(
         with opened(output or sys.stdout.buffer) as file:
             written = counted(write_table(table, file, format, linkage.execution.check), "row")
     else:
+        linkage.record_tables()
         options = {"merged": True} if merged else {}
         size = export(linkage.engine, linkage.results.graph, output or sys.stdout.buffer, format, **options)
         written = counted(size, "triple" if merged else "link")

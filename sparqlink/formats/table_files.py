@@ -12,6 +12,7 @@ from sparqlink.execute.frames import import_library
 from sparqlink.formats.names import free_name
 from sparqlink.formats.sheet_cells import as_strings, term_cells
 from sparqlink.formats.spreadsheets import FORMULA, HARMLESS
+from sparqlink.measures.arrays import Mask
 from sparqlink.storage.columns import Table
 from sparqlink.storage.columns.arrow import (
     Strings,
@@ -21,8 +22,10 @@ from sparqlink.storage.columns.arrow import (
     matching,
     replaced,
     signs_in,
+    starts_of,
     strings,
     text,
+    where,
 )
 from sparqlink.storage.columns.conversion import as_text, as_values, terms_of
 
@@ -92,11 +95,8 @@ def delimited_lines(batch: Any, delimiter: str, end: str = "\r\n") -> Strings:
     for cells in (cells for cells in columns if signs_in(cells, ";")):
         risky |= matching(cells, rf'(?s).*;"*{FORMULA}.*')
     for at, cells in enumerate(columns):
-        if (
-            not pa.types.is_primitive(batch.columns[at].type)
-            and (formulas := matching(cells, f"(?s){FORMULA}.*")).any()
-        ):
-            cells = replaced(cells, formulas & ~matching(cells, HARMLESS), lambda own: joined("'", own))
+        if not pa.types.is_primitive(batch.columns[at].type):
+            cells = replaced(cells, _formulas(cells), lambda own: joined("'", own))
         needs = (
             risky | matching(cells, rf'(?s).*["\r\n\x{{{ord(delimiter):x}}}].*')
             if signs_in(cells, f'"\r\n{delimiter}')
@@ -104,6 +104,16 @@ def delimited_lines(batch: Any, delimiter: str, end: str = "\r\n") -> Strings:
         )
         columns[at] = replaced(cells, needs, lambda own: joined('"', pc.replace_substring(own, '"', '""'), '"'))
     return joined(pc.binary_join_element_wise(*columns, text(delimiter)), end)
+
+
+def _formulas(cells: Strings) -> Mask:
+    """Find the cells that a spreadsheet would run. The first byte of most shows that they are not among them."""
+    starts = starts_of(cells)
+    initials = np.append(np.frombuffer(as_buffer(cells), np.uint8), np.uint8(0))[starts[:-1] - starts[0]]
+    found = np.asarray((initials < ord("0")) | (initials > ord("z")) | (initials == ord("=")) | (initials == ord("@")))
+    found[found] = ~matching(where(cells, found), HARMLESS)
+    found[found] = matching(where(cells, found), f"(?s){FORMULA}.*")
+    return found
 
 
 def _write_json(table: Any, output: BinaryIO, format: str, check: Callable[[], None]) -> None:

@@ -11,6 +11,7 @@ from sparqlink.errors import NothingToCompareError, SparqlinkError
 from sparqlink.execute.progress import terminal_progress
 from sparqlink.formats.loading import Source, read_sources, write_sources
 from sparqlink.formats.sources import name_of
+from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.inputs.keys import shared_types
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.results import Results
@@ -18,6 +19,7 @@ from sparqlink.jobs.run import materialize
 from sparqlink.learning.learned import Learned
 from sparqlink.learning.learner import graphs_for, inputs_for, learn_from_store
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.transaction import Transaction
 
 _NO_PAIRS = "SELECT ?source ?target { VALUES (?source ?target) { } }"
 
@@ -81,6 +83,15 @@ class Linkage:
         if not Path(file).absolute().parent.is_dir():
             raise SparqlinkError(f"cannot write {file}: there is no folder {Path(file).parent}")
 
+    def record_tables(self) -> None:
+        """Tell the store how the tables' cells were typed, which an export from their graphs needs."""
+        transaction = Transaction()
+        for graph, source in zip(self.graphs, self.sources, strict=True):
+            TableRecord.of(self.engine, graph).write(
+                transaction, [source.table] if source.table else [], replacing=True
+            )
+        transaction.commit(self.engine)
+
     def _read(self) -> None:
         declared = {each.graph: each.options for each in self.rule.input if not each.endpoint} if self.rule else {}
 
@@ -93,7 +104,9 @@ class Linkage:
 
     def _write(self, sources: Sequence[Source]) -> None:
         for source in sources:
-            write_sources(self.engine, [source], replace=len(source.graphs) == 1, execution=self.execution)
+            write_sources(
+                self.engine, [source], replace=len(source.graphs) == 1, record=False, execution=self.execution
+            )
 
     def _learn(self, steering: dict[str, Any]) -> Job:
         filled = [graph for graph in self.graphs if not self.engine.graph(graph).is_empty()]

@@ -28,7 +28,9 @@ def matched_rows(linkage: Linkage, form: str) -> Any:
         return _links(linkage, form)
     rows, own = _own(linkage, 0, form)
     with linkage.engine.reading():
-        repeated, columns = find_matches(linkage.results, rows, len(own), _format(form))
+        repeated, columns = find_matches(
+            linkage.results, rows, len(own), _format(form), partners=linkage.sources[1].table or True
+        )
     if is_frame(linkage.given[1]):
         match, match_id = list(columns)[:2]
         columns[match_id] = _labels(linkage, columns[match], columns[match_id])
@@ -54,6 +56,7 @@ def entity_rows(linkage: Linkage, form: str, *, with_source: bool) -> Any:
 
 def merged_rows(linkage: Linkage, form: str, policy: object, *, origins: bool) -> Any:
     """Give one record for each entity."""
+    linkage.record_tables()
     with linkage.engine.reading():
         merger = Merger.read(linkage.results, with_objects=False)
         return _in(form, merged_records(merger, _format(form), policy, origins=origins))

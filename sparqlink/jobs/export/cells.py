@@ -91,12 +91,12 @@ def with_markers(texts: Strings, parts: Sequence[Property], resources: Column) -
     return texts
 
 
-def as_columns(properties: Sequence[Property], taken: Collection[str], prefix: str = "") -> dict[str, list[Property]]:
+def as_columns(properties: Sequence[Property], taken: Collection[str]) -> dict[str, list[Property]]:
     """Put the properties of one predicate together, under its local name."""
     by_predicate, columns = defaultdict[str, list[Property]](list), dict[str, list[Property]]()
     for each in properties:
         by_predicate[each.predicate].append(each)
     for predicate, parts in by_predicate.items():
         name = predicate.removeprefix(COLUMN) if predicate.startswith(COLUMN) else local_name(predicate)
-        columns[free_name(prefix + (name or predicate), {*taken, *columns})] = parts
+        columns[free_name(name or predicate, {*taken, *columns})] = parts
     return columns

@@ -12,13 +12,14 @@ from sparqlink.formats.names import free_name
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.table_files import as_frame, cells_for
 from sparqlink.formats.tables.record import TableRecord
+from sparqlink.formats.tables.table import TableRows
 from sparqlink.formats.tables.typed import one_array
 from sparqlink.jobs.export.cells import Property, Values, as_columns, read_properties, with_markers
 from sparqlink.jobs.export.own_rows import OwnRows, read_own_rows
 from sparqlink.jobs.results import Results
 from sparqlink.measures.arrays import Array, offsets, ranges, sort_order
 from sparqlink.storage.columns import Column
-from sparqlink.storage.columns.arrow import Strings, numbers, sort_order_of, take, text
+from sparqlink.storage.columns.arrow import Strings, numbers, sort_order_of, spread, strings, take, text
 from sparqlink.storage.columns.conversion import Numbering, texts_of
 
 
@@ -48,20 +49,29 @@ def beside(own: Any, repeated: Array, columns: dict[str, Any]) -> Any:
 
 
 def find_matches(
-    results: Results, rows: OwnRows, size: int, format: str, *, partners: bool = True, taken: Collection[str] = ()
+    results: Results,
+    rows: OwnRows,
+    size: int,
+    format: str,
+    *,
+    partners: bool | TableRows = True,
+    taken: Collection[str] = (),
 ) -> tuple[Array, dict[str, Any]]:
     """Give, for each row of the result, which of the table's `size` rows it repeats, and the new columns.
 
-    Without `partners`, there are only the columns about entities. No new column has one of the `taken` names.
+    Without `partners`, there are only the columns about entities. Given their table, its cells are taken as they are,
+    which spares spelling them anew from their graph. No new column has one of the `taken` names.
     """
+    table = None if isinstance(partners, bool) else partners
     is_source, is_target = (rows.graph in side for side in results.sides)
     directions = [0] * is_source + [1] * (is_target and (results.symmetric or not is_source))
     only_entities = not partners or (results.has_entities and results.inputs == [rows.graph])
     graphs = [] if only_entities else list(dict.fromkeys(each for end in directions for each in results.sides[1 - end]))
-    properties, links = read_properties(results.engine, graphs), results.links
+    properties, links = read_properties(results.engine, [] if table else graphs), results.links
     ends = [Column(links.resources, codes) for codes in (links.source, links.target)]
     members = results.entities() if results.has_entities else ()
-    resources = Numbering([rows.subjects, *(each.subjects for each in properties), *ends, *members])
+    others = [table.subjects] if table else [each.subjects for each in properties]
+    resources = Numbering([rows.subjects, *others, *ends, *members])
     resource, taken = np.full(size, -1), {*rows.grid.headers, *taken}
     resource[rows.grid.rows] = resources.of(rows.subjects)
     repeated, columns = np.arange(size), dict[str, Any]()
@@ -73,12 +83,19 @@ def find_matches(
         matched, score = np.append(other, -1)[link], np.append(scores, np.nan)[link]
         used, partner = resources.column(matched).used()
         used = np.arange(len(resources)) if used is None else used
-        records = [TableRecord.of(results.engine, graph) for graph in graphs]
+        row = np.full(len(resources), -1)
+        row[used] = np.arange(len(used))
+        if table:
+            ids, cells = _cells_of_table(table, row[resources.of(table.subjects)], len(used), format)
+        else:
+            ids = _ids([TableRecord.of(results.engine, graph) for graph in graphs], resources.column(used))
+            parts = as_columns(properties, ())
+            cells = {name: _cells_of_graph(own, resources, row, used, format) for name, own in parts.items()}
         columns[free_name("match", taken)] = texts_of(resources.column(matched))
-        columns[free_name("match_id", taken)] = take(_ids(records, resources.column(used)), partner)
+        columns[free_name("match_id", taken)] = take(ids, partner)
         columns[free_name("match_score", taken)] = numbers(score, "float64", valid=~np.isnan(score))
-        for name, parts in as_columns(properties, {*taken, *columns}, "match_").items():
-            columns[name] = take(_partners_cells(parts, resources, used, format), partner)
+        for name, values in cells.items():
+            columns[free_name(f"match_{name}", {*taken, *columns})] = take(values, partner)
     if members:
         entity = np.arange(len(resources) + 1)
         entity[resources.of(members[0])], entity[-1] = resources.of(members[1]), -1
@@ -112,8 +129,26 @@ def _ids(records: list[TableRecord], partners: Column) -> Strings:
     return pc.if_else(pc.equal(found, text("")), text(None), found)
 
 
-def _partners_cells(parts: list[Property], resources: Numbering, used: Array, format: str) -> Any:
-    row = np.full(len(resources), -1)
-    row[used] = np.arange(len(used))
+def _cells_of_table(table: TableRows, row: Array, size: int, format: str) -> tuple[Strings, dict[str, Any]]:
+    """Give the ids and the cells of `size` partners. `row` says which of them each row of the table is, or is -1."""
+    grid, cells, place = table.grid, {}, np.full(size, -1)
+    for name, column in table.columns.items():
+        terms = column.cells  # which a format of plain text never looks at
+        if format not in ("csv", "tsv"):
+            terms = column.terms()[1]
+            terms = (
+                spread(terms, np.flatnonzero(~column.markers), len(column.cells))
+                if len(terms) < len(column.cells)
+                else terms
+            )
+        values = Values(row[column.rows], column.cells, terms)
+        cells[name] = cells_for(format, *values.take(np.flatnonzero(values.rows >= 0)).cells(size))
+    if table.reading.id:
+        place[row[row >= 0]] = np.flatnonzero(row >= 0)
+    ids = take(grid.texts(grid.names.index(table.reading.id)) if table.reading.id else strings([]), place)
+    return pc.if_else(pc.equal(ids, text("")), text(None), ids), cells
+
+
+def _cells_of_graph(parts: list[Property], resources: Numbering, row: Array, used: Array, format: str) -> Any:
     texts, terms = Values.of((part, row[resources.of(part.subjects)]) for part in parts).cells(len(used))
     return cells_for(format, with_markers(texts, parts, resources.column(used)), terms)

@@ -178,11 +178,28 @@ def read_pairs(rows: Table, resources: Terms, execution: Execution) -> tuple[Pai
 
 def number_ends(rows: Table, resources: Terms) -> tuple[Terms, Array, Array]:
     """Give the numbering, extended by the IRIs that it lacks, and the number of each row's ?source and ?target."""
-    (source_terms, source), (target_terms, target) = (
-        _used_terms(rows.column(end).encoded()) for end in ("source", "target")
-    )
+    columns = [rows.column(end).encoded() for end in ("source", "target")]
+    if not len(resources) and rows.size > _BATCH and (found := _number_plain_iris(columns)):
+        return found
+    (source_terms, source), (target_terms, target) = map(_used_terms, columns)
     resources, numbers = number(resources, source_terms + target_terms)
     return resources, numbers[: len(source_terms)][source], numbers[len(source_terms) :][target]
+
+
+def _number_plain_iris(columns: list[Column]) -> tuple[Terms, Array, Array] | None:
+    """Number the terms of two columns in Arrow, if each is an IRI whose form shows it to be valid."""
+    from sparqlink.storage.columns.arrow import all_match
+    from sparqlink.storage.columns.conversion import Numbering, as_terms, terms_of
+
+    if any((column.codes < 0).any() for column in columns):
+        return None
+    numbering = Numbering(columns)
+    used, codes = numbering.column(np.concatenate([numbering.of(column) for column in columns])).used()
+    spelled = terms_of(numbering.column(np.arange(len(numbering)) if used is None else used))
+    if not all_match(spelled, r"<[a-z]+:(?://[a-z0-9.-]+/|\w)[\w.~:/-]*(?:#[\w.~-]*)?>"):
+        return None
+    source, target = codes.astype(np.int32).reshape(2, -1)
+    return as_terms(spelled), source, target
 
 
 def _used_terms(column: Column) -> tuple[list[str], Array]:

@@ -83,6 +83,8 @@ class Terms:
 
     def find(self, terms: Sequence[str]) -> Array:
         """The position of each of these terms, or -1. The first search builds a lookup table, which stays."""
+        if not len(terms):
+            return np.empty(0, np.int32)
         lookup = self._lookup = self._lookup or _Lookup(self)
         found = np.fromiter(map(lookup.positions.get, terms, repeat(-1)), np.int32, len(terms))
         found[found >= len(self)] = -1  # added by an extension that shares the table
