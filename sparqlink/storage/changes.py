@@ -72,8 +72,9 @@ class ChangeLog:
                     self._latest[graph, predicate] = self.version, self._latest.get((graph, predicate), (0, 0))[1]
                     self._writes.append((self.version, (graph, predicate), "\n".join(subjects)))
                     self._subjects += len(subjects)
-            if len(self._writes) > _MOST_WRITES:
-                self._merge_oldest()
+            for share in (2, 1):
+                if len(self._writes) > _MOST_WRITES:
+                    self._merge_oldest(len(self._writes) // share)
             while self._subjects > MOST_SUBJECTS or len(self._writes) > _MOST_WRITES:
                 self._forget_oldest()
             if len(self._latest) > _MOST_PLACES:
@@ -147,10 +148,10 @@ class ChangeLog:
                 "marks": dict(self._marks),
             }
 
-    def _merge_oldest(self) -> None:
-        """The older half of the writes becomes one for each place, dated as the last of them."""
+    def _merge_oldest(self, count: int) -> None:
+        """So many of the oldest writes become one for each place, dated as the last of them."""
         merged: dict[Place, set[str]] = {}
-        for _ in range(len(self._writes) // 2):
+        for _ in range(count):
             at, place, subjects = self._writes.popleft()
             self._subjects -= subjects.count("\n") + 1
             merged.setdefault(place, set()).update(subjects.split("\n"))
