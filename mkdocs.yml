@@ -37,6 +37,7 @@ nav:
       - recipes/organisations.md
       - recipes/several-sources.md
       - recipes/vocabularies.md
+      - recipes/knowledge-graphs.md
       - recipes/places.md
       - recipes/choose-a-measure.md
       - recipes/keep-links-fresh.md

@@ -25,8 +25,8 @@ from sparqlink.storage.columns import Table, Terms
 from sparqlink.storage.transaction import Transaction
 from sparqlink.storage.triples import Triples, ends
 
-_UNSETTLED = 0.05
-"""A last round that changes more than this share of the links is worth a warning."""
+_UNSETTLED = 0.2
+"""Some weak links always come and go. A last round that changes more than this share of all is worth a warning."""
 
 
 def last_round(engine: Engine, job: Job, execution: Execution) -> Table:

@@ -108,9 +108,13 @@ class Learned:
         """Write the commented job, with its inputs relative to the file."""
         folder = Path(path).resolve().parent
         inputs = [replace(each, file=path_from(folder, Path(str(each.file)))) for each in self.inputs]
-        text = commented(self.rule, write_job(self.rule, self.graph, inputs), f"{self.summary()}\n\n{self.table()}")
+        text = replace(self, inputs=tuple(inputs)).text()
         with replace_atomically(path) as file:
             file.write(text.encode())
+
+    def text(self) -> str:
+        """Give the job file, with its comments."""
+        return commented(self.rule, self.job, f"{self.summary()}\n\n{self.table()}")
 
     def __str__(self) -> str:
         source, target = (

@@ -1,6 +1,7 @@
 """Learn a job from data: match the properties, find candidates, judge them, and weigh the evidence of each field."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from sparqlink.errors import SparqlinkError, counted
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
 from sparqlink.execute.progress import terminal_progress
 from sparqlink.execution import Execution
 from sparqlink.formats.containers import plain_name
@@ -27,6 +28,7 @@ from sparqlink.learning.labelling import Labels, pair_up, resources_of, verdicts
 from sparqlink.learning.learned import Learned, describe_fields, examples
 from sparqlink.learning.profiles import Contents
 from sparqlink.learning.questions import Ask, Interview
+from sparqlink.learning.relations import learn_from_relations
 from sparqlink.learning.rule import Rule, check_cardinality
 from sparqlink.learning.scope import Scope
 from sparqlink.learning.search import choose_rule
@@ -38,6 +40,10 @@ from sparqlink.measures.cleaners import local_name
 from sparqlink.sparql.engine import Engine
 
 QUESTIONS = 50
+_LABELS_UNUSED = (
+    "these graphs are linked through their relations, which takes no truth and no questions: accept or reject pairs "
+    "with `sparqlink decide`, which the next run builds on, or name properties with `on` to learn a rule on values"
+)
 
 
 def learn(
@@ -119,11 +125,13 @@ def learn_from_store(
     answers: str | os.PathLike[str] | None = None,
     truth_columns: dict[str, str] | None = None,
     execution: Execution | None = None,
+    relations: bool = True,
     **read_options: Any,
 ) -> Learned:
     """Do as `learn` does, for graphs of a store. The decisions made on the link graph `graph` serve as labels too.
 
-    `execution` hears of the progress and can stop it. The store is not locked while a question is open.
+    `execution` hears of the progress and can stop it. The store is not locked while a question is open. Without
+    `relations`, the job never follows relations in rounds, so that its `rule` says all of it.
     """
     pooled = isinstance(source, list | tuple)
     if pooled and (target is not None or not source):
@@ -145,7 +153,15 @@ def learn_from_store(
 
     with terminal_progress(execution):
         with engine.reading(execution):
-            contents = [Contents(engine, each, execution) for each in graphs]
+            contents = [Contents(engine, each, execution, bare=True) for each in graphs]
+        steered = on or ignore or source_class or target_class or cardinality not in (None, "one-to-one")
+        free = relations and len(graphs) == 2 and not (pooled or steered)
+        if free and (learned := learn_from_relations(engine, contents[0], contents[1], graph, execution)):
+            if truth is not None or ask or kept:
+                warnings.warn(_LABELS_UNUSED, SparqlinkWarning, stacklevel=2)
+            return learned
+        for each in contents:
+            each.require_values()
         steering, listed = Steering(contents, on, ignore, pooled=pooled and len(graphs) > 1), Truth([], [])
         if truth is not None:
             same = pooled or len(graphs) == 1

@@ -1,7 +1,7 @@
-"""What a graph holds: its classes, and for each the properties that have values, also one step away."""
+"""What a graph holds: its classes, and for each the properties that have values, also some steps away."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, pairwise
@@ -27,8 +27,8 @@ MAX_VALUES = 10
 """So many values of one property are read for each resource."""
 MAX_PROPERTIES = 40
 MAX_CLASSES = 12
-_MIN_COVERAGE = 0.02, 0.1
-"""A property must have this share of the fullest one's values: one of the resource itself, and one a step away."""
+_MIN_COVERAGE = 0.02, 0.1, 0.5
+"""A property must have this share of the fullest one's values: one of the resource itself, and those further away."""
 _TYPE = PREFIXES["rdf"] + "type"
 
 
@@ -224,7 +224,8 @@ class Profile:
 class Contents:
     """One graph's triples, read once. Its nodes are numbered in the order of their IRIs."""
 
-    def __init__(self, engine: Engine, graph: str, execution: Execution) -> None:
+    def __init__(self, engine: Engine, graph: str, execution: Execution, *, bare: bool = False) -> None:
+        """With `bare`, the caller may do without values, and otherwise calls `require_values`."""
         self.graph = named_node(graph).value
         reader = engine.graph(self.graph, execution)
         with engine.reading(execution):
@@ -255,6 +256,10 @@ class Contents:
                 self._read_literals(predicate, own[~mask], column.take(~mask))
         self.resources &= self.iris != ""
         self._corpora: dict[str, Hashable] = {}
+        if not (bare and self.resources.any()):
+            self.require_values()
+
+    def require_values(self) -> None:
         if not self.resources.any() or not self.values:
             raise NothingToCompareError(f"the graph <{self.graph}> has no resource with an IRI and a value to compare")
 
@@ -314,11 +319,10 @@ class Contents:
         """Read the usual properties of some resources, or with `wanted` any that it accepts."""
         nodes = np.flatnonzero(members)
         found: dict[Path, Cells] = {(predicate,): cells.take(nodes) for predicate, (_, cells) in self.values.items()}
-        for step, links in self.links.items():
-            neighbours = links.take(nodes)
-            for predicate, (_, cells) in self.values.items() if step != _TYPE and len(neighbours.codes) else ():
+        for steps, neighbours in self._reached(members):
+            for predicate, (_, cells) in self.values.items():
                 if len((further := cells.take(neighbours.codes)).codes):
-                    found[step, predicate] = Cells(further.codes, further.starts[neighbours.starts])
+                    found[(*steps, predicate)] = Cells(further.codes, further.starts[neighbours.starts])
         filled = {path: np.count_nonzero(cells.counts) for path, cells in found.items() if not wanted or wanted(path)}
         paths = sorted(filled, key=lambda path: (-filled[path], len(path), path))[:MAX_PROPERTIES]
         usual = (
@@ -328,6 +332,22 @@ class Contents:
         )
         properties = [each for each in usual if len(each.texts)]
         return Profile(self, type, self.iris[nodes].tolist(), nodes, properties, wanted is not None)
+
+    def _reached(self, members: Mask) -> Iterator[tuple[Path, Cells]]:
+        """Give the nodes one step from each member, and two steps if the way leads through helpers to no member.
+
+        A helper is a blank node, or a resource without a class.
+        """
+        nodes, steps = np.flatnonzero(members), {step: links for step, links in self.links.items() if step != _TYPE}
+        helpers = ((self.iris == "") | self.members("")) & ~members
+        for step, links in steps.items():
+            if len((near := links.take(nodes)).codes):
+                yield (step,), near
+            if 2 * len(near.codes) >= len(nodes) and helpers[near.codes].all():
+                for second, onward in steps.items():
+                    few = 0 < onward.counts[near.codes].sum() <= MAX_VALUES * len(nodes)
+                    if few and not members[(far := onward.take(near.codes)).codes].any():
+                        yield (step, second), Cells(far.codes, far.starts[near.starts])
 
     def _property(self, path: Path, cells: Cells) -> Property:
         texts, placeholders = self.values[path[-1]][0], self.placeholders[path[-1]]

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
@@ -13,10 +15,11 @@ from sparqlink.learning.profiles import Contents, Profile
 from sparqlink.learning.sources import pool
 from sparqlink.learning.steering import Steering
 from sparqlink.learning.truth import Link
-from sparqlink.measures.arrays import Mask, distinct
+from sparqlink.measures.arrays import Mask, Positions, distinct
 from sparqlink.prefixes import expanded
 
 _NEARLY_ALL = 0.95
+_MOST = 0.8
 
 
 class Scope(NamedTuple):
@@ -69,7 +72,7 @@ def _scope(
     in_scope = shared and any((side.among(shared) & each).any() for side, each in zip(contents, members, strict=True))
     if shared & known or not in_scope:  # a known link shows that equal IRIs mean nothing
         shared = set()
-    excluded = [() if type else _parts(side, known) for side, type in zip(contents, types, strict=True)]
+    excluded = [() if type else _parts(side, known, shared) for side, type in zip(contents, types, strict=True)]
     sides: list[Profile] = []
     for side, type, kept, names in zip(contents, types, members, excluded, strict=True):
         for left_out in [*map(side.members, names), *([side.among(shared)] if shared else [])]:
@@ -90,7 +93,7 @@ def _common_class(side: Contents, examples: set[str]) -> str | None:
     return min(usual, key=lambda name: (side.classes[name].sum(), name), default=None)
 
 
-def _parts(side: Contents, known: set[str]) -> tuple[str, ...]:
+def _parts(side: Contents, known: set[str], shared: set[str]) -> tuple[str, ...]:
     """Find the classes, such as addresses, whose members each belong to one resource of another class, or to parts."""
     if not side.classes:
         return ()
@@ -108,4 +111,23 @@ def _parts(side: Contents, known: set[str]) -> tuple[str, ...]:
     while new := [name for name, members in open_classes.items() if are_parts(members)]:
         names += new
         parts |= np.any([open_classes.pop(name) for name in new], axis=0)
-    return tuple(names) if (side.resources & side.described & ~parts).any() else ()
+    if not (side.resources & side.described & ~parts).any():
+        names, parts = [], np.zeros_like(parts)
+    if "" not in names and not linked[classes[""]].any():
+        names += [""] * _are_helpers(side, owner, owned, classes[""], side.among(shared), parts)
+    return tuple(names)
+
+
+def _are_helpers(
+    side: Contents, subjects: Positions, objects: Positions, untyped: Mask, shared: Mask, parts: Mask
+) -> bool:
+    """Tell whether the resources without a class form small webs, each around one resource that has a class."""
+    wholes, untyped = side.resources & ~(untyped | shared | parts), untyped & ~shared
+    inner = untyped | (side.iris == "")
+    within, size = inner[subjects] & inner[objects], len(inner)
+    edges = coo_array((np.ones(within.sum()), (subjects[within], objects[within])), (size, size))
+    webs = connected_components(edges, directed=False)[1].astype(np.int64)
+    ends, others = np.append(subjects, objects), np.append(objects, subjects)
+    touching = distinct((webs[ends] << 32 | others)[inner[ends] & wholes[others]]) >> 32
+    around_one = (np.bincount(touching, minlength=size) == 1) & (np.bincount(webs, untyped, size) <= untyped.sum() / 4)
+    return bool(around_one[webs[untyped]].sum() > _MOST * untyped.sum())

@@ -41,6 +41,14 @@ def test_a_run_that_would_remove_most_links_goes_ahead_only_when_forced(serve):
     assert run(client, force=True)["links"] == 0
 
 
+def test_a_job_that_reads_its_own_links_runs_on_a_server(serve):
+    query = """SELECT ?source ?target { { ?source <urn:p> ?target } UNION
+      { GRAPH <urn:links> { ?a owl:sameAs ?b } ?a <urn:next> ?source . ?b <urn:next> ?target } }"""
+    client = serve(Job("urn:links", query, rounds=5), data=None)
+    client.update("INSERT DATA { <urn:a> <urn:p> <urn:b> ; <urn:next> <urn:c> . <urn:b> <urn:next> <urn:d> }")
+    assert run(client)["links"] == 2
+
+
 def test_a_decision_leaves_the_queue_outlives_a_run_and_can_be_undone(serve, job):
     client = serve(job)
     queue = client.get("/api/review", params=LINKS).json()

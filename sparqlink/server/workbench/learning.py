@@ -56,6 +56,7 @@ def _learn(call: Call, task: Task) -> Response:
             keeping(ask, file)(*pair)
         settings: dict[str, Any] = {"ask": ask, "answers": file, "execution": call.execution}
         settings |= {name: call.field(name, list, []) for name in ("on", "ignore")}
+        settings["relations"] = False  # the form shows a rule, and cannot show rounds
         learned = learn_from_store(call.engine, *graphs, graph=call.field("graph", str, "") or None, **settings)
     with changing_draft(call, *graphs) as note:
         note["settled"] = len(note["answers"])
