@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sparqlink.measures import custom_functions
     from sparqlink.store import LinkStore
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "PREFIXES",
     "Job",

@@ -43,12 +43,11 @@ def _matches(linkage: Linkage) -> str:
 
 def _entities(linkage: Linkage) -> str:
     with linkage.engine.reading():
-        members, entities = linkage.results.entities()
-    if not len(members):
+        sizes = np.bincount(linkage.results.entities()[1].codes)
+    if not len(sizes := sizes[sizes > 1]):
         return "Found no duplicates."
-    sizes = np.bincount(entities.codes)
-    groups = counted(int(np.count_nonzero(sizes)), "group")
-    return f"Found {counted(len(members), 'record')} with duplicates, in {groups}. The largest has {sizes.max():,}."
+    found = f"{counted(int(sizes.sum()), 'record')} with duplicates, in {counted(len(sizes), 'group')}"
+    return f"Found {found}. The largest has {sizes.max():,}."
 
 
 def _wrapped(text: str) -> str:
