@@ -10,8 +10,10 @@ from sparqlink.learning.profiles import Property
 from sparqlink.measures.arrays import Array, Floats, Positions, offsets
 from sparqlink.measures.tokens import Vocabulary, token_sets
 
-_POSTINGS = {"word3grams": 25_000_000, "words": 8_000_000}
+_POSTINGS = 25_000_000
 """About how many entries of the inverted file one search reads. Each probe leaves out its commonest tokens for that."""
+_FEW_WORDS = 20
+"""Among records of fewer words, the common ones find little, so a search reads a third as much."""
 _PROBES_AT_ONCE = 500
 _FEW_CHARACTERS = 3_000_000
 _ALL = slice(0, None)
@@ -44,7 +46,8 @@ class Neighbours:
         records = [sum(side[1:], side[0]).sign() for side in parts]
         holders = sum(np.bincount(each.indices, minlength=len(vocabulary)) for each in records)
         weights = np.log2(1 + sum(each.shape[0] for each in records) / np.maximum(holders, 1)).astype(np.float32)
-        self.vectors, self.postings = [], _POSTINGS[tokenizer]
+        short = tokenizer == "words" and records[0].nnz < _FEW_WORDS * records[0].shape[0]
+        self.vectors, self.postings = [], _POSTINGS // (3 if short else 1)
         for side, own, record in zip(sides, parts, records, strict=True):
             if balanced:
                 scaled = [_unit(part, weights) * each.information**0.5 for each, part in zip(side, own, strict=True)]
