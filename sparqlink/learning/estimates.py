@@ -22,6 +22,8 @@ _CLEAR = 0.85
 """An estimate with this clarity needs no second opinion."""
 _DIM = 0.65
 """Below this clarity, the supposed links are little more than the likeliest of the other pairs."""
+_CREDIBLE = 0.7
+"""Within one set the mixture needs more, since no rival speaks against a pair of namesakes."""
 _SELDOM = 0.1
 _NUMBERS = re.compile(r"\d+")
 
@@ -97,7 +99,7 @@ def _by_mixture(candidates: Candidates) -> Estimate:
 def _within(candidates: Candidates) -> Estimate:
     """Duplicates may be many, so the mixture comes first. Where they come in twos, decoys may know better."""
     found = _by_mixture(candidates)
-    credible = found.clarity >= _DIM and _agreement(candidates, found) >= _SELDOM / 2
+    credible = found.clarity >= _CREDIBLE and _agreement(candidates, found) >= _SELDOM / 2
     partners = _partners(candidates, found)
     if credible and np.median(partners[partners > 0]) > 1:
         return found

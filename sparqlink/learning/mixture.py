@@ -81,9 +81,9 @@ def log_odds(candidates: Candidates) -> Floats:
     surprise /= np.log(max(candidates.sizes))  # 1 is what singles out one resource
     members, differing = [seeds, ~seeds * (surprise.sum(axis=1) < 1) + 1e-3], [-1, -1]
     for key in keys:
-        band = np.digitize(surprise.sum(axis=1) - surprise[:, key], [1 / 3, 1, 1.6])
-        members += [differs[:, key] & (band == each) for each in (1, 2, 3)]
-        differing += [key] * 3
+        band = np.digitize(surprise.sum(axis=1) - surprise[:, key], [1 / 3, 0.7, 1, 1.3, 1.6, 2])
+        members += [differs[:, key] & (band == each) for each in range(1, 7)]
+        differing += [key] * 6
     shares = np.column_stack(members).astype(np.float64)
     is_link = np.arange(len(members)) == 0
     for _ in range(_ROUNDS):
