@@ -23,7 +23,7 @@ BLANK = ox.NamedNode("urn:sparqlink-internal:blank")
 _LINES = 8_000
 """Rows whose terms stay in the processor's cache from being gathered to being joined."""
 _MANY_LINES = 50_000
-"""Arrow spells so many rows four times as fast, which repays importing it."""
+"""From so many rows, spelling them in Arrow repays importing it."""
 _SAFE = re.compile(r'(?:<[a-z][a-z0-9]*+:(?://[a-zA-Z0-9.\-]++/|(?!/))[\w\-.~:/]*+>\n|"[^"\n]*+"\n)*+', re.ASCII)
 """Lines of ordinary IRIs and plain strings, which need no parser to vouch for them."""
 

@@ -1,6 +1,6 @@
 """Write a table as an Excel workbook of one sheet (ECMA-376, SpreadsheetML).
 
-XlsxWriter takes ten times as long, since it is called for each cell, so the XML is spelled by Arrow's kernels. Text is
+XlsxWriter is slow on large tables, since it is called for each cell, so the XML is spelled by Arrow's kernels. Text is
 written as inline strings, which a spreadsheet never runs.
 """
 

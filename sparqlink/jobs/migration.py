@@ -1,7 +1,7 @@
 """What a store of format 1 needs to go on as one of format 2. Each part is migrated by the next run that reads it.
 
 Format 2 records how tables were read, which `formats/tables/adoption.py` works out for format 1. It also sums the
-triples of an input graph by another hash, which columns give ten times as fast.
+triples of an input graph by another hash, which is far quicker to work out from columns.
 """
 
 import hashlib

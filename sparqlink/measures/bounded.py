@@ -70,14 +70,15 @@ class NameSimilarity(BoundedMeasure):
         return total / _divisor(len(a), len(b)) if total else 0.0
 
     def compare_pairs(self, left: Values, right: Values, parameter: None) -> Scorer:
+        whole, asked = cache(lambda: _Names([*left.tolist(), *right.tolist()])), 0
+
         def compare(i: Positions, j: Positions) -> Floats:
+            """Split only the names that are asked for, until splitting all of them once would have been quicker."""
+            nonlocal asked
+            if (asked := asked + len(i)) > len(left) + len(right):
+                return whole().compare(i, len(left) + j)
             (rows, i), (columns, j) = (np.unique(each, return_inverse=True) for each in (i, j))
-            found = list(map(_name_words, plain_texts([*left[rows].tolist(), *right[columns].tolist()])))
-            names = sorted(set(found))
-            numbers = np.fromiter(map({name: at for at, name in enumerate(names)}.__getitem__, found), np.int64)
-            a, b = numbers[i], numbers[len(rows) + j]
-            pairs, places = np.unique(np.minimum(a, b) << 32 | np.maximum(a, b), return_inverse=True)
-            return _compare_names(names, pairs >> 32, pairs & 0xFFFFFFFF)[places]
+            return _Names([*left[rows].tolist(), *right[columns].tolist()]).compare(i, len(rows) + j)
 
         return compare
 
@@ -136,30 +137,43 @@ def _word_score(a: str, b: str) -> float:
     return max(spelling * (spelling >= _LEAST_SPELLING), _NICKNAME * (b in nicknames().get(a, ())))
 
 
-def _compare_names(names: list[tuple[str, ...]], left: Positions, right: Positions) -> Floats:
-    """Compare listed pairs of names. Those with the same numbers of words are paired off together, on one array."""
-    vocabulary, sizes = Vocabulary(), lengths(names)
-    members = np.zeros((len(names), _MOST_WORDS), np.int64)
-    members[np.arange(_MOST_WORDS) < sizes[:, None]] = [vocabulary[word] for name in names for word in name]
-    words, initial = np.array(list(vocabulary), object), lengths(vocabulary) == 1
-    letters = np.array([ord(word[0]) for word in vocabulary])
-    related = ((at, other) for word, at in vocabulary.items() for other in nicknames().get(word, ()))
-    short = np.array([at << 32 | vocabulary[other] for at, other in related if other in vocabulary], np.int64)
-    values, shapes = np.zeros(len(left)), sizes[left] * (_MOST_WORDS + 1) + sizes[right]
-    for shape in np.unique(shapes[(sizes[left] > 0) & (sizes[right] > 0)]).tolist():
-        (m, n), rows = divmod(shape, _MOST_WORDS + 1), np.flatnonzero(shapes == shape)
-        codes, places = np.unique(members[left[rows], :m, None] << 32 | members[right[rows], None, :n], False, True)
-        a, b = codes >> 32, codes & 0xFFFFFFFF
+class _Names:
+    """Some texts as names, each of which is a row of its words' numbers."""
+
+    def __init__(self, texts: list[str]) -> None:
+        found, vocabulary = list(map(_name_words, plain_texts(texts))), Vocabulary()
+        names = sorted(set(found))
+        self.numbers = np.fromiter(map({name: at for at, name in enumerate(names)}.__getitem__, found), np.int64)
+        self.sizes, self.members = lengths(names), np.zeros((len(names), _MOST_WORDS), np.int64)
+        self.members[np.arange(_MOST_WORDS) < self.sizes[:, None]] = [vocabulary[w] for name in names for w in name]
+        self.words, self.initial = np.array(list(vocabulary), object), lengths(vocabulary) == 1
+        self.letters = np.array([ord(word[0]) for word in vocabulary])
+        related = ((at, other) for word, at in vocabulary.items() for other in nicknames().get(word, ()))
+        self.short = np.array([at << 32 | vocabulary[other] for at, other in related if other in vocabulary], np.int64)
+
+    def compare(self, i: Positions, j: Positions) -> Floats:
+        """Compare listed pairs of texts. Those with the same numbers of words are paired off together, on one array."""
+        sizes, members = self.sizes, self.members
+        left, right = np.minimum(self.numbers[i], self.numbers[j]), np.maximum(self.numbers[i], self.numbers[j])
+        values, shapes = np.zeros(len(left)), sizes[left] * (_MOST_WORDS + 1) + sizes[right]
+        for shape in np.unique(shapes[(sizes[left] > 0) & (sizes[right] > 0)]).tolist():
+            (m, n), rows = divmod(shape, _MOST_WORDS + 1), np.flatnonzero(shapes == shape)
+            codes, places = np.unique(members[left[rows], :m, None] << 32 | members[right[rows], None, :n], False, True)
+            grid = self._word_scores(codes)[places].reshape(-1, m, n)
+            each, total = np.arange(len(rows)), np.zeros(len(rows))
+            for _ in range(min(m, n)):
+                a, b = np.divmod(grid.reshape(len(rows), -1).argmax(axis=1), n)
+                total += grid[each, a, b]
+                grid[each, a] = grid[each, :, b] = 0
+            values[rows] = total / _divisor(m, n)
+        return values
+
+    def _word_scores(self, codes: Positions) -> Floats:
+        a, b, words = codes >> 32, codes & 0xFFFFFFFF, self.words
         spelling = cpdist(words[a].tolist(), words[b].tolist(), scorer=JaroWinkler.similarity, dtype=np.float64)
-        scores = np.maximum(spelling * (spelling >= _LEAST_SPELLING), _NICKNAME * np.isin(codes, short))
-        scores = np.where((initial[a] | initial[b]) & (a != b), _INITIAL * (letters[a] == letters[b]), scores)
-        grid, each, total = scores[places].reshape(-1, m, n), np.arange(len(rows)), np.zeros(len(rows))
-        for _ in range(min(m, n)):
-            i, j = np.divmod(grid.reshape(len(rows), -1).argmax(axis=1), n)
-            total += grid[each, i, j]
-            grid[each, i] = grid[each, :, j] = 0
-        values[rows] = total / _divisor(m, n)
-    return values
+        scores = np.maximum(spelling * (spelling >= _LEAST_SPELLING), _NICKNAME * np.isin(codes, self.short))
+        by_initial = (self.initial[a] | self.initial[b]) & (a != b)
+        return np.where(by_initial, _INITIAL * (self.letters[a] == self.letters[b]), scores)
 
 
 @dataclass(frozen=True, kw_only=True)
