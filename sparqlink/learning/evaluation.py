@@ -233,7 +233,7 @@ def _graph_finder(engine: Engine, store: Store, graph: str) -> Callable[[str], f
         return found
 
     def graphs_of(iri: str) -> frozenset[object]:
-        if next(asked) >= _LOOKUPS:
+        if store.can_hold or next(asked) >= _LOOKUPS:  # among held columns, a look-up searches every predicate
             return frozenset(name for name, terms in subjects().items() if f"<{iri}>" in terms)
         return frozenset({getattr(quad.graph_name, "value", "") for quad in engine.about(ox.NamedNode(iri))} - own)
 

@@ -173,7 +173,7 @@ class _Names:
         spelling = cpdist(words[a].tolist(), words[b].tolist(), scorer=JaroWinkler.similarity, dtype=np.float64)
         scores = np.maximum(spelling * (spelling >= _LEAST_SPELLING), _NICKNAME * np.isin(codes, self.short))
         by_initial = (self.initial[a] | self.initial[b]) & (a != b)
-        return np.where(by_initial, _INITIAL * (self.letters[a] == self.letters[b]), scores)
+        return np.asarray(np.where(by_initial, _INITIAL * (self.letters[a] == self.letters[b]), scores))
 
 
 @dataclass(frozen=True, kw_only=True)
