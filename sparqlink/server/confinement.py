@@ -19,7 +19,7 @@ FILES = "files"
 # Keys are listed one by one, so that a key which is added to jobs later is refused until someone has judged it.
 JOB_KEYS = (
     *("graph", "query", "predicate", "symmetric", "accept", "margin", "cardinality", "clusters", "large_cluster"),
-    *("duplicate_free", "schedule", "timezone", "input"),
+    *("duplicate_free", "rounds", "schedule", "timezone", "input"),
 )
 FILE_KEYS = (
     *("format", "encoding", "base", "skip_bad_lines", "id", "types", "delimiter", "decimal", "date_format"),

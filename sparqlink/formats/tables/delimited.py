@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib.util import find_spec, module_from_spec
 from itertools import islice
+from statistics import multimode
 from typing import Any, TextIO
 
 import numpy as np
@@ -214,7 +215,7 @@ class _DelimitedFile:
             return not seldom
         lines = list(self._text())
         sample = [line for line in lines[:SAMPLE] if line.strip() and '"' not in line] or lines[:1]
-        width = 1 + Counter(line.count(mark) for line in reversed(sample)).most_common(1)[0][0]
+        width = 1 + max(multimode(line.count(mark) for line in sample))
         for first, end, cells in self.records():
             if end == first + 1 and len(cells) >= width:
                 continue
