@@ -36,11 +36,10 @@ class Linkage:
         *,
         pooled: bool,
         rule: str | os.PathLike[str] | Job | None = None,
-        engine: Engine | None = None,
     ) -> None:
         if not given:
             raise SparqlinkError("give one or more tables")
-        self.given, self.options, self.pooled, self.engine = given, options, pooled, engine or Engine()
+        self.given, self.options, self.pooled, self.engine = given, options, pooled, Engine()
         self.execution = self.engine.execution()
         self.rule = rule if rule is None or isinstance(rule, Job) else Job.from_file(rule)
         self.graphs = _graphs_of(self.rule, len(given), pooled=pooled) if self.rule else graphs_for(given)

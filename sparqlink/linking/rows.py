@@ -78,16 +78,16 @@ def _labels(linkage: Linkage, matches: Any, ids: Any) -> Any:
     assert table
     reading, found = table.reading, pc.index_in(matches, texts_of(table.subjects))
     rows = pa.array(np.arange(len(frame))[table.grid.rows]).take(found)
+    id_column = reading.id if reading.id_is_set or not reading.id_is_value else None
     try:
-        if reading.id and (reading.id_is_set or not reading.id_is_value):
-            column = table.grid.names.index(reading.id)
+        if id_column:
+            column = table.grid.names.index(id_column)
             frame = with_index_as_columns(frame)
             cells = frame.iloc[:, column] if hasattr(frame, "iloc") else frame[:, column] if library_of(frame) else None
             return (frame.column(column) if cells is None else pa.chunked_array(cells)).take(rows)
         return rows if (labels := index_labels(frame)) is None else pa.array(labels).take(rows)
     except (pa.ArrowInvalid, pa.ArrowTypeError):  # they are of several types
-        is_id = reading.id and (reading.id_is_set or not reading.id_is_value)
-        return ids if is_id else pa.array(map(str, index_labels(frame)), pa.string()).take(rows)
+        return ids if id_column else pa.array(map(str, index_labels(frame)), pa.string()).take(rows)
 
 
 def _links(linkage: Linkage, form: str) -> Any:
