@@ -1,4 +1,17 @@
-"""The graphs that jobs keep in a store, and the version of that layout. docs/link-graphs.md describes it."""
+"""The graphs that jobs keep in a store, and the version of that layout.
+
+docs/link-graphs.md describes what users query. The rest is below, where names without a prefix are in `link:`.
+
+- A decision also has its two records in JSON (sourceRecord, targetRecord), and what a split has overruled
+  (earlierDecision, earlierTime). An entity that a decision has retired lists its members as prov:hadMember.
+- The linkset G has a checksum: the sum, modulo 2⁶⁴, of the first 8 bytes (little-endian) of each link's key (keys.py).
+- G/run/N has the fields of a RunReport, and the rule's query and settings (graphs/provenance.py).
+- G/feed/N has the checksum before a change (since), a line of + or -, source and target for each link (difference),
+  and their number (size). G/feed has the numbers first and last, and the sum of the sizes.
+- The catalog has the formatVersion, and each Job with its schedule, timezone and input. Each Input has dcterms:source,
+  void:triples, a contentHash (storage/triples.py), and digests of its origin (sourceKey) and content (sourceDigest).
+  A graph's tables have their readings, and the cells that were typed in an unusual way (formats/tables/record.py).
+"""
 
 from typing import NamedTuple, Self
 

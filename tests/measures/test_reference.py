@@ -1,4 +1,4 @@
-"""The examples of functions/, on plain pyoxigraph."""
+"""The examples of functions/ and of examples.md, on plain pyoxigraph."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,9 @@ from sparqlink.measures import HELPERS, MEASURES
 
 FOLDER = Path(__file__).parents[2] / "functions"
 PAGES = "\n".join(page.read_text("utf-8") for page in sorted(FOLDER.glob("*.md")))
-EXAMPLES = re.findall(r"^\| `(link:.+)` \| (`.+`|error) \|", PAGES, re.MULTILINE)
+ROW = re.compile(r"^\| `(link:.+)` \| (`.+`|error) \|", re.MULTILINE)
+EXAMPLES = ROW.findall(PAGES)
+FURTHER = ROW.findall(Path(__file__).with_name("examples.md").read_text("utf-8"))
 QUERIES = re.findall(r"```sparql\n(.*?)```\s*```tsv\n(.*?)```", PAGES, re.DOTALL)
 CORPUS = "".join(re.findall(r"```trig\n(.*?)```", PAGES, re.DOTALL))
 
@@ -22,7 +24,7 @@ def select(query):
     return store.query(query, prefixes=PREFIXES, custom_functions=custom_functions(store))
 
 
-@pytest.mark.parametrize(("expression", "result"), EXAMPLES)
+@pytest.mark.parametrize(("expression", "result"), EXAMPLES + FURTHER)
 def test_an_expression_gives_the_result_shown(expression, result):
     expected = "?unbound" if result == "error" else result.strip("`")
     (row,) = select(f"SELECT ({expression} AS ?actual) ({expected} AS ?expected) {{}}")
