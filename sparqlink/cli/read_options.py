@@ -27,6 +27,7 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--delimiter", metavar="CHARACTER", help="the character between cells, or tab")
     add("--quotes", action=argparse.BooleanOptionalAction, help="whether quotes enclose cells, or are part of the text")
+    add("--totals", action=argparse.BooleanOptionalAction, help="whether a last row called Total holds totals")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--date-format", metavar="PATTERN", help="a strptime pattern, such as %%d/%%m/%%Y")
     add("--header-line", metavar="N", type=int, help="the line of the header, or 0 for none")

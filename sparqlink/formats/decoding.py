@@ -1,5 +1,6 @@
 """Turn bytes into text. This is the one place that decides a file's encoding."""
 
+import json
 import os
 import re
 from typing import NamedTuple
@@ -8,15 +9,21 @@ from sparqlink.formats.containers import read_bytes
 from sparqlink.formats.notes import Notes
 
 _WESTERN = "cp1252"
-_MOST_CHAOS = 0.3
-"""Text in another script, read as Windows-1252, gets more than this from charset-normalizer's measure of mess."""
+_CODE_PAGES = (
+    *(_WESTERN, "cp1250", "iso8859-2", "cp1251", "koi8-r", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "euc-jp", "gb18030", "big5", "cp949", "cp850", "mac-roman"),
+)
+_LEAD = 1.3
+"""chardet must be so many times as sure of another code page as of Windows-1252, or it would read Zoë as Zoė."""
 
 
 class Text(NamedTuple):
     """A file's text in UTF-8, without a byte-order mark, and the encoding in which it was saved."""
 
     utf8: bytes
-    encoding: str = "utf_8"
+    encoding: str = "utf-8"
+    was_named: bool = False
+    """Whether that is the code page which an option or the file itself has named."""
 
     @property
     def head(self) -> str:
@@ -33,19 +40,42 @@ def decode_text(content: bytes, source: str) -> str:
 
 
 def decode(content: bytes, notes: Notes, encoding: str | None = None) -> Text:
-    """Read Unicode, or else the given encoding, which by default is Windows-1252."""
-    from charset_normalizer import from_bytes
+    """Read Unicode, or else the given encoding, or else the code page that chardet finds."""
+    unicode = json.detect_encoding(content)  # which tells UTF-8, UTF-16 and UTF-32 apart by their first bytes
+    mend = "save it as UTF-8" + ", or set the option encoding (cp1252, cp1250, shift_jis, ...)" * notes.has_options
+    for name in (unicode, encoding) if encoding or unicode == "utf-8" else (unicode,):
+        try:
+            text = content.decode(name := name or _code_page(content, mend, notes))
+        except UnicodeError:
+            continue
+        return Text(content if name == "utf-8" else text.encode(), name, name == encoding != unicode)
+    raise notes.error(f"this is not text in UTF-8, UTF-16 or {encoding or 'a usual code page'}: {mend}")
 
-    wide, narrow = ["utf_16_le", "utf_16_be"], ["utf_8", encoding or _WESTERN]
-    allowed = ["utf_16", "utf_32", *(wide if b"\0" in content[:2] else narrow)]
-    readings = from_bytes(content, cp_isolation=allowed, threshold=float("inf"), preemptive_behaviour=False)
-    found = min(readings, key=lambda each: not each.encoding.startswith("utf"), default=None)
-    mend = "save it as UTF-8" + ", or set the option encoding (cp1250, cp1251, shift_jis, ...)" * notes.has_options
-    guessed = found is not None and found.encoding == _WESTERN and not encoding
-    if found is None or (guessed and found.chaos > _MOST_CHAOS):
-        raise notes.error(f"this is not text in UTF-8, UTF-16 or {encoding or 'Windows-1252'}: {mend}")
-    if guessed and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text := str(found))):
-        example = f"giving {word[0]!r} on line {text.count(chr(10), 0, word.start()) + 1}"
-        notes.warn(f"the file is not UTF-8, so it was read as Windows-1252, {example}; if that is wrong, {mend}")
-    utf8 = content if found.encoding == "utf_8" else str(found).encode()
-    return Text(utf8.removeprefix("\ufeff".encode()), found.encoding)
+
+def _code_page(content: bytes, mend: str, notes: Notes) -> str:
+    """Ask chardet about the first line and those that are not ASCII. Refuse a file that leaves the answer open."""
+    from chardet import detect_all
+
+    lines = [(number, line) for number, line in enumerate(content.splitlines(), 1) if number == 1 or not line.isascii()]
+    sample = b"\n".join(line for _, line in lines[:2000]).translate(None, b"\0\x1a")
+    signs = re.findall(r"[^\0-\x7f]", sample.decode(errors="replace"))
+    if 2 * signs.count("\ufffd") <= len(signs):
+        faulty = (number for number, line in lines if line.decode(errors="ignore").encode() != line)
+        raise notes.error("the file is UTF-8, but for bytes in another encoding: mend them", next(faulty, None))
+    ranking = detect_all(sample, ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False)
+    odds = {each["encoding"]: each["confidence"] for each in ranking if each["encoding"]}
+    best = max(odds, key=lambda name: odds[name] * (_LEAD if name == _WESTERN else 1), default="ascii")
+
+    number, line = next(each for each in lines if not each[1].isascii())
+
+    def example(name: str) -> str:
+        return repr([*re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", line.decode(name, "replace")), ""][0])
+
+    is_close = odds.get(best, 0) < odds.get(_WESTERN, 0) * (_LEAD + 2 / len(signs))  # a few letters prove little
+    if is_close and sample.decode(best) != sample.decode(_WESTERN):
+        readings = f"{example(best)} in {best}, or {example(_WESTERN)} in {_WESTERN}"
+        raise notes.error(f"the file is not UTF-8, and may say {readings}: {mend}", number)
+    if odds:
+        found = f"{best.replace('cp125', 'Windows-125')}, giving {example(best)} on line {number}"
+        notes.warn(f"the file is not UTF-8, so it was read as {found}; if that is wrong, {mend}")
+    return best

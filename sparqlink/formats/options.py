@@ -27,6 +27,7 @@ class ReadOptions:
     decimal: str | None = None
     date_format: str | None = None
     header_line: int | None = None
+    totals: bool | None = None
     sheet: str | None = None
     split: Mapping[str, str] = field(default_factory=dict)
     contexts: Mapping[str, str] = field(default_factory=dict)
@@ -47,7 +48,8 @@ class ReadOptions:
         self._require("split", _maps_strings(self.split), 'a table of columns and separators, such as { tags = ";" }')
         self._require("contexts", _maps_strings(self.contexts, os.PathLike), "a table of addresses and their files")
         self._require("skip_bad_lines", isinstance(self.skip_bad_lines, bool), "true or false")
-        self._require("quotes", isinstance(self.quotes, bool | None), "true or false")
+        for name in ("quotes", "totals"):
+            self._require(name, isinstance(getattr(self, name), bool | None), "true or false")
         self._require("decimal", self.decimal in (None, ".", ","), '"." or ","')
         self._require("delimiter", self.separator is None or len(self.separator) == 1, 'one character, or "tab"')
         self._require("delimiter", self.separator not in ('"', "\n", "\r"), "neither a quote nor a line end")

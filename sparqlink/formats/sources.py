@@ -35,6 +35,15 @@ def name_of(source: Any) -> str:
 
 def open_source(source: Any, options: ReadOptions, notes: Notes, earlier: Reading | None = None) -> RdfFile | Grid:
     """Open a path or a frame. A table is sought where an `earlier` version of it stood."""
+    if isinstance(content := _open(source, options, notes, earlier), RdfFile):
+        return content
+    from sparqlink.formats.tables.totals import without_totals
+
+    has_totals = earlier.layout.totals if earlier and options.totals is None else options.totals
+    return without_totals(content, has_totals, notes)
+
+
+def _open(source: Any, options: ReadOptions, notes: Notes, earlier: Reading | None) -> RdfFile | Grid:
     if is_frame(source):
         from sparqlink.formats.tables.frames import frame_grid
 

@@ -79,7 +79,10 @@ def _write_table(call: Call, format: str) -> Response:
 
 
 def _reading_option(name: str, text: str) -> Any:
-    if name in ("types", "split", "header_line", "skip_bad_lines") or (name, text) == ("id", "false"):
+    if name in ("types", "split", "header_line", "skip_bad_lines", "quotes", "totals") or (name, text) == (
+        "id",
+        "false",
+    ):
         with suppress(ValueError, RecursionError):
             return json.loads(text)
     return text

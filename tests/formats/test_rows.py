@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import unicodedata
+import warnings
 from collections import defaultdict
 
 import openpyxl
@@ -64,10 +65,36 @@ def test_quotes_that_may_or_may_not_hold_rows_together_need_the_option(read, tex
     assert len(by_row(read(text, quotes=True))) == 1 < len(by_row(read(text, quotes=False)))
 
 
-@pytest.mark.parametrize("last", ["Total,1924,100", "TOTAL,,160", "Sum,1,"])
-def test_a_last_row_named_total_is_kept_and_pointed_out(read, last):
-    with pytest.warns(SparqlinkWarning, match="if it holds totals"):
-        assert last.partition(",")[0] in by_row(read(f"name,founded,staff\nShell,1907,90\nBP,1909,70\n{last}\n"))
+OIL = "name;founded;staff\nShell;1907;1.090,5 k\nBP;1909;70\n"
+
+
+@pytest.mark.parametrize("last", ["Total;1924;100", "Sum;1;", "Totally;3816;"])
+def test_a_last_row_named_total_is_a_record_if_it_sums_nothing(read, last):
+    assert last.partition(";")[0] in by_row(read(f"{OIL}{last}\n", types={"staff": "text"}))
+
+
+@pytest.mark.parametrize("last", ["TOTAL;;1.160,5 k", "Summe:;3816;", "Grand Total;1908;1161"])
+def test_a_row_of_totals_is_refused_until_the_option_says_what_it_is(read, last):
+    text, options = f"{OIL}{last}\n", {"types": {"staff": "text"}}
+    with pytest.raises(SparqlinkError, match=r"line 4: the last row, .* option totals"):
+        read(text, **options)
+    assert by_row(read(text, totals=True, **options)).keys() == {"Shell", "BP"}
+    assert by_row(read(OIL, totals=True, **options)).keys() == {"Shell", "BP"}
+    assert len(by_row(read(text, totals=False, **options))) == 3
+
+
+@pytest.mark.parametrize("days", [["25.03.2024", "01.02.2024"], ["2024-03-25", "n/a"], ["3/25/2024", "25-Mar-2024"]])
+def test_dates_that_a_workbook_stores_as_text_are_read_as_in_a_csv_file(read, tmp_path, days):
+    rows, book = (
+        [["id", "day", "size", "code"], ["a", days[0], 1.234, "x1,5"], ["b", days[1], 2, "x"]],
+        openpyxl.Workbook(),
+    )
+    for row in rows:
+        book.active.append(row)
+    book.save(path := tmp_path / "a.xlsx")
+    with warnings.catch_warnings(action="ignore"):
+        assert (triples := read(path)) == read("".join("\t".join(map(str, row)) + "\n" for row in rows))
+    assert any(str(triple.object).startswith('"2024-03-25"^^') for triple in triples)
 
 
 @pytest.mark.parametrize(
@@ -206,7 +233,7 @@ def test_other_headers_keep_the_names_that_they_had(header):
 
 
 def test_reading_a_small_file_does_not_import_pandas(save):
-    table = 'name,n,x,day,note\nA,1,1.50,2024-01-02,"a ""b"""\nB,NA,1e3,3 Jan 2024,\nA,2,,,c\nTotal,3,,,\n'
+    table = 'name,n,x,day,note\nA,1,1.50,2024-01-02,"a ""b"""\nB,NA,1e3,3 Jan 2024,\nA,2,,,c\nTotal,4,,,\n'
     paths = [str(save(table)), str(save('[{"id": 1, "v": [1, 2.5]}, {"id": 1}, {"v": 3}]', "a.json"))]
     code = f"import sys, sparqlink; [sparqlink.LinkStore().load(p) for p in {paths}]; print('pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], text=True) == "False\n"

@@ -53,11 +53,40 @@ def test_a_table_gives_the_same_triples_however_it_is_saved(read, saved, name):
     assert read(SAVED[saved], name) == TRIPLES
 
 
-def test_a_code_page_that_cannot_be_guessed_is_asked_for(read):
-    content = "id,name\n1,Москва\n".encode("cp1251")
-    with pytest.raises(SparqlinkError, match="option encoding"):
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        *(("cp1252", name) for name in ("Zoë", "Müller", "£5", "São Paulo", "Søren", "O’Brien", "Crème brûlée")),
+        ("cp1250", "Łódź;Kraków;Świętochłowice"),
+        ("iso8859-2", "Łódź;Dąbrowa Górnicza;Świętochłowice"),
+        ("iso8859-2", "Győr;Hódmezővásárhely;Gödöllő"),
+        ("cp1251", "Москва"),
+        ("koi8-r", "Москва;Новосибирск"),
+        ("cp1253", "Αθήνα;Θεσσαλονίκη"),
+        ("cp1254", "Eskişehir;Diyarbakır;Muğla"),
+        ("shift_jis", "山田太郎;東京都"),
+        ("gbk", "北京市;上海市"),
+        ("euc-kr", "서울특별시"),
+    ],
+)
+@pytest.mark.parametrize("plain_rows", [0, 1500])
+def test_a_code_page_is_recognised_wherever_its_letters_first_stand(read, encoding, names, plain_rows):
+    cells = ["New York City"] * plain_rows + names.split(";")
+    content = "id,name\n" + "".join(f"{id},{cell}\n" for id, cell in enumerate(cells))
+    with pytest.warns(SparqlinkWarning, match="not UTF-8, so it was read as"):
+        assert {triple.object.value for triple in read(content.encode(encoding))} == set(cells)
+
+
+def test_a_code_page_that_stays_open_is_asked_for(read):
+    content = "id,name\n1,Győr\n".encode("iso8859-2")
+    with pytest.raises(SparqlinkError, match=r"'Győr' in .*, or 'Gyõr' in cp1252.*option encoding"):
         read(content)
-    assert [triple.object.value for triple in read(content, encoding="cp1251")] == ["Москва"]
+    assert [triple.object.value for triple in read(content, encoding="iso8859-2")] == ["Győr"]
+
+
+def test_utf8_with_a_stray_byte_is_not_taken_for_a_code_page(read):
+    with pytest.raises(SparqlinkError, match="line 3: the file is UTF-8, but for bytes"):
+        read("id,name\n1,Müller\n".encode() + "2,Zoë\n".encode("cp1252"))
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def read_delimited(text: Text, format: str, options: ReadOptions, earlier: Readi
     own = file.columns(below, line, len(headers))
     headers = headers if line else [""] * len(own)
     layout = Layout(
-        None if text.encoding.startswith(("utf", "cp1252")) else text.encoding,
+        text.encoding if text.was_named else None,
         delimiter,
         options.quotes,
         has_header=position is not None,

@@ -41,11 +41,13 @@ class Layout:
     """Where a table stands in its file."""
 
     encoding: str | None = None
-    """The code page, if it is not one that is recognised."""
+    """The code page, if an option has named one."""
     delimiter: str | None = None
     quotes: bool | None = None
     sheet: str | None = None
     has_header: bool = True
+    totals: bool | None = None
+    """Whether a last row called Total holds totals, if an option has said so."""
 
 
 @dataclass(frozen=True)

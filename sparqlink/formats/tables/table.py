@@ -1,6 +1,5 @@
 """A table as RDF: a subject for each row, and a triple for each cell."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -22,8 +21,6 @@ from sparqlink.storage.columns.arrow import Strings, as_numpy, joined, where
 from sparqlink.storage.columns.conversion import terms_of
 from sparqlink.storage.graph import Graph
 from sparqlink.storage.triples import Triples, ends, statements
-
-_TOTAL = re.compile(r"(?i)(?:grand )?totals?:?|sum:?|summe|gesamt|totale|totaal")
 
 
 class TableRows:
@@ -133,7 +130,3 @@ class TableRows:
         if not self.size:
             cause = "only the id column has values (options id, delimiter)" if len(grid) else "there are no rows"
             self._notes.warn(f"no triples, since {cause}")
-        elif len(grid) > 2:
-            label, *rest = filter(None, (grid.texts(at)[-1].as_py() for at in range(len(grid.names))))
-            if _TOTAL.fullmatch(label) and rest and not any(sign.isalpha() for cell in rest for sign in cell):
-                self._notes.warn(f"the last row, {label!r}, is a record like the others: if it holds totals, remove it")

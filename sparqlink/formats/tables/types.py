@@ -38,7 +38,7 @@ class Typing:
     def __init__(self, columns: Iterable[ColumnCells], grid: Grid, options: ReadOptions, notes: Notes) -> None:
         self._grid, self._options, self._notes = grid, options, notes
         open_ones = [column for column in columns if column.stated in (None, "text or date") and len(column.sample)]
-        marks = {column.proven_mark for column in open_ones} - {None}
+        marks = {column.proven_mark for column in open_ones if column.stated is None} - {None}
         orders = {column.orders[0] for column in open_ones if len(column.orders) == 1}
         self._mark = options.decimal or (marks.pop() if len(marks) == 1 else None)
         self._order = options.date_format or (orders.pop() if len(orders) == 1 else None)
@@ -162,13 +162,13 @@ class Typing:
         """Say why a column that looks like numbers or dates is text, and tell whether mending a cell could change
         that."""
         sample, name = column.sample.to_pylist(), column.name
-        if column.stated and (kind := "number" if column.marks else "date" if column.orders else None):
+        if column.stated and column.marks:
             say = self._notes.warn if self._grid.format == "xlsx" else self._notes.add
-            mend = f'set its type to "{kind}" or "text" with the option types'
+            mend = 'set its type to "number" or "text" with the option types'
             if self._grid.format not in ("frame", "parquet"):
-                say(f"the column {name} looks like {kind}s, but stays text because the file stores it so: {mend}")
+                say(f"the column {name} looks like numbers, but stays text because the file stores it so: {mend}")
             return False
-        if column.stated == "text" and self._grid.format != "xlsx":
+        if column.stated == "text":
             return False
         meant = list(filter(numbers.may_be_number, sample))
         if 2 * len(meant) >= len(sample) and any(re.fullmatch(r"\D*\d+[.,\uff0e]\d+\D*", cell) for cell in meant):

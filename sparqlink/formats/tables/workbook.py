@@ -58,7 +58,7 @@ def read_workbook(content: bytes, options: ReadOptions, earlier: Reading | None,
     def own() -> Any:
         return pa.Table.from_arrays(rows_of([python_cells(column, _shown) for column in cells], kept), headers)
 
-    types = {at: "text" for at, column in enumerate(cells) if _has_digits_as_text(column)}
+    types = {at: "text or date" for at, column in enumerate(cells) if _has_digits_as_text(column)}
     details = own, lambda row: line + 1 + int(kept[row]), "line", types, Layout(sheet=name, has_header=line > 0)
     return Grid("xlsx", headers, rows_of(columns, kept), np.arange(len(kept)), *details)
 

@@ -80,7 +80,7 @@ def _in_own_dialect(call: Call, graph: str, path: Path, home: str, options: dict
     if delimiter and not (content := read_bytes(path)).startswith(codecs.BOM_UTF8):
         encoding = decode(content, Notes(path.name, quiet=True), options.get("encoding")).encoding
         with suppress(UnicodeEncodeError):  # a match may have letters that the code page lacks
-            return output.getvalue().decode().encode("utf_16" if encoding.startswith("utf_16") else encoding)
+            return output.getvalue().decode().encode("utf-16" if encoding.startswith("utf-16") else encoding)
     return codecs.BOM_UTF8 + output.getvalue()
 
 

@@ -33,6 +33,8 @@ const OPTIONS = {
   decimal: ["Decimal mark", { ".": "Point", ",": "Comma" }],
   date_format: ["Date format", "%d/%m/%Y"],
   header_line: ["Header line", "a number (0 for none)"],
+  totals: ["A last row called Total", { true: "Holds totals", false: "Is a record" }],
+  quotes: ["Quotes", { true: "Enclose cells", false: "Are part of the text" }],
   encoding: ["Encoding", "cp1252"],
   sheet: ["Sheet", "Sheet2"],
   split: ["Split a column into lists", "tags = ;"],
@@ -214,7 +216,8 @@ export function fileCard(file, { signal, onload, ondismiss }) {
     function parse(text) {
       if (isMap)
         return Object.fromEntries([...text.matchAll(/(\S[^=]*?)\s*=\s*(\S+)/g)].map((match) => match.slice(1)));
-      return option === "header_line" && /^\d+$/.test(text) ? Number(text) : option === "skip_bad_lines" || text;
+      if (choices.true) return text === "true";
+      return option === "header_line" && /^\d+$/.test(text) ? Number(text) : text;
     }
     const change = (text) => set(option, text === FOUND ? undefined : parse(text), typeof choices === "string");
     const value = isMap
