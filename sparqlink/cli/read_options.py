@@ -17,6 +17,7 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     add("--skip-bad-lines", action="store_const", const=True, help="leave out and count RDF that is not valid")
     add("--id", metavar="COLUMN", help="the column that identifies a row")
     add("--no-id", dest="id", action="store_const", const=False, help="give each row an id made from its cells")
+    add("--id-values", action=argparse.BooleanOptionalAction, help="whether the ids are values too, to be compared")
     add("--split", metavar="COLUMN=SEPARATOR", type=_split, action="append", help="several values in a cell")
     add(
         "--types",

@@ -21,6 +21,7 @@ class ReadOptions:
     base: str | None = None
     skip_bad_lines: bool = False
     id: str | Literal[False] | None = None
+    id_values: bool | None = None
     types: Mapping[str, str] = field(default_factory=dict)
     delimiter: str | None = None
     quotes: bool | None = None
@@ -48,7 +49,7 @@ class ReadOptions:
         self._require("split", _maps_strings(self.split), 'a table of columns and separators, such as { tags = ";" }')
         self._require("contexts", _maps_strings(self.contexts, os.PathLike), "a table of addresses and their files")
         self._require("skip_bad_lines", isinstance(self.skip_bad_lines, bool), "true or false")
-        for name in ("quotes", "totals"):
+        for name in ("quotes", "totals", "id_values"):
             self._require(name, isinstance(getattr(self, name), bool | None), "true or false")
         self._require("decimal", self.decimal in (None, ".", ","), '"." or ","')
         self._require("delimiter", self.separator is None or len(self.separator) == 1, 'one character, or "tab"')

@@ -1,12 +1,12 @@
 """Look at one entity of a job, and split it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.names import named_node
-from sparqlink.jobs.deciding import decide_all
+from sparqlink.jobs.deciding import Effect, decide_all
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job
 from sparqlink.jobs.graphs.neighbours import pairs_at
@@ -35,11 +35,13 @@ def members(engine: Engine, graph: str, iri: str) -> tuple[str, list[str]]:
     return min(found, key=lambda each: (-len(each[1]), each[1]), default=(iri, [iri]))
 
 
-def split_entity(engine: Engine, graph: str, leaving: Iterable[str]) -> list[tuple[str, str]]:
+def split_entity(
+    engine: Engine, graph: str, leaving: Iterable[str], check: Callable[[Effect], None] | None = None
+) -> list[tuple[str, str]]:
     """Take some members out of their entity, by rejecting each one's pair with each that stays, and give these pairs.
 
     So no later record can join them again. In a huge entity, those are the pairs that were found and as many others
-    as `_MOST_PAIRS` allows.
+    as `_MOST_PAIRS` allows. `check` is that of `decide_all`.
     """
     out = {named_node(iri, "a member").value for iri in leaving}
     if not out:
@@ -57,5 +59,5 @@ def split_entity(engine: Engine, graph: str, leaving: Iterable[str]) -> list[tup
     others = sorted(staying)[: max(_MOST_PAIRS // len(out), 1)]
     pairs |= {(a, b) for a in out for b in others if (b, a) not in pairs}
     rejected = sorted(pair for pair in pairs if pair[::-1] not in pairs or pair < pair[::-1])
-    decide_all(engine, graph, [(*pair, "reject") for pair in rejected], overrule=True)
+    decide_all(engine, graph, [(*pair, "reject") for pair in rejected], overrule=True, check=check)
     return rejected

@@ -23,7 +23,7 @@ JOB_KEYS = (
 )
 FILE_KEYS = (
     *("format", "encoding", "base", "skip_bad_lines", "id", "types", "delimiter", "decimal", "date_format"),
-    *("header_line", "sheet", "split", "contexts", "quotes", "totals"),
+    *("header_line", "sheet", "split", "contexts", "quotes", "totals", "id_values"),
 )
 ENDPOINT_KEYS = ("query", "page_size", "timeout", "retries", "user_agent", "skip_bad_lines", "follow_redirects")
 REFUSED_KEYS = {

@@ -163,6 +163,12 @@ def test_names_that_stand_in_for_the_id_are_values_too_and_may_be_missing(read):
     assert by_row(read("code,town\nk,Ulm\n")) == {"k": ["Ulm"]}
 
 
+def test_any_id_is_a_value_too_on_request(read):
+    assert by_row(read("sku,town\nA7,Ulm\n")) == {"A7": ["Ulm"]}
+    assert by_row(read("sku,town\nA7,Ulm\n", id_values=True)) == {"A7": ["A7", "Ulm"]}
+    assert by_row(read("isbn,town\nA7,Ulm\n", id_values=False)) == {"A7": ["Ulm"]}
+
+
 def test_ids_with_a_colon_are_iris_only_if_their_type_says_so(read):
     table = "id,name\nrec:1,A\nurn:t/2,B\n"
     assert set(by_row(read(table))) == {"rec%3A1", "2"}

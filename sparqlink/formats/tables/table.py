@@ -36,6 +36,8 @@ class TableRows:
         reading = self._identified(start, options)
         if reading.id and (type := declared.get(grid.names.index(reading.id))):
             reading = replace(reading, ids_are_iris=type == "iri")
+        if reading.id and options.id_values is not None:
+            reading = replace(reading, id_is_value=options.id_values)
         self.subjects, has_repeated = ids.name_rows(grid, reading, stored, notes)
         self._reading = replace(reading, has_repeated=has_repeated, layout=grid.layout, names=tuple(grid.names))
         self.columns: dict[str, ColumnCells] = {}
