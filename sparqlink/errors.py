@@ -1,6 +1,7 @@
 """Everything that sparqlink raises or warns of on purpose, and the phrases that its messages share."""
 
 from collections.abc import Collection
+from contextvars import ContextVar
 
 
 class SparqlinkError(Exception):
@@ -24,6 +25,10 @@ class NothingToCompareError(SparqlinkError):
     """The data has no two records, or no columns, from which a rule could be learned."""
 
 
+class CrsError(SparqlinkError):
+    """A geometry names a coordinate reference system that cannot be compared."""
+
+
 class StoppedError(SparqlinkError):
     """The work was cancelled, or ran out of time."""
 
@@ -38,6 +43,14 @@ class StoreInUseError(SparqlinkError):
 
 class SparqlinkWarning(UserWarning):
     """The answer is right, but something deserves a look: a condition was not indexed, or a side was empty."""
+
+
+DEFERRED: ContextVar[list[BaseException]] = ContextVar("deferred")
+
+
+def defer(error: BaseException) -> None:
+    """Keep an error that Oxigraph would take for a function's wrong value, until `interrupts_held` raises it."""
+    DEFERRED.get([])[:] = [error]
 
 
 def explain_memory_error(error: MemoryError) -> str:

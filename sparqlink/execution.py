@@ -14,6 +14,8 @@ MAX_RESULTS = 50_000_000
 """Pairs that one join may find: about 2 GB of arrays while they are sorted."""
 SLOW_JOIN = "a join will take"
 """How the warning of a slow join begins. It is shown at once, even where other warnings wait for the end."""
+NEVER_MATCH = "and these never match"
+"""A part of each warning of values whose types differ. The first such warning of a query is enough."""
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Names in a query: the prefixes that it may use without declaring them, and variables that it does not use."""
+"""Names in a query: the prefixes that it need not declare, GeoSPARQL's functions, and variables that it lacks."""
 
 LINK = "urn:sparqlink:"
 COLUMN = "urn:sparqlink:column:"
@@ -21,6 +21,23 @@ PREFIXES = {
     "void": "http://rdfs.org/ns/void#",
     "prov": "http://www.w3.org/ns/prov#",
 }
+
+CONTACT = frozenset(
+    {"sfContains", "sfCrosses", "sfEquals", "sfIntersects", "sfOverlaps", "sfTouches", "sfWithin"}
+    | {"ehContains", "ehCoveredBy", "ehCovers", "ehEquals", "ehInside", "ehMeet", "ehOverlap"}
+    | {"rcc8ec", "rcc8eq", "rcc8ntpp", "rcc8ntppi", "rcc8po", "rcc8tpp", "rcc8tppi"}
+)
+"""The relations that hold only between geometries with a point in common, or between empty ones."""
+DISJOINT = frozenset({"sfDisjoint", "ehDisjoint", "rcc8dc"})
+"""Each is the opposite of sfIntersects."""
+OF_TWO = CONTACT | DISJOINT | {"distance", "relate", "intersection", "union", "difference", "symDifference"}
+"""Those whose first two arguments are geometries."""
+OF_ONE = frozenset(
+    {"area", "asGeoJSON", "centroid", "convexHull", "coordinateDimension", "dimension", "envelope"}
+    | {"isEmpty", "isSimple", "length", "perimeter", "spatialDimension"}
+)
+TO_CRS84 = "urn:sparqlink-internal:crs84"
+"""The function that converts the arguments of those, since Oxigraph knows no other coordinate system."""
 
 
 def shortened(iri: str) -> str | None:

@@ -85,3 +85,23 @@ def test_mixed_values_and_variables_that_are_not_joined_get_no_warning(body):
     store.update(f'INSERT DATA {{ <urn:s> <urn:age> 1; <urn:label> {tagged}, "Berlin" }}')
     with warnings.catch_warnings(action="error"):
         assert list(store.query(f"SELECT * {{ {body} }}"))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        f"{A} {B} FILTER(STR(?x) = ?y)",
+        f"{A} {B} BIND(link:plain(?x) AS ?z) FILTER(?z = ?y)",
+        f"{A} {B} FILTER(?x IN (?y))",
+        f"{A} {B} FILTER(!(?x != ?y))",
+        f'VALUES (?a ?y) {{ ("Anna" "91427") }} {B} FILTER link:jaroJoin(?a, ?b, 0.5)',
+        f"{A.replace('urn:a', 'urn:mixed')} {B} FILTER(?x = ?y && link:jaroJoin(?a, ?b, 0.5))",
+        f"{A} LATERAL {{ SELECT ?a ?x ?t {{ {B.replace('?y', '?x')} }} ORDER BY DESC(link:jaro(?a, ?b)) LIMIT 1 }}",
+    ],
+)
+def test_a_number_that_meets_its_own_text_is_named_however_it_gets_there(load, body):
+    store = load("urn:c", "id,x\n1,2\n")
+    store.update("INSERT DATA { GRAPH <urn:mixed> { <urn:s> col:name 'Anna'; col:zip '91427', 7 } }")
+    with pytest.warns(SparqlinkWarning, match="91427.*never match: compare STR") as caught:
+        assert not list(store.query(f"SELECT * {{ {body} }}"))
+    assert len(caught) == 1

@@ -189,6 +189,29 @@ def test_ctrl_c_inside_a_function_is_not_taken_for_a_wrong_value(request):
         filled().query(query, custom_functions={ox.NamedNode("urn:interrupt"): interrupt})
 
 
+@pytest.mark.parametrize("form", ["SELECT ?m", "CONSTRUCT { <urn:s> <urn:p> ?m }"])
+def test_ctrl_c_while_results_are_read_arrives_and_costs_no_row(request, form):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
+
+    def interrupt(term):
+        if term.value == "b":
+            signal.raise_signal(signal.SIGINT)
+        return term
+
+    def ask():
+        query = f"{form} {{ VALUES ?n {{ 'A' 'B' 'C' }} BIND(<urn:interrupt>(link:fold(?n)) AS ?m) FILTER(BOUND(?m)) }}"
+        return LinkStore().query(query, custom_functions={ox.NamedNode("urn:interrupt"): interrupt})
+
+    results, rows = ask(), []
+    assert isinstance(results, ox.QuerySolutions | ox.QueryTriples)
+    with pytest.raises(KeyboardInterrupt):
+        rows.extend(results)
+    assert [list(row)[-1].value for row in [*rows, *results]] == ["a", "b", "c"]
+    with pytest.raises(KeyboardInterrupt):
+        ask().serialize(format=ox.QueryResultsFormat.TSV if form.startswith("S") else ox.RdfFormat.TURTLE)
+
+
 def test_a_folder_of_other_files_is_not_made_a_store(tmp_path):
     (tmp_path / "thesis.tex").touch()
     with pytest.raises(SparqlinkError, match=r"is no store.*thesis\.tex"):

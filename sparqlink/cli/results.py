@@ -14,7 +14,7 @@ from sparqlink.prefixes import shortened
 from sparqlink.sparql.engine import Results
 
 if TYPE_CHECKING:
-    from sparqlink.execute.executor import Rows
+    from sparqlink.execute.rows import Rows
 
 _ROW_FORMATS = ("tsv", "csv", "json", "xml")
 _TRIPLE_FORMATS = ("nt", "ttl", "nq", "trig", "rdf", "jsonld")

@@ -2,107 +2,43 @@
 
 import math
 import time
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from itertools import chain
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 import numpy as np
 import pyoxigraph as ox
 
 from sparqlink.errors import LimitError
 from sparqlink.execute.corpora import Corpora
-from sparqlink.execute.expressions import evaluate, sort_rows
 from sparqlink.execute.inputs import read_inputs
 from sparqlink.execute.limits import FEW_PAIRS_A_ROW, TooManyPairsError, admit_unindexed, most_rows, too_many_rows
 from sparqlink.execute.oxigraph import (
-    BLANK,
     InvalidTermError,
     Oxigraph,
-    as_solutions,
     as_values,
     booleans,
-    parse_term,
-    tsv_lines,
-    unreadable,
 )
 from sparqlink.execute.plan import operators as op
 from sparqlink.execute.plan.explain import Explanation, JoinReport, SideReport
-from sparqlink.execute.plan.operators import FIRST_PARAMETER, Expression, Operator, Plan, Text
+from sparqlink.execute.plan.operators import Operator, Plan, Text
 from sparqlink.execute.plan.rule import LEFT, RIGHT, leaves
 from sparqlink.execute.relational import has_partner, hash_join, page
+from sparqlink.execute.rows import Rows, RowWise, without_dataset
 from sparqlink.execute.scans import ScanReader, of_subjects, read_pattern, replace_subjects, subjects_column
 from sparqlink.execute.similarity import Services, TableJoin, score_columns
-from sparqlink.execution import Execution
+from sparqlink.execution import NEVER_MATCH, Execution
 from sparqlink.indexes.compiling import compiling
-from sparqlink.measures.arrays import Array
-from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table
+from sparqlink.storage.columns import Column, Numbers, Table
 from sparqlink.storage.kept import Kept, KeptTables
-from sparqlink.storage.store import Store, empty_store
+from sparqlink.storage.store import Store
 
-_STREAMED = 50_000
-"""Rows that are finished at a time."""
 _FEW_ROWS = 2_000
 _FEW_CHANGED = 1_000
 """Up to so many changed subjects are joined apart from the rest of their side, whose index then stays as it is."""
 _FIRST_COUNT = 1_000
-
-
-class Rows(NamedTuple):
-    """The answer to a SELECT: a table, and what each batch of its rows has yet to pass through."""
-
-    table: Table
-    names: list[str]
-    finish: Callable[[Table], Table]
-
-    def whole(self) -> Table:
-        return self.finish(self.table)
-
-    def lines(self) -> Iterator[bytes] | None:
-        """In SPARQL's TSV, without the header. None if Oxigraph's parser of results would stop at one of the terms."""
-        return None if unreadable(self.table) else chain.from_iterable(map(tsv_lines, self.batches()))
-
-    def solutions(self, execution: Execution) -> ox.QuerySolutions:
-        if (lines := self.lines()) is not None:
-            return as_solutions(self.names, lines, many=self.table.size > _FEW_ROWS)
-        query = f"SELECT {' '.join(f'?{name}' for name in self.names)} {{ {as_values(self.whole(), execution)} }}"
-        return cast(ox.QuerySolutions, empty_store().query(query, custom_functions={BLANK: parse_term}))
-
-    def batches(self) -> Iterator[Table]:
-        """The first is finished at once, so that what Oxigraph has against an expression is raised here."""
-        parts = (self.table.take(slice(at, at + _STREAMED)) for at in range(_STREAMED, self.table.size, _STREAMED))
-        first = self.table if self.table.size <= _STREAMED else self.table.take(slice(_STREAMED))
-        return chain([self.finish(first)], map(self.finish, parts))
-
-
-class RowWise:
-    """The operators that take a row at a time, and need nothing of the store. It may outlive the store's lock."""
-
-    def __init__(self, plan: Plan, options: Mapping[str, Any], execution: Execution, arguments: Sequence[str]) -> None:
-        self.oxigraph = Oxigraph(empty_store(), plan.prologue, _without_dataset(options), execution)
-        self._arguments = dict(enumerate(arguments, FIRST_PARAMETER))
-
-    def bind(self, text: str) -> str:
-        """With the plan's parameters filled in."""
-        return text.translate(self._arguments) if self._arguments and not text.isascii() else text
-
-    def evaluate(self, expression: Expression, table: Table, on: Oxigraph | None = None) -> AnyColumn:
-        """`on` is the store, for an expression that reads it."""
-        oxigraph = on if on and expression.reads_store else self.oxigraph
-        return evaluate(expression, self.bind(expression.text), table, oxigraph)
-
-    def sort(self, table: Table, keys: tuple[op.SortKey, ...]) -> Array:
-        return sort_rows(table, keys, self.oxigraph)
-
-    def apply(self, operator: op.Extend | op.Filter | op.Project, table: Table) -> Table:
-        match operator:
-            case op.Extend(_, name, expression):
-                return table.with_columns({name: self.evaluate(expression, table)})
-            case op.Filter(_, condition):
-                return table.where(self.evaluate(condition, table).among(["true"]))
-        return table.renamed(operator.columns)
 
 
 class Executor:
@@ -120,7 +56,7 @@ class Executor:
         explanation: Explanation | None = None,
     ) -> None:
         self.plan, self.kept, self.execution, self.explanation = plan, kept, execution, explanation
-        self.scanner = ScanReader(Oxigraph(store, plan.prologue, _without_dataset(options), execution), kept)
+        self.scanner = ScanReader(Oxigraph(store, plan.prologue, without_dataset(options), execution), kept)
         self.corpora = Corpora(self.scanner, corpora)
         self.options = self.corpora.serve(options)
         """pyoxigraph's, with the `link:` functions bound to the plan's corpora."""
@@ -356,6 +292,8 @@ class Executor:
         prepared = TableJoin(join, tables, self._services())
         skipped = self.execution.skipped
         skipped += [line for line in map(self.rowwise.bind, prepared.skipped) if line not in skipped]
+        if prepared.mismatches and not any(NEVER_MATCH in warning for warning in self.execution.warnings):
+            self.execution.warn(f"line {join.line}: {self.rowwise.bind(prepared.mismatches[0])}")
         prepared.check_common_values()
         if self.plan.optional and not join.measured and prepared.is_dense:
             raise LimitError("most pairs have equal keys")  # which leaves the query to Oxigraph
@@ -404,7 +342,3 @@ def _reads_store_alone(side: Operator) -> bool:
     return isinstance(side, op.Keep | op.Evaluate) and not any(
         isinstance(o, op.SimilarityJoin | op.Row) for o in op.walk(side)
     )
-
-
-def _without_dataset(options: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: options[name] for name in ("prefixes", "base_iri", "custom_functions") if name in options}

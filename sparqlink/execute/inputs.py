@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sparqlink.execute.keys import number_key
+from sparqlink.execute.keys import number_beside_text, number_key
 from sparqlink.execute.plan.rule import Atom, Key, Leaf, Test, Value
 from sparqlink.execute.sides import Operands, Side, Sides
+from sparqlink.execution import NEVER_MATCH
 from sparqlink.measures import Measure
 from sparqlink.measures.arrays import Array, Floats
 from sparqlink.storage.columns import AnyColumn, Numbers, Table
@@ -22,6 +23,8 @@ class Inputs:
     sides: Sides
     skipped: list[str] = field(default_factory=list)
     """A sentence for each argument that had wrong values."""
+    mismatches: list[str] = field(default_factory=list)
+    """A sentence for each key that has a number on one side and the same digits as text on the other."""
     loose_keys: set[Key] = field(default_factory=set)
     """Keys on values for which only Oxigraph can tell what is equal."""
 
@@ -44,9 +47,13 @@ def read_inputs(
                     if leaf.corpus is not None:
                         side.parameters[leaf] = corpus(leaf.corpus, str(leaf.parameter))
             case Key():
-                found = number_key(
-                    leaf, *(t.column(name).encoded() for t, name in zip(tables, leaf.columns, strict=True))
-                )
+                a, b = (table.column(name).encoded() for table, name in zip(tables, leaf.columns, strict=True))
+                if digits := number_beside_text(a, b) or number_beside_text(b, a):
+                    inputs.mismatches.append(
+                        f'{leaf.text} meets the number {digits} on one side and the text "{digits}" on the other, '
+                        f"{NEVER_MATCH}: compare STR() of both"
+                    )
+                found = number_key(leaf, a, b)
                 for side, codes in zip(inputs.sides, found.codes, strict=True):
                     side.arrays[leaf] = codes
                     side.key_terms.update({} if found.term is None else {leaf: found.term})

@@ -20,6 +20,7 @@ _OFFSET = re.compile(r"[+-]\d\d:\d\d$")
 _DAY = re.compile(rf'"(\d{{4}}-\d\d-\d\d)"\^\^<{re.escape(XSD)}date>')
 _PLAIN = re.compile(r'<[^<]|_|"[\s\S]*"(?:@[\w-]+)?$|-?\d{1,18}$|true|false')
 """The terms that `=` compares without error, and that equal only themselves."""
+_SAMPLE = 2_000
 
 
 class KeyCodes(NamedTuple):
@@ -41,6 +42,21 @@ def number_key(key: Key, left: Column, right: Column) -> KeyCodes:
     first, numbers = left.terms.tolist(a), dict[Hashable, int]()
     codes = [numbers.setdefault(value, len(numbers)) for value in _values(first + right.terms.tolist(b))]
     return KeyCodes((recode(a_codes, codes[: len(first)]), recode(b_codes, codes[len(first) :])), None, False)
+
+
+def number_beside_text(numbers: Column, texts: Column) -> str | None:
+    """Find a number of one column that the other holds as text, since SPARQL never takes the two for equal."""
+
+    def sample() -> list[str]:
+        used = numbers.used()[0]
+        used = np.arange(len(numbers.terms)) if used is None else used
+        used = used[np.isin(numbers.terms.data[numbers.terms.starts[used]], list(b"-0123456789"))]
+        return numbers.terms.tolist(used[:: 1 + len(used) // _SAMPLE])
+
+    quoted = [f'"{number}"' for number in numbers.derived("numbers as terms", sample)]
+    if not (quoted and (texts.terms.find(quoted) >= 0).any() and len(rows := np.flatnonzero(texts.among(quoted)))):
+        return None
+    return texts.take(rows[:1]).tolist()[0][1:-1]
 
 
 def shared_dictionary(left: Column, right: Column) -> Terms:

@@ -13,7 +13,7 @@ import pyoxigraph as ox
 from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execution import MAX_PAIRS, Execution
 from sparqlink.storage.columns import Column, Table
-from sparqlink.storage.interrupts import interrupts_held
+from sparqlink.storage.interrupts import Sink, interrupts_held
 from sparqlink.storage.store import Store
 from sparqlink.storage.streams import stream_of
 
@@ -87,18 +87,7 @@ def _serialize(ask: Callable[[], Any], take: Callable[[bytes], object], executio
             take(chunk)
 
         # No name holds the solutions, so that no traceback can carry them to another thread.
-        ask().serialize(_Sink(write), TSV)
-
-
-class _Sink(io.RawIOBase):
-    """Each write is a chance to stop Oxigraph, which has no other."""
-
-    def __init__(self, take: Callable[[bytes], None]) -> None:
-        self._take = take
-
-    def write(self, chunk: Any) -> int:
-        self._take(chunk)
-        return len(chunk)
+        ask().serialize(Sink(write), TSV)
 
 
 def as_values(table: Table, execution: Execution) -> str:

@@ -90,7 +90,7 @@ class TableJoin:
         # A score may be a part of the rule that Oxigraph puts back into its COALESCE.
         optional = _only_in_coalesce(deciding) | _only_in_coalesce([*deciding, *scores])
         inputs = read_inputs(self.leaves, self.tables, services.corpus, optional)
-        self.sides, self.skipped = inputs.sides, inputs.skipped
+        self.sides, self.skipped, self.mismatches = inputs.sides, inputs.skipped, inputs.mismatches
         self.residuals = [r.condition for r in join.residuals if r.keys is None or r.keys & inputs.loose_keys]
         for key in inputs.loose_keys & {leaf for part in (*deciding, *scores) for leaf in _judged(part)}:
             self.sides[LEFT].judges[key] = self.sides[RIGHT].judges[key] = partial(self._judge, key)

@@ -33,7 +33,7 @@ _QUERY = """SELECT ?source ?target ?score WHERE {{
 {sides}
   BIND(link:neighbours(?source, ?target, <{source}>, <{target}>, <{links}>) AS ?neighbours)
   FILTER(link:tfidf(?s_name, ?t_name, <{corpus}>, "word3grams") >= 0.6 || ?neighbours >= 0.1)
-  BIND(0.4 * link:tfidf(?s_name, ?t_name, <{corpus}>, "2grams") + 0.6 * ?neighbours AS ?score)
+  BIND(link:min(1, 0.4 * link:tfidf(?s_name, ?t_name, <{corpus}>, "2grams") + 0.6 * ?neighbours) AS ?score)
   FILTER(?score >= 0.1)
 }}
 """

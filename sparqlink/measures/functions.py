@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyoxigraph
 
-from sparqlink.errors import SparqlinkError
-from sparqlink.measures.geosparql import geo_functions
+from sparqlink.errors import CrsError, SparqlinkError, defer
+from sparqlink.measures.geosparql import converting_functions
 from sparqlink.measures.literals import Literal, nfc, number
 from sparqlink.measures.measure import Measure
 from sparqlink.measures.neighbours import RELATIONS, Edges, Evidence, Network
@@ -32,7 +32,7 @@ def custom_functions(store: pyoxigraph.Store | None = None) -> dict[pyoxigraph.N
     """
     if store is not None and not isinstance(store, pyoxigraph.Store):
         raise SparqlinkError(f"custom_functions takes a pyoxigraph.Store, not a {type(store).__name__}")
-    return link_functions(None if store is None else cache(partial(read_corpus, store))) | geo_functions()
+    return link_functions(None if store is None else cache(partial(read_corpus, store))) | converting_functions()
 
 
 def link_functions(corpus: Corpora | None) -> dict[pyoxigraph.NamedNode, Callable[..., Any]]:
@@ -73,6 +73,9 @@ def _read_evidence(store: pyoxigraph.Store, graphs: list[str]) -> Evidence:
 def _call(function: Callable[..., Any], *terms: object) -> pyoxigraph.Literal | None:
     try:
         result = function(terms)
+    except CrsError as error:
+        defer(error)
+        return None
     except SparqlinkError:
         return None
     return None if result is None else pyoxigraph.Literal(result)

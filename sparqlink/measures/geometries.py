@@ -15,6 +15,7 @@ import numpy as np
 import pyoxigraph as ox
 
 from sparqlink.measures.arrays import Array, Mask
+from sparqlink.measures.crs import in_crs84
 from sparqlink.measures.literals import Literal, Literals, Values, finite_rows
 from sparqlink.prefixes import PREFIXES
 
@@ -34,11 +35,10 @@ GEOMETRY = np.dtype(
 IRREGULAR = -1
 """An invalid or empty geometry, a line that crosses itself, or a collection: libraries disagree about these."""
 
-_CRS84 = r"(?:<http://www\.opengis\.net/def/crs/OGC/1\.3/CRS84> *)?"
 _NUMBER = r"-?[0-9]++(?:\.[0-9]++)?+(?:[eE][-+]?[0-9]++)?+"
-_PLAIN_POINT = re.compile(rf"{_CRS84}(?i:POINT) ?\(({_NUMBER}) ({_NUMBER})\)", re.ASCII)
+_PLAIN_POINT = re.compile(rf"(?i:POINT) ?\(({_NUMBER}) ({_NUMBER})\)", re.ASCII)
 _PLAIN_WKT = re.compile(
-    rf"{_CRS84}((?i:(?:MULTI)?(?:POINT|LINESTRING|POLYGON))[ (]++(?:[-.0-9][-+.0-9eE]*+ [-+.0-9eE]++[,)][ (),]*+)++)",
+    r"((?i:(?:MULTI)?(?:POINT|LINESTRING|POLYGON))[ (]++(?:[-.0-9][-+.0-9eE]*+ [-+.0-9eE]++[,)][ (),]*+)++)",
     re.ASCII,
 )
 _SMALLEST, _LARGEST = 1e-20, 1e20
@@ -74,7 +74,7 @@ def read_geometries(column: Literals) -> tuple[Values, Mask]:
     """An array of `GEOMETRY` for the literals that Oxigraph can use, and which rows those are."""
     import shapely
 
-    values = np.empty(len(column.lexical), GEOMETRY)
+    column, values = _converted(column), np.empty(len(column.lexical), GEOMETRY)
     values["text"], values["datatype"] = column
     matches = (datatype == WKT and _PLAIN_WKT.fullmatch(text or "") for text, datatype in zip(*column, strict=True))
     plain = np.fromiter((match[1] if match else None for match in matches), object, len(values))
@@ -99,6 +99,7 @@ def read_geometries(column: Literals) -> tuple[Values, Mask]:
 
 def read_points(column: Literals) -> tuple[Values, Mask]:
     """The longitude and latitude of the literals that Oxigraph takes for one point, and which rows those are."""
+    column = _converted(column)
     matches = (datatype == WKT and _PLAIN_POINT.fullmatch(text or "") for text, datatype in zip(*column, strict=True))
     numbers = (number for match in matches for number in (match.groups() if match else ("nan", "nan")))
     points = np.fromiter(map(float, numbers), np.float64, 2 * len(column.lexical)).reshape(-1, 2)
@@ -126,6 +127,11 @@ def ask_oxigraph(expressions: Sequence[str], *arguments: Sequence[tuple[str, str
         )
         answers = _by_subject(store.query(query, prefixes={"geof": PREFIXES["geof"]}))
         yield from map(answers.__getitem__, subjects)
+
+
+def _converted(column: Literals) -> Literals:
+    texts = [in_crs84(text) if text and datatype == WKT else text for text, datatype in zip(*column, strict=True)]
+    return column._replace(lexical=texts)
 
 
 def _by_subject(solutions: Any) -> dict[ox.NamedNode, list[str]]:

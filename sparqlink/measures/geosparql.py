@@ -15,16 +15,18 @@ import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.arrays import Floats, Mask, Positions
+from sparqlink.measures.crs import term_in_crs84
 from sparqlink.measures.geometries import GEOJSON, ask_oxigraph, read_geometries
 from sparqlink.measures.globe import metres, metres_between_points, read_places
 from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.measure import Axis, Measure, Scorer
 from sparqlink.measures.registry import MEASURES
 from sparqlink.measures.topology import PATTERNS, relate
-from sparqlink.prefixes import PREFIXES, XSD
+from sparqlink.prefixes import OF_ONE, OF_TWO, PREFIXES, TO_CRS84, XSD
 
 _UOM = "http://www.opengis.net/def/uom/OGC/1.0/"
 _UNITS = {f"{_UOM}metre": 0, f"{_UOM}meter": 0, f"{_UOM}kilometre": 3, f"{_UOM}kilometer": 3}
+_empty_store = cache(ox.Store)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +64,7 @@ class Relation(GeoMeasure):
     indexes: tuple[str, ...] = ("rtree",)
 
     value_type = "geometry"
-    expects = "a geometry in CRS84"
+    expects = "a geometry"
 
     @property
     def converse(self) -> Measure:
@@ -93,7 +95,7 @@ class Distance(GeoMeasure):
     nearest_indexes: tuple[str, ...] = ("globe",)
 
     value_type = "place"
-    expects = "a geometry in CRS84"
+    expects = "a geometry"
 
     def parameter(self, lexical: str | None) -> int:
         if lexical not in _UNITS:
@@ -125,10 +127,27 @@ def _geo_measure(name: str) -> GeoMeasure:
     return Distance(name=name) if function == "distance" else Relation(name=name, function=function)
 
 
+@cache
 def geo_functions() -> dict[ox.NamedNode, Callable[..., ox.Literal | None]]:
     """Give our `geof:` functions as Oxigraph calls them. None is an error, as for a wrong value."""
     functions = {"distance": _distance, "area": _area, **{name: partial(_holds, name) for name in PATTERNS}}
-    return {ox.NamedNode(PREFIXES["geof"] + name): function for name, function in functions.items()}  # type: ignore[misc]
+    named = {PREFIXES["geof"] + name: function for name, function in functions.items()} | {TO_CRS84: term_in_crs84}
+    return {ox.NamedNode(iri): function for iri, function in named.items()}  # type: ignore[misc]
+
+
+def converting_functions() -> dict[ox.NamedNode, Callable[..., Any]]:
+    """Give all `geof:` functions, for a query that we do not get to rewrite so that it converts their arguments."""
+    functions = {ox.NamedNode(PREFIXES["geof"] + name): partial(_converting, name) for name in sorted(OF_ONE | OF_TWO)}
+    return {iri: geo_functions().get(iri, function) for iri, function in functions.items()}
+
+
+def _converting(name: str, *terms: Any) -> Any:
+    arguments = list(map(term_in_crs84, terms))
+    if not all(isinstance(argument, ox.Literal | ox.NamedNode) for argument in arguments):
+        return None
+    call = f"<{PREFIXES['geof']}{name}>({', '.join(map(str, arguments))})"
+    rows: Any = _empty_store().query(f"SELECT ({call} AS ?value) {{}}")
+    return next(rows)[0]
 
 
 def _distance(*terms: Any) -> ox.Literal | None:
@@ -158,18 +177,20 @@ def _area(*terms: Any) -> ox.Literal | None:
 
     if len(terms) != 2 or not _iri(terms[1]) or (geometry := _value("sfEquals", terms[0])) is None:
         return None
-    literal = terms[0].value, terms[0].datatype.value
+    literal = geometry["text"][0], geometry["datatype"][0]
     if (shape := geometry["shape"][0]) is not None:
         literal = shapely.to_geojson(shapely.reverse(shapely.normalize(shape))), GEOJSON
     ((area,),) = ask_oxigraph(["geof:area(?a, ?b)"], [literal], [(_iri(terms[1]), f"{XSD}anyURI")])
     return ox.Literal(float(area)) if area else None
 
 
-@lru_cache(4096)
 def _value(function: str, term: Any) -> Any:
-    """Read a term as a function's argument. A query that compares every pair meets each term many times."""
-    if not isinstance(term, ox.Literal):
-        return None
+    """Read a term as a function's argument."""
+    return _read(function, term) if isinstance(term := term_in_crs84(term), ox.Literal) else None
+
+
+@lru_cache(4096)  # a query that compares every pair meets each term many times
+def _read(function: str, term: ox.Literal) -> Any:
     return _geo_measure(f"geof:{function}").read_one([Literal(term.value, term.datatype.value)])
 
 

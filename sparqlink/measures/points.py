@@ -13,6 +13,7 @@ import numpy as np
 from sparqlink.errors import SparqlinkError
 from sparqlink.measures.arrays import Array, Floats, Mask, Positions
 from sparqlink.measures.cells import cells_of, coordinates, holds_rows, refuse_other_kind
+from sparqlink.measures.crs import in_crs84
 from sparqlink.measures.literals import Literal, Literals, Values, finite_rows, number, numbers
 from sparqlink.measures.measure import SLACK, Axis, Ball, Measure, Scanner, Scorer, T
 
@@ -23,13 +24,7 @@ UNDERFLOW = 1e-290
 _WORTH_LOADING_ARROW = 1 << 15
 
 _WKT_POINT = re.compile(
-    r"\s*(?:<(?P<crs>[^>]*)>\s*|SRID\s*=\s*4326\s*;\s*)?"
-    r"POINT\s*(?:ZM|Z|M)?\s*\(\s*([^\s()]+)\s+([^\s()]+)(?:\s+[-+.\dE]+){0,2}\s*\)\s*",
-    re.IGNORECASE,
-)
-_LONGITUDE_FIRST = re.compile(r"(https?://www\.opengis\.net/def/crs/OGC/[\d.]+/|urn:ogc:def:crs:OGC:[\d.]*:)CRS84h?")
-_LATITUDE_FIRST = re.compile(
-    r"(https?://www\.opengis\.net/def/crs/EPSG/[\d.]+/|urn:ogc:def:crs:EPSG:[\d.]*:)(4326|4979)"
+    r"\s*POINT\s*(?:ZM|Z|M)?\s*\(\s*([^\s()]+)\s+([^\s()]+)(?:\s+[-+.\dE]+){0,2}\s*\)\s*", re.IGNORECASE
 )
 
 
@@ -259,14 +254,8 @@ def by_libm(function: str, values: Floats) -> Floats:
 
 
 def wkt_point(lexical: str | None) -> tuple[float, float] | None:
-    """The latitude and longitude of a GeoSPARQL point in CRS84 (the default) or EPSG:4326, or of PostGIS's extended WKT
-    with that SRID, which has the longitude first. A height is ignored."""
-    match = _WKT_POINT.fullmatch(lexical or "")
-    if match is None:
+    """Give the latitude and longitude of a WKT point. A height is ignored."""
+    if (match := _WKT_POINT.fullmatch(in_crs84(lexical or ""))) is None:
         return None
-    crs, first, second = match["crs"], number(match[2]), number(match[3])
-    if first is None or second is None:
-        return None
-    if crs is None or _LONGITUDE_FIRST.fullmatch(crs):
-        return second, first
-    return (first, second) if _LATITUDE_FIRST.fullmatch(crs) else None
+    longitude, latitude = number(match[1]), number(match[2])
+    return None if longitude is None or latitude is None else (latitude, longitude)

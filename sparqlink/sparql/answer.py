@@ -6,17 +6,20 @@ from typing import Any
 import pyoxigraph as ox
 
 from sparqlink.errors import LimitError, SparqlinkError
-from sparqlink.execute.executor import Executor, Rows
+from sparqlink.execute.executor import Executor
 from sparqlink.execute.limits import CommonValueError, TooManyPairsError
 from sparqlink.execute.oxigraph import BLANK, InvalidTermError, TooManyValuesError, parse_term
 from sparqlink.execute.plan.explain import Explanation, print_plan
 from sparqlink.execute.plan.operators import Operator, Plan
+from sparqlink.execute.rows import Rows
 from sparqlink.execute.scans import subjects_column
 from sparqlink.indexes.choice import INDEX_NAMES
-from sparqlink.measures import custom_functions
+from sparqlink.measures.functions import link_functions
+from sparqlink.measures.geosparql import geo_functions
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.planning.planner import plan_request
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
+from sparqlink.sparql.syntax.geosparql import with_crs84
 from sparqlink.sparql.syntax.tree import Node
 from sparqlink.sparql.work import Remainder, Work
 from sparqlink.storage.kept import KeptTables
@@ -27,7 +30,7 @@ _TOO_LARGE = TooManyValuesError, TooManyPairsError
 
 @cache
 def _functions() -> dict[ox.NamedNode, Any]:
-    return {**custom_functions(), BLANK: parse_term}
+    return {**link_functions(None), **geo_functions(), BLANK: parse_term}
 
 
 def answer(work: Work, store: Store, kept: KeptTables) -> Rows | Remainder:
@@ -66,9 +69,13 @@ def answer(work: Work, store: Store, kept: KeptTables) -> Rows | Remainder:
             return found
         texts.update({} if found is None else {operation: found})
     if not texts:
-        return Remainder(request.text, options)
-    parts = (texts.get(part, str(part)) if isinstance(part, Node) else part for part in request.tree.parts)
-    return Remainder("".join(parts), options)
+        return Remainder(request.for_oxigraph, options)
+    text = "".join(
+        part if isinstance(part, str) else texts.get(part) or str(with_crs84(part)) for part in request.tree.parts
+    )
+    if request.tree.first("query") and not (plan.calls_functions or BLANK.value in text):
+        options = {**options, "custom_functions": None}  # so that its results need no guard against interrupts
+    return Remainder(text, options)
 
 
 def executor_of(work: Work, store: Store, kept: KeptTables) -> Executor:

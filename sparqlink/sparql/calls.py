@@ -10,8 +10,8 @@ from sparqlink.errors import QueryError, SparqlinkError, brief
 from sparqlink.measures import HELPERS, MEASURES, Measure, number
 from sparqlink.measures.geosparql import GeoMeasure, measure_named
 from sparqlink.measures.spellings import check_region
-from sparqlink.prefixes import LINK, XSD
-from sparqlink.sparql.syntax.geosparql import CONTACT, DISJOINT, geo_name
+from sparqlink.prefixes import CONTACT, DISJOINT, LINK, XSD
+from sparqlink.sparql.syntax.geosparql import geo_name
 from sparqlink.sparql.syntax.scope import fact, has_links, kinds, mentioned, repeatable
 from sparqlink.sparql.syntax.tree import Node, bare, position
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import pyoxigraph as ox
 
+from sparqlink.execution import NEVER_MATCH
 from sparqlink.prefixes import COLUMN, XSD, spell_iri
 from sparqlink.sparql.syntax.footprint import dataset_of
 from sparqlink.sparql.syntax.scope import fact
@@ -78,10 +79,11 @@ def doubts_of(tree: Node) -> tuple[Doubt, ...]:
         ]
         if node.kind in ("builtin", "aggregate") and node.value in _ON_STRINGS:
             doubts += [Doubt(node.value, source) for source in (only if node.value == "CONCAT" else only[:1]) if source]
-        elif is_equality(node):
-            a, b = (source or _kind_of_constant(bare(part)) for source, part in zip(only, node.children, strict=True))
-            kind = "equal" if node.kind == "compare" else "joined"
-            doubts += [Doubt(kind, x, y) for x, y in ((a, b), (b, a)) if isinstance(x, PropertyValues) and y][:1]
+        elif is_equality(node) or node.kind == "in" or (node.kind, node.value) == ("compare", "!="):
+            a, *others = (source or _kind_of_constant(bare(n)) for source, n in zip(only, node.children, strict=True))
+            kind = "joined" if node.kind == "builtin" else "equal"
+            for b in others[:1] if len(set(others)) == 1 else ():  # a list of several kinds provides for each
+                doubts += [Doubt(kind, x, y) for x, y in ((a, b), (b, a)) if isinstance(x, PropertyValues) and y][:1]
     return tuple(dict.fromkeys(doubts))[:_MOST_CHECKS]
 
 
@@ -114,7 +116,7 @@ def _warnings(doubt: Doubt, store: Store, size: int) -> list[str]:
     mend = _mend(
         "write the value as the data has it" if isinstance(other, str) else "compare STR() of both", source, other
     )
-    return [f"{source} holds {_shown(own)}, but {second}, and these never match: {mend}"]
+    return [f"{source} holds {_shown(own)}, but {second}, {NEVER_MATCH}: {mend}"]
 
 
 def _are_joined(one: Scope, other: Scope) -> bool:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import pyoxigraph as ox
 
-from sparqlink.errors import LimitError, QueryError, SparqlinkError
+from sparqlink.errors import CrsError, LimitError, QueryError, SparqlinkError
 from sparqlink.execute.progress import terminal_progress
 from sparqlink.execution import Execution
 from sparqlink.sparql.cross_products import refuse_cross_products
@@ -27,13 +27,13 @@ from sparqlink.storage.changes import ANYWHERE
 from sparqlink.storage.database import Database
 from sparqlink.storage.directory import folder_for_copy
 from sparqlink.storage.graph import Graph
-from sparqlink.storage.interrupts import interrupts_held
+from sparqlink.storage.interrupts import GuardedResults, interrupts_held
 from sparqlink.storage.kept import CACHE_BYTES
 from sparqlink.storage.store import Store, empty_store
 
 if TYPE_CHECKING:
-    from sparqlink.execute.executor import Rows
     from sparqlink.execute.plan.explain import Explanation
+    from sparqlink.execute.rows import Rows
     from sparqlink.storage.columns import Table
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
@@ -149,10 +149,13 @@ class Engine(Database):
         with self.writing([], work.execution) as store, oxigraph_errors():
             remainder = self._run_plans(store, work)
             assert isinstance(remainder, Remainder)
-            with interrupts_held():
-                changes = changes_of_update(work.request, store, work.options, self.changes.watched)
-                with self.writing(changes, work.execution):
-                    store.update(remainder.text, **remainder.options)
+            try:
+                with interrupts_held():
+                    changes = changes_of_update(work.request, store, work.options, self.changes.watched)
+                    with self.writing(changes, work.execution):
+                        store.update(remainder.text, **remainder.options)
+            except CrsError as error:  # Oxigraph met it, and cannot be stopped before it commits
+                work.execution.warn(f"the update has left out some rows, since {error}")
 
     def explain(
         self, text: str, execution: Execution | None = None, *, run: bool = False, **options: Any
@@ -233,7 +236,7 @@ class Engine(Database):
             from sparqlink.measures.geosparql import geo_functions
 
             functions = {**geo_functions(), **(work.options.get("custom_functions") or {})}
-            return Remainder(request.text, {**work.options, "custom_functions": functions})
+            return Remainder(request.for_oxigraph, {**work.options, "custom_functions": functions})
         from sparqlink.sparql.answer import answer
 
         with self._keeping(), terminal_progress(work.execution):
@@ -269,7 +272,9 @@ def _as_results(found: Results | Rows, execution: Execution) -> Results:
 
 def _start(store: Store, remainder: Remainder) -> Results:
     with interrupts_held():
-        return store.query(remainder.text, **remainder.options)
+        results = store.query(remainder.text, **remainder.options)
+    lazily_calls_python = remainder.options.get("custom_functions") and not isinstance(results, ox.QueryBoolean)
+    return cast(Results, GuardedResults(results)) if lazily_calls_python else results
 
 
 def _read(text: str, update: bool, options: dict[str, Any], execution: Execution) -> Work:

@@ -11,9 +11,9 @@ import pyoxigraph as ox
 from sparqlink.errors import QueryError, SparqlinkError
 from sparqlink.prefixes import PREFIXES, unused_name
 from sparqlink.sparql.constants import constant_value
-from sparqlink.sparql.syntax.geosparql import among_geosparql, as_unknown
+from sparqlink.sparql.syntax.geosparql import among_geosparql, as_unknown, with_crs84
 from sparqlink.sparql.syntax.parse import parse
-from sparqlink.sparql.syntax.scope import has_links
+from sparqlink.sparql.syntax.scope import calls_geosparql, has_links
 from sparqlink.sparql.syntax.tree import Node, position
 from sparqlink.storage.store import empty_store
 
@@ -43,6 +43,14 @@ class Request:
     @property
     def has_links(self) -> bool:
         return has_links(self.tree)
+
+    @property
+    def for_oxigraph(self) -> str:
+        """The text as Oxigraph is to run it, if no part of it has been planned."""
+        if not calls_geosparql(self.tree):
+            return self.text
+        own = self.text == self.source
+        return str(with_crs84(self.tree if own else parse(self.text, prefixes=self.prefixes, base_iri=self.base_iri)))
 
     def line(self, node: Node) -> int:
         return position(self.source, next((n.start for n in node.walk() if n.start >= 0), 0))[0]

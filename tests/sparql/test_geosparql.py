@@ -12,7 +12,7 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sparqlink import PREFIXES, Job, LinkStore, SparqlinkWarning, custom_functions
+from sparqlink import PREFIXES, Job, LinkStore, SparqlinkError, SparqlinkWarning, custom_functions
 from sparqlink.errors import LimitError
 
 CONTACT = [
@@ -322,10 +322,37 @@ def test_a_wrong_call_runs_as_in_oxigraph_with_a_warning(call, said):
 
 
 def test_a_geometry_that_oxigraph_cannot_use_is_counted_and_shown():
-    other = wkt("<http://www.opengis.net/def/crs/EPSG/0/4326> POINT(2 2)")
+    other = wkt("<http://www.wikidata.org/entity/Q405> POINT(2 2)")
     store = LinkStore(filled([wkt("POINT(2 2)"), other], [wkt("POLYGON((1 1,4 1,4 4,1 1))")]))
     (skipped,) = store.explain(pairs_where("geof:sfWithin(?a, ?b)"), run=True).joins[0].skipped
-    assert "1 of 2 left rows" in skipped and "EPSG" in skipped
+    assert "1 of 2 left rows" in skipped and "Q405" in skipped
+
+
+ASKING = [
+    pairs_where("geof:sfWithin(?a, ?b)"),
+    pairs_where("geof:ehInside(?a, ?b)"),
+    pairs_where("!geof:sfDisjoint(geof:centroid(?a), ?b)"),
+    pairs_where("geof:relate(?a, ?b, 'T*F**F***')"),
+    pairs_where(f"geof:distance(?a, ?b, {METRE}) < 1"),
+    pairs_where("link:haversine(?a, 'POINT(5 1)') < 1"),
+    f"SELECT ?s {{ {A} FILTER geof:sfWithin(?a, 'POLYGON((4 0,6 0,6 2,4 2,4 0))'^^gsp:wktLiteral) }} LIMIT 9",
+    f"SELECT ?s {{ {A} FILTER(CONTAINS(STR(geof:asGeoJSON(?a)), '[5')) }}",
+]
+
+
+@pytest.mark.parametrize("query", ASKING)
+def test_wgs_84_is_compared_in_either_order_of_axes_and_any_other_crs_is_refused_by_name(query):
+    epsg = "<http://www.opengis.net/def/crs/EPSG/0/{}> ".format
+    inside = [epsg(4326) + "POINT(1 5)", "<urn:ogc:def:crs:EPSG::4326> Point (1.0 5e0)", "SRID=4326;POINT(5 1)"]
+    area = [wkt(epsg(4326) + "POLYGON((0 4,0 6,2 6,2 4,0 4))")]
+    found, _ = check(filled(map(wkt, [*inside, epsg(4326) + "POINT(5 1)"]), area), query)
+    assert sorted(row[0] for row in found) == ["<urn:a:0>", "<urn:a:1>", "<urn:a:2>"]
+    store = LinkStore(filled(map(wkt, [*inside, epsg(27700) + "POINT(5 1)"]), area))
+    with warnings.catch_warnings(action="ignore"):
+        with pytest.raises(SparqlinkError, match="EPSG/0/27700") as refusal:
+            list(store.query(query))
+        mend = str(refusal.value).partition("leave it out with ")[2].replace("?usable", "?a")
+        assert len(list(store.query(query.replace(A, f"{A.replace('?a ', '?g ')} {mend}")))) == 3
 
 
 @pytest.mark.parametrize("name", ["sfWithin", "ehInside"])

@@ -30,7 +30,7 @@ from sparqlink.execute.plan.operators import (
     Star,
     walk,
 )
-from sparqlink.prefixes import spell_iri
+from sparqlink.prefixes import TO_CRS84, spell_iri
 
 
 @dataclass(frozen=True)
@@ -119,6 +119,7 @@ def print_plan(plan: Plan) -> str:
 
     root = plan.result if isinstance(plan.result, Operator) else Evaluate(plan.result or (), ())
     text = "\n".join(["Plan", *lines(root, 1)])
+    text = text.replace(f"<{TO_CRS84}>", "")
     return re.sub(r"\?_link\w*", lambda found: names.setdefault(found[0], f"?_{len(names) + 1}"), text)
 
 

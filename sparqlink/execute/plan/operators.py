@@ -310,6 +310,8 @@ class Plan:
     """The graph and tokenizer of each corpus that a measure names."""
     unindexed: tuple[Unindexed, ...] = ()
     warnings: tuple[str, ...] = ()
+    calls_functions: bool = False
+    """Whether the text that is left for Oxigraph calls a function by an IRI, which may be one of Python's."""
     optional: bool = False
     """It has no `link:` call, so Oxigraph answers it alone if a limit stands in the way, and nothing is warned of."""
 

@@ -139,7 +139,8 @@ class _Group:
             return self._resolved[rule.comparison].measure.score(self._arguments(rule))
         if isinstance(rule, Sum):
             terms = zip(rule.weights, rule.parts, strict=True)
-            return " + ".join(f"{decimal(weight)} * {self._term(part)}" for weight, part in terms)
+            total = " + ".join(f"{decimal(weight)} * {self._term(part)}" for weight, part in terms)
+            return f"link:max(0, {total})"  # which rounds it, so that it cannot miss its threshold by a last digit
         assert not isinstance(rule, Without)
         return f"{_extreme(rule)}({', '.join(self._scores(rule))})"
 
@@ -147,7 +148,7 @@ class _Group:
         """A part of a sum: 0 where the thresholds within it are not met."""
         if any(atom.threshold for atom in atoms(rule)):
             return f"IF({self._condition(rule)}, {self._score(rule)}, 0)"
-        return f"({self._score(rule)})" if isinstance(rule, Sum) else self._score(rule)
+        return self._score(rule)
 
     def _scores(self, rule: All | Either) -> list[str]:
         if isinstance(rule, All):

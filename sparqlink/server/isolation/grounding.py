@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import pyoxigraph as ox
 
 from sparqlink.errors import LimitError
-from sparqlink.execute.executor import Rows
 from sparqlink.execute.oxigraph import BLANK, as_values, parse_term, read_solutions
+from sparqlink.execute.rows import Rows
 from sparqlink.execution import Execution
 from sparqlink.server.isolation.child import Checkpoint, Context
 from sparqlink.sparql.engine import Engine

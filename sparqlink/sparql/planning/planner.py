@@ -100,6 +100,7 @@ def _plan(context: Context) -> Plan:
         ),
         unindexed=() if optional else tuple(context.unindexed),
         warnings=() if optional else tuple(context.warnings),
+        calls_functions=bool(planned and "call" in kinds(planned)),
         optional=optional,
     )
 

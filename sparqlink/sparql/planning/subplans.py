@@ -7,6 +7,7 @@ from sparqlink.execute.plan.operators import Expression, Extend, Filter, Operato
 from sparqlink.measures import HELPERS
 from sparqlink.sparql.calls import link_name
 from sparqlink.sparql.rewrites.flatten import Flat
+from sparqlink.sparql.syntax.geosparql import with_crs84
 from sparqlink.sparql.syntax.scope import NONE, Names, certain, kinds, mentioned, possible, repeatable
 from sparqlink.sparql.syntax.tree import Node, Subplan, bare, is_builtin, truth_of
 
@@ -32,7 +33,7 @@ def as_text(node: Node) -> Text:
         else:
             yield from (piece for inner in part.parts for piece in pieces(inner))
 
-    runs = groupby(pieces(node), lambda piece: isinstance(piece, str))
+    runs = groupby(pieces(with_crs84(node)), lambda piece: isinstance(piece, str))
     return tuple(piece for is_text, run in runs for piece in (["".join(map(str, run))] if is_text else run))
 
 
@@ -46,9 +47,8 @@ def as_expression(expression: Node) -> Expression:
     while (name := _cleaner(node)) is not None:
         node, cleaners = bare(node.children[0]), [name, *cleaners]
     simple = node.kind == "var" or (node.kind == "parameter" and node.value)
-    return Expression(
-        str(node), tuple(sorted(mentioned(node))), tuple(cleaners), simple, repeatable(node), "exists" in kinds(node)
-    )
+    text, variables = str(with_crs84(node)), tuple(sorted(mentioned(node)))
+    return Expression(text, variables, tuple(cleaners), simple, repeatable(node), "exists" in kinds(node))
 
 
 def as_condition(condition: Node) -> Expression:

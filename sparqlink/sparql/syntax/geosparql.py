@@ -1,30 +1,25 @@
 """The GeoSPARQL functions that Oxigraph has, by what the planner can make of them."""
 
-from sparqlink.prefixes import PREFIXES
+from sparqlink.prefixes import OF_ONE, OF_TWO, PREFIXES, TO_CRS84
 from sparqlink.sparql.syntax.tree import Node
 
 _GEOF = PREFIXES["geof"]
 
-CONTACT = frozenset(
-    {"sfContains", "sfCrosses", "sfEquals", "sfIntersects", "sfOverlaps", "sfTouches", "sfWithin"}
-    | {"ehContains", "ehCoveredBy", "ehCovers", "ehEquals", "ehInside", "ehMeet", "ehOverlap"}
-    | {"rcc8ec", "rcc8eq", "rcc8ntpp", "rcc8ntppi", "rcc8po", "rcc8tpp", "rcc8tppi"}
-)
-"""The relations that hold only between geometries with a point in common, or between empty ones."""
-DISJOINT = frozenset({"sfDisjoint", "ehDisjoint", "rcc8dc"})
-"""Each is the opposite of sfIntersects."""
-OF_TWO = CONTACT | DISJOINT | {"distance", "relate", "intersection", "union", "difference", "symDifference"}
-"""Those whose first two arguments are geometries."""
-_OF_ONE = frozenset(
-    {"area", "asGeoJSON", "centroid", "convexHull", "coordinateDimension", "dimension", "envelope", "getSRID"}
-    | {"isEmpty", "isSimple", "length", "perimeter", "spatialDimension"}
-)
-_NAMES = {_GEOF + name: name for name in OF_TWO | _OF_ONE}
+_NAMES = {_GEOF + name: name for name in OF_TWO | OF_ONE}
 
 
 def geo_name(node: Node) -> str | None:
     """The local name of the function, if the node calls one of them."""
     return _NAMES.get(node.value) if node.kind == "call" else None
+
+
+def with_crs84(node: Node) -> Node:
+    """Give the text for Oxigraph, in which each geometry that a function takes is first converted to CRS84."""
+    if node.kind == "service":
+        return node
+    node, name = node.map(with_crs84), geo_name(node)
+    geometries = node.children[: 1 + (name in OF_TWO)] if name else ()
+    return node.map(lambda each: Node("text", [f"<{TO_CRS84}>(", each, ")"]) if each in geometries else each)
 
 
 def among_geosparql(iris: frozenset[str]) -> frozenset[str]:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import TypeVar, cast
 
-from sparqlink.prefixes import LINK, XSD
-from sparqlink.sparql.syntax.geosparql import OF_TWO, geo_name
+from sparqlink.prefixes import LINK, OF_TWO, XSD
+from sparqlink.sparql.syntax.geosparql import geo_name
 from sparqlink.sparql.syntax.tree import Node, is_equality
 
 Names = frozenset[str]
