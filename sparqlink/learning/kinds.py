@@ -11,7 +11,7 @@ from sparqlink.learning.rule import Path
 from sparqlink.measures import number
 from sparqlink.measures.bounded import nicknames
 from sparqlink.measures.cleaners import plain
-from sparqlink.measures.points import wkt_point
+from sparqlink.measures.points import is_wkt_point
 from sparqlink.measures.spellings import address, company
 
 KINDS = ("person", "organisation", "address", "phone", "email", "date", "code", "place", "number", "text")
@@ -64,7 +64,7 @@ def _kind(property: Property, given: str | None) -> str:
     def named(kind: str) -> bool:
         return bool(_NAMES[kind].search(_words_of_name(property)))
 
-    if given in (None, "place") and share(wkt_point) > 0.9:
+    if given in (None, "place") and share(is_wkt_point) > 0.9:
         return "coordinates"
     if given:
         return given

@@ -7,7 +7,9 @@ import pyoxigraph as ox
 
 from sparqlink.errors import CrsError, defer
 
-_NAMED = re.compile(r"\s*(?:<([^>]*)>|(SRID\s*=\s*\d+)\s*;)\s*(?=[GLMPT][A-Z]+\b)", re.IGNORECASE)
+_NAMED = re.compile(
+    r"\s*(?:<([^>]*)>|(SRID\s*=\s*\d+)\s*;)\s*(?=POINT|LINESTRING|POLYGON|MULTI[LP]|GEOMETRYCOLLECTION)", re.IGNORECASE
+)
 _LONGITUDE_FIRST = re.compile(
     r"(https?://www\.opengis\.net/def/crs/OGC/[\d.]+/|urn:ogc:def:crs:OGC:[\d.]*:)CRS84h?|(?i:SRID)\s*=\s*(4326|4979)"
 )

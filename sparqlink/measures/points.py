@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import CrsError, SparqlinkError
 from sparqlink.measures.arrays import Array, Floats, Mask, Positions
 from sparqlink.measures.cells import cells_of, coordinates, holds_rows, refuse_other_kind
 from sparqlink.measures.crs import in_crs84
@@ -177,7 +177,7 @@ class Haversine(PointMeasure):
         return tuple(arguments[:half]), tuple(arguments[half:]), None
 
     def read_one(self, arguments: Sequence[Literal]) -> Sequence[float] | None:
-        point = wkt_point(arguments[0].lexical) if len(arguments) == 1 else super().read_one(arguments)
+        point = _position(arguments[0].lexical) if len(arguments) == 1 else super().read_one(arguments)
         if point is None or abs(point[0]) > 90:
             return None
         return point[0], math.fmod(point[1], 360)
@@ -202,7 +202,7 @@ class Haversine(PointMeasure):
         return self._read_wkt(lexical)
 
     def _read_wkt(self, column: Sequence[str | None]) -> tuple[Values, Mask]:
-        points = [wkt_point(lexical) or (math.nan, math.nan) for lexical in column]
+        points = [_position(lexical) or (math.nan, math.nan) for lexical in column]
         return self.read_numbers(np.array(points, dtype=np.float64).reshape(-1, 2))
 
     def takes_numbers(self, argument_count: int) -> bool:
@@ -253,7 +253,15 @@ def by_libm(function: str, values: Floats) -> Floats:
     return np.frombuffer(result.buffers()[1], np.float64, len(values))
 
 
-def wkt_point(lexical: str | None) -> tuple[float, float] | None:
+def is_wkt_point(text: str) -> bool:
+    """Tell whether a text is a WKT point that can be compared."""
+    try:
+        return _position(text) is not None
+    except CrsError:
+        return False
+
+
+def _position(lexical: str | None) -> tuple[float, float] | None:
     """Give the latitude and longitude of a WKT point. A height is ignored."""
     if (match := _WKT_POINT.fullmatch(in_crs84(lexical or ""))) is None:
         return None
