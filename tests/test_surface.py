@@ -32,7 +32,7 @@ from sparqlink.prefixes import spell_iri
 from sparqlink.server.app import ROUTES
 
 ATTRIBUTES = {
-    Evaluation: "best f1 plot to_json",
+    Evaluation: "best curve f1 plot to_json",
     Learned: "expected graph graphs job save source_graph target_graph",
     Pairs: "to_frame",
     Scheduler: "run_now start status stop wait",

@@ -144,7 +144,7 @@ def _filled_rows(file: Path) -> list[_Filled]:
     """Give the rows that have a decision. The columns are found by name, so they may have been moved."""
     notes = Notes(str(file))
     content = read_file(file, ReadOptions(), notes)
-    header, rows = (None, []) if isinstance(content, list) else content
+    header, rows = (None, []) if isinstance(content, list) else (content.header, list(content.rows()))
     if header is None and rows:
         (_, header), *rows = rows
     names = [name.strip().lower() for name in header or ()]

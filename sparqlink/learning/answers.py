@@ -8,8 +8,8 @@ from pathlib import Path
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.decoding import read_text
+from sparqlink.formats.truth import Link
 from sparqlink.learning.questions import Ask
-from sparqlink.learning.truth import Link
 
 _HEADER = ["source", "target", "decision"]
 _WORDS = {True: "yes", False: "no", None: "unsure"}

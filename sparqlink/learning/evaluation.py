@@ -1,37 +1,36 @@
 """Measure a link graph against a truth."""
 
+import heapq
 import os
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field
-from functools import cache
-from itertools import combinations, count, islice, repeat
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache, cached_property
+from itertools import compress, count, repeat
 from typing import Any
 
 import numpy as np
 import pyoxigraph as ox
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
 from sparqlink.formats.names import named_node
-from sparqlink.formats.tables.reading import Reading
 from sparqlink.formats.tables.record import TableRecord
+from sparqlink.formats.truth import Link
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.listings import review_queue
-from sparqlink.jobs.results import Results, in_order
+from sparqlink.jobs.results import Results
+from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs
 from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.learning.descriptions import one_line, values_of
 from sparqlink.learning.quality import Quality
-from sparqlink.learning.truth import Link, SideResources, read_about, resolve
-from sparqlink.prefixes import PREFIXES
+from sparqlink.learning.truth import SideResources, among, namespace_of, read_about, resolve, sample_of
+from sparqlink.measures.arrays import Array, Floats, Mask, ranges, run_starts, sort_order
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.columns import Column
-from sparqlink.storage.columns.conversion import texts_of
+from sparqlink.storage.columns import Terms
 from sparqlink.storage.store import Store
 
-Scored = dict[Link, float | None]
-_EXAMPLES = 300
-_LOOKUPS = 2000
+_LOOKUPS = 1000
 _MOST_PAIRS = 3_000_000
 
 
@@ -61,14 +60,20 @@ class Evaluation(Quality):
     correct: int
     worst_false: list[Mistake] = field(repr=False)
     worst_missed: list[Mistake] = field(repr=False)
-    curve: list[Point] = field(repr=False)
-    """The quality of the links and the pairs in review that reach each score, from the highest."""
+    _steps: Floats = field(repr=False, compare=False)
+    """Its rows are the scores, from the highest, and how many true pairs and how many in all reach each."""
     entities: int = 0
     """If the job makes entities, their number. Each pair within one then counts as a link, except in the curve."""
 
+    @cached_property
+    def curve(self) -> list[Point]:
+        """The quality of the links and the pairs in review that reach each score, from the highest."""
+        return [Point(right / pairs, right / self.truth, score) for score, right, pairs in self._steps.T.tolist()]
+
     @property
     def best(self) -> Point | None:
-        return max(self.curve, key=lambda point: point.f1, default=None)
+        f1 = self._steps[1] / (self._steps[2] + self.truth)
+        return replace(self, _steps=self._steps[:, [f1.argmax()]]).curve[0] if len(f1) else None
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw precision, recall and F1 over the threshold, as the PNG, SVG or PDF that the name asks for."""
@@ -114,173 +119,194 @@ def evaluate(
     if worst < 0:
         raise SparqlinkError(f"the number of mistakes to show must be 0 or more, not {worst}")
     with engine.reading() as store:
-        links, waiting, symmetric, predicates = _read(engine, store, graph)
-        graphs_of = cache(_graph_finder(engine, store, graph))
-        found = links | waiting
-
-        def exists(iri: str) -> bool:
-            return bool(graphs_of(iri))
-
-        job = Results(engine, graph).job
-        named = job.side_graphs if job else (set(), set())
-        tables = [[each for name in sorted(side) for each in TableRecord.of(engine, name).readings] for side in named]
-        sides, same = _sides(found, graphs_of, tables)
+        results = Results(engine, graph)
+        found, symmetric, predicates = _read(results, store)
+        known = _Resources(engine, store, graph, found.resources)
+        sides, same = _sides(results, found, known)
         listed = read_about(truth, sides, same, read_options, columns=truth_columns, predicates=predicates)
-        listed = resolve(listed, sides, found, symmetric=symmetric)
-        true, denied, undecided = listed.links, set(listed.non_links), set(listed.undecided)
-        if not true:
+        listed = resolve(listed, sides, lambda links: _among(known.pairs(links), found).sum(), symmetric=symmetric)
+        true, denied, undecided = map(known.pairs, (listed.links, listed.non_links, listed.undecided))
+        if not len(true):
             raise SparqlinkError("the truth holds no links, only non-matches or pairs of a resource with itself")
-        direct, entities = found, _entities(engine, graph)
-        if entities:
-            pairs = (_as_found(pair, direct) for pair in _pairs_within(entities, len(links)))
-            links = {pair: direct.get(pair) for pair in pairs}
-            true, found = list(_pairs_within(_connected(true), len(true))), direct | links
+        links, entities = found.having(LINKED), 0
+        if results.has_entities:
+            members, groups = results.entities()
+            numbers = known.numbers(_iris(members.terms.lines(members.codes)))
+            links, entities = _as_found(known.within(numbers, groups.codes, links), found), len(np.unique(groups.codes))
+            true = known.within(np.arange(len(known.iris)), _components(true, len(known.iris)), true)
         if symmetric or not listed.directed:
-            true = list(dict.fromkeys(_as_found(link, found) for link in _unmirrored(true)))
-            denied, undecided = ({_as_found(link, found) for link in each} for each in (denied, undecided))
-        unjudged = undecided.difference(true, denied) if undecided else set()
-        if partial:
-            listed_ends = {iri for link in true for iri in link}
-            unjudged |= {link for link in found if link not in denied and listed_ends.isdisjoint(link)}
-        if unjudged:
-            links, found = ({k: v for k, v in each.items() if k not in unjudged} for each in (links, found))
-        _warn_of_strays(true, found, exists)
-        wanted = set(true)
-        false = sorted(links.keys() - wanted, key=lambda link: (-(links[link] or 0), link))
-        missed = sorted(wanted - links.keys(), key=lambda k: (not all(map(exists, k)), found.get(k) or 0, k))
-        worst_false, worst_missed = (
-            [Mistake(*link, found.get(link), *(values_of(store, iri) for iri in link)) for link in each[:worst]]
-            for each in (false, missed)
-        )
+            true, denied, undecided = (_as_found(each, links, found) for each in (true, denied, undecided))
+        else:
+            true = true.distinct()
+
+        def judged(pairs: Pairs) -> Pairs:
+            left_out = _among(pairs, undecided) & ~_among(pairs, true) if len(undecided) else np.zeros(len(pairs), bool)
+            if partial:
+                left_out |= ~np.isin([pairs.source, pairs.target], [true.source, true.target]).any(axis=0)
+            return pairs.take(~left_out | _among(pairs, denied)) if left_out.any() else pairs
+
+        links, found = judged(links), judged(found)
+        false, missed = links.take(~_among(links, true)), true.take(~_among(true, links))
+        strays = _strays(missed, found, known, len(true))
+        mistakes = _worst(false, found, known, worst, None), _worst(missed, found, known, worst, strays)
     counts = len(links), len(true), len(links) - len(false)
     quality = Quality.of(counts[2], counts[0], counts[1])
-    curve = _curve({k: v for k, v in found.items() if k in direct} if entities else found, wanted)
-    return Evaluation(quality.precision, quality.recall, *counts, worst_false, worst_missed, curve, len(entities))
+    return Evaluation(quality.precision, quality.recall, *counts, *mistakes, _steps(found, true), entities)
 
 
-def _entities(engine: Engine, graph: str) -> list[list[str]]:
-    """Give the members of each of a job's entities, if it makes any."""
-    table = engine.graph(Graphs.of(graph).clusters).column(PREFIXES["link"] + "entity")
-    members = defaultdict(list)
-    for member, entity in zip(table.column("subject").tolist(), table.column("object").tolist(), strict=True):
-        members[entity].append(member[1:-1])
-    return list(members.values())
+class _Resources:
+    """Numbers the IRIs of the pairs and of the truth, and finds the graphs that describe them."""
 
+    def __init__(self, engine: Engine, store: Store, graph: str, linked: Terms) -> None:
+        self.engine, self.store, self.linked, self.iris = engine, store, linked, _iris(linked.lines())
+        self.graphs = {"", *(each.value for each in store.named_graphs() if isinstance(each, ox.NamedNode))}
+        self.graphs -= set(Graphs.of(graph))
+        self._numbers, self._subjects, self._lookups = dict(zip(self.iris, count())), dict[str, set[str]](), 0
 
-def _connected(links: list[Link]) -> list[list[str]]:
-    """Group the resources that true links connect, since those are one thing too."""
-    groups: dict[str, list[str]] = {}
-    for link in links:
-        small, large = sorted((groups.setdefault(iri, [iri]) for iri in link), key=len)
-        if small is not large:
-            large += small
-            groups.update(dict.fromkeys(small, large))
-    return list({id(group): group for group in groups.values()}.values())
+    def numbers(self, iris: list[str]) -> Array:
+        numbers = np.fromiter(map(self._numbers.get, iris, repeat(-1)), np.int32, len(iris))
+        unknown = list(compress(iris, (numbers < 0).tolist()))
+        self._numbers.update(zip(new := dict.fromkeys(unknown), count(len(self.iris))))
+        self.iris += new
+        numbers[numbers < 0] = list(map(self._numbers.__getitem__, unknown))
+        return numbers
 
+    def pairs(self, links: list[Link]) -> Pairs:
+        return Pairs.of(self.linked, *(self.numbers([link[end] for link in links]) for end in (0, 1)))
 
-def _pairs_within(groups: list[list[str]], links: int) -> Iterator[Link]:
-    if sum(len(each) ** 2 for each in groups) > 2 * (_MOST_PAIRS + 10 * links):
-        largest = max(groups, key=len)
-        raise SparqlinkError(
-            f"<{min(largest)}> is in a group of {len(largest):,} resources, whose pairs are too many to judge: "
-            "wrong links must have joined it, in the job or in the truth"
-        )
-    return (pair for each in groups for pair in combinations(sorted(each), 2))
+    def named(self, numbers: Array) -> list[str]:
+        return list(map(self.iris.__getitem__, numbers.tolist()))
 
-
-def _read(engine: Engine, store: Store, graph: str) -> tuple[Scored, Scored, bool, set[str]]:
-    """Give the links, the pairs in review, whether direction is of no account, and the links' predicates."""
-    results = Results(engine, graph)
-    parts = {predicate: links for predicate, links in results.links_by_predicate() if results.linkset or len(links)}
-    if not parts and results.linkset is None:
-        names = sorted(str(name) for name in store.named_graphs())
-        raise SparqlinkError(f"the store has no links in <{graph}>; its graphs are: {', '.join(names[:10]) or 'none'}")
-    predicates = {results.linkset.policy.predicate} if results.linkset else set(parts)
-    symmetric = results.linkset.policy.symmetric if results.linkset else predicates.issubset(SYMMETRIC)
-    links: Scored = {}
-    for pairs in map(in_order, parts.values()):
-        if symmetric:  # of a pair that is there both ways round, the smaller IRI comes first
-            mirror = pairs.rows_in(pairs, mirrored=True)
-            pairs = pairs.take((mirror < 0) | (mirror >= np.arange(len(pairs))))
-        iris = (texts_of(Column(pairs.resources, end)).to_pylist() for end in (pairs.source, pairs.target))
-        links.update(zip(zip(*iris, strict=True), np.where(np.isnan(pairs.score), None, pairs.score), strict=True))  # type: ignore[call-overload]
-    waiting = review_queue(engine, graph) if results.linkset else ()
-    links = {link: links[link] for link in _unmirrored(links)} if symmetric and len(parts) > 1 else links
-    return links, {(each.source, each.target): each.score for each in waiting}, symmetric, predicates
-
-
-def _unmirrored(links: Iterable[Link]) -> list[Link]:
-    """Of a pair that is there both ways round, the smaller IRI first."""
-    every = dict.fromkeys(links)
-    return [link for link in every if link[0] <= link[1] or link[::-1] not in every]
-
-
-def _as_found(link: Link, found: Scored) -> Link:
-    return (link[1], link[0]) if link[::-1] in found else link
-
-
-def _graph_finder(engine: Engine, store: Store, graph: str) -> Callable[[str], frozenset[object]]:
-    """Give a function that finds the graphs which describe a resource. After many look-ups it reads all subjects."""
-    own, asked = set(Graphs.of(graph)), count()
-
-    @cache
-    def subjects() -> dict[str, set[str]]:
-        names = {"", *(each.value for each in store.named_graphs() if isinstance(each, ox.NamedNode))} - own
-        found = {name: set[str]() for name in names}
-        for name, terms in found.items():
-            for column in (table.column("subject").encoded() for table in engine.graph(name).triples().values()):
-                terms.update(column.terms.tolist(column.used()[0]))
+    def described(self, iris: list[str], graphs: set[str]) -> Mask:
+        """Tell which IRIs are subjects in some graphs. After many look-ups it reads all subjects instead."""
+        self._lookups += len(iris)
+        if self._lookups < _LOOKUPS and not self.store.can_hold:  # a look-up searches every column that is held
+            homes = ((getattr(q.graph_name, "value", "") for q in self.engine.about(ox.NamedNode(iri))) for iri in iris)
+            return np.array([not graphs.isdisjoint(each) for each in homes], np.bool_)
+        found = np.zeros(len(iris), np.bool_)
+        for graph in sorted(graphs, key=lambda graph: graph not in self._subjects):
+            if not found.all():
+                found |= among(self._subjects_of(graph), iris)
         return found
 
-    def graphs_of(iri: str) -> frozenset[object]:
-        if store.can_hold or next(asked) >= _LOOKUPS:  # among held columns, a look-up searches every predicate
-            return frozenset(name for name, terms in subjects().items() if f"<{iri}>" in terms)
-        return frozenset({getattr(quad.graph_name, "value", "") for quad in engine.about(ox.NamedNode(iri))} - own)
+    def _subjects_of(self, graph: str) -> set[str]:
+        if graph not in self._subjects:
+            used: dict[Terms, Mask] = {}
+            for column in (table.column("subject").encoded() for table in self.engine.graph(graph).triples().values()):
+                same = (terms for terms in used if np.array_equal(terms.data, column.terms.data))
+                used.setdefault(next(same, column.terms), np.zeros(len(column.terms), np.bool_))[column.codes] = True
+            lines = (terms.lines(None if mask.all() else np.flatnonzero(mask)) for terms, mask in used.items())
+            self._subjects[graph] = set(_iris("".join(lines)))
+        return self._subjects[graph]
 
-    return graphs_of
+    def within(self, members: Array, groups: Array, links: Pairs) -> Pairs:
+        """Give each pair of members of one group, unless there are far more of those than of the links."""
+        order = sort_order(groups)
+        members, starts = members[order], run_starts(groups[order])
+        later = np.repeat(starts[1:], np.diff(starts)) - np.arange(len(members)) - 1
+        if later.sum() > _MOST_PAIRS + 10 * len(links):
+            raise SparqlinkError(
+                f"<{self.iris[members[later.argmax()]]}> is in a group of {later.max() + 1:,} resources, whose pairs "
+                "are too many to judge: wrong links must have joined it, in the job or in the truth"
+            )
+        return Pairs.of(self.linked, np.repeat(members, later), members[ranges(np.arange(len(members)) + 1, later)])
 
 
-def _sides(
-    found: Scored, graphs_of: Callable[[str], frozenset[object]], tables: list[list[Reading]]
-) -> tuple[tuple[SideResources, SideResources], bool]:
-    """The resources that could be sources and targets, judged by those that are, and whether they are one set.
+def _iris(lines: str) -> list[str]:
+    """Split lines of terms into IRIs without their brackets."""
+    return lines.replace("<", "").replace(">", "").split("\n")[:-1]
 
-    They are told apart by their namespaces, and by the graphs that describe them.
+
+def _read(results: Results, store: Store) -> tuple[Pairs, bool, set[str]]:
+    """Give the links with the pairs in review, whether direction is of no account, and the links' predicates."""
+    parts = {predicate: links for predicate, links in results.links_by_predicate() if results.linkset or len(links)}
+    if not parts and results.linkset is None:
+        names = ", ".join(sorted(str(name) for name in store.named_graphs())[:10]) or "none"
+        raise SparqlinkError(f"the store has no links in <{results.graph}>; its graphs are: {names}")
+    predicates = {results.linkset.policy.predicate} if results.linkset else set(parts)
+    symmetric = results.linkset.policy.symmetric if results.linkset else predicates.issubset(SYMMETRIC)
+    found = Pairs.concat([*parts.values(), results.pairs.having(REVIEW)])
+    found = replace(found, found_score=found.score).distinct()
+    if symmetric and (twice := _among(found, found, mirrored=True)).any():  # the smaller IRI comes first
+        _, sources, targets = found.ranks(twice)
+        found = found.take(~twice | (sources <= targets))
+    return found, symmetric, predicates
+
+
+def _sides(results: Results, found: Pairs, known: _Resources) -> tuple[tuple[SideResources, SideResources], bool]:
+    """Give the resources that could be sources and targets, judged by those that are, and whether they are one set.
+
+    They are told apart by the graphs that describe them, or else by their namespaces.
     """
-    ends = [dict.fromkeys(link[end] for link in found) for end in (0, 1)]
+    ends = found.source, found.target
+    examples = [known.named(sample_of(each)) for each in ends]
+    homes = [{graph for graph in known.graphs if known.described(each[::10], {graph}).any()} for each in examples]
+    spaces = [set(map(namespace_of, each)) for each in examples]
+    apart = any(homes) and homes[0].isdisjoint(homes[1])
+    same, named = not (apart or spaces[0].isdisjoint(spaces[1])), results.job and results.job.side_graphs
 
-    def homes(iri: str) -> set[object]:
-        return {(graph, iri[: max(map(iri.rfind, "/#")) + 1]) for graph in graphs_of(iri) or [None]}
+    linked = cache(lambda end: set(known.named(np.append(*ends) if same else ends[end])))
 
-    places = [{home for iri in islice(iris, _EXAMPLES) for home in homes(iri)} for iris in ends]
-    same = not places[0].isdisjoint(places[1])
+    def exist(end: int, iris: list[str]) -> Mask:
+        there = known.described(iris, homes[end] if apart else known.graphs)
+        if not (same or apart):
+            there &= ~among(spaces[1 - end], list(map(namespace_of, iris)))
+        return there if there.all() else there | among(linked(end), iris)
 
     def side(end: int) -> SideResources:
-        def exists(iri: str) -> bool:
-            if iri in ends[end] or (same and iri in ends[1 - end]):
-                return True
-            elsewhere = not same and places[end].isdisjoint(homes(iri)) and not places[1 - end].isdisjoint(homes(iri))
-            return bool(graphs_of(iri)) and not elsewhere
-
-        return SideResources(ends[end], exists, tables[end])
+        graphs = sorted(named[end] if named else ())
+        tables = [each for name in graphs for each in TableRecord.of(results.engine, name).readings]
+        return SideResources(examples[end], lambda iris: exist(end, iris), tables)
 
     return (side(0), side(1)), same
 
 
-def _warn_of_strays(true: list[Link], found: Scored, exists: Callable[[str], bool]) -> None:
-    """Unless the store holds only links, and so knows no resource."""
-    strays = [link for link in true if link not in found and not all(map(exists, link))]
-    if found and strays and (len(strays) == len(true) or any(exists(link[0]) for link in found)):
-        example = strays[0][bool(exists(strays[0][0]))]
-        message = f"the truth has {counted(len(strays), 'link')} of resources that the store lacks, such as <{example}>"
+def _among(pairs: Pairs, others: Pairs, *, mirrored: bool = False) -> Mask:
+    return pairs.rows_in(others, mirrored=mirrored) >= 0
+
+
+def _as_found(pairs: Pairs, *found: Pairs) -> Pairs:
+    """Turn each pair as it was found, and keep one of a pair and its mirror image."""
+    every = Pairs.concat(found)
+    turned = _among(pairs, every, mirrored=True)
+    turned |= _among(pairs, pairs, mirrored=True) & (pairs.source > pairs.target) & ~_among(pairs, every)
+    ends = np.where(turned, [pairs.target, pairs.source], [pairs.source, pairs.target])
+    return Pairs.of(pairs.resources, *ends).distinct()
+
+
+def _components(links: Pairs, size: int) -> Array:
+    """Group the resources that true links connect, since those are one thing too."""
+    edges = coo_array((np.ones(len(links), np.bool_), (links.source, links.target)), (size, size))
+    return np.asarray(connected_components(edges, directed=False)[1])
+
+
+def _strays(missed: Pairs, found: Pairs, known: _Resources, true: int) -> Mask:
+    """Find the missed links whose resources the store lacks, and warn of them unless it holds nothing but links."""
+    ends = known.named(np.append(missed.source, missed.target))
+    lacking = ~known.described(ends, known.graphs).reshape(2, -1)
+    strays = lacking.any(axis=0) & ~_among(missed, found)
+    examples = known.named(sample_of(found.source))
+    if len(found) and strays.any() and (strays.sum() == true or known.described(examples, known.graphs).any()):
+        example = ends[int((lacking & strays).argmax())]
+        many = counted(int(strays.sum()), "link")
+        message = f"the truth has {many} of resources that the store lacks, such as <{example}>"
         warnings.warn(f"{message}; they count as missed", SparqlinkWarning, stacklevel=4)
+    return np.asarray(strays)
 
 
-def _curve(found: Scored, true: set[Link]) -> list[Point]:
+def _worst(pairs: Pairs, found: Pairs, known: _Resources, most: int, strays: Mask | None) -> list[Mistake]:
+    """Give the false links with the highest scores, or the missed ones with the lowest. `strays` come last."""
+    scores = np.append(found.score, np.nan)[pairs.rows_in(found)]
+    order = -np.nan_to_num(scores) if strays is None else np.where(strays, np.inf, np.nan_to_num(scores))
+    rows = zip(order.tolist(), known.named(pairs.source), known.named(pairs.target), scores.tolist(), strict=True)
+    return [
+        Mistake(a, b, None if np.isnan(score) else score, values_of(known.store, a), values_of(known.store, b))
+        for _, a, b, score in heapq.nsmallest(most, rows)
+    ]
+
+
+def _steps(found: Pairs, true: Pairs) -> Floats:
     """A link without a score, which a person made, counts at every threshold."""
-    scores = np.nan_to_num(np.array(list(found.values()), np.float64), nan=np.inf)
-    thresholds, places = np.unique(-scores, return_inverse=True)
-    correct, links = (np.cumsum(np.bincount(places, each)) for each in ([link in true for link in found], None))
-    qualities = map(Quality.of, correct.tolist(), links.tolist(), repeat(len(true)))
-    points = zip(qualities, (-thresholds).tolist(), strict=True)
-    return [Point(quality.precision, quality.recall, threshold) for quality, threshold in points if threshold < np.inf]
+    scores, places = np.unique(-np.nan_to_num(found.score, nan=np.inf), return_inverse=True)
+    counts = (np.cumsum(np.bincount(places, each)) for each in (_among(found, true), None))
+    return np.asarray(np.stack([-scores, *counts])[:, np.isfinite(scores)])

@@ -3,11 +3,15 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
 from sparqlink.errors import NothingToCompareError, SparqlinkError, SparqlinkWarning, counted
 from sparqlink.execution import Execution
+from sparqlink.formats.truth import Link, Truth
 from sparqlink.jobs.graphs.catalog import owned_graphs
 from sparqlink.jobs.listings import decisions
 from sparqlink.learning.candidates import Candidates
@@ -15,7 +19,7 @@ from sparqlink.learning.matching import ClassPair, Pair, match_properties
 from sparqlink.learning.profiles import Profile
 from sparqlink.learning.scope import Scope, choose_scope
 from sparqlink.learning.steering import Steering
-from sparqlink.learning.truth import Link, SideResources, Truth, resolve
+from sparqlink.learning.truth import SideResources, among, resolve
 from sparqlink.measures.arrays import Mask
 from sparqlink.sparql.engine import Engine
 
@@ -63,9 +67,8 @@ def verdicts_on(engine: Engine, graph: str) -> dict[Link, bool]:
 
 def resources_of(steering: Steering) -> tuple[SideResources, SideResources]:
     iris = [each.iris[each.resources].tolist() for each in steering.graphs]
-    sides = [
-        SideResources(each, set(each).__contains__) for each in ([list(chain(*iris))] if steering.pooled else iris)
-    ]
+    iris = [list(chain(*iris))] if steering.pooled else iris
+    sides = [SideResources(each, partial(among, set(each))) for each in iris]
     return sides[0], sides[-1]
 
 
@@ -81,13 +84,12 @@ def pair_up(
     given: dict[Link, bool] = {}
     if listed.links or listed.non_links or verdicts:
         known = resources_of(steering)
-        exists = known[0].exists, known[1].exists
-        turned = {(a, b) if exists[0](a) and exists[1](b) else (b, a): verdict for (a, b), verdict in verdicts.items()}
-        links = resolve(listed, known, ()).links + [link for link, accepted in turned.items() if accepted]
+        upright = np.logical_and(*(side.exist([link[end] for link in verdicts]) for end, side in enumerate(known)))
+        turned = {(a, b) if keep else (b, a): verdicts[a, b] for (a, b), keep in zip(verdicts, upright, strict=True)}
+        links = resolve(listed, known).links + [link for link, accepted in turned.items() if accepted]
         scope = choose_scope(steering, types, links, execution)
-        truth = resolve(
-            listed, known, {(scope.source.resources[a], scope.target.resources[b]) for a, b in scope.anchors}
-        )
+        anchors = {(scope.source.resources[a], scope.target.resources[b]) for a, b in scope.anchors}
+        truth = resolve(listed, known, lambda links: len(anchors.intersection(links)))
         _check_listed(truth.links or truth.non_links, scope.source, scope.target)
         given = dict.fromkeys(truth.non_links, False) | dict.fromkeys(truth.links, True) | turned
     else:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sparqlink.errors import counted
 from sparqlink.formats.atomic import replace_atomically
+from sparqlink.formats.truth import Link
 from sparqlink.jobs.inputs.declaration import Input
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.jobfile import path_from
@@ -21,7 +22,6 @@ from sparqlink.learning.profiles import Profile
 from sparqlink.learning.query import write_job
 from sparqlink.learning.rule import Rule
 from sparqlink.learning.search import Choice
-from sparqlink.learning.truth import Link
 from sparqlink.measures.arrays import Floats, Mask
 from sparqlink.measures.cleaners import local_name
 

@@ -17,6 +17,7 @@ from sparqlink.formats.containers import plain_name
 from sparqlink.formats.loading import load
 from sparqlink.formats.names import named_node
 from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.truth import Truth
 from sparqlink.jobs.inputs.declaration import Input
 from sparqlink.learning.answers import keeping, read_answers
 from sparqlink.learning.blocking import choose_blocks
@@ -35,7 +36,7 @@ from sparqlink.learning.search import choose_rule
 from sparqlink.learning.sources import namespaces
 from sparqlink.learning.steering import Columns, Steering
 from sparqlink.learning.teaching import Draft, with_answers, with_listed
-from sparqlink.learning.truth import Truth, read_about
+from sparqlink.learning.truth import read_about
 from sparqlink.measures.cleaners import local_name
 from sparqlink.sparql.engine import Engine
 

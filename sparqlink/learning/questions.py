@@ -8,6 +8,7 @@ import numpy as np
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
+from sparqlink.formats.truth import Link
 from sparqlink.jobs.selection.entities import group
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.corrections import Corrections
@@ -15,7 +16,6 @@ from sparqlink.learning.labelling import Labels
 from sparqlink.learning.matching import Pair
 from sparqlink.learning.search import Choice
 from sparqlink.learning.teaching import Draft
-from sparqlink.learning.truth import Link
 from sparqlink.measures.arrays import Floats, Mask
 
 Ask = Callable[[str, str], bool | None]

@@ -10,11 +10,11 @@ from scipy.sparse.csgraph import connected_components
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
+from sparqlink.formats.truth import Link
 from sparqlink.learning.matching import Pair, find_anchors
 from sparqlink.learning.profiles import Contents, Profile
 from sparqlink.learning.sources import pool
 from sparqlink.learning.steering import Steering
-from sparqlink.learning.truth import Link
 from sparqlink.measures.arrays import Mask, Positions, distinct
 from sparqlink.prefixes import expanded
 

@@ -4,9 +4,12 @@ import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from functools import cache
+from itertools import compress
 from typing import Any, TypeVar
+
+import numpy as np
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.formats.names import row_iri
@@ -14,40 +17,41 @@ from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.tables.reading import Reading
 from sparqlink.formats.truth import Link, Subject, Truth, read_truth
+from sparqlink.measures.arrays import Array, Mask
 
-__all__ = ["Link", "SideResources", "Truth", "read_about", "resolve"]
-
-T = TypeVar("T")
-_SAMPLE = 1000
+T = TypeVar("T", list[str], list[Link], Array)
+_SAMPLE = 200
+_PLAIN = re.compile(r"[A-Za-z0-9_.-]*")
+Exist = Callable[[list[str]], Mask]
+"""Tells which of some IRIs name a resource."""
 
 
 class SideResources:
     """The resources of one side. An id names a row as its table was read, or else lies beside the `examples`."""
 
-    def __init__(self, examples: Iterable[str], exists: Callable[[str], bool], tables: Sequence[Reading] = ()) -> None:
-        examples = list(examples)
-        counts = Counter(iri[: max(map(iri.rfind, "/#")) + 1] for iri in _sample(examples))
+    def __init__(self, examples: list[str], exist: Exist, tables: Sequence[Reading] = ()) -> None:
+        counts = Counter(map(namespace_of, sample_of(examples)))
         self._bases = [base for base, _ in counts.most_common(5) if base] or ["urn:sparqlink:row:"]
-        base = (tables[0].iri_of("0") if tables else row_iri("0", self._bases[0]))[:-1]
-        plain = re.findall(rf"(?m)^({re.escape(base)}([A-Za-z0-9_-]+))$", "\n".join(examples))
-        self._examples = {id: iri for iri, id in plain}
-        """The examples whose ids need no searching, by those ids."""
-        self._tables, self.exists, self.placed = tables, exists, bool(counts or tables)
-        self.iri_of, self.has = cache(self._iri_of), cache(self._has)
+        self._start = (tables[0].iri_of("0") if tables else row_iri("0", self._bases[0]))[:-1]
+        self._tables, self.exist, self.placed = tables, exist, bool(counts or tables)
+        self.has = cache(lambda id: bool(id and self.find([id])[1][0]))
 
-    def _has(self, id: str) -> bool:
-        return id in self._examples or (bool(id) and self.exists(self.iri_of(id)))
+    def find(self, ids: Sequence[str]) -> tuple[list[str], Mask]:
+        """Give the IRI that each id stands for, and tell whether that resource exists."""
+        plain = _PLAIN.fullmatch("".join(ids))
+        iris = [self._start + id for id in ids] if plain else [self._meanings(id)[0] for id in ids]
+        found = self.exist(iris)
+        others = [(at, iri) for at in np.flatnonzero(~found).tolist() for iri in self._meanings(ids[at])]
+        for at, iri in reversed(list(compress(others, self.exist([iri for _, iri in others])))):
+            iris[at], found[at] = iri, True
+        return iris, found
 
-    def iris_of(self, ids: Sequence[str]) -> list[str]:
-        return [self._examples.get(id) or self.iri_of(id) for id in ids]
-
-    def _iri_of(self, id: str) -> str:
+    def _meanings(self, id: str) -> list[str]:
         iris = [table.iri_of(each) for each in _spellings(id) for table in self._tables]
-        if not iris:
-            iris = [row_iri(each, base) for each in _spellings(id) for base in self._bases]
+        iris = iris or [row_iri(each, base) for each in _spellings(id) for base in self._bases]
         if ":" in id:  # it may be an IRI, or an id such as rec:1
             iris += [row_iri(id, base, as_iris=True) for base in self._bases]
-        return iris[0] if len(iris) == 1 else next(filter(self.exists, iris), iris[0])
+        return iris
 
 
 def read_about(
@@ -88,37 +92,51 @@ def read_about(
 
 
 def resolve(
-    truth: Truth, sides: tuple[SideResources, SideResources], likely: Collection[Link], *, symmetric: bool = True
+    truth: Truth,
+    sides: tuple[SideResources, SideResources],
+    likely: Callable[[list[Link]], int] = lambda _: 0,
+    *,
+    symmetric: bool = True,
 ) -> Truth:
-    """The truth in IRIs, without the pairs of a resource with itself.
+    """Give the truth in IRIs, without the pairs of a resource with itself. Two spellings of a pair give it twice.
 
-    Its columns are swapped if more of its resources exist that way or, failing that, more of it is `likely`. So is a
-    single pair whose resources exist only the other way round, if links are `symmetric`.
+    Its columns are swapped if more of its resources exist that way or, failing that, `likely` counts more of it. So
+    is a single pair whose resources exist only the other way round, if links are `symmetric`.
     """
     source, target = sides
 
-    def exists(a: str, b: str) -> bool:
-        return source.has(a) and target.has(b)
-
-    def in_iris(pairs: list[Link], step: int) -> list[Link]:
-        ordered = pairs if step == 1 else [(b, a) for a, b in pairs]
-        turned = [(b, a) if symmetric and not exists(a, b) and exists(b, a) else (a, b) for a, b in ordered]
-        sources, targets = (side.iris_of([pair[end] for pair in turned]) for end, side in enumerate(sides))
+    def in_iris(pairs: list[Link], step: int) -> tuple[list[Link], int]:
+        """Give the pairs, and count those whose resources exist as they stand."""
+        a, b = ([pair[end] for pair in pairs] for end in (0, 1)[::step])
+        (sources, has_source), (targets, has_target) = source.find(a), target.find(b)
+        lacking = np.flatnonzero(~(has_source & has_target)).tolist()
+        turned = (zip(*side.find([ids[at] for at in lacking]), strict=True) for side, ids in ((source, b), (target, a)))
+        for at, (first, has_first), (second, has_second) in zip(lacking, *turned, strict=True) if symmetric else ():
+            if has_first and has_second:
+                sources[at], targets[at] = first, second
         # With no example of either side, equal ids may still be two resources.
-        found = zip(sources, targets, turned, strict=True)
-        return list(dict.fromkeys((a, b) for a, b, ids in found if a != b or not (source.placed or ":" in ids[0])))
+        found = zip(sources, targets, a, strict=True)
+        return [(x, y) for x, y, id in found if x != y or not (source.placed or ":" in id)], len(pairs) - len(lacking)
 
     def fit(step: int) -> tuple[int, int]:
-        there = sum(exists(*pair[::step]) for pair in _sample(truth.links + truth.non_links))
-        return there, sum(link in likely for link in in_iris(_sample(truth.links), step))
+        links, existing = in_iris(sample_of(truth.links), step)
+        return existing + in_iris(sample_of(truth.non_links), step)[1], likely(links)
 
     step = max((1, -1), key=fit)
-    links, non_links, undecided = (in_iris(pairs, step) for pairs in (truth.links, truth.non_links, truth.undecided))
+    links, non_links, undecided = (in_iris(pairs, step)[0] for pairs in (truth.links, truth.non_links, truth.undecided))
     return Truth(links, non_links, undecided, truth.directed)
 
 
-def _sample(items: list[T]) -> list[T]:
-    """All of a short list, and of a long one enough to tell its shape."""
+def among(members: Container[str], iris: list[str]) -> Mask:
+    return np.fromiter(map(members.__contains__, iris), np.bool_, len(iris))
+
+
+def namespace_of(iri: str) -> str:
+    return iri[: max(iri.rfind("/"), iri.rfind("#")) + 1]
+
+
+def sample_of(items: T) -> T:
+    """Give all of a short list, and of a long one enough to tell its shape."""
     return items[:: 1 + len(items) // _SAMPLE]
 
 

@@ -2,14 +2,16 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations, permutations
+from itertools import chain, combinations, count, islice, permutations
+from typing import NamedTuple
 from unicodedata import normalize
 
 from sparqlink.errors import SparqlinkError, counted, suggest
 from sparqlink.formats.names import as_iri, column_name
 from sparqlink.formats.notes import Notes
+from sparqlink.formats.tables.header import extent
 from sparqlink.formats.truth.pairs import Judged, Subject, Truth
 from sparqlink.formats.truth.relations import Statement, judge, relation_of
 from sparqlink.formats.truth.sssom import is_sssom, mapping_statements
@@ -42,33 +44,45 @@ _VERDICTS: dict[str, bool | None] = {
     )
     for word in words.split()
 }
-_MISSING = ("NA", "N/A", "NaN", "nan", "<NA>", "NULL", "null", "None", "#N/A", "\\N", "-")
-
-Row = tuple[int, list[str]]
-"""A row's line, and its cells."""
+_MISSING = {"NA", "N/A", "NaN", "nan", "<NA>", "NULL", "null", "None", "#N/A", "\\N", "-"}
 
 
-def read_table(
-    header: list[str] | None, rows: list[Row], about: Subject, roles: Mapping[str, str], id: str, notes: Notes
-) -> Truth:
-    """Read the rows below a header. An empty header means none, and None means that the first row may be one.
+class TextTable(NamedTuple):
+    header: list[str] | None
+    """It is empty if the table has none, and None if the first row may be one."""
+    columns: list[list[str]]
+    line: Callable[[int], int]
+    """Gives the line on which a row starts."""
 
-    `roles` gives columns their roles, whatever they are called. `id` is the name of the records' ids in the data.
-    """
+    def take(self, rows: Sequence[int]) -> "TextTable":
+        return TextTable(
+            self.header, [[each[at] for at in rows] for each in self.columns], lambda at: self.line(rows[at])
+        )
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Give each row's line and its cells."""
+        return ((self.line(at), list(cells)) for at, cells in enumerate(zip(*self.columns, strict=True)))
+
+
+def read_table(text: TextTable, about: Subject, roles: Mapping[str, str], id: str, notes: Notes) -> Truth:
+    """`roles` gives columns their roles, whatever they are called. `id` is the name of the records' ids in the data."""
+    header = text.header
     if header is None:
-        header, rows = (rows[0][1], rows[1:]) if rows and _is_header(rows, about) else ([], rows)
+        rows = [list(row[: extent(row)]) for row in islice(zip(*text.columns, strict=True), 200)]
+        header = rows[0] if rows and _is_header(rows, about) else []
+    if header and header[0] in text.columns[0]:  # files that were put end to end repeat it
+        repeated = (*header, *[""] * (len(text.columns) - len(header)))
+        text = text.take([at for at, row in enumerate(zip(*text.columns, strict=True)) if row != repeated])
     names = [_name(cell) for cell in header]
-    width = max([len(names), *(len(cells) for _, cells in rows)])
-    rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows if not header or cells != header]
+    width = max([len(names), *(at for at, column in enumerate(text.columns, 1) if any(column))])
     if is_sssom(names):
-        mappings = ((line, dict(zip(names, cells, strict=False))) for line, cells in rows)
+        mappings = ((line, dict(zip(names, cells, strict=False))) for line, cells in text.rows())
         return Truth.of(judge(mapping_statements(mappings, {}, notes), about.predicates, notes), notes)
-    table = _Table([line for line, _ in rows], about, notes)
+    table, columns = _Table(text.line, about, notes), text.columns[:width]
     if width == 1:
         raise table.refusal("it has one column: if its cells run together, set the option delimiter")
-    if not rows:
+    if not any(columns):
         return Truth([], [])
-    columns = [list(column) for column in zip(*(cells for _, cells in rows), strict=True)]
     if not header:
         return table.read_unnamed(columns)
     named = {name: column for name, column in zip(names, columns, strict=False) if name and name != "unnamed_0"}
@@ -79,7 +93,7 @@ def read_table(
 
 @dataclass(frozen=True)
 class _Table:
-    lines: list[int]
+    line: Callable[[int], int]
     about: Subject
     notes: Notes
 
@@ -114,7 +128,7 @@ class _Table:
         if "id" not in found or "cluster" not in found:
             raise self.refusal(f"its columns {', '.join(columns)} do not say which of them are linked")
         members: dict[str, dict[tuple[str, str], None]] = defaultdict(dict)
-        origin = found.get("dataset", [""] * len(self.lines))
+        origin = found.get("dataset", [""] * len(found["id"]))
         for id, cluster, dataset in zip(self.ids(found["id"]), self.ids(found["cluster"]), origin, strict=True):
             if id and (cluster := normalize("NFKC", cluster).removesuffix(".0")) not in ("", "-1"):
                 members[cluster][id, dataset] = None
@@ -166,26 +180,29 @@ class _Table:
         """Read pairs. Where `datasets` name the table of each end, as in Splink, they say which end is which."""
         ends = self.ids(sources), self.ids(targets)
         for ids, others in (ends, ends[::-1]):
-            if self.about.same and len(set(others)) < len(others) and self.known(ids) > 0.5 > 2 * self.known(others):
+            if self.about.same and self.known(ids) > 0.5 > 2 * self.known(others) and len(set(others)) < len(others):
                 raise self.refusal("one of its two columns holds few ids of records, and may name clusters")
-        judged: list[Judged] = []
-        for row, pair in enumerate(zip(*ends, strict=True)):
-            if datasets and not self.about.same:
-                if datasets[0][row] == datasets[1][row]:
-                    pair = ("", "")
-                elif datasets[0][row] > datasets[1][row]:
-                    pair = pair[1], pair[0]
-            judged.append((pair, self.verdict(verdicts[row], row) if verdicts else True))
-        incomplete = [line for line, *pair in zip(self.lines, *ends, strict=True) if not all(pair)]
-        if 0 < len(incomplete) < len(judged):
-            self.notes.warn(f"skipped {counted(len(incomplete), 'row')} without two ids, first on line {incomplete[0]}")
-        if open_rows := [line for line, (_, verdict) in zip(self.lines, judged, strict=True) if verdict is None]:
-            self.notes.warn(f"left out {counted(len(open_rows), 'undecided row')}, first on line {open_rows[0]}")
+        pairs = list(zip(*ends, strict=True))
+        if datasets and not self.about.same:
+            pairs = [
+                ("", "") if a == b else pair if a < b else pair[::-1]
+                for pair, a, b in zip(pairs, *datasets, strict=True)
+            ]
+        said: list[bool | None] = list(map(self.verdict, verdicts, count())) if verdicts else [True] * len(pairs)
+        incomplete = [at for at, pair in enumerate(zip(*ends, strict=True)) if "" in pair] if "" in chain(*ends) else []
+        if 0 < len(incomplete) < len(pairs):
+            first = self.line(incomplete[0])
+            self.notes.warn(f"skipped {counted(len(incomplete), 'row')} without two ids, first on line {first}")
+        if undecided := said.count(None):
+            first = self.line(said.index(None))
+            self.notes.warn(f"left out {counted(undecided, 'undecided row')}, first on line {first}")
+        if not (verdicts or predicates or datasets or incomplete):
+            return Truth(list(dict.fromkeys(pairs)), [])
+        judged: Iterable[Judged] = zip(pairs, said, strict=True)
         if predicates:
-            said = zip(judged, predicates, strict=True)
             statements = [
                 Statement(pair, "?" if verdict is None else as_iri(name) or name or "=", verdict is False)
-                for (pair, verdict), name in said
+                for (pair, verdict), name in zip(judged, predicates, strict=True)
             ]
             judged = list(judge(statements, self.about.predicates, self.notes))
         return Truth.of((each for each in judged if all(each[0])), self.notes)
@@ -215,6 +232,8 @@ class _Table:
 
     def ids(self, column: list[str]) -> list[str]:
         """Give the id or IRI in each cell, or the empty string where it has none."""
+        if _MISSING.isdisjoint(column) and ":" not in "".join(column):
+            return column
         return ["" if cell in _MISSING and not self.about.knows(cell) else as_iri(cell) or cell for cell in column]
 
     def known(self, ids: list[str]) -> float:
@@ -227,7 +246,7 @@ class _Table:
             return _verdict(cell)
         except ValueError:
             raise self.notes.error(
-                f"{cell!r} is no verdict: write 1 for a match and 0 for none", self.lines[row]
+                f"{cell!r} is no verdict: write 1 for a match and 0 for none", self.line(row)
             ) from None
 
     def refusal(self, reason: str) -> SparqlinkError:
@@ -238,12 +257,12 @@ def _name(header: str) -> str:
     return column_name(re.sub("(?<=[a-z])(?=[A-Z])", "_", header)).strip("_")
 
 
-def _is_header(rows: list[Row], about: Subject) -> bool:
+def _is_header(rows: list[list[str]], about: Subject) -> bool:
     """Tell whether the first row is a header: it holds no id, and nothing that differs from one only in its digits."""
-    first = rows[0][1]
+    first = rows[0]
     if not first[0] and len(first) > 2:  # pandas and R leave the name of their row numbers empty
         return True
-    below = {re.sub(r"\d+", "0", cell) for _, cells in rows[1:200] if cells != first for cell in cells[:2]}
+    below = {re.sub(r"\d+", "0", cell) for cells in rows[1:] if cells != first for cell in cells[:2]}
     return not any(
         about.knows(cell) or re.match(r"\d+$|<?(urn:|\w+://)", cell) or re.sub(r"\d+", "0", cell) in below
         for cell in filter(None, first[:2])

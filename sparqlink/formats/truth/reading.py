@@ -9,6 +9,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+import pyarrow.compute as pc
 import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError
@@ -20,15 +22,13 @@ from sparqlink.formats.rdf import RdfFile
 from sparqlink.formats.sources import open_source
 from sparqlink.formats.tables.frames import frame_grid
 from sparqlink.formats.tables.grid import Grid
-from sparqlink.formats.tables.header import extent
 from sparqlink.formats.tables.typed import cell_text
 from sparqlink.formats.truth.alignment import ALIGNMENT, cell_statements, is_alignment, read_alignment
-from sparqlink.formats.truth.layouts import LAYOUTS, Row, read_table
+from sparqlink.formats.truth.layouts import LAYOUTS, TextTable, read_table
 from sparqlink.formats.truth.pairs import Link, Subject, Truth
 from sparqlink.formats.truth.relations import Statement, judge
 from sparqlink.formats.truth.sssom import is_sssom, read_sssom
-
-TextTable = tuple[list[str] | None, list[Row]]
+from sparqlink.storage.columns.arrow import as_numpy
 
 
 def read_links(path: str | os.PathLike[str], **options: Any) -> list[Link]:
@@ -52,7 +52,7 @@ def read_truth(source: Any, about: Subject, options: ReadOptions, roles: Mapping
     if isinstance(content, list):
         truth = Truth.of(judge(content, about.predicates, notes), notes)
     else:
-        truth = read_table(*content, about, roles, options.id or "", notes)
+        truth = read_table(content, about, roles, options.id or "", notes)
     if not (truth.links or truth.non_links):
         raise notes.error(f"it holds no links: give a table, triples between IRIs, an Alignment or SSSOM. {LAYOUTS}")
     return truth
@@ -75,13 +75,11 @@ def read_file(path: Path, options: ReadOptions, notes: Notes) -> list[Statement]
 
 
 def _text_table(grid: Grid, header_line: int | None) -> TextTable:
-    """Give a table's header and the rows below it, as text. The header is None if the first row may be one."""
-    cells = zip(*(grid.texts(at).to_pylist() for at in range(len(grid.headers))), strict=True)
-    lined = zip(map(grid.line, grid.rows.tolist()), cells, strict=True)
-    rows = [(line, list(row if row[-1] else row[: extent(row)])) for line, row in lined if not row[0].startswith("# ")]
-    if grid.layout.has_header:
-        return [header.strip() for header in grid.headers], rows
-    return [] if header_line == 0 else None, rows
+    """Give a table as text, without its comments."""
+    header = [each.strip() for each in grid.headers] if grid.layout.has_header else [] if header_line == 0 else None
+    table = TextTable(header, [grid.texts(at).to_pylist() for at in range(len(grid.headers))], grid.line_of)
+    comments = as_numpy(pc.starts_with(grid.texts(0), "# ")) if table.columns else np.zeros(0, np.bool_)
+    return table.take(np.flatnonzero(~comments).tolist()) if comments.any() else table
 
 
 def _listed(pairs: Any) -> TextTable:
@@ -94,7 +92,8 @@ def _listed(pairs: Any) -> TextTable:
     widths = set(map(len, rows))
     if not (widths <= {2} or widths == {3}):
         raise SparqlinkError("a truth is a file, a data frame, or pairs of a source and a target")
-    return ["source", "target", "verdict"][: max(widths, default=2)], list(enumerate(rows, 1))
+    columns = [[row[at] for row in rows] for at in range(max(widths, default=2))]
+    return TextTable(["source", "target", "verdict"][: len(columns)], columns, lambda row: row + 1)
 
 
 def _mappings(path: Path, options: ReadOptions, notes: Notes) -> list[Statement] | None:
