@@ -2,6 +2,7 @@
 
 Each set is sorted with the rarest tokens first. If two sets must share n tokens, the first that they share is followed
 by n - 1 more in each. So only the tokens before a set's last n - 1, its prefix, are indexed and probed.
+Unlike in the paper, the suffix filter cuts once at three tokens, and not recursively.
 """
 
 from collections.abc import Callable

@@ -3,6 +3,7 @@
 Cut a target into k + 1 disjoint segments, and k edits must leave one of them whole. The first segment i that is
 preceded by no more than i edits and holds none is preceded by exactly i, so in the probe it has moved by at most i
 places, and by at most k - i from where the difference in length would put it (Li, Deng, Wang and Feng, Pass-Join).
+Unlike in the paper, segments are cut to carry equal information, not to equal widths, and signatures filter the finds.
 """
 
 from typing import Any

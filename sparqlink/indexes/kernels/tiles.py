@@ -3,6 +3,7 @@
 With cubes of width radius / granularity, a point's partners lie at most `granularity` cubes away along each axis:
 that is HYPPO. HR3 also leaves out the cubes whose nearest corner is out of reach. Points are sorted by their cube, axis
 after axis, and searched the same way, so only occupied cubes are visited and a row of them is one run of points.
+Our HR3 sums max(offset - 1, 0)^p over the axes, which is tighter than the paper's index.
 
 Cube numbers are floats, so that no coordinate overflows them; comparisons allow for the digits that large ones lose.
 """

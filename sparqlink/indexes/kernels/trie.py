@@ -2,7 +2,8 @@
 
 Two texts cannot match in more symbols than the shorter has (the length filter, and for whole clusters the range
 filter), nor in more than they have in common (the frequency filter). A trie of each cluster's sorted symbols applies
-the frequency filter to all texts with a common beginning at once.
+the frequency filter to all texts with a common beginning at once. Unlike in the paper, the match window is the
+standard one (theirs is one wider), each length has a trie, and an estimate equal to the threshold is kept.
 """
 
 from collections.abc import Collection
