@@ -1,13 +1,18 @@
 """RDF files, parsed by Oxigraph."""
 
 import io
+import os
+import pickle
 import re
+import sys
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import groupby, islice
 from operator import attrgetter
+from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 import pyoxigraph as ox
@@ -28,6 +33,15 @@ _DEEP_TERM = re.compile(rb"(?:<<\((?:\s*+(?:<[^<>]*+>|[^\s<]++)){2}\s*+){%d}" % 
 _MISSING_TAG = re.compile(r"must not be rdf:(?:dirL|l)angString")
 _DIRECTIVE = re.compile(r"(?i)\s*@?(?:prefix\s+[^\s:]*:|base)\s*<[^>]*>(?:\s*\.)?")
 _CONTINUED = re.compile(r"""^[^#].*[;,[({]\s*$|"{3}|'{3}|^\s*[;,]""")
+_APART_FROM = 4_000_000
+_PARSER = """import itertools, pickle, sys, pyoxigraph as ox
+format = ox.RdfFormat.from_media_type(sys.argv[1])
+quads = ox.parse(sys.stdin.buffer.read(), format, base_iri=sys.argv[2], rename_blank_nodes=True)
+while True:
+    pickle.dump(chunk := ox.serialize(itertools.islice(quads, 20_000), format=ox.RdfFormat.N_TRIPLES), sys.stdout.buffer)
+    if not chunk:
+        break
+"""
 _POSITION = re.compile(r"^Parser error (?:at|between) line .*?: ")
 
 
@@ -62,14 +76,38 @@ class RdfFile:
         """Parse the statements. `explain` gives an error of theirs its line."""
         return self._repaired() if self._needs_repairs else self._parse(self.content)
 
-    def ntriples(self) -> dict[str, list[bytes]]:
-        """Give the triples of each graph as chunks of canonical N-Triples."""
+    def ntriples(self) -> Mapping[str, Iterable[bytes]]:
+        """Give the triples of each graph as chunks of canonical N-Triples, which can be gone through once."""
+        if RDF_FORMATS[self.format].supports_datasets or self.format == "n3":
+            with self._explaining():
+                return by_graph(self.quads())
+        return {"": self._parse_apart() if len(self.content) > _APART_FROM and not self._needs_repairs else self._spell()}
+
+    def _spell(self) -> Iterator[bytes]:
+        with self._explaining():
+            yield from as_ntriples(self.quads())
+
+    def _parse_apart(self) -> Iterator[bytes]:
+        """Parse in another process, since Oxigraph's parser holds the GIL and would stall the work on its output."""
+        command = [sys.executable, "-P", "-c", _PARSER, RDF_FORMATS[self.format].media_type, self.base]
+        environment = os.environ | {"PYTHONPATH": str(Path(ox.__file__).parents[1])}
+        with Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment) as parser:
+            assert parser.stdin and parser.stdout
+            try:
+                with parser.stdin:
+                    parser.stdin.write(self.content)
+                while chunk := pickle.load(parser.stdout):
+                    yield chunk
+            except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+                deque(self._spell(), 0)  # which names the fault, if it is the file's
+                raise self.notes.error("the process that parsed it was ended, perhaps for lack of memory") from None
+            finally:
+                parser.kill()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
         try:
-            return (
-                by_graph(self.quads())
-                if RDF_FORMATS[self.format].supports_datasets or self.format == "n3"
-                else {"": list(as_ntriples(self.quads()))}
-            )
+            yield
         except (SyntaxError, MemoryError) as error:
             raise self.explain(error) from None
 
