@@ -112,3 +112,15 @@ def test_a_long_table_keeps_its_partners_and_no_cell_of_it_runs_as_a_formula(cli
     found = rows_of(cli("link", "a.csv", "a.csv", "--rule", "job.toml").stdout)
     assert [row["match_id"] for row in found] == [str(number) for number in range(70_000)]
     assert [row["note"] for row in found] == (["plain", "'=1+1", "-5", "' @x", "é", ""] * 12_000)[:70_000]
+
+
+def test_rdf_files_are_linked_whatever_graphs_they_name(tmp_path):
+    for side, people in {"a": PEOPLE, "b": COPIES}.items():
+        quads = (
+            f'<urn:{side}:{row}> <urn:{name}> "{value}" <urn:part:{row % 2}> .\n'
+            for name, column in people.items()
+            for row, value in column.items()
+        )
+        (tmp_path / f"{side}.nq").write_text("".join(quads))
+    links = pa.table(link(tmp_path / "a.nq", tmp_path / "b.nq")).to_pylist()
+    assert {(each["source"], each["target"]) for each in links} == {(f"urn:a:{n}", f"urn:b:{n}") for n in range(60)}

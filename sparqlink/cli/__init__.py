@@ -42,6 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # searching the imported modules for garbage, as they load and again at exit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)
+    sys.setswitchinterval(0.0005)  # a thread that comes back from a kernel should not wait long for the GIL
     atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a file or pipe gets UTF-8, as RDF demands, whatever the locale
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")

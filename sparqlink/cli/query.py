@@ -1,8 +1,8 @@
 """`sparqlink query`."""
 
 import argparse
-import os
 import sys
+from functools import partial
 from typing import Any
 
 from sparqlink.cli.options import add_join_options, add_store, open_engine
@@ -10,9 +10,10 @@ from sparqlink.cli.read_options import add_read_options, read_options
 from sparqlink.cli.request import add_request, print_remarks, print_warning, text_of
 from sparqlink.cli.results import FORMATS, write_results
 from sparqlink.cli.signals import ending_on_signals
-from sparqlink.formats.names import as_iri
+from sparqlink.formats.names import as_iri, named_node
+from sparqlink.formats.options import ReadOptions
+from sparqlink.indexes.compiling import loading_numba
 from sparqlink.sparql.engine import Engine
-from sparqlink.sparql.places import places_of
 from sparqlink.sparql.request import read_request
 
 
@@ -65,21 +66,16 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _read_files(engine: Engine, files: list[tuple[str | None, str]], options: dict[str, Any], query: str) -> None:
     """Read the files side by side. The store ends with the command, so nothing records how they were read."""
-    from concurrent.futures import ThreadPoolExecutor
-
     import pyarrow
 
-    from sparqlink.formats.loading import Source, read_sources, write_sources
+    from sparqlink.formats.loading import read_for_query, read_source, write_sources
 
-    def read(graph: str | None, file: str) -> Source:
-        (source,) = read_sources(engine, [file], graph, options)
-        for name, triples in source.graphs.items():  # the columns that the query names are built by this thread
-            [triples[predicate] for predicate in triples if (name, predicate) in places]
-        return source
-
-    places = places_of(query, False, {})
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        sources = list(pool.map(read, *zip(*files, strict=True)))
+    settings = ReadOptions.from_keywords(options)
+    reads = [
+        partial(read_source, file, None, named_node(graph).value if graph else "", settings) for graph, file in files
+    ]
+    with loading_numba([file for _, file in files]):
+        sources = read_for_query(reads, query)
     for target in dict.fromkeys(source.target for source in sources):
         write_sources(engine, [source for source in sources if source.target == target], replace=False, record=False)
     sources.clear()

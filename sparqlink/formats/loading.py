@@ -5,7 +5,8 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -29,8 +30,10 @@ from sparqlink.formats.tables.adoption import adopt
 from sparqlink.formats.tables.reading import Reading
 from sparqlink.formats.tables.record import TableRecord
 from sparqlink.formats.tables.table import TableRows
+from sparqlink.indexes.steps import cores
 from sparqlink.prefixes import spell_iri
 from sparqlink.sparql.engine import Engine
+from sparqlink.sparql.places import places_of
 from sparqlink.storage.columns.conversion import texts_of
 from sparqlink.storage.graph import Graph
 from sparqlink.storage.transaction import Transaction
@@ -56,6 +59,12 @@ class Source:
         """The triples for each graph. An empty source has its target, and a blank node's label may name a graph."""
         own = {graph: triples for graph, (triples, _) in (self.rdf or {}).items()}
         return own or {self.target: self.table.triples if self.table else Triples()}
+
+    def retype(self, name: str, type: str) -> None:
+        """Give a table's column another type, unless an option has declared its own."""
+        column = self.table and self.table.columns.get(name)
+        if self.table and column and not column.reading.declared and column.reading.type != type:
+            self.table.retype(name, type)
 
     @property
     def report(self) -> LoadReport:
@@ -84,6 +93,19 @@ def read_sources(
     record = TableRecord.of(engine, target)
     earlier = record.predecessors(list(map(file_name, sources)), replacing=replacing)
     return [read_source(*each, target, settings, record) for each in zip(sources, earlier, strict=True)]
+
+
+def read_for_query(reads: Sequence[Callable[[], Source]], query: str | None) -> list[Source]:
+    """Read sources side by side, each on a thread that also builds the columns which a query names."""
+    places = places_of(query, False, {}) if query else ()
+
+    def read(source: Source) -> Source:
+        for graph, triples in source.graphs.items():
+            [triples[predicate] for predicate in triples if (graph, predicate) in places]
+        return source
+
+    with ThreadPoolExecutor(cores(), "sparqlink-reader") as pool:
+        return list(pool.map(lambda each: read(each()), reads))
 
 
 def file_name(source: Any) -> str:
@@ -159,12 +181,15 @@ def write_sources(
             stored = None if graph.startswith("_:") else engine.graph(graph, execution)
             whole = stored is not None and (replace or stored.is_empty())
             triples = united(sources, graph, None if whole else stored)
-            if stored and whole:
+            own = tables * (graph == sources[0].target)
+            if record and whole:
+                TableRecord.of(engine, graph).replace(transaction, triples, own)
+            elif stored and whole:
                 transaction.rewrite(graph, stored.triples(), triples, whole=True)
             else:
                 transaction.insert(graph, triples)
-            if record and stored and (whole or (tables and graph == sources[0].target)):
-                TableRecord.of(engine, graph).write(transaction, tables * (graph == sources[0].target), replacing=whole)
+                if record and own:
+                    TableRecord.of(engine, graph).write(transaction, own, replacing=False)
         transaction.commit(engine, execution)
     return [source.report for source in sources]
 

@@ -37,10 +37,10 @@ _APART_FROM = 4_000_000
 _PARSER = """import itertools, pickle, sys, pyoxigraph as ox
 format = ox.RdfFormat.from_media_type(sys.argv[1])
 quads = ox.parse(sys.stdin.buffer.read(), format, base_iri=sys.argv[2], rename_blank_nodes=True)
-while True:
-    pickle.dump(chunk := ox.serialize(itertools.islice(quads, 20_000), format=ox.RdfFormat.N_TRIPLES), sys.stdout.buffer)
-    if not chunk:
-        break
+chunk = True
+while chunk:
+    chunk = ox.serialize(itertools.islice(quads, 20_000), format=ox.RdfFormat.N_TRIPLES)
+    pickle.dump(chunk, sys.stdout.buffer)
 """
 _POSITION = re.compile(r"^Parser error (?:at|between) line .*?: ")
 
@@ -81,7 +81,9 @@ class RdfFile:
         if RDF_FORMATS[self.format].supports_datasets or self.format == "n3":
             with self._explaining():
                 return by_graph(self.quads())
-        return {"": self._parse_apart() if len(self.content) > _APART_FROM and not self._needs_repairs else self._spell()}
+        return {
+            "": self._parse_apart() if len(self.content) > _APART_FROM and not self._needs_repairs else self._spell()
+        }
 
     def _spell(self) -> Iterator[bytes]:
         with self._explaining():

@@ -1,16 +1,20 @@
 """The wait while Numba compiles an index: what the user is told, and how long a command puts up with it.
 
-Nothing here imports Numba or NumPy. `indexes.kernels.compiler` reports when it compiles, and `indexes.choice` which
-index that is for.
+This module is quick to import. `indexes.kernels.compiler` reports when it compiles, and `indexes.choice` which index
+that is for.
 """
 
 import gc
+import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from pathlib import Path
 
+_LARGE = 10_000_000
 _PATIENCE = 2.0
 """The seconds of compiling after which a command scans where that is faster than to compile one more index."""
 
@@ -80,3 +84,20 @@ class _Compiling:
 
 
 compiling = _Compiling()
+
+
+@contextmanager
+def loading_numba(sources: Iterable[object]) -> Iterator[None]:
+    """While large files are read for a join, load Numba, which takes over half a second."""
+
+    def load() -> None:
+        import_module("sparqlink.indexes.kernels.compiler")
+        with import_module("numba.core.compiler_lock").global_compiler_lock:
+            import_module("numba.core.registry").cpu_target.target_context.refresh()
+
+    files = [each for each in sources if isinstance(each, str | os.PathLike) and Path(each).is_file()]
+    with ExitStack() as stack:
+        if "numba" not in sys.modules and sum(map(os.path.getsize, files)) >= _LARGE:
+            (loader := threading.Thread(target=load, name="sparqlink-numba")).start()
+            stack.callback(loader.join)
+        yield

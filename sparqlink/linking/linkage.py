@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sparqlink.errors import NothingToCompareError, SparqlinkError
 from sparqlink.execute.progress import terminal_progress
-from sparqlink.formats.loading import Source, read_sources, write_sources
+from sparqlink.formats.loading import Source, read_for_query, read_source, write_sources
+from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.sources import name_of
 from sparqlink.formats.tables.record import TableRecord
+from sparqlink.indexes.compiling import loading_numba
 from sparqlink.jobs.inputs.keys import shared_types
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.results import Results
@@ -93,19 +95,18 @@ class Linkage:
 
     def _read(self) -> None:
         declared = {each.graph: each.options for each in self.rule.input if not each.endpoint} if self.rule else {}
-
-        def read(source: Any, graph: str) -> Source:
-            return read_sources(self.engine, [source], graph, {**declared.get(graph, {}), **self.options})[0]
-
+        options = [ReadOptions.from_keywords({**declared.get(graph, {}), **self.options}) for graph in self.graphs]
+        reads = [
+            partial(read_source, source, None, graph, own, scope=graph)
+            for source, graph, own in zip(self.given, self.graphs, options, strict=True)
+        ]
         self.execution.advance("reading", 0, len(self.given))
-        with ThreadPoolExecutor(2, "sparqlink-reader") as pool:
-            self.sources = list(pool.map(read, self.given, self.graphs))
+        with loading_numba(self.given):
+            self.sources = read_for_query(reads, self.rule.query if self.rule else None)
 
     def _write(self, sources: Sequence[Source]) -> None:
         for source in sources:
-            write_sources(
-                self.engine, [source], replace=len(source.graphs) == 1, record=False, execution=self.execution
-            )
+            write_sources(self.engine, [source], replace=True, record=False, execution=self.execution)
 
     def _learn(self, steering: dict[str, Any]) -> Job:
         filled = [graph for graph in self.graphs if not self.engine.graph(graph).is_empty()]
@@ -126,8 +127,7 @@ class Linkage:
         tables = {graph: each for graph, each in zip(self.graphs, self.sources, strict=True) if each.table}
         wanted = shared_types(job, {graph: [each.table.reading] for graph, each in tables.items() if each.table})
         for (graph, name), type in wanted.items():
-            if (table := tables[graph].table) and name in table.columns and not table.columns[name].reading.declared:
-                table.retype(name, type)
+            tables[graph].retype(name, type)
         return [each for graph, each in tables.items() if any(graph == place[0] for place in wanted)]
 
 

@@ -13,12 +13,13 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.prefixes import LINK
-from sparqlink.storage.changes import MOST_SUBJECTS, Change
+from sparqlink.storage.changes import MOST_SUBJECTS, Change, Place
+from sparqlink.storage.columns import Table
 from sparqlink.storage.database import Database
 from sparqlink.storage.graph import predicates_mark
 from sparqlink.storage.graphs import SUBJECT, graph_term, has_match, in_graph
 from sparqlink.storage.store import Store, chunks_of
-from sparqlink.storage.triples import Triples, difference
+from sparqlink.storage.triples import Triples, difference, patched
 
 _BYTES_A_TRIPLE = 1_500
 """An update takes so much, since its syntax tree, its write batch and RocksDB's memory tables are all held at once."""
@@ -67,6 +68,7 @@ class Transaction:
         self._rewrites: list[Rewrite] = []
         self._patterns: list[tuple[str, str]] = []
         self._earlier: Transaction | None = None
+        self._derived: list[tuple[str, Table, Collection[Place]]] = []
 
     @property
     def graphs(self) -> set[str]:
@@ -108,6 +110,15 @@ class Transaction:
         self._rewrites.append(rewrite := Rewrite(graph, list(before), after, *difference(before, after), whole))
         return rewrite
 
+    def rewrite_subjects(self, graph: str, before: Triples, subjects: Collection[str], part: Triples) -> Rewrite:
+        """Rewrite a whole graph in which only some subjects change, whose new triples are those of `part`."""
+        self._rewrites.append(rewrite := Rewrite(graph, list(before), *patched(before, subjects, part), whole=True))
+        return rewrite
+
+    def keep(self, key: str, table: Table, places: Collection[Place]) -> None:
+        """Cache a table that is true of some places once this has been committed."""
+        self._derived.append((key, table, places))
+
     def commit(self, database: Database, execution: Execution | None = None) -> None:
         if self._earlier:
             self._earlier.commit(database)
@@ -135,6 +146,8 @@ class Transaction:
         for rewrite in self._rewrites:
             if rewrite.whole and database.changes.trusted:
                 _keep(database, store, rewrite.graph, rewrite.after)
+        for derived in self._derived:
+            database.kept.put(*derived)
 
     def _apart_from_held(self, store: Store) -> tuple[list[Part], list[Part], dict[tuple[str, str], Triples]]:
         """Give what Oxigraph has to delete and insert, and the predicates that the store can hold instead."""

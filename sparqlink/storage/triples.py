@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -55,14 +55,18 @@ class Triples(Mapping[str, Table]):
         return cls({predicate: partial(united, predicate) for part in parts for predicate in part})
 
     def lines(self, first: int = _LINES) -> Iterator[bytes]:
-        """Spell the triples as Turtle that is also valid in SPARQL, one on each line and many lines at a time."""
-        for predicate, table in self.items():
-            row, start, count = ["", f" <{predicate}> ", "", " .\n"], 0, first
-            while (part := table.take(slice(start, start + count))).size:
-                cells = row * part.size
-                cells[::4], cells[2::4] = (column.tolist() for column in ends(part))
-                yield "".join(cells).encode()
-                start, count = start + count, min(8 * count, _LINES)
+        """Spell the triples as Turtle that is also valid in SPARQL, one on each line and many lines at a time.
+
+        The predicates take turns, which keeps a subject's triples close together. Oxigraph loads that faster.
+        """
+        start, count, most = 0, first, max((table.size for table in self.values()), default=0)
+        while start < most:
+            for predicate, table in self.items():
+                if (part := table.take(slice(start * table.size // most, (start + count) * table.size // most))).size:
+                    cells = ["", f" <{predicate}> ", "", " .\n"] * part.size
+                    cells[::4], cells[2::4] = (column.tolist() for column in ends(part))
+                    yield "".join(cells).encode()
+            start, count = start + count, min(8 * count, _LINES)
 
     def hashes(self) -> Array:
         """Give each triple a hash in which all blank nodes are alike. Stores hold sums of these, so it cannot
@@ -108,6 +112,19 @@ def difference(before: Triples, after: Triples) -> tuple[Triples, Triples]:
         removed[predicate], added[predicate] = old.where(~np.isin(was, now)), new.where(~np.isin(now, was))
     gone, come = (Triples({name: table for name, table in part.items() if table.size}) for part in (removed, added))
     return gone, come
+
+
+def patched(before: Triples, subjects: Collection[str], part: Triples) -> tuple[Triples, Triples, Triples]:
+    """Give some subjects the triples of `part` alone. The results are all triples, those removed and those added."""
+    theirs = {predicate: table.column(SUBJECT).among(subjects) for predicate, table in before.items()}
+    removed, added = difference(
+        Triples({name: before[name].where(own) for name, own in theirs.items() if own.any()}), part
+    )
+    after = dict(before)
+    for name in [*removed, *(name for name in added if name not in removed)]:
+        others = [before[name].where(~theirs[name])] if name in before else []
+        after[name] = Table.concat([*others, *([part[name]] if name in part else [])])
+    return Triples({name: table for name, table in after.items() if table.size}), removed, added
 
 
 def _aligned(old: Table, new: Table, places: dict[tuple[Terms, Terms], Array]) -> tuple[Mask, Mask]:

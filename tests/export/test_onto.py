@@ -208,6 +208,15 @@ def test_so_are_rows_that_have_kept_their_ids_and_changed(tmp_path):
         onto(store, tmp_path / "b.csv")
 
 
+def test_a_row_that_has_taken_another_records_id_does_not_get_its_match_however_long_the_table(tmp_path):
+    table = CUSTOMERS + "".join(f"{number},Shop {number},0{number}\n" for number in range(10, 9000))
+    store = linked(tmp_path, table)
+    (tmp_path / "a.csv").write_text(table.replace("2,Hamburg Harbour,20095", "2,Munich Mill,80331"))
+    with pytest.warns(SparqlinkWarning, match="lacks 1 row, such as that on line 4"):
+        rows = onto(store, tmp_path / "a.csv")
+    assert {row[1] for row in rows[1:] if row[3]} == {"Berlin Bakery"}
+
+
 @pytest.mark.parametrize(
     ("graph", "table", "output", "message"),
     [

@@ -235,3 +235,16 @@ def test_the_empty_file_that_a_failed_export_leaves_does_not_pass_in_silence(rea
         as_input(save("", "a.nt"))
     with pytest.raises(SparqlinkError, match="the file is empty"):
         read("", "a.xlsx")
+
+
+def test_a_file_that_is_large_enough_for_its_own_process_gives_the_same_triples_and_errors(save):
+    lines = "".join(f'<r{number}> <p> "{"é" * 1000}", {number}.50, [ <q> _:shared ] .\n' for number in range(2500))
+    store, expected = ox.Store(), ox.Store()
+    expected.load(lines, ox.RdfFormat.TURTLE, base_iri="http://example.org/")
+    load(store, save(lines, "large.ttl"), base="http://example.org/")
+    named = [{quad for quad in each if "_:" not in str(quad)} for each in (store, expected)]
+    assert (len(store), named[0]) == (len(expected), named[1])
+    assert len({quad.object for quad in store if quad.predicate.value.endswith("q")}) == 1
+    with pytest.raises(SparqlinkError, match="line 2501: not valid Turtle"):
+        load(store, save(lines + "<a> <b> .", "bad.ttl"))
+    assert len(store) == len(expected)

@@ -1,9 +1,11 @@
 """A later version of a table is read as the earlier one was, and tables in one graph keep their rows apart."""
 
 import datetime
+from collections import Counter
 
 import openpyxl
 import pandas as pd
+import pyoxigraph as ox
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -154,3 +156,29 @@ def test_so_it_does_for_frames(store):
         ).links
         == 1
     )
+
+
+CELLS = st.sampled_from(["", "7", "7.50", "1.5", "n/a", "0107", "x y", "2024-01-05", "5/1/2024"])
+EDITS = st.lists(
+    st.tuples(st.integers(0, 33), st.sampled_from([None, "", "0", "1", "r 2", "99"]), CELLS, CELLS), max_size=3
+)
+
+
+@settings(max_examples=25)
+@given(versions=st.lists(EDITS, min_size=1, max_size=4), id=st.sampled_from([None, "id", False]), on_disk=st.booleans())
+def test_a_few_edited_rows_leave_the_same_store_as_comparing_all(tmp_path_factory, versions, id, on_disk):
+    folder, options = tmp_path_factory.mktemp("edits"), {} if id is None else {"id": id}
+    rows = {at: [str(at), f"{at}.{at % 3}0", "2024-02-01" * (at != 3), "only" * (at == 1)] for at in range(30)}
+    everything = "SELECT * { GRAPH ?g { ?s ?p ?o } }"
+    columns = "SELECT ?s ?t { GRAPH <urn:t> { ?s col:fee ?a . ?t col:fee ?b } FILTER link:levenshteinJoin(?a, ?b, 1) }"
+    with LinkStore(folder / "kg" if on_disk else None) as store, LinkStore(ox.Store()) as uncached:
+        for edits in [[], *versions]:
+            for at, own_id, fee, day in edits:
+                rows[at] = None if own_id is None else [own_id if at % 2 else str(at), fee, day, ""]
+            lines = ["id,fee,day,rare", *map(",".join, filter(None, rows.values()))]
+            (folder / "t.csv").write_text("\n".join(lines))
+            for each in (store, uncached):
+                each.load(folder / "t.csv", "urn:t", replace=True, **options)
+            for query in (columns, everything) if on_disk else (columns,):
+                assert Counter(map(tuple, store.query(query))) == Counter(map(tuple, uncached.query(query)))
+        assert set(map(tuple, store.query(everything))) == set(map(tuple, uncached.query(everything)))

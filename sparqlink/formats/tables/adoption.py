@@ -14,7 +14,7 @@ import numpy as np
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.tables import ids
-from sparqlink.formats.tables.agreement import agreements
+from sparqlink.formats.tables.agreement import agreement
 from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.reading import DATES, NUMBERS, ColumnReading, Reading
 from sparqlink.prefixes import COLUMN, XSD
@@ -28,24 +28,19 @@ _AGREEING = 0.75
 """From this share of its cells, a row counts as the one in the graph."""
 
 
-def sample_of(grid: Grid, size: int) -> np.ndarray:
-    """Choose about so many rows, evenly spaced."""
-    return np.arange(0, len(grid), len(grid) // size + 1)
-
-
 def fit(grid: Grid, reading: Reading, graph: Graph) -> int:
     """Count the rows and cells of a sample that the graph holds as they are. Give 0 if most rows that it knows
     differ."""
     if reading.id is not None and (reading.id not in grid.names or grid.has_lists(grid.names.index(reading.id))):
         return 0
-    sample = grid.take(sample_of(grid, _SAMPLE))
+    sample = grid.take(np.arange(0, len(grid), len(grid) // _SAMPLE + 1))
     subjects, _ = ids.name_rows(sample, replace(reading, has_repeated=False), None, Notes("", quiet=True))
     iris = [term[1:-1] for term in subjects.tolist()]
     # Without a cell to compare, an id such as 1 proves little, unless the user says so or has given nothing else.
     id_is_enough = reading.id_is_set or len(grid.names) == 1 or not all(map(reading.id_of, iris))
-    known = [each for each in agreements(sample, iris, graph) if each is not None]
-    alike = [each for each in known if (sum(each.values()) >= _AGREEING * len(each) if each else id_is_enough)]
-    return sum(1 + sum(each.values()) for each in alike) if 2 * len(alike) >= len(known) else 0
+    known, same, other, _ = agreement(sample, subjects, graph)
+    alike = known & np.where(same + other, same >= _AGREEING * (same + other), id_is_enough)
+    return int((1 + same[alike]).sum()) if 2 * alike.sum() >= known.sum() else 0
 
 
 def possible_readings(

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from unicodedata import normalize
@@ -15,7 +15,7 @@ from pyarrow import ArrowInvalid
 from sparqlink.errors import counted
 from sparqlink.formats.names import row_iri
 from sparqlink.formats.notes import Notes
-from sparqlink.formats.tables.agreement import agreements
+from sparqlink.formats.tables.agreement import agreement
 from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.header import SAMPLE
 from sparqlink.formats.tables.reading import Reading
@@ -155,16 +155,10 @@ def _losers(grid: Grid, reading: Reading, subjects: Column, contested: Mask, sto
             lost[rows] |= np.isin(made.codes_in(known.terms), known.codes)
         rows = rows[~lost[rows]]
     rows = rows[np.bincount(subjects.codes[rows])[subjects.codes[rows]] > 1]
-    iris, claims = [term[1:-1] for term in subjects.take(rows).tolist()], defaultdict[str, list[tuple[int, int]]](list)
-    scores = (
-        [sum((each or {}).values()) for each in agreements(grid.take(rows), iris, stored)]
-        if stored
-        else [0] * len(rows)
-    )
-    for iri, score, row in zip(iris, scores, rows.tolist(), strict=True):
-        claims[iri].append((-score, row))
+    scores = agreement(grid.take(rows), subjects.take(rows), stored).same if stored else np.zeros(len(rows))
+    best_first = rows[np.argsort(-scores, kind="stable")]
     lost[rows] = True
-    lost[[min(rivals)[1] for rivals in claims.values()]] = False
+    lost[best_first[np.unique(subjects.codes[best_first], return_index=True)[1]]] = False
     return lost
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 import pyarrow.compute as pc
@@ -22,7 +22,7 @@ from sparqlink.formats.tables.reading import ColumnReading, Reading
 from sparqlink.formats.tables.table import TableRows
 from sparqlink.prefixes import LINK
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.columns import Column
+from sparqlink.storage.columns import Column, Numbers, Table
 from sparqlink.storage.columns.arrow import (
     Strings,
     as_numpy,
@@ -35,8 +35,8 @@ from sparqlink.storage.columns.arrow import (
     where,
 )
 from sparqlink.storage.columns.conversion import encoded, string_terms, terms_of, texts_of
-from sparqlink.storage.graphs import CATALOG, has_match
-from sparqlink.storage.transaction import Transaction
+from sparqlink.storage.graphs import CATALOG, SUBJECT, has_match
+from sparqlink.storage.transaction import Rewrite, Transaction
 from sparqlink.storage.triples import Triples, ends, statements
 
 _READINGS = ox.NamedNode(f"{LINK}readings")
@@ -72,8 +72,32 @@ class TableRecord:
         found = [next((left.pop(at) for at, each in enumerate(left) if each.source == name), None) for name in names]
         return [each or (left.pop(0) if left and replacing else None) for each in found]
 
-    def write(self, transaction: Transaction, tables: Sequence[TableRows], *, replacing: bool) -> None:
-        """Record tables that are added to the graph, or are all that it will hold."""
+    def replace(self, transaction: Transaction, after: Triples, tables: Sequence[TableRows]) -> Rewrite:
+        """Make some triples all that the graph holds, and record the tables among their sources.
+
+        Of a later version of one table, only the rows whose digests differ are turned into triples and compared.
+        """
+        before = self.engine.graph(self.graph).triples()
+        digests = tables[0].digests() if len(tables) == 1 and after is tables[0].triples else None
+        if digests is not None:
+            key = f"rows {self.graph} {json.dumps(tables[0].reading.to_json())}"
+            transaction.keep(key, digests, [(self.graph, None), (CATALOG, self._node.value)])
+            if (earlier := self.engine.kept.get(key)) and (subjects := _edited(earlier, digests)) is not None:
+                part = tables[0].part(tables[0].subjects.among(subjects))
+                self.write(transaction, [part], replacing=True, subjects=subjects)
+                return transaction.rewrite_subjects(self.graph, before, subjects, part.triples)
+        self.write(transaction, tables, replacing=True)
+        return transaction.rewrite(self.graph, before, after, whole=True)
+
+    def write(
+        self,
+        transaction: Transaction,
+        tables: Sequence[TableRows],
+        *,
+        replacing: bool,
+        subjects: list[str] | None = None,
+    ) -> None:
+        """Record tables that are added to the graph, or are all that it will hold, perhaps only of some `subjects`."""
         own = [table.reading for table in tables]
         renewed = {(each.source, each.base, each.id) for each in own}
         earlier = [each for each in self.readings if not replacing and (each.source, each.base, each.id) not in renewed]
@@ -91,6 +115,9 @@ class TableRecord:
         )
 
         odd = concatenated([lines for table in tables for lines in table.odd_cells(spellings)])
+        if subjects is not None:
+            others = ~as_numpy(pc.is_in(self._odd_cells[1], strings(subjects)))
+            odd = concatenated([odd, where(pc.binary_join_element_wise(*self._odd_cells, text("\t")), others)])
         table = statements(Column.repeated(str(self._node), len(odd)), encoded(string_terms(odd)))
         new = Triples({self._node.value: table} if len(odd) else {})
         if replacing or not self.readings:
@@ -139,3 +166,14 @@ class TableRecord:
         _, rows, values, cells = (where(part, own) for part in self._odd_cells)
         places = pc.index_in(joined(terms_of(subjects), "\t", terms), joined(rows, "\t", values))
         return pc.coalesce(cells.take(places), texts)
+
+
+def _edited(before: Table, after: Table) -> list[str] | None:
+    """List the subjects of the rows that only one version of a table has, unless they are a large part of it."""
+    old, new = (cast(dict[str, Numbers], each.columns) for each in (before, after))
+    _, was, now = np.intersect1d(old["first"].values, new["first"].values, return_indices=True)
+    same = old["second"].values[was] == new["second"].values[now]
+    if 4 * same.sum() < 3 * max(before.size, after.size):
+        return None
+    gone, come = (each.take(np.delete(np.arange(each.size), own[same])) for each, own in ((before, was), (after, now)))
+    return list(dict.fromkeys([*gone.column(SUBJECT).tolist(), *come.column(SUBJECT).tolist()]))

@@ -1,11 +1,14 @@
 """A table as RDF: a subject for each row, and a triple for each cell."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pyarrow.compute as pc
+from xxhash import xxh3_128_digest
 
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
@@ -15,12 +18,16 @@ from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.reading import ColumnReading, Reading
 from sparqlink.formats.tables.types import Typing
 from sparqlink.formats.values import first_past_limit
+from sparqlink.measures.arrays import Array, Mask
 from sparqlink.prefixes import COLUMN
-from sparqlink.storage.columns import Table
-from sparqlink.storage.columns.arrow import Strings, as_numpy, joined, where
+from sparqlink.storage.columns import Numbers, Table
+from sparqlink.storage.columns.arrow import Strings, as_buffer, as_numpy, binary, joined, where
 from sparqlink.storage.columns.conversion import terms_of
 from sparqlink.storage.graph import Graph
+from sparqlink.storage.graphs import SUBJECT
 from sparqlink.storage.triples import Triples, ends, statements
+
+_BATCH = 1 << 15
 
 
 class TableRows:
@@ -72,6 +79,35 @@ class TableRows:
         column = self.columns[name]
         self._typing.choose(column, None, replace(column.reading, type=type, undecided=False), insist=True)
         self.triples = self._triples()
+
+    def digests(self) -> Table | None:
+        """Give each row's IRI with the two halves of a hash of that and its cells, in the order of the hashes.
+
+        A table that holds lists has none.
+        """
+        if any(map(self.grid.has_lists, range(len(self.grid.columns)))):
+            return None
+        cells = [each.cast("large_binary") for each in (terms_of(self.subjects), *self.grid.columns)]
+        between, end = binary(b"\xff"), binary(b"\xfe")  # which UTF-8 never holds
+        digests = list[bytes]()
+        for start in range(0, len(self.grid), _BATCH):
+            rows = pc.binary_join_element_wise(*(each[start : start + _BATCH] for each in cells), end, between)
+            digests.append(b"".join(map(xxh3_128_digest, bytes(as_buffer(rows)).split(b"\xfe")[:-1])))
+        halves: Array = np.frombuffer(b"".join(digests), np.int64)
+        first, second = halves[::2], halves[1::2]
+        columns: Any = {SUBJECT: self.subjects, "first": Numbers(first), "second": Numbers(second)}
+        return Table(len(first), columns).take(np.argsort(first))
+
+    def part(self, wanted: Mask) -> Self:
+        """Give some rows, which are read just as they are in the whole table."""
+        part, places = copy(self), np.cumsum(wanted) - 1
+        part.grid, part.subjects = self.grid.take(np.flatnonzero(wanted)), self.subjects.take(np.flatnonzero(wanted))
+        part.columns = {
+            name: replace(each, rows=places[each.rows[own := wanted[each.rows]]], cells=where(each.cells, own))
+            for name, each in self.columns.items()
+        }
+        part.triples = part._triples()
+        return part
 
     def odd_cells(self, spellings: Mapping[str, ColumnReading]) -> Iterator[Strings]:
         """Give the cells that their terms and their columns' spellings do not lead back to.

@@ -73,7 +73,9 @@ def find_matches(
     others = [table.subjects] if table else [each.subjects for each in properties]
     resources = Numbering([rows.subjects, *others, *ends, *members])
     resource, taken = np.full(size, -1), {*rows.grid.headers, *taken}
-    resource[rows.grid.rows] = resources.of(rows.subjects)
+    resource[rows.grid.rows] = np.where(
+        rows.strangers if rows.strangers is not None else False, -1, resources.of(rows.subjects)
+    )
     repeated, columns = np.arange(size), dict[str, Any]()
 
     if not only_entities:

@@ -20,20 +20,18 @@ from sparqlink.formats.sheet_cells import as_strings
 from sparqlink.formats.sources import name_of, open_source
 from sparqlink.formats.table_files import cells_for
 from sparqlink.formats.tables import adoption, ids
-from sparqlink.formats.tables.agreement import agreements
+from sparqlink.formats.tables.agreement import agreement
 from sparqlink.formats.tables.columns import ColumnCells
 from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.reading import Reading
 from sparqlink.formats.tables.record import TableRecord
 from sparqlink.formats.tables.types import Typing
 from sparqlink.jobs.results import Results
+from sparqlink.measures.arrays import Mask
 from sparqlink.storage.columns import Column
 from sparqlink.storage.columns.arrow import Strings, spread
-from sparqlink.storage.columns.conversion import texts_of, united
+from sparqlink.storage.columns.conversion import united
 from sparqlink.storage.graph import Graph
-
-_CHECKED = 2_000
-"""So many rows are looked up, to tell whether the table has changed."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,8 @@ class OwnRows:
     subjects: Column
     """The IRI of each row of the grid."""
     options: ReadOptions
+    strangers: Mask | None = None
+    """The rows that must not get the matches of their IRI."""
 
     def table(self, format: str) -> Any:
         """Give all rows, the empty ones of a frame included, for a file of some format."""
@@ -95,8 +95,8 @@ def read_own_rows(results: Results, table: Any, options: ReadOptions) -> OwnRows
     subjects, has_repeated = ids.name_rows(grid, reading, graph, Notes("", quiet=True))
     if has_repeated and not reading.has_repeated:  # as in an export that has a row for each of a resource's matches
         subjects = _with_copies(grid, subjects, replace(reading, id_is_set=True), graph)
-    _warn_of_changes(grid, subjects, graph, notes)
-    return OwnRows(grid, graph.name, reading, subjects, options)
+    is_version = options.id is None or any(reading in record.readings for record in records)
+    return OwnRows(grid, graph.name, reading, subjects, options, _strangers(grid, subjects, graph, is_version, notes))
 
 
 def check_destination(table: Any, file: Any) -> None:
@@ -157,8 +157,8 @@ def _with_copies(grid: Grid, subjects: Column, by_id: Reading, graph: Graph) -> 
     both = united([subjects, shared])
     codes, others = both.codes[: len(grid)].copy(), both.codes[len(grid) :]
     rows = np.flatnonzero(codes != others)
-    found = agreements(grid.take(rows), texts_of(shared.take(rows)).to_pylist(), graph)
-    rows = rows[np.array([each is not None and all(each.values()) for each in found], np.bool_)]
+    known, _, other, _ = agreement(grid.take(rows), shared.take(rows), graph)
+    rows = rows[known & (other == 0)]
     codes[rows] = others[rows]
     return Column(both.terms, codes)
 
@@ -167,24 +167,18 @@ def _has_iris(grid: Grid) -> bool:
     return len(grid) > 0 and ":" in grid.texts(0)[0].as_py()
 
 
-def _warn_of_changes(grid: Grid, subjects: Column, graph: Graph, notes: Notes) -> None:
-    """A row that the graph lacks looks like one without a match, and one that has changed gets the matches of
-    another."""
-    rows, name = adoption.sample_of(grid, _CHECKED), graph.name or "default"
-    found = list(agreements(grid.take(rows), [term[1:-1] for term in subjects.take(rows).tolist()], graph))
+def _strangers(grid: Grid, subjects: Column, graph: Graph, is_version: bool, notes: Notes) -> Mask:
+    """Find the rows whose IRI the graph has for what looks like another record, and warn of all that it lacks.
+
+    A table that only cites the ids, and so is no version of the graph's own, may differ from it as it likes.
+    """
+    known, same, other, example = agreement(grid, subjects, graph)
+    strangers, start = (other > same) & is_version, f"the graph <{graph.name or 'default'}>"
     advice = "if the table has changed, run the job on it again"
-    if absent := [row for row, each in zip(rows.tolist(), found, strict=True) if each is None]:
-        size, place = (
-            counted(len(absent), "row") if len(rows) == len(grid) else "some rows",
-            f"{grid.place} {grid.line_of(absent[0])}",
-        )
-        notes.warn(f"the graph <{name}> lacks {size}, such as that on {place}, so they have no match: {advice}")
-    changed = (
-        (row, column)
-        for row, each in zip(rows.tolist(), found, strict=True)
-        for column, same in (each or {}).items()
-        if not same
-    )
-    if first := next(changed, None):
-        place = f"{grid.place} {grid.line_of(first[0])}"
-        notes.warn(f"the graph <{name}> has another {first[1]} than that on {place}, so matches may be stale: {advice}")
+    if len(rows := np.flatnonzero(~known | strangers)):
+        found = f"{counted(len(rows), 'row')}, such as that on {grid.place} {grid.line_of(rows[0])}"
+        notes.warn(f"{start} lacks {found}, so they have no match: {advice}")
+    if len(rows := np.flatnonzero((other > 0) & ~strangers)):
+        found = f"another {grid.names[example[rows[0]]]} than that on {grid.place} {grid.line_of(rows[0])}"
+        notes.warn(f"{start} has {found}, so matches may be stale: {advice}")
+    return strangers

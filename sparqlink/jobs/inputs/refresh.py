@@ -14,10 +14,12 @@ from sparqlink.execution import Execution
 from sparqlink.formats.loading import Source, united
 from sparqlink.formats.tables.reading import Reading
 from sparqlink.formats.tables.record import TableRecord
+from sparqlink.indexes.compiling import loading_numba
 from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_data, mass_removal
 from sparqlink.jobs.graphs.keys import spell_checksum
 from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import Record, describe, subjects, term
+from sparqlink.jobs.inputs.declaration import locate
 from sparqlink.jobs.inputs.keys import shared_types
 from sparqlink.jobs.inputs.sources import Sources
 from sparqlink.jobs.job import Job
@@ -70,6 +72,7 @@ def refresh_inputs(
     with ExitStack() as stack:
         for graph in sorted(job.input_graphs):
             stack.enter_context(graph_lock(engine, "write", graph))
+        stack.enter_context(loading_numba([locate(job.folder, each.file) for each in job.input if each.file]))
         inputs = {
             graph: _Input(engine, job, graph, execution, force, Sources(engine, job, graph, execution))
             for graph in job.input_graphs
@@ -120,11 +123,9 @@ class _Input:
 
     def retype(self, name: str, type: str) -> None:
         """Give a column the type of those with which the query compares it, unless the job has declared another."""
-        if all(each.columns[name].declared for each in self.readings if name in each.columns):
-            return
-        for table in (source.table for source in self._read() if source.table and name in source.table.columns):
-            if table.columns[name].reading.type != type:
-                table.retype(name, type)
+        if not all(each.columns[name].declared for each in self.readings if name in each.columns):
+            for source in self._read():
+                source.retype(name, type)
 
     def write(self, copy: Callable[[], Engine] | None) -> None:
         if self.digest is None:
@@ -177,7 +178,8 @@ class _Input:
         }
         if after is not None:
             before = self.engine.graph(self.graph, self.execution).triples()
-            _, _, _, removed, added, _ = transaction.rewrite(self.graph, before, after, whole=True)
+            tables = [source.table for source in self.read or () if source.table]
+            _, _, after, removed, added, _ = TableRecord.of(self.engine, self.graph).replace(transaction, after, tables)
             edited = self._is_edited(record)
             if edited and not self.force and not np.isin(removed.hashes(), added.hashes()).all():
                 raise edited_graph(self.graph, "make the change in the input's source, or keep it in another graph")
@@ -186,8 +188,6 @@ class _Input:
             known = None if edited else record.get("link:contentHash")
             total = after.checksum() if known is None else known + added.checksum() - removed.checksum()
             properties |= {"void:triples": after.size, "link:contentHash": spell_checksum(total), "link:checksum": None}
-            tables = [source.table for source in self.read or () if source.table]
-            TableRecord.of(self.engine, self.graph).write(transaction, tables, replacing=True)
         transaction.replace(CATALOG, record.lines(*properties), describe(self.graph, properties))
         return transaction
 

@@ -31,6 +31,7 @@ _ALL = slice(None)
 _BATCH = 10_000
 _MOST_WORDS = 8
 _FEW = 6
+_PLAIN_IRI = r"<[a-z]+:(?://[a-z0-9.-]+/|\w)[\w.~:/-]*(?:#[\w.~-]*)?>\n"
 
 
 @dataclass(frozen=True)
@@ -187,19 +188,18 @@ def number_ends(rows: Table, resources: Terms) -> tuple[Terms, Array, Array]:
 
 
 def _number_plain_iris(columns: list[Column]) -> tuple[Terms, Array, Array] | None:
-    """Number the terms of two columns in Arrow, if each is an IRI whose form shows it to be valid."""
+    """Number the dictionaries of two columns in Arrow, if they hold nothing but IRIs that are known to be valid."""
     from sparqlink.storage.columns.arrow import all_match
-    from sparqlink.storage.columns.conversion import Numbering, as_terms, terms_of
+    from sparqlink.storage.columns.conversion import Numbering
 
-    if any((column.codes < 0).any() for column in columns):
-        return None
+    for column in columns:
+        terms = column.terms
+        if not column.complete or (terms.initials != ord("<")).any() or terms.may_be_blank.any():
+            return None
+        if not (terms.readable or all_match(terms.as_arrow(), _PLAIN_IRI)):
+            return None
     numbering = Numbering(columns)
-    used, codes = numbering.column(np.concatenate([numbering.of(column) for column in columns])).used()
-    spelled = terms_of(numbering.column(np.arange(len(numbering)) if used is None else used))
-    if not all_match(spelled, r"<[a-z]+:(?://[a-z0-9.-]+/|\w)[\w.~:/-]*(?:#[\w.~-]*)?>"):
-        return None
-    source, target = codes.astype(np.int32).reshape(2, -1)
-    return as_terms(spelled), source, target
+    return numbering.terms, numbering.of(columns[0]), numbering.of(columns[1])
 
 
 def _used_terms(column: Column) -> tuple[list[str], Array]:

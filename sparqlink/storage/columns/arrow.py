@@ -49,6 +49,11 @@ def text(value: str | None) -> Any:
     return strings([value])[0]
 
 
+def binary(value: bytes) -> Any:
+    ends = numbers([0, len(value)]).buffers()[1]
+    return pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(value)])[0]
+
+
 def number(value: float) -> Any:
     return numbers([value], "int64" if isinstance(value, int) else "float64")[0]
 
@@ -63,6 +68,15 @@ def spread(values: Any, rows: Array, size: int) -> Any:
     places = np.full(size, -1)
     places[rows] = np.arange(len(rows))
     return take(values, places)
+
+
+def places_in(sought: Strings, distinct: Strings) -> Array:
+    """Give the place of each string among some distinct ones, or -1. Only the sought ones go into a hash table."""
+    coded = sought.dictionary_encode()
+    found = pc.index_in(distinct, coded.dictionary)
+    places = np.full(len(coded.dictionary), -1, np.int32)
+    places[as_numpy(found.drop_null())] = np.flatnonzero(as_numpy(found.is_valid()))
+    return places[as_numpy(coded.indices)]
 
 
 def concatenated(arrays: Sequence[Strings]) -> Strings:

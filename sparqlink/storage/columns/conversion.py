@@ -6,7 +6,9 @@ Outside Oxigraph a term has one spelling, that of `spelling.py`. In an Arrow arr
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pyarrow as pa
@@ -20,15 +22,17 @@ from sparqlink.storage.columns.arrow import (
     all_match,
     as_buffer,
     as_numpy,
+    concatenated,
     converted,
     joined,
     matching,
     numbers,
+    places_in,
     replaced,
     signs_in,
     starts_of,
-    strings,
     take,
+    where,
 )
 from sparqlink.storage.columns.spelling import ESCAPES, as_lines, as_stored, literals
 from sparqlink.storage.columns.table import Column
@@ -36,7 +40,7 @@ from sparqlink.storage.columns.terms import Terms
 
 _TYPED = rf'"\^\^<{re.escape(XSD)}'
 _WHOLE, _FRACTION = r"0|-?[1-9]\d{0,14}", r"-?(?:0|[1-9]\d{0,14})\.\d{0,16}[1-9]"
-_TO_BARE = {"integer": _WHOLE, "decimal": _FRACTION, "boolean": "true|false"}
+_TO_BARE = (rf'"(?:{_WHOLE}){_TYPED}integer>', rf'"{_FRACTION}{_TYPED}decimal>', rf'"(?:true|false){_TYPED}boolean>')
 """The canonical literals that are spelled without their quotes and datatype."""
 _UNCHANGED = (
     r'<[^<].*|_:.*|"(?:[^"\\]|\\["\\nrt])*"(?:@[a-z0-9-]+|\^\^<http://www\.opengis\.net/[^>]*>)?'
@@ -94,12 +98,12 @@ def string_terms(texts: Strings) -> Strings:
 
 def from_ntriples(terms: Strings) -> Strings:
     """Respell terms as a store gives them back. Oxigraph keeps the value of a number or date, and not its spelling."""
-    done = matching(terms, _UNCHANGED)
-    results = terms
-    for datatype, pattern in _TO_BARE.items():
-        if not done.all():
-            bare = matching(terms, rf'"(?:{pattern}){_TYPED}{datatype}>')
-            results, done = replaced(results, bare & ~done, as_text), done | bare
+    results, done = terms, np.zeros(len(terms), np.bool_)
+    for pattern in sorted((_UNCHANGED, *_TO_BARE), key=lambda each: -int(matching(terms[:100], each).sum())):
+        if len(rest := np.flatnonzero(~done)):
+            found = np.zeros(len(terms), np.bool_)
+            found[rest] = matching(where(terms, ~done), pattern)
+            results, done = results if pattern == _UNCHANGED else replaced(results, found, as_text), done | found
     return converted(terms, as_stored, done, results)
 
 
@@ -134,18 +138,22 @@ def as_values(terms: Strings) -> Any:
     return None
 
 
+_PARTS: WeakKeyDictionary[Terms, WeakKeyDictionary[Terms, Array]] = WeakKeyDictionary()
+"""For a dictionary that was merged from others, where their terms stand in it."""
+
+
 class Numbering:
     """Gives one number to each term of some columns, whose dictionaries may differ."""
 
     def __init__(self, columns: Iterable[Column]) -> None:
         own = list(dict.fromkeys(column.terms for column in columns))
-        lines = pa.chunked_array([_lines(terms) for terms in own if len(terms)], STRING)
-        chunks = pc.dictionary_encode(lines).chunks
-        dictionary = chunks[-1].dictionary if chunks else strings([])
-        codes = np.concatenate([np.empty(0, np.int32), *(as_numpy(chunk.indices) for chunk in chunks)])
-        pa.default_memory_pool().release_unused()  # the hash table, which is several times as large
-        self.terms = Terms(np.frombuffer(as_buffer(dictionary), np.uint8), starts_of(dictionary))
-        self._codes = dict(zip(own, np.split(codes, np.cumsum([len(terms) for terms in own])), strict=False))
+        parts = {whole: dict(_PARTS.get(whole, {})) for whole in own}
+        outer = [terms for terms in own if not any(terms in each for each in parts.values())]
+        self.terms, codes = (outer[0], np.arange(len(outer[0]), dtype=np.int32)) if len(outer) == 1 else _merged(outer)
+        self._codes = dict(zip(outer, np.split(codes, np.cumsum([len(terms) for terms in outer])), strict=False))
+        self._codes |= {part: self._codes[whole][codes] for whole in outer for part, codes in parts[whole].items()}
+        if len(outer) != 1:
+            _PARTS[self.terms] = WeakKeyDictionary(self._codes)
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -161,23 +169,33 @@ class Numbering:
         return Column(self.terms, codes)
 
 
+def _merged(dictionaries: Sequence[Terms]) -> tuple[Terms, Array]:
+    """Give the terms of all dictionaries once, and the new position of each of their entries."""
+    parts = [terms.as_arrow() for terms in dictionaries if len(terms)]
+    spans = sorted(tuple(pc.min_max(part).as_py().values()) for part in parts)
+    if all(first[1] < second[0] for first, second in pairwise(spans)):  # as the IRIs of different tables are
+        lines = concatenated(parts)
+        codes = np.arange(len(lines), dtype=np.int32)
+    else:
+        chunks = pc.dictionary_encode(pa.chunked_array(parts, STRING)).chunks
+        lines, codes = chunks[-1].dictionary, np.concatenate([as_numpy(chunk.indices) for chunk in chunks])
+        pa.default_memory_pool().release_unused()  # the hash table, which is several times as large
+    merged = Terms(np.frombuffer(as_buffer(lines), np.uint8), starts_of(lines))
+    merged.readable = all(terms.readable for terms in dictionaries)
+    return merged, codes
+
+
 def positions(terms: Terms, among: Terms) -> Array:
     """Give the position of each term in another dictionary, or -1."""
     if np.array_equal(terms.data, among.data):
         return np.arange(len(terms))
-    return as_numpy(pc.index_in(_lines(terms), _lines(among)).fill_null(numbers([-1], "int32")[0]))
+    return places_in(terms.as_arrow(), among.as_arrow())
 
 
 def united(columns: Sequence[Column]) -> Column:
     """Put the rows of large columns one after another, under one dictionary."""
     numbering = Numbering(columns)
-    numbering.terms.readable = all(column.terms.readable for column in columns)
     return numbering.column(np.concatenate([np.empty(0, np.int32), *map(numbering.of, columns)]))
-
-
-def _lines(terms: Terms) -> Strings:
-    starts = np.ascontiguousarray(terms.starts, np.int64)
-    return pa.LargeStringArray.from_buffers(len(terms), pa.py_buffer(starts), pa.py_buffer(terms.data))
 
 
 def pieces_of(data: Array, starts: Array, stops: Array, rows: Array | None = None) -> Strings:

@@ -82,7 +82,9 @@ class Column(_Deriving):
                 places = terms.find(spelled)
                 new = np.flatnonzero(places < 0)
                 places[new] = np.arange(len(terms), len(terms) + len(new))
+                readable = terms.readable and column.terms.readable
                 terms = terms.extended([spelled[at] for at in new.tolist()])
+                terms.readable |= readable
                 column = cls(terms, recode(own, places))
             codes.append(column.codes)
         return cls(terms, np.concatenate(codes))

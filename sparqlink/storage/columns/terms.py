@@ -6,6 +6,7 @@ import threading
 from collections.abc import Sequence
 from itertools import repeat
 from operator import eq
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _BYTES_AN_ENTRY = 150
 """Of a Python dict of strings."""
 _MOST_IN_DICT = 50_000
 """More terms are found by sorted hashes, which take a twelfth of the memory and a third of the time to make."""
+_MOST_SCANS = 12
+"""So many scans of a large dictionary take about as long as making its lookup table."""
 _EXTENDING = threading.Lock()
 
 
@@ -34,6 +37,7 @@ class Terms:
         self.readable = False
         """Whether Oxigraph's parser is known to accept every term. A store loaded leniently can hold others."""
         self._lookup: _Lookup | None = None
+        self._scans = 0
 
     @classmethod
     def of(cls, terms: list[str]) -> Terms:
@@ -81,10 +85,22 @@ class Terms:
             self.parsed = numbers(literals(self.lines()))
         return self.parsed
 
+    def as_arrow(self) -> Any:
+        """View the terms as an Arrow array, each with its line break."""
+        import pyarrow as pa
+
+        starts = np.ascontiguousarray(self.starts, np.int64)
+        return pa.LargeStringArray.from_buffers(len(self), pa.py_buffer(starts), pa.py_buffer(self.data))
+
     def find(self, terms: Sequence[str]) -> Array:
-        """The position of each of these terms, or -1. The first search builds a lookup table, which stays."""
+        """Give the position of each of these terms, or -1. Repeated searches build a lookup table, which stays."""
         if not len(terms):
             return np.empty(0, np.int32)
+        if self._lookup is None and len(self) > 4 * _MOST_IN_DICT and self._scans < _MOST_SCANS:
+            from sparqlink.storage.columns.arrow import places_in, strings
+
+            self._scans += 1
+            return places_in(strings([f"{term}\n" for term in terms]), self.as_arrow())
         lookup = self._lookup = self._lookup or _Lookup(self)
         found = np.fromiter(map(lookup.positions.get, terms, repeat(-1)), np.int32, len(terms))
         found[found >= len(self)] = -1  # added by an extension that shares the table
@@ -107,6 +123,7 @@ class Terms:
         starts = np.concatenate([self.starts, more.starts[1:] + self.starts[-1]])
         parsed = None if self.parsed is None else np.concatenate([self.parsed, more.numbers])
         longer = Terms(np.concatenate([self.data, more.data]), starts, parsed)
+        longer._scans = self._scans
         with _EXTENDING:
             lookup = self._lookup
             if lookup and lookup.size == len(self) and len(lookup.positions) + len(terms) <= _MOST_IN_DICT:
