@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -64,9 +66,11 @@ def write_table(table: Any, output: BinaryIO, format: str, check: Callable[[], N
         _write_json(_with_distinct_names(table), output, format, check)
     else:
         header = pa.Table.from_arrays([strings([name]) for name in table.column_names], table.column_names)
-        for batch in (header, *(table.slice(start, _ROWS) for start in range(0, len(table), _ROWS))):
-            check()
-            output.write(as_buffer(delimited_lines(batch, "\t" if format == "tsv" else delimiter)))
+        batches = header, *(table.slice(start, _ROWS) for start in range(0, len(table), _ROWS))
+        with ThreadPoolExecutor(2, "sparqlink-writer") as pool:
+            for lines in pool.map(partial(delimited_lines, delimiter="\t" if format == "tsv" else delimiter), batches):
+                check()
+                output.write(as_buffer(lines))
     return len(table)
 
 

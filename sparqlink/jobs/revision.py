@@ -46,6 +46,8 @@ def revise(
     policy: Policy,
     touched: Mask | None,
     cause: Cause = "run",
+    *,
+    summed: bool = True,
 ) -> Revision:
     """Fill a transaction with the links, scores, review queue, clusters and entities that the pairs lead to.
 
@@ -59,7 +61,7 @@ def revise(
         pairs, touched = reselect_links(pairs, policy, touched)
         before, after = (each.take(np.flatnonzero(each.at(touched))) for each in (stored.pairs, pairs))
     predicates = (stored.linkset.policy if stored.linkset else policy).predicate, policy.predicate
-    difference = write_pairs(transaction, stored.graph, before, after, predicates, first=stored.is_empty)
+    difference = write_pairs(transaction, stored.graph, before, after, predicates, first=stored.is_empty, summed=summed)
 
     old, reached = stored.clusters, None
     if not policy.clusters:

@@ -52,15 +52,17 @@ def materialize(
     force: bool = False,
     dry_run: bool = False,
     inputs: Collection[str] | None = None,
+    lasting: bool = True,
 ) -> RunReport:
     """Bring the job's graph to exactly the links found. A run that fails raises, and leaves the last good links.
 
-    `inputs` are the input graphs whose sources are read first; by default, all.
+    `inputs` are the input graphs whose sources are read first; by default, all. Results that are not `lasting`
+    get no checksum, which only later runs and readers of the feed need.
     """
     check_format(engine)
     graphs = [graph for graph in job.input_graphs if inputs is None or graph in inputs]
     with graph_lock(engine, "run", job.graph):
-        run = _Run(engine, job, execution or engine.execution(), force, dry_run, now())
+        run = _Run(engine, job, execution or engine.execution(), force, dry_run, lasting, now())
         run.execution.forms_clusters = bool(job.clusters)
         try:
             report = run.rehearse(graphs) if dry_run else run.perform(graphs)
@@ -102,6 +104,7 @@ class _Run:
     execution: Execution
     force: bool
     dry_run: bool
+    lasting: bool
     started: datetime
 
     def perform(self, inputs: list[str]) -> RunReport:
@@ -196,7 +199,8 @@ class _Run:
             checksum, links = stored.link_checksum, stored.pairs.count(LINKED)
             pairs, touched = self._pairs(answer, stored, transaction)
             self.execution.advance("selecting links", 0, 0)
-            revision = revise(engine, transaction, stored.without_damaged_graphs(), pairs, job.policy, touched)
+            sound = stored.without_damaged_graphs()
+            revision = revise(engine, transaction, sound, pairs, job.policy, touched, summed=self.lasting)
             added = len(revision.difference.added)
             removed = len(revision.difference.removed) + stored.strangers.get(job.graph, 0)
             guard_edits(transaction, stored, removed > 0, checksum, self.force)

@@ -68,7 +68,7 @@ class Linkage:
         others = tuple(each for each in job.input if each.graph not in self.graphs)
         job = replace(job, input=others, clusters=job.clusters or (self.pooled and "strong"))
         with terminal_progress(self.execution):
-            materialize(self.engine, job, self.execution)
+            materialize(self.engine, job, self.execution, lasting=False)
         self.results = Results(self.engine, job.graph)
         self.results.sides = (self.graphs, self.graphs) if self.pooled else (self.graphs[:1], self.graphs[1:])
         if save and not self.learned:

@@ -1,6 +1,8 @@
 """A user's own table with its matches: each row with its partner, their score, the partner's values and its entity."""
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from sparqlink.execute.frames import library_of
 from sparqlink.formats.names import free_name
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.table_files import as_frame, cells_for
+from sparqlink.formats.tables.columns import ColumnCells
 from sparqlink.formats.tables.record import TableRecord
 from sparqlink.formats.tables.table import TableRows
 from sparqlink.formats.tables.typed import one_array
@@ -88,16 +91,24 @@ def find_matches(
         row = np.full(len(resources), -1)
         row[used] = np.arange(len(used))
         if table:
-            ids, cells = _cells_of_table(table, row[resources.of(table.subjects)], len(used), format)
+            own_rows = row[resources.of(table.subjects)]
+            ids = partial(_ids_of_table, table, own_rows, len(used))
+            cells = {
+                name: partial(_cells_of_table, each, own_rows, len(used), format)
+                for name, each in table.columns.items()
+            }
         else:
-            ids = _ids([TableRecord.of(results.engine, graph) for graph in graphs], resources.column(used))
+            ids = partial(_ids, [TableRecord.of(results.engine, graph) for graph in graphs], resources.column(used))
             parts = as_columns(properties, ())
-            cells = {name: _cells_of_graph(own, resources, row, used, format) for name, own in parts.items()}
-        columns[free_name("match", taken)] = texts_of(resources.column(matched))
-        columns[free_name("match_id", taken)] = take(ids, partner)
-        columns[free_name("match_score", taken)] = numbers(score, "float64", valid=~np.isnan(score))
-        for name, values in cells.items():
-            columns[free_name(f"match_{name}", {*taken, *columns})] = take(values, partner)
+            cells = {name: partial(_cells_of_graph, own, resources, row, used, format) for name, own in parts.items()}
+        with ThreadPoolExecutor(2, "sparqlink-writer") as pool:
+            # A graph is read by this thread alone, which holds the store's lock.
+            made = (pool.map if table else map)(lambda make: take(make(), partner), [ids, *cells.values()])
+            columns[free_name("match", taken)] = texts_of(resources.column(matched))
+            columns[free_name("match_id", taken)] = next(made)
+            columns[free_name("match_score", taken)] = numbers(score, "float64", valid=~np.isnan(score))
+            for name, values in zip(cells, made, strict=True):
+                columns[free_name(f"match_{name}", {*taken, *columns})] = values
     if members:
         entity = np.arange(len(resources) + 1)
         entity[resources.of(members[0])], entity[-1] = resources.of(members[1]), -1
@@ -131,24 +142,21 @@ def _ids(records: list[TableRecord], partners: Column) -> Strings:
     return pc.if_else(pc.equal(found, text("")), text(None), found)
 
 
-def _cells_of_table(table: TableRows, row: Array, size: int, format: str) -> tuple[Strings, dict[str, Any]]:
-    """Give the ids and the cells of `size` partners. `row` says which of them each row of the table is, or is -1."""
-    grid, cells, place = table.grid, {}, np.full(size, -1)
-    for name, column in table.columns.items():
-        terms = column.cells  # which a format of plain text never looks at
-        if format not in ("csv", "tsv"):
-            terms = column.terms()[1]
-            terms = (
-                spread(terms, np.flatnonzero(~column.markers), len(column.cells))
-                if len(terms) < len(column.cells)
-                else terms
-            )
-        values = Values(row[column.rows], column.cells, terms)
-        cells[name] = cells_for(format, *values.take(np.flatnonzero(values.rows >= 0)).cells(size))
+def _ids_of_table(table: TableRows, row: Array, size: int) -> Strings:
+    """Give the ids of `size` partners. `row` says which of them each row of the table is, or is -1."""
+    grid, place = table.grid, np.full(size, -1)
     if table.reading.id:
         place[row[row >= 0]] = np.flatnonzero(row >= 0)
     ids = take(grid.texts(grid.names.index(table.reading.id)) if table.reading.id else strings([]), place)
-    return pc.if_else(pc.equal(ids, text("")), text(None), ids), cells
+    return pc.if_else(pc.equal(ids, text("")), text(None), ids)
+
+
+def _cells_of_table(column: ColumnCells, row: Array, size: int, format: str) -> Any:
+    terms = column.cells if format in ("csv", "tsv") else column.terms()[1]  # plain text never looks at them
+    if len(terms) < len(column.cells):
+        terms = spread(terms, np.flatnonzero(~column.markers), len(column.cells))
+    values = Values(row[column.rows], column.cells, terms)
+    return cells_for(format, *values.take(np.flatnonzero(values.rows >= 0)).cells(size))
 
 
 def _cells_of_graph(parts: list[Property], resources: Numbering, row: Array, used: Array, format: str) -> Any:

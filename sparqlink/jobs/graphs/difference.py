@@ -28,17 +28,24 @@ class Difference:
 
 
 def write_pairs(
-    transaction: Transaction, graph: str, before: Pairs, after: Pairs, predicates: tuple[str, str], *, first: bool
+    transaction: Transaction,
+    graph: str,
+    before: Pairs,
+    after: Pairs,
+    predicates: tuple[str, str],
+    *,
+    first: bool,
+    summed: bool,
 ) -> Difference:
     """Write the link, scores and review graphs, which at `first` are empty. The links have `predicates` before and
-    after."""
+    after. Unless they are `summed`, the checksum stays as it is."""
     graphs = Graphs.of(graph)
     removed, added = before.having(LINKED), after.having(LINKED)
     if predicates[0] == predicates[1]:
         removed, added = _without(removed, added), _without(added, removed)
     transaction.delete(graph, link_triples(predicates[0], removed))
     transaction.insert(graph, link_triples(predicates[1], added), first=first)
-    keys = pair_keys(graph, added.ends())
+    keys = pair_keys(graph, added.ends()) if summed else None
     for home, state in ((graphs.scores, LISTED), (graphs.review, REVIEW)):
         old, new = before.having(state), after.having(state)
         rows = new.rows_in(old)
@@ -48,7 +55,9 @@ def write_pairs(
         transaction.delete(home, _pair_triples(graph, was.take(rescored), removed, None, ("score",)))
         transaction.insert(home, _pair_triples(graph, now.take(rescored), added, keys, ("score",)))
         transaction.insert(home, _pair_triples(graph, new.take(rows < 0), added, keys), first=first)
-    return Difference(added, removed, checksum(keys) - checksum(pair_keys(graph, removed.ends())))
+    return Difference(
+        added, removed, 0 if keys is None else checksum(keys) - checksum(pair_keys(graph, removed.ends()))
+    )
 
 
 def write_clusters(transaction: Transaction, graph: str, before: Pairs, after: Pairs, *, first: bool) -> None:
