@@ -19,6 +19,7 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, SLOW_JOIN, Execution
 from sparqlink.jobs.format import check_format
+from sparqlink.jobs.operations import Operations
 from sparqlink.sparql.engine import Engine, Results
 from sparqlink.sparql.request import read_request
 from sparqlink.sparql.syntax.footprint import DATASET_OPTIONS
@@ -97,9 +98,7 @@ class LinkStore:
 
         With `replace`, the graph holds nothing else afterwards. That too is one transaction.
         """
-        from sparqlink.formats.loading import load
-
-        return load(self._engine, source, graph, replace=replace, **options)
+        return Operations(self._engine).load([source], graph, options, replace=replace)[0]
 
     @_letting_go
     def query(self, text: str, index: str | None = None, **options: Any) -> Results:
@@ -111,7 +110,7 @@ class LinkStore:
     def update(self, text: str, index: str | None = None, **options: Any) -> None:
         """Run a SPARQL update as one transaction."""
         with self._execution(index) as execution:
-            self._engine.update(text, execution, **options)
+            Operations(self._engine, execution).update(text, **options)
 
     @_letting_go
     def explain(self, text: str, index: str | None = None, *, run: bool = False, **options: Any) -> Explanation:
@@ -158,10 +157,8 @@ class LinkStore:
     @_letting_go
     def materialize(self, job: Job, *, force: bool = False, dry_run: bool = False) -> RunReport:
         """Run a job, and bring its graph to exactly the links found."""
-        from sparqlink.jobs.run import materialize
-
         with self._execution(at_once=False) as execution:
-            return materialize(self._engine, _checked(job), execution, force=force, dry_run=dry_run)
+            return Operations(self._engine, execution).run(_checked(job), force=force, dry_run=dry_run)
 
     @_letting_go
     def review(self, graph: str, *, limit: int | None = None) -> list[Review]:
@@ -176,9 +173,7 @@ class LinkStore:
 
         A row of a table may be given by its id. The result lists the links that this `added` and `removed`.
         """
-        from sparqlink.jobs.deciding import decide
-
-        return decide(self._engine, graph, source, target, decision)
+        return Operations(self._engine).decide(graph, [(source, target, decision)])
 
     @_letting_go
     def decisions(self, graph: str, *, suspended: bool = False) -> list[Decision]:
@@ -238,9 +233,7 @@ class LinkStore:
     @_letting_go
     def retire(self, graph: str, *, keep_decisions: bool = True) -> int:
         """Remove a job with its link graph and that graph's companions, and give the number of its decisions."""
-        from sparqlink.jobs.retiring import retire
-
-        return retire(self._engine, graph, keep_decisions=keep_decisions)
+        return Operations(self._engine).retire(graph, keep_decisions=keep_decisions).decisions
 
     @_letting_go
     def backup(self, directory: str | os.PathLike[str]) -> None:

@@ -39,7 +39,7 @@ ATTRIBUTES = {
     Stats: "reduction_ratio",
 }
 """What users may rely on beside the fields of results. The rest of these classes is private."""
-PRIVATE_PATHS = ("/workbench/", "/commands/", "/reconcile/")
+PRIVATE_PATHS = ("/workbench/", "/commands", "/reconcile/")
 """The manual shows none of these. Clients of /reconcile learn the paths below it from its manifest."""
 
 

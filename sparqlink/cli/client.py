@@ -1,14 +1,12 @@
-"""The server that holds a command's store, as the command sees it.
+"""The operations on a store that a server holds, as a command sends them to `server/operations.py`."""
 
-It uses the public routes where those serve, and those of `server/command_routes.py` for what involves files.
-"""
+from __future__ import annotations
 
 import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from datetime import datetime
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
@@ -17,9 +15,9 @@ from urllib.parse import urlsplit
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
+from sparqlink.jobs.operations import Operations, Retirement
 from sparqlink.server import handover
 from sparqlink.sparql.engine import Engine
-from sparqlink.sparql.outline import is_update
 from sparqlink.storage.changes import Change
 
 if TYPE_CHECKING:
@@ -32,58 +30,49 @@ if TYPE_CHECKING:
 class ServerClient:
     """Has the server write, under its rules of access. The command reads and writes all of the user's files itself."""
 
-    def __init__(self, url: str, folder: Path, defaults: Execution) -> None:
-        self._url, self._folder, self._defaults = url, folder, defaults
-
-    def execution(self, **settings: Any) -> Execution:
-        return replace(self._defaults, warnings=[], skipped=[], **settings)
+    def __init__(self, url: str, folder: Path, execution: Execution) -> None:
+        self._url, self._folder, self.execution = url, folder, execution
 
     @contextmanager
-    def snapshot(self, query: str = "") -> Iterator[Engine]:
-        """The store as it is now, to read. The server first says whether it allows the query."""
+    def readable(self) -> Iterator[Engine]:
         shutil.rmtree(self._folder / handover.SNAPSHOT, ignore_errors=True)
-        self._post("/commands/snapshot", query=query, update=is_update(query))
-        with closing(_Snapshot(self._folder / handover.SNAPSHOT, self._defaults)) as engine:
+        self._ask("snapshot")
+        with closing(_Snapshot(self._folder / handover.SNAPSHOT, self.execution)) as engine:
             yield engine
 
-    def update(self, text: str, execution: Execution) -> None:
-        said = self._post("/commands/update", text=text)
-        for warning in said["warnings"]:
-            execution.warn(warning)
-        execution.skipped += said["skipped"]
+    def update(self, text: str) -> None:
+        self._ask("update", text=text)
 
-    def load_together(
-        self, sources: Sequence[Any], graph: str | None, *, replace: bool, **options: Any
-    ) -> list["LoadReport"]:
+    def load(
+        self, sources: Sequence[Any], graph: str | None, options: Mapping[str, Any], *, replace: bool
+    ) -> list[LoadReport]:
         from sparqlink.formats.notes import LoadReport
 
-        given = {name: value for name, value in options.items() if value is not None}
-        copies, names = [self._hand_over(Path(path), given) for path in sources], list(map(str, sources))
-        said = self._post("/commands/load", copies=copies, names=names, graph=graph or "", replace=replace)
-        return [LoadReport(**report | {"notes": tuple(report["notes"])}) for report in said["reports"]]
+        copies = [self._hand_over(Path(path), options) | {"name": str(path)} for path in sources]
+        reports = self._ask("load", copies=copies, graph=graph or "", replace=replace)
+        return [LoadReport(**report | {"notes": tuple(report["notes"])}) for report in reports]
 
-    def decide(self, graph: str, decisions: Sequence[tuple[str, str, str | None]]) -> "Effect":
+    def run(self, job: Job, *, force: bool = False, dry_run: bool = False) -> RunReport:
+        from sparqlink.jobs.graphs.provenance import RunReport
+        from sparqlink.jobs.inputs.declaration import locate
+
+        if dry_run:
+            with self.readable() as engine:
+                return Operations(engine, self.execution).run(job, force=force, dry_run=True)
+        asked = {"graph": job.graph, "text": job.to_toml(), "folder": str(job.folder), "force": force}
+        if (report := self._ask("run", **asked)) is None:
+            copies = [each.file and self._hand_over(locate(job.folder, each.file), each.options) for each in job.input]
+            report = self._ask("run", **asked, copies=copies)
+        times = {name: datetime.fromisoformat(report[name]) for name in ("started", "ended")}
+        return RunReport(**report | times | {"warnings": tuple(report["warnings"])})
+
+    def decide(self, graph: str, decisions: Sequence[tuple[str | int, str | int, str | None]]) -> Effect:
         from sparqlink.jobs.deciding import Effect
 
         return Effect(**self._post("/api/decisions", graph=graph, decisions=decisions))
 
-    def retire(self, graph: str, *, keep_decisions: bool) -> tuple[int, bool]:
-        """The number of its decisions, and whether the job is on the server's command line."""
-        answer = self._post("/api/jobs/retire", graph=graph, decisions="keep" if keep_decisions else "drop")
-        return answer["decisions"], answer["returns"]
-
-    def materialize(self, job: "Job", execution: Execution, *, force: bool, dry_run: bool) -> "RunReport":
-        from sparqlink.jobs.graphs.provenance import RunReport
-        from sparqlink.jobs.inputs.declaration import locate
-
-        execution.check()
-        asked = {"graph": job.graph, "text": job.to_toml(), "folder": str(job.folder), "force": force}
-        if "needs_copies" in (report := self._post("/commands/run", **asked, dry_run=dry_run)):
-            copies = [each.file and self._hand_over(locate(job.folder, each.file), each.options) for each in job.input]
-            report = self._post("/commands/run", **asked, dry_run=dry_run, copies=copies)
-        times = {name: datetime.fromisoformat(report[name]) for name in ("started", "ended")}
-        report.update(times, warnings=tuple(report["warnings"]))
-        return RunReport(**report)
+    def retire(self, graph: str, *, keep_decisions: bool) -> Retirement:
+        return Retirement(**self._post("/api/jobs/retire", graph=graph, decisions="keep" if keep_decisions else "drop"))
 
     def _hand_over(self, file: Path, options: Mapping[str, Any]) -> dict[str, Any]:
         """Copy a file and its JSON-LD contexts, and give the copy's name with options that read the same from it."""
@@ -106,14 +95,22 @@ class ServerClient:
             options["contexts"] = options["contexts"] | {address: f"{copy.name}.{number}"}
         return {"file": copy.relative_to(self._folder).as_posix(), "options": options}
 
+    def _ask(self, operation: str, **fields: Any) -> Any:
+        self.execution.check()
+        limits = {name: getattr(self.execution, name) or 0 for name in ("threads", "max_pairs", "max_results")}
+        said = self._post("/commands", operation=operation, **limits, **fields)
+        for warning in said["warnings"]:
+            self.execution.warn(warning)
+        self.execution.skipped += said["skipped"]
+        return said["result"]
+
     def _post(self, path: str, **fields: Any) -> dict[str, Any]:
-        limits = {name: getattr(self._defaults, name) for name in ("threads", "max_pairs", "max_results")}
         headers = {"Content-Type": "application/json", handover.HEADER: self._folder.name}
-        if path != "/commands/snapshot" and (token := os.environ.get("SPARQLINK_TOKEN", "").strip()):
+        if fields.get("operation") != "snapshot" and (token := os.environ.get("SPARQLINK_TOKEN", "").strip()):
             headers["Authorization"] = f"Bearer {token}"
         try:
             with closing(HTTPConnection(urlsplit(self._url).netloc)) as connection:
-                connection.request("POST", path, json.dumps(limits | fields), headers)
+                connection.request("POST", path, json.dumps(fields), headers)
                 answer = connection.getresponse()
                 said = dict(json.load(answer))
         except (OSError, HTTPException, ValueError) as error:

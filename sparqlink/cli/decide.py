@@ -4,11 +4,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from sparqlink.cli.options import add_store, graph_name, reach_store, readable
+from sparqlink.cli.options import add_store, graph_name, reach_store
 from sparqlink.cli.request import print_warning
 from sparqlink.errors import SparqlinkError, counted
-from sparqlink.jobs.deciding import decide_all
-from sparqlink.sparql.engine import Engine
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,11 +29,11 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.file:
             from sparqlink.jobs.review_files import read_review
 
-            with readable(store) as engine:
+            with store.readable() as engine:
                 asked = read_review(engine, graph, arguments.file)
             accepted = sum(each[2] == "accept" for each in asked)
             outcome = f"{counted(accepted, 'pair')} accepted, {len(asked) - accepted:,} rejected"
-        effect = decide_all(store, graph, asked) if isinstance(store, Engine) else store.decide(graph, asked)
+        effect = store.decide(graph, asked)
     if any(each[2] for each in asked) and not effect.found:
         which = "one of these pairs" if len(asked) > 1 else "this pair"
         print_warning(f"the job's query did not find {which}; if an IRI is mistyped, undo this")

@@ -3,7 +3,6 @@
 import argparse
 import sys
 import warnings
-from functools import partial
 from pathlib import Path
 
 from sparqlink.cli.options import add_store, reach_store
@@ -11,12 +10,8 @@ from sparqlink.cli.read_options import add_read_options, read_options
 from sparqlink.cli.request import print_warning
 from sparqlink.errors import SparqlinkWarning
 from sparqlink.formats.containers import missing_file
-from sparqlink.formats.loading import load_together
 from sparqlink.formats.names import named_node
 from sparqlink.formats.options import ReadOptions
-from sparqlink.prefixes import LINK
-from sparqlink.sparql.engine import Engine
-from sparqlink.storage.graphs import CATALOG, has_match
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -40,25 +35,8 @@ def run(arguments: argparse.Namespace) -> None:
     if missing := [file for file in arguments.files if not Path(file).exists()]:
         raise missing_file(missing[0])
     warnings.simplefilter("ignore", SparqlinkWarning)  # each is among the notes
-    with reach_store(arguments, create=True) as engine:
+    with reach_store(arguments, create=True) as store:
+        store.execution.on_warning = print_warning
         for files in [arguments.files] if arguments.replace else [[file] for file in arguments.files]:
-            load = partial(load_together, engine) if isinstance(engine, Engine) else engine.load_together
-            for report in load(files, graph, replace=arguments.replace, **options):
+            for report in store.load(files, graph, options, replace=arguments.replace):
                 print(*(f"note: {note}" for note in report.notes), f"loaded {report}", sep="\n", file=sys.stderr)
-        if not isinstance(engine, Engine):
-            return
-        with engine.writing([]) as store:
-            store.flush()
-        if graph:
-            _warn_if_owned(engine, graph)
-
-
-def _warn_if_owned(engine: Engine, graph: str) -> None:
-    with engine.reading() as store:
-        if not has_match(store, None, named_node(f"{LINK}formatVersion"), None, named_node(CATALOG)):
-            return
-    from sparqlink.jobs.graphs.catalog import owned_graphs  # slow to import, so only where there are jobs
-
-    role = owned_graphs(engine).get(graph)
-    if role and not graph.endswith("/decisions"):  # which no run replaces
-        print_warning(f"<{graph}> is {role}, so a run will stop, or with --force remove this data")

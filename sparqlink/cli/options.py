@@ -1,17 +1,16 @@
 """The options that several commands share, and the store that they describe."""
 
 import argparse
-import json
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from sparqlink.errors import SparqlinkError, StoreInUseError
 from sparqlink.execution import Execution
 from sparqlink.jobs.format import check_format
+from sparqlink.jobs.operations import Operations
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.directory import SERVER_FILE
 
 if TYPE_CHECKING:
     from sparqlink.cli.client import ServerClient
@@ -60,36 +59,28 @@ def is_store(directory: Path) -> bool:
 
 
 @contextmanager
-def open_engine(
-    arguments: argparse.Namespace, *, create: bool = False, scratch: bool = False, query: str = ""
-) -> Iterator[Engine]:
-    """The store of `--store`; or if a server holds it, a snapshot to read, provided that the server allows `query`.
-
-    With `scratch` it is a temporary copy, which may be written freely.
-    """
-    with reach_store(arguments, create=create) as store, readable(store, query) as engine, ExitStack() as stack:
-        yield stack.enter_context(engine.temporary_copy()) if scratch and arguments.store else engine
-
-
-def readable(store: "Engine | ServerClient", query: str = "") -> AbstractContextManager[Engine]:
-    return nullcontext(store) if isinstance(store, Engine) else store.snapshot(query)
+def open_engine(arguments: argparse.Namespace) -> Iterator[Engine]:
+    """Open the store of `--store` for reading. If a server holds it, this gives a snapshot."""
+    with reach_store(arguments) as store, store.readable() as engine:
+        yield engine
 
 
 @contextmanager
-def reach_store(arguments: argparse.Namespace, *, create: bool = False) -> Iterator["Engine | ServerClient"]:
-    """The store of `--store`, or the server that holds it: for commands that write."""
+def reach_store(arguments: argparse.Namespace, *, create: bool = False) -> Iterator["Operations | ServerClient"]:
+    """Give the operations on the store of `--store`. If a server holds it, they are sent to that."""
     with ExitStack() as stack:
         defaults = join_settings(arguments, stack)
         try:
-            store: Engine | ServerClient = own_engine(arguments.store, defaults, stack, create=create, kind=Engine)
+            engine = own_engine(arguments.store, defaults, stack, create=create, kind=Engine)
         except StoreInUseError:
-            if (url := _server_address(arguments.store)) is None:
-                raise
-            from sparqlink.cli.client import ServerClient as Client
-            from sparqlink.server.handover import new_folder
+            from sparqlink.cli.client import ServerClient
+            from sparqlink.server import handover
 
-            store = Client(url, stack.enter_context(new_folder(arguments.store)), defaults)
-        yield store
+            if (url := handover.server_address(arguments.store)) is None:
+                raise
+            yield ServerClient(url, stack.enter_context(handover.new_folder(arguments.store)), defaults)
+        else:
+            yield Operations(engine)
 
 
 def join_settings(arguments: argparse.Namespace, stack: ExitStack) -> Execution:
@@ -112,14 +103,3 @@ def own_engine(
     stack.callback(engine.close)
     check_format(engine)
     return engine
-
-
-def _server_address(directory: Path) -> str | None:
-    """From the notice that a server keeps locked. One that was killed, or whose store was copied, leaves it free."""
-    from sparqlink.server.handover import is_abandoned
-
-    notice = directory / SERVER_FILE
-    try:
-        return None if is_abandoned(notice) else str(json.loads(notice.read_bytes())["url"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return None

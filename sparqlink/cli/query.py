@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -50,8 +51,9 @@ def run(arguments: argparse.Namespace) -> None:
     explaining = arguments.explain or arguments.stats
     request = None if explaining else read_request(text)  # a slip shows before a large file is read
     files = [(None, file) for file in arguments.data] + arguments.graph
-    with open_engine(arguments, scratch=bool(files), query=text) as engine, ending_on_signals():
+    with open_engine(arguments) as engine, ExitStack() as stack, ending_on_signals():
         if files:
+            engine = stack.enter_context(engine.temporary_copy()) if arguments.store else engine
             _read_files(engine, files, read_options(arguments), text)
         execution = engine.execution(index=arguments.index, on_warning=None if explaining else print_warning)
         if request is None:

@@ -5,8 +5,6 @@ import sys
 
 from sparqlink.cli.options import add_store, graph_name, reach_store
 from sparqlink.errors import counted
-from sparqlink.jobs.retiring import retire
-from sparqlink.sparql.engine import Engine
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,10 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     graph, keep = arguments.graph, not arguments.drop_decisions
     with reach_store(arguments) as store:
-        if isinstance(store, Engine):
-            decisions, returns = retire(store, graph, keep_decisions=keep), False
-        else:
-            decisions, returns = store.retire(graph, keep_decisions=keep)
+        decisions, returns = store.retire(graph, keep_decisions=keep)
     print(f"{graph}: retired; {counted(decisions, 'decision')} {'kept' if keep else 'dropped'}")
     if returns:
         print("note: take its file off the server's command line, or it comes back at the next start", file=sys.stderr)

@@ -5,10 +5,10 @@ import json
 import signal
 import sys
 import warnings
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
-from sparqlink.cli.options import add_join_options, add_store, is_store, reach_store, readable
+from sparqlink.cli.options import add_join_options, add_store, is_store, reach_store
 from sparqlink.cli.request import print_warning
 from sparqlink.cli.signals import ending_on_signals
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, StoppedError
@@ -17,8 +17,7 @@ from sparqlink.jobs.graphs.catalog import in_order
 from sparqlink.jobs.graphs.provenance import RunReport
 from sparqlink.jobs.graphs.records import now
 from sparqlink.jobs.job import Job
-from sparqlink.jobs.run import failure_report, materialize
-from sparqlink.sparql.engine import Engine
+from sparqlink.jobs.run import failure_report
 
 _SHOWN = 20
 
@@ -41,10 +40,10 @@ def run(arguments: argparse.Namespace) -> int:
     with reach_store(arguments, create=True) as store, ending_on_signals() as stop:
         warnings.simplefilter("ignore", SparqlinkWarning)  # the report has them too
         for job in jobs:
-            asked, started = (job, store.execution(stop=stop, on_warning=_warn_if_slow)), now()
+            store.execution = replace(store.execution, stop=stop, on_warning=_warn_if_slow, warnings=[], skipped=[])
+            started = now()
             try:
-                work = partial(materialize, store) if isinstance(store, Engine) else store.materialize
-                _show(work(*asked, force=arguments.force, dry_run=arguments.dry_run), arguments)
+                _show(store.run(job, force=arguments.force, dry_run=arguments.dry_run), arguments)
             except (StoppedError, SystemExit):
                 print(f"{job.graph}: stopped", file=sys.stderr)
                 return 128 + signal.SIGTERM
@@ -52,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
                 failed = True
                 print(f"error: {job.graph}: {error}", file=sys.stderr)
                 if arguments.json:
-                    with readable(store) as engine:
+                    with store.readable() as engine:
                         print(json.dumps(failure_report(engine, job.graph, started, error).to_json()), flush=True)
     if not (kept or failed or arguments.dry_run):
         print("note: the store was in memory; give --store DIR to keep the links", file=sys.stderr)

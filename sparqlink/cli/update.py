@@ -5,7 +5,6 @@ import argparse
 from sparqlink.cli.options import add_join_options, add_store, reach_store
 from sparqlink.cli.request import add_request, print_remarks, print_warning, text_of
 from sparqlink.cli.signals import ending_on_signals
-from sparqlink.sparql.engine import Engine
 from sparqlink.sparql.request import read_request
 
 
@@ -18,8 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     request = read_request(text_of(arguments.text), update=True)
     with reach_store(arguments, create=True) as store, ending_on_signals():
-        execution = store.execution(on_warning=print_warning)
-        if isinstance(store, Engine):
-            store.warn_of_absences(request, execution)
-        store.update(request.text, execution)
-    print_remarks(execution)
+        store.execution.on_warning = print_warning
+        with store.readable() as engine:
+            engine.warn_of_absences(request, store.execution)
+        store.update(request.text)
+    print_remarks(store.execution)

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 from itertools import accumulate
 from typing import Any
 
@@ -23,10 +24,14 @@ def has_long_chain(document: bytes, longest: int) -> bool:
     """Whether a context defines a term by another, and that by another, more than `longest` times."""
     for context in _large_contexts(document.decode(errors="replace")):
         uses = {term: set(_terms_used(definition)) - {term} for term, definition in context.items()}
-        chained = set(uses)
+        order = TopologicalSorter({term: filter(uses.__contains__, used) for term, used in uses.items()})
+        try:
+            order.prepare()
+        except CycleError:
+            return True
         for _ in range(longest):
-            chained = {term for term in chained if uses[term] & chained}
-        if chained:
+            order.done(*order.get_ready())
+        if order.is_active():
             return True
     return False
 

@@ -249,15 +249,15 @@ class _Run:
         """The rows that may have changed since the last run, unless there is a reason to ask for all."""
         engine, query = self.engine, self.job.query
         if not reason:
-            with engine.reading(self.execution):
-                mark = engine.changes.marked(query_mark(self.job.graph))
-                changed = engine.changed_rows(query, mark.version, self.execution) if mark else _NOT_KEPT
-                if isinstance(changed, str):
-                    reason = changed
-                elif others := {name for name, terms in changed.subjects.items() if terms} - {"source", "target"}:
-                    reason = f"resources for ?{min(others)} have changed, and pairs are kept by ?source and ?target"
-                else:
-                    return _Answer(changed.rows, self._checkpoint(), None, changed.subjects)
+            mark = engine.changes.marked(query_mark(self.job.graph))
+            changed = engine.changed_rows(query, mark.version, self.execution) if mark else _NOT_KEPT
+            if isinstance(changed, str):
+                reason = changed
+            elif others := {name for name, terms in changed.subjects.items() if terms} - {"source", "target"}:
+                reason = f"resources for ?{min(others)} have changed, and pairs are kept by ?source and ?target"
+            else:
+                self._checkpoint()  # if a write has come between, the next run finds no weights of its version
+                return _Answer(changed.rows, changed.version, None, changed.subjects)
         version = self._checkpoint()  # if a write comes before the query, the next run only looks at it again
         if self.job.rounds:
             return _Answer(last_round(engine, self.job, self.execution), version, "the job reads its own links")

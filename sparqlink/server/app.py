@@ -10,7 +10,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from sparqlink.server import command_routes, graph_store, job_routes, monitoring, protocol, saving_routes
+from sparqlink.server import graph_store, job_routes, monitoring, operations, protocol, saving_routes
 from sparqlink.server.browsers import BrowserGuard
 from sparqlink.server.calls import Handler, Service
 from sparqlink.server.exchange import WorkerApp
@@ -34,7 +34,7 @@ ROUTES: list[tuple[str, str, Handler]] = [
     ("/api/review", "GET", job_routes.review),
     ("/api/decisions", "GET POST", job_routes.decisions),
     *saving_routes.ROUTES,
-    *command_routes.ROUTES,
+    ("/commands", "POST", operations.command),
     *reconciliation.ROUTES,
     *workbench.ROUTES,
 ]

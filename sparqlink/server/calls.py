@@ -28,24 +28,13 @@ from sparqlink.server.workbench.tasks import Tasks
 from sparqlink.server.workers import Workers
 from sparqlink.storage.graphs import CATALOG
 
-CHUNK = 2**18
+_CHUNK = 2**18
 """Bytes sent at a time. An error before the first chunk is full still gets its own status."""
 FORM = "application/x-www-form-urlencoded"
 LONGEST_IRI = 8000
 WRITE_NOTE = "sparqlink.write"
 """The key in a request's ASGI scope of a list: what the log is to say of it, if it is a write."""
-_LOGGED = (
-    "graph",
-    "name",
-    "source",
-    "target",
-    "decision",
-    "decisions",
-    "keep_decisions",
-    "replace",
-    "force",
-    "dry_run",
-)
+_LOGGED = ("operation", "graph", "name", "source", "target", "decision", "decisions", "replace", "force")
 T = TypeVar("T")
 
 
@@ -76,6 +65,24 @@ class Stream:
 
     media_type: str
     write: Callable[[Any], object]
+
+
+class Chunks:
+    """The file to which a Stream is written. It sends each chunk that is full, and leaves the `rest` to its owner."""
+
+    def __init__(self, send: Callable[[bytes], object], execution: Execution) -> None:
+        self._send, self._execution, self.rest = send, execution, bytearray()
+
+    def write(self, data: bytes) -> int:
+        self._execution.check()
+        self.rest += data
+        if len(self.rest) >= _CHUNK:
+            self._send(bytes(self.rest))
+            self.rest.clear()
+        return len(data)
+
+    def flush(self) -> None:
+        """Chunks leave when they are full."""
 
 
 @dataclass

@@ -1,17 +1,18 @@
 """A full disk: writes are refused while it lasts, and are taken again once there is room."""
 
 import shutil
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from sparqlink.server.failures import DISK_FULL, RequestError, is_disk_full, logger
 
 _LEAST_ROOM = 1_000_000
-_LOOK_EVERY = 0.1
-_RETRY_AFTER = 2.0
-_MOST_TRIES = 60
+_MOST_TRIES = 10
+
+
+def has_room(folder: Path) -> bool:
+    return shutil.disk_usage(folder).free >= _LEAST_ROOM
 
 
 class Disk:
@@ -19,51 +20,33 @@ class Disk:
 
     def __init__(self, store: Path, reopen: Callable[[], None]) -> None:
         self._store, self._reopen = store, reopen
-        self._writable, self._closed = threading.Event(), threading.Event()
-        self._writable.set()
-        self._recovery: threading.Thread | None = None
-        self._refusals = 0
+        self._has_failed, self._tries = False, 0
 
     @property
-    def is_full(self) -> bool:
-        return not (self._writable.is_set() and self._has_room())
-
-    @property
-    def is_stuck(self) -> bool:
-        """Tell whether there is room, and yet the store has long failed to open. Only a restart helps then."""
-        return self._refusals > _MOST_TRIES and self._has_room()
+    def status(self) -> str:
+        """It is "stuck" if there is room, and yet the store has often failed to open. Only a restart helps then."""
+        if not has_room(self._store):
+            return "disk full"
+        return "stuck" if self._tries > _MOST_TRIES else "disk full" if self._tries else "ok"
 
     @contextmanager
     def watched(self) -> Iterator[None]:
-        """Surround a write. Its failure for lack of room starts the recovery."""
-        if not (self._writable.is_set() or (self._has_room() and self._writable.wait(2 * _RETRY_AFTER))):
-            raise RequestError(507, DISK_FULL)
+        """Surround a write. The first one that finds room after a failure opens the store again."""
+        if self._has_failed:
+            self._recover()
         try:
             yield
         except Exception as error:
-            if is_disk_full(error) and self._writable.is_set():
-                self._writable.clear()
-                self._recovery = threading.Thread(target=self._recover, name="sparqlink-disk", daemon=True)
-                self._recovery.start()
+            self._has_failed |= is_disk_full(error)
             raise
 
-    def close(self) -> None:
-        self._closed.set()
-        if self._recovery:
-            self._recovery.join()
-
-    def _has_room(self) -> bool:
-        return shutil.disk_usage(self._store).free >= _LEAST_ROOM
-
     def _recover(self) -> None:
-        """Opening fails if the room is still too little, and while some request still reads the old store."""
-        pause = _LOOK_EVERY
-        while not self._closed.wait(pause):
-            with suppress(OSError, RuntimeError):
-                if self._has_room():
-                    pause, self._refusals = _RETRY_AFTER, self._refusals + 1
-                    self._reopen()
-                    self._refusals = 0
-                    self._writable.set()
-                    return logger.info("the disk has room again, and the store takes writes")
-        return None
+        if not has_room(self._store):
+            raise RequestError(507, DISK_FULL)
+        try:
+            self._reopen()
+        except (OSError, RuntimeError):  # the room is still too little, or some request still reads the old store
+            self._tries += 1
+            raise RequestError(507, DISK_FULL) from None
+        self._has_failed, self._tries = False, 0
+        logger.info("the disk has room again, and the store takes writes")

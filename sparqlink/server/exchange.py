@@ -18,7 +18,7 @@ from sparqlink.errors import StoppedError
 from sparqlink.execution import Execution
 from sparqlink.server import handover
 from sparqlink.server.browsers import WARNINGS_HEADER
-from sparqlink.server.calls import CHUNK, Call, Handler, Service, Stream
+from sparqlink.server.calls import Call, Chunks, Handler, Service, Stream
 from sparqlink.server.failures import RequestError, failure, logger
 from sparqlink.storage.interrupts import drop_results
 
@@ -75,7 +75,7 @@ async def _read_body(request: Request, limit: int, seconds: float) -> bytes:
 
 
 class _Exchange:
-    """`work` and the file methods run on the worker; `relay` runs on the event loop."""
+    """Its `work` runs on a worker, and its `relay` on the event loop."""
 
     def __init__(self, call: Call, handler: Handler) -> None:
         self._call = call
@@ -83,8 +83,6 @@ class _Exchange:
         self._loop = asyncio.get_running_loop()
         self._parcels: asyncio.Queue[list[Message]] = asyncio.Queue()
         self._room = threading.Semaphore(_CHUNKS_AHEAD)
-        self._buffer = bytearray()
-        self._media_type = ""
         self._streaming = False
 
     def work(self) -> None:
@@ -103,31 +101,20 @@ class _Exchange:
         answer = self._handler(self._call)
         if not isinstance(answer, Stream):
             return self._finish(answer)
-        self._media_type = answer.media_type
-        answer.write(self)
+        charset = "; charset=utf-8" if answer.media_type.startswith("text/") and ";" not in answer.media_type else ""
+        headers = {"content-type": answer.media_type + charset, "vary": "Accept"}
+        answer.write(file := Chunks(lambda chunk: self._stream(chunk, headers), self._call.execution))
         if self._streaming:
-            return self._post([_body(bytes(self._buffer))])
-        return self._finish(Response(bytes(self._buffer), headers=self._stream_headers()))
+            return self._post([_body(bytes(file.rest))])
+        return self._finish(Response(bytes(file.rest), headers=headers))
 
-    def write(self, data: bytes) -> int:
-        """Waits for a slow client, so that an answer of any size takes little memory."""
-        self._call.execution.check()
-        self._buffer += data
-        if len(self._buffer) >= CHUNK:
-            while not self._room.acquire(timeout=0.1):
-                self._call.execution.check()
-            head = [] if self._streaming else [self._head(200, _encoded(self._stream_headers()))]
-            self._streaming = True
-            self._post([*head, _body(bytes(self._buffer), more=True)])
-            self._buffer.clear()
-        return len(data)
-
-    def flush(self) -> None:
-        """Chunks leave when they are full."""
-
-    def _stream_headers(self) -> dict[str, str]:
-        charset = "; charset=utf-8" if self._media_type.startswith("text/") and ";" not in self._media_type else ""
-        return {"content-type": self._media_type + charset, "vary": "Accept"}
+    def _stream(self, chunk: bytes, headers: dict[str, str]) -> None:
+        """This waits for a slow client, so that an answer of any size takes little memory."""
+        while not self._room.acquire(timeout=0.1):
+            self._call.execution.check()
+        head = [] if self._streaming else [self._head(200, _encoded(headers))]
+        self._streaming = True
+        self._post([*head, _body(chunk, more=True)])
 
     def _finish(self, response: Response) -> None:
         self._post([self._head(response.status_code, response.raw_headers), _body(bytes(response.body))])

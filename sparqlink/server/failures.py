@@ -29,7 +29,7 @@ def failure(error: Exception, path: str) -> Response:
     """Plain text on the protocols' paths, which is what SPARQL clients show, and JSON on our own."""
     status, message = _describe(error)
     headers = error.headers if isinstance(error, RequestError) else None
-    if not path.startswith(("/api/", "/commands/", "/workbench/")):
+    if not path.startswith(("/api/", "/commands", "/workbench/")):
         return Response(f"{message}\n".encode(errors="replace"), status, headers, "text/plain")
     position = {"line": error.line, "column": error.column} if isinstance(error, QueryError) and error.line else {}
     return Response(json.dumps({"error": message, **position}), status, headers, "application/json")

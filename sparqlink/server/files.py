@@ -1,60 +1,46 @@
 """The files that have been uploaded to a server, which saved jobs may read."""
 
-import os
 import re
 import tempfile
-import threading
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from sparqlink.execution import Execution
 from sparqlink.formats.atomic import replace_atomically
-from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.loading import Source
 from sparqlink.jobs.inputs.declaration import Input
-from sparqlink.server.confinement import FILES, check_options, file_within
+from sparqlink.server.confinement import FILES, file_within
 from sparqlink.server.failures import RequestError
-from sparqlink.server.uploads import try_file, unpacked_size
+from sparqlink.server.isolation.engine import ServedEngine
+from sparqlink.server.uploads import Upload, check_unpacked_size, read_uploads
 
 _NAME = re.compile(r'(?![. ])[^\x00-\x1f\x7f/\\:*?"<>|]+(?<![. ])')
 """One that every system's files can have."""
 _LONGEST_NAME = 200
 
 
-class Upload(NamedTuple):
-    """An uploaded file, and options with which it is safe to read."""
-
-    path: Path
-    options: Mapping[str, Any]
-
-
 class UploadedFiles:
     """The folder `files` beside the saved jobs."""
 
-    def __init__(self, jobs_folder: Path, max_body: int) -> None:
-        self._folder, self._max_body = jobs_folder / FILES, max_body
-        self._verdict = lru_cache(1000)(lambda *_: threading.Event())
-        """Is set once a version of a file has passed its trial with some options."""
+    def __init__(self, engine: ServedEngine, jobs_folder: Path, max_body: int) -> None:
+        self._engine, self._folder, self._max_body = engine, jobs_folder / FILES, max_body
 
     def names(self) -> list[str]:
         files = self._folder.glob("*")
         return sorted(file.name for file in files if _NAME.fullmatch(file.name) and not file.is_symlink())
 
     def path(self, name: str) -> Path:
-        """Of a file that exists. Read it only after `checked`."""
+        """Find a file that exists. Only a query process may be the first to read it."""
         return file_within(self._folder.parent, f"{FILES}/{_plain(name)}")
 
-    def checked(self, name: str, options: Mapping[str, Any], execution: Execution, graph: str | None = None) -> Upload:
-        """A file that has been read whole with these options, in a child process and within the limits."""
-        check_options(file := self.path(name), options)
-        read = [file, *(file.parent / each for each in ReadOptions.from_keywords(options).contexts.values())]
-        versions = [(stat.st_ino, stat.st_mtime_ns, stat.st_size) for stat in map(os.stat, read)]
-        passed = self._verdict(name, graph, repr((options, versions)))
-        if not passed.is_set():
-            try_file(file, graph, options, self._max_body, execution)
-            passed.set()
-        return Upload(file, options)
+    def upload(self, name: str, options: Mapping[str, Any]) -> Upload:
+        return Upload(self.path(name), options, name)
+
+    def read(self, upload: Upload, graph: str, execution: Execution, *, replacing: bool = False) -> Source:
+        """Read a file for a graph in a query process, within the limits."""
+        return self._engine.isolated(read_uploads, execution, [upload], graph, replacing, self._max_body)[0]
 
     def save(self, name: str, content: bytes, readers: Iterable[Input], execution: Execution) -> None:
         """Add or replace a file. One that the inputs in `readers` could not read is refused, and the old one stays."""
@@ -63,12 +49,13 @@ class UploadedFiles:
         with tempfile.TemporaryDirectory(prefix=".", dir=self._folder) as folder:
             with replace_atomically(draft := Path(folder, name)) as file:
                 file.write(content)
-            unpacked_size(draft, self._max_body)
+            self._engine.apart(partial(check_unpacked_size, draft, self._max_body), execution)
             for source in readers:
                 for other in names_read(source):
                     if not Path(folder, other).exists():
                         Path(folder, other).write_bytes(self.path(other).read_bytes())
-                try_file(Path(folder, names_read(source)[0]), source.graph, source.options, self._max_body, execution)
+                own = names_read(source)[0]
+                self.read(Upload(Path(folder, own), source.options, own), source.graph, execution)
             draft.replace(target)
 
 

@@ -4,6 +4,7 @@ The command makes it inside the store's directory. That proves to the server tha
 itself, and it is the only place where the server reads or writes for a command.
 """
 
+import json
 import os
 import re
 import shutil
@@ -11,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sparqlink.storage.directory import folder_for_copy
+from sparqlink.storage.directory import SERVER_FILE, folder_for_copy
 
 HEADER = "Sparqlink-Handover"
 """Names the folder. A request that has one comes from a command, and has no time limit."""
@@ -29,6 +30,14 @@ def new_folder(store: Path) -> Iterator[Path]:
             os.chown(folder, store.stat().st_uid, -1)
         with held(folder / _IN_USE):
             yield folder
+
+
+def server_address(store: Path) -> str | None:
+    """Read the notice that a server keeps locked. One that was killed, or whose store was copied, leaves it free."""
+    try:
+        return None if is_abandoned(store / SERVER_FILE) else str(json.loads((store / SERVER_FILE).read_bytes())["url"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def find_folder(store: Path | None, name: str) -> Path | None:

@@ -4,12 +4,13 @@ import numpy as np
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.errors import SparqlinkError, StoppedError
-from sparqlink.jobs import deciding, listings
+from sparqlink.jobs import listings
 from sparqlink.jobs.graphs.catalog import job_graphs, known_job
 from sparqlink.jobs.graphs.feed import link_changes
 from sparqlink.jobs.listings import job_status
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
+from sparqlink.server.operations import ServedOperations
 
 BINS = 40
 MOST_PAIRS = 100_000
@@ -87,8 +88,7 @@ def decisions(call: Call) -> Response:
 
 
 def _decide(call: Call) -> Response:
-    call.authorize()
-    graph, document = call.field("graph", str), call.document
+    operations, graph, document = ServedOperations(call), call.field("graph", str), call.document
     one = [document.get("source"), document.get("target"), document.get("decision", "")]  # a forgotten one is no undo
     asked = call.field("decisions", list, [one])
     for each in asked:
@@ -100,7 +100,7 @@ def _decide(call: Call) -> Response:
                 raise RequestError(400, f"the body needs {mend}")
     if not _has_run(call, graph):
         raise RequestError(409, f"the job <{graph}> has not run yet: try again when it has")
-    return JSONResponse(vars(deciding.decide_all(call.engine, graph, asked)))
+    return JSONResponse(vars(operations.decide(graph, asked)))
 
 
 def _has_run(call: Call, graph: str) -> bool:

@@ -23,11 +23,11 @@ _METHODS = ("GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS")
 def health(service: Service) -> Response:
     """Needs no worker and no lock, and fails only when a restart is the cure."""
     workers = service.workers
-    stuck = workers.overdue == workers.size or service.engine.disk.is_stuck
-    status = "stuck" if stuck else "disk full" if service.engine.disk.is_full else "ok"
-    state = {"status": status, "requests": workers.busy, "overdue": workers.overdue}
+    status = "stuck" if workers.overdue == workers.size else service.engine.disk.status
+    state: dict[str, object] = {"status": status, "requests": workers.busy, "overdue": workers.overdue}
     troubles = {"jobs": service.scheduler.troubles(), "job_files": service.jobs.problems}
-    return JSONResponse(state | {name: found for name, found in troubles.items() if found}, 503 if stuck else 200)
+    state |= {name: found for name, found in troubles.items() if found}
+    return JSONResponse(state, 503 if status == "stuck" else 200)
 
 
 class Monitor:

@@ -1,7 +1,6 @@
 """The SPARQL 1.1 Protocol."""
 
 import re
-from collections.abc import Sequence
 from typing import Any
 
 import pyoxigraph as ox
@@ -12,9 +11,9 @@ from sparqlink.formats.rdf_output import write_triples
 from sparqlink.server.calls import FORM, Call, Stream, named_node
 from sparqlink.server.description import describe_service
 from sparqlink.server.failures import RequestError
-from sparqlink.server.isolation.child import Context
 from sparqlink.server.isolation.handlers import answer_query
 from sparqlink.server.negotiation import GRAPH_FORMATS, RESULT_FORMATS, negotiate
+from sparqlink.server.operations import ServedOperations
 from sparqlink.server.permissions import check_fetches
 from sparqlink.sparql.outline import Outline, outline
 from sparqlink.sparql.using import with_using
@@ -51,34 +50,21 @@ def update(call: Call) -> Response | Stream:
             raise RequestError(405, "send an update by POST", {"Allow": "POST"})
         return describe_service(call)
     default, named = _graphs(call, "using-graph-uri"), _graphs(call, "using-named-graph-uri")
-    text = _operation(call, "update")
-    run_update(call, text, default, named, **_base(call, text))
+    text, operations = _operation(call, "update"), ServedOperations(call)
+    base = _base(call, text)
+    if default or named:
+        whole = f"BASE <{base['base_iri']}> {text}" if base else text
+        graphs = [[graph.value for graph in each] for each in (default, named)]
+        text = call.engine.apart(lambda: with_using(whole, *([*map(ox.NamedNode, g)] for g in graphs)), call.execution)
+    operations.update(text, **base)
     return Response(status_code=204)
 
 
 def permitted(call: Call, text: str, *, update: bool = False, base_iri: str | None = None) -> Outline:
-    """Every text passes here before the engine sees it."""
+    """Check the hosts that a text calls, before the engine sees it. Only a query process may call this."""
     shape = outline(text, update=update, base_iri=base_iri)
     check_fetches(call.service.settings, shape.fetches)
     return shape
-
-
-def run_update(
-    call: Call, text: str, default: Sequence[ox.NamedNode] = (), named: Sequence[ox.NamedNode] = (), **base: Any
-) -> None:
-    call.authorize()
-    shape = call.engine.outline_of_update(text, call.execution, **base)
-    check_fetches(call.service.settings, shape.fetches)
-    call.check_graphs(shape.writes)
-    if default or named:
-        text = f"BASE <{base['base_iri']}> {text}" if base else text
-        graphs = [[graph.value for graph in each] for each in (default, named)]
-        text = call.engine.processes.call(call.execution, _with_using, text, *graphs)
-    call.engine.update(text, call.execution, **base)
-
-
-def _with_using(_: Context, text: str, *graphs: list[str]) -> str:
-    return with_using(text, *([*map(ox.NamedNode, each)] for each in graphs))
 
 
 def _base(call: Call, text: str) -> dict[str, Any]:
@@ -87,9 +73,11 @@ def _base(call: Call, text: str) -> dict[str, Any]:
     It is the same on every path, so that a query finds what an update wrote. Other texts go without, since the engine
     answers fastest when it is given no options.
     """
-    if not _MAY_BE_RELATIVE.search(text):
-        return {}
-    return {"base_iri": as_iri(f"{call.request.base_url}sparql") or "http://localhost/sparql"}
+    return {"base_iri": endpoint_iri(call)} if _MAY_BE_RELATIVE.search(text) else {}
+
+
+def endpoint_iri(call: Call) -> str:
+    return as_iri(f"{call.request.base_url}sparql") or "http://localhost/sparql"
 
 
 def _operation(call: Call, kind: str) -> str:

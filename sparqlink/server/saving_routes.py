@@ -6,8 +6,7 @@ from starlette.responses import JSONResponse, Response
 
 from sparqlink.server.calls import Call, Handler, named_node
 from sparqlink.server.failures import RequestError
-from sparqlink.server.graph_store import load_file
-from sparqlink.server.uploads import without_folder
+from sparqlink.server.operations import ServedOperations
 
 
 def files(call: Call) -> Response:
@@ -31,12 +30,10 @@ def _describe(call: Call, name: str) -> dict[str, object]:
 
 
 def load(call: Call) -> Response:
-    call.authorize()
-    graph = named_node(call.field("graph", str)).value
-    upload = call.service.files.checked(call.field("name", str), call.field("options", dict, {}), call.execution, graph)
-    report = load_file(call, upload.path, graph, upload.options, replace=call.field("replace", bool, False))
-    notes = [without_folder(note, upload.path) for note in report.notes]
-    return JSONResponse({"triples": report.triples, "notes": notes})
+    operations, graph = ServedOperations(call), named_node(call.field("graph", str)).value
+    upload = call.service.files.upload(call.field("name", str), call.field("options", dict, {}))
+    (report,) = operations.load([upload], graph, {}, replace=call.field("replace", bool, False))
+    return JSONResponse({"triples": report.triples, "notes": report.notes})
 
 
 def save(call: Call) -> Response:
@@ -70,12 +67,14 @@ def cancel(call: Call) -> Response:
 
 
 def retire(call: Call) -> Response:
-    call.authorize()
-    jobs, graph, decisions = call.service.jobs, call.field("graph", str), call.field("decisions", str, "keep")
+    operations, graph, decisions = (
+        ServedOperations(call),
+        call.field("graph", str),
+        call.field("decisions", str, "keep"),
+    )
     if decisions not in ("keep", "drop"):
         raise RequestError(400, '`decisions` must be "keep" or "drop"')
-    given = jobs.is_given(graph.strip("<>"))
-    return JSONResponse({"decisions": jobs.retire(graph, keep_decisions=decisions == "keep"), "returns": given})
+    return JSONResponse(operations.retire(graph, keep_decisions=decisions == "keep")._asdict())
 
 
 ROUTES: list[tuple[str, str, Handler]] = [

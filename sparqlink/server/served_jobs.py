@@ -3,9 +3,11 @@
 import logging
 import re
 import threading
+import time
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 
@@ -15,15 +17,15 @@ from sparqlink.formats.atomic import replace_atomically
 from sparqlink.formats.decoding import read_text
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.graphs.catalog import check_claim, in_order, job_graphs
-from sparqlink.jobs.inputs.declaration import Input, locate
+from sparqlink.jobs.inputs.declaration import Copy, Input, locate
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.retiring import retire
 from sparqlink.jobs.scheduling.scheduler import Scheduler
 from sparqlink.server.confinement import confined_job
 from sparqlink.server.failures import RequestError
 from sparqlink.server.files import UploadedFiles, names_read
+from sparqlink.server.isolation.engine import ServedEngine
 from sparqlink.server.settings import Settings
-from sparqlink.sparql.engine import Engine
 
 log = logging.getLogger("sparqlink.jobs")
 
@@ -31,9 +33,9 @@ log = logging.getLogger("sparqlink.jobs")
 class ServedJobs(Mapping[str, Job]):
     """Each job by its graph. The scheduler and the job files are changed together, and only here."""
 
-    def __init__(self, engine: Engine, given: Iterable[Job | Path], folder: Path, settings: Settings) -> None:
+    def __init__(self, engine: ServedEngine, given: Iterable[Job | Path], folder: Path, settings: Settings) -> None:
         self._engine, self.folder, self._settings = engine, folder, settings
-        self.files = UploadedFiles(folder, settings.max_body)
+        self.files = UploadedFiles(engine, folder, settings.max_body)
         jobs = [(each, each if isinstance(each, Job) else Job.from_file(each)) for each in given]
         self.scheduler = Scheduler(engine, [job for _, job in jobs])
         self._jobs = {job.graph: job for _, job in jobs}
@@ -121,6 +123,12 @@ class ServedJobs(Mapping[str, Job]):
         """Raise if a job clashes with those for other graphs."""
         in_order([*(other for other in self._jobs.values() if other.graph != job.graph), job])
 
+    def parse(
+        self, text: str, execution: Execution, folder: Path | None = None, copies: Sequence[Copy | None] | None = None
+    ) -> Job:
+        """Make a job of a text that a client has sent. Its constants can take as much time and memory as a query."""
+        return self._engine.apart(partial(confined_job, text, folder or self.folder, self._settings, copies), execution)
+
     def save(
         self, text: str, execution: Execution, *, replace: bool = False, run: bool = True, seen: str | None = None
     ) -> Job:
@@ -130,7 +138,7 @@ class ServedJobs(Mapping[str, Job]):
         With `seen`, the text replaces only a file that still holds that.
         """
         with self._lock:
-            job = confined_job(text, self.folder, self._settings)
+            job = self.parse(text, execution)
             if self.is_given(job.graph):
                 raise RequestError(409, f"the job <{job.graph}> was given to `sparqlink serve`: edit its own file")
             if seen is not None and seen != self.text(job.graph):
@@ -142,7 +150,7 @@ class ServedJobs(Mapping[str, Job]):
             self.check_beside(job)
             for source in job.input:
                 for name in names_read(source)[:1]:
-                    self.files.checked(name, source.options, execution, source.graph)
+                    self.files.read(self.files.upload(name, source.options), source.graph, execution)
             file = self.file(job.graph) or self._file_for(job.graph)
             self.folder.mkdir(exist_ok=True)
             with replace_atomically(file) as output:
@@ -196,7 +204,7 @@ class ServedJobs(Mapping[str, Job]):
             return Job.from_file(file)
         if file.is_symlink():
             raise SparqlinkError("a saved job may not be a symbolic link: give its file to `sparqlink serve`")
-        job = confined_job(read_text(file), self.folder, self._settings)
+        job = self.parse(read_text(file), self._engine.execution(deadline=time.monotonic() + self._settings.timeout))
         for source in job.input:
             names_read(source)
         return job

@@ -1,77 +1,74 @@
-"""Read what was uploaded in a process of its own.
+"""Read the files that clients send. A small one can crash a parser or expand without bound, so a query process does."""
 
-A small document can overflow the stack of Oxigraph's parsers (nested triple terms, a chain of JSON-LD terms) or
-expand without bound (XML entities, long prefixes, packed files). Then only that process ends, and it can be stopped at
-the deadline.
-"""
-
-import json
 import os
-import subprocess
-import sys
-import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import pyoxigraph as ox
+import numpy as np
 
-from sparqlink.errors import LimitError, SparqlinkError, StoppedError
+from sparqlink.errors import LimitError, SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.containers import read_bytes
-from sparqlink.server import conversion
+from sparqlink.formats.loading import Source, read_source
+from sparqlink.formats.options import ReadOptions
+from sparqlink.formats.tables.record import TableRecord
 from sparqlink.server.confinement import check_options
-from sparqlink.server.failures import RequestError, logger
+from sparqlink.server.failures import RequestError
+from sparqlink.sparql.engine import Engine
+from sparqlink.storage.triples import ends
 
-_FRUGAL = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-"""Memory that libraries only reserve would count against the limit."""
-
-
-def read_rdf(body: bytes, format: ox.RdfFormat, execution: Execution, *, base_iri: str, named_graphs: bool) -> bytes:
-    """A request's body as N-Quads, or without `named_graphs` as N-Triples."""
-    done = _run([conversion.__file__, format.file_extension, base_iri, "named" * named_graphs], body, execution)
-    if done.returncode == conversion.BAD_SYNTAX:
-        raise RequestError(400, f"the body is not valid {format.name}: {done.stdout.decode()}")
-    if done.returncode:
-        raise RequestError(422, f"the {format.name} nests too deeply, or expands to too much data")
-    return done.stdout
+_MOST_EXPANSION = 60
+"""Cells are short, so the N-Triples of a sound table may be so many times as large as its file."""
 
 
-def try_file(file: Path, graph: str | None, options: Mapping[str, Any], max_body: int, execution: Execution) -> None:
-    """Raise unless the server can safely read a file of any format into a graph, with these options."""
-    check_options(file, options)
-    arguments = [str(file), graph or "", json.dumps(options), str(unpacked_size(file, max_body)), str(max_body)]
-    done = _run(["-m", "sparqlink.server.trial", *arguments], b"", execution)
-    if done.returncode == conversion.BAD_SYNTAX:
-        raise RequestError(400, without_folder(done.stdout.decode(), file))
-    if done.returncode:
-        raise RequestError(422, f"{file.name} nests too deeply, or expands to too much data (--max-body)")
+class Upload(NamedTuple):
+    """A file on the server, its reading options, and the name by which its sender knows it."""
+
+    path: Path
+    options: Mapping[str, Any]
+    name: str
 
 
-def unpacked_size(file: Path, max_body: int) -> int:
-    """The bytes of a file, which a packed one may not have more of than a body."""
+def read_uploads(
+    engine: Engine, _: Execution, uploads: Sequence[Upload], graph: str, replacing: bool, max_body: int | None
+) -> list[Source]:
+    """Read files for a graph. With `max_body`, refuse those that unpack or expand to more than that allows."""
+    record, sources = TableRecord.of(engine, graph), []
+    earlier = record.predecessors([upload.path.name for upload in uploads], replacing=replacing)
+    for (path, options, name), before in zip(uploads, earlier, strict=True):
+        check_options(path, options)
+        if max_body:
+            check_unpacked_size(path, max_body)
+        with without_folder(path):
+            sources.append(read_source(path, before, graph, ReadOptions.from_keywords(options), record, name=name))
+        if max_body and _size_as_ntriples(sources[-1]) > 2**24 + _MOST_EXPANSION * max_body:
+            raise RequestError(422, f"{name} expands to too much data (--max-body)")
+    return sources
+
+
+def check_unpacked_size(file: Path, max_body: int) -> None:
     try:
-        return len(read_bytes(file, max_body))
+        with without_folder(file):
+            read_bytes(file, max_body)
     except LimitError:
         raise RequestError(413, f"{file.name} unpacks to more than {max_body:,} bytes (--max-body)") from None
-    except SparqlinkError as error:
-        raise RequestError(400, without_folder(str(error), file)) from None
 
 
-def without_folder(message: str, file: Path) -> str:
-    """A reader's message, with the file as its sender knows it."""
-    return message.replace(f"{file.parent}{os.sep}", "")
-
-
-def _run(arguments: list[str], body: bytes, execution: Execution) -> subprocess.CompletedProcess[bytes]:
-    timeout = None if execution.deadline is None else execution.deadline - time.monotonic()
-    package = str(Path(__file__).parents[2])  # where this process found it, which may be its working directory
-    paths = {"PYTHONPATH": os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), package]))}
-    command, variables = [sys.executable, "-P", *arguments], os.environ | _FRUGAL | paths
+@contextmanager
+def without_folder(file: Path) -> Iterator[None]:
+    """Take the server's own folder out of the errors about a file."""
     try:
-        done = subprocess.run(command, input=body, capture_output=True, timeout=timeout, env=variables)
-    except subprocess.TimeoutExpired:
-        raise StoppedError("reading the body ran past the time limit") from None
-    if done.returncode not in (0, conversion.BAD_SYNTAX):
-        logger.warning("reading an upload ended with status %d: %r", done.returncode, done.stderr[-500:])
-    return done
+        yield
+    except SparqlinkError as error:
+        error.args = (str(error).replace(f"{file.parent}{os.sep}", ""),)
+        raise
+
+
+def _size_as_ntriples(source: Source) -> int:
+    return sum(
+        len(predicate) * table.size + sum(int(np.diff(end.terms.starts)[end.codes].sum()) for end in ends(table))
+        for triples in source.graphs.values()
+        for predicate, table in triples.items()
+    )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 import pyoxigraph as ox
 
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from sparqlink.storage.columns import Table
 
 Results = ox.QuerySolutions | ox.QueryBoolean | ox.QueryTriples
+T = TypeVar("T")
 _TRIM_AFTER_SECONDS = 0.003
 """A quicker query has built nothing that could matter to the cache's size."""
 _MOST_DIAGNOSES = 64
@@ -49,6 +50,7 @@ class RowChanges(NamedTuple):
 
     subjects: dict[str, frozenset[str]]
     rows: Table
+    version: int
 
 
 class Engine(Database):
@@ -101,24 +103,29 @@ class Engine(Database):
         """Give the rows of a SELECT."""
         return self._table(_read(text, False, options, execution or self.execution()))
 
-    def isolated(self, work: Callable[..., Table], execution: Execution, *arguments: Any) -> Table:
+    def isolated(self, work: Callable[..., T], execution: Execution, *arguments: Any) -> T:
         """Give `work(engine, execution, *arguments)`, which only reads. A server does it within a query's limits."""
         return work(self, execution, *arguments)
 
     def changed_rows(self, text: str, version: int, execution: Execution | None = None) -> RowChanges | str:
         """How the rows of a SELECT have changed since a version of the store, or why only all of them can tell."""
+        with self.reading(execution):
+            weights = self.kept.get(f"weights {text}")
+        return self.isolated(Engine._changed_rows, execution or self.execution(), text, version, weights)
+
+    def _changed_rows(self, execution: Execution, text: str, version: int, weights: Table | None) -> RowChanges | str:
         from sparqlink.sparql.answer import executor_of
         from sparqlink.sparql.planning.locality import changed_subjects
         from sparqlink.sparql.reweighing import reweighed_subjects
         from sparqlink.storage.columns import Table
 
-        work = _read(text, False, {}, execution or self.execution())
+        work = _read(text, False, {}, execution)
         with self.reading(work.execution) as store:
             changed = changed_subjects(
                 work.request,
                 self.changes,
                 version,
-                lambda variables: reweighed_subjects(executor_of(work, store, self.kept), text, version, variables),
+                lambda variables: reweighed_subjects(executor_of(work, store, self.kept), weights, version, variables),
             )
             if isinstance(changed, str):
                 return changed
@@ -130,19 +137,25 @@ class Engine(Database):
                     rows = rows.where(~rows.column(earlier).among(its))
                 subjects[name] = terms
                 parts.append(rows)
-        return RowChanges(subjects, Table.concat(parts))
+            return RowChanges(subjects, Table.concat(parts), self.changes.version)
 
     def checkpoint(self, text: str, execution: Execution | None = None) -> int:
         """Give the store's version, and keep what a later `changed_rows` needs to know of a query's corpora."""
         work = _read(text, False, {}, execution or self.execution())
         if not footprint.corpora(work.request.tree) or footprint.link_graphs(work.request.tree):
             return self.changes.version
-        from sparqlink.sparql.answer import executor_of
-        from sparqlink.sparql.reweighing import keep_weights
+        version, weights = self.isolated(Engine._weights, work.execution, text)
+        with self.reading(work.execution), self._keeping():
+            self.kept.put(f"weights {text}", weights, [])
+        return version
 
-        with self.reading(work.execution) as store, self._keeping():
-            keep_weights(executor_of(work, store, self.kept), text, self.changes.version)
-            return self.changes.version
+    def _weights(self, execution: Execution, text: str) -> tuple[int, Table]:
+        from sparqlink.sparql.answer import executor_of
+        from sparqlink.sparql.reweighing import weigh
+
+        with self.reading(execution) as store, self._keeping():
+            version = self.changes.version
+            return version, weigh(executor_of(_read(text, False, {}, execution), store, self.kept), version)
 
     def update(self, text: str, execution: Execution | None = None, **options: Any) -> None:
         work = _read(text, True, options, execution or self.execution())

@@ -23,23 +23,26 @@ _MOST_ROWS = 0.25
 """Of a side. Beyond this share, the whole query is as quick."""
 
 
-def keep_weights(executor: Executor, query: str, version: int) -> None:
-    """Keep the weights that a query has at this version of the store, for a later `reweighed_subjects`."""
+def weigh(executor: Executor, version: int) -> Table:
+    """Give the weights that a query has at this version of the store, for a later `reweighed_subjects`."""
+    parts = [Table(0, {})]
     for graph, tokenizer, weights in _weights(executor):
-        numbers = {"weight": np.fromiter(weights.values(), float), "version": np.full(len(weights), float(version))}
-        table = Table(len(weights), {name: Numbers(values) for name, values in numbers.items()})
-        executor.kept.put(_key(query, graph, tokenizer), table.with_columns({"token": Column.of(list(weights))}), [])
+        size = len(weights)
+        numbers = {"weight": np.fromiter(weights.values(), float), "version": np.full(size, float(version))}
+        terms = {"token": Column.of(list(weights)), "corpus": Column.repeated(_name(graph, tokenizer), size)}
+        parts.append(Table(size, {name: Numbers(values) for name, values in numbers.items()}).with_columns(terms))
+    return Table.concat(parts)
 
 
 def reweighed_subjects(
-    executor: Executor, query: str, version: int, variables: Collection[str]
+    executor: Executor, earlier: Table | None, version: int, variables: Collection[str]
 ) -> dict[str, set[str]] | str:
     """By variable, the subjects whose texts have other weights than at a version. Or why any row may have changed."""
     if any(kind == RELATIONS for _, kind in executor.plan.corpora):
         return "a graph that link:neighbours reads has changed, on which any row may depend"
     changed: dict[tuple[str | None, object], set[str]] = {}
     for graph, tokenizer, weights in _weights(executor):
-        kept = executor.kept.get(_key(query, graph, tokenizer))
+        kept = earlier and earlier.where(earlier.column("corpus").among([_name(graph, tokenizer)]))
         if kept is None or kept.column("version").numbers()[0] != version:
             return f"the earlier weights of the corpus <{graph}> were not kept"
         old = dict(zip(kept.column("token").tolist(), kept.column("weight").numbers().tolist(), strict=True))
@@ -70,8 +73,8 @@ def reweighed_subjects(
     return found
 
 
-def _key(query: str, graph: str, tokenizer: str) -> str:
-    return f"weights {graph} {tokenizer} {query}"
+def _name(graph: str, tokenizer: str) -> str:
+    return spell_string(f"{graph} {tokenizer}")
 
 
 def _weights(executor: Executor) -> Iterator[tuple[str, str, dict[str, int]]]:

@@ -7,6 +7,7 @@ has changed when it has not, but never the reverse. Kept columns, skipped runs a
 import threading
 from collections import deque
 from collections.abc import Callable, Collection, Iterable
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 Place = tuple[str | None, str | None]
@@ -99,10 +100,19 @@ class ChangeLog:
                     found.update(subjects.split("\n"))
             return frozenset(found)
 
-    def after(self, version: int) -> list[Change]:
-        """Give all that may have been written after a version, as one change for each place."""
-        places = [place for place, (last, _) in list(self._latest.items()) if last > version]
-        return [Change(*place, self.since(version, [place])) for place in places]
+    def writes_after(self, version: int) -> list[tuple[int, Change]]:
+        """Give all that may have been written after a version, with the number of each write, for `replay`."""
+        with self._lock:
+            vague = [(at, Change(*place)) for place, (_, at) in self._latest.items() if at > max(version, 0)]
+            known = takewhile(lambda write: write[0] > version, reversed(self._writes))
+            return vague + [(at, Change(*place, subjects.split("\n"))) for at, place, subjects in known]
+
+    def replay(self, writes: list[tuple[int, Change]], version: int) -> None:
+        """Follow the log of another process up to its version."""
+        for at, change in sorted(writes, key=lambda write: write[0]):
+            self.version = at - 1
+            self.record([change])
+        self.version = version
 
     def knows_subjects(self, version: int, places: Collection[Place]) -> bool:
         """Whether `since` can tell them. This takes no longer for many writes than for few."""

@@ -72,20 +72,18 @@ class Database:
         if self.path and not self._lock.has_writer:
             save_log(self.path, self.changes.to_json())
 
-    def follow(self, checkpoint: Path, changes: list[Change]) -> None:
-        """Read from now on a later copy of this store, which differs from it by `changes`. It cannot be written."""
+    def follow(self, checkpoint: Path, *, writable: bool = False) -> None:
+        """Read from now on a copy of this store. The caller tells the change log how that differs."""
         with self._lock.writing():
             self._last_save.detach()
             self._store = None  # first, since the checkpoint may be this store's own directory
-            self._store = self._wrapped(ox.Store.read_only(str(checkpoint)))
-            if changes:
-                self.changes.record(changes)
+            self._store = self._wrapped(ox.Store(checkpoint) if writable else ox.Store.read_only(str(checkpoint)))
 
     def reopen(self) -> None:
         """Open the directory again, as RocksDB needs after a full disk. If that fails, the store can still be read."""
         assert self.path is not None
         with self._lock.writing():
-            self.follow(self.path, [])
+            self.follow(self.path)
             self._store = self._wrapped(open_directory(self.path))
             self._save_at_last()
 

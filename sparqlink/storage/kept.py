@@ -44,6 +44,8 @@ class KeptTables:
 
     def __init__(self, path: Path | None, changes: ChangeLog, cache_bytes: int) -> None:
         self._path, self._folder = path, path and path / FOLDER
+        self._source = self._folder
+        """Where the files are read. A borrowed folder is never written."""
         self._changes, self._cache_bytes = changes, cache_bytes
         self._tables: OrderedDict[str, Table] = OrderedDict()
         """Those in memory, least recently used first."""
@@ -128,6 +130,15 @@ class KeptTables:
         if self.size(key := property_key(graph, predicate), current=True) is None:
             self.put(key, table, [(graph, predicate)], patchable=True)
 
+    def borrow(self, folder: Path, marks: dict[str, Mark]) -> None:
+        """Take over the marks and read the files of another process, except for tables that are as good here."""
+        self._source = folder
+        for name, mark in marks.items():
+            own = self._changes.marked(name) if name in self._tables else None
+            if not (own and (own.version >= mark.version or self._is_usable(own, current=True))):
+                self._tables.pop(name, None)
+                self._changes.mark(name, mark.value, mark.version)
+
     def trim(self, cache_bytes: int | None = None) -> None:
         """Free the least recently used tables' memory. Tables grow with their indexes, so this follows a query."""
         with self._lock:
@@ -207,17 +218,17 @@ class KeptTables:
         from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table, Terms
         from sparqlink.storage.columns.files import ArrayFile, map_arrays
 
-        if self._folder is None or "file" not in entry:
+        if self._source is None or "file" not in entry:
             return None
         columns: dict[str, AnyColumn] = {}
         try:
-            arrays = map_arrays(self._folder, ArrayFile(*entry["file"]))
+            arrays = map_arrays(self._source, ArrayFile(*entry["file"]))
             for (name, saved, flag), array in zip(entry["columns"], arrays, strict=True):
                 if saved is None:
                     columns[name] = Numbers(array, integer=flag)
                     continue
                 if (terms := self._terms.get(saved[0])) is None:
-                    terms = self._terms[saved[0]] = Terms(*map_arrays(self._folder, ArrayFile(*saved)))
+                    terms = self._terms[saved[0]] = Terms(*map_arrays(self._source, ArrayFile(*saved)))
                     self._files[terms], terms.readable = ArrayFile(*saved), flag
                 columns[name] = Column(terms, array)
         except OSError:
@@ -239,7 +250,7 @@ class KeptTables:
             files = {file: size for file, size in _sizes([mark]).items() if file not in kept}
             if age >= _MOST_TABLES or not self._is_usable(mark):
                 self._drop(name)
-            elif sum(files.values()) > room:
+            elif self._folder and sum(files.values()) > room:
                 entry = {field: value for field, value in mark.value.items() if field not in ("file", "columns")}
                 self._changes.mark(name, entry, mark.version) if name in self._tables else self._drop(name)
             else:

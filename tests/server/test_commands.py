@@ -93,7 +93,6 @@ def test_writes_follow_the_servers_rules(serve, command, tmp_path, monkeypatch):
     for words in [*writes, ["decide", "urn:links", "urn:x", "urn:y", "accept"]]:
         assert "set SPARQLINK_TOKEN" in command(*words)[2]
     assert command("status")[0] == 0
-    assert "--allow-fetch" in command("query", f"ASK {{ SERVICE <{client.url}/sparql> {{}} }}")[2]
     monkeypatch.setenv("SPARQLINK_TOKEN", "sesame")
     assert "only jobs write it" in command("load", "a.csv", "--graph", "urn:a")[2]
     assert "only jobs write it" in command("update", "DROP GRAPH <urn:links/decisions>")[2]
@@ -112,16 +111,16 @@ def test_a_client_makes_the_server_touch_no_file_outside_a_handover_folder(serve
     link, real = (tmp_path / "kg" / f"sparqlink-copy-{digit * 16}" for digit in "01")
     link.symlink_to(secret.parent)
     for name in (str(secret.parent), "../outside", ".", link.name, real.name):
-        assert client.post("/commands/snapshot", json={}, headers={HEADER: name}).status_code == 403
+        assert client.post("/commands", json={"operation": "snapshot"}, headers={HEADER: name}).status_code == 403
     real.mkdir()
     (real / "link").symlink_to(secret)
     for name in (str(secret), "../../outside/secret.nt", "link"):
-        load = {"copies": [{"file": name, "options": {}}], "names": ["a"], "graph": "urn:g", "replace": False}
-        assert client.post("/commands/load", json=load, headers={HEADER: real.name}).status_code == 403
+        load = {"operation": "load", "copies": [{"file": name, "options": {}}], "graph": "urn:g", "replace": False}
+        assert client.post("/commands", json=load, headers={HEADER: real.name}).status_code == 403
     text = JOB.replace("a.csv", "secret.nt").replace("b.ttl", "secret.nt")
-    run = {"graph": "urn:links", "text": text, "folder": str(secret.parent), "force": False, "dry_run": False}
+    run = {"operation": "run", "graph": "urn:links", "text": text, "folder": str(secret.parent), "force": False}
     for copies in ([], [None, None], [{}, {}], [{"file": "link", "options": {}}] * 2):
-        answer = client.post("/commands/run", json=run | {"copies": copies}, headers={HEADER: real.name})
+        answer = client.post("/commands", json=run | {"copies": copies}, headers={HEADER: real.name})
         assert answer.status_code in (400, 403)
     (real / "in-use").touch()  # as a command that was killed leaves it
     assert command("query", "ASK { GRAPH ?g { ?s ?p ?o } }")[1] == "false\n"

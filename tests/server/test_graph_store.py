@@ -90,7 +90,7 @@ ENTITIES = "".join(f'<!ENTITY e{level + 1} "{f"&e{level};" * 10}">' for level in
 TERMS = ",".join(f'"t{number}": "t{number + 1}:x"' for number in range(100_000))
 UNBOUNDED = {
     "deep terms": ("text/turtle", nested(200_000)),
-    "terms too deep to keep": ("text/turtle", nested(100)),
+    "terms too deep to keep": ("text/turtle", nested(101)),
     "chained context": ("application/ld+json", f'{{"@context": {{{TERMS}}}, "t0": 1}}'),
     "entities": ("application/rdf+xml", f'<!DOCTYPE r [<!ENTITY e0 "aaaaaaaaaa">{ENTITIES}]><r/>'),
 }

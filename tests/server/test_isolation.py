@@ -11,10 +11,8 @@ import psutil
 import pyoxigraph as ox
 import pytest
 
-from sparqlink.execution import Execution
 from sparqlink.jobs.job import Job
-from sparqlink.server.isolation.bounded import is_direct_update, is_lookup
-from sparqlink.sparql.engine import Engine
+from sparqlink.server.isolation.engine import is_direct_update
 from tests.server.test_limits import running, wait_until
 
 ROWS = "INSERT DATA {" + "".join(f"<urn:r{n}> <urn:name> 'n{n}'; <urn:city> 'Oslo'." for n in range(500)) + "}"
@@ -23,6 +21,7 @@ RUNAWAY = f"SELECT ?source ?target {{ {CONNECTED} }} ORDER BY ?u ?v LIMIT 10"
 RUNAWAY_UPDATE = (
     f"INSERT DATA {{ <urn:a> <urn:new> 1 }}; INSERT {{ ?source <urn:new> ?target }} WHERE {{ {{ {RUNAWAY} }} }}"
 )
+SLOW = "".join(f"?{name} <urn:city> ?c . " for name in "uvwx") + "FILTER(?c IN (?u, ?v, ?w, ?x))"
 LOOKUP = "SELECT ?s { ?s <urn:name> ?name FILTER link:levenshteinJoin(?name, 'n7', 0) }"
 
 
@@ -106,7 +105,7 @@ def test_a_crash_is_an_error_for_that_request_alone(filled):
 
 def test_every_confirmed_write_is_seen_by_the_next_query(filled):
     client, chance = filled(), random.Random(0)
-    query = LOOKUP.replace("'n7', 0", "'zebra', 1") + " ORDER BY ?s"  # which takes it to a query process
+    query = LOOKUP.replace("'n7', 0", "'zebra', 1") + " ORDER BY ?s"
     expected = set()
     for step in range(12):
         row = f"urn:r{chance.randrange(4)}"
@@ -116,6 +115,82 @@ def test_every_confirmed_write_is_seen_by_the_next_query(filled):
         expected ^= {(row,)}
         assert client.rows(query) == sorted(expected)
     assert len(list(client.engine.path.glob("sparqlink-copy-*"))) <= 2
+
+
+def test_query_processes_follow_small_writes_of_every_kind_without_a_new_checkpoint(serve):
+    client, chance = serve(data=None), random.Random(0)
+    everything = "SELECT ?g ?s ?p ?o { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } UNION { GRAPH ?g {} } }"
+    client.update(START).raise_for_status()
+    client.query(everything), client.update("DELETE WHERE { ?s <urn:absent> ?o }")
+    checkpoints = set(client.engine.path.glob("sparqlink-copy-*"))
+    for step in range(20):
+        home = chance.choice(["{}", "GRAPH <urn:g> {{ {} }}", f"GRAPH <urn:new{step}> {{{{ {{}} }}}}"]).format
+        triple = home(f"<urn:{chance.choice('abc')}> <urn:p> {chance.choice(['1', '2.50', '4', repr('x y')])}")
+        writes = [f"INSERT DATA {{ {triple} }}", f"DELETE DATA {{ {triple} }}"]
+        writes += [f"INSERT {{ {home('<urn:c> <urn:r> [], ?b, ?t')} }} WHERE {{ ?b <urn:q> ?t }}"]
+        for write in chance.choices(writes, k=2):
+            client.update(write).raise_for_status()
+        with client.engine.reading() as store:
+            expected = store.query(everything).serialize(format=ox.QueryResultsFormat.TSV)
+        answer = client.query(everything, headers={"Accept": "text/tab-separated-values"})
+        assert sorted(answer.content.split(b"\n")) == sorted(expected.split(b"\n")), step
+    assert set(client.engine.path.glob("sparqlink-copy-*")) == checkpoints
+
+
+def test_a_query_that_is_killed_leaves_lookups_their_process(filled):
+    client, before = filled(max_memory=200_000_000), set(multiprocessing.active_children())
+    assert client.rows(LOOKUP) == [("urn:r7",)]
+    (own,) = set(multiprocessing.active_children()) - before
+    with ThreadPoolExecutor() as pool:
+        answer = pool.submit(client.query, RUNAWAY)
+        growing_process().kill()
+    assert answer.result().status_code == 500
+    assert client.rows(LOOKUP.replace("n7", "n8")) == [("urn:r8",)] and multiprocessing.active_children() == [own]
+
+
+def test_the_memory_limit_holds_for_lookups_files_and_the_constants_of_a_saved_job(serve):
+    client, swollen = serve(max_memory=30_000_000), "'a'"
+    for _ in range(4):
+        swollen = f"REPLACE({swollen}, 'a', '{'a' * 200}')"
+    lookup = f"SELECT * {{ ?source rdfs:label ?target FILTER link:levenshteinJoin(?target, 'a', STRLEN({swollen})) }}"
+    turtle = f"@prefix : <urn:{'x' * 100_000}> . " + ":a :b :c . " * 10_000
+    for answer in (
+        client.query(lookup),
+        client.post("/api/jobs/save", json={"text": f'graph = "urn:links"\nquery = "{lookup}"'}),
+        client.put("/store?default", content=turtle, headers={"Content-Type": "text/turtle"}),
+    ):
+        assert (answer.status_code, "--max-memory" in answer.text) == (422, True), answer.text
+
+
+def test_an_incremental_run_holds_up_no_writer_and_can_be_cancelled(serve):
+    sides = "?source <urn:is> ?c . ?target <urn:was> ?c"
+    rule = f"SELECT ?source ?target {{ {sides} FILTER NOT EXISTS {{ {SLOW} }} }}"
+    client = serve(Job("urn:links", rule), data=None)
+    client.update(f"{ROWS}; INSERT DATA {{ <urn:t> <urn:was> 'Oslo' }}").raise_for_status()
+    client.scheduler.run_now("urn:links"), client.scheduler.wait(30)
+    client.update("INSERT DATA { <urn:s> <urn:is> 'Oslo' }").raise_for_status()
+    (process,) = map(psutil.Process, (child.pid for child in multiprocessing.active_children()))
+    used = process.cpu_times().user
+    client.scheduler.run_now("urn:links")
+    wait_until(lambda: process.cpu_times().user > used + 0.2)
+    assert client.update("INSERT DATA { <urn:a> <urn:new> 1 }").status_code == 204
+    assert client.post("/api/jobs/cancel", json={"graph": "urn:links"}).json() == {"cancelled": True}
+    wait_until(lambda: not process.is_running())
+
+
+def test_a_run_after_an_edit_of_a_corpus_is_incremental_in_any_process(serve):
+    sides = "GRAPH <urn:g> { ?source <urn:name> ?a . ?target <urn:name> ?b }"
+    rule = f"SELECT ?source ?target {{ {sides} FILTER(link:tfidf(?a, ?b, <urn:g>) > 0.9 && ?source != ?target) }}"
+    client = serve(Job("urn:links", rule), data=None)
+    rows = "".join(f"<urn:r{n}> <urn:name> 'name{n} town{n % 7}' ." for n in range(40))
+    for data in (rows, "<urn:twin> <urn:name> 'name3 town3'"):
+        client.update(f"INSERT DATA {{ GRAPH <urn:g> {{ {data} }} }}").raise_for_status()
+        for process in multiprocessing.active_children():
+            process.kill()
+        wait_until(lambda: not client.engine.processes._idle)
+        client.scheduler.run_now("urn:links"), client.scheduler.wait(30)
+    last = client.get("/api/jobs/history?graph=urn:links").json()[0]
+    assert (last["incremental"], last["links"]) == (True, 1), last
 
 
 def test_updates_that_read_what_others_write_are_made_one_after_another(filled):
@@ -152,7 +227,7 @@ def test_an_update_has_the_effect_that_it_has_in_oxigraph(serve):
     client = serve(data=None)
     for update in UPDATES:
         client.update(f"DROP ALL; {START}").raise_for_status()
-        assert not is_direct_update(client.engine, update, Execution())
+        assert not is_direct_update(update)
         (plain := ox.Store()).update(START)
         status = 400
         with suppress(RuntimeError):
@@ -168,37 +243,6 @@ def test_an_update_with_more_triples_than_fit_into_the_memory_limit_is_refused(f
         "INSERT { ?s <urn:near> ?t } WHERE { SELECT * { ?s <urn:city> ?c . ?t <urn:city> ?c } LIMIT 35000 }"
     )
     assert (answer.status_code, "--max-memory" in answer.text) == (422, True)
-
-
-@pytest.mark.parametrize(
-    ("query", "expected"),
-    [
-        ("ASK {}", True),
-        ("SELECT * { GRAPH ?g { <urn:a> ?p ?o } } LIMIT 5", True),
-        (LOOKUP, True),
-        ("SELECT * { ?s <urn:p> ?a BIND(link:jaro(link:fold(?a), 'x') AS ?n) } ORDER BY DESC(?n) LIMIT 3", True),
-        (LOOKUP.replace("FILTER", "; <urn:city> ?city FILTER(LANG(?city) = '') FILTER"), True),
-        ("SELECT * { ?s <urn:name> 'n1' ; <urn:city> ?city OPTIONAL { ?s <urn:p> ?p } }", True),
-        ("SELECT * { <urn:hub> <urn:p> ?a, ?b }", True),
-        ("SELECT * { <urn:hub> <urn:p> ?a, ?b, ?c }", False),
-        ("SELECT * { ?s <urn:id> 1 ; <urn:p> ?a, ?b ; ?any ?c }", False),
-        ("SELECT * { ?s <urn:city> 'Oslo' ; <urn:absent> ?a }", False),
-        (LOOKUP.replace("FILTER", ", ?other FILTER"), False),
-        (LOOKUP.replace("<urn:name>", "?p"), False),
-        ("SELECT * { ?s <urn:p> ?a ; <urn:p> ?b }", False),
-        ("SELECT * { ?s <urn:p>+ ?a }", False),
-        ("SELECT * { ?s ?s ?s }", False),
-        ("SELECT DISTINCT ?a { ?s ?p ?a }", False),
-        ("SELECT * { ?s ?p ?a FILTER(?a = 'x') }", False),
-        ("SELECT * { ?s ?p ?a FILTER(link:jaro(?a, STR(?s)) > 0.9) }", False),
-        (f"{LOOKUP} ORDER BY ?name", False),
-        (LOOKUP.replace("'n7'", "REPLACE('a', 'a', 'aa')"), False),
-    ],
-)
-def test_only_a_query_whose_form_bounds_its_work_stays_in_the_server(query, expected):
-    engine = Engine()
-    engine.update(f"{ROWS}; INSERT DATA {{ <urn:hub> <urn:id> 1; <urn:p> {', '.join(map(str, range(20)))} }}")
-    assert is_lookup(engine, query, Execution()) == expected
 
 
 @pytest.fixture

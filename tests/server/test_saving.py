@@ -8,6 +8,7 @@ import zipfile
 from dataclasses import fields
 from datetime import UTC, datetime, timedelta
 
+import pandas as pd
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -120,7 +121,7 @@ def test_they_need_what_writes_need(serve, settings, status):
 
 
 def test_packed_and_expanding_files_keep_the_limits(serve):
-    client = serve(max_body=100_000)
+    client = serve(max_body=100_000, max_memory=200_000_000)
     large = (PEOPLE * 5000).encode()
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.csv", large)
@@ -130,6 +131,8 @@ def test_packed_and_expanding_files_keep_the_limits(serve):
     assert client.put("/store?graph=urn:a", content=gzip.compress(large), headers=CSV).status_code == 413
     upload(client, "long.ttl", f"@prefix : <urn:{'x' * 40_000}> . " + ":a :b :c . " * 4000).raise_for_status()
     assert client.post("/api/files/load", json={"name": "long.ttl", "graph": "urn:a"}).status_code == 422
+    wide = f"id,{'x' * 40_000}\n" + "".join(f"{n},a\n" for n in range(4000))
+    assert "--max-body" in client.put("/store?graph=urn:a", content=wide, headers=CSV).text
     assert save(client, JOB.replace("a.csv", "long.ttl")).status_code == 422 and client.size("urn:a") == 0
 
 
@@ -145,6 +148,20 @@ def test_tables_are_sent_to_a_graph_with_reading_options(serve, job):
     assert client.post("/store?graph=urn:links", content=PEOPLE, headers=CSV).status_code == 409
     upload(client, "b.nq", "<urn:s> <urn:p> <urn:o> <urn:links/decisions> .")
     assert client.post("/api/files/load", json={"name": "b.nq", "graph": "urn:a"}).status_code == 409
+
+
+def test_every_kind_of_table_comes_back_from_the_process_that_reads_it(client):
+    frame = pd.DataFrame({"id": [1, 2], "name": ["Ada", "Bob"], "height": [1.5, 1.75]})
+    frame.to_excel(book := io.BytesIO(), index=False)
+    features = [{"type": "Feature", "properties": row, "geometry": None} for row in frame.to_dict("records")]
+    files = {"a.xlsx": book.getvalue(), "a.parquet": frame.to_parquet(), "a.json": frame.to_json(orient="records")}
+    files |= {"a.geojson": json.dumps({"type": "FeatureCollection", "features": features})}
+    files |= {"a.csv": frame.to_csv(index=False), "uneven.csv": "id,name,height,note\n1,Ada,1.5\n2,Bob,1.75,x\n"}
+    for name, content in files.items():
+        upload(client, name, content).raise_for_status()
+        client.post("/api/files/load", json={"name": name, "graph": f"urn:{name}"}).raise_for_status()
+        rows = client.rows(f"SELECT ?name ?height {{ GRAPH <urn:{name}> {{ ?s col:name ?name; col:height ?height }} }}")
+        assert rows == [("Ada", "1.5"), ("Bob", "1.75")], name
 
 
 def test_the_media_type_of_a_table_may_state_its_charset_and_that_it_has_no_header(serve):

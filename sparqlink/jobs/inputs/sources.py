@@ -14,9 +14,10 @@ from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.remote.endpoint import fetch_ntriples
 from sparqlink.formats.sources import name_of
+from sparqlink.formats.tables.reading import Reading
 from sparqlink.formats.tables.record import TableRecord
 from sparqlink.jobs.graphs.keys import digest
-from sparqlink.jobs.inputs.declaration import locate
+from sparqlink.jobs.inputs.declaration import Input, locate
 from sparqlink.jobs.job import Job
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.directory import RELEASE
@@ -29,6 +30,7 @@ class Sources:
         self.inputs = [source for source in job.input if source.graph == graph]
         self.record = TableRecord.of(engine, graph)
         self._graph, self._folder, self._execution = graph, job.folder, execution
+        self._isolated = engine.isolated
         self._read: dict[int, Source] = {}
 
     def digest(self) -> str:
@@ -43,16 +45,15 @@ class Sources:
             self._execution.check()
             declared, scope = self.inputs[place], f"{self._graph}{f' {place}' * bool(place)}"
             if declared.endpoint is not None:
-                report = fetch_ntriples(declared.remote(), lines := io.BytesIO(), self._execution)
-                notes = Notes(declared.name, list(report.notes))
-                self._read[place] = rdf_source({"": [lines.getvalue()]}, "endpoint", self._graph, notes, scope)
+                self._read[place] = self._isolated(_fetch, self._execution, declared, scope)
             else:
                 given = [each.frame if each.file is None else locate(self._folder, each.file) for each in self.inputs]
                 earlier = self.record.predecessors(list(map(file_name, given)), replacing=True)[place]
                 name = name_of(given[place])
                 source, keywords = declared.copy or (given[place], declared.options)
                 options = ReadOptions.from_keywords(keywords)
-                self._read[place] = read_source(source, earlier, self._graph, options, self.record, scope, name)
+                how = source, earlier, self._graph, options, scope, name
+                self._read[place] = self._isolated(_read_file, self._execution, *how)
         return self._read[place]
 
     def _hash(self, place: int) -> Any:
@@ -79,3 +80,15 @@ class Sources:
             return hashes
         except OSError as error:
             raise SparqlinkError(f"cannot read the input {self._folder / name}: {error.strerror}") from None
+
+
+def _fetch(_: Engine, execution: Execution, declared: Input, scope: str) -> Source:
+    report = fetch_ntriples(declared.remote(), lines := io.BytesIO(), execution)
+    notes = Notes(declared.name, list(report.notes))
+    return rdf_source({"": [lines.getvalue()]}, "endpoint", declared.graph, notes, scope)
+
+
+def _read_file(
+    engine: Engine, _: Execution, source: Any, earlier: Reading | None, graph: str, options: ReadOptions, *names: str
+) -> Source:
+    return read_source(source, earlier, graph, options, TableRecord.of(engine, graph), *names)

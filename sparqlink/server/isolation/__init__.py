@@ -1,5 +1,5 @@
-"""Users' queries run in processes of their own, because Oxigraph can neither be cancelled nor held to a memory limit.
+"""Users' queries and files are read in processes of their own, since Oxigraph can neither be cancelled nor limited.
 
-Such a process reads a checkpoint of the store, and never writes. It is killed when its request passes a limit or is
-cancelled, and if it crashes, only that request fails. Lookups are bounded by their form, and stay in the server.
+Such a process has a replica of the store, and never writes the store itself. It is killed when its request passes a
+limit or is cancelled, and if it crashes, only that request fails.
 """

@@ -1,10 +1,12 @@
-"""What runs inside a query process: it opens checkpoints of the store, and calls the functions that it is sent."""
+"""What runs inside a query process, and the messages that it exchanges with the server."""
 
 import ctypes
+import io
 import multiprocessing
 import os
 import pickle
 import signal
+import threading
 import time
 import traceback
 import warnings
@@ -15,37 +17,30 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pyoxigraph as ox
+import cloudpickle
+import numpy as np
 
 from sparqlink.errors import SparqlinkWarning
 from sparqlink.execute.cluster import connection
 from sparqlink.execution import Execution
+from sparqlink.server.isolation.replica import News, Replica
 from sparqlink.server.workers import start_thread
-from sparqlink.sparql.engine import Engine
-from sparqlink.storage.changes import Change
+from sparqlink.storage.columns import Column, Numbers, Terms
 from sparqlink.storage.interrupts import drop_results
+from sparqlink.storage.triples import Triples
 
 _TRIM_AFTER_SECONDS = 0.1
-
-
-class Checkpoint(NamedTuple):
-    """A state of the store that a process is to read from now on."""
-
-    folder: Path
-    changes: list[Change] | None = None
-    """How it differs from the one before. If that is not given, the process starts anew from the folder's columns."""
-    live: bool = False
-    """Whether the folder is the store itself, because the disk has no room for a copy."""
+_connection = cache(connection.Connection)
 
 
 class Order(NamedTuple):
-    """A call for a process to make: `function(context, *arguments)`."""
+    """A call for a process to make: `work(engine, execution, *arguments)`."""
 
-    function: Callable[..., Any]
+    work: Callable[..., Any]
     arguments: tuple[Any, ...]
     settings: dict[str, Any]
     """The fields of an Execution, with a cluster's address as `client`, and as `progress` whether it is wanted."""
-    checkpoint: Checkpoint | None
+    news: News | None
 
 
 class Reply(NamedTuple):
@@ -57,74 +52,79 @@ class Reply(NamedTuple):
     skipped: list[str]
 
 
-class Context(NamedTuple):
-    """What a function is given in a query process."""
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Sends columns without their indexes and unused terms, and works out those that were left for later.
 
-    engine: Engine
-    checkpoint: Checkpoint
-    execution: Execution
-    send: Callable[[Any], None]
-    """Sends a part of the answer ahead of the function's result."""
+    A table that has been read also holds local functions, such as the one that finds the line of a row.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        match value:
+            case Triples():
+                return Triples, (dict(value),)
+            case Column() if 2 * len(value) < len(value.terms):
+                used, codes = value.used()
+                return Column, (Terms(np.frombuffer(value.terms.lines(used).encode(), np.uint8)), codes)
+            case Column():
+                return Column, (value.terms, value.codes)
+            case Terms():
+                return Terms, (value.data, value.starts, value.parsed)
+            case Numbers():
+                return Numbers, (value.values, value.integer)
+        if hasattr(type(value), "cache_info") and "<locals>" in value.__qualname__:
+            return cache, (value.__wrapped__,)
+        return super().reducer_override(value)
 
 
-def main(pipe: Connection) -> None:
+def send(pipe: Connection, message: Order | Reply) -> None:
+    _Pickler(buffer := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(message)
+    pipe.send_bytes(buffer.getbuffer())
+
+
+def main(pipe: Connection, store: Path) -> None:
     """Serve orders for as long as the server lives, even if that is killed in the middle of one."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group, and is for the server
     warnings.simplefilter("ignore", SparqlinkWarning)
     with suppress(OSError):  # if the machine runs out of memory, Linux ends this process and not the server
         Path("/proc/self/oom_score_adj").write_text("1000")
-    start_thread(_Child(pipe).serve, "sparqlink-query")
+    start_thread(lambda: _serve(pipe, Replica(store)), "sparqlink-query")
     server = multiprocessing.parent_process()
     assert server is not None
     server.join()
     os._exit(0)
 
 
-class _Child:
-    def __init__(self, pipe: Connection) -> None:
-        self._pipe, self._engine = pipe, Engine()
-        self._checkpoint = Checkpoint(Path())
-
-    def serve(self) -> None:
-        try:
-            while True:
-                self._obey(self._pipe.recv())
-        except (EOFError, ConnectionError):
-            pass
-        except BaseException:  # a panic in Oxigraph is no Exception, and leaves it in an unknown state
-            traceback.print_exc()
-        finally:
-            os._exit(1)
-
-    def _obey(self, order: Order) -> None:
-        started, execution = time.monotonic(), Execution(**order.settings)
-
-        def reply(kind: str, value: Any) -> None:
-            self._pipe.send_bytes(pickle.dumps(Reply(kind, value, execution.warnings, execution.skipped), protocol=5))
-
-        if order.checkpoint:
-            self._open(order.checkpoint)
-        try:
-            execution.progress = (lambda *progress: reply("progress", progress)) if order.settings["progress"] else None
-            execution.client = execution.client and _connection(execution.client)
-            context = Context(self._engine, self._checkpoint, execution, lambda part: reply("part", part))
-            reply("result", order.function(context, *order.arguments))
-        except Exception as error:
-            error.add_note(f"In a query process:\n{traceback.format_exc()}")
-            reply("error", (type(error), error.args, vars(error)))
-            drop_results(error)
-        if time.monotonic() - started > _TRIM_AFTER_SECONDS:
-            with suppress(OSError, AttributeError, TypeError):  # only glibc keeps freed memory, and has this function
-                ctypes.CDLL(None).malloc_trim(0)
-
-    def _open(self, checkpoint: Checkpoint) -> None:
-        self._checkpoint = checkpoint
-        if checkpoint.live:
-            self._engine = Engine(ox.Store.read_only(str(checkpoint.folder)))
-            return
-        if checkpoint.changes is None:
-            self._engine = Engine(checkpoint.folder)
-        self._engine.follow(checkpoint.folder, checkpoint.changes or [])
+def _serve(pipe: Connection, engine: Replica) -> None:
+    try:
+        while True:
+            order, started = pipe.recv(), time.monotonic()
+            _obey(order, engine, pipe)
+            if time.monotonic() - started > _TRIM_AFTER_SECONDS:
+                with suppress(OSError, AttributeError, TypeError):  # only glibc keeps freed memory, and has this call
+                    ctypes.CDLL(None).malloc_trim(0)
+    except (EOFError, ConnectionError):
+        pass
+    except BaseException:  # a panic in Oxigraph is no Exception, and leaves it in an unknown state
+        traceback.print_exc()
+    finally:
+        os._exit(1)
 
 
-_connection = cache(connection.Connection)
+def _obey(order: Order, engine: Replica, pipe: Connection) -> None:
+    execution, sending = Execution(**order.settings), threading.Lock()
+
+    def reply(kind: str, value: Any) -> None:
+        with sending:
+            send(pipe, Reply(kind, value, execution.warnings, execution.skipped))
+
+    if order.news:
+        engine.catch_up(order.news)
+    try:
+        engine.send = lambda part: reply("part", part)
+        execution.progress = (lambda *progress: reply("progress", progress)) if order.settings["progress"] else None
+        execution.client = execution.client and _connection(execution.client)
+        reply("result", order.work(engine, execution, *order.arguments))
+    except Exception as error:
+        error.add_note(f"In a query process:\n{traceback.format_exc()}")
+        reply("error", (type(error), error.args, vars(error)))
+        drop_results(error)

@@ -4,10 +4,8 @@ DELETE { ?s :old ?o } INSERT { ?s :new ?o } WHERE { ?s :old ?o ... }
 DELETE DATA { <a> :old 1 } ; INSERT DATA { <a> :new 1 }
 """
 
-import os
-import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import pyoxigraph as ox
@@ -16,8 +14,7 @@ from sparqlink.errors import LimitError
 from sparqlink.execute.oxigraph import BLANK, as_values, parse_term, read_solutions
 from sparqlink.execute.rows import Rows
 from sparqlink.execution import Execution
-from sparqlink.server.isolation.child import Checkpoint, Context
-from sparqlink.sparql.engine import Engine
+from sparqlink.sparql.engine import Engine, oxigraph_errors
 from sparqlink.sparql.request import Request, check_syntax, read_request
 from sparqlink.sparql.syntax import footprint
 from sparqlink.sparql.syntax.scope import mentioned, union
@@ -25,7 +22,6 @@ from sparqlink.sparql.syntax.tree import Node
 from sparqlink.sparql.updates import changes_of_quads
 from sparqlink.storage.changes import ANYWHERE, Change, Place, overlap
 from sparqlink.storage.columns import Column, Table
-from sparqlink.storage.directory import folder_for_copy
 
 FUNCTIONS: Any = {BLANK: parse_term}
 """The custom functions that a ground update needs."""
@@ -40,15 +36,17 @@ class GroundUpdate(NamedTuple):
     text: str
     changes: list[Change]
     reads: set[Place]
+    version: int
+    """That of the store on which it was worked out."""
 
 
-def ground_update(context: Context, text: str, options: dict[str, Any]) -> GroundUpdate:
+def ground_update(engine: Engine, execution: Execution, text: str, options: dict[str, Any]) -> GroundUpdate:
     request = read_request(text, update=True, **options)
     check_syntax(request, options)
     readers = [operation for operation in request.tree.all("operation") if _reads(operation)]
     texts, changes, reads, prologue = list[str](), list[Change](), set[Place](), ""
-    with ExitStack() as stack:
-        grounder = _Grounder(context.engine, context.execution, request)
+    with ExitStack() as stack, oxigraph_errors():
+        grounder = _Grounder(engine, execution, request)
         for part in request.tree.children:
             if part.kind == "prologue":
                 prologue += str(part)
@@ -61,24 +59,15 @@ def ground_update(context: Context, text: str, options: dict[str, Any]) -> Groun
             changes += its_changes
             reads |= _reads(part)
             if is_read_later:
-                if grounder.engine is context.engine:
-                    grounder.engine = _writable_copy(context.checkpoint, stack)
+                if grounder.engine is engine:  # later operations must see what this one writes
+                    grounder.engine = stack.enter_context(engine.temporary_copy())
                 grounder.engine.update(f"{prologue} {ground}", custom_functions=FUNCTIONS, **options)
                 reads |= {ANYWHERE} if part.value in ("add", "copy", "move") else set()
-    return GroundUpdate("".join(texts), changes, reads)
+    return GroundUpdate("".join(texts), changes, reads, engine.changes.version)
 
 
 def _reads(operation: Node) -> set[Place]:
     return footprint.writes(operation) if operation.value == "delete where" else footprint.reads(operation)
-
-
-def _writable_copy(checkpoint: Checkpoint, stack: ExitStack) -> Engine:
-    """Copy the checkpoint, for an update whose later operations must see what the earlier ones write."""
-    folder = stack.enter_context(folder_for_copy(checkpoint.folder))
-    folder.mkdir()
-    for file in filter(os.path.isfile, checkpoint.folder.iterdir()):
-        os.link(file, folder / file.name) if file.suffix == ".sst" else shutil.copy(file, folder)
-    return stack.enter_context(closing(Engine(folder)))
 
 
 class _Grounder:

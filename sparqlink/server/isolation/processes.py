@@ -1,34 +1,33 @@
-"""The server's query processes: giving each a current checkpoint, and killing one whose request must end."""
+"""The server's query processes: choosing one for a piece of work, and killing one whose request must end."""
 
 import multiprocessing
 import os
-import shutil
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import psutil
 
 from sparqlink.errors import LimitError, SparqlinkError, StoppedError
 from sparqlink.execution import Execution
-from sparqlink.jobs.backup import snapshot
-from sparqlink.server.failures import RequestError, is_disk_full
+from sparqlink.server.failures import RequestError
 from sparqlink.server.isolation import child
-from sparqlink.server.isolation.child import Checkpoint, Order, Reply
+from sparqlink.server.isolation.child import Order, Reply
+from sparqlink.server.isolation.lanes import Lane
+from sparqlink.server.isolation.replica import Feed
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.directory import name_for_copy
 
 _LOOK_EVERY = 0.05
-_IDLE_SECONDS = 300
-"""After so long without work a process ends, and frees its indexes. The last one stays while it is up to date."""
-_PATIENCE = 0.5
-"""Seconds that a request waits for a process while quick ones keep all cores busy. A new one would have no indexes."""
+_IDLE_SECONDS, _SPARE_SECONDS = 300, 10
+"""After so long without work, a process ends: the last of its lane if it is out of date, and any other one."""
+_QUICK_SECONDS = 0.5
+"""Work is left to end by itself for so long. Others wait for its process meanwhile, and a cancellation does too."""
 _PRELOADED = ["sparqlink.server.app", "sparqlink.sparql.answer", "sparqlink.indexes.kernels.compiled"]
+_SETTINGS = ("index", "threads", "max_pairs", "max_results", "max_memory", "forms_clusters")
 
 
 @cache
@@ -53,20 +52,21 @@ def _launcher() -> Any:
 class _Process:
     """One query process, as the server sees it."""
 
-    def __init__(self) -> None:
+    def __init__(self, engine: Engine, lane: Lane) -> None:
         self.pipe, its_end = _launcher().Pipe()
-        self._process = _launcher().Process(target=child.main, args=[its_end], daemon=True)
+        self._process = _launcher().Process(target=child.main, args=[its_end, engine.path], daemon=True)
         with its_end:
             self._process.start()
         self._system = psutil.Process(self._process.pid)
-        self.version: int | None = None
-        """The version of the store that it reads, if that is known."""
-        self.folders: list[Path] = []
-        """Its first checkpoint, which holds its columns, and any later one."""
+        self.feed, self.lane = Feed(engine), lane
         self.since = time.monotonic()
         """When it last began or ended a piece of work."""
         self.memory_at_rest = self.memory()
         self.killed_for: SparqlinkError | None = None
+
+    @property
+    def age(self) -> float:
+        return time.monotonic() - self.since
 
     def memory(self) -> int:
         """Measure its resident memory, without the files that it maps. A process that has ended has none."""
@@ -75,6 +75,14 @@ class _Process:
         except psutil.Error:
             return 0
         return int(used.rss - getattr(used, "shared", 0))
+
+    def talk(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a function on the pipe, and raise the reason if the process has ended."""
+        try:
+            return action(self.pipe, *arguments)
+        except (EOFError, OSError):
+            crash = "the request crashed Oxigraph or another library. Nothing was changed, and the server goes on"
+            raise self.killed_for or RequestError(500, crash) from None
 
     def kill(self, reason: SparqlinkError | None = None) -> None:
         self.killed_for = self.killed_for or reason
@@ -85,48 +93,41 @@ class _Process:
         self.kill()
         self._process.join()
         self.pipe.close()
-        self.remove(self.folders)
-
-    def remove(self, folders: list[Path]) -> None:
-        for folder in folders:
-            shutil.rmtree(folder, ignore_errors=True)
-        self.folders = [folder for folder in self.folders if folder not in folders]
+        self.feed.remove_checkpoints()
 
 
 class Processes:
     """The query processes of one store on disk. There are as many as are needed at a time."""
 
     def __init__(self, engine: Engine) -> None:
-        assert engine.path is not None
-        self._engine, self._store = engine, engine.path
-        self._idle = [_Process()]  # which waits for the fork server, so that no request has to
+        self._engine = engine
+        self._idle = [_Process(engine, Lane())]  # which waits for the fork server, so that no request has to
         self._busy: dict[_Process, Execution] = {}
         self._changed = threading.Condition()
         self._closed = threading.Event()
-        self.loaded = -1
-        """The version of the store's last long write. Its columns on disk are quicker to take than its triples."""
         threading.Thread(target=self._watch, name="sparqlink-watchdog", daemon=True).start()
 
-    def call(self, execution: Execution, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Give the result of `function(context, *arguments)`, which runs on the store as it is now."""
-        (result,) = self.stream(execution, function, *arguments)
-        return result
+    def stream(
+        self, lane: Lane, work: Callable[..., Any], execution: Execution, *arguments: Any, needs_store: bool = True
+    ) -> Iterator[Any]:
+        """Call `work(engine, execution, *arguments)` on the store as it is now.
 
-    def stream(self, execution: Execution, function: Callable[..., Any], *arguments: Any) -> Iterator[Any]:
-        """Yield the parts that a function sends, and then its result. To drop the iterator kills the process."""
-        process, finished = self._take(execution), False
+        This yields the parts that the work sends, and then its result. To drop the iterator kills the process.
+        """
+        process, finished, news = self._take(lane, execution), False, None
         try:
-            outdated = process.folders[:]
-            checkpoint = self._checkpoint(process, execution)
-            self._talk(process, process.pipe.send, Order(function, arguments, _settings(execution), checkpoint))
-            while (reply := self._receive(process, execution)).kind in ("part", "progress"):
+            if needs_store and not process.feed.is_current:
+                with self._engine.reading(execution) as store:
+                    news = process.feed.news(store)
+            process.talk(child.send, Order(work, arguments, _settings(execution), news))
+            while (reply := _receive(process, execution)).kind in ("part", "progress"):
                 if reply.kind == "part":
+                    process.lane = Lane(lane.name)  # it has its index, and now waits for its client
                     yield reply.value
                 else:
                     execution.advance(*reply.value)
+            process.feed.remove_checkpoints(keep_last=True)
             finished = True
-            if checkpoint:
-                process.remove(outdated if checkpoint.changes is None else outdated[1:])
         finally:
             self._give_back(process, finished=finished)
         if reply.kind == "error":
@@ -145,91 +146,78 @@ class Processes:
             while self._idle:
                 self._idle.pop().close()
 
-    def _take(self, execution: Execution) -> _Process:
+    def _take(self, lane: Lane, execution: Execution) -> _Process:
         with self._changed:
-            execution.check()
-            if sum(time.monotonic() - each.since < _PATIENCE for each in self._busy) >= max(2, os.cpu_count() or 1):
-                self._changed.wait_for(lambda: self._idle, _PATIENCE)
-            if self._closed.is_set():
-                raise StoppedError("the server is ending")
-            process = self._idle.pop() if self._idle else _Process()  # the one used last has the indexes
-            self._busy[process], process.since = execution, time.monotonic()
+            while True:
+                execution.check()
+                if self._closed.is_set():
+                    raise StoppedError("the server is ending")
+                idle = [each for each in self._idle if each.lane.name == lane.name]
+                if idle or not self._is_worth_waiting(lane):
+                    break
+                self._changed.wait(_LOOK_EVERY)
+            if idle:
+                self._idle.remove(process := idle[-1])  # the one used last has the indexes
+            else:
+                process = _Process(self._engine, lane)
+            self._busy[process], process.lane, process.since = execution, lane, time.monotonic()
             return process
+
+    def _is_worth_waiting(self, lane: Lane) -> bool:
+        """Tell whether a busy process will soon be free, or is building the index that a new one would need too."""
+        busy = [each for each in self._busy if each.lane.name == lane.name]
+        quick = sum(each.age < _QUICK_SECONDS for each in busy)
+        if lane.shape is None:
+            return quick >= max(2, os.cpu_count() or 1)
+        return bool(quick) or any(each.lane == lane for each in busy)
 
     def _give_back(self, process: _Process, *, finished: bool) -> None:
         with self._changed:
             del self._busy[process]
+            self._changed.notify_all()
             if finished and not process.killed_for and not self._closed.is_set():
-                process.since, process.memory_at_rest = time.monotonic(), process.memory()
+                if process.age > _LOOK_EVERY:
+                    process.memory_at_rest = process.memory()
+                process.since = time.monotonic()
                 self._idle.append(process)
-                self._changed.notify()
                 return
         process.close()
-
-    def _checkpoint(self, process: _Process, execution: Execution) -> Checkpoint | None:
-        """Copy the store by hard links, unless the process has every write already. It then waits for any writer."""
-        changes, known = self._engine.changes, process.version
-        if known == changes.version:
-            return None
-        process.folders.append(folder := name_for_copy(self._store))
-        with self._engine.reading(execution) as store:
-            process.version = changes.version
-            try:
-                if known is not None and known >= self.loaded:
-                    store.filled().backup(folder)
-                    return Checkpoint(folder, changes.after(known))
-                snapshot(self._engine, folder)
-                return Checkpoint(folder)
-            except OSError as error:
-                if not is_disk_full(error):
-                    raise
-        # Nothing writes to a full disk, so Oxigraph may open the store's own files a second time.
-        process.version = None
-        process.remove([folder])
-        return Checkpoint(self._store, live=True)
-
-    def _receive(self, process: _Process, execution: Execution) -> Reply:
-        reply: Reply = self._talk(process, process.pipe.recv)
-        for warning in reply.warnings:
-            execution.warn(warning)
-        execution.skipped += [line for line in reply.skipped if line not in execution.skipped]
-        return reply
-
-    def _talk(self, process: _Process, action: Callable[..., Any], *arguments: Any) -> Any:
-        try:
-            return action(*arguments)
-        except (EOFError, OSError):
-            crash = "the query crashed Oxigraph or another library. Nothing was changed, and the server goes on"
-            raise process.killed_for or RequestError(500, crash) from None
 
     def _watch(self) -> None:
         while not self._closed.wait(_LOOK_EVERY):
             with self._changed:
                 for process, execution in self._busy.items():
                     try:
-                        execution.check()
-                        _check_memory(process, execution)
+                        _check_limits(process, execution)
                     except SparqlinkError as error:
                         process.kill(error)
+                last = {process.lane.name: process for process in self._idle}.values()
                 for process in self._idle[:]:
                     process.memory_at_rest = process.memory()
-                    is_spare = process is self._idle[-1] and process.version == self._engine.changes.version
-                    is_needed = is_spare or time.monotonic() - process.since < _IDLE_SECONDS
-                    if not (is_needed and process.memory_at_rest):
+                    is_needed = process in last and (process.feed.is_current or process.age < _IDLE_SECONDS)
+                    if not ((is_needed or process.age < _SPARE_SECONDS) and process.memory_at_rest):
                         self._idle.remove(process)
                         process.close()
 
 
-def _check_memory(process: _Process, execution: Execution) -> None:
+def _receive(process: _Process, execution: Execution) -> Reply:
+    reply: Reply = process.talk(lambda pipe: pipe.recv())
+    for warning in reply.warnings:
+        execution.warn(warning)
+    execution.skipped += [line for line in reply.skipped if line not in execution.skipped]
+    return reply
+
+
+def _check_limits(process: _Process, execution: Execution) -> None:
+    if process.age > _QUICK_SECONDS:
+        execution.check()
     if execution.max_memory and process.memory() - process.memory_at_rest > execution.max_memory:
         raise LimitError(
-            f"the query needs more than {execution.max_memory / 1e6:,.0f} MB of memory. Look for patterns that "
-            "multiply each other's rows, or raise the server's --max-memory"
+            f"this needs more than {execution.max_memory / 1e6:,.0f} MB of memory. In a query, look for patterns that "
+            "multiply each other's rows; or raise the server's --max-memory"
         )
 
 
 def _settings(execution: Execution) -> dict[str, Any]:
-    settings = {
-        name: getattr(execution, name) for name in ("index", "threads", "max_pairs", "max_results", "max_memory")
-    }
+    settings = {name: getattr(execution, name) for name in _SETTINGS}
     return settings | {"client": execution.client and execution.client.address, "progress": bool(execution.progress)}

@@ -8,16 +8,15 @@ import io
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.errors import NothingToCompareError, SparqlinkError, StoppedError
+from sparqlink.errors import NothingToCompareError
 from sparqlink.formats.containers import read_bytes
-from sparqlink.formats.loading import Source, read_sources, write_sources
+from sparqlink.formats.loading import Source, write_sources
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.recognition import TABLE_FORMATS, format_of_extension
 from sparqlink.formats.tables.reading import DATES, NUMBERS
@@ -28,7 +27,7 @@ from sparqlink.learning.profiles import Contents
 from sparqlink.prefixes import COLUMN
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
-from sparqlink.server.uploads import without_folder
+from sparqlink.server.uploads import Upload, without_folder
 from sparqlink.server.workbench.editor import clip, describe_term
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.sparql.engine import Engine
@@ -55,13 +54,10 @@ def preview(call: Call) -> Response:
     notes = JsonFolder(call, "files")
     if name in call.service.files.names():
         notes.write(name, notes.read(name) | {"graph": graph, "options": options, "replaces": replaces})
-    with checked_upload(call, name, graph, options) as (path, settings):
-        (source,) = read_sources(call.engine, [path], graph, settings, replacing=True)
+    with checked_upload(call, name, graph, options) as ((path, _, _), source):
         shown = _triples(source) if source.table is None else _rows(call, source.table)
         report = source.report
-        remarks = [
-            (without_folder(note, path).removeprefix(f"{name}: "), note in source.notes.warned) for note in report.notes
-        ]
+        remarks = [(note.removeprefix(f"{name}: "), note in source.notes.warned) for note in report.notes]
         about = {"format": report.format, "triples": report.triples, "graphs": _graphs(source), "notes": remarks}
         if source.table and (sheet := source.table.reading.layout.sheet):
             from python_calamine import CalamineWorkbook
@@ -75,8 +71,7 @@ def load(call: Call) -> Response:
     """In one transaction, in place of what this file or the one that it replaces has loaded before."""
     name, graph, options, replaces = _request(call)
     notes = JsonFolder(call, "files")
-    with checked_upload(call, name, graph, options) as (path, settings):
-        (source,) = read_sources(call.engine, [path], graph, settings, replacing=True)
+    with checked_upload(call, name, graph, options) as ((path, _, _), source):
         graphs, is_table = _graphs(source), source.table is not None
         call.check_graphs(graphs)
         own = [each for file in (name, replaces) for each in notes.read(file).get("loaded", {}).get("graphs", ())]
@@ -128,16 +123,12 @@ def _request(call: Call) -> tuple[str, str, dict[str, Any], str]:
 
 
 @contextmanager
-def checked_upload(call: Call, name: str, graph: str, options: dict[str, Any]) -> Iterator[tuple[Path, dict[str, Any]]]:
+def checked_upload(call: Call, name: str, graph: str, options: dict[str, Any]) -> Iterator[tuple[Upload, Source]]:
     """Errors name the file as its owner does. Relative IRIs fall under the graph, as a table's ids do."""
     call.execution.advance(f"reading {name}", 0, 0)
-    upload = call.service.files.checked(name, {"base": f"{graph}/", **options}, call.execution, graph)
-    try:
-        yield upload.path, dict(upload.options)
-    except (RequestError, StoppedError):
-        raise
-    except SparqlinkError as error:
-        raise RequestError(400, without_folder(str(error), upload.path)) from None
+    upload = call.service.files.upload(name, {"base": f"{graph}/", **options})
+    with without_folder(upload.path):
+        yield upload, call.service.files.read(upload, graph, call.execution, replacing=True)
 
 
 def _forget(call: Call, name: str) -> None:

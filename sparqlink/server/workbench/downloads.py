@@ -46,7 +46,7 @@ def download(call: Call) -> Stream:
         if table := call.field("onto", str, ""):
             if (how := uploaded_tables(call, graph).get(table)) is None:
                 raise RequestError(404, f"no table {table!r} has been added on the Data page")
-            path, reading = stack.enter_context(checked_upload(call, table, *how))
+            (path, reading, _), _ = stack.enter_context(checked_upload(call, table, *how))
             options = {"onto": path, **reading}
         elif call.field("review", bool, False):
             return _review_file(call, graph, format, draft)
@@ -54,7 +54,7 @@ def download(call: Call) -> Stream:
             options = {"merged": True} | ({"policy": call.field("policy", str)} if "policy" in call.document else {})
         call.execution.advance("writing the file", 0, 0)
         if how and format == "csv":
-            draft.file.write(_in_own_dialect(call, graph, path, how[0], reading))
+            draft.file.write(_in_own_dialect(call, graph, path, how[0], dict(reading)))
         else:
             export(call.engine, graph, draft.file, format, execution=call.execution, **options)
     return Stream("application/octet-stream", draft.copy)

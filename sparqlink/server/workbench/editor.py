@@ -14,7 +14,8 @@ from sparqlink.formats.spreadsheets import as_text_cell
 from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
 from sparqlink.server.isolation.handlers import answer_query
-from sparqlink.server.protocol import permitted, run_update
+from sparqlink.server.operations import ServedOperations
+from sparqlink.server.protocol import permitted
 from sparqlink.server.workbench.hints import naming_unknown_functions
 from sparqlink.sparql.engine import Results
 from sparqlink.sparql.outline import is_update
@@ -32,7 +33,7 @@ def run(call: Call) -> Response | Stream:
 def _run(call: Call) -> Response:
     text, started = call.field("text", str), time.perf_counter()
     if is_update(text):
-        run_update(call, text)
+        ServedOperations(call).update(text)
         answer: dict[str, Any] = {"kind": "update"}
     elif isinstance(results := run_query(call, text), ox.QueryBoolean):
         answer = {"kind": "boolean", "value": bool(results)}

@@ -14,7 +14,6 @@ from sparqlink.jobs.graphs.records import now
 from sparqlink.learning import Rule
 from sparqlink.learning.query import write_query
 from sparqlink.server.calls import Call
-from sparqlink.server.confinement import confined_job
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.builder import job_text, read_job
 from sparqlink.server.workbench.drafts import answers_of, changing_draft, read_draft
@@ -58,7 +57,7 @@ def save_text(call: Call) -> Response:
     """Save a job's file, which the page has `seen`. A text that names another graph can only make a new job."""
     call.authorize()
     jobs, text = call.service.jobs, call.field("text", str)
-    is_same = confined_job(text, jobs.folder, call.service.settings).graph == call.field("graph", str)
+    is_same = jobs.parse(text, call.execution).graph == call.field("graph", str)
     job = jobs.save(text, call.execution, replace=is_same, seen=call.field("seen", str) if is_same else None)
     return JSONResponse({"graph": job.graph})
 

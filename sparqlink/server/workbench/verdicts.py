@@ -20,7 +20,7 @@ from sparqlink.jobs.review_files import read_review
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
-from sparqlink.server.uploads import try_file
+from sparqlink.server.uploads import Upload
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.server.workbench.review import Ends, JobResults
 
@@ -82,7 +82,7 @@ def read_file(call: Call) -> Response:
     graph, suffix = call.parameter("graph"), ".xlsx" if call.body.startswith(b"PK") else ".csv"
     with tempfile.TemporaryDirectory(dir=call.engine.path) as folder:
         (file := Path(folder, f"review{suffix}")).write_bytes(call.body)
-        try_file(file, None, {"id": False}, call.service.settings.max_body, call.execution)
+        call.service.files.read(Upload(file, {"id": False}, "the file"), "", call.execution)
         try:
             rows = read_review(call.engine, graph, file)
         except SparqlinkError as error:
