@@ -124,3 +124,19 @@ def test_rdf_files_are_linked_whatever_graphs_they_name(tmp_path):
         (tmp_path / f"{side}.nq").write_text("".join(quads))
     links = pa.table(link(tmp_path / "a.nq", tmp_path / "b.nq")).to_pylist()
     assert {(each["source"], each["target"]) for each in links} == {(f"urn:a:{n}", f"urn:b:{n}") for n in range(60)}
+
+
+def test_merged_records_of_a_frame_without_ids_keep_its_order_and_name_their_members_by_index():
+    whole = pd.concat([PEOPLE, COPIES.rename(index=lambda number: number + 100)])
+    merged = dedupe(whole, merged=True, origins=True)
+    assert merged.members.tolist() == ["; ".join(sorted([str(at), *[str(at + 100)] * (at < 60)])) for at in range(80)]
+    assert whole.loc[merged.last_from.astype(int), "last"].tolist() == merged["last"].tolist()
+
+
+def test_a_frame_of_nothing_but_gaps_and_one_with_two_levels_of_columns_come_back():
+    with pytest.warns(SparqlinkWarning):
+        assert len(dedupe(pd.DataFrame({"name": [None, None]}))) == 2
+    levels = PEOPLE.set_axis(pd.MultiIndex.from_product([["x", "y"], ["p", "q"]]), axis=1)
+    assert link(levels, COPIES)["match_id"].notna().sum() == 60
+    with pytest.raises(SparqlinkError, match="use dedupe"):
+        link(PEOPLE, PEOPLE)

@@ -45,8 +45,8 @@ class Linkage:
         self.execution = self.engine.execution()
         self.rule = rule if rule is None or isinstance(rule, Job) else Job.from_file(rule)
         self.graphs = _graphs_of(self.rule, len(given), pooled=pooled) if self.rule else graphs_for(given)
-        if pooled and len({*self.graphs}) < len(given):
-            raise SparqlinkError("a source is given twice: give each once")
+        if len({*self.graphs}) < len(given):
+            raise SparqlinkError("a source is given twice: give each once, and use dedupe for matches within one")
         self.sources: list[Source] = []
         self.learned: Learned | None = None
         self.obstacle: str | None = None

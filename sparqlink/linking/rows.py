@@ -12,11 +12,13 @@ from sparqlink.formats.names import free_name
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.sheet_cells import as_strings
 from sparqlink.formats.table_files import as_frame
-from sparqlink.jobs.export.merged import Merger, merged_records
+from sparqlink.formats.tables.reading import Reading
+from sparqlink.jobs.export.merged import Merger, Names, merged_records
 from sparqlink.jobs.export.onto import beside, find_matches
 from sparqlink.jobs.export.own_rows import OwnRows
 from sparqlink.jobs.listings import scored_links
 from sparqlink.linking.linkage import Linkage
+from sparqlink.storage.columns.arrow import concatenated, strings
 from sparqlink.storage.columns.conversion import texts_of
 
 _LIBRARIES = ("pandas", "polars", "arrow")
@@ -43,9 +45,7 @@ def entity_rows(linkage: Linkage, form: str, *, with_source: bool) -> Any:
         return _links(linkage, form)
     tables, parts = [_own(linkage, at, form) for at in range(len(linkage.sources))], []
     taken = {name for rows, _ in tables for name in rows.grid.headers}
-    names = [file_name(each) for each in linkage.given]
-    labels = names if all(names) and len({*names}) == len(names) else _places(linkage.given)
-    for (rows, own), label in zip(tables, labels, strict=True):
+    for (rows, own), label in zip(tables, _source_labels(linkage.given), strict=True):
         with linkage.engine.reading():
             repeated, added = find_matches(linkage.results, rows, len(own), _format(form), partners=False, taken=taken)
         if with_source:
@@ -59,7 +59,7 @@ def merged_rows(linkage: Linkage, form: str, policy: object, *, origins: bool) -
     linkage.record_tables()
     with linkage.engine.reading():
         merger = Merger.read(linkage.results, with_objects=False)
-        return _in(form, merged_records(merger, _format(form), policy, origins=origins))
+        return _in(form, merged_records(merger, _format(form), policy, origins=origins, names=_row_names(linkage)))
 
 
 def _own(linkage: Linkage, at: int, form: str) -> tuple[OwnRows, Any]:
@@ -72,13 +72,17 @@ def _own(linkage: Linkage, at: int, form: str) -> tuple[OwnRows, Any]:
     return rows, given if is_own else rows.table(_format(form))
 
 
+def _id_column(reading: Reading) -> str | None:
+    """Name the column of ids, unless it is one of data that only stands in for them."""
+    return reading.id if reading.id_is_set or not reading.id_is_value else None
+
+
 def _labels(linkage: Linkage, matches: Any, ids: Any) -> Any:
     """Give each partner's id in the type that its frame has, or in a frame without ids its index label."""
     table, frame = linkage.sources[1].table, linkage.given[1]
     assert table
-    reading, found = table.reading, pc.index_in(matches, texts_of(table.subjects))
+    id_column, found = _id_column(table.reading), pc.index_in(matches, texts_of(table.subjects))
     rows = pa.array(np.arange(len(frame))[table.grid.rows]).take(found)
-    id_column = reading.id if reading.id_is_set or not reading.id_is_value else None
     try:
         if id_column:
             column = table.grid.names.index(id_column)
@@ -96,10 +100,27 @@ def _links(linkage: Linkage, form: str) -> Any:
     return _in(form, pa.table({n: pa.array([getattr(each, n) for each in links], kind) for n, kind in kinds.items()}))
 
 
-def _places(given: Any) -> list[Any]:
-    """Call sources by their paths, and frames by their places in the list."""
-    paths = [str(each) if file_name(each) else str(at) for at, each in enumerate(given)]
-    return paths if any(map(file_name, given)) else list(range(len(given)))
+def _source_labels(given: Any) -> list[Any]:
+    """Call files by their names, or their paths if those repeat, and frames by their places in the list."""
+    names = list(map(file_name, given))
+    if all(names) and len({*names}) == len(names):
+        return names
+    return [str(each) if file_name(each) else str(at) if any(names) else at for at, each in enumerate(given)]
+
+
+def _row_names(linkage: Linkage) -> Names:
+    """Call each row of a table without ids by its index label, its position or its line, where its IRI says nothing."""
+    iris, names = [], list[str]()
+    for given, source, label in zip(linkage.given, linkage.sources, _source_labels(linkage.given), strict=True):
+        if (table := source.table) and not _id_column(table.reading):
+            grid, start = table.grid, f"{label}: " * (len(linkage.given) > 1)
+            if is_frame(given):
+                own = grid.rows if (labels := index_labels(given)) is None else labels[grid.rows]
+            else:
+                own = [f"{grid.place} {grid.line_of(row)}" for row in range(len(grid))]
+            iris.append(texts_of(table.subjects))
+            names += [f"{start}{each}" for each in own]
+    return concatenated(iris), strings(names)
 
 
 def _stacked(parts: list[Any], last: list[str], form: str) -> Any:

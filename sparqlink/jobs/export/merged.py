@@ -14,8 +14,11 @@ from sparqlink.jobs.export.cells import Property, Values, as_columns, read_prope
 from sparqlink.jobs.export.policies import Records, choose_values, read_policies
 from sparqlink.jobs.results import Results
 from sparqlink.measures.arrays import Array
-from sparqlink.storage.columns.arrow import numbers, sort_order_of, take
+from sparqlink.storage.columns.arrow import Strings, numbers, places_in, sort_order_of, strings, take
 from sparqlink.storage.columns.conversion import Numbering, texts_of
+
+Names = tuple[Strings, Strings]
+"""Some IRIs, and what to call each."""
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,11 @@ class Merger:
         return cls(graphs, properties, resources, resources.of(members), entity)
 
 
-def merged_records(merger: Merger, format: str, policy: object, *, origins: bool) -> Any:
+def merged_records(merger: Merger, format: str, policy: object, *, origins: bool, names: Names | None = None) -> Any:
     """Give an Arrow table with a row for each entity: its IRI, its members, and a cell for each property.
 
-    With `origins`, a column after each says which member the cell came from.
+    With `origins`, a column after each says which member the cell came from. Members that have `names` are
+    called by those, and stand in their order.
     """
     resources, columns = merger.resources, as_columns(merger.properties, ["entity", "members"])
     policies = read_policies(policy, list(columns), merger.graphs)
@@ -58,7 +62,10 @@ def merged_records(merger: Merger, format: str, policy: object, *, origins: bool
     described[-1, merger.members] = ~described[:, merger.members].any(axis=0)
     graph, member = np.nonzero(described & (resources.terms.initials == ord("<")))
     iris = texts_of(resources.column(member))
-    order = sort_order_of(numbers(graph), pc.binary_length(iris), iris)  # which puts the id 2 before the id 10
+    known, called = names or (strings([]), strings([]))
+    places = places_in(iris, known)
+    order = sort_order_of(numbers(graph), numbers(places), pc.binary_length(iris), iris)  # the id 2 comes before 10
+    iris = pc.coalesce(take(called, places), iris)
     graph, member, iris = graph[order], member[order], take(iris, order)
     entities, firsts, row = np.unique(merger.entity[member], return_index=True, return_inverse=True)
     row = np.argsort(np.argsort(firsts))[row]

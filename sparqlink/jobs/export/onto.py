@@ -45,7 +45,10 @@ def beside(own: Any, repeated: Array, columns: dict[str, Any]) -> Any:
         added = as_frame(pa.table(columns), library)
         if library == "polars":
             return own[repeated].hstack(added)
-        return own.iloc[repeated].assign(**{name: column.array for name, column in added.items()})
+        result, levels = own.iloc[repeated].copy(), own.columns.nlevels
+        for name, column in added.items():
+            result[(name, *[""] * (levels - 1)) if levels > 1 else name] = column.array
+        return result
     given = own.columns if len(repeated) == len(own) else [take(one_array(each), repeated) for each in own.columns]
     names = [*own.column_names, *columns]
     return pa.Table.from_arrays([*given, *columns.values()], names, metadata=own.schema.metadata)
@@ -112,7 +115,7 @@ def find_matches(
     if members:
         entity = np.arange(len(resources) + 1)
         entity[resources.of(members[0])], entity[-1] = resources.of(members[1]), -1
-        sizes, own = np.bincount(resources.of(members[1]), minlength=len(resources)), entity[resource[repeated]]
+        sizes, own = np.bincount(resources.of(members[1]), minlength=len(resources) + 1), entity[resource[repeated]]
         columns[free_name("entity", taken)] = texts_of(resources.column(own))
         columns[free_name("entity_size", taken)] = numbers(np.maximum(sizes[own], 1), valid=own >= 0)
     return repeated, columns
