@@ -12,6 +12,8 @@ import pytest
 from sparqlink.jobs.backup import backup
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.run import materialize
+from sparqlink.prefixes import COLUMN
+from tests.learning.test_relations import network
 
 playwright = pytest.importorskip("playwright.sync_api", reason="the browser tests need `pip install playwright`")
 expect = playwright.expect
@@ -99,15 +101,17 @@ def two_tables():
 @pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
 def test_two_files_become_a_table_with_its_matches_and_a_backup_holds_it_all(serve, visit, tmp_path):
     customers, firms = two_tables()
-    client = serve(data=None, store=tmp_path / "kg")
+    client = serve(data=None, store=tmp_path / "kg", token="sesame")
     page = visit(client)
     page.get_by_label("Files to add").set_input_files(
         [as_file("customers.csv", customers), as_file("firms.csv", firms)]
     )
+    page.get_by_role("textbox", name="Token").fill("sesame")  # once, for all that follows
+    page.keyboard.press("Enter")
     card = page.get_by_role("region", name="customers.csv")
     expect(card).to_contain_text("the first column, desk, repeats", ignore_case=True)
     card.get_by_role("combobox", name=re.compile("^Id")).select_option("customer")
-    expect(card.get_by_role("cell", name="c0", exact=True)).to_have_class(re.compile("iri"))
+    expect(card.get_by_text("c0", exact=True)).to_have_class(re.compile("iri"))
     expect(card.get_by_label("Type of zip")).to_have_value("number")
     card.get_by_label("Type of zip").select_option("text")
     expect(button(card, "Add to the store")).to_be_enabled()
@@ -160,7 +164,7 @@ def test_two_files_become_a_table_with_its_matches_and_a_backup_holds_it_all(ser
     page.get_by_label("New version of firms.csv").set_input_files(
         as_file("firms.csv", [r for r in firms if r[0] != "f49"])
     )
-    expect(page.get_by_text("1 record of the graph will be gone")).to_be_visible()
+    expect(page.get_by_text("1 record of urn:data:firms gone")).to_be_visible()
     button(page, "Replace the data").click()
     expect(page.get_by_role("row", name=re.compile("^firms.csv .* urn:data:firms 177"))).to_be_visible()
     page.get_by_role("link", name="Jobs").click()
@@ -242,9 +246,20 @@ def test_a_rule_of_ones_own_is_saved_scheduled_edited_and_retired(client, visit)
     dialog(page, "Save and run")
     expect(page.locator(".figure").first).to_have_text("5")
     button(page, "Retire").click()
+    expect(page.get_by_role("dialog")).to_contain_text("5 links and 0 pairs to review deleted")
+    verdict = {"source": "urn:atlas:oslo", "target": "urn:atlas:oslo2", "decision": "reject"}
+    client.post("/api/decisions", json={"graph": "urn:mine", **verdict}).raise_for_status()
+    button(page.get_by_role("dialog"), "Retire").click()
+    expect(page.get_by_role("dialog")).to_contain_text("Something has changed meanwhile")
+    page.get_by_label("Delete its 1 decision too").check()
     dialog(page, "Retire")
     expect(page.get_by_text("No jobs yet")).to_be_visible()
-    assert client.size("urn:mine") == 0
+    expect(page.get_by_role("note")).to_contain_text(re.compile("^Done: .*5 links.*1 decision deleted"))
+    assert client.size("urn:mine") == client.size("urn:mine/decisions") == 0
+    page.get_by_role("link", name="Build a rule").click()
+    button(page, "Save and run").click()
+    expect(page.get_by_role("dialog")).to_contain_text("This makes a new job")
+    expect(page.get_by_label("Run it")).to_be_visible()
 
 
 def test_two_windows_never_overwrite_each_others_rule_unasked(client, visit):
@@ -296,6 +311,155 @@ def test_the_learner_is_steered_and_any_two_columns_are_a_position(client, visit
     expect(page.get_by_label("SPARQL query")).to_have_value(re.compile("link:haversine"))
 
 
+def load(client, graph, rows):
+    content = as_file("", rows)["buffer"]
+    client.put(
+        "/store", params={"graph": graph}, content=content, headers={"Content-Type": "text/csv"}
+    ).raise_for_status()
+
+
+def test_a_learned_filter_stays_in_sight_and_in_force_until_it_is_unticked(serve, visit):
+    client, (_, firms) = serve(data=None), two_tables()
+    for graph in ("urn:a", "urn:b"):
+        load(client, graph, firms)
+    (found,) = client.get("/workbench/suggestions", params={"source": "urn:a", "target": "urn:b"}).json()["classes"]
+    first, *others = (pair["comparison"] for pair in found["pairs"])
+    rule = {"threshold": 0.9, "cardinality": "many-to-many", "blocks": [{"comparisons": [first], "floor": None}]}
+    pairs = [{"comparison": each, "used": each is first} for each in (first, *others)]
+    draft = {"rule": found["rule"] | rule, "pairs": pairs}
+    client.post("/workbench/draft", json={"source": "urn:a", "target": "urn:b", "version": 0, "draft": draft})
+    page = visit(client, "builder")
+    page.get_by_label("Link from score").fill("0.05")
+    expect(page.get_by_role("note")).to_contain_text("may hide links")
+    expect(page.get_by_role("status")).to_have_text("60 links")
+    page.get_by_role("checkbox", name="Score only some pairs").uncheck()
+    expect(page.get_by_role("status")).to_have_text(re.compile(r"[\d,]{3,} links"))
+    expect(page.get_by_role("note")).to_have_count(0)
+    page.get_by_label("Weight").first.fill("7")
+    page.get_by_role("checkbox").first.uncheck()
+    expect(page.get_by_text("The links appear here")).to_be_visible()
+    page.get_by_role("link", name="Data").click()
+    page.get_by_role("link", name="Rule builder").click()
+    page.get_by_role("checkbox").first.check()
+    expect(page.get_by_label("Weight").first).to_have_value("7")
+
+
+def test_several_sources_become_one_set_of_entities(serve, visit):
+    client, (customers, firms) = serve(data=None), two_tables()
+    load(client, "urn:a", [("id", *customers[0][2:]), *(row[1:] for row in customers[1:])])
+    load(client, "urn:b", firms)
+    load(client, "urn:c", [("id", "title", "place", "code"), *(row[1:] for row in customers[1:21])])
+    page = visit(client, "builder")
+    button(page, "Several sources").click()
+    expect(page.get_by_role("group", name="name ↔ company ↔ title")).to_be_visible()
+    expect(page.get_by_role("status")).to_have_text("90 links")
+    button(page, "Learn the rule").click()
+    button(page, "Enough").click()
+    expect(page.get_by_text("What was learned")).to_be_visible()
+    page.reload()
+    expect(page.get_by_role("status")).to_have_text("90 links")
+    button(page, "Save and run").click()
+    dialog(page, "Save")
+    expect(page.locator(".figure").first).to_have_text("90")
+    assert len(download(page, "Merged records")[1].splitlines()) == 1 + 70
+    button(page, "Edit").click()
+    dialog(page, "Open in the rule builder")
+    expect(page.get_by_role("checkbox", name="urn:c", exact=True)).to_be_checked()
+
+
+@pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
+def test_a_rule_that_follows_relations_opens_as_text_and_its_links_show_their_neighbours(serve, visit):
+    client, (store, _) = serve(data=None), network()
+    for graph in ("urn:a", "urn:b"):
+        triples = " ".join(f"{each} ." for each in store.query(f"CONSTRUCT FROM <{graph}> WHERE {{ ?s ?p ?o }}"))
+        client.update(f"INSERT DATA {{ GRAPH <{graph}> {{ {triples} }} }}").raise_for_status()
+    page = visit(client, "builder")
+    button(page, "Learn the rule").click()
+    expect(page.get_by_label("The job's file")).to_have_value(re.compile("link:neighbours"))
+    dialog(page, "Save and run")
+    expect(page.locator(".figure").first).to_have_text("120")
+    for place in ("review?view=links", "lookup?iri=urn:a:1&other=urn:b:119"):
+        page = visit(client, place)
+        expect(page.locator(".neighbours li").first).to_have_text(re.compile("^“[а-я]+” ↔ “[a-z]+”$"))
+
+
+def test_a_file_that_a_job_reads_is_replaced_only_after_its_losses_are_shown(serve, visit):
+    client, rows = serve(data=None), [("id", "name", "town"), (1, "Ann", "Ulm"), (2, "Ann", "Ulm"), (3, "Bo", "Rom")]
+    client.put("/api/files?name=a.2026.12.csv", content=as_file("", rows)["buffer"]).raise_for_status()
+    query = f"""PREFIX my: <{COLUMN}>
+        SELECT * {{ GRAPH <urn:a> {{ ?source my:name ?a . ?target my:name ?b }} FILTER(link:jaro(?a, ?b) > 0.9) }}"""
+    text = Job("urn:l", query, input=[{"graph": "urn:a", "file": "files/a.2026.12.csv"}]).to_toml()
+    client.post("/api/jobs/save", json={"text": text}).raise_for_status()
+    page = visit(client, "data")
+    for answer, size in [("Close", 6), ("Replace", 2)]:
+        page.get_by_label("New version of").set_input_files(as_file("new.csv", [row[:2] for row in rows[:3]]))
+        expect(page.get_by_role("dialog")).to_contain_text(
+            re.compile("job urn:l.*1 record of urn:a gone.*of town gone")
+        )
+        with page.expect_response("**/workbench/overview?"):
+            dialog(page, answer)
+        assert client.scheduler.wait(30)
+        assert (client.size("urn:a"), len(client.get("/api/files").json())) == (size, 1)
+    page = visit(client, "review?view=links")
+    expect(page.locator(".measured")).to_contain_text('"Ann" ↔ "Ann"')
+    button(page, "Download").click()
+    with page.expect_download() as saved:
+        dialog(page, "Download")
+    assert saved.value.suggested_filename == "a.2026.12-matched.xlsx"
+
+
+def test_any_id_can_be_compared_and_a_file_is_removed_after_a_dry_run(serve, visit):
+    client = serve(data=None)
+    page = visit(client)
+    page.get_by_label("Files to add").set_input_files(
+        as_file("a.csv", [("sku", "name"), ("A7", "Nut"), ("B8", "Bolt")])
+    )
+    page.get_by_label("Rules may compare the ids").check()
+    expect(page.get_by_label("Type of sku")).to_be_visible()
+    button(page, "Add to the store").click()
+    page.get_by_role("link", name="Find its duplicates").click()
+    expect(page.get_by_role("group", name="sku ↔ sku")).to_be_visible()
+    page.go_back()
+    button(page, "Remove").click()
+    expect(page.get_by_role("dialog")).to_contain_text("4 triples of urn:data:a deleted")
+    dialog(page, "Remove")
+    expect(page.get_by_role("note")).to_contain_text("Done: a.csv deleted")
+    assert client.size("urn:data:a") == 0
+
+
+def test_messages_speak_of_the_pages_and_a_double_click_runs_an_update_once(serve, job, visit):
+    client = serve(job, max_body=2000)
+    page = visit(client, "query")
+    page.get_by_label("SPARQL query").fill("INSERT DATA { GRAPH <urn:new> { [] <urn:p> 1 } }")
+    button(page, "Run").dblclick(delay=50)
+    expect(page.get_by_text("The store is updated")).to_be_visible()
+    assert client.size("urn:new") == 1
+    run(page, "ASK {}" + " " * 2000)
+    expect(page.get_by_role("alert")).to_have_text("The body is larger than 2,000 bytes")
+    client.engine.update("INSERT DATA { GRAPH <urn:links> { <urn:s> owl:sameAs <urn:o> } }")
+    page.get_by_role("link", name="Jobs").click()
+    button(page, "Run now").click()
+    expect(page.get_by_role("alert")).to_contain_text("“Run anyway” overwrites the graph")
+    expect(page.locator("main")).not_to_contain_text("--")
+    button(page, "Run anyway").click()
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_every_page_fits_a_phone_and_shows_that_it_waits(serve, job, visit):
+    client = serve(job)
+    page = visit(client, "data")
+    page.set_viewport_size({"width": 360, "height": 700})
+    signs = {"Rule builder": ".preview table", "Jobs": ".runs", "Review": ".measured", "Look up": ".empty"}
+    for name, sign in (signs | {"Query": ".entry", "Data": ".stored"}).items():
+        expect(link := page.get_by_role("link", name=name, exact=True)).to_be_in_viewport(ratio=1)
+        link.click()
+        expect(page.locator(sign).first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    with client.engine.writing():  # which holds up the page
+        page.get_by_role("link", name="Review").click()
+        expect(page.get_by_role("progressbar", name="Waiting for the server")).to_be_visible()
+
+
 def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, visit):
     client = serve(Job(job.graph, job.query.replace("0.7", "0.3"), accept=0.905, cardinality="one-to-one"))
     page = visit(client, "review")
@@ -320,6 +484,10 @@ def test_the_queue_is_searched_and_a_range_is_accepted_and_undone(serve, job, vi
     expect(page.get_by_role("row", name="2 pairs at once")).to_be_visible()
     assert client.size("urn:links") == 4
     page.reload()
+    button(page, "Take back").click()
+    expect(page.get_by_role("dialog")).to_contain_text(re.compile("2 decisions deleted.*2 removed"))
+    dialog(page, "Close")
+    expect(page.locator("[aria-busy=true] .comparison")).to_have_count(0)
     button(page, "Undo").click()
     expect(button(page, "To review")).to_contain_text("3")
     assert client.size("urn:links") == 2
@@ -368,10 +536,13 @@ def test_accepting_says_first_which_link_it_would_remove(serve, job, visit):
     page = visit(client, "lookup?graph=urn:links&iri=urn:atlas:lisbon&other=urn:timetable:osl")
     for answer, made in [("Close", {}), ("Accept anyway", {"urn:atlas:lisbon": "accept"})]:
         button(page, "Accept").click()
-        expect(page.get_by_role("dialog")).to_contain_text(re.compile("removes 1 other link.*Oslo"))
+        expect(page.get_by_role("dialog")).to_contain_text(re.compile("1 other link removed.*Oslo"))
         dialog(page, answer)
         expect(page.get_by_role("heading", name=f"Why they are {'linked' if made else 'not linked'}")).to_be_visible()
         assert decisions(client) == made
+    page = visit(client, "lookup?graph=urn:links&iri=urn:atlas:malmo&other=urn:atlas:oslo")
+    button(page, "Accept").click()
+    expect(page.get_by_role("alert")).to_contain_text("are both in <urn:atlas>")
 
 
 def test_an_entity_is_looked_up_and_split_and_a_missing_link_is_explained(serve, visit):
@@ -389,6 +560,8 @@ def test_an_entity_is_looked_up_and_split_and_a_missing_link_is_explained(serve,
     expect(page.get_by_role("status")).to_have_text("an entity of 3 records")
     page.get_by_label("Split off Anna Burg").check()
     button(page, "Split off the ticked").click()
+    expect(page.get_by_role("dialog")).to_contain_text("kept apart from the other 20 links added, 2 removed")
+    assert client.size("urn:same") == 3
     dialog(page, "Split")
     expect(page.get_by_role("status")).to_have_text("an entity of 2 records")
     assert client.size("urn:same") == 1
@@ -399,6 +572,10 @@ def test_an_entity_is_looked_up_and_split_and_a_missing_link_is_explained(serve,
     expect(page.locator(".why > p")).to_contain_text("the rule links from 0.8")
     button(page, "Accept").click()
     expect(page.get_by_role("heading", name="Why they are linked")).to_be_visible()
+    client.post(
+        "/api/decisions", json={"graph": "urn:same", "source": "urn:p/1", "target": "urn:p/3", "decision": "reject"}
+    )
+    expect(visit(client, "lookup?iri=urn:p/1").get_by_role("status")).to_contain_text("in no entity: its 1 link would")
 
 
 def test_long_work_shows_progress_and_is_cancelled(client, visit):

@@ -1,4 +1,6 @@
 import io
+import json
+import random
 from itertools import product
 from urllib.parse import unquote
 
@@ -6,6 +8,8 @@ import pytest
 import xlsxwriter
 
 from sparqlink.jobs.job import Job
+from sparqlink.measures.cleaners import fold
+from sparqlink.server.workbench.search import search
 
 
 def pair(client, source, target, **more):
@@ -88,6 +92,12 @@ def upload(client, name, content, **request):
     return client.post("/workbench/files/load", json={"name": name, "graph": "urn:t", **request})
 
 
+def confirmed(client, path, **request):
+    """Ask for an action's dry run, agree to it, and give the changes that are reported."""
+    question = client.post(f"/workbench/{path}", json=request).json()
+    return client.post(f"/workbench/{path}", json=request | {"confirmed": question["confirm"]}).json()["changes"]
+
+
 def test_a_file_takes_the_place_of_its_own_data_only_and_a_bad_one_changes_nothing(serve, job):
     client = serve(job)
     assert upload(client, "a.csv", "id,name\n1,Oslo\n2,Bern\n").json()["triples"] == 2
@@ -102,21 +112,21 @@ def test_a_file_takes_the_place_of_its_own_data_only_and_a_bad_one_changes_nothi
     upload(client, new, "id,name\n3,Rome\n", replaces="a.csv").raise_for_status()
     assert client.rows("SELECT ?name { GRAPH <urn:t> { ?s col:name ?name } }") == [("Rome",)]
     assert list(client.get("/workbench/files").json()) == ["a.csv", "b.csv", "c.nq"]
-    client.post("/workbench/files/remove", json={"name": "a.csv"}).raise_for_status()
+    assert confirmed(client, "files/remove", name="a.csv") == ["a.csv deleted", "1 triple of urn:t deleted"]
     assert client.size("urn:t") == 0
 
 
 @pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
-@pytest.mark.parametrize(("content", "lost"), [("<urn:a> <urn:p> 1 .", (1, ["urn:q"])), ("", (2, ["urn:p", "urn:q"]))])
+@pytest.mark.parametrize(("content", "lost"), [("<urn:a> <urn:p> 1 .", ("1 record", "q")), ("", ("2 records", "p, q"))])
 def test_a_smaller_version_tells_what_it_loses_and_strands_nothing_if_the_old_one_is_removed(serve, content, lost):
     client, new = serve(data=None), {"name": "new version of a.ttl", "graph": "urn:t", "replaces": "a.ttl"}
     upload(client, "a.ttl", "<urn:a> <urn:p> 1 . <urn:b> <urn:q> 2 .").raise_for_status()
     client.put("/api/files", params={"name": new["name"]}, content=content).raise_for_status()
     told = client.post("/workbench/files/preview", json=new).json()["lost"]
-    assert (told["resources"], told["properties"]) == lost
-    client.post("/workbench/files/remove", json={"name": "a.ttl"}).raise_for_status()
+    assert [each.partition(" gone")[0] for each in told] == [f"{lost[0]} of urn:t", f"all values of {lost[1]}"]
+    confirmed(client, "files/remove", name="a.ttl")
     client.post("/workbench/files/load", json=new).raise_for_status()
-    client.post("/workbench/files/remove", json={"name": "a.ttl"}).raise_for_status()
+    confirmed(client, "files/remove", name="a.ttl")
     assert (client.size("urn:t"), client.get("/api/files").json()) == (0, [])
 
 
@@ -168,8 +178,9 @@ def test_an_upload_tells_nothing_of_the_servers_files(serve, tmp_path):
 def test_every_route_that_changes_something_needs_the_token(serve, job):
     client = serve(job, token="sesame")
     request = {"graph": job.graph, "decision": "accept", "low": 0, "high": 1}
-    writes = "files/preview files/load files/remove draft learn job/save job/text job/schedule"
-    writes += " decide decide/file range undo take-back split"
+    writes = "files/preview files/load files/remove files/replace draft learn job/save job/text job/schedule"
+    writes += " job/retire decide decide/file range/decide undo take-back split"
+    assert client.post("/workbench/range", json=request).status_code == 401
     for path, headers in product(writes.split(), [{}, {"Prefer": "respond-async"}]):
         assert client.post(f"/workbench/{path}", json=request, headers=headers).status_code == 401
 
@@ -206,7 +217,7 @@ def test_a_range_leaves_competing_pairs_and_its_undo_spares_later_decisions(serv
     assert (listed["pairs"], listed["contested"], client.size(job.graph)) == (4, 2, 4)
     later = {"source": "urn:atlas:marseille", "target": "urn:timetable:mrs", "decision": "reject"}
     client.post("/api/decisions", json={"graph": job.graph, **later}).raise_for_status()
-    assert client.post("/workbench/undo", json=chosen).json()["pairs"] == 1
+    assert client.post("/workbench/undo", json=chosen).json()["changes"][0].startswith("1 decision changed")
     assert [each["decision"] for each in client.get("/api/decisions?graph=urn:links").json()] == ["reject"]
 
 
@@ -269,8 +280,8 @@ def test_properties_that_agree_in_a_jobs_links_share_a_row_however_their_values_
 @pytest.mark.parametrize("predicate", ["owl:sameAs", "rdfs:seeAlso"])
 def test_why_takes_two_records_in_either_order(serve, job, predicate):
     ends = {"graph": job.graph, "source": "urn:timetable:osl", "target": "urn:atlas:oslo"}
-    pair = serve(Job(job.graph, job.query, predicate=predicate)).get("/workbench/why", params=ends).json()["pair"]
-    assert (pair["source"]["iri"], pair["state"], pair["score"]) == ("urn:atlas:oslo", "linked", 1)
+    why = serve(Job(job.graph, job.query, predicate=predicate)).get("/workbench/why", params=ends).json()
+    assert (why["source"], why["outcome"], why["score"]) == ("urn:atlas:oslo", "linked", 1)
 
 
 def test_a_search_finds_any_spelling_an_id_first_and_an_entity(serve, tmp_path):
@@ -284,11 +295,44 @@ def test_a_search_finds_any_spelling_an_id_first_and_an_entity(serve, tmp_path):
         hits = client.get("/workbench/search", params={"graph": "urn:near", "text": text}).json()["hits"]
         return [unquote(hit["iri"].removeprefix("urn:a/")) for hit in hits]
 
-    assert found("Großmann") == found("GROSSMANN") == ["c1"]
+    assert found("Großmann") == found("GROSSMANN") == found("urn:a/c1") == ["c1"]
     assert found("Renée") == found("renee") == found("AB 12/é") == ["AB 12/é"]
     assert found("c1") == ["c1", "x", "c10"]
     entity = client.get("/workbench/entity", params={"graph": "urn:near", "iri": "urn:a/c1"}).json()["entity"]
     assert {*found(entity)} == {*found(entity.rpartition("/")[2])} == {"c1", "c10"}
+
+
+def test_a_search_finds_what_a_scan_finds_and_follows_a_write(serve):
+    client, chance = serve(data=None), random.Random(0)
+    words = ["Ab", "ÄBC", "b  c", "ß", "50%", "a.c", "c\nd", "x\ty"]
+    rows = {f"urn:t/r{n}": chance.sample(words, 2) for n in range(100)}
+    for part in (list(rows)[:70], list(rows)):
+        data = "".join(f"<{iri}> col:a {json.dumps(rows[iri][0])}; col:b {json.dumps(rows[iri][1])}." for iri in part)
+        client.update(f"INSERT DATA {{ GRAPH <urn:t> {{ {data} _:x col:a 'ab' }} }}").raise_for_status()
+        for text in ["abc", "SS b", "c d", "0%", "a.c r9", "y", "r1", "nothing"]:
+            held = {iri: fold(" ".join([iri[6:], *rows[iri]])) for iri in part}
+            expected = [iri for iri in part if all(word in held[iri] for word in fold(text).split())]
+            found = search(client.engine, ["urn:t", "urn:empty"], text, 1000, client.engine.execution())[-1]
+            assert sorted(found) == sorted(expected)
+
+
+def test_a_missing_value_scores_what_the_form_says_although_the_column_was_full_at_first(serve):
+    client = serve(data=None)
+    rows = "".join(f'<urn:a/{n}> col:name "Name{n * 111}"; col:town "Town{n * 111}".' for n in range(9))
+    client.update(f"INSERT DATA {{ GRAPH <urn:a> {{ {rows} }} GRAPH <urn:b> {{ {rows.replace(':a/', ':b/')} }} }}")
+    (found,) = client.get("/workbench/suggestions", params={"source": "urn:a", "target": "urn:b"}).json()["classes"]
+    rule = found["rule"] | {"threshold": 0.75, "comparisons": [pair["comparison"] for pair in found["pairs"]]}
+    client.update('INSERT DATA { GRAPH <urn:a> { <urn:a/x> col:name "Xy" } GRAPH <urn:b> { <urn:b/x> col:name "Xy" } }')
+
+    def preview(missing, **keys):
+        answer = client.post("/workbench/preview", json={"rule": rule | {"missing": missing}, "graph": "urn:l", **keys})
+        return answer.json()["links"], answer.json()["review"]
+
+    assert [preview(0), preview(0.5)] == [(9, 0), (10, 0)]
+    rule["threshold"] = 0.1
+    assert preview(0, margin=5)[0] == 1  # only Xy has no rival
+    (found,) = client.get("/workbench/suggestions", params={"source": "urn:a", "target": "urn:b"}).json()["classes"]
+    assert found["source"]["resources"] == 10
 
 
 def test_an_edited_job_cannot_take_anothers_graph_and_one_on_request_waits_for_it(serve, job):

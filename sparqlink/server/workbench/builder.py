@@ -1,22 +1,26 @@
 """The rule builder: suggested property pairs, the links that a rule would give, and its job file."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
-import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.jobs.job import Job
+from sparqlink.jobs.results import in_order
 from sparqlink.jobs.selection.links import select_links
 from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, read_pairs
 from sparqlink.learning import Rule, match_graphs
 from sparqlink.learning.comparisons import Field
 from sparqlink.learning.learned import commented
-from sparqlink.learning.matching import simplest_way
-from sparqlink.learning.profiles import Profile, Property
+from sparqlink.learning.matching import ClassPair, match_properties, simplest_way
+from sparqlink.learning.profiles import Contents, Profile, Property
 from sparqlink.learning.query import write_query
 from sparqlink.learning.rule import Path
+from sparqlink.learning.scope import choose_scope
+from sparqlink.learning.steering import Steering
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.job_routes import score_histogram
@@ -30,18 +34,22 @@ _JOB_KEYS = ("accept", "margin", "clusters", "schedule", "timezone")
 
 
 def suggestions(call: Call) -> Response:
-    """The classes that match, each with its matching pairs of properties and all properties of both sides."""
-    graphs = call.parameter("source"), call.parameter("target")
-    call.execution.advance("comparing the values of both graphs", 0, 0)
-    classes = [
-        {
-            "source": _side(each.source),
-            "target": _side(each.target),
-            "pairs": [_pair(pair, each.anchors) for pair in each.properties],
-        }
-        for each in match_graphs(call.engine, *graphs, call.execution)
-    ]
-    return JSONResponse({"classes": classes})
+    """Give the classes that match, each with its pairs of properties. They are kept until a graph is written."""
+    source, target, changes = call.parameter("source"), call.parameter("target"), call.engine.changes
+    mark, version = changes.marked(name := f"suggestions {source} to {target}"), changes.version
+    if mark and not changes.written_since(mark.version, [(graph, None) for graph in f"{source} {target}".split()]):
+        return JSONResponse(mark.value)
+    call.execution.advance("comparing the values of the graphs", 0, 0)
+    if target:
+        found = {"classes": list(map(_classes, match_graphs(call.engine, source, target, call.execution)))}
+    elif len(graphs := list(dict.fromkeys(source.split()))) > 1:
+        steering = Steering([Contents(call.engine, graph, call.execution) for graph in graphs], pooled=True)
+        pooled = choose_scope(steering, (None, None), [], call.execution).source
+        found = {"classes": [_classes(match_properties(pooled, pooled, []), [(graph, None) for graph in graphs])]}
+    else:
+        raise RequestError(400, "choose a source and a target, or at least two sources")
+    changes.mark(name, found, version)
+    return JSONResponse(found)
 
 
 def preview(call: Call) -> Response:
@@ -50,13 +58,10 @@ def preview(call: Call) -> Response:
     permitted(call, job.query)
     found, _ = read_pairs(call.engine.table(job.query, call.execution), Terms.of([]), call.execution)
     pairs = select_links(found, job.policy).having(LINKED | REVIEW)
-    _, source, target = pairs.ranks()
-    ranked = np.lexsort((target, source, pairs.score)).tolist()
     with call.engine.reading(call.execution):
         resources = Resources(call.engine)
-        weakest, strongest = (
-            [_link(resources, rule, pairs, at) for at in end[:SHOWN_LINKS]] for end in (ranked, ranked[::-1])
-        )
+        ends = (in_order(pairs, sign * pairs.score, SHOWN_LINKS) for sign in (1, -1))
+        weakest, strongest = (_links(resources, rule, each) for each in ends)
     return JSONResponse(
         {
             "links": pairs.count(LINKED),
@@ -76,7 +81,7 @@ def job_file(call: Call) -> Response:
 
 def job_text(call: Call) -> str:
     rule, job = read_job(call)
-    graphs = " and ".join(f"<{graph}>" for graph in dict.fromkeys((rule.source_graph, rule.target_graph)))
+    graphs = " and ".join(f"<{graph}>" for graph in sorted(job.outline.graphs or ()))
     return commented(rule, job, f"Reads {graphs} from the store that it runs on.")
 
 
@@ -85,9 +90,28 @@ def read_job(call: Call) -> tuple[Rule, Job]:
     keys = {name: call.document[name] for name in _JOB_KEYS if name in call.document}
     try:
         rule = Rule.from_dict(call.field("rule", dict))
-        return rule, Job(graph, write_query(rule), cardinality=rule.cardinality, **keys)
+        return rule, Job(
+            graph, write_query(rule), cardinality=rule.cardinality, duplicate_free=rule.duplicate_free, **keys
+        )
     except (TypeError, AttributeError, OverflowError) as error:
         raise RequestError(400, f"this does not describe a rule: {error}") from None
+
+
+def _classes(pair: ClassPair, several: Sequence[tuple[str, None]] = ()) -> dict[str, Any]:
+    """`rule` has the keys of a rule that choose these resources. The pair that best tells them apart comes first."""
+
+    def worth(each: Field) -> float:
+        coverage = min(each.source.coverage, each.target.coverage)
+        return each.strength * each.source.distinctness * each.target.distinctness * coverage
+
+    rule: dict[str, Any] = {
+        "source_graph": pair.source.contents.graph,
+        "target_graph": pair.target.contents.graph,
+        "several": several,
+    }
+    rule |= {"source_class": pair.source.type, "target_class": pair.target.type}
+    pairs = [_pair(each, pair.anchors) for each in sorted(pair.properties, key=worth, reverse=True)]
+    return {"rule": rule, "source": _side(pair.source), "target": _side(pair.target), "pairs": pairs}
 
 
 def _side(profile: Profile) -> dict[str, Any]:
@@ -108,29 +132,30 @@ def _pair(pair: Field, anchors: list[tuple[int, int]]) -> dict[str, Any]:
 
 
 def _property(property: Property, example: str) -> dict[str, Any]:
-    shares = {"coverage": property.coverage, "distinctness": property.distinctness}
-    return {"name": property.name, "paths": property.paths, "kind": property.kind, "example": clip(example), **shares}
+    about = {"name": property.name, "paths": property.paths, "kind": property.kind}
+    return about | {"example": clip(example), "coverage": property.coverage}
 
 
-def _link(resources: Resources, rule: Rule, pairs: Pairs, at: int) -> dict[str, Any]:
-    ((source, target),) = pairs.take(np.array([at])).iris()
-    return {
-        "score": float(pairs.score[at]),
-        "source": _resource(resources, rule.source_graph, source, [each.source for each in rule.comparisons]),
-        "target": _resource(resources, rule.target_graph, target, [each.target for each in rule.comparisons]),
-    }
+def _links(resources: Resources, rule: Rule, pairs: Pairs) -> list[dict[str, Any]]:
+    """Give each link with the names of its resources, and their other values that the rule compares."""
+    properties = [dict.fromkeys(chain(each.source, each.target, *each.several)) for each in rule.comparisons]
 
-
-def _resource(resources: Resources, graph: str, iri: str, properties: list[tuple[Path, ...]]) -> dict[str, Any]:
-    """With its name, and the other values that the rule compares."""
-    name = resources.name(iri)
-
-    def values(path: Path) -> list[str]:
-        ends: list[Any] = [ox.NamedNode(iri)]
-        for step in map(ox.NamedNode, path):
-            starts = [end for end in ends if isinstance(end, ox.NamedNode | ox.BlankNode)]
-            ends = [q.object for end in starts for q in resources.engine.graph(graph).about(end) if q.predicate == step]
+    def values(start: Any, path: Path) -> list[str]:
+        ends = [quad.object for quad in resources.quads(start) if quad.predicate.value == path[0]]
+        if path[1:]:
+            return [
+                text for end in ends if isinstance(end, ox.NamedNode | ox.BlankNode) for text in values(end, path[1:])
+            ]
         return sorted(end.value for end in ends if isinstance(end, ox.Literal))
 
-    texts = [", ".join(value for path in paths for value in values(path)) for paths in properties]
-    return {"iri": iri, "name": name, "values": [clip(text) for text in dict.fromkeys(texts) if text not in name]}
+    def resource(iri: str) -> dict[str, Any]:
+        name, texts = (
+            resources.name(iri),
+            (", ".join(v for path in paths for v in values(iri, path)) for paths in properties),
+        )
+        return {"iri": iri, "name": name, "values": [clip(text) for text in dict.fromkeys(texts) if text not in name]}
+
+    return [
+        {"score": score, "source": resource(source), "target": resource(target)}
+        for (source, target), score in zip(pairs.iris(), pairs.score.tolist(), strict=True)
+    ]

@@ -14,7 +14,7 @@ import numpy as np
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.errors import NothingToCompareError
+from sparqlink.errors import NothingToCompareError, counted
 from sparqlink.formats.containers import read_bytes
 from sparqlink.formats.loading import Source, write_sources
 from sparqlink.formats.notes import Notes
@@ -24,12 +24,16 @@ from sparqlink.formats.tables.table import TableRows
 from sparqlink.jobs.inputs.declaration import writable_graph
 from sparqlink.learning.kinds import with_kinds
 from sparqlink.learning.profiles import Contents
+from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import COLUMN
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
+from sparqlink.server.files import names_read
 from sparqlink.server.uploads import Upload, without_folder
+from sparqlink.server.workbench.confirming import confirm, confirmable
 from sparqlink.server.workbench.editor import clip, describe_term
 from sparqlink.server.workbench.notes import JsonFolder
+from sparqlink.server.workbench.search import index
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Change
 from sparqlink.storage.columns.conversion import Numbering, texts_of
@@ -64,14 +68,14 @@ def preview(call: Call) -> Response:
 
             book = CalamineWorkbook.from_filelike(io.BytesIO(read_bytes(path)))
             shown |= {"sheet": sheet, "sheets": book.sheet_names}
-        return JSONResponse(about | shown | {"lost": _losses(call, graph, source.graphs.get(graph, Triples()))})
+        return JSONResponse(about | shown | {"lost": _losses(call, graph, source) + _readers(call, replaces)})
 
 
 def load(call: Call) -> Response:
     """In one transaction, in place of what this file or the one that it replaces has loaded before."""
     name, graph, options, replaces = _request(call)
     notes = JsonFolder(call, "files")
-    with checked_upload(call, name, graph, options) as ((path, _, _), source):
+    with checked_upload(call, name, graph, options) as (_, source):
         graphs, is_table = _graphs(source), source.table is not None
         call.check_graphs(graphs)
         own = [each for file in (name, replaces) for each in notes.read(file).get("loaded", {}).get("graphs", ())]
@@ -81,28 +85,48 @@ def load(call: Call) -> Response:
             (report,) = write_sources(call.engine, [source], replace=len(graphs) == 1)
     loaded = {"graph": graph, "options": options, "graphs": graphs, "triples": report.triples, "table": is_table}
     if name == NEW_VERSION + replaces:
-        path.replace(path.with_name(replaces))  # which someone may have removed meanwhile
-        notes.remove(name)
+        _put_in_place(call, replaces)
         name = replaces
     notes.write(name, {"graph": graph, "options": options, "loaded": loaded})
     if replaces != name and replaces in call.service.files.names():
         _forget(call, replaces)
+    for each in graphs:  # so that the first search is as quick as the next
+        index(call.engine, each, call.engine.execution())
     return JSONResponse(loaded)
 
 
+@confirmable
+def replace(call: Call) -> Response:
+    """Put its new version in the place of a file that saved jobs read themselves, and that this page has not loaded."""
+    name = call.field("name", str)
+    changes = _readers(call, name)
+    inputs = {each.graph: each for inputs in call.service.jobs.readers(name).values() for each in inputs}
+    for graph, each in inputs.items():
+        if names_read(each)[0] == name:  # and otherwise it is the JSON-LD context of the input
+            with checked_upload(call, NEW_VERSION + name, graph, dict(each.options)) as (_, source):
+                changes += _losses(call, graph, source)
+    confirm(call, changes := [f"{name} replaced", *changes])
+    _put_in_place(call, name)
+    return JSONResponse({"changes": changes})
+
+
+@confirmable
 def remove(call: Call) -> Response:
-    """The file, and the graphs that it filled."""
-    call.authorize()
+    """Delete a file, and the graphs that it filled."""
     name = call.field("name", str)
     graphs = JsonFolder(call, "files").read(name).get("loaded", {}).get("graphs", [])
     call.check_graphs(graphs)
     for job in call.service.jobs.values():
         if read := sorted(set(graphs) & (job.outline.graphs or set())):
             raise RequestError(409, f"the job <{job.graph}> reads <{read[0]}>: retire that job first")
+    sizes = {graph: sum(each.size for each in call.engine.graph(graph).triples().values()) for graph in graphs}
+    changes = [f"{name} deleted", *(f"{counted(size, 'triple')} of {graph} deleted" for graph, size in sizes.items())]
+    if graphs:
+        confirm(call, changes)
     _forget(call, name)
     with call.engine.writing(map(Change, graphs), call.execution) as store:
         store.update("; ".join(f"DROP SILENT GRAPH {ox.NamedNode(graph)}" for graph in graphs))
-    return Response(status_code=204)
+    return JSONResponse({"changes": changes})
 
 
 def uploaded_tables(call: Call, job: str) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -129,6 +153,16 @@ def checked_upload(call: Call, name: str, graph: str, options: dict[str, Any]) -
     upload = call.service.files.upload(name, {"base": f"{graph}/", **options})
     with without_folder(upload.path):
         yield upload, call.service.files.read(upload, graph, call.execution, replacing=True)
+
+
+def _put_in_place(call: Call, name: str) -> None:
+    """Give the new version of a file its name, which runs the saved jobs that read it."""
+    call.service.jobs.save_file(name, call.service.files.path(NEW_VERSION + name).read_bytes(), call.execution)
+    _forget(call, NEW_VERSION + name)
+
+
+def _readers(call: Call, name: str) -> list[str]:
+    return [f"a new run of the job {job}, which reads {name}" for job in call.service.jobs.readers(name)]
 
 
 def _forget(call: Call, name: str) -> None:
@@ -177,6 +211,7 @@ def _rows(call: Call, table: TableRows) -> dict[str, Any]:
     sizes = {name: column.size for name, column in table.columns.items()}
     return {
         "id": reading.id,
+        "idValues": reading.id_is_value,
         "resources": len(table.subjects.terms),
         "columns": [
             {"name": name, "type": types.get(name), "kind": kinds.get(COLUMN + name), "values": sizes.get(name, 0)}
@@ -207,15 +242,22 @@ def _kinds(call: Call, table: TableRows) -> dict[str, str]:
     return {}
 
 
-def _losses(call: Call, graph: str, new: Triples) -> dict[str, Any]:
-    """Tell how many resources and which properties of the graph a load would remove, and which jobs read that graph."""
+def _losses(call: Call, graph: str, source: Source) -> list[str]:
+    """Tell how many resources and which properties a graph would lose to a source, and which jobs read that graph."""
     with call.engine.reading(call.execution):
-        old = call.engine.graph(graph, call.execution).triples()
-    before, after = ([ends(table)[0] for table in triples.values()] for triples in (old, new))
-    resources = 0
-    if before:
-        numbering = Numbering([*before, *after])
-        numbers = [np.concatenate([np.empty(0, int), *map(numbering.of, columns)]) for columns in (before, after)]
-        resources = len(np.setdiff1d(numbers[0], numbers[1]))
-    jobs = [job.graph for job in call.service.jobs.values() if graph in (job.outline.graphs or ())]
-    return {"resources": resources, "properties": sorted(set(old) - set(new)), "jobs": jobs}
+        old, new = call.engine.graph(graph, call.execution).triples(), source.graphs.get(graph, Triples())
+        if not (before := [ends(table)[0] for table in old.values()]):
+            return []
+    numbering, losses = Numbering([*before, *(after := [ends(table)[0] for table in new.values()])]), []
+    gone = np.zeros(len(numbering), np.bool_)
+    for column in (*before, *after):
+        gone[numbering.of(column)] = column in before
+    if gone.any():
+        losses.append(
+            f"{counted(int(gone.sum()), 'record')} of {graph} gone with their links, as the file lacks their ids"
+        )
+    if properties := ", ".join(map(local_name, sorted(set(old) - set(new)))):
+        jobs = [job.graph for job in call.service.jobs.values() if graph in (job.outline.graphs or ())]
+        rules = f": if the rule of {' or '.join(jobs)} compares any, it must change too" if jobs else ""
+        losses.append(f"all values of {properties} gone from {graph}{rules}")
+    return losses

@@ -4,11 +4,10 @@ import codecs
 import io
 import shutil
 import tempfile
-import threading
 import weakref
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,46 +24,49 @@ from sparqlink.jobs.review_files import write_review
 from sparqlink.server.calls import Call, Stream
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.datasets import checked_upload, uploaded_tables
-from sparqlink.server.workbench.review import JobResults
+from sparqlink.server.workbench.results import shown_job
+
+_MERGING = {"merged": bool, "policy": str}
 
 
 def offer(call: Call) -> Response:
-    """The graphs that a job reads, and the uploaded tables that filled them."""
-    with call.engine.reading(call.execution) as store:
-        graphs = JobResults(call.engine, store, call.parameter("graph")).data_graphs
-    tables = uploaded_tables(call, call.parameter("graph"))
-    read = [name for name, (graph, _) in tables.items() if graphs is None or graph in graphs]
-    return JSONResponse({"graphs": sorted(filter(None, graphs or ())), "tables": read})
+    """Give the graphs that a job reads, and the uploaded tables that filled them."""
+    with shown_job(call) as job:
+        graphs = job.results.inputs
+    tables = [name for name, (graph, _) in uploaded_tables(call, job.graphs.links).items() if graph in graphs]
+    return JSONResponse({"graphs": list(filter(None, graphs)), "tables": tables})
 
 
 def download(call: Call) -> Stream:
-    """The whole file is written first, so that an error is told as such, and a slow client holds up no writer."""
-    graph, format = call.field("graph", str), call.field("format", str)
-    options: dict[str, Any] = {}
-    draft, how = _Draft(call), None
-    with ExitStack() as stack:
-        if table := call.field("onto", str, ""):
-            if (how := uploaded_tables(call, graph).get(table)) is None:
-                raise RequestError(404, f"no table {table!r} has been added on the Data page")
-            (path, reading, _), _ = stack.enter_context(checked_upload(call, table, *how))
-            options = {"onto": path, **reading}
-        elif call.field("review", bool, False):
-            return _review_file(call, graph, format, draft)
-        elif call.field("merged", bool, False):
-            options = {"merged": True} | ({"policy": call.field("policy", str)} if "policy" in call.document else {})
-        call.execution.advance("writing the file", 0, 0)
-        if how and format == "csv":
-            draft.file.write(_in_own_dialect(call, graph, path, how[0], dict(reading)))
-        else:
-            export(call.engine, graph, draft.file, format, execution=call.execution, **options)
-    return Stream("application/octet-stream", draft.copy)
+    """Write the whole file first, so that an error is told as such, and a slow client holds up no writer."""
+    folder = tempfile.mkdtemp(prefix="sparqlink-")
+
+    def send(output: Any) -> None:
+        with file.open("rb") as content:
+            shutil.copyfileobj(content, output)
+
+    weakref.finalize(send, shutil.rmtree, folder, ignore_errors=True)  # it lasts as long as the answer may be fetched
+    format = call.field("format", str)
+    call.execution.advance("writing the file", 0, 0)
+    _write(call, call.field("graph", str), format, file := Path(folder, "file.csv" if format == "csv" else "file.xlsx"))
+    return Stream("application/octet-stream", send)
 
 
-def _review_file(call: Call, graph: str, format: str, draft: "_Draft") -> Stream:
-    with tempfile.TemporaryDirectory(dir=call.engine.path) as folder:
-        write_review(call.engine, graph, file := Path(folder, "review.csv" if format == "csv" else "review.xlsx"))
-        draft.file.write(codecs.BOM_UTF8 * (format == "csv") + file.read_bytes())
-    return Stream("application/octet-stream", draft.copy)
+def _write(call: Call, graph: str, format: str, file: Path) -> None:
+    if table := call.field("onto", str, ""):
+        if (how := uploaded_tables(call, graph).get(table)) is None:
+            raise RequestError(404, f"no table {table!r} has been added on the Data page")
+        with checked_upload(call, table, *how) as ((path, reading, _), _):
+            if format == "csv":
+                file.write_bytes(_in_own_dialect(call, graph, path, how[0], dict(reading)))
+            else:
+                export(call.engine, graph, file, format, execution=call.execution, onto=path, **reading)
+    elif call.field("review", bool, False):
+        write_review(call.engine, graph, file)
+        file.write_bytes(codecs.BOM_UTF8 * (format == "csv") + file.read_bytes())
+    else:
+        options: Any = {name: call.field(name, kind) for name, kind in _MERGING.items() if name in call.document}
+        export(call.engine, graph, file, format, execution=call.execution, **options)
 
 
 def _in_own_dialect(call: Call, graph: str, path: Path, home: str, options: dict[str, Any]) -> bytes:
@@ -82,17 +84,3 @@ def _in_own_dialect(call: Call, graph: str, path: Path, home: str, options: dict
         with suppress(UnicodeEncodeError):  # a match may have letters that the code page lacks
             return output.getvalue().decode().encode("utf-16" if encoding.startswith("utf-16") else encoding)
     return codecs.BOM_UTF8 + output.getvalue()
-
-
-class _Draft:
-    """A temporary file that lasts as long as its answer may be fetched."""
-
-    def __init__(self, call: Call) -> None:
-        self.file: BinaryIO = tempfile.TemporaryFile(dir=call.engine.path)  # noqa: SIM115
-        self._lock = threading.Lock()
-        weakref.finalize(self, self.file.close)
-
-    def copy(self, output: Any) -> None:
-        with self._lock:
-            self.file.seek(0)
-            shutil.copyfileobj(self.file, output)

@@ -1,5 +1,7 @@
 """The rule that is being built for two graphs, and the answers that the learner has been given on them.
 
+For several sources, `source` lists their graphs with spaces between them, and `target` is empty.
+
 One note holds the form as `draft`, with a `version` that counts its changes. Each of its `answers` is a source, a
 target, true, false or null, and the reviewer. The first `settled` of them are from rounds that have ended.
 """

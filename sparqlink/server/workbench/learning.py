@@ -10,10 +10,12 @@ from starlette.responses import JSONResponse, Response
 from sparqlink.learning import learn_from_store
 from sparqlink.learning.answers import keeping
 from sparqlink.learning.learner import QUESTIONS
+from sparqlink.learning.query import write_query
 from sparqlink.server.calls import Call
 from sparqlink.server.workbench.background import start
 from sparqlink.server.workbench.drafts import answers_of, changing_draft, read_draft
 from sparqlink.server.workbench.resources import Resources
+from sparqlink.server.workbench.saving import with_keys
 from sparqlink.server.workbench.tasks import Task
 
 
@@ -56,8 +58,10 @@ def _learn(call: Call, task: Task) -> Response:
             keeping(ask, file)(*pair)
         settings: dict[str, Any] = {"ask": ask, "answers": file, "execution": call.execution}
         settings |= {name: call.field(name, list, []) for name in ("on", "ignore")}
-        settings["relations"] = False  # the form shows a rule, and cannot show rounds
-        learned = learn_from_store(call.engine, *graphs, graph=call.field("graph", str, "") or None, **settings)
+        sides = graphs if graphs[1] else (graphs[0].split(), None)
+        learned = learn_from_store(call.engine, *sides, graph=call.field("graph", str, "") or None, **settings)
+    if learned.job.query != write_query(learned.rule):  # the form cannot show it, as when it follows relations
+        return JSONResponse({"text": with_keys(learned.text(), {"schedule": "on change"})})
     with changing_draft(call, *graphs) as note:
         note["settled"] = len(note["answers"])
     summary = " ".join(learned.summary().replace(", with seed 0", "").split())

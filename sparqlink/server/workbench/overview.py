@@ -1,13 +1,13 @@
 """What the workbench shows of the server and of the graphs in its store."""
 
 import hashlib
-import time
 from itertools import islice
 
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.jobs.graphs.catalog import job_graphs, written_graphs
+from sparqlink.jobs.graphs.records import select
 from sparqlink.measures.functions import link_functions
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call
@@ -18,8 +18,7 @@ from sparqlink.storage.store import Store
 
 LISTED_GRAPHS = 100
 SAMPLED_GRAPHS = 8
-COUNTED_TRIPLES = 1_000_000
-_COUNTING_SECONDS = 1.0
+COUNTED_TRIPLES = 100_000
 
 
 def setup(call: Call) -> Response:
@@ -46,10 +45,7 @@ def overview(call: Call) -> Response:
         hidden = written_graphs(store)
         named = (graph.value for graph in store.named_graphs() if isinstance(graph, ox.NamedNode))
         data = ["", *sorted(islice((graph for graph in named if graph not in hidden), LISTED_GRAPHS))]
-        enough = time.monotonic() + _COUNTING_SECONDS
-        sizes = {
-            graph: _size(store, graph, COUNTED_TRIPLES if time.monotonic() < enough else 1000) for graph in data + links
-        }
+        sizes = {graph: _size(store, graph) for graph in data + links}
         data = [graph for graph in data if sizes[graph]["triples"]]
         largest = sorted(data, key=lambda graph: -sizes[graph]["triples"])[:SAMPLED_GRAPHS]
         samples = [take_sample(call.engine.graph(graph)) for graph in largest]
@@ -62,8 +58,7 @@ def overview(call: Call) -> Response:
     )
 
 
-def _size(store: Store, graph: str, most: int) -> dict[str, int]:
-    rows = store.query(f"SELECT (COUNT(*) AS ?n) {{ SELECT ?p {{ {in_graph(graph, '?s ?p ?o')} }} LIMIT {most + 1} }}")
-    assert isinstance(rows, ox.QuerySolutions)
-    count = int(next(rows)[0].value)
-    return {"triples": min(count, most), "more": count > most}
+def _size(store: Store, graph: str) -> dict[str, int]:
+    some = f"SELECT ?p {{ {in_graph(graph, '?s ?p ?o')} }} LIMIT {COUNTED_TRIPLES + 1}"
+    count = int(next(select(store, f"SELECT (COUNT(*) AS ?n) {{ {some} }}"))[0].value)
+    return {"triples": min(count, COUNTED_TRIPLES), "more": count > COUNTED_TRIPLES}

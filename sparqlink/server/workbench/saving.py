@@ -1,21 +1,24 @@
-"""From the rule builder to a saved job and back, and a saved job's schedule."""
+"""From the rule builder to a saved job and back, and a saved job's schedule and end."""
 
 from typing import Any
 
 import tomlkit
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.errors import counted
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import check_claim, job_graphs
 from sparqlink.jobs.graphs.decisions import Decision, read_decisions
 from sparqlink.jobs.graphs.keys import digest
 from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import now
+from sparqlink.jobs.listings import job_status
 from sparqlink.learning import Rule
 from sparqlink.learning.query import write_query
-from sparqlink.server.calls import Call
+from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.builder import job_text, read_job
+from sparqlink.server.workbench.confirming import confirm, confirmable
 from sparqlink.server.workbench.drafts import answers_of, changing_draft, read_draft
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.storage.transaction import Transaction
@@ -32,13 +35,13 @@ def save(call: Call) -> Response:
     """Save the builder's rule. If it `replaces` a version of a saved job's rule, the rest of that file stays."""
     call.authorize()
     jobs, replaces, draft = call.service.jobs, call.document.get("replaces"), call.field("draft", dict)
-    (rule, job), text = read_job(call), job_text(call)
-    old, graphs = _saved_text(call, job.graph), (rule.source_graph, rule.target_graph)
+    (_, job), text = read_job(call), job_text(call)
+    old, graphs = _saved_text(call, job.graph), (str(draft.get("source")), str(draft.get("target")))
     if replaces != _version(call, job.graph):
         raise RequestError(409, f"the job <{job.graph}> has changed meanwhile, so nothing was saved")
     if old:
         keys = tomlkit.parse(text)
-        text = _with_keys(old, {name: keys.get(name) for name in _RULE_KEYS})
+        text = with_keys(old, {name: keys.get(name) for name in _RULE_KEYS})
     # The answers go first, for the run that saving starts, and so the graph is checked here already.
     with call.engine.reading(call.execution) as store:
         if not old and job.graph in [*jobs, *job_graphs(store)]:
@@ -57,7 +60,7 @@ def save_text(call: Call) -> Response:
     """Save a job's file, which the page has `seen`. A text that names another graph can only make a new job."""
     call.authorize()
     jobs, text = call.service.jobs, call.field("text", str)
-    is_same = jobs.parse(text, call.execution).graph == call.field("graph", str)
+    is_same = jobs.parse(text, call.execution).graph == call.field("graph", str, "")
     job = jobs.save(text, call.execution, replace=is_same, seen=call.field("seen", str) if is_same else None)
     return JSONResponse({"graph": job.graph})
 
@@ -84,8 +87,26 @@ def schedule(call: Call) -> Response:
     job = call.service.jobs[graph]
     if call.document.get("seen") != [job.schedule, job.timezone]:
         raise RequestError(409, "the schedule has been changed since you opened it, so nothing was saved")
-    call.service.jobs.save(_with_keys(text, keys), call.execution, replace=True, run=False, seen=text)
+    call.service.jobs.save(with_keys(text, keys), call.execution, replace=True, run=False, seen=text)
     return Response(status_code=204)
+
+
+@confirmable
+def retire(call: Call) -> Response:
+    """Delete a job and its results. Its decisions go only if the person has `chosen` that."""
+    jobs, graph, drop = call.service.jobs, named_node(call.field("graph", str)).value, call.field("chosen", bool, False)
+    with call.engine.reading(call.execution) as store:
+        status = job_status(store, graph)
+    results = f"{counted(status.links, 'link')} and {counted(status.review, 'pair')} to review deleted"
+    changes = [f"the job {graph} deleted, with its schedule and history", results]
+    readers = (job.graph for job in jobs.values() if {*Graphs.of(graph)} & {*(job.outline.graphs or ())})
+    changes += [f"the job {other} left without these links, which it reads" for other in readers if other != graph]
+    decisions = counted(status.decisions, "decision")
+    choice = f"Delete its {decisions} too, which would otherwise apply to a new job for this graph"
+    confirm(call, changes, choice=choice if status.decisions else None)
+    jobs.retire(graph, keep_decisions=not drop)
+    fate = [f"{decisions} {'deleted' if drop else 'kept'}"] if status.decisions else []
+    return JSONResponse({"changes": changes + fate})
 
 
 def _version(call: Call, graph: str) -> str | None:
@@ -97,7 +118,7 @@ def _saved_text(call: Call, graph: str) -> str | None:
     return call.service.jobs.text(graph) if graph in call.service.jobs else None
 
 
-def _with_keys(text: str, keys: dict[str, Any]) -> str:
+def with_keys(text: str, keys: dict[str, Any]) -> str:
     """A job file with these keys set, or for None removed, and its comments as they were."""
     try:
         document = tomlkit.parse(text)

@@ -1,10 +1,8 @@
 // Calls to the server. A failure is an Error with the server's message, and its line and column if it has them.
 
-export const get = (path, parameters = {}, signal) => json(send(withParameters(path, parameters), { signal }));
+export const get = (path, parameters = {}, signal) => send(withParameters(path, parameters), { signal });
 
-export const post = (path, document, signal) => json(sendJson(path, document, signal));
-
-export const sendJson = (path, document, signal) => send(path, { ...posting(document), signal });
+export const post = (path, document, signal) => send(path, { ...posting(document), signal });
 
 export const posting = (document) => ({
   method: "POST",
@@ -17,17 +15,28 @@ export const withParameters = (path, parameters) => `${path}?${new URLSearchPara
 /** Requests that are refused together wait for one answer. */
 let asking = null;
 
+const activity = document.getElementById("activity");
+let open = 0;
+
+/** Gives the answer's JSON, or else its body as a blob. While any request lasts, a bar at the top shows that. */
 export async function send(path, options = {}) {
   const token = sessionStorage.getItem("token");
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
-  const response = await fetch(path, { ...options, headers }).catch((error) => {
-    throw options.signal?.aborted ? error : new Error("The server does not answer. Is sparqlink serve still running?");
-  });
+  let response, body;
+  activity.hidden = !++open;
+  try {
+    response = await fetch(path, { ...options, headers });
+    body = await (response.headers.get("Content-Type") === "application/json" ? response.json() : response.blob());
+  } catch (error) {
+    if (options.signal?.aborted) throw error;
+    const cutOff = "The answer was cut off, most likely by the server's time limit.";
+    throw new Error(response ? cutOff : "The server does not answer. Is it still running?");
+  } finally {
+    activity.hidden = !--open;
+  }
   if (response.status === 401 && (await (asking ??= askForToken(Boolean(token))))) return send(path, options);
-  if (response.ok) return response;
-  if (response.headers.get("Content-Type") !== "application/json") throw new Error((await response.text()).trim());
-  const { error, ...position } = await response.json();
-  throw Object.assign(new Error(error), position, { status: response.status });
+  if (response.ok) return body;
+  throw Object.assign(new Error(body.error ?? (await body.text()).trim()), body, { status: response.status });
 }
 
 /** Gives a new abort signal at each call, and aborts the one before: only the newest answer is wanted. */
@@ -38,11 +47,6 @@ export function newestOnly(pageSignal) {
     controller = new AbortController();
     return AbortSignal.any([controller.signal, pageSignal]);
   };
-}
-
-async function json(request) {
-  const text = await (await request).text();
-  return text ? JSON.parse(text) : null;
 }
 
 function askForToken(refused) {

@@ -5,6 +5,10 @@ import { counted, moment, number } from "./words.js";
 
 const percent = (share) => `${100 * share}%`;
 
+/** A short bar for a share from 0 to 1. */
+export const strengthView = (share, title = "") =>
+  h("div.strength", { title }, h("div", { style: { width: percent(share) } }));
+
 export function histogram({ edges, counts }, accept) {
   const top = ceiling(Math.max(...counts));
   const width = edges[1] - edges[0];
@@ -53,14 +57,8 @@ export function changes(runs) {
 }
 
 function chart(label, scale, plot, ticks) {
-  const parts = [
-    h(
-      "div.scale",
-      scale.map((value) => h("span", value)),
-    ),
-    h("div.plot", plot),
-    h("div.ticks", ticks),
-  ];
+  const marks = scale.map((value) => h("span", value));
+  const parts = [h("div.scale", marks), h("div.plot", plot), h("div.ticks", ticks)];
   return h("div.chart", { role: "img", "aria-label": label }, parts);
 }
 

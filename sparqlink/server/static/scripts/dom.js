@@ -19,35 +19,32 @@ export function fill(element, ...children) {
   element.replaceChildren(...children.flat(Infinity).filter((child) => child || child === 0));
 }
 
-/** `options` are [value, label] pairs. */
-export function select(options, value, onchange, properties = {}) {
-  const choices = options.map(([value, label]) => h("option", { value }, label));
-  return h("select", { value, onchange: (event) => onchange(event.target.value), ...properties }, choices);
+/** Options are labels by their values, or [value, label] pairs. */
+const pairsOf = (options) => (Array.isArray(options) ? options : Object.entries(options));
+
+/** One that stands in no `field` needs a `name`. */
+export function select(options, value, onchange, name = null) {
+  const choices = pairsOf(options).map(([value, label]) => h("option", { value }, label));
+  return h("select", { value, onchange: (event) => onchange?.(event.target.value), ariaLabel: name }, choices);
 }
 
-/** `columns` are headings; one that starts with "#" holds numbers. */
+/** `columns` are headings. One that is a text and starts with "#" holds numbers. */
 export function table(columns, rows) {
-  const style = (index) => (columns[index].startsWith("#") ? ".number" : "");
-  const head = columns.map((name, index) => h(`th${style(index)}`, { scope: "col" }, name.replace(/^#/, "")));
-  const body = rows.map((row) =>
-    h(
-      "tr",
-      row.map((cell, index) => h(`td${style(index)}`, cell)),
-    ),
-  );
+  const style = (index) => (columns[index][0] === "#" ? ".number" : "");
+  const head = columns.map((name, index) => h(`th${style(index)}`, { scope: "col" }, name.slice(style(index) ? 1 : 0)));
+  const cells = (row) => row.map((cell, index) => h(`td${style(index)}`, cell));
+  const body = rows.map((row) => h("tr", cells(row)));
   return h("div.scroll", { tabIndex: 0 }, h("table", h("thead", h("tr", head)), h("tbody", body)));
 }
 
 export const field = (label, control) => h("label.field", label, control);
 
-/** Buttons of which one is pressed. `options` are [value, label] pairs. */
-export const tabs = (options, value, onchange) =>
-  h(
-    "div.tabs",
-    options.map(([each, label]) =>
-      h("button.quiet", { onclick: () => onchange(each), "aria-pressed": each === value }, label),
-    ),
-  );
+/** Buttons of which one is pressed. */
+export function tabs(options, value, onchange) {
+  const tab = ([each, label]) =>
+    h("button.quiet", { onclick: () => onchange(each), ariaPressed: each === value }, label);
+  return h("div.tabs", pairsOf(options).map(tab));
+}
 
 /** Calls `action` once its calls have paused. */
 export function debounced(action, pause = 250) {

@@ -3,6 +3,7 @@
 import { builderPage } from "./builder/page.js";
 import { dataPage } from "./data/page.js";
 import { fill, h } from "./dom.js";
+import { withJob } from "./jobs/choice.js";
 import { jobsPage } from "./jobs/page.js";
 import { lookupPage } from "./lookup/page.js";
 import { recall, remember } from "./memory.js";
@@ -16,21 +17,23 @@ import { themeSwitch } from "./theme.js";
 const PAGES = {
   data: dataPage,
   builder: builderPage,
-  jobs: jobsPage,
-  review: reviewPage,
-  lookup: lookupPage,
+  jobs: withJob(jobsPage),
+  review: withJob(reviewPage),
+  lookup: withJob(lookupPage),
   query: queryPage,
 };
 let visit;
 
 const firstPage = () => recall("page") ?? (setup.empty && !setup.readOnly ? "data" : "query");
 
-async function showPage() {
+async function showPage(event) {
+  if (event?.isTrusted) fill(document.getElementById("report")); // it stays if the page only draws itself again
   visit?.abort();
   const { signal } = (visit = new AbortController());
   const [wanted, parameters] = location.hash.slice(1).split("?");
   const name = Object.hasOwn(PAGES, wanted) ? wanted : firstPage();
   remember("page", name);
+  if (name !== wanted) history.replaceState(null, "", `#${name}`); // so that Back returns to it
   for (const link of document.querySelectorAll(".top nav a")) {
     link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
     if (link.ariaCurrent) document.title = `${link.textContent} · sparqlink`;
@@ -48,7 +51,7 @@ async function showPage() {
 fill(
   document.getElementById("about"),
   setup.temporary &&
-    h("span.badge.caution", { title: "Start with --store DIR to keep changes and decisions" }, "Temporary store"),
+    h("span.badge.caution", { title: "Files, jobs and decisions end with the server" }, "Temporary store"),
   setup.readOnly && h("span.badge", "Read-only"),
   h("span.iri", { title: "The SPARQL endpoint" }, new URL("sparql", location).href),
   themeSwitch(),

@@ -7,7 +7,7 @@ export const MEASURES = {
   jaroWinkler: "Jaro-Winkler",
   nameSimilarity: "Names of people",
   addressSimilarity: "Addresses",
-  neighbours: "linked neighbours",
+  neighbours: "Linked neighbours",
   "tfidf words": "TF-IDF of words",
   "tfidf word3grams": "TF-IDF of trigrams",
   jaccard: "Shared words (Jaccard)",

@@ -1,6 +1,24 @@
-// Numbers, times and IRIs as people read them.
+// Formats, numbers, times and IRIs as people read them.
 
 import { setup } from "./setup.js";
+
+export const TABLE_FORMATS = { xlsx: "Excel", csv: "CSV", tsv: "TSV", parquet: "Parquet" };
+export const RDF_FORMATS = {
+  ttl: "Turtle",
+  nt: "N-Triples",
+  jsonld: "JSON-LD",
+  rdf: "RDF/XML",
+  trig: "TriG",
+  nq: "N-Quads",
+  n3: "N3",
+};
+export const FORMATS = {
+  ...TABLE_FORMATS,
+  json: "JSON records",
+  jsonl: "JSON Lines",
+  geojson: "GeoJSON",
+  ...RDF_FORMATS,
+};
 
 export const number = (value) => value.toLocaleString("en");
 
@@ -35,6 +53,12 @@ export const localName = (iri) => iri.match(/[^/#:]+(?=[/#]?$)/)?.[0] ?? iri;
 
 /** What tells a record from the others of its graph. */
 export const recordId = (iri) => (iri.includes("/") ? iri.match(/[^/]*(?=\/?$)/)[0] : localName(iri));
+
+/** A record with its graph, as in "customers · 17". */
+export const recordPlace = ({ iri, graph }) => [localName(graph), recordId(iri)].filter(Boolean).join(" · ");
+
+/** The name of a file without its extensions. */
+export const stem = (name) => name.replace(/(\.[a-z]\w*)?(\.(gz|bz2|xz|zip))?$/i, "");
 
 export const pathName = (paths) => paths.map((path) => path.map(localName).join("/")).join(", ");
 

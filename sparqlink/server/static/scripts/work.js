@@ -3,9 +3,7 @@
 import { get, post, send, withParameters } from "./api.js";
 import { fill, h } from "./dom.js";
 import { MEASURES, measureKey } from "./measures.js";
-import { sentence } from "./notices.js";
-
-const PAUSE = 100;
+import { inPageWords } from "./messages.js";
 
 export const cancelled = () => Object.assign(new Error("Cancelled."), { cancelled: true });
 
@@ -29,7 +27,7 @@ export class Progress {
     const { task = this.label, done, total } = progress ?? {};
     fill(
       this.#words,
-      sentence(task.replace(/(?<=ing by )\w+$/, (name) => MEASURES[measureKey(name)] ?? name)),
+      inPageWords(task.replace(/(?<=ing by )\w+$/, (name) => MEASURES[measureKey(name)] ?? name)),
       total ? `: ${Math.floor((100 * done) / total)}%` : "…",
     );
     if (total) this.#bar.value = done / total;
@@ -38,15 +36,15 @@ export class Progress {
 }
 
 /**
- * Send a request as a task, with its progress in `holder`, and give its response.
+ * Send a request as a task, with its progress in `holder`, and give its answer.
  *
- * It is cancelled when `signal` aborts, unless it has a `name`: then it goes on, and this tab's next call with that name and no
- * `path` takes it up again. `onquestion` gives the answer to what the task asks.
+ * It is cancelled when `signal` aborts, unless it has a `name`: then it goes on, and this tab's next call with that name
+ * and no `path` takes it up again. `onquestion` gives the answer to what the task asks.
  */
-export async function work(path, options, { holder, label, signal, name, onquestion }) {
+export async function work(path, options, { holder, label, signal = new AbortController().signal, name, onquestion }) {
   const headers = { ...options?.headers, Prefer: "respond-async" };
   // Not aborted, or a task might run whose id nobody knows.
-  const id = path ? (await (await send(path, { ...options, headers })).json()).id : sessionStorage.getItem(name);
+  const id = path ? (await send(path, { ...options, headers })).id : sessionStorage.getItem(name);
   const address = withParameters("workbench/task", { id });
   const stop = new AbortController();
   const wanted = AbortSignal.any([signal, stop.signal]);
@@ -62,10 +60,7 @@ export async function work(path, options, { holder, label, signal, name, onquest
         const answer = await onquestion(state.question);
         if (!holder.contains(progress.element)) fill(holder, progress.element);
         state = await post(address, { number: state.question.number, answer }, wanted);
-      } else {
-        await new Promise((resolve) => setTimeout(resolve, PAUSE));
-        state = await get("workbench/task", { id }, wanted);
-      }
+      } else state = await get("workbench/task", { id }, wanted); // which the server holds back until there is news
     }
     return await send(withParameters("workbench/task/outcome", { id }), { signal: wanted });
   } catch (error) {

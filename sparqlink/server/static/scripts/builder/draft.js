@@ -1,17 +1,12 @@
-// The rule that is being built. There is one for each two graphs, and the server keeps it at every change.
+// The rule that is being built. There is one for each choice of graphs, and the server keeps it at every change.
 
 import { get, post } from "../api.js";
-import { recall, remember } from "../memory.js";
 import { setup } from "../setup.js";
 import { localName } from "../words.js";
 
-/** After a load, what was found of the properties may no longer hold. */
-export const forgetSuggestions = () => remember("loads", (recall("loads") ?? 0) + 1);
+const compared = ({ source, target, joined = null }) => JSON.stringify([source, target, joined]);
 
-export const samePaths = (a, b) => JSON.stringify(a) === JSON.stringify(b);
-
-const sameProperties = (a, b) =>
-  samePaths([a.source, a.target, a.joined ?? null], [b.source, b.target, b.joined ?? null]);
+const sameProperties = (a, b) => compared(a) === compared(b);
 
 /** Changes are sent one after the other, since each names the version that it replaces. */
 let sending = Promise.resolve();
@@ -32,7 +27,8 @@ export class Draft {
   /** The graph and the version of the saved job that this rule is from. */
   savedAs = null;
   unsaved = false;
-  #classes = null;
+  /** The pairs of classes that match, as the server suggests them. They are no part of what it keeps. */
+  classes = [];
   #stored;
   #mayWrite = !setup.readOnly;
 
@@ -45,16 +41,15 @@ export class Draft {
     this.#stored = stored;
     this.source = source;
     this.target = target;
-    this.rule = { threshold: 0.6, cardinality: source === target ? "many-to-many" : "one-to-one" };
-    this.clusters = source === target && "strong";
-    this.graph = `urn:links:${[...new Set([source, target])].map(localName).join("-")}`;
+    const findsEntities = source === target || !target;
+    this.rule = { threshold: 0.6, cardinality: findsEntities ? "many-to-many" : "one-to-one" };
+    this.clusters = findsEntities && "strong";
+    this.graph = `urn:links:${[...new Set(`${source} ${target}`.match(/\S+/g))].map(localName).join("-")}`;
     Object.assign(this, stored.draft);
-    const found = recall("suggestions");
-    if (found?.key === this.#key) this.#classes = found.classes;
   }
 
-  get #key() {
-    return `${this.source} ${this.target} ${recall("loads")}`;
+  toJSON() {
+    return { ...this, classes: undefined };
   }
 
   /** How many answers the learner has been given on these graphs. */
@@ -89,62 +84,39 @@ export class Draft {
     return this.keep();
   }
 
-  /** The pairs of classes that match, or null if the server has yet to be asked. */
-  get classes() {
-    return this.#classes;
-  }
-
-  set classes(classes) {
-    remember("suggestions", { key: this.#key, classes: (this.#classes = classes) });
-  }
-
   /** -1 if the learner has chosen classes that are not among the suggested ones. */
   get classIndex() {
-    const { source_class = null, target_class = null } = this.rule;
+    const { source_class, target_class } = this.rule;
     return this.classes.findIndex(
-      ({ source, target }) => source.class === source_class && target.class === target_class,
+      ({ rule }) => rule.source_class === source_class && rule.target_class === target_class,
     );
   }
 
   /** The properties of the "source" or the "target". */
   properties(side) {
     const classes = this.classIndex < 0 ? this.classes : [this.classes[this.classIndex]];
-    return [
-      ...new Map(
-        classes.flatMap((each) => each[side].properties).map((each) => [JSON.stringify(each.paths), each]),
-      ).values(),
-    ];
+    const all = classes.flatMap((each) => each[side].properties);
+    return [...new Map(all.map((each) => [JSON.stringify(each.paths), each])).values()];
   }
 
   /** Starts from the one pair of properties that best tells resources apart. */
   chooseClasses(index) {
-    const { source, target, pairs } = this.classes[index];
-    const { threshold, cardinality } = this.rule;
-    this.rule = { threshold, cardinality, source_class: source.class, target_class: target.class };
-    const worth = ({ strength, source, target }) =>
-      strength * source.distinctness * target.distinctness * Math.min(source.coverage, target.coverage);
-    this.use(
-      pairs
-        .toSorted((a, b) => worth(b) - worth(a))
-        .slice(0, 1)
-        .map((pair) => pair.comparison),
-    );
+    const [{ rule, pairs }, { threshold, cardinality }] = [this.classes[index], this.rule];
+    this.rule = { ...rule, threshold, cardinality };
+    this.use(pairs.slice(0, 1).map((pair) => pair.comparison));
   }
 
   /** These comparisons, followed by the suggested ones of other properties. */
   use(comparisons) {
     const suggested = this.classes[this.classIndex]?.pairs ?? [];
-    const strength = (comparison) => suggested.find((pair) => sameProperties(pair.comparison, comparison))?.strength;
-    const others = suggested
-      .map((pair) => pair.comparison)
-      .filter((other) => !comparisons.some((each) => sameProperties(each, other)));
-    this.pairs = structuredClone(
-      [...comparisons, ...others].map((comparison, at) => ({
-        comparison,
-        used: at < comparisons.length,
-        strength: strength(comparison),
-      })),
-    );
+    const others = suggested.filter((pair) => !comparisons.some((each) => sameProperties(each, pair.comparison)));
+    const unticked = others.map((pair) => ({ comparison: structuredClone(pair.comparison), used: false }));
+    this.pairs = [...structuredClone(comparisons).map((comparison) => ({ comparison, used: true })), ...unticked];
+  }
+
+  /** What the server has found of a comparison's two properties, if it suggests them. */
+  suggestion(comparison) {
+    return this.classes[this.classIndex]?.pairs.find((pair) => sameProperties(pair.comparison, comparison));
   }
 
   /** Compare two properties of one's own choice, in the way that their values suggest. */
@@ -152,14 +124,8 @@ export class Draft {
     const both = (kind) => source.kind === kind && target.kind === kind;
     const located = source.kind === "coordinates";
     const measure = located ? "haversine" : both("date") ? "days" : both("number") ? "euclidean" : "trigram";
-    const comparison = {
-      source: source.paths,
-      target: target.paths,
-      measure,
-      cleaner: measure === "trigram" ? "fold" : "none",
-      scale: 1,
-      weight: 1,
-    };
+    const cleaner = measure === "trigram" ? "fold" : "none";
+    const comparison = { source: source.paths, target: target.paths, measure, cleaner, scale: 1, weight: 1 };
     this.pairs.splice(this.pairs.findLastIndex((pair) => pair.used) + 1, 0, { comparison, used: true });
   }
 
@@ -181,16 +147,10 @@ export class Draft {
 
   get request() {
     const { threshold, cardinality } = this.rule;
-    const graphs = { source_graph: this.source, target_graph: this.target };
-    const rule = { ...this.rule, ...graphs, comparisons: this.comparisons };
+    const rule = { ...this.rule, comparisons: this.comparisons };
     for (const name in this.dropped) if (this.dropped[name]) delete rule[name];
     const margin = cardinality === "many-to-many" ? null : this.margin;
-    return {
-      rule,
-      graph: this.graph,
-      accept: this.accept > threshold ? this.accept : null,
-      margin,
-      clusters: this.clusters,
-    };
+    const accept = this.accept > threshold ? this.accept : null;
+    return { rule, graph: this.graph, accept, margin, clusters: this.clusters };
   }
 }

@@ -1,11 +1,11 @@
 // The controls of a rule. Each changes the draft, and then calls `update`.
 
+import { strengthView } from "../charts.js";
 import { openDialog } from "../dialog.js";
 import { field, fill, h, select } from "../dom.js";
 import { icon } from "../icons.js";
 import { MEASURES, measureKey, UNITS } from "../measures.js";
 import { pathName } from "../words.js";
-import { samePaths } from "./draft.js";
 import { comparisonName, levelWords } from "./learned.js";
 
 const CLEANERS = {
@@ -24,17 +24,13 @@ const CLEANERS = {
   stripBrackets: "Drop brackets",
   number: "First number",
 };
-const CARDINALITIES = [
-  ["one-to-one", "One to one"],
-  ["many-to-one", "One target for each source"],
-  ["one-to-many", "One source for each target"],
-  ["many-to-many", "Every pair"],
-];
-const CLUSTERS = [
-  ["true", "By all links"],
-  ['"strong"', "By links, but cut weak bridges"],
-  ["false", "Do not group"],
-];
+const CARDINALITIES = {
+  "one-to-one": "One to one",
+  "many-to-one": "One target for each source",
+  "one-to-many": "One source for each target",
+  "many-to-many": "Every pair",
+};
+const CLUSTERS = { true: "By all links", '"strong"': "By links, but cut weak bridges", false: "Do not group" };
 
 export function pairsView(draft, update) {
   const list = h("div.pairs");
@@ -46,9 +42,7 @@ export function pairsView(draft, update) {
     );
   const [sources, targets] = ["source", "target"].map((side) => draft.properties(side));
   const choice = (label, properties) =>
-    select([["", `${label}…`], ...properties.map(({ name }, index) => [index, name])], "", fit, {
-      "aria-label": label,
-    });
+    select([["", `${label}…`], ...properties.map(({ name }, index) => [index, name])], "", fit, label);
   const [source, target] = [choice("Source property", sources), choice("Target property", targets)];
   /** A position can be compared with a position only. */
   function fit() {
@@ -65,16 +59,13 @@ export function pairsView(draft, update) {
     list.children[draft.pairs.findLastIndex((pair) => pair.used)].scrollIntoView({ block: "nearest" });
     update();
   }
-  const add = h(
-    "button",
-    { onclick: () => addPair(sources[source.value], targets[target.value]) },
-    icon("plus"),
-    "Add pair",
-  );
+  const onclick = () => addPair(sources[source.value], targets[target.value]);
+  const add = h("button", { onclick }, icon("plus"), "Add pair");
   const place = h("button.quiet", { onclick: () => positionDialog([sources, targets], addPair) }, "Compare positions…");
   fit();
   draw();
-  return [list, h("footer.own", source, h("span.muted", "↔"), target, add), h("footer", place)];
+  // Of several sources, the list holds every property that two of them share.
+  return [list, draft.target && [h("footer.own", source, h("span.muted", "↔"), target, add), h("footer", place)]];
 }
 
 /** Any two columns of a side can be its position. */
@@ -84,7 +75,7 @@ function positionDialog(sides, onchoose) {
       each.kind === "coordinates" || each.paths.length === 1 ? each.paths : [],
     );
     const options = [["", "Choose…"], ...paths.map((path) => [JSON.stringify(path), pathName([path])])];
-    return [0, 1].map(() => select(options, "", () => {}, { required: true }));
+    return [0, 1].map(() => Object.assign(select(options, ""), { required: true }));
   });
   const fields = ["Source", "Target"].map((side, at) => [
     field(`${side} latitude`, choices[at][0]),
@@ -99,7 +90,7 @@ function positionDialog(sides, onchoose) {
 }
 
 function pairView(pair, draft, update) {
-  const { comparison, strength } = pair;
+  const { comparison } = pair;
   const remarks = h("p.muted.small", { hidden: !pair.used });
   const controls = h("div.fields", { hidden: !pair.used });
   const set = (name) => (value) => update((comparison[name] = value));
@@ -120,14 +111,14 @@ function pairView(pair, draft, update) {
     const { measure, tokenizer, cleaner } = comparison;
     const stepped = comparison.levels?.length > 0 && comparison.low === comparison.high;
     const chosen = measureKey(measure, tokenizer);
-    const fitting = ([key]) => (key === "haversine") === (measure === "haversine");
+    const fitting = ([key]) => key !== "neighbours" && (key === "haversine") === (measure === "haversine");
     const measures = Object.entries({ ...MEASURES, [chosen]: MEASURES[chosen] ?? chosen }).filter(fitting);
-    const cleaners = measure === "euclidean" ? { none: CLEANERS.none, number: CLEANERS.number } : CLEANERS;
+    const usual = measure === "euclidean" ? { none: CLEANERS.none, number: CLEANERS.number } : CLEANERS;
+    const cleaners = { ...usual, [cleaner]: CLEANERS[cleaner] ?? cleaner };
     fill(
       controls,
       field("Measure", select(measures, chosen, setMeasure)),
-      !["haversine", "days"].includes(measure) &&
-        field("Cleaning", select(Object.entries(cleaners), cleaner, set("cleaner"))),
+      !["haversine", "days"].includes(measure) && field("Cleaning", select(cleaners, cleaner, set("cleaner"))),
       UNITS[measure] && !stepped && amount(`Half at ${UNITS[measure]}`, "scale"),
       amount("Weight", "weight"),
     );
@@ -139,38 +130,13 @@ function pairView(pair, draft, update) {
     update();
   }
   draw();
-  const sides = ["source", "target"];
-  const name = comparisonName(comparison);
-  const properties = sides.map((side) =>
-    draft.properties(side).find(({ paths }) => samePaths(paths, comparison[side])),
-  );
-  const bar =
-    strength !== undefined &&
-    h(
-      "div.strength",
-      { title: `How well their values match: ${strength.toFixed(2)}` },
-      h("div", { style: { width: `${100 * strength}%` } }),
-    );
-  const suggested = draft.classes[draft.classIndex]?.pairs.find((each) =>
-    sides.every((side) => samePaths(each[side].paths, comparison[side])),
-  );
-  const examples = suggested ? sides.map((side) => suggested[side]) : properties;
-  return h(
-    "div.pair",
-    { role: "group", "aria-label": name },
-    h(
-      "label",
-      h("input", { type: "checkbox", checked: pair.used, onchange: toggle }),
-      h("span.grow.clipped", { title: name }, name),
-      bar,
-    ),
-    h(
-      "p.muted.small.clipped",
-      comparison.joined ? "joined into one text" : examples.every(Boolean) && examples.map(glimpse).join(" ↔ "),
-    ),
-    controls,
-    remarks,
-  );
+  const [name, found] = [comparisonName(comparison), draft.suggestion(comparison)];
+  const box = h("input", { type: "checkbox", checked: pair.used, onchange: toggle });
+  const bar = found && strengthView(found.strength, `How well their values match: ${found.strength.toFixed(2)}`);
+  const title = h("label", box, h("span.grow.clipped", { title: name }, name), bar);
+  const examples = found && [...new Set([found.source, found.target].map(glimpse))].join(" ↔ ");
+  const about = h("p.muted.small.clipped", comparison.joined ? "joined into one text" : examples);
+  return h("div.pair", { role: "group", "aria-label": name }, title, about, controls, remarks);
 }
 
 const glimpse = ({ example, coverage }) =>
@@ -199,16 +165,16 @@ export function policyView(draft, update) {
     return field(label, input);
   };
   const margin = amount("Review if a rival is within", draft, "margin", "off", null);
+  const clusters = select(CLUSTERS, JSON.stringify(draft.clusters), (value) =>
+    set(draft, "clusters")(JSON.parse(value)),
+  );
   describe();
   return h(
     "div.padded.fields",
     slider("Link from score", draft.rule, "threshold"),
     slider("Review below score", draft, "accept"),
     field("Keep", select(CARDINALITIES, draft.rule.cardinality, set(draft.rule, "cardinality"))),
-    field(
-      "Group into entities",
-      select(CLUSTERS, JSON.stringify(draft.clusters), (value) => set(draft, "clusters")(JSON.parse(value))),
-    ),
+    field("Group into entities", clusters),
     amount("A missing value scores", draft.rule, "missing", "0", 0),
     margin,
   );

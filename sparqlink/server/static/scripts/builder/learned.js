@@ -2,6 +2,7 @@
 
 import { field, h, table } from "../dom.js";
 import { MEASURES, measureKey, UNITS } from "../measures.js";
+import { warning } from "../notices.js";
 import { localName, pathName } from "../words.js";
 
 const JOINED = { literals: "all values", names: "all linked names", values: "all values and linked names" };
@@ -12,8 +13,10 @@ const LEVELS = {
   reordered: "the same words",
 };
 
-export const comparisonName = (comparison) =>
-  ["source", "target"].map((side) => pathName(comparison[side]) || JOINED[comparison.joined]).join(" ↔ ");
+export function comparisonName({ source, target, several, joined }) {
+  const names = several?.length ? new Set(several.map(pathName).filter(Boolean)) : [source, target].map(pathName);
+  return [...names].map((name) => name || JOINED[joined]).join(" ↔ ");
+}
 
 const closeWords = (measure, bound) => (UNITS[measure] ? `within ${bound} ${UNITS[measure]}` : `from ${bound}`);
 
@@ -37,16 +40,17 @@ function blockWords({ comparisons, floor }) {
 
 /** Every part of the rule that no other control shows, each with a box that takes it out. */
 export function limitsView({ rule, dropped }, update) {
-  const { blocks = [], placeholders = [], excluded = [], unshared } = rule;
+  const { blocks = [], placeholders = [], excluded = [], duplicate_free: free = [], unshared } = rule;
   const missing = placeholders.map(([, property, texts]) => `${localName(property)}: ${texts.join(", ")}`);
   const classes = excluded.flat().map((each) => localName(each) || "no class");
   const limits = Object.entries({
     blocks: blocks.length && [
       "Score only some pairs, which is faster",
-      `Those with ${blocks.map(blockWords).join("; or ")}. Changing the score unticks this, since it might hide links.`,
+      `Those with ${blocks.map(blockWords).join("; or ")}.`,
     ],
     placeholders: missing.length && ["Count placeholders as missing", missing.join("; ")],
     excluded: classes.length && ["Leave out some classes", classes.join(", ")],
+    duplicate_free: free.length && ["At most one record of these in an entity", free.join(", ")],
     unshared: unshared && ["Leave out shared resources", "Those that have the same IRI in both graphs."],
   }).filter(([, words]) => words);
   const limit = ([name, [title, about]]) => {
@@ -57,36 +61,25 @@ export function limitsView({ rule, dropped }, update) {
   return limits.length > 0 && h("section.card", h("header", h("h2", "Also in the rule")), limits.map(limit));
 }
 
-export function summaryView({ summary, weights }) {
+/** What the learner said of its rule, or after a change a warning that its filter is still in force. */
+export function summaryView({ summary, weights, request }) {
+  const filtered = "“Score only some pairs” suits the learned rule, and may hide links of yours. Untick it to see.";
+  if (!summary) return request.rule.blocks?.length > 0 && warning(filtered);
   const bits = (value) => `${value > 0 ? "+" : ""}${value.toFixed(1)}`;
   const row = ([name, kind, same, different]) => [
     name,
     kind,
-    same ? bits(same) : "not used",
-    same ? bits(different) : "",
+    ...(same ? [same, different].map(bits) : ["not used", ""]),
   ];
-  const columns = ["Column", "Taken for", "#Bits if the same", "#If different"];
-  return (
-    summary &&
-    h(
-      "section.card.rounded.learned",
-      h("div.padded", h("h2", "What was learned"), h("p", summary)),
-      table(columns, weights.map(row)),
-    )
-  );
+  const list = table(["Column", "Taken for", "#Bits if the same", "#If different"], weights.map(row));
+  return h("section.card.rounded.learned", h("div.padded", h("h2", "What was learned"), h("p", summary)), list);
 }
 
 export function steeringView(draft, keep) {
-  const input = (label, name, placeholder) =>
-    field(
-      label,
-      h("input", {
-        value: draft[name],
-        placeholder,
-        spellcheck: false,
-        oninput: ({ target }) => keep((draft[name] = target.value)),
-      }),
-    );
+  function input(label, name, placeholder) {
+    const oninput = ({ target }) => keep((draft[name] = target.value));
+    return field(label, h("input", { value: draft[name], placeholder, spellcheck: false, oninput }));
+  }
   const kinds = "person, organisation, address, phone, email, date, code, place, number or text";
   return h(
     "details",

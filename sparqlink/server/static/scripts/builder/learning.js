@@ -8,11 +8,13 @@ import { comparisonView, getValues } from "../review/comparison.js";
 import { reviewer } from "../review/verdicts.js";
 import { isUnderWay, work } from "../work.js";
 
+const OVERRULED = "Your last question had been answered otherwise in another window. That answer stands.";
+
 const taskName = (draft) => `learning ${draft.source} ${draft.target}`;
 
 export const isLearning = (draft) => isUnderWay(taskName(draft));
 
-/** Gives the rule and the learner's words on it. The server keeps each answer at once. */
+/** Gives the rule and the learner's words on it, or a job's `text`. The server keeps each answer at once. */
 export async function learn(draft, root, signal) {
   const [holder, card] = [h("div.late"), h("div")];
   fill(root, h("div.stack.narrow", h("h1", "Learning the rule"), h("section.card.rounded.question", holder, card)));
@@ -46,43 +48,19 @@ export async function learn(draft, root, signal) {
           keyButton("button", null, "Cannot tell", "S", give(null)),
           question.own > 0 && keyButton("button.quiet", "undo", "Back", "U", back),
         ),
-        question.overruled &&
-          h(
-            "div.notices",
-            warning("Your last question had been answered otherwise in another window. That answer stands."),
-          ),
+        question.overruled && h("div.notices", warning(OVERRULED)),
         comparisonView(question, values),
       );
     });
   }
 
-  const columns = (text) =>
-    text
-      .split(",")
-      .map((each) => each.trim())
-      .filter(Boolean);
+  const [on, ignore] = [draft.on, draft.ignore].map((text) => text.match(/[^,\s]([^,]*[^,\s])?/g) ?? []);
+  const request = { source: draft.source, target: draft.target, on, ignore, graph: draft.savedAs?.[0] ?? "", reviewer };
+  const settings = { holder, label: "Learning", signal, name: taskName(draft), onquestion };
   for (let back = false; ;) {
     const resumed = isLearning(draft);
-    const { source, target, on, ignore, savedAs } = draft;
-    const request = posting({
-      source,
-      target,
-      on: columns(on),
-      ignore: columns(ignore),
-      graph: savedAs?.[0] ?? "",
-      reviewer,
-      back,
-    });
     try {
-      return await (
-        await work(resumed ? null : "workbench/learn", request, {
-          holder,
-          label: "Learning",
-          signal,
-          name: taskName(draft),
-          onquestion,
-        })
-      ).json();
+      return await work(resumed ? null : "workbench/learn", posting({ ...request, back }), settings);
     } catch (error) {
       // After a restart of the server, or a step back, the kept answers bring the learner to where it was.
       back = Boolean(error.back);

@@ -1,35 +1,40 @@
-// The Rule builder: two graphs, a rule that is learned or put together, and the links that it would give.
+// The Rule builder: some graphs, a rule that is learned or put together, and the links that it would give.
 
-import { get, newestOnly, sendJson, withParameters } from "../api.js";
+import { get, newestOnly, post, withParameters } from "../api.js";
 import { openDialog } from "../dialog.js";
 import { field, fill, h, save, select } from "../dom.js";
 import { icon } from "../icons.js";
+import { textDialog } from "../jobs/editing.js";
 import { recall, remember } from "../memory.js";
 import { empty, failure, warning } from "../notices.js";
 import { setup } from "../setup.js";
 import { counted, localName, number } from "../words.js";
 import { work } from "../work.js";
-import { Draft, forgetSuggestions } from "./draft.js";
+import { Draft } from "./draft.js";
 import { pairsView, policyView } from "./form.js";
 import { limitsView, steeringView, summaryView } from "./learned.js";
 import { isLearning, learn } from "./learning.js";
 import { Preview } from "./preview.js";
 import { saveDialog } from "./saving.js";
+import { sourcesView } from "./sources.js";
+
+const AS_TEXT =
+  "The learner's rule follows the relations of the graphs. The form cannot show that, so here it is as a job.";
 
 export async function builderPage(root, parameters, signal) {
   const graphs = (await get("workbench/overview", {}, signal)).graphs
     .filter((graph) => graph.iri && !graph.links)
     .map(({ iri }) => iri);
   if (!graphs.length) return fill(root, noGraphs());
-  const wishes = [
-    ["source", "target"].map((side) => parameters.get(side)),
-    recall("graphs"),
-    [graphs[0], graphs[1] ?? graphs[0]],
-  ];
-  const chosen = wishes.find((wish) => wish?.every((graph) => graphs.includes(graph)));
+  const named = parameters.has("source") && [parameters.get("source"), parameters.get("target") ?? ""];
+  const exists = ([source, target]) =>
+    [...source.split(" "), ...(target || !source.includes(" ") ? [target] : [])].every((graph) =>
+      graphs.includes(graph),
+    );
+  let chosen = [named, recall("graphs")].find((wish) => wish && exists(wish)) ?? [graphs[0], graphs[1] ?? graphs[0]];
   history.replaceState(null, "", "#builder");
   const [classes, form, learner, summary, questions] = [h("div.wide"), h("div.stack"), h("footer"), h("div"), h("div")];
-  const [steering, limits, trouble] = [h("div.wide"), h("div"), h("div")];
+  const [sources, steering, trouble] = [h("div.contents"), h("div.wide"), h("div")];
   const preview = new Preview(signal);
   const newest = newestOnly(signal);
   let draft;
@@ -37,21 +42,16 @@ export async function builderPage(root, parameters, signal) {
   async function begin() {
     const request = newest();
     remember("graphs", chosen);
+    fill(sources, sourcesView(graphs, chosen, choose));
     classes.hidden = steering.hidden = learner.hidden = true;
     preview.clear();
     for (const each of [summary, form, trouble]) fill(each);
     try {
       draft = await Draft.open(...chosen, request);
-      if (!draft.classes) {
-        const [holder, [source, target]] = [h("div.card"), chosen];
-        fill(form, holder);
-        const found = await work(
-          withParameters("workbench/suggestions", { source, target }),
-          {},
-          { holder, label: "Comparing the values of both graphs", signal: request },
-        );
-        draft.classes = (await found.json()).classes;
-      }
+      const [holder, [source, target]] = [h("div.card"), chosen];
+      fill(form, holder);
+      const settings = { holder, label: "Comparing the values of the graphs", signal: request };
+      draft.classes = (await work(withParameters("workbench/suggestions", { source, target }), {}, settings)).classes;
       if (!draft.pairs.length) draft.chooseClasses(0);
       if (isLearning(draft)) await startLearning();
       else draw();
@@ -60,12 +60,19 @@ export async function builderPage(root, parameters, signal) {
     }
   }
 
+  function choose(wish) {
+    chosen = wish;
+    begin();
+  }
+
   async function startLearning() {
     let fault = null;
     preview.clear();
     [builder.hidden, questions.hidden] = [true, false];
     try {
-      draft.adopt(await learn(draft, questions, signal));
+      const learned = await learn(draft, questions, signal);
+      if (learned.text) textDialog(AS_TEXT, learned.text);
+      else draft.adopt(learned);
       await keep();
     } catch (error) {
       if (signal.aborted) return;
@@ -80,15 +87,11 @@ export async function builderPage(root, parameters, signal) {
   function startOver() {
     const forget = async () => {
       await draft.keep({ draft: {}, forget: draft.answers });
-      forgetSuggestions();
       begin();
     };
     const answers = draft.answers ? `, and ${counted(draft.answers, "answer")},` : "";
-    openDialog(
-      "Start over?",
-      h("p", `The rule on this page${answers} will be forgotten. A saved job stays as it is.`),
-      [["button.danger", "Start over", forget]],
-    );
+    const text = h("p", `The rule on this page${answers} will be forgotten. A saved job stays as it is.`);
+    openDialog("Start over?", text, [["button.danger", "Start over", forget]]);
   }
 
   function unkept(error) {
@@ -125,16 +128,6 @@ export async function builderPage(root, parameters, signal) {
     };
     fill(classes, field("Resources", select(options, draft.classIndex, chooseClasses)));
     classes.hidden = options.length === 1;
-    // The learner's blocks pass the links of its own score, and might hide those of a changed one.
-    const scoring = () => JSON.stringify([draft.comparisons, draft.rule.threshold, draft.rule.missing]);
-    let scored = scoring();
-    function change() {
-      if (scored !== scoring()) draft.dropped.blocks = true;
-      scored = scoring();
-      fill(limits, limitsView(draft, changed));
-      changed();
-    }
-    fill(limits, limitsView(draft, changed));
     fill(steering, !setup.readOnly && steeringView(draft, keep));
     const hint = setup.readOnly
       ? "This server is read-only"
@@ -147,64 +140,29 @@ export async function builderPage(root, parameters, signal) {
       icon("spark"),
       draft.summary ? "Learn more" : "Learn the rule",
     );
-    fill(
-      learner,
-      learnButton,
-      h("span.muted.small.grow", hint),
-      h("button.quiet", { onclick: startOver }, "Start over"),
-    );
+    const reset = h("button.quiet", { onclick: startOver }, "Start over");
+    fill(learner, learnButton, h("span.muted.small.grow", hint), reset);
     steering.hidden = learner.hidden = false;
-    const saveButton = h(
-      "button.primary",
-      { onclick: () => saveDialog(draft), disabled: setup.readOnly },
-      icon("play"),
-      "Save and run",
-    );
-    fill(
-      form,
-      h(
-        "section.card",
-        h("header", h("h2.grow", "Properties to compare"), h("span.muted.small", "the score is their weighted mean")),
-        pairsView(draft, change),
-      ),
-      limits,
-      h(
-        "section.card",
-        policyView(draft, change),
-        h("footer", saveButton, h("button.quiet", { onclick: downloadJob }, icon("download"), "Download the job")),
-      ),
-    );
+    const saving = { onclick: () => saveDialog(draft), disabled: setup.readOnly };
+    const buttons = [
+      h("button.primary", saving, icon("play"), "Save and run"),
+      h("button.quiet", { onclick: downloadJob }, icon("download"), "Download the job"),
+    ];
+    const heading = [h("h2.grow", "Properties to compare"), h("span.muted.small", "the score is their weighted mean")];
+    const pairs = h("section.card", h("header", heading), pairsView(draft, changed));
+    fill(form, pairs, limitsView(draft, changed), h("section.card", policyView(draft, changed), h("footer", buttons)));
     update();
   }
 
   async function downloadJob() {
     try {
-      save(await (await sendJson("workbench/job", draft.request)).blob(), "job.toml");
+      save(await post("workbench/job", draft.request), "job.toml");
     } catch (error) {
       fill(summary, failure(error));
     }
   }
 
-  function graphField(label, side) {
-    const choose = (graph) => {
-      chosen[side] = graph;
-      begin();
-    };
-    return field(
-      label,
-      select(
-        graphs.map((graph) => [graph, graph]),
-        chosen[side],
-        choose,
-      ),
-    );
-  }
-
-  const data = h(
-    "section.card",
-    h("div.padded.fields", graphField("Source graph", 0), graphField("Target graph", 1), classes, steering),
-    learner,
-  );
+  const data = h("section.card", h("div.padded.fields", sources, classes, steering), learner);
   const builder = h("div.builder", h("div.stack", data, form), h("div.stack", trouble, summary, preview.element));
   fill(root, builder, questions);
   await begin();
@@ -212,13 +170,8 @@ export async function builderPage(root, parameters, signal) {
 
 const className = (side) => `${number(side.resources)} ${side.class ? localName(side.class) : "resources"}`;
 
-const noGraphs = () =>
-  h(
-    "div.card",
-    empty(
-      "sliders",
-      "No data to link yet",
-      "A rule links two named graphs, or finds the duplicates in one.",
-      h("a.button.primary", { href: "#data" }, icon("upload"), "Add files"),
-    ),
-  );
+function noGraphs() {
+  const text = "A rule links two named graphs, or finds the duplicates in one or several.";
+  const next = h("a.button.primary", { href: "#data" }, icon("upload"), "Add files");
+  return h("div.card", empty("sliders", "No data to link yet", text, next));
+}

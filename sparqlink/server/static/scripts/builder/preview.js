@@ -2,7 +2,7 @@
 
 import { newestOnly, posting } from "../api.js";
 import { histogram } from "../charts.js";
-import { fill, h, table } from "../dom.js";
+import { fill, h, table, tabs } from "../dom.js";
 import { empty, failure, warnings } from "../notices.js";
 import { openQuery } from "../query/page.js";
 import { counted, number, score } from "../words.js";
@@ -35,20 +35,10 @@ export class Preview {
     this.#timer = setTimeout(async () => {
       try {
         const settings = { holder: this.#progress, label: "Finding the links", signal };
-        this.#show(
-          this.#view(await (await work("workbench/preview", posting(request), settings)).json(), request.accept),
-        );
+        this.#view(await work("workbench/preview", posting(request), settings), request.accept);
       } catch (error) {
-        if (!signal.aborted)
-          this.#show(
-            h(
-              "div.stack.notices",
-              failure(
-                error,
-                error.cancelled && h("button", { onclick: () => this.update({ request }) }, "Find the links"),
-              ),
-            ),
-          );
+        const again = error.cancelled && h("button", { onclick: () => this.update({ request }) }, "Find the links");
+        if (!signal.aborted) this.#show(h("div.stack.notices", failure(error, again)));
       }
     }, PAUSE);
   }
@@ -64,43 +54,23 @@ export class Preview {
   }
 
   #view(answer, accept) {
-    const links = h("div");
-    const ends = Object.entries({ weakest: "Weakest", strongest: "Strongest" }).map(([end, label]) =>
-      h("button.quiet", { value: end, onclick: () => showEnd(end) }, label),
-    );
     const showEnd = (end) => {
       this.#end = end;
-      for (const button of ends) button.ariaPressed = button.value === end;
-      fill(
-        links,
-        table(
-          ["#Score", "Source", "Target"],
-          answer[end].map((link) => [score(link.score), resource(link.source), resource(link.target)]),
-        ),
-      );
+      this.#view(answer, accept);
     };
-    showEnd(this.#end);
-    const counts = h(
-      "h2.grow",
-      { role: "status" },
-      counted(answer.links, "link"),
-      (accept !== null || answer.review > 0) && `, ${number(answer.review)} to review`,
-    );
-    return [
+    const ends = tabs({ weakest: "Weakest", strongest: "Strongest" }, this.#end, showEnd);
+    const rows = answer[this.#end].map((link) => [score(link.score), resource(link.source), resource(link.target)]);
+    const waiting = (accept !== null || answer.review > 0) && `, ${number(answer.review)} to review`;
+    const counts = h("h2.grow", { role: "status" }, counted(answer.links, "link"), waiting);
+    this.#show([
       h("header", counts, ends, h("button", { onclick: () => openQuery(answer.query) }, "Open as a query")),
       h("div.stack.notices", warnings(answer.warnings)),
-      answer.weakest.length
-        ? [histogram(answer.scores, accept), links]
+      rows.length
+        ? [histogram(answer.scores, accept), table(["#Score", "Source", "Target"], rows)]
         : empty("search", "No links", "Lower the score to link from, or compare fewer properties."),
-    ];
+    ]);
   }
 }
 
-function resource({ iri, name, values }) {
-  return h(
-    "div",
-    { title: iri },
-    h("span.literal", name),
-    values.length > 0 && h("p.muted.small.clipped", values.join(" · ")),
-  );
-}
+const resource = ({ iri, name, values }) =>
+  h("div", { title: iri }, h("span.literal", name), h("p.muted.small.clipped", values.join(" · ")));

@@ -32,19 +32,16 @@ export function saveDialog(draft) {
     const [version] = await Promise.all([get("workbench/job/version", { graph: name }, request), draft.countAnswers()]);
     const isOwn = name === draft.savedAs?.[0];
     const other = isOwn ? "This job's rule has been changed since it was opened here." : "Another job has this graph.";
-    fill(
-      note,
-      !version
-        ? h("p.muted.small", "This makes a new job, which keeps its links in this graph.")
-        : isOwn && version === draft.savedAs[1]
-          ? h(
-              "p.muted.small",
-              "This changes the rule of the saved job, and keeps its decisions. Another graph makes a new job.",
-            )
-          : [warning(other), h("label.row", h("input", { type: "checkbox", required: true }), "Overwrite its rule")],
-      draft.answers > 0 &&
-        h("p.muted.small", `Of ${counted(draft.answers, "answer")} to the learner, each yes or no becomes a decision.`),
-    );
+    const overwrite = [
+      warning(other),
+      h("label.choice", h("input", { type: "checkbox", required: true }), "Overwrite its rule"),
+    ];
+    const usual = version
+      ? "This changes the rule of the saved job, and keeps its decisions. Another graph makes a new job."
+      : "This makes a new job, which keeps its links in this graph.";
+    const answers = `Of ${counted(draft.answers, "answer")} to the learner, each yes or no becomes a decision.`;
+    const isSafe = !version || (isOwn && version === draft.savedAs[1]);
+    fill(note, isSafe ? h("p.muted.small", usual) : overwrite, draft.answers > 0 && h("p.muted.small", answers));
     schedule.element.hidden = Boolean(version);
     replaces = version;
   }
@@ -69,10 +66,7 @@ export function saveDialog(draft) {
   }
 
   const content = [field("Graph for the links", graph), note, schedule.element];
-  const {
-    buttons: [button],
-    signal,
-  } = openDialog("Save the rule as a job", content, [["button.primary", "Save", save]]);
-  const newest = newestOnly(signal);
+  const { buttons, signal } = openDialog("Save the rule as a job", content, [["button.primary", "Save", save]]);
+  const [[button], newest] = [buttons, newestOnly(signal)];
   describe();
 }

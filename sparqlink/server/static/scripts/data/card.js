@@ -1,60 +1,21 @@
 // One file as the store would hold it, with the controls that correct how it is read.
 
 import { newestOnly, posting } from "../api.js";
-import { forgetSuggestions } from "../builder/draft.js";
 import { field, fill, h, select, table } from "../dom.js";
 import { icon } from "../icons.js";
 import { failure, remark, warning } from "../notices.js";
 import { termView } from "../query/results.js";
-import { counted, localName } from "../words.js";
+import { counted, FORMATS } from "../words.js";
 import { isUnderWay, work } from "../work.js";
-
-const TYPES = { text: "Text", number: "Number", date: "Date", boolean: "Yes or no", iri: "IRI" };
-const FORMATS = {
-  csv: "CSV",
-  tsv: "TSV",
-  xlsx: "Excel",
-  parquet: "Parquet",
-  json: "JSON records",
-  jsonl: "JSON Lines",
-  geojson: "GeoJSON",
-  ttl: "Turtle",
-  nt: "N-Triples",
-  rdf: "RDF/XML",
-  jsonld: "JSON-LD",
-  trig: "TriG",
-  nq: "N-Quads",
-  n3: "N3",
-};
-/** The label of each reading option, and its choices or an example. */
-const OPTIONS = {
-  format: ["Format", FORMATS],
-  delimiter: ["Separator", { ",": "Comma", ";": "Semicolon", tab: "Tab", "|": "Vertical bar" }],
-  decimal: ["Decimal mark", { ".": "Point", ",": "Comma" }],
-  date_format: ["Date format", "%d/%m/%Y"],
-  header_line: ["Header line", "a number (0 for none)"],
-  totals: ["A last row called Total", { true: "Holds totals", false: "Is a record" }],
-  quotes: ["Quotes", { true: "Enclose cells", false: "Are part of the text" }],
-  encoding: ["Encoding", "cp1252"],
-  sheet: ["Sheet", "Sheet2"],
-  split: ["Split a column into lists", "tags = ;"],
-  contexts: ["JSON-LD context", "https://example.org/c = context.json"],
-  skip_bad_lines: ["Bad lines of RDF", { true: "Skip them" }],
-};
-const [FOUND, FROM_CELLS] = ["", "(cells)"];
+import { optionFields } from "./options.js";
+import { idFields, rowsView } from "./rows.js";
 
 export function fileCard(file, { signal, onload, ondismiss }) {
   const { name, replaces = "" } = file;
   const inPlace = Boolean(replaces || file.loaded);
   const options = structuredClone(file.options ?? {});
-  const [summary, idField, status, notices, rows] = [
-    h("span.muted.grow"),
-    h("div"),
-    h("div"),
-    h("div.stack.notices"),
-    h("div"),
-  ];
-  const sheetField = h("div", { hidden: true });
+  const [summary, notices] = [h("span.muted.grow"), h("div.stack.notices")];
+  const [choices, status, rows] = [h("div.contents"), h("div"), h("div")];
   const newest = newestOnly(signal);
   const graph = h("input", { value: file.graph, spellcheck: false, disabled: inPlace, onchange: () => preview(true) });
   const request = () => posting({ name, graph: (file.graph = graph.value.trim()), options, replaces });
@@ -84,11 +45,8 @@ export function fileCard(file, { signal, onload, ondismiss }) {
     const wanted = newest();
     rows.ariaBusy = true;
     try {
-      draw(
-        await (
-          await work("workbench/files/preview", request(), { holder: status, label: `Reading ${name}`, signal: wanted })
-        ).json(),
-      );
+      const settings = { holder: status, label: `Reading ${name}`, signal: wanted };
+      draw(await work("workbench/files/preview", request(), settings));
       accept.disabled = rows.ariaBusy = false;
       return true;
     } catch (error) {
@@ -102,7 +60,7 @@ export function fileCard(file, { signal, onload, ondismiss }) {
       const action = error.cancelled
         ? h("button", { onclick: preview }, "Read it")
         : corrected && h("button", { onclick: startAgain }, "Reset the id and types");
-      fill(notices, failure({ ...error, message: inPageWords(error.message) }, action));
+      fill(notices, failure(error, action));
       more.open ||= !rows.firstChild && !error.cancelled;
     }
     rows.ariaBusy = false;
@@ -112,7 +70,6 @@ export function fileCard(file, { signal, onload, ondismiss }) {
     accept.disabled = controls.inert = rows.inert = true;
     try {
       await work(path, request(), { holder: status, label: `Loading ${name}`, signal, name: loading });
-      forgetSuggestions();
       return await onload();
     } catch (error) {
       fill(notices, failure(error));
@@ -124,118 +81,27 @@ export function fileCard(file, { signal, onload, ondismiss }) {
     const size = found.columns
       ? [counted(found.resources, "record"), counted(found.columns.length, "column")]
       : [counted(found.triples, "triple")];
-    fill(
-      summary,
-      [FORMATS[found.format], ...size, replaces && !name.endsWith(replaces) && `replaces ${replaces}`]
-        .filter(Boolean)
-        .join(" · "),
-    );
+    const other = replaces && !name.endsWith(replaces) && `replaces ${replaces}`;
+    fill(summary, [FORMATS[found.format], ...size, other].filter(Boolean).join(" · "));
     const elsewhere = found.graphs.some((each) => each !== file.graph);
     fill(
       notices,
-      inPlace && lossWords(found.lost).map((text) => warning(text)),
+      inPlace && found.lost.map((text) => warning(`This will be the result: ${text}.`)),
       elsewhere && remark(`The file names its own graphs: ${found.graphs.join(", ")}`),
       found.notes
         .filter(([note]) => !/^the first column, .* gives the ids/.test(note))
-        .map(([note, warns]) => (warns ? warning : remark)(inPageWords(note))),
+        .map(([note, warns]) => (warns ? warning : remark)(note)),
     );
-    fill(idField, found.columns && field("Id", idChoice(found)));
     const sheets = found.sheets?.map((sheet) => [sheet, sheet]) ?? [];
-    sheetField.hidden = sheets.length < 2;
-    fill(
-      sheetField,
-      field(
-        "Sheet to read",
-        select(sheets, found.sheet, (sheet) => set("sheet", sheet)),
-      ),
-    );
+    const sheet = select(sheets, found.sheet, (sheet) => set("sheet", sheet));
+    fill(choices, sheets.length > 1 && field("Sheet to read", sheet), found.columns && idFields(found, set));
     const focused = rows.contains(document.activeElement) && document.activeElement.ariaLabel;
     const left = rows.firstChild?.scrollLeft ?? 0;
-    fill(
-      rows,
-      found.columns
-        ? rowsView(found)
-        : table(
-            ["Subject", "Property", "Value"],
-            found.statements.map((terms) => terms.map((term) => termView(term))),
-          ),
-    );
+    const statements = found.statements?.map((terms) => terms.map((term) => termView(term)));
+    const reading = { graph: file.graph, types: options.types };
+    fill(rows, statements ? table(["Subject", "Property", "Value"], statements) : rowsView(found, reading, set));
     rows.firstChild.scrollLeft = left;
     [...rows.querySelectorAll("select")].find((each) => each.ariaLabel === focused)?.focus();
-  }
-
-  function idChoice({ id, columns }) {
-    const choices = [
-      ...columns.map((column) => [column.name, `The column ${column.name}`]),
-      [FROM_CELLS, "Made from each row's cells"],
-    ];
-    return select(choices, id ?? FROM_CELLS, (value) => set("id", value === FROM_CELLS ? false : value));
-  }
-
-  function rowsView({ id, columns, rows, resources }) {
-    const shown = columns.filter((column) => column.name !== id || column.values);
-    function head({ name, type, kind, values }) {
-      const choices = Object.entries(type === "geometry" ? { geometry: "Geometry" } : TYPES);
-      const choose = (value) => set("types", { ...options.types, [name]: value });
-      const control = select(choices, options.types?.[name] ?? type ?? "text", choose, {
-        "aria-label": `Type of ${name}`,
-      });
-      const gaps =
-        values < resources &&
-        h("span.muted", ` ${values ? `${Math.max(1, Math.floor((100 * values) / resources))}% filled` : "empty"}`);
-      const taken = kind && kind !== type && h("span.muted", { title: "What the learner takes it for" }, ` ${kind}`);
-      return h("th", { scope: "col" }, h("p", h("b", name), gaps), control, taken);
-    }
-    const cell = (text) => h("td.clipped", { title: text ?? "" }, text);
-    const body = rows.map((row) =>
-      h(
-        "tr",
-        h("td.iri.clipped", { title: row.iri }, row.id),
-        shown.map(({ name }) => cell(Object.hasOwn(row.cells, name) ? row.cells[name] : null)),
-      ),
-    );
-    // An id such as rec:1 is an IRI by its form, and only the person knows whether it is meant as one.
-    const open = id && (options.types?.[id] || rows.some((row) => !row.iri.startsWith(file.graph)));
-    const idType = open
-      ? select(
-          [
-            ["iri", "Id: an IRI"],
-            ["text", "Id: text"],
-          ],
-          options.types?.[id] ?? "iri",
-          (value) => set("types", { ...options.types, [id]: value }),
-          { "aria-label": "Type of the id" },
-        )
-      : h("span.badge.good", "Id");
-    const first = h("th", { scope: "col" }, h("p", h("b", id ?? "made from cells")), idType);
-    return h("div.scroll", { tabIndex: 0 }, h("table", h("thead", h("tr", first, shown.map(head))), h("tbody", body)));
-  }
-
-  function optionField([option, [label, choices]]) {
-    const isMap = ["split", "contexts"].includes(option);
-    function parse(text) {
-      if (isMap)
-        return Object.fromEntries([...text.matchAll(/(\S[^=]*?)\s*=\s*(\S+)/g)].map((match) => match.slice(1)));
-      if (choices.true) return text === "true";
-      return option === "header_line" && /^\d+$/.test(text) ? Number(text) : text;
-    }
-    const change = (text) => set(option, text === FOUND ? undefined : parse(text), typeof choices === "string");
-    const value = isMap
-      ? Object.entries(options[option] ?? {})
-          .map((entry) => entry.join(" = "))
-          .join(" ")
-      : String(options[option] ?? FOUND);
-    const usual = option === "skip_bad_lines" ? "Refuse the file" : "Automatic";
-    return field(
-      label,
-      typeof choices === "string"
-        ? h("input", {
-            value,
-            placeholder: isMap ? choices : `Automatic, or ${choices}`,
-            onchange: (event) => change(event.target.value.trim()),
-          })
-        : select([[FOUND, usual], ...Object.entries(choices)], value, change),
-    );
   }
 
   const accept = h(
@@ -247,9 +113,9 @@ export function fileCard(file, { signal, onload, ondismiss }) {
   const more = h(
     "details.wide",
     h("summary.muted.small", "More reading options"),
-    h("div.options", Object.entries(OPTIONS).map(optionField)),
+    h("div.options", optionFields(options, set)),
   );
-  const controls = h("div.padded.options", field("Graph", graph), sheetField, idField, more);
+  const controls = h("div.padded.options", field("Graph", graph), choices, more);
   const heading = h(
     "header",
     icon("file"),
@@ -262,23 +128,3 @@ export function fileCard(file, { signal, onload, ondismiss }) {
   else preview();
   return h("section.card.file", { "aria-label": name }, heading, controls, status, notices, rows);
 }
-
-function lossWords({ resources, properties, jobs }) {
-  const readers = jobs.length ? ` If ${jobs.join(" or ")} compares any of them, its rule must change too.` : "";
-  return [
-    resources > 0 &&
-      `${counted(resources, "record")} of the graph will be gone, because the file lacks that id now. Links to them end with the next run.`,
-    properties.length > 0 && `The graph will lose all values of ${properties.map(localName).join(", ")}.${readers}`,
-  ].filter(Boolean);
-}
-
-/** The reader's messages name its options as a job file does. */
-const inPageWords = (message) =>
-  message
-    .replace(/ with the option types| \(options? [\w, ]+\)/g, "")
-    .replace(/set the option id to false to say so, or to ("[^"]*")/, "choose $1 as the id")
-    .replace(
-      /the option (\w+)/g,
-      (whole, option) =>
-        ({ id: "“Id”", types: "its type" })[option] ?? (OPTIONS[option] ? `“${OPTIONS[option][0]}”` : whole),
-    );

@@ -1,12 +1,12 @@
 // The Data page: files come in, are checked, and fill a graph each.
 
 import { get, post, send, withParameters } from "../api.js";
-import { openDialog } from "../dialog.js";
+import { performAndReport } from "../confirming.js";
 import { fill, h, table } from "../dom.js";
 import { icon } from "../icons.js";
 import { failure } from "../notices.js";
 import { setup } from "../setup.js";
-import { counted, graphName, number, place, relative } from "../words.js";
+import { graphName, number, place, relative, stem } from "../words.js";
 import { cancelled, Progress } from "../work.js";
 import { fileCard } from "./card.js";
 
@@ -36,40 +36,29 @@ export async function dataPage(root, _, signal) {
       await refresh().catch(report);
     };
     const discard = () => post("workbench/files/remove", { name: file.name }).then(close, report);
-    open.set(file.name, {
-      file,
-      element: fileCard(file, { signal, onload: close, ondismiss: file.loaded ? close : discard }),
-    });
-    cards.append(open.get(file.name).element);
+    const element = fileCard(file, { signal, onload: close, ondismiss: file.loaded ? close : discard });
+    open.set(file.name, { file, element });
+    cards.append(element);
   }
 
   function freeGraph(name) {
-    const stem = name
-      .replace(/(\.\w+)?(\.(gz|bz2|xz|zip))?$/i, "")
+    const words = stem(name)
       .toLowerCase()
-      .replace(/[^\p{L}\p{M}\p{N}]+/gu, "-")
-      .replace(/^-|-$/g, "");
+      .match(/[\p{L}\p{M}\p{N}]+/gu) ?? ["file"];
     const taken = [...graphs.map(({ iri }) => iri), ...[...open.values()].map(({ file }) => file.graph)];
-    return firstFree((count) => `urn:data:${stem || "file"}${count > 1 ? `-${count}` : ""}`, taken);
+    return firstFree((count) => `urn:data:${words.join("-")}${count > 1 ? `-${count}` : ""}`, taken);
   }
 
   /** A new version gets a name of its own, so the old one stays until the new one has been checked and loaded. */
   async function upload(file, old) {
-    if (file.size > setup.maxBody) {
+    if (file.size > setup.maxBody)
       throw new Error(
-        `${file.name} has ${size(file.size)}, and this server takes ${size(setup.maxBody)}. Start it with a higher --max-body.`,
+        `${file.name} has ${size(file.size)}, and this server takes ${size(setup.maxBody)}. Whoever runs it can raise that.`,
       );
-    }
     const wanted = file.name.replace(/[\x00-\x1f/\\:*?"<>|]/g, "_").replace(/^[. ]+|[. ]+$/g, "") || "file";
     const numbered = (count) => (count > 1 ? wanted.replace(/(?=\.|$)/, `-${count}`) : wanted);
-    const name = old?.jobs.length
-      ? old.name
-      : old?.name === wanted
-        ? `new version of ${wanted}`
-        : firstFree(
-            numbered,
-            files.map((each) => each.name),
-          );
+    const taken = files.map((each) => each.name);
+    const name = old?.jobs.length || old?.name === wanted ? `new version of ${old.name}` : firstFree(numbered, taken);
     const stop = new AbortController();
     const { element } = new Progress(`Sending ${file.name}`, () => stop.abort());
     sending.append(element);
@@ -78,8 +67,8 @@ export async function dataPage(root, _, signal) {
       .finally(() => element.remove());
     open.get(name)?.element.remove();
     open.delete(name);
-    if (old?.loaded && name !== old.name)
-      check({ name, graph: old.loaded.graph, options: old.loaded.options, replaces: old.name });
+    if (old?.loaded) check({ name, graph: old.loaded.graph, options: old.loaded.options, replaces: old.name });
+    else if (old && !(await change("replace", "Replace", old))) await post("workbench/files/remove", { name });
     await refresh();
   }
 
@@ -90,40 +79,29 @@ export async function dataPage(root, _, signal) {
 
   const report = (error) => signal.aborted || trouble.append(failure(error));
 
-  function picker(label, properties, old) {
+  function picker(selector, label, name, old) {
     const onchange = () => {
       add([...input.files], old);
       input.value = "";
     };
-    const input = h("input", { type: "file", hidden: true, multiple: !old, onchange, "aria-label": properties.name });
-    return [h(properties.selector, { onclick: () => input.click(), disabled: setup.readOnly }, label), input];
+    const input = h("input", { type: "file", hidden: true, multiple: !old, onchange, "aria-label": name });
+    return [h(selector, { onclick: () => input.click(), disabled: setup.readOnly }, label), input];
   }
 
-  function confirmRemoval({ name, loaded }) {
-    const remove = () => post("workbench/files/remove", { name }).then(refresh);
-    openDialog(
-      `Remove ${name}?`,
-      h("p", `The file and its ${counted(loaded.triples, "triple")} are deleted from this server.`),
-      [["button.danger", "Remove", remove]],
-    );
-  }
+  const change = (route, label, { name }) =>
+    performAndReport(`workbench/files/${route}`, { name }, { title: `${label} ${name}?`, label });
 
   function fileRow(file) {
     const { name, loaded, jobs } = file;
-    const actions =
-      !setup.readOnly &&
-      h(
-        "div.row.end",
-        loaded &&
-          h(
-            "button.quiet",
-            { onclick: () => check({ ...file, ...loaded, replaces: "" }) },
-            icon("edit"),
-            loaded.table ? "Id and types" : "Reading options",
-          ),
-        picker([icon("upload"), "Replace"], { selector: "button.quiet", name: `New version of ${name}` }, file),
-        loaded && h("button.quiet", { onclick: () => confirmRemoval(file) }, icon("cross"), "Remove"),
-      );
+    const button = (iconName, label, onclick) => loaded && h("button.quiet", { onclick }, icon(iconName), label);
+    const buttons = [
+      button("edit", loaded?.table ? "Id and types" : "Reading options", () =>
+        check({ ...file, ...loaded, replaces: "" }),
+      ),
+      picker("button.quiet", [icon("upload"), "Replace"], `New version of ${name}`, file),
+      button("cross", "Remove", () => change("remove", "Remove", file).then(refresh).catch(report)),
+    ];
+    const actions = !setup.readOnly && h("div.row.end", buttons);
     const about = h("p.muted.small", `${size(file.size)} · ${relative(file.modified)}`);
     const home = loaded ? h("span.iri", loaded.graphs.join(", ")) : h("span.muted", `read by ${jobs.join(", ")}`);
     return [[h("span.literal", name), about], home, loaded && number(loaded.triples), actions];
@@ -141,14 +119,9 @@ export async function dataPage(root, _, signal) {
     const named = graphs.filter(({ iri }) => iri).length;
     const newest = kept.filter((file) => file.loaded).sort((a, b) => new Date(a.modified) - new Date(b.modified));
     const [source, target] = newest.flatMap((file) => file.loaded.graphs).slice(-2);
+    const label = [icon("sliders"), named > 1 ? "Link them" : "Find its duplicates"];
     const next =
-      named > 0 &&
-      h(
-        `a.button${open.size ? "" : ".primary"}`,
-        { href: place("builder", { source, target }) },
-        icon("sliders"),
-        named > 1 ? "Link them" : "Find its duplicates",
-      );
+      named > 0 && h(`a.button${open.size ? "" : ".primary"}`, { href: place("builder", { source, target }) }, label);
     return (
       kept.length + others.length > 0 &&
       h(
@@ -159,18 +132,18 @@ export async function dataPage(root, _, signal) {
     );
   }
 
+  const invitation = setup.readOnly
+    ? "This server is read-only"
+    : "Drop two files to link them, or one to find its duplicates";
   const zone = h(
     "section.dropzone",
     icon("upload"),
     h(
       "div",
-      h(
-        "h2",
-        setup.readOnly ? "This server is read-only" : "Drop two files to link them, or one to find its duplicates",
-      ),
+      h("h2", invitation),
       h("p.muted", "CSV, TSV, Excel, Parquet, JSON, GeoJSON or any RDF format, also packed"),
     ),
-    picker("Choose files", { selector: "button", name: "Files to add" }),
+    picker("button", "Choose files", "Files to add"),
   );
   for (const type of ["dragover", "dragleave", "drop"]) {
     const handle = (event) => {

@@ -4,38 +4,25 @@ import { get, posting } from "../api.js";
 import { openDialog } from "../dialog.js";
 import { field, fill, h, save, select } from "../dom.js";
 import { failure } from "../notices.js";
-import { localName } from "../words.js";
+import { localName, RDF_FORMATS as RDF, stem, TABLE_FORMATS as TABLES } from "../words.js";
 import { work } from "../work.js";
 
-const TABLES = { xlsx: "Excel", csv: "CSV", tsv: "TSV", parquet: "Parquet" };
-const RDF = {
-  ttl: "Turtle",
-  nt: "N-Triples",
-  jsonld: "JSON-LD",
-  rdf: "RDF/XML",
-  trig: "TriG",
-  nq: "N-Quads",
-  n3: "N3",
-};
 const LINKS = { csv: "CSV, with scores", sssom: "SSSOM", alignment: "Alignment format", ...RDF };
 const EXTENSIONS = { sssom: "sssom.tsv", alignment: "alignment.rdf" };
 const POLICIES = { commonest: "Take the commonest", longest: "Take the longest", all: "Keep them all" };
 
 export async function downloadDialog(graph) {
-  const [kinds, details] = [
-    h("div.choices", { role: "radiogroup", "aria-label": "What to download" }),
-    h("div.fields"),
-  ];
+  const kinds = h("div.choices", { role: "radiogroup", "aria-label": "What to download" });
+  const details = h("div.fields");
   let request, name;
 
   function choose(kind) {
     request = { graph, ...kind.keys, format: Object.keys(kind.formats)[0] };
     name = kind.name;
-    const choice = (label, key, options) =>
-      field(
-        label,
-        select(Object.entries(options), Object.keys(options)[0], (value) => (request[key] = value)),
-      );
+    const choice = (label, key, options) => {
+      const control = select(options, Object.keys(options)[0], (value) => (request[key] = value));
+      return field(label, control);
+    };
     const policy = kind.policies && choice("Where values differ", "policy", kind.policies);
     // RDF keeps all values.
     details.onchange = () => policy && (policy.hidden = !(request.format in TABLES));
@@ -46,7 +33,7 @@ export async function downloadDialog(graph) {
     const { policy, ...rest } = request;
     const sent = request.format in TABLES ? request : rest;
     const answer = await work("workbench/download", posting(sent), { holder, label: "Writing the file", signal });
-    save(await answer.blob(), `${name}.${EXTENSIONS[request.format] ?? request.format}`);
+    save(answer, `${name}.${EXTENSIONS[request.format] ?? request.format}`);
   }
 
   const offer = await get("workbench/download", { graph }).catch((error) => ({ error }));
@@ -57,7 +44,7 @@ export async function downloadDialog(graph) {
     ...offer.tables.map((table) => ({
       title: `${table} with its matches`,
       about: "Your own rows in their order, with the match of each appended",
-      name: `${table.replace(/(\.[a-z]\w*)?(\.(gz|bz2|xz|zip))?$/i, "")}-matched`,
+      name: `${stem(table)}-matched`,
       keys: { onto: table },
       formats: TABLES,
     })),

@@ -2,11 +2,12 @@
 
 import { get, post } from "../api.js";
 import { editRule } from "../builder/saving.js";
+import { performAndReport } from "../confirming.js";
 import { openDialog } from "../dialog.js";
 import { h } from "../dom.js";
 import { icon } from "../icons.js";
 import { failure } from "../notices.js";
-import { counted, place } from "../words.js";
+import { place } from "../words.js";
 import { scheduleFields } from "./schedule.js";
 
 const showAgain = () => dispatchEvent(new HashChangeEvent("hashchange"));
@@ -17,7 +18,7 @@ export function editButtons(current, file) {
     h("button.quiet", { onclick: () => open(current()) }, icon(iconName), label);
   return [
     file.saved && [button("edit", "Edit", editDialog), button("clock", "Schedule", scheduleDialog)],
-    (file.saved === undefined || file.saved) && button("cross", "Retire", retireDialog),
+    (file.saved === undefined || file.saved) && button("cross", "Retire", retire),
   ];
 }
 
@@ -26,27 +27,20 @@ async function editDialog({ graph }) {
     ["api/jobs/file", "workbench/job/draft"].map((path) => get(path, { graph })),
   ).catch((error) => [{ error }]);
   if (file.error) return openDialog("Edit the job", failure(file.error), []);
-  const text = h("textarea", { value: file.text, rows: 22, spellcheck: false, "aria-label": "The job's file" });
+  const about = "This is the job's file. Its decisions outlive any change of the rule. Another graph makes a new job.";
+  textDialog(about, file.text, graph, draft ? [["button", "Open in the rule builder", () => editRule(draft)]] : []);
+}
+
+/** Without the `graph` of a saved job, the text can only become a new one. */
+export function textDialog(about, seen, graph, actions = []) {
+  const text = h("textarea", { value: seen, rows: 22, spellcheck: false, "aria-label": "The job's file" });
   text.setSelectionRange(0, 0);
   async function save() {
-    const saved = await post("workbench/job/text", { graph, text: text.value, seen: file.text });
-    history.replaceState(null, "", place("jobs", saved));
+    history.pushState(null, "", place("jobs", await post("workbench/job/text", { graph, text: text.value, seen })));
     showAgain();
   }
-  const actions = [["button.primary", "Save and run", save]];
-  if (draft) actions.push(["button", "Open in the rule builder", () => editRule(draft)]);
-  openDialog(
-    "Edit the job",
-    [
-      h(
-        "p.muted",
-        "This is the job's file. Its decisions outlive any change of the rule. Another graph makes a new job.",
-      ),
-      text,
-    ],
-    actions,
-    { wide: true },
-  );
+  const buttons = [["button.primary", "Save and run", save], ...actions];
+  openDialog("Edit the job", [h("p.muted", about), text], buttons, { wide: true });
 }
 
 function scheduleDialog(job) {
@@ -58,19 +52,7 @@ function scheduleDialog(job) {
   openDialog("Schedule the job", fields.element, [["button.primary", "Save", save]]);
 }
 
-function retireDialog({ graph, links, decisions }) {
-  const drop = h("input", { type: "checkbox" });
-  const retire = () => post("api/jobs/retire", { graph, decisions: drop.checked ? "drop" : "keep" }).then(showAgain);
-  const kept = decisions > 0 && [
-    h("p", "Its decisions are kept, and apply again to a new job for the same graph."),
-    h("label.row", drop, `Delete the ${counted(decisions, "decision")} too`),
-  ];
-  openDialog(
-    "Retire the job?",
-    [
-      h("p", `It no longer runs, and its ${counted(links, "link")} and its history are deleted. Your data stays.`),
-      kept,
-    ],
-    [["button.danger", "Retire", retire]],
-  );
+async function retire({ graph }) {
+  if (await performAndReport("workbench/job/retire", { graph }, { title: "Retire the job?", label: "Retire" }))
+    showAgain();
 }

@@ -1,10 +1,9 @@
 // The Jobs page, which follows the scheduler while it is open.
 
 import { get, post } from "../api.js";
-import { fill, h, select } from "../dom.js";
+import { fill, h } from "../dom.js";
 import { icon } from "../icons.js";
-import { recall, remember } from "../memory.js";
-import { empty, failure, warning, warnings } from "../notices.js";
+import { failure, warning, warnings } from "../notices.js";
 import { setup } from "../setup.js";
 import { counted, number, place } from "../words.js";
 import { Progress } from "../work.js";
@@ -14,23 +13,16 @@ import { chartsView, figuresView, runsView, stateBadge } from "./views.js";
 
 const [POLL_IDLE, POLL_RUNNING] = [2000, 400];
 
-export async function jobsPage(root, parameters, signal) {
-  const jobs = await get("api/jobs", {}, signal);
-  if (!jobs.length) return fill(root, noJobs());
-  const { graph, served } = chosenJob(jobs, parameters);
+export async function jobsPage(root, _, signal, jobs, { graph, served }) {
   const file = served ? await get("api/jobs/file", { graph }, signal) : {};
-  const [list, state, notices, trouble, figures, details] = ["div", "span", "div.stack", "div", "div", "div.stack"].map(
-    (tag) => h(tag),
-  );
+  const [list, state, trouble, figures] = [h("div"), h("span"), h("div"), h("div")];
+  const [notices, details] = [h("div.stack"), h("div.stack")];
   const obstacle =
     (setup.readOnly && "This server is read-only") || (!served && "The server was started without this job's file");
   const shown = new Map();
-  const cancel = () =>
-    post("api/jobs/cancel", { graph }, signal).then(
-      () => refresh(),
-      (error) => fill(trouble, failure(error)),
-    );
-  const progress = new Progress("Running", !obstacle && cancel);
+  const ask = (path, more) => post(path, { graph, ...more }, signal).then(() => refresh(), refused);
+  const refused = (error) => fill(trouble, failure(error));
+  const progress = new Progress("Running", !obstacle && (() => ask("api/jobs/cancel")));
   const running = h("div.card", progress.element);
   let timer, job;
 
@@ -55,11 +47,8 @@ export async function jobsPage(root, parameters, signal) {
         const [runs, scores] = await Promise.all(
           ["history", "scores"].map((name) => get(`api/jobs/${name}`, { graph }, signal)),
         );
-        draw(
-          details,
-          [job.last_run, job.decisions],
-          () => runs.length > 0 && [chartsView(job, runs, scores), runsView(runs)],
-        );
+        const view = () => runs.length > 0 && [chartsView(job, runs, scores), runsView(runs)];
+        draw(details, [job.last_run, job.decisions], view);
       }
       const newFigures = figuresView(job);
       draw(figures, newFigures.textContent, () => newFigures);
@@ -68,7 +57,7 @@ export async function jobsPage(root, parameters, signal) {
       fill(state, stateBadge(job));
       fill(trouble);
     } catch (error) {
-      fill(trouble, failure(error));
+      refused(error);
     }
     clearTimeout(timer);
     if (!signal.aborted) timer = setTimeout(refresh, pause);
@@ -81,11 +70,7 @@ export async function jobsPage(root, parameters, signal) {
     return failure({ message: `The last run failed, and the links are as they were before it.\n${run.error}` }, force);
   }
 
-  const runNow = (force) =>
-    post("api/jobs/run", { graph, force }, signal).then(
-      () => refresh(),
-      (error) => fill(trouble, failure(error)),
-    );
+  const runNow = (force) => ask("api/jobs/run", { force });
   const button = h(
     "button.primary",
     { onclick: () => runNow(false), disabled: Boolean(obstacle), title: obstacle || "" },
@@ -110,45 +95,11 @@ export async function jobsPage(root, parameters, signal) {
 
 function entry(job, current) {
   const trouble = job.last_run?.error ? " · failed" : job.review ? ` · ${number(job.review)} to review` : "";
-  const properties = {
-    href: place("jobs", { graph: job.graph }),
-    title: job.graph,
-    "aria-current": current,
-  };
+  const properties = { href: place("jobs", { graph: job.graph }), title: job.graph, "aria-current": current };
   return h(
     "a.entry",
     properties,
     h("span.clipped", job.graph),
     h("span.muted.small", counted(job.links, "link"), trouble),
-  );
-}
-
-/** The one that the address names, or else the one last looked at on any page. */
-export function chosenJob(jobs, parameters) {
-  const named = (graph) => jobs.find((job) => job.graph === graph);
-  const job = named(parameters.get("graph")) ?? named(recall("job")) ?? jobs.find((each) => each.review) ?? jobs[0];
-  remember("job", job.graph);
-  return job;
-}
-
-export const staleNotice = (job) =>
-  job.last_run?.error &&
-  warning(`The job's last run failed, so these pairs may be out of date. The Jobs page says why.`);
-
-export const jobPicker = (jobs, job, page) =>
-  jobs.length > 1 &&
-  select(
-    jobs.map(({ graph }) => [graph, graph]),
-    job.graph,
-    (graph) => (location.hash = place(page, { graph })),
-    { "aria-label": "Job" },
-  );
-
-export function noJobs() {
-  const text =
-    "A job is a saved rule. It keeps a graph of links in step with its data, and sets doubtful pairs aside for review.";
-  return h(
-    "div.card",
-    empty("clock", "No jobs yet", text, h("a.button.primary", { href: "#builder" }, icon("sliders"), "Build a rule")),
   );
 }

@@ -2,7 +2,8 @@
 
 import { changes, histogram } from "../charts.js";
 import { h, table } from "../dom.js";
-import { counted, duration, moment, number, relative } from "../words.js";
+import { inPageWords } from "../messages.js";
+import { counted, duration, moment, number, place, relative } from "../words.js";
 import { scheduleWords } from "./schedule.js";
 
 const OUTCOMES = { completed: ["Completed", ".good"], skipped: ["Unchanged", ""], failed: ["Failed", ".bad"] };
@@ -28,10 +29,7 @@ export function figuresView(job) {
       h("dd.figure", { title: time ? moment(time) : "" }, value),
       h("dd.muted.small", detail),
     );
-  const review = job.review > 0 && [
-    h("a", { href: `#review?${new URLSearchParams({ graph: job.graph })}` }, "Review them"),
-    " · ",
-  ];
+  const review = job.review > 0 && [h("a", { href: place("review", { graph: job.graph }) }, "Review them"), " · "];
   const unplanned = !job.served ? "not planned" : job.schedule === "on change" ? "on change" : "on request";
   return h(
     "dl.figures",
@@ -53,10 +51,7 @@ export function chartsView(job, runs, scores) {
     h("span.legend.caution", "too low to accept"),
     h("span.legend", "high enough"),
   ];
-  const noScores = h(
-    "div.empty",
-    h("p", job.links ? "The job's query selects no ?score." : "No pairs have been found."),
-  );
+  const noScores = h("div.empty.muted", job.links ? "The job's query selects no ?score." : "No pairs have been found.");
   return h(
     "div.columns",
     card("Changes by run", changeLegend, changes(runs.slice(0, 40).reverse())),
@@ -65,7 +60,7 @@ export function chartsView(job, runs, scores) {
 }
 
 export function runsView(runs) {
-  const notes = (text) => text && h("details", h("summary.muted.clipped", text));
+  const notes = (text) => text && h("details", h("summary.muted.clipped", inPageWords(text)));
   const row = (run) => [
     moment(run.started),
     outcomeBadge(run),

@@ -3,7 +3,7 @@
 import { get, newestOnly } from "../api.js";
 import { debounced, fill, h } from "../dom.js";
 import { failure } from "../notices.js";
-import { localName, recordId } from "../words.js";
+import { recordPlace } from "../words.js";
 
 export function finder(graph, label, text, onchoose, signal) {
   const newest = newestOnly(signal);
@@ -22,14 +22,9 @@ export function finder(graph, label, text, onchoose, signal) {
     for (const entry of list.querySelectorAll(".entry")) entry.ariaCurrent = entry.value === iri;
   }
 
-  function entry({ iri, name, graph: home }) {
-    const title = `${name}\n${iri}`;
-    return h(
-      "button.entry",
-      { value: iri, title, onclick: () => onchoose(iri) },
-      h("span.clipped", name),
-      h("span.clipped.muted.small", [localName(home), recordId(iri)].filter(Boolean).join(" · ")),
-    );
+  function entry(hit) {
+    const properties = { value: hit.iri, title: `${hit.name}\n${hit.iri}`, onclick: () => onchoose(hit.iri) };
+    return h("button.entry", properties, h("span.clipped", hit.name), h("span.clipped.muted.small", recordPlace(hit)));
   }
 
   async function search() {
@@ -37,13 +32,8 @@ export function finder(graph, label, text, onchoose, signal) {
     list.ariaBusy = true;
     try {
       const { hits, more } = await get("workbench/search", { graph, text }, request);
-      fill(
-        list,
-        hits.map(entry),
-        text &&
-          (more || !hits.length) &&
-          h("p.muted.small", more ? "There are more: add a word." : "Nothing holds those words."),
-      );
+      const remark = more ? "There are more: add a word." : text && !hits.length && "Nothing holds those words.";
+      fill(list, hits.map(entry), h("p.muted.small", remark));
       mark(chosen);
     } catch (error) {
       if (request.aborted) return;

@@ -3,9 +3,10 @@
 import { get, newestOnly, post } from "../api.js";
 import { fill, h } from "../dom.js";
 import { icon } from "../icons.js";
-import { empty, failure, waiting, warning } from "../notices.js";
+import { empty, failure, warning } from "../notices.js";
 import { setup } from "../setup.js";
 import { shortIri } from "../words.js";
+import { Progress } from "../work.js";
 import { Editor } from "./editor.js";
 import { answerView, downloads, summary } from "./results.js";
 import { sidebar } from "./sidebar.js";
@@ -35,7 +36,7 @@ export async function queryPage(root, _, signal) {
     running = { path, text, request };
     editor.completion.close();
     editor.markError(null);
-    fill(output, waiting("Running…", h("button", { onclick: cancel }, "Cancel")));
+    fill(output, new Progress("Running", cancel).element);
     try {
       await show(await post(path, { text }, request), text);
     } catch (error) {
@@ -55,10 +56,8 @@ export async function queryPage(root, _, signal) {
   }
 
   async function showAnswer(answer, text) {
-    const notices = h(
-      "div.stack.notices",
-      answer.warnings.map((text) => warning(text)),
-    );
+    const warnings = answer.warnings.map((text) => warning(text));
+    const notices = h("div.stack.notices", warnings);
     const heading = [h("h2", "Results"), h("span.muted.grow", { role: "status" }, summary(answer))];
     const buttons = downloads(answer, text, (error) => notices.append(failure(error)));
     fill(output, h("header", heading, h("div.row", buttons)), notices, answerView(answer));
@@ -97,14 +96,8 @@ export async function queryPage(root, _, signal) {
     h("span.grow"),
     h("span.muted.small", h("kbd", MODIFIER), " ", h("kbd", "Enter"), " runs"),
   );
-  fill(
-    output,
-    empty(
-      "search",
-      "Results appear here",
-      "Run the query, or pick an example: each is written for the graphs in this store.",
-    ),
-  );
+  const advice = "Run the query, or pick an example: each is written for the graphs in this store.";
+  fill(output, empty("search", "Results appear here", advice));
   fill(root, h("div.with-side", side, h("div.stack", h("section.card", editor.element, toolbar), output)));
 
   try {
@@ -117,12 +110,7 @@ export async function queryPage(root, _, signal) {
 }
 
 function emptyStore() {
-  if (setup.readOnly)
-    return empty("plus", "The store is empty", "Fill it with sparqlink load, and start the server again.");
-  return empty(
-    "plus",
-    "The store is empty",
-    "Try the example “Add two small graphs”, or add files of your own.",
-    h("a.button", { href: "#data" }, icon("upload"), "Add files"),
-  );
+  const next = h("a.button", { href: "#data" }, icon("upload"), "Add files");
+  if (setup.readOnly) return empty("plus", "The store is empty", "This server is read-only.");
+  return empty("plus", "The store is empty", "Try the example “Add two small graphs”, or add files of your own.", next);
 }

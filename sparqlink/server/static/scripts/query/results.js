@@ -1,6 +1,6 @@
 // An answer as a table or a sentence, and its downloads.
 
-import { send, sendJson } from "../api.js";
+import { post, send } from "../api.js";
 import { h, save, table } from "../dom.js";
 import { icon } from "../icons.js";
 import { empty } from "../notices.js";
@@ -27,20 +27,13 @@ export function answerView(answer) {
       ? empty("check", "Yes", "The pattern has a match.")
       : empty("cross", "No", "The pattern has no match.");
   }
-  if (!answer.count) {
-    return empty(
-      "search",
-      "No results",
-      "Data in a named graph is seen only inside GRAPH <…> { … }. If the patterns match, try a looser threshold.",
-    );
-  }
+  const advice = "A named graph is seen only inside GRAPH <…> { … }. If the patterns match, try a looser threshold.";
+  if (!answer.count) return empty("search", "No results", advice);
   const numeric = (index) => answer.rows.every((row) => !row[index] || NUMERIC.test(row[index].datatype));
   const columns = answer.columns.map((name, index) => (numeric(index) ? `#${name}` : name));
   const decimals = answer.columns.map((_, index) => Math.max(...answer.rows.map((row) => decimalsOf(row[index]))));
-  return table(
-    columns,
-    answer.rows.map((row) => row.map((term, index) => termView(term, decimals[index]))),
-  );
+  const cells = (row) => row.map((term, index) => termView(term, decimals[index]));
+  return table(columns, answer.rows.map(cells));
 }
 
 export function summary({ kind, rows, count, more, seconds }) {
@@ -56,10 +49,8 @@ export function downloads(answer, text, onerror) {
       const headers = { "Content-Type": "application/sparql-query", Accept: type };
       button.ariaBusy = "true";
       try {
-        const response = await (type
-          ? send("query", { method: "POST", headers, body: text })
-          : sendJson("workbench/csv", { text }));
-        save(await response.blob().catch(cutOff), `results.${extension}`);
+        const file = type ? send("query", { method: "POST", headers, body: text }) : post("workbench/csv", { text });
+        save(await file, `results.${extension}`);
       } catch (error) {
         onerror(error);
       }
@@ -67,10 +58,6 @@ export function downloads(answer, text, onerror) {
     }
     return h("button.quiet", { onclick: download, "aria-label": `Download ${label}` }, icon("download"), label);
   });
-}
-
-function cutOff() {
-  throw new Error("The download was cut off, most likely by the server's time limit. Nothing was saved.");
 }
 
 /** The doubles of a column get the same number of decimals, unless that would hide one. */

@@ -4,26 +4,17 @@ import { h } from "../dom.js";
 import { counted, graphName } from "../words.js";
 
 export function sidebar({ examples, graphs }, onchoose) {
-  const entry = (title, about, query) =>
-    h(
-      "button.entry",
-      { onclick: () => onchoose(query), title: `${title}\n${about}` },
-      h("span.clipped", title),
-      h("span.clipped.muted.small", about),
-    );
+  function entry({ title, about, query }) {
+    const properties = { onclick: () => onchoose(query), title: `${title}\n${about}` };
+    return h("button.entry", properties, h("span.clipped", title), h("span.clipped.muted.small", about));
+  }
   const size = ({ triples, more, links }) => `${more ? "over " : ""}${counted(triples, links ? "link" : "triple")}`;
+  const listed = graphs.map((graph) =>
+    entry({ title: graphName(graph.iri), about: size(graph), query: browse(graph.iri) }),
+  );
   return [
-    h(
-      "section",
-      h("h2", "Examples"),
-      examples.map(({ title, about, query }) => entry(title, about, query)),
-    ),
-    h(
-      "section",
-      h("h2", "Graphs"),
-      graphs.map((graph) => entry(graphName(graph.iri), size(graph), browse(graph.iri))),
-      !graphs.length && h("p.muted.small", "None yet."),
-    ),
+    h("section", h("h2", "Examples"), examples.map(entry)),
+    h("section", h("h2", "Graphs"), graphs.length ? listed : h("p.muted.small", "None yet.")),
   ];
 }
 

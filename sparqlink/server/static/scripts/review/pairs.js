@@ -10,7 +10,6 @@ const STATES = {
   rejected: ["Rejected", ".bad"],
   suspended: ["Decision suspended", ".caution"],
   unlinked: ["Not linked", ""],
-  decided: ["Decided", ""],
 };
 
 export const stateBadge = ({ state }) => h(`span.badge${STATES[state][1]}`, STATES[state][0]);
@@ -21,7 +20,7 @@ export const ends = ({ source, target }) => ({ source: source.iri, target: targe
 
 export const nameView = ({ iri, name }, muted) => h(`span.literal${muted ? ".muted" : ""}`, { title: iri }, name);
 
-export const pairName = ({ source, target }) => [nameView(source), h("span.muted", " ↔ "), nameView(target)];
+export const scoreView = (pair) => pair.score !== null && h("span.number", `score ${score(pair.score)}`);
 
 /** The resources in `known` are greyed, so that the others stand out. `action` gives the last cell of a pair's row. */
 export function pairsTable(pairs, known, action) {

@@ -1,6 +1,7 @@
 // One list of a job's pairs, and the place in it.
 
 import { get } from "../api.js";
+import { perform } from "../confirming.js";
 import { place } from "../words.js";
 import { samePair } from "./pairs.js";
 import { decide, reviewer, sendVerdicts } from "./verdicts.js";
@@ -9,17 +10,13 @@ const [LISTED, MOST_LISTED] = [60, 5000];
 
 export class Queue {
   pairs = [];
-  /** What the last decision did, in the server's counts. */
+  /** What the last decision did, in the server's words. */
   report = null;
 
   /** The address holds the list, the search and the place, so a reload comes back to them. */
   constructor(graph, parameters, signal) {
-    Object.assign(this, {
-      graph,
-      signal,
-      view: parameters.get("view") ?? "review",
-      search: parameters.get("search") ?? "",
-    });
+    const [view, search] = [parameters.get("view") ?? "review", parameters.get("search") ?? ""];
+    Object.assign(this, { graph, signal, view, search });
     this.position = Math.max(0, Math.floor(parameters.get("at")) || 0);
   }
 
@@ -54,15 +51,20 @@ export class Queue {
   }
 
   async undo() {
-    this.report = await sendVerdicts("workbench/undo", { graph: this.graph });
+    this.report = await sendVerdicts("workbench/undo", { graph: this.graph }, true);
     const [source, target] = (this.report.pair ?? []).map((iri) => ({ iri }));
     await this.load(source && { source, target });
   }
 
   /** One of the latest decisions, with all that were made together with it. */
-  async takeBack({ time, pairs, first }) {
-    this.report = await sendVerdicts("workbench/take-back", { graph: this.graph, time });
-    await this.load(pairs === 1 ? first : this.current);
+  async takeBack(made) {
+    const [request, quick] = [{ graph: this.graph, time: made.time }, made.pairs === 1];
+    this.report = await perform("workbench/take-back", request, {
+      title: "Take them back?",
+      label: "Take back",
+      quick,
+    });
+    await this.load(quick ? made : this.current);
   }
 
   #goTo(position) {

@@ -19,7 +19,7 @@ export function rangeDialog({ graph, search }, pair, ondecide) {
   const read = (input, otherwise) => (input.value === "" ? otherwise : input.valueAsNumber);
   const range = () => ({ graph, search, low: read(low, -Number.MAX_VALUE), high: read(high, Number.MAX_VALUE) });
   const decide = (decision) => () =>
-    sendVerdicts("workbench/range", { ...range(), decision, version }).then(ondecide, (error) => {
+    sendVerdicts("workbench/range/decide", { ...range(), decision, version }).then(ondecide, (error) => {
       changed();
       throw error;
     });
@@ -32,10 +32,8 @@ export function rangeDialog({ graph, search }, pair, ondecide) {
     ["button.primary", "Accept", decide("accept")],
     ["button.danger", "Reject", decide("reject")],
   ];
-  const {
-    buttons: [accept, reject],
-    signal,
-  } = openDialog("Decide a range of scores", content, actions, { wide: true });
+  const { buttons, signal } = openDialog("Decide a range of scores", content, actions, { wide: true });
+  const [accept, reject] = buttons;
   const newest = newestOnly(signal);
   const later = debounced(count);
 
@@ -57,16 +55,14 @@ export function rangeDialog({ graph, search }, pair, ondecide) {
       const rivals =
         contested > 0 &&
         ` ${number(contested)} of them compete with another waiting pair, and are not accepted with the rest.`;
+      const shown = h(
+        "p.muted",
+        "The best and the worst of the waiting pairs in this range. One Undo takes all back.",
+        rivals,
+      );
       fill(
         found,
-        h(
-          "p.muted",
-          pairs
-            ? "The best and the worst of the waiting pairs in this range. One Undo takes all back."
-            : "No waiting pair has such a score.",
-          rivals,
-        ),
-        pairs > 0 && h("div.card.rounded", pairsTable(examples, [])),
+        pairs ? [shown, h("div.card.rounded", pairsTable(examples, []))] : "No waiting pair has such a score.",
       );
     } catch (error) {
       if (!request.aborted) fill(found, failure(error));

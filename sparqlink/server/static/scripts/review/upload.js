@@ -21,19 +21,14 @@ export function uploadDialog(graph, ondecide) {
     try {
       const request = { method: "POST", body: input.files[0] };
       const settings = { holder: found, label: "Reading the file", signal };
-      const file = await (await work(withParameters("workbench/decide/file", { graph }), request, settings)).json();
+      const file = await work(withParameters("workbench/decide/file", { graph }), request, settings);
       const accepted = (verdicts = file.new).filter(([, , decision]) => decision === "accept").length;
-      fill(
-        found,
-        h(
-          "p",
-          `Of ${counted(file.rows, "filled row")}, this accepts ${number(accepted)} and rejects ${number(verdicts.length - accepted)}. One Undo takes all back.`,
-        ),
-        file.opposed > 0 && [
-          warning(`Decided otherwise meanwhile, and left as they are: ${counted(file.opposed, "pair")}.`),
-          h("div.card.rounded", pairsTable(file.examples, [])),
-        ],
-      );
+      const counts = `this accepts ${number(accepted)} and rejects ${number(verdicts.length - accepted)}`;
+      const opposed = file.opposed > 0 && [
+        warning(`Decided otherwise meanwhile, and left as they are: ${counted(file.opposed, "pair")}.`),
+        h("div.card.rounded", pairsTable(file.examples, [])),
+      ];
+      fill(found, h("p", `Of ${counted(file.rows, "filled row")}, ${counts}. One Undo takes all back.`), opposed);
       apply.disabled = !verdicts.length;
     } catch (error) {
       fill(found, failure(error));
@@ -47,9 +42,9 @@ export function uploadDialog(graph, ondecide) {
     field("Review file", input),
     found,
   ];
-  const {
-    buttons: [apply],
-    signal,
-  } = openDialog("Upload decisions", content, [["button.primary", "Apply", decide]], { wide: true });
+  const { buttons, signal } = openDialog("Upload decisions", content, [["button.primary", "Apply", decide]], {
+    wide: true,
+  });
+  const [apply] = buttons;
   apply.disabled = true;
 }

@@ -1,7 +1,9 @@
 // Why a pair is linked or not: what decided, and each comparison of the rule with its values and score.
 
+import { strengthView } from "../charts.js";
 import { h } from "../dom.js";
 import { MEASURES, measureKey, UNITS } from "../measures.js";
+import { inPageWords } from "../messages.js";
 import { score } from "../words.js";
 
 export function whyView({ reason, parts, names }) {
@@ -14,14 +16,6 @@ export function whyView({ reason, parts, names }) {
   const views = [...measured.values()].map((each) => comparisonView(each, named));
   return h("div.why", h("p", inPageWords(named(reason))), views, steps);
 }
-
-const inPageWords = (reason) =>
-  reason
-    .replace(
-      /^\?score >=? ([\d.]+) does not hold: \?score is ([\d.]*\d)/,
-      "The score is $2, and the rule links from $1",
-    )
-    .replace(/ has no col:(\S+) in <[^>]*>/g, " has no $1");
 
 /** The calls of measures. One that is alone in a term of a sum has what that term adds. */
 function* comparisons(parts, parent, term) {
@@ -40,6 +34,8 @@ function comparisonView({ text, score: value, values: all, adds }, named) {
     half.flatMap(([expression]) => expression.match(/\?\w+/g) ?? []).map((name) => name.replace(/^\?([st]_)?/, ""));
   const names = [...new Set(halves.map((half) => variables(half).join(", ")))].filter(Boolean).join(" ↔ ");
   const compared = halves.map((half) => half.map(([, each]) => each ?? "no value").join(", ")).join(" ↔ ");
+  const neighbour = ([, each]) =>
+    h("li", each.startsWith("<") ? named(each.replace("> and <", "> <")) : `and ${each} more`);
   const isShare = !UNITS[measure] && value !== null && value >= 0 && value <= 1;
   const result =
     value === null ? "missing" : isShare ? score(value) : `${Number(value.toPrecision(3))} ${UNITS[measure] ?? ""}`;
@@ -49,12 +45,12 @@ function comparisonView({ text, score: value, values: all, adds }, named) {
       "div.row",
       h("b", names),
       h("span.muted.small.grow", MEASURES[measureKey(measure, tokenizer)] ?? measure),
-      isShare && h("div.strength", h("div", { style: { width: `${100 * value}%` } })),
+      isShare && strengthView(value),
       h("span.number", result),
       adds !== null && h("span.muted.small.number", `adds ${score(adds)}`),
     ),
     h("p.muted.small.clipped", { title: compared }, compared),
-    neighbours.map(([label, each]) => h("p.muted.small.clipped", `${label}: ${named(each)}`)),
+    neighbours.length > 0 && h("ul.neighbours.small", neighbours.map(neighbour)),
   );
 }
 

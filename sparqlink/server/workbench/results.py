@@ -1,0 +1,84 @@
+"""A job's results as the pages show them: each pair with its names, its score and its state."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from sparqlink.jobs.format import Graphs
+from sparqlink.jobs.graphs.catalog import not_run
+from sparqlink.jobs.graphs.decisions import Decision, records_of
+from sparqlink.jobs.graphs.neighbours import pairs_at
+from sparqlink.jobs.results import Results
+from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, resources_among
+from sparqlink.server.calls import Call
+from sparqlink.server.failures import RequestError
+from sparqlink.server.workbench.resources import Resources
+from sparqlink.server.workbench.search import search
+from sparqlink.storage.store import Store
+
+MOST_FOUND = 20_000
+"""The search of a list of pairs considers so many resources of each graph."""
+Ends = tuple[str, str]
+
+
+class ShownJob:
+    """The job that a request names as its `graph`, which must have run. Get one from `shown_job`."""
+
+    def __init__(self, call: Call, store: Store) -> None:
+        graph = call.parameter("graph") if "graph" in call.parameters else call.field("graph", str)
+        self.results, self.resources = Results.of_job(call.engine, graph), Resources(call.engine)
+        if (linkset := self.results.linkset) is None:
+            raise RequestError(409, str(not_run(graph)))
+        self.graphs, self.policy = Graphs.of(self.results.graph), linkset.policy
+        self.store, self._call = store, call
+
+    def search(self, text: str, most: int = MOST_FOUND) -> list[list[str]]:
+        """Search the graphs that the job's query names, or all data if it may read any."""
+        named = self.results.job and self.results.job.outline.graphs
+        graphs = sorted({*(named or self._call.engine.graph_names())} - self.resources.hidden)
+        return search(self._call.engine, graphs, text, most, self._call.execution)
+
+    def describe(self, pairs: Sequence[Ends]) -> list[dict[str, Any]]:
+        """A pair's state is accepted, rejected, suspended, review, linked or unlinked. `time` is its decision's."""
+        near = at_resources(self.results.pairs, (source for source, _ in pairs))
+        found = dict(zip(map(self.key, near.iris()), zip(near.state, near.score.tolist(), strict=True), strict=True))
+        return [self._described(ends, *found.get(self.key(ends), (0, math.nan))) for ends in pairs]
+
+    def pairs_at(self, *iris: str) -> list[Ends]:
+        """Give the pairs that were decided or found with one of some resources at either end, best first."""
+        near, homes = at_resources(self.results.pairs, iris), [self.graphs.decisions]
+        decided = [ends for iri in iris for ends in pairs_at(self.store, homes[0], self.policy.predicate, homes, iri)]
+        found = {self.key(ends): ends for ends in near.take((-near.score).argsort(kind="stable")).iris()}
+        return list(({self.key(ends): ends for ends in decided if self.key(ends) not in found} | found).values())
+
+    def decision(self, source: str, target: str) -> tuple[str | None, str | None]:
+        """Give the decision in force on a pair, and the time of its last one, which serves as its version."""
+        ways = [(source, target), (target, source)][: 1 + self.policy.symmetric]
+        records = (record for way in ways for record in records_of(self.store, self.graphs.links, *way))
+        made = max(
+            filter(None, map(Decision.from_record, records)), key=lambda d: (not d.suspended, d.time), default=None
+        )
+        return (None if made.suspended else made.decision, made.time.isoformat()) if made else (None, None)
+
+    def key(self, ends: Ends) -> Ends:
+        """Give the same for a pair and its mirror image, where those are one link."""
+        return (min(ends), max(ends)) if self.policy.symmetric else ends
+
+    def _described(self, ends: Ends, bits: int, score: float) -> dict[str, Any]:
+        decision, time = self.decision(*ends)
+        undecided = "suspended" if time else "review" if bits & REVIEW else "linked" if bits & LINKED else "unlinked"
+        source, target = map(self.resources.named, ends)
+        standing = {"state": f"{decision}ed" if decision else undecided, "time": time}
+        return {"source": source, "target": target, "score": None if math.isnan(score) else score, **standing}
+
+
+@contextmanager
+def shown_job(call: Call) -> Iterator[ShownJob]:
+    with call.engine.reading(call.execution) as store:
+        yield ShownJob(call, store)
+
+
+def at_resources(pairs: Pairs, iris: Iterable[str]) -> Pairs:
+    """Give the pairs that have one of some resources at either end."""
+    return pairs.take(pairs.at(resources_among(pairs.resources, [f"<{iri}>" for iri in iris])).nonzero()[0])
