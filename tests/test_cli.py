@@ -1,5 +1,6 @@
 import json
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -172,3 +173,11 @@ def test_a_long_join_shows_progress_on_a_terminal_and_stops_on_ctrl_c(tmp_path):
         assert process.wait(30) == 130
     assert b"interrupted" in os.read(screen, 10_000)
     os.close(screen)
+
+
+def test_a_sort_that_aborts_oxigraph_is_an_error_that_says_what_to_do(cli):
+    chance = random.Random(5)
+    numbers = (chance.choice([f"1.{chance.randrange(300):018}", "1e0", "'1'^^xsd:float"]) for _ in range(3000))
+    rows = " ".join(f"({number} {chance.randrange(99)})" for number in numbers)
+    done = cli("query", "-", input=f"SELECT * {{ VALUES (?n ?m) {{ {rows} }} }} ORDER BY ?n ?m", ok=False)
+    assert (done.returncode, "order by STR(?x)" in done.stderr) == (1, True)

@@ -1,5 +1,6 @@
 """Ctrl-C and SIGTERM during a query, an update or a run. Every write is atomic, so these may end anywhere."""
 
+import ctypes
 import os
 import signal
 import sys
@@ -11,6 +12,10 @@ from types import FrameType
 from sparqlink.storage.interrupts import ENDINGS
 
 _GRACE_SECONDS = 2
+_ABORTED = (
+    "error: Oxigraph gave up, and no write is half made. If the query has an ORDER BY, a key mixes values that it "
+    "cannot sort together, such as numbers and texts, or decimals and doubles: order by STR(?x) or xsd:double(?x)\n"
+)
 
 
 @contextmanager
@@ -32,7 +37,7 @@ def ending_on_signals() -> Iterator[threading.Event]:
         return
     previous = {number: signal.signal(number, end) for number in ENDINGS}
     try:
-        with _leaving_if_stuck():
+        with _leaving_if_stuck(), _explaining_aborts():
             yield stop
         if received:
             raise _ending(received[0])
@@ -43,6 +48,23 @@ def ending_on_signals() -> Iterator[threading.Event]:
 
 def _ending(number: int) -> BaseException:
     return KeyboardInterrupt() if number == signal.SIGINT else SystemExit(128 + number)
+
+
+@contextmanager
+def _explaining_aborts() -> Iterator[None]:
+    """A panic in Oxigraph aborts the process before a handler of `signal` could run, so C calls this one."""
+
+    def explain(_: int) -> None:
+        os.write(2, _ABORTED.encode())
+        os._exit(1)
+
+    install = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
+    previous = install(signal.SIGABRT, handler := ctypes.CFUNCTYPE(None, ctypes.c_int)(explain))
+    try:
+        yield
+    finally:
+        install(signal.SIGABRT, previous)
+        del handler  # which had to live until now
 
 
 @contextmanager

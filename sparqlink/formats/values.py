@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparqlink.formats.rdf import MOST_BYTES, TOO_LONG
-from sparqlink.measures.geometries import SHORTEST_TOO_DEEP, TOO_DEEP, nests_too_deeply
+from sparqlink.measures.crs import SHORTEST_TOO_DEEP, TOO_DEEP, nests_too_deeply
 from sparqlink.storage.columns.arrow import Strings, sizes
 
 

@@ -1,11 +1,12 @@
 """The coordinate reference system (CRS) of a WKT text. Oxigraph knows only CRS84, which has the longitude first."""
 
 import re
+from itertools import accumulate
 from typing import Any
 
 import pyoxigraph as ox
 
-from sparqlink.errors import CrsError, defer
+from sparqlink.errors import CrsError, LimitError, defer
 
 _NAMED = re.compile(
     r"\s*(?:<([^>]*)>|(SRID\s*=\s*\d+)\s*;)\s*(?=POINT|LINESTRING|POLYGON|MULTI[LP]|GEOMETRYCOLLECTION)", re.IGNORECASE
@@ -19,6 +20,16 @@ _LATITUDE_FIRST = re.compile(
 _OTHER_GLOBE = "http://www.wikidata.org/entity/"
 """Wikidata names the Moon or Mars in place of a CRS. Such a place is a wrong value, as it has no distance on Earth."""
 _POSITION = re.compile(r"([(,]\s*)([-+.\d][^\s(),]*)(\s+)([^\s(),]+)")
+_DEEPEST = 100
+SHORTEST_TOO_DEEP = len("GEOMETRYCOLLECTION()") * _DEEPEST
+TOO_DEEP = f"a geometry whose collections nest over {_DEEPEST} deep: flatten it"
+
+
+def nests_too_deeply(text: str) -> bool:
+    """Tell whether a WKT text is past the limit on nesting. Oxigraph's parser recurses, and would end the process."""
+    if len(text) < SHORTEST_TOO_DEEP or text.upper().count("GEOMETRYCOLLECTION") <= _DEEPEST:
+        return False
+    return max(accumulate(1 if mark == "(" else -1 for mark in re.findall(r"[()]", text)), default=0) > _DEEPEST
 
 
 def in_crs84(wkt: str) -> str:
@@ -39,6 +50,9 @@ def term_in_crs84(term: Any) -> Any:
     """Apply `in_crs84` to an argument of one of Oxigraph's own functions."""
     if not (isinstance(term, ox.Literal) and term.datatype.value.endswith("#wktLiteral")):
         return term
+    if nests_too_deeply(term.value):  # a query can compute what no file or text may hold
+        defer(LimitError(f"the query meets {TOO_DEEP}"))
+        return None
     try:
         return term if (wkt := in_crs84(text := term.value)) is text else ox.Literal(wkt, datatype=term.datatype)
     except CrsError as error:

@@ -8,14 +8,14 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import accumulate, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyoxigraph as ox
 
 from sparqlink.measures.arrays import Array, Mask
-from sparqlink.measures.crs import in_crs84
+from sparqlink.measures.crs import in_crs84, nests_too_deeply
 from sparqlink.measures.literals import Literal, Literals, Values, finite_rows
 from sparqlink.prefixes import PREFIXES
 
@@ -49,9 +49,6 @@ _NOWHERE, _EVERYWHERE = (_FAR,) * 4, (-_FAR, -_FAR, _FAR, _FAR)
 _POINT, _COLLECTION = 0, 7
 """Shapely's numbers for the types."""
 _ROWS_A_QUERY = 128
-_DEEPEST = 100
-SHORTEST_TOO_DEEP = len("GEOMETRYCOLLECTION()") * _DEEPEST
-TOO_DEEP = f"a geometry whose collections nest over {_DEEPEST} deep: flatten it"
 
 
 class _Geometries(np.ndarray[Any, Any]):
@@ -61,13 +58,6 @@ class _Geometries(np.ndarray[Any, Any]):
     def nbytes(self) -> int:
         sample = self["text"][:: 1 + len(self) // 256].tolist()
         return len(self) * (500 + 6 * sum(map(len, sample)) // max(1, len(sample)))
-
-
-def nests_too_deeply(text: str) -> bool:
-    """Tell whether a WKT text is past the limit on nesting. Oxigraph's parser recurses, and would end the process."""
-    if len(text) < SHORTEST_TOO_DEEP or text.upper().count("GEOMETRYCOLLECTION") <= _DEEPEST:
-        return False
-    return max(accumulate(1 if mark == "(" else -1 for mark in re.findall(r"[()]", text)), default=0) > _DEEPEST
 
 
 def read_geometries(column: Literals) -> tuple[Values, Mask]:

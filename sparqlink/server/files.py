@@ -3,6 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from sparqlink.server.uploads import Upload, check_unpacked_size, read_uploads
 _NAME = re.compile(r'(?![. ])[^\x00-\x1f\x7f/\\:*?"<>|]+(?<![. ])')
 """One that every system's files can have."""
 _LONGEST_NAME = 200
+_MEMORY_A_BYTE = 20
 
 
 class UploadedFiles:
@@ -39,7 +41,11 @@ class UploadedFiles:
         return Upload(self.path(name), options, name)
 
     def read(self, upload: Upload, graph: str, execution: Execution, *, replacing: bool = False) -> Source:
-        """Read a file for a graph in a query process, within the limits."""
+        """Read a file for a graph in a query process, which may take more memory than a query if the file is large."""
+        if execution.max_memory:
+            execution = replace(
+                execution, max_memory=execution.max_memory + _MEMORY_A_BYTE * upload.path.stat().st_size
+            )
         return self._engine.isolated(read_uploads, execution, [upload], graph, replacing, self._max_body)[0]
 
     def save(self, name: str, content: bytes, readers: Iterable[Input], execution: Execution) -> None:

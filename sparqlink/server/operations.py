@@ -42,8 +42,9 @@ class ServedOperations(Operations):
         self, sources: Sequence[Upload], graph: str | None, options: Mapping[str, Any], *, replacing: bool
     ) -> list[Source]:
         uploads = [each._replace(options={**options, **each.options}) for each in sources]
-        max_body = None if self._call.handover else self._settings.max_body
-        return self.engine.isolated(read_uploads, self.execution, uploads, graph or "", replacing, max_body)
+        if self._call.handover:  # a command's files have no limit on their size
+            return self.engine.isolated(read_uploads, self.execution, uploads, graph or "", replacing, None)
+        return [self._jobs.files.read(each, graph or "", self.execution, replacing=replacing) for each in uploads]
 
     def check_graphs(self, graphs: Collection[str]) -> None:
         self._call.check_graphs(graphs)

@@ -167,7 +167,7 @@ class Engine(Database):
                     changes = changes_of_update(work.request, store, work.options, self.changes.watched)
                     with self.writing(changes, work.execution):
                         store.update(remainder.text, **remainder.options)
-            except CrsError as error:  # Oxigraph met it, and cannot be stopped before it commits
+            except (CrsError, LimitError) as error:  # Oxigraph met it, and cannot be stopped before it commits
                 work.execution.warn(f"the update has left out some rows, since {error}")
 
     def explain(

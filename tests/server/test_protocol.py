@@ -186,3 +186,9 @@ def test_warnings_in_any_script_fit_a_proxys_buffer(client):
     sides = f"?s rdfs:label ?a . ?t <urn:{'𠀀' * 700}> ?b"
     answer = client.query(f"SELECT * {{ GRAPH ?g {{ {sides} }} FILTER link:levenshteinJoin(?a, ?b, 1) }}")
     assert "\\ud840" in answer.headers["Sparqlink-Warnings"] and len(answer.headers["Sparqlink-Warnings"]) <= 3000
+
+
+def test_the_protocols_csv_is_exact_and_the_workbenchs_download_guards_against_formulas(client):
+    query = "SELECT ?cell { VALUES ?cell { '=1+1' -5 } }"
+    assert client.query(query, headers={"Accept": "text/csv"}).text.split() == ["cell", "=1+1", "-5"]
+    assert client.post("/workbench/csv", json={"text": query}).text.split()[1:] == ['"\'=1+1"', '"-5"']

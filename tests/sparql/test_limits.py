@@ -26,3 +26,10 @@ def test_a_sample_with_far_too_many_candidates_ends_the_join(ask):
 
 def test_a_join_just_within_the_limit_is_not_refused_by_its_sample(ask):
     assert len(ask(CANDIDATES)) == SIZE
+
+
+@pytest.mark.parametrize("call", ["envelope(?g)", "sfEquals(?g, ?g)", "area(?g, <urn:unit>)", "union(?g, ?g)"])
+def test_a_geometry_that_a_query_nests_too_deeply_is_an_error(call):
+    text = f"REPLACE('{'a' * 100_000}POINT(1 2){')' * 100_000}', 'a', 'GEOMETRYCOLLECTION(')"
+    with pytest.raises(LimitError, match="nest over 100 deep"):
+        list(Engine().query(f"SELECT ?x {{ BIND(STRDT({text}, gsp:wktLiteral) AS ?g) BIND(geof:{call} AS ?x) }}"))

@@ -1,6 +1,7 @@
 """What runs inside a query process, and the messages that it exchanges with the server."""
 
 import ctypes
+import gc
 import io
 import multiprocessing
 import os
@@ -19,6 +20,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
+import pyarrow
 
 from sparqlink.errors import SparqlinkWarning
 from sparqlink.execute.cluster import connection
@@ -29,7 +31,8 @@ from sparqlink.storage.columns import Column, Numbers, Terms
 from sparqlink.storage.interrupts import drop_results
 from sparqlink.storage.triples import Triples
 
-_TRIM_AFTER_SECONDS = 0.1
+_TRIM_AFTER_SECONDS = 0.5
+_LARGE_BYTES = 100_000
 _connection = cache(connection.Connection)
 
 
@@ -77,12 +80,27 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def send(pipe: Connection, message: Order | Reply) -> None:
-    _Pickler(buffer := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(message)
-    pipe.send_bytes(buffer.getbuffer())
+    """Large arrays follow the message one by one, so that neither side holds a second copy of all."""
+    arrays: list[pickle.PickleBuffer] = []
+
+    def is_small(array: pickle.PickleBuffer) -> bool:
+        if array.raw().nbytes < _LARGE_BYTES:
+            return True
+        arrays.append(array)
+        return False
+
+    _Pickler(head := io.BytesIO(), 5, is_small).dump(message)
+    for part in (head.getbuffer(), *(array.raw() for array in arrays)):
+        pipe.send_bytes(part)
+
+
+def receive(pipe: Connection) -> Any:
+    return pickle.loads(pipe.recv_bytes(), buffers=map(bytearray, iter(pipe.recv_bytes, None)))
 
 
 def main(pipe: Connection, store: Path) -> None:
     """Serve orders for as long as the server lives, even if that is killed in the middle of one."""
+    gc.freeze()  # so that collecting leaves alone the pages that it shares with the other processes
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group, and is for the server
     warnings.simplefilter("ignore", SparqlinkWarning)
     with suppress(OSError):  # if the machine runs out of memory, Linux ends this process and not the server
@@ -97,17 +115,23 @@ def main(pipe: Connection, store: Path) -> None:
 def _serve(pipe: Connection, engine: Replica) -> None:
     try:
         while True:
-            order, started = pipe.recv(), time.monotonic()
+            order, started = receive(pipe), time.monotonic()
             _obey(order, engine, pipe)
             if time.monotonic() - started > _TRIM_AFTER_SECONDS:
-                with suppress(OSError, AttributeError, TypeError):  # only glibc keeps freed memory, and has this call
-                    ctypes.CDLL(None).malloc_trim(0)
+                _return_memory()
     except (EOFError, ConnectionError):
         pass
     except BaseException:  # a panic in Oxigraph is no Exception, and leaves it in an unknown state
         traceback.print_exc()
     finally:
         os._exit(1)
+
+
+def _return_memory() -> None:
+    gc.collect()
+    pyarrow.default_memory_pool().release_unused()
+    with suppress(OSError, AttributeError, TypeError):  # only glibc keeps freed memory, and has this function
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _obey(order: Order, engine: Replica, pipe: Connection) -> None:

@@ -68,13 +68,13 @@ class _Process:
     def age(self) -> float:
         return time.monotonic() - self.since
 
-    def memory(self) -> int:
+    def memory(self, *, with_children: bool = False) -> int:
         """Measure its resident memory, without the files that it maps. A process that has ended has none."""
-        try:
-            used = self._system.memory_info()
-        except psutil.Error:
-            return 0
-        return int(used.rss - getattr(used, "shared", 0))
+        total = 0
+        with suppress(psutil.Error):
+            for each in (self._system, *(self._system.children() if with_children else ())):
+                total += (used := each.memory_info()).rss - getattr(used, "shared", 0)
+        return total
 
     def talk(self, action: Callable[..., Any], *arguments: Any) -> Any:
         """Call a function on the pipe, and raise the reason if the process has ended."""
@@ -87,7 +87,8 @@ class _Process:
     def kill(self, reason: SparqlinkError | None = None) -> None:
         self.killed_for = self.killed_for or reason
         with suppress(psutil.Error):
-            self._system.kill()
+            for each in (self._system, *self._system.children()):  # a large file has a parser of its own
+                each.kill()
 
     def close(self) -> None:
         self.kill()
@@ -102,6 +103,8 @@ class Processes:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._idle = [_Process(engine, Lane())]  # which waits for the fork server, so that no request has to
+        self._version = -1
+        """That of the last write which is known to have ended."""
         self._busy: dict[_Process, Execution] = {}
         self._changed = threading.Condition()
         self._closed = threading.Event()
@@ -114,6 +117,9 @@ class Processes:
 
         This yields the parts that the work sends, and then its result. To drop the iterator kills the process.
         """
+        if needs_store and self._version != self._engine.changes.version:
+            with self._engine.reading(execution):  # or each request that waits for a writer would hold a process
+                self._version = self._engine.changes.version
         process, finished, news = self._take(lane, execution), False, None
         try:
             if needs_store and not process.feed.is_current:
@@ -201,7 +207,7 @@ class Processes:
 
 
 def _receive(process: _Process, execution: Execution) -> Reply:
-    reply: Reply = process.talk(lambda pipe: pipe.recv())
+    reply: Reply = process.talk(child.receive)
     for warning in reply.warnings:
         execution.warn(warning)
     execution.skipped += [line for line in reply.skipped if line not in execution.skipped]
@@ -211,7 +217,8 @@ def _receive(process: _Process, execution: Execution) -> Reply:
 def _check_limits(process: _Process, execution: Execution) -> None:
     if process.age > _QUICK_SECONDS:
         execution.check()
-    if execution.max_memory and process.memory() - process.memory_at_rest > execution.max_memory:
+    growth = process.memory(with_children=process.age > _LOOK_EVERY) - process.memory_at_rest
+    if execution.max_memory and growth > execution.max_memory:
         raise LimitError(
             f"this needs more than {execution.max_memory / 1e6:,.0f} MB of memory. In a query, look for patterns that "
             "multiply each other's rows; or raise the server's --max-memory"

@@ -126,7 +126,7 @@ class Lexer:
         """Refuse a literal or an IRI that Oxigraph would fail on."""
         if 4 * len(self.text) <= MAX_VALUE_BYTES and "GEOMETRYCOLLECTION" not in self.text.upper():
             return
-        from sparqlink.measures.geometries import TOO_DEEP, nests_too_deeply  # which brings NumPy, and a slower start
+        from sparqlink.measures.crs import TOO_DEEP, nests_too_deeply  # whose package brings NumPy, and a slower start
 
         for found in re.finditer(rf"{IRI}|\#[^\r\n]*+|\\.|{STRING}", self.text):
             self.start = found.start()
