@@ -1,5 +1,7 @@
 """What a run refuses to write, and what it warns of, once it knows its results."""
 
+from itertools import chain
+
 import numpy as np
 import pyoxigraph as ox
 
@@ -7,6 +9,7 @@ from sparqlink.errors import counted
 from sparqlink.execution import Execution
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import GUARDED_FROM, edited_graph, foreign_data, mass_removal
+from sparqlink.jobs.graphs.decisions import undescribed
 from sparqlink.jobs.graphs.stored import Stored
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision
@@ -14,7 +17,7 @@ from sparqlink.jobs.selection.clusters import report_large
 from sparqlink.jobs.selection.entities import rejected_within
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, TIED, Pairs
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.graphs import CATALOG, graph_term
+from sparqlink.storage.graphs import CATALOG
 from sparqlink.storage.transaction import Transaction
 
 
@@ -83,19 +86,18 @@ def warn_of_results(engine: Engine, job: Job, revision: Revision, execution: Exe
 
 
 def _orphaned_decisions(engine: Engine, job: Job, pairs: Pairs) -> list[str]:
-    """For each decision that names a resource of which the query's graphs say nothing, that resource."""
+    """For each decision that names a resource of which the query's graphs say nothing, give that resource."""
     read, own = job.outline.graphs, {CATALOG, *Graphs.of(job.graph)}
     if job.outline.fetches or read == frozenset():
         return []
-    graphs = [None] if read is None else list(map(graph_term, read - own))
     with engine.reading() as store:
 
         def is_known(iri: str) -> bool:
             node = ox.NamedNode(iri)
-            ends = ((node, None), (None, node))
-            quads = (quad for s, o in ends for graph in graphs for quad in store.quads_for_pattern(s, None, o, graph))
-            return any(getattr(quad.graph_name, "value", "") not in own for quad in quads)
+            quads = chain(store.quads_for_pattern(node, None, None), store.quads_for_pattern(None, None, node))
+            graphs = (getattr(quad.graph_name, "value", "") for quad in quads)
+            return any(graph not in own and (read is None or graph in read) for graph in graphs)
 
-        decided = pairs.having(DECIDED)
-        unknown = ([iri for iri in ends if not is_known(iri)] for ends in decided.take(~decided.has(FOUND)).iris())
-        return [iris[0] for iris in unknown if iris]
+        unknown = {iri for iri in undescribed(store, job.graph) if not is_known(iri)}
+    decided = pairs.having(DECIDED) if unknown else Pairs.of(pairs.resources)
+    return [min(unknown & {*ends}) for ends in decided.take(~decided.has(FOUND)).iris() if unknown & {*ends}]

@@ -88,13 +88,13 @@ def decide_all(
             given = [_restored(*each, earlier[each[:2]]) for each in given]
             pairs, made, found = _with_decisions(pairs, policy, given)
             job = Job(graph, linkset.run.get("link:query"))
-            snapshots = Records(engine, job).snapshots({iri for each in given if each[2] for iri in each[:2]})
+            records = Records(engine, job)
+            snapshots = {iri: records.snapshot(iri) for each in given if each[2] for iri in each[:2]}
             if accepted := [each[:2] for each in given if each[2] == ACCEPTED and not found]:
                 _refuse_within_one_side(job, accepted, snapshots)
             for ends, state in zip(made.iris(), made.state.tolist(), strict=True):
-                _write(
-                    transaction, graph, Decision(*ends, _WORDS.get(state, ""), time), earlier[ends], snapshots, overrule
-                )
+                decision = Decision(*ends, _WORDS.get(state, ""), time)
+                _write(transaction, store, graph, decision, earlier[ends], snapshots, overrule)
             touched = None
             if stored.has_decisions:  # an accepted pair also changes who is a rival of its neighbours' other pairs
                 decided = made.resources_of(slice(None))
@@ -227,6 +227,7 @@ def _refuse_within_one_side(job: Job, pairs: list[tuple[str, str]], snapshots: d
 
 def _write(
     transaction: Transaction,
+    store: Store,
     graph: str,
     made: Decision,
     earlier: Earlier,
@@ -245,7 +246,7 @@ def _write(
         if last and last.earlier and last.earlier[0] == made.decision:
             made = replace(made, time=last.earlier[1])
         iri = pair_iri(graph, made.source, made.target)
-        if any(each.iri == iri and each.made.suspended for _, each in earlier):
+        if Record(store, home, iri) and all(each.iri != iri for _, each in replaced):  # suspended, or moved to new ids
             iri += f"-{made.time:%Y%m%d%H%M%S%f}"
         overruled = (last.made.decision, last.made.time) if overrule and last else None
         lines = StoredDecision(iri, made, (snapshots[made.source], snapshots[made.target]), overruled).lines()

@@ -280,13 +280,15 @@ class _Run:
             touched = found.resources_of(slice(None))
             touched[: len(old.resources)] |= old.resources_of(np.flatnonzero(stale))
         pairs = old.replacing(stale, found, DECIDED)
-        decisions = check_decisions(self.engine, self.job, transaction)
+        mark = self.engine.changes.marked(query_mark(self.job.graph))
+        since = mark.version if mark and stored.has_decisions and not self._doubt() else None
+        decisions = check_decisions(self.engine, self.job, transaction, since)
         for warning in decisions.warnings:
             self.execution.warn(warning)
         same_symmetry = stored.linkset and stored.linkset.policy.symmetric == self.job.policy.symmetric
         if stored.has_decisions and same_symmetry and not decisions.changed:
             return pairs, touched
-        rows = [decision.as_row() for decision in decisions.in_force]
+        rows = [decision.as_row() for decision in decisions.in_force(self.engine, self.job.graph)]
         decided = decided_pairs(rows, pairs.resources, self.job.policy.symmetric)
         return pairs.replacing(np.ones(len(pairs), np.bool_), decided, FOUND), None
 

@@ -1,141 +1,108 @@
-"""Take snapshots of decided records, and tell a record that was corrected from another that has taken its IRI."""
+"""Take snapshots of decided records, and find each record again, whatever has become of its id."""
 
 import re
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
-from functools import cache
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache, lru_cache
+from urllib.parse import unquote
 
 import pyoxigraph as ox
-from rapidfuzz.distance import Indel
 
+from sparqlink.formats.names import as_iri
+from sparqlink.jobs.corrections import Value, is_correction
 from sparqlink.jobs.graphs.catalog import written_graphs
-from sparqlink.jobs.graphs.decisions import GONE, REPLACED, Snapshot
+from sparqlink.jobs.graphs.decisions import REPLACED, Snapshot
 from sparqlink.jobs.graphs.keys import digest
 from sparqlink.jobs.graphs.records import term
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.labels import label_of
-from sparqlink.measures.cleaners import fold
 from sparqlink.sparql.engine import Engine
 
 _TYPE = term("rdf:type")
 _MOST_VALUES = 30
 _LONGEST_VALUE = 500
+_TELLING = 6
+"""A record is sought by so many of its values."""
 _FEW = 10
-"""So many records that share a value with a decided one are remembered with it."""
-_ALIKE = 0.75
-"""Two texts of this similarity are taken for spellings of one value."""
+"""A value is rare if at most so many records have it."""
 
 
 class Records:
     """The records of a job's data, in one state of the store. Use it within `engine.reading()`."""
 
     def __init__(self, engine: Engine, job: Job, more_graphs: Iterable[str] = ()) -> None:
-        self._engine, self._graphs = engine, sorted({*data_graphs(engine, job), *more_graphs})
-        self._describe = cache(self._read)
-        self._holders: dict[str, set[str]] = {}
+        self._graphs = list(map(engine.graph, sorted({*data_graphs(engine, job), *more_graphs})))
+        self._describe, self._digest, self._holders = cache(self._read), cache(self._hash), cache(self._look_up)
 
-    def snapshots(self, iris: Collection[str]) -> dict[str, Snapshot]:
-        """Take a snapshot of each record.
+    def snapshot(self, iri: str) -> Snapshot:
+        """Take a snapshot of a record.
 
-        Its lookalikes are the records that share its most telling values, and the next two by number, which move up
-        when a row is deleted and the rest are numbered anew.
+        Its lookalikes are the records that share a rare value with it, and the next two by number, which move up when
+        a row is deleted and the rest are numbered anew.
         """
-        found = {iri: self._describe(iri) for iri in iris}
-        sharing = self._sharing({iri: each.values for iri, each in found.items()})
-        for iri, each in found.items():
-            others = sorted({*sharing[iri], *_successors(iri)} - {iri}) if each.values else []
-            lookalikes = {other: self._digest(other) for other in others if self._describe(other).values}
-            found[iri] = Snapshot(each.graphs, each.name, each.values, lookalikes)
-        return found
+        found = self._describe(iri)
+        others = {*self._sharing(found.values[:_TELLING]), *_numbered(iri, 1, 2)} - {iri} if found.values else ()
+        return replace(found, lookalikes={each: self._digest(each) for each in sorted(others) if self.has(each)})
 
-    def is_back(self, iri: str, then: Snapshot, absence: str) -> bool:
-        """Tell whether a record is surely back: it has each of its values, or its very name if it was only gone."""
-        now = self._describe(iri)
-        return set(then.values) <= set(now.values) or (absence == GONE and now.name == then.name != "")
+    def around(self, iri: str) -> set[str]:
+        """Give the records whose snapshots a change of this one may outdate."""
+        return {iri, *self._sharing(self._describe(iri).values), *_numbered(iri, -1, -2)}
 
-    def fates(self, seen: list[tuple[str, Snapshot]]) -> list[str | None]:
-        """Tell for each IRI whether the record of its snapshot is gone or replaced. None means that it is there."""
-        changed = {
-            at: then.values
-            for at, (iri, then) in enumerate(seen)
-            if then.values and self._describe(iri).values not in ([], then.values)
-        }
-        self._look_up(value for values in changed.values() for value in values)
-        fates: list[str | None] = []
-        for at, (iri, then) in enumerate(seen):
-            if at in changed:
-                fates.append(REPLACED if self._has_moved(iri, then) or not self._resembles(iri, then) else None)
-            else:
-                fates.append(GONE if then.values and not self._describe(iri).values else None)
-        return fates
+    def has(self, iri: str) -> bool:
+        return bool(self._describe(iri).values)
 
-    def _has_moved(self, iri: str, then: Snapshot) -> bool:
-        """Tell whether a lookalike has come to this IRI, or the record to another one that now fits it better."""
-        moved = {other for other, was in then.lookalikes.items() if self._digest(other) != was}
-        if self._digest(iri) in {then.lookalikes[other] for other in moved}:
-            return True
+    def locate(self, iri: str, then: Snapshot, suspended: str | None) -> str | None:
+        """Give the IRI that the record of a snapshot has now, or None unless that is sure.
+
+        After another record has stood in its place, only its very values prove that it is back.
+        """
+        if not then.values or self._describe(iri).values == then.values:
+            return iri
+        stayed = {each for each, was in then.lookalikes.items() if self._digest(each) == was}
+        rivals = self._sharing(then.values[:_TELLING]) - stayed - {iri}
 
         def fit(other: str) -> float:
             before, now = set(then.values), set(self._describe(other).values)
             return len(before & now) / len(before | now)
 
-        rivals = self._sharing({iri: then.values})[iri] - (then.lookalikes.keys() - moved)
-        return any(fit(other) > fit(iri) for other in rivals)
+        is_taken = any(self._digest(iri) == was for each, was in then.lookalikes.items() if each not in stayed)
+        is_taken |= suspended == REPLACED and not {*then.values} <= {*self._describe(iri).values}
+        is_taken |= any(fit(each) > fit(iri) and self._fits(each, then, doubted=False) for each in rivals)
+        if not is_taken and self._fits(iri, then, bool(suspended)):
+            return iri
+        new = [each for each in rivals if self._digest(each) not in then.lookalikes.values()]
+        new = [each for each in new if not set(then.graphs).isdisjoint(self._describe(each).graphs)]
+        found = [each for each in new if fit(each) == 1]
+        if not found and not suspended and _is_named_by_cells(iri, then):
+            found = [each for each in new if each not in then.lookalikes and self._fits(each, then, doubted=True)]
+        return found[0] if len(found) == 1 else None
 
-    def _resembles(self, iri: str, then: Snapshot) -> bool:
-        """Tell whether the record has kept its name, or else more than half of what was particular to it.
-
-        A value counts by its length, and is shared among the records that have it. A name counts twice.
-        """
+    def _fits(self, iri: str, then: Snapshot, doubted: bool) -> bool:
         now = self._describe(iri)
-        if then.name and _similarity(then.name, now.name) >= _ALIKE:
-            return True
-        present = defaultdict(list)
-        for predicate, text in map(_parts, now.values):
-            present[predicate].append(text)
-        kept = total = 0.0
-        for value in then.values:
-            predicate, text = _parts(value)
-            sharers = len(self._holders[value]) + (iri not in self._holders[value])
-            weight = min(len(text), 20) * (2 if text in then.name else 1) / sharers
-            # Where the column is gone, it may have been renamed.
-            others = present.get(predicate) or [each for texts in present.values() for each in texts]
-            kept += weight * (value in now.values or max(_similarity(text, other) for other in others))
-            total += weight
-        return 2 * kept > total
+        sharers = {_parsed(value): len(self._holders(value, _FEW + 1) | {iri}) for value in then.values}
+        values = list(map(_parsed, now.values))
+        return bool(values) and is_correction(then.name, sharers, now.name, values, doubted=doubted)
 
-    def _sharing(self, records: Mapping[str, list[str]]) -> dict[str, set[str]]:
-        """Give the holders of each record's first value, narrowed by its further values until they are few."""
-        found: dict[str, set[str]] = {}
-        for at in range(_MOST_VALUES):
-            crowded = [iri for iri in records if at < len(records[iri]) and (not at or len(found[iri]) > _FEW)]
-            if not crowded:
-                break
-            self._look_up(records[iri][at] for iri in crowded)
-            for iri in crowded:
-                holders = self._holders[records[iri][at]]
-                found[iri] = (found[iri] & holders or found[iri]) if at else holders
-        return {iri: set(sorted(found.get(iri, ()))[: 10 * _FEW]) for iri in records}
+    def _sharing(self, values: list[str]) -> set[str]:
+        """Give the records that have a rare one of these values, or if none is rare, those that have most of them."""
+        if rare := [found for value in values if len(found := self._holders(value, _FEW + 1)) <= _FEW]:
+            return set().union(*rare)
+        narrowed: set[str] = set()
+        for value in values:
+            if not 0 < len(narrowed) <= _FEW:
+                narrowed = narrowed & self._holders(value, None) or narrowed or self._holders(value, None)
+        return set(sorted(narrowed)[: 10 * _FEW])
 
-    def _look_up(self, values: Iterable[str]) -> None:
-        """Find the records that have each value, with one query for each graph."""
-        if not (wanted := sorted({value for value in values if value not in self._holders})):
-            return
-        self._holders |= {value: set() for value in wanted}
-        rows = " ".join(f"({at} {value})" for at, value in enumerate(wanted))
-        for graph in self._graphs:
-            pattern = f"GRAPH <{graph}> {{ ?s ?p ?o }}" if graph else "?s ?p ?o"
-            table = self._engine.table(f"SELECT ?at ?s {{ VALUES (?at ?p ?o) {{ {rows} }} LATERAL {{ {pattern} }} }}")
-            for at, subject in zip(table.column("at").numbers().tolist(), table.column("s").tolist(), strict=True):
-                if subject.startswith("<"):
-                    self._holders[wanted[int(at)]].add(subject[1:-1])
+    def _look_up(self, value: str, most: int | None) -> set[str]:
+        quads = (quad for graph in self._graphs for quad in graph.find(*_parsed(value), most=most))
+        return {quad.subject.value for quad in quads if isinstance(quad.subject, ox.NamedNode)}
 
     def _read(self, iri: str) -> Snapshot:
         """Read a record's values, the most telling first. Its id is none of them, nor is a blank node.
 
         A resource that has neither a literal nor a class is only a node between others, and no record.
         """
-        quads = {graph: self._engine.graph(graph).about(ox.NamedNode(iri)) for graph in self._graphs}
+        quads = {graph.name: graph.about(ox.NamedNode(iri)) for graph in self._graphs}
         every = [quad for found in quads.values() for quad in found]
         if not any(isinstance(quad.object, ox.Literal) or quad.predicate == _TYPE for quad in every):
             return Snapshot()
@@ -150,7 +117,7 @@ class Records:
         ordered = sorted(values, key=lambda value: (values[value], value))[:_MOST_VALUES]
         return Snapshot([graph for graph in quads if quads[graph]], name, ordered)
 
-    def _digest(self, iri: str) -> str:
+    def _hash(self, iri: str) -> str:
         return digest(self._describe(iri).values)[:12]
 
 
@@ -163,21 +130,21 @@ def data_graphs(engine: Engine, job: Job) -> set[str]:
         return set(read) - written_graphs(store)
 
 
-def _successors(iri: str) -> list[str]:
-    numbered = re.fullmatch(r"(.*?)([0-9]{1,18})", iri)
-    return [f"{numbered[1]}{int(numbered[2]) + step:0{len(numbered[2])}}" for step in (1, 2)] if numbered else []
+def _numbered(iri: str, *steps: int) -> list[str]:
+    """Give the IRIs whose numbers lie some steps from that of this one."""
+    found = re.fullmatch(r"(.*?)([0-9]{1,18})", iri)
+    width = len(found[2]) if found and found[2][0] == "0" else 1
+    iris = [f"{found[1]}{int(found[2]) + step:0{width}}" for step in steps] if found else []
+    return list(filter(as_iri, iris))  # the number may be the end of an escape such as %20
 
 
-def _parts(value: str) -> tuple[str, str]:
-    """Give the predicate and the text of a snapshot's value. The text of an IRI is its last part."""
+def _is_named_by_cells(iri: str, record: Snapshot) -> bool:
+    """Tell whether a row's id is a digest of its cells or is one of them, so that a correction can change it."""
+    id = unquote(iri.rpartition("/")[2])
+    return bool(re.fullmatch(r"[0-9a-f]{20}(-\d+)?", id)) or id in (_parsed(each).term.value for each in record.values)
+
+
+@lru_cache(1024)
+def _parsed(value: str) -> Value:
     (quad,) = ox.parse(f"<urn:s> {value} .", ox.RdfFormat.N_TRIPLES)
-    text = getattr(quad.object, "value", "")
-    return quad.predicate.value, re.split("[/#]", text)[-1] if isinstance(quad.object, ox.NamedNode) else text
-
-
-def _similarity(first: str, second: str) -> float:
-    """Compare two texts by their spelling if that is close, and else by the words that they share."""
-    words = [re.findall(r"\w+", fold(text)) for text in (first, second)]
-    spelling = Indel.normalized_similarity(*("".join(each) for each in words))
-    shared = 2 * len(set(words[0]) & set(words[1])) / max(len(set(words[0])) + len(set(words[1])), 1)
-    return max(spelling if spelling >= _ALIKE else 0, shared)
+    return Value(quad.predicate.value, quad.object)

@@ -181,7 +181,7 @@ def test_a_decision_whose_resource_has_vanished_is_pointed_out_and_kept(engine, 
     rule_on(engine, "a1 b1", "reject")
     rule_on(engine, "a2 b2", "accept")
     assert not any("decision" in text for text in materialize(engine, job).warnings)
-    write_table(tmp_path / "b.csv", {"new1": "Smyth", "b2": "Brown"})
+    write_table(tmp_path / "b.csv", {"new1": "Smythe", "b2": "Brown"})
     assert any("1 decision is suspended" in text and "<urn:x:b1>" in text for text in materialize(engine, job).warnings)
     write_table(tmp_path / "b.csv", B)
     assert not any("decision" in text for text in materialize(engine, job).warnings)

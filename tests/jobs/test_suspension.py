@@ -2,6 +2,7 @@
 
 import json
 import random
+from operator import ne
 
 import pytest
 from rapidfuzz.distance import Levenshtein
@@ -43,13 +44,42 @@ def reasons(store):
     return [each.suspended for each in store.decisions(GRAPH, suspended=True)]
 
 
-def test_a_decision_waits_while_the_rows_are_numbered_otherwise(store, run):
+STRANGER = [PEOPLE[0], "Paul Weber,Kiel", *PEOPLE[2:]]
+
+
+def test_a_decision_follows_its_records_when_the_rows_are_numbered_anew(store, run):
+    run(PEOPLE)
+    store.decide(GRAPH, 0, 1, "accept")
+    assert run(sorted(PEOPLE)).warnings == (
+        "1 decision followed a record to its new id, such as from <urn:a/1> to <urn:a/2>",
+    )
+    assert (links(store), reasons(store), store.review(GRAPH)) == ({frozenset({0, 2})}, [], [])
+    store.decide(GRAPH, 0, 1, "reject")
+    assert {each.as_row()[:2]: each.decision for each in store.decisions(GRAPH)} == {
+        ("urn:a/0", "urn:a/1"): "reject",
+        ("urn:a/0", "urn:a/2"): "accept",
+    }
+    store.decide(GRAPH, 0, 2, None)
+    assert (links(store), len(store.decisions(GRAPH))) == (set(), 1)
+
+
+@pytest.mark.parametrize("id", [False, "name"])
+def test_a_rejection_outlives_a_correction_that_changes_an_id_made_from_cells(store, tmp_path, id):
+    job = Job(GRAPH, QUERY % "a", input=[{"file": "a.csv", "graph": "urn:a", "id": id}], folder=tmp_path)
+    (tmp_path / "a.csv").write_text("name,mail\nAnna Berg,a@x.org\nAnna Burg,b@y.org\nOtto Koch,c@z.org\n")
+    store.materialize(job)
+    store.decide(GRAPH, *store.changes(GRAPH).added[0], "reject")
+    (tmp_path / "a.csv").write_text("name,mail\nAnna Berg,a@x.org\nAnna Borg,b@y.org\nOtto Koch,c@z.org\n")
+    assert (store.materialize(job).links, reasons(store)) == (0, [])
+
+
+def test_a_decision_waits_while_a_stranger_has_an_id(store, run):
     run(PEOPLE)
     store.decide(GRAPH, 0, 1, "accept")
     made = store.decisions(GRAPH)
-    assert run(sorted(PEOPLE), dry_run=True).removed == 1
+    assert run(STRANGER, dry_run=True).removed == 1
     assert not reasons(store)
-    (warning,) = run(sorted(PEOPLE)).warnings
+    (warning,) = run(STRANGER).warnings
     assert "1 decision is suspended because another record has taken over an id" in warning
     assert "<urn:a/1>, which was 'Hanne Berg'" in warning
     assert (links(store), reasons(store), store.decisions(GRAPH)) == (set(), ["replaced"], [])
@@ -62,9 +92,9 @@ def test_a_decision_waits_while_the_rows_are_numbered_otherwise(store, run):
 def test_a_new_decision_on_the_same_ids_leaves_the_suspended_one(store, run):
     run(PEOPLE)
     store.decide(GRAPH, 0, 1, "accept")
-    run(sorted(PEOPLE))
+    run(STRANGER)
     store.decide(GRAPH, 0, 1, "reject")
-    assert (reasons(store), store.review(GRAPH), run(sorted(PEOPLE)).warnings) == (["replaced"], [], ())
+    assert (reasons(store), store.review(GRAPH), run(STRANGER).warnings) == (["replaced"], [], ())
     run(PEOPLE)
     assert [each.decision for each in store.decisions(GRAPH)] == ["accept"]
     assert links(store) == {frozenset({0, 1})}
@@ -77,9 +107,11 @@ def test_an_accepted_link_is_away_for_as_long_as_its_record(store, run):
     assert (links(store), reasons(store)) == (set(), ["gone"])
     with pytest.raises(SparqlinkError, match="a record is gone"):
         store.decide(GRAPH, 0, 3, "accept")
-    run([*PEOPLE[:3], "Eva Roth,Jena"])
+    run([*PEOPLE[:3], "EVA ROTH,Bonn"])
     assert (links(store), reasons(store)) == ({frozenset({0, 3})}, [])
     run(PEOPLE[:3])
+    run([*PEOPLE[:3], "Eva Roth,Jena"])
+    assert (links(store), reasons(store)) == (set(), ["replaced"])
     store.decide(GRAPH, 0, 3, None)
     assert not reasons(store)
 
@@ -88,7 +120,9 @@ def test_an_accepted_link_is_away_for_as_long_as_its_record(store, run):
     ("header", "row", "holds"),
     [
         ("name,city,mail", "Anna Bergh,Bonn,ab@x.org", True),
-        ("name,city,mail", "ANNA BERG,Köln,anna@y.com", True),
+        ("name,city,mail", "ANNA BERG,Köln,ab@x.org", True),
+        ("name,city,mail", "Anna Berg,Bonn,anna@y.com", True),
+        ("name,city,mail", "Anna Berg,Köln,anna@y.com", False),
         ("name,city,mail", "Anna Schmidt,Bonn,ab@x.org", True),
         ("name,city,mail", "Anna Berg,,", True),
         ("name,town,email", "Anna Berg,Bonn,ab@x.org", True),
@@ -103,12 +137,37 @@ def test_a_correction_is_told_from_a_stranger(store, run, header, row, holds):
     assert bool(links(store)) == holds
 
 
+@pytest.mark.parametrize(
+    ("row", "holds"),
+    [
+        ("Anna Berg,1980-01-02,Domplatz 1,Köln,50667,0228 555011,4.5,2024-02-01", True),
+        ("Anna Berg,1980-01-03,Ringstr. 5,Bonn,53111,+49 228 555011,1.5,2024-03-09", True),
+        ("Anna Berg,1981-04-02,Ringstr. 17,Bonn,53111,0228 555977,4.5,2024-02-01", False),
+        ("Anna Berg,1955-11-30,Domplatz 1,Köln,50667,0221 98765,4.5,2024-02-01", False),
+    ],
+)
+def test_a_namesake_is_told_from_a_person_who_has_moved(store, run, row, holds):
+    header, other = "Id,name,born,street,city,zip,phone,score,updated", "Otto Koch,,,Bonn,53111,,,"
+    run(["Anna Berg,1980-01-02,Ringstr. 5,Bonn,53111,0228 555011,4.5,2024-02-01", other], header)
+    store.decide(GRAPH, 0, 1, "accept")
+    run([row, other], header)
+    assert reasons(store) == ([] if holds else ["replaced"])
+
+
+def test_a_decision_is_not_handed_to_a_copy_that_came_after_it(store, run):
+    run(PEOPLE)
+    store.decide(GRAPH, 0, 2, "accept")
+    run(rows := dict(enumerate([*PEOPLE, PEOPLE[2]])))
+    run({id: row for id, row in rows.items() if id != 2})
+    assert reasons(store) == ["gone"]
+
+
 def test_a_decision_of_an_earlier_release_is_tied_to_its_records_before_the_inputs_are_read(store, run):
     run(PEOPLE)
     store.decide(GRAPH, 0, 1, "accept")
     store.update("DELETE WHERE { GRAPH ?g { ?d link:sourceRecord ?a ; link:targetRecord ?b } }")
     assert len(store.decisions(GRAPH)) == 1
-    run(sorted(PEOPLE))
+    run(STRANGER)
     assert reasons(store) == ["replaced"]
     run(PEOPLE)
     assert links(store) == {frozenset({0, 1})}
@@ -174,6 +233,11 @@ class Table:
     def delete(self):
         del self.rows[self.rng.choice(list(self.rows))]
 
+    def replace(self):
+        """A namesake takes a row's id."""
+        id, phone = self.rng.choice(list(self.rows)), f"T{self.rng.randrange(10**7):07}"
+        self.rows[id] = [self.rows[id][0], "".join(self.rng.choices("abcdefghiklmnop", k=7)), phone]
+
     def renumber(self):
         self.rows, self.next_id = dict(enumerate(self.rows.values())), len(self.rows)
 
@@ -189,23 +253,28 @@ class Table:
 
 @pytest.mark.parametrize("seed", range(15))
 def test_any_history_of_a_table_leaves_each_decision_with_its_records_or_suspended(store, run, seed):
-    table, made = Table(rng := random.Random(seed)), {}
-    moves = [table.sort, table.delete, table.delete_and_renumber] if seed % 3 else []
+    table, made, doubted = Table(rng := random.Random(seed)), {}, set()
+    moves = [table.sort, table.delete, table.delete_and_renumber, table.replace] if seed % 3 else []
     for _ in range(8):
-        for _ in range(rng.randint(1, 2)):
-            rng.choice(
-                [table.append, table.correct, table.correct, *moves] if len(table.rows) > 3 else [table.append]
-            )()
+        steps = [table.append, table.correct, table.correct, *moves] if len(table.rows) > 4 else [table.append]
+        for step in sorted(rng.choices(steps, k=rng.randint(1, 2)), key=lambda step: step == table.replace):
+            step()  # a namesake who was then given the old city would be a correction
         run({id: ",".join(row) for id, row in table.rows.items()}, "Id,name,city,phone", force=seed % 2)
         in_force, suspended = store.decisions(GRAPH), store.decisions(GRAPH, suspended=True)
-        assert {(each.source, each.target, each.time) for each in in_force + suspended} == made.keys()
-        assert moves or not suspended
-        for each in in_force:
-            records = made[each.source, each.target, each.time]
-            for id, (row, cells) in records.items():
+        assert {each.time for each in in_force + suspended} == made.keys()
+        for each in suspended if not moves else ():  # a row has changed in two cells, or a copy has its old ones
+            changed = [(row, cells) for row, cells in made[each.time] if row != cells]
+            assert each.time in doubted or any(
+                sum(map(ne, *end)) > 1 or end[1] in table.rows.values() for end in changed
+            )
+            doubted.add(each.time)
+        latest = {}
+        for each in reversed(in_force):
+            ids = [int(iri.removeprefix("urn:a/")) for iri in (each.source, each.target)]
+            for id, (row, cells) in zip(ids, made[each.time], strict=True):
                 assert table.rows[id] is row or table.rows[id] in (row, cells)  # nothing tells a copy from its original
-                records[id] = table.rows[id], list(table.rows[id])
-        latest = {frozenset(made[each.source, each.target, each.time]): each.decision for each in reversed(in_force)}
+            made[each.time] = [(table.rows[id], list(table.rows[id])) for id in ids]
+            latest[frozenset(ids)] = each.decision
         assert all((pair in links(store)) == (decision == "accept") for pair, decision in latest.items())
         for pair in links(store) - latest.keys():
             assert Levenshtein.distance(*(table.rows[id][0] for id in pair)) <= 1
@@ -213,4 +282,5 @@ def test_any_history_of_a_table_leaves_each_decision_with_its_records_or_suspend
         if frozenset(pair) not in latest:
             store.decide(GRAPH, *pair, rng.choice(["accept", "reject"]))
             new = store.decisions(GRAPH)[0]
-            made[new.source, new.target, new.time] = {id: (table.rows[id], list(table.rows[id])) for id in pair}
+            rows = [table.rows[int(iri.removeprefix("urn:a/"))] for iri in (new.source, new.target)]
+            made[new.time] = [(row, list(row)) for row in rows]

@@ -752,7 +752,7 @@ def test_a_suspended_decision_is_listed_and_a_geosparql_rule_is_explained(serve,
     (file := tmp_path / "a.csv").write_text("id,name,wkt\n1,Mill,POINT(1 1)\n2,Barn,POINT(1 1)\n")
     client, pair = serve(job), {"graph": job.graph, "source": "urn:a/1", "target": "urn:a/2"}
     client.post("/api/decisions", json=pair | {"decision": "accept"}).raise_for_status()
-    file.write_text("id,name,wkt\n1,Barn,POINT(1 1)\n2,Mill,POINT(1 1)\n")
+    file.write_text("id,name,wkt\n1,Chapel,POINT(1 1)\n2,Barn,POINT(1 1)\n")
     materialize(client.engine, job)
     page = visit(client, f"review?graph={job.graph}&view=suspended")
     expect(page.get_by_text("Decision suspended")).to_be_visible()

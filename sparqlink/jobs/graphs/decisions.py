@@ -39,6 +39,10 @@ class Decision:
             return None
         return cls(source, target, decision, record.get("dcterms:created", LONG_AGO), record.get("link:suspended"))
 
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.source, self.target
+
     def as_row(self) -> tuple[str, str, int]:
         return self.source, self.target, CHOICES[self.decision]
 
@@ -134,6 +138,15 @@ def awaiting_review(store: Store, graph: str) -> list[Decision]:
         if each.suspended == REPLACED and all(record.get("link:suspended") for record in others):
             waiting[frozenset(ways[0])] = each
     return list(waiting.values())
+
+
+def undescribed(store: Store, graph: str) -> set[str]:
+    """Give the decided resources that had no values when their snapshots were taken."""
+    home, empty = Graphs.of(graph).decisions, ox.Literal(Snapshot().to_json())
+    found = (
+        (end, name) for end in ("link:source", "link:target") for name in subjects(store, home, f"{end}Record", empty)
+    )
+    return {iri for end, name in found for iri in Record(store, home, name).all(end)}
 
 
 def records_of(store: Store, graph: str, source: str, target: str) -> list[Record]:

@@ -79,7 +79,7 @@ class Record:
         return [f"{quad.triple} .".encode() for quad in self._quads if not names or quad.predicate in predicates]
 
 
-def subjects(store: Store, graph: str, name: str, value: ox.NamedNode | None) -> list[str]:
+def subjects(store: Store, graph: str, name: str, value: ox.NamedNode | ox.Literal | None) -> list[str]:
     """The IRIs that have this value, or any, for a property."""
     quads = store.quads_for_pattern(None, term(name), value, ox.NamedNode(graph))
     iris = set()

@@ -1,0 +1,80 @@
+"""Tell a record that was corrected from another record, such as a namesake, that stands in its place."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pyoxigraph as ox
+from rapidfuzz.distance import OSA, Indel
+
+from sparqlink.jobs.labels import word_of
+from sparqlink.measures.cleaners import fold
+
+_ALIKE = 0.75
+"""Two texts of this similarity are taken for spellings of one value."""
+_PASSING_PROPERTY = re.compile("updat|modif|last(?!name)|status|price|stock|count$|rating")
+_PASSING_VALUE = re.compile(r"true|false|-?\d{1,3}|-?\d+\.\d+|[\d-]+T[\d:].*")
+"""States, amounts and timestamps change while a record stays the same."""
+_IDENTIFIER = re.compile(r"(?s)(?=.*[\d@]).{6,}")
+"""An e-mail address, a phone number, a date of birth or a street with its number belongs to few records."""
+
+
+class Value(NamedTuple):
+    predicate: str
+    term: Any
+
+    @property
+    def text(self) -> str:
+        """The text of an IRI is its last part."""
+        return str(re.split("[/#]", self.term.value)[-1] if isinstance(self.term, ox.NamedNode) else self.term.value)
+
+
+def is_correction(name: str, old: Mapping[Value, int], new_name: str, new: Sequence[Value], *, doubted: bool) -> bool:
+    """Compare a record's old values, each with the number of records that have it, with some new ones.
+
+    Under much the same name, one property may have another value, and two more for each identifier that has stayed.
+    A record that is `doubted`, because it was away or has another id, lacks the first allowance.
+    """
+    if old.keys() <= set(new):
+        return True
+    if not (name and _similarity(name, new_name) >= _ALIKE):
+        return not doubted and _keeps_most(name, old, new)
+    agrees: dict[str, bool] = {}
+    allowed = -(OSA.distance(fold(name), fold(new_name)) > 1) if doubted else 1
+    for value, sharers in old.items():
+        if _PASSING_PROPERTY.search(word_of(value.predicate)) or _PASSING_VALUE.fullmatch(value.text):
+            continue
+        allowed += 2 * (value in new and sharers <= 5 and bool(_IDENTIFIER.fullmatch(value.text)))
+        if value.text not in name and (texts := [each.text for each in new if each.predicate == value.predicate]):
+            agrees[value.predicate] = agrees.get(value.predicate) or any(_agree(value.text, text) for text in texts)
+    return list(agrees.values()).count(False) <= allowed
+
+
+def _keeps_most(name: str, old: Mapping[Value, int], new: Sequence[Value]) -> bool:
+    """Tell whether more than half is left of what was particular to a record.
+
+    A value counts by its length, and is shared among the records that have it. A name counts twice.
+    """
+    kept = total = 0.0
+    for value, sharers in old.items():
+        weight = min(len(value.text), 20) * (2 if value.text in name else 1) / sharers
+        others = [each for each in new if each.predicate == value.predicate] or new  # a column may have been renamed
+        kept += weight * max(_similarity(value.text, other.text) for other in others)
+        total += weight
+    return 2 * kept > total
+
+
+def _agree(first: str, second: str) -> bool:
+    """Tell whether two texts are spellings of one value. Their digits may differ by one typing error, or a prefix."""
+    short, long = sorted((re.sub(r"\D", "", text).lstrip("0") for text in (first, second)), key=len)
+    if len(short) >= 6 and long.endswith(short):
+        return True
+    return OSA.distance(short, long) <= 1 and _similarity(first, second) >= _ALIKE
+
+
+def _similarity(first: str, second: str) -> float:
+    """Compare two texts by their spelling if that is close, and else by the words that they share."""
+    words = [re.findall(r"\w+", fold(text)) for text in (first, second)]
+    spelling = Indel.normalized_similarity(*("".join(each) for each in words))
+    shared = 2 * len(set(words[0]) & set(words[1])) / max(len(set(words[0])) + len(set(words[1])), 1)
+    return max(spelling if spelling >= _ALIKE else 0, shared)
