@@ -140,3 +140,11 @@ def test_a_frame_of_nothing_but_gaps_and_one_with_two_levels_of_columns_come_bac
     assert link(levels, COPIES)["match_id"].notna().sum() == 60
     with pytest.raises(SparqlinkError, match="use dedupe"):
         link(PEOPLE, PEOPLE)
+
+
+def test_rows_whose_ids_are_the_same_web_address_are_linked():
+    names = ["Alte Pinakothek", "Rijksmuseum", "Museo del Prado", "Tate Modern", "Uffizi Gallery"]
+    left = pd.DataFrame({"url": [f"https://example.org/{n}" for n in range(5)], "name": names})
+    assert link(left, left.iloc[::-1].copy())["match_name"].tolist() == names
+    shifted = left.assign(name=names[1:] + names[:1])
+    assert dedupe([left, shifted], on=["name"]).groupby("entity")["name"].agg(list).tolist().count([names[0]] * 2) == 1

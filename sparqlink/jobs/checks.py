@@ -42,17 +42,6 @@ def guard_removal(job: Job, links: int, removed: int, execution: Execution, *, d
         mass_removal(what, "a cut-off input or a mistake in the query", execution, dry_run=dry_run)
 
 
-def warn_of_shared_iris(job: Job, reflexive: Pairs, execution: Execution) -> None:
-    """A resource matches itself whenever one graph is on both sides. Between two graphs, that is a link lost."""
-    sources, targets = job.side_graphs
-    if len(reflexive) and sources and targets and sources.isdisjoint(targets):
-        execution.warn(
-            f"left out {counted(len(reflexive), 'pair')} with the same IRI at both ends, such as "
-            f"<{min(reflexive.iris())[0]}>: <{min(sources)}> and <{min(targets)}> use the same IRIs. If they mean "
-            'different records, keep them apart: for tables, with types = { id = "text" } or a `base` for each'
-        )
-
-
 def warn_of_results(engine: Engine, job: Job, revision: Revision, execution: Execution) -> None:
     """These warnings concern all of the pairs, also after an incremental run."""
     pairs = revision.pairs

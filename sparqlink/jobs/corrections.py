@@ -45,8 +45,9 @@ def is_correction(name: str, old: Mapping[Value, int], new_name: str, new: Seque
         if _PASSING_PROPERTY.search(word_of(value.predicate)) or _PASSING_VALUE.fullmatch(value.text):
             continue
         allowed += 2 * (value in new and sharers <= 5 and bool(_IDENTIFIER.fullmatch(value.text)))
-        if value.text not in name and (texts := [each.text for each in new if each.predicate == value.predicate]):
-            agrees[value.predicate] = agrees.get(value.predicate) or any(_agree(value.text, text) for text in texts)
+        if texts := [each.text for each in new if each.predicate == value.predicate]:
+            is_kept = value.text in name or any(_agree(value.text, text) for text in texts)
+            agrees[value.predicate] = agrees.get(value.predicate) or is_kept
     return list(agrees.values()).count(False) <= allowed
 
 

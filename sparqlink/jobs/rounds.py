@@ -31,7 +31,9 @@ _UNSETTLED = 0.2
 
 def last_round(engine: Engine, job: Job, execution: Execution) -> Table:
     """Give the query's rows in the last round: the first that repeats earlier links, or the one numbered `rounds`."""
-    decisions = [each.as_row() for each in check_decisions(engine, job, Transaction()).in_force]
+    decisions = [
+        each.as_row() for each in check_decisions(engine, job, Transaction(), None).in_force(engine, job.graph)
+    ]
     return engine.isolated(_iterate, execution, job.graph, job.query, job.policy, job.rounds, decisions)
 
 

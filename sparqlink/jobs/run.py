@@ -14,7 +14,7 @@ import pyoxigraph as ox
 
 from sparqlink.errors import SparqlinkError, StoppedError
 from sparqlink.execution import Execution
-from sparqlink.jobs.checks import guard_edits, guard_removal, warn_of_results, warn_of_shared_iris
+from sparqlink.jobs.checks import guard_edits, guard_removal, warn_of_results
 from sparqlink.jobs.format import Graphs, check_format
 from sparqlink.jobs.graphs.catalog import check_claim, job_graphs, register
 from sparqlink.jobs.graphs.decisions import decided_pairs
@@ -30,6 +30,7 @@ from sparqlink.jobs.job import Job
 from sparqlink.jobs.revision import Revision, revise
 from sparqlink.jobs.rounds import last_round
 from sparqlink.jobs.selection.pairs import DECIDED, FOUND, LINKED, REVIEW, Pairs, is_among, read_pairs, resources_among
+from sparqlink.jobs.sides import check_sides
 from sparqlink.jobs.suspension import check_decisions, take_first_snapshots
 from sparqlink.measures.arrays import Mask
 from sparqlink.sparql.engine import Engine
@@ -270,7 +271,7 @@ class _Run:
         """All pairs that are now found or decided, and between which resources they differ from the stored ones."""
         old = stored.pairs
         found, reflexive = read_pairs(answer.rows, old.resources, self.execution)
-        warn_of_shared_iris(self.job, reflexive, self.execution)
+        found = check_sides(self.engine, self.job, found, reflexive, self.execution, whole=bool(answer.reason))
         stale, touched = np.ones(len(old), np.bool_), None
         if not answer.reason:
             sources, targets = (

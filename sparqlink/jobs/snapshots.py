@@ -67,7 +67,7 @@ class Records:
 
         is_taken = any(self._digest(iri) == was for each, was in then.lookalikes.items() if each not in stayed)
         is_taken |= suspended == REPLACED and not {*then.values} <= {*self._describe(iri).values}
-        is_taken |= any(fit(each) > fit(iri) and self._fits(each, then, doubted=False) for each in rivals)
+        is_taken |= any(fit(each) > fit(iri) and self._fits(each, then, doubted=True) for each in rivals)
         if not is_taken and self._fits(iri, then, bool(suspended)):
             return iri
         new = [each for each in rivals if self._digest(each) not in then.lookalikes.values()]

@@ -4,8 +4,11 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sparqlink.errors import NothingToCompareError, SparqlinkError
 from sparqlink.execute.progress import terminal_progress
@@ -21,6 +24,7 @@ from sparqlink.jobs.run import materialize
 from sparqlink.learning.learned import Learned
 from sparqlink.learning.learner import graphs_for, inputs_for, learn_from_store
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns.arrow import signs_in
 from sparqlink.storage.transaction import Transaction
 
 _NO_PAIRS = "SELECT ?source ?target { VALUES (?source ?target) { } }"
@@ -103,6 +107,9 @@ class Linkage:
         self.execution.advance("reading", 0, len(self.given))
         with loading_numba(self.given):
             self.sources = read_for_query(reads, self.rule.query if self.rule else None)
+        if self.options.get("id") is not False and _share_rows(self.sources):
+            self.options = {**self.options, "id": False}
+            self._read()
 
     def _write(self, sources: Sequence[Source]) -> None:
         for source in sources:
@@ -129,6 +136,16 @@ class Linkage:
         for (graph, name), type in wanted.items():
             tables[graph].retype(name, type)
         return [each for graph, each in tables.items() if any(graph == place[0] for place in wanted)]
+
+
+def _share_rows(sources: Sequence[Source]) -> bool:
+    """Tell whether two tables give rows the same IRI, as they do if their ids are web addresses."""
+    tables = [source.table for source in sources if source.table and not source.table.reading.ids_are_iris]
+    named = [
+        each for each in tables if (id := each.reading.id) and signs_in(each.grid.texts(each.grid.names.index(id)), ":")
+    ]
+    pairs = combinations([table.subjects for table in named], 2)
+    return any(np.isin(one.codes_in(other.terms), other.codes).any() for one, other in pairs)
 
 
 def _graphs_of(rule: Job, count: int, *, pooled: bool) -> list[str]:

@@ -169,10 +169,39 @@ def test_equal_rivals_are_counted_and_a_margin_sends_close_ones_to_review(engine
     assert (links(engine), queue(engine)) == (["a1 b2", "a4 b3", "a5 b5"], [])
 
 
-def test_the_same_iris_in_two_graphs_are_pointed_out_but_not_in_one(engine, tmp_path):
-    job = from_tables(tmp_path, {"r1": "Smith", "r2": "Jones"}, {"r1": "Smyth", "r2": "Brown"})
-    assert any("same IRI at both ends, such as <urn:x:r1>" in text for text in materialize(engine, job).warnings)
+@pytest.mark.parametrize("b", [{"r1": "Smyth", "r2": "Brown"}, {"r2": "Smyth"}, {"r1": "Brown", "r3": "Smyth"}])
+def test_two_tables_that_give_rows_one_iri_are_refused_until_they_are_kept_apart(engine, tmp_path, b):
+    job = from_tables(tmp_path, {"r1": "Smith", "r2": "Jones"}, b)
+    with pytest.raises(SparqlinkError, match=r"each have a row <urn:x:r.>.*`id = false`"):
+        materialize(engine, job)
     assert not materialize(engine, replace(job, query=BY_NAME.replace("urn:b", "urn:a"))).warnings
+    assert (
+        materialize(engine, replace(job, input=[job.input[0], replace(job.input[1], options={"id": False})])).links == 1
+    )
+
+
+def named(engine, **graphs):
+    for graph, names in graphs.items():
+        triples = " ".join(f"<urn:x:{id}> col:name '{name}' ." for id, name in names.items())
+        engine.update(f"INSERT DATA {{ GRAPH <urn:{graph}> {{ {triples} }} }}")
+
+
+@pytest.mark.parametrize("cardinality", ["one-to-one", "many-to-one"])
+def test_a_resource_that_two_graphs_share_is_its_own_best_match(engine, cardinality):
+    named(engine, a={"r1": "Smith", "a2": "Jones"}, b={"r1": "Smith", "b1": "Smyth", "b2": "Jonas"})
+    job = Job(GRAPH, BY_NAME, cardinality=cardinality, clusters=True)
+    (warning,) = materialize(engine, job).warnings
+    assert "1 resource such as <urn:x:r1> under one IRI" in warning
+    assert links(engine) == ["a2 b2"]
+    engine.update("DELETE WHERE { GRAPH <urn:b> { <urn:x:r1> ?p ?o } }")
+    assert materialize(engine, job).incremental
+    assert links(engine) == ["a2 b2", "r1 b1"]
+
+
+def test_two_graphs_that_use_one_iri_for_different_things_are_refused(engine):
+    named(engine, a={"r1": "Smith", "r2": "Jones"}, b={"r1": "Jonas", "r2": "Smyth"})
+    with pytest.raises(SparqlinkError, match="different things, such as <urn:x:r1> for 'Smith' and 'Jonas'"):
+        materialize(engine, Job(GRAPH, BY_NAME))
 
 
 def test_a_decision_whose_resource_has_vanished_is_pointed_out_and_kept(engine, tmp_path):

@@ -83,7 +83,7 @@ def candidates(pairs: Pairs, policy: Policy) -> Contenders:
     mirrored = mirror = np.empty(0, np.int64)
     if policy.symmetric and np.bincount(source, minlength=len(resources))[target].any():
         mirrors = pairs.rows_in(pairs, mirrored=True)
-        mirrored = np.flatnonzero(mirrors >= 0)
+        mirrored = np.flatnonzero((mirrors >= 0) & (source != target))
         mirror = mirrors[mirrored]
         standing[mirrored] = found[mirrored]
         if policy.merges_mirrors:
@@ -132,4 +132,5 @@ def _select(pairs: Pairs, policy: Policy, eligible: Mask) -> Pairs:
     state = pairs.state & (FOUND | DECIDED)
     for bit, mask in {CHOSEN: chosen, LINKED: linked, REVIEW: review, LISTED: listed, TIED: tied}.items():
         state |= mask * np.uint8(bit)
+    state[pairs.source == pairs.target] &= FOUND | CHOSEN  # a resource that is on both sides needs no link to itself
     return replace(pairs, score=score, state=state)
