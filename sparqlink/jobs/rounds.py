@@ -3,14 +3,15 @@
 The rounds run on a store in memory that shares the columns of the real one, so nobody sees their links.
 """
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from sparqlink.errors import counted
 from sparqlink.execution import Execution
-from sparqlink.jobs.graphs.decisions import decided_pairs
+from sparqlink.jobs.graphs.decisions import decided_pairs, read_decisions
 from sparqlink.jobs.graphs.difference import link_triples
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.selection.links import select_links
@@ -18,6 +19,7 @@ from sparqlink.jobs.selection.pairs import DECIDED, LINKED, REJECTED, Pairs, rea
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.jobs.suspension import check_decisions
 from sparqlink.sparql.engine import Engine
+from sparqlink.sparql.outline import outline
 from sparqlink.sparql.request import read_request
 from sparqlink.sparql.syntax import footprint
 from sparqlink.storage.changes import overlap
@@ -37,6 +39,21 @@ def last_round(engine: Engine, job: Job, execution: Execution) -> Table:
     return engine.isolated(_iterate, execution, job.graph, job.query, job.policy, job.rounds, decisions)
 
 
+@contextmanager
+def as_rounds_read(engine: Engine, graph: str, query: str, policy: Policy, execution: Execution) -> Iterator[Engine]:
+    """Give the store as a round reads it: a copy without the rejected pairs, if seed links may hold any."""
+    read = outline(query).graphs or frozenset()
+    with engine.reading(execution) as store:
+        decisions = [each.as_row() for each in read_decisions(store, graph)] if graph in read else []
+    rejected = decided_pairs(decisions, Terms.of([]), policy.symmetric).having(REJECTED)
+    if not (len(rejected) and footprint.link_graphs(read_request(query).tree) - {graph}):
+        yield engine
+        return
+    with closing(Engine()) as scratch:
+        _copy(engine, execution, query, policy, rejected, without=set()).commit(scratch)
+        yield scratch
+
+
 def _iterate(
     engine: Engine,
     execution: Execution,
@@ -49,7 +66,7 @@ def _iterate(
     decided = decided_pairs(decisions, Terms.of([]), policy.symmetric)
     links, written, seen = select_links(decided, policy).having(LINKED), Triples(), set[bytes]()
     with closing(Engine()) as scratch:
-        _copy(engine, execution, graph, query, policy, decided.having(REJECTED)).commit(scratch)
+        _copy(engine, execution, query, policy, decided.having(REJECTED), without={graph}).commit(scratch)
         for number in range(rounds):
             execution.advance("linking in rounds", number, rounds)
             seen.add(_fingerprint(links))
@@ -73,12 +90,14 @@ def _iterate(
     return rows
 
 
-def _copy(engine: Engine, execution: Execution, own: str, query: str, policy: Policy, rejected: Pairs) -> Transaction:
-    """Collect what the query reads, apart from the job's own links, and from rejected pairs among other links."""
+def _copy(
+    engine: Engine, execution: Execution, query: str, policy: Policy, rejected: Pairs, without: set[str]
+) -> Transaction:
+    """Collect what the query reads, apart from some graphs and from the rejected pairs among links."""
     operation, transaction = read_request(query).tree.children[-1], Transaction()
     places, seeds = footprint.reads(operation), footprint.link_graphs(operation)
     with engine.reading(execution):
-        for name in {str(graph) for graph, _ in places} - {own}:
+        for name in {str(graph) for graph, _ in places} - without:
             graph = engine.graph(name, execution)
             tables = {each: graph.column(each) for each in graph.predicates() if overlap([(name, each)], places)}
             for predicate, table in tables.items():

@@ -3,20 +3,22 @@
 import csv
 import io
 import os
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.decoding import read_text
 from sparqlink.formats.truth import Link
-from sparqlink.learning.questions import Ask
+
+Ask = Callable[[str, str], bool | None]
+"""Tells whether a source and a target are one thing, or gives None. It raises EOFError to end the questions."""
 
 _HEADER = ["source", "target", "decision"]
 _WORDS = {True: "yes", False: "no", None: "unsure"}
 
 
 def read_answers(path: Path) -> dict[Link, bool | None]:
-    """The answers in a file, or none if it does not exist yet. Of two on one pair, the later counts."""
+    """Give the answers in a file, or none if it does not exist yet. Of two on one pair, the later counts."""
     rows = list(csv.reader(io.StringIO(read_text(path), newline=""))) if path.exists() else []
     if rows and rows[0] != _HEADER:
         raise SparqlinkError(f"{path} is no file of answers, whose first line is {','.join(_HEADER)}: name another")

@@ -17,7 +17,7 @@ from sparqlink.learning.logistic import expit
 from sparqlink.learning.rivals import leaders, ranks
 from sparqlink.measures.arrays import Floats, Mask, Positions
 
-_ROUNDS = 4
+_ROUNDS, _AVERAGED = 4, 3
 _PRIOR = np.array([2.0, 2.0, 1.0, 0.0])
 _FIRMNESS = np.array([0.05, 0.05, 0.05, 0.01])
 """The usual weights of a score, its two leads and the constant, and how firmly a fit holds on to them."""
@@ -51,7 +51,8 @@ def self_train(candidates: Candidates, contest: Contest, exclusive: bool) -> tup
     """Give each pair a score and a chance. With `exclusive`, no two may share a partner.
 
     It starts from the comparison of whole records under which most pairs stand out. Then a logistic model of all
-    comparisons learns to tell those pairs from their rivals, which makes more of them stand out.
+    comparisons learns to tell those pairs from their rivals, which makes more of them stand out. Where few have
+    partners the rounds vary much, so the chances are the mean of those in which most pairs stand out.
     """
 
     def chances(scores: Floats) -> Floats:
@@ -65,17 +66,15 @@ def self_train(candidates: Candidates, contest: Contest, exclusive: bool) -> tup
     overall = [at for at, (field, way) in enumerate(candidates.ways) if field.is_record and way.joined != "names"]
     overall = overall or [at for at, (_, way) in enumerate(candidates.ways[:2]) if way.measure == "tfidf"]
     starts = [candidates.likeness, *(np.nan_to_num(candidates.outcomes[at].similarity) for at in overall)]
-    scores, chance = max(((each, chances(each)) for each in starts), key=partners)
+    rounds = [max(((each, chances(each)) for each in starts), key=partners)]
     rows, weights = np.unique(contest.rows[contest.searched]), None
     features = candidates.similarities[rows]
-    for _ in range(_ROUNDS):
-        links = chance[rows]
-        if links.max(initial=0) < 0.5:
-            break
+    while len(rounds) <= _ROUNDS and (links := rounds[-1][1][rows]).max(initial=0) > 0.5:
+        links = (links / links.max()) ** 2
         weights = logistic.fit(features, links, 1 - links, start=weights)
-        scores = candidates.similarities @ weights
-        chance = chances(scores)
-    return scores, chance
+        rounds.append((scores := candidates.similarities @ weights, chances(scores)))
+    best = sorted(rounds, key=partners)[::-1][:_AVERAGED]
+    return best[0][0], np.mean([each[1] for each in best if partners(each) >= 0.6 * partners(best[0])], axis=0)
 
 
 def against_decoys(contest: Contest, all_scores: Floats, exclusive: bool) -> Floats:

@@ -11,20 +11,20 @@ from rapidfuzz.distance import OSA
 from sparqlink.jobs.selection.cardinality import LIMITED_ENDS
 from sparqlink.learning import decoys, mixture
 from sparqlink.learning.candidates import Candidates
+from sparqlink.learning.comparisons import Field
 from sparqlink.learning.logistic import expit
 from sparqlink.learning.rivals import ranks
 from sparqlink.measures.arrays import Floats, Mask, Positions
-from sparqlink.measures.cleaners import plain, sort_words
+from sparqlink.measures.spellings import company
 
 _TINY = 15
 """With fewer resources a side, there is nothing to fit."""
-_CLEAR = 0.85
-"""An estimate with this clarity needs no second opinion."""
-_DIM = 0.65
-"""Below this clarity, the supposed links are little more than the likeliest of the other pairs."""
+_CERTAIN, _CLEAR = 0.95, 0.85
+"""An estimate with these clarities leaves next to no doubt, and little."""
 _CREDIBLE = 0.7
-"""Within one set the mixture needs more, since no rival speaks against a pair of namesakes."""
-_SELDOM = 0.1
+"""Below this clarity, the mixture's links may be no more than the likeliest of the other pairs."""
+_SOME_NAMES, _MOST_NAMES = 0.2, 0.5
+"""These shares of the supposed links, if their names agree, lend an estimate some support, and enough."""
 _NUMBERS = re.compile(r"\d+")
 
 
@@ -78,17 +78,23 @@ class Estimate:
 def estimate(candidates: Candidates, cardinality: str | None) -> Estimate:
     if min(candidates.sizes) < _TINY:
         return _by_likeness(candidates)
-    if candidates.classes.same and candidates.classes.source.origins is None:
-        return _within(candidates)
-    return _between(candidates, cardinality)
+    within = candidates.classes.same and candidates.classes.source.origins is None
+    found = _within(candidates) if within else _between(candidates, cardinality)
+    if not found.best_only:
+        return found
+    # Decoys leave a small chance to many pairs. Squared odds keep those from adding up to a low threshold.
+    return replace(found, chance=found.chance**2 / (found.chance**2 + (1 - found.chance) ** 2))
 
 
 def _by_likeness(candidates: Candidates) -> Estimate:
-    """Take a pair for a link if its records are alike: nearly the same within one set, and else each other's best."""
+    """Take a pair for a link if its records are alike. They must be more so if its names differ or it has lost."""
     scores, end = candidates.likeness, candidates.directions[0]
     best = np.logical_and(*(ranks(each, scores) == 0 for each in candidates.ends))
-    chance = expit(15 * (scores - (0.55 if candidates.classes.same else np.where(best, 0.3, 0.9))))
-    return Estimate(chance, scores, candidates.counts(end), end)
+    needed = np.full(len(scores), 0.55) if candidates.classes.same else np.where(best, 0.3, 0.9)
+    rows = np.flatnonzero(scores > needed - 0.2)
+    differing = rows[(_names_agree(candidates, rows) == 0).any(axis=0)]
+    needed[differing] = np.maximum(needed[differing], 0.75)
+    return Estimate(expit(15 * (scores - needed)), scores, candidates.counts(end), end)
 
 
 def _by_mixture(candidates: Candidates) -> Estimate:
@@ -99,16 +105,17 @@ def _by_mixture(candidates: Candidates) -> Estimate:
 def _within(candidates: Candidates) -> Estimate:
     """Duplicates may be many, so the mixture comes first. Where they come in twos, decoys may know better."""
     found = _by_mixture(candidates)
-    credible = found.clarity >= _CREDIBLE and _agreement(candidates, found) >= _SELDOM / 2
     partners = _partners(candidates, found)
+    credible = (found.clarity >= _CREDIBLE or np.mean(partners > 0) > 0.25) and _agreement(
+        candidates, found
+    ) >= _SOME_NAMES
     if credible and np.median(partners[partners > 0]) > 1:
         return found
     pairs = _by_decoys(candidates, None)
-    if not credible:
-        return pairs if pairs.clarity >= _CLEAR else pairs.emptied()
-    if pairs.clarity > max(found.clarity, 0.95) and np.mean(_partners(candidates, pairs)[partners > 0] > 0) > 0.9:
-        return replace(pairs, chance=np.where(pairs.chance > 0, pairs.chance, pairs.as_if_best()), best_only=False)
-    return found
+    if not credible:  # relatives stand out too, but less clearly, and their names differ
+        return pairs if pairs.clarity + _agreement(candidates, pairs) >= 0.9 else pairs.emptied()
+    covered = np.mean(_partners(candidates, pairs)[partners > 0] > 0) > 0.8
+    return pairs if covered and pairs.clarity > found.clarity + 0.05 else found
 
 
 def _partners(candidates: Candidates, found: Estimate) -> Positions:
@@ -123,11 +130,16 @@ def _between(candidates: Candidates, cardinality: str | None) -> Estimate:
     best = best.emptied() if _unrelated(candidates, best) else best
     has_duplicates = origins is not None and len(duplicate_free(candidates, best)) <= origins.max()
     crowded = has_duplicates or cardinality == "many-to-many"
-    if not crowded and best.clarity >= (_CLEAR if len(candidates.classes.properties) > 2 else _DIM):
-        return best
     other = _by_mixture(candidates)
-    clearer = other.clarity >= (_DIM if crowded else max(best.clarity, _CLEAR - _SELDOM * best.nothing))
-    return other if clearer and _agreement(candidates, other) >= 2 * _SELDOM else best
+    partners = candidates.ends[1 - best.end][other.sure]
+    if crowded or best.nothing:
+        better = other.clarity >= _CREDIBLE
+    elif best.clarity >= _CLEAR:  # but each resource may have further partners, which no other claims
+        several = len(set(partners)) > max(0.9 * len(partners), 1.5 * best.sure.sum()) and other.end == best.end
+        better = several and other.clarity >= _CLEAR and _agreement(candidates, other) > 0.75
+    else:
+        better = other.clarity >= _CLEAR
+    return other if better and _agreement(candidates, other) >= 2 * _SOME_NAMES else best
 
 
 def _by_decoys(candidates: Candidates, cardinality: str | None) -> Estimate:
@@ -138,16 +150,20 @@ def _by_decoys(candidates: Candidates, cardinality: str | None) -> Estimate:
         scores, chance = decoys.self_train(candidates, contest, cardinality == "one-to-one")
         each = Estimate(chance, scores, candidates.counts(end), end, best_only=True)
         partners = candidates.ends[1 - end][each.sure]
-        # Where most partners are taken, and each only once, a pair gains by the others' being out of the way.
         if cardinality is None and len(set(partners)) > max(0.9 * len(partners), 0.7 * candidates.sizes[1 - end]):
-            alone = np.maximum(chance, each.as_if_best())
-            each = replace(each, chance=np.sqrt(alone * decoys.against_decoys(contest, scores, True)))
-        if not (candidates.classes.same or (cardinality and limited[end])):
-            each = _with_further_partners(candidates, each)
-        found.append(each)
-        if each.clarity > 0.95:
+            # Most partners are taken, and each only once, so a pair gains by the others' being out of the way.
+            chance = np.sqrt(np.maximum(chance, each.as_if_best()) * decoys.against_decoys(contest, scores, True))
+        elif cardinality is None and not candidates.classes.same:
+            # A resource without a partner often finds that of a lookalike, which has a better pair.
+            beaten = ranks(candidates.ends[1 - end], np.where(candidates.near, scores, -np.inf)) > 0
+            beaten &= scores < np.median(scores[each.sure]) if each.sure.any() else False
+            chance = chance * np.where(beaten, each.links / candidates.searched[end].sum(), 1)
+        found.append(replace(each, chance=chance))
+        if found[-1].clarity > _CERTAIN:
             break
-    return max(found, key=lambda each: each.clarity + 0.05 * (each is found[0]))
+    best = max(found, key=lambda each: each.clarity + 0.05 * (each is found[0]))
+    free = not (candidates.classes.same or (cardinality and limited[best.end]))
+    return _with_further_partners(candidates, best) if free and best.clarity >= _CREDIBLE else best
 
 
 def _with_further_partners(candidates: Candidates, found: Estimate) -> Estimate:
@@ -155,13 +171,12 @@ def _with_further_partners(candidates: Candidates, found: Estimate) -> Estimate:
 
     With one property, a near miss can score as high as a link, so the second pairs must be as good as equal.
     """
-    free = (found.chance == 0) & (ranks(candidates.ends[1 - found.end], found.scores) == 0) & (found.counts > 0)
-    if found.nothing:
-        return found
-    good = free & (found.scores >= np.quantile(found.scores[found.sure], 0.25))
+    free = (found.chance < 0.5) & (ranks(candidates.ends[1 - found.end], found.scores) == 0) & (found.counts > 0)
+    free &= np.isin(own := candidates.ends[found.end], own[found.sure])
+    good = free & (found.scores >= np.quantile(found.scores[found.sure], 0.25)) if free.any() else free
     if len(candidates.classes.properties) < 2:
         good &= candidates.likeness > 0.99
-    if good.sum() < found.sure.sum() / 5:
+    if good.sum() < found.sure.sum() / 8:
         return found
     return replace(found, chance=np.where(free, found.as_if_best(), found.chance))
 
@@ -175,40 +190,54 @@ def duplicate_free(candidates: Candidates, found: Estimate) -> list[int]:
     across = found.sure & (first != second)
     good = (found.scores >= np.median(found.scores[across])) if across.any() else candidates.likeness > 0.99
     inner = np.bincount(first, good * (first == second) * found.counts, origins.max() + 1)
-    return np.flatnonzero(inner <= _SELDOM / 4 * np.bincount(origins, candidates.searched[0])).tolist()
-
-
-def _agreement(candidates: Candidates, found: Estimate) -> float:
-    """Give the share of the supposed links whose names are the same but for an addition or a typing error.
-
-    Relatives and the variants of a product are alike in their names, but hardly ever as alike as that.
-    """
-    rows, fields = np.flatnonzero(found.sure), candidates.classes.properties or list(candidates.fields)
-    keys = mixture.identifying(fields)
-    names = [each for each in keys if each.kind in ("person", "organisation", "text")]
-    pairs, shares = np.column_stack(candidates.ends)[rows[:: 1 + len(rows) // 100]], []
-    for field in names or keys or [max(fields, key=lambda each: each.source.information)]:
-        cells = [(field.source.cell(left), field.target.cell(right)) for left, right in pairs]
-        if same := [any(starmap(_is_typo, product(a, b))) for a, b in cells if a and b]:
-            shares.append(np.mean(same))
-    return float(min(shares, default=len(rows) > 0))
-
-
-def _is_typo(a: str, b: str) -> bool:
-    a, b = plain(a), plain(b)
-    edits = min(OSA.distance(a, b), OSA.distance(sort_words(a), sort_words(b)))
-    within = f" {a} " in f" {b} " or f" {b} " in f" {a} "
-    return within or (edits <= min(3, 1 + len(a) // 10) and _NUMBERS.findall(a) == _NUMBERS.findall(b))
+    return np.flatnonzero(inner <= 0.025 * np.bincount(origins, candidates.searched[0])).tolist()
 
 
 def _unrelated(candidates: Candidates, found: Estimate) -> bool:
-    """Tell whether supposed links are doubtful, or only stand out among strangers, and hardly ever share a name."""
-    links = found.sure
-    if not links.any():
+    """Tell whether the supposed links only stand out among strangers or relatives, as some pairs always do."""
+    size, agreement = candidates.searched[found.end].sum(), _agreement(candidates, found)
+    partners = len(set(candidates.ends[1 - found.end][found.sure]))
+    formal = any(each.ways[0].is_stepped for each in _keys(candidates))  # as a person's name is, and no title
+    if found.nothing or (formal and agreement < _SOME_NAMES and found.clarity < _CERTAIN):
         return True
-    if len(set(candidates.ends[1 - found.end][links])) > 0.8 * candidates.searched[found.end].sum():
-        return False  # so many partners, each another, do not come by chance
-    few = links.sum() < _SELDOM / 2 * np.count_nonzero(found.chance)
-    doubtful = found.clarity < (_DIM if few or len(candidates.classes.properties) > 2 else 0.5)
-    unlike = float(np.quantile(candidates.likeness[links], 0.9)) < 0.4
-    return (doubtful or unlike) and _agreement(candidates, found) < 2 * _SELDOM
+    alike = agreement > _SOME_NAMES and partners > size**0.5 and np.quantile(candidates.likeness[found.sure], 0.9) > 0.6
+    return not (alike or agreement > _MOST_NAMES or partners > max(3 * size**0.5, size / 4))
+
+
+def _keys(candidates: Candidates) -> list[Field]:
+    fields = candidates.classes.properties or list(candidates.fields)
+    return mixture.identifying(fields) or [max(fields, key=lambda each: each.source.information)]
+
+
+def _agreement(candidates: Candidates, found: Estimate) -> float:
+    """Give the share of the supposed links whose names agree, in the field in which they do so least."""
+    rows = np.flatnonzero(found.sure)
+    agree = _names_agree(candidates, rows[:: 1 + len(rows) // 100])
+    return float(min((each[each >= 0].mean() for each in agree if (each >= 0).any()), default=len(rows) > 0))
+
+
+def _names_agree(candidates: Candidates, rows: Positions) -> Positions:
+    """Give a row for each field of names, with 1 for the pairs that agree in it, 0 for the others and -1 for a gap."""
+
+    def agree(field: Field, row: int) -> int:
+        ours, theirs = field.source.cell(candidates.left[row]), field.target.cell(candidates.right[row])
+        return max(starmap(_is_variant, product(map(company, ours), map(company, theirs))), default=-1)
+
+    keys = _keys(candidates)
+    names = [each for each in keys if each.kind in ("person", "organisation", "text")] or keys
+    return np.array([[agree(field, row) for row in rows] for field in names], np.int64)
+
+
+def _is_variant(a: str, b: str) -> bool:
+    """Tell whether two names are the same but for additions, shortened words, their order and typing errors.
+
+    The names of relatives and of the variants of a product are alike too, but each has a word that the other lacks.
+    """
+
+    def alike(x: str, y: str) -> bool:
+        close = OSA.distance(x, y) <= min(2, (max(len(x), len(y)) + 1) // 4) or x.startswith(y) or y.startswith(x)
+        return close and _NUMBERS.findall(x) == _NUMBERS.findall(y)
+
+    ours, theirs = a.split(), b.split()
+    within = (all(any(alike(x, y) for y in long) for x in short) for short, long in ((ours, theirs), (theirs, ours)))
+    return bool(ours and theirs) and (any(within) or alike("".join(ours), "".join(theirs)))

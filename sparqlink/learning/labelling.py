@@ -1,25 +1,25 @@
 """From listed links and people's decisions to the resources to link, and the true and false pairs among them."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
-
-import numpy as np
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 from sparqlink.errors import NothingToCompareError, SparqlinkError, SparqlinkWarning, counted
 from sparqlink.execution import Execution
 from sparqlink.formats.truth import Link, Truth
 from sparqlink.jobs.graphs.catalog import owned_graphs
 from sparqlink.jobs.listings import decisions
+from sparqlink.learning.answers import read_answers
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.matching import ClassPair, Pair, match_properties
 from sparqlink.learning.profiles import Profile
 from sparqlink.learning.scope import Scope, choose_scope
 from sparqlink.learning.steering import Steering
-from sparqlink.learning.truth import SideResources, among, resolve
+from sparqlink.learning.truth import SideResources, among, read_about, resolve
 from sparqlink.measures.arrays import Mask
 from sparqlink.sparql.engine import Engine
 
@@ -54,52 +54,65 @@ class Labels:
     def verdict(self, pair: Pair) -> bool | None:
         return True if pair in self.listed else False if pair in self.rejected else self.answers.get(pair)
 
+    def __str__(self) -> str:
+        counts = {"listed link": len(self.listed), "rejected pair": len(self.rejected), "answer": len(self.answers)}
+        given = [counted(count, noun) for noun, count in counts.items() if count]
+        return f"from {' and '.join(given)}" if given else "without labels"
+
     def marks(self, candidates: Candidates) -> Marks:
         true, false = ([pair for pair in self.pairs if self.verdict(pair) is each] for each in (True, False))
         return Marks(*map(candidates.among, (self.listed, true, false, self.pairs)))
 
 
-def verdicts_on(engine: Engine, graph: str) -> dict[Link, bool]:
-    """Whether each pair that a person has judged was accepted."""
-    made = decisions(engine, graph) if graph in owned_graphs(engine) else []
-    return {(each.source, each.target): each.decision == "accept" for each in reversed(made)}
+class Known(NamedTuple):
+    """What a person has said of pairs of IRIs: in a truth, by decisions on the job's graph, and in answers."""
 
+    truth: Truth
+    """Its columns may still be the wrong way round."""
+    sides: tuple[SideResources, SideResources] | None
+    verdicts: dict[Link, bool]
+    answers: Mapping[Link, bool | None]
 
-def resources_of(steering: Steering) -> tuple[SideResources, SideResources]:
-    iris = [each.iris[each.resources].tolist() for each in steering.graphs]
-    iris = [list(chain(*iris))] if steering.pooled else iris
-    sides = [SideResources(each, partial(among, set(each))) for each in iris]
-    return sides[0], sides[-1]
+    @classmethod
+    def read(cls, engine: Engine, graph: str, steering: Steering, truth: Any, answers: Path | None, **how: Any) -> Self:
+        made = decisions(engine, graph) if graph in owned_graphs(engine) else []
+        kept = read_answers(answers) if answers else {}
+        if truth is None and not made:
+            return cls(Truth([], []), None, {}, kept)
+        iris = [each.iris[each.resources].tolist() for each in steering.graphs]
+        iris = [list(chain(*iris))] if steering.pooled else iris
+        found = [SideResources(each, partial(among, set(each))) for each in iris]
+        sides, verdicts = (found[0], found[-1]), {}
+        for each in reversed(made):
+            upright = sides[0].exist([each.source])[0] and sides[1].exist([each.target])[0]
+            verdicts[(each.source, each.target) if upright else (each.target, each.source)] = each.decision == "accept"
+        listed = Truth([], []) if truth is None else read_about(truth, sides, len(found) == 1, shared=True, **how)
+        return cls(listed, sides, verdicts, kept)
+
+    def listed(self, likely: Set[Link] = frozenset()) -> Truth:
+        """Give the truth in IRIs. Where its ids fit either way round, the `likely` links decide."""
+        return resolve(self.truth, self.sides, lambda links: len(likely & {*links})) if self.sides else self.truth
+
+    def labels(self, source: Profile, target: Profile, anchors: Sequence[Pair] = ()) -> Labels:
+        truth = self.listed({(source.resources[a], target.resources[b]) for a, b in anchors})
+        _check_listed(truth.links or truth.non_links, source, target)
+        given = dict.fromkeys(truth.non_links, False) | dict.fromkeys(truth.links, True) | self.verdicts
+        true, false = (numbered((k for k, v in given.items() if v == each), source, target) for each in (True, False))
+        answered = {pair: each for link, each in self.answers.items() for pair in numbered([link], source, target)}
+        return Labels(frozenset(true), frozenset(false) - frozenset(true), answered)
 
 
 def pair_up(
-    steering: Steering,
-    types: tuple[str | None, str | None],
-    listed: Truth,
-    verdicts: dict[Link, bool],
-    answers: Mapping[Link, bool | None],
-    execution: Execution,
+    steering: Steering, types: tuple[str | None, str | None], known: Known, execution: Execution
 ) -> tuple[Scope, ClassPair, Labels]:
-    """The resources to link with their matching properties, and the labels among them."""
-    given: dict[Link, bool] = {}
-    if listed.links or listed.non_links or verdicts:
-        known = resources_of(steering)
-        upright = np.logical_and(*(side.exist([link[end] for link in verdicts]) for end, side in enumerate(known)))
-        turned = {(a, b) if keep else (b, a): verdicts[a, b] for (a, b), keep in zip(verdicts, upright, strict=True)}
-        links = resolve(listed, known).links + [link for link, accepted in turned.items() if accepted]
-        scope = choose_scope(steering, types, links, execution)
-        anchors = {(scope.source.resources[a], scope.target.resources[b]) for a, b in scope.anchors}
-        truth = resolve(listed, known, lambda links: len(anchors.intersection(links)))
-        _check_listed(truth.links or truth.non_links, scope.source, scope.target)
-        given = dict.fromkeys(truth.non_links, False) | dict.fromkeys(truth.links, True) | turned
-    else:
-        scope = choose_scope(steering, types, [], execution)
+    """Give the resources to link with their matching properties, and the labels among them."""
+    links = known.listed().links + [link for link, accepted in known.verdicts.items() if accepted]
+    scope = choose_scope(steering, types, links, execution)
     source, target = scope.source, scope.target
-    true, false = (numbered((k for k, v in given.items() if v == each), source, target) for each in (True, False))
-    wishes = steering.pairs(source.contents, target.contents)
-    classes = match_properties(source, target, scope.anchors or true, wishes)
-    if not classes.properties and len(true) >= _ENOUGH:
-        classes = match_properties(source, target, true, wishes)
+    labels, wishes = known.labels(source, target, scope.anchors), steering.pairs(source.contents, target.contents)
+    classes = match_properties(source, target, scope.anchors or sorted(labels.listed), wishes)
+    if not classes.properties and len(labels.listed) >= _ENOUGH:
+        classes = match_properties(source, target, sorted(labels.listed), wishes)
     if not (classes.properties or (classes.anchors and classes.records())):
         names = ["; ".join(each.name for each in side.properties) or "none" for side in (source, target)]
         if source is target:
@@ -107,12 +120,11 @@ def pair_up(
         raise NothingToCompareError(
             "no property of the source ({}) has values like one of the target ({})".format(*names)
         )
-    answered = {pair: answer for link, answer in answers.items() for pair in numbered([link], source, target)}
-    return scope, classes, Labels(frozenset(true), frozenset(false) - frozenset(true), answered)
+    return scope, classes, labels
 
 
 def numbered(links: Iterable[Link], source: Profile, target: Profile) -> list[Pair]:
-    """The numbers of those links whose resources are on the two sides."""
+    """Give the numbers of those links whose resources are on the two sides."""
     known = (link for link in links if link[0] in source.numbers and link[1] in target.numbers and link[0] != link[1])
     pairs = ((source.numbers[a], target.numbers[b]) for a, b in known)
     return sorted({(min(pair), max(pair)) if source is target else pair for pair in pairs})

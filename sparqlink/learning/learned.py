@@ -40,6 +40,7 @@ _NOTES = {
     "link:tfidf(": "link:tfidf counts rare words, or pieces of words, more than common ones.",
     '"(^| )[^0-9]*': "REPLACE with [^0-9] keeps only the words that hold a digit, such as model numbers.",
     '"^[^a-z1-9]+': "REPLACE with [^a-z1-9] drops leading zeros, which a code loses when it is read as a number.",
+    "link:neighbours(": "link:neighbours reads the links of the last round, so links spread along the relations.",
     "MINUS { GRAPH": "MINUS with GRAPH leaves out the resources that have the same IRI in both graphs.",
 }
 """What a query's comment says, by the piece of it that calls for that."""
@@ -73,18 +74,18 @@ class Evidence(NamedTuple):
 class Learned:
     rule: Rule
     graph: str
-    expected: Expectation
     classes: ClassPair = field(repr=False)
-    basis: str
-    """What it was learned from, in words."""
     fields: tuple[Evidence, ...]
     links: int
     """About how many links the job writes, as the learner's sample shows."""
-    nothing_found: bool
+    nothing_found: bool = False
     """Whether the data seems to hold no links. The job then links only records that have the same values."""
-    strongest: tuple[Example, ...] = field(repr=False)
-    weakest: tuple[Example, ...] = field(repr=False)
-    answers: dict[Link, bool | None] = field(repr=False)
+    strongest: tuple[Example, ...] = field(default=(), repr=False)
+    weakest: tuple[Example, ...] = field(default=(), repr=False)
+    expected: Expectation = field(default_factory=Expectation)
+    basis: str = ""
+    """What it was learned from, in words."""
+    answers: dict[Link, bool | None] = field(default_factory=dict, repr=False)
     inputs: tuple[Input, ...] = ()
 
     @property
@@ -144,7 +145,9 @@ class Learned:
 
     def summary(self) -> str:
         outcome = f"The job writes about {counted(self.links, 'link')}."
-        if self.nothing_found:
+        if self.rule.neighbours is not None:
+            outcome = f"Values alone give about {self.links:,} links, and the job follows the relations from those."
+        elif self.nothing_found:
             sought = "duplicates" if self.classes.same else "links"
             verdict = f"There seems to be nothing to find: no pairs stand out as {sought}"
             outcome = f"{verdict}. So the job links only records that have the same values, if there are any."

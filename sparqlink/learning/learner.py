@@ -1,7 +1,6 @@
 """Learn a job from data: match the properties, find candidates, judge them, and weigh the evidence of each field."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,41 +9,35 @@ from urllib.parse import quote
 
 import numpy as np
 
-from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
+from sparqlink.errors import SparqlinkError
 from sparqlink.execute.progress import terminal_progress
 from sparqlink.execution import Execution
 from sparqlink.formats.containers import plain_name
 from sparqlink.formats.loading import load
 from sparqlink.formats.names import named_node
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.truth import Truth
 from sparqlink.jobs.inputs.declaration import Input
-from sparqlink.learning.answers import keeping, read_answers
+from sparqlink.learning.answers import Ask, keeping
 from sparqlink.learning.blocking import choose_blocks
 from sparqlink.learning.candidates import Candidates, find_candidates
 from sparqlink.learning.corrections import Corrections
 from sparqlink.learning.estimates import estimate
 from sparqlink.learning.expectation import Expectation
-from sparqlink.learning.labelling import Labels, pair_up, resources_of, verdicts_on
+from sparqlink.learning.labelling import Known, numbered, pair_up
 from sparqlink.learning.learned import Learned, describe_fields, examples
 from sparqlink.learning.profiles import Contents
-from sparqlink.learning.questions import Ask, Interview
-from sparqlink.learning.relations import learn_from_relations
+from sparqlink.learning.questions import Interview, Sample, claimed
+from sparqlink.learning.relations import learn_from_names, links_of, with_relations
 from sparqlink.learning.rule import Rule, check_cardinality
 from sparqlink.learning.scope import Scope
 from sparqlink.learning.search import choose_rule
 from sparqlink.learning.sources import namespaces
 from sparqlink.learning.steering import Columns, Steering
 from sparqlink.learning.teaching import Draft, with_answers, with_listed
-from sparqlink.learning.truth import read_about
 from sparqlink.measures.cleaners import local_name
 from sparqlink.sparql.engine import Engine
 
 QUESTIONS = 50
-_LABELS_UNUSED = (
-    "these graphs are linked through their relations, which takes no truth and no questions: accept or reject pairs "
-    "with `sparqlink decide`, which the next run builds on, or name properties with `on` to learn a rule on values"
-)
 
 
 def learn(
@@ -149,56 +142,65 @@ def learn_from_store(
         raise SparqlinkError(f"ask is a function of two IRIs that returns True, False or None, not {ask!r}")
     ReadOptions.from_keywords(read_options)
     execution, random = execution or engine.execution(), np.random.default_rng(seed)
-    kept = {} if answers is None else read_answers(Path(answers))
-    ask = keeping(ask, Path(answers)) if ask and answers is not None else ask
+    answers = None if answers is None else Path(answers)
 
     with terminal_progress(execution):
         with engine.reading(execution):
             contents = [Contents(engine, each, execution, bare=True) for each in graphs]
+        steering = Steering(contents, on, ignore, pooled=pooled and len(graphs) > 1)
+        known = Known.read(engine, graph, steering, truth, answers, options=read_options, columns=truth_columns)
+        ask = keeping(ask, answers) if ask and answers else ask
         steered = on or ignore or source_class or target_class or cardinality not in (None, "one-to-one")
-        free = relations and len(graphs) == 2 and not (pooled or steered)
-        if free and (learned := learn_from_relations(engine, contents[0], contents[1], graph, execution)):
-            if truth is not None or ask or kept:
-                warnings.warn(_LABELS_UNUSED, SparqlinkWarning, stacklevel=2)
-            return learned
-        for each in contents:
-            each.require_values()
-        steering, listed = Steering(contents, on, ignore, pooled=pooled and len(graphs) > 1), Truth([], [])
-        if truth is not None:
-            same = pooled or len(graphs) == 1
-            listed = read_about(truth, resources_of(steering), same, read_options, columns=truth_columns, shared=True)
-        types = source_class, target_class
-        scope, classes, labels = pair_up(steering, types, listed, verdicts_on(engine, graph), kept, execution)
-        candidates = find_candidates(classes, labels.pairs, random, execution)
-        execution.advance("judging the pairs", 0, 2)
-        found = estimate(candidates, cardinality)
-        execution.advance("judging the pairs", 1, 2)
-        draft = Draft(found, choose_rule(candidates, found, cardinality))
-        draft, held_out, recalled = with_listed(candidates, draft, labels.marks(candidates).listed, cardinality)
+        relations = relations and len(graphs) == 2 and not (pooled or steered)
+        named = learn_from_names(engine, contents, known, graph, execution) if relations else None
+        if named is None:
+            for each in contents:
+                each.require_values()
+            scope, classes, labels = pair_up(steering, (source_class, target_class), known, execution)
+            candidates = find_candidates(classes, labels.pairs, random, execution)
+            execution.advance("judging the pairs", 0, 2)
+            found = estimate(candidates, cardinality)
+            execution.advance("judging the pairs", 1, 2)
+            draft = Draft(found, choose_rule(candidates, found, cardinality))
+            draft, held_out, recalled = with_listed(candidates, draft, labels.marks(candidates).listed, cardinality)
+        else:
+            classes, labels = named.classes, known.labels(named.classes.source, named.classes.target)
 
     # Kept answers must lead to another sample, since this rule will have learned from the last one.
     random = np.random.default_rng([seed, len(labels.answers)])
-    interview = Interview(ask, questions, candidates, labels, execution)
-    if ask or labels.answers or labels.rejected:
+    interview = Interview(ask, questions, classes, labels, execution)
+    if named is None and (ask or labels.answers or labels.rejected):
         corrections = Corrections(candidates, draft.estimate)
         interview.teach(corrections, draft.choice.links, random)
         other = with_answers(corrections, draft, labels.marks(candidates), cardinality)
-        if interview.prefers(other, draft, random):
+        if interview.prefers(candidates, other, draft, random):
             draft, held_out, recalled = other, 0, 0
-    sample = interview.check(draft, random)
+    learned = named or _learned(scope, candidates, draft, graph, Expectation(held_out, recalled))
+    if relations and named is None:
+        learned = with_relations(engine, learned, execution)
 
+    if interview.left and (named or learned.rule.neighbours):  # only a run shows which links such a job makes
+        ends = np.array(numbered(links_of(engine, learned.job, execution), classes.source, classes.target), np.int64)
+        sample = interview.check((ends.ravel()[::2], ends.ravel()[1::2]), np.ones(len(ends)), random)
+    elif interview.left:
+        sample = interview.check(candidates.ends, draft.estimate.counts * claimed(candidates, draft.choice), random)
+    else:
+        sample = Sample()
+    expected = replace(learned.expected, sample=sample)
+    return replace(learned, expected=expected, basis=f"{labels}, with seed {seed}", answers=interview.answers())
+
+
+def _learned(scope: Scope, candidates: Candidates, draft: Draft, graph: str, expected: Expectation) -> Learned:
     counts, links = draft.estimate.counts, draft.choice.links
     return Learned(
         _rule(scope, candidates, draft),
         graph,
-        Expectation(held_out, recalled, sample),
-        classes,
-        _basis(labels, seed),
+        candidates.classes,
         describe_fields(candidates, draft.choice),
         round(float(counts @ links) * candidates.scale(draft.estimate.end)),
         draft.estimate.nothing,
         *examples(candidates, draft.choice.scores, links & (counts > 0)),
-        interview.answers(),
+        expected,
     )
 
 
@@ -231,9 +233,3 @@ def _rule(scope: Scope, candidates: Candidates, draft: Draft) -> Rule:
 
 def _label(graph: str) -> str:
     return quote("-".join(local_name(graph).split()))
-
-
-def _basis(labels: Labels, seed: int) -> str:
-    counts = {"listed link": len(labels.listed), "rejected pair": len(labels.rejected), "answer": len(labels.answers)}
-    given = [counted(count, noun) for noun, count in counts.items() if count]
-    return f"{'from ' + ' and '.join(given) if given else 'without labels'}, with seed {seed}"

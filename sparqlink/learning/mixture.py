@@ -45,7 +45,8 @@ def identifying(fields: list[Field]) -> list[Field]:
     usual = [each for each in fields if _coverage(each) > most / 2]
     texts = [each for each in usual if each.kind in ("text", "organisation")]
     named = [each for each in texts if _NAME.search(each.name)]
-    short = sorted((each for each in texts if each.source.length < 100), key=lambda each: -each.source.information)
+    short = [each for each in texts if each.source.length < 100 and each.source.is_wordy]
+    short.sort(key=lambda each: -each.source.information)
     people = [each for each in usual if each.kind == "person"]
     if short and not any(_PERSON.search(each.name) and not _ROLE.search(each.name) for each in people):
         # These people may be the authors or the contacts of what the records are about.

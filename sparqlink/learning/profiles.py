@@ -129,6 +129,11 @@ class Property:
         return sum(len(text.split()) for text in self.sample) / len(self.sample)
 
     @cached_property
+    def is_wordy(self) -> bool:
+        """Whether its values are mostly letters, as names are and codes are not."""
+        return sum(map(str.isalpha, "".join(self.sample))) > 0.6 * self.length * len(self.sample)
+
+    @cached_property
     def coverage(self) -> float:
         """The share of the resources that have a value."""
         return float(np.mean(self.cells.counts > 0))

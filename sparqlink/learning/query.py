@@ -24,16 +24,23 @@ _LOCAL_NAME = re.compile(r"[A-Za-z0-9_]+(-[A-Za-z0-9_]+)*")
 
 def write_job(rule: Rule, graph: str, inputs: Sequence[Input] = ()) -> Job:
     keys: dict[str, Any] = {"cardinality": rule.cardinality, "margin": rule.margin, "clusters": rule.clusters}
-    return Job(graph, write_query(rule), input=tuple(inputs), duplicate_free=rule.duplicate_free, **keys)
+    return Job(graph, write_query(rule, graph), input=tuple(inputs), duplicate_free=rule.duplicate_free, **keys)
 
 
-def write_query(rule: Rule) -> str:
+def write_query(rule: Rule, graph: str = "") -> str:
     """`link:min` rounds the score, so that one which is shown equal to the threshold reaches it. The divisor is
     a double, since the planner computes those exactly and a quotient of decimals only roughly."""
     writer = _Writer(rule)
     terms, blocks = list(map(writer.term, rule.comparisons)), list(map(writer.block, rule.blocks))
     sides = [line for side in (0, 1) for line in writer.side(side)]
     total = _decimal(sum(float(_decimal(each.weight)) for each in rule.comparisons))
+    name, test = "?score", f"?score >= {_decimal(rule.threshold)}"
+    if rule.neighbours is not None:
+        graphs = ", ".join(str(named_node(each)) for each in (rule.source_graph, rule.target_graph, graph))
+        sides.append(f"  BIND(link:neighbours(?source, ?target, {graphs}) AS ?neighbours)")
+        related = f"?neighbours >= {_decimal(rule.neighbours)}"
+        name, test = "?values", f"?values >= {_decimal(rule.threshold)} || {related}"
+        blocks += [related] * bool(blocks)
     lines = [
         *(f"PREFIX {prefix}: <{namespace}>" for namespace, prefix in writer.declared.items()),
         "SELECT ?source ?target ?score WHERE {",
@@ -42,8 +49,9 @@ def write_query(rule: Rule) -> str:
         *(["  FILTER(" + "\n      || ".join(blocks) + ")"] if blocks else []),
         "  BIND(link:min(1, (",
         *(f"    {'+' if at else ' '} {term}" for at, term in enumerate(terms)),
-        f"    ) / {total}{'e0' * ('e' not in total)}) AS ?score)",
-        f"  FILTER(?score >= {_decimal(rule.threshold)})",
+        f"    ) / {total}{'e0' * ('e' not in total)}) AS {name})",
+        f"  FILTER({test})",
+        *(["  BIND((link:max(0, ?values) + ?neighbours) / 2 AS ?score)"] if name == "?values" else []),
         "}",
     ]
     return "\n".join(lines) + "\n"

@@ -1,7 +1,6 @@
 """The learner's questions: those that teach it most, a test of what they changed, and a random sample of its links."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +9,16 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.truth import Link
 from sparqlink.jobs.selection.entities import group
+from sparqlink.learning.answers import Ask
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.corrections import Corrections
 from sparqlink.learning.labelling import Labels
-from sparqlink.learning.matching import Pair
+from sparqlink.learning.matching import ClassPair, Pair
 from sparqlink.learning.search import Choice
 from sparqlink.learning.teaching import Draft
-from sparqlink.measures.arrays import Floats, Mask
+from sparqlink.measures.arrays import Floats, Mask, Positions
 
-Ask = Callable[[str, str], bool | None]
-"""Whether a source and a target are one thing; None for "cannot tell". It raises EOFError to end the questions."""
+Ends = tuple[Positions, Positions]
 
 _TEACHING = 0.5
 """This share of the questions teaches. A third of the rest tests the new rule, and the others check the last."""
@@ -40,29 +39,29 @@ class Sample(NamedTuple):
 class Interview:
     """Puts at most so many questions, none twice, and adds the answers to the labels."""
 
-    def __init__(self, ask: Ask | None, questions: int, candidates: Candidates, labels: Labels, execution: Execution):
+    def __init__(self, ask: Ask | None, questions: int, classes: ClassPair, labels: Labels, execution: Execution):
         self.ask, self.left = ask, questions if ask else 0
-        self.candidates, self.classes, self.labels, self.execution = candidates, candidates.classes, labels, execution
+        self.classes, self.labels, self.execution = classes, labels, execution
 
     def teach(self, corrections: Corrections, links: Mask, random: np.random.Generator) -> None:
         """Ask about doubtful pairs, and now and then about one that may be a link which the rule misses."""
-        marks = self.labels.marks(self.candidates)
+        marks, (left, right) = self.labels.marks(corrections.candidates), corrections.candidates.ends
         for number in range(1, math.ceil(_TEACHING * self.left) + 1):
             at = None if number % _MISSED else corrections.missed(marks, links, random)
             at = corrections.question(marks, random) if at is None else at
-            if at is None or not self._put(pair := self._pair(at)):
+            if at is None or not self._put(pair := (int(left[at]), int(right[at]))):
                 break
             answer = self.labels.answers[pair]
             marks.asked[at], marks.true[at], marks.false[at] = True, answer is True, answer is False
 
-    def prefers(self, new: Draft, old: Draft, random: np.random.Generator) -> bool:
+    def prefers(self, candidates: Candidates, new: Draft, old: Draft, random: np.random.Generator) -> bool:
         """Tell whether a new rule is right on clearly more of the pairs on which it differs from the old.
 
         Fresh questions on a random sample of them decide, since the new rule was fitted to the answers so far. If no
         more can be asked, those answers must do.
         """
-        changed, marks = new.choice.links != old.choice.links, self.labels.marks(self.candidates)
-        fresh = self._sample(new.estimate.counts * (changed & ~marks.asked), self.left // 3, random)
+        changed, marks = new.choice.links != old.choice.links, self.labels.marks(candidates)
+        fresh = self._sample(candidates.ends, new.estimate.counts * (changed & ~marks.asked), self.left // 3, random)
         judged = np.flatnonzero(changed & (marks.true & ~marks.listed | marks.false))
         verdicts = {at: each for at, each in fresh.items() if each is not None}
         if len(verdicts) < _LEAST_SAMPLE:
@@ -71,30 +70,25 @@ class Interview:
         settled = old.estimate.nothing or len(verdicts) == changed.sum()
         return gain > 0 if settled else gain >= _SIGNIFICANT * math.sqrt(len(verdicts)) > 0
 
-    def check(self, draft: Draft, random: np.random.Generator) -> Sample:
+    def check(self, ends: Ends, counts: Floats, random: np.random.Generator) -> Sample:
         """Ask about pairs that the job takes for one thing. Leaving out known ones would slant the sample."""
-        if not self.left:
-            return Sample()
-        verdicts = self._sample(draft.estimate.counts * _claimed(self.candidates, draft.choice), self.left, random)
-        return Sample(*map(list(verdicts.values()).count, (True, False, None)))
+        verdicts = list(self._sample(ends, counts, self.left, random).values())
+        return Sample(*map(verdicts.count, (True, False, None)))
 
-    def _sample(self, counts: Floats, size: int, random: np.random.Generator) -> dict[int, bool | None]:
-        """Draw candidates by how many pairs each stands for, and give their verdicts, which may be known already."""
+    def _sample(self, ends: Ends, counts: Floats, size: int, random: np.random.Generator) -> dict[int, bool | None]:
+        """Draw pairs by how many each stands for, and give their verdicts, which may be known already."""
         rows, known, verdicts = np.flatnonzero(counts), self.labels.pairs, {}
         for at in rows[np.argsort(random.exponential(1 / counts[rows]))[:size]].tolist():
-            if self._pair(at) not in known and not self._put(self._pair(at)):
+            if (pair := (int(ends[0][at]), int(ends[1][at]))) not in known and not self._put(pair):
                 break
-            verdicts[at] = self.labels.verdict(self._pair(at))
+            verdicts[at] = self.labels.verdict(pair)
         return verdicts
 
     def answers(self) -> dict[Link, bool | None]:
         return {self.classes.iris(pair): answer for pair, answer in self.labels.answers.items()}
 
-    def _pair(self, at: int) -> Pair:
-        return int(self.candidates.left[at]), int(self.candidates.right[at])
-
     def _put(self, pair: Pair) -> bool:
-        """Whether an answer came."""
+        """Ask about a pair, and tell whether an answer came."""
         assert self.ask is not None
         self.execution.check()
         try:
@@ -109,7 +103,7 @@ class Interview:
         return True
 
 
-def _claimed(candidates: Candidates, choice: Choice) -> Mask:
+def claimed(candidates: Candidates, choice: Choice) -> Mask:
     """Give the links, or the pairs within entities where the sample holds all the links that form those."""
     if not (candidates.classes.same and candidates.searched[0].all()) or choice.duplicate_free:
         return choice.links

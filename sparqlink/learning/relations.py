@@ -1,27 +1,34 @@
-"""A job for two knowledge graphs whose resources have little but a name and their relations to each other.
+"""Jobs for two knowledge graphs in which `link:neighbours` spreads some first links along the relations, in rounds.
 
-Alike names give the first links, and `link:neighbours` then spreads them in rounds. The job is written only if the
-relations bear the first links out.
+Where the resources have little but a name, alike names and known links are the first. Elsewhere the rule on the values
+gives them. Either job is written only if the relations bear the first links out.
 """
 
-import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparqlink.execution import Execution
+from sparqlink.formats.truth import Link
 from sparqlink.jobs.job import Job
+from sparqlink.jobs.rounds import last_round
+from sparqlink.jobs.selection.links import select_links
+from sparqlink.jobs.selection.pairs import LINKED, read_pairs
 from sparqlink.learning.expectation import Expectation
+from sparqlink.learning.labelling import Known
 from sparqlink.learning.learned import Evidence, Learned
 from sparqlink.learning.matching import ClassPair
 from sparqlink.learning.profiles import Contents, Profile
+from sparqlink.learning.rivals import score_at
 from sparqlink.learning.rule import Comparison, Rule
-from sparqlink.measures import MEASURES, neighbours
-from sparqlink.measures.arrays import Mask
+from sparqlink.measures import neighbours
+from sparqlink.measures.arrays import Floats, Mask
 from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import PREFIXES
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns import Terms
 
 _LEAST_DENSITY = 1.5
 """Relations between named resources, for each of them. A taxonomy has about one."""
@@ -29,16 +36,17 @@ _LEAST_SEEDS = 4
 _BORNE_OUT = 0.2
 """By this share, first links must beat a random pair in their linked neighbours more often than they lose to it."""
 _MOST_NAMES = 4
-_QUERY = """SELECT ?source ?target ?score WHERE {{
-{sides}
+_LEAST_FLOOR = 0.1
+_ONE_EACH: dict[str, Any] = {"cardinality": "one-to-one", "margin": 0}
+_GAIN = 0.1
+"""Relations are added to a rule on values if they promise this share more links."""
+_BY_NAMES = """{sides}
   BIND(link:neighbours(?source, ?target, <{source}>, <{target}>, <{links}>) AS ?neighbours)
   FILTER(link:tfidf(?s_name, ?t_name, <{corpus}>, "word3grams") >= 0.6 || ?neighbours >= 0.1)
-  BIND(link:min(1, 0.4 * link:tfidf(?s_name, ?t_name, <{corpus}>, "2grams") + 0.6 * ?neighbours) AS ?score)
-  FILTER(?score >= 0.1)
-}}
-"""
+  BIND(0.4 * link:tfidf(?s_name, ?t_name, <{corpus}>, "2grams") + 0.6 * ?neighbours AS ?score)
+  FILTER(?score >= 0.1)"""
 _COMMENTS = {
-    "rounds": "Alike names give the first links. Each round then finds more among the neighbours of the last one's.",
+    "rounds": "Alike names and any listed links are the first links. Each round finds more among their neighbours.",
     "margin": "Pairs that tie with a rival wait for review. Each pair that you accept is evidence in the next run.",
     "query": "The best score is 1. Raise the threshold in the last FILTER for fewer false links.",
 }
@@ -72,13 +80,6 @@ class _Names(NamedTuple):
         others = (cells for predicate, (_, cells) in self.contents.values.items() if predicate not in self.predicates)
         return bool(2 * sum(len(cells.codes) for cells in others) > self.named.sum())
 
-    def relations(self) -> np.ndarray:
-        """Give the subjects, the predicates' numbers and the objects of the triples between named resources."""
-        links = (cells for predicate, cells in self.contents.links.items() if predicate != PREFIXES["rdf"] + "type")
-        parts = (np.stack([cells.owners, np.full_like(cells.codes, at), cells.codes]) for at, cells in enumerate(links))
-        triples = np.hstack([np.empty((3, 0), np.int64), *parts])
-        return np.asarray(triples[:, self.named[triples[0]] & self.named[triples[2]]])
-
     def pattern(self, subject: str, other: Contents | None) -> str:
         """Bind a side's resources and their names, without the resources that an `other` graph describes too."""
         raw, path = f"{subject[:2]}_label", "|".join(f"<{each}>" for each in self.predicates)
@@ -91,14 +92,14 @@ class _Names(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LearnedFromRelations(Learned):
+class LearnedFromNames(Learned):
     """Its `rule` has only the comparison of the names, and `links` counts only the links that they give."""
 
     query: str = ""
 
     @property
     def job(self) -> Job:
-        return Job(self.graph, self.query, cardinality="one-to-one", margin=0, input=self.inputs)
+        return Job(self.graph, self.query, input=self.inputs, **_ONE_EACH)
 
     def text(self) -> str:
         return self.job.to_toml({"": self.summary(), **_COMMENTS})
@@ -106,64 +107,100 @@ class LearnedFromRelations(Learned):
     def table(self) -> str:
         return f"The job compares the names ({self.fields[0].name}) in Latin letters, and the linked neighbours."
 
-    def summary(self) -> str:
-        outcome = f"Names alone give about {self.links:,} links, and the job follows the relations from those."
-        lines = f"Learned {self.basis}.", outcome, self.expected.explanation()
-        return "\n".join(textwrap.fill(line, 110) for line in lines)
 
-    def __str__(self) -> str:
-        sizes = len(self.classes.source.resources), len(self.classes.target.resources)
-        return "\n".join(["Compared {:,} resources with {:,} resources.".format(*sizes), self.table(), self.summary()])
-
-
-def learn_from_relations(
-    engine: Engine, source: Contents, target: Contents, graph: str, execution: Execution
+def learn_from_names(
+    engine: Engine, contents: Sequence[Contents], known: Known, graph: str, execution: Execution
 ) -> Learned | None:
     """Give the job, or None if the resources are better told apart by their values or the relations do not help."""
+    source, target = contents
     if not (source.links and target.links):
         return None
     sides = a, b = _Names.of(source), _Names.of(target)
     if (a.has_other_values or b.has_other_values) and abs(a.latin - b.latin) < 0.5:
         return None
-    relations = [side.relations() for side in sides]
-    if any(each.shape[1] < _LEAST_DENSITY * side.named.sum() for each, side in zip(relations, sides, strict=True)):
+    profiles = [
+        Profile(s.contents, None, s.contents.iris[s.named].tolist(), np.flatnonzero(s.named), []) for s in sides
+    ]
+    classes = ClassPair(profiles[0], profiles[1], [], [])
+    if (network := _network(classes)) is None:
         return None
     shared = not set(source.iris[source.resources]).isdisjoint(target.iris[target.resources])
     patterns = f"{a.pattern('?source', target if shared else None)}\n{b.pattern('?target', source if shared else None)}"
     corpus = max((b, a), key=lambda side: (bool(side.predicates), round(side.latin, 1))).contents.graph
     alike = f'FILTER(link:tfidf(?s_name, ?t_name, <{corpus}>, "word3grams") >= 0.9)'
-    quiet = replace(execution, warnings=[], skipped=[], on_warning=None)
-    rows = engine.table(f"SELECT DISTINCT ?source ?target {{ {patterns} {alike} }}", quiet)
-    ends = [rows.column(end).encoded() for end in ("source", "target")]
-    alone = np.logical_and(*(np.bincount(end.codes)[end.codes] == 1 for end in ends))
-    seeds = [np.array([term[1:-1] for term in end.take(alone).tolist()], object) for end in ends]
-    if alone.sum() < _LEAST_SEEDS or _agreement(sides, relations, seeds) < _BORNE_OUT:
+    first = Job(graph, f"SELECT ?source ?target ?score {{ {patterns} {alike} BIND(1 AS ?score) }}", **_ONE_EACH)
+    listed = sorted(link for link in known.listed().links if _joins(classes, link))
+    seeds = list(dict.fromkeys(links_of(engine, first, execution) + listed))
+    if _borne_out(network, seeds) is None:
         return None
 
+    body = _BY_NAMES.format(sides=patterns, source=source.graph, target=target.graph, links=graph, corpus=corpus)
+    if listed:
+        rows = "".join(f"\n    (<{first}> <{second}>)" for first, second in listed)
+        body = f"{{\n{body}\n}} UNION {{\n  VALUES (?source ?target) {{{rows}\n  }}\n  BIND(1 AS ?score)\n}}"
     paths = [((side.predicates or (PREFIXES["rdfs"] + "label",))[:1],) for side in sides]
-    rule = Rule(source.graph, target.graph, (Comparison(paths[0], paths[1], "tfidf", tokenizer="word3grams"),), 0.9)
-    profiles = [
-        Profile(s.contents, None, s.contents.iris[s.named].tolist(), np.flatnonzero(s.named), []) for s in sides
-    ]
+    names = Comparison(paths[0], paths[1], "tfidf", tokenizer="word3grams")
+    rule = Rule(source.graph, target.graph, (names,), 0.9, neighbours=_LEAST_FLOOR)
     name = " ~ ".join(dict.fromkeys(", ".join(map(local_name, side.predicates)) or "in the IRIs" for side in sides))
-    classes, fields = ClassPair(profiles[0], profiles[1], [], []), (Evidence(name, "text", 0.0, 0.0),)
-    query = _QUERY.format(sides=patterns, source=source.graph, target=target.graph, links=graph, corpus=corpus)
-    basis, links = "from the names and the relations, without labels", int(alone.sum())
-    return LearnedFromRelations(rule, graph, Expectation(), classes, basis, fields, links, False, (), (), {}, (), query)
+    query = f"SELECT ?source ?target ?score WHERE {{\n{body}\n}}\n"
+    return LearnedFromNames(rule, graph, classes, (Evidence(name, "text", 0.0, 0.0),), len(seeds), query=query)
 
 
-def _agreement(sides: tuple[_Names, _Names], relations: list[np.ndarray], seeds: list[np.ndarray]) -> float:
-    """Tell how much more often the neighbours of a seed speak for it than for a random partner."""
-    numbers: dict[str, int] = {}
-    edges = []
-    for side, (subjects, predicates, objects) in zip(sides, relations, strict=True):
+def with_relations(engine: Engine, learned: Learned, execution: Execution) -> Learned:
+    """Let a job follow the relations if many resources that it leaves alone are as well related as its links are."""
+    classes = learned.classes
+    if learned.nothing_found or learned.rule.cardinality != "one-to-one" or (network := _network(classes)) is None:
+        return learned
+    seeds = links_of(engine, learned.job, execution)
+    if (found := _borne_out(network, seeds)) is None:
+        return learned
+    similarities, own = found
+    taken = {iri for link in seeds for iri in link}
+    rest = [
+        network.find(iri for iri in side.resources if iri not in taken) for side in (classes.source, classes.target)
+    ]
+    pairs = similarities[rest[0]][:, rest[1]].tocoo()
+    alone = (pairs.data > score_at(pairs.row, pairs.data, 1)) & (pairs.data > score_at(pairs.col, pairs.data, 1))
+    if np.count_nonzero(alone & (pairs.data >= np.median(own))) < max(_LEAST_SEEDS, _GAIN * len(seeds)):
+        return learned
+    rule = replace(learned.rule, neighbours=max(_LEAST_FLOOR, round(float(np.quantile(own, 0.25)), 2)), margin=0)
+    return replace(learned, rule=rule, expected=Expectation())
+
+
+def links_of(engine: Engine, job: Job, execution: Execution) -> list[Link]:
+    """Give the links that a job would write, and write nothing."""
+    quiet = replace(execution, warnings=[], skipped=[], on_warning=None)
+    rows = last_round(engine, job, quiet) if job.rounds else engine.table(job.query, quiet)
+    return sorted(select_links(read_pairs(rows, Terms.of([]), quiet)[0], job.policy).having(LINKED).iris())
+
+
+def _joins(classes: ClassPair, link: Link) -> bool:
+    return link[0] in classes.source.numbers and link[1] in classes.target.numbers
+
+
+def _network(classes: ClassPair) -> neighbours.Network | None:
+    """Give the relations between the resources of each side, or None if they are too few to follow."""
+    numbers, edges = dict[str, int](), []
+    for side in (classes.source, classes.target):
+        links = (cells for predicate, cells in side.contents.links.items() if predicate != PREFIXES["rdf"] + "type")
+        parts = (np.stack([cells.owners, np.full_like(cells.codes, at), cells.codes]) for at, cells in enumerate(links))
+        triples = np.hstack([np.empty((3, 0), np.int64), *parts])
+        subjects, predicates, objects = triples[:, np.isin(triples[::2], side.nodes).all(axis=0)]
+        if len(subjects) < _LEAST_DENSITY * len(side.nodes):
+            return None
         own = np.array([numbers.setdefault(iri, len(numbers)) for iri in side.contents.iris])
         edges.append(neighbours.Edges.of(own[subjects], predicates, own[objects]))
-    evidence = neighbours.Evidence(neighbours.Network(numbers, (edges[0], edges[1])), seeds[0], seeds[1])
-    score = MEASURES["neighbours"].score_pairs(seeds[0], seeds[1], evidence)
-    shuffled = np.random.default_rng(0).permutation(seeds[0].argsort())
-    own, other = score(shuffled, shuffled), score(shuffled, np.roll(shuffled, 1))
-    return float((own > other).sum() - (own < other).sum()) / len(own)
+    return neighbours.Network(numbers, (edges[0], edges[1]))
+
+
+def _borne_out(network: neighbours.Network, seeds: list[Link]) -> tuple[Any, Floats] | None:
+    """Give `link:neighbours` of all pairs and of the seeds, if it favours those clearly over random partners."""
+    if len(seeds) < _LEAST_SEEDS:
+        return None
+    sources, targets = np.random.default_rng(0).permutation(np.array(seeds, object)).T
+    similarities, rows = neighbours.Evidence(network, sources, targets).similarities, network.find(sources)
+    own, other = (similarities[rows, network.find(each)] for each in (targets, np.roll(targets, 1)))
+    return (similarities, own) if np.sign(own - other).mean() >= _BORNE_OUT else None
 
 
 def _sample(texts: np.ndarray) -> list[str]:

@@ -170,6 +170,8 @@ class Rule:
     several: tuple[tuple[str, str | None], ...] = ()
     """Graphs, each with a class or None, that are read as one in place of the source and the target graph."""
     duplicate_free: tuple[str, ...] = ()
+    neighbours: float | None = None
+    """If given, a pair also passes when `link:neighbours` reaches this, by the job's own links."""
 
     def __post_init__(self) -> None:
         check_cardinality(self.cardinality)

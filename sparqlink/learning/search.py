@@ -1,7 +1,9 @@
 """The weights, the cardinality and the threshold whose links have the best expected F1."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,16 +32,28 @@ class Choice:
     margin: float | None = None
 
 
+class _Cut(NamedTuple):
+    f1: float
+    cardinality: str
+    threshold: float
+    margin: float | None
+    links: Mask
+
+
 def choose_rule(candidates: Candidates, found: Estimate, cardinality: str | None) -> Choice:
     comparisons = _only_equals(candidates) if found.nothing else weigh(candidates, found)
     evidence = sum(bits(candidates.ways[at][1], each, candidates.outcomes[at]) for at, each in comparisons.items())
     scores = np.round(evidence / sum(each.weight for each in comparisons.values()), 12)
-    cardinality, free = cardinality or _cardinality(candidates, found), duplicate_free(candidates, found)
-    winners = _winners(candidates, scores, cardinality, free)
+    free, allowed = (
+        duplicate_free(candidates, found),
+        [cardinality] if cardinality else _cardinalities(candidates, found),
+    )
     if found.nothing:
-        return Choice(comparisons, 1.0, cardinality, free, scores, winners & (scores >= 1))
-    threshold, margin, links = _cut(candidates, scores, winners, found, cardinality)
-    return Choice(comparisons, threshold, cardinality, free, scores, links, margin)
+        winners = _winners(candidates, scores, allowed[0], free)
+        return Choice(comparisons, 1.0, allowed[0], free, scores, winners & (scores >= 1))
+    cuts = (each for name in allowed for each in _cuts(candidates, scores, found, name, free))
+    best = max(cuts, key=lambda each: each.f1)
+    return Choice(comparisons, best.threshold, best.cardinality, free, scores, best.links, best.margin)
 
 
 def _only_equals(candidates: Candidates) -> dict[int, Comparison]:
@@ -53,17 +67,12 @@ def _only_equals(candidates: Candidates) -> dict[int, Comparison]:
     }
 
 
-def _cardinality(candidates: Candidates, found: Estimate) -> str:
-    """Let an end have several partners if more than a few of the likely links share one."""
-    if candidates.classes.same:
-        in_twos = found.best_only and candidates.classes.source.origins is None and not found.nothing
-        return "one-to-one" if in_twos else "many-to-many"
-    # Among the pairs of a sample, rivals at the other end are seen only as often as they are in the sample.
-    seen = [1.0 if end == found.end else candidates.searched[found.end].mean() for end in (0, 1)]
-    ends = [end[found.sure] for end in candidates.ends]
-    most = 0.05 if len(candidates.directions) == 2 else 0.01
-    limited = tuple(len(end) - len(set(end)) <= most * share * len(end) for end, share in zip(ends, seen, strict=True))
-    return next(name for name, each in LIMITED_ENDS.items() if each == limited)
+def _cardinalities(candidates: Candidates, found: Estimate) -> list[str]:
+    """List those that are worth a try, the strictest first."""
+    if not candidates.classes.same:
+        return sorted(LIMITED_ENDS, key=lambda name: -sum(LIMITED_ENDS[name]))
+    in_twos = found.best_only and candidates.classes.source.origins is None and not found.nothing
+    return ["one-to-one" if in_twos else "many-to-many"]
 
 
 def _winners(candidates: Candidates, scores: Floats, cardinality: str, free: list[int]) -> Mask:
@@ -82,16 +91,15 @@ def _winners(candidates: Candidates, scores: Floats, cardinality: str, free: lis
     return winners
 
 
-def _cut(
-    candidates: Candidates, scores: Floats, winners: Mask, found: Estimate, cardinality: str
-) -> tuple[float, float | None, Mask]:
-    """Give the middle one of the best thresholds, a margin if that is worth its reviews, and the links."""
+def _cuts(candidates: Candidates, scores: Floats, found: Estimate, cardinality: str, free: list[int]) -> Iterator[_Cut]:
+    """Give the middle one of the best thresholds for each margin. A margin or a looser cardinality has a price."""
+    winners = _winners(candidates, scores, cardinality, free)
 
     def reaching(values: Floats, amounts: Floats) -> Floats:
         steps = np.searchsorted(_THRESHOLDS, values[winners], "right")
         return np.bincount(steps, amounts[winners], len(_THRESHOLDS) + 1)[:0:-1].cumsum(dtype=np.float64)[::-1]
 
-    rivals, options = _best_rivals(candidates, scores, winners, cardinality), []
+    rivals = _best_rivals(candidates, scores, winners, cardinality)
     for margin in (None, *_MARGINS) if rivals.any() else (None,):
         # A pair is a link at the thresholds that it reaches and its close rival does not.
         close = np.minimum(rivals, scores) * (margin is not None and np.abs(scores - rivals) <= margin + 1e-9)
@@ -100,9 +108,11 @@ def _cut(
         )
         f1 = 2 * right / (linked + found.links)
         best = _THRESHOLDS[f1 >= f1.max() - _TIE]
-        threshold, price = float(best[len(best) // 2]), (margin is not None) * (2 * _TIE + 2 / (1 + found.links))
-        options.append((f1.max() - price, threshold, margin, winners & (scores >= threshold) & (close < threshold)))
-    return max(options, key=lambda each: each[0])[1:]
+        threshold = float(best[len(best) // 2])
+        price = (margin is not None) * (2 * _TIE + 2 / (1 + found.links))
+        price += 2 * _TIE * LIMITED_ENDS[cardinality].count(False)
+        links = winners & (scores >= threshold) & (close < threshold)
+        yield _Cut(f1.max() - price, cardinality, threshold, margin, links)
 
 
 def _best_rivals(candidates: Candidates, scores: Floats, winners: Mask, cardinality: str) -> Floats:

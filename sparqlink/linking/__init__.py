@@ -9,7 +9,7 @@ from typing import Any
 from sparqlink.errors import SparqlinkError, SparqlinkWarning
 from sparqlink.execute.frames import is_frame, library_of
 from sparqlink.jobs.job import Job
-from sparqlink.learning.questions import Ask
+from sparqlink.learning.answers import Ask
 from sparqlink.learning.steering import Columns
 from sparqlink.linking.linkage import Linkage
 from sparqlink.linking.rows import entity_rows, matched_rows, merged_rows

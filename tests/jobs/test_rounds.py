@@ -60,6 +60,8 @@ def test_a_rejected_seed_is_no_evidence(store):
     store.materialize(JOB)
     store.decide(JOB.graph, "urn:b0", "urn:a0", "reject")
     assert store.materialize(JOB).links == 0
+    why = store.why(JOB.graph, "urn:a1", "urn:b1")
+    assert (why.score, "linked neighbours" in str(why)) == (0, False)
 
 
 def test_too_few_rounds_give_the_last_one_and_a_warning(store):

@@ -154,6 +154,27 @@ def test_a_small_table_is_not_linked_by_one_lucky_column():
     assert "col:city" in query
 
 
+@pytest.mark.parametrize(
+    ("folder", "files", "count"), [("museums", ("guide", "ratings"), 4), ("scheduled", ("customers", "register"), 5)]
+)
+def test_in_small_tables_names_that_differ_in_a_word_are_not_linked(folder, files, count):
+    """Tate Modern is not Tate Britain, and Weber Metall not Weber Möbel, although they are in the same towns."""
+    learned = learn(*(Path(__file__).parents[2] / "examples" / folder / f"{name}.csv" for name in files))
+    assert LinkStore().materialize(learned.job).links == count
+    assert not any("Tate" in each.source or "Weber" in each.source for each in learned.strongest + learned.weakest)
+
+
+def test_relatives_in_two_files_are_not_linked():
+    rng, rows = random.Random(0), []
+    given = ["Anna", "Peter", "Mary", "John", "Susan", "David", "Laura", "Mark", "Helen", "Paul", "Emma", "Tom"]
+    for _ in range(120):
+        surname, street = ("".join(rng.choices("abdeiklmnorstu", k=7)) for _ in range(2))
+        home = surname, f"{rng.randint(1, 99)} {street} Road"
+        rows += [(rng.random() < 0.5, name, *home) for name in rng.sample(given, rng.randint(1, 4))]
+    people = pd.DataFrame(rows, columns=["file", "first_name", "surname", "address"]).reset_index(names="id")
+    assert learn(*(part.drop(columns="file") for _, part in people.groupby("file"))).nothing_found
+
+
 def test_data_with_nothing_in_common_is_refused_with_its_properties():
     sides = [pd.DataFrame({"id": [1, 2], name: values}) for name, values in (("x", ["ab", "cd"]), ("y", [5, 6]))]
     with pytest.raises(SparqlinkError, match=r"source \(x\) .* target \(y\)"):

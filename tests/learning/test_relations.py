@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from sparqlink import LinkStore, SparqlinkWarning
+from sparqlink import LinkStore
 
 SIZE = 120
 
@@ -13,10 +13,10 @@ def word(rng):
     return "".join(rng.choices("abdefgiklmnoprstuvz", k=9))
 
 
-def network(*, labels=True, alike=True):
+def network(*, labels=True, alike=True, agreeing=3, values=False):
     """The same random network twice. A third of the names agree, in two scripts if they are labels."""
     rng, cyrillic = random.Random(0), str.maketrans("abdefgiklmnoprstuvz", "абдефгиклмнопрстувз")
-    names = [(name := word(rng), name if n % 3 == 0 else word(rng)) for n in range(SIZE)]
+    names = [(name := word(rng), name if n % agreeing == 0 else word(rng)) for n in range(SIZE)]
     iris = [
         (f"urn:a:{n}", f"urn:b:{SIZE - n}") if labels else (f"urn:a:{a}", f"urn:b:{b}")
         for n, (a, b) in enumerate(names)
@@ -27,6 +27,14 @@ def network(*, labels=True, alike=True):
         if labels
     ]
     b = [f'<{iri[1]}> rdfs:label "{name[1]}"' for iri, name in zip(iris, names, strict=True) if labels]
+    if values:  # in place of the labels
+        a, b = (
+            [
+                f'<{iri[end]}> <urn:name> "{name[end]}" ; <urn:motto> "{name[end][::-1]}"'
+                for iri, name in zip(iris, names, strict=True)
+            ]
+            for end in (0, 1)
+        )
     for n in range(4 * SIZE):
         s, o = rng.sample(iris, 2)
         a.append(f"<{s[0]}> <urn:p{n % 5}> <{o[0]}>")
@@ -36,7 +44,7 @@ def network(*, labels=True, alike=True):
 
 
 def stored(a, b):
-    store = LinkStore()
+    store = LinkStore(max_pairs=1)
     store.update(f"INSERT DATA {{ GRAPH <urn:a> {{ {' . '.join(a)} }} GRAPH <urn:b> {{ {' . '.join(b)} }} }}")
     return store
 
@@ -57,10 +65,25 @@ def test_relations_that_do_not_bear_the_names_out_are_not_followed():
     assert store.learn("urn:a", "urn:b").job.rounds is None
 
 
-def test_a_truth_that_is_not_used_gets_a_warning():
-    store, truth = network()
-    with pytest.warns(SparqlinkWarning, match="takes no truth"):
-        assert store.learn("urn:a", "urn:b", sorted(truth)[:5]).job.rounds
+def test_listed_links_start_the_rounds_where_no_names_agree():
+    store, truth = network(agreeing=SIZE)
+    assert links(store, store.learn("urn:a", "urn:b", sorted(truth)[::4]).job) == truth
+
+
+@pytest.mark.parametrize("values", [True, False])
+def test_answers_check_the_links_of_the_last_round(values):
+    store, truth = network(values=values)
+    learned = store.learn("urn:a", "urn:b", ask=lambda *pair: pair in truth, questions=20)
+    assert learned.job.rounds
+    assert learned.expected.precision == 1
+    assert any(int(source[6:]) % 3 for (source, _), same in learned.answers.items() if same)
+
+
+@pytest.mark.parametrize("agreeing", [1, 2])
+def test_relations_are_added_to_a_rule_on_values_only_if_they_find_more(agreeing):
+    store, truth = network(values=True, agreeing=agreeing)
+    job = store.learn("urn:a", "urn:b").job
+    assert (links(store, job), bool(job.rounds)) == (truth, agreeing > 1)
 
 
 def test_a_work_is_described_by_values_three_steps_away_and_its_helpers_are_not_linked():

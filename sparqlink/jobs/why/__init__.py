@@ -4,6 +4,7 @@ trace.py follows the pair through the job's query, and parts.py tells its steps.
 """
 
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import pyoxigraph as ox
@@ -14,6 +15,7 @@ from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record
 from sparqlink.jobs.job import Job
+from sparqlink.jobs.rounds import as_rounds_read
 from sparqlink.jobs.row_ids import pair_iris
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.jobs.why.parts import Reading
@@ -36,7 +38,7 @@ def why(
 ) -> Why:
     """`job` may be the graph of one that has run. A row of a table may be given by its id."""
     execution = execution or engine.execution()
-    with engine.reading(execution) as store:
+    with engine.reading(execution) as store, ExitStack() as stack:
         graph = job.graph if isinstance(job, Job) else known_job(store, job)
         linkset = Linkset.read(store, graph)
         if not isinstance(job, Job) and linkset is None:
@@ -44,7 +46,8 @@ def why(
         last = linkset and (linkset.run.get("link:query"), linkset.policy)
         query, policy = (job.query, job.policy) if isinstance(job, Job) else last  # type: ignore[misc]
         source, target = pair_iris(engine, Job(graph, query), policy.symmetric, (source, target))
-        tracer = Tracer(Inquirer(engine, execution, read_request(query)))
+        seen = stack.enter_context(as_rounds_read(engine, graph, query, policy, execution))
+        tracer = Tracer(Inquirer(seen, execution, read_request(query)))
         ways = [(source, target), (target, source)]
         rows = [tracer.closest({"source": ox.NamedNode(a), "target": ox.NamedNode(b)}) for a, b in ways]
         turned = policy.symmetric and rows[1].rank[:2] < rows[0].rank[:2]
