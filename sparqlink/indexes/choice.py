@@ -13,6 +13,7 @@ from sparqlink.indexes.bounded import Bounded
 from sparqlink.indexes.compiling import compiling
 from sparqlink.indexes.globe import Globe, NearestOnGlobe
 from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.kdtree import KdTree
 from sparqlink.indexes.nearest import NearestIndex, NearestScan
 from sparqlink.indexes.rtree import RTree
 from sparqlink.indexes.scan import Scan
@@ -39,7 +40,6 @@ _COMPILED_NEAREST = {
     "bitslices": ("bitslices", "NearestBitSlices"),
     "signatures": ("nearest_jaro", "NearestJaro"),
     "inverted": ("inverted", "NearestInverted"),
-    "kdtree": ("kdtree", "KdTree"),
 }
 _FOR_LOOSE_THRESHOLDS = {"segments": "bitslices", "ppjoin": "inverted"}
 _OF_GEOMETRIES: dict[str, type[Index]] = {kind.name: kind for kind in (RTree, Globe)}
@@ -55,6 +55,7 @@ _LOOKUPS_OF_A_KEPT_INDEX = 1000
 # Costs, in pairs of short names that a scan compares meanwhile. An index must promise to repay its own well over.
 _COMPILING = 400_000_000
 _LOADING_NUMBA = 10_000_000
+_LOADING_SCIPY = 2_000_000
 _SETTING_UP = 1_500_000
 _ARRANGING_A_VALUE = 150
 _RANKING_A_PAIR = 2
@@ -122,6 +123,9 @@ def build_nearest(
         return NearestOnGlobe(measure, values, parameter)
     if (name or measure.nearest_indexes[0]) == NearestAdjacency.name:
         return NearestAdjacency(measure, values, parameter)
+    if (name or measure.nearest_indexes[0]) == KdTree.name:
+        worth_it = name or len(values) * (_LOOKUPS_OF_A_KEPT_INDEX if probes is None else probes) > _LOADING_SCIPY
+        return (KdTree if worth_it and len(values) else NearestScan)(measure, values, parameter)
     chosen = name or (measure.nearest_indexes[0] if _repays_nearest(measure, values, probes) else "scan")
     if chosen == "scan" or not len(values):
         return NearestScan(measure, values, parameter)
@@ -141,12 +145,6 @@ def sifter(pairs: int, *, compiled: bool = False) -> Sift:
     compiling.expect("sieve", "sieve", "a weighted sum")
     sift: Sift = _imported("sieve", "sift")
     return sift
-
-
-def kernels_of(measure: Measure, *, nearest: bool) -> str | None:
-    """The module with the kernels of a measure's default index, if that has any."""
-    found = _COMPILED_NEAREST.get(measure.nearest_indexes[0]) if nearest else _COMPILED.get(measure.indexes[0])
-    return found[0] if found else None
 
 
 def _imported(module: str, kind: str) -> Any:
@@ -229,7 +227,7 @@ def _compared_shares(index: Index) -> tuple[float, float]:
     trial, size = index.values[:: 1 + len(index.values) // _TRIAL_PROBES], len(index.values)
     compared = found = done = 0
     for batch in index.search(trial, threads=1):
-        compared, found, done = compared + batch.compared, found + len(batch.left), batch.done
+        compared, found, done = compared + batch.compared, found + len(batch.left), done + batch.finished
         if compared > len(trial) * (1 + index.most_compared * size):
             break
     return (compared / done - 1) / size, (compared - found) / done / size

@@ -159,8 +159,9 @@ class Lists:
                 own.values, depth, floor=self.floors.get(atom), threads=self.execution.threads
             )
             with closing(batches):
+                done = 0
                 for batch in batches:
-                    self.execution.advance(f"ranking by {atom.name}", batch.done, len(own.values))
+                    self.execution.advance(f"ranking by {atom.name}", done := done + batch.finished, len(own.values))
                     self.tally.compared += batch.compared
                     runs = run_starts(batch.left)
                     sought = batch.left[runs[:-1]]
