@@ -13,7 +13,7 @@ from sparqlink.indexes.index import SLACK
 from sparqlink.indexes.nearest import NearestIndex, NearestScan, first_k
 from sparqlink.indexes.steps import Found, run_steps
 from sparqlink.measures import Measure, Values
-from sparqlink.measures.arrays import Floats, Positions, mix, ranges, run_starts, sort_order
+from sparqlink.measures.arrays import Array, Floats, Positions, mix, ranges, run_starts, sort_order
 from sparqlink.measures.points import UNDERFLOW, PointMeasure
 
 _FIRST_DEPTH, _GROWTH = 4, 4
@@ -37,9 +37,7 @@ class PointTree:
         self.tree = cKDTree(embed(ordered[self.starts[:-1]]), balanced_tree=False, compact_nodes=False)
         self.nbytes = _BYTES_A_POINT * len(values)
 
-    def near(
-        self, points: Floats, k: int, reach: float, widen: Callable[[Floats], Floats]
-    ) -> tuple[Positions, Positions]:
+    def near(self, points: Floats, k: int, reach: float, widen: Callable[[Floats], Floats]) -> tuple[Array, Array]:
         """Give the pairs within `reach` that lie no further than each point's k-th distance, once that is widened."""
         pending, depth = np.arange(len(points)), k + 1 if k < self.tree.n else _FIRST_DEPTH
         found = [(pending[:0], pending[:0])]

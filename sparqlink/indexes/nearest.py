@@ -10,7 +10,7 @@ import numpy as np
 from sparqlink.indexes.index import SLACK, array_bytes
 from sparqlink.indexes.steps import Found, run_steps
 from sparqlink.measures import Measure, Values, round12
-from sparqlink.measures.arrays import Floats, Positions
+from sparqlink.measures.arrays import Array, Floats, Positions, ranges, run_starts, sort_order
 
 _STEP_CELLS = 1 << 19
 
@@ -93,11 +93,13 @@ def _lowest(costs: Floats, k: int, most: float) -> tuple[Positions, Positions, F
     return first_k(left, right, round12(costs[close]), k, most)
 
 
-def first_k(
-    left: Positions, right: Positions, cost: Floats, k: int, most: float
-) -> tuple[Positions, Positions, Floats]:
+def first_k(left: Positions, right: Positions, cost: Floats, k: int, most: float) -> tuple[Array, Array, Floats]:
     """Keep for each left value its first k pairs of a cost up to `most`, by cost and then by position."""
     order = np.flatnonzero(cost <= most)
-    order = order[np.lexsort((right[order], cost[order], left[order]))]
-    order = order[np.arange(len(order)) - np.searchsorted(left[order], left[order]) < k]
+    order = order[sort_order(left[order])]
+    unsorted = (np.diff(left[order]) == 0) & (np.diff(cost[order]) <= 0)
+    places = np.flatnonzero(np.isin(left[order], left[order[1:][unsorted]]))  # a tree's lists mostly need no sorting
+    order[places] = order[places][np.lexsort([each[order[places]] for each in (right, cost, left)])]
+    starts = run_starts(left[order])
+    order = order[ranges(starts[:-1], np.minimum(np.diff(starts), k))]
     return left[order], right[order], cost[order]

@@ -6,20 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sparqlink.indexes.index import SLACK, Indexing
-from sparqlink.indexes.kernels.bits import BYTES, ZERO, first_at_least, low_bits, popcount, span, unsigned
+from sparqlink.indexes.kernels.bits import BYTES, ZERO, equal_bytes, first_at_least, low_bits, popcount, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
-from sparqlink.indexes.kernels.diagonals import (
-    LONGEST,
-    MOST_EDITS,
-    PAIRS,
-    Diagonals,
-    agreement,
-    distance_of,
-    enter,
-    follow,
-    list_close,
-    new_diagonals,
-)
 from sparqlink.indexes.kernels.text_index import TextIndex, Verify
 from sparqlink.indexes.kernels.texts import (
     Spellings,
@@ -92,7 +80,7 @@ def _may_align(a: Array, b: Array, edits: int) -> bool:
     lowest, highest = band_of(edits, len(b) - len(a))
     equal = ZERO
     for diagonal in range(lowest, highest + 1):
-        equal |= agreement(a, b, diagonal)
+        equal |= equal_bytes(a, -diagonal, b, 0)
     return bool(popcount(~equal & low_bits(min(len(b), BYTES))) <= edits - max(len(a) - len(b), 0))
 
 
@@ -142,37 +130,9 @@ def _value(bound: Bound, distance: int, length: int, other: int) -> float:
 
 
 @inline
-def _verify_short(
-    targets: Texts, probes: Texts, bound: Bound, diagonals: Diagonals, work: Workspace, count: int
-) -> tuple[int, int]:
-    """Probes come shortest first. Verifies those that suit `diagonals`; returns the pairs done and the pairs kept."""
+def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, work: Workspace, count: int) -> int:
     kept = 0
-    for start in range(0, count, PAIRS):
-        stop = min(start + PAIRS, count)
-        longest = len(text(probes, work.left[stop - 1]))
-        edits = most_allowed(bound, longest)
-        if edits > MOST_EDITS or longest + edits > LONGEST:
-            return start, kept
-        for place in range(start, stop):
-            fetch_ahead(targets.symbols, targets.starts, span(work.right, place, count))
-            a, b = text(probes, work.left[unsigned(place)]), text(targets, work.right[unsigned(place)])
-            enter(diagonals, place - start, a, b, edits)
-        follow(diagonals, edits)
-        for pair in span(diagonals.close, 0, list_close(diagonals, stop - start, edits)):
-            place = start + pair
-            probe, target = work.left[unsigned(place)], work.right[unsigned(place)]
-            length, other = len(text(probes, probe)), len(text(targets, target))
-            distance = distance_of(diagonals, pair, edits)
-            settled = not (probes.rare[probe] and targets.rare[target])
-            keep(work, kept, place, _value(bound, distance, length, other) if settled else UNSETTLED)
-            kept += distance <= allowed(bound, length, other)
-    return count, kept
-
-
-@inline
-def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, work: Workspace, start: int, count: int) -> int:
-    kept = start
-    for place in range(start, count):
+    for place in range(count):
         fetch_ahead(targets.symbols, targets.starts, span(work.right, place, count))
         probe, target = work.left[place], work.right[place]
         a, b = text(probes, probe), text(targets, target)
@@ -182,12 +142,10 @@ def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, work: Workspace
 
 
 @kernel
-def _verify(
-    targets: Texts, probes: Texts, bound: Bound, diagonals: Diagonals, band: Positions, work: Workspace, count: int
-) -> int:
+def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, work: Workspace, count: int) -> int:
     work.tally[COMPARED] += count
-    place, kept = _verify_short(targets, probes, bound, diagonals, work, count)
-    count = _drop_unaligned(targets, probes, bound, work, place, count)
+    place = kept = 0
+    count = _drop_unaligned(targets, probes, bound, work, count)
     while place < count:
         probe = work.left[place]
         a = text(probes, probe)
@@ -246,7 +204,7 @@ class EditIndex(TextIndex):
 
         def verify(work: Workspace, count: int) -> int:
             band = np.empty(_WIDEST_BAND + 3, np.int64)
-            count = _verify(self.texts, probes, self.bound, new_diagonals(), band, work, count)
+            count = _verify(self.texts, probes, self.bound, band, work, count)
             if spelled and work.tally[LEFT_OVER] > _FEW_RARE_PAIRS:
                 return _verify_rare(*spelled, self.bound, band, work, count)
             return count
