@@ -1,6 +1,5 @@
 """What the Levenshtein indexes share: the edits that a threshold allows, and the verification of candidates."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,23 +9,17 @@ from sparqlink.indexes.kernels.bits import BYTES, ZERO, equal_bytes, first_at_le
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.text_index import TextIndex, Verify
 from sparqlink.indexes.kernels.texts import (
-    Spellings,
     Texts,
     clear_masks,
     fetch_ahead,
     set_masks,
-    spell_rare,
-    spelling,
     text,
 )
-from sparqlink.indexes.kernels.workspace import COMPARED, LEFT_OVER, UNSETTLED, Workspace, keep
-from sparqlink.measures import Values
+from sparqlink.indexes.kernels.workspace import COMPARED, UNSETTLED, Workspace, keep
 from sparqlink.measures.arrays import Array, Positions
 
 _ANY_EDITS = 1 << 30
 _MOST_SHIFTS = 12
-_FEW_RARE_PAIRS = 100
-"""So few are left to RapidFuzz, which spares most users the compiling of a kernel."""
 _WIDEST_BAND = 24
 """Past this many edits, RapidFuzz's blocks of 64 cells beat a band computed cell by cell."""
 
@@ -167,24 +160,6 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, work: 
     return kept
 
 
-@kernel
-def _verify_rare(
-    targets: Spellings, probes: Spellings, bound: Bound, band: Positions, work: Workspace, count: int
-) -> int:
-    """Settle the pairs whose bytes may have made them look closer than they are."""
-    kept = work.tally[LEFT_OVER] = 0
-    for place in range(count):
-        value, close = work.value[place], True
-        a, b = spelling(probes, work.left[place]), spelling(targets, work.right[place])
-        edits = allowed(bound, len(a), len(b))
-        if len(a) and len(b) and edits <= _WIDEST_BAND:
-            distance = banded_distance(a, b, edits, band)
-            value, close = _value(bound, distance, len(a), len(b)), distance <= edits
-        keep(work, kept, place, value)
-        kept += close
-    return kept
-
-
 class EditIndex(TextIndex):
     most_compared = 0.06
 
@@ -195,18 +170,8 @@ class EditIndex(TextIndex):
         else:
             self.bound = Bound(0, max(1 - self.threshold, 0) + SLACK)
 
-    @cached_property
-    def _spellings(self) -> Spellings:
-        return spell_rare(self.values, self.texts)
-
-    def verifier(self, values: Values, probes: Texts) -> Verify:
-        spelled = (self._spellings, spell_rare(values, probes)) if probes.rare.any() else None
-
+    def verifier(self, probes: Texts) -> Verify:
         def verify(work: Workspace, count: int) -> int:
-            band = np.empty(_WIDEST_BAND + 3, np.int64)
-            count = _verify(self.texts, probes, self.bound, band, work, count)
-            if spelled and work.tally[LEFT_OVER] > _FEW_RARE_PAIRS:
-                return _verify_rare(*spelled, self.bound, band, work, count)
-            return count
+            return _verify(self.texts, probes, self.bound, np.empty(_WIDEST_BAND + 3, np.int64), work, count)
 
         return verify

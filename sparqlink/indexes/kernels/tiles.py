@@ -111,15 +111,7 @@ def _power(gap: float, order: float) -> float:
 
 @inline
 def _first_above(ordered: Floats, start: int, stop: int, value: float) -> int:
-    """Usually near the start, so gallop there first."""
-    stride = 1
-    while start + stride <= stop and ordered[start + stride - 1] <= value:
-        start, stride = start + stride, 2 * stride
-    stop = min(stop, start + stride - 1)
-    while start < stop:
-        middle = (start + stop) >> 1
-        start, stop = (middle + 1, stop) if ordered[unsigned(middle)] <= value else (start, middle)
-    return start
+    return first_at_least(ordered, start, stop, np.nextafter(value, np.inf))
 
 
 @inline
