@@ -1,5 +1,6 @@
 """Run the benchmarks of docs/performance.md one after another, each in a process of its own: `make bench`.
 
+It fails on a wrong answer, and only states a missed target.
 `--plot` redraws the page's pictures too. The benchmarks of jobs, the server, learning and scaling take longer or need
 more, and that page gives their commands.
 """

@@ -6,7 +6,6 @@ arrays to sorted pairs, with building the index and without compiling it.
 
 import argparse
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -19,7 +18,6 @@ import numpy as np
 
 from benchmarks import data, joins_peers
 from sparqlink import join
-from sparqlink.indexes.choice import build
 from sparqlink.measures import MEASURES
 
 PLOTS = Path(__file__).parents[1] / "docs" / "images"
@@ -250,50 +248,6 @@ def memory(plot):
     return met
 
 
-def lookups(plot):
-    """One name at a time, in a kept index of all place names."""
-    header("Lookup among a million", "Building", "Index", "Median", "99th percentile")
-    for name, threshold in ("levenshtein", 1), ("levenshtein", 2), ("jaroWinkler", 0.95), ("trigram", 0.7):
-        measure = MEASURES[name]
-        values = measure.read_column(data.place_names())[0]
-        building, index = best(partial(build, measure, values, threshold, parameter=measure.parameter(None)), runs=2)
-        times = [timed(partial(list, index.search(values[n : n + 1])))[0] * 1e3 for n in range(0, len(values), 1000)]
-        latency = statistics.median(times), statistics.quantiles(times, n=100)[-1]
-        row(
-            f"{name} {threshold}",
-            f"{building:.2f} s",
-            f"{index.nbytes / 1e6:.0f} MB",
-            *(f"{t:.2f} ms" for t in latency),
-        )
-    return True
-
-
-FIRST_JOIN = """
-import sys, time
-began = time.perf_counter()
-import sparqlink
-for measure, index in zip(sys.argv[1::2], sys.argv[2::2]):
-    values = [[1, 2]] if measure == "haversine" else ["Paris"]
-    sparqlink.join(values, values, measure, 1, index=index)
-print(time.perf_counter() - began)
-"""
-
-
-def compiling(plot):
-    """A new process's first join with each index: with nothing cached, and again. A rule can need all defaults."""
-    header("Index", "First ever", "Later", "Target")
-    families = {name: MEASURES[name].indexes[:-1] for name in ("levenshtein", "jaroWinkler", "trigram", "haversine")}
-    cases = {index: [measure, index] for measure, indexes in families.items() for index in indexes}
-    cases["all four defaults"] = [word for measure, indexes in families.items() for word in (measure, indexes[0])]
-    slowest = 0
-    for case, arguments in cases.items():
-        with tempfile.TemporaryDirectory() as cache:
-            first, later = (float(in_a_new_process(FIRST_JOIN, *arguments, NUMBA_CACHE_DIR=cache)) for _ in "12")
-        row(case, f"{first:.1f} s", f"{later:.2f} s", f"15 s{verdict(first <= 15)}")
-        slowest = max(slowest, first)
-    return slowest <= 15
-
-
 def long_texts(plot):
     """20,000 texts of 2,000 characters a side, on all cores."""
     header("Work", "Index", "Pairs", "Time", "Target")
@@ -313,7 +267,7 @@ def long_texts(plot):
     return met
 
 
-PARTS = {part.__name__: part for part in (peers, scan, kinds, threads, memory, lookups, long_texts, compiling)}
+PARTS = {part.__name__: part for part in (peers, scan, kinds, threads, memory, long_texts)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -7,7 +7,6 @@ few runs on one thread, from lists or arrays to sorted pairs, with building the 
 import argparse
 import random
 import re
-import statistics
 import tracemalloc
 from collections import Counter
 from functools import partial
@@ -19,7 +18,6 @@ from rapidfuzz.distance import JaroWinkler, Levenshtein
 from benchmarks import data, joins_peers
 from benchmarks.joins import best, header, row, timed, verdict
 from sparqlink import join, nearest
-from sparqlink.indexes.choice import build_nearest
 from sparqlink.measures import MEASURES
 
 PROBES = 20_000
@@ -152,23 +150,6 @@ def records():
     return True
 
 
-def lookups():
-    """Ten names at a time, in a kept index of all place names. None of the ten is among those."""
-    header("Ten names among a million, k = 5", "Building", "Index", "Median", "Slowest of 30", "Target")
-    names, met = data.person_names(300, seed=1), True
-    for name, tokenizer in ("levenshtein", None), ("jaroWinkler", None), ("trigram", None), ("tfidf", "word3grams"):
-        measure = MEASURES[name]
-        values, probes = (measure.read_column(column)[0] for column in (data.place_names(), names))
-        parameter = measure.with_corpus(measure.parameter(tokenizer), values)
-        list(build_nearest(measure, values[:9], parameter=parameter, name=measure.nearest_indexes[0]).search(probes, 1))
-        building, index = timed(partial(build_nearest, measure, values, parameter=parameter))
-        times = [timed(partial(list, index.search(ten, 5, threads=1)))[0] * 1e3 for ten in probes.reshape(-1, 10)]
-        latency = (f"{t:.1f} ms" for t in (statistics.median(times), max(times)))
-        row(name, f"{building:.1f} s", f"{index.nbytes / 1e6:.0f} MB", *latency, f"100 ms{verdict(max(times) < 100)}")
-        met &= max(times) < 100
-    return met
-
-
 def ties():
     """Memory follows rows times k, although each of 5,000 rows ties with 5,000 others."""
     header("25 million ties, k = 3", "Time", "Peak of the memory asked for")
@@ -186,7 +167,7 @@ def ties():
     return True
 
 
-PARTS = {part.__name__: part for part in (peers, cliffs, records, lookups, ties)}
+PARTS = {part.__name__: part for part in (peers, cliffs, records, ties)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -105,7 +105,7 @@ def side_by_side():
     """Every index with its default switches, signatures included."""
     header("Index, 100,000 places a side", "Work", "Compared", "Time")
     for measure, threshold in ("levenshtein", 2), ("jaroWinkler", 0.95):
-        for index in MEASURES[measure].indexes[:-1]:
+        for index in (name for name in MEASURES[measure].indexes if name not in ("counts", "scan")):
             seconds, pairs = run(data.places(), measure, threshold, index, runs=1)
             row(f"`{index}`", f"{measure} {threshold}", f"{pairs.stats.compared:,}", f"{seconds:.2f} s")
 

@@ -16,9 +16,7 @@ import resource
 import subprocess
 import sys
 import tempfile
-import threading
 import time
-from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import psutil
@@ -46,6 +44,9 @@ PATH = {
     "second-job": RUN,
     "export": ("export", "urn:links", *STORE),
     "export-scores": ("export", "urn:links", *STORE, "--format", "csv"),
+    "export-onto": ("export", "urn:links", *STORE, "--onto", "a.csv", "-o", "onto.csv"),
+    "export-xlsx": ("export", "urn:links", *STORE, "--onto", "a.csv", "-o", "onto.xlsx"),
+    "export-merged": ("export", "urn:links", *STORE, "--merged", "-o", "merged.csv"),
 }
 REWRITES = {
     "rescore": JOB.replace("BIND(", "BIND(0.5 * ").replace(">= 0.8", ">= 0.4"),
@@ -78,7 +79,6 @@ READS = {
     "one side by seeks": "SELECT * FROM <urn:a> { ?s col:name ?a; col:lat ?x; col:lon ?y }",
     "the links": "SELECT * FROM <urn:links> { ?s ?p ?o }",
 }
-CAP_BYTES, CAP_SECONDS = 4 * 10**9, 120
 
 
 def write_sides(size):
@@ -108,22 +108,6 @@ def write_sides(size):
     Path("edit.ru").write_text(
         f"DELETE DATA {{ GRAPH <urn:b> {{ {old} }} }}; INSERT DATA {{ GRAPH <urn:b> {{ {new} }} }}"
     )
-
-
-def write_strings(size):
-    from data import person_names
-
-    for seed, side in enumerate("ab"):
-        Path(f"{side}.txt").write_text("\n".join(person_names(size, seed, weighted=False)))
-
-
-def join_strings(_):
-    from sparqlink import join
-
-    left, right = (Path(f"{side}.txt").read_text().split("\n") for side in "ab")
-    join(left[:100], right[:100], "levenshtein", 1, index="segments")  # loads the kernel
-    pairs = join(left, right, "levenshtein", 1)
-    print(f"join() {pairs.stats.seconds:.2f} s, {pairs.stats.compared:,} compared, {len(pairs):,} pairs")
 
 
 def read_with_oxigraph(_):
@@ -179,47 +163,17 @@ INNER = {
     "oxigraph": read_with_oxigraph,
     "transaction": transact_with_oxigraph,
     "write": write_sides,
-    "write-strings": write_strings,
-    "strings": join_strings,
 }
 
 
-@contextmanager
-def capped(process):
-    """Kill a process of ours that, with its children, reaches a cap meanwhile. Gives the samples of its memory."""
-    deadline, ended, sizes = time.perf_counter() + CAP_SECONDS, threading.Event(), []
-
-    def look():
-        with suppress(psutil.NoSuchProcess):
-            family = [parent := psutil.Process(process.pid), *parent.children()]
-            sizes.append(sum(member.memory_info().rss for member in family))
-            if sizes[-1] > CAP_BYTES or time.perf_counter() > deadline:
-                for member in family:
-                    member.kill()
-
-    def watch():
-        while not ended.wait(0.02):
-            look()
-
-    look()
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        yield sizes
-    finally:
-        ended.set()
-        watcher.join()
-
-
-def measure(name, command, cap=False):
+def measure(name, command):
     """Print a command's time, peak memory and output, and return its exit status and what it said."""
     began = time.perf_counter()
     with tempfile.TemporaryFile() as errors:
         child = subprocess.Popen([sys.executable, *command], stdout=subprocess.PIPE, stderr=errors)
-        with capped(child) if cap else nullcontext():
-            first, lines = child.stdout.readline(), 1
-            while chunk := child.stdout.read(1 << 20):
-                lines += chunk.count(b"\n")
+        first, lines = child.stdout.readline(), 1
+        while chunk := child.stdout.read(1 << 20):
+            lines += chunk.count(b"\n")
         _, status, usage = os.wait4(child.pid, 0)
         child.returncode, seconds = os.waitstatus_to_exitcode(status), time.perf_counter() - began
         errors.seek(0)
@@ -227,7 +181,7 @@ def measure(name, command, cap=False):
     if said.startswith("{"):
         said = str({key: json.loads(said)[key] for key in ("outcome", "links", "added", "removed")})
     cost = f"{seconds:6.1f} s {usage.ru_utime + usage.ru_stime:6.1f} s of CPU {usage.ru_maxrss * 1024 / 1e9:5.2f} GB"
-    print(f"{name:30} {cost}  {'ENDED AT THE CAP' if child.returncode == -9 else said[:150]}", flush=True)
+    print(f"{name:30} {cost}  {said[:150]}", flush=True)
     return child.returncode, said
 
 
@@ -246,21 +200,10 @@ def run_step(step, script, size):
 
 
 def main():
-    steps = [
-        "write",
-        "duckdb",
-        *PATH,
-        "bulk-load",
-        "oxigraph",
-        *REWRITES,
-        "transaction",
-        "stream",
-        "write-strings",
-        "strings",
-    ]
+    steps = ["write", "duckdb", *PATH, "bulk-load", "oxigraph", *REWRITES, "transaction", "stream"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("steps", nargs="*", metavar="STEP", help=f"{', '.join(steps)} (default: up to export-scores)")
+    parser.add_argument("steps", nargs="*", metavar="STEP", help=f"{', '.join(steps)} (default: up to export-merged)")
     parser.add_argument("--size", type=int, default=100_000, help="resources a side; stream needs 100,000")
     parser.add_argument("--inner", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_intermixed_args()

@@ -11,13 +11,13 @@ import numpy as np
 
 from sparqlink.indexes.index import SLACK
 from sparqlink.indexes.nearest import NearestIndex, NearestScan, first_k
+from sparqlink.indexes.pacing import paced
 from sparqlink.indexes.steps import Found, run_steps
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.arrays import Array, Floats, Positions, mix, ranges, run_starts, sort_order
 from sparqlink.measures.points import UNDERFLOW, PointMeasure
 
 _FIRST_DEPTH, _GROWTH = 4, 4
-_STEP_PAIRS = 1 << 15
 _BYTES_A_POINT = 80
 
 
@@ -73,13 +73,17 @@ class KdTree(NearestIndex):
         reach = self.measure.ball(most, self.parameter).radius + slack
         score, rows = self.measure.score_pairs(values, self.values, self.parameter), _neighbours_together(points)
 
-        def step(start: int, stop: int) -> Found:
-            probes = rows[start : min(stop, start + 1 + _STEP_PAIRS // k)]
+        def search(probes: Positions) -> Found:
             i, j = self.points.near(points[probes], k, reach, lambda distance: distance * (1 + SLACK) + slack)
-            left, right, value = first_k(i, j, score(probes[i], j), k, most)
-            return Found(probes[left], right, value, len(probes), len(i))
+            return Found(*first_k(i, j, score(probes[i], j), k, most), len(probes), len(i))
 
-        return run_steps(step, len(values), threads)
+        step = paced(search, rows, len(self.values))
+
+        def in_callers_order(start: int, stop: int) -> Found:
+            found = step(start, stop)
+            return found._replace(left=rows[found.left])
+
+        return run_steps(in_callers_order, len(values), threads)
 
 
 def _neighbours_together(points: Floats) -> Positions:
