@@ -74,20 +74,15 @@ def add_files(steps):
     steps.report("add to the store", steps.until(".stored", "a.csv.*b.csv"))
 
 
-def build(steps, learn):
+def build(steps):
     steps.follow("Link them")
     steps.report("suggest properties", steps.until(".pairs"))
-    if learn:
-        steps.press("Learn the rule")
-        steps.report("first question", steps.until(".question", "Question 1 "))
-        steps.press("Enough")
-    else:
-        group = steps.page.get_by_role("group")
-        for box in group.get_by_role("checkbox").all():
-            box.check()
-        steps.page.get_by_label("Link from score").fill("0.75")
-    steps.report("preview", steps.until(".preview h2", "link"))
-    steps.page.get_by_label("Review below score").fill("0.9")
+    for box in steps.page.get_by_role("group").get_by_role("checkbox").all():
+        box.check()
+    steps.page.get_by_label("Half at km").fill("0.5")
+    steps.page.get_by_label("Link from score").fill("0.7")
+    steps.page.get_by_label("Review below score").fill("0.8")
+    steps.report("preview", steps.until(".preview [aria-busy=false] h2", "to review"))
     steps.press("Save and run")
     steps.press(re.compile("^Save$"))
     steps.report("save and run", steps.until(".runs"))
@@ -98,7 +93,7 @@ def review(steps):
     def key(name, pattern, selector="h2"):
         steps.page.keyboard.press(name)
         seconds = steps.until(selector, pattern)
-        steps.page.wait_for_timeout(300)
+        steps.page.wait_for_timeout(150)
         return seconds
 
     def search(label, text, selector, pattern):
@@ -108,12 +103,12 @@ def review(steps):
     steps.follow("Review them")
     steps.report("open Review", steps.until("h2", "Pair 1 of"))
     steps.report("explain a pair", steps.until(".measured"))
-    steps.report("next pair", *(key("j", f"Pair {at} of") for at in range(2, 22)))
+    steps.report("next pair", *(key("j", f"Pair {at} of") for at in range(2, 62)))
     steps.report("decide", *(key("ar"[at % 2], f"^Decided{at}$", ".tabs button") for at in range(1, 21)))
     steps.report("undo", *(key("u", f"^Decided{at}$", ".tabs button") for at in range(19, 14, -1)))
-    names = steps.page.locator(".queue .entry > :nth-child(2)").all_inner_texts()[30:40]
+    names = steps.page.locator(".queue .entry > :nth-child(2)").all_inner_texts()[20:30]
     steps.report(
-        "search the queue", *(search("Search", name, ".queue:not(:has(:nth-child(50)))", name) for name in names)
+        "search the queue", *(search("Search", name, ".queue:not(:has(:nth-child(40)))", name) for name in names)
     )
     search("Search", "", ".side h2", "Best first")
     steps.page.locator(".tabs").get_by_role("button", name="Links").click()
@@ -136,11 +131,20 @@ def download(steps):
     steps.report(f"download {lines - 1:,} rows", time.perf_counter() - began)
 
 
+def learn(steps):
+    steps.follow("Rule builder")
+    steps.press("Learn the rule")
+    steps.report("first question", steps.until(".question", "Question 1 "))
+    steps.page.keyboard.press("s")
+    steps.report("next question", steps.until(".question", "Question 2 "))
+    steps.press("Enough")
+    steps.report("show the learned rule", steps.until(".learned"))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--size", type=int, default=200_000)
-    parser.add_argument("--by-hand", action="store_true", help="tick the suggested properties in place of learning")
     options = parser.parse_args()
     options.folder.mkdir(exist_ok=True)
     os.chdir(options.folder)
@@ -157,10 +161,11 @@ def main():
         page.add_init_script(METER)
         page.goto(f"http://{address}")
         add_files(steps := Steps(page))
-        build(steps, not options.by_hand)
+        build(steps)
         review(steps)
         download(steps)
-        print(f"The server holds {memory(server) / 1e9:.1f} GB.")
+        print(f"The server holds {memory(server) / 1e9:.1f} GB.", flush=True)
+        learn(steps)
 
 
 if __name__ == "__main__":

@@ -61,7 +61,8 @@ class Results:
     @cached_property
     def pairs(self) -> Pairs:
         """Each pair that the link, scores or review graph holds. Its state says which of them do."""
-        return self._stored.pairs.having(LINKED | LISTED | REVIEW)
+        held = self._stored.pairs.has(LINKED | LISTED | REVIEW)
+        return self._stored.pairs if held.all() else self._stored.pairs.take(held)
 
     @cached_property
     def links(self) -> Pairs:

@@ -221,6 +221,16 @@ def test_a_range_leaves_competing_pairs_and_its_undo_spares_later_decisions(serv
     assert [each["decision"] for each in client.get("/api/decisions?graph=urn:links").json()] == ["reject"]
 
 
+def test_a_long_list_is_given_around_any_place(serve):
+    numbers = " ".join(map(str, range(1, 101)))
+    query = f"""SELECT * {{ VALUES ?score {{ {numbers} }}
+        BIND(IRI(CONCAT("urn:s", STR(?score))) AS ?source) BIND(<urn:t> AS ?target) }}"""
+    client, links = serve(Job("urn:l", query)), {"graph": "urn:l", "view": "links", "search": "", "reviewer": "me"}
+    for position, start in [(0, 0), (50, 30), (99, 60), (5000, 60)]:
+        part = client.get("/workbench/pairs", params=links | {"position": position}).json()
+        assert (part["start"], [pair["score"] for pair in part["pairs"]]) == (start, [*range(start + 1, start + 41)])
+
+
 def test_a_range_holds_the_pairs_whose_shown_score_is_its_bound(serve, job):
     client = serve(Job(job.graph, job.query.replace("(?a, ?b) AS", "(?a, ?b) + 0.0004 AS"), accept=0.95))
     assert client.post("/workbench/range", json={"graph": job.graph, "low": 0.9, "high": 0.9}).json()["pairs"] == 2

@@ -149,11 +149,8 @@ def _links(resources: Resources, rule: Rule, pairs: Pairs) -> list[dict[str, Any
         return sorted(end.value for end in ends if isinstance(end, ox.Literal))
 
     def resource(iri: str) -> dict[str, Any]:
-        name, texts = (
-            resources.name(iri),
-            (", ".join(v for path in paths for v in values(iri, path)) for paths in properties),
-        )
-        return {"iri": iri, "name": name, "values": [clip(text) for text in dict.fromkeys(texts) if text not in name]}
+        texts = dict.fromkeys(", ".join(v for path in paths for v in values(iri, path)) for paths in properties)
+        return (named := resources.named(iri)) | {"values": [clip(text) for text in texts if text not in named["name"]]}
 
     return [
         {"score": score, "source": resource(source), "target": resource(target)}

@@ -1,24 +1,24 @@
 """Run, explain and download what is in the editor."""
 
 import codecs
-import csv
 import time
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+import pyarrow as pa
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.formats.spreadsheets import as_text_cell
+from sparqlink.formats.table_files import write_table
 from sparqlink.server.calls import Call, Stream
-from sparqlink.server.failures import RequestError
 from sparqlink.server.isolation.handlers import answer_query
 from sparqlink.server.operations import ServedOperations
 from sparqlink.server.protocol import permitted
 from sparqlink.server.workbench.hints import naming_unknown_functions
 from sparqlink.sparql.engine import Results
 from sparqlink.sparql.outline import is_update
+from sparqlink.storage.columns.conversion import texts_of
 
 SHOWN_ROWS = 1000
 SHOWN_CHARACTERS = 2000
@@ -35,7 +35,7 @@ def _run(call: Call) -> Response:
     if is_update(text):
         ServedOperations(call).update(text)
         answer: dict[str, Any] = {"kind": "update"}
-    elif isinstance(results := run_query(call, text), ox.QueryBoolean):
+    elif isinstance(results := _query(call, text), ox.QueryBoolean):
         answer = {"kind": "boolean", "value": bool(results)}
     elif isinstance(results, ox.QueryTriples):
         answer = {"kind": "triples", "columns": ["subject", "predicate", "object"], **_first_rows(call, results)}
@@ -54,29 +54,20 @@ def plan(call: Call) -> Response:
 
 def spreadsheet(call: Call) -> Stream:
     """Unlike the protocol's CSV, which must be exact, no cell of this one can be taken for a formula."""
-    results = run_query(call, call.field("text", str))
-    if not isinstance(results, ox.QuerySolutions):
-        raise RequestError(400, "only the rows of a SELECT query can be written as CSV")
-    return Stream("text/csv", lambda file: _write_csv(results, file))
+    permitted(call, text := call.field("text", str))
+    columns = call.engine.table(text, call.execution).columns
+
+    def write(file: Any) -> None:
+        file.write(codecs.BOM_UTF8)  # by which Excel knows the encoding
+        table = pa.table({name: texts_of(column.encoded()) for name, column in columns.items()})
+        write_table(table, file, "csv", call.execution.check)
+
+    return Stream("text/csv", write)
 
 
-def run_query(call: Call, text: str) -> Results:
+def _query(call: Call, text: str) -> Results:
     permitted(call, text)
     return call.engine.query(text, call.execution)
-
-
-def _write_csv(solutions: ox.QuerySolutions, file: Any) -> None:
-    """With the byte order mark by which Excel knows UTF-8, and quoted for spreadsheets that split at semicolons."""
-    writer = csv.writer(codecs.getwriter("utf-8-sig")(file), quoting=csv.QUOTE_ALL)
-    writer.writerow(variable.value for variable in solutions.variables)
-    for row in solutions:
-        writer.writerow("" if term is None else as_text_cell(_text(term)) for term in row)
-
-
-def _text(term: Any) -> str:
-    if isinstance(term, ox.NamedNode | ox.Literal):
-        return term.value
-    return f"<<( {term} )>>" if isinstance(term, ox.Triple) else str(term)
 
 
 def _first_rows(call: Call, rows: Iterator[Iterable[Any]]) -> dict[str, Any]:
@@ -103,7 +94,7 @@ def describe_term(term: Any) -> dict[str, Any]:
             "datatype": term.datatype.value,
             "language": term.language,
         }
-    return {"type": "other", "value": clip(_text(term))}
+    return {"type": "other", "value": clip(f"<<( {term} )>>" if isinstance(term, ox.Triple) else str(term))}
 
 
 def clip(text: str) -> str:

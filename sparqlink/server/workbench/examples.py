@@ -1,18 +1,32 @@
 """Queries to try, written for the graphs that the store holds."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import combinations
-from typing import NamedTuple
+from itertools import combinations, islice
+from typing import Any, NamedTuple
 
 import pyoxigraph as ox
 
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.job import Job
-from sparqlink.jobs.labels import name_likeness
+from sparqlink.jobs.labels import by_likeness, label_properties, name_likeness
+from sparqlink.measures.cleaners import local_name
 from sparqlink.prefixes import shortened
-from sparqlink.server.workbench.samples import Sample
+from sparqlink.storage.graph import Graph
 from sparqlink.storage.graphs import in_graph
+
+_SAMPLED_TRIPLES = 3000
+_AXES = "(lat|latitude)(_deg)?", "(lon|long|lng|longitude)(_deg)?"
+
+
+class Sample(NamedTuple):
+    """Some literals of each property of a graph, the property that names its resources, and those of a position."""
+
+    graph: str
+    values: dict[str, list[str]]
+    name: str | None
+    position: list[str]
 
 
 class Example(NamedTuple):
@@ -48,6 +62,19 @@ INSERT DATA {
   }
 }""",
 )
+
+
+def take_sample(graph: Graph) -> Sample:
+    """Read whole resources, since a file may list one property of all resources before the next."""
+    subjects: Any = dict.fromkeys(quad.subject for quad in graph.find(None, most=_SAMPLED_TRIPLES))
+    literals = defaultdict(list)
+    for quad in islice((quad for subject in subjects for quad in graph.about(subject)), _SAMPLED_TRIPLES):
+        if isinstance(quad.object, ox.Literal):
+            literals[quad.predicate.value].append(quad.object)
+    names = [label[-1] for label in label_properties(frozenset(literals))] or by_likeness(literals)
+    values = {name: [each.value for each in literals[name]] for name in sorted(literals)}
+    axes = [next((name for name in values if re.fullmatch(axis, local_name(name).lower())), "") for axis in _AXES]
+    return Sample(graph.name, values, next(iter(names), None), axes if all(axes) else [])
 
 
 def examples(samples: list[Sample], link_graphs: list[str], jobs: Iterable[Job]) -> Iterator[Example]:
@@ -135,7 +162,7 @@ def _names(sample: Sample, subject: str, value: str) -> str:
 
 
 def _positions(sample: Sample, subject: str, side: int) -> str:
-    latitude, longitude = map(_short, sample.position or ())
+    latitude, longitude = map(_short, sample.position)
     return in_graph(sample.graph, f"{subject} {latitude} ?lat{side} ; {longitude} ?lon{side} .")
 
 

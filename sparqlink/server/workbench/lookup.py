@@ -2,9 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Any
 
-import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
 from sparqlink.errors import counted
@@ -15,8 +13,6 @@ from sparqlink.measures.cleaners import fold
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.confirming import confirm, confirmable
-from sparqlink.server.workbench.editor import clip
-from sparqlink.server.workbench.resources import Resources
 from sparqlink.server.workbench.results import ShownJob, shown_job
 from sparqlink.server.workbench.verdicts import link_changes
 
@@ -29,9 +25,9 @@ def search(call: Call) -> Response:
     """Search the data that a job reads. An id, an IRI or an entity's identifier gives the first hits."""
     text = call.parameter("text").strip()
     with shown_job(call) as job:
-        by_id, by_value, by_words = job.search(text, 5 * SHOWN_HITS)
+        by_id, by_value, by_words = job.search(text, SHOWN_HITS + 1)
         exact = by_id + _identified(call, job, text)
-        hits = [_record(job.resources, iri) for iri in dict.fromkeys(exact + by_value + by_words)]
+        hits = [job.resources.named(iri) for iri in dict.fromkeys(exact + by_value + by_words)]
     hits.sort(
         key=lambda hit: (hit["iri"] not in exact, fold(text) not in fold(hit["name"]), len(hit["name"]), hit["name"])
     )
@@ -48,7 +44,7 @@ def entity(call: Call) -> Response:
         if job.policy.clusters and linked:
             name, others = members(call.engine, job.graphs.links, iri)
         every = list(dict.fromkeys([iri, *others]))
-        shown = [_record(job.resources, member) for member in every[:SHOWN_MEMBERS]]
+        shown = [job.resources.named(each) | {"values": job.resources.values(each)} for each in every[:SHOWN_MEMBERS]]
         standing = {"size": len(every), "links": len(linked), "gone": not job.resources.quads(iri)}
     return JSONResponse({"entity": name, "members": shown, "pairs": pairs, **standing})
 
@@ -81,7 +77,7 @@ def explain(call: Call) -> Response:
         pairs = [(answer.source, answer.target), *(rival[:2] for rival in answer.rivals)]
         shown = (text for top in answer.parts for part in top.walk() for _, text in part.values)
         pairs += [found.groups() for text in shown if (found := re.fullmatch(r"<(\S+)> and <(\S+)>", text or ""))]  # type: ignore[misc]
-        names = {iri: job.resources.name(iri) for pair in pairs for iri in pair}
+        names = {iri: job.resources.named(iri)["name"] for pair in pairs for iri in pair}
         return JSONResponse(answer.to_json() | {"names": names})
 
 
@@ -102,9 +98,3 @@ def _is_turned(job: ShownJob, first: str, second: str) -> bool:
     sources = job.results.job.side_graphs[0] if job.results.job else set()
     homes = [{getattr(quad.graph_name, "value", "") for quad in job.resources.quads(iri)} for iri in (first, second)]
     return sources.isdisjoint(homes[0]) and not sources.isdisjoint(homes[1])
-
-
-def _record(resources: Resources, iri: str) -> dict[str, Any]:
-    graph = next((quad.graph_name for quad in resources.quads(iri)), None)
-    values = {property: clip("; ".join(texts)) for property, texts in resources.values(iri).items()}
-    return {**resources.named(iri), "graph": graph.value if isinstance(graph, ox.NamedNode) else "", "values": values}

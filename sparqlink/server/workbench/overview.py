@@ -11,8 +11,7 @@ from sparqlink.jobs.graphs.records import select
 from sparqlink.measures.functions import link_functions
 from sparqlink.prefixes import PREFIXES
 from sparqlink.server.calls import Call
-from sparqlink.server.workbench.examples import examples
-from sparqlink.server.workbench.samples import take_sample
+from sparqlink.server.workbench.examples import examples, take_sample
 from sparqlink.storage.graphs import has_match, in_graph
 from sparqlink.storage.store import Store
 

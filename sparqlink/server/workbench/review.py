@@ -15,14 +15,15 @@ from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.server.workbench.results import MOST_FOUND, ShownJob, at_resources, shown_job
 
-MOST_LISTED = 5000
+LISTED = 40
+_FEW = 20_000
 MOST_RIVALS = 8
 LATEST_DECISIONS = 5
 
 
 def pairs(call: Call) -> Response:
-    """Give the first pairs of a list: `review` best first, `links` weakest first, or `decided` or `suspended`."""
-    view, limit = call.parameter("view"), call.count("limit", 100, MOST_LISTED)
+    """Give the pairs around a place in a list: `review` best first, `links` weakest first, `decided`, `suspended`."""
+    view, start = call.parameter("view"), max(0, call.count("position", 0, 10**9) - LISTED // 2)
     with shown_job(call) as job:
         graph, every = job.graphs.links, job.results.pairs
         found = job.search(text)[-1] if (text := call.parameter("search").strip()) else None
@@ -32,18 +33,21 @@ def pairs(call: Call) -> Response:
                 REVIEW if view == "review" else LINKED
             )
             order = np.nan_to_num(-listed.score if view == "review" else listed.score, nan=np.inf)
-            first, total = in_order(listed, order, limit).iris(), len(listed)
+            order += listed.source * 1e-15 * (len(listed) > _FEW)  # many ties would take long to sort by their IRIs
+            first, total = in_order(listed, order, start + LISTED), len(listed)
+            shown = first.take(np.arange(len(first))[-LISTED:]).iris()
         elif view in ("decided", "suspended"):
             made, wanted = listings.decisions(call.engine, graph) if view == "decided" else suspended, set(found or ())
             ends = [(each.source, each.target) for each in made if not text or {each.source, each.target} & wanted]
-            first, total = ends[:limit], len(ends)
+            shown, total = ends[: start + LISTED][-LISTED:], len(ends)
         else:
             raise RequestError(400, "`view` must be review, links, decided or suspended")
         decided, latest = _latest_decisions(job)
         sizes = {"review": every.count(REVIEW), "links": every.count(LINKED), "suspended": len(suspended)}
         return JSONResponse(
             {
-                "pairs": job.describe(first),
+                "pairs": job.describe(shown),
+                "start": min(start + LISTED, total) - len(shown),
                 "total": total,
                 "cut": len(found or ()) >= MOST_FOUND,
                 "sizes": sizes | {"decided": decided - len(suspended)},

@@ -162,7 +162,7 @@ def _commit(call: Call, verdicts: Verdicts, check: Callable[[ShownJob, Effect], 
         with shown_job(call) as job:
             for ends, (_, seen) in verdicts.items():
                 if (present := job.decision(*ends))[1] != seen:
-                    names = " and ".join(f"“{job.resources.name(iri)}”" for iri in ends)
+                    names = " and ".join(f"“{job.resources.named(iri)['name']}”" for iri in ends)
                     deed = f"{present[0]}ed" if present[0] else "taken back the decision on"
                     raise RequestError(409, f"someone has {deed} {names} meanwhile, so nothing was changed")
             if check:

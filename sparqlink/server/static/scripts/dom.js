@@ -47,7 +47,7 @@ export function tabs(options, value, onchange) {
 }
 
 /** Calls `action` once its calls have paused. */
-export function debounced(action, pause = 250) {
+export function debounced(action, pause = 150) {
   let timer;
   return (...values) => {
     clearTimeout(timer);

@@ -127,8 +127,8 @@ export async function reviewPage(root, parameters, signal, jobs, job) {
   function entry(pair, index) {
     const properties = {
       tabIndex: -1,
-      onclick: () => act(() => queue.move(index - queue.position)),
-      "aria-current": index === queue.position,
+      onclick: () => act(() => queue.move(queue.start + index - queue.position)),
+      "aria-current": pair === queue.current,
     };
     const mark = queue.view === "decided" ? icon(pair.state === "accepted" ? "check" : "cross") : score(pair.score);
     return h(

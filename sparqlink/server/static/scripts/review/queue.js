@@ -6,10 +6,10 @@ import { place } from "../words.js";
 import { samePair } from "./pairs.js";
 import { decide, reviewer, sendVerdicts } from "./verdicts.js";
 
-const [LISTED, MOST_LISTED] = [60, 5000];
-
 export class Queue {
+  /** The part of the list that is around the place, and where that part starts. */
   pairs = [];
+  start = 0;
   /** What the last decision did, in the server's words. */
   report = null;
 
@@ -21,16 +21,15 @@ export class Queue {
   }
 
   get current() {
-    return this.pairs[this.position];
+    return this.pairs[this.position - this.start];
   }
 
   /** Read again after every decision, which under one-to-one may also remove or bring back other pairs. */
   async load(wanted) {
-    const { graph, view, search, signal } = this;
-    const limit = Math.min(this.position + LISTED, MOST_LISTED);
-    Object.assign(this, await get("workbench/pairs", { graph, view, search, limit, reviewer }, signal));
+    const { graph, view, search, position, signal } = this;
+    Object.assign(this, await get("workbench/pairs", { graph, view, search, position, reviewer }, signal));
     const found = wanted ? this.pairs.findIndex((pair) => samePair(pair, wanted)) : -1;
-    this.#goTo(found >= 0 ? found : this.position);
+    this.#goTo(found >= 0 ? this.start + found : position);
   }
 
   show(settings) {
@@ -39,13 +38,13 @@ export class Queue {
   }
 
   async move(step) {
-    if (this.position + step >= this.pairs.length && this.pairs.length < this.total) await this.load(this.current);
     this.#goTo(this.position + step);
+    if ([this.pairs[0], this.pairs.at(-1)].includes(this.current)) await this.load(this.current);
   }
 
   /** Null takes a decision back. */
   async decide(pair, decision) {
-    const next = this.view === "decided" ? pair : this.pairs[this.position + 1];
+    const next = this.view === "decided" ? pair : this.pairs[this.position - this.start + 1];
     this.report = await decide(this.graph, pair, decision);
     await this.load(decision && this.report ? next : pair);
   }
@@ -68,7 +67,7 @@ export class Queue {
   }
 
   #goTo(position) {
-    this.position = Math.max(0, Math.min(position, this.pairs.length - 1));
+    this.position = Math.max(this.start, Math.min(position, this.start + this.pairs.length - 1));
     const { graph, view, search } = this;
     if (!this.signal.aborted)
       history.replaceState(null, "", place("review", { graph, view, search, at: this.position }));
