@@ -7,6 +7,7 @@ python benchmarks/server.py load      eight clients for a minute, while a job re
 """
 
 import argparse
+import gzip
 import http.client
 import json
 import random
@@ -150,7 +151,6 @@ def people(directory, names):
 
 
 def latency(folder, count=300):
-    """Only the last query and the last update go to a query process."""
     names, chance = data.person_names(100_000), random.Random(0)
     people(folder / "people", names)
     fuzzy = "FILTER link:levenshteinJoin(?name, {}, 1)".format
@@ -188,7 +188,7 @@ CONNECTED = "?s <urn:name> ?a ; <urn:city> ?c . ?x <urn:city> ?c . ?t <urn:name>
 
 
 def runaways():
-    """Give the name of each request, its text, and the seconds after which its client leaves."""
+    """Give each request's name, its text or media type and body, and the seconds after which its client leaves."""
     chance = random.Random(5)
     numbers = (chance.choice([f"1.{chance.randrange(300):018}", "1e0", "'1'^^xsd:float"]) for _ in range(3000))
     close = " ".join(f"({next(numbers)} {chance.randrange(99)})" for _ in range(3000))
@@ -196,6 +196,9 @@ def runaways():
     built = "REPLACE(REPLACE('aPOINT(1 2)b', 'a', '{}'), 'b', '{}')".format("a" * 300_000, ")" * 300_000)
     built = f"STRDT(REPLACE({built}, 'a', 'GEOMETRYCOLLECTION('), gsp:wktLiteral)"
     ordered = f"SELECT * {{ {CONNECTED} }} ORDER BY ?a LIMIT 10"
+    opening = '<r:RDF xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns="urn:">'
+    xml = f"{opening}{'<a><b>' * 20_000}<a/>{'</b></a>' * 20_000}</r:RDF>"
+    expanding = f"@prefix p: <urn:{'x' * 100_000}> . " + "p:s p:p p:o . " * 100_000
     return [
         ("a typo, sorted", f"SELECT * {{ {TYPO} }} ORDER BY ?a LIMIT 10", None),
         ("a typo in an update", f"INSERT {{ ?s <urn:near> ?t }} WHERE {{ {TYPO} }}", None),
@@ -208,6 +211,9 @@ def runaways():
         ("the same, computed", f"SELECT (geof:envelope({built}) AS ?box) {{}}", None),
         ("a path of 1,900 steps", f"ASK {{ ?s {'/'.join(['<urn:name>'] * 1900)} ?o }}", None),
         ("a literal of 17 MB", f"INSERT DATA {{ <urn:s> <urn:name> '{'x' * 17_000_000}' }}", None),
+        ("RDF/XML 20,000 deep", ("application/rdf+xml", xml.encode()), None),
+        ("6 MB that unpack to 6 GB", ("text/csv", gzip.compress(b"1,a\n" * 2_500_000) * 600), None),
+        ("1.5 MB that expand to 30 GB", ("text/turtle", expanding.encode()), None),
     ]
 
 
@@ -234,9 +240,13 @@ def runaway(folder, timeout=10):
 
 
 def send(address, text, patience):
-    kind = "update" if text.startswith("INSERT") else "query"
+    if isinstance(text, tuple):
+        path, (media_type, body) = "/store?graph=urn:upload", text
+    else:
+        kind = "update" if text.startswith("INSERT") else "query"
+        path, media_type, body = f"/{kind}", f"application/sparql-{kind}", text.encode()
     with closing(http.client.HTTPConnection(address, timeout=patience)) as connection:
-        connection.request("POST", f"/{kind}", text.encode(), {"Content-Type": f"application/sparql-{kind}"})
+        connection.request("POST", path, body, {"Content-Type": media_type})
         try:
             return connection.getresponse().status, time.perf_counter()
         except TimeoutError:
@@ -304,6 +314,7 @@ def load(folder, seconds=60, clients=8):
             test.publish(client, edition)
             whole.add(str(client.timed(PUBLISHED)[1]))
         join_size = len(client.timed(JOIN("urn:guests"))[1])
+        client.timed(lookup_query(test.labels[0]))  # which builds the index
         until = time.monotonic() + seconds
         askers = [pool.submit(test.ask, address, seed, until, join_size) for seed in range(clients)]
         memory, runs = pool.submit(watch_memory, server, until), 0

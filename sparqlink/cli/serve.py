@@ -11,6 +11,7 @@ import threading
 import warnings
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -48,9 +49,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         ("--allow-origin", "URL", rf"\*|https?://{_HOST}(:\d+)?", "https://example.org", "a site for CORS, or *"),
         ("--allow-fetch", "HOST", rf"{_HOST}(:\d+)?", "example.org:8890", "a host that SERVICE and LOAD may call"),
     ]:
-        access.add_argument(
-            flag, action="append", default=[], type=_Shape(pattern, example), metavar=metavar, help=about
-        )
+        kind = partial(_matching, pattern, example)
+        access.add_argument(flag, action="append", default=[], type=kind, metavar=metavar, help=about)
 
     limits = parser.add_argument_group("limits")
     limits.add_argument(
@@ -157,17 +157,10 @@ def _wind_down(server: Server, scratch: Path | None) -> None:
         os._exit(0)
 
 
-class _Shape:
-    """The type of an option whose value must match a pattern."""
-
-    def __init__(self, pattern: str, example: str) -> None:
-        self._pattern, self._example = pattern, example
-
-    def __call__(self, text: str) -> str:
-        value = text.lower().removesuffix("/")
-        if not re.fullmatch(self._pattern, value):
-            raise argparse.ArgumentTypeError(f"write it like {self._example}, not {text!r}")
-        return value
+def _matching(pattern: str, example: str, text: str) -> str:
+    if not re.fullmatch(pattern, value := text.lower().removesuffix("/")):
+        raise argparse.ArgumentTypeError(f"write it like {example}, not {text!r}")
+    return value
 
 
 def _port(text: str) -> int:

@@ -4,10 +4,9 @@ import logging
 import re
 import threading
 import time
-import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 from hashlib import sha256
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from sparqlink.formats.atomic import replace_atomically
 from sparqlink.formats.decoding import read_text
 from sparqlink.formats.names import named_node
 from sparqlink.jobs.graphs.catalog import check_claim, in_order, job_graphs
-from sparqlink.jobs.inputs.declaration import Copy, Input, locate
+from sparqlink.jobs.inputs.declaration import Copy, Input
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.retiring import retire
 from sparqlink.jobs.scheduling.scheduler import Scheduler
@@ -42,8 +41,8 @@ class ServedJobs(Mapping[str, Job]):
         """Replaced and never changed, so that readers need no lock."""
         self._graphs = {file: job.graph for file, job in jobs if isinstance(file, Path)}
         self._given = list(self._graphs)
-        self._seen: dict[Path, object] = {}
-        """What each file held when it was last read."""
+        self._saved_job = lru_cache(1000)(self._parse_saved)
+        """The files are read before each run, and a text is parsed only once."""
         self.problems: dict[str, str] = {}
         """By file: why what it holds now is not used."""
         self._lock = threading.RLock()
@@ -81,18 +80,17 @@ class ServedJobs(Mapping[str, Job]):
             before = self._jobs
             given = {file.resolve() for file in self._given}
             saved = [file for file in sorted(self.folder.glob("[!.]*.toml")) if file.resolve() not in given]
-            for file in self._seen.keys() - {*self._given, *saved}:
+            for file in {*self._graphs, *map(Path, self.problems)} - {*self._given, *saved}:
                 log.info("%s is gone, so its job runs no more", file)
                 self._forget(file)
             edited = {}
             for file in (*self._given, *saved):
-                content = _content(file, with_query=file in self._given)
-                if self._seen.get(file) != content or str(file) in self.problems:
-                    self._seen[file] = content
-                    try:
-                        edited[file] = self._read(file)
-                    except SparqlinkError as error:
-                        self._report(file, error)
+                try:
+                    job = self._read(file)
+                    if job != before.get(self._graphs.get(file, "")) or str(file) in self.problems:
+                        edited[file] = job
+                except SparqlinkError as error:
+                    self._report(file, error)
             try:
                 self._adopt(edited)  # together, as jobs that share an input must change it together
             except SparqlinkError:
@@ -155,7 +153,6 @@ class ServedJobs(Mapping[str, Job]):
             self.folder.mkdir(exist_ok=True)
             with replace_atomically(file) as output:
                 output.write(text.encode())
-            self._seen[file] = _content(file, with_query=False)
             unchanged = self.get(job.graph) == job
             self._adopt({file: job})
             if run and (unchanged or job.on_request):
@@ -204,7 +201,10 @@ class ServedJobs(Mapping[str, Job]):
             return Job.from_file(file)
         if file.is_symlink():
             raise SparqlinkError("a saved job may not be a symbolic link: give its file to `sparqlink serve`")
-        job = self.parse(read_text(file), self._engine.execution(deadline=time.monotonic() + self._settings.timeout))
+        return self._saved_job(read_text(file))
+
+    def _parse_saved(self, text: str) -> Job:
+        job = self.parse(text, self._engine.execution(deadline=time.monotonic() + self._settings.timeout))
         for source in job.input:
             names_read(source)
         return job
@@ -232,7 +232,6 @@ class ServedJobs(Mapping[str, Job]):
         self.problems = self.problems | {str(file): problem}
 
     def _forget(self, file: Path) -> None:
-        self._seen.pop(file, None)
         self.problems = {name: problem for name, problem in self.problems.items() if name != str(file)}
         if graph := self._graphs.pop(file, None):
             self._drop(graph)
@@ -252,13 +251,3 @@ class ServedJobs(Mapping[str, Job]):
         while file in self._graphs:  # someone has edited it into the job for another graph
             file = file.with_stem(f"{file.stem}-")
         return file
-
-
-def _content(file: Path, *, with_query: bool) -> list[bytes]:
-    """The bytes of a job file and of its `query_file`, as far as they can be read."""
-    content = []
-    with suppress(OSError, ValueError, KeyError, TypeError, SparqlinkError):
-        content.append(file.read_bytes())
-        if with_query and b"query_file" in content[0].replace(b"\0", b""):
-            content.append(locate(file.parent, tomllib.loads(read_text(file))["query_file"]).read_bytes())
-    return content

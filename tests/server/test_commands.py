@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import threading
+import tomllib
 from argparse import Namespace
 from contextlib import closing
 
@@ -66,6 +67,8 @@ def test_every_command_prints_the_same_through_a_server(serve, command, tmp_path
         (["query", ALL], 0),
         (["query", "SELECT (COUNT(*) AS ?n) { ?s ?p ?o }", "--data", "a.csv"], 0),
         (["query", "ASK { ?s ?p ?o }"], 0),
+        (["query", "SELECT * { GRAPH ?g { ?s col:name ?name } }"], 0),
+        (["query", tomllib.loads(JOB)["query"].replace("0.7", "0.01")], 0),
         (["export", "urn:links", "--format", "csv"], 0),
         (["export", "urn:links", "--onto", "a.csv"], 0),
         (["why", "urn:links", "urn:a/1", two], 0),
