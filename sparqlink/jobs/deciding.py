@@ -2,14 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from sparqlink.errors import SparqlinkError
-from sparqlink.formats.names import is_prefixed_id, named_node
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.decisions import (
     CHOICES,
     GONE,
@@ -26,10 +23,11 @@ from sparqlink.jobs.graphs.keys import pair_iri
 from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.provenance import Linkset, content_properties
 from sparqlink.jobs.graphs.records import Record, describe, now
-from sparqlink.jobs.graphs.stored import Stored, connected_resources
+from sparqlink.jobs.graphs.stored import Stored
 from sparqlink.jobs.job import Job
+from sparqlink.jobs.results import Results
 from sparqlink.jobs.revision import revise
-from sparqlink.jobs.row_ids import ROLES, is_known, is_row_id, pair_iris
+from sparqlink.jobs.row_ids import pair_iris
 from sparqlink.jobs.selection.links import accepted_rivals, candidates
 from sparqlink.jobs.selection.pairs import ACCEPTED, DECIDED, FOUND, LINKED, LISTED, REVIEW, Pairs
 from sparqlink.jobs.selection.policy import Policy
@@ -41,8 +39,6 @@ from sparqlink.storage.transaction import Transaction
 Earlier = list[tuple[Record, StoredDecision]]
 """The decisions that the store holds on one pair."""
 _WORDS = {state: word for word, state in CHOICES.items()}
-_MOST_CONNECTED = 5_000
-"""Resources whose pairs are looked up one by one, where none are kept. With more, all pairs are read, and kept."""
 
 
 @dataclass(frozen=True)
@@ -73,21 +69,19 @@ def decide_all(
     With `overrule`, the decisions that these replace are remembered, and hold again when these are undone.
     `check` sees the effect before anything is written, while nobody else can decide, and may raise to prevent it.
     """
-    with engine.reading() as store:
-        graph = known_job(store, graph)
-        given = [_checked(engine, store, graph, *each) for each in decisions]
+    with engine.reading():
+        results = Results.of_job(engine, graph)
+        graph, given = results.graph, [_checked(results, *each) for each in decisions]
     graphs = Graphs.of(graph)
     with graph_lock(engine, "write", graph):
         transaction = Transaction()
         with engine.reading() as store:
-            if (linkset := Linkset.read(store, graph)) is None:
-                raise not_run(graph)
+            linkset, job = Results(engine, graph).last_run()
             policy, time = linkset.policy, now()
-            stored, pairs, whole = _pairs_around(engine, store, linkset, {iri for each in given for iri in each[:2]})
+            stored, pairs, whole = _stored_pairs(engine, store, linkset)
             earlier = _earlier_decisions(store, graph, given, policy.symmetric)
             given = [_restored(*each, earlier[each[:2]]) for each in given]
             pairs, made, found = _with_decisions(pairs, policy, given)
-            job = Job(graph, linkset.run.get("link:query"))
             records = Records(engine, job)
             snapshots = {iri: records.snapshot(iri) for each in given if each[2] for iri in each[:2]}
             if accepted := [each[:2] for each in given if each[2] == ACCEPTED and not found]:
@@ -118,44 +112,25 @@ def decide_all(
     return effect
 
 
-def _checked(
-    engine: Engine, store: Store, graph: str, source: str | int, target: str | int, decision: str | None
-) -> tuple[str, str, int]:
-    """The IRIs, and the decision as a pair's state."""
+def _checked(results: Results, source: str | int, target: str | int, decision: str | None) -> tuple[str, str, int]:
+    """Give the IRIs, and the decision as a pair's state."""
     if decision not in (None, *CHOICES):
         raise SparqlinkError(f'a decision is "accept", "reject", or None to undo one, not {decision!r}')
-    source, target = _iris(engine, store, graph, (source, target))
+    linkset, job = results.last_run()
+    source, target = pair_iris(results.engine, job, linkset.policy.symmetric, (source, target), strict=True)
     if source == target:
         raise SparqlinkError(f"<{source}> cannot be linked to itself")
     return source, target, CHOICES[decision] if decision else 0
 
 
-def _iris(engine: Engine, store: Store, graph: str, pair: tuple[Any, Any]) -> list[str]:
-    """An IRI is taken as it is. An id must name a row, since a mistyped one would be decided in silence."""
-    if not any(is_row_id(given) or (isinstance(given, str) and is_prefixed_id(given)) for given in pair):
-        return [named_node(given, role).value for given, role in zip(pair, ROLES, strict=True)]
-    if (linkset := Linkset.read(store, graph)) is None:
-        raise not_run(graph)
-    iris = pair_iris(engine, Job(graph, linkset.run.get("link:query")), linkset.policy.symmetric, pair)
-    for given, iri in zip(pair, iris, strict=True):
-        if is_row_id(given) and not is_known(store, iri):
-            raise SparqlinkError(f"no row has the id {given!r}, and it is no IRI: the store says nothing of <{iri}>")
-    return iris
-
-
-def _pairs_around(engine: Engine, store: Store, linkset: Linkset, ends: set[str]) -> tuple[Stored, Pairs, bool]:
-    """What is stored, the pairs among it with their decisions, and whether these are all and fit to be kept."""
+def _stored_pairs(engine: Engine, store: Store, linkset: Linkset) -> tuple[Stored, Pairs, bool]:
+    """Give what is stored, the pairs among it with their decisions, and whether they are fit to be kept."""
     graph, symmetric = linkset.record.subject, linkset.policy.symmetric
-    stored = Stored.recall(engine, graph)
-    if stored and stored.has_decisions:
+    stored = Stored.recall(engine, graph) or Stored.read(engine, graph)
+    if stored.has_decisions:
         return stored, stored.pairs, True
-    decisions, whole = read_decisions(store, graph), True
-    if stored is None:
-        connected = connected_resources(store, linkset, ends, _MOST_CONNECTED)
-        stored = Stored.read(engine, graph, connected)
-        decisions = [made for made in decisions if connected is None or made.source in connected]
-        whole = connected is None and not any(stored.strangers.values()) and stored.link_checksum == linkset.checksum
-    decided = decided_pairs([each.as_row() for each in decisions], stored.pairs.resources, symmetric)
+    whole = not any(stored.strangers.values()) and stored.link_checksum == linkset.checksum
+    decided = decided_pairs(map(Decision.as_row, read_decisions(store, graph)), stored.pairs.resources, symmetric)
     found = stored.pairs
     if not stored.kept:  # every pair that was found is listed or waits, but for undecided links without a score
         decision = found.rows_in(decided) >= 0
@@ -197,7 +172,7 @@ def _earlier_decisions(
     earlier: dict[tuple[str, str], Earlier] = {}
     for source, target, state in given:
         ways = [(source, target), (target, source)][: 1 + symmetric]
-        records = [record for way in ways for record in records_of(store, graph, *way)]
+        records = records_of(store, graph, (source, target), symmetric)
         found = [(record, each) for record in records if (each := StoredDecision.from_record(record))]
         if state and found and all(each.made.suspended == GONE for _, each in found):
             raise SparqlinkError(

@@ -9,9 +9,8 @@ from sparqlink.formats.names import named_node
 from sparqlink.jobs.deciding import Effect, decide_all
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import known_job
-from sparqlink.jobs.graphs.neighbours import pairs_at
-from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import Record, subjects
+from sparqlink.jobs.results import Results
 from sparqlink.sparql.engine import Engine
 
 _MOST_PAIRS = 10_000
@@ -46,16 +45,15 @@ def split_entity(
     out = {named_node(iri, "a member").value for iri in leaving}
     if not out:
         raise SparqlinkError("name the members to take out of their entity")
-    with engine.reading() as store:
-        graph = known_job(store, graph)
+    with engine.reading():
+        results = Results.of_job(engine, graph)
         entity, together = members(engine, graph, min(out))
         if strangers := out.difference(together):
             raise SparqlinkError(f"<{min(strangers)}> is no member of the entity <{entity}>")
-        if not (staying := set(together) - out) or (linkset := Linkset.read(store, graph)) is None:
+        if not (staying := set(together) - out):
             raise SparqlinkError(f"no member of the entity <{entity}> would stay: name only those that do not belong")
-        scored = Graphs.of(graph).scores, Graphs.of(graph).review  # these could take the place of a rejected link
-        near = (pair for iri in out for pair in pairs_at(store, graph, linkset.policy.predicate, scored, iri))
-        pairs = set(filter(staying.intersection, near))
+        # A pair that is no link could take the place of a rejected one.
+        pairs = set(filter(staying.intersection, results.pairs.around(out).iris()))
     others = sorted(staying)[: max(_MOST_PAIRS // len(out), 1)]
     pairs |= {(a, b) for a in out for b in others if (b, a) not in pairs}
     rejected = sorted(pair for pair in pairs if pair[::-1] not in pairs or pair < pair[::-1])

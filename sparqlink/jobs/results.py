@@ -13,7 +13,7 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.truth import IDENTITY
 from sparqlink.jobs.graphs.catalog import job_graphs, known_job, not_run, written_graphs
-from sparqlink.jobs.graphs.decisions import decided_pairs, read_decisions
+from sparqlink.jobs.graphs.decisions import Decision, decided_pairs, read_decisions, records_of
 from sparqlink.jobs.graphs.entities import Identifiers, read_entities
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.stored import Stored
@@ -58,6 +58,12 @@ class Results:
         query = self.linkset and self.linkset.run.get("link:query")
         return Job(self.graph, query) if query else None
 
+    def last_run(self) -> tuple[Linkset, Job]:
+        """Give the linkset and the query of a job that must have completed a run."""
+        if self.linkset is None or self.job is None:
+            raise not_run(self.graph)
+        return self.linkset, self.job
+
     @cached_property
     def pairs(self) -> Pairs:
         """Each pair that the link, scores or review graph holds. Its state says which of them do."""
@@ -80,6 +86,12 @@ class Results:
             resources, numbers = number(resources, [term for column in ends(table) for term in column.tolist()])
             links = Pairs.of(resources, *numbers.reshape(2, -1)[:, (numbers.reshape(2, -1) >= 0).all(axis=0)])
             yield predicate, Pairs.of(resources, links.source, links.target, LINKED, scores[links.rows_in(self.pairs)])
+
+    def decision(self, source: str, target: str) -> Decision | None:
+        """Give the decision in force on a pair, or else the last one that is suspended."""
+        with self.engine.reading() as store:
+            found = map(Decision.from_record, records_of(store, self.graph, (source, target), self.symmetric))
+            return max(filter(None, found), key=lambda made: (not made.suspended, made.time), default=None)
 
     def are_accepted(self, pairs: Pairs) -> Mask:
         """Tell which pairs a person has accepted."""

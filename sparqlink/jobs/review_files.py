@@ -18,13 +18,11 @@ from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.table_files import write_table
 from sparqlink.formats.truth.reading import read_file
 from sparqlink.jobs.export.files import choose_format, opened
-from sparqlink.jobs.graphs.catalog import known_job, not_run
 from sparqlink.jobs.graphs.decisions import CHOICES
 from sparqlink.jobs.graphs.keys import digest
-from sparqlink.jobs.graphs.provenance import Linkset
-from sparqlink.jobs.job import Job
 from sparqlink.jobs.labels import label_of
 from sparqlink.jobs.listings import review_queue
+from sparqlink.jobs.results import Results
 from sparqlink.jobs.snapshots import data_graphs
 from sparqlink.measures.cleaners import local_name
 from sparqlink.sparql.engine import Engine
@@ -51,10 +49,8 @@ class _Records:
     """Reads the records of a job's pairs, each once."""
 
     def __init__(self, engine: Engine, graph: str) -> None:
-        with engine.reading() as store:
-            if (linkset := Linkset.read(store, graph := known_job(store, graph))) is None:
-                raise not_run(graph)
-        self._graphs = list(map(engine.graph, sorted(data_graphs(engine, Job(graph, linkset.run.get("link:query"))))))
+        _, job = Results.of_job(engine, graph).last_run()
+        self._graphs = list(map(engine.graph, sorted(data_graphs(engine, job))))
         self.of = cache(self._read)
 
     def check(self, source: str, target: str) -> str:

@@ -80,7 +80,7 @@ def revise(
         if len(new)
         else new
     )
-    scope = np.arange(len(pairs.resources)) if stored.partial else None if reached is None else np.flatnonzero(reached)
+    scope = None if reached is None else np.flatnonzero(reached)
     identifiers = Identifiers.assign(engine, stored.graph, entities, scope, cause)
     identifiers.write(transaction, cause, first=stored.is_empty)
     if reached is not None:

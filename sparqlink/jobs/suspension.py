@@ -4,11 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-import pyoxigraph as ox
-
 from sparqlink.errors import counted
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.decisions import GONE, REPLACED, Decision, Snapshot, StoredDecision, decision_records
+from sparqlink.jobs.graphs.decisions import (
+    GONE,
+    REPLACED,
+    Decision,
+    Snapshot,
+    StoredDecision,
+    decision_records,
+    records_at,
+)
 from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import Record, count, subjects
 from sparqlink.jobs.graphs.stored import in_graphs
@@ -18,8 +24,7 @@ from sparqlink.sparql.engine import Engine
 from sparqlink.storage.store import Store
 from sparqlink.storage.transaction import Transaction
 
-_ENDS = ("link:source", "link:target")
-_WRITTEN = (*_ENDS, "link:suspended", "link:sourceRecord", "link:targetRecord")
+_WRITTEN = ("link:source", "link:target", "link:suspended", "link:sourceRecord", "link:targetRecord")
 
 
 class Checked(NamedTuple):
@@ -85,8 +90,7 @@ def _touched(engine: Engine, store: Store, job: Job, since: int | None) -> list[
     iris = {iri for term in written if term.startswith("<") for iri in records.around(term[1:-1])}
     for name in subjects(store, home, "link:suspended", None):
         iris.update(Record(store, home, name).all("link:source"))
-    names = {name for iri in iris for end in _ENDS for name in subjects(store, home, end, ox.NamedNode(iri))}
-    return [Record(store, home, name) for name in sorted(names)]
+    return records_at(store, job.graph, iris)
 
 
 def _check(decision: StoredDecision, records: Records) -> tuple[StoredDecision, tuple[str, str] | None]:

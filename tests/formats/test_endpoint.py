@@ -64,11 +64,29 @@ def test_the_rows_of_a_select_query_are_a_table(server):
     assert fetch(server, "SELECT * { ?s ?p ?o }")[0] == sorted(DATA)
 
 
-def test_blank_nodes_on_several_pages_are_warned_of(server):
+def test_a_blank_node_never_becomes_two(server):
     server.store.update("INSERT { [] <urn:about> ?s } WHERE { ?s ?p ?o }")
-    with pytest.warns(SparqlinkWarning, match="blank node"):
-        lines, _ = fetch(server, "CONSTRUCT WHERE { ?note <urn:about> ?s }")
+    lines, _ = fetch(server, query := "CONSTRUCT WHERE { ?note <urn:about> ?s }")
     assert len({line.split()[0] for line in lines}) == 25
+    server.store.update("INSERT { ?note <urn:about> <urn:x>, <urn:y> } WHERE { ?note <urn:about> ?s }")
+    with pytest.raises(SparqlinkError, match=r"a blank node is on two pages.* raise page_size to 75"):
+        fetch(server, query)
+    assert len({line.split()[0] for line in fetch(server, query, page_size=75)[0]}) == 25
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        f"DELETE WHERE {{ <urn:r0> ?p ?o }}; INSERT DATA {{ <urn:z> {LABEL} 'z' }}",
+        "DELETE { ?s ?p ?o } INSERT { ?s ?p 'new' } WHERE { ?s ?p ?o FILTER(?s IN (<urn:r0>, <urn:r9>)) }",
+    ],
+    ids=["hides a row", "is half seen"],
+)
+def test_an_edit_between_two_pages_that_keeps_the_count_is_noticed(server, edit):
+    server.fault = lambda _, query: ("OFFSET 10" in query and server.store.update(edit)) or query
+    with pytest.raises(SparqlinkError, match="data changed during the fetch"):
+        fetch(server)
+    assert fetch(server)[0] == sorted(f"{quad.triple} ." for quad in server.store)
 
 
 def test_a_cap_on_each_answer_is_noticed_and_loses_nothing(server):

@@ -150,8 +150,7 @@ def test_a_wrong_decision_is_refused_and_writes_nothing(engine, arguments, messa
     assert quads(engine) == before
 
 
-def test_a_decision_on_a_large_component_reads_all_pairs_once_and_keeps_them(tmp_path, monkeypatch):
-    monkeypatch.setattr("sparqlink.jobs.deciding._MOST_CONNECTED", 3)
+def test_a_decision_reads_all_pairs_once_and_keeps_them(tmp_path):
     job = finding(*(f"a{n} b{n + step} 0.{9 - step}" for n in range(6) for step in (0, 1)), cardinality="one-to-one")
     engine = Engine(tmp_path)
     materialize(engine, job)

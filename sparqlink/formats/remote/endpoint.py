@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import BinaryIO
 from urllib.parse import urlsplit
 
-from sparqlink.errors import SparqlinkError
+from sparqlink.errors import SparqlinkError, counted, escaped
 from sparqlink.execution import Execution
 from sparqlink.formats.notes import LoadReport, Notes
 
@@ -74,15 +74,24 @@ def fetch_ntriples(endpoint: Endpoint, output: BinaryIO, execution: Execution | 
     from sparqlink.formats.remote.paging import pages
     from sparqlink.formats.remote.protocol import Client
     from sparqlink.formats.remote.query import RemoteQuery
-    from sparqlink.formats.remote.terms import TermReader
+    from sparqlink.formats.remote.results import Invalid
 
-    notes, triples = Notes(endpoint.url), 0
-    query, terms = RemoteQuery(endpoint, notes), TermReader(notes, skip=endpoint.skip_bad_lines)
+    notes, triples, faults = Notes(endpoint.url), 0, []
+    query = RemoteQuery(endpoint, notes)
     unbound = dict(enumerate(query.variables))
     with Client(endpoint, execution or Execution(), notes) as client:
         for rows in pages(client, query, notes):
             unbound = {at: name for at, name in unbound.items() if not any(row[at] for row in rows)}
-            for chunk in as_ntriples(query.triples(terms.read(rows))):
+            valid = []
+            for row in rows:
+                if (bad := next((term for term in row if isinstance(term, Invalid)), None)) is None:
+                    valid.append(row)
+                    continue
+                about = f", in the row of {escaped(str(row[0])[:300])}" if row[0] and row[0] is not bad else ""
+                faults.append(f"the invalid term {bad.shown}: {bad.reason}{about}")
+                if not endpoint.skip_bad_lines:
+                    raise notes.error(f"it sent {faults[0]} (the option skip_bad_lines leaves such rows out)")
+            for chunk in as_ntriples(query.triples(valid)):
                 output.write(chunk)
                 triples += chunk.count(b"\n")
         warn_of_rivals(client, query, list(unbound.values()), notes)
@@ -90,5 +99,9 @@ def fetch_ntriples(endpoint: Endpoint, output: BinaryIO, execution: Execution | 
         notes.warn("the query gives no triples")
     elif notes.skipped:
         notes.warn(f"skipped {notes.skipped:,} of the rows, in which ?{query.id} has no value")
-    terms.report()
+    if untagged := len(client.terms.untagged):
+        notes.add(f"read {counted(untagged, 'rdf:langString')} without a language tag as plain text")
+    if faults:
+        notes.skipped += len(faults)
+        notes.warn(f"skipped {counted(len(faults), 'bad row')}; the first holds {faults[0]}")
     return notes.report("sparql", triples)

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 
+import pyoxigraph as ox
+
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote.floats import maybe_rounded, with_all_digits
 from sparqlink.formats.remote.protocol import Client, RefusedError
 from sparqlink.formats.remote.query import RemoteQuery
-from sparqlink.formats.remote.results import Cell, Row
-from sparqlink.formats.remote.terms import holds_in_every_answer
+from sparqlink.formats.remote.results import Row
 
 _SORTED_TOO_FAR = "SR353"
 """Virtuoso's error for ORDER BY with an OFFSET past its MaxSortedTopRows."""
@@ -16,31 +17,46 @@ _SMALLER = "split the query into several inputs, or load a dump"
 
 
 def pages(client: Client, query: RemoteQuery, notes: Notes) -> Iterator[list[Row]]:
-    """As many distinct rows as the endpoint counts before and afterwards.
+    """Give as many distinct rows as the endpoint counts before and afterwards.
 
-    Each page starts where the rows received so far end, so a cap on the size of an answer loses nothing.
+    Each page starts where the rows received so far end, so a cap on the size of an answer loses nothing. An edit
+    between two pages can hide a row and keep the count, so several pages must give the same rows a second time.
     """
-    total, size = _count(client, query, notes), client.endpoint.page_size
-    pager, received = _Pager(client, query), 0
+    total, size = _count(client, query.count(), notes), client.endpoint.page_size
+    pager, received, checksum, sizes = _Pager(client, query), 0, 0, []
     seen: set[int] = set()
+    blank_nodes: list[int] = []
     while rows := pager.page(size, received):
+        sizes.append((size, received))
         if len(rows) < size and received + len(rows) < total:
             size = len(rows)
             notes.add(f"the server caps its results at {size:,} rows, so the rest was fetched in pages of that size")
-        received += len(rows)
-        digests = {hash(row) for row in rows if all(map(holds_in_every_answer, row))}
-        if not seen.isdisjoint(digests):
+        received, checksum = received + len(rows), checksum + _checksum(rows)
+        if not seen.isdisjoint(map(hash, rows)):
             cause = "its data changed, or it does not keep to ORDER BY and OFFSET"
             raise notes.error(f"its pages overlap, so rows would be missing: {cause}; run again, or raise page_size")
-        seen |= digests
+        seen.update(map(hash, rows))
+        labels = {term.value for row in rows for term in row if isinstance(term, ox.BlankNode)}
+        blank_nodes.append(sum(not label.startswith(client.terms.fetch) for label in labels))  # Virtuoso's last
         if received > total:
             raise notes.error(f"it counted {total:,} rows but sent more: its data changed, or it caps its counts")
         yield rows
-    if (now := _count(client, query, notes)) != total:
+    if (now := _count(client, query.count(), notes)) != total:
         raise notes.error(f"its data changed during the fetch, from {total:,} rows to {now:,}: run again")
     if received < total:
         cause = "the server ran out of time, or caps its results"
         raise notes.error(f"{cause}: it sent {received:,} of {total:,} rows; {_SMALLER}")
+    mend, pager = f"raise page_size to {total:,}", _Pager(client, query)
+    if sizes[1:] and checksum != sum(_checksum(pager.page(*each)) for each in sizes):
+        raise notes.error(f"its data changed during the fetch, or its answers vary by themselves: run again, or {mend}")
+    if sum(map(bool, blank_nodes)) > 1 and sum(blank_nodes) > _count(client, query.count_blank_nodes(), notes):
+        cause = "a blank node is on two pages, and would become two nodes"
+        raise notes.error(f"{cause}: {mend}, or select the values behind it with a property path")
+
+
+def _checksum(rows: list[Row]) -> int:
+    """Sum the rows, without the labels of blank nodes, which may differ from one answer to the next."""
+    return sum(hash(re.sub(r"_:\w+", "", " ".join(map(str, row)))) for row in rows)
 
 
 class _Pager:
@@ -67,9 +83,9 @@ class _Pager:
                 return [with_all_digits(row, self._spelled) for row in rows] if self._spelled else rows
 
 
-def _count(client: Client, query: RemoteQuery, notes: Notes) -> int:
-    match client.select(query.count()):
-        case [(Cell("literal", digits),)] if re.fullmatch("[0-9]{1,18}", digits):
+def _count(client: Client, query: str, notes: Notes) -> int:
+    match client.select(query):
+        case [(ox.Literal(value=digits),)] if re.fullmatch("[0-9]{1,18}", digits):
             return int(digits)
         case [] | [(None,)]:
             cause = "which is how some servers say that they ran out of time"

@@ -5,6 +5,7 @@ import os
 import time
 from email.utils import parsedate_to_datetime
 from typing import Self
+from uuid import uuid4
 
 import httpx
 
@@ -15,7 +16,7 @@ from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote import reasons
 from sparqlink.formats.remote.endpoint import Endpoint
 from sparqlink.formats.remote.proxies import ProxiedTransport
-from sparqlink.formats.remote.results import CutShortError, Row, read_results
+from sparqlink.formats.remote.results import CutShortError, Row, TermReader, read_results
 
 FIRST_WAIT = 0.5
 LONGEST_WAIT = 300
@@ -45,6 +46,7 @@ class _PassingError(Exception):
 class Client:
     def __init__(self, endpoint: Endpoint, execution: Execution, notes: Notes) -> None:
         self.endpoint, self._execution, self._notes = endpoint, execution, notes
+        self.terms = TermReader(set(), uuid4().hex)
         agent = endpoint.user_agent or f"sparqlink/{__version__} (link discovery bot) httpx/{httpx.__version__}"
         headers, login = {**_HEADERS, "User-Agent": agent.strip()}, None
         if endpoint.token_env:
@@ -149,7 +151,7 @@ class Client:
 
     def _rows(self, body: bytes, variables: list[str] | None) -> list[Row]:
         try:
-            return read_results(body, variables)
+            return read_results(body, variables, self.terms)
         except CutShortError as error:
             reason = f"its answer is cut short, or is not SPARQL results in JSON or XML: {error}"
             raise self._broken_off(body, reason) from None

@@ -16,7 +16,7 @@ from sparqlink.errors import QueryError
 from sparqlink.formats.names import as_iri, column_name, row_iri
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.remote.endpoint import Endpoint
-from sparqlink.formats.remote.terms import Solution
+from sparqlink.formats.remote.results import Row
 from sparqlink.prefixes import COLUMN, LINK, PREFIXES
 from sparqlink.sparql.syntax.parse import parse
 from sparqlink.sparql.syntax.scope import possible
@@ -59,6 +59,12 @@ class RemoteQuery:
         total = self._unused("count")
         return f"{self._prologue}SELECT (COUNT(*) AS ?{total}) {self._dataset} WHERE {{ {self._rows} }}"
 
+    def count_blank_nodes(self) -> str:
+        total, node = self._unused("count"), self._unused("node")
+        branch = "{{ {{ {0} }} FILTER(isBlank(?{1})) BIND(?{1} AS ?{2}) }}"
+        nodes = " UNION ".join(branch.format(self._rows, name, node) for name in self.variables)
+        return f"{self._prologue}SELECT (COUNT(DISTINCT ?{node}) AS ?{total}) {self._dataset} WHERE {{ {nodes} }}"
+
     def page(self, size: int, offset: int, spelled: Sequence[int], *, nested: bool) -> tuple[str, list[str]]:
         """The query for some of the rows, and its variables, which end with the STR of those at `spelled`.
 
@@ -85,7 +91,7 @@ class RemoteQuery:
         uses = " UNION ".join(f"{{ ?s <{iri}> ?o }} UNION {{ ?s a <{iri}> }}" for iri in iris)
         return f"{self._prologue}SELECT ?s {self._dataset} WHERE {{ {uses} }} LIMIT 1"
 
-    def triples(self, rows: list[Solution]) -> Iterator[ox.Triple]:
+    def triples(self, rows: list[Row]) -> Iterator[ox.Triple]:
         return self._table(rows) if self._template is None else self._filled(self._template, rows)
 
     @property
@@ -115,7 +121,7 @@ class RemoteQuery:
         return slots
 
     @staticmethod
-    def _filled(template: list[tuple[Any, ...]], rows: list[Solution]) -> Iterator[ox.Triple]:
+    def _filled(template: list[tuple[Any, ...]], rows: list[Row]) -> Iterator[ox.Triple]:
         for row in rows:
             fresh: dict[ox.BlankNode, ox.BlankNode] = defaultdict(ox.BlankNode)
             for slots in template:
@@ -126,7 +132,7 @@ class RemoteQuery:
                 if type(subject) in (ox.NamedNode, ox.BlankNode) and type(predicate) is ox.NamedNode and value:
                     yield ox.Triple(subject, predicate, value)
 
-    def _table(self, rows: list[Solution]) -> Iterator[ox.Triple]:
+    def _table(self, rows: list[Row]) -> Iterator[ox.Triple]:
         id = self.variables.index(self.id)
         columns = [(at, ox.NamedNode(COLUMN + column_name(name))) for at, name in enumerate(self.variables) if at != id]
         for row in rows:

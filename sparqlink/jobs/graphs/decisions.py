@@ -18,6 +18,7 @@ from sparqlink.storage.store import Store
 
 CHOICES = {"accept": ACCEPTED, "reject": REJECTED}
 GONE, REPLACED = "gone", "replaced"
+_ENDS = ("link:source", "link:target")
 
 
 @dataclass(frozen=True)
@@ -133,28 +134,33 @@ def awaiting_review(store: Store, graph: str) -> list[Decision]:
     """Give the suspended decisions whose ids name other records now, and have not been decided anew."""
     waiting = {}
     for each in read_decisions(store, graph, suspended=True):
-        ways = (each.source, each.target), (each.target, each.source)
-        others = (record for way in ways for record in records_of(store, graph, *way))
+        others = records_of(store, graph, each.ends, symmetric=True)
         if each.suspended == REPLACED and all(record.get("link:suspended") for record in others):
-            waiting[frozenset(ways[0])] = each
+            waiting[frozenset(each.ends)] = each
     return list(waiting.values())
 
 
 def undescribed(store: Store, graph: str) -> set[str]:
     """Give the decided resources that had no values when their snapshots were taken."""
     home, empty = Graphs.of(graph).decisions, ox.Literal(Snapshot().to_json())
-    found = (
-        (end, name) for end in ("link:source", "link:target") for name in subjects(store, home, f"{end}Record", empty)
-    )
+    found = ((end, name) for end in _ENDS for name in subjects(store, home, f"{end}Record", empty))
     return {iri for end, name in found for iri in Record(store, home, name).all(end)}
 
 
-def records_of(store: Store, graph: str, source: str, target: str) -> list[Record]:
-    """The decisions on one pair. They are found by their ends, since those loaded from elsewhere have other IRIs."""
+def records_at(store: Store, graph: str, iris: Iterable[str]) -> list[Record]:
+    """Give the decisions that have one of some resources at either end."""
     home = Graphs.of(graph).decisions
-    ends = ("link:source", source), ("link:target", target)
-    first, second = (subjects(store, home, name, ox.NamedNode(iri)) for name, iri in ends)
-    return [Record(store, home, node) for node in sorted(set(first).intersection(second))]
+    names = {name for iri in iris for end in _ENDS for name in subjects(store, home, end, ox.NamedNode(iri))}
+    return [Record(store, home, name) for name in sorted(names)]
+
+
+def records_of(store: Store, graph: str, pair: tuple[str, str], symmetric: bool) -> list[Record]:
+    """Give the decisions on one pair. They are found by their ends, since one that has moved keeps its own IRI."""
+    home, names = Graphs.of(graph).decisions, set[str]()
+    for ends in [pair, pair[::-1]][: 1 + symmetric]:
+        first, second = (subjects(store, home, end, ox.NamedNode(iri)) for end, iri in zip(_ENDS, ends, strict=True))
+        names |= set(first).intersection(second)
+    return [Record(store, home, name) for name in sorted(names)]
 
 
 def decided_pairs(rows: Iterable[tuple[str, str, int]], resources: Terms, symmetric: bool) -> Pairs:

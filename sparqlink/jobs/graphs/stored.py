@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from operator import eq
 
 import numpy as np
@@ -12,7 +11,6 @@ import numpy as np
 from sparqlink.execute.oxigraph import read_solutions
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.keys import checksum, pair_keys, pair_nodes
-from sparqlink.jobs.graphs.neighbours import pairs_at
 from sparqlink.jobs.graphs.provenance import Linkset
 from sparqlink.jobs.graphs.records import select
 from sparqlink.jobs.selection.pairs import ARRAYS, LINKED, LISTED, REVIEW, Pairs, number_ends
@@ -21,7 +19,6 @@ from sparqlink.prefixes import LINK
 from sparqlink.sparql.engine import Engine
 from sparqlink.storage.changes import Place
 from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table, Terms
-from sparqlink.storage.store import Store
 from sparqlink.storage.transaction import Transaction
 
 CANONICAL = f"{LINK}canonical"
@@ -43,8 +40,6 @@ class Stored:
     clusters: Pairs
     entities: Pairs
     """Each member with the smallest of its entity. They are not read back: all are then found anew."""
-    partial: bool = False
-    """Whether these are only the pairs and clusters of some resources."""
     kept: bool = False
     """Whether they were not read back."""
     has_decisions: bool = False
@@ -87,24 +82,23 @@ class Stored:
         )
 
     @classmethod
-    def read(cls, engine: Engine, graph: str, sources: Collection[str] | None = None) -> Stored:
-        """All that the graphs hold, or only the pairs and cluster members with one of some source IRIs."""
+    def read(cls, engine: Engine, graph: str) -> Stored:
+        """Read back all that the graphs hold."""
         graphs = Graphs.of(graph)
-        values = "" if sources is None else f"VALUES ?source {{ {' '.join(f'<{iri}>' for iri in sources)} }} LATERAL"
         with engine.reading() as store:
             linkset, version = Linkset.read(store, graph), engine.changes.version
             link = f"?source <{linkset.policy.predicate if linkset else CANONICAL}> ?target"
             patterns = zip(graphs.results, (link, _PAIR, _PAIR, f"?source <{CANONICAL}> ?target"), strict=True)
             solutions = [
-                select(store, f"SELECT ?source ?target ?score ?pair {{ {values} {{ GRAPH <{name}> {{ {where} }} }} }}")
+                select(store, f"SELECT ?source ?target ?score ?pair {{ GRAPH <{name}> {{ {where} }} }}")
                 for name, where in patterns
             ]
-            sizes = [store.count(name) for name in graphs.results[:3]] if sources is None else []
+            sizes = [store.count(name) for name in graphs.results[:3]]
         *parts, clusters = _read_pairs(graph, [read_solutions(each, engine.execution()) for each in solutions])
         triples = [len(parts[0]), *(2 * len(part) + int(np.isfinite(part.score).sum()) for part in parts[1:])]
         strangers = {name: size - own for name, size, own in zip(graphs.results, sizes, triples, strict=False)}
         read = Pairs.concat(parts), clusters, Pairs.of(clusters.resources)
-        return cls(graph, linkset, version, *read, partial=sources is not None, strangers=strangers)
+        return cls(graph, linkset, version, *read, strangers=strangers)
 
     @property
     def is_empty(self) -> bool:
@@ -155,17 +149,6 @@ def query_mark(graph: str) -> str:
 
 def in_graphs(graphs: Iterable[str]) -> list[Place]:
     return [(graph, None) for graph in graphs]
-
-
-def connected_resources(store: Store, linkset: Linkset, ends: Iterable[str], most: int) -> set[str] | None:
-    """The IRIs that a job's stored pairs connect with some others, or None if they are more than `most`."""
-    graphs, reached, frontier = Graphs.of(linkset.record.subject), set(ends), list(ends)
-    companions = graphs.scores, graphs.review, graphs.decisions
-    while frontier and len(reached) <= most:
-        found = set(chain(*pairs_at(store, graphs.links, linkset.policy.predicate, companions, frontier.pop())))
-        frontier += found - reached
-        reached |= found
-    return reached if len(reached) <= most else None
 
 
 def _read_pairs(graph: str, tables: list[Table]) -> list[Pairs]:

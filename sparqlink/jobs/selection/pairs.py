@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, compress
 from typing import Any
@@ -78,6 +78,10 @@ class Pairs:
     def at(self, resources: Mask) -> Mask:
         """Which pairs have one of these resources at either end."""
         return is_among(self.source, resources) | is_among(self.target, resources)
+
+    def around(self, iris: Iterable[str]) -> Pairs:
+        """Give the pairs that have one of these IRIs at either end."""
+        return self.take(np.flatnonzero(self.at(resources_among(self.resources, [f"<{iri}>" for iri in iris]))))
 
     def resources_of(self, rows: Array | slice) -> Mask:
         """Which resources are an end of one of these pairs."""

@@ -1,16 +1,15 @@
 """A job's results as the pages show them: each pair with its names, its score and its state."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.catalog import not_run
-from sparqlink.jobs.graphs.decisions import Decision, records_of
-from sparqlink.jobs.graphs.neighbours import pairs_at
+from sparqlink.jobs.graphs.decisions import Decision, records_at
 from sparqlink.jobs.results import Results
-from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs, resources_among
+from sparqlink.jobs.selection.pairs import LINKED, REVIEW
 from sparqlink.server.calls import Call
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.resources import Resources
@@ -41,24 +40,20 @@ class ShownJob:
 
     def describe(self, pairs: Sequence[Ends]) -> list[dict[str, Any]]:
         """A pair's state is accepted, rejected, suspended, review, linked or unlinked. `time` is its decision's."""
-        near = at_resources(self.results.pairs, (source for source, _ in pairs))
+        near = self.results.pairs.around(source for source, _ in pairs)
         found = dict(zip(map(self.key, near.iris()), zip(near.state, near.score.tolist(), strict=True), strict=True))
         return [self._described(ends, *found.get(self.key(ends), (0, math.nan))) for ends in pairs]
 
     def pairs_at(self, *iris: str) -> list[Ends]:
         """Give the pairs that were decided or found with one of some resources at either end, best first."""
-        near, homes = at_resources(self.results.pairs, iris), [self.graphs.decisions]
-        decided = [ends for iri in iris for ends in pairs_at(self.store, homes[0], self.policy.predicate, homes, iri)]
+        near, records = self.results.pairs.around(iris), records_at(self.store, self.graphs.links, iris)
+        decided = [made.ends for made in map(Decision.from_record, records) if made]
         found = {self.key(ends): ends for ends in near.take((-near.score).argsort(kind="stable")).iris()}
         return list(({self.key(ends): ends for ends in decided if self.key(ends) not in found} | found).values())
 
     def decision(self, source: str, target: str) -> tuple[str | None, str | None]:
         """Give the decision in force on a pair, and the time of its last one, which serves as its version."""
-        ways = [(source, target), (target, source)][: 1 + self.policy.symmetric]
-        records = (record for way in ways for record in records_of(self.store, self.graphs.links, *way))
-        made = max(
-            filter(None, map(Decision.from_record, records)), key=lambda d: (not d.suspended, d.time), default=None
-        )
+        made = self.results.decision(source, target)
         return (None if made.suspended else made.decision, made.time.isoformat()) if made else (None, None)
 
     def key(self, ends: Ends) -> Ends:
@@ -77,8 +72,3 @@ class ShownJob:
 def shown_job(call: Call) -> Iterator[ShownJob]:
     with call.engine.reading(call.execution) as store:
         yield ShownJob(call, store)
-
-
-def at_resources(pairs: Pairs, iris: Iterable[str]) -> Pairs:
-    """Give the pairs that have one of some resources at either end."""
-    return pairs.take(pairs.at(resources_among(pairs.resources, [f"<{iri}>" for iri in iris])).nonzero()[0])

@@ -13,7 +13,7 @@ from sparqlink.jobs.selection.pairs import LINKED, REVIEW
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.notes import JsonFolder
-from sparqlink.server.workbench.results import MOST_FOUND, ShownJob, at_resources, shown_job
+from sparqlink.server.workbench.results import MOST_FOUND, ShownJob, shown_job
 
 LISTED = 40
 _FEW = 20_000
@@ -29,9 +29,7 @@ def pairs(call: Call) -> Response:
         found = job.search(text)[-1] if (text := call.parameter("search").strip()) else None
         suspended = listings.decisions(call.engine, graph, suspended=True)
         if view in ("review", "links"):
-            listed = (every if found is None else at_resources(every, found)).having(
-                REVIEW if view == "review" else LINKED
-            )
+            listed = (every if found is None else every.around(found)).having(REVIEW if view == "review" else LINKED)
             order = np.nan_to_num(-listed.score if view == "review" else listed.score, nan=np.inf)
             order += listed.source * 1e-15 * (len(listed) > _FEW)  # many ties would take long to sort by their IRIs
             first, total = in_order(listed, order, start + LISTED), len(listed)

@@ -27,7 +27,7 @@ from sparqlink.server.failures import RequestError
 from sparqlink.server.uploads import Upload
 from sparqlink.server.workbench.confirming import confirm, confirmable
 from sparqlink.server.workbench.notes import JsonFolder
-from sparqlink.server.workbench.results import Ends, ShownJob, at_resources, shown_job
+from sparqlink.server.workbench.results import Ends, ShownJob, shown_job
 
 _MOST_STEPS, _MOST_REVIEWERS, _SHOWN_PAIRS = 200, 50, 8
 Verdicts = dict[Ends, tuple[str | None, Any]]
@@ -61,7 +61,7 @@ def decide_range(call: Call) -> Response:
         call.authorize()
     with shown_job(call) as job:
         queue = job.results.pairs.having(REVIEW)
-        found = at_resources(queue, job.search(text)[-1]) if text else queue
+        found = queue.around(job.search(text)[-1]) if text else queue
         shown = np.floor(found.score * 1000 + 1e-9) / 1000  # as the pages round
         found = found.take((low <= shown) & (shown <= high))
         found = in_order(found, -found.score)
