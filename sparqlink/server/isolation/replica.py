@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import pyoxigraph as ox
 
+from sparqlink.execution import Execution
 from sparqlink.server.disk import has_room
 from sparqlink.server.failures import is_disk_full
 from sparqlink.sparql.engine import Engine
@@ -106,6 +107,10 @@ class Replica(Engine):
                     quads.add_graph(graph)
         self.changes.replay(news.writes, news.version)
         self.kept.borrow(self._home / kept.FOLDER, news.marks)
+
+    def apart(self, function: Callable[[], Any], _: Execution) -> Any:
+        """Call a function that the server's engine would send to a query process, since this is one."""
+        return function()
 
     def temporary_copy(self) -> Any:
         self._open_for_writing()  # Oxigraph copies no store that is open only for reading

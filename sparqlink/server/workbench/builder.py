@@ -90,9 +90,8 @@ def read_job(call: Call) -> tuple[Rule, Job]:
     keys = {name: call.document[name] for name in _JOB_KEYS if name in call.document}
     try:
         rule = Rule.from_dict(call.field("rule", dict))
-        return rule, Job(
-            graph, write_query(rule), cardinality=rule.cardinality, duplicate_free=rule.duplicate_free, **keys
-        )
+        keys |= {"cardinality": rule.cardinality, "duplicate_free": rule.duplicate_free}
+        return rule, call.engine.apart(lambda: Job(graph, write_query(rule), **keys), call.execution)
     except (TypeError, AttributeError, OverflowError) as error:
         raise RequestError(400, f"this does not describe a rule: {error}") from None
 
