@@ -116,7 +116,7 @@ def review(steps):
     steps.follow("Look up")
     steps.report("find a record", *(search("Find a record", name, ".hits", name) for name in names))
     steps.press(names[-1])
-    steps.report("show it", steps.until(".entity"))
+    steps.report("show it", steps.until("main table"))
 
 
 def download(steps):

@@ -6,6 +6,7 @@ look best with the fonts Inter and JetBrains Mono installed.
 
 import csv
 import gzip
+import re
 import shutil
 import tempfile
 import threading
@@ -85,7 +86,7 @@ def look_at_results(page: Page) -> None:
     page.get_by_role("link", name="Review them").click()
     for place in range(1, 200):
         expect(page.get_by_role("status")).to_contain_text(f"Pair {place} of")
-        if button(page, "other pair").count():
+        if page.get_by_role("row", name="Compare").filter(has_text=re.compile(r"\d\.\d{3}")).count():
             break
         page.keyboard.press("j")
     expect(page.locator(".measured").first).to_be_visible()

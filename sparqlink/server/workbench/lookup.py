@@ -95,6 +95,6 @@ def _identified(call: Call, job: ShownJob, text: str) -> list[str]:
 
 def _is_turned(job: ShownJob, first: str, second: str) -> bool:
     """Tell whether a person has named the target first. `why` sees to that only where a link holds both ways."""
-    sources = job.results.job.side_graphs[0] if job.results.job else set()
+    sources = job.last.side_graphs[0]
     homes = [{getattr(quad.graph_name, "value", "") for quad in job.resources.quads(iri)} for iri in (first, second)]
     return sources.isdisjoint(homes[0]) and not sources.isdisjoint(homes[1])

@@ -6,12 +6,10 @@ from contextlib import contextmanager
 from typing import Any
 
 from sparqlink.jobs.format import Graphs
-from sparqlink.jobs.graphs.catalog import not_run
 from sparqlink.jobs.graphs.decisions import Decision, records_at
 from sparqlink.jobs.results import Results
 from sparqlink.jobs.selection.pairs import LINKED, REVIEW
 from sparqlink.server.calls import Call
-from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.resources import Resources
 from sparqlink.server.workbench.search import search
 from sparqlink.storage.store import Store
@@ -27,15 +25,13 @@ class ShownJob:
     def __init__(self, call: Call, store: Store) -> None:
         graph = call.parameter("graph") if "graph" in call.parameters else call.field("graph", str)
         self.results, self.resources = Results.of_job(call.engine, graph), Resources(call.engine)
-        if (linkset := self.results.linkset) is None:
-            raise RequestError(409, str(not_run(graph)))
+        linkset, self.last = self.results.last_run()
         self.graphs, self.policy = Graphs.of(self.results.graph), linkset.policy
         self.store, self._call = store, call
 
     def search(self, text: str, most: int = MOST_FOUND) -> list[list[str]]:
         """Search the graphs that the job's query names, or all data if it may read any."""
-        named = self.results.job and self.results.job.outline.graphs
-        graphs = sorted({*(named or self._call.engine.graph_names())} - self.resources.hidden)
+        graphs = sorted({*(self.last.outline.graphs or self._call.engine.graph_names())} - self.resources.hidden)
         return search(self._call.engine, graphs, text, most, self._call.execution)
 
     def describe(self, pairs: Sequence[Ends]) -> list[dict[str, Any]]:
@@ -45,11 +41,11 @@ class ShownJob:
         return [self._described(ends, *found.get(self.key(ends), (0, math.nan))) for ends in pairs]
 
     def pairs_at(self, *iris: str) -> list[Ends]:
-        """Give the pairs that were decided or found with one of some resources at either end, best first."""
+        """Give the pairs with one of some resources at either end: the found ones, best first, then the decided."""
         near, records = self.results.pairs.around(iris), records_at(self.store, self.graphs.links, iris)
         decided = [made.ends for made in map(Decision.from_record, records) if made]
         found = {self.key(ends): ends for ends in near.take((-near.score).argsort(kind="stable")).iris()}
-        return list(({self.key(ends): ends for ends in decided if self.key(ends) not in found} | found).values())
+        return [*found.values(), *{self.key(ends): ends for ends in decided if self.key(ends) not in found}.values()]
 
     def decision(self, source: str, target: str) -> tuple[str | None, str | None]:
         """Give the decision in force on a pair, and the time of its last one, which serves as its version."""

@@ -15,6 +15,7 @@ export const MEASURES = {
   "cosine 5grams": "Shared 5-grams (cosine)",
   overlap: "Words contained",
   "overlap 3grams": "Trigrams contained",
+  "overlap word3grams": "Word trigrams contained",
   levenshtein: "Number of edits",
   damerau: "Number of edits or swaps",
   euclidean: "Difference of numbers",

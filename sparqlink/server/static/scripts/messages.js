@@ -18,6 +18,8 @@ export const OPTION_LABELS = {
   skip_bad_lines: "Bad lines of RDF",
 };
 
+const NO_ALTERNATIVE = "The rule asks for one of several conditions, and none holds. The query's steps show them.";
+
 const REWORDINGS = [
   [/--dry-run lists the links that would go, and | \(--[a-z-]+( [^)]*)?\)| \(options? [\w, ]+\)/g, ""],
   [/--force( \(force=True\))?/g, "“Run anyway”"],
@@ -27,7 +29,8 @@ const REWORDINGS = [
   [/`sparqlink review -o`/g, "the download “Pairs to review”"],
   [/set the option id to false to say so, or to ("[^"]*")/, "choose $1 as the id"],
   [/the option (\w+)/g, (whole, name) => (Object.hasOwn(OPTION_LABELS, name) ? `“${OPTION_LABELS[name]}”` : whole)],
-  [/^\?score >=? ([\d.]+) does not hold: \?score is ([\d.]*\d)/, "the score is $2, and the rule links from $1"],
+  [/\?score >=? ([\d.]+) does not hold: \?score is (-?[\d.]*\d)/, "The score is $2, and the rule links from $1"],
+  [/(\?|link:)[^"]* \|\| .* does not hold: .*?\.(?= (The|Its|Other|They) |$)/, NO_ALTERNATIVE],
   [/ has no col:(\S+) in <[^>]*>/g, " has no $1"],
   [/^[a-z](?=[a-z]*[ ,])/, (letter) => letter.toUpperCase()],
 ];
