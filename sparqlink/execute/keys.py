@@ -53,8 +53,10 @@ def number_beside_text(numbers: Column, texts: Column) -> str | None:
         used = used[np.isin(numbers.terms.data[numbers.terms.starts[used]], list(b"-0123456789"))]
         return numbers.terms.tolist(used[:: 1 + len(used) // _SAMPLE])
 
+    if not texts.derived("quoted", lambda: [ord('"') in texts.terms.initials])[0]:
+        return None
     quoted = [f'"{number}"' for number in numbers.derived("numbers as terms", sample)]
-    if not (quoted and (texts.terms.find(quoted) >= 0).any() and len(rows := np.flatnonzero(texts.among(quoted)))):
+    if not (quoted and len(rows := np.flatnonzero(texts.among(quoted)))):
         return None
     return texts.take(rows[:1]).tolist()[0][1:-1]
 
