@@ -1,7 +1,11 @@
 """Everything that sparqlink raises or warns of on purpose, and the phrases that its messages share."""
 
+import sys
+import traceback
+import warnings
 from collections.abc import Collection
 from contextvars import ContextVar
+from itertools import takewhile
 
 
 class SparqlinkError(Exception):
@@ -51,6 +55,13 @@ DEFERRED: ContextVar[list[BaseException]] = ContextVar("deferred")
 def defer(error: BaseException) -> None:
     """Keep an error that Oxigraph would take for a function's wrong value, until `interrupts_held` raises it."""
     DEFERRED.get([])[:] = [error]
+
+
+def warn_caller(message: str) -> None:
+    """Issue a warning at the line of the caller's own code."""
+    frames = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+    ours = takewhile(lambda name: name.partition(".")[0] in ("sparqlink", "contextlib"), frames)
+    warnings.warn(message, SparqlinkWarning, stacklevel=sum(1 for _ in ours) + 1)
 
 
 def explain_memory_error(error: MemoryError) -> str:

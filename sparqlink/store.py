@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import os
-import sys
 import traceback
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from itertools import filterfalse, takewhile
+from itertools import filterfalse
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
 
 import pyoxigraph as ox
 
-from sparqlink.errors import SparqlinkError, SparqlinkWarning
+from sparqlink.errors import SparqlinkError, SparqlinkWarning, warn_caller
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, SLOW_JOIN, Execution
 from sparqlink.jobs.format import check_format
 from sparqlink.jobs.operations import Operations
@@ -260,18 +258,11 @@ class LinkStore:
             return at_once or message.startswith(SLOW_JOIN)
 
         execution = self._engine.execution(
-            index=index, on_warning=lambda text: _warn(text) if is_urgent(text) else None
+            index=index, on_warning=lambda text: warn_caller(text) if is_urgent(text) else None
         )
         yield execution
         for message in filterfalse(is_urgent, execution.warnings):
-            _warn(message)
-
-
-def _warn(message: str) -> None:
-    """At the line of the caller's own code."""
-    frames = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
-    ours = takewhile(lambda name: name.partition(".")[0] in ("sparqlink", "contextlib"), frames)
-    warnings.warn(message, SparqlinkWarning, stacklevel=sum(1 for _ in ours) + 1)
+            warn_caller(message)
 
 
 def _check_counts(**counts: object) -> None:

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.errors import LimitError, SparqlinkError, suggest
+from sparqlink.errors import LimitError, SparqlinkError, suggest, warn_caller
 from sparqlink.execute.collector import Joined
 from sparqlink.execute.frames import import_library, index_labels
 from sparqlink.execute.join import Tally, index_for, run_join
 from sparqlink.execute.limits import TooManyPairsError
 from sparqlink.execute.plan.operators import TopK
 from sparqlink.execute.plan.rule import LEFT, Atom, Bound, Key, Probe, all_of
+from sparqlink.execute.progress import terminal_progress
 from sparqlink.execute.sides import Groups, Operands, Side, Sides
 from sparqlink.execute.strategy import Strategy
 from sparqlink.execute.top import Ranking, run_top
@@ -171,10 +172,10 @@ class JoinCall:
             raise self.refusal(None)
         call, tally = self.with_corpus(b) if self.measure.uses_corpus else self, Tally()
         source = call.side(a, a_valid)
+        execution = replace(call.execution(client), on_warning=warn_caller)
         try:
-            found = call.run(
-                (source, source if self.self_join else call.side(b, b_valid)), call.execution(client), tally
-            )
+            with terminal_progress(execution):
+                found = call.run((source, source if self.self_join else call.side(b, b_valid)), execution, tally)
         except TooManyPairsError as error:
             raise self.refusal(error) from None
         if self.k and isinstance(self.measure, TextMeasure) and not isinstance(self.measure, CharacterMeasure):

@@ -10,15 +10,7 @@ from typing import Any
 import numpy as np
 
 from sparqlink.execute.collector import Joined
-from sparqlink.execute.limits import (
-    LOOK_AHEAD_AT,
-    SLOW,
-    TooManyPairsError,
-    announce_slow,
-    check_outlook,
-    most_candidates,
-    value_at,
-)
+from sparqlink.execute.limits import LOOK_AHEAD_AT, TooManyPairsError, check_outlook, most_candidates, value_at, watched
 from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Sum, Test, all_of, any_of, leaves
 from sparqlink.execute.scoring import Candidates, RuleScorer
 from sparqlink.execute.sides import Groups, Sides
@@ -36,8 +28,6 @@ BATCH = 1 << 18
 WORTH_AN_INDEX = 20_000
 """The pairs from which a partition is searched, and not just listed."""
 _VALUES_WORTH_A_THREAD = 20_000
-_TRIAL_SECONDS = 3
-"""After these, the pace of a search tells how long it will take."""
 _TURN = 0.01
 """Seconds for which a thread goes on by itself: reporting each short step would make threads queue for the GIL."""
 
@@ -289,16 +279,11 @@ class _Join:
         )
 
     def _run_steps(self, step: Step, count: int, task: str) -> None:
-        done, began = 0, time.process_time()
         with closing(run_steps(step, count, self.execution.threads)) as steps:
             try:
-                for found in steps:
+                for found in watched(steps, count, task, self.execution):
                     with self._lock:
-                        done, self.tally.compared = done + found.finished, self.tally.compared + found.compared
-                    self.execution.advance(task, done, count)
-                    used = (time.process_time() - began) / (self.execution.threads or cores())
-                    if used > _TRIAL_SECONDS and done and used * (count - done) / done > 2 * SLOW:
-                        announce_slow(self.execution, used * count / done, f"is slow in {task}")
+                        self.tally.compared += found.compared
             except BaseException:
                 self.ended = True  # for a thread that is in the middle of one value's many pairs
                 raise

@@ -1,6 +1,7 @@
 """How many rows and pairs a join may have, and the words in which it refuses more."""
 
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from typing import Self
 
@@ -13,7 +14,7 @@ from sparqlink.execute.sides import Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy
 from sparqlink.execute.sums import sums_of
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, SLOW_JOIN, Execution
-from sparqlink.indexes.steps import cores
+from sparqlink.indexes.steps import Found, cores
 from sparqlink.measures.arrays import Array
 
 _CANDIDATES_PER_RESULT = 20
@@ -28,6 +29,8 @@ _RESULTS_A_VALUE = 25
 """Where clusters are formed, the pairs of one value may be one in so many of `max_results`."""
 SLOW = 30.0
 """The seconds from which a join is announced as slow."""
+_TRIAL_SECONDS = 3
+"""After these, the pace of a search tells how long it will take."""
 _SIFTING, _SCORING = 2.5e-10, 2e-7
 """About the seconds for a pair in the sieve, and for one measure of a candidate."""
 _ON_ARRAYS = 40
@@ -139,16 +142,29 @@ def warn_if_slow(strategy: Strategy, sides: Sides, execution: Execution) -> None
     scoring = _SCORING * scored * sum(atom.measure.pair_cost(sides[0].operands[atom].values) for atom in atoms)
     if sifting + scoring > SLOW and execution.client is None:
         cause = f"sifts {_about(sifted)} pairs" if sifting > scoring else f"scores about {_about(scored)} candidates"
-        announce_slow(execution, sifting + scoring, cause)
+        _announce_slow(execution, sifting + scoring, cause)
 
 
-def announce_slow(execution: Execution, seconds: float, cause: str) -> None:
+def watched(steps: Iterable[Found], count: int, task: str, execution: Execution) -> Iterator[Found]:
+    """Report the progress of a search for `count` values, and announce it once its pace shows that it is slow."""
+    done, first, began = 0, 0, 0.0
+    for found in steps:
+        execution.advance(task, done := done + found.finished, count)
+        if not first:  # the first step may have compiled its kernel
+            first, began = done, time.process_time()
+        used = (time.process_time() - began) / (execution.threads or cores())
+        if used > _TRIAL_SECONDS and done > first and used * (count - done) / (done - first) > 2 * SLOW:
+            _announce_slow(execution, used * count / (done - first), f"is slow in {task}")
+        yield found
+
+
+def _announce_slow(execution: Execution, seconds: float, cause: str) -> None:
     minutes = max(1, round(seconds / 60))
-    time = counted(minutes, "minute") if minutes < 120 else f"{_about(minutes / 60)} hours"
+    span = counted(minutes, "minute") if minutes < 120 else f"{_about(minutes / 60)} hours"
     if not any(warning.startswith(SLOW_JOIN) for warning in execution.warnings):
         execution.warn(
-            f"{SLOW_JOIN} about {time}, since it {cause}. To speed it up, raise its threshold, or add with `&&` "
-            "an equality or a tight threshold that every link meets"
+            f"{SLOW_JOIN} about {span}, since it {cause}. To speed it up, set a tighter threshold, or add to a query "
+            "with `&&` an equality or a tight threshold that every link meets"
         )
 
 

@@ -146,9 +146,10 @@ def _chords(a: Values, b: Values) -> Floats:
                 many, counts = np.concatenate(large[pairs]), sizes[1][owner]
                 starts = np.repeat(np.cumsum(sizes[1][pairs]) - sizes[1][pairs], sizes[0][pairs])
                 x, y = np.repeat(np.arange(len(few)), counts), ranges(starts, counts)
-            for vertex, edges in ((few[x], many[y]), (many[y], few[x])):
-                for end in (1, 2):
-                    np.minimum.at(least, owner[x], _to_arc(vertex[:, 0], edges[:, 0], edges[:, end]))
+            lines = np.flatnonzero(sizes[0][owner[x]] > 1)  # a single point has no edges to come close to
+            for vertex, edges, own in ((few[x], many[y], x), (many[y[lines]], few[x[lines]], x[lines])):
+                for end in (1, 2) if group[pairs[0]] else (2,):  # among all vertices, each edge follows one
+                    np.minimum.at(least, owner[own], _to_arc(vertex[:, 0], edges[:, 0], edges[:, end]))
     return np.asarray(np.sqrt(least))
 
 

@@ -2,6 +2,7 @@
 
 import random
 from datetime import date
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyoxigraph import Literal, NamedNode
 
-from sparqlink import SparqlinkError, custom_functions, join, nearest
+from sparqlink import SparqlinkError, SparqlinkWarning, custom_functions, join, nearest
 from sparqlink.errors import LimitError
 
 FUNCTIONS = custom_functions()
@@ -126,3 +127,12 @@ def test_a_frame_carries_the_labels_of_a_series(library):
 def test_too_many_pairs_are_refused():
     with pytest.raises(LimitError, match="limit of 5 pairs: lower k"):
         nearest(list("abc"), list("abc"), "jaro", 2, max_results=5)
+
+
+def test_a_search_whose_pace_is_slow_is_announced_with_an_estimate(monkeypatch):
+    monkeypatch.setattr("sparqlink.execute.limits._TRIAL_SECONDS", 0)
+    monkeypatch.setattr("sparqlink.execute.limits.SLOW", 0)
+    names = [f"{n * 7919 % 10_000:04}" for n in range(3000)]
+    for search in (partial(nearest, k=1), partial(join, threshold=0.99)):
+        with pytest.warns(SparqlinkWarning, match="will take about 1 minute, since it is slow in .* by jaro"):
+            search(names, names, "jaro", index="scan", threads=1)

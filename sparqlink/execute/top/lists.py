@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sparqlink.execute.join import Tally
+from sparqlink.execute.limits import watched
 from sparqlink.execute.plan.bounds import needed_atoms
 from sparqlink.execute.plan.intervals import Interval, interval, widened
 from sparqlink.execute.plan.rule import (
@@ -159,9 +160,7 @@ class Lists:
                 own.values, depth, floor=self.floors.get(atom), threads=self.execution.threads
             )
             with closing(batches):
-                done = 0
-                for batch in batches:
-                    self.execution.advance(f"ranking by {atom.name}", done := done + batch.finished, len(own.values))
+                for batch in watched(batches, len(own.values), f"ranking by {atom.name}", self.execution):
                     self.tally.compared += batch.compared
                     runs = run_starts(batch.left)
                     sought = batch.left[runs[:-1]]
