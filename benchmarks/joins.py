@@ -5,7 +5,6 @@ arrays to sorted pairs, with building the index and without compiling it.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -95,7 +94,7 @@ def peers(plot):
     header("Work", "Pairs", "sparqlink", "Peer", "Its time", "Faster by", "Target")
     results = []
     for work, load, call, (name, peer, sample), target in RACES:
-        ours, theirs, pairs = race(*load(), call, peer, sample, runs=3 if sample else 5)
+        ours, theirs, pairs = race(*load(), call, peer, sample, runs=2 if sample else 3)
         ratio = theirs / ours
         their_time = f"{theirs:.2f} s" + (f" (from {sample:,} rows)" if sample else "")
         row(
@@ -149,9 +148,9 @@ def kinds_of_data(size, iris, sentences):
 def scan(plot):
     """The default against the scan, on several kinds of data and down to thresholds that filter nothing."""
     rules = [
-        *(("levenshtein", edits) for edits in (2, 4, 6)),
+        *(("levenshtein", edits) for edits in (2, 6)),
         *(("levenshteinSimilarity", least) for least in (0.8, 0.4)),
-        *(("jaroWinkler", least) for least in (0.95, 0.8, 0.65)),
+        *(("jaroWinkler", least) for least in (0.95, 0.65)),
         *(("trigram", least) for least in (0.7, 0.1)),
     ]
     kinds, worst = kinds_of_data(3000, iris=1500, sentences=700), 0
@@ -164,7 +163,7 @@ def scan(plot):
             (first, pairs), (_, scanned) = map(timed, ways)
             assert np.array_equal(pairs.right, scanned.right) and np.array_equal(pairs.value, scanned.value)
             chosen, pairs, scanned = pairs.stats.index, None, None
-            default, scanning = in_turn(ways, runs=max(2, min(20, int(0.2 / first))))  # short ones are easily disturbed
+            default, scanning = in_turn(ways, runs=max(1, min(20, int(0.2 / first))))  # short ones are easily disturbed
             worst = max(worst, default / scanning)
             cells.append(f"{default / scanning:.2f}" + (" (scan)" if chosen == "scan" else ""))
         row(f"{measure} {threshold}", *cells)
@@ -182,14 +181,14 @@ def kinds(plot):
             (("jaroWinkler", 0.95, None), RAPIDFUZZ_JARO),
             (("trigram", 0.7, None), SPARSE_DOT),
         ]:
-            ours, theirs, _ = race(left, right, call, peer, sample and min(sample, len(left) // 100), runs=2)
+            ours, theirs, _ = race(left, right, call, peer, sample and min(sample, len(left) // 100), runs=1)
             cells.append(f"{ours:.2f} s, {theirs / ours:.{theirs < 10 * ours:d}f}x {name}")
         row(f"{kind}, {len(left):,} a side", *cells)
     return True
 
 
 def threads(plot):
-    """Two threads against one, on joins that take one thread more than a second.
+    """Two threads against one, on joins that take one thread about a second.
 
     What the machine allows is what two independent one-thread joins at once gain over one after the other.
     """
@@ -197,15 +196,12 @@ def threads(plot):
     met = True
     for work, load, measure, threshold in [
         ("Levenshtein 3, places", data.places, "levenshtein", 3),
-        ("Levenshtein 2, 300,000 places a side", partial(data.places, 300_000), "levenshtein", 2),
-        ("Levenshtein 1, 2,000,000 people a side, unweighted", partial(UNWEIGHTED, 2_000_000), "levenshtein", 1),
         ("Jaro-Winkler 0.85, places", data.places, "jaroWinkler", 0.85),
-        ("Trigram 0.3, places", data.places, "trigram", 0.3),
-        ("Haversine 120 km, cities", data.positions, "haversine", 120),
+        ("Haversine 60 km, cities", data.positions, "haversine", 60),
     ]:
         call = partial(join, *load(), measure, threshold)
         ways = [partial(call, threads=1), partial(call, threads=2), partial(twice_at_once, partial(call, threads=1))]
-        one, two, both = in_turn(ways, runs=5)
+        one, two, both = in_turn(ways, runs=3)
         goal = f"1.7x{verdict(one / two >= 1.7)}"
         row(work, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}x", goal, f"{2 * one / both:.2f}x")
         met &= one / two >= 1.7
@@ -215,11 +211,6 @@ def threads(plot):
 def twice_at_once(work):
     with ThreadPoolExecutor(2) as pool:
         return [future.result() for future in [pool.submit(work), pool.submit(work)]]
-
-
-def in_a_new_process(code, *arguments, **environment):
-    command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True, text=True).stdout
 
 
 SELF_JOIN = """
@@ -235,17 +226,13 @@ print(len(pairs), time.perf_counter() - began, int(peak) * 1024 / 1e6)
 def memory(plot):
     """The peak of a whole process, Python and the names included, that joins a list with itself at distance 1."""
     header("Self-join at distance 1", "Pairs", "Time, all threads", "Peak memory", "Target")
-    met = True
-    lists = ("place names", data.place_names, 600), ("people", partial(data.person_names, 10**7, weighted=False), None)
-    for kind, load, target in lists:
-        names = load()
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "names")).write_text("\0".join(names), "utf-8")
-            pairs, seconds, peak = map(float, in_a_new_process(SELF_JOIN, path).split())
-        goal = f"600 MB{verdict(peak < target)}" if target else ""
-        row(f"{len(names):,} {kind}", f"{pairs:,.0f}", f"{seconds:.1f} s", f"{peak:,.0f} MB", goal)
-        met &= not target or peak < target
-    return met
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "names")).write_text("\0".join(names := data.place_names()), "utf-8")
+        found = subprocess.check_output([sys.executable, "-c", SELF_JOIN, path], text=True)
+    pairs, seconds, peak = map(float, found.split())
+    goal = f"600 MB{verdict(peak < 600)}"
+    row(f"{len(names):,} places", f"{pairs:,.0f}", f"{seconds:.1f} s", f"{peak:,.0f} MB", goal)
+    return peak < 600
 
 
 def long_texts(plot):

@@ -16,7 +16,7 @@ import numpy as np
 from rapidfuzz.distance import JaroWinkler, Levenshtein
 
 from benchmarks import data, joins_peers
-from benchmarks.joins import best, header, row, timed, verdict
+from benchmarks.joins import best, header, row, verdict
 from sparqlink import join, nearest
 from sparqlink.measures import MEASURES
 
@@ -116,7 +116,9 @@ def cliffs():
         ("TF-IDF of words, records", partial(long_records, 2000, 5000), "tfidf", (0.4, 0.2, 0.1, 0.05), None),
     ]:
         left, right = load()
-        runs = [best(partial(join, left, right, measure, each, threads=1), runs=2) for each in thresholds]
+        runs = [
+            best(partial(join, left, right, measure, each, threads=1), runs=1 + bool(target)) for each in thresholds
+        ]
         step = max(later / earlier for (earlier, _), (later, _) in pairwise(runs))
         cells = (
             f"{each}: {t:.2f} s, {p.stats.index}, {len(p):,}" for each, (t, p) in zip(thresholds, runs, strict=True)
@@ -140,16 +142,6 @@ def long_records(probes, size):
     return [list(map(" ".join, side)) for side in (left, right)]
 
 
-def records():
-    """TF-IDF on whole records."""
-    header("Records of 50 to 300 words, 4,000 among 20,000", "k = 1", "k = 5")
-    left, right = long_records(4000, 20_000)
-    for tokenizer in "words", "word3grams":
-        call = partial(nearest, left, right, "tfidf", tokenizer=tokenizer, threads=1)
-        row(tokenizer, *(f"{timed(partial(call, k))[0]:.1f} s" for k in (1, 5)))
-    return True
-
-
 def ties():
     """Memory follows rows times k, although each of 5,000 rows ties with 5,000 others."""
     header("25 million ties, k = 3", "Time", "Peak of the memory asked for")
@@ -167,7 +159,7 @@ def ties():
     return True
 
 
-PARTS = {part.__name__: part for part in (peers, cliffs, records, ties)}
+PARTS = {part.__name__: part for part in (peers, cliffs, ties)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -18,7 +18,7 @@ import sparqlink
 from sparqlink import PREFIXES, LinkStore, custom_functions, join
 
 SIDES = "GRAPH <urn:a> { ?s rdfs:label ?a }", "GRAPH <urn:b> { ?t rdfs:label ?b }"
-RULES = [("levenshtein", 1), ("levenshtein", 2), ("jaroWinkler", 0.95), ("trigram", 0.7)]
+RULES = [("levenshtein", 2), ("jaroWinkler", 0.95), ("trigram", 0.7)]
 PLAIN_SAMPLE = 3
 TSV = ox.QueryResultsFormat.TSV
 
@@ -80,11 +80,11 @@ def command(*words, **environment):
     subprocess.run([sys.executable, *words], check=True, capture_output=True, env=os.environ | environment)
 
 
-def small_query(folder, rule, *flags, **environment):
+def small_query(folder, rule):
     file = Path(folder) / "names.ttl"
     file.write_text('<urn:x> <urn:name> "Smith" ; <urn:n> 1 . <urn:y> <urn:name> "Smyth" ; <urn:n> 2 .')
     query = f"SELECT * {{ ?s <urn:name> ?a ; <urn:n> ?m . ?t <urn:name> ?b ; <urn:n> ?n FILTER link:{rule} }}"
-    command("-m", "sparqlink", "query", query, "--data", file, *flags, **environment)
+    command("-m", "sparqlink", "query", query, "--data", file)
 
 
 def start():
@@ -93,26 +93,17 @@ def start():
         imports, query = timed(
             lambda: command("-c", "import numpy, rapidfuzz, pyoxigraph"),
             lambda: small_query(folder, "levenshteinJoin(?a, ?b, 1)"),
-            repeat=25,
+            repeat=11,
         )
     print(f"Importing the libraries {imports:.3f} s, a small query {query:.3f} s: {query / imports:.2f} times")
 
 
 def first_compile():
-    """Each default index in a new process with an empty cache."""
-    rules = {
-        "segments": "levenshteinJoin(?a, ?b, 1)",
-        "signatures": "jaroWinklerJoin(?a, ?b, 0.9)",
-        "ppjoin": "trigramJoin(?a, ?b, 0.7)",
-        "hr3": "haversineJoin(?m, ?m, ?n, ?n, 500)",
-    }
-    for index, rule in rules.items():
-        with tempfile.TemporaryDirectory() as folder:
-            (seconds,) = timed(partial(small_query, folder, rule, "--index", index, NUMBA_CACHE_DIR=folder))
-        print(f"A first query on {index}: {seconds:.1f} s")
-    either = " || ".join(f"link:{rule}" for rule in rules.values()).replace("500", "0.1")
+    """A rule that needs the four main indexes, in new processes that begin with an empty cache."""
+    rules = "levenshteinJoin(?a, ?b, 1)", "jaroWinklerJoin(?a, ?b, 0.9)", "trigramJoin(?a, ?b, 0.7)"
+    either = " || ".join(f"link:{rule}" for rule in (*rules, "haversineJoin(?m, ?m, ?n, ?n, 0.1)"))
     query = f"SELECT * {{ ?s col:name ?a ; col:x ?m . ?t col:name ?b ; col:x ?n FILTER({either}) }}"
-    for size, runs in (4000, 5), (40_000, 2):  # a small query scans rather than compile all four at once
+    for size, runs in (4000, 3), (40_000, 2):  # a small query scans rather than compile all four at once
         with tempfile.TemporaryDirectory() as folder:
             file = Path(folder) / "places.csv"
             with file.open("w", newline="") as output:

@@ -219,10 +219,11 @@ def main():
             for name in arguments.interfaces:
                 for feature, step in interfaces[name]():
                     if feature.startswith(tuple(arguments.only)):
-                        began = time.perf_counter()
+                        began, used = time.perf_counter(), time.process_time()
                         step()
                         times[feature][name, size] = f"{time.perf_counter() - began:.2f}"
-                        print(name, size, feature, times[feature][name, size], file=sys.stderr)
+                        own = f"({time.process_time() - used:.2f} s of CPU in this process)"
+                        print(name, size, feature, times[feature][name, size], own, file=sys.stderr)
     print("| Seconds |", " | ".join(f"{name}, {size:,}" for name, size in columns), "|\n|---|" + "--:|" * len(columns))
     for feature, found in times.items():
         print(f"| {feature} |", " | ".join(found.get(column, "-") for column in columns), "|")
