@@ -24,7 +24,7 @@ from sparqlink.formats.names import named_node
 from sparqlink.jobs.graphs.catalog import in_order
 from sparqlink.jobs.job import Job
 from sparqlink.server.isolation.engine import ServedEngine
-from sparqlink.server.serving import GRACE, Server, listen, share_one_heap
+from sparqlink.server.serving import GRACE, Server, listen, tune_threads
 from sparqlink.server.settings import LOCAL_MAX_BODY, Settings
 from sparqlink.storage.interrupts import ENDINGS
 
@@ -73,7 +73,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    share_one_heap()
+    tune_threads()
     settings = _settings(arguments)
     in_order(map(Job.from_file, arguments.jobs))  # a mistake shows before a store is made
     # Jobs are the operator's own, so the limits for requests never hold them to less than `sparqlink run` does.

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import socket
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -80,8 +81,9 @@ class Server:
         self.service.workers.dismiss()
 
 
-def share_one_heap() -> None:
-    """glibc gives each thread a heap of its own, and each would grow to the largest request that it ever served."""
+def tune_threads() -> None:
+    """Keep a running job from delaying each step of a request by 5 ms, and each thread from growing its own heap."""
+    sys.setswitchinterval(0.0005)
     with suppress(OSError, AttributeError, TypeError):  # another C library
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 

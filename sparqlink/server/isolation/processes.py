@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import count, takewhile
 from typing import Any
 
 import psutil
@@ -22,6 +23,8 @@ from sparqlink.server.isolation.replica import Feed
 from sparqlink.sparql.engine import Engine
 
 _LOOK_EVERY = 0.05
+_LOOKS_FOR_CHILDREN = 5
+"""Finding children takes a pass over all processes of the machine, so it is done only at every so many looks."""
 _IDLE_SECONDS, _SPARE_SECONDS = 300, 10
 """After so long without work, a process ends: the last of its lane if it is out of date, and any other one."""
 _QUICK_SECONDS = 0.5
@@ -58,6 +61,7 @@ class _Process:
         with its_end:
             self._process.start()
         self._system = psutil.Process(self._process.pid)
+        self._children: list[psutil.Process] = []
         self.feed, self.lane = Feed(engine), lane
         self.since = time.monotonic()
         """When it last began or ended a piece of work."""
@@ -68,11 +72,16 @@ class _Process:
     def age(self) -> float:
         return time.monotonic() - self.since
 
-    def memory(self, *, with_children: bool = False) -> int:
+    def find_children(self) -> None:
+        """A large RDF file has a parser of its own, which counts toward the limit and is killed too."""
+        with suppress(psutil.Error):
+            self._children = self._system.children()
+
+    def memory(self) -> int:
         """Measure its resident memory, without the files that it maps. A process that has ended has none."""
         total = 0
         with suppress(psutil.Error):
-            for each in (self._system, *(self._system.children() if with_children else ())):
+            for each in (self._system, *self._children):
                 total += (used := each.memory_info()).rss - getattr(used, "shared", 0)
         return total
 
@@ -87,7 +96,7 @@ class _Process:
     def kill(self, reason: SparqlinkError | None = None) -> None:
         self.killed_for = self.killed_for or reason
         with suppress(psutil.Error):
-            for each in (self._system, *self._system.children()):  # a large file has a parser of its own
+            for each in (self._system, *self._children):
                 each.kill()
 
     def close(self) -> None:
@@ -190,20 +199,30 @@ class Processes:
         process.close()
 
     def _watch(self) -> None:
-        while not self._closed.wait(_LOOK_EVERY):
-            with self._changed:
-                for process, execution in self._busy.items():
-                    try:
-                        _check_limits(process, execution)
-                    except SparqlinkError as error:
-                        process.kill(error)
-                last = {process.lane.name: process for process in self._idle}.values()
-                for process in self._idle[:]:
-                    process.memory_at_rest = process.memory()
-                    is_needed = process in last and (process.feed.is_current or process.age < _IDLE_SECONDS)
-                    if not ((is_needed or process.age < _SPARE_SECONDS) and process.memory_at_rest):
-                        self._idle.remove(process)
-                        process.close()
+        """Processes are measured outside the lock, for which every request waits."""
+        for look in takewhile(lambda _: not self._closed.wait(_LOOK_EVERY), count()):
+            for process, execution in list(self._busy.items()):
+                if look % _LOOKS_FOR_CHILDREN == 0 and process.age > _LOOK_EVERY:
+                    process.find_children()
+                try:
+                    _check_limits(process, execution)
+                except SparqlinkError as error:
+                    with self._changed:
+                        if self._busy.get(process) is execution:
+                            process.kill(error)
+            for process in self._idle[:]:
+                process.memory_at_rest = process.memory()
+                if self._remove_if_needless(process):
+                    process.close()
+
+    def _remove_if_needless(self, process: _Process) -> bool:
+        with self._changed:
+            is_last = process in {each.lane.name: each for each in self._idle}.values()
+            is_needed = is_last and (process.feed.is_current or process.age < _IDLE_SECONDS)
+            if process not in self._idle or ((is_needed or process.age < _SPARE_SECONDS) and process.memory_at_rest):
+                return False
+            self._idle.remove(process)
+            return True
 
 
 def _receive(process: _Process, execution: Execution) -> Reply:
@@ -217,8 +236,7 @@ def _receive(process: _Process, execution: Execution) -> Reply:
 def _check_limits(process: _Process, execution: Execution) -> None:
     if process.age > _QUICK_SECONDS:
         execution.check()
-    growth = process.memory(with_children=process.age > _LOOK_EVERY) - process.memory_at_rest
-    if execution.max_memory and growth > execution.max_memory:
+    if execution.max_memory and process.memory() - process.memory_at_rest > execution.max_memory:
         raise LimitError(
             f"this needs more than {execution.max_memory / 1e6:,.0f} MB of memory. In a query, look for patterns that "
             "multiply each other's rows; or raise the server's --max-memory"
