@@ -1,5 +1,6 @@
 """Which processes a query goes to. Lookups have their own, so that a query which is killed takes no index with it."""
 
+import os
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,14 +17,17 @@ class Lane(NamedTuple):
     """A group of processes. A query gives the same answer in any, so a wrong choice costs only time."""
 
     name: str = "general"
-    shape: str | None = None
-    """The text of a lookup that may need an index, without its constants."""
+    width: int = max(2, os.cpu_count() or 1)
+    """How many of its processes may be busy with quick or equal work before a request waits for one of them."""
+    work: str = ""
+    """Is equal for queries that need the same columns and indexes, and empty where that is not known."""
 
 
 def lane_of(query: str) -> Lane:
     if len(query) > _LONGEST_LOOKUP:
-        return Lane()
-    return _lane_of_shape(_CONSTANT.sub(lambda found: "<a:>" if found[0][0] == "<" else '""', query))
+        return Lane(work=query)
+    lane = _lane_of_shape(_CONSTANT.sub(lambda found: "<a:>" if found[0][0] == "<" else '""', query))
+    return lane if lane.work else lane._replace(work=query)
 
 
 @lru_cache(256)
@@ -35,4 +39,4 @@ def _lane_of_shape(shape: str) -> Lane:
         return Lane()
     if len({str(node.children[0]) for node in tree.walk() if node.kind == "triples"}) != 1:
         return Lane()
-    return Lane("fuzzy lookups", shape) if "call" in kinds(tree) else Lane("exact lookups")
+    return Lane("fuzzy lookups", 1, shape) if "call" in kinds(tree) else Lane("exact lookups")

@@ -137,7 +137,7 @@ class Processes:
             process.talk(child.send, Order(work, arguments, _settings(execution), news))
             while (reply := _receive(process, execution)).kind in ("part", "progress"):
                 if reply.kind == "part":
-                    process.lane = Lane(lane.name)  # it has its index, and now waits for its client
+                    process.lane = lane._replace(work="")  # from now on it waits for its client
                     yield reply.value
                 else:
                     execution.advance(*reply.value)
@@ -179,12 +179,9 @@ class Processes:
             return process
 
     def _is_worth_waiting(self, lane: Lane) -> bool:
-        """Tell whether a busy process will soon be free, or is building the index that a new one would need too."""
+        """Tell whether enough processes will soon be free, or are doing what a new one would have to do too."""
         busy = [each for each in self._busy if each.lane.name == lane.name]
-        quick = sum(each.age < _QUICK_SECONDS for each in busy)
-        if lane.shape is None:
-            return quick >= max(2, os.cpu_count() or 1)
-        return bool(quick) or any(each.lane == lane for each in busy)
+        return sum(each.age < _QUICK_SECONDS or bool(lane.work and each.lane == lane) for each in busy) >= lane.width
 
     def _give_back(self, process: _Process, *, finished: bool) -> None:
         with self._changed:
