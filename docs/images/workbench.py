@@ -75,7 +75,7 @@ def learn(page: Page) -> None:
         page.keyboard.press("y" if pair in truth else "n")
     expect(page.get_by_role("status")).to_contain_text("links")
     picture(page, "builder", whole=True)
-    page.get_by_label("Review below score").fill("0.75")
+    page.get_by_label("Review below score").fill("0.5")
     button(page, "Save and run").click()
     button(page.get_by_role("dialog"), "Save").click()
 

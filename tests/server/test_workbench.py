@@ -375,8 +375,12 @@ def test_a_rule_that_follows_relations_opens_as_text_and_its_links_show_their_ne
         client.update(f"INSERT DATA {{ GRAPH <{graph}> {{ {triples} }} }}").raise_for_status()
     page = visit(client, "builder")
     button(page, "Learn the rule").click()
+    button(page, "Yes").click()
+    expect(page.get_by_role("status")).to_contain_text("Question 2")
+    button(page, "Enough").click()
     expect(page.get_by_label("The job's file")).to_have_value(re.compile("link:neighbours"))
     dialog(page, "Save and run")
+    expect(page.get_by_text("1 decision made")).to_be_visible()
     expect(page.locator(".figure").first).to_have_text("120")
     for place in ("review?view=links", "lookup?iri=urn:a:1&other=urn:b:119"):
         page = visit(client, place)

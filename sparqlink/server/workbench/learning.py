@@ -60,9 +60,9 @@ def _learn(call: Call, task: Task) -> Response:
         settings |= {name: call.field(name, list, []) for name in ("on", "ignore")}
         sides = graphs if graphs[1] else (graphs[0].split(), None)
         learned = learn_from_store(call.engine, *sides, graph=call.field("graph", str, "") or None, **settings)
-    if learned.job.query != write_query(learned.rule):  # the form cannot show it, as when it follows relations
-        return JSONResponse({"text": with_keys(learned.text(), {"schedule": "on change"})})
     with changing_draft(call, *graphs) as note:
         note["settled"] = len(note["answers"])
+    if learned.job.rounds or learned.job.query != write_query(learned.rule):  # the form cannot show such a job
+        return JSONResponse({"text": with_keys(learned.text(), {"schedule": "on change"})})
     summary = " ".join(learned.summary().replace(", with seed 0", "").split())
     return JSONResponse({"rule": asdict(learned.rule), "summary": summary, "weights": learned.fields})

@@ -12,6 +12,7 @@ from sparqlink.jobs.graphs.decisions import Decision, read_decisions
 from sparqlink.jobs.graphs.keys import digest
 from sparqlink.jobs.graphs.locks import graph_lock
 from sparqlink.jobs.graphs.records import now
+from sparqlink.jobs.job import Job
 from sparqlink.jobs.listings import job_status
 from sparqlink.learning import Rule
 from sparqlink.learning.query import write_query
@@ -23,7 +24,7 @@ from sparqlink.server.workbench.drafts import answers_of, changing_draft, read_d
 from sparqlink.server.workbench.notes import JsonFolder
 from sparqlink.storage.transaction import Transaction
 
-_RULE_KEYS = ("query", "cardinality", "accept", "margin", "clusters")
+_RULE_KEYS = ("query", "cardinality", "accept", "margin", "clusters", "duplicate_free")
 
 
 def version(call: Call) -> Response:
@@ -34,35 +35,39 @@ def version(call: Call) -> Response:
 def save(call: Call) -> Response:
     """Save the builder's rule. If it `replaces` a version of a saved job's rule, the rest of that file stays."""
     call.authorize()
-    jobs, replaces, draft = call.service.jobs, call.document.get("replaces"), call.field("draft", dict)
     (_, job), text = read_job(call), job_text(call)
-    old, graphs = _saved_text(call, job.graph), (str(draft.get("source")), str(draft.get("target")))
-    if replaces != _version(call, job.graph):
+    if call.document.get("replaces") != _version(call, job.graph):
         raise RequestError(409, f"the job <{job.graph}> has changed meanwhile, so nothing was saved")
-    if old:
+    if old := _saved_text(call, job.graph):
         keys = tomlkit.parse(text)
         text = with_keys(old, {name: keys.get(name) for name in _RULE_KEYS})
-    # The answers go first, for the run that saving starts, and so the graph is checked here already.
-    with call.engine.reading(call.execution) as store:
-        if not old and job.graph in [*jobs, *job_graphs(store)]:
-            raise RequestError(409, f"there is a job for <{job.graph}> already: choose another graph")
-        check_claim(store, job)
-    jobs.check_beside(job)
-    _record_answers(call, job.graph, answers := answers_of(read_draft(call, *graphs)))
-    job = jobs.save(text, call.execution, replace=bool(old), seen=old)
-    JsonFolder(call, "rules").write(job.graph, {"rule": call.document["rule"], "draft": draft})
-    with changing_draft(call, *graphs) as note:  # the learner now reads them as decisions, which can be taken back
-        note.update(answers=[each for each in note["answers"] if tuple(each[:2]) not in answers], settled=0)
+    _save_with_answers(call, job, text, old)
+    JsonFolder(call, "rules").write(job.graph, {name: call.field(name, dict, {}) for name in ("rule", "draft")})
     return JSONResponse({"graph": job.graph, "version": _version(call, job.graph)})
 
 
 def save_text(call: Call) -> Response:
     """Save a job's file, which the page has `seen`. A text that names another graph can only make a new job."""
     call.authorize()
-    jobs, text = call.service.jobs, call.field("text", str)
-    is_same = jobs.parse(text, call.execution).graph == call.field("graph", str, "")
-    job = jobs.save(text, call.execution, replace=is_same, seen=call.field("seen", str) if is_same else None)
+    job = call.service.jobs.parse(text := call.field("text", str), call.execution)
+    _save_with_answers(call, job, text, call.field("seen", str) if job.graph == call.document.get("graph") else None)
     return JSONResponse({"graph": job.graph})
+
+
+def _save_with_answers(call: Call, job: Job, text: str, old: str | None) -> None:
+    """Save a job in place of its `old` text. The answers that were given for the `draft` become its decisions."""
+    jobs, graphs = call.service.jobs, [str(call.field("draft", dict, {}).get(side)) for side in ("source", "target")]
+    # The answers go first, for the run that saving starts, and so the graph is checked here already.
+    if answers := answers_of(read_draft(call, *graphs)):
+        with call.engine.reading(call.execution) as store:
+            if not old and job.graph in [*jobs, *job_graphs(store)]:
+                raise RequestError(409, f"there is a job for <{job.graph}> already: choose another graph")
+            check_claim(store, job)
+        jobs.check_beside(job)
+        _record_answers(call, job.graph, answers)
+    jobs.save(text, call.execution, replace=bool(old), seen=old)
+    with changing_draft(call, *graphs) as note:  # the learner now reads them as decisions, which can be taken back
+        note.update(answers=[each for each in note["answers"] if tuple(each[:2]) not in answers], settled=0)
 
 
 def draft(call: Call) -> Response:

@@ -71,7 +71,7 @@ export async function builderPage(root, parameters, signal) {
     [builder.hidden, questions.hidden] = [true, false];
     try {
       const learned = await learn(draft, questions, signal);
-      if (learned.text) textDialog(AS_TEXT, learned.text);
+      if (learned.text) textDialog(AS_TEXT, learned.text, { draft });
       else draft.adopt(learned);
       await keep();
     } catch (error) {

@@ -28,15 +28,15 @@ async function editDialog({ graph }) {
   ).catch((error) => [{ error }]);
   if (file.error) return openDialog("Edit the job", failure(file.error), []);
   const about = "This is the job's file. Its decisions outlive any change of the rule. Another graph makes a new job.";
-  textDialog(about, file.text, graph, draft ? [["button", "Open in the rule builder", () => editRule(draft)]] : []);
+  textDialog(about, file.text, { graph }, draft ? [["button", "Open in the rule builder", () => editRule(draft)]] : []);
 }
 
-/** Without the `graph` of a saved job, the text can only become a new one. */
-export function textDialog(about, seen, graph, actions = []) {
+/** The text is `from` a saved job's `graph`, or else from a `draft` of the builder, and then becomes a new job. */
+export function textDialog(about, seen, from, actions = []) {
   const text = h("textarea", { value: seen, rows: 22, spellcheck: false, "aria-label": "The job's file" });
   text.setSelectionRange(0, 0);
   async function save() {
-    history.pushState(null, "", place("jobs", await post("workbench/job/text", { graph, text: text.value, seen })));
+    history.pushState(null, "", place("jobs", await post("workbench/job/text", { ...from, text: text.value, seen })));
     showAgain();
   }
   const buttons = [["button.primary", "Save and run", save], ...actions];
