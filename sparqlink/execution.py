@@ -32,6 +32,8 @@ class Execution:
     """The bytes that the work may take. Only a server, which runs queries in processes of their own, can see to it."""
     forms_clusters: bool = False
     """Whether the pairs are to be clustered, so that one value which links thousands of rows is a mistake."""
+    fixed_order: bool = False
+    """Whether the order of rows must not depend on what is cached. That costs a sort of each join's result."""
     deadline: float | None = None
     """On the clock of `time.monotonic`."""
     stop: threading.Event | None = None

@@ -1,6 +1,7 @@
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 import pytest
 
 from sparqlink import LinkStore
+from sparqlink.cli import main
 
 SIDES = "GRAPH <urn:a> { ?s rdfs:label ?a } GRAPH <urn:b> { ?t rdfs:label ?b }"
 QUERY = f"SELECT ?s ?b {{ {SIDES} FILTER link:levenshteinJoin(?a, ?b, 1) }}"
@@ -181,3 +183,21 @@ def test_a_sort_that_aborts_oxigraph_is_an_error_that_says_what_to_do(cli):
     rows = " ".join(f"({number} {chance.randrange(99)})" for number in numbers)
     done = cli("query", "-", input=f"SELECT * {{ VALUES (?n ?m) {{ {rows} }} }} ORDER BY ?n ?m", ok=False)
     assert (done.returncode, "order by STR(?x)" in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("size", [300, 25_000])
+def test_a_query_prints_the_same_rows_in_the_same_order_with_or_without_cached_columns(tmp_path, capsys, size):
+    (tmp_path / "a.csv").write_text("id,name\n" + "".join(f"{at},n{at * 7 % (size // 2):05}\n" for at in range(size)))
+    store, left, right = ["--store", str(tmp_path / "kg")], "?s col:name ?a", "?t col:name ?b"
+    best = f"SELECT ?a ?t {{ {right} }} ORDER BY link:levenshtein(?a, ?b) LIMIT 1"
+    queries = [f"SELECT ?s ?t {{ {left} . {right} FILTER link:levenshteinJoin(?a, ?b, 0) }}"]
+    queries += [f"SELECT ?s ?t {{ {left} LATERAL {{ {best} }} }}"] * (size < 1000)
+    assert main(["load", str(tmp_path / "a.csv"), *store]) == 0
+    printed = []
+    for _ in range(2):
+        capsys.readouterr()
+        assert not any(main(["query", query, *store]) for query in queries)
+        printed.append(capsys.readouterr().out)
+        shutil.rmtree(tmp_path / "kg" / "sparqlink-columns")
+    assert printed[0] == printed[1]
+    assert printed[0].count("\n") > 2 * size

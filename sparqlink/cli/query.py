@@ -56,6 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
             engine = stack.enter_context(engine.temporary_copy()) if arguments.store else engine
             _read_files(engine, files, read_options(arguments), text)
         execution = engine.execution(index=arguments.index, on_warning=None if explaining else print_warning)
+        execution.fixed_order = bool(arguments.store)
         if request is None:
             print(engine.explain(text, execution, run=arguments.stats))
             return

@@ -41,7 +41,7 @@ def _read(scanner: ScanReader, graph: str, tokenizer: str) -> Hashable:
 
         store = scanner.oxigraph.store
         assert isinstance(store, Store)
-        tables = [scanner.whole(graph, predicate) for predicate in store.predicates(graph)]
+        tables = list(scanner.whole(graph, store.predicates(graph)).values())
         documents, values = (united([table.column(end).encoded() for table in tables]) for end in (SUBJECT, OBJECT))
         table = Table(len(values), {"document": documents, "text": values})
         return table.where(~np.isin(values.terms.initials, list(b"<_"))[values.codes])

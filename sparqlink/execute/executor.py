@@ -24,7 +24,7 @@ from sparqlink.execute.plan import operators as op
 from sparqlink.execute.plan.explain import Explanation, JoinReport, SideReport
 from sparqlink.execute.plan.operators import Operator, Plan, Text
 from sparqlink.execute.plan.rule import LEFT, RIGHT, leaves
-from sparqlink.execute.relational import has_partner, hash_join, page
+from sparqlink.execute.relational import has_partner, hash_join, in_term_order, page
 from sparqlink.execute.rows import Rows, RowWise, without_dataset
 from sparqlink.execute.scans import ScanReader, of_subjects, read_pattern, replace_subjects, subjects_column
 from sparqlink.execute.similarity import Services, TableJoin, score_columns
@@ -144,7 +144,7 @@ class Executor:
             case op.Evaluate():
                 return self._evaluate(operator, stored=False)
             case op.Keep():
-                return self._keep(operator)
+                return in_term_order(self._keep(operator)) if self.execution.fixed_order else self._keep(operator)
             case op.Extend() | op.Filter() | op.Project():
                 return self.rowwise.apply(operator, self.run(operator.input, wanted))
             case op.HashJoin(left, right, key, left_join):
@@ -235,12 +235,15 @@ class Executor:
         return of_subjects(self.run(keep.columns, subjects), keep.subject, subjects).select(keep.pattern.variables)
 
     def _join(self, join: op.SimilarityJoin, *, dry: bool = False) -> Table:
-        if not self.explanation and (table := self._join_changed_apart(join)):
+        fixed = self.execution.fixed_order
+        if not (self.explanation or fixed) and (table := self._join_changed_apart(join)):
             return table
         tables, reports = [], []
         for side, label in zip(join.sides, map(self.rowwise.bind, join.labels), strict=True):
             started = time.perf_counter()
-            tables.append(table := self.run(side))
+            # The pairs are sorted in place of the sides, except where the order of a side settles ties.
+            table = self._keep(side) if fixed and not join.top and isinstance(side, op.Keep) else self.run(side)
+            tables.append(table)
             reports.append(
                 SideReport(label or "a constant", table.size, time.perf_counter() - started, side in self._reused)
             )
@@ -250,6 +253,7 @@ class Executor:
         started = time.perf_counter()
         prepared = self._prepare(join, (tables[LEFT], tables[RIGHT]))
         table = Table(0, {}).select(join.variables) if dry else prepared.run()
+        table = in_term_order(table) if fixed and not join.top else table
         if self.explanation:
             prepared.report(report := JoinReport(join.line, (reports[LEFT], reports[RIGHT])), None if dry else started)
             report.steps, report.skipped = (

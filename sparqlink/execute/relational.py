@@ -8,6 +8,8 @@ from sparqlink.execute.sides import Groups
 from sparqlink.measures.arrays import Array, ranges, sort_order
 from sparqlink.storage.columns import AnyColumn, Column, Numbers, Table
 
+_FEW_ROWS = 20_000
+
 
 def hash_join(left: Table, right: Table, key: str, *, left_join: bool, limit: int, refusal: LimitError) -> Table:
     """In the order of the left rows, and then of the right. A variable of both has the right's value, if any."""
@@ -53,6 +55,21 @@ def page(table: Table, offset: int, limit: int | None, per: str | None) -> Table
     order = sort_order(numbers)
     places = np.arange(table.size) - np.searchsorted(numbers[order], numbers[order])
     return table.take(order[(places >= first) & (places < last)])
+
+
+def in_term_order(table: Table) -> Table:
+    """Sort rows by the spelling of their terms, so that their order does not depend on where they were read."""
+    if table.size < _FEW_ROWS:  # which is done before Arrow has been imported
+        rows = list(zip(*(column.tolist() for column in table.columns.values()), strict=True))
+        return table.take(np.array(sorted(range(len(rows)), key=rows.__getitem__), np.int64)) if rows else table
+    from sparqlink.storage.columns.arrow import sort_order_of
+    from sparqlink.storage.columns.conversion import terms_of
+
+    return (
+        table.take(sort_order_of(*(terms_of(each.encoded()) for each in table.columns.values())))
+        if table.columns
+        else table
+    )
 
 
 def _codes(left: AnyColumn, right: AnyColumn) -> tuple[Array, Array, int]:

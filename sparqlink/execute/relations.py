@@ -34,7 +34,11 @@ def _relations(scanner: ScanReader, graphs: Sequence[str]) -> Table:
 
     store = scanner.oxigraph.store
     assert isinstance(store, Store)
-    parts = [(at, scanner.whole(graph, name)) for at, graph in enumerate(graphs) for name in store.predicates(graph)]
+    parts = [
+        (at, table)
+        for at, graph in enumerate(graphs)
+        for table in scanner.whole(graph, store.predicates(graph)).values()
+    ]
     sizes = np.array([table.size for _, table in parts], np.int64)
     ends = united([table.column(end).encoded() for end in (SUBJECT, OBJECT) for _, table in parts])
     codes = ends.codes.reshape(2, -1)

@@ -6,6 +6,7 @@ than any join, so the rows for a few subjects are sought one by one instead.
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sparqlink.storage.columns import Column, Table
 from sparqlink.storage.columns.spelling import as_stored
 from sparqlink.storage.graphs import OBJECT, SUBJECT, in_graph
 from sparqlink.storage.kept import Kept, KeptTables, property_key
-from sparqlink.storage.store import Store
+from sparqlink.storage.store import MOST_KEPT, Store
 
 _SCANNED_A_SEEK = 8
 """About how many triples a scan reads in the time of one seek."""
@@ -63,9 +64,12 @@ class ScanReader:
             self._counts |= {key: known} if known < limit else {}
         return min(known, limit)
 
-    def whole(self, graph: str, predicate: str) -> Table:
-        """Give all triples of a predicate."""
-        return self._whole(Scan(graph, predicate, SUBJECT, OBJECT))
+    def whole(self, graph: str, predicates: Collection[str]) -> dict[str, Table]:
+        """Give all triples of some predicates. Of very many, those that are not at hand are read and kept as one."""
+        scans = {predicate: Scan(graph, predicate, SUBJECT, OBJECT) for predicate in predicates}
+        rest = [name for name, scan in scans.items() if not self._is_held(scan) and self.kept.size(_key(scan)) is None]
+        found = self._together(graph, rest) if len(rest) > MOST_KEPT else {}
+        return {name: found.get(name) or self._whole(scan) for name, scan in scans.items()}
 
     def read(self, scan: Scan, wanted: Column | None = None) -> Table:
         """All rows, or at least those of the `wanted` subjects."""
@@ -103,6 +107,15 @@ class ScanReader:
             return replace_subjects(kept, SUBJECT, lambda subjects: self._seek(scan, subjects))
 
         return self.kept.fetch(_key(scan), [(scan.graph, scan.predicate)], read, patch)[0]
+
+    def _together(self, graph: str, predicates: list[str]) -> dict[str, Table]:
+        terms, store = [f"<{predicate}>" for predicate in predicates], self.oxigraph.store
+        bare = Oxigraph(store.filled(()) if isinstance(store, Store) else store, "", {}, self.oxigraph.execution)
+        pattern = f"{{ VALUES ?p {{ {' '.join(terms)} }} LATERAL {{ {in_graph(graph, f'?{SUBJECT} ?p ?{OBJECT}')} }} }}"
+        read = partial(read_pattern, bare, ("p", SUBJECT, OBJECT), pattern)
+        table = self.kept.fetch(f"properties {pattern}", [(graph, None)], read, None)[0]
+        column, ends = table.column("p").encoded(), table.select((SUBJECT, OBJECT))
+        return {name: ends.take(column.rows_with(term)) for name, term in zip(predicates, terms, strict=True)}
 
     def _seek(self, scan: Scan, wanted: Column) -> Table:
         subjects, parts = Table(len(wanted), {SUBJECT: wanted}), []

@@ -5,12 +5,13 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pyoxigraph as ox
@@ -21,9 +22,9 @@ from sparqlink.execution import Execution
 from sparqlink.formats.containers import plain_name
 from sparqlink.formats.names import default_base, named_node
 from sparqlink.formats.notes import LoadReport, Notes
-from sparqlink.formats.ntriples import read_ntriples
+from sparqlink.formats.ntriples import by_graph, read_ntriples
 from sparqlink.formats.options import ReadOptions
-from sparqlink.formats.rdf import RdfFile, by_graph
+from sparqlink.formats.rdf import RdfFile, as_nquads
 from sparqlink.formats.rdflib_graphs import quads_of
 from sparqlink.formats.sources import name_of, open_source
 from sparqlink.formats.tables.adoption import adopt
@@ -36,10 +37,12 @@ from sparqlink.sparql.engine import Engine
 from sparqlink.sparql.places import places_of
 from sparqlink.storage.columns.conversion import texts_of
 from sparqlink.storage.graph import Graph
+from sparqlink.storage.store import chunks_of
 from sparqlink.storage.transaction import Transaction
 from sparqlink.storage.triples import Triples, difference, ends
 
 _FEW_ROWS = 1_000
+_MOST_GRAPHS = 50
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,15 @@ class Source:
     table: TableRows | None = None
     rdf: Mapping[str, tuple[Triples, int]] | None = None
     """For each graph its triples, and how many statements gave them."""
+    rest: Mapping[str, list[bytes]] = field(default_factory=dict)
+    """Of a dataset with very many graphs, the lines of the smaller ones, which are not worth turning into columns."""
 
     @property
-    def graphs(self) -> dict[str, Triples]:
+    def graphs(self) -> Mapping[str, Triples]:
         """The triples for each graph. An empty source has its target, and a blank node's label may name a graph."""
         own = {graph: triples for graph, (triples, _) in (self.rdf or {}).items()}
+        if self.rest:
+            return ChainMap(own, cast(dict[str, Triples], _ReadOnDemand(self.rest)))
         return own or {self.target: self.table.triples if self.table else Triples()}
 
     def retype(self, name: str, type: str) -> None:
@@ -68,9 +75,22 @@ class Source:
 
     @property
     def report(self) -> LoadReport:
-        return self.notes.report(
-            self.format, self.table.size if self.table else sum(n for _, n in (self.rdf or {}).values())
-        )
+        size = sum(count for _, count in (self.rdf or {}).values()) + sum(map(len, self.rest.values()))
+        return self.notes.report(self.format, self.table.size if self.table else size)
+
+
+@dataclass(frozen=True)
+class _ReadOnDemand(Mapping[str, Triples]):
+    lines: Mapping[str, list[bytes]]
+
+    def __getitem__(self, graph: str) -> Triples:
+        return read_ntriples(chunks_of(self.lines[graph]), Notes(""))[0]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.lines)
+
+    def __len__(self) -> int:
+        return len(self.lines)
 
 
 def load(engine: Engine, source: Any, graph: str | None = None, *, replace: bool = False, **options: Any) -> LoadReport:
@@ -100,8 +120,9 @@ def read_for_query(reads: Sequence[Callable[[], Source]], query: str | None) -> 
     places = places_of(query, False, {}) if query else ()
 
     def read(source: Source) -> Source:
-        for graph, triples in source.graphs.items():
-            [triples[predicate] for predicate in triples if (graph, predicate) in places]
+        for graph, predicate in places:
+            if graph is not None and predicate is not None and graph not in source.rest:
+                source.graphs.get(graph, Triples()).get(predicate)
         return source
 
     with ThreadPoolExecutor(cores(), "sparqlink-reader") as pool:
@@ -128,7 +149,9 @@ def read_source(
     """
     notes = Notes(name or name_of(source))
     if "rdflib" in sys.modules and isinstance(source, sys.modules["rdflib"].Graph):
-        return rdf_source(by_graph(quads_of(source, ox.DefaultGraph(), notes)), "rdflib", target, notes, scope)
+        return rdf_source(
+            by_graph(as_nquads(quads_of(source, ox.DefaultGraph(), notes))), "rdflib", target, notes, scope
+        )
     if not (isinstance(source, str | os.PathLike) or is_frame(source)):
         expected = "a path, an rdflib Graph or Dataset, a pandas or Polars DataFrame, or an Arrow table"
         raise SparqlinkError(f"cannot load a {type(source).__name__}: give {expected}")
@@ -154,6 +177,13 @@ def rdf_source(
     homes: dict[str, list[Iterable[bytes]]] = {}
     for graph, lines in chunks.items():
         homes.setdefault(graph if graph and scope is None else target, []).append(lines)
+    rest: dict[str, list[bytes]] = {}
+    if len(homes) > _MOST_GRAPHS:  # which have all been read into lists
+        contents = {graph: b"".join(chain(*parts)) for graph, parts in homes.items()}
+        smaller = sorted(contents, key=lambda graph: len(contents[graph]))[:-_MOST_GRAPHS]
+        read_ntriples(map(contents.__getitem__, smaller), notes)  # for its errors
+        rest = {graph: contents.pop(graph).split(b"\n")[:-1] for graph in smaller}
+        homes = {graph: [[content]] for graph, content in contents.items()}
     graphs = {graph: read_ntriples(chain(*parts), notes, scope) for graph, parts in homes.items()}
     if format in ("rdflib", "endpoint"):
         pass
@@ -162,7 +192,7 @@ def rdf_source(
         notes.warn(f"it holds no triples{cause}")
     elif target and "" not in chunks and scope is None:
         notes.warn(f"all of its triples are in graphs that it names itself, so none was moved to <{target}>")
-    return Source(notes, format, target, rdf=graphs)
+    return Source(notes, format, target, rdf=graphs, rest=rest)
 
 
 def write_sources(
@@ -172,7 +202,7 @@ def write_sources(
 
     Without `record`, the catalog is not told how tables were read, which only a store that lasts has any use for.
     """
-    graphs = list(dict.fromkeys(graph for source in sources for graph in source.graphs))
+    graphs = list(dict.fromkeys(graph for source in sources for graph in source.graphs if graph not in source.rest))
     if replace and (graphs[1:] or graphs[0].startswith("_:")):
         raise SparqlinkError("the data is for several graphs, and replace takes one: DROP them, and then load it")
     transaction, tables = Transaction(), [source.table for source in sources if source.table]
@@ -190,6 +220,8 @@ def write_sources(
                 transaction.insert(graph, triples)
                 if record and own:
                     TableRecord.of(engine, graph).write(transaction, own, replacing=False)
+        for graph, lines in (each for source in sources for each in source.rest.items()):
+            transaction.insert(graph, [] if graph in graphs else lines)
         transaction.commit(engine, execution)
     return [source.report for source in sources]
 

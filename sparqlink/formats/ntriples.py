@@ -1,7 +1,9 @@
 """Turn canonical N-Triples into columns. All RDF comes this way, whatever its format."""
 
+from collections import defaultdict
 from collections.abc import Iterable
-from functools import partial
+from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,12 +12,14 @@ from sparqlink.formats.notes import Notes
 from sparqlink.formats.values import first_past_limit
 from sparqlink.measures.arrays import Array, offsets, sort_order
 from sparqlink.storage.columns import Column, Table
-from sparqlink.storage.columns.arrow import Strings, as_numpy, concatenated, numbers
+from sparqlink.storage.columns.arrow import Strings, as_buffer, as_numpy, concatenated, joined, starts_of, take, where
 from sparqlink.storage.columns.conversion import encoded, from_ntriples, pieces_of
 from sparqlink.storage.transaction import has_blank_node
 from sparqlink.storage.triples import Triples, statements
 
 _CHUNK = 1 << 22
+_RARE_BELOW = 2_000
+"""Predicates with fewer triples share one dictionary of objects, since a knowledge graph has thousands of them."""
 
 
 def read_ntriples(chunks: Iterable[bytes], notes: Notes, scope: str | None = None) -> tuple[Triples, int]:
@@ -37,14 +41,44 @@ def read_ntriples(chunks: Iterable[bytes], notes: Notes, scope: str | None = Non
     codes, all_subjects, all_objects = np.concatenate(verbs), encoded(concatenated(subjects)), concatenated(objects)
     order, starts = sort_order(codes), offsets(np.bincount(codes, minlength=len(predicates)))
     rows = {predicate: order[starts[at] : starts[at + 1]] for predicate, at in predicates.items()}
+    is_rare = np.diff(starts)[codes] < _RARE_BELOW
+    rare, places = cache(partial(_column, where(all_objects, is_rare))), np.cumsum(is_rare) - 1
+
+    def table(subjects: Column, objects: Strings | Array) -> Table:
+        return statements(subjects, rare().take(objects) if isinstance(objects, np.ndarray) else _column(objects))
+
     tables = {
-        name: partial(_table, all_subjects.take(own), all_objects.take(numbers(own))) for name, own in rows.items()
+        name: partial(table, all_subjects.take(own), places[own] if is_rare[own[0]] else take(all_objects, own))
+        for name, own in rows.items()
     }
     return Triples(tables), len(codes)
 
 
-def _table(subjects: Column, objects: Strings) -> Table:
-    return statements(subjects, encoded(from_ntriples(objects)))
+def by_graph(chunks: Iterable[bytes]) -> dict[str, list[bytes]]:
+    """Sort canonical N-Quads into the N-Triples of each graph.
+
+    A graph's name is its IRI, "" for the default graph, or the label of a blank node.
+    """
+    graphs = defaultdict[str, list[bytes]](list)
+    for chunk in chunks:
+        data = np.frombuffer(chunk, np.uint8)
+        ends, spaces, quotes = (np.flatnonzero(data == ord(sign)) for sign in '\n "')
+        starts, last = np.append(0, ends[:-1] + 1), spaces.searchsorted(ends - 2) - 1
+        # The last term names a graph unless it is the third, or the end of a literal or a triple term.
+        named = (last > spaces.searchsorted(starts) + 1) & (data[spaces[last] + 1] != ord(")"))
+        named &= quotes.searchsorted(spaces[last]) == quotes.searchsorted(ends)
+        cuts = np.where(named, spaces[last], ends - 2)
+        names = pieces_of(data, cuts, ends - 2).dictionary_encode()
+        codes = as_numpy(names.indices)
+        lines = joined(pieces_of(data, starts, cuts, sort_order(codes)), " .\n")
+        content, bounds = bytes(as_buffer(lines)), starts_of(lines)[offsets(np.bincount(codes))].tolist()
+        for name, (start, stop) in zip(names.dictionary.to_pylist(), pairwise(bounds), strict=True):
+            graphs[name.strip(" <>")].append(content[start:stop])
+    return dict(graphs)
+
+
+def _column(objects: Strings) -> Column:
+    return encoded(from_ntriples(objects))
 
 
 def _split(chunk: bytes) -> tuple[Strings, Strings, Strings]:

@@ -5,12 +5,11 @@ import os
 import pickle
 import re
 import sys
-from collections import Counter, defaultdict, deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import groupby, islice
-from operator import attrgetter
+from itertools import islice
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
@@ -39,7 +38,7 @@ format = ox.RdfFormat.from_media_type(sys.argv[1])
 quads = ox.parse(sys.stdin.buffer.read(), format, base_iri=sys.argv[2], rename_blank_nodes=True)
 chunk = True
 while chunk:
-    chunk = ox.serialize(itertools.islice(quads, 20_000), format=ox.RdfFormat.N_TRIPLES)
+    chunk = ox.serialize(itertools.islice(quads, 20_000), format=ox.RdfFormat.N_QUADS)
     pickle.dump(chunk, sys.stdout.buffer)
 """
 _POSITION = re.compile(r"^Parser error (?:at|between) line .*?: ")
@@ -78,16 +77,16 @@ class RdfFile:
 
     def ntriples(self) -> Mapping[str, Iterable[bytes]]:
         """Give the triples of each graph as chunks of canonical N-Triples, which can be gone through once."""
-        if RDF_FORMATS[self.format].supports_datasets or self.format == "n3":
-            with self._explaining():
-                return by_graph(self.quads())
-        return {
-            "": self._parse_apart() if len(self.content) > _APART_FROM and not self._needs_repairs else self._spell()
-        }
+        from sparqlink.formats.ntriples import by_graph
+
+        chunks = self._parse_apart() if len(self.content) > _APART_FROM and not self._needs_repairs else self._spell()
+        return by_graph(chunks) if RDF_FORMATS[self.format].supports_datasets or self.format == "n3" else {"": chunks}
 
     def _spell(self) -> Iterator[bytes]:
-        with self._explaining():
-            yield from as_ntriples(self.quads())
+        try:
+            yield from as_nquads(self.quads())
+        except (SyntaxError, MemoryError) as error:
+            raise self.explain(error) from None
 
     def _parse_apart(self) -> Iterator[bytes]:
         """Parse in another process, since Oxigraph's parser holds the GIL and would stall the work on its output."""
@@ -105,13 +104,6 @@ class RdfFile:
                 raise self.notes.error("the process that parsed it was ended, perhaps for lack of memory") from None
             finally:
                 parser.kill()
-
-    @contextmanager
-    def _explaining(self) -> Iterator[None]:
-        try:
-            yield
-        except (SyntaxError, MemoryError) as error:
-            raise self.explain(error) from None
 
     def check_depth(self) -> None:
         from sparqlink.formats.jsonld import depth
@@ -238,17 +230,8 @@ class RdfFile:
         return max(reached, 1)
 
 
-def as_ntriples(triples: Iterable[Any]) -> Iterator[bytes]:
-    """Spell triples, or quads of the default graph, as canonical N-Triples, in chunks of whole lines."""
-    remaining = iter(triples)
-    while chunk := ox.serialize(islice(remaining, 25 * _BATCH), format=ox.RdfFormat.N_TRIPLES):
+def as_nquads(statements: Iterable[Any]) -> Iterator[bytes]:
+    """Spell triples or quads as canonical N-Quads, in chunks of whole lines. For triples, that is N-Triples."""
+    remaining = iter(statements)
+    while chunk := ox.serialize(islice(remaining, 25 * _BATCH), format=ox.RdfFormat.N_QUADS):
         yield chunk
-
-
-def by_graph(quads: Iterable[ox.Quad]) -> dict[str, list[bytes]]:
-    """Spell the triples of each graph. Its name is its IRI, "" for the default graph, or the label of a blank node."""
-    graphs = defaultdict[str, list[bytes]](list)
-    for name, run in groupby(quads, attrgetter("graph_name")):
-        key = str(name) if isinstance(name, ox.BlankNode) else getattr(name, "value", "")
-        graphs[key] += as_ntriples(quad.triple for quad in run)
-    return dict(graphs)

@@ -98,8 +98,8 @@ def _copy(
     places, seeds = footprint.reads(operation), footprint.link_graphs(operation)
     with engine.reading(execution):
         for name in {str(graph) for graph, _ in places} - without:
-            graph = engine.graph(name, execution)
-            tables = {each: graph.column(each) for each in graph.predicates() if overlap([(name, each)], places)}
+            triples = engine.graph(name, execution).triples()
+            tables = {each: triples[each] for each in triples if overlap([(name, each)], places)}
             for predicate, table in tables.items():
                 if len(rejected) and (name in seeds or predicate == policy.predicate):
                     pairs = Pairs.of(rejected.resources, *(end.codes_in(rejected.resources) for end in ends(table)))

@@ -234,7 +234,7 @@ class Contents:
         self.graph = named_node(graph).value
         reader = engine.graph(self.graph, execution)
         with engine.reading(execution):
-            tables = {predicate: reader.column(predicate) for predicate in sorted(reader.predicates())}
+            tables = dict(reader.triples())
         subjects, objects = (
             [table.column(end).encoded() for table in tables.values()] for end in ("subject", "object")
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
@@ -70,14 +70,13 @@ class Engine(Database):
     def graph(self, name: str, execution: Execution | None = None) -> Graph:
         """Give the reader of one graph. Several reads see one state of the store only within `reading`."""
 
-        def scan(predicate: str) -> Table:
+        def scan(predicates: Collection[str]) -> dict[str, Table]:
             from sparqlink.execute.oxigraph import Oxigraph
             from sparqlink.execute.scans import ScanReader
 
             with self.reading(execution) as store, self._keeping():
-                return ScanReader(Oxigraph(store, "", {}, execution or self.execution()), self.kept).whole(
-                    name, predicate
-                )
+                reader = ScanReader(Oxigraph(store, "", {}, execution or self.execution()), self.kept)
+                return reader.whole(name, predicates)
 
         return Graph(name, lambda: self.reading(execution), scan, self.changes)
 

@@ -7,7 +7,7 @@ has changed when it has not, but never the reverse. Kept columns, skipped runs a
 import threading
 from collections import deque
 from collections.abc import Callable, Collection, Iterable
-from itertools import takewhile
+from itertools import product, takewhile
 from typing import Any, NamedTuple
 
 Place = tuple[str | None, str | None]
@@ -33,6 +33,11 @@ class Mark(NamedTuple):
 
     version: int
     value: Any
+
+
+def covering(place: Place) -> Iterable[Place]:
+    """Give all places that overlap that of one graph and one predicate."""
+    return product((place[0], None), (place[1], None))
 
 
 def overlap(some: Iterable[Place], others: Collection[Place]) -> bool:
@@ -89,7 +94,7 @@ class ChangeLog:
         with self._lock:
             if version == self.version:
                 return frozenset()
-            written = {p for p, (last, _) in self._latest.items() if last > version and overlap([p], places)}
+            written = self._written(version, places)
             if any(self._latest[place][1] > version for place in written):
                 return None
             found: set[str] = set()
@@ -117,12 +122,12 @@ class ChangeLog:
     def knows_subjects(self, version: int, places: Collection[Place]) -> bool:
         """Whether `since` can tell them. This takes no longer for many writes than for few."""
         with self._lock:
-            return self.trusted and not overlap((p for p, v in self._latest.items() if v[1] > version), places)
+            return self.trusted and all(self._latest[p][1] <= version for p in self._written(version, places))
 
     def written_since(self, version: int, places: Collection[Place]) -> bool:
         """Whether a write that this log has seen may have touched these places after a version."""
         with self._lock:
-            return version != self.version and overlap((p for p, v in self._latest.items() if v[0] > version), places)
+            return version != self.version and bool(self._written(version, places))
 
     def mark(self, name: str, value: Any, version: int | None = None) -> None:
         """Remember a JSON value for as long as the log lasts, with the version (by default, this) it is true of."""
@@ -157,6 +162,13 @@ class ChangeLog:
                 "writes": [(at, *place, subjects) for at, place, subjects in self._writes if at > oldest],
                 "marks": dict(self._marks),
             }
+
+    def _written(self, version: int, places: Collection[Place]) -> set[Place]:
+        """Give those of the log's places that overlap some others, and have been written after a version."""
+        if all(None not in place for place in places):  # which spares going through thousands of predicates
+            near = {each for place in places for each in covering(place)}
+            return {each for each in near if each in self._latest and self._latest[each][0] > version}
+        return {each for each, (last, _) in self._latest.items() if last > version and overlap([each], places)}
 
     def _merge_oldest(self, count: int) -> None:
         """So many of the oldest writes become one for each place, dated as the last of them."""

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +13,10 @@ import pyoxigraph as ox
 
 from sparqlink.storage.changes import ChangeLog
 from sparqlink.storage.graphs import graph_term, is_empty
+from sparqlink.storage.store import MOST_KEPT, Store
 
 if TYPE_CHECKING:
     from sparqlink.storage.columns import Table
-    from sparqlink.storage.store import Store
     from sparqlink.storage.triples import Triples
 
 _FEW_SUBJECTS = 10_000
@@ -31,7 +31,7 @@ class Graph:
 
     name: str
     _reading: Callable[[], AbstractContextManager[Store]]
-    _scan: Callable[[str], Table]
+    _scan: Callable[[Collection[str]], dict[str, Table]]
     _changes: ChangeLog
 
     def is_empty(self) -> bool:
@@ -56,13 +56,15 @@ class Graph:
 
     def column(self, predicate: str) -> Table:
         """Give the triples of one predicate as the columns "subject" and "object", in no particular order."""
-        return self._scan(predicate)
+        return self._scan([predicate])[predicate]
 
     def triples(self) -> Triples:
-        """Give all triples. The columns of a predicate are read when they are first used."""
+        """Give all triples. A predicate's columns are read when first used, or among very many with all others."""
         from sparqlink.storage.triples import Triples
 
-        return Triples({predicate: partial(self._scan, predicate) for predicate in self.predicates()})
+        every = cache(partial(self._scan, names := self.predicates()))
+        read = self.column if len(names) <= MOST_KEPT else lambda predicate: every()[predicate]
+        return Triples({predicate: partial(read, predicate) for predicate in names})
 
     def about(self, subject: ox.NamedNode | ox.BlankNode) -> list[ox.Quad]:
         """Give the statements about one resource."""

@@ -56,6 +56,7 @@ class KeptTables:
         self._readers: WeakValueDictionary[str, Any] = WeakValueDictionary()
         self.puts = self.unsaved_bytes = 0
         """How often a table has been kept, and how much has been written since the marks were last saved."""
+        self._has_grown = False
         if not changes.marks(_MARK):
             self._sweep()
 
@@ -122,8 +123,7 @@ class KeptTables:
             self._tables.move_to_end(name)
             self._changes.mark(name, entry | ({"later": True} if later else self._save(table)))
             self.puts += 1
-            if not later:
-                self._trim_disk()
+            self._has_grown |= not later
 
     def put_property(self, graph: str, predicate: str, table: Table) -> None:
         """Keep all triples of a predicate, unless they are kept already."""
@@ -140,7 +140,7 @@ class KeptTables:
                 self._changes.mark(name, mark.value, mark.version)
 
     def trim(self, cache_bytes: int | None = None) -> None:
-        """Free the least recently used tables' memory. Tables grow with their indexes, so this follows a query."""
+        """Free what the least recently used tables take. They grow with their indexes, so this follows a query."""
         with self._lock:
             room = self._cache_bytes if cache_bytes is None else cache_bytes
             counted: set[int] = set()
@@ -155,13 +155,16 @@ class KeptTables:
                     self._tables.pop(name, None)
                 else:
                     self._drop(name)
+            if self._has_grown:
+                self._has_grown = False
+                self._trim_disk()
 
     def _saved(self, name: str, mark: Mark, table: Table) -> dict[str, Any]:
         """A table's entry, once the files that were left for later have been written."""
         entry: dict[str, Any] = mark.value
         if entry.get("later") and self._is_usable(mark):
             self._changes.mark(name, entry := entry | {"later": False} | self._save(table), mark.version)
-            self._trim_disk()
+            self._has_grown = True
         return entry
 
     def _is_usable(self, mark: Mark, *, current: bool = False) -> bool:

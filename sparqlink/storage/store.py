@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyoxigraph as ox
 
-from sparqlink.storage.changes import ANYWHERE, Place, overlap
+from sparqlink.storage.changes import ANYWHERE, Place, covering, overlap
 from sparqlink.storage.graphs import OBJECT, SUBJECT, as_trig, in_graph
 from sparqlink.storage.streams import stream_of
 
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 Footprint = Callable[[str, bool, Mapping[str, Any]], Collection[Place]]
 """Tells which places a text may touch, given whether it is an update, and pyoxigraph's options for it."""
+MOST_KEPT = 100
+"""The columns of so many of the largest predicates are cached as they are written. Others are quick to read back."""
 BULK_FROM = 2_000
 """The bulk loader writes new files, which only pays from about this many triples."""
 
@@ -67,11 +69,14 @@ class Store:
         from sparqlink.storage.triples import Triples
 
         with self._filling:
-            for graph, predicate in [place for place in self._held if overlap([place], places)]:
-                table = self._held[graph, predicate][predicate]
-                self.insert([(graph, Triples({predicate: table}))])
-                del self._held[graph, predicate]
-                self._on_fill(graph, predicate, table)
+            needed = [own for own in self._held if any(each in places for each in covering(own))]
+            tables = {own: self._held[own][own[1]] for own in needed}
+            if tables:
+                self.insert([(graph, Triples({predicate: table})) for (graph, predicate), table in tables.items()])
+            for place in tables:
+                del self._held[place]
+            for place in sorted(tables, key=lambda own: tables[own].size)[-MOST_KEPT:]:
+                self._on_fill(*place, tables[place])
         return self._oxigraph
 
     def insert(self, parts: Collection[tuple[str, Triples | list[bytes]]]) -> None:
@@ -102,7 +107,14 @@ class Store:
         place = None if graph is None else getattr(graph, "value", ""), predicate and predicate.value
         with self._filling:  # both see the store before a fill, or both after it
             stored = self._oxigraph.quads_for_pattern(subject, predicate, value, graph)
-            held = [(*own, triples) for own, triples in self._held.items() if overlap([own], [place])]
+            held = [
+                (*own, triples)
+                for own, triples in self._held.items()
+                if place[0] in (None, own[0]) and place[1] in (None, own[1])
+            ]
+        if subject is not None and len(held) > MOST_KEPT:
+            having = cache(lambda triples: triples.predicates_of(str(subject)))
+            held = [each for each in held if each[1] in having(each[2])]
         return chain(stored, chain.from_iterable(_quads(*each, subject, value) for each in held))
 
     def predicates(self, graph: str) -> list[str]:

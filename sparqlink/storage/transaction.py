@@ -18,14 +18,12 @@ from sparqlink.storage.columns import Table
 from sparqlink.storage.database import Database
 from sparqlink.storage.graph import predicates_mark
 from sparqlink.storage.graphs import SUBJECT, graph_term, has_match, in_graph
-from sparqlink.storage.store import Store, chunks_of
+from sparqlink.storage.store import MOST_KEPT, Store, chunks_of
 from sparqlink.storage.triples import Triples, difference, patched
 
 _BYTES_A_TRIPLE = 1_500
 """An update takes so much, since its syntax tree, its write batch and RocksDB's memory tables are all held at once."""
-_LARGE = 1_000_000
-_MOST_KEPT = 100
-"""The columns of a graph's largest predicates are cached as it is written. The others are quick to read back."""
+_LARGE, _MANY_GRAPHS = 1_000_000, 100
 _BLANK = re.compile(rb'(?:[^"]* )?_:')
 _TRIPLE = f"{LINK}triple"
 _BY_FUNCTION = (
@@ -133,7 +131,7 @@ class Transaction:
     def _commit(self, database: Database, store: Store) -> None:
         deletions, insertions, held = self._apart_from_held(store)
         changes = list(self._changes(precise=database.changes.watched))
-        store.filled([change[:2] for change in changes if change[:2] not in held])
+        store.filled({change[:2] for change in changes if change[:2] not in held})
         with database.writing(changes):
             for leftover in database.path.glob("bulk-*.sst") if database.path else ():  # of a bulk load that was killed
                 leftover.unlink()
@@ -143,11 +141,21 @@ class Transaction:
                 store.insert(insertions)
             for (graph, predicate), triples in held.items():
                 store.hold(graph, predicate, triples)
-        for rewrite in self._rewrites:
-            if rewrite.whole and database.changes.trusted:
-                _keep(database, store, rewrite.graph, rewrite.after)
+        if database.changes.trusted:
+            self._keep(database, store)
+
+    def _keep(self, database: Database, store: Store) -> None:
+        """Cache the columns of the largest predicates of whole graphs, and the derived tables."""
+        written: dict[tuple[str, str], Table] = {}
+        for graph, _, triples, *_ in (each for each in self._rewrites if each.whole):
+            database.changes.mark(predicates_mark(graph), sorted(triples))
+            written |= {(graph, name): triples[name] for name in triples if not store.holds(graph, name)}
+        for place in sorted(written, key=lambda own: written[own].size)[-MOST_KEPT:]:
+            database.kept.put_property(*place, written[place])
         for derived in self._derived:
             database.kept.put(*derived)
+        if written or self._derived:
+            database.kept.trim()
 
     def _apart_from_held(self, store: Store) -> tuple[list[Part], list[Part], dict[tuple[str, str], Triples]]:
         """Give what Oxigraph has to delete and insert, and the predicates that the store can hold instead."""
@@ -183,9 +191,12 @@ class Transaction:
                 parts += [(each.graph, each.removed), (each.graph, each.added)]
             else:
                 yield from (Change(each.graph, predicate) for predicate in each.after)
+        vague = graphs - {each.graph for each in self._rewrites} if len(graphs := self.graphs) > _MANY_GRAPHS else ()
         for graph, part in parts:
             if graph.startswith("_:"):
                 yield Change(None)
+            elif graph in vague:
+                yield Change(graph)
             elif isinstance(part, Triples):
                 for predicate, table in part.items():
                     named = precise and table.size <= MOST_SUBJECTS
@@ -211,11 +222,3 @@ def _operations(verb: str, parts: list[Part], blank: list[ox.Triple]) -> Iterato
             yield _BY_FUNCTION.format(verb, in_graph(graph, "?s ?p ?o"), numbers, _TRIPLE)
             chunk = b"\n".join(line for line in lines if not has_blank_node(line))
         yield f"{verb} DATA {{ {in_graph(graph, chunk.decode())} }}"
-
-
-def _keep(database: Database, store: Store, graph: str, triples: Triples) -> None:
-    database.changes.mark(predicates_mark(graph), sorted(triples))
-    written = [predicate for predicate in triples if not store.holds(graph, predicate)]
-    for predicate in sorted(written, key=lambda name: triples[name].size)[-_MOST_KEPT:]:
-        database.kept.put_property(graph, predicate, triples[predicate])
-    database.kept.trim()

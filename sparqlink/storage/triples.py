@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import threading
+from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
@@ -13,7 +14,7 @@ from sparqlink.measures.arrays import Array, Mask, mix
 from sparqlink.storage.columns import Column, Table, Terms
 from sparqlink.storage.graphs import OBJECT, SUBJECT
 
-_LINES = 10_000
+_LEAST_LINES, _LINES = 1_000, 10_000
 """So many triples are spelled at a time."""
 
 
@@ -23,6 +24,8 @@ class Triples(Mapping[str, Table]):
     def __init__(self, tables: Mapping[str, Table | Callable[[], Table]] | None = None) -> None:
         self._tables = dict(tables or {})
         self._locks = {predicate: threading.Lock() for predicate in self._tables}
+
+    __hash__, __eq__ = object.__hash__, object.__eq__
 
     def __getitem__(self, predicate: str) -> Table:
         with self._locks[predicate]:
@@ -44,6 +47,26 @@ class Triples(Mapping[str, Table]):
         """The number of triples."""
         return sum(table.size for table in self.values())
 
+    def predicates_of(self, subject: str) -> set[str]:
+        """Give the predicates that one subject has. The first call indexes all subjects."""
+        return {self._names[at] for column, owners in self._subjects for at in owners[column.rows_with(subject)]}
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return list(self)
+
+    @cached_property
+    def _subjects(self) -> list[tuple[Column, Array]]:
+        """The subjects of all triples, in one column for each dictionary, with the number of each one's predicate."""
+        parts = defaultdict[Terms, dict[int, Array]](dict)
+        for at, table in enumerate(self.values()):
+            column = table.column(SUBJECT).encoded()
+            parts[column.terms][at] = column.codes
+        return [
+            (Column(terms, np.concatenate([*own.values()])), np.repeat([*own], [*map(len, own.values())]))
+            for terms, own in parts.items()
+        ]
+
     @classmethod
     def union(cls, parts: Sequence[Triples]) -> Triples:
         def united(predicate: str) -> Table:
@@ -59,14 +82,16 @@ class Triples(Mapping[str, Table]):
 
         The predicates take turns, which keeps a subject's triples close together. Oxigraph loads that faster.
         """
-        start, count, most = 0, first, max((table.size for table in self.values()), default=0)
-        while start < most:
-            for predicate, table in self.items():
-                if (part := table.take(slice(start * table.size // most, (start + count) * table.size // most))).size:
-                    cells = ["", f" <{predicate}> ", "", " .\n"] * part.size
-                    cells[::4], cells[2::4] = (column.tolist() for column in ends(part))
-                    yield "".join(cells).encode()
-            start, count = start + count, min(8 * count, _LINES)
+        most = max((table.size for table in self.values()), default=0)
+        waiting = deque((predicate, table, 0, first) for predicate, table in self.items() if table.size)
+        while waiting:
+            predicate, table, start, count = waiting.popleft()
+            part = table.take(slice(start, start + max(count * table.size // most, min(count, _LEAST_LINES))))
+            cells = ["", f" <{predicate}> ", "", " .\n"] * part.size
+            cells[::4], cells[2::4] = (column.tolist() for column in ends(part))
+            yield "".join(cells).encode()
+            if start + part.size < table.size:
+                waiting.append((predicate, table, start + part.size, min(8 * count, _LINES)))
 
     def hashes(self) -> Array:
         """Give each triple a hash in which all blank nodes are alike. Stores hold sums of these, so it cannot
@@ -107,6 +132,9 @@ def difference(before: Triples, after: Triples) -> tuple[Triples, Triples]:
     for predicate in [name for name in after if name in before]:
         old, new = before[predicate], after[predicate]
         old, new = (table.where(~same) for table, same in zip((old, new), _aligned(old, new, places), strict=True))
+        if not (old.size and new.size):
+            removed[predicate], added[predicate] = old, new
+            continue
         _, kinds = Table.concat([old, new]).distinct()
         was, now = kinds[: old.size], kinds[old.size :]
         removed[predicate], added[predicate] = old.where(~np.isin(was, now)), new.where(~np.isin(now, was))

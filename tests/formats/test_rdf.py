@@ -3,6 +3,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import threading
 import zipfile
 from contextlib import nullcontext
@@ -11,7 +12,10 @@ import pyoxigraph as ox
 import pytest
 
 from sparqlink import LinkStore, SparqlinkError, SparqlinkWarning
+from sparqlink.formats import loading
 from sparqlink.formats.decoding import read_text
+from sparqlink.prefixes import XSD
+from sparqlink.sparql.engine import Engine
 from tests.formats.loading import as_input, load
 
 pytestmark = pytest.mark.filterwarnings("error::sparqlink.SparqlinkWarning")
@@ -248,3 +252,42 @@ def test_a_file_that_is_large_enough_for_its_own_process_gives_the_same_triples_
     with pytest.raises(SparqlinkError, match="line 2501: not valid Turtle"):
         load(store, save(lines + "<a> <b> .", "bad.ttl"))
     assert len(store) == len(expected)
+
+
+OBJECTS = ["<urn:o>", "_:b", '"a <urn:g1>"', '"x _:g"@en', '"a <b"^^<urn:t>', '<<( <urn:s> <urn:p> "a b" )>>', '"7"']
+
+
+@pytest.mark.parametrize("graphs", [3, 150])
+def test_each_quad_reaches_its_graph_among_few_or_many(save, graphs):
+    names = ["", *(f"<urn:g{number}>" for number in range(graphs))]
+    lines = [f"<urn:s{at % 5}> <urn:p{at % 3}> {OBJECTS[at % 7]} {names[at % len(names)]} ." for at in range(1200)]
+    store, expected, every = LinkStore(), ox.Store(), "SELECT * { { ?s ?p ?o } UNION { GRAPH ?g { ?s ?p ?o } } }"
+    for part in (lines[:700], lines[700:]):
+        assert store.load(save("\n".join(part), "part.nq")).triples == len(part)
+        expected.load("\n".join(part), ox.RdfFormat.N_QUADS)
+    found, wanted = (
+        sorted(
+            re.sub(r"_:[0-9a-f]+$", "", str(row["o"])) + f"{row['s']}{row['p']}{row['g']}" for row in each.query(every)
+        )
+        for each in (store, expected)
+    )
+    assert found == wanted
+
+
+def test_a_graph_with_hundreds_of_predicates_answers_from_its_columns_as_from_oxigraph(save):
+    text = "".join(f'<urn:s{at % 40}> <urn:p{at % 301}> "{at % 9}.50"^^<{XSD}decimal> .\n' for at in range(3000))
+    engine, expected = Engine(), ox.Store()
+    expected.load(text, ox.RdfFormat.N_TRIPLES)
+    loading.load(engine, save(text, "wide.nt"))
+    for subject in map(ox.NamedNode, ("urn:s7", "urn:none")):
+        assert set(engine.graph("").about(subject)) == set(expected.quads_for_pattern(subject, None, None))
+    assert set(engine.query("CONSTRUCT WHERE { ?s ?p ?o }")) == {quad.triple for quad in expected}
+
+
+def test_a_later_version_of_a_graph_with_hundreds_of_predicates_replaces_it(save, tmp_path):
+    for size in (3000, 2500):
+        text = "".join(f'<urn:s{at % 40}> <urn:p{at % (size // 10)}> "{at % 9}" .\n' for at in range(size))
+        with LinkStore(tmp_path / "kg") as store:
+            store.load(save(text, "wide.nt"), "urn:g", replace=True)
+            found = set(store.query("CONSTRUCT { ?s ?p ?o } { GRAPH <urn:g> { ?s ?p ?o } }"))
+        assert found == {quad.triple for quad in ox.parse(text, ox.RdfFormat.N_TRIPLES)}

@@ -69,7 +69,7 @@ def _is_header(text: object) -> bool:
 
 def fetch_ntriples(endpoint: Endpoint, output: BinaryIO, execution: Execution | None = None) -> LoadReport:
     """Write all that the endpoint's query gives as canonical N-Triples. After an error, `output` holds only a part."""
-    from sparqlink.formats.rdf import as_ntriples
+    from sparqlink.formats.rdf import as_nquads
     from sparqlink.formats.remote.namespaces import warn_of_rivals
     from sparqlink.formats.remote.paging import pages
     from sparqlink.formats.remote.protocol import Client
@@ -91,7 +91,7 @@ def fetch_ntriples(endpoint: Endpoint, output: BinaryIO, execution: Execution | 
                 faults.append(f"the invalid term {bad.shown}: {bad.reason}{about}")
                 if not endpoint.skip_bad_lines:
                     raise notes.error(f"it sent {faults[0]} (the option skip_bad_lines leaves such rows out)")
-            for chunk in as_ntriples(query.triples(valid)):
+            for chunk in as_nquads(query.triples(valid)):
                 output.write(chunk)
                 triples += chunk.count(b"\n")
         warn_of_rivals(client, query, list(unbound.values()), notes)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import repeat
 from operator import eq
 from typing import Any
@@ -72,7 +73,7 @@ class Terms:
         """The first byte of each term: `<` for an IRI or a triple, `_` for a blank node, else a literal's."""
         return np.asarray(self.data[self.starts[:-1]])
 
-    @property
+    @cached_property
     def may_be_blank(self) -> Array:
         """Which terms are blank nodes, or triple terms, which can hold one."""
         initials, seconds = self.initials, self.data[self.starts[:-1] + 1]
