@@ -13,7 +13,7 @@ _CODE_PAGES = (
     *(_WESTERN, "cp1250", "iso8859-2", "cp1251", "koi8-r", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "euc-jp", "gb18030", "big5", "cp949", "cp850", "mac-roman"),
 )
-_LEAD = 1.3
+_LEAD = 1.2
 """chardet must be so many times as sure of another code page as of Windows-1252, or it would read Zoë as Zoė."""
 
 
@@ -62,17 +62,22 @@ def _code_page(content: bytes, mend: str, notes: Notes) -> str:
     if 2 * signs.count("\ufffd") <= len(signs):
         faulty = (number for number, line in lines if line.decode(errors="ignore").encode() != line)
         raise notes.error("the file is UTF-8, but for bytes in another encoding: mend them", next(faulty, None))
-    ranking = detect_all(sample, ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False)
-    odds = {each["encoding"]: each["confidence"] for each in ranking if each["encoding"]}
-    best = max(odds, key=lambda name: odds[name] * (_LEAD if name == _WESTERN else 1), default="ascii")
+    odds: dict[str, float] = {}
+    for text in {sample, sample.decode("latin-1").lower().encode("latin-1")}:  # it takes MÜLLER for Arabic
+        for each in detect_all(text, ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False):
+            if (name := each["encoding"]) and "\ufffd" not in sample.decode(name, "replace"):
+                odds[name] = max(odds.get(name, 0), each["confidence"])
+    doubt = 1 / len(signs)  # a few letters prove little
+    best = max(sorted(odds), key=lambda name: odds[name] * (_LEAD + doubt if name == _WESTERN else 1), default="ascii")
 
+    if odds and sample.decode(best) == sample.decode(_WESTERN, "replace"):
+        best = _WESTERN
     number, line = next(each for each in lines if not each[1].isascii())
 
     def example(name: str) -> str:
         return repr([*re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", line.decode(name, "replace")), ""][0])
 
-    is_close = odds.get(best, 0) < odds.get(_WESTERN, 0) * (_LEAD + 2 / len(signs))  # a few letters prove little
-    if is_close and sample.decode(best) != sample.decode(_WESTERN):
+    if best != _WESTERN and odds.get(best, 0) < (_LEAD + 2 * doubt) * odds.get(_WESTERN, 0):
         readings = f"{example(best)} in {best}, or {example(_WESTERN)} in {_WESTERN}"
         raise notes.error(f"the file is not UTF-8, and may say {readings}: {mend}", number)
     if odds:

@@ -76,11 +76,43 @@ def test_a_last_row_named_total_is_a_record_if_it_sums_nothing(read, last):
 @pytest.mark.parametrize("last", ["TOTAL;;1.160,5 k", "Summe:;3816;", "Grand Total;1908;1161"])
 def test_a_row_of_totals_is_refused_until_the_option_says_what_it_is(read, last):
     text, options = f"{OIL}{last}\n", {"types": {"staff": "text"}}
-    with pytest.raises(SparqlinkError, match=r"line 4: the last row, .* option totals"):
+    with pytest.raises(SparqlinkError, match=r"line 4: the row .* option totals"):
         read(text, **options)
     assert by_row(read(text, totals=True, **options)).keys() == {"Shell", "BP"}
     assert by_row(read(OIL, totals=True, **options)).keys() == {"Shell", "BP"}
     assert len(by_row(read(text, totals=False, **options))) == 3
+    assert by_row(read(f"{text}\nSource: reports\n", totals=True, **options)).keys() == {
+        "Shell",
+        "BP",
+        "Source%3A%20reports",
+    }
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        "53111 89073 20095",
+        "1980-01-02 1981-01-02 1982-03-04",
+        "a@x.org b@x.org c@x.org",
+        "Bonn Ulm Bonn",
+        "1958 1984 1990",
+    ],
+)
+def test_a_first_row_that_is_like_the_others_is_not_taken_for_a_header(read, column):
+    text = "".join(f"{name},{cell}\n" for name, cell in zip(("Anna", "Otto", "Eva"), column.split(), strict=True))
+    with pytest.raises(SparqlinkError, match=r"line 1: .* may be a record and no header: .* header_line to 0"):
+        read(text)
+    assert [len(by_row(read(text, header_line=line))) for line in (0, 1)] == [3, 2]
+
+
+def test_a_row_that_names_groups_of_columns_is_a_title(read):
+    table = "id,name,city,price\n1,Anna,Bonn,5\n2,Otto,Ulm,7\n"
+    assert read(f"Details,,,Values\n{table}") == read(table)
+
+
+@pytest.mark.parametrize("header", ["region,2020,2021", ",0,1", "shop,2024-01-01,2024-02-01"])
+def test_years_counts_and_days_may_head_columns_of_numbers(read, header):
+    assert len(by_row(read(f"{header}\nNorth,1500,7\nSouth,320,8\n"))) == 2
 
 
 @pytest.mark.parametrize("days", [["25.03.2024", "01.02.2024"], ["2024-03-25", "n/a"], ["3/25/2024", "25-Mar-2024"]])

@@ -57,6 +57,8 @@ def test_a_table_gives_the_same_triples_however_it_is_saved(read, saved, name):
     ("encoding", "names"),
     [
         *(("cp1252", name) for name in ("Zoë", "Müller", "£5", "São Paulo", "Søren", "O’Brien", "Crème brûlée")),
+        ("cp1252", "MÜLLER GMBH;SOCIÉTÉ GÉNÉRALE;AÇÃO"),
+        ("cp1251", "ИВАНОВ;МОСКВА"),
         ("cp1250", "Łódź;Kraków;Świętochłowice"),
         ("iso8859-2", "Łódź;Dąbrowa Górnicza;Świętochłowice"),
         ("iso8859-2", "Győr;Hódmezővásárhely;Gödöllő"),
@@ -78,10 +80,10 @@ def test_a_code_page_is_recognised_wherever_its_letters_first_stand(read, encodi
 
 
 def test_a_code_page_that_stays_open_is_asked_for(read):
-    content = "id,name\n1,Győr\n".encode("iso8859-2")
-    with pytest.raises(SparqlinkError, match=r"'Győr' in .*, or 'Gyõr' in cp1252.*option encoding"):
+    content = "id,name\n1,Erdő\n".encode("iso8859-2")
+    with pytest.raises(SparqlinkError, match=r"'Erdő' in .*, or 'Erdõ' in cp1252.*option encoding"):
         read(content)
-    assert [triple.object.value for triple in read(content, encoding="iso8859-2")] == ["Győr"]
+    assert [triple.object.value for triple in read(content, encoding="iso8859-2")] == ["Erdő"]
 
 
 def test_utf8_with_a_stray_byte_is_not_taken_for_a_code_page(read):
@@ -224,7 +226,7 @@ def test_a_spreadsheets_day_numbers_are_dates_once_declared(column):
 
 
 def test_a_table_without_a_header_can_be_read(read):
-    with pytest.warns(SparqlinkWarning, match="looks like data"):
+    with pytest.raises(SparqlinkError, match="may be a record and no header"):
         read("1,a\n2,b\n")
     assert {triple.predicate.value[-8:] for triple in read("1,a\n2,b\n", header_line=0)} == {"column_2"}
 

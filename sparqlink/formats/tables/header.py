@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from sparqlink.errors import counted
 from sparqlink.formats.names import column_name
@@ -16,6 +17,17 @@ SAMPLE = 200
 HEADS_NAMES = re.compile(r"(?i)(?:\w+[ _]?)?(?:names?|title|label|address)|company|author|person|place")
 _USUAL_HEADER = re.compile(rf"{HEADS_NAMES.pattern}|(?:\w+[ _])?(?:id|code|city|town|country|e?-?mail|phone|date)")
 _NUMERIC = re.compile(r"[-+]?\d[\d.,/: -]*")
+_KINDS = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?:19|20)\d\d",
+        r"\d+[-/.]\d+[-/.]\d+",
+        _NUMERIC.pattern,
+        r"\S+@\S+\.\w+",
+        r"[A-Za-z]{1,4}[-_]?\d{3,}",
+    )
+]
+"""Years, dates, other numbers, e-mail addresses and codes."""
 
 
 def find_header(rows: Sequence[Row], header_line: int | None, earlier: Reading | None, notes: Notes) -> int | None:
@@ -33,11 +45,14 @@ def find_header(rows: Sequence[Row], header_line: int | None, earlier: Reading |
     position = next(known, None)
     if position is None:
         position = _count_titles(rows[:SAMPLE], notes)
-    line, cells = rows[position]
+        line, cells = rows[position]
+        if cell := _data_in(cells, rows[position + 1 : SAMPLE]):
+            doubt = f"{cell!r} is like the cells below it, so this may be a record and no header"
+            raise notes.error(f"{doubt}: set the option header_line to 0 if it is, and else to {line}", line)
     if position:
-        notes.add(f"took line {line} as the header, below {counted(position, 'title line')} (option header_line)")
-    if cells[0].isdigit():
-        notes.warn(f"the header on line {line} looks like data: if there is none, set header_line to 0")
+        notes.add(
+            f"took line {rows[position][0]} as the header, below {counted(position, 'title line')} (option header_line)"
+        )
     return position
 
 
@@ -60,6 +75,20 @@ def extent(cells: Sequence[str]) -> int:
     return max((position for position, cell in enumerate(cells, 1) if cell), default=0)
 
 
+def _data_in(cells: list[str], below: Sequence[Row]) -> str | None:
+    """Find a cell that makes a row look like a record. Years and counts such as 0, 1, 2 are usual in a header."""
+    numbers = [cell for cell in cells if cell.isdigit()]
+    counts = len(numbers) > 1 and numbers == list(map(str, range(len(numbers))))
+    counts |= len(numbers) > 2 and numbers == list(map(str, range(1, len(numbers) + 1)))
+    if counts or any(map(_USUAL_HEADER.fullmatch, cells)):
+        return None
+    for head, *rest in zip_longest(cells, *(row for _, row in below if row != cells), fillvalue=""):
+        kind = next((kind for kind in _KINDS if kind.fullmatch(head)), None)
+        if head and any(rest) and (head in rest or (kind and all(map(kind.fullmatch, filter(None, rest))))):
+            return head
+    return None
+
+
 def _count_titles(rows: Sequence[Row], notes: Notes) -> int:
     """Count the rows at the top that are a title or comments. A row is left out only on evidence."""
     extents = Counter(extent(cells) for _, cells in rows)
@@ -71,7 +100,10 @@ def _count_titles(rows: Sequence[Row], notes: Notes) -> int:
         heads = looks_like_header(following, below) and (fuller or width == 1)
         is_comment = cells[0].startswith("# ") or (cells[0].startswith("#") and narrow)
         is_sparse = (narrow and 2 * filled <= width > 2) or filled == 1 < width - 1
-        if is_comment or (narrow and apart) or (heads and (apart or narrow or filled == 1 < width)):
+        names_groups = (
+            fuller and 2 * filled <= width and sum(bool(_USUAL_HEADER.fullmatch(each)) for each in following) > 1
+        )
+        if is_comment or names_groups or (narrow and apart) or (heads and (apart or narrow or filled == 1 < width)):
             continue
         if is_sparse and not any(map(_NUMERIC.fullmatch, following[:1]) if position == 0 and filled > 1 else ()):
             continue

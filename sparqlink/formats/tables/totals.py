@@ -18,16 +18,23 @@ _LABEL = re.compile(
 
 
 def without_totals(grid: Grid, has_totals: bool | None, notes: Notes) -> Grid:
-    """Leave out a last row that is called Total if the table `has_totals`, and ask if only its numbers suggest so."""
-    cells = [grid.texts(at)[-1].as_py() for at in range(len(grid.names))] if len(grid) > 1 else []
-    if _LABEL.fullmatch(label := next(filter(None, cells), "")):
-        if has_totals:
-            notes.add(f"the last row, {label!r}, holds totals and is no record (option totals)")
-            grid = grid.take(np.arange(len(grid) - 1))
-        elif has_totals is None and any(_adds_up(grid.texts(at)) for at, cell in enumerate(cells) if cell):
-            mend = "set the option totals to true to leave it out, or to false if it is a record"
-            found = f"the last row, {label!r}, seems to hold the sums of the others"
-            raise notes.error(f"{found}: {mend}", grid.line_of(len(grid) - 1), grid.place)
+    """Leave out a row called Total if the table `has_totals`, and ask if only its numbers suggest so.
+
+    It is the last row, or has only a remark or two below it.
+    """
+    for row in range(max(len(grid) - 3, 1), len(grid))[::-1]:
+        cells = [grid.texts(at)[row].as_py() for at in range(len(grid.names))]
+        if is_total := _LABEL.fullmatch(label := next(filter(None, cells), "")):
+            columns = (grid.texts(at)[: row + 1] for at, cell in enumerate(cells) if cell)
+            if has_totals:
+                notes.add(f"the row {label!r} holds totals and is no record (option totals)")
+                grid = grid.take(np.delete(np.arange(len(grid)), row))
+            elif has_totals is None and any(map(_adds_up, columns)):
+                mend = "set the option totals to true to leave it out, or to false if it is a record"
+                found = f"the row {label!r} seems to hold the sums of those above it"
+                raise notes.error(f"{found}: {mend}", grid.line_of(row), grid.place)
+        if is_total or sum(map(bool, cells)) > 1:
+            break
     return replace(grid, layout=replace(grid.layout, totals=has_totals))
 
 
