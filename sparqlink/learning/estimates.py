@@ -115,7 +115,7 @@ def _within(candidates: Candidates) -> Estimate:
     if not credible:  # relatives stand out too, but less clearly, and their names differ
         return pairs if pairs.clarity + _agreement(candidates, pairs) >= 0.9 else pairs.emptied()
     covered = np.mean(_partners(candidates, pairs)[partners > 0] > 0) > 0.8
-    return pairs if covered and pairs.clarity > found.clarity + 0.05 else found
+    return pairs if covered and pairs.clarity > found.clarity + 0.03 else found
 
 
 def _partners(candidates: Candidates, found: Estimate) -> Positions:

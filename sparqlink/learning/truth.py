@@ -6,7 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from functools import cache
-from itertools import compress
+from itertools import chain, compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,7 +21,6 @@ from sparqlink.measures.arrays import Array, Mask
 
 T = TypeVar("T", list[str], list[Link], Array)
 _SAMPLE = 200
-_PLAIN = re.compile(r"[A-Za-z0-9_.-]*")
 Exist = Callable[[list[str]], Mask]
 """Tells which of some IRIs name a resource."""
 
@@ -38,12 +37,14 @@ class SideResources:
 
     def find(self, ids: Sequence[str]) -> tuple[list[str], Mask]:
         """Give the IRI that each id stands for, and tell whether that resource exists."""
-        plain = _PLAIN.fullmatch("".join(ids))
-        iris = [self._start + id for id in ids] if plain else [self._meanings(id)[0] for id in ids]
+        iris = [id if ":" in id else self._start + id for id in ids]  # most ids need no more than this
         found = self.exist(iris)
-        others = [(at, iri) for at in np.flatnonzero(~found).tolist() for iri in self._meanings(ids[at])]
-        for at, iri in reversed(list(compress(others, self.exist([iri for _, iri in others])))):
-            iris[at], found[at] = iri, True
+        found &= np.array(["%" not in id or ":" in id for id in ids], np.bool_) if "%" in "".join(ids) else True
+        others = {at: self._meanings(ids[at]) for at in np.flatnonzero(~found).tolist()}
+        existing = set(compress(meant := list(chain(*others.values())), self.exist(meant)))
+        for at, meanings in others.items():
+            iris[at] = next(filter(existing.__contains__, meanings), meanings[0])
+            found[at] = iris[at] in existing
         return iris, found
 
     def _meanings(self, id: str) -> list[str]:
