@@ -3,18 +3,7 @@
 from sparqlink.learning.evaluation import Evaluation, evaluate
 from sparqlink.learning.learned import Learned
 from sparqlink.learning.learner import learn, learn_from_store
-from sparqlink.learning.matching import ClassPair, match_graphs
-from sparqlink.learning.rule import CLEANERS, Comparison, Rule
+from sparqlink.learning.matching import match_graphs
+from sparqlink.learning.rule import Rule
 
-__all__ = [
-    "CLEANERS",
-    "ClassPair",
-    "Comparison",
-    "Evaluation",
-    "Learned",
-    "Rule",
-    "evaluate",
-    "learn",
-    "learn_from_store",
-    "match_graphs",
-]
+__all__ = ["Evaluation", "Learned", "Rule", "evaluate", "learn", "learn_from_store", "match_graphs"]

@@ -98,7 +98,7 @@ class Candidates:
     def among(self, pairs: Collection[Pair]) -> Mask:
         """Tell which candidates are these pairs, which must be among them."""
         found = np.zeros(len(self), np.bool_)
-        found[np.searchsorted(self.left << 32 | self.right, _codes([_ends(pairs)], self.classes.same))] = True
+        found[np.searchsorted(self.left << 32 | self.right, _codes([ends_of(pairs)], self.classes.same))] = True
         return found
 
 
@@ -119,7 +119,7 @@ def find_candidates(
     end = int(not searched[0].any())
     probes, count = np.flatnonzero(searched[end]), min(_BACKGROUND, 2000 + len(near) // 2)
     drawn = random.choice(probes, count), random.integers(sizes[1 - end], size=count)
-    known = _codes([_ends(labelled)], same)
+    known = _codes([ends_of(labelled)], same)
     others = np.setdiff1d(_codes([(drawn[end], drawn[1 - end])], same), near)
     every = len(probes) * sizes[1 - end] - (len(probes) * (len(probes) + 1) // 2 if same else 0)
     each_other = max(1.0, (every - len(near)) / max(1, len(others)))
@@ -212,7 +212,7 @@ def _among(
     return (searched, np.zeros_like(searched)), found
 
 
-def _ends(pairs: Collection[Pair]) -> tuple[Positions, Positions]:
+def ends_of(pairs: Collection[Pair]) -> tuple[Positions, Positions]:
     left, right = np.array(list(pairs), np.int64).reshape(-1, 2).T
     return left, right
 

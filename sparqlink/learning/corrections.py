@@ -11,12 +11,10 @@ import numpy as np
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.estimates import Estimate
 from sparqlink.learning.labelling import Marks
-from sparqlink.learning.logistic import expit
+from sparqlink.learning.logistic import descend, expit
 from sparqlink.learning.rivals import ranks
 from sparqlink.measures.arrays import Floats, Mask
 
-FEW = 10
-"""So many listed links are needed to judge a rule by them."""
 _COMMITTEE = 24
 _TRUSTED = 4.0, 60.0
 """How many answers the estimate's own likeliest pairs weigh as much as, and how many its hopeless ones."""
@@ -36,13 +34,10 @@ class Corrections:
         ahead = -np.log((places + 1 + links / 10) / (1.1 * links))
         near = places < 3 * links + 30
         values = np.column_stack([each.similarity for each in candidates.outcomes])
-        usual = np.nansum(values[places < links], axis=0) / np.maximum(
-            (values == values)[places < links].sum(axis=0), 1
-        )
+        usual = np.ma.masked_invalid(values[places < links]).mean(axis=0).filled(0)
         values = np.nan_to_num(values - usual)
         values /= values[near].std(axis=0) + 0.1
-        second = [ranks(end, -places) > 0 for end in candidates.ends] if estimate.best_only else []
-        further = [(each * as_winner) for each in second]
+        further = [as_winner * (ranks(end, -places) > 0) for end in candidates.ends if estimate.best_only]
         odds = 1 / (1 - chance.clip(0.002, 0.998)) - 1
         self.features = np.column_stack([np.ones(len(chance)), np.log(odds), ahead, *further, values])
         self.prior = np.zeros(self.features.shape[1])
@@ -98,13 +93,10 @@ class Corrections:
             logits, off = features @ weights, (weights - self.prior) / self.spread
             return float(total @ np.logaddexp(0, logits) - true @ logits + off @ off / 2)
 
-        weights = self.prior
-        for _ in range(20):
+        def derivatives(weights: Floats) -> tuple[Floats, Floats]:
             chance = expit(features @ weights)
             slope = (total * chance - true) @ features + (weights - self.prior) / self.spread**2
-            curvature = (features.T * (total * chance * (1 - chance))) @ features + np.diag(self.spread**-2.0)
-            step = np.linalg.solve(curvature, slope)
-            if step @ slope < 1e-3:
-                break
-            weights = min((weights - length * step for length in (1, 0.3, 0.05)), key=loss)
-        return weights, curvature
+            return slope, (features.T * (total * chance * (1 - chance))) @ features + np.diag(self.spread**-2.0)
+
+        weights = descend(loss, derivatives, self.prior, -np.inf)
+        return weights, derivatives(weights)[1]

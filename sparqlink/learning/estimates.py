@@ -55,7 +55,7 @@ class Estimate:
 
     @cached_property
     def order(self) -> Positions:
-        """The candidates, the likeliest first."""
+        """The positions of the candidates, the likeliest first."""
         return np.lexsort((-self.scores, -self.chance))
 
     @cached_property
@@ -106,9 +106,8 @@ def _within(candidates: Candidates) -> Estimate:
     """Duplicates may be many, so the mixture comes first. Where they come in twos, decoys may know better."""
     found = _by_mixture(candidates)
     partners = _partners(candidates, found)
-    credible = (found.clarity >= _CREDIBLE or np.mean(partners > 0) > 0.25) and _agreement(
-        candidates, found
-    ) >= _SOME_NAMES
+    distinct = found.clarity >= _CREDIBLE or np.mean(partners > 0) > 0.25
+    credible = distinct and _agreement(candidates, found) >= _SOME_NAMES
     if credible and np.median(partners[partners > 0]) > 1:
         return found
     pairs = _by_decoys(candidates, None)

@@ -23,7 +23,6 @@ from sparqlink.jobs.results import Results
 from sparqlink.jobs.selection.pairs import LINKED, REVIEW, Pairs
 from sparqlink.jobs.selection.policy import SYMMETRIC
 from sparqlink.learning.descriptions import one_line, values_of
-from sparqlink.learning.quality import Quality
 from sparqlink.learning.truth import SideResources, among, namespace_of, read_about, resolve, sample_of
 from sparqlink.measures.arrays import Array, Floats, Mask, ranges, run_starts, sort_order
 from sparqlink.sparql.engine import Engine
@@ -46,6 +45,19 @@ class Mistake:
         score = "no score" if self.score is None else f"score {self.score:.3f}"
         sides = map(one_line, (self.source_values, self.target_values))
         return "\n    ".join([f"  <{self.source}> <{self.target}>, {score}", *sides])
+
+
+@dataclass(frozen=True)
+class Quality:
+    precision: float
+    recall: float
+
+    @property
+    def f1(self) -> float:
+        return 2 * self.precision * self.recall / (self.precision + self.recall or 1)
+
+    def __str__(self) -> str:
+        return f"precision {self.precision:.3f}, recall {self.recall:.3f}, F1 {self.f1:.3f}"
 
 
 @dataclass(frozen=True)
@@ -81,7 +93,7 @@ class Evaluation(Quality):
 
         if self.best is None:
             raise SparqlinkError("there is nothing to plot: the links have no scores; let the job select ?score")
-        draw([(point.threshold, point) for point in self.curve], (self.best.threshold, self.best), path)
+        draw(self.curve, self.best, path)
 
     def to_json(self) -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in ("precision", "recall", "f1", "links", "truth", "correct")}
@@ -149,9 +161,9 @@ def evaluate(
         false, missed = links.take(~_among(links, true)), true.take(~_among(true, links))
         strays = _strays(missed, found, known, len(true))
         mistakes = _worst(false, found, known, worst, None), _worst(missed, found, known, worst, strays)
-    counts = len(links), len(true), len(links) - len(false)
-    quality = Quality.of(counts[2], counts[0], counts[1])
-    return Evaluation(quality.precision, quality.recall, *counts, *mistakes, _steps(found, true), entities)
+    right = len(links) - len(false)
+    figures = right / max(len(links), 1), right / len(true), len(links), len(true), right
+    return Evaluation(*figures, *mistakes, _steps(found, true), entities)
 
 
 class _Resources:

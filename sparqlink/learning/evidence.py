@@ -22,7 +22,7 @@ _FIRMNESS = 0.3
 _LEAST = 0.7
 """A comparison whose outcomes differ by fewer bits than this is left out, and so is a level."""
 _MOST_ROWS = 4
-_STEPS = 20
+_LINE = 6, 2
 _HARD = 10_000
 
 
@@ -120,37 +120,16 @@ def _features(way: Comparison, outcome: Outcome) -> Floats:
 
 def _alone(way: Comparison, outcome: Outcome, true: Floats, false: Floats) -> Floats:
     """Give Fellegi and Sunter's weights for the columns of `_features`."""
-    there, size = ~np.isnan(outcome.similarity), len(way.levels) + 1
-    true, false, similarity = true[there], false[there], outcome.similarity[there]
-    level = outcome.level[there]
-    if not way.is_stepped:  # a line, from the similarity that is as usual among links as among other pairs
-        steps = (similarity * _STEPS).astype(np.int64)
-        m, u = (np.bincount(steps, each, _STEPS + 1).cumsum() / (each.sum() + 1e-9) for each in (true, false))
-        neutral = min((np.argmax(u - m >= (u - m).max() - 0.01) + 1) / _STEPS, 0.5)
-        usual = max((true @ similarity + 0.9) / (true.sum() + 1), neutral + 0.2)
-        level, size = 1 * (similarity < (usual + neutral) / 2), 2
-    m, u = (np.bincount(level, each, size) for each in (true, false))
-    u = u + 0.5 * (np.median(false[false > 0.5]) if (false > 0.5).any() else 1)
-    tests = [each.test for each in way.levels] if way.is_stepped else ["same"]
+    if not way.is_stepped:  # a similarity has no levels to count, so it starts on a usual line
+        return np.array([*[0] * len(way.levels), *_LINE])
+    there, tests = ~np.isnan(outcome.similarity), [each.test for each in way.levels]
+    links, others = (np.bincount(outcome.level[there], each[there], len(tests) + 1) for each in (true, false))
+    u = others + 0.5 * (np.median(false[false > 0.5]) if (false > 0.5).any() else 1)
     # A few imagined links stand in for what a small sample lacks: they agree, nearly agree, or agree only by chance.
-    m = m + 2 * u / u.sum() + [*(0.5 * (tests.index(test) == at) for at, test in enumerate(tests)), 0]
-    m, u, common = m / m.sum(), u / u.sum(), bool(way.common)
-    if not way.is_stepped:
-        slope = max(np.log(m[0] / u[0]), 0) / (usual - neutral)
-        return np.array([*[0] * len(way.levels), slope, slope * neutral])
-    ratios = _falling(m[common:], u[common:])
-    weights = [*[ratios[0] - np.log(m[0] / u[0])] * common, *-np.diff(ratios), -ratios[-1]]
-    return np.array([max(each, 0.0) for each in weights])
-
-
-def _falling(m: Floats, u: Floats) -> Floats:
-    """Give the logarithms of m / u, with neighbouring levels pooled until none counts more than a better one."""
-
-    def pooled(first: int, last: int) -> float:
-        return float(m[first : last + 1].sum() / u[first : last + 1].sum())
-
-    levels = range(len(m))
-    return np.log([min(max(pooled(a, b) for b in levels[at:]) for a in levels[: at + 1]) for at in levels])
+    m = links + 2 * u / u.sum() + [*(0.5 * (tests.index(test) == at) for at, test in enumerate(tests)), 0]
+    ratios = np.log(m / m.sum() / (u / u.sum()))
+    rises = -np.diff(ratios) * [-1 if test == "common" else 1 for test in tests]
+    return np.append(rises, -ratios[-1]).clip(0)
 
 
 class _Step(NamedTuple):

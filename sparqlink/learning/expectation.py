@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from statistics import harmonic_mean
 
 from sparqlink.errors import counted
-from sparqlink.learning.quality import Quality
 from sparqlink.learning.questions import Sample
 
 Interval = tuple[float, float]
@@ -30,21 +30,21 @@ class Expectation:
 
     @property
     def f1(self) -> float | None:
-        return None if self.precision is None or self.recall is None else Quality(self.precision, self.recall).f1
+        return None if self.precision is None or self.recall is None else harmonic_mean([self.precision, self.recall])
 
     @property
     def precision_interval(self) -> Interval | None:
-        """At 95% confidence, from a random sample of the links. It allows for either verdict on an unsure one."""
+        """It has 95% confidence, from a random sample of the links, and allows for either verdict on an unsure one."""
         right, wrong, unsure = self.sample
         return (_interval(right, wrong + unsure)[0], _interval(right + unsure, wrong)[1]) if right + wrong else None
 
     @property
     def recall_interval(self) -> Interval | None:
-        """At 95% confidence, if the listed links are a random share of all."""
+        """It has 95% confidence, if the listed links are a random share of all."""
         return _interval(self.found, self.held_out - self.found) if self.held_out else None
 
     def explanation(self) -> str:
-        """What the figures rest on."""
+        """Say what the figures rest on."""
         precision, recall = self.precision_interval, self.recall_interval
         if not (precision or recall):
             return "The rule is unchecked: nothing shows how many of its links are right, or how many it misses."
@@ -67,7 +67,7 @@ class Expectation:
 
 
 def _interval(successes: int, failures: int) -> Interval:
-    """Clopper and Pearson's, which holds the true share at least as often as it claims."""
+    """Give Clopper and Pearson's interval, which holds the true share at least as often as it claims."""
     from scipy.special import betaincinv
 
     low = betaincinv(successes, failures + 1, 0.025) if successes else 0

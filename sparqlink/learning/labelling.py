@@ -106,6 +106,8 @@ def pair_up(
     steering: Steering, types: tuple[str | None, str | None], known: Known, execution: Execution
 ) -> tuple[Scope, ClassPair, Labels]:
     """Give the resources to link with their matching properties, and the labels among them."""
+    for each in steering.graphs:
+        each.require_values()
     links = known.listed().links + [link for link, accepted in known.verdicts.items() if accepted]
     scope = choose_scope(steering, types, links, execution)
     source, target = scope.source, scope.target

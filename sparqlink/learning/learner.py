@@ -19,8 +19,7 @@ from sparqlink.formats.options import ReadOptions
 from sparqlink.jobs.inputs.declaration import Input
 from sparqlink.learning.answers import Ask, keeping
 from sparqlink.learning.blocking import choose_blocks
-from sparqlink.learning.candidates import Candidates, find_candidates
-from sparqlink.learning.corrections import Corrections
+from sparqlink.learning.candidates import Candidates, ends_of, find_candidates
 from sparqlink.learning.estimates import estimate
 from sparqlink.learning.expectation import Expectation
 from sparqlink.learning.labelling import Known, numbered, pair_up
@@ -33,7 +32,7 @@ from sparqlink.learning.scope import Scope
 from sparqlink.learning.search import choose_rule
 from sparqlink.learning.sources import namespaces
 from sparqlink.learning.steering import Columns, Steering
-from sparqlink.learning.teaching import Draft, with_answers, with_listed
+from sparqlink.learning.teaching import Draft, with_listed
 from sparqlink.measures.cleaners import local_name
 from sparqlink.sparql.engine import Engine
 
@@ -152,10 +151,10 @@ def learn_from_store(
         ask = keeping(ask, answers) if ask and answers else ask
         steered = on or ignore or source_class or target_class or cardinality not in (None, "one-to-one")
         relations = relations and len(graphs) == 2 and not (pooled or steered)
-        named = learn_from_names(engine, contents, known, graph, execution) if relations else None
-        if named is None:
-            for each in contents:
-                each.require_values()
+        learned = learn_from_names(engine, contents, known, graph, execution) if relations else None
+        if learned:
+            labels = known.labels(learned.classes.source, learned.classes.target)
+        else:
             scope, classes, labels = pair_up(steering, (source_class, target_class), known, execution)
             candidates = find_candidates(classes, labels.pairs, random, execution)
             execution.advance("judging the pairs", 0, 2)
@@ -163,45 +162,29 @@ def learn_from_store(
             execution.advance("judging the pairs", 1, 2)
             draft = Draft(found, choose_rule(candidates, found, cardinality))
             draft, held_out, recalled = with_listed(candidates, draft, labels.marks(candidates).listed, cardinality)
-        else:
-            classes, labels = named.classes, known.labels(named.classes.source, named.classes.target)
+            learned = replace(_learned(scope, candidates, draft, graph), expected=Expectation(held_out, recalled))
+            learned = with_relations(engine, learned, execution) if relations else learned
 
     # Kept answers must lead to another sample, since this rule will have learned from the last one.
-    random = np.random.default_rng([seed, len(labels.answers)])
-    interview = Interview(ask, questions, classes, labels, execution)
-    if named is None and (ask or labels.answers or labels.rejected):
-        corrections = Corrections(candidates, draft.estimate)
-        interview.teach(corrections, draft.choice.links, random)
-        other = with_answers(corrections, draft, labels.marks(candidates), cardinality)
-        if interview.prefers(candidates, other, draft, random):
-            draft, held_out, recalled = other, 0, 0
-    learned = named or _learned(scope, candidates, draft, graph, Expectation(held_out, recalled))
-    if relations and named is None:
-        learned = with_relations(engine, learned, execution)
-
-    if interview.left and (named or learned.rule.neighbours):  # only a run shows which links such a job makes
-        ends = np.array(numbered(links_of(engine, learned.job, execution), classes.source, classes.target), np.int64)
-        sample = interview.check((ends.ravel()[::2], ends.ravel()[1::2]), np.ones(len(ends)), random)
-    elif interview.left:
-        sample = interview.check(candidates.ends, draft.estimate.counts * claimed(candidates, draft.choice), random)
-    else:
-        sample = Sample()
+    random, sample = np.random.default_rng([seed, len(labels.answers)]), Sample()
+    interview = Interview(ask, questions, learned.classes, labels, execution)
+    if learned.rule.neighbours and ask:  # only a run shows which links such a job makes
+        links = numbered(links_of(engine, learned.job, execution), learned.classes.source, learned.classes.target)
+        sample = interview.check(ends_of(links), np.ones(len(links)), random)
+    elif not learned.rule.neighbours and (ask or labels.answers or labels.rejected):
+        taught = interview.improve(candidates, draft, cardinality, random)
+        sample = interview.check(candidates.ends, taught.estimate.counts * claimed(candidates, taught.choice), random)
+        learned = learned if taught is draft else _learned(scope, candidates, taught, graph)
     expected = replace(learned.expected, sample=sample)
     return replace(learned, expected=expected, basis=f"{labels}, with seed {seed}", answers=interview.answers())
 
 
-def _learned(scope: Scope, candidates: Candidates, draft: Draft, graph: str, expected: Expectation) -> Learned:
+def _learned(scope: Scope, candidates: Candidates, draft: Draft, graph: str) -> Learned:
     counts, links = draft.estimate.counts, draft.choice.links
-    return Learned(
-        _rule(scope, candidates, draft),
-        graph,
-        candidates.classes,
-        describe_fields(candidates, draft.choice),
-        round(float(counts @ links) * candidates.scale(draft.estimate.end)),
-        draft.estimate.nothing,
-        *examples(candidates, draft.choice.scores, links & (counts > 0)),
-        expected,
-    )
+    rule, fields = _rule(scope, candidates, draft), describe_fields(candidates, draft.choice)
+    expected = round(float(counts @ links) * candidates.scale(draft.estimate.end))
+    shown = examples(candidates, draft.choice.scores, links & (counts > 0))
+    return Learned(rule, graph, candidates.classes, fields, expected, draft.estimate.nothing, *shown)
 
 
 def _rule(scope: Scope, candidates: Candidates, draft: Draft) -> Rule:

@@ -45,10 +45,13 @@ def fit(
 
 
 def descend(
-    loss: Callable[[Floats], float], derivatives: Callable[[Floats], tuple[Floats, Floats]], weights: Floats
+    loss: Callable[[Floats], float],
+    derivatives: Callable[[Floats], tuple[Floats, Floats]],
+    weights: Floats,
+    least: float = 0.0,
 ) -> Floats:
-    """Minimise a loss by projected Newton steps. No weight but the last goes below 0."""
-    lowest, current = np.append(np.zeros(len(weights) - 1), -np.inf), loss(weights)
+    """Minimise a loss by projected Newton steps. No weight but the last goes below `least`."""
+    lowest, current = np.append(np.full(len(weights) - 1, least), -np.inf), loss(weights)
     for _ in range(_STEPS):
         slope, hessian = derivatives(weights)
         step, previous = _bounded_step(hessian, slope, weights - lowest), current
@@ -63,7 +66,7 @@ def descend(
 
 
 def _bounded_step(hessian: Floats, slope: Floats, room: Floats) -> Floats:
-    """Give the Newton step, with each weight held at 0 that it would take below."""
+    """Give the Newton step, with each weight held at its bound that it would take below."""
     free = (room > 1e-9) | (slope < 0)
     while True:
         step = np.where(free, 0.0, -room)

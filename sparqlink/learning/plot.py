@@ -8,28 +8,27 @@ from matplotlib.figure import Figure
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.formats.atomic import replace_atomically
-from sparqlink.learning.quality import Quality
+from sparqlink.learning.evaluation import Point
 
 _FORMATS = ("png", "svg", "pdf")
 _LINES = {"precision": ("#0072b2", "--"), "recall": ("#d55e00", ":"), "F1": ("#222222", "-")}
 
 
-def draw(curve: list[tuple[float, Quality]], best: tuple[float, Quality], path: str | os.PathLike[str]) -> None:
+def draw(curve: list[Point], best: Point, path: str | os.PathLike[str]) -> None:
     format = Path(path).suffix.lower().removeprefix(".")
     if format not in _FORMATS:
         raise SparqlinkError(f"cannot draw {path}: end its name with .png, .svg or .pdf")
     figure = Figure(figsize=(7, 4), dpi=120, layout="constrained")
     axes = figure.subplots()
-    thresholds = [threshold for threshold, _ in curve]
+    thresholds = [point.threshold for point in curve]
     for name, (colour, style) in _LINES.items():
-        values = [getattr(quality, name.lower()) for _, quality in curve]
+        values = [getattr(point, name.lower()) for point in curve]
         marker = "." if len(curve) < 20 else ""
         axes.plot(thresholds, values, style, color=colour, label=name, drawstyle="steps-post", marker=marker)
-    threshold, quality = best
-    axes.axvline(threshold, color="#009e73", linewidth=0.8)
-    axes.plot(threshold, quality.f1, "o", color="#009e73", label="best F1")
+    axes.axvline(best.threshold, color="#009e73", linewidth=0.8)
+    axes.plot(best.threshold, best.f1, "o", color="#009e73", label="best F1")
     axes.set(xlabel="threshold on the score", ylim=(0, 1.03))
-    axes.set_title(f"Best at {threshold:.4g}: {quality}", loc="left", fontsize=11)
+    axes.set_title(f"Best at {best.threshold:.4g}: {best}", loc="left", fontsize=11)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)

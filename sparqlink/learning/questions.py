@@ -12,9 +12,9 @@ from sparqlink.jobs.selection.entities import group
 from sparqlink.learning.answers import Ask
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.corrections import Corrections
-from sparqlink.learning.labelling import Labels
+from sparqlink.learning.labelling import Labels, Marks
 from sparqlink.learning.matching import ClassPair, Pair
-from sparqlink.learning.search import Choice
+from sparqlink.learning.search import Choice, choose_rule
 from sparqlink.learning.teaching import Draft
 from sparqlink.measures.arrays import Floats, Mask, Positions
 
@@ -43,25 +43,31 @@ class Interview:
         self.ask, self.left = ask, questions if ask else 0
         self.classes, self.labels, self.execution = classes, labels, execution
 
-    def teach(self, corrections: Corrections, links: Mask, random: np.random.Generator) -> None:
-        """Ask about doubtful pairs, and now and then about one that may be a link which the rule misses."""
-        marks, (left, right) = self.labels.marks(corrections.candidates), corrections.candidates.ends
+    def improve(
+        self, candidates: Candidates, draft: Draft, cardinality: str | None, random: np.random.Generator
+    ) -> Draft:
+        """Ask about doubtful pairs and some that the rule may miss. Give the draft that the labels then favour."""
+        corrections, marks = Corrections(candidates, draft.estimate), self.labels.marks(candidates)
         for number in range(1, math.ceil(_TEACHING * self.left) + 1):
-            at = None if number % _MISSED else corrections.missed(marks, links, random)
+            at = None if number % _MISSED else corrections.missed(marks, draft.choice.links, random)
             at = corrections.question(marks, random) if at is None else at
-            if at is None or not self._put(pair := (int(left[at]), int(right[at]))):
+            if at is None or not self._put(pair := (int(candidates.left[at]), int(candidates.right[at]))):
                 break
             answer = self.labels.answers[pair]
             marks.asked[at], marks.true[at], marks.false[at] = True, answer is True, answer is False
+        if not ((marks.true & ~marks.listed | marks.false) & (draft.choice.links != marks.true)).any():
+            return draft
+        other = Draft(found := corrections.corrected(marks), choose_rule(candidates, found, cardinality))
+        return other if self._prefers(candidates.ends, marks, other, draft, random) else draft
 
-    def prefers(self, candidates: Candidates, new: Draft, old: Draft, random: np.random.Generator) -> bool:
+    def _prefers(self, ends: Ends, marks: Marks, new: Draft, old: Draft, random: np.random.Generator) -> bool:
         """Tell whether a new rule is right on clearly more of the pairs on which it differs from the old.
 
         Fresh questions on a random sample of them decide, since the new rule was fitted to the answers so far. If no
         more can be asked, those answers must do.
         """
-        changed, marks = new.choice.links != old.choice.links, self.labels.marks(candidates)
-        fresh = self._sample(candidates.ends, new.estimate.counts * (changed & ~marks.asked), self.left // 3, random)
+        changed = new.choice.links != old.choice.links
+        fresh = self._sample(ends, new.estimate.counts * (changed & ~marks.asked), self.left // 3, random)
         judged = np.flatnonzero(changed & (marks.true & ~marks.listed | marks.false))
         verdicts = {at: each for at, each in fresh.items() if each is not None}
         if len(verdicts) < _LEAST_SAMPLE:

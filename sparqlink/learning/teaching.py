@@ -1,4 +1,4 @@
-"""The rule that labels lead to. It replaces the rule from the data alone only if the labels show it to be better."""
+"""The rule that listed links lead to. It replaces the rule from the data alone only if they show it to be better."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,12 +7,12 @@ import numpy as np
 
 from sparqlink.learning import logistic
 from sparqlink.learning.candidates import Candidates
-from sparqlink.learning.corrections import FEW, Corrections
 from sparqlink.learning.estimates import Estimate
-from sparqlink.learning.labelling import Marks
 from sparqlink.learning.search import Choice, choose_rule
 from sparqlink.measures.arrays import Mask
 
+_FEW = 10
+"""So many listed links are needed to judge a rule by them."""
 _SIGNIFICANT = 2.0
 """A gain counts from so many standard errors on."""
 
@@ -30,7 +30,7 @@ def with_listed(candidates: Candidates, draft: Draft, listed: Mask, cardinality:
     """
     listed = listed & (draft.estimate.counts > 0)
     found = draft.choice.links & listed
-    if listed.sum() < (3 if draft.estimate.nothing else FEW):
+    if listed.sum() < (3 if draft.estimate.nothing else _FEW):
         return draft, 0, 0
     half, held = np.cumsum(listed) % 2 == 0, np.zeros_like(listed)
     for hidden in (listed & half, listed & ~half):
@@ -58,11 +58,3 @@ def _from_listed(candidates: Candidates, draft: Draft, listed: Mask) -> Estimate
     chance = np.zeros(len(candidates))
     chance[order] = np.minimum(rates / share, 1.0)
     return replace(draft.estimate, chance=np.maximum(chance, listed), scores=scores, best_only=False)
-
-
-def with_answers(corrections: Corrections, draft: Draft, marks: Marks, cardinality: str | None) -> Draft:
-    """Give the draft that the answers and the rejected pairs suggest, which is the same if it agrees with them all."""
-    if not ((marks.true & ~marks.listed | marks.false) & (draft.choice.links != marks.true)).any():
-        return draft
-    estimate = corrections.corrected(marks)
-    return Draft(estimate, choose_rule(corrections.candidates, estimate, cardinality))

@@ -7,9 +7,10 @@ import pytest
 
 from sparqlink import SparqlinkError
 from sparqlink.formats.loading import load
-from sparqlink.learning import CLEANERS, Comparison, Rule, match_graphs
+from sparqlink.learning import match_graphs
 from sparqlink.learning.matching import simplest_way
 from sparqlink.learning.query import write_query
+from sparqlink.learning.rule import CLEANERS, Comparison, Rule
 from sparqlink.sparql.engine import Engine
 
 
