@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -26,7 +27,7 @@ from sparqlink.learning.labelling import Known, numbered, pair_up
 from sparqlink.learning.learned import Learned, describe_fields, examples
 from sparqlink.learning.profiles import Contents
 from sparqlink.learning.questions import Interview, Sample, claimed
-from sparqlink.learning.relations import learn_from_names, links_of, with_relations
+from sparqlink.learning.relations import learn_from_names, links_of, names_come_first, with_relations
 from sparqlink.learning.rule import Rule, check_cardinality
 from sparqlink.learning.scope import Scope
 from sparqlink.learning.search import choose_rule
@@ -151,10 +152,9 @@ def learn_from_store(
         ask = keeping(ask, answers) if ask and answers else ask
         steered = on or ignore or source_class or target_class or cardinality not in (None, "one-to-one")
         relations = relations and len(graphs) == 2 and not (pooled or steered)
-        learned = learn_from_names(engine, contents, known, graph, execution) if relations else None
-        if learned:
-            labels = known.labels(learned.classes.source, learned.classes.target)
-        else:
+        by_names = partial(learn_from_names, engine, contents, known, graph, execution)
+        learned = by_names() if relations and names_come_first(contents) else None
+        if learned is None:
             scope, classes, labels = pair_up(steering, (source_class, target_class), known, execution)
             candidates = find_candidates(classes, labels.pairs, random, execution)
             execution.advance("judging the pairs", 0, 2)
@@ -163,7 +163,12 @@ def learn_from_store(
             draft = Draft(found, choose_rule(candidates, found, cardinality))
             draft, held_out, recalled = with_listed(candidates, draft, labels.marks(candidates).listed, cardinality)
             learned = replace(_learned(scope, candidates, draft, graph), expected=Expectation(held_out, recalled))
-            learned = with_relations(engine, learned, execution) if relations else learned
+            if relations:
+                learned = (
+                    (by_names() or learned) if learned.nothing_found else with_relations(engine, learned, execution)
+                )
+        if learned.rule.neighbours:
+            labels = known.labels(learned.classes.source, learned.classes.target)
 
     # Kept answers must lead to another sample, since this rule will have learned from the last one.
     random, sample = np.random.default_rng([seed, len(labels.answers)]), Sample()

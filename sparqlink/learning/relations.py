@@ -108,16 +108,22 @@ class LearnedFromNames(Learned):
         return f"The job compares the names ({self.fields[0].name}) in Latin letters, and the linked neighbours."
 
 
+def names_come_first(contents: Sequence[Contents]) -> bool:
+    """Tell whether two graphs have relations, and either little else but names or their values in two scripts."""
+    if not all(each.links for each in contents):
+        return False
+    a, b = map(_Names.of, contents)
+    return not (a.has_other_values or b.has_other_values) or abs(a.latin - b.latin) >= 0.5
+
+
 def learn_from_names(
     engine: Engine, contents: Sequence[Contents], known: Known, graph: str, execution: Execution
 ) -> Learned | None:
-    """Give the job, or None if the resources are better told apart by their values or the relations do not help."""
+    """Give the job, or None if the relations do not help."""
     source, target = contents
     if not (source.links and target.links):
         return None
     sides = a, b = _Names.of(source), _Names.of(target)
-    if (a.has_other_values or b.has_other_values) and abs(a.latin - b.latin) < 0.5:
-        return None
     profiles = [
         Profile(s.contents, None, s.contents.iris[s.named].tolist(), np.flatnonzero(s.named), []) for s in sides
     ]
@@ -149,7 +155,7 @@ def learn_from_names(
 def with_relations(engine: Engine, learned: Learned, execution: Execution) -> Learned:
     """Let a job follow the relations if many resources that it leaves alone are as well related as its links are."""
     classes = learned.classes
-    if learned.nothing_found or learned.rule.cardinality != "one-to-one" or (network := _network(classes)) is None:
+    if learned.rule.cardinality != "one-to-one" or (network := _network(classes)) is None:
         return learned
     seeds = links_of(engine, learned.job, execution)
     if (found := _borne_out(network, seeds)) is None:
