@@ -1,6 +1,7 @@
 """Content negotiation: the format that an Accept header asks for."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TypeVar
 
 import mimeparse
@@ -48,8 +49,12 @@ DATASET_FORMATS = {"application/n-quads": ox.RdfFormat.N_QUADS, **DATASET_FORMAT
 
 
 def negotiate(accept: str | None, offers: Mapping[str, Format]) -> Format:
+    return offers[_best((accept or "*/*").lower(), tuple(offers))]
+
+
+@lru_cache(64)
+def _best(accept: str, offers: tuple[str, ...]) -> str:
     """Choose the offer of highest quality. Among equals it is the one named first, or else the one offered first."""
-    accept = (accept or "*/*").lower()
     preferred = sorted(offers, key=lambda offer: len(accept.partition(offer)[0]))
     try:
         best = mimeparse.best_match(reversed(preferred), accept)  # which prefers later offers
@@ -57,4 +62,4 @@ def negotiate(accept: str | None, offers: Mapping[str, Format]) -> Format:
         raise RequestError(400, f"the Accept header is not valid: {error}") from None
     if not best:
         raise RequestError(406, f"no format in the Accept header is on offer; these are: {', '.join(offers)}")
-    return offers[best]
+    return str(best)

@@ -15,7 +15,9 @@ from sparqlink.server.isolation.handlers import answer_query
 from sparqlink.server.negotiation import GRAPH_FORMATS, RESULT_FORMATS, negotiate
 from sparqlink.server.operations import ServedOperations
 from sparqlink.server.permissions import check_fetches
-from sparqlink.sparql.outline import Outline, outline
+from sparqlink.sparql.outline import outline
+from sparqlink.sparql.request import read_request
+from sparqlink.sparql.syntax.scope import kinds
 from sparqlink.sparql.using import with_using
 
 _MAY_BE_RELATIVE = re.compile(r"<(?![a-z][a-z0-9+.-]*+:)[^<>\s]*+>|\b[IU]RI\s*+[(#]", re.IGNORECASE)
@@ -36,7 +38,7 @@ def query(call: Call) -> Response | Stream:
 def _answer(call: Call) -> Stream:
     text = _operation(call, "query")
     base = _base(call, text)
-    offers = RESULT_FORMATS if permitted(call, text, **base).form in ("select", "ask") else GRAPH_FORMATS
+    offers = RESULT_FORMATS if permitted(call, text, **base) in ("select", "ask") else GRAPH_FORMATS
     format: Any = negotiate(call.request.headers.get("accept"), offers)
     results = call.engine.query(text, call.execution, **_dataset(call), **base)
     if isinstance(results, ox.QueryTriples):
@@ -60,11 +62,12 @@ def update(call: Call) -> Response | Stream:
     return Response(status_code=204)
 
 
-def permitted(call: Call, text: str, *, update: bool = False, base_iri: str | None = None) -> Outline:
-    """Check the hosts that a text calls, before the engine sees it. Only a query process may call this."""
-    shape = outline(text, update=update, base_iri=base_iri)
-    check_fetches(call.service.settings, shape.fetches)
-    return shape
+def permitted(call: Call, text: str, *, update: bool = False, base_iri: str | None = None) -> str:
+    """Check the hosts that a text calls, and give its form, such as "select". Only a query process may call this."""
+    tree = read_request(text, update=update, base_iri=base_iri).tree
+    if update or "service" in kinds(tree):
+        check_fetches(call.service.settings, outline(text, update=update, base_iri=base_iri).fetches)
+    return str(tree.children[-1].value)
 
 
 def _base(call: Call, text: str) -> dict[str, Any]:
