@@ -191,4 +191,4 @@ def test_warnings_in_any_script_fit_a_proxys_buffer(client):
 def test_the_protocols_csv_is_exact_and_the_workbenchs_download_guards_against_formulas(client):
     query = "SELECT ?cell { VALUES ?cell { '=1+1' -5 } }"
     assert client.query(query, headers={"Accept": "text/csv"}).text.split() == ["cell", "=1+1", "-5"]
-    assert client.post("/workbench/csv", json={"text": query}).text.split()[1:] == ['"\'=1+1"', '"-5"']
+    assert client.post("/workbench/csv", json={"text": query}).text.split()[1:] == ["'=1+1", "-5"]
