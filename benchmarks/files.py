@@ -8,7 +8,7 @@ The data, the rule and DuckDB's query are those of scaling.py. FOLDER keeps the 
     turtle    the same on Turtle, beside pyoxigraph only parsing both files
     rule      `link --rule`, beside DuckDB
     xlsx      `load` of a workbook with a tenth of the rows, beside the same as CSV
-    store     `load` of Turtle into a store, beside a bare `bulk_load`; then the first query, beside the second
+    store     `load` of CSV and of Turtle, each beside a bare `bulk_load`; then the first query, beside the second
     names     `link()` of two frames with a tenth of the names, beside `skrub.fuzzy_join`
     first     `link` of two files of 1,000 rows, with nothing compiled
     people    `dedupe` of --people FOLDER, (records.csv.gz, and all true pairs in truth.csv.gz), beside --splink SCRIPT
@@ -108,10 +108,13 @@ def xlsx(_):
 
 def store(_):
     first, second = ((*OURS, "load", f"{side}.ttl", "--graph", f"urn:{side}", "--store", "rdf") for side in "ab")
-    compare("load", first, (sys.executable, "-c", BULK_LOAD), 1)
+    table = (*OURS, "load", "a.csv", "--graph", "urn:a", "--store", "table")
+    for work, ours in (("load CSV", table), ("load Turtle", first)):
+        compare(work, ours, (sys.executable, "-c", BULK_LOAD), 1)
+        shutil.rmtree("bare")
     timed(second)
     compare("first query", *[(*OURS, "query", QUERY, "--store", "rdf")] * 2, 1)
-    for folder in ("rdf", "bare"):
+    for folder in ("rdf", "table"):
         shutil.rmtree(folder)
 
 

@@ -9,7 +9,7 @@ from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import chain, combinations
 from pathlib import Path
 from typing import Any, cast
 
@@ -35,7 +35,7 @@ from sparqlink.indexes.steps import cores
 from sparqlink.prefixes import spell_iri
 from sparqlink.sparql.engine import Engine
 from sparqlink.sparql.places import places_of
-from sparqlink.storage.columns.conversion import texts_of
+from sparqlink.storage.columns.conversion import Numbering, texts_of
 from sparqlink.storage.graph import Graph
 from sparqlink.storage.store import chunks_of
 from sparqlink.storage.transaction import Transaction
@@ -229,15 +229,23 @@ def write_sources(
 def united(sources: Sequence[Source], graph: str, stored: Graph | None = None) -> Triples:
     """Give the triples that sources have for a graph. Refuse tables that would merge different rows by a guessed id."""
     parts = [source for source in sources if graph in source.graphs]
-    for place, source in enumerate(parts):
-        if (table := source.table) is None:
-            continue
-        for other in parts[:place]:
-            if other.table and not (table.reading.id_is_set and other.table.reading.id_is_set):
-                _refuse_clash(source, other.table.triples, other.notes.source, "")
+    tables = [(source, source.table) for source in parts if source.table]
+    overlapping = _overlapping(tables) if tables[1:] else []
+    for (other, first), (source, table) in combinations(overlapping, 2):
+        if not (first.reading.id_is_set and table.reading.id_is_set):
+            _refuse_clash(source, first.triples, other.notes.source, "")
+    for source, table in tables:
         if stored and not table.reading.id_is_set and _may_hold_rows(stored, table):
             _refuse_clash(source, stored.triples(), "the graph", "load it with replace if it is a new version; else ")
     return Triples.union([source.graphs[graph] for source in parts]) if parts[1:] else parts[0].graphs[graph]
+
+
+def _overlapping(tables: list[tuple[Source, TableRows]]) -> list[tuple[Source, TableRows]]:
+    """Give the tables that share a row's IRI with another."""
+    numbering = Numbering(table.subjects for _, table in tables)
+    rows = [np.unique(numbering.of(table.subjects)) for _, table in tables]
+    is_shared = np.bincount(np.concatenate(rows)) > 1
+    return [each for each, own in zip(tables, rows, strict=True) if is_shared[own].any()]
 
 
 def _may_hold_rows(stored: Graph, table: TableRows) -> bool:

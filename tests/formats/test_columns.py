@@ -1,6 +1,7 @@
 import csv
 import subprocess
 import sys
+from dataclasses import replace
 from unittest.mock import patch
 
 import pandas as pd
@@ -12,9 +13,12 @@ from hypothesis import strategies as st
 
 from sparqlink import LinkStore, SparqlinkError
 from sparqlink.formats.loading import load
-from sparqlink.formats.tables import delimited
+from sparqlink.formats.tables import dates, delimited
+from sparqlink.formats.tables.dates import DAY_FIRST, MONTH_FIRST
 from sparqlink.prefixes import XSD
 from sparqlink.sparql.engine import Engine
+from sparqlink.storage.columns.arrow import strings
+from sparqlink.storage.columns.conversion import as_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparqlink.SparqlinkWarning")
 
@@ -122,3 +126,26 @@ def test_a_long_cell_is_read_without_changing_the_csv_modules_limit(save):
     path = save(f'id,v\n1,"{"x" * 200_000}\ny"\n')
     code = f"import csv, sparqlink; print(sparqlink.LinkStore().load({str(path)!r}).triples, csv.field_size_limit())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "1 131072\n"
+
+
+DAYS = st.sampled_from(["2024-01-05", "5/1/2024", "31.12.99", "Jan 5, 2024", "0471-02-03", "30/02/2024", "soon", ""])
+CLOCKS = st.sampled_from(["", "T00:00:00", " 7:05", ", 11:59:07", " 25:00", "t10:00:00", " 10:00:61"])
+ENDS = st.sampled_from(
+    ["", ".120", ".000", ",5", ".1234567891", " PM", "Z", ".50+00", "-05:30", " x", "+99", ".5.5", "1"]
+)
+
+
+@given(
+    st.lists(st.tuples(DAYS, CLOCKS, ENDS).map("".join), min_size=1, max_size=4),
+    st.sampled_from([DAY_FIRST, MONTH_FIRST]),
+)
+def test_times_that_are_read_and_spelled_in_parts_are_those_of_whole_cells(cells, order):
+    column = strings(cells)
+    reading = replace(dates.date_reading(column, "when", order), type="dateTime")
+    assert bool(dates.orders_of(column, [order])) == all(dates.iso_date(cell, order) for cell in cells)
+    terms = dates.date_terms(column, reading)
+    with patch.object(dates, "_PARTS", "^(?P<a>#)(?P<b>#)(?P<c>#)(?P<d>#)(?P<e>#)$"):
+        assert terms.to_pylist() == dates.date_terms(column, reading).to_pylist()
+    lexical = as_text(terms.drop_null())
+    expected = [dates._spelled(each, reading.template) for each in lexical.to_pylist()]
+    assert dates.spell_dates(lexical, reading).to_pylist() == expected

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from sparqlink.formats.tables.reading import ColumnReading
 from sparqlink.prefixes import XSD
-from sparqlink.storage.columns.arrow import Strings, all_match, converted, joined
+from sparqlink.storage.columns.arrow import Strings, all_match, converted, joined, signs_in, sizes, text
 from sparqlink.storage.columns.spelling import as_stored
 
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
@@ -24,6 +24,11 @@ _COMPACT = re.compile(r"([0-9]{4})(0[1-9]|1[0-2])([0-3][0-9])(?:\.0|[T ]?([0-9]{
 AS_NUMBERS = {"a spreadsheet's day numbers": _DAY_NUMBER.pattern, "dates without dashes": _COMPACT.pattern}
 _ISO_DATE = "[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}"
 _ISO_TIME = "[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
+_ANY_DAY = "2000-01-01"
+_PARTS = (
+    r"^(?:(?P<day>[^:]*?)(?P<clock>(?:T|,? +)\d\d?:\d\d)(?::(?P<second>[0-5]\d)(?P<fraction>\.\d{1,9})?)?"
+    r"(?P<rest>[^\d.,:][^.,]*)?)$"
+)
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
     spelling: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for spelling in (name, name[:3], name[:4])
@@ -74,15 +79,13 @@ def orders_of(cells: Strings, candidates: Iterable[str]) -> list[str]:
     if _iso_type(cells):
         return [order for order in orders if "%" not in order]
     for part in (cells[:20], cells):
-        orders = orders and [
-            order for order in orders if all(iso_date(cell, order) for cell in part.unique().to_pylist())
-        ]
+        orders = [order for order in orders if all(iso_date(cell, order) for cell in _distinct(part, order))]
     return orders
 
 
 def ambiguous_date(cells: Strings) -> str | None:
     """Find a cell whose day and month could be swapped."""
-    distinct = [] if _iso_type(cells) else cells.unique().to_pylist()
+    distinct = [] if _iso_type(cells) else _distinct(cells, DAY_FIRST)
     return next(
         (cell for cell in distinct if len({iso_date(cell, DAY_FIRST), iso_date(cell, MONTH_FIRST)} - {None}) > 1), None
     )
@@ -100,11 +103,14 @@ def fills_pattern(cells: Strings, pattern: str) -> bool:
 
 def date_reading(cells: Strings, name: str, order: str | None, *, declared: bool = False) -> ColumnReading:
     """Find whether the cells have times, in which century short years lie, and the spelling of the first ones."""
-    iso = _iso_type(cells)
-    distinct = (cells[:20] if iso else cells.unique()).to_pylist()
+    first = cells[:200].unique().to_pylist()
+    distinct = first if _iso_type(cells) else first + _distinct(cells, order or DAY_FIRST)
     dates = {cell: date for cell in distinct if (date := _any_date(cell, order or DAY_FIRST, 0, declared))}
     ahead = _years_ahead(name, {int(date[2:4]) for cell, date in dates.items() if not re.search(r"\d{4}", cell)})
-    sample = [(cell, _any_date(cell, order or DAY_FIRST, ahead, declared) or "") for cell in list(dates)[:20]]
+    sample = [
+        (cell, _any_date(cell, order or DAY_FIRST, ahead, declared) or "")
+        for cell in ([*filter(dates.get, first)] or [*dates])[:20]
+    ]
     days = Counter(each for cell, date in sample for each in _DATE_TEMPLATES if cell.startswith(_spelled(date, each)))
     day = max(days, key=lambda each: (days[each], len(_spelled(sample[0][1], each))), default=_DATE_TEMPLATES[0])
     template = day + max(_TIME_TEMPLATES, key=lambda time: sum(cell == _spelled(d, day + time) for cell, d in sample))
@@ -124,7 +130,16 @@ def date_terms(cells: Strings, reading: ColumnReading) -> Strings:
         date = date and re.sub("T00:00:00Z?$", "", date)
         return date and f'"{date}"^^<{XSD}{"dateTime" if "T" in date else "date"}>'
 
-    return converted(cells, lambda distinct: as_stored([*map(literal, distinct)]))
+    def terms(distinct: list[str]) -> list[str | None]:
+        return as_stored([*map(literal, distinct)])
+
+    if reading.type != "dateTime" or "%" in (reading.order or ""):
+        return converted(cells, terms)
+    days, times, seconds = _in_parts(cells)
+    start, end = converted(days, terms), converted(joined(_ANY_DAY, times), terms)
+    clock = joined(pc.utf8_slice_codeunits(end, 11, 18), seconds)
+    timed = joined(pc.utf8_slice_codeunits(start, 0, 11), clock, pc.utf8_slice_codeunits(end, 20))
+    return converted(cells, terms, sizes(times) > 0, timed)
 
 
 def spell_dates(lexical: Strings, reading: ColumnReading) -> Strings:
@@ -133,7 +148,32 @@ def spell_dates(lexical: Strings, reading: ColumnReading) -> Strings:
     is_iso = template in (iso, f"{iso}T{{clock}}", f"{iso} {{clock}}")
     if is_iso and all_match(lexical, _ISO_DATE + "T.*" * (template != iso)):
         return pc.replace_substring(lexical, "T", " " if " " in template else "T")
-    return converted(lexical, lambda dates: [_spelled(date, template) for date in dates])
+
+    def spell(dates: Strings, own: str) -> Strings:
+        return converted(dates, lambda distinct: [_spelled(date, own) for date in distinct])
+
+    cut = re.search(r".\{[HI]|.\{clock", template)
+    if cut is None or not all_match(lexical, rf"{_ISO_DATE}T.*"):
+        return spell(lexical, template)
+    days, times = pc.utf8_slice_codeunits(lexical, 0, 10), joined(_ANY_DAY, pc.utf8_slice_codeunits(lexical, 10))
+    return joined(spell(days, template[: cut.start()]), spell(times, template[cut.start() :]))
+
+
+def _in_parts(cells: Strings) -> tuple[Strings, Strings, Strings]:
+    """Cut each cell into its day, its time without seconds, and its canonical seconds. The first two repeat often."""
+    if not signs_in(cells, ":"):
+        return cells, *[pc.utf8_slice_codeunits(cells, 0, 0)] * 2
+    days, clocks, seconds, fractions, rest = pc.extract_regex(cells, _PARTS).flatten()
+    seconds = joined(pc.ascii_lpad(seconds, 2, "0"), pc.ascii_rtrim(pc.ascii_rtrim(fractions, "0"), "."))
+    return pc.coalesce(days, cells), joined(clocks, rest).fill_null(text("")), seconds
+
+
+def _distinct(cells: Strings, order: str) -> list[str]:
+    """List cells that stand for all: each distinct day, and each distinct time on some day."""
+    if "%" in order:
+        return list(cells.unique().to_pylist())
+    days, times, _ = _in_parts(cells)
+    return [*days.unique().to_pylist(), *(_ANY_DAY + time for time in times.unique().to_pylist() if time)]
 
 
 def _spelled(date: str, template: str) -> str:

@@ -70,6 +70,9 @@ def number_reading(cells: Strings, mark: str, *, declared: bool = False) -> Colu
 def number_terms(cells: Strings, reading: ColumnReading) -> Strings:
     """Give each cell's term, or null where it is no number. One that the column's datatype cannot hold gets another."""
     mark = reading.mark or "."
+    if signs_in(cells, group := "," if mark == "." else "."):
+        grouped = matching(cells, rf"-?[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+(?:[{mark}][0-9]+)?")
+        cells = replaced(cells, grouped, lambda own: pc.replace_substring(own, group, ""))
     plain = matching(cells, rf"-?(?:0|[1-9][0-9]{{0,17}})(?:[{mark}][0-9]{{1,18}})?")
     values = cells if mark == "." else pc.replace_substring(cells, mark, ".")
     fractional = as_numpy(pc.match_substring(values, ".")) if signs_in(values, ".") else plain & False

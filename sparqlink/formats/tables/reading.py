@@ -1,7 +1,7 @@
 """How a table was read. This is recorded with its graph, so that nothing has to guess it back."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 from urllib.parse import unquote
 
@@ -86,7 +86,8 @@ class Reading:
         return 2 * len(set(names) & set(self.names)) >= min(len(names), len(self.names))
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        columns = {name: vars(column) for name, column in self.columns.items()}
+        return {**vars(self), "layout": vars(self.layout), "columns": columns}
 
     @classmethod
     def from_json(cls, given: dict[str, Any]) -> Self:

@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self, cast
 
@@ -107,7 +107,7 @@ class TableRecord:
         spellings |= {} if replacing else self.spellings
         value = {
             "readings": [each.to_json() for each in [*earlier, *own]],
-            "spellings": {n: asdict(s) for n, s in spellings.items()},
+            "spellings": {n: vars(s) for n, s in spellings.items()},
         }
         line = f"{self._node} {_READINGS} {ox.Literal(json.dumps(value, separators=(',', ':')))} .".encode()
         transaction.replace(
