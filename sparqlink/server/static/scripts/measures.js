@@ -10,6 +10,7 @@ export const MEASURES = {
   neighbours: "Linked neighbours",
   "tfidf words": "TF-IDF of words",
   "tfidf word3grams": "TF-IDF of trigrams",
+  "tfidf 2grams": "TF-IDF of letter pairs",
   jaccard: "Shared words (Jaccard)",
   cosine: "Shared words (cosine)",
   "cosine 5grams": "Shared 5-grams (cosine)",
