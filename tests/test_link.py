@@ -148,3 +148,11 @@ def test_rows_whose_ids_are_the_same_web_address_are_linked():
     assert link(left, left.iloc[::-1].copy())["match_name"].tolist() == names
     shifted = left.assign(name=names[1:] + names[:1])
     assert dedupe([left, shifted], on=["name"]).groupby("entity")["name"].agg(list).tolist().count([names[0]] * 2) == 1
+
+
+def test_a_few_duplicates_that_share_their_mail_and_phone_are_found():
+    people = customers(120)[["first", "last", "town"]].reset_index(drop=True)
+    people["mail"] = [f"{last}{n * 37 % 101}@example.org".lower() for n, last in enumerate(people["last"])]
+    people["phone"] = [f"555{n * 7919 % 100_003:07}" for n in range(len(people))]
+    entity = dedupe(pd.concat([people, people[:20].assign(last=people["last"].str[:-1])], ignore_index=True)).entity
+    assert (entity[:20].tolist(), entity.nunique()) == (entity[len(people) :].tolist(), len(people))

@@ -3,7 +3,8 @@
 docs/link-graphs.md describes what users query. The rest is below, where names without a prefix are in `link:`.
 
 - A decision also has its two records in JSON (sourceRecord, targetRecord), and what a split has overruled
-  (earlierDecision, earlierTime). An entity that a decision has retired lists its members as prov:hadMember.
+  (earlierDecision, earlierTime). It keeps its own IRI when it follows a record to a new id.
+- An entity that a decision has retired lists its members as prov:hadMember.
 - The linkset G has a checksum: the sum, modulo 2⁶⁴, of the first 8 bytes (little-endian) of each link's key (keys.py).
 - G/run/N has the fields of a RunReport, and the rule's query and settings (graphs/provenance.py).
 - G/feed/N has the checksum before a change (since), a line of + or -, source and target for each link (difference),

@@ -146,6 +146,15 @@ def test_a_placeholder_does_not_win_and_a_real_null_survives(tmp_path):
     ]
 
 
+def test_a_record_keeps_all_of_its_own_values(tmp_path):
+    (file := tmp_path / "a.json").write_text(
+        '[{"id": 1, "key": "a", "mail": ["a@b.org", "c@d.org"]}, {"id": 2, "key": "a"}]'
+    )
+    query = "SELECT ?source ?target { GRAPH <urn:a> { ?source col:key ?key . ?target col:key ?key } }"
+    (store := LinkStore()).materialize(Job("urn:links", query, input=[{"file": file, "graph": "urn:a"}]))
+    assert [row["mail"] for row in merged(store).values()] == ["a@b.org; c@d.org"]
+
+
 def test_the_parts_of_an_address_come_from_one_member(tmp_path):
     text = (
         "id,key,street,zip,town\n1,a,Mill Lane,53111,\n2,a,High Street,,Ulm\n3,b,Elm Road,20095,\n4,b,Elm Road,,Kiel\n"

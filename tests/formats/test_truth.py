@@ -60,6 +60,11 @@ def test_every_kind_of_truth_file_gives_the_same_iris(save, name, content):
     assert read_links(save(content, name)) == IRIS
 
 
+def test_sssom_is_decoded_as_any_other_file(save):
+    with pytest.warns(SparqlinkWarning, match="Windows-1252"):
+        assert read_links(save(SSSOM.replace("a:2", "a:Müller").encode("cp1252")))[1][0] == "http://a.org/Müller"
+
+
 def test_a_long_curie_map_is_read_to_its_end(save):
     unused = "".join(f"#   p{number}: urn:p{number}/\n" for number in range(300))
     assert read_links(save(SSSOM.replace("#   a:", f"{unused}#   a:"), "t.sssom.tsv")) == IRIS

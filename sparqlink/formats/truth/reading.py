@@ -16,6 +16,7 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkError
 from sparqlink.execute.frames import is_frame
 from sparqlink.formats.containers import read_bytes
+from sparqlink.formats.decoding import decode
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.rdf import RdfFile
@@ -98,18 +99,13 @@ def _listed(pairs: Any) -> TextTable:
 
 def _mappings(path: Path, options: ReadOptions, notes: Notes) -> list[Statement] | None:
     """Give the statements of an Alignment or an SSSOM file, whatever it is called, and None for any other file."""
-    with io.BytesIO(read_bytes(path)) as file:
-        head = file.read(1 << 16)
-        file.seek(0)
-        if is_alignment(head):
-            return list(read_alignment(file, notes))
-        lines = (line.removeprefix(b"\xef\xbb\xbf") for line in file)
-        header = next((line for line in lines if line.strip() and not line.startswith(b"#")), b"")
-        if not is_sssom(header[: 1 << 16].decode(errors="replace").split("\t")):
-            return None
-        file.seek(0)
-        text = [line.decode(options.encoding or "utf-8-sig", "replace") for line in file]
-    return list(read_sssom(text, path, notes))
+    if is_alignment((content := read_bytes(path))[: 1 << 16]):
+        return list(read_alignment(io.BytesIO(content), notes))
+    lines = io.BytesIO(content.removeprefix(b"\xef\xbb\xbf"))
+    header = next((line for line in lines if line.strip() and not line.startswith(b"#")), b"")
+    if not is_sssom(header[: 1 << 16].decode(errors="replace").split("\t")):
+        return None
+    return list(read_sssom(list(io.StringIO(decode(content, notes, options.encoding).utf8.decode())), path, notes))
 
 
 def _statements(quads: Iterable[ox.Quad], notes: Notes) -> list[Statement]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from textwrap import dedent
 
 from sparqlink.formats.curies import BUILT_IN
+from sparqlink.formats.decoding import read_text
 from sparqlink.formats.names import as_iri, is_prefixed_id
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.truth.relations import Statement
@@ -26,7 +27,7 @@ def read_sssom(lines: list[str], path: Path, notes: Notes) -> Iterator[Statement
     stem = re.sub(r"(?i)(\.sssom)?(\.\w+)?(\.(gz|bz2|xz))?$", "", path.name, count=1)
     beside = (path.with_name(stem + suffix) for suffix in (".sssom.yml", ".sssom.yaml", ".yml", ".yaml"))
     if "curie_map" not in metadata and (external := next(filter(Path.is_file, beside), None)):
-        prefixes = _curie_map(external.read_text("utf-8-sig", errors="replace"), Notes(str(external)))
+        prefixes = _curie_map(read_text(external), Notes(str(external)))
     else:
         prefixes = _curie_map(metadata, notes)
     reader = csv.DictReader(lines[len(comments) :], delimiter="\t", restval="", strict=True)
