@@ -1,6 +1,5 @@
 """Turn bytes into text. This is the one place that decides a file's encoding."""
 
-import json
 import os
 import re
 from typing import NamedTuple
@@ -9,12 +8,10 @@ from sparqlink.formats.containers import read_bytes
 from sparqlink.formats.notes import Notes
 
 _WESTERN = "cp1252"
-_CODE_PAGES = (
-    *(_WESTERN, "cp1250", "iso8859-2", "cp1251", "koi8-r", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
-    *("cp932", "euc-jp", "gb18030", "big5", "cp949", "cp850", "mac-roman"),
-)
-_LEAD = 1.2
-"""chardet must be so many times as sure of another code page as of Windows-1252, or it would read Zoë as Zoė."""
+_USUAL = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _WESTERN)
+"""Other code pages must be named. Given the choice, chardet takes some short Western files for Baltic or Arabic."""
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
+"""A word in another script, or a letter in UTF-8."""
 
 
 class Text(NamedTuple):
@@ -40,47 +37,20 @@ def decode_text(content: bytes, source: str) -> str:
 
 
 def decode(content: bytes, notes: Notes, encoding: str | None = None) -> Text:
-    """Read Unicode, or else the given encoding, or else the code page that chardet finds."""
-    unicode = json.detect_encoding(content)  # which tells UTF-8, UTF-16 and UTF-32 apart by their first bytes
+    """Read Unicode, or else the given encoding, which by default is Windows-1252."""
+    from chardet import detect
+
+    found = detect(content, include_encodings=_USUAL, max_bytes=len(content) + 1, compat_names=False)["encoding"] or ""
+    name = found if found.startswith("utf") else encoding or found.replace("ascii", "utf-8") or _WESTERN
     mend = "save it as UTF-8" + ", or set the option encoding (cp1252, cp1250, shift_jis, ...)" * notes.has_options
-    for name in (unicode, encoding) if encoding or unicode == "utf-8" else (unicode,):
-        try:
-            text = content.decode(name := name or _code_page(content, mend, notes))
-        except UnicodeError:
-            continue
-        return Text(content if name == "utf-8" else text.encode(), name, name == encoding != unicode)
-    raise notes.error(f"this is not text in UTF-8, UTF-16 or {encoding or 'a usual code page'}: {mend}")
-
-
-def _code_page(content: bytes, mend: str, notes: Notes) -> str:
-    """Ask chardet about the first line and those that are not ASCII. Refuse a file that leaves the answer open."""
-    from chardet import detect_all
-
-    lines = [(number, line) for number, line in enumerate(content.splitlines(), 1) if number == 1 or not line.isascii()]
-    sample = b"\n".join(line for _, line in lines[:2000]).translate(None, b"\0\x1a")
-    signs = re.findall(r"[^\0-\x7f]", sample.decode(errors="replace"))
-    if 2 * signs.count("\ufffd") <= len(signs):
-        faulty = (number for number, line in lines if line.decode(errors="ignore").encode() != line)
-        raise notes.error("the file is UTF-8, but for bytes in another encoding: mend them", next(faulty, None))
-    odds: dict[str, float] = {}
-    for text in {sample, sample.decode("latin-1").lower().encode("latin-1")}:  # it takes MÜLLER for Arabic
-        for each in detect_all(text, ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False):
-            if (name := each["encoding"]) and "\ufffd" not in sample.decode(name, "replace"):
-                odds[name] = max(odds.get(name, 0), each["confidence"])
-    doubt = 1 / len(signs)  # a few letters prove little
-    best = max(sorted(odds), key=lambda name: odds[name] * (_LEAD + doubt if name == _WESTERN else 1), default="ascii")
-
-    if odds and sample.decode(best) == sample.decode(_WESTERN, "replace"):
-        best = _WESTERN
-    number, line = next(each for each in lines if not each[1].isascii())
-
-    def example(name: str) -> str:
-        return repr([*re.findall(r"\w{0,20}[^\0-\x7f]\w{0,20}", line.decode(name, "replace")), ""][0])
-
-    if best != _WESTERN and odds.get(best, 0) < (_LEAD + 2 * doubt) * odds.get(_WESTERN, 0):
-        readings = f"{example(best)} in {best}, or {example(_WESTERN)} in {_WESTERN}"
-        raise notes.error(f"the file is not UTF-8, and may say {readings}: {mend}", number)
-    if odds:
-        found = f"{best.replace('cp125', 'Windows-125')}, giving {example(best)} on line {number}"
-        notes.warn(f"the file is not UTF-8, so it was read as {found}; if that is wrong, {mend}")
-    return best
+    refusal = f"this is not text in UTF-8, UTF-16 or {encoding or 'Windows-1252'}: {mend}"
+    try:
+        text = content.decode(name)
+    except UnicodeDecodeError as error:
+        raise notes.error(refusal, content.count(b"\n", 0, error.start) + 1) from None
+    if name == _WESTERN and not encoding and (word := re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)):
+        if other := _NOT_WESTERN.search(content):
+            raise notes.error(refusal, content.count(b"\n", 0, other.start()) + 1)
+        example = f"giving {word[0]!r} on line {text.count(chr(10), 0, word.start()) + 1}"
+        notes.warn(f"the file is not UTF-8, so it was read as Windows-1252, {example}; if that is wrong, {mend}")
+    return Text(content if name == "utf-8" else text.encode(), name, name == encoding and not found.startswith("utf"))

@@ -188,10 +188,10 @@ def test_a_query_saved_on_windows_is_the_same_text(save, encoding):
         assert read_text(save(query.replace("\n", "\r\n").encode(encoding), "q.rq")) == query
 
 
-def test_a_query_in_another_code_page_is_read_or_refused(save):
+def test_a_query_in_another_code_page_or_cut_short_is_refused(save):
     query = 'ASK { ?s ?p "Москва" }'
-    with pytest.warns(SparqlinkWarning, match="Windows-1251, giving 'Москва' on line 1; .* save it as UTF-8$"):
-        assert read_text(save(query.encode("cp1251"), "q.rq")) == query
+    with pytest.raises(SparqlinkError, match=r"line 1: .* save it as UTF-8$"):
+        read_text(save(query.encode("cp1251"), "q.rq"))
     with pytest.raises(SparqlinkError, match=r"save it as UTF-8$"):
         read_text(save(query.encode("utf-16")[:-1], "q.rq"))
 

@@ -53,41 +53,46 @@ def test_a_table_gives_the_same_triples_however_it_is_saved(read, saved, name):
     assert read(SAVED[saved], name) == TRIPLES
 
 
+def names_in(encoding, names, plain_rows):
+    cells = ["New York City"] * plain_rows + names.split(";")
+    return set(cells), ("id,name\n" + "".join(f"{id},{cell}\n" for id, cell in enumerate(cells))).encode(encoding)
+
+
+@pytest.mark.parametrize("names", ["Zoë", "Müller", "£5", "São Paulo", "Søren", "O’Brien", "MÜLLER GMBH;SOCIÉTÉ;AÇÃO"])
+@pytest.mark.parametrize("plain_rows", [0, 15_000])
+def test_windows_1252_is_read_wherever_its_letters_first_stand(read, names, plain_rows):
+    cells, content = names_in("cp1252", names, plain_rows if names == "Zoë" else plain_rows // 100)
+    with pytest.warns(SparqlinkWarning, match="not UTF-8, so it was read as Windows-1252"):
+        assert {triple.object.value for triple in read(content)} == cells
+
+
 @pytest.mark.parametrize(
     ("encoding", "names"),
     [
-        *(("cp1252", name) for name in ("Zoë", "Müller", "£5", "São Paulo", "Søren", "O’Brien", "Crème brûlée")),
-        ("cp1252", "MÜLLER GMBH;SOCIÉTÉ GÉNÉRALE;AÇÃO"),
-        ("cp1251", "ИВАНОВ;МОСКВА"),
-        ("cp1250", "Łódź;Kraków;Świętochłowice"),
-        ("iso8859-2", "Łódź;Dąbrowa Górnicza;Świętochłowice"),
-        ("iso8859-2", "Győr;Hódmezővásárhely;Gödöllő"),
         ("cp1251", "Москва"),
         ("koi8-r", "Москва;Новосибирск"),
         ("cp1253", "Αθήνα;Θεσσαλονίκη"),
-        ("cp1254", "Eskişehir;Diyarbakır;Muğla"),
         ("shift_jis", "山田太郎;東京都"),
         ("gbk", "北京市;上海市"),
         ("euc-kr", "서울특별시"),
     ],
 )
-@pytest.mark.parametrize("plain_rows", [0, 1500])
-def test_a_code_page_is_recognised_wherever_its_letters_first_stand(read, encoding, names, plain_rows):
-    cells = ["New York City"] * plain_rows + names.split(";")
-    content = "id,name\n" + "".join(f"{id},{cell}\n" for id, cell in enumerate(cells))
-    with pytest.warns(SparqlinkWarning, match="not UTF-8, so it was read as"):
-        assert {triple.object.value for triple in read(content.encode(encoding))} == set(cells)
-
-
-def test_a_code_page_that_stays_open_is_asked_for(read):
-    content = "id,name\n1,Erdő\n".encode("iso8859-2")
-    with pytest.raises(SparqlinkError, match=r"'Erdő' in .*, or 'Erdõ' in cp1252.*option encoding"):
+def test_a_code_page_of_another_script_is_asked_for(read, encoding, names):
+    cells, content = names_in(encoding, names, 150)
+    with pytest.raises(SparqlinkError, match=r"line 15\d: .*option encoding"):
         read(content)
-    assert [triple.object.value for triple in read(content, encoding="iso8859-2")] == ["Erdő"]
+    assert {triple.object.value for triple in read(content, encoding=encoding)} == cells
+
+
+def test_another_latin_code_page_is_shown_as_it_was_read_and_can_be_named(read):
+    cells, content = names_in("iso8859-2", "Győr", 0)
+    with pytest.warns(SparqlinkWarning, match="giving 'Gyõr' on line 2; .*option encoding"):
+        read(content)
+    assert {triple.object.value for triple in read(content, encoding="iso8859-2")} == cells
 
 
 def test_utf8_with_a_stray_byte_is_not_taken_for_a_code_page(read):
-    with pytest.raises(SparqlinkError, match="line 3: the file is UTF-8, but for bytes"):
+    with pytest.raises(SparqlinkError, match="line 2: this is not text in UTF-8"):
         read("id,name\n1,Müller\n".encode() + "2,Zoë\n".encode("cp1252"))
 
 
