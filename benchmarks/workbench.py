@@ -93,7 +93,7 @@ def review(steps):
     def key(name, pattern, selector="h2"):
         steps.page.keyboard.press(name)
         seconds = steps.until(selector, pattern)
-        steps.page.wait_for_timeout(150)
+        steps.page.wait_for_timeout(100 if name == "j" else 500)  # as a very quick reviewer would
         return seconds
 
     def search(label, text, selector, pattern):
@@ -103,7 +103,7 @@ def review(steps):
     steps.follow("Review them")
     steps.report("open Review", steps.until("h2", "Pair 1 of"))
     steps.report("explain a pair", steps.until(".measured"))
-    steps.report("next pair", *(key("j", f"Pair {at} of") for at in range(2, 62)))
+    steps.report("next pair", *(key("j", f"Pair {at} of") for at in range(2, 47)))
     steps.report("decide", *(key("ar"[at % 2], f"^Decided{at}$", ".tabs button") for at in range(1, 21)))
     steps.report("undo", *(key("u", f"^Decided{at}$", ".tabs button") for at in range(19, 14, -1)))
     names = steps.page.locator(".queue .entry > :nth-child(2)").all_inner_texts()[20:30]
