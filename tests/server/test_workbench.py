@@ -444,7 +444,7 @@ def test_messages_speak_of_the_pages_and_a_double_click_runs_an_update_once(serv
     page.get_by_role("link", name="Jobs").click()
     button(page, "Run now").click()
     expect(page.get_by_role("alert")).to_contain_text("“Run anyway” overwrites the graph")
-    expect(page.locator("main")).not_to_contain_text("--")
+    expect(page.locator("main")).not_to_contain_text(re.compile("--|sparqlink "))
     button(page, "Run anyway").click()
     expect(page.get_by_role("alert")).to_have_count(0)
 

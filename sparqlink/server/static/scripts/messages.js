@@ -26,6 +26,8 @@ const REWORDINGS = [
   [/raise (the server's --max-\w+|max_pairs|max_results)/g, "have the server's limit raised"],
   [/list it with --allow-fetch/g, "whoever runs the server can allow it"],
   [/`sparqlink review --(suspended|decided)`/g, "the Review page"],
+  [/hosts in --allow-fetch/g, "the hosts that the server allows"],
+  [/with `sparqlink decide`/g, "on the Review page"],
   [/`sparqlink review -o`/g, "the download “Pairs to review”"],
   [/set the option id to false to say so, or to ("[^"]*")/, "choose $1 as the id"],
   [/the option (\w+)/g, (whole, name) => (Object.hasOwn(OPTION_LABELS, name) ? `“${OPTION_LABELS[name]}”` : whole)],
