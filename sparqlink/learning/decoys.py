@@ -70,7 +70,7 @@ def self_train(candidates: Candidates, contest: Contest, exclusive: bool) -> tup
     rows, weights = np.unique(contest.rows[contest.searched]), None
     features = candidates.similarities[rows]
     while len(rounds) <= _ROUNDS and (links := rounds[-1][1][rows]).max(initial=0) > 0.5:
-        links = (links / links.max()) ** 2
+        links = links / links.max()
         weights = logistic.fit(features, links, 1 - links, start=weights)
         rounds.append((scores := candidates.similarities @ weights, chances(scores)))
     best = sorted(rounds, key=partners)[::-1][:_AVERAGED]

@@ -82,8 +82,9 @@ def estimate(candidates: Candidates, cardinality: str | None) -> Estimate:
     found = _within(candidates) if within else _between(candidates, cardinality)
     if not found.best_only:
         return found
-    # Decoys leave a small chance to many pairs. Squared odds keep those from adding up to a low threshold.
-    return replace(found, chance=found.chance**2 / (found.chance**2 + (1 - found.chance) ** 2))
+    # Decoys leave a small chance to many pairs, and too little to the rest. Squared and raised odds mend both.
+    raised = 1.5 * found.chance**2
+    return replace(found, chance=raised / (raised + (1 - found.chance) ** 2))
 
 
 def _by_likeness(candidates: Candidates) -> Estimate:

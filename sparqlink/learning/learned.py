@@ -146,7 +146,7 @@ class Learned:
     def summary(self) -> str:
         outcome = f"The job writes about {counted(self.links, 'link')}."
         if self.rule.neighbours is not None:
-            outcome = f"Values alone give about {self.links:,} links, and the job follows the relations from those."
+            outcome = f"The job starts from about {self.links:,} links, and follows the relations from those."
         elif self.nothing_found:
             sought = "duplicates" if self.classes.same else "links"
             verdict = f"There seems to be nothing to find: no pairs stand out as {sought}"
