@@ -9,7 +9,7 @@ The data, the rule and DuckDB's query are those of scaling.py. FOLDER keeps the 
     rule      `link --rule`, beside DuckDB
     xlsx      `load` of a workbook with a tenth of the rows, beside the same as CSV
     store     `load` of CSV and of Turtle, each beside a bare `bulk_load`; then the first query, beside the second
-    names     `link()` of two frames with a tenth of the names, beside `skrub.fuzzy_join`
+    names     `link()` of two frames with a tenth of the names, beside `skrub.fuzzy_join` for a tenth of the left
     first     `link` of two files of 1,000 rows, with nothing compiled
     people    `dedupe` of --people FOLDER, (records.csv.gz, and all true pairs in truth.csv.gz), beside --splink SCRIPT
 
@@ -37,7 +37,8 @@ BULK_LOAD = "import pyoxigraph as ox; ox.Store('bare').bulk_load(path='a.ttl', t
 FRAMES = """import pandas as pd
 left, right = pd.read_csv('typed.csv'), pd.read_csv('names.csv')
 {}
-print(f"{{(found.loc[~found.index.duplicated()] == pd.read_csv('meant.csv').name).sum():,}} right")"""
+found = found.loc[~found.index.duplicated()][: len(right) // 10]
+print(f"{{(found == pd.read_csv('meant.csv').name[: len(found)]).sum():,}} of {{len(found):,}} right")"""
 
 
 def timed(command, **environment):
@@ -120,7 +121,9 @@ def store(_):
 
 def names(arguments):
     ours = FRAMES.format("from sparqlink import link; found = link(left, right).match_name")
-    peer = FRAMES.format("from skrub import fuzzy_join; found = fuzzy_join(left, right, on='name', suffix='2').name2")
+    peer = FRAMES.format(
+        "import skrub; found = skrub.fuzzy_join(left[: len(left) // 10], right, on='name', suffix='2').name2"
+    )
     compare("names", (sys.executable, "-c", ours), (arguments.python, "-c", peer), 1)
 
 
