@@ -200,8 +200,11 @@ def _unrelated(candidates: Candidates, found: Estimate) -> bool:
     formal = any(each.ways[0].is_stepped for each in _keys(candidates))  # as a person's name is, and no title
     if found.nothing or (formal and agreement < _SOME_NAMES and found.clarity < _CERTAIN):
         return True
-    alike = agreement > _SOME_NAMES and partners > size**0.5 and np.quantile(candidates.likeness[found.sure], 0.9) > 0.6
-    return not (alike or agreement > _MOST_NAMES or partners > max(3 * size**0.5, size / 4))
+    many = partners > max(3 * size**0.5, size / 4)
+    if agreement < _SOME_NAMES / 2:
+        return not (many and found.clarity >= _CREDIBLE)
+    alike = partners > size**0.5 and np.quantile(candidates.likeness[found.sure], 0.9) > 0.6
+    return not (many or alike or agreement > _MOST_NAMES)
 
 
 def _keys(candidates: Candidates) -> list[Field]:
