@@ -70,7 +70,7 @@ def python():
     for function in [*functions, sparqlink.Job.from_file, *methods]:
         yield from (f"{function.__qualname__}({parameter})" for parameter in parameters(function))
     for result in (LoadReport, Pairs, Stats, RunReport, Status, Decision, Effect, Evaluation, LinkChanges, Why, Part):
-        yield from (f"{result.__name__}.{field.name}" for field in dataclasses.fields(result))
+        yield from (f"{result.__name__}.{field.name}" for field in dataclasses.fields(result) if field.name[0] != "_")
     yield from (f"Review.{name}" for name in Review._fields)
     for kind, names in ATTRIBUTES.items():
         known = {*dir(kind), *getattr(kind, "__dataclass_fields__", ())}
