@@ -70,6 +70,12 @@ class Results:
         held = self._stored.pairs.has(LINKED | LISTED | REVIEW)
         return self._stored.pairs if held.all() else self._stored.pairs.take(held)
 
+    def around(self, iris: list[str]) -> Pairs:
+        """Give the pairs at some resources. If none are cached, as in a query process, only those are read."""
+        if stored := Stored.recall(self.engine, self.graph):
+            return stored.pairs.around(iris).having(LINKED | LISTED | REVIEW)
+        return Stored.read(self.engine, self.graph, iris).pairs.distinct()
+
     @cached_property
     def links(self) -> Pairs:
         """The pairs that are linked by any predicate."""

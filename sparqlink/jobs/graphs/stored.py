@@ -82,18 +82,21 @@ class Stored:
         )
 
     @classmethod
-    def read(cls, engine: Engine, graph: str) -> Stored:
-        """Read back all that the graphs hold."""
-        graphs = Graphs.of(graph)
+    def read(cls, engine: Engine, graph: str, around: Collection[str] | None = None) -> Stored:
+        """Read back all that the graphs hold, or only what has one of some IRIs at either end."""
+        graphs, iris = Graphs.of(graph), " ".join(f"<{iri}>" for iri in around or ())
+        starts = [""] if around is None else [f"VALUES ?{end} {{ {iris} }} LATERAL" for end in ("source", "target")]
+
+        def query(name: str, where: str) -> str:
+            ways = " UNION ".join(f"{{ {start} {{ GRAPH <{name}> {{ {where} }} }} }}" for start in starts)
+            return f"SELECT ?source ?target ?score ?pair {{ {ways} }}"
+
         with engine.reading() as store:
             linkset, version = Linkset.read(store, graph), engine.changes.version
             link = f"?source <{linkset.policy.predicate if linkset else CANONICAL}> ?target"
             patterns = zip(graphs.results, (link, _PAIR, _PAIR, f"?source <{CANONICAL}> ?target"), strict=True)
-            solutions = [
-                select(store, f"SELECT ?source ?target ?score ?pair {{ GRAPH <{name}> {{ {where} }} }}")
-                for name, where in patterns
-            ]
-            sizes = [store.count(name) for name in graphs.results[:3]]
+            solutions = [select(store, query(*each)) for each in patterns]
+            sizes = [store.count(name) for name in graphs.results[:3] if around is None]
         *parts, clusters = _read_pairs(graph, [read_solutions(each, engine.execution()) for each in solutions])
         triples = [len(parts[0]), *(2 * len(part) + int(np.isfinite(part.score).sum()) for part in parts[1:])]
         strangers = {name: size - own for name, size, own in zip(graphs.results, sizes, triples, strict=False)}

@@ -93,7 +93,7 @@ class _Case:
     @cached_property
     def stored(self) -> Pairs:
         """The pair as the job's graphs have it. Under a symmetric job, its mirror image counts."""
-        near, ends = self.results.pairs.around([self.source]), (self.source, self.target)
+        near, ends = self.results.around([self.source]), (self.source, self.target)
         ways = [ends, ends[::-1]][: 1 + self.results.symmetric]
         return near.take(np.array([pair in ways for pair in near.iris()], np.bool_))
 
@@ -152,7 +152,7 @@ class _Case:
 
     def _rivals(self, at_source: bool, at_target: bool) -> list[Rival]:
         """Give the other links and waiting pairs that have the pair's source, or its target."""
-        near = self.results.pairs.around([self.source] * at_source + [self.target] * at_target).having(LINKED | REVIEW)
+        near = self.results.around([self.source] * at_source + [self.target] * at_target).having(LINKED | REVIEW)
         return _best_first(
             Rival(source, target, None if math.isnan(score) else score)
             for (source, target), score in zip(near.iris(), near.score.tolist(), strict=True)
