@@ -1,7 +1,7 @@
 """Run the benchmarks of docs/performance.md one after another, each in a process of its own: `make bench`.
 
 It fails on a wrong answer, and only states a missed target.
-`--plot` redraws the page's pictures too. The benchmarks of jobs, the server, learning and scaling take longer or need
+`--plot` redraws the papers' picture too. The benchmarks of jobs, the server, learning and scaling take longer or need
 more, and that page gives their commands.
 """
 
@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 COMMANDS = (
-    ["-m", "benchmarks.joins", *sys.argv[1:]],
+    ["-m", "benchmarks.joins"],
     ["-m", "benchmarks.nearest"],
     ["-m", "benchmarks.papers", *sys.argv[1:]],
     ["benchmarks/queries.py"],

@@ -19,7 +19,6 @@ from benchmarks import data, joins_peers
 from sparqlink import join
 from sparqlink.measures import MEASURES
 
-PLOTS = Path(__file__).parents[1] / "docs" / "images"
 UNWEIGHTED = partial(data.people, weighted=False)
 SYMSCAN = "symscan", joins_peers.symscan, None
 RAPIDFUZZ_EDITS = "RapidFuzz", joins_peers.rapidfuzz_levenshtein, 5000
@@ -89,10 +88,10 @@ def race(left, right, call, peer, sample, runs):
     return min(ours), min(theirs), len(pairs)
 
 
-def peers(plot):
+def peers():
     """Each join beside the fastest exact peer, with equal pairs."""
     header("Work", "Pairs", "sparqlink", "Peer", "Its time", "Faster by", "Target")
-    results = []
+    met = True
     for work, load, call, (name, peer, sample), target in RACES:
         ours, theirs, pairs = race(*load(), call, peer, sample, runs=2 if sample else 3)
         ratio = theirs / ours
@@ -106,30 +105,8 @@ def peers(plot):
             f"{ratio:.1f}x",
             f"{target}x{verdict(ratio >= target)}",
         )
-        results.append((f"{work}\nagainst {name}", ours, theirs, ratio >= target))
-    if plot:
-        plot_peers(results)
-    return all(met for *_, met in results)
-
-
-def plot_peers(results):
-    from matplotlib.figure import Figure
-
-    labels, ours, theirs, _ = zip(*results, strict=True)
-    figure = Figure(figsize=(8, 6.4), layout="constrained")
-    axes = figure.subplots()
-    axes.hlines(labels, ours, theirs, color="0.8", zorder=1)
-    axes.scatter(ours, labels, label="sparqlink", color="#0b6e99")
-    axes.scatter(theirs, labels, label="peer", color="#c2571a", marker="s")
-    for label, a, b in zip(labels, ours, theirs, strict=True):
-        ratio = f"{b / a:.0f}x" if b / a >= 10 else f"{b / a:.1f}x"
-        axes.annotate(ratio, (b, label), xytext=(8, 0), textcoords="offset points", va="center")
-    axes.set(xscale="log", xlabel="Seconds on one thread", xlim=(min(ours) / 2, max(theirs) * 3))
-    axes.invert_yaxis()
-    axes.tick_params(axis="y", labelsize=8)
-    axes.legend()
-    PLOTS.mkdir(parents=True, exist_ok=True)
-    figure.savefig(PLOTS / "peers.png", dpi=110)
+        met &= ratio >= target
+    return met
 
 
 def kinds_of_data(size, iris, sentences):
@@ -145,7 +122,7 @@ def kinds_of_data(size, iris, sentences):
     }
 
 
-def scan(plot):
+def scan():
     """The default against the scan, on several kinds of data and down to thresholds that filter nothing."""
     rules = [
         *(("levenshtein", edits) for edits in (2, 6)),
@@ -171,7 +148,7 @@ def scan(plot):
     return worst <= 1.5
 
 
-def kinds(plot):
+def kinds():
     """The races on other kinds of data. symscan reads only ASCII, and its index grows with the square of the length."""
     header("Data", "Levenshtein 2", "Jaro-Winkler 0.95", "Trigram 0.7")
     for kind, (left, right) in list(kinds_of_data(100_000, iris=10_000, sentences=3000).items())[1:]:
@@ -187,7 +164,7 @@ def kinds(plot):
     return True
 
 
-def threads(plot):
+def threads():
     """Two threads against one, on joins that take one thread about a second.
 
     What the machine allows is what two independent one-thread joins at once gain over one after the other.
@@ -223,7 +200,7 @@ print(len(pairs), time.perf_counter() - began, int(peak) * 1024 / 1e6)
 """
 
 
-def memory(plot):
+def memory():
     """The peak of a whole process, Python and the names included, that joins a list with itself at distance 1."""
     header("Self-join at distance 1", "Pairs", "Time, all threads", "Peak memory", "Target")
     with tempfile.TemporaryDirectory() as folder:
@@ -235,7 +212,7 @@ def memory(plot):
     return peak < 600
 
 
-def long_texts(plot):
+def long_texts():
     """20,000 texts of 2,000 characters a side, on all cores."""
     header("Work", "Index", "Pairs", "Time", "Target")
     (left, right), met = data.long_texts(), True
@@ -259,12 +236,11 @@ PARTS = {part.__name__: part for part in (peers, scan, kinds, threads, memory, l
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--plot", action="store_true", help="redraw the plot in docs/images")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"no part is called {unknown.pop()}")
     for name, values in ("levenshtein", ["a"]), ("jaro", ["a"]), ("trigram", ["a"]), ("haversine", [[0, 0]]):
         for index in MEASURES[name].indexes[:2]:
             join(values, values, name, 1, index=index)  # compiles
-    missed = [part for part in options.parts or PARTS if not PARTS[part](options.plot)]
+    missed = [part for part in options.parts or PARTS if not PARTS[part]()]
     print(f"\nTargets were missed in: {', '.join(missed)}." if missed else "\nAll targets were met.")

@@ -6,12 +6,14 @@ Signatures, which no paper has, are switched off unless a table says otherwise. 
 import argparse
 import time
 from functools import partial
+from pathlib import Path
 
 from benchmarks import data
-from benchmarks.joins import PLOTS, best, header, row
+from benchmarks.joins import best, header, row
 from sparqlink import join
 from sparqlink.measures import MEASURES
 
+PLOTS = Path(__file__).parents[1] / "docs" / "images"
 GRANULARITIES = (1, 2, 4, 8, 16, 32)
 
 
