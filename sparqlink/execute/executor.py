@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -29,6 +30,7 @@ from sparqlink.execute.rows import Rows, RowWise, without_dataset
 from sparqlink.execute.scans import ScanReader, of_subjects, read_pattern, replace_subjects, subjects_column
 from sparqlink.execute.similarity import Services, TableJoin, score_columns
 from sparqlink.execution import NEVER_MATCH, Execution
+from sparqlink.indexes.compiling import compiling
 from sparqlink.storage.columns import Column, Numbers, Table
 from sparqlink.storage.kept import Kept, KeptTables
 from sparqlink.storage.store import Store
@@ -68,6 +70,7 @@ class Executor:
         self._joins: list[TableJoin] = []
         self._tables: dict[Operator, Table] = {}
         self._reused: set[Operator] = set()
+        compiling.meanwhile(partial(_compile_ahead, plan))
 
     @property
     def could_be_left_to_oxigraph(self) -> bool:
@@ -321,6 +324,12 @@ class Executor:
             if rows < op.PairCount.FIRST:
                 break
         return rows, values
+
+
+def _compile_ahead(plan: Plan, begun: Collection[str], ending: ExitStack) -> None:
+    from sparqlink.execute.ahead import compile_ahead
+
+    compile_ahead(plan, begun, ending)
 
 
 def _refuse(explanation: Explanation | None, execution: Execution, error: LimitError) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sparqlink.execute.collector import Joined
+from sparqlink.execute.collector import Collector, Joined
 from sparqlink.execute.limits import LOOK_AHEAD_AT, TooManyPairsError, check_outlook, most_candidates, value_at, watched
 from sparqlink.execute.plan.rule import LEFT, RIGHT, Condition, Probe, Sum, Test, all_of, any_of, leaves
 from sparqlink.execute.scoring import Candidates, RuleScorer
@@ -19,6 +19,7 @@ from sparqlink.execute.sums import addends, sums_of
 from sparqlink.execution import Execution
 from sparqlink.indexes.choice import build, sifter
 from sparqlink.indexes.index import Index
+from sparqlink.indexes.matches import NO_MATCHES, Matches
 from sparqlink.indexes.sieve import Addend
 from sparqlink.indexes.steps import Found, Step, cores, run_steps
 from sparqlink.measures.arrays import Array, offsets
@@ -73,8 +74,8 @@ def run_join(
 
         return join_in_blocks(replace(strategy, mirrored=False), sides, execution, tally, refine)
     collector = strategy.collector(sides)
-    _Join(strategy, sides, execution, tally, refine, collector.add).run(only)
-    return collector.sorted()
+    _Join(strategy, sides, execution, tally, refine, collector.add, collector).run(only)
+    return collector.sorted(execution.threads)
 
 
 def admit_keys(strategy: Strategy, sides: Sides, execution: Execution) -> None:
@@ -121,9 +122,12 @@ class _Join:
         tally: Tally,
         refine: Refine | None,
         keep: Callable[[Array, Array, Any], None],
+        collector: Collector | None = None,
     ) -> None:
         self.strategy, self.sides, self.execution, self.tally = strategy, sides, execution, tally
         self.refine, self.keep = refine, keep
+        self.runs = collector if refine is None and strategy.is_one_search else None
+        """Set where the index's own lists of partners are the answer."""
         self.max_candidates = most_candidates(strategy, sides, execution)
         self.looked_ahead = self.ended = False
         self._scorers: dict[int, RuleScorer] = {}
@@ -243,9 +247,12 @@ class _Join:
             while reached == start or (reached < stop and time.perf_counter() < until):
                 found = step(reached, stop)
                 reached, compared = reached + found.finished, compared + found.compared
-                for pairs in self._expand(probe, found, side) if len(found.left) else ():
-                    self._check(self._new(pairs, place))
-            return Found.nothing(reached - start, compared)
+                if len(found.matches.left) and self.runs:
+                    self.runs.add_runs(self._as_runs(probe, found.matches), index.place)
+                elif len(found.matches.left):
+                    for pairs in self._expand(probe, found.matches, side):
+                        self._check(self._new(pairs, place))
+            return Found(NO_MATCHES, reached - start, compared)
 
         self._run_steps(step_and_keep, len(sought), f"joining by {probe.atom.name}")
 
@@ -273,7 +280,7 @@ class _Join:
                 self._check(self._new(self.scorer.passing(all_of(*equal), Candidates((left, right))), place))
 
         self._run_steps(
-            lambda first, stop: Found.nothing(sieve.search(sift, first, stop, check) - first),
+            lambda first, stop: Found(NO_MATCHES, sieve.search(sift, first, stop, check) - first, 0),
             len(pairs),
             "sifting blocks of rows",
         )
@@ -288,10 +295,24 @@ class _Join:
                 self.ended = True  # for a thread that is in the middle of one value's many pairs
                 raise
 
-    def _expand(self, probe: Probe, found: Found, sought: int) -> Iterator[Candidates]:
+    def _as_runs(self, probe: Probe, matches: Matches) -> Matches:
+        """From the partners of some left values to those of their rows."""
+        left, right = (side.operands[probe.atom] for side in self.sides)
+        if left.in_order and right.in_order and (left is right or not self.strategy.once):
+            matches = matches.ahead() if self.strategy.once else matches  # leaving out skipped rows keeps the order
+            matches = matches._replace(left=left.first_rows(matches.left), right=right.first_rows(matches.right))
+        else:
+            parts = [self._once(pairs) for pairs in self._expand(probe, matches, LEFT)]
+            columns = zip(*((*pairs.rows, pairs.known[probe.atom]) for pairs in parts), strict=True)
+            matches = Matches.of(*map(np.concatenate, columns)) if parts else NO_MATCHES
+        self._count(len(matches.right))
+        return matches
+
+    def _expand(self, probe: Probe, matches: Matches, sought: int) -> Iterator[Candidates]:
         """From pairs of values to pairs of rows. Where values repeat much, only rows with equal keys meet."""
         left, right = (side.operands[probe.atom] for side in self.sides)
-        codes, value = (found.right, found.left) if sought else (found.left, found.right), found.value
+        *places, value = matches.table()
+        codes = places[sought], places[1 - sought]
         if not (left.grouped or right.grouped):
             self._admit(len(value))
             yield Candidates((left.first_rows(codes[LEFT]), right.first_rows(codes[RIGHT])), {probe.atom: value})

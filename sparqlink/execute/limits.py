@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from itertools import product
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sparqlink.execute.sides import Side, Sides
 from sparqlink.execute.strategy import Estimator, Strategy
 from sparqlink.execute.sums import sums_of
 from sparqlink.execution import MAX_PAIRS, MAX_RESULTS, SLOW_JOIN, Execution
+from sparqlink.indexes.index import Batch
 from sparqlink.indexes.steps import Found, cores
 from sparqlink.measures.arrays import Array
 
@@ -35,6 +36,7 @@ _SIFTING, _SCORING = 2.5e-10, 2e-7
 """About the seconds for a pair in the sieve, and for one measure of a candidate."""
 _ON_ARRAYS = 40
 """About how many pairs of short names are scored on arrays in the time of one Python call from Oxigraph."""
+Step = TypeVar("Step", Found, Batch)
 
 
 class TooManyPairsError(LimitError):
@@ -145,11 +147,12 @@ def warn_if_slow(strategy: Strategy, sides: Sides, execution: Execution) -> None
         _announce_slow(execution, sifting + scoring, cause)
 
 
-def watched(steps: Iterable[Found], count: int, task: str, execution: Execution) -> Iterator[Found]:
+def watched(steps: Iterable[Step], count: int, task: str, execution: Execution) -> Iterator[Step]:
     """Report the progress of a search for `count` values, and announce it once its pace shows that it is slow."""
     done, first, began = 0, 0, 0.0
     for found in steps:
-        execution.advance(task, done := done + found.finished, count)
+        done = found.done if isinstance(found, Batch) else done + found.finished
+        execution.advance(task, done, count)
         if not first:  # the first step may have compiled its kernel
             first, began = done, time.process_time()
         used = (time.process_time() - began) / (execution.threads or cores())

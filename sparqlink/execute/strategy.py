@@ -80,9 +80,16 @@ class Strategy:
     sifted: Mapping[Condition, float] = field(default_factory=dict, compare=False)
     """The candidates that a trial has shown for a sum."""
 
+    @property
+    def is_one_search(self) -> bool:
+        """Whether the answer is just what one index finds for the left side's values."""
+        rule = self.rule
+        return self.index_right and isinstance(rule, Probe) and (self.drivers, self.carried) == ((rule,), rule.atom)
+
     def collector(self, sides: Sides) -> Collector:
-        dtype = TYPED if self.carried and self.carried.type == Type.MIXED else np.float64
-        return Collector(sides[1].size, dtype if self.carried else None)
+        whole = self.is_one_search and isinstance(self.carried, Atom) and self.carried.measure.integer
+        dtype = np.int64 if whole else TYPED if self.carried and self.carried.type == Type.MIXED else np.float64
+        return Collector((sides[0].size, sides[1].size), dtype if self.carried else None)
 
     def candidates(self, driver: Condition, estimator: "Estimator") -> float:
         """About how many pairs a driver gives."""

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from sparqlink.indexes.index import Index, Indexing
-from sparqlink.indexes.nearest import NearestIndex, first_k
+from sparqlink.indexes.matches import Matches
+from sparqlink.indexes.nearest import NearestIndex
 from sparqlink.indexes.steps import Found, Step, run_steps
 from sparqlink.measures import Measure, Values, round12
 from sparqlink.measures.arrays import Floats, Positions
@@ -45,7 +46,7 @@ class Adjacency(Index):
         def step(start: int, stop: int) -> Found:
             left, right, value = self.rows.of(probes := values[start : min(stop, start + _PROBES)])
             kept = value >= self.threshold
-            return Found(left[kept] + start, right[kept], value[kept], len(probes), len(left))
+            return Found(Matches.of(left[kept] + start, right[kept], value[kept]), len(probes), len(left))
 
         return step
 
@@ -65,7 +66,10 @@ class NearestAdjacency(NearestIndex):
             left, right, value = self.rows.of(probes)
             zeros = np.setdiff1d(np.arange(len(probes) * k), (left * k + right)[right < k], assume_unique=True)
             left, right = np.append(left, zeros // k), np.append(right, zeros % k)
-            left, right, cost = first_k(left, right, np.append(-value, np.zeros(len(zeros))), k, most)
-            return Found(left + start, right, np.abs(cost), len(probes), len(value))
+            value = np.append(value, np.zeros(len(zeros)))
+            order = np.lexsort((right, -value, left))
+            kept = order[(np.arange(len(left)) - left[order].searchsorted(left[order]) < k) & (-value[order] <= most)]
+            rows, counts = np.unique(left[kept], return_counts=True)
+            return Found(Matches(rows + start, counts, right[kept], value[kept]), len(probes), len(left) - len(zeros))
 
         return run_steps(step, len(values), threads)

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.matches import Matches
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import MEASURES, Measure, Values
 from sparqlink.measures.arrays import Positions, distinct, lengths, offsets, ranges, sort_order
@@ -50,7 +51,7 @@ class Bounded(Index):
             pairs = distinct(np.repeat(owners + start, self.counts[near]) << 32 | holders)
             left, right = pairs >> 32, pairs & 0xFFFFFFFF
             kept = self.measure.meets(value := score(left, right), self.threshold)
-            return Found(left[kept], right[kept], value[kept], size, len(pairs))
+            return Found(Matches.of(left[kept], right[kept], value[kept]), size, len(pairs))
 
         return step
 

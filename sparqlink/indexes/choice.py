@@ -13,7 +13,6 @@ from sparqlink.indexes.bounded import Bounded
 from sparqlink.indexes.compiling import compiling
 from sparqlink.indexes.globe import Globe, NearestOnGlobe
 from sparqlink.indexes.index import Index, Indexing
-from sparqlink.indexes.kdtree import KdTree
 from sparqlink.indexes.nearest import NearestIndex, NearestScan
 from sparqlink.indexes.rtree import RTree
 from sparqlink.indexes.scan import Scan
@@ -40,13 +39,11 @@ _COMPILED_NEAREST = {
     "bitslices": ("bitslices", "NearestBitSlices"),
     "signatures": ("nearest_jaro", "NearestJaro"),
     "inverted": ("inverted", "NearestInverted"),
+    "kdtree": ("kdtree", "KdTree"),
 }
 _FOR_LOOSE_THRESHOLDS = {"segments": "bitslices", "ppjoin": "inverted"}
-_UNCOMPILED: dict[str, type[Index]] = {kind.name: kind for kind in (RTree, Globe, Adjacency)}
-"""These need no Numba, and so repay themselves on any input."""
-_UNCOMPILED_NEAREST: dict[str, type[NearestIndex]] = {
-    kind.name: kind for kind in (KdTree, NearestOnGlobe, NearestAdjacency)
-}
+_OF_GEOMETRIES: dict[str, type[Index]] = {kind.name: kind for kind in (RTree, Globe)}
+"""The only indexes of GeoSPARQL's measures. They need no Numba, and so repay themselves on any input."""
 INDEX_NAMES = ("scan", *_COMPILED, "sieve")
 
 _LEAST_SIMILARITY = 1e-6
@@ -58,7 +55,6 @@ _LOOKUPS_OF_A_KEPT_INDEX = 1000
 # Costs, in pairs of short names that a scan compares meanwhile. An index must promise to repay its own well over.
 _COMPILING = 400_000_000
 _LOADING_NUMBA = 10_000_000
-_LOADING_SCIPY = 2_000_000
 _SETTING_UP = 1_500_000
 _ARRANGING_A_VALUE = 150
 _RANKING_A_PAIR = 2
@@ -82,24 +78,28 @@ def build(
     """
     if name is not None and name not in measure.indexes:
         raise SparqlinkError(f"{measure.name} has no index {name!r}: choose one of {', '.join(measure.indexes)}")
-    chosen, switches = name or measure.indexes[0], switches or {}
-    indexing = Indexing(measure, values, float(threshold), parameter, awaited)
+    if own := _OF_GEOMETRIES.get(measure.indexes[0]):
+        return own(Indexing(measure, values, float(threshold), parameter))
+    if Adjacency.name in measure.indexes:
+        sparse = name != "scan" and threshold >= _LEAST_SIMILARITY
+        return (Adjacency if sparse else Scan)(Indexing(measure, values, float(threshold), parameter))
+    if Bounded.name in measure.indexes:
+        _check_switches("scan", switches or {})
+        bounded = name != "scan" and (measure.distance or threshold >= _LEAST_SIMILARITY)
+        indexing = Indexing(measure, values, float(threshold), parameter)
+        return Bounded(indexing, partial(build, parameter=None, probes=probes)) if bounded else Scan(indexing)
+    chosen = name or (measure.indexes[0] if switches or _repays(measure, values, probes) else "scan")
+    kind, switches = _load(chosen), switches or {}
     _check_switches(chosen, switches)
-    if chosen == "scan" or not (measure.distance or threshold >= _LEAST_SIMILARITY):
-        return Scan(indexing)
-    if chosen == Bounded.name:
-        return Bounded(indexing, partial(build, parameter=None, probes=probes))
-    if chosen in _UNCOMPILED:
-        return _UNCOMPILED[chosen](indexing)
-    pair = 1.0 if measure.integer else max(1.0, mean_length(values) / 64)
-    if not (len(values) and (name or switches or _repays(_COMPILED[chosen][0], measure, len(values), probes, pair))):
+    indexing = Indexing(measure, values, float(threshold), parameter, awaited)
+    if kind is Scan or not len(values) or not (measure.distance or threshold >= _LEAST_SIMILARITY):
         return Scan(indexing)
     if not (name or switches) and _is_long(indexing):
         compiling.expect("counts", "counts", measure.name)
         if (long := _fastest(_load("counts")(indexing), indexing, probes)).name != "scan":
             return long
     compiling.expect(_COMPILED[chosen][0], chosen, measure.name)
-    index: Index = _load(chosen)(indexing, **switches)
+    index: Index = kind(indexing, **switches)
     return index if name or switches else _fastest(index, indexing, probes)
 
 
@@ -118,30 +118,35 @@ def build_nearest(
         raise SparqlinkError(f"{measure.name} has no index {name!r} for the nearest values: choose one of {known}")
     if switches:
         raise SparqlinkError(f"the indexes for the nearest values have no switches: leave out {', '.join(switches)}")
-    chosen = name or measure.nearest_indexes[0]
-    pairs = len(values) * (_LOOKUPS_OF_A_KEPT_INDEX if probes is None else probes)
-    if chosen == "scan" or not len(values) or (chosen == KdTree.name and not name and pairs < _LOADING_SCIPY):
-        return NearestScan(measure, values, parameter)
-    if chosen in _UNCOMPILED_NEAREST:
-        return _UNCOMPILED_NEAREST[chosen](measure, values, parameter)
-    module, pair = _COMPILED_NEAREST[chosen][0], _RANKING_A_PAIR * measure.pair_cost(values)
-    if not (name or _repays(module, measure, len(values), probes, pair)):
+    if measure.nearest_indexes[0] == NearestOnGlobe.name:
+        return NearestOnGlobe(measure, values, parameter)
+    if (name or measure.nearest_indexes[0]) == NearestAdjacency.name:
+        return NearestAdjacency(measure, values, parameter)
+    chosen = name or (measure.nearest_indexes[0] if _repays_nearest(measure, values, probes) else "scan")
+    if chosen == "scan" or not len(values):
         return NearestScan(measure, values, parameter)
     kind = _imported(*_COMPILED_NEAREST[chosen])
     if not (name or kind.suits(values)):
         return NearestScan(measure, values, parameter)
-    compiling.expect(module, chosen, measure.name)
+    compiling.expect(_COMPILED_NEAREST[chosen][0], chosen, measure.name)
     index: NearestIndex = kind(measure, values, parameter)
     return index
 
 
 def sifter(pairs: int, *, compiled: bool = False) -> Sift:
     """The sieve's kernel, unless NumPy is done with so many pairs before that would have loaded."""
-    if not compiled and pairs * _SIFTING_A_PAIR < _cost_of_loading("sieve", pairs):
+    starting = _SETTING_UP if f"{_KERNELS}.sieve" in sys.modules else _LOADING_NUMBA
+    if not compiled and pairs * _SIFTING_A_PAIR < starting + _cost_of_compiling("sieve", pairs):
         return sift_in_numpy
     compiling.expect("sieve", "sieve", "a weighted sum")
     sift: Sift = _imported("sieve", "sift")
     return sift
+
+
+def kernels_of(measure: Measure, *, nearest: bool) -> str | None:
+    """The module with the kernels of a measure's default index, if that has any."""
+    found = _COMPILED_NEAREST.get(measure.nearest_indexes[0]) if nearest else _COMPILED.get(measure.indexes[0])
+    return found[0] if found else None
 
 
 def _imported(module: str, kind: str) -> Any:
@@ -149,13 +154,16 @@ def _imported(module: str, kind: str) -> Any:
 
 
 def _load(name: str) -> Any:
-    return _imported(*_COMPILED[name])
+    return Scan if name == "scan" else _imported(*_COMPILED[name])
+
+
+def switches_of(name: str) -> list[str]:
+    return inspect.getfullargspec(_load(name)).kwonlyargs if name in _COMPILED else []
 
 
 def _check_switches(name: str, switches: Mapping[str, Any]) -> None:
     for switch in switches:
-        known = inspect.getfullargspec(_load(name)).kwonlyargs if name in _COMPILED else []
-        if switch not in known:
+        if switch not in (known := switches_of(name)):
             mend = f"it has {', '.join(known)}" if known else "it has none"
             raise SparqlinkError(f"the index {name} has no switch {switch!r}: {mend}")
 
@@ -169,16 +177,27 @@ def _is_long(indexing: Indexing) -> bool:
     return length >= _LONG_TEXT and (threshold if measure.distance else (1 - threshold) * length) >= _MANY_DIFFERENCES
 
 
-def _repays(module: str, measure: Measure, targets: int, probes: int | None, pair: float) -> bool:
-    """Tell whether a scan at this cost for each pair takes longer than to load a module's index and build it."""
-    starting, probes = _cost_of_loading(module, probes), _LOOKUPS_OF_A_KEPT_INDEX if probes is None else probes
+def _repays(measure: Measure, values: Values, probes: int | None) -> bool:
+    if measure.indexes[0] == "scan":
+        return False
+    pair = 1.0 if measure.integer else max(1.0, mean_length(values) / 64)
+    return _outweighs_loading(_COMPILED[measure.indexes[0]][0], measure, len(values), probes, pair)
+
+
+def _repays_nearest(measure: Measure, values: Values, probes: int | None) -> bool:
+    if measure.nearest_indexes[0] == "scan":
+        return False
+    pair = _RANKING_A_PAIR * measure.pair_cost(values)
+    return _outweighs_loading(_COMPILED_NEAREST[measure.nearest_indexes[0]][0], measure, len(values), probes, pair)
+
+
+def _outweighs_loading(module: str, measure: Measure, targets: int, probes: int | None, pair: float) -> bool:
+    """Whether a scan at this cost for each pair takes longer than to load a module's index and build it."""
+    starting = _SETTING_UP if f"{_KERNELS}.{module}" in sys.modules else _LOADING_NUMBA
+    starting += _cost_of_compiling(module, probes)
+    probes = _LOOKUPS_OF_A_KEPT_INDEX if probes is None else probes
     scanning = probes * targets * pair + measure.preparing_cost * (probes + targets)
     return probes > 0 and scanning > starting + _ARRANGING_A_VALUE * (probes + targets)
-
-
-def _cost_of_loading(module: str, probes: int | None) -> int:
-    loaded = f"{_KERNELS}.{module}" in sys.modules
-    return (_SETTING_UP if loaded else _LOADING_NUMBA) + _cost_of_compiling(module, probes)
 
 
 def _cost_of_compiling(module: str, probes: int | None) -> int:
@@ -210,7 +229,7 @@ def _compared_shares(index: Index) -> tuple[float, float]:
     trial, size = index.values[:: 1 + len(index.values) // _TRIAL_PROBES], len(index.values)
     compared = found = done = 0
     for batch in index.search(trial, threads=1):
-        compared, found, done = compared + batch.compared, found + len(batch.left), done + batch.finished
+        compared, found, done = compared + batch.compared, found + len(batch.left), batch.done
         if compared > len(trial) * (1 + index.most_compared * size):
             break
     return (compared / done - 1) / size, (compared - found) / done / size

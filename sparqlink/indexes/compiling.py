@@ -9,7 +9,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -29,6 +29,8 @@ class _Compiling:
         self._depth, self._since, self._collecting = 0, 0.0, False
         self._patience = _PATIENCE
         self._command: threading.Thread | None = None
+        self._ahead: Callable[[Collection[str], ExitStack], None] | None = None
+        self._ending = ExitStack()
 
     @contextmanager
     def sparingly(self) -> Iterator[None]:
@@ -39,9 +41,15 @@ class _Compiling:
         """
         self._command, self._patience = threading.current_thread(), _PATIENCE
         try:
-            yield
+            with self._ending:
+                yield
         finally:
-            self._command = None
+            self._command = self._ahead = None
+
+    def meanwhile(self, ahead: Callable[[Collection[str], ExitStack], None]) -> None:
+        """Note what a command does once it has to compile. That gets the modules in use, and what ends with it."""
+        if threading.current_thread() is self._command:
+            self._ahead = ahead
 
     def would_add_to_wait(self, module: str) -> bool:
         """Whether the command's patience has run out, and a module of kernels is new to this process. After so much
@@ -59,6 +67,9 @@ class _Compiling:
         if self._subject not in self._announced:
             self._announced.add(self._subject)
             print(f"sparqlink: compiling {self._subject}; this takes a few seconds, once on a machine", file=sys.stderr)
+        if ahead := self._ahead:
+            self._ahead = None
+            ahead(self._used, self._ending)
         if not self._depth:
             self._since, self._collecting = time.monotonic(), gc.isenabled()
             gc.disable()

@@ -8,18 +8,18 @@ A line or an area is indexed by a circle around it, and the search looks further
 import math
 from collections.abc import Generator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparqlink.indexes.index import Index, Indexing
-from sparqlink.indexes.kdtree import PointTree
-from sparqlink.indexes.nearest import NearestIndex, first_k
+from sparqlink.indexes.matches import Matches
+from sparqlink.indexes.nearest import NearestIndex
 from sparqlink.indexes.pacing import paced
 from sparqlink.indexes.steps import Found, Step, run_steps
 from sparqlink.measures import Measure, Values
-from sparqlink.measures.arrays import Floats, Positions
-from sparqlink.measures.globe import RADIUS, on_sphere
+from sparqlink.measures.arrays import Floats, Positions, ranges, run_starts
+from sparqlink.measures.globe import RADIUS
 
 _WORTH_A_TREE = 200_000
 """The pairs, over all searches, that are compared in about the time that it takes to load SciPy."""
@@ -28,6 +28,7 @@ _WILD = 1e8
 _BLUR, _BLUR_A_DEGREE = 6e-14, 3e-16
 _CIRCLE_BLUR = 1e-6
 """Radians by which the search among circles looks further than it needs to."""
+_FIRST_DEPTH, _GROWTH = 4, 4
 _BYTES_A_VALUE = 80
 
 PairPositions = tuple[Positions, Positions]
@@ -41,10 +42,10 @@ class Globe(Index):
         self._points = _Points(self.measure, self.values, self.parameter)
 
     def prepare(self, values: Values) -> Step:
-        def search(probes: Values) -> Found:
+        def search(probes: Values) -> tuple[Matches, int]:
             i, j, value = self._points.near(probes, self.threshold, len(self.values))
             kept = value <= self.threshold
-            return Found(i[kept], j[kept], value[kept], len(probes), len(i))
+            return Matches.of(i[kept], j[kept], value[kept]), len(i)
 
         self._points.expect(len(values))
         return paced(search, values, len(self.values))
@@ -58,12 +59,26 @@ class NearestOnGlobe(NearestIndex):
         self._points = _Points(measure, values, parameter)
 
     def find(self, values: Values, k: int, most: float, threads: int | None) -> Generator[Found, None, None]:
-        def search(probes: Values) -> Found:
+        def search(probes: Values) -> tuple[Matches, int]:
             i, j, value = self._points.near(probes, most, k)
-            return Found(*first_k(i, j, value, k, most), len(probes), len(i))
+            order = np.flatnonzero(value <= most)
+            order = order[np.lexsort((j[order], value[order], i[order]))]
+            order = order[np.arange(len(order)) - np.searchsorted(i[order], i[order]) < k]
+            left, counts = np.unique(i[order], return_counts=True)
+            return Matches(left, counts, j[order], value[order]), len(i)
 
         self._points.expect(len(values))
         return run_steps(paced(search, values, len(self.values)), len(values), threads)
+
+
+class _Tree(NamedTuple):
+    """Equal points are one in the tree: the rows of its point p are `rows[starts[p] : starts[p + 1]]`, rising."""
+
+    tree: Any
+    rows: Positions
+    starts: Positions
+    wild: Positions
+    extent: float
 
 
 class _Points:
@@ -108,7 +123,7 @@ class _Points:
             last = order[np.arange(len(i)) - np.searchsorted(i[order], i[order]) == k - 1]
             reach[i[last]] = np.fmin(reach[i[last]], value[last] * unit)
         reach += probes["radius"] + _CIRCLE_BLUR
-        points, found = on_sphere(probes["centre"]), [_product(np.arange(len(probes)), self._tree[2])]
+        points, found = _on_sphere(probes["centre"]), [_product(np.arange(len(probes)), self._tree.wild)]
         for rows, radius, tree in self._trees_by_size:
             near = tree.query_ball_point(points, _chord(reach + radius))
             i, j = np.repeat(np.arange(len(probes)), list(map(len, near))), np.concatenate(near).astype(np.int64)
@@ -125,22 +140,45 @@ class _Points:
         centres, radii = self._values["centre"], self._values["radius"]
         tame, sizes = _extents(centres) <= _WILD, np.frexp(radii + _CIRCLE_BLUR)[1] // 2
         groups = (np.flatnonzero(tame & (sizes == size)) for size in np.unique(sizes[tame]))
-        return [(rows, float(radii[rows].max()), cKDTree(on_sphere(centres[rows]))) for rows in groups]
+        return [(rows, float(radii[rows].max()), cKDTree(_on_sphere(centres[rows]))) for rows in groups]
 
     def _search(self, probes: Floats, most: float, k: int) -> PairPositions:
-        tree, tame, wild, extent = self._tree
+        """Ask the tree for more and more neighbours, until the last is too far to matter."""
+        tree, rows, starts, wild, extent = self._tree
         blur = _BLUR + _BLUR_A_DEGREE * (extent + float(_extents(probes).max()))
         chord = 2 * math.sin(min(max(most, 0.0) * 10**self._parameter / (2 * RADIUS), math.pi / 2))
-        i, j = tree.near(on_sphere(probes), k, math.sqrt(chord**2 + blur), lambda chords: np.sqrt(chords**2 + blur))
-        every, unplaced = _product(np.arange(len(probes)), wild)
-        return np.append(i, every), np.append(tame[j], unplaced)
+        reach, points, pending = math.sqrt(chord**2 + blur), _on_sphere(probes), np.arange(len(probes))
+        found, depth = [_product(pending, wild)], k + 1 if k < tree.n else _FIRST_DEPTH
+        while len(pending) and tree.n:
+            chords, places = tree.query(points[pending], depth, distance_upper_bound=reach)
+            limit = np.minimum(np.sqrt(chords[:, k - 1 : k] ** 2 + blur), reach) if k <= depth else reach
+            close = chords <= limit
+            finished = ~close[:, -1]
+            probe, place = np.nonzero(close & finished[:, None])
+            places = places[probe, place]
+            counts = np.minimum(starts[places + 1] - starts[places], k)
+            found.append((np.repeat(pending[probe], counts), rows[ranges(starts[places], counts)]))
+            pending, depth = pending[~finished], min(_GROWTH * depth, tree.n + 1)
+        i, j = map(np.concatenate, zip(*found, strict=True))
+        return i, j
 
     @cached_property
-    def _tree(self) -> tuple[PointTree, Positions, Positions, float]:
-        """Give the tree, the rows that it holds and the others, and its largest coordinate."""
-        extents = _extents(centres := self._values["centre"])
-        tame, wild = np.flatnonzero(extents <= _WILD), np.flatnonzero(extents > _WILD)
-        return PointTree(centres[tame], on_sphere), tame, wild, float(extents[tame].max(initial=0))
+    def _tree(self) -> _Tree:
+        from scipy.spatial import cKDTree
+
+        centres = np.ascontiguousarray(self._values["centre"])
+        extents, keys = _extents(centres), centres.view(np.complex128).ravel()
+        rows = np.flatnonzero(extents <= _WILD)
+        rows = rows[np.argsort(keys[rows], kind="stable")]
+        starts = run_starts(keys[rows])
+        tree = cKDTree(_on_sphere(centres[rows[starts[:-1]]]), balanced_tree=False)
+        return _Tree(tree, rows, starts, np.flatnonzero(extents > _WILD), float(extents[rows].max(initial=0)))
+
+
+def _on_sphere(points: Floats) -> Floats:
+    longitude, latitude = np.radians(points).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
 
 def _chord(angle: Floats) -> Floats:

@@ -3,11 +3,26 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from contextlib import closing
 from typing import Any, NamedTuple
 
-from sparqlink.indexes.steps import Found, Step, run_steps
+from sparqlink.indexes.matches import Matches, Table, place
+from sparqlink.indexes.steps import Step, run_steps
 from sparqlink.measures import Measure, Values
+from sparqlink.measures.arrays import Floats, Positions
 from sparqlink.measures.measure import SLACK as SLACK
+
+
+class Batch(NamedTuple):
+    left: Positions
+    """Positions in the searched values."""
+    right: Positions
+    """Positions in the indexed values."""
+    value: Floats
+    done: int
+    """How many of the searched values are finished, this batch included."""
+    compared: int
+    """The pairs for which this batch computed the measure."""
 
 
 class Indexing(NamedTuple):
@@ -44,14 +59,23 @@ class Index(ABC):
         """Get ready to search for `values`. The step may take them in an order of its own. It gives exactly the
         pairs that meet the threshold, with their rounded values."""
 
-    def search(self, values: Values, *, threads: int | None = None) -> Generator[Found, None, None]:
-        """Give every pair of one of `values` and an indexed value that meets the threshold, in batches of any order.
+    def search(self, values: Values, *, threads: int | None = None) -> Generator[Batch, None, None]:
+        """Every pair of one of `values` and an indexed value that meets the threshold, in batches of any order.
 
         One batch holds all the pairs of a searched value. Batches come several times a second, even if empty.
         Closing the generator stops the work.
         """
-        if len(values):
-            yield from run_steps(self.prepare(values), len(values), threads)
+        if not len(values):
+            return
+        done = 0
+        with closing(run_steps(self.prepare(values), len(values), threads)) as steps:
+            for found in steps:
+                done += found.finished
+                yield Batch(*found.matches.table(), done, found.compared)
+
+    def place(self, matches: Matches, starts: Positions, table: Table) -> None:
+        """Copy some of its matches into a table, each left value's from its start on."""
+        place(matches, starts, table)
 
 
 def array_bytes(part: object) -> int:

@@ -3,14 +3,16 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from sparqlink.indexes.index import SLACK, array_bytes
+from sparqlink.indexes.index import SLACK, Batch, array_bytes
+from sparqlink.indexes.matches import NO_MATCHES, Matches
 from sparqlink.indexes.steps import Found, run_steps
 from sparqlink.measures import Measure, Values, round12
-from sparqlink.measures.arrays import Array, Floats, Positions, ranges, run_starts, sort_order
+from sparqlink.measures.arrays import Floats, Positions
 
 _STEP_CELLS = 1 << 19
 
@@ -37,17 +39,23 @@ class NearestIndex(ABC):
 
     def search(
         self, values: Values, k: int, *, floor: float | None = None, threads: int | None = None
-    ) -> Generator[Found, None, None]:
+    ) -> Generator[Batch, None, None]:
         """For each of `values`, the k indexed values that come first by rounded value, and then by position.
 
         A value has fewer partners only if fewer meet the threshold `floor` or can be computed. One batch holds all of
         them, together and best first. Batches come in any order, and several times a second, even if empty. Closing
         the generator stops the work.
         """
-        if len(values) and (k := min(k, len(self.values))) > 0:
-            yield from self.find(values, k, self.highest_cost(floor), threads)
-        elif len(values):
-            yield Found.nothing(len(values))
+        if not len(values):
+            return
+        if (k := min(k, len(self.values))) <= 0:
+            yield Batch(*NO_MATCHES.table(), len(values), 0)
+            return
+        done = 0
+        with closing(self.find(values, k, self.highest_cost(floor), threads)) as steps:
+            for found in steps:
+                done += found.finished
+                yield Batch(*found.matches.table(), done, found.compared)
 
     def highest_cost(self, floor: float | None) -> float:
         """The highest cost that meets a threshold. It is finite, so that an overflow never does."""
@@ -76,30 +84,24 @@ class NearestScan(NearestIndex):
         def step(start: int, stop: int) -> Found:
             costs = self._compare(values[start : min(stop, start + rows)])
             costs *= self.sign
-            left, right, cost = _lowest(costs, k, most)
-            return Found(left + start, right, np.abs(cost), len(costs), costs.size)
+            left, counts, right, cost = _lowest(costs, k, most)
+            return Found(Matches(left + start, counts, right, np.abs(cost)), len(costs), costs.size)
 
         return run_steps(step, len(values), threads)
 
 
-def _lowest(costs: Floats, k: int, most: float) -> tuple[Positions, Positions, Floats]:
-    """Give the row, the column and the rounded cost of the first k cells of each row of unrounded costs."""
+def _lowest(costs: Floats, k: int, most: float) -> tuple[Positions, Positions, Positions, Floats]:
+    """Of each row of unrounded costs, the first k by rounded cost and column, as the parts of `Matches`."""
     last = np.fmin(np.fmin.reduce(costs, axis=1) if k == 1 else np.partition(costs, k - 1, axis=1)[:, k - 1], most)
     close = costs <= (last + SLACK)[:, None]
     if np.count_nonzero(close) > 4 * k * len(costs):  # of the many that tie exactly, only the first k can win
         ties = costs == last[:, None]
         close &= ~ties | (np.cumsum(ties, axis=1, dtype=np.int32) <= k)
-    left, right = np.nonzero(close)
-    return first_k(left, right, round12(costs[close]), k, most)
-
-
-def first_k(left: Positions, right: Positions, cost: Floats, k: int, most: float) -> tuple[Array, Array, Floats]:
-    """Keep for each left value its first k pairs of a cost up to `most`, by cost and then by position."""
-    order = np.flatnonzero(cost <= most)
-    order = order[sort_order(left[order])]
-    unsorted = (np.diff(left[order]) == 0) & (np.diff(cost[order]) <= 0)
-    places = np.flatnonzero(np.isin(left[order], left[order[1:][unsorted]]))  # a tree's lists mostly need no sorting
-    order[places] = order[places][np.lexsort([each[order[places]] for each in (right, cost, left)])]
-    starts = run_starts(left[order])
-    order = order[ranges(starts[:-1], np.minimum(np.diff(starts), k))]
-    return left[order], right[order], cost[order]
+    places = np.flatnonzero(close)
+    cost = round12(costs.ravel()[places])
+    places, cost = places[cost <= most], cost[cost <= most]
+    left, right = np.divmod(places, costs.shape[1])
+    order = np.lexsort((cost, left))
+    kept = order[np.arange(len(left)) - np.searchsorted(left, left) < k]
+    counts = np.bincount(left[kept])
+    return np.flatnonzero(counts), counts[counts > 0], right[kept], cost[kept]

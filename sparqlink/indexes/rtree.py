@@ -4,8 +4,9 @@ Shapely's STRtree finds those. The measure decides the rest."""
 import numpy as np
 
 from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.matches import Matches
 from sparqlink.indexes.pacing import paced
-from sparqlink.indexes.steps import Found, Step
+from sparqlink.indexes.steps import Step
 from sparqlink.measures import Values
 from sparqlink.measures.arrays import Array
 from sparqlink.measures.geometries import IRREGULAR
@@ -29,11 +30,11 @@ class RTree(Index):
     def prepare(self, values: Values) -> Step:
         return paced(self._search, values, len(self.values))
 
-    def _search(self, probes: Values) -> Found:
+    def _search(self, probes: Values) -> tuple[Matches, int]:
         i, j = self._tree.query(_outlines(probes)).astype(np.int64, copy=False)
         value = self.measure.score_pairs(probes, self.values, self.parameter)(i, j)
         kept = self.measure.meets(value, self.threshold)
-        return Found(i[kept], j[kept], value[kept], len(probes), len(i))
+        return Matches.of(i[kept], j[kept], value[kept]), len(i)
 
 
 def _outlines(geometries: Values) -> Array:

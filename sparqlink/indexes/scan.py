@@ -1,8 +1,10 @@
 """`scan`: compare every pair, with RapidFuzz or NumPy. It is done with small inputs before Numba would have loaded."""
 
 from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.matches import NO_MATCHES, Matches
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Values, round12
+from sparqlink.measures.arrays import Array, Floats
 
 _STEP_CELLS = 3_000_000
 
@@ -23,11 +25,15 @@ class Scan(Index):
 
         def step(start: int, stop: int) -> Found:
             probes = values[start : min(stop, start + rows)]
-            if not size:
-                return Found.nothing(len(probes))
-            left, right, value = self.scan(probes)
-            value = value if self.measure.integer else round12(value)
-            kept = self.measure.meets(value, self.threshold)
-            return Found(left[kept] + start, right[kept], value[kept], len(probes), len(probes) * size)
+            matches = self._decide(start, *self.scan(probes)) if size else NO_MATCHES
+            return Found(matches, len(probes), len(probes) * size)
 
         return step
+
+    def _decide(self, start: int, left: Array, right: Array, value: Floats) -> Matches:
+        if not self.measure.integer:
+            value = round12(value)
+        kept = self.measure.meets(value, self.threshold)
+        if not kept.all():
+            left, right, value = left[kept], right[kept], value[kept]
+        return Matches.of(left + start, right, value)

@@ -6,9 +6,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
-import numpy as np
-
-from sparqlink.measures.arrays import Array, Floats
+from sparqlink.indexes.matches import NO_MATCHES, Matches
 
 _HEARTBEAT = 0.2
 _CHUNKS_PER_THREAD = 8
@@ -18,20 +16,12 @@ _LEAST_CHUNK = 16
 class Found(NamedTuple):
     """All pairs of the probes that one step finished."""
 
-    left: Array
-    """Positions in the searched values."""
-    right: Array
-    """Positions in the indexed values."""
-    value: Floats
+    matches: Matches
     finished: int
-    """The number of those probes."""
     compared: int
-    """The pairs for which the step computed the measure."""
 
-    @classmethod
-    def nothing(cls, finished: int = 0, compared: int = 0) -> "Found":
-        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), finished, compared)
 
+NOTHING = Found(NO_MATCHES, 0, 0)
 
 Step = Callable[[int, int], Found]
 """Searches for the probes from `start` on: at least one, at most up to `stop`, and only for a fraction of a second."""
@@ -68,7 +58,7 @@ def _in_parallel(step: Step, count: int, threads: int) -> Generator[Found, None,
                 running[pool.submit(step, *chunk)] = chunk
             finished = wait(running, _HEARTBEAT, FIRST_COMPLETED).done
             if not finished:
-                yield Found.nothing()
+                yield NOTHING
             for future in finished:
                 found = future.result()
                 start, stop = running.pop(future)

@@ -12,7 +12,8 @@ import numpy as np
 from sparqlink.measures.arrays import Floats, Mask
 from sparqlink.measures.cells import one_column, refuse_other_kind
 from sparqlink.measures.literals import Literal, Literals, Values
-from sparqlink.measures.points import Ball, PointMeasure, widened
+from sparqlink.measures.measure import Ball
+from sparqlink.measures.points import PointMeasure, widened
 from sparqlink.prefixes import XSD
 
 DAY = 86_400_000.0

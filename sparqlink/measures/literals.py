@@ -1,7 +1,7 @@
 """Reading RDF literals as texts and numbers, one at a time or a column at a time. A wrong value reads as None."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from sparqlink.prefixes import XSD
 _DIGITS_BUT_NO_NUMBER = frozenset({XSD + "boolean", XSD + "hexBinary", XSD + "base64Binary"})
 CHUNK = 2048
 """Strings handled together: few enough to stay in the processor's cache from one pass to the next."""
+SEPARATOR = "\0"
 
 Values = NDArray[Any]
 """One side's values: a flat object array of NFC strings, or a float64 array with a row for each point."""
@@ -48,10 +49,37 @@ def texts(column: Sequence[Any]) -> tuple[Values, Mask]:
     return values, valid
 
 
+class _TextsWithChunks(np.ndarray[Any, Any]):
+    """An array of strings that also holds each chunk of them as one text, for `joined_chunks`. A copy or a selection
+    of it holds none."""
+
+    joined: Sequence[str] = ()
+
+
 def _all_nfc(column: Sequence[str]) -> Values:
-    chunks = (column[start : start + CHUNK] for start in range(0, len(column), CHUNK))
-    normalized = (chunk if "".join(chunk).isascii() else map(nfc, chunk) for chunk in chunks)
-    return np.fromiter(chain.from_iterable(normalized), object, len(column))
+    joined = []
+
+    def normalized(start: int) -> Sequence[str]:
+        chunk = column[start : start + CHUNK]
+        if not (text := SEPARATOR.join(chunk)).isascii():
+            chunk = list(map(nfc, chunk))
+            text = SEPARATOR.join(chunk)
+        joined.append(text)
+        return chunk
+
+    chunks = map(normalized, range(0, len(column), CHUNK))
+    values = np.fromiter(chain.from_iterable(chunks), object, len(column)).view(_TextsWithChunks)
+    values.joined = joined
+    return values
+
+
+def joined_chunks(values: Values) -> Iterable[str]:
+    """Each `CHUNK` of strings as one text. The first to ask takes over those that reading made, and so need not
+    fetch each string from memory again, which costs a quarter of a fast join."""
+    if isinstance(values, _TextsWithChunks) and (joined := values.joined):
+        values.joined = ()
+        return joined
+    return (SEPARATOR.join(values[start : start + CHUNK].tolist()) for start in range(0, len(values), CHUNK))
 
 
 def number(lexical: str | None, datatype: str | None = None) -> float | None:

@@ -26,6 +26,13 @@ Scanner = Callable[[Values], tuple[Array, Array, Floats]]
 """From a few left values to their pairs that may meet a threshold: the two positions and the unrounded value."""
 
 
+class Ball(NamedTuple):
+    """Points that meet a threshold lie, once embedded, within `radius` of each other in the norm of this order."""
+
+    radius: float
+    order: float
+
+
 class Axis(NamedTuple):
     """A number for each value, which differs by at most `reach` between two that meet a threshold."""
 
@@ -162,6 +169,14 @@ class Measure(ABC):
     @abstractmethod
     def axes(self, values: Values, threshold: float, parameter: Any) -> list[Axis]:
         """At least one axis along which a join can be cut into blocks. Equal values have equal places."""
+
+    def embed(self, points: Floats) -> Floats | None:
+        """Points in a space where this measure rises with a Minkowski distance. None if its values are no points."""
+        return None
+
+    def ball(self, threshold: float, parameter: Any) -> Ball | None:
+        """Where a point's partners lie in the space of `embed`. None if its values are no points."""
+        return None
 
     @abstractmethod
     def read_one(self, arguments: Sequence[Literal]) -> Any:

@@ -6,7 +6,7 @@ import sys
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from sparqlink.measures.arrays import Array, Floats, Mask, Positions
 from sparqlink.measures.cells import cells_of, coordinates, holds_rows, refuse_other_kind
 from sparqlink.measures.crs import in_crs84
 from sparqlink.measures.literals import Literal, Literals, Values, finite_rows, number, numbers
-from sparqlink.measures.measure import SLACK, Axis, Measure, Scanner, Scorer, T
+from sparqlink.measures.measure import SLACK, Axis, Ball, Measure, Scanner, Scorer, T
 
 MAX_DIMENSIONS = 8
 EARTH_RADIUS = 6371.0088
@@ -26,13 +26,6 @@ _WORTH_LOADING_ARROW = 1 << 15
 _WKT_POINT = re.compile(
     r"\s*POINT\s*(?:ZM|Z|M)?\s*\(\s*([^\s()]+)\s+([^\s()]+)(?:\s+[-+.\dE]+){0,2}\s*\)\s*", re.IGNORECASE
 )
-
-
-class Ball(NamedTuple):
-    """Points that meet a threshold lie, once embedded, within `radius` of each other in the norm of this order."""
-
-    radius: float
-    order: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +84,6 @@ class PointMeasure(Measure):
         return [Axis(places, self.ball(threshold, parameter).radius) for places in self.embed(values).T]
 
     def embed(self, points: Floats) -> Floats:
-        """Place points in a space where this measure rises with a Minkowski distance."""
         return np.ascontiguousarray(points)
 
     def ball(self, threshold: float, parameter: Any) -> Ball:

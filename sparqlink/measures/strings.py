@@ -209,6 +209,19 @@ class SetMeasure(TokenMeasure):
         overlaps = Overlaps(right.tolist(), parameter)
         return lambda left: self.of_counts(*overlaps.with_all(left.tolist()))
 
+    def scanner(self, right: Values, threshold: float, parameter: str) -> Scanner:
+        vocabulary = Vocabulary()
+        spelled = _spell_all(right.tolist(), parameter, vocabulary)
+        matcher, sizes = Matcher(spelled, scorer=LCSseq.similarity), lengths(spelled)
+
+        def scan(left: Values) -> tuple[Array, Array, Floats]:
+            sets = [tokens(text, parameter) for text in left]
+            known = [spell(vocabulary[token] for token in found if token in vocabulary) for found in sets]
+            i, j, shared = _within(matcher, known, int(threshold > 0))
+            return i, j, self.of_counts(shared, lengths(sets)[i], sizes[j])
+
+        return scan
+
 
 def check_tokenizer(measure: str, lexical: str | None) -> str:
     """The tokenizer that a call names, or the default."""
@@ -220,9 +233,15 @@ def check_tokenizer(measure: str, lexical: str | None) -> str:
     return lexical or "words"
 
 
+def spell(numbers: Iterable[int]) -> str | list[int]:
+    """A set of token numbers as a sorted sequence. The longest common subsequence of two such is their intersection,
+    which RapidFuzz counts in compiled code, and fastest for strings."""
+    ordered = sorted(numbers)
+    return ordered if ordered and ordered[-1] > sys.maxunicode else "".join(map(chr, ordered))
+
+
 def _spell_all(texts: list[str], tokenizer: str, vocabulary: Vocabulary) -> list[str | list[int]]:
-    """Spell each text's token numbers as a sorted sequence. The longest common subsequence of two such is their
-    intersection, which RapidFuzz counts in compiled code, and fastest for strings."""
+    """`spell` for the tokens of each text."""
     members, starts = token_sets(texts, tokenizer, vocabulary)
     fits = len(vocabulary) <= sys.maxunicode
     whole = members.astype("<u4").tobytes().decode("utf-32-le", "surrogatepass") if fits else members.tolist()

@@ -2,8 +2,9 @@
 
 import json
 import math
+import weakref
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
 from itertools import repeat
@@ -29,6 +30,8 @@ class Corpus:
     weights: Mapping[str, int]
     unseen: int
     """The weight of a token that no document holds."""
+    _sets_of_texts: list[tuple["weakref.ref[Values]", TokenSets]] = field(default_factory=list)
+    """If it was made of an array of texts: their tokens, for as long as that array exists."""
 
     @classmethod
     def of(cls, tokenizer: str, texts: Sequence[str] | Values, documents: Array | None = None) -> "Corpus":
@@ -41,7 +44,22 @@ class Corpus:
             names, numbers = np.unique(documents, return_inverse=True)
             held, count = distinct(numbers[sets.owners()] << 32 | held).astype(np.int32), len(names)
         unseen, bit_lengths = 1 + count.bit_length(), np.frexp(np.bincount(held, minlength=len(vocabulary)))[1]
-        return cls(tokenizer, dict(zip(vocabulary, (unseen - bit_lengths).tolist(), strict=True)), unseen)
+        corpus = cls(tokenizer, dict(zip(vocabulary, (unseen - bit_lengths).tolist(), strict=True)), unseen)
+        if isinstance(texts, np.ndarray):
+            kept = corpus._sets_of_texts
+            kept.append((weakref.ref(texts, lambda _: kept.clear()), sets))
+        return corpus
+
+    def token_sets(self, values: Values, vocabulary: Vocabulary) -> TokenSets:
+        """The tokens of some texts. Those that the corpus was made of are not cut a second time."""
+        texts = values.tolist()
+        for reference, sets in self._sets_of_texts.copy():
+            own = reference()
+            if own is not None and len(own) == len(texts) and own.tolist() == texts and not vocabulary:
+                for token in self.weights:  # in the order of their numbers
+                    _ = vocabulary[token]
+                return sets._replace(members=sets.members.copy())
+        return token_sets(plain_texts(texts), self.tokenizer, vocabulary)
 
     def squares(self, tokens: Collection[str]) -> Positions:
         """The square of each token's weight, which is what it adds to a dot product."""
@@ -109,7 +127,7 @@ class TfIdf(TokenMeasure):
 
     def weighted_sets(self, values: Values, parameter: Corpus, vocabulary: Vocabulary) -> tuple[TokenSets, Positions]:
         corpus = self.corpus(parameter)
-        return token_sets(plain_texts(values.tolist()), corpus.tokenizer, vocabulary), corpus.squares(vocabulary)
+        return corpus.token_sets(values, vocabulary), corpus.squares(vocabulary)
 
     def pair_cost(self, values: Values) -> float:
         return 2 * max(1.0, mean_length(values) / 24)

@@ -69,7 +69,7 @@ def test_a_cache_that_cannot_be_written_is_read_and_fails_no_kernel(tmp_path):
 def test_only_what_is_compiled_into_a_kernel_renames_its_cache(tmp_path):
     package = tmp_path / "sparqlink"
     shutil.copytree(Path(sparqlink.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    program = "from sparqlink.indexes.kernels import heaps as h, tiles as t; print(h.sort_best_first, t._search)"
+    program = "from sparqlink.indexes.kernels import results as r, tiles as t; print(r._settle, t._search)"
 
     def names_after(file, old, new):
         (package / file).write_text((package / file).read_text("utf-8").replace(old, new, 1), "utf-8")
@@ -108,4 +108,25 @@ def test_a_command_that_has_compiled_one_index_scans_a_small_join_but_other_work
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", IMPATIENT], env=environment, capture_output=True, text=True)
     assert done.stdout.split() == ["scan", "segments", "True", "segments"], done.stderr
+    assert re.findall("compiling (.*);", done.stderr) == ["an index for euclidean (hr3)"]
+
+
+AHEAD = """
+import subprocess
+from sparqlink import join
+from sparqlink.cli import main
+from sparqlink.execute import ahead
+ahead.cores = lambda: 2
+subprocess.Popen.kill = lambda _: None  # so that the command waits for its helper, however fast the machine
+sides = 'VALUES (?a ?m) { ("abc" 1) ("abd" 2) } VALUES (?b ?n) { ("abc" 1) ("xyz" 5) }'
+rule = "link:euclideanJoin(?m, ?n, 1) && link:jaroJoin(?a, ?b, 0.9)"
+main(["query", f"SELECT ?a ?b {{ {sides} FILTER({rule}) }}", "--index", "hr3", "--format", "csv"])
+print(len(join(["Zürich"], ["Zurich"], "jaroWinkler", 0.8, index="signatures")))
+"""
+
+
+def test_while_a_command_compiles_one_index_a_helper_compiles_the_others_of_its_query(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", AHEAD], env=environment, capture_output=True, text=True)
+    assert done.stdout.split() == ["a,b", "abc,abc", "1"], done.stderr
     assert re.findall("compiling (.*);", done.stderr) == ["an index for euclidean (hr3)"]

@@ -42,8 +42,8 @@ def lists(batches, count):
         for left, pairs in groupby(triples, lambda triple: triple[0]):
             assert left not in found
             found[left] = [pair[1:] for pair in pairs]
-        assert batch.finished >= 0
-        done += batch.finished
+        assert batch.done >= done
+        done = batch.done
     assert done == count
     return [found.get(left, []) for left in range(count)]
 
@@ -90,7 +90,7 @@ def test_tfidf_in_every_form(sides, tokenizer, k, threshold, documents):
     measure, probes, values, parameter = prepared(left, right, "tfidf", options)
     for name in measure.indexes:
         found = lists(build(measure, values, threshold, parameter=parameter, name=name).search(probes), len(left))
-        pairs = [(i, *pair) for i, row in enumerate(found) for pair in sorted(row)]
+        pairs = [(i, *pair) for i, row in enumerate(found) for pair in row]
         assert pairs == brute_force(left, right, "tfidf", threshold, **options)
     score = measure.score_pairs(probes, values, parameter)
     for count in 0, 3, 90:

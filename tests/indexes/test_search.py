@@ -41,8 +41,8 @@ def test_threads_may_share_an_index(name):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_progress_rises_to_the_number_of_searched_values(threads):
     index, values = kept("levenshtein", CODES, 2, "segments")
-    done = [batch.finished for batch in index.search(values[:2000], threads=threads)]
-    assert len(done) > 2 and min(done) >= 0 and sum(done) == 2000
+    done = [batch.done for batch in index.search(values[:2000], threads=threads)]
+    assert len(done) > 2 and done == sorted(done) and done[-1] == 2000
 
 
 @pytest.mark.parametrize(

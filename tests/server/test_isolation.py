@@ -35,9 +35,14 @@ def filled(serve):
     return start
 
 
+def query_processes():
+    """The workers of a Dask cluster, which other tests leave running, are children too."""
+    return [child for child in multiprocessing.active_children() if not child.name.startswith("Dask")]
+
+
 def growing_process():
     """Wait for a query process that has plainly begun to take memory."""
-    processes = {psutil.Process(child.pid): None for child in multiprocessing.active_children()}
+    processes = {psutil.Process(child.pid): None for child in query_processes()}
     before = {process: process.memory_info().rss for process in processes}
 
     def grown():
@@ -66,7 +71,7 @@ def test_passing_the_memory_limit_is_an_error_for_that_request_alone(filled, pat
 
 def test_the_work_ends_with_its_time_limit(filled):
     client = filled(timeout=1)
-    (process,) = multiprocessing.active_children()
+    (process,) = query_processes()
     assert client.query(RUNAWAY).status_code == 503
     wait_until(lambda: not psutil.pid_exists(process.pid) and running(client) == 0)
     assert not list(client.engine.path.glob("sparqlink-copy-*"))
@@ -138,14 +143,14 @@ def test_query_processes_follow_small_writes_of_every_kind_without_a_new_checkpo
 
 
 def test_a_query_that_is_killed_leaves_lookups_their_process(filled):
-    client, before = filled(max_memory=200_000_000), set(multiprocessing.active_children())
+    client, before = filled(max_memory=200_000_000), set(query_processes())
     assert client.rows(LOOKUP) == [("urn:r7",)]
-    (own,) = set(multiprocessing.active_children()) - before
+    (own,) = set(query_processes()) - before
     with ThreadPoolExecutor() as pool:
         answer = pool.submit(client.query, RUNAWAY)
         growing_process().kill()
     assert answer.result().status_code == 500
-    assert client.rows(LOOKUP.replace("n7", "n8")) == [("urn:r8",)] and multiprocessing.active_children() == [own]
+    assert client.rows(LOOKUP.replace("n7", "n8")) == [("urn:r8",)] and query_processes() == [own]
 
 
 def test_the_memory_limit_holds_for_lookups_files_and_the_constants_of_a_saved_job(serve):
@@ -169,7 +174,7 @@ def test_an_incremental_run_holds_up_no_writer_and_can_be_cancelled(serve):
     client.update(f"{ROWS}; INSERT DATA {{ <urn:t> <urn:was> 'Oslo' }}").raise_for_status()
     client.scheduler.run_now("urn:links"), client.scheduler.wait(30)
     client.update("INSERT DATA { <urn:s> <urn:is> 'Oslo' }").raise_for_status()
-    (process,) = map(psutil.Process, (child.pid for child in multiprocessing.active_children()))
+    (process,) = map(psutil.Process, (child.pid for child in query_processes()))
     used = process.cpu_times().user
     client.scheduler.run_now("urn:links")
     wait_until(lambda: process.cpu_times().user > used + 0.2)
@@ -185,7 +190,7 @@ def test_a_run_after_an_edit_of_a_corpus_is_incremental_in_any_process(serve):
     rows = "".join(f"<urn:r{n}> <urn:name> 'name{n} town{n % 7}' ." for n in range(40))
     for data in (rows, "<urn:twin> <urn:name> 'name3 town3'"):
         client.update(f"INSERT DATA {{ GRAPH <urn:g> {{ {data} }} }}").raise_for_status()
-        for process in multiprocessing.active_children():
+        for process in query_processes():
             process.kill()
         wait_until(lambda: not client.engine.processes._idle)
         client.scheduler.run_now("urn:links"), client.scheduler.wait(30)

@@ -27,19 +27,22 @@ class Connection:
 
     def __init__(self, address: str) -> None:
         self.address, self._lock = address, threading.Lock()
-        self._client = _new_client(address)
+        self._client: Any = None
+        """Is made when a join first needs it, so that other work goes on without the scheduler."""
 
     def client(self) -> Any:
-        if (stale := self._client).status == "closed":
+        if (stale := self._client) is None or stale.status == "closed":
             fresh = _new_client(self.address)  # outside the lock, so that no caller waits for another's failure
             with self._lock:
                 if self._client is stale:
                     self._client, fresh = fresh, stale
-            fresh.close()
+            if fresh is not None:
+                fresh.close()
         return self._client
 
     def close(self) -> None:
-        self._client.close()
+        if self._client is not None:
+            self._client.close()
 
 
 @contextmanager

@@ -46,7 +46,7 @@ def join_in_blocks(
                 ):
                     raise TooManyPairsError.of(execution)
                 collector.add(*pairs.rows, value)
-    return collector.sorted()
+    return collector.sorted(execution.threads)
 
 
 def top_in_blocks(

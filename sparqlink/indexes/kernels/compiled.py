@@ -1,5 +1,6 @@
 """What the compiled indexes share: the step that runs a kernel and settles its pairs."""
 
+import math
 import threading
 from abc import abstractmethod
 from collections.abc import Callable
@@ -9,9 +10,11 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from sparqlink.indexes.index import Index, Indexing
+from sparqlink.indexes.kernels import results
 from sparqlink.indexes.kernels.workspace import COMPARED, LEFT_OVER, OWN, UNSETTLED, Search, Workspace, Workspaces
+from sparqlink.indexes.matches import Matches, Table
 from sparqlink.indexes.steps import Found, Step
-from sparqlink.measures import Values, round12
+from sparqlink.measures import Values
 from sparqlink.measures.arrays import Positions
 
 T = TypeVar("T")
@@ -51,6 +54,8 @@ class CompiledIndex(Index):
     def __init__(self, indexing: Indexing) -> None:
         super().__init__(indexing)
         limit = max(1, int(self.step_pairs / self.measure.pair_cost(self.values)))
+        bounds = (-math.inf, self.threshold) if self.measure.distance else (self.threshold, math.inf)
+        self._verdict = results.Verdict(*bounds, rounds=not self.measure.integer)
         self._workspaces = Workspaces(len(self.values), limit, len(self.counters))
         self._lock = threading.Lock()
 
@@ -64,19 +69,22 @@ class CompiledIndex(Index):
         def step(start: int, stop: int) -> Found:
             work = self._workspaces.take()
             reached, count = search(start, stop, work)
-            left, right, value = rows[work.left[:count]], self.rows[work.right[:count]], work.value[:count]
-            if work.tally[LEFT_OVER]:
-                places = np.flatnonzero(value == UNSETTLED)
-                compare = self.measure.compare_pairs(values, self.values, self.parameter)
-                value[places] = compare(left[places], right[places])
-            value = value.copy() if self.measure.integer else round12(value)
-            if not (kept := self.measure.meets(value, self.threshold)).all():
-                left, right, value = left[kept], right[kept], value[kept]
-            found = Found(left, right, value, reached - start, int(work.tally[COMPARED]))
+            self._score_unsettled(work, count, values, rows)
+            matches = results.settle(work, count, reached - start, self._verdict, rows, self.rows)
+            found = Found(matches, reached - start, int(work.tally[COMPARED]))
             self._return_workspace(work)
             return found
 
         return step
+
+    def place(self, matches: Matches, starts: Positions, table: Table) -> None:
+        results.place(matches, starts, table)
+
+    def _score_unsettled(self, work: Workspace, count: int, probes: Values, probe_rows: Positions) -> None:
+        if work.tally[LEFT_OVER]:
+            places = np.flatnonzero(work.value[:count] == UNSETTLED)
+            compare = self.measure.compare_pairs(probes, self.values, self.parameter)
+            work.value[places] = compare(probe_rows[work.left[places]], self.rows[work.right[places]])
 
     def _return_workspace(self, work: Workspace) -> None:
         with self._lock:

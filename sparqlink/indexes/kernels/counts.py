@@ -19,6 +19,7 @@ from sparqlink.indexes.kernels.bits import GOLDEN, ONE, lowest_bit, opaque, pref
 from sparqlink.indexes.kernels.compiled import Reader
 from sparqlink.indexes.kernels.compiler import inline, kernel
 from sparqlink.indexes.kernels.vectors import WIDTH, WORDS, Bits, filled, load, new_bits, nonzero_words, store
+from sparqlink.indexes.matches import Matches
 from sparqlink.indexes.steps import Found, Step
 from sparqlink.measures import Values
 from sparqlink.measures.arrays import Array, Positions, lengths, offsets, ranges
@@ -179,6 +180,6 @@ class Counts(Index):
                 scorers[thread] = self.measure.score_pairs(values, self.values, self.parameter)
             value = scorers[thread](left, right)
             kept = self.measure.meets(value, self.threshold)
-            return Found(left[kept], right[kept], value[kept], len(part), count)
+            return Found(Matches.of(left[kept], right[kept], value[kept]), len(part), count)
 
         return step

@@ -1,25 +1,44 @@
 """What the Levenshtein indexes share: the edits that a threshold allows, and the verification of candidates."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sparqlink.indexes.index import SLACK, Indexing
-from sparqlink.indexes.kernels.bits import BYTES, ZERO, equal_bytes, first_at_least, low_bits, popcount, span, unsigned
+from sparqlink.indexes.kernels.bits import BYTES, ZERO, first_at_least, low_bits, popcount, span, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
+from sparqlink.indexes.kernels.diagonals import (
+    LONGEST,
+    MOST_EDITS,
+    PAIRS,
+    Diagonals,
+    agreement,
+    distance_of,
+    enter,
+    follow,
+    list_close,
+    new_diagonals,
+)
 from sparqlink.indexes.kernels.text_index import TextIndex, Verify
 from sparqlink.indexes.kernels.texts import (
+    Spellings,
     Texts,
     clear_masks,
     fetch_ahead,
     set_masks,
+    spell_rare,
+    spelling,
     text,
 )
-from sparqlink.indexes.kernels.workspace import COMPARED, UNSETTLED, Workspace, keep
+from sparqlink.indexes.kernels.workspace import COMPARED, LEFT_OVER, UNSETTLED, Workspace, keep
+from sparqlink.measures import Values
 from sparqlink.measures.arrays import Array, Positions
 
 _ANY_EDITS = 1 << 30
 _MOST_SHIFTS = 12
+_FEW_RARE_PAIRS = 100
+"""So few are left to RapidFuzz, which spares most users the compiling of a kernel."""
 _WIDEST_BAND = 24
 """Past this many edits, RapidFuzz's blocks of 64 cells beat a band computed cell by cell."""
 
@@ -73,7 +92,7 @@ def _may_align(a: Array, b: Array, edits: int) -> bool:
     lowest, highest = band_of(edits, len(b) - len(a))
     equal = ZERO
     for diagonal in range(lowest, highest + 1):
-        equal |= equal_bytes(a, -diagonal, b, 0)
+        equal |= agreement(a, b, diagonal)
     return bool(popcount(~equal & low_bits(min(len(b), BYTES))) <= edits - max(len(a) - len(b), 0))
 
 
@@ -123,9 +142,37 @@ def _value(bound: Bound, distance: int, length: int, other: int) -> float:
 
 
 @inline
-def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, work: Workspace, count: int) -> int:
+def _verify_short(
+    targets: Texts, probes: Texts, bound: Bound, diagonals: Diagonals, work: Workspace, count: int
+) -> tuple[int, int]:
+    """Probes come shortest first. Verifies those that suit `diagonals`; returns the pairs done and the pairs kept."""
     kept = 0
-    for place in range(count):
+    for start in range(0, count, PAIRS):
+        stop = min(start + PAIRS, count)
+        longest = len(text(probes, work.left[stop - 1]))
+        edits = most_allowed(bound, longest)
+        if edits > MOST_EDITS or longest + edits > LONGEST:
+            return start, kept
+        for place in range(start, stop):
+            fetch_ahead(targets.symbols, targets.starts, span(work.right, place, count))
+            a, b = text(probes, work.left[unsigned(place)]), text(targets, work.right[unsigned(place)])
+            enter(diagonals, place - start, a, b, edits)
+        follow(diagonals, edits)
+        for pair in span(diagonals.close, 0, list_close(diagonals, stop - start, edits)):
+            place = start + pair
+            probe, target = work.left[unsigned(place)], work.right[unsigned(place)]
+            length, other = len(text(probes, probe)), len(text(targets, target))
+            distance = distance_of(diagonals, pair, edits)
+            settled = not (probes.rare[probe] and targets.rare[target])
+            keep(work, kept, place, _value(bound, distance, length, other) if settled else UNSETTLED)
+            kept += distance <= allowed(bound, length, other)
+    return count, kept
+
+
+@inline
+def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, work: Workspace, start: int, count: int) -> int:
+    kept = start
+    for place in range(start, count):
         fetch_ahead(targets.symbols, targets.starts, span(work.right, place, count))
         probe, target = work.left[place], work.right[place]
         a, b = text(probes, probe), text(targets, target)
@@ -135,10 +182,12 @@ def _drop_unaligned(targets: Texts, probes: Texts, bound: Bound, work: Workspace
 
 
 @kernel
-def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, work: Workspace, count: int) -> int:
+def _verify(
+    targets: Texts, probes: Texts, bound: Bound, diagonals: Diagonals, band: Positions, work: Workspace, count: int
+) -> int:
     work.tally[COMPARED] += count
-    place = kept = 0
-    count = _drop_unaligned(targets, probes, bound, work, count)
+    place, kept = _verify_short(targets, probes, bound, diagonals, work, count)
+    count = _drop_unaligned(targets, probes, bound, work, place, count)
     while place < count:
         probe = work.left[place]
         a = text(probes, probe)
@@ -160,6 +209,24 @@ def _verify(targets: Texts, probes: Texts, bound: Bound, band: Positions, work: 
     return kept
 
 
+@kernel
+def _verify_rare(
+    targets: Spellings, probes: Spellings, bound: Bound, band: Positions, work: Workspace, count: int
+) -> int:
+    """Settle the pairs whose bytes may have made them look closer than they are."""
+    kept = work.tally[LEFT_OVER] = 0
+    for place in range(count):
+        value, close = work.value[place], True
+        a, b = spelling(probes, work.left[place]), spelling(targets, work.right[place])
+        edits = allowed(bound, len(a), len(b))
+        if len(a) and len(b) and edits <= _WIDEST_BAND:
+            distance = banded_distance(a, b, edits, band)
+            value, close = _value(bound, distance, len(a), len(b)), distance <= edits
+        keep(work, kept, place, value)
+        kept += close
+    return kept
+
+
 class EditIndex(TextIndex):
     most_compared = 0.06
 
@@ -170,8 +237,18 @@ class EditIndex(TextIndex):
         else:
             self.bound = Bound(0, max(1 - self.threshold, 0) + SLACK)
 
-    def verifier(self, probes: Texts) -> Verify:
+    @cached_property
+    def _spellings(self) -> Spellings:
+        return spell_rare(self.values, self.texts)
+
+    def verifier(self, values: Values, probes: Texts) -> Verify:
+        spelled = (self._spellings, spell_rare(values, probes)) if probes.rare.any() else None
+
         def verify(work: Workspace, count: int) -> int:
-            return _verify(self.texts, probes, self.bound, np.empty(_WIDEST_BAND + 3, np.int64), work, count)
+            band = np.empty(_WIDEST_BAND + 3, np.int64)
+            count = _verify(self.texts, probes, self.bound, new_diagonals(), band, work, count)
+            if spelled and work.tally[LEFT_OVER] > _FEW_RARE_PAIRS:
+                return _verify_rare(*spelled, self.bound, band, work, count)
+            return count
 
         return verify

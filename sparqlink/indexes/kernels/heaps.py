@@ -6,6 +6,7 @@ import numpy as np
 
 from sparqlink.indexes.kernels.bits import signed, unsigned
 from sparqlink.indexes.kernels.compiler import inline, kernel
+from sparqlink.indexes.matches import Matches
 from sparqlink.measures.arrays import Array, Floats, Positions, ranges
 from sparqlink.measures.rounding import COARSE, round_fine
 
@@ -27,11 +28,12 @@ def new_heaps(slots: int, k: int, most: float) -> Heaps:
     return Heaps(np.empty(slots * k), np.empty(slots * k, np.int32), np.zeros(slots, np.int64), np.full(slots, most), k)
 
 
-def pairs_in(heaps: Heaps, slots: Positions, left: Positions) -> tuple[Positions, Array, Floats]:
-    """Give the pairs in these slots, whose probes have the positions `left`. No value is negative, unlike a cost."""
+def matches_in(heaps: Heaps, slots: Positions, left: Positions) -> Matches:
+    """The pairs in these slots, whose probes have the positions `left`. No value is negative, whatever its cost."""
     counts = heaps.counts[slots]
-    places = ranges(slots * heaps.k, counts)
-    return np.repeat(left, counts), heaps.rows[places], np.abs(heaps.costs[places])
+    is_whole = counts.sum() == len(heaps.counts) * heaps.k
+    places = slice(len(slots) * heaps.k) if is_whole else ranges(slots * heaps.k, counts)
+    return Matches(left[counts > 0], counts[counts > 0], heaps.rows[places], np.abs(heaps.costs[places]))
 
 
 @inline

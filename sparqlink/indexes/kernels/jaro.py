@@ -30,7 +30,7 @@ from sparqlink.indexes.kernels.texts import (
     text,
 )
 from sparqlink.indexes.kernels.workspace import COMPARED, UNSETTLED, Workspace, keep
-from sparqlink.measures import Measure
+from sparqlink.measures import Measure, Values
 from sparqlink.measures.arrays import Array, Floats
 
 _BOOST_ABOVE = 0.7
@@ -216,7 +216,7 @@ class JaroIndex(TextIndex):
         threshold, weight = min(self.threshold, 1.0) - SLACK, prefix_weight(self.measure)
         self.bound = Bound(threshold, weight, np.array([least_jaro(threshold, weight, n) for n in range(PREFIX + 1)]))
 
-    def verifier(self, probes: Texts) -> Verify:
+    def verifier(self, values: Values, probes: Texts) -> Verify:
         def verify(work: Workspace, count: int) -> int:
             return _verify(
                 self.texts, probes, self.bound, np.empty((2, 256), np.int32), new_queues(probes, 256), work, count

@@ -6,22 +6,22 @@ Unlike in the paper, the suffix filter cuts once at three tokens, and not recurs
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import GOLDEN, LANES, ONE, ZERO, first_at_least, popcount, span, unsigned
-from sparqlink.indexes.kernels.compiled import CompiledIndex
+from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
 from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.signatures import sweep
 from sparqlink.indexes.kernels.texts import fetch_ahead
+from sparqlink.indexes.kernels.token_sets import Tokenized, tokenize, translate
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, Search, Workspace, claim, keep, may_continue
 from sparqlink.measures import Values
 from sparqlink.measures.arrays import Array, Positions, offsets, ranges, run_starts, sort_order
-from sparqlink.measures.overlaps import numbers_in
 from sparqlink.measures.strings import SetMeasure
-from sparqlink.measures.tokens import TokenSets, Vocabulary, token_sets
 
 _SUFFIX_PARTS = 4
 _LEAST_SUFFIX = 24
@@ -60,7 +60,7 @@ class Postings(NamedTuple):
     signatures: Array
 
 
-def _sort_sets(tokenized: TokenSets, ranks: Array, words: int) -> Sets:
+def _sort_sets(tokenized: Tokenized, ranks: Array, words: int) -> Sets:
     counts = np.diff(tokenized.starts)
     rows = sort_order(counts)
     counts = counts[rows]
@@ -244,9 +244,10 @@ class PPJoin(CompiledIndex):
 
     def __init__(self, indexing: Indexing) -> None:
         super().__init__(indexing)
-        self.vocabulary = Vocabulary()
-        tokenized = token_sets(self.values.tolist(), self.parameter, self.vocabulary)
-        distinct = len(self.vocabulary)
+        self._read = Reader(partial(tokenize, tokenizer=self.parameter), indexing.awaited)
+        tokenized = tokenize(self.values, self.parameter)
+        self.vocabulary = tokenized.vocabulary
+        distinct = len(self.vocabulary.tokens)
         self.ranks = np.full(distinct + 1, -1, np.int32)  # the last is that of token -1
         self.ranks[sort_order(np.bincount(tokenized.members, minlength=distinct))] = np.arange(distinct)
         mean = len(tokenized.members) // len(self.values)
@@ -261,8 +262,8 @@ class PPJoin(CompiledIndex):
         return self.measure.of_counts(shared, size, other) >= self.threshold - SLACK
 
     def arrange(self, values: Values) -> tuple[Positions, Search]:
-        tokenized = token_sets(values.tolist(), self.parameter, own := Vocabulary())
-        ranks, targets = self.ranks[numbers_in(self.vocabulary, own)], self.sets
+        tokenized = self._read(values)
+        ranks, targets = self.ranks[translate(tokenized.vocabulary, self.vocabulary)], self.sets
         probes = _sort_sets(tokenized, ranks, targets.wide.shape[1])
         sizes = probes.sizes[:, None]
         overlaps = _least(lambda shared: self._enough(shared, sizes, targets.sizes), np.minimum(sizes, targets.sizes))

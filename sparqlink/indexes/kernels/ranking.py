@@ -8,8 +8,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from sparqlink.indexes.index import Index, Indexing
-from sparqlink.indexes.kernels.heaps import Heaps, new_heaps, pairs_in, sort_best_first
+from sparqlink.indexes.kernels import results
+from sparqlink.indexes.kernels.heaps import Heaps, matches_in, new_heaps, sort_best_first
 from sparqlink.indexes.kernels.workspace import COMPARED, Workspace, Workspaces
+from sparqlink.indexes.matches import Matches, Table
 from sparqlink.indexes.nearest import NearestIndex
 from sparqlink.indexes.steps import Found, Step, run_steps
 from sparqlink.measures import Measure, Values
@@ -72,7 +74,7 @@ class CompiledNearest(NearestIndex):
                 short = np.zeros(len(waiting), np.bool_)
                 step = partial(self._step, probes, waiting, k, self.sign * guess, short)
                 for found in run_steps(step, len(waiting), threads):
-                    yield found._replace(finished=len(found.left) // k)
+                    yield found._replace(finished=len(found.matches.left))
                 waiting = waiting[short]
         yield from run_steps(partial(self._step, probes, waiting, k, most, None), len(waiting), threads)
 
@@ -92,7 +94,7 @@ class CompiledNearest(NearestIndex):
             short[start : start + len(slots)] = heaps.counts < k
             slots = slots[heaps.counts == k]
         sort_best_first(heaps)
-        return Found(*pairs_in(heaps, slots, probes.rows[numbers[start + slots]]), len(heaps.counts), compared)
+        return Found(matches_in(heaps, slots, probes.rows[numbers[start + slots]]), len(heaps.counts), compared)
 
 
 class WithinThreshold(Index):
@@ -114,13 +116,16 @@ class WithinThreshold(Index):
     def nbytes(self) -> int:
         return self.nearest.nbytes
 
+    def place(self, matches: Matches, starts: Positions, table: Table) -> None:
+        results.place(matches, starts, table)
+
     def prepare(self, values: Values) -> Step:
         probes, likely_enough = self.nearest.arrange(values), _FIRST_K
 
         def step(start: int, stop: int) -> Found:
             nonlocal likely_enough
             found = self._search(probes, probes.order[start:stop], likely_enough)
-            likely_enough = max(_FIRST_K, 2 * int(np.unique(found.left, return_counts=True)[1].max(initial=0)) + 1)
+            likely_enough = max(_FIRST_K, 2 * int(found.matches.counts.max(initial=0)) + 1)
             return found
 
         return step
@@ -132,7 +137,7 @@ class WithinThreshold(Index):
         pending, tables, held = np.arange(taken := len(heaps.counts)), [], 0
         while True:
             whole = np.flatnonzero(heaps.counts < heaps.k)
-            tables.append(pairs_in(heaps, whole, pending[whole]))
+            tables.append(matches_in(heaps, whole, pending[whole]).table())
             pending, held = np.delete(pending, whole), held + len(tables[-1][0])
             if not len(pending) or (pending[0] and held >= _STEP_PAIRS):
                 break
@@ -142,4 +147,5 @@ class WithinThreshold(Index):
         left, right, value = map(np.concatenate, zip(*tables, strict=True))
         finished = int(pending.min(initial=taken))
         kept = left < finished if len(pending) else slice(None)
-        return Found(probes.rows[numbers[left[kept]]], right[kept], value[kept], finished, compared)
+        found = Matches.of(left[kept], right[kept], value[kept])
+        return Found(found._replace(left=probes.rows[numbers[found.left]]), finished, compared)

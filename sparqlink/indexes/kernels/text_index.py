@@ -25,15 +25,15 @@ class TextIndex(CompiledIndex):
 
     @abstractmethod
     def proposer(self, probes: Texts) -> Search:
-        """Give a search that leaves candidates in the workspace, each once."""
+        """A search that leaves candidates in the workspace, each once."""
 
     @abstractmethod
-    def verifier(self, probes: Texts) -> Verify:
-        """Give the function that verifies the candidates of these probes."""
+    def verifier(self, values: Values, probes: Texts) -> Verify:
+        """For these values, packed as `probes`."""
 
     def arrange(self, values: Values) -> tuple[Positions, Search]:
         probes = self.texts if values is self.values else self._read(values)
-        propose, verify = self.proposer(probes), self.verifier(probes)
+        propose, verify = self.proposer(probes), self.verifier(values, probes)
 
         def search(start: int, stop: int, work: Workspace) -> tuple[int, int]:
             reached, count = propose(start, stop, work)

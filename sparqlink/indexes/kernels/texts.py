@@ -6,6 +6,7 @@ hold such a rare character. Those pairs are compared again, by code points, once
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from sparqlink.indexes.kernels.compiler import inline, kernel, view
 from sparqlink.indexes.kernels.signatures import OCCURRENCES, choose_bits
 from sparqlink.measures import Values
 from sparqlink.measures.arrays import Array, Positions, lengths, offsets, sort_order
-from sparqlink.measures.literals import CHUNK
+from sparqlink.measures.literals import CHUNK, SEPARATOR, joined_chunks
 from sparqlink.measures.tokens import code_points
 
 COMMON = 128
@@ -30,6 +31,16 @@ class Alphabet(NamedTuple):
     """The byte of each code point up to the highest common one."""
     bits: Array
     """See `choose_bits`."""
+
+
+class Chunk(NamedTuple):
+    rows: slice
+    codes: Array
+    """The code points of these strings, with a separator after each."""
+    ends: Positions
+    """Where those separators are."""
+    joined: str | None
+    """The strings with a separator between each two; None if one of them holds a separator itself."""
 
 
 class Encoded(NamedTuple):
@@ -79,18 +90,24 @@ def learn_alphabet(values: Values, signatures: bool = True) -> Alphabet:
     return Alphabet(table, bits if signatures else np.zeros_like(bits))
 
 
+def chunks_of(values: Values) -> Iterator[Chunk]:
+    """The strings as code points, a chunk at a time so that four-byte codes never pile up. Finding a separator after
+    each string is several times faster than asking each for its length."""
+    for first, joined in zip(range(0, len(values), CHUNK), joined_chunks(values), strict=True):
+        rows, codes = slice(first, first + CHUNK), code_points(joined + SEPARATOR)
+        ends = (codes == ord(SEPARATOR)).nonzero()[0]
+        if len(ends) == min(CHUNK, len(values) - first):
+            yield Chunk(rows, codes, ends, joined)
+        else:  # some string holds the separator
+            yield Chunk(rows, codes, np.cumsum(lengths(values[rows]) + 1) - 1, None)
+
+
 def encode(values: Values, alphabet: Alphabet) -> Encoded:
-    """Work a chunk at a time, so that four-byte codes never pile up. Finding a separator after each string is several
-    times faster than asking each for its length."""
     parts, starts = [], np.zeros(len(values) + 1, np.int64)
-    for first in range(0, len(values), CHUNK):
-        chunk = values[first : first + CHUNK].tolist()
-        codes = code_points("\0".join([*chunk, ""]))
-        if len(ends := np.flatnonzero(codes == 0) + 1) != len(chunk):  # some string holds the separator
-            ends = np.cumsum(lengths(chunk) + 1)
-        starts[first + 1 : first + 1 + CHUNK] = starts[first] + ends
-        parts.append(_symbols(codes, alphabet.common))
-    return Encoded(np.concatenate(parts), starts)
+    for chunk in chunks_of(values):
+        np.add(chunk.ends, starts[chunk.rows.start] + 1, out=starts[1:][chunk.rows])
+        parts.append(_symbols(chunk.codes, alphabet.common))
+    return Encoded(parts[0] if len(parts) == 1 else np.concatenate(parts), starts)
 
 
 def pack(encoded: Encoded, alphabet: Alphabet) -> Texts:

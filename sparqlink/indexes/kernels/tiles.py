@@ -20,11 +20,13 @@ from sparqlink.indexes.index import SLACK, Indexing
 from sparqlink.indexes.kernels.bits import first_at_least, unsigned
 from sparqlink.indexes.kernels.compiled import CompiledIndex, Reader
 from sparqlink.indexes.kernels.compiler import inline, kernel
+from sparqlink.indexes.kernels.distances import great_circle, in_radians, power
 from sparqlink.indexes.kernels.workspace import COMPARED, EFFORT, LEFT_OVER, UNSETTLED, Search, Workspace, may_continue
-from sparqlink.measures import Values
+from sparqlink.indexes.space import Ball, ball, embed
+from sparqlink.measures import Measure, Values
 from sparqlink.measures.arrays import Array, Floats, Positions, run_starts, sort_order
 from sparqlink.measures.dates import DAY
-from sparqlink.measures.points import EARTH_RADIUS, UNDERFLOW, Ball, PointMeasure
+from sparqlink.measures.points import UNDERFLOW
 
 _HUGE = 1e300
 _LOST = 1e-15
@@ -75,24 +77,10 @@ def _tile(points: Floats, width: float) -> Points:
     return Points(axes.take(rows, axis=1), cubes.take(rows, axis=1), rows)
 
 
-def _in_radians(positions: Floats) -> Floats:
-    """Give each position's latitude, its longitude, and the cosine of its latitude."""
-    radians = np.empty((len(positions), 3))
-    _fill_radians(positions, radians)
-    return radians
-
-
-@kernel
-def _fill_radians(positions: Floats, radians: Floats) -> None:
-    for row in range(len(positions)):
-        radians[row, 0], radians[row, 1] = math.radians(positions[row, 0]), math.radians(positions[row, 1])
-        radians[row, 2] = math.cos(radians[row, 0])
-
-
-def _arranged(measure: PointMeasure, width: float, values: Values, points: Floats | None = None) -> tuple[Points, Any]:
+def _arranged(measure: Measure, width: float, values: Values, points: Floats | None = None) -> tuple[Points, Any]:
     """The values in cubes and, if they are on the Earth, their radians in that order. `points` is their embedding."""
-    tiled = _tile(measure.embed(values) if points is None else points, width)
-    return tiled, _in_radians(values.take(tiled.rows, axis=0)) if measure.value_type == "position" else None
+    tiled = _tile(embed(measure, values) if points is None else points, width)
+    return tiled, in_radians(values.take(tiled.rows, axis=0)) if measure.value_type == "position" else None
 
 
 def _choose_granularity(points: Floats, radius: float) -> int:
@@ -105,13 +93,16 @@ def _choose_granularity(points: Floats, radius: float) -> int:
 
 
 @inline
-def _power(gap: float, order: float) -> float:
-    return gap * gap if order == 2 else gap if order == 1 else math.pow(gap, order)
-
-
-@inline
 def _first_above(ordered: Floats, start: int, stop: int, value: float) -> int:
-    return first_at_least(ordered, start, stop, np.nextafter(value, np.inf))
+    """Usually near the start, so gallop there first."""
+    stride = 1
+    while start + stride <= stop and ordered[start + stride - 1] <= value:
+        start, stride = start + stride, 2 * stride
+    stop = min(stop, start + stride - 1)
+    while start < stop:
+        middle = (start + stop) >> 1
+        start, stop = (middle + 1, stop) if ordered[unsigned(middle)] <= value else (start, middle)
+    return start
 
 
 @inline
@@ -153,7 +144,7 @@ def _find_runs(
             low = level["low"]
             high = level["low"] = _first_above(cubes, low, level["high"], cubes[low])
             gap = max(abs(cubes[low] - own) - 1 - 2 * _LOST * abs(own), 0.0) if tiling.prunes else 0.0
-            spent = level["spent"] + _power(gap / tiling.granularity, order)
+            spent = level["spent"] + power(gap / tiling.granularity, order)
         axis += 1
 
 
@@ -183,7 +174,7 @@ def _compare(
         for target in range(low, high):
             total = 0.0
             for axis in range(axes):
-                total += _power(abs(probes.axes[axis, unsigned(probe)] - targets.axes[axis, unsigned(target)]), order)
+                total += power(abs(probes.axes[axis, unsigned(probe)] - targets.axes[axis, unsigned(target)]), order)
             place = unsigned(count)
             work.left[place], work.right[place], work.value[place] = probe, target, total
             count += total <= most
@@ -197,7 +188,7 @@ def _search(
     targets: Points, probes: Points, tiling: Tiling, near: Ball, stack: Array, start: int, stop: int, work: Workspace
 ) -> tuple[int, int]:
     """Leaves the sum of the gaps' powers as each pair's value."""
-    axes, order, most = len(targets.axes), near.order, max(_power(near.radius, near.order), UNDERFLOW)
+    axes, order, most = len(targets.axes), near.order, max(power(near.radius, near.order), UNDERFLOW)
     first, count, runs = start, 0, 0
     while start < stop and may_continue(work, count):
         if start == first or not _same_cube(probes, start, start - 1):
@@ -214,12 +205,8 @@ def _search(
 
 @kernel
 def _great_circles(targets: Floats, probes: Floats, work: Workspace, count: int) -> None:
-    """Compute the haversine as the measure does, operation for operation."""
     for place in range(count):
-        a, b = probes[work.left[place]], targets[work.right[place]]
-        north, east = math.sin((a[0] - b[0]) / 2), math.sin((a[1] - b[1]) / 2)
-        half_chord = math.sqrt(north * north + a[2] * b[2] * (east * east))
-        work.value[place] = 2 * EARTH_RADIUS * math.asin(min(half_chord, 1.0))
+        work.value[place] = great_circle(probes[work.left[place]], targets[work.right[place]])
 
 
 _LEVEL = np.dtype([("low", np.int64), ("high", np.int64), ("spent", np.float64)])
@@ -227,15 +214,14 @@ _LEVEL = np.dtype([("low", np.int64), ("high", np.int64), ("spent", np.float64)]
 
 class HR3(CompiledIndex):
     name = "hr3"
-    measure: PointMeasure
     step_pairs = 1 << 15  # most of them are results, which are sorted fastest within the cache
 
     def __init__(self, indexing: Indexing, *, granularity: int | None = None) -> None:
         if granularity is not None and not (isinstance(granularity, Integral) and 1 <= granularity <= _FINEST):
             raise SparqlinkError(f"granularity must be a whole number from 1 to {_FINEST}, not {granularity!r}")
         super().__init__(indexing)
-        self.ball = self.measure.ball(self.threshold, self.parameter)
-        points = self.measure.embed(self.values)
+        self.ball = ball(self.measure, self.threshold, self.parameter)
+        points = embed(self.measure, self.values)
         self.details["granularity"] = chosen = granularity or _choose_granularity(points, self.ball.radius)
         self.tiling = Tiling(float(chosen), self.name == "hr3", 0 if granularity else _SHORT_RUN)
         self.width = self.ball.radius / chosen

@@ -28,6 +28,8 @@ class Workspace(NamedTuple):
     right: Array
     value: Floats
     limit: int
+    words: Positions
+    """Two rows as long as `left`, for sorting."""
     notes: Positions
     """For a kernel's own use: two numbers for each indexed value, and eight more."""
     seen: Array
@@ -53,6 +55,7 @@ class Workspaces:
             right=np.empty(size, np.int32),
             value=np.empty(size),
             limit=self._limit,
+            words=np.empty((2, size), np.int64),
             notes=np.empty(2 * self._targets + 8, np.int64),
             seen=np.zeros(self._targets, np.bool_),
             masks=np.zeros(256, np.uint64),
