@@ -10,6 +10,7 @@ from sparqlink.formats.notes import Notes
 _WESTERN = "cp1252"
 _USUAL = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _WESTERN)
 """Other code pages must be named. Given the choice, chardet takes some short Western files for Baltic or Arabic."""
+_SAMPLE = 1 << 17
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 """A word in another script, or a letter in UTF-8."""
 
@@ -40,7 +41,10 @@ def decode(content: bytes, notes: Notes, encoding: str | None = None) -> Text:
     """Read Unicode, or else the given encoding, which by default is Windows-1252."""
     from chardet import detect
 
-    found = detect(content, include_encodings=_USUAL, max_bytes=len(content) + 1, compat_names=False)["encoding"] or ""
+    first = None if content.isascii() else re.search(rb"[\x80-\xff]", content)
+    start = first.start() & -_SAMPLE if first else 0  # all before that is ASCII, and slow to look at
+    sample = content[start : start + 3 * _SAMPLE]
+    found = detect(sample, include_encodings=_USUAL, max_bytes=2 * _SAMPLE, compat_names=False)["encoding"] or ""
     name = found if found.startswith("utf") else encoding or found.replace("ascii", "utf-8") or _WESTERN
     mend = "save it as UTF-8" + ", or set the option encoding (cp1252, cp1250, shift_jis, ...)" * notes.has_options
     refusal = f"this is not text in UTF-8, UTF-16 or {encoding or 'Windows-1252'}: {mend}"
