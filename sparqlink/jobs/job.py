@@ -88,7 +88,7 @@ class Job:
         )
         self._check_settings()
         self._check_query()
-        if rounds is None and self.graph in link_graphs(read_request(self.query).tree):
+        if rounds is None and self.graph in self.link_graphs:
             vars(self).update(rounds=_USUAL_ROUNDS)
         self._check_rounds()
 
@@ -112,6 +112,11 @@ class Job:
     @cached_property
     def outline(self) -> Outline:
         return outline(self.query)
+
+    @cached_property
+    def link_graphs(self) -> set[str]:
+        """The graphs whose links `link:neighbours` takes as evidence."""
+        return link_graphs(read_request(self.query).tree)
 
     @cached_property
     def side_graphs(self) -> tuple[set[str], set[str]]:

@@ -3,6 +3,7 @@
 The rounds run on a store in memory that shares the columns of the real one, so nobody sees their links.
 """
 
+from sparqlink.sparql.outline import outline
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -19,7 +20,6 @@ from sparqlink.jobs.selection.pairs import DECIDED, LINKED, REJECTED, Pairs, rea
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.jobs.suspension import check_decisions
 from sparqlink.sparql.engine import Engine
-from sparqlink.sparql.outline import outline
 from sparqlink.sparql.request import read_request
 from sparqlink.sparql.syntax import footprint
 from sparqlink.storage.changes import overlap
@@ -32,21 +32,24 @@ _UNSETTLED = 0.2
 
 
 def last_round(engine: Engine, job: Job, execution: Execution) -> Table:
-    """Give the query's rows in the last round: the first that repeats earlier links, or the one numbered `rounds`."""
+    """Give the query's rows in the last round: the first that repeats earlier links, or the one numbered `rounds`.
+
+    A job that takes only other links as evidence has a single round.
+    """
     decisions = [
         each.as_row() for each in check_decisions(engine, job, Transaction(), None).in_force(engine, job.graph)
     ]
-    return engine.isolated(_iterate, execution, job.graph, job.query, job.policy, job.rounds, decisions)
+    return engine.isolated(_iterate, execution, job.graph, job.query, job.policy, job.rounds or 1, decisions)
 
 
 @contextmanager
 def as_rounds_read(engine: Engine, graph: str, query: str, policy: Policy, execution: Execution) -> Iterator[Engine]:
     """Give the store as a round reads it: a copy without the rejected pairs, if seed links may hold any."""
-    read = outline(query).graphs or frozenset()
+    has_seeds = footprint.link_graphs(read_request(query).tree) - {graph}
     with engine.reading(execution) as store:
-        decisions = [each.as_row() for each in read_decisions(store, graph)] if graph in read else []
+        decisions = [each.as_row() for each in read_decisions(store, graph)] if has_seeds else []
     rejected = decided_pairs(decisions, Terms.of([]), policy.symmetric).having(REJECTED)
-    if not (len(rejected) and footprint.link_graphs(read_request(query).tree) - {graph}):
+    if not len(rejected):
         yield engine
         return
     with closing(Engine()) as scratch:
@@ -84,7 +87,7 @@ def _iterate(
         execution.warn(warning)
     execution.skipped += own.skipped
     changed = len(links) + len(before) - 2 * int((links.rows_in(before) >= 0).sum())
-    if changed > _UNSETTLED * len(links):
+    if changed > _UNSETTLED * len(links) and graph in (outline(query).graphs or ()):
         mend = "the rule goes round in a circle" if _fingerprint(links) in seen else "raise rounds"
         execution.warn(f"the links have not settled, as round {number + 1} changed {counted(changed, 'link')}: {mend}")
     return rows
@@ -97,7 +100,7 @@ def _copy(
     operation, transaction = read_request(query).tree.children[-1], Transaction()
     places, seeds = footprint.reads(operation), footprint.link_graphs(operation)
     with engine.reading(execution):
-        for name in {str(graph) for graph, _ in places} - without:
+        for name in {*(footprint.graphs_of(places) or engine.graph_names())} - without:
             triples = engine.graph(name, execution).triples()
             tables = {each: triples[each] for each in triples if overlap([(name, each)], places)}
             for predicate, table in tables.items():

@@ -163,6 +163,9 @@ class _Run:
             with self.engine.reading() as store:
                 first = Linkset.read(store, self.job.graph) is None
             return "it is the first" if first else "what has changed is not known, as after a kill or another program"
+        decisions = in_graphs([Graphs.of(self.job.graph).decisions])
+        if self.job.link_graphs and self.engine.changes.written_since(mark.version, decisions):
+            return "a decision may have taken a link from its evidence"
         return None if mark.value["work"] == self._work else "the job or the release has changed"
 
     def _skip(self) -> RunReport | None:
@@ -249,6 +252,9 @@ class _Run:
     def _ask(self, reason: str | None) -> _Answer:
         """The rows that may have changed since the last run, unless there is a reason to ask for all."""
         engine, query = self.engine, self.job.query
+        if self.job.rounds or self.job.link_graphs:
+            version = self._checkpoint()
+            return _Answer(last_round(engine, self.job, self.execution), version, "the job reads links as evidence")
         if not reason:
             mark = engine.changes.marked(query_mark(self.job.graph))
             changed = engine.changed_rows(query, mark.version, self.execution) if mark else _NOT_KEPT
@@ -260,8 +266,6 @@ class _Run:
                 self._checkpoint()  # if a write has come between, the next run finds no weights of its version
                 return _Answer(changed.rows, changed.version, None, changed.subjects)
         version = self._checkpoint()  # if a write comes before the query, the next run only looks at it again
-        if self.job.rounds:
-            return _Answer(last_round(engine, self.job, self.execution), version, "the job reads its own links")
         return _Answer(engine.table(query, self.execution), version, reason)
 
     def _checkpoint(self) -> int:

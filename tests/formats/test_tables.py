@@ -69,6 +69,7 @@ def test_windows_1252_is_read_wherever_its_letters_first_stand(read, names, plai
 @pytest.mark.parametrize(
     ("encoding", "names"),
     [
+        ("cp1250", "Wrocław"),
         ("cp1251", "Москва"),
         ("koi8-r", "Москва;Новосибирск"),
         ("cp1253", "Αθήνα;Θεσσαλονίκη"),
@@ -77,7 +78,7 @@ def test_windows_1252_is_read_wherever_its_letters_first_stand(read, names, plai
         ("euc-kr", "서울특별시"),
     ],
 )
-def test_a_code_page_of_another_script_is_asked_for(read, encoding, names):
+def test_a_code_page_of_other_letters_is_asked_for(read, encoding, names):
     cells, content = names_in(encoding, names, 150)
     with pytest.raises(SparqlinkError, match=r"line 15\d: .*option encoding"):
         read(content)

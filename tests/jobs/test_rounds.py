@@ -9,6 +9,7 @@ QUERY = """SELECT ?source ?target ?score {
   BIND(link:neighbours(?source, ?target, <urn:a>, <urn:b>, <urn:links>, <urn:seeds>) AS ?score) FILTER(?score >= 0.01)
 }"""
 JOB = Job("urn:links", QUERY, cardinality="one-to-one")
+ONE_ROUND = QUERY.replace("<urn:links>, ", "")
 SEED = "INSERT DATA { GRAPH <urn:seeds> { <urn:a0> owl:sameAs <urn:b0> } }"
 
 
@@ -55,13 +56,25 @@ def test_an_accepted_pair_is_a_seed_and_a_rejected_one_stops_the_spread(store):
     assert links(store) == first(3)
 
 
-def test_a_rejected_seed_is_no_evidence(store):
+@pytest.mark.parametrize("query", [QUERY, ONE_ROUND, ONE_ROUND.replace("GRAPH <urn:a>", "GRAPH ?any")])
+def test_a_rejected_seed_is_no_evidence(store, query):
     store.update(SEED)
-    store.materialize(JOB)
+    assert store.materialize(job := Job("urn:links", query, cardinality="one-to-one")).links
     store.decide(JOB.graph, "urn:b0", "urn:a0", "reject")
-    assert store.materialize(JOB).links == 0
+    assert store.materialize(job).links == 0
     why = store.why(JOB.graph, "urn:a1", "urn:b1")
     assert (why.score, "linked neighbours" in str(why)) == (0, False)
+
+
+def test_a_job_with_seeds_alone_is_skipped_until_a_decision_changes(store):
+    store.update(SEED)
+    store.materialize(job := Job("urn:links", ONE_ROUND))
+    assert store.materialize(job).skipped
+    store.decide(job.graph, "urn:a0", "urn:b0", "reject")
+    store.materialize(job)
+    store.decide(job.graph, "urn:a0", "urn:b0", None)
+    store.materialize(job)
+    assert links(store) == ["a1b1"]
 
 
 def test_too_few_rounds_give_the_last_one_and_a_warning(store):
