@@ -2,9 +2,9 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from sparqlink.errors import StoppedError
 
@@ -16,6 +16,7 @@ SLOW_JOIN = "a join will take"
 """How the warning of a slow join begins. It is shown at once, even where other warnings wait for the end."""
 NEVER_MATCH = "and these never match"
 """A part of each warning of values whose types differ. The first such warning of a query is enough."""
+T = TypeVar("T")
 
 
 @dataclass
@@ -62,3 +63,10 @@ class Execution:
         self.check()
         if self.progress is not None:
             self.progress(task, done, total)
+
+    def through(self, task: str, items: Collection[T]) -> Iterator[T]:
+        """Yield the items of a long loop, and report its progress now and then."""
+        for done, item in enumerate(items):
+            if done % 100 == 99:
+                self.advance(task, done, len(items))
+            yield item

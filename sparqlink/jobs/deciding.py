@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sparqlink.errors import SparqlinkError
+from sparqlink.execution import Execution
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.decisions import (
     CHOICES,
@@ -60,6 +61,7 @@ def decide_all(
     engine: Engine,
     graph: str,
     decisions: Iterable[tuple[str | int, str | int, str | None]],
+    execution: Execution | None = None,
     *,
     overrule: bool = False,
     check: Callable[[Effect], None] | None = None,
@@ -69,6 +71,7 @@ def decide_all(
     With `overrule`, the decisions that these replace are remembered, and hold again when these are undone.
     `check` sees the effect before anything is written, while nobody else can decide, and may raise to prevent it.
     """
+    through = (execution or engine.execution()).through
     with engine.reading():
         results = Results.of_job(engine, graph)
         graph, given = results.graph, [_checked(results, *each) for each in decisions]
@@ -79,14 +82,15 @@ def decide_all(
             linkset, job = Results(engine, graph).last_run()
             policy, time = linkset.policy, now()
             stored, pairs, whole = _stored_pairs(engine, store, linkset)
-            earlier = _earlier_decisions(store, graph, given, policy.symmetric)
+            earlier = _earlier_decisions(store, graph, through("reading earlier decisions", given), policy.symmetric)
             given = [_restored(*each, earlier[each[:2]]) for each in given]
             pairs, made, found = _with_decisions(pairs, policy, given)
             records = Records(engine, job)
-            snapshots = {iri: records.snapshot(iri) for each in given if each[2] for iri in each[:2]}
+            iris = dict.fromkeys(iri for each in given if each[2] for iri in each[:2])
+            snapshots = {iri: records.snapshot(iri) for iri in through("noting the decided records", iris)}
             if accepted := [each[:2] for each in given if each[2] == ACCEPTED and not found]:
                 _refuse_within_one_side(job, accepted, snapshots)
-            for ends, state in zip(made.iris(), made.state.tolist(), strict=True):
+            for ends, state in zip(through("deciding", made.iris()), made.state.tolist(), strict=True):
                 decision = Decision(*ends, _WORDS.get(state, ""), time)
                 _write(transaction, store, graph, decision, earlier[ends], snapshots, overrule)
             touched = None
@@ -107,8 +111,7 @@ def decide_all(
             revision.commit(engine, transaction, stored)
         else:
             transaction.commit(engine)
-    with engine.reading() as store:
-        store.flush()  # a run can be repeated after a power cut; a person's work cannot
+    engine.sync()  # a run can be repeated after a power cut; a person's work cannot
     return effect
 
 
@@ -166,7 +169,7 @@ def _with_decisions(pairs: Pairs, policy: Policy, given: list[tuple[str, str, in
 
 
 def _earlier_decisions(
-    store: Store, graph: str, given: list[tuple[str, str, int]], symmetric: bool
+    store: Store, graph: str, given: Iterable[tuple[str, str, int]], symmetric: bool
 ) -> dict[tuple[str, str], Earlier]:
     """Give those on each pair, and under a symmetric predicate also by its mirror image."""
     earlier: dict[tuple[str, str], Earlier] = {}

@@ -81,7 +81,7 @@ class Operations:
     def decide(self, graph: str, decisions: Sequence[tuple[str | int, str | int, str | None]]) -> Effect:
         from sparqlink.jobs.deciding import decide_all
 
-        return decide_all(self.engine, graph, decisions)
+        return decide_all(self.engine, graph, decisions, self.execution)
 
     def retire(self, graph: str, *, keep_decisions: bool) -> Retirement:
         from sparqlink.jobs.retiring import retire

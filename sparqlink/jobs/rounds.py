@@ -3,7 +3,6 @@
 The rounds run on a store in memory that shares the columns of the real one, so nobody sees their links.
 """
 
-from sparqlink.sparql.outline import outline
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -20,6 +19,7 @@ from sparqlink.jobs.selection.pairs import DECIDED, LINKED, REJECTED, Pairs, rea
 from sparqlink.jobs.selection.policy import Policy
 from sparqlink.jobs.suspension import check_decisions
 from sparqlink.sparql.engine import Engine
+from sparqlink.sparql.outline import outline
 from sparqlink.sparql.request import read_request
 from sparqlink.sparql.syntax import footprint
 from sparqlink.storage.changes import overlap

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyoxigraph as ox
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy  # which loads its parts only when they are used
 
 from sparqlink.errors import SparqlinkError, SparqlinkWarning, counted
 from sparqlink.formats.names import named_node
@@ -288,8 +287,8 @@ def _as_found(pairs: Pairs, *found: Pairs) -> Pairs:
 
 def _components(links: Pairs, size: int) -> Array:
     """Group the resources that true links connect, since those are one thing too."""
-    edges = coo_array((np.ones(len(links), np.bool_), (links.source, links.target)), (size, size))
-    return np.asarray(connected_components(edges, directed=False)[1])
+    edges = scipy.sparse.coo_array((np.ones(len(links), np.bool_), (links.source, links.target)), (size, size))
+    return np.asarray(scipy.sparse.csgraph.connected_components(edges, directed=False)[1])
 
 
 def _strays(missed: Pairs, found: Pairs, known: _Resources, true: int) -> Mask:

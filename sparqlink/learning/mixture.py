@@ -9,7 +9,7 @@ agree in the rest. Links differ in such a field only as often as mistakes explai
 import re
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy  # which loads its parts only when they are used
 
 from sparqlink.learning.candidates import Candidates
 from sparqlink.learning.comparisons import Field
@@ -71,7 +71,7 @@ def log_odds(candidates: Candidates) -> Floats:
     patterns, pairs = np.column_stack(levels)[examples], np.bincount(pattern_of, counts) + 1e-9
     starts = offsets(np.array(sizes) + 1)
     cells = np.ones(patterns.size), (patterns + starts[:-1]).ravel(), np.arange(len(patterns) + 1) * len(fields)
-    indicators = csr_array(cells, (len(patterns), starts[-1]))
+    indicators = scipy.sparse.csr_array(cells, (len(patterns), starts[-1]))
     usual = [np.bincount(column, pairs, size + 1)[:size] + 0.5 for column, size in zip(patterns.T, sizes, strict=True)]
     usual = [each / each.sum() for each in usual]
 

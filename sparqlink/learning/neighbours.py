@@ -1,9 +1,11 @@
 """Each resource's nearest neighbours by the rare tokens that they share. The learner needs most of them, not all."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy  # which loads its parts only when they are used
 
 from sparqlink.execution import Execution
 from sparqlink.learning.profiles import Property
@@ -55,7 +57,7 @@ class Neighbours:
             else:
                 self.vectors.append(_unit(record, weights))
         self.vectors *= 1 + self.same
-        self._inverted: dict[tuple[int, int], csr_array] = {}
+        self._inverted: dict[tuple[int, int], scipy.sparse.csr_array] = {}
 
     def of(self, end: int, rows: Positions, k: int, among: slice = _ALL) -> tuple[Positions, Positions, Floats]:
         """For these sources (`end` 0) or targets (1), give up to k pairs each: their sources, targets and cosines."""
@@ -86,27 +88,29 @@ class Neighbours:
         return np.concatenate([np.empty(0), *(part.sum(axis=1) for part in parts)]).round(5)
 
 
-def _tokens(property: Property, tokenizer: str, vocabulary: Vocabulary) -> csr_array:
+def _tokens(property: Property, tokenizer: str, vocabulary: Vocabulary) -> scipy.sparse.csr_array:
     """Make a matrix with a row for each resource and a column for each token. A date or a phone is one word."""
     texts, cells = property.cleaned("phone" if property.kind == "phone" else "plain")
     words = [text.replace(" ", "") for text in texts] if property.kind in _KEYS else texts.tolist()
     sets = token_sets(words, tokenizer, vocabulary)
-    of_values = csr_array(
+    of_values = scipy.sparse.csr_array(
         (np.ones(len(sets.members), np.float32), sets.members, sets.starts), (len(texts), len(vocabulary))
     )
-    values = csr_array((np.ones(len(cells.codes), np.float32), cells.codes, cells.starts), (property.size, len(texts)))
+    values = scipy.sparse.csr_array(
+        (np.ones(len(cells.codes), np.float32), cells.codes, cells.starts), (property.size, len(texts))
+    )
     return (values @ of_values).sign()
 
 
-def _unit(matrix: csr_array, weights: Array) -> csr_array:
+def _unit(matrix: scipy.sparse.csr_array, weights: Array) -> scipy.sparse.csr_array:
     """Weigh the columns, and give each row the length 1."""
     data, counts = matrix.data * weights[matrix.indices], np.diff(matrix.indptr)
     lengths = np.sqrt(np.bincount(np.repeat(np.arange(len(counts)), counts), data * data, len(counts)))
     data /= np.repeat(np.maximum(lengths, 1e-9), counts)
-    return csr_array((data.astype(np.float32), matrix.indices, matrix.indptr), matrix.shape)
+    return scipy.sparse.csr_array((data.astype(np.float32), matrix.indices, matrix.indptr), matrix.shape)
 
 
-def _rarest(probes: csr_array, holders: Positions, most: int) -> csr_array:
+def _rarest(probes: scipy.sparse.csr_array, holders: Positions, most: int) -> scipy.sparse.csr_array:
     """Keep each row's rarest tokens, until they have more than `most` holders together."""
     costs, counts = holders[probes.indices], np.diff(probes.indptr)
     order = np.lexsort((costs, np.repeat(np.arange(len(counts)), counts)))

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy  # which loads its parts only when they are used
 
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
@@ -125,8 +124,8 @@ def _are_helpers(
     wholes, untyped = side.resources & ~(untyped | shared | parts), untyped & ~shared
     inner = untyped | (side.iris == "")
     within, size = inner[subjects] & inner[objects], len(inner)
-    edges = coo_array((np.ones(within.sum()), (subjects[within], objects[within])), (size, size))
-    webs = connected_components(edges, directed=False)[1].astype(np.int64)
+    edges = scipy.sparse.coo_array((np.ones(within.sum()), (subjects[within], objects[within])), (size, size))
+    webs = scipy.sparse.csgraph.connected_components(edges, directed=False)[1].astype(np.int64)
     ends, others = np.append(subjects, objects), np.append(objects, subjects)
     touching = distinct((webs[ends] << 32 | others)[inner[ends] & wholes[others]]) >> 32
     around_one = (np.bincount(touching, minlength=size) == 1) & (np.bincount(webs, untyped, size) <= untyped.sum() / 4)

@@ -12,7 +12,7 @@ import pyoxigraph as ox
 from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.storage.changes import Change, ChangeLog
-from sparqlink.storage.directory import open_directory, open_store, save_log, withdraw_log
+from sparqlink.storage.directory import open_directory, open_store, save_log, sync_writes, withdraw_log
 from sparqlink.storage.kept import KeptTables
 from sparqlink.storage.locks import ReadWriteLock
 from sparqlink.storage.store import Footprint, Store
@@ -71,6 +71,14 @@ class Database:
         """Write the change log now, and not only on closing. The caller reads the store, or has just opened it."""
         if self.path and not self._lock.has_writer:
             save_log(self.path, self.changes.to_json())
+
+    def sync(self) -> None:
+        """Make all writes so far outlast a power cut."""
+        if self.path:
+            sync_writes(self.path)
+        else:  # the caller's own store may lie on a disk
+            with self.reading() as store:
+                store.flush()
 
     def follow(self, checkpoint: Path, *, writable: bool = False) -> None:
         """Read from now on a copy of this store. The caller tells the change log how that differs."""

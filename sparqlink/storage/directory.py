@@ -92,6 +92,21 @@ def withdraw_log(path: Path) -> None:
         (path / _LOG_FILE).unlink()
     except FileNotFoundError:
         return
+    _sync_names(path)
+
+
+def sync_writes(path: Path) -> None:
+    """Put RocksDB's write-ahead logs on the disk, so that a power cut loses no write.
+
+    A flush would do that too, but writes new tables, and after twenty of them waits for any compaction that runs.
+    """
+    for log in path.glob("*.log"):
+        with suppress(FileNotFoundError), log.open("r+b") as file:  # one that is gone has been flushed
+            os.fsync(file.fileno())
+    _sync_names(path)
+
+
+def _sync_names(path: Path) -> None:
     if os.name == "posix":
         folder = os.open(path, os.O_RDONLY)
         try:

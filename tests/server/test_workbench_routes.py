@@ -1,12 +1,15 @@
 import io
 import json
 import random
+import threading
 from itertools import product
 from urllib.parse import unquote
 
 import pytest
 import xlsxwriter
 
+from sparqlink.errors import StoppedError
+from sparqlink.jobs.deciding import decide_all
 from sparqlink.jobs.job import Job
 from sparqlink.measures.cleaners import fold
 from sparqlink.server.workbench.search import search
@@ -229,6 +232,28 @@ def test_a_long_list_is_given_around_any_place(serve):
     for position, start in [(0, 0), (50, 30), (99, 60), (5000, 60)]:
         part = client.get("/workbench/pairs", params=links | {"position": position}).json()
         assert (part["start"], [pair["score"] for pair in part["pairs"]]) == (start, [*range(start + 1, start + 41)])
+
+
+def test_many_decisions_are_listed_and_searched_and_a_time_limit_stops_them_all(serve):
+    numbers = " ".join(map(str, range(300)))
+    query = f"""SELECT * {{ VALUES ?score {{ {numbers} }}
+        BIND(IRI(CONCAT("urn:s", STR(?score))) AS ?source) BIND(<urn:t> AS ?target) }}"""
+    client, asked = serve(Job("urn:l", query)), [[f"urn:s{at}", "urn:t", "reject"] for at in range(300)]
+    engine, heard = client.engine, []
+    execution = engine.execution(
+        stop=(stop := threading.Event()), progress=lambda *said: heard.append(said) or stop.set()
+    )
+    with pytest.raises(StoppedError):
+        decide_all(engine, "urn:l", asked, execution)
+    assert (len(heard), client.get("/api/decisions?graph=urn:l").json()) == (1, [])
+    for part in (asked[:-1], asked[-1:]):
+        client.post("/api/decisions", json={"graph": "urn:l", "decisions": part}).raise_for_status()
+    client.update('INSERT DATA { <urn:s7> schema:name "Seven" }').raise_for_status()
+    listed = client.get("/workbench/pairs?graph=urn:l&view=decided&search=&reviewer=me").json()
+    assert (listed["total"], listed["pairs"][0]["source"]["iri"]) == (300, "urn:s299")
+    assert [each["pairs"] for each in listed["latest"]] == [1, 299]
+    found = client.get("/workbench/pairs?graph=urn:l&view=decided&search=seven&reviewer=me").json()
+    assert [pair["source"]["iri"] for pair in found["pairs"]] == ["urn:s7"]
 
 
 def test_a_range_holds_the_pairs_whose_shown_score_is_its_bound(serve, job):

@@ -158,8 +158,8 @@ def records_of(store: Store, graph: str, pair: tuple[str, str], symmetric: bool)
     """Give the decisions on one pair. They are found by their ends, since one that has moved keeps its own IRI."""
     home, names = Graphs.of(graph).decisions, set[str]()
     for ends in [pair, pair[::-1]][: 1 + symmetric]:
-        first, second = (subjects(store, home, end, ox.NamedNode(iri)) for end, iri in zip(_ENDS, ends, strict=True))
-        names |= set(first).intersection(second)
+        found = (set(subjects(store, home, end, ox.NamedNode(iri))) for end, iri in zip(_ENDS, ends, strict=True))
+        names |= (first := next(found)) and first & next(found)
     return [Record(store, home, name) for name in sorted(names)]
 
 

@@ -47,7 +47,8 @@ class Order(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """A message from a process. Its `kind` is "progress" or "part", and in the last one "result" or "error"."""
+    """A message from a process. Its `kind` is "progress", "part" or "question", and in the last one "result" or
+    "error"."""
 
     kind: str
     value: Any
@@ -141,10 +142,14 @@ def _obey(order: Order, engine: Replica, pipe: Connection) -> None:
         with sending:
             send(pipe, Reply(kind, value, execution.warnings, execution.skipped))
 
+    def ask(*question: Any) -> Any:
+        reply("question", question)
+        return pipe.recv()
+
     if order.news:
         engine.catch_up(order.news)
     try:
-        engine.send = lambda part: reply("part", part)
+        engine.send, engine.ask = lambda part: reply("part", part), ask
         execution.progress = (lambda *progress: reply("progress", progress)) if order.settings["progress"] else None
         execution.client = execution.client and _connection(execution.client)
         reply("result", order.work(engine, execution, *order.arguments))

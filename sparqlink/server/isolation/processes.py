@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from itertools import count, takewhile
+from multiprocessing.connection import Connection
 from typing import Any
 
 import psutil
@@ -120,7 +121,13 @@ class Processes:
         threading.Thread(target=self._watch, name="sparqlink-watchdog", daemon=True).start()
 
     def stream(
-        self, lane: Lane, work: Callable[..., Any], execution: Execution, *arguments: Any, needs_store: bool = True
+        self,
+        lane: Lane,
+        work: Callable[..., Any],
+        execution: Execution,
+        *arguments: Any,
+        needs_store: bool = True,
+        answer: Callable[..., Any] = lambda *_: None,
     ) -> Iterator[Any]:
         """Call `work(engine, execution, *arguments)` on the store as it is now.
 
@@ -135,10 +142,12 @@ class Processes:
                 with self._engine.reading(execution) as store:
                     news = process.feed.news(store)
             process.talk(child.send, Order(work, arguments, _settings(execution), news))
-            while (reply := _receive(process, execution)).kind in ("part", "progress"):
+            while (reply := _receive(process, execution)).kind not in ("result", "error"):
                 if reply.kind == "part":
                     process.lane = lane._replace(work="")  # from now on it waits for its client
                     yield reply.value
+                elif reply.kind == "question":
+                    process.talk(Connection.send, answer(*reply.value))
                 else:
                     execution.advance(*reply.value)
             process.feed.remove_checkpoints(keep_last=True)

@@ -87,6 +87,8 @@ class Replica(Engine):
 
     send: Callable[[Any], None]
     """Sends the server a part of the answer, ahead of the work's result."""
+    ask: Callable[..., Any]
+    """Calls the function that the server has named to `answer` this work's questions."""
 
     def __init__(self, store: Path) -> None:
         super().__init__()

@@ -1,13 +1,14 @@
 """The rule builder: suggested property pairs, the links that a rule would give, and its job file."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import chain
 from typing import Any
 
 import pyoxigraph as ox
 from starlette.responses import JSONResponse, Response
 
+from sparqlink.execution import Execution
 from sparqlink.jobs.job import Job
 from sparqlink.jobs.results import in_order
 from sparqlink.jobs.selection.links import select_links
@@ -27,6 +28,7 @@ from sparqlink.server.job_routes import score_histogram
 from sparqlink.server.protocol import permitted
 from sparqlink.server.workbench.editor import clip
 from sparqlink.server.workbench.resources import Resources
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.columns import Terms
 
 SHOWN_LINKS = 20
@@ -40,16 +42,20 @@ def suggestions(call: Call) -> Response:
     if mark and not changes.written_since(mark.version, [(graph, None) for graph in f"{source} {target}".split()]):
         return JSONResponse(mark.value)
     call.execution.advance("comparing the values of the graphs", 0, 0)
-    if target:
-        found = {"classes": list(map(_classes, match_graphs(call.engine, source, target, call.execution)))}
-    elif len(graphs := list(dict.fromkeys(source.split()))) > 1:
-        steering = Steering([Contents(call.engine, graph, call.execution) for graph in graphs], pooled=True)
-        pooled = choose_scope(steering, (None, None), [], call.execution).source
-        found = {"classes": [_classes(match_properties(pooled, pooled, []), [(graph, None) for graph in graphs])]}
-    else:
+    if not target and len({*source.split()}) < 2:
         raise RequestError(400, "choose a source and a target, or at least two sources")
-    changes.mark(name, found, version)
+    execution = replace(call.execution, max_memory=call.engine.execution().max_memory)  # that of a job
+    changes.mark(name, found := {"classes": call.engine.isolated(_suggest, execution, source, target)}, version)
     return JSONResponse(found)
+
+
+def _suggest(engine: Engine, execution: Execution, source: str, target: str) -> list[dict[str, Any]]:
+    if target:
+        return list(map(_classes, match_graphs(engine, source, target, execution)))
+    graphs = list(dict.fromkeys(source.split()))
+    steering = Steering([Contents(engine, graph, execution) for graph in graphs], pooled=True)
+    pooled = choose_scope(steering, (None, None), [], execution).source
+    return [_classes(match_properties(pooled, pooled, []), [(graph, None) for graph in graphs])]
 
 
 def preview(call: Call) -> Response:

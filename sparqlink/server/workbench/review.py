@@ -1,19 +1,22 @@
 """The Review page: the lists of a job's pairs, and the rivals of one."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from starlette.responses import JSONResponse, Response
 
-from sparqlink.jobs import listings
 from sparqlink.jobs.graphs.decisions import Decision
-from sparqlink.jobs.graphs.records import Record, select
+from sparqlink.jobs.graphs.records import Record
 from sparqlink.jobs.results import in_order
 from sparqlink.jobs.selection.pairs import LINKED, REVIEW
+from sparqlink.measures.arrays import Array, Mask
+from sparqlink.prefixes import LINK, PREFIXES
 from sparqlink.server.calls import Call, named_node
 from sparqlink.server.failures import RequestError
 from sparqlink.server.workbench.notes import JsonFolder
-from sparqlink.server.workbench.results import MOST_FOUND, ShownJob, shown_job
+from sparqlink.server.workbench.results import MOST_FOUND, Ends, ShownJob, shown_job
+from sparqlink.storage.columns import Column
+from sparqlink.storage.triples import ends
 
 LISTED = 40
 _FEW = 20_000
@@ -21,13 +24,52 @@ MOST_RIVALS = 8
 LATEST_DECISIONS = 5
 
 
+class _History(NamedTuple):
+    """A job's decisions, newest first. They are read as columns, since one range can decide many thousands."""
+
+    job: ShownJob
+    nodes: Column
+    moments: Array
+    """Decisions that were made together have the same number."""
+    suspended: Mask
+
+    @classmethod
+    def of(cls, job: ShownJob) -> Self:
+        column = job.results.engine.graph(job.graphs.decisions).column
+        nodes, times = ends(column(PREFIXES["dcterms"] + "created"))
+        used, codes = times.used()
+        moments = np.argsort(np.argsort([term.partition("Z")[0] for term in times.terms.tolist(used)]))[codes]
+        nodes = nodes.take(order := np.argsort(-moments, kind="stable"))
+        return cls(job, nodes, moments[order], nodes.among(ends(column(LINK + "suspended"))[0].tolist()))
+
+    def about(self, iris: list[str]) -> Mask:
+        """Tell which decisions have one of some resources at either end."""
+        column, terms = self.job.results.engine.graph(self.job.graphs.decisions).column, [f"<{iri}>" for iri in iris]
+        sides = (ends(column(LINK + end)) for end in ("source", "target"))
+        return self.nodes.among([node for nodes, own in sides for node in nodes.take(own.among(terms)).tolist()])
+
+    def pairs(self, rows: Array) -> list[Ends]:
+        records = (
+            Record(self.job.store, self.job.graphs.decisions, node[1:-1]) for node in self.nodes.take(rows).tolist()
+        )
+        return [made.ends for made in map(Decision.from_record, records) if made]
+
+    def latest(self) -> list[dict[str, Any]]:
+        """Describe one pair for each of the last moments, with the number of the `pairs` that were decided then."""
+        rows = np.flatnonzero(~self.suspended)
+        _, firsts, counts = np.unique(-self.moments[rows], return_index=True, return_counts=True)
+        moments = zip(rows[firsts[:LATEST_DECISIONS], None], counts.tolist(), strict=False)
+        return [pair | {"pairs": count} for row, count in moments for pair in self.job.describe(self.pairs(row))]
+
+
 def pairs(call: Call) -> Response:
     """Give the pairs around a place in a list: `review` best first, `links` weakest first, `decided`, `suspended`."""
     view, start = call.parameter("view"), max(0, call.count("position", 0, 10**9) - LISTED // 2)
     with shown_job(call) as job:
         graph, every = job.graphs.links, job.results.pairs
+        every.resources.expect_searches()
         found = job.search(text)[-1] if (text := call.parameter("search").strip()) else None
-        suspended = listings.decisions(call.engine, graph, suspended=True)
+        history = _History.of(job)
         if view in ("review", "links"):
             listed = (every if found is None else every.around(found)).having(REVIEW if view == "review" else LINKED)
             order = np.nan_to_num(-listed.score if view == "review" else listed.score, nan=np.inf)
@@ -35,21 +77,21 @@ def pairs(call: Call) -> Response:
             first, total = in_order(listed, order, start + LISTED), len(listed)
             shown = first.take(np.arange(len(first))[-LISTED:]).iris()
         elif view in ("decided", "suspended"):
-            made, wanted = listings.decisions(call.engine, graph) if view == "decided" else suspended, set(found or ())
-            ends = [(each.source, each.target) for each in made if not text or {each.source, each.target} & wanted]
-            shown, total = ends[: start + LISTED][-LISTED:], len(ends)
+            wanted = history.suspended == (view == "suspended")
+            rows = np.flatnonzero(wanted if found is None else wanted & history.about(found))
+            shown, total = history.pairs(rows[: start + LISTED][-LISTED:]), len(rows)
         else:
             raise RequestError(400, "`view` must be review, links, decided or suspended")
-        decided, latest = _latest_decisions(job)
-        sizes = {"review": every.count(REVIEW), "links": every.count(LINKED), "suspended": len(suspended)}
+        suspended = int(history.suspended.sum())
+        sizes = {"review": every.count(REVIEW), "links": every.count(LINKED), "suspended": suspended}
         return JSONResponse(
             {
                 "pairs": job.describe(shown),
                 "start": min(start + LISTED, total) - len(shown),
                 "total": total,
                 "cut": len(found or ()) >= MOST_FOUND,
-                "sizes": sizes | {"decided": decided - len(suspended)},
-                "latest": latest,
+                "sizes": sizes | {"decided": len(history.nodes) - suspended},
+                "latest": history.latest(),
                 "undoable": bool(JsonFolder(call, "undo").read(graph).get(call.parameter("reviewer"))),
             }
         )
@@ -59,23 +101,6 @@ def rivals(call: Call) -> Response:
     """Describe a pair, and the other pairs of its two resources."""
     source, target = (named_node(call.parameter(end)).value for end in ("source", "target"))
     with shown_job(call) as job:
-        others = [ends for ends in job.pairs_at(source, target) if job.key(ends) != job.key((source, target))]
+        others = [each for each in job.pairs_at(source, target) if job.key(each) != job.key((source, target))]
         pair, *rest = job.describe([(source, target), *others[:MOST_RIVALS]])
     return JSONResponse({"pair": pair, "others": rest})
-
-
-def _latest_decisions(job: ShownJob) -> tuple[int, list[dict[str, Any]]]:
-    """Count all decisions without reading them, and describe the latest. Those of one moment were made together."""
-    home, latest = job.graphs.decisions, []
-    query = f"""SELECT (COUNT(*) AS ?pairs) (SAMPLE(?pair) AS ?first) {{
-        GRAPH <{home}> {{ ?pair dcterms:created ?time }} }} GROUP BY ?time ORDER BY DESC(?time)"""
-    moments = [(int(pairs.value), first.value) for pairs, first in select(job.store, query)]
-    for count, node in moments:
-        made = Decision.from_record(Record(job.store, home, node))
-        if made and not made.suspended:
-            latest.append((count, made))
-        if len(latest) == LATEST_DECISIONS:
-            break
-    described = job.describe([(made.source, made.target) for _, made in latest])
-    shown = [pair | {"pairs": count} for pair, (count, _) in zip(described, latest, strict=True)]
-    return sum(count for count, _ in moments), shown

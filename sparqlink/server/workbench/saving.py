@@ -150,5 +150,4 @@ def _record_answers(call: Call, graph: str, answers: dict[tuple[str, str], bool 
                 decision = Decision(source, target, "accept" if answer else "reject", time)
                 transaction.insert(Graphs.of(graph).decisions, decision.lines(graph))
         transaction.commit(call.engine)
-    with call.engine.reading() as store:
-        store.flush()
+    call.engine.sync()

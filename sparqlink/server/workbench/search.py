@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sparqlink.execution import Execution
-from sparqlink.measures.arrays import offsets, sort_order
+from sparqlink.measures.arrays import Array, offsets, sort_order
 from sparqlink.measures.cleaners import fold
 from sparqlink.sparql.engine import Engine
-from sparqlink.storage.columns import Column, Table
+from sparqlink.storage.columns import Column, Table, Terms
 from sparqlink.storage.columns.arrow import Strings, as_numpy, concatenated, converted, joined, matching, take, text
 from sparqlink.storage.columns.conversion import as_terms, terms_of, texts_of, united
 from sparqlink.storage.graph import Graph
@@ -21,6 +21,8 @@ from sparqlink.storage.triples import ends
 
 _BLOCK = 32
 """So many lines are scanned as one text at first, which is four times as fast as scanning each."""
+_PART = 1 << 15
+"""After each part of so many lines, a search that has enough hits goes on only for whole values."""
 
 
 def search(engine: Engine, graphs: Iterable[str], sought: str, most: int, execution: Execution) -> list[list[str]]:
@@ -30,17 +32,26 @@ def search(engine: Engine, graphs: Iterable[str], sought: str, most: int, execut
     for graph in graphs if (words := whole.split()) else ():
         table = index(engine, graph, execution)
         lines = table.column("line").encoded()
-        bounds = np.append(lines.terms.starts[:-1:_BLOCK], lines.terms.starts[-1])
-        blocks = pa.LargeStringArray.from_buffers(len(bounds) - 1, pa.py_buffer(bounds), pa.py_buffer(lines.terms.data))
-        hit = as_numpy(pc.match_substring_regex(blocks, re.escape(max(words, key=len))))
-        rows = np.flatnonzero(hit.repeat(_BLOCK)[: table.size])
-        texts = terms_of(lines.take(rows))
-        tests = pc.starts_with(texts, whole), pc.match_substring(texts, whole)
-        masks = *map(as_numpy, tests), np.all([as_numpy(pc.match_substring(texts, word)) for word in words], axis=0)
-        for iris, mask in zip(found, masks, strict=True):
-            terms = table.column("subject").encoded().take(rows[mask][:most]).tolist()
-            iris += [term[1:-1] for term in terms if term[0] == "<"]
+        room = [most] * 3
+        for start in range(0, table.size, _PART):
+            rows = _rows_near(lines.terms, start, max(words, key=len) if room[2] else whole)
+            texts = terms_of(lines.take(rows))
+            tests = pc.starts_with(texts, whole), pc.match_substring(texts, whole)
+            masks = *map(as_numpy, tests), np.all([as_numpy(pc.match_substring(texts, each)) for each in words], axis=0)
+            for kind, mask in enumerate(masks):
+                terms = table.column("subject").encoded().take(rows[mask][: room[kind]]).tolist()
+                found[kind] += [term[1:-1] for term in terms if term[0] == "<"]
+                room[kind] -= len(terms)
     return found
+
+
+def _rows_near(lines: Terms, start: int, needle: str) -> Array:
+    """Give the rows of those blocks in one part of the lines that hold a text."""
+    starts = lines.starts[start : start + _PART + 1]
+    bounds = np.append(starts[:-1:_BLOCK], starts[-1])
+    blocks = pa.LargeStringArray.from_buffers(len(bounds) - 1, pa.py_buffer(bounds), pa.py_buffer(lines.data))
+    hit = as_numpy(pc.match_substring_regex(blocks, re.escape(needle)))
+    return start + np.flatnonzero(hit.repeat(_BLOCK)[: len(starts) - 1])
 
 
 def index(engine: Engine, graph: str, execution: Execution) -> Table:

@@ -72,9 +72,8 @@ def decide_range(call: Call) -> Response:
             return JSONResponse(counts | {"examples": job.describe(chosen[:2] + chosen[2:][-3:]), "version": version})
         if call.document.get("version") != version:
             raise RequestError(409, "the pairs in this range have changed meanwhile, so none was decided: look again")
-        verdicts: Verdicts = {
-            ends: (decision, job.decision(*ends)[1]) for ends in (free if decision == "accept" else chosen)
-        }
+        listed = call.execution.through("listing the pairs", free if decision == "accept" else chosen)
+        verdicts: Verdicts = {ends: (decision, job.decision(*ends)[1]) for ends in listed}
     return _apply(call, verdicts)
 
 
@@ -160,7 +159,7 @@ def _commit(call: Call, verdicts: Verdicts, check: Callable[[ShownJob, Effect], 
     def check_seen(effect: Effect) -> None:
         call.execution.check()
         with shown_job(call) as job:
-            for ends, (_, seen) in verdicts.items():
+            for ends, (_, seen) in call.execution.through("looking for conflicts", verdicts.items()):
                 if (present := job.decision(*ends))[1] != seen:
                     names = " and ".join(f"“{job.resources.named(iri)['name']}”" for iri in ends)
                     deed = f"{present[0]}ed" if present[0] else "taken back the decision on"
@@ -169,7 +168,7 @@ def _commit(call: Call, verdicts: Verdicts, check: Callable[[ShownJob, Effect], 
                 check(job, effect)
 
     rows = [(*ends, decision) for ends, (decision, _) in verdicts.items()]
-    effect = decide_all(call.engine, call.field("graph", str), rows, check=check_seen)
+    effect = decide_all(call.engine, call.field("graph", str), rows, call.execution, check=check_seen)
     return {"changes": [f"{counted(len(verdicts), 'decision')} changed: {link_changes(effect)}"]}
 
 

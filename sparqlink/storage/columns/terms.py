@@ -116,6 +116,10 @@ class Terms:
             found[hits[same]] = rows[same]
         return found
 
+    def expect_searches(self) -> None:
+        """Let the next search build the lookup table, so that no later one has to wait for it."""
+        self._scans = _MOST_SCANS
+
     def extended(self, terms: list[str]) -> Terms:
         """These terms, and after them some others that are not among them."""
         if not terms:
