@@ -230,8 +230,7 @@ def united(sources: Sequence[Source], graph: str, stored: Graph | None = None) -
     """Give the triples that sources have for a graph. Refuse tables that would merge different rows by a guessed id."""
     parts = [source for source in sources if graph in source.graphs]
     tables = [(source, source.table) for source in parts if source.table]
-    overlapping = _overlapping(tables) if tables[1:] else []
-    for (other, first), (source, table) in combinations(overlapping, 2):
+    for (other, first), (source, table) in combinations(overlapping(tables), 2):
         if not (first.reading.id_is_set and table.reading.id_is_set):
             _refuse_clash(source, first.triples, other.notes.source, "")
     for source, table in tables:
@@ -240,8 +239,10 @@ def united(sources: Sequence[Source], graph: str, stored: Graph | None = None) -
     return Triples.union([source.graphs[graph] for source in parts]) if parts[1:] else parts[0].graphs[graph]
 
 
-def _overlapping(tables: list[tuple[Source, TableRows]]) -> list[tuple[Source, TableRows]]:
+def overlapping(tables: list[tuple[Source, TableRows]]) -> list[tuple[Source, TableRows]]:
     """Give the tables that share a row's IRI with another."""
+    if not tables[1:]:
+        return []
     numbering = Numbering(table.subjects for _, table in tables)
     rows = [np.unique(numbering.of(table.subjects)) for _, table in tables]
     is_shared = np.bincount(np.concatenate(rows)) > 1

@@ -4,18 +4,16 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sparqlink.errors import NothingToCompareError, SparqlinkError
 from sparqlink.execute.progress import terminal_progress
-from sparqlink.formats.loading import Source, read_for_query, read_source, write_sources
+from sparqlink.formats.loading import Source, overlapping, read_for_query, read_source, write_sources
 from sparqlink.formats.options import ReadOptions
 from sparqlink.formats.sources import name_of
 from sparqlink.formats.tables.record import TableRecord
+from sparqlink.formats.tables.table import TableRows
 from sparqlink.indexes.compiling import loading_numba
 from sparqlink.jobs.inputs.keys import shared_types
 from sparqlink.jobs.job import Job
@@ -140,12 +138,12 @@ class Linkage:
 
 def _share_rows(sources: Sequence[Source]) -> bool:
     """Tell whether two tables give rows the same IRI, as they do if their ids are web addresses."""
-    tables = [source.table for source in sources if source.table and not source.table.reading.ids_are_iris]
-    named = [
-        each for each in tables if (id := each.reading.id) and signs_in(each.grid.texts(each.grid.names.index(id)), ":")
-    ]
-    pairs = combinations([table.subjects for table in named], 2)
-    return any(np.isin(one.codes_in(other.terms), other.codes).any() for one, other in pairs)
+
+    def has_addresses(table: TableRows) -> bool:
+        id, grid = table.reading.id, table.grid
+        return bool(id and not table.reading.ids_are_iris and signs_in(grid.texts(grid.names.index(id)), ":"))
+
+    return bool(overlapping([(each, each.table) for each in sources if each.table and has_addresses(each.table)]))
 
 
 def _graphs_of(rule: Job, count: int, *, pooled: bool) -> list[str]:

@@ -107,11 +107,7 @@ class Store:
         place = None if graph is None else getattr(graph, "value", ""), predicate and predicate.value
         with self._filling:  # both see the store before a fill, or both after it
             stored = self._oxigraph.quads_for_pattern(subject, predicate, value, graph)
-            held = [
-                (*own, triples)
-                for own, triples in self._held.items()
-                if place[0] in (None, own[0]) and place[1] in (None, own[1])
-            ]
+            held = [(*own, triples) for own, triples in self._held.items() if place in covering(own)]
         if subject is not None and len(held) > MOST_KEPT:
             having = cache(lambda triples: triples.predicates_of(str(subject)))
             held = [each for each in held if each[1] in having(each[2])]

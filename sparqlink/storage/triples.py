@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
@@ -144,7 +144,9 @@ def difference(before: Triples, after: Triples) -> tuple[Triples, Triples]:
 
 def patched(before: Triples, subjects: Collection[str], part: Triples) -> tuple[Triples, Triples, Triples]:
     """Give some subjects the triples of `part` alone. The results are all triples, those removed and those added."""
-    theirs = {predicate: table.column(SUBJECT).among(subjects) for predicate, table in before.items()}
+    places = cache(lambda terms: terms.find(list(subjects)))  # the columns of a table share their subjects
+    columns = {predicate: table.column(SUBJECT).encoded() for predicate, table in before.items()}
+    theirs = {predicate: np.isin(column.codes, places(column.terms)) for predicate, column in columns.items()}
     removed, added = difference(
         Triples({name: before[name].where(own) for name, own in theirs.items() if own.any()}), part
     )

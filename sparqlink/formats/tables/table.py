@@ -1,9 +1,11 @@
 """A table as RDF: a subject for each row, and a triple for each cell."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +20,7 @@ from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.reading import ColumnReading, Reading
 from sparqlink.formats.tables.types import Typing
 from sparqlink.formats.values import first_past_limit
+from sparqlink.indexes.steps import cores
 from sparqlink.measures.arrays import Array, Mask
 from sparqlink.prefixes import COLUMN
 from sparqlink.storage.columns import Numbers, Table
@@ -109,25 +112,34 @@ class TableRows:
         part.triples = part._triples()
         return part
 
-    def odd_cells(self, spellings: Mapping[str, ColumnReading]) -> Iterator[Strings]:
+    def odd_cells(self, spellings: Mapping[str, ColumnReading]) -> list[Strings]:
         """Give the cells that their terms and their columns' spellings do not lead back to.
 
         Each is one text of four parts with tabs between them: the column, the row's IRI, the term, and the cell.
         """
-        for name, column in self.columns.items():
-            if column.reading.type == "text":
-                continue
-            objects = ends(self.triples[COLUMN + name])[1] if column.size else self.subjects.take(slice(0))
-            rows, terms = (
-                (column.rows[~column.markers], terms_of(objects)) if len(objects) == column.size else column.terms()
-            )
-            odd = as_numpy(pc.not_equal(spelled(terms, spellings[name]), column.values))
-            yield self._lines(name, rows[odd], where(terms, odd), where(column.values, odd))
-            yield self._lines(name, column.rows[column.markers], "", where(column.cells, column.markers))
-        if self._reading.id is not None:
-            given = self.grid.texts(self.grid.names.index(self._reading.id))
-            odd = as_numpy(pc.not_equal(ids.ids_of(self.subjects, [self._reading]), given))
-            yield self._lines("", np.flatnonzero(odd), "", where(given, odd))
+        with ThreadPoolExecutor(cores(), "sparqlink-reader") as pool:
+            of_ids = pool.submit(self._odd_ids)
+            return [*chain(*pool.map(partial(self._odd_values, spellings), self.columns.values()), of_ids.result())]
+
+    def _odd_values(self, spellings: Mapping[str, ColumnReading], column: ColumnCells) -> list[Strings]:
+        objects = ends(self.triples[COLUMN + column.name])[1] if column.size else self.subjects.take(slice(0))
+        if column.reading.type == "text":
+            return []
+        rows, terms = (
+            (column.rows[~column.markers], terms_of(objects)) if len(objects) == column.size else column.terms()
+        )
+        odd = as_numpy(pc.not_equal(spelled(terms, spellings[column.name]), column.values))
+        return [
+            self._lines(column.name, rows[odd], where(terms, odd), where(column.values, odd)),
+            self._lines(column.name, column.rows[column.markers], "", where(column.cells, column.markers)),
+        ]
+
+    def _odd_ids(self) -> list[Strings]:
+        if self._reading.id is None:
+            return []
+        given = self.grid.texts(self.grid.names.index(self._reading.id))
+        odd = as_numpy(pc.not_equal(ids.ids_of(self.subjects, [self._reading]), given))
+        return [self._lines("", np.flatnonzero(odd), "", where(given, odd))]
 
     def _lines(self, name: str, rows: np.ndarray, terms: Strings | str, cells: Strings) -> Strings:
         return joined(f"{name}\t", terms_of(self.subjects.take(rows)), "\t", terms, "\t", cells)
