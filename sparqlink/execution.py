@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, MutableMapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -35,6 +35,8 @@ class Execution:
     """Whether the pairs are to be clustered, so that one value which links thousands of rows is a mistake."""
     fixed_order: bool = False
     """Whether the order of rows must not depend on what is cached. That costs a sort of each join's result."""
+    searches: MutableMapping[Any, Any] | None = None
+    """Where a query is to be answered many times, what each index has found, which need not be sought again."""
     deadline: float | None = None
     """On the clock of `time.monotonic`."""
     stop: threading.Event | None = None

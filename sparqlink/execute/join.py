@@ -108,7 +108,7 @@ def index_for(strategy: Strategy, probe: Probe, sides: Sides, execution: Executi
         return build(measure, indexed.values, probe.threshold, parameter=parameter, **settings)  # type: ignore[arg-type]
 
     probes = len(sought.values) if len(indexed.values) else 0
-    return indexed.index((measure, parameter, probe.threshold, name), probes, make)
+    return indexed.index((measure, atom.parameter, atom.corpus, probe.threshold, name), parameter, probes, make)
 
 
 class _Join:
@@ -240,21 +240,32 @@ class _Join:
             return
         index = index_for(self.strategy, probe, self.sides, self.execution)
         self.tally.indexes[probe], self.tally.details = index.name, index.details
-        step = index.prepare(sought)
+        searches, task, every = self.execution.searches, f"joining by {probe.atom.name}", list[Matches]()
+
+        def keep(matches: Matches) -> None:
+            if self.runs:
+                self.runs.add_runs(self._as_runs(probe, matches), index.place)
+            else:
+                for pairs in self._expand(probe, matches, side):
+                    self._check(self._new(pairs, place))
 
         def step_and_keep(start: int, stop: int) -> Found:
             reached, compared, until = start, 0, time.perf_counter() + _TURN
             while reached == start or (reached < stop and time.perf_counter() < until):
                 found = step(reached, stop)
                 reached, compared = reached + found.finished, compared + found.compared
-                if len(found.matches.left) and self.runs:
-                    self.runs.add_runs(self._as_runs(probe, found.matches), index.place)
-                elif len(found.matches.left):
-                    for pairs in self._expand(probe, found.matches, side):
-                        self._check(self._new(pairs, place))
+                if len(found.matches.left):
+                    keep(found.matches)
+                    every.extend([] if searches is None else [found.matches])
             return Found(NO_MATCHES, reached - start, compared)
 
-        self._run_steps(step_and_keep, len(sought), f"joining by {probe.atom.name}")
+        if searches and index in searches and searches[index][0] is sought:
+            keep(searches[index][1])
+            return
+        step = index.prepare(sought)
+        self._run_steps(step_and_keep, len(sought), task)
+        if searches is not None and every:
+            searches[index] = sought, Matches(*map(np.concatenate, zip(*every, strict=True)))
 
     def _sift(self, total: Sum, place: int, seen: list[Array] | None) -> None:
         """`seen` gathers the candidates of the driver's sums, if it has several."""

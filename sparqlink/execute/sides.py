@@ -50,7 +50,7 @@ class Operands:
     codes: Array
     in_order: bool = False
     """Whether each valid row has a value of its own, in the order of the rows."""
-    indexes: dict[Hashable, Any] = field(default_factory=dict)
+    indexes: dict[tuple[Hashable, ...], Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, values: Values, valid: Mask) -> Operands:
@@ -105,21 +105,24 @@ class Operands:
         used, codes[valid] = np.unique(codes[valid], return_inverse=True)
         return Operands(self.values[used], codes)
 
-    def index(self, key: Hashable, probes: int, build: Callable[[int | None], T]) -> T:
+    def index(self, purpose: Hashable, parameter: Hashable, probes: int, build: Callable[[int | None], T]) -> T:
         """An index of the values, which `build` makes for so many probes, or with None for many lookups.
 
         The last few stay with the values, and threads that want the same one build it once. A large side that was
-        scanned for a first lookup gets a real index for the second.
+        scanned for a first lookup gets a real index for the second. A new `parameter` takes the place of an earlier one
+        for the same purpose, whose corpus has changed since.
         """
+        key = purpose, parameter
         kept, large = self.indexes.get(key), len(self.values) >= _WORTH_KEEPING
-        if kept is not None and (kept.name != "scan" or (key, None) in self.indexes):
+        if kept is not None and (kept.name != "scan" or (*key, None) in self.indexes):
             return cast(T, kept)
         with _BUILDING.setdefault(self, threading.Lock()) if large else nullcontext():
             if (built := self.indexes.get(key)) is kept or built is None:
                 for_lookups = large and kept is not None
                 built = build(None if for_lookups else probes)
-                entries = [(key, built), *([((key, None), True)] if for_lookups else [])]
-                self.indexes = dict([*self.indexes.items(), *entries][-2 * _KEPT_INDEXES :])
+                entries = [(key, built), *([((*key, None), True)] if for_lookups else [])]
+                others = (entry for entry in self.indexes.items() if entry[0][0] != purpose)
+                self.indexes = dict([*others, *entries][-2 * _KEPT_INDEXES :])
             return cast(T, built)
 
 

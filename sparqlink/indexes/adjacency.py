@@ -25,7 +25,7 @@ class _Rows:
 
     def __init__(self, evidence: Evidence, values: Values) -> None:
         self.find = evidence.network.find
-        self.matrix = evidence.similarities[:, self.find(values)]
+        self.matrix = evidence.with_all(self.find(values))
         self.nbytes = 12 * self.matrix.nnz + evidence.nbytes
 
     def of(self, probes: Values) -> tuple[Positions, Positions, Floats]:

@@ -3,9 +3,11 @@
 The rounds run on a store in memory that shares the columns of the real one, so nobody sees their links.
 """
 
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -68,7 +70,8 @@ def _iterate(
 ) -> Table:
     decided = decided_pairs(decisions, Terms.of([]), policy.symmetric)
     links, written, seen = select_links(decided, policy).having(LINKED), Triples(), set[bytes]()
-    with closing(Engine()) as scratch:
+    quiet = replace(execution, on_warning=None, progress=lambda *_: None, searches=WeakKeyDictionary())
+    with closing(Engine(cache_bytes=sys.maxsize)) as scratch:  # each round needs all that the last one has read
         _copy(engine, execution, query, policy, decided.having(REJECTED), without={graph}).commit(scratch)
         for number in range(rounds):
             execution.advance("linking in rounds", number, rounds)
@@ -76,7 +79,7 @@ def _iterate(
             transaction = Transaction()
             written = transaction.rewrite(graph, written, link_triples(policy.predicate, links)).after
             transaction.commit(scratch)
-            own = replace(execution, warnings=[], skipped=[], on_warning=None, progress=lambda *_: None)
+            own = replace(quiet, warnings=[], skipped=[])
             rows = scratch.table(query, own)
             found, _ = read_pairs(rows, links.resources, replace(own, warnings=[]))
             pairs = decided.replacing(np.ones(len(decided), np.bool_), found, DECIDED)

@@ -160,12 +160,12 @@ def with_relations(engine: Engine, learned: Learned, execution: Execution) -> Le
     seeds = links_of(engine, learned.job, execution)
     if (found := _borne_out(network, seeds)) is None:
         return learned
-    similarities, own = found
+    evidence, own = found
     taken = {iri for link in seeds for iri in link}
     rest = [
         network.find(iri for iri in side.resources if iri not in taken) for side in (classes.source, classes.target)
     ]
-    pairs = similarities[rest[0]][:, rest[1]].tocoo()
+    pairs = evidence.with_all(rest[1])[rest[0]].tocoo()
     alone = (pairs.data > score_at(pairs.row, pairs.data, 1)) & (pairs.data > score_at(pairs.col, pairs.data, 1))
     if np.count_nonzero(alone & (pairs.data >= np.median(own))) < max(_LEAST_SEEDS, _GAIN * len(seeds)):
         return learned
@@ -199,14 +199,14 @@ def _network(classes: ClassPair) -> neighbours.Network | None:
     return neighbours.Network(numbers, (edges[0], edges[1]))
 
 
-def _borne_out(network: neighbours.Network, seeds: list[Link]) -> tuple[Any, Floats] | None:
+def _borne_out(network: neighbours.Network, seeds: list[Link]) -> tuple[neighbours.Evidence, Floats] | None:
     """Give `link:neighbours` of all pairs and of the seeds, if it favours those clearly over random partners."""
     if len(seeds) < _LEAST_SEEDS:
         return None
     sources, targets = np.random.default_rng(0).permutation(np.array(seeds, object)).T
-    similarities, rows = neighbours.Evidence(network, sources, targets).similarities, network.find(sources)
-    own, other = (similarities[rows, network.find(each)] for each in (targets, np.roll(targets, 1)))
-    return (similarities, own) if np.sign(own - other).mean() >= _BORNE_OUT else None
+    evidence, rows = neighbours.Evidence(network, sources, targets), network.find(sources)
+    own, other = (evidence.of_pairs(rows, network.find(each)) for each in (targets, np.roll(targets, 1)))
+    return (evidence, own) if np.sign(own - other).mean() >= _BORNE_OUT else None
 
 
 def _sample(texts: np.ndarray) -> list[str]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparqlink.errors import LimitError, SparqlinkError
-from sparqlink.measures.arrays import Array, Floats, Mask, Positions, distinct, ranges
+from sparqlink.measures.arrays import Array, Floats, Mask, Positions, distinct, ranges, sort_order
 from sparqlink.measures.literals import Literal, Literals, Values
 from sparqlink.measures.measure import Scorer, T
 from sparqlink.measures.strings import TextMeasure
@@ -98,17 +98,28 @@ class Evidence:
         weights = np.rint(_UNIT * (weights + _ANY_RELATION) / np.sqrt(np.sqrt(sizes)))
         self._groups = _matrix(weights, i, j, (len(a.sizes), len(b.sizes)))
 
-        sums = (a.members(count).T.tocsr() @ (self._groups @ b.members(count))).tocoo()
-        degrees = [np.bincount(e.resource[is_linked[e.neighbour]]) for e, is_linked in zip((a, b), linked, strict=True)]
-        evidence = sums.data / _UNIT / np.sqrt(np.sqrt(degrees[0][sums.row] * degrees[1][sums.col]))
-        forward = _matrix(evidence / (evidence + _HALF), sums.row, sums.col, (count, count))
-        self.similarities = forward.maximum(forward.T).tocsr()
-        """A sparse matrix with a row and a column for each resource."""
-        self.similarities.sort_indices()
+        self._forward = sums = a.members(count).T.tocsr() @ (self._groups @ b.members(count))
+        """A sparse matrix of similarities, with the first graph's resources in its rows and the second's in its
+        columns."""
+        ours, theirs = (
+            np.bincount(e.resource[is_linked[e.neighbour]], minlength=count)
+            for e, is_linked in zip((a, b), linked, strict=True)
+        )
+        sums.data /= _UNIT * np.sqrt(np.sqrt(ours.repeat(np.diff(sums.indptr)) * theirs[sums.indices]))
+        sums.data /= sums.data + _HALF
+
+    def of_pairs(self, first: Positions, second: Positions) -> Floats:
+        """Give the similarities of listed pairs of resources. Either one may be that of the first graph."""
+        return np.maximum(_cells(self._forward, first, second), _cells(self._forward, second, first))
+
+    def with_all(self, resources: Positions) -> Any:
+        """Give a sparse matrix of similarities, with a row for every resource and a column for each of these."""
+        straight, turned = self._forward[:, resources], self._forward[resources]
+        return straight.maximum(turned.T) if turned.nnz else straight
 
     @property
     def nbytes(self) -> int:
-        return int(12 * (self.similarities.nnz + self._groups.nnz))
+        return int(12 * (self._forward.nnz + self._groups.nnz))
 
     def witnesses(self, first: str, second: str) -> list[tuple[str, str]]:
         """List the linked neighbours that speak for a pair, the weightiest first."""
@@ -140,9 +151,10 @@ def _correspondence(
 
 def _equal(left: Positions, right: Positions) -> tuple[Positions, Positions]:
     """Give the two positions of each pair of equal numbers."""
-    order = np.argsort(right)
-    starts = right[order].searchsorted(left)
-    counts = right[order].searchsorted(left, "right") - starts
+    order, sought = sort_order(right), sort_order(left)  # seeking them in order keeps within the processor's cache
+    starts, stops = np.empty((2, len(left)), np.int64)
+    starts[sought], stops[sought] = (right[order].searchsorted(left[sought], side) for side in ("left", "right"))
+    counts = stops - starts
     _check_size(int(counts.sum()))
     return np.repeat(np.arange(len(left)), counts), order[ranges(starts, counts)]
 
@@ -196,14 +208,14 @@ class Neighbours(TextMeasure):
         return iris[valid := iris.astype(bool)], valid
 
     def compare(self, left: str, right: str, parameter: Evidence) -> float:
-        return float(parameter.similarities[tuple(parameter.network.find([left, right]))])
+        return float(parameter.of_pairs(*parameter.network.find([left, right])[:, None])[0])
 
     def compare_pairs(self, left: Values, right: Values, parameter: Evidence) -> Scorer:
         rows, columns = parameter.network.find(left), parameter.network.find(right)
-        return lambda i, j: _cells(parameter.similarities, rows[i], columns[j])
+        return lambda i, j: parameter.of_pairs(rows[i], columns[j])
 
     def compare_all(self, right: Values, parameter: Evidence) -> Callable[[Values], Floats]:
-        matrix = parameter.similarities[:, parameter.network.find(right)]
+        matrix = parameter.with_all(parameter.network.find(right))
         return lambda left: matrix[parameter.network.find(left)].toarray()
 
     def pair_cost(self, values: Values) -> float:

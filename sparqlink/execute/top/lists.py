@@ -186,7 +186,8 @@ class Lists:
             index = build_nearest(atom.measure, _values_at(operands, rows), probes=probes, **settings)
             return _RankedIndex(index, rows, ranks)
 
-        return operands.index(("nearest", atom.name, self.other.parameter(atom), name, id(ranks)), probes, make)
+        key = "nearest", atom.name, atom.parameter, atom.corpus, name, id(ranks)
+        return operands.index(key, self.other.parameter(atom), probes, make)
 
     def _in_order(self, partners: Array) -> Array:
         if self.ranking.ranks is None:
