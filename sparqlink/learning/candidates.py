@@ -167,7 +167,7 @@ def _searches(classes: ClassPair, fields: list[Field], execution: Execution) -> 
         (([each.source], [each.target]), False) for each in fields if each.is_record and each.source.joined != "names"
     ]
     found = [Neighbours(*sides, tokenizer_for(*sides), execution, balanced=balanced) for sides, balanced in views]
-    if len(fields) == 1 and tokenizer_for(*views[0][0]) != "words":
+    if len(fields) == 1 and tokenizer_for(*views[0][0]) == "word3grams":
         found.append(Neighbours(*views[0][0], "words", execution))
     return found
 

@@ -23,6 +23,8 @@ _DOCUMENT = 1000
 """The mean length from which joined values hold most 3-grams, so that those tell little."""
 _CODE = re.compile(r"[A-Za-z]-?\d")
 _MOST_COMMON = 12
+_OF_LETTERS = ("fold", "plain", "company", "address", "sortWords", "stripBrackets")
+"""The cleaners that give way to `latin` where the two sides are in different scripts."""
 _PRECEDENCE = ("phone", "date", "code", "address", "organisation", "person", "email", "place", "text", "number")
 """Of two different kinds, the earlier is that of both."""
 
@@ -47,6 +49,8 @@ class Field:
     other: "Field | None" = None
     """The field in which its value may stand by mistake."""
     is_record: bool = False
+    swaps: int = 1
+    """How many of its two values must stand there. The second of two fields asks for both, or one would count twice."""
 
     @property
     def name(self) -> str:
@@ -60,6 +64,14 @@ class Field:
         if kinds == {"number", "text"}:
             return "code"
         return next((kind for kind in _PRECEDENCE if kind in kinds), "coordinates")
+
+    @property
+    def is_ideographic(self) -> bool:
+        return self.source.is_ideographic and self.target.is_ideographic
+
+    @property
+    def has_two_scripts(self) -> bool:
+        return self.source.is_latin != self.target.is_latin
 
     @cached_property
     def ways(self) -> list[Comparison]:
@@ -75,6 +87,7 @@ class Field:
         return replace(way, optional=optional, emptied=lost and way.cleaner not in ("phone", "localPhone", "number"))
 
     def comparison(self, measure: str, cleaner: str = "none", tokenizer: str | None = None, **more: Any) -> Comparison:
+        cleaner = "latin" if self.has_two_scripts and cleaner in _OF_LETTERS else cleaner
         more |= {"joined": self.source.joined or self.target.joined, "several": self.source.several}
         return Comparison(self.source.paths, self.target.paths, measure, cleaner, tokenizer, **more)
 
@@ -101,11 +114,12 @@ class Field:
             outcome.similarity[counts > 0] = np.fmax.reduceat(similarity[places], firsts)
             outcome.level[counts > 0] = np.minimum.reduceat(level[places], firsts)
         if way.swapped and self.other:
+            swaps, at = np.zeros(len(left)), [each.test for each in way.levels].index("swapped")
             for sides in ((self.source, self.other.target), (self.other.source, self.target)):
                 (ours, a), (theirs, b) = (each.cleaned(way.cleaner) for each in sides)
                 i, j, counts = _value_pairs(a, b, left, right)
-                rows = np.repeat(np.arange(len(left)), counts)[ours[i] == theirs[j]]
-                outcome.level[rows] = np.minimum(outcome.level[rows], way.levels.index(Level("swapped")))
+                swaps[np.repeat(np.arange(len(left)), counts)[ours[i] == theirs[j]]] += 1
+            outcome.level[(swaps >= self.swaps) & (outcome.level > at)] = at
         return outcome
 
     def _measure(self, way: Comparison, texts: tuple[Values, Values], codes: tuple[Positions, Positions]) -> Floats:
@@ -140,16 +154,20 @@ def _ways(field: Field) -> Iterator[Comparison]:
     words = max(each.words for each in sides)
 
     def stepped(measure: str, cleaner: str, *bounds: float, tests: tuple[str, ...] = ("same",)) -> Comparison:
-        common = _common_values(field, cleaner) if tests else ()
+        common = _common_values(field, field.comparison(measure, cleaner).cleaner) if tests else ()
         other = field.other if tests else None
         swapped = (other.source.several or (other.source.paths, other.target.paths)) if other else ()
-        names = ("common",) * bool(common) + tests + ("swapped",) * bool(swapped)
-        levels = (*map(Level, names), *(Level("close", bound) for bound in bounds))
+        equal = (*map(Level, ("common",) * bool(common) + tests), *[Level("swapped", field.swaps)] * bool(swapped))
+        levels = (*equal, *(Level("close", bound) for bound in bounds))
         return field.comparison(measure, cleaner, levels=levels, high=0.0, common=common, swapped=swapped)
 
+    if field.is_ideographic and field.kind not in ("coordinates", "number", "date", "phone"):
+        levels = () if field.is_record else (Level("same"),)
+        yield from (field.comparison("tfidf", "compact", each, levels=levels) for each in ("1grams", "2grams"))
+        return
     if field.is_record:
         for tokenizer in ("words",) if length > _DOCUMENT else ("word3grams", "words"):
-            yield field.comparison("tfidf", "none", tokenizer)
+            yield field.comparison("tfidf", "latin" if field.has_two_scripts else "none", tokenizer)
         return
     match field.kind:
         case "coordinates":

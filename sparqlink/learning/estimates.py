@@ -15,7 +15,7 @@ from sparqlink.learning.comparisons import Field
 from sparqlink.learning.logistic import expit
 from sparqlink.learning.rivals import ranks
 from sparqlink.measures.arrays import Floats, Mask, Positions
-from sparqlink.measures.spellings import company
+from sparqlink.measures.spellings import company, latin
 
 _TINY = 15
 """With fewer resources a side, there is nothing to fit."""
@@ -224,7 +224,8 @@ def _names_agree(candidates: Candidates, rows: Positions) -> Positions:
 
     def agree(field: Field, row: int) -> int:
         ours, theirs = field.source.cell(candidates.left[row]), field.target.cell(candidates.right[row])
-        return max(starmap(_is_variant, product(map(company, ours), map(company, theirs))), default=-1)
+        names = (map(company, map(latin, each) if field.has_two_scripts else each) for each in (ours, theirs))
+        return max(starmap(_is_variant, product(*names)), default=-1)
 
     keys = _keys(candidates)
     names = [each for each in keys if each.kind in ("person", "organisation", "text")] or keys

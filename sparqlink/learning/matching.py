@@ -158,7 +158,9 @@ def simplest_way(field: Field) -> Comparison:
         return field.comparison(way.measure, way.cleaner, scale=way.scale / 10)
     if cleaner := {"date": "day", "phone": "localPhone", "code": "key"}.get(field.kind):
         return field.comparison("levenshteinSimilarity", cleaner)
-    return field.comparison("trigram", "fold")
+    return (
+        field.comparison("dice", "compact", "1grams") if field.is_ideographic else field.comparison("trigram", "fold")
+    )
 
 
 def _fulfils(field: Field, wish: tuple[Path | None, Path | None]) -> bool:
@@ -217,7 +219,7 @@ def _with_swaps(fields: list[Field]) -> list[Field]:
         alike = [each for each in alike if kind == "phone" or max(each.source.words, each.target.words) < 1.5]
         if len(alike) > 1:
             a, b = sorted(alike, key=lambda each: -each.target.coverage)[:2]
-            swaps = {a: replace(a, other=b), b: replace(b, other=a)}
+            swaps = {a: replace(a, other=b), b: replace(b, other=a, swaps=2)}
             fields = [swaps.get(each, each) for each in fields]
     return fields
 

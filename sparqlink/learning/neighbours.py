@@ -25,6 +25,8 @@ _KEYS = ("date", "phone", "coordinates")
 def tokenizer_for(*sides: Sequence[Property]) -> str:
     """Pieces of words find more misspelt records than words do, but cost too much on large data."""
     characters = sum(each.length * len(each.cells.codes) for side in sides for each in side)
+    if all(any(each.is_ideographic for each in side) for side in sides):
+        return "1grams" if characters < _FEW_CHARACTERS else "2grams"
     return "word3grams" if characters < _FEW_CHARACTERS else "words"
 
 
@@ -42,7 +44,8 @@ class Neighbours:
     ) -> None:
         self.execution, self.same, vocabulary = execution, list(source) == list(target), Vocabulary()
         sides = [source] if self.same else [source, target]
-        parts = [[_tokens(each, tokenizer, vocabulary) for each in side] for side in sides]
+        cleaner = "latin" if len({all(each.is_latin for each in side) for side in sides}) > 1 else "plain"
+        parts = [[_tokens(each, cleaner, tokenizer, vocabulary) for each in side] for side in sides]
         for part in (part for side in parts for part in side):
             part.resize((part.shape[0], len(vocabulary)))
         records = [sum(side[1:], side[0]).sign() for side in parts]
@@ -88,9 +91,9 @@ class Neighbours:
         return np.concatenate([np.empty(0), *(part.sum(axis=1) for part in parts)]).round(5)
 
 
-def _tokens(property: Property, tokenizer: str, vocabulary: Vocabulary) -> scipy.sparse.csr_array:
+def _tokens(property: Property, cleaner: str, tokenizer: str, vocabulary: Vocabulary) -> scipy.sparse.csr_array:
     """Make a matrix with a row for each resource and a column for each token. A date or a phone is one word."""
-    texts, cells = property.cleaned("phone" if property.kind == "phone" else "plain")
+    texts, cells = property.cleaned("phone" if property.kind == "phone" else cleaner)
     words = [text.replace(" ", "") for text in texts] if property.kind in _KEYS else texts.tolist()
     sets = token_sets(words, tokenizer, vocabulary)
     of_values = scipy.sparse.csr_array(

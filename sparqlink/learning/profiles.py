@@ -134,6 +134,18 @@ class Property:
         return sum(map(str.isalpha, "".join(self.sample))) > 0.6 * self.length * len(self.sample)
 
     @cached_property
+    def is_ideographic(self) -> bool:
+        """Whether its values are mostly Chinese, Japanese or Korean, in which one character tells as much as three."""
+        text = "".join(self.sample)
+        return 3 * sum("\u2e80" <= sign < "\ue000" for sign in text) > len(text)
+
+    @cached_property
+    def is_latin(self) -> bool:
+        """Whether most of its letters are Latin ones, or it has none."""
+        letters = list(filter(str.isalpha, "".join(text[:50] for text in self.sample)))
+        return 2 * sum(letter > "\u036f" and not "\u1e00" <= letter < "\u1f00" for letter in letters) <= len(letters)
+
+    @cached_property
     def coverage(self) -> float:
         """The share of the resources that have a value."""
         return float(np.mean(self.cells.counts > 0))

@@ -120,7 +120,8 @@ class _Writer:
                     self._variable(side, _Value(paths[side], None, comparison.cleaner, comparison.emptied))
                     for side in (0, 1)
                 )
-                return f"BOUND({theirs}) && {source} = {theirs} || BOUND({ours}) && {ours} = {target}"
+                either = "&&" if level.bound > 1 else "||"
+                return f"BOUND({theirs}) && {source} = {theirs} {either} BOUND({ours}) && {ours} = {target}"
             case "reordered":
                 return f"link:sortWords({source}) = link:sortWords({target})"
         operator = "<=" if MEASURES[comparison.measure].distance else ">="

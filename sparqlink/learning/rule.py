@@ -43,6 +43,7 @@ CLEANERS = {
     "none": _cleaner(),
     **{name: _cleaner(name) for name in ("fold", "plain", "company", "address", "phone", "number")},
     "compact": _cleaner("plain", without=" "),
+    "latin": _cleaner("latin", "plain"),
     "codes": _cleaner("fold", without="(^| )[^0-9]*( |$)|[^a-z0-9]"),
     # What is left of a code that was read as a number: 01427, 1427 and 1427.0 are one key.
     "key": _cleaner("fold", without="^[^a-z1-9]+|[.]0+$|[^a-z0-9]"),
@@ -70,7 +71,8 @@ class Level:
     """A degree of agreement, and the share of its comparison's weight that it counts.
 
     Two values are the `same`, or the same and `common`. One may stand in another column of the other side
-    (`swapped`), or have its words `reordered`. They are `close` if the comparison's measure meets the bound.
+    (`swapped`; with the bound 2, both must), or have its words `reordered`. They are `close` if the comparison's
+    measure meets the bound.
     """
 
     test: str

@@ -11,6 +11,8 @@ export const MEASURES = {
   "tfidf words": "TF-IDF of words",
   "tfidf word3grams": "TF-IDF of trigrams",
   "tfidf 2grams": "TF-IDF of letter pairs",
+  "tfidf 1grams": "TF-IDF of characters",
+  "dice 1grams": "Shared characters",
   jaccard: "Shared words (Jaccard)",
   cosine: "Shared words (cosine)",
   "cosine 5grams": "Shared 5-grams (cosine)",

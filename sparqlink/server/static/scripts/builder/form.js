@@ -12,6 +12,7 @@ const CLEANERS = {
   none: "As written",
   fold: "Ignore case, accents",
   plain: "Ignore punctuation too",
+  latin: "In Latin letters",
   company: "Company: no legal form",
   address: "Address",
   phone: "Phone number",
