@@ -7,8 +7,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	@$(BIN)/python examples/airports/demo.py
 
+# Tests wait for servers and browsers, so three at a time keep two cores busy.
 test: .venv/group-test
-	$(BIN)/pytest -q -rs -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -q -rs -n 3 --dist loadfile
 
 lint: .venv/group-test .venv/group-lint
 	$(BIN)/ruff check .

@@ -206,6 +206,10 @@ def write_sources(
     if replace and (graphs[1:] or graphs[0].startswith("_:")):
         raise SparqlinkError("the data is for several graphs, and replace takes one: DROP them, and then load it")
     transaction, tables = Transaction(), [source.table for source in sources if source.table]
+    if engine.path:  # Oxigraph will need every column, and its loader waits for the last
+        with ThreadPoolExecutor(cores(), "sparqlink-reader") as pool:
+            for triples in (triples for source in sources for triples, _ in (source.rdf or {}).values()):
+                list(pool.map(triples.get, triples))
     with engine.writing([], execution):
         for graph in graphs:
             stored = None if graph.startswith("_:") else engine.graph(graph, execution)

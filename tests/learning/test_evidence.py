@@ -105,6 +105,34 @@ def test_swapped_names_agree(learned):
     assert found["p0", "d0"] > found["p0", "u0"]
 
 
+def test_one_name_in_the_other_column_counts_once():
+    people = customers(400)[["first", "last", "zip", "town"]]
+    turned = people[:60].assign(first=people["last"], last=people["first"])
+    learned, one = learn(with_ids(people, people[60:160], turned)), people[:1]
+    others = pd.concat([turned[:1], turned[:1].assign(first="Xaver")], ignore_index=True)
+    found = scores(learned, with_ids(one, others))
+    assert found["p0", "d0"] > found.get(("p0", "d1"), 0)
+
+
+def test_tables_in_two_scripts_are_linked():
+    left = customers()[["first", "last", "born", "town"]]
+    cyrillic = str.maketrans("abdefghiklmnoprstuvz", "абдефгхиклмнопрстувз")
+    sides = with_ids(left), with_ids(left.map(lambda text: text.lower().translate(cyrillic)))
+    learned = learn(*sides)
+    assert "link:latin" in learned.job.query
+    assert {(f"p{n}", f"p{n}") for n in range(120)} <= scores(learned, *sides).keys()
+
+
+def test_ideographs_are_compared_one_by_one():
+    rng = random.Random(0)
+    names = [[chr(0x4E00 + rng.randrange(2000)) for _ in range(6)] for _ in range(150)]
+    left = pd.DataFrame({"name": map("".join, names)})
+    right = pd.DataFrame({"name": [f"{a}{b}口{d}{e}口" for a, b, _, d, e, _ in names]})
+    learned = learn(*(sides := (with_ids(left), with_ids(right))))
+    assert '"1grams"' in learned.job.query
+    assert sum(a == b for a, b in scores(learned, *sides)) >= 145
+
+
 def test_columns_that_are_spelt_or_cut_differently_are_compared():
     left = customers()[["first", "last", "b", "zip", "born"]]
     born = pd.to_datetime(left.born)

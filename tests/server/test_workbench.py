@@ -37,7 +37,7 @@ def browser():
 @pytest.fixture
 def visit(serve, browser):
     """Open a page. No test may see a script fail, markup from the data take effect, or another host asked."""
-    context, faults = browser.new_context(), []
+    context, faults = browser.new_context(reduced_motion="reduce"), []
 
     def visit(client, place=""):
         page = context.new_page()
