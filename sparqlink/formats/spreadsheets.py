@@ -4,8 +4,8 @@ import re
 
 FORMULA = "(?:[\\s\u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]*[-=+@\uff0b\uff0d\uff1d\uff20]|[\\t\\r\\n])"
 """How a formula begins."""
-HARMLESS = r" *[-+](?:[0-9 ()./-]*|[0-9.,]+(?:[eE][-+]?[0-9]+)?%? *)"
-"""A number, a phone number or a dash begins like one, and can neither call a function nor name a cell."""
+HARMLESS = r" *[-+](?:[0-9 ()./,%$€£¥-]*|[0-9.,]+(?:[eE][-+]?[0-9]+)?%? *)"
+"""A number, an amount, a phone number or a dash begins like one, and can neither call a function nor name a cell."""
 
 
 def as_text_cell(cell: str) -> str:

@@ -31,6 +31,7 @@ from sparqlink.storage.columns.arrow import (
 )
 from sparqlink.storage.columns.conversion import as_text, as_values, terms_of
 
+_ABSENT = object()
 _ROWS = 1 << 16
 
 
@@ -124,7 +125,9 @@ def _write_json(table: Any, output: BinaryIO, format: str, check: Callable[[], N
     """Write an object for each row. What JSON has no type for is text."""
 
     def values(column: Any) -> list[Any]:
-        kind, texts = column.type, as_strings(column).to_pylist()
+        if isinstance(kind := column.type, pa.JsonType):
+            return [_ABSENT if text is None else json.loads(text) for text in column.to_pylist()]
+        texts = as_strings(column).to_pylist()
         if pa.types.is_integer(kind) or pa.types.is_boolean(kind) or pa.types.is_nested(kind):
             return list(column.to_pylist(maps_as_pydicts="strict"))
         return [
@@ -135,9 +138,11 @@ def _write_json(table: Any, output: BinaryIO, format: str, check: Callable[[], N
     for start in range(0, len(table), _ROWS):
         check()
         rows = zip(*map(values, table.slice(start, _ROWS).columns), strict=True)
-        lines = [
-            json.dumps(dict(zip(table.column_names, row, strict=True)), ensure_ascii=False, default=str) for row in rows
-        ]
+        objects = (
+            {key: each for key, each in zip(table.column_names, row, strict=True) if each is not _ABSENT}
+            for row in rows
+        )
+        lines = [json.dumps(each, ensure_ascii=False, default=str) for each in objects]
         output.write(
             (("," * bool(start) + "\n" + ",\n".join(lines)) if format == "json" else "\n".join([*lines, ""])).encode()
         )

@@ -12,9 +12,13 @@ from sparqlink.measures.cleaners import fold
 
 _ALIKE = 0.75
 """Two texts of this similarity are taken for spellings of one value."""
+_MOST_YEARS = 3
+"""An age may change by so much."""
 _PASSING_PROPERTY = re.compile("updat|modif|last(?!name)|status|price|stock|count$|rating")
 _PASSING_VALUE = re.compile(r"true|false|-?\d{1,3}|-?\d+\.\d+|[\d-]+T[\d:].*")
 """States, amounts and timestamps change while a record stays the same."""
+_BIRTH = re.compile("birth(?!place)|born|^dob$|geburtsd|naissance")
+_DATE = re.compile(r"\d+[-./]\d+[-./]\d+")
 _IDENTIFIER = re.compile(r"(?s)(?=.*[\d@]).{6,}")
 """An e-mail address, a phone number, a date of birth or a street with its number belongs to few records."""
 
@@ -33,15 +37,21 @@ def is_correction(name: str, old: Mapping[Value, int], new_name: str, new: Seque
     """Compare a record's old values, each with the number of records that have it, with some new ones.
 
     Under much the same name, one property may have another value, and two more for each identifier that has stayed.
-    A record that is `doubted`, because it was away or has another id, lacks the first allowance.
+    A record that is `doubted`, because it was away or has another id, lacks the first allowance. Nobody gets another
+    date of birth, beyond a slip.
     """
     if old.keys() <= set(new):
         return True
+    if any(_is_other_birth(value, each) for value in old if value not in new for each in new):
+        return False
     if not (name and _similarity(name, new_name) >= _ALIKE):
         return not doubted and _keeps_most(name, old, new)
     agrees: dict[str, bool] = {}
     allowed = -(OSA.distance(fold(name), fold(new_name)) > 1) if doubted else 1
     for value, sharers in old.items():
+        if word_of(value.predicate) == "age" and value.text.isdecimal():
+            ages = [int(each.text) for each in new if each.predicate == value.predicate and each.text.isdecimal()]
+            agrees[value.predicate] = all(abs(age - int(value.text)) <= _MOST_YEARS for age in ages)
         if _PASSING_PROPERTY.search(word_of(value.predicate)) or _PASSING_VALUE.fullmatch(value.text):
             continue
         allowed += 2 * (value in new and sharers <= 5 and bool(_IDENTIFIER.fullmatch(value.text)))
@@ -49,6 +59,18 @@ def is_correction(name: str, old: Mapping[Value, int], new_name: str, new: Seque
             is_kept = value.text in name or any(_agree(value.text, text) for text in texts)
             agrees[value.predicate] = agrees.get(value.predicate) or is_kept
     return list(agrees.values()).count(False) <= allowed
+
+
+def _is_other_birth(old: Value, new: Value) -> bool:
+    """Tell whether two dates of birth differ by more than a typing error or the order of their parts."""
+    if old.predicate != new.predicate or not _BIRTH.search(word_of(old.predicate)):
+        return False
+    first, second = ("".join(sorted(part.zfill(2) for part in re.findall(r"\d+", each.text))) for each in (old, new))
+    return (
+        bool(_DATE.fullmatch(old.text) and _DATE.fullmatch(new.text))
+        and first != second
+        and not _agree(old.text, new.text)
+    )
 
 
 def _keeps_most(name: str, old: Mapping[Value, int], new: Sequence[Value]) -> bool:

@@ -1,7 +1,7 @@
 """Review in a spreadsheet: write the waiting pairs as a table, and read the decisions that a person has filled in."""
 
+import re
 from collections import defaultdict
-from contextlib import suppress
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -29,6 +29,7 @@ from sparqlink.sparql.engine import Engine
 
 _ENDS = ("source", "target")
 _SAMPLE = 50
+_CHECKED_CELLS = 10
 _LONGEST_CELL = 2000
 
 
@@ -54,8 +55,14 @@ class _Records:
         self.of = cache(self._read)
 
     def check(self, source: str, target: str) -> str:
-        """Give a digest of two records' names. It begins with a letter, or a spreadsheet might take it for a number."""
-        return "r" + digest([record.name or record.cells for record in map(self.of, (source, target))])[:8]
+        """Give digests of two records' names and cells. A letter comes first, or a spreadsheet might see a number."""
+        return "r" + "-".join("".join(_digests(self.of(iri))[: 1 + _CHECKED_CELLS]) for iri in (source, target))
+
+    def fit(self, check: str, source: str, target: str) -> bool:
+        """Tell whether two records are those of a `check`. Each has its name, and all of its cells but one."""
+        then = [re.findall(".{4}", part) for part in check.removeprefix("r").split("-")]
+        now = [_digests(self.of(iri)) for iri in (source, target)]
+        return len(then) == 2 and all(a[:1] == b[:1] and len({*a} - {*b}) <= 1 for a, b in zip(then, now, strict=True))
 
     def _read(self, iri: str) -> _Record:
         """Read a record's own values, and the literals one step away, such as the street of its address."""
@@ -76,12 +83,16 @@ class _Records:
         return [quad for graph in self._graphs for quad in graph.about(node)]
 
 
+def _digests(record: _Record) -> list[str]:
+    return [digest(each)[:4] for each in (record.name or record.cells, *record.cells.values())]
+
+
 def write_review(engine: Engine, graph: str, file: Path, limit: int | None = None) -> int:
     """Write the waiting pairs, best first, with like columns of the two records side by side. Count the pairs."""
     format = choose_format(file, None, ("csv", "tsv", "xlsx"))
     with engine.reading():
         queue, records = review_queue(engine, graph), _Records(engine, graph)
-        _refuse_to_lose_decisions(file, {pair[:2] for pair in queue})
+        _refuse_to_lose(file, Results.of_job(engine, graph))
         queue = queue[:limit]
         sides = [[records.of(pair[end]) for pair in queue] for end in (0, 1)]
         checks = [records.check(pair.source, pair.target) for pair in queue]
@@ -112,9 +123,11 @@ def read_review(engine: Engine, graph: str, file: Path) -> list[tuple[str, str, 
             if (first := found.setdefault((row.source, row.target), row)).decision != row.decision:
                 raise notes.error(f"row {first.line} has the opposite decision on this pair", row.line, "row")
             source, target = as_iri(row.source), as_iri(row.target)
-            if row.check and source and target and row.check != records.check(source, target):
+            if row.check and source and target and not records.fit(row.check, source, target):
                 change = f"<{source}> or <{target}> is not the record that this row was written for"
-                raise notes.error(f"{change}: clear the row's decision, or write the file anew", row.line, "row")
+                raise notes.error(
+                    f"{change}: clear the row's decision, or decide the pair in a new file", row.line, "row"
+                )
     return [(row.source, row.target, row.decision) for row in found.values()]
 
 
@@ -154,10 +167,14 @@ def _filled_rows(file: Path) -> list[_Filled]:
     ]
 
 
-def _refuse_to_lose_decisions(file: Path, waiting: set[tuple[str, str]]) -> None:
-    unapplied = []
-    with suppress(SparqlinkError):  # it is no review file
-        unapplied = [row for row in _filled_rows(file) if (row.source, row.target) in waiting] if file.is_file() else []
-    if unapplied:
+def _refuse_to_lose(file: Path, results: Results) -> None:
+    """Let a file be replaced only if it is a review file whose decisions have been applied."""
+    if not (file.is_file() and file.stat().st_size):
+        return
+    try:
+        pairs = [(as_iri(row.source), as_iri(row.target)) for row in _filled_rows(file)]
+    except SparqlinkError:
+        raise SparqlinkError(f"{file} is no review file, and would be lost: choose another name") from None
+    if unapplied := sum(not (source and target and results.decision(source, target)) for source, target in pairs):
         mend = "apply them with `sparqlink decide --file`, or choose another name"
-        raise SparqlinkError(f"{file} holds {counted(len(unapplied), 'decision')} on pairs that still wait: {mend}")
+        raise SparqlinkError(f"{file} holds {counted(unapplied, 'decision')} that the store lacks: {mend}")

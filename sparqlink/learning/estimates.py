@@ -113,7 +113,8 @@ def _within(candidates: Candidates) -> Estimate:
         return found
     pairs = _by_decoys(candidates, None)
     if not credible:  # relatives stand out too, but less clearly, and their names differ
-        return pairs if pairs.clarity + _agreement(candidates, pairs) >= 0.9 else pairs.emptied()
+        agreement = _agreement(candidates, pairs)
+        return pairs if agreement >= _SOME_NAMES / 2 and pairs.clarity + agreement >= 0.9 else pairs.emptied()
     covered = np.mean(_partners(candidates, pairs)[partners > 0] > 0) > 0.8
     return pairs if covered and pairs.clarity > found.clarity + 0.03 else found
 
@@ -158,12 +159,28 @@ def _by_decoys(candidates: Candidates, cardinality: str | None) -> Estimate:
             beaten = ranks(candidates.ends[1 - end], np.where(candidates.near, scores, -np.inf)) > 0
             beaten &= scores < np.median(scores[each.sure]) if each.sure.any() else False
             chance = chance * np.where(beaten, each.links / candidates.searched[end].sum(), 1)
-        found.append(replace(each, chance=chance))
+        found.append(replace(each, chance=chance if cardinality else _shared_by_copies(candidates, chance, end)))
         if found[-1].clarity > _CERTAIN:
             break
     best = max(found, key=lambda each: each.clarity + 0.05 * (each is found[0]))
     free = not (candidates.classes.same or (cardinality and limited[best.end]))
     return _with_further_partners(candidates, best) if free and best.clarity >= _CREDIBLE else best
+
+
+def _shared_by_copies(candidates: Candidates, chance: Floats, end: int) -> Floats:
+    """Give resources that have just the same values the same chance with one partner, since no rule tells them
+    apart."""
+    if candidates.classes.same:
+        return chance
+    rows = np.flatnonzero(np.isin(partners := candidates.ends[1 - end], partners[chance > 0.5]) & candidates.near)
+    sides = [(field.source, field.target)[end] for field in candidates.fields]
+    values = (each.cells.take(candidates.ends[end][rows]) for each in sides)
+    marks = [np.bincount(cells.owners, cells.codes + 1, len(rows)) for cells in values]
+    groups = np.unique(np.column_stack([partners[rows], *marks]), axis=0, return_inverse=True)[1]
+    best, shared = np.zeros(len(rows)), chance.copy()
+    np.maximum.at(best, groups, chance[rows])
+    shared[rows] = best[groups]
+    return shared
 
 
 def _with_further_partners(candidates: Candidates, found: Estimate) -> Estimate:

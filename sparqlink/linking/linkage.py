@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sparqlink.errors import NothingToCompareError, SparqlinkError
+from sparqlink.errors import NothingToCompareError, SparqlinkError, suggest
 from sparqlink.execute.progress import terminal_progress
 from sparqlink.formats.loading import Source, overlapping, read_for_query, read_source, write_sources
 from sparqlink.formats.options import ReadOptions
@@ -21,7 +21,9 @@ from sparqlink.jobs.results import Results
 from sparqlink.jobs.run import materialize
 from sparqlink.learning.learned import Learned
 from sparqlink.learning.learner import graphs_for, inputs_for, learn_from_store
+from sparqlink.prefixes import COLUMN
 from sparqlink.sparql.engine import Engine
+from sparqlink.sparql.places import places_of
 from sparqlink.storage.columns.arrow import signs_in
 from sparqlink.storage.transaction import Transaction
 
@@ -64,6 +66,8 @@ class Linkage:
             self._read()
         if self.rule is None:
             self._write(self.sources)
+        else:
+            self._check_columns(self.rule)
         job = self.rule or self._learn(steering)
         retyped = self._share_types(job)
         self._write(self.sources if self.rule else retyped)
@@ -108,6 +112,18 @@ class Linkage:
         if self.options.get("id") is not False and _share_rows(self.sources):
             self.options = {**self.options, "id": False}
             self._read()
+
+    def _check_columns(self, rule: Job) -> None:
+        """Refuse a table that lacks half of the columns that a rule reads from it, and warn if it lacks any."""
+        places = sorted((graph, name) for graph, name in places_of(rule.query, False, {}) if graph and name)
+        for graph, source in zip(self.graphs, self.sources, strict=True):
+            read = [name.removeprefix(COLUMN) for own, name in places if own == graph and name.startswith(COLUMN)]
+            if source.table and (lacking := [name for name in read if name not in source.table.grid.names]):
+                found = f"it has no column {lacking[0]}, which the rule reads: "
+                found += suggest(lacking[0], source.table.grid.names)
+                if 2 * len(lacking) >= len(read):
+                    raise source.notes.error(found)
+                self.execution.warn(f"{source.notes.source}: {found}")
 
     def _write(self, sources: Sequence[Source]) -> None:
         for source in sources:

@@ -1,5 +1,6 @@
 """The tables that `link` and `dedupe` give. A `form` is a file's format, or "pandas", "polars" or "arrow"."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,8 @@ def merged_rows(linkage: Linkage, form: str, policy: object, *, origins: bool) -
     """Give one record for each entity."""
     linkage.record_tables()
     with linkage.engine.reading():
-        merger = Merger.read(linkage.results, with_objects=False)
+        rows = [source.table.subjects for source in linkage.sources if source.table]
+        merger = Merger.read(linkage.results, with_objects=False, rows=rows)
         return _in(form, merged_records(merger, _format(form), policy, origins=origins, names=_row_names(linkage)))
 
 
@@ -67,7 +69,9 @@ def _own(linkage: Linkage, at: int, form: str) -> tuple[OwnRows, Any]:
     table, given = linkage.sources[at].table, linkage.given[at]
     assert table
     options = ReadOptions.from_keywords(linkage.options)
-    rows = OwnRows(table.grid, linkage.graphs[at], table.reading, table.subjects, options)
+    is_json = all(source.table and source.table.grid.as_json for source in linkage.sources) or not linkage.pooled
+    grid = table.grid if is_json else replace(table.grid, as_json=None)  # or its columns could not be stacked
+    rows = OwnRows(grid, linkage.graphs[at], table.reading, table.subjects, options)
     is_own = (library_of(given) or "arrow") == form and is_frame(given)
     return rows, given if is_own else rows.table(_format(form))
 
@@ -128,7 +132,7 @@ def _stacked(parts: list[Any], last: list[str], form: str) -> Any:
     if form in ("pandas", "polars"):
         options = {"how": "diagonal_relaxed"} if form == "polars" else {}
         whole = import_library(form).concat(parts, **options)
-        return whole[[name for name in whole.columns if name not in last] + last]
+        return whole[sorted(whole.columns, key=lambda name: (name[0] if isinstance(name, tuple) else name) in last)]
     columns: dict[tuple[str, int], dict[int, Any]] = {}
     for at, part in enumerate(parts):
         for place, name in enumerate(part.column_names):

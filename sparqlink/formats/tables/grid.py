@@ -40,6 +40,8 @@ class Grid:
     types: dict[int, str] = field(default_factory=dict)
     """The columns, by position, whose type the source itself states: number, boolean, text, geometry, text or date."""
     layout: Layout = field(default_factory=Layout)
+    as_json: Callable[[], Any] | None = None
+    """Gives the rows of a JSON file with a column of JSON for each key, which is null where a row lacks the key."""
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -98,7 +98,10 @@ def _count_titles(rows: Sequence[Row], notes: Notes) -> int:
         narrow, apart = extent(cells) < width, next_line > line + 1
         fuller = sum(map(bool, following)) > filled and not any(map(_NUMERIC.fullmatch, following))
         heads = looks_like_header(following, below) and (fuller or width == 1)
-        is_comment = cells[0].startswith("# ") or (cells[0].startswith("#") and narrow)
+        is_remark = (
+            extent(cells) > width or apart or following[0].startswith("#") or looks_like_header(following, below)
+        )
+        is_comment = cells[0].startswith("#") and (narrow or (cells[0].startswith("# ") and is_remark))
         is_sparse = (narrow and 2 * filled <= width > 2) or filled == 1 < width - 1
         names_groups = (
             fuller and 2 * filled <= width and sum(bool(_USUAL_HEADER.fullmatch(each)) for each in following) > 1

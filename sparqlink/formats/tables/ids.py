@@ -44,7 +44,8 @@ _ID_WORD = re.compile(
 )
 _SHARED_VALUE = re.compile(
     r"(?:^|_)(?:zip|post|postal|plz|country|state|region|area|currency|language|house|street|phone|telephone|tel|mobile"
-    r"|fax|year|jahr|month|week|day|date|dob|born|age|price|amount|count|quantity|size|score|rating|of)(?:code)?(?:_|$)"
+    r"|fax|year|jahr|month|week|day|date|dob|born|age|price|amount|count|quantity|size|score|rating|of"
+    r"|salary|income|revenue|cost|total|balance|population)(?:code)?(?:_|$)"
 )
 """Words for what many rows may have in common, although it is a code or a number."""
 _INDEX_NAMES = ("_", "column_1", "unnamed_0", "index")

@@ -2,14 +2,18 @@
 
 import json
 import re
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
+
+import pyarrow as pa
 
 from sparqlink.formats.decoding import Text
 from sparqlink.formats.notes import Notes
 from sparqlink.formats.tables.geojson import feature_row, features_of
 from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.typed import python_columns, typed_grid
+from sparqlink.storage.columns.arrow import STRING, strings
 
 _GAP = re.compile(r"[\s\x1a\x1e\ufeff]*")
 _IRI_KEY = re.compile(r"https?://|urn:")
@@ -77,9 +81,17 @@ def json_grid(parsed: JsonValues, notes: Notes) -> Grid:
         keys.sort(key=lambda key: key == "geometry")
     columns = []
     for key in keys:
-        strings = "geometry" if (format, key) == ("geojson", "geometry") else "text or date"
-        columns += python_columns(key, [record.get(key) for record in records], notes, strings)
-    return typed_grid(format, columns, place, lines.__getitem__)
+        kind = "geometry" if (format, key) == ("geojson", "geometry") else "text or date"
+        columns += python_columns(key, [record.get(key) for record in records], notes, kind)
+    grid = typed_grid(format, columns, place, lines.__getitem__)
+
+    def as_json() -> Any:
+        spell = json.JSONEncoder(ensure_ascii=False, default=float).encode
+        rows = [records[row] for row in grid.rows]
+        texts = {key: strings([spell(row[key]) if key in row else None for row in rows]) for key in keys}
+        return pa.table({key: pa.ExtensionArray.from_storage(pa.json_(STRING), each) for key, each in texts.items()})
+
+    return grid if format == "geojson" else replace(grid, as_json=as_json)
 
 
 def _records_in(value: Any, notes: Notes) -> list[Any]:

@@ -70,6 +70,8 @@ class Reading:
     layout: Layout = Layout()
     names: tuple[str, ...] = ()
     """What follows `col:` for each column, in their order."""
+    signs: Mapping[str, str] = field(default_factory=dict)
+    """The headers whose signs their names have lost, such as `Price €`, by those names."""
     columns: Mapping[str, ColumnReading] = field(default_factory=dict)
     """Those that have ever had a value."""
 

@@ -168,6 +168,15 @@ class TableRecord:
         return pc.coalesce(cells.take(places), texts)
 
 
+def readings_of_file(engine: Engine, name: str) -> list[Reading]:
+    """Give the readings of the tables that any graph has from a file of this name."""
+    found: list[Reading] = []
+    for quad in engine.graph(CATALOG).find(_READINGS.value):
+        with suppress(ValueError, TypeError, KeyError, AttributeError):  # anyone may write the store
+            found += map(Reading.from_json, json.loads(getattr(quad.object, "value", ""))["readings"])
+    return [each for each in found if each.source == name]
+
+
 def _edited(before: Table, after: Table) -> list[str] | None:
     """List the subjects of the rows that only one version of a table has, unless they are a large part of it."""
     old, new = (cast(dict[str, Numbers], each.columns) for each in (before, after))

@@ -1,5 +1,6 @@
 """A table as RDF: a subject for each row, and a triple for each cell."""
 
+import re
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
@@ -30,6 +31,7 @@ from sparqlink.storage.graph import Graph
 from sparqlink.storage.graphs import SUBJECT
 from sparqlink.storage.triples import Triples, ends, statements
 
+_SIGN = re.compile(r"[$€£¥₹%#+<>]")
 _BATCH = 1 << 15
 
 
@@ -49,7 +51,9 @@ class TableRows:
         if reading.id and options.id_values is not None:
             reading = replace(reading, id_is_value=options.id_values)
         self.subjects, has_repeated = ids.name_rows(grid, reading, stored, notes)
-        self._reading = replace(reading, has_repeated=has_repeated, layout=grid.layout, names=tuple(grid.names))
+        signs = {name: each for name, each in zip(grid.names, grid.headers, strict=True) if _SIGN.search(each)}
+        found: Any = {"has_repeated": has_repeated, "layout": grid.layout, "names": tuple(grid.names), "signs": signs}
+        self._reading = replace(reading, **found)
         self.columns: dict[str, ColumnCells] = {}
         for at, name in enumerate(grid.names):
             if fault := first_past_limit(grid.texts(at)):

@@ -1,7 +1,9 @@
 """Exports: a graph as it is (graphs.py), a table with its matches (onto.py), or one record an entity (merged.py)."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sparqlink.errors import SparqlinkError
@@ -24,6 +26,10 @@ def export(engine: Engine, graph: str, file: Destination, format: str | None = N
     onto, merged = options.pop("onto", None), options.pop("merged", False)
     execution = options.pop("execution", None) or engine.execution()
     format = export_format(file, format, onto=onto is not None, merged=merged)
+    if isinstance(file, str | os.PathLike) and Path(file).is_file():
+        from sparqlink.jobs.export.own_rows import check_destination
+
+        check_destination(engine, onto, file)
     if onto is None and not merged:
         from sparqlink.jobs.export.graphs import write_graph
 
@@ -39,9 +45,7 @@ def export(engine: Engine, graph: str, file: Destination, format: str | None = N
             merger = Merger.read(results, with_objects=True)
         return write_merged_graphs(merger, file, RDF_FORMATS[format], execution)
     from sparqlink.formats.table_files import write_table
-    from sparqlink.jobs.export.own_rows import check_destination
 
-    check_destination(onto, file)
     table = export_table(engine, graph, format, onto, merged, options)
     with opened(file) as output:
         return write_table(table, output, format, execution.check)

@@ -92,11 +92,13 @@ def with_markers(texts: Strings, parts: Sequence[Property], resources: Column) -
 
 
 def as_columns(properties: Sequence[Property], taken: Collection[str]) -> dict[str, list[Property]]:
-    """Put the properties of one predicate together, under its local name."""
-    by_predicate, columns = defaultdict[str, list[Property]](list), dict[str, list[Property]]()
+    """Put the properties of one predicate together, under its local name. `Price $` stays apart from `Price €`."""
+    alike, columns = defaultdict[str, list[Property]](list), dict[str, list[Property]]()
     for each in properties:
-        by_predicate[each.predicate].append(each)
-    for predicate, parts in by_predicate.items():
+        signs = (reading.signs.get(each.predicate.removeprefix(COLUMN)) for reading in each.record.readings)
+        alike["".join(next(filter(None, signs), "").lower().split()) or each.predicate].append(each)
+    for parts in alike.values():
+        predicate = parts[0].predicate
         name = predicate.removeprefix(COLUMN) if predicate.startswith(COLUMN) else local_name(predicate)
         columns[free_name(name or predicate, {*taken, *columns})] = parts
     return columns

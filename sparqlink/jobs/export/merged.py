@@ -1,5 +1,6 @@
 """Merged records: the resources that a job links, with one row for each entity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,6 +15,7 @@ from sparqlink.jobs.export.cells import Property, Values, as_columns, read_prope
 from sparqlink.jobs.export.policies import Records, choose_values, read_policies
 from sparqlink.jobs.results import Results
 from sparqlink.measures.arrays import Array
+from sparqlink.storage.columns import Column
 from sparqlink.storage.columns.arrow import Strings, numbers, places_in, sort_order_of, strings, take
 from sparqlink.storage.columns.conversion import Numbering, texts_of
 
@@ -29,12 +31,12 @@ class Merger:
     properties: list[Property]
     resources: Numbering
     members: Array
-    """The resources that are in a cluster."""
+    """The resources that are in a cluster, and others that count although they may have no values."""
     entity: Array
     """For each resource its entity, which for one that is in no cluster is itself."""
 
     @classmethod
-    def read(cls, results: Results, *, with_objects: bool) -> Self:
+    def read(cls, results: Results, *, with_objects: bool, rows: Sequence[Column] = ()) -> Self:
         (members, entities), graphs = results.entities(), results.inputs
         if not graphs:
             raise SparqlinkError(f"no graph describes the resources that <{results.graph}> links: load them first")
@@ -42,10 +44,10 @@ class Merger:
         objects = [
             each.objects for each in properties if with_objects and (each.objects.terms.initials == ord("<")).any()
         ]
-        resources = Numbering([*(each.subjects for each in properties), *objects, members, entities])
+        resources = Numbering([*(each.subjects for each in properties), *objects, members, entities, *rows])
         entity = np.arange(len(resources), dtype=np.int32)
         entity[resources.of(members)] = resources.of(entities)
-        return cls(graphs, properties, resources, resources.of(members), entity)
+        return cls(graphs, properties, resources, np.concatenate(list(map(resources.of, [members, *rows]))), entity)
 
 
 def merged_records(merger: Merger, format: str, policy: object, *, origins: bool, names: Names | None = None) -> Any:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -24,10 +25,11 @@ from sparqlink.formats.tables.agreement import agreement
 from sparqlink.formats.tables.columns import ColumnCells
 from sparqlink.formats.tables.grid import Grid
 from sparqlink.formats.tables.reading import Reading
-from sparqlink.formats.tables.record import TableRecord
+from sparqlink.formats.tables.record import TableRecord, readings_of_file
 from sparqlink.formats.tables.types import Typing
 from sparqlink.jobs.results import Results
 from sparqlink.measures.arrays import Mask
+from sparqlink.sparql.engine import Engine
 from sparqlink.storage.columns import Column
 from sparqlink.storage.columns.arrow import Strings, spread
 from sparqlink.storage.columns.conversion import united
@@ -50,6 +52,8 @@ class OwnRows:
     def table(self, format: str) -> Any:
         """Give all rows, the empty ones of a frame included, for a file of some format."""
         grid = self.grid
+        if grid.as_json and format in ("json", "jsonl"):
+            return grid.as_json()
         own = (
             grid.own()
             if grid.own
@@ -99,11 +103,22 @@ def read_own_rows(results: Results, table: Any, options: ReadOptions) -> OwnRows
     return OwnRows(grid, graph.name, reading, subjects, options, _strangers(grid, subjects, graph, is_version, notes))
 
 
-def check_destination(table: Any, file: Any) -> None:
-    """Refuse to write over a workbook, which would lose its other sheets, its formulas and its formats."""
-    paths = [Path(each) for each in (table, file) if isinstance(each, str | os.PathLike) and Path(each).is_file()]
-    if len(paths) == 2 and paths[0].samefile(paths[1]) and paths[0].suffix.lower() in (".xlsx", ".xlsm"):
-        raise SparqlinkError(f"{file} would lose its other sheets, formulas and formats: write to another file")
+def check_destination(engine: Engine, table: Any, file: Any) -> None:
+    """Refuse to write over a table that the store has read, unless that is the `table` which gets its matches.
+
+    A workbook is refused even then, since it would lose its other sheets, its formulas and its formats.
+    """
+    path = Path(file)
+    if isinstance(table, str | os.PathLike) and Path(table).is_file() and path.samefile(table):
+        if path.suffix.lower() in (".xlsx", ".xlsm"):
+            raise SparqlinkError(f"{file} would lose its other sheets, formulas and formats: write to another file")
+        return
+    for reading in readings_of_file(engine, file_name(path)):
+        names = None
+        with suppress(SparqlinkError):
+            names = getattr(open_source(path, ReadOptions(), Notes("", quiet=True), reading), "names", None)
+        if names == list(reading.names):
+            raise SparqlinkError(f"this would overwrite the input {file}: choose another name")
 
 
 def _choose(

@@ -12,7 +12,7 @@ from sparqlink.formats.names import column_name
 from sparqlink.jobs.export.cells import Values
 from sparqlink.measures.arrays import Array, Mask
 from sparqlink.measures.placeholders import find_placeholders
-from sparqlink.storage.columns.arrow import as_numpy, strings
+from sparqlink.storage.columns.arrow import as_numpy, first, matching, strings
 from sparqlink.storage.columns.conversion import as_text, as_values
 
 POLICIES = ("commonest", "all", "longest")
@@ -98,6 +98,9 @@ def _merits(records: Records, columns: Mapping[str, Values], name: str, policy: 
     if kind == "newest":
         times = columns[argument]
         typed = as_values(times.terms)
+        if typed is None and (odd := first(times.texts, ~matching(as_text(times.terms), r"\d{4}(?:-\d\d.*)?"))):
+            mend = 'mend that cell, or set the column\'s type to "date", with a date_format if it needs one'
+            raise SparqlinkError(f"newest:{argument} cannot tell how new {odd!r} is: {mend}")
         ranks = as_numpy(pc.rank(as_text(times.terms) if typed is None else typed, tiebreaker="dense")).astype(np.int64)
         return [_highest(times.rows, ranks, size), *merits]
     return merits
