@@ -23,6 +23,7 @@ _DOCUMENT = 1000
 """The mean length from which joined values hold most 3-grams, so that those tell little."""
 _CODE = re.compile(r"[A-Za-z]-?\d")
 _MOST_COMMON = 12
+_HOURS = 24
 _OF_LETTERS = ("fold", "plain", "company", "address", "sortWords", "stripBrackets")
 """The cleaners that give way to `latin` where the two sides are in different scripts."""
 _PRECEDENCE = ("phone", "date", "code", "address", "organisation", "person", "email", "place", "text", "number")
@@ -71,7 +72,7 @@ class Field:
 
     @property
     def has_two_scripts(self) -> bool:
-        return self.source.is_latin != self.target.is_latin
+        return len(self.source.scripts | self.target.scripts) > 1
 
     @cached_property
     def ways(self) -> list[Comparison]:
@@ -171,7 +172,8 @@ def _ways(field: Field) -> Iterator[Comparison]:
         return
     match field.kind:
         case "coordinates":
-            yield replace(stepped("haversine", "none", 0.02, 0.2, 2, 10, 50, 250, tests=()), scale=10.0)
+            cleaner = "point" if any(each.is_pair for each in sides) else "none"
+            yield replace(stepped("haversine", cleaner, 0.02, 0.2, 2, 10, 50, 250, tests=()), scale=10.0)
             return
         case "number":
             cleaner = "number" if any(number(text) is None for text in sample) else "none"
@@ -180,6 +182,9 @@ def _ways(field: Field) -> Iterator[Comparison]:
             return
         case "date":
             usual = all(re.fullmatch(r"\d{4}-\d\d-\d\d", text) for each in sides for text in each.texts)
+            if all(len({text[11:16] for text in each.sample if text[13:14] == ":"}) > _HOURS for each in sides):
+                yield stepped("damerau", "plain", 1, 2)  # both sides know the time of day
+                return
             tests = ("same",) if usual else ("same", "reordered")
             yield stepped("damerau", "plain" if usual else "day", 1, 2, tests=tests)
             return
@@ -195,6 +200,9 @@ def _ways(field: Field) -> Iterator[Comparison]:
             yield stepped("damerau", cleaner, *(1, 2, 3)[: int(length // 3)])
             if length > 7 and not any(numeric):
                 yield field.comparison("overlap", "compact", "3grams", levels=(Level("same"),))
+            return
+        case "email" if words > 1.2:  # a cell lists several
+            yield field.comparison("overlap", "compact", "3grams", levels=(Level("same"),))
             return
         case "email":
             yield stepped("levenshteinSimilarity", "fold", 0.9, 0.8, 0.65, 0.5)

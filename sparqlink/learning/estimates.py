@@ -113,8 +113,8 @@ def _within(candidates: Candidates) -> Estimate:
         return found
     pairs = _by_decoys(candidates, None)
     if not credible:  # relatives stand out too, but less clearly, and their names differ
-        agreement = _agreement(candidates, pairs)
-        return pairs if agreement >= _SOME_NAMES / 2 and pairs.clarity + agreement >= 0.9 else pairs.emptied()
+        agreement, formal = _agreement(candidates, pairs), any(each.ways[0].is_stepped for each in _keys(candidates))
+        return pairs if agreement >= _SOME_NAMES * formal and pairs.clarity + agreement >= 0.9 else pairs.emptied()
     covered = np.mean(_partners(candidates, pairs)[partners > 0] > 0) > 0.8
     return pairs if covered and pairs.clarity > found.clarity + 0.03 else found
 
@@ -159,7 +159,9 @@ def _by_decoys(candidates: Candidates, cardinality: str | None) -> Estimate:
             beaten = ranks(candidates.ends[1 - end], np.where(candidates.near, scores, -np.inf)) > 0
             beaten &= scores < np.median(scores[each.sure]) if each.sure.any() else False
             chance = chance * np.where(beaten, each.links / candidates.searched[end].sum(), 1)
-        found.append(replace(each, chance=chance if cardinality else _shared_by_copies(candidates, chance, end)))
+        for copied in () if cardinality or candidates.classes.same else (0, 1):
+            chance = _shared_by_copies(candidates, chance, copied)
+        found.append(replace(each, chance=chance))
         if found[-1].clarity > _CERTAIN:
             break
     best = max(found, key=lambda each: each.clarity + 0.05 * (each is found[0]))
@@ -170,8 +172,6 @@ def _by_decoys(candidates: Candidates, cardinality: str | None) -> Estimate:
 def _shared_by_copies(candidates: Candidates, chance: Floats, end: int) -> Floats:
     """Give resources that have just the same values the same chance with one partner, since no rule tells them
     apart."""
-    if candidates.classes.same:
-        return chance
     rows = np.flatnonzero(np.isin(partners := candidates.ends[1 - end], partners[chance > 0.5]) & candidates.near)
     sides = [(field.source, field.target)[end] for field in candidates.fields]
     values = (each.cells.take(candidates.ends[end][rows]) for each in sides)

@@ -21,7 +21,8 @@ _BITS = 1 / np.log(2)
 _FIRMNESS = 0.3
 _LEAST = 0.7
 """A comparison whose outcomes differ by fewer bits than this is left out, and so is a level."""
-_MOST_ROWS = 4
+_MOST_ROWS, _FEW_ROWS = 4, 20_000
+"""A side may have so many rows for each resource, or so many in all."""
 _LINE = 6, 2
 _HARD = 10_000
 
@@ -69,12 +70,12 @@ def weigh(candidates: Candidates, found: Estimate) -> dict[int, Comparison]:
 
 def _affordable(candidates: Candidates, ways: list[int]) -> list[int]:
     """Leave out later ways that would give the query too many rows, since it has one for each combination of values."""
-    kept: list[int] = []
+    kept, most = list[int](), max(_MOST_ROWS, _FEW_ROWS / max(candidates.sizes))
     for at in ways:
-        fields = [candidates.ways[each][0] for each in (*kept, at)]
-        sides = {each.source for each in fields}, {each.target for each in fields}
+        fields = {candidates.ways[each][0] for each in (*kept, at)}
+        sides = [each.source for each in fields], [each.target for each in fields]
         several = ([each.cells.counts.clip(1) for each in side if not each.is_single] for side in sides)
-        if not kept or all(np.prod(counts, axis=0, dtype=np.float64).mean() <= _MOST_ROWS for counts in several):
+        if not kept or all(np.prod(counts, axis=0, dtype=np.float64).mean() <= most for counts in several):
             kept.append(at)
     return sorted(kept)
 

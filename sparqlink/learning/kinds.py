@@ -41,6 +41,8 @@ _DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([T ].*|Z|[-+]\d\d:\d\d)?|\d\d?[-/
 _PHONE = re.compile(r"[+(]*(\d[\s\-./()]*){7,15}((x|ext)[.\s]*\d+)?", re.IGNORECASE)
 _DIALLED = re.compile(r"\+\d.*|\(\d+\).*|\d{3}[-./ ] ?\d{3}[-. ]\d{4}|0\d{1,4}[-/ ][\d\- ]{6,}")
 _AMOUNT = re.compile(r"[$€£¥] ?[\d,]+(\.\d+)?|[\d,]+(\.\d+)? ?[$€£¥%]")
+_PAIR = re.compile(r"\(?-?[1-8]?\d\.\d+, ?-?(1[0-7]|[1-9])?\d\.\d+\)?")
+"""A latitude and a longitude, as maps give them to copy."""
 _YEAR = re.compile(r"(1[5-9]|20)\d\d(\.0)?")
 _STREET = re.compile(r"\b(st|ave|rd|blvd|dr|ln|ct|pl|sq|way|hwy|pkwy|cres|str|rue|calle|via|weg|pobox)\b|^\d+ [nsew] ")
 _INSTITUTION = re.compile(r"\b(school|academy|cent(er|re)|universit\w+|institute|hospital|association|bank|group)\b")
@@ -50,6 +52,9 @@ _DATE_PARTS = {"year": (1500, 2100), "month": (1, 12), "day": (1, 31)}
 def with_kinds(profile: Profile, given: Mapping[Path, str]) -> Profile:
     """Give each property its kind, and make one of a latitude and a longitude, and of the three parts of a date."""
     properties = [replace(each, kind=_kind(each, given.get(each.paths[0]))) for each in profile.properties]
+    properties = [
+        replace(each, kind="coordinates", is_pair=True) if _holds_pairs(each, given) else each for each in properties
+    ]
     parts = [each for each in properties if each.is_single and given.get(each.paths[0]) in (None, "place", "date")]
     for group, whole in (*_positions(parts), *_dates(parts)):
         if len(whole.texts):
@@ -100,6 +105,10 @@ def _kind(property: Property, given: str | None) -> str:
         1, len(distinct) / 15
     )
     return "person" if property.words < 3.6 and (named("person") or given_names > 0.35) else "text"
+
+
+def _holds_pairs(property: Property, given: Mapping[Path, str]) -> bool:
+    return given.get(property.paths[0]) in (None, "place") and _share(map(_PAIR.fullmatch, property.sample)) > 0.9
 
 
 def _share(results: Iterable[object]) -> float:

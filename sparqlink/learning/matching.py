@@ -50,7 +50,10 @@ class ClassPair:
         found = []
         if max(len(self.source.properties), len(self.target.properties)) > 1 or not self.properties:
             a = self.source.whole("literals")
-            found.append((a, a if self.same else self.target.whole("literals")))
+            b = a if self.same else self.target.whole("literals")
+            if a and b and a.joined != b.joined:  # a comparison reads both sides in one way
+                a, b = (side.whole("literals", by_columns=False) for side in (self.source, self.target))
+            found.append((a, b))
         for kind in ("values", "names") if _iris_tell(self.source, self.target) else ():
             a = self.source.whole(kind)
             found.append((a, a if self.same else self.target.whole(kind)))
@@ -88,9 +91,11 @@ def find_anchors(source: Profile, target: Profile, execution: Execution) -> list
     """Find the clearer half of the pairs of records that are each other's best, the clearest first."""
     leads: dict[Pair, float] = {}
     same, turned = source is target, len(target.resources) < len(source.resources)
-    views = [(source.properties, target.properties)]
+    views = [
+        [[each for each in side.properties if not each.counts_rows] or side.properties for side in (source, target)]
+    ]
     if _iris_tell(source, target) and (a := source.whole("values")) and (b := a if same else target.whole("values")):
-        views.append(([a], [b]))
+        views.append([[a], [b]])
     for ours, theirs in filter(all, views):
         rows = np.random.default_rng(0).permutation((ours, theirs)[turned][0].size)[:_PROBES]
         left, right, scores = Neighbours(ours, theirs, tokenizer_for(ours, theirs), execution).of(turned, rows, 3)
@@ -123,8 +128,12 @@ def match_properties(
         left, right = np.divmod(np.arange(len(pairs)), max(1, len(target.properties)))
         strength = np.array([each.strength for each in pairs])
         kept = apply_cardinality(left, right, strength, "one-to-one") & (strength >= _MIN_STRENGTH)
-        for cardinality in ("many-to-one", "one-to-many") if source.contents.links else ():  # a label and its synonyms
-            kept |= apply_cardinality(left, right, strength, cardinality) & (strength >= 2 * _MIN_STRENGTH)
+        first = list(compress(pairs, kept))
+        for cardinality in ("many-to-one", "one-to-many"):  # a label and its synonyms, or a person's or a firm's name
+            for at in np.flatnonzero(
+                apply_cardinality(left, right, strength, cardinality) & (strength >= 2 * _MIN_STRENGTH)
+            ):
+                kept[at] |= bool(source.contents.links) or any(_take_turns(pairs[at], each) for each in first)
         alike = [each for each in pairs if each.source.kind == each.target.kind or each.strength > _MIN_STRENGTH / 2]
         chosen = list(compress(pairs, kept)) or sorted(alike, key=lambda each: -each.strength)[: not anchors]
     for end in (0, 1):
@@ -171,6 +180,13 @@ def _fulfils(field: Field, wish: tuple[Path | None, Path | None]) -> bool:
 
 def _comparable(field: Field) -> bool:
     return (field.source.kind == "coordinates") == (field.target.kind == "coordinates")
+
+
+def _take_turns(one: Field, other: Field) -> bool:
+    """Tell whether two fields share a property at one end, and at the other have two that few resources both have."""
+    a, b = (one.source, other.source) if one.target is other.target else (one.target, other.target)
+    shared = one.target is other.target or one.source is other.source
+    return shared and bool(np.mean(a.cells.counts * b.cells.counts > 0) < 0.1 * min(a.coverage, b.coverage))
 
 
 def _varies(property: Property) -> bool:
@@ -241,6 +257,8 @@ def _strength(field: Field, left: Positions, right: Positions) -> float:
     source, target = field.source, field.target
     if not _comparable(field) or not (_varies(source) or _varies(target)):
         return 0.0
+    if source.counts_rows and target.counts_rows:  # any two such columns look alike
+        return 0.8 * _agreement(field, left, right)
     names = MEASURES["trigram"].score(fold(source.name), fold(target.name), "3grams") or 0.0
     return 0.8 * _agreement(field, left, right) + 0.12 * _likeness(source, target) + 0.08 * names
 

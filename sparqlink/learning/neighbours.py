@@ -44,7 +44,8 @@ class Neighbours:
     ) -> None:
         self.execution, self.same, vocabulary = execution, list(source) == list(target), Vocabulary()
         sides = [source] if self.same else [source, target]
-        cleaner = "latin" if len({all(each.is_latin for each in side) for side in sides}) > 1 else "plain"
+        scripts = {script for side in sides for each in side for script in each.scripts}
+        cleaner = "latin" if len(scripts) > 1 and tokenizer.startswith("word") else "plain"
         parts = [[_tokens(each, cleaner, tokenizer, vocabulary) for each in side] for side in sides]
         for part in (part for side in parts for part in side):
             part.resize((part.shape[0], len(vocabulary)))

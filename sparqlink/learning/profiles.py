@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
 from sparqlink.learning.rule import CLEANERS, Path
 from sparqlink.measures import MEASURES, Values
-from sparqlink.measures.arrays import Mask, Positions, offsets, ranges, run_starts, sort_order
+from sparqlink.measures.arrays import Mask, Positions, distinct, offsets, ranges, run_starts, sort_order
 from sparqlink.measures.cleaners import local_name, plain
 from sparqlink.measures.literals import texts as read_texts
 from sparqlink.measures.placeholders import find_placeholders
@@ -71,6 +71,8 @@ class Property:
     kind: str = "text"
     several: tuple[tuple[Path, ...], ...] = ()
     """Where several sources are read as one, these are its paths in each."""
+    is_pair: bool = False
+    """Whether it gives positions as a latitude and a longitude in one text."""
     _cleaned: dict[str, tuple[Values, Cells]] = field(default_factory=dict, init=False, repr=False)
     _parts: dict[bytes, "Property"] = field(default_factory=dict, init=False, repr=False)
 
@@ -79,8 +81,8 @@ class Property:
         cls, paths: tuple[Path, ...], texts: Iterable[str], owners: Positions, like: "Property", **more: Any
     ) -> Self:
         """Make a property from its values and their rows, for the same resources as another."""
-        distinct, codes = numbered(texts)
-        return cls(paths, distinct, Cells.of(owners, codes, like.size), like.contents, **more)
+        once, codes = numbered(texts)
+        return cls(paths, once, Cells.of(owners, codes, like.size), like.contents, **more)
 
     @property
     def name(self) -> str:
@@ -109,9 +111,9 @@ class Property:
     def cleaned(self, cleaner: str) -> tuple[Values, Cells]:
         """Give the distinct values after cleaning, and the cells. A value of which nothing is left is missing."""
         if cleaner not in self._cleaned:
-            distinct, codes = numbered(CLEANERS[cleaner].function(self.texts.tolist()))
+            once, codes = numbered(CLEANERS[cleaner].function(self.texts.tolist()))
             cells = self.cells._replace(codes=codes[self.cells.codes])
-            self._cleaned[cleaner] = distinct, cells.where((distinct != "")[cells.codes])
+            self._cleaned[cleaner] = once, cells.where((once != "")[cells.codes])
         return self._cleaned[cleaner]
 
     @cached_property
@@ -140,10 +142,18 @@ class Property:
         return 3 * sum("\u2e80" <= sign < "\ue000" for sign in text) > len(text)
 
     @cached_property
-    def is_latin(self) -> bool:
-        """Whether most of its letters are Latin ones, or it has none."""
-        letters = list(filter(str.isalpha, "".join(text[:50] for text in self.sample)))
-        return 2 * sum(letter > "\u036f" and not "\u1e00" <= letter < "\u1f00" for letter in letters) <= len(letters)
+    def scripts(self) -> set[str]:
+        """The kinds of letter, Latin or other, with which at least a tenth of its values begin."""
+        initials = [letter for text in self.sample for letter in islice(filter(str.isalpha, text), 1)]
+        counts = Counter("Latin" if each < "\u0370" or "\u1e00" <= each < "\u1f00" else "other" for each in initials)
+        return {script for script, count in counts.items() if 10 * count >= len(self.sample)}
+
+    @cached_property
+    def counts_rows(self) -> bool:
+        """Whether its values are a run of whole numbers, each used once."""
+        if self.distinctness < 1 or not all(text.isdecimal() and len(text) < 19 for text in self.texts):
+            return False
+        return bool(np.ptp(list(map(int, self.texts))) < 1.1 * len(self.texts))
 
     @cached_property
     def coverage(self) -> float:
@@ -167,8 +177,8 @@ class Property:
 
     @property
     def examples(self) -> list[str]:
-        distinct = list(dict.fromkeys(self.sample))
-        return distinct[:: max(1, len(distinct) // 3)][:3]
+        once = list(dict.fromkeys(self.sample))
+        return once[:: max(1, len(once) // 3)][:3]
 
 
 def numbered(texts: Iterable[str | None]) -> tuple[Values, Positions]:
@@ -221,11 +231,12 @@ class Profile:
         nodes = np.unique(np.concatenate([self.nodes[:0], *(cells.take(self.nodes).codes for cells in links)]))
         return set(self.contents.iris[nodes]) - {""}
 
-    def whole(self, kind: str) -> Property | None:
+    def whole(self, kind: str, *, by_columns: bool = True) -> Property | None:
         """Read each resource's literals, the names of the IRIs that it points to, or both, as one text."""
         chosen, contents = [each for each in self.properties if each.kind != "coordinates"], self.contents
         single = [each for each in chosen if each.is_single]
-        if self.origins is not None or (kind == "literals" and single == chosen and len(chosen) < MAX_PROPERTIES):
+        by_columns &= kind == "literals" and single == chosen and len(chosen) < MAX_PROPERTIES
+        if self.origins is not None or by_columns:
             return join_values(single, "columns") if single else None
         listed = sorted({path for each in chosen for path in each.paths if len(path) == 1 and self.steered})
         found = [
@@ -341,7 +352,10 @@ class Contents:
                 if len((further := cells.take(neighbours.codes)).codes):
                     found[(*steps, predicate)] = Cells(further.codes, further.starts[neighbours.starts])
         filled = {path: np.count_nonzero(cells.counts) for path, cells in found.items() if not wanted or wanted(path)}
-        paths = sorted(filled, key=lambda path: (-filled[path], len(path), path))[:MAX_PROPERTIES]
+        paths = sorted(filled, key=lambda path: (-filled[path], len(path), path))
+        if len(paths) > MAX_PROPERTIES:  # those with the most different values tell most
+            telling = sorted(paths, key=lambda path: -len(distinct(found[path].codes.copy())))[:MAX_PROPERTIES]
+            paths = [path for path in paths if path in telling]
         usual = (
             self._property(path, found[path])
             for path in paths
@@ -353,10 +367,10 @@ class Contents:
     def _reached(self, members: Mask) -> Iterator[tuple[Path, Cells]]:
         """Give the nodes one step from each member, and two steps if the way leads through helpers to no member.
 
-        A helper is a blank node, or a resource without a class.
+        A helper is a blank node, or a resource without a class or without values.
         """
         nodes, steps = np.flatnonzero(members), {step: links for step, links in self.links.items() if step != _TYPE}
-        helpers = ((self.iris == "") | self.members("")) & ~members
+        helpers = ((self.iris == "") | self.members("") | ~self.described) & ~members
         for step, links in steps.items():
             if len((near := links.take(nodes)).codes):
                 yield (step,), near

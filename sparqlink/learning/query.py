@@ -64,6 +64,8 @@ class _Value(NamedTuple):
     joined: str | None = None
     cleaner: str = "none"
     emptied: bool = False
+    partner: tuple[Path, ...] = ()
+    """A property that is compared with several others is read once for each, since another of its values may fit."""
 
 
 class _Pattern(NamedTuple):
@@ -142,7 +144,9 @@ class _Writer:
         if comparison.joined in _GATHERED or (comparison.joined and max(map(len, paths)) > 1):
             return [self._variable(side, _Value(paths, comparison.joined, *cleaning))]
         parts = (tuple(each[at : at + 1] for each in paths) for at in range(len(own)))
-        return [self._variable(side, _Value(each, None, *cleaning)) for each in parts]
+        ends = {(each.source, each.target) for each in self.rule.comparisons if not each.joined}
+        partner = (comparison.target, comparison.source)[side] if sum(each[side] == own for each in ends) > 1 else ()
+        return [self._variable(side, _Value(each, None, *cleaning, partner)) for each in parts]
 
     def _variable(self, side: int, value: _Value) -> str:
         known = self.variables[side]
@@ -227,7 +231,7 @@ class _Writer:
                 read(value, paths, None, raw, f' BIND({clean(raw)} AS {name}) FILTER({name} != "")')
                 continue
             else:
-                text = read(paths[0], paths, None, raw)
+                text = read((paths[0], value.partner) if value.partner else paths[0], paths, None, raw)
             if text != name:
                 binds.append(f"BIND({clean(text)} AS {name})")
         return list(patterns.values()), binds

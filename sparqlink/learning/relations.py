@@ -133,11 +133,13 @@ def learn_from_names(
     shared = not set(source.iris[source.resources]).isdisjoint(target.iris[target.resources])
     patterns = f"{a.pattern('?source', target if shared else None)}\n{b.pattern('?target', source if shared else None)}"
     corpus = max((b, a), key=lambda side: (bool(side.predicates), round(side.latin, 1))).contents.graph
-    alike = f'FILTER(link:tfidf(?s_name, ?t_name, <{corpus}>, "word3grams") >= 0.9)'
-    first = Job(graph, f"SELECT ?source ?target ?score {{ {patterns} {alike} BIND(1 AS ?score) }}", **_ONE_EACH)
     listed = sorted(link for link in known.listed().links if _joins(classes, link))
-    seeds = list(dict.fromkeys(links_of(engine, first, execution) + listed))
-    if _borne_out(network, seeds) is None:
+    for least in (0.9, 0.6):
+        alike = f'FILTER(link:tfidf(?s_name, ?t_name, <{corpus}>, "word3grams") >= {least})'
+        first = Job(graph, f"SELECT ?source ?target ?score {{ {patterns} {alike} BIND(1 AS ?score) }}", **_ONE_EACH)
+        if _borne_out(network, seeds := list(dict.fromkeys(links_of(engine, first, execution) + listed))):
+            break
+    else:
         return None
 
     body = _BY_NAMES.format(sides=patterns, source=source.graph, target=target.graph, links=graph, corpus=corpus)
@@ -155,9 +157,10 @@ def learn_from_names(
 def with_relations(engine: Engine, learned: Learned, execution: Execution) -> Learned:
     """Let a job follow the relations if many resources that it leaves alone are as well related as its links are."""
     classes = learned.classes
-    if learned.rule.cardinality != "one-to-one" or (network := _network(classes)) is None:
+    if learned.rule.cardinality == "many-to-many" or (network := _network(classes)) is None:
         return learned
-    seeds = links_of(engine, learned.job, execution)
+    strict = replace(learned.rule, cardinality="one-to-one")
+    seeds = links_of(engine, replace(learned, rule=strict).job, execution)
     if (found := _borne_out(network, seeds)) is None:
         return learned
     evidence, own = found
@@ -169,7 +172,7 @@ def with_relations(engine: Engine, learned: Learned, execution: Execution) -> Le
     alone = (pairs.data > score_at(pairs.row, pairs.data, 1)) & (pairs.data > score_at(pairs.col, pairs.data, 1))
     if np.count_nonzero(alone & (pairs.data >= np.median(own))) < max(_LEAST_SEEDS, _GAIN * len(seeds)):
         return learned
-    rule = replace(learned.rule, neighbours=max(_LEAST_FLOOR, round(float(np.quantile(own, 0.25)), 2)), margin=0)
+    rule = replace(strict, neighbours=max(_LEAST_FLOOR, round(float(np.quantile(own, 0.25)), 2)), margin=0)
     return replace(learned, rule=rule, expected=Expectation())
 
 
@@ -206,7 +209,11 @@ def _borne_out(network: neighbours.Network, seeds: list[Link]) -> tuple[neighbou
     sources, targets = np.random.default_rng(0).permutation(np.array(seeds, object)).T
     evidence, rows = neighbours.Evidence(network, sources, targets), network.find(sources)
     own, other = (evidence.of_pairs(rows, network.find(each)) for each in (targets, np.roll(targets, 1)))
-    return (evidence, own) if np.sign(own - other).mean() >= _BORNE_OUT else None
+    wins, losses = (
+        np.count_nonzero(own > other),
+        np.count_nonzero(own < other),
+    )  # a seed far from all others has neither
+    return (evidence, own) if wins - losses >= _BORNE_OUT * len(seeds) or wins >= _LEAST_SEEDS * (1 + losses) else None
 
 
 def _sample(texts: np.ndarray) -> list[str]:

@@ -39,6 +39,7 @@ def _cleaner(*names: str, without: str = "") -> Cleaner:
     return Cleaner(f'REPLACE({sparql}, "{without}", "")' if without else sparql, clean)
 
 
+_PAIR = "^[(]?([-0-9.]+), ?([-0-9.]+)[)]?$"
 CLEANERS = {
     "none": _cleaner(),
     **{name: _cleaner(name) for name in ("fold", "plain", "company", "address", "phone", "number")},
@@ -54,6 +55,10 @@ CLEANERS = {
         lambda texts: [
             re.sub("(^| )0", r"\1", text) for text in plain_texts([re.sub("[T ][0-9]+:.*|Z$", "", t) for t in texts])
         ],
+    ),
+    "point": Cleaner(
+        f'REPLACE(STR({{}}), "{_PAIR}", "POINT($2 $1)")',
+        lambda texts: [re.sub(_PAIR, r"POINT(\2 \1)", t) for t in texts],
     ),
     "localPhone": Cleaner(
         'REPLACE(link:phone({}), "^.*(.......)$", "$1")',

@@ -1,5 +1,6 @@
 """Which resources of two graphs are to be linked."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from sparqlink.errors import SparqlinkError
 from sparqlink.execution import Execution
 from sparqlink.formats.names import named_node
 from sparqlink.formats.truth import Link
-from sparqlink.learning.matching import Pair, find_anchors
+from sparqlink.learning.matching import Pair, find_anchors, match_properties
 from sparqlink.learning.profiles import Contents, Profile
 from sparqlink.learning.sources import pool
 from sparqlink.learning.steering import Steering
@@ -19,6 +20,9 @@ from sparqlink.prefixes import expanded
 
 _NEARLY_ALL = 0.95
 _MOST = 0.8
+_CLEAR_MATCH = 0.3
+_BACK = re.compile("([^a-z]o|O)f$")
+"""Where two resources point to each other, a predicate such as addressOf leads from the part back to the whole."""
 
 
 class Scope(NamedTuple):
@@ -53,6 +57,8 @@ def choose_scope(
         given[end] or _common_class(side.contents, {side.resources[pair[end]] for pair in scope.anchors})
         for end, side in enumerate((scope.source, scope.target))
     ]
+    if any(scope.excluded) and not any(given) and contents[0] is not contents[1]:
+        found = _past_stand_ins(scope, found)
     if contents[0] is contents[1] and not any(types) and found[0] != found[1]:
         found = [None, None]
     return scope if found == given or links else _scope(contents, found, links, steering, execution)
@@ -85,6 +91,22 @@ def _scope(
     return Scope(sides[0], sides[1], anchors, (excluded[0], excluded[1]), bool(shared))
 
 
+def _past_stand_ins(scope: Scope, types: list[str | None]) -> list[str | None]:
+    """Where both sides have values of their own and none of those match, one side only points to the other's
+    counterparts, as a page does to the person whom it is about. Then give the class that it points to."""
+    sides = scope.source, scope.target
+    if not all(any(len(each.paths[0]) == 1 for each in side.properties) for side in sides):
+        return types
+    fields = [each for each in match_properties(*sides, scope.anchors).properties if each.strength >= _CLEAR_MATCH]
+    paths = [(each.source.paths[0], each.target.paths[0]) for each in fields]
+    for end in () if any(len(a) == len(b) for a, b in paths) else (1, 0):
+        for step in [each[end][0] for each in paths if (len(each[end]), len(each[1 - end])) == (2, 1)][:1]:
+            side = sides[end].contents
+            if type := _common_class(side, set(side.iris[side.links[step].take(sides[end].nodes).codes])):
+                return [type if at == end else types[at] for at in (0, 1)]
+    return types
+
+
 def _common_class(side: Contents, examples: set[str]) -> str | None:
     if not side.classes or not (known := side.among(examples)).any():
         return None
@@ -96,7 +118,10 @@ def _parts(side: Contents, known: set[str], shared: set[str]) -> tuple[str, ...]
     """Find the classes, such as addresses, whose members each belong to one resource of another class, or to parts."""
     if not side.classes:
         return ()
-    steps = distinct(np.concatenate([cells.owners << 32 | cells.codes for cells in side.links.values()]))
+    links = {name: cells.owners << 32 | cells.codes for name, cells in side.links.items()}
+    steps = distinct(np.concatenate(list(links.values())))
+    for back in (own for name, own in links.items() if _BACK.search(name)):
+        steps = np.setdiff1d(steps, back[np.isin((back & 0xFFFFFFFF) << 32 | back >> 32, steps)], assume_unique=True)
     owner, owned, linked = steps >> 32, steps & 0xFFFFFFFF, side.among(known)
     classes = {name: side.members(name) for name in ["", *sorted(side.classes)]}
     open_classes = {name: members for name, members in classes.items() if members.any() and not linked[members].any()}
@@ -110,7 +135,8 @@ def _parts(side: Contents, known: set[str], shared: set[str]) -> tuple[str, ...]
     while new := [name for name, members in open_classes.items() if are_parts(members)]:
         names += new
         parts |= np.any([open_classes.pop(name) for name in new], axis=0)
-    if not (side.resources & side.described & ~parts).any():
+    wholes = side.resources & ~parts  # without values, they are records only if they are about as many as their parts
+    if not (wholes & side.described).any() and all(2 * wholes.sum() < classes[name].sum() for name in names):
         names, parts = [], np.zeros_like(parts)
     if "" not in names and not linked[classes[""]].any():
         names += [""] * _are_helpers(side, owner, owned, classes[""], side.among(shared), parts)

@@ -80,5 +80,6 @@ def _stacked(group: dict[int, Property], sources: Sequence[Profile], largest: Pr
     codes = np.concatenate([each.cells.codes + start for each, start in zip(group.values(), firsts, strict=False)])
     several: tuple[tuple[Path, ...], ...] = tuple(group[at].paths if at in group else () for at in range(len(sources)))
     joined = next((each.joined for each in group.values() if each.joined), None)
+    is_pair = any(each.is_pair for each in group.values())
     cells = Cells.of(owners, numbers[codes], rows[-1])
-    return Property(first.paths, texts, cells, largest.contents, joined, first.kind, several)
+    return Property(first.paths, texts, cells, largest.contents, joined, first.kind, several, is_pair)
