@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 
 import pandas as pd
 import polars as pl
@@ -156,3 +157,44 @@ def test_a_few_duplicates_that_share_their_mail_and_phone_are_found():
     people["phone"] = [f"555{n * 7919 % 100_003:07}" for n in range(len(people))]
     entity = dedupe(pd.concat([people, people[:20].assign(last=people["last"].str[:-1])], ignore_index=True)).entity
     assert (entity[:20].tolist(), entity.nunique()) == (entity[len(people) :].tolist(), len(people))
+
+
+def test_rows_that_are_copies_of_each_other_share_their_match():
+    assert link(pd.concat([PEOPLE, PEOPLE[:1], PEOPLE[:1]]), COPIES).match_id[0].tolist() == [0, 0, 0]
+
+
+def test_frames_with_two_levels_of_columns_are_stacked():
+    frame = PEOPLE.set_axis(pd.MultiIndex.from_product([["person"], PEOPLE.columns]), axis=1)
+    assert dedupe([frame, frame[:30]])["entity_size"].tolist() == [2] * 30 + [1] * 50 + [2] * 30
+
+
+def test_json_comes_back_as_it_was_nested(cli, tmp_path):
+    extras = {"tags": ["x; y", "z"], "kids": [{"name": "A", "age": 1}, {"name": "B"}], "note": None}
+    rows = [row | (extras if at % 2 else {}) for at, row in enumerate(PEOPLE[:30].to_dict("records"))]
+    (tmp_path / "a.json").write_text(json.dumps(rows))
+    cli("dedupe", "a.json", "-o", "out.json")
+    written = json.loads((tmp_path / "out.json").read_text())
+    assert [{key: row[key] for key in row if not key.startswith("entity")} for row in written] == rows
+
+
+def test_merging_keeps_two_currencies_apart_and_a_row_with_only_an_id():
+    first = PEOPLE[:30].assign(**{"Price $": "110", "Price €": "100"}, id=range(30))
+    second = pd.concat([PEOPLE[25:40].assign(**{"Price €": "90"}, id=range(15)), pd.DataFrame({"id": [99]})])
+    merged = dedupe([first, second], merged=True)
+    assert (len(merged), set(merged["price_"].dropna()), set(merged["price__2"].dropna())) == (
+        41,
+        {"110"},
+        {"100", "90"},
+    )
+
+
+def test_newest_refuses_a_column_whose_order_it_cannot_tell():
+    table = pd.concat([PEOPLE.assign(seen="12/25/2023"), COPIES.assign(seen="never")])
+    with pytest.raises(SparqlinkError, match="newest:seen cannot tell how new"):
+        dedupe(table, merged=True, policy="newest:seen")
+
+
+def test_a_rule_names_the_columns_that_a_table_lacks(tmp_path):
+    link(PEOPLE, COPIES, save=tmp_path / "job.toml")
+    with pytest.raises(SparqlinkError, match="it has no column a, which the rule reads"):
+        link(PEOPLE.add_prefix("my_"), COPIES, rule=tmp_path / "job.toml")

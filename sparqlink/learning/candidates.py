@@ -9,7 +9,7 @@ import numpy as np
 
 from sparqlink.errors import NothingToCompareError
 from sparqlink.execution import Execution
-from sparqlink.learning.comparisons import Field, Outcome
+from sparqlink.learning.comparisons import LEAST_INFORMATION, Field, Outcome
 from sparqlink.learning.matching import ClassPair, Pair
 from sparqlink.learning.neighbours import Neighbours, tokenizer_for
 from sparqlink.learning.rivals import ranks
@@ -161,7 +161,9 @@ def _has_free_text(classes: ClassPair) -> bool:
 
 def _searches(classes: ClassPair, fields: list[Field], execution: Execution) -> list[Neighbours]:
     """Search by the matching properties, and by whole records."""
-    matched = [field.source for field in classes.properties], [field.target for field in classes.properties]
+    coarse = [field for field in classes.properties if field.source.information < LEAST_INFORMATION]
+    used = [field for field in classes.properties if field not in coarse[_MANY:]]  # or they would drown the rest
+    matched = [field.source for field in used], [field.target for field in used]
     views = [(matched, True)] if classes.properties else []
     views += [
         (([each.source], [each.target]), False) for each in fields if each.is_record and each.source.joined != "names"

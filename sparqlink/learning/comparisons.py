@@ -15,6 +15,8 @@ from sparqlink.measures.arrays import Floats, Positions, lengths, offsets, range
 from sparqlink.measures.cleaners import first_number, sort_words
 from sparqlink.prefixes import XSD
 
+LEAST_INFORMATION = 2.5
+"""A field with fewer bits than this, such as a gender, hardly tells records apart."""
 _SHORT = 30
 """The mean length up to which values are compared character by character."""
 _LONG = 150

@@ -12,7 +12,7 @@ import numpy as np
 import scipy  # which loads its parts only when they are used
 
 from sparqlink.learning.candidates import Candidates
-from sparqlink.learning.comparisons import Field
+from sparqlink.learning.comparisons import LEAST_INFORMATION, Field
 from sparqlink.measures.arrays import Floats, Mask, Positions, offsets
 
 _ROUNDS = 25
@@ -28,7 +28,6 @@ _TAIL = 0.3
 """Among lookalikes, each higher level of a text's similarity is at most this share as frequent as the one below."""
 _ALIKE = 0.6
 """EM starts with the pairs of this likeness as the links."""
-_LEAST_INFORMATION = 2.5
 _NAME = re.compile("name|title|label|tit[er][le]|nom", re.IGNORECASE)
 _PERSON = re.compile("name|nom|first|last|given|family|apellido", re.IGNORECASE)
 _ROLE = re.compile("artist|author|director|actor|composer|writer|creator|editor|owner|contact|manager", re.IGNORECASE)
@@ -63,7 +62,7 @@ def identifying(fields: list[Field]) -> list[Field]:
 def log_odds(candidates: Candidates) -> Floats:
     """Give the logarithm of the odds that each pair is a link."""
     fields = [each for each in candidates.fields if not each.is_record] or list(candidates.fields)
-    fields = [each for each in fields if each.source.information > _LEAST_INFORMATION] or fields
+    fields = [each for each in fields if each.source.information > LEAST_INFORMATION] or fields
     keys, counts = [fields.index(each) for each in identifying(fields)], candidates.counts(candidates.directions[0])
     levels, sizes, unlike = zip(*(_levels(candidates, each) for each in fields), strict=True)
     codes = np.column_stack(levels) @ np.random.default_rng(0).integers(1 << 56, size=len(fields))

@@ -92,6 +92,10 @@ def test_another_latin_code_page_is_shown_as_it_was_read_and_can_be_named(read):
     assert {triple.object.value for triple in read(content, encoding="iso8859-2")} == cells
 
 
+def test_a_header_may_begin_with_a_number_sign(read):
+    assert len(read("# Kunde,Ort\nAnna Berg,Bonn\nOtto Koch,Ulm\n")) == 4
+
+
 def test_utf8_with_a_stray_byte_is_not_taken_for_a_code_page(read):
     with pytest.raises(SparqlinkError, match="line 2: this is not text in UTF-8"):
         read("id,name\n1,Müller\n".encode() + "2,Zoë\n".encode("cp1252"))

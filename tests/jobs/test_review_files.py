@@ -49,7 +49,7 @@ def test_a_workbook_shows_both_records_as_text_and_brings_its_decisions_back(com
     assert all(cell.data_type != "f" for row in sheet.iter_rows() for cell in row)
     sheet["A2"], sheet["A4"] = "Accept ", "reject"
     book.save(tmp_path / "review.xlsx")
-    assert "2 decisions on pairs that still wait" in command("review", "-o", "review.xlsx")[1]
+    assert "2 decisions that the store lacks" in command("review", "-o", "review.xlsx")[1]
     assert "1 added, 0 removed; 1 pair accepted, 1 rejected" in command("decide", "--file", "review.xlsx")[1]
     assert decided() == {"a2": "accept", "a1": "reject"}
     assert "wrote 1 pair " in command("review", "-o", "review.xlsx")[1]
@@ -108,3 +108,27 @@ def test_columns_of_other_names_stand_side_by_side_if_their_values_are_alike(tmp
         store.materialize(job)
     main(["review", job.graph, "--store", str(tmp_path / "kg"), "-o", str(file := tmp_path / "review.csv")])
     assert "name (source),company (target),city (source),seat (target)," in file.read_text(encoding="utf-8")
+
+
+def test_neither_a_review_file_nor_an_export_overwrites_an_input(command, tmp_path):
+    before = (tmp_path / "b.csv").read_text()
+    assert "b.csv is no review file" in command("review", "-o", "b.csv")[1]
+    for options in ([], ["--onto", "a.csv"], ["--merged"]):
+        assert "would overwrite the input b.csv" in command("export", *options, "-o", "b.csv")[1]
+    assert (tmp_path / "b.csv").read_text() == before
+
+
+@pytest.mark.parametrize(("row", "fits"), [("Smith,1950,York", True), ("Smith,1988,Bath", False)])
+def test_a_row_decides_a_corrected_record_and_no_namesake(command, tmp_path, row, fits):
+    def run(row):
+        job = from_tables(tmp_path, A, B, accept=0.9)
+        (tmp_path / "a.csv").write_text(f"id,name,born,town\na1,{row}\n")
+        with LinkStore("kg") as store:
+            store.materialize(job)
+
+    run("Smith,1950,Leeds")
+    command("review", "-o", "review.csv")
+    fill(tmp_path / "review.csv", ["accept"])
+    run(row)
+    command("decide", "--file", "review.csv")
+    assert bool(decided()) == fits

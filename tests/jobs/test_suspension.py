@@ -142,6 +142,8 @@ def test_a_correction_is_told_from_a_stranger(store, run, header, row, holds):
     [
         ("Anna Berg,1980-01-02,Domplatz 1,Köln,50667,0228 555011,4.5,2024-02-01", True),
         ("Anna Berg,1980-01-03,Ringstr. 5,Bonn,53111,+49 228 555011,1.5,2024-03-09", True),
+        ("Anna Berg,1980-02-01,Ringstr. 5,Bonn,53111,0228 555011,4.5,2024-02-01", True),
+        ("Lena Berg,2004-11-23,Ringstr. 5,Bonn,53111,0228 555011,4.5,2024-02-01", False),
         ("Anna Berg,1981-04-02,Ringstr. 17,Bonn,53111,0228 555977,4.5,2024-02-01", False),
         ("Anna Berg,1955-11-30,Domplatz 1,Köln,50667,0221 98765,4.5,2024-02-01", False),
     ],
