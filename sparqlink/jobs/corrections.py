@@ -1,7 +1,7 @@
 """Tell a record that was corrected from another record, such as a namesake, that stands in its place."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pyoxigraph as ox
@@ -42,7 +42,8 @@ def is_correction(name: str, old: Mapping[Value, int], new_name: str, new: Seque
     """
     if old.keys() <= set(new):
         return True
-    if any(_is_other_birth(value, each) for value in old if value not in new for each in new):
+    births = [(first, second) for first in _births(old) for second in _births(new)]
+    if births and not any(sorted(a) == sorted(b) or OSA.distance("".join(a), "".join(b)) <= 1 for a, b in births):
         return False
     if not (name and _similarity(name, new_name) >= _ALIKE):
         return not doubted and _keeps_most(name, old, new)
@@ -61,16 +62,10 @@ def is_correction(name: str, old: Mapping[Value, int], new_name: str, new: Seque
     return list(agrees.values()).count(False) <= allowed
 
 
-def _is_other_birth(old: Value, new: Value) -> bool:
-    """Tell whether two dates of birth differ by more than a typing error or the order of their parts."""
-    if old.predicate != new.predicate or not _BIRTH.search(word_of(old.predicate)):
-        return False
-    first, second = ("".join(sorted(part.zfill(2) for part in re.findall(r"\d+", each.text))) for each in (old, new))
-    return (
-        bool(_DATE.fullmatch(old.text) and _DATE.fullmatch(new.text))
-        and first != second
-        and not _agree(old.text, new.text)
-    )
+def _births(values: Iterable[Value]) -> list[list[str]]:
+    """Give each date of birth as the last two digits of its parts, since a century may have been guessed."""
+    dates = (each.text for each in values if _BIRTH.search(word_of(each.predicate)) and _DATE.fullmatch(each.text))
+    return [[part.zfill(2)[-2:] for part in re.findall(r"\d+", date)] for date in dates]
 
 
 def _keeps_most(name: str, old: Mapping[Value, int], new: Sequence[Value]) -> bool:

@@ -9,6 +9,7 @@ from sparqlink.jobs.inputs.declaration import Input
 from sparqlink.jobs.job import Job
 from sparqlink.learning.rule import CLEANERS, Block, Comparison, Level, Path, Rule
 from sparqlink.measures import MEASURES, cleaners
+from sparqlink.measures.spellings import latin
 from sparqlink.prefixes import PREFIXES
 from sparqlink.storage.columns.spelling import spell_string
 
@@ -157,7 +158,7 @@ class _Writer:
                 if 0 < len(paths) < 3 + (value.joined == "parts")
                 else ["record"]
             )
-            words = re.findall("[a-z0-9]+", cleaners.fold("names" if value.joined == "names" else " ".join(names)))
+            words = re.findall("[a-z0-9]+", latin("names" if value.joined == "names" else " ".join(names)).lower())
             stem = f"{_SUBJECTS[side][:2]}_{'_'.join(words[-3:]) or 'value'}"
             spellings = (stem + (f"_{count}" if count > 1 else "") for count in range(1, len(known) + 2))
             known[value] = next(name for name in spellings if name not in known.values())

@@ -256,6 +256,28 @@ def test_many_decisions_are_listed_and_searched_and_a_time_limit_stops_them_all(
     assert [pair["source"]["iri"] for pair in found["pairs"]] == ["urn:s7"]
 
 
+def test_undo_after_a_deletion_spares_earlier_decisions(serve, job):
+    client, mine = serve(job), {"graph": job.graph, "reviewer": "me"}
+    pairs = [["urn:atlas:malmo", "urn:timetable:mmx"], ["urn:atlas:marseille", "urn:timetable:mrs"]]
+    for pair in pairs:
+        client.post("/workbench/decide", json=mine | {"verdicts": [[*pair, "accept", None]]}).raise_for_status()
+    first = client.get("/api/decisions", params={"graph": job.graph}).json()[-1]
+    client.post("/workbench/decide", json=mine | {"verdicts": [[*pairs[0], None, first["time"]]]}).raise_for_status()
+    assert "cannot bring back" in client.post("/workbench/undo", json=mine).json()["error"]
+    listed = client.get("/workbench/pairs", params=mine | {"view": "decided", "search": pairs[1][0]}).json()
+    assert listed["total"] == 1
+
+
+def test_a_learner_that_waits_in_a_closed_tab_makes_way_for_other_work(client, monkeypatch):
+    monkeypatch.setattr("sparqlink.server.workbench.tasks.MOST_RUNNING", 1)
+    graphs = {"source": "urn:atlas", "target": "urn:timetable"}
+    task = {"id": client.post("/workbench/learn", json=graphs).json()["id"]}
+    while not client.get("/workbench/task", params=task).json()["question"]:
+        pass
+    assert client.get("/workbench/suggestions", params=graphs, headers={"Prefer": "respond-async"}).status_code == 202
+    assert client.get("/workbench/task", params=task).status_code == 404
+
+
 def test_a_range_holds_the_pairs_whose_shown_score_is_its_bound(serve, job):
     client = serve(Job(job.graph, job.query.replace("(?a, ?b) AS", "(?a, ?b) + 0.0004 AS"), accept=0.95))
     assert client.post("/workbench/range", json={"graph": job.graph, "low": 0.9, "high": 0.9}).json()["pairs"] == 2

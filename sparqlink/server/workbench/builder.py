@@ -137,7 +137,7 @@ def _pair(pair: Field, anchors: list[tuple[int, int]]) -> dict[str, Any]:
 
 
 def _property(property: Property, example: str) -> dict[str, Any]:
-    about = {"name": property.name, "paths": property.paths, "kind": property.kind}
+    about = {"name": property.name, "paths": property.paths, "kind": property.kind, "pair": property.is_pair}
     return about | {"example": clip(example), "coverage": property.coverage}
 
 

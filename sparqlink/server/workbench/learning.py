@@ -34,13 +34,14 @@ def _learn(call: Call, task: Task) -> Response:
     """Answers of a round that was broken off are given again as their questions come up, which brings it back to where
     it was. With `back`, the reviewer's last one is dropped first."""
     graphs, reviewer = (call.field("source", str), call.field("target", str)), call.field("reviewer", str, "")
-    is_overruled = False
+    is_overruled, used = False, set[Link]()
 
     def own_answers(note: dict[str, Any]) -> list[Any]:
         return [each for each in note["answers"][note["settled"] :] if each[3] == reviewer]
 
     def ask(source: str, target: str) -> bool | str | None:
         nonlocal is_overruled
+        used.add((source, target))
         if (source, target) in answers_of(note := read_draft(call, *graphs)):
             return answers_of(note)[source, target]
         with call.engine.reading(call.execution):
@@ -65,7 +66,9 @@ def _learn(call: Call, task: Task) -> Response:
     settled = list(answers_of(note))[: note["settled"]]
     (response,) = call.engine.processes.stream(Lane(), _learn_apart, execution, sides, settled, settings, answer=ask)
     with changing_draft(call, *graphs) as note:
-        note["settled"] = len(note["answers"])
+        used.update(list(answers_of(note))[: note["settled"]])  # another window may have answered further questions
+        note["answers"].sort(key=lambda each: tuple(each[:2]) not in used)
+        note["settled"] = len(used & answers_of(note).keys())
     return JSONResponse(response)
 
 

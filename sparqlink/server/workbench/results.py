@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from sparqlink.formats.names import row_iri
 from sparqlink.jobs.format import Graphs
 from sparqlink.jobs.graphs.decisions import Decision, records_at
 from sparqlink.jobs.results import Results
@@ -33,6 +34,12 @@ class ShownJob:
         """Search the graphs that the job's query names, or all data if it may read any."""
         graphs = sorted({*(self.last.outline.graphs or self._call.engine.graph_names())} - self.resources.hidden)
         return search(self._call.engine, graphs, text, most, self._call.execution)
+
+    def meant_by(self, text: str) -> tuple[list[str], list[str]]:
+        """Give the resources whose id or IRI a text is, also those that are gone, and then all that it finds."""
+        by_id, _, by_words = self.search(text)
+        named = [*by_id, text, *(row_iri(text, graph) for side in self.last.side_graphs for graph in side)]
+        return named, named + by_words
 
     def describe(self, pairs: Sequence[Ends]) -> list[dict[str, Any]]:
         """A pair's state is accepted, rejected, suspended, review, linked or unlinked. `time` is its decision's."""

@@ -8,7 +8,7 @@ from starlette.responses import JSONResponse, Response
 from sparqlink.jobs.graphs.decisions import Decision
 from sparqlink.jobs.graphs.records import Record
 from sparqlink.jobs.results import in_order
-from sparqlink.jobs.selection.pairs import LINKED, REVIEW
+from sparqlink.jobs.selection.pairs import LINKED, REVIEW, resources_among
 from sparqlink.measures.arrays import Array, Mask
 from sparqlink.prefixes import LINK, PREFIXES
 from sparqlink.server.calls import Call, named_node
@@ -68,12 +68,13 @@ def pairs(call: Call) -> Response:
     with shown_job(call) as job:
         graph, every = job.graphs.links, job.results.pairs
         every.resources.expect_searches()
-        found = job.search(text)[-1] if (text := call.parameter("search").strip()) else None
+        named, found = job.meant_by(text) if (text := call.parameter("search").strip()) else ([], None)
         history = _History.of(job)
         if view in ("review", "links"):
             listed = (every if found is None else every.around(found)).having(REVIEW if view == "review" else LINKED)
             order = np.nan_to_num(-listed.score if view == "review" else listed.score, nan=np.inf)
             order += listed.source * 1e-15 * (len(listed) > _FEW)  # many ties would take long to sort by their IRIs
+            order[listed.at(resources_among(listed.resources, [f"<{iri}>" for iri in named]))] = -np.inf
             first, total = in_order(listed, order, start + LISTED), len(listed)
             shown = first.take(np.arange(len(first))[-LISTED:]).iris()
         elif view in ("decided", "suspended"):
@@ -84,6 +85,7 @@ def pairs(call: Call) -> Response:
             raise RequestError(400, "`view` must be review, links, decided or suspended")
         suspended = int(history.suspended.sum())
         sizes = {"review": every.count(REVIEW), "links": every.count(LINKED), "suspended": suspended}
+        steps = JsonFolder(call, "undo").read(graph).get(call.parameter("reviewer"))
         return JSONResponse(
             {
                 "pairs": job.describe(shown),
@@ -92,7 +94,7 @@ def pairs(call: Call) -> Response:
                 "cut": len(found or ()) >= MOST_FOUND,
                 "sizes": sizes | {"decided": len(history.nodes) - suspended},
                 "latest": history.latest(),
-                "undoable": bool(JsonFolder(call, "undo").read(graph).get(call.parameter("reviewer"))),
+                "undoable": ("pair" if steps[-1]["pair"] else "many") if steps else False,
             }
         )
 

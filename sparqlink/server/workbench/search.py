@@ -28,7 +28,7 @@ _PART = 1 << 15
 def search(engine: Engine, graphs: Iterable[str], sought: str, most: int, execution: Execution) -> list[list[str]]:
     """Give the IRIs whose id is the text, those with it as a whole value, and all that hold each of its words."""
     found: list[list[str]] = [[], [], []]
-    whole = f"\t{fold(sought)}\t"
+    whole = f"\t{_fold(sought)}\t"
     for graph in graphs if (words := whole.split()) else ():
         table = index(engine, graph, execution)
         lines = table.column("line").encoded()
@@ -67,11 +67,15 @@ def _lines(graph: Graph) -> Table:
     owners = united([subjects.take(mask) for (subjects, _), mask in zip(columns, masks, strict=True)])
     values = concatenated([texts_of(objects.take(mask)) for (_, objects), mask in zip(columns, masks, strict=True)])
     starts = offsets(np.bincount(owners.codes, minlength=len(owners.terms)))
-    lists = pa.LargeListArray.from_arrays(starts, take(_folded(values, fold), sort_order(owners.codes)))
+    lists = pa.LargeListArray.from_arrays(starts, take(_folded(values, _fold), sort_order(owners.codes)))
     subjects = Column(owners.terms, rows := np.arange(len(owners.terms), dtype=np.int32))
-    ids = _folded(pc.replace_substring_regex(texts_of(subjects), "^.*[/#](.)", r"\1"), lambda id: fold(unquote(id)))
+    ids = _folded(pc.replace_substring_regex(texts_of(subjects), "^.*[/#](.)", r"\1"), lambda id: _fold(unquote(id)))
     lines = as_terms(joined("\t", ids, "\t", pc.binary_join(lists, text("\t")), "\t"))
     return Table(len(rows), {"subject": subjects, "line": Column(lines, rows)})
+
+
+def _fold(text: str) -> str:
+    return fold(text.replace("\u2019", "'"))
 
 
 def _folded(texts: Strings, change: Callable[[str], str]) -> Strings:

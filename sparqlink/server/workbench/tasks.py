@@ -67,6 +67,10 @@ class Task:
             self._changed.notify_all()
 
     @property
+    def is_asking(self) -> bool:
+        return self._question is not None
+
+    @property
     def is_unattended(self) -> bool:
         return time.monotonic() - self.seen > UNATTENDED
 
@@ -87,7 +91,10 @@ class Tasks:
         task = Task(execution)
         with self._lock:
             self._forget_old()
-            if len(self._threads) >= MOST_RUNNING:
+            asking = [each for each in self._tasks.values() if each.is_asking]
+            if len(self._threads) >= MOST_RUNNING and asking:  # its tab may be closed, and its answers are stored
+                self._tasks.pop(min(asking, key=lambda each: each.seen).id).stop.set()
+            elif len(self._threads) >= MOST_RUNNING:
                 raise RequestError(503, f"the server is busy with {MOST_RUNNING} long tasks: try again when one ends")
             self._threads.append(start_thread(lambda: task.end(work(task)), "sparqlink-task"))
             self._tasks[task.id] = task

@@ -1,7 +1,7 @@
 """Decide pairs from the pages, and undo that. Each request says what it has seen, and is refused if that has changed.
 
 A reviewer is a browser tab. Its steps to undo lie in a note of the job. Each has the `time` of the decisions that it
-made, and if it was one `pair`, the decision and the time that this had `before`.
+made, and if it was one `pair`, the decision and the time that this had `before`. A deletion has no time.
 """
 
 import tempfile
@@ -61,7 +61,7 @@ def decide_range(call: Call) -> Response:
         call.authorize()
     with shown_job(call) as job:
         queue = job.results.pairs.having(REVIEW)
-        found = queue.around(job.search(text)[-1]) if text else queue
+        found = queue.around(job.meant_by(text)[1]) if text else queue
         shown = np.floor(found.score * 1000 + 1e-9) / 1000  # as the pages round
         found = found.take((low <= shown) & (shown <= high))
         found = in_order(found, -found.score)
@@ -116,6 +116,8 @@ def undo(call: Call) -> Response:
         if not note.get(reviewer):
             raise RequestError(409, "this tab has made no decision that is left to undo")
         step = note[reviewer].pop()
+    if step["time"] is None:
+        raise RequestError(409, "your last step deleted a decision, which Undo cannot bring back: decide the pair anew")
     if not (pairs := _made_at(call, step["time"], step["pair"] and tuple(step["pair"]))):
         raise RequestError(409, "your last decision has been changed or deleted since, so nothing was undone")
     decision, time = step["before"]
@@ -149,7 +151,9 @@ def _apply(call: Call, verdicts: Verdicts) -> Response:
 
     report = _commit(call, verdicts, check)
     decision, time = _decision(call, first)
-    if decision and decision == wanted:
+    if wanted is None:
+        _remember(call, {"time": None, "pair": None})
+    elif decision == wanted:
         single = {"pair": first, "before": before} if len(verdicts) == 1 else {}
         _remember(call, {"time": time, "pair": None, "before": [None, None]} | single)
     return JSONResponse(report)

@@ -7,11 +7,11 @@ import { failure, remark, warning } from "./notices.js";
 import { pairsTable } from "./review/pairs.js";
 import { work } from "./work.js";
 
-const holder = document.getElementById("report");
+const page = document.getElementById("report");
 
 /** Gives the `changes` that were made, or null if the person declines. What is not `quick` runs as a task. */
 export async function perform(path, request, settings) {
-  const { title, label, quick } = settings;
+  const { title, label, quick, holder = page } = settings;
   const answer = await (quick ? post(path, request) : work(path, posting(request), { holder, label: "Working" }));
   if (!answer.confirm) return answer;
   const choice = h("input", { type: "checkbox" });
@@ -31,7 +31,7 @@ export async function perform(path, request, settings) {
 
 /** The same, with what was done or what went wrong at the top of the page. */
 export async function performAndReport(...request) {
-  const report = await perform(...request).catch((error) => fill(holder, failure(error)));
-  if (report) fill(holder, remark(`Done: ${report.changes.join("; ")}.`));
+  const report = await perform(...request).catch((error) => fill(page, failure(error)));
+  if (report) fill(page, remark(`Done: ${report.changes.join("; ")}.`));
   return report;
 }

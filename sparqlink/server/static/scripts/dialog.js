@@ -32,6 +32,7 @@ export function openDialog(title, content, actions, { wide = false } = {}) {
   );
   dialog.onclose = () => {
     closed.abort();
+    document.getElementById("report").append(...status.querySelectorAll(".working")); // work that goes on stays in sight
     dialog.remove();
   };
   document.body.append(dialog);

@@ -33,6 +33,8 @@ const REWORDINGS = [
   [/the option (\w+)/g, (whole, name) => (Object.hasOwn(OPTION_LABELS, name) ? `“${OPTION_LABELS[name]}”` : whole)],
   [/\?score >=? ([\d.]+) does not hold: \?score is (-?[\d.]*\d)/, "The score is $2, and the rule links from $1"],
   [/(\?|link:)[^"]* \|\| .* does not hold: .*?\.(?= (The|Its|Other|They) |$)/, NO_ALTERNATIVE],
+  [/reaches accept = ([\d.]+)/, "reaches $1, below which pairs wait for review"],
+  [/or undo the decision$/, "or delete the decision"],
   [/ has no col:(\S+) in <[^>]*>/g, " has no $1"],
   [/^[a-z](?=[a-z]*[ ,])/, (letter) => letter.toUpperCase()],
 ];

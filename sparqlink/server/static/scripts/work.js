@@ -46,26 +46,27 @@ export async function work(path, options, { holder, label, signal = new AbortCon
   // Not aborted, or a task might run whose id nobody knows.
   const id = path ? (await send(path, { ...options, headers })).id : sessionStorage.getItem(name);
   const address = withParameters("workbench/task", { id });
-  const stop = new AbortController();
-  const wanted = AbortSignal.any([signal, stop.signal]);
-  const progress = new Progress(label, () => stop.abort());
+  const stop = () => send(address, { method: "DELETE" }).catch(() => {});
+  // A write that has begun is finished, so only the outcome tells whether Cancel came in time.
+  let stopping;
+  const progress = new Progress(label, () => (stopping ??= stop()));
   if (name) sessionStorage.setItem(name, id);
   try {
-    wanted.throwIfAborted();
+    signal.throwIfAborted();
     fill(holder, progress.element);
-    let state = await get("workbench/task", { id }, wanted);
+    let state = await get("workbench/task", { id }, signal);
     while (!state.ended) {
-      progress.show(state.progress);
-      if (state.question) {
+      progress.show(stopping ? { task: "Cancelling" } : state.progress);
+      if (state.question && !stopping) {
         const answer = await onquestion(state.question);
         if (!holder.contains(progress.element)) fill(holder, progress.element);
-        state = await post(address, { number: state.question.number, answer }, wanted);
-      } else state = await get("workbench/task", { id }, wanted); // which the server holds back until there is news
+        state = await post(address, { number: state.question.number, answer }, signal);
+      } else state = await get("workbench/task", { id }, signal); // which the server holds back until there is news
     }
-    return await send(withParameters("workbench/task/outcome", { id }), { signal: wanted });
+    return await send(withParameters("workbench/task/outcome", { id }), { signal });
   } catch (error) {
-    if (!(name && signal.aborted)) send(address, { method: "DELETE" }).catch(() => {});
-    throw stop.signal.aborted ? cancelled() : error;
+    if (!(name && signal.aborted)) stop();
+    throw stopping ? cancelled() : error;
   } finally {
     progress.element.remove();
     if (name && !signal.aborted) sessionStorage.removeItem(name);

@@ -124,7 +124,7 @@ export class Draft {
     const both = (kind) => source.kind === kind && target.kind === kind;
     const located = source.kind === "coordinates";
     const measure = located ? "haversine" : both("date") ? "days" : both("number") ? "euclidean" : "trigram";
-    const cleaner = measure === "trigram" ? "fold" : "none";
+    const cleaner = measure === "trigram" ? "fold" : source.pair || target.pair ? "point" : "none";
     const comparison = { source: source.paths, target: target.paths, measure, cleaner, scale: 1, weight: 1 };
     this.pairs.splice(this.pairs.findLastIndex((pair) => pair.used) + 1, 0, { comparison, used: true });
   }

@@ -62,9 +62,9 @@ export async function learn(draft, root, signal) {
     try {
       return await work(resumed ? null : "workbench/learn", posting({ ...request, back }), settings);
     } catch (error) {
-      // After a restart of the server, or a step back, the kept answers bring the learner to where it was.
+      // If the server has dropped the work, or after a step back, the kept answers bring the learner to where it was.
       back = Boolean(error.back);
-      if (!(back || (resumed && error.status === 404))) throw error;
+      if (!(back || error.status === 404)) throw error;
     }
   }
 }

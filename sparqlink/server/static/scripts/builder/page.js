@@ -86,11 +86,16 @@ export async function builderPage(root, parameters, signal) {
 
   function startOver() {
     const forget = async () => {
-      await draft.keep({ draft: {}, forget: draft.answers });
+      await draft.keep({ draft: {}, forget: draft.answers }).catch(async (error) => {
+        await draft.countAnswers();
+        fill(text, warned());
+        throw error;
+      });
       begin();
     };
-    const answers = draft.answers ? `, and ${counted(draft.answers, "answer")},` : "";
-    const text = h("p", `The rule on this page${answers} will be forgotten. A saved job stays as it is.`);
+    const answers = () => (draft.answers ? `, and ${counted(draft.answers, "answer")},` : "");
+    const warned = () => `The rule on this page${answers()} will be forgotten. A saved job stays as it is.`;
+    const text = h("p", warned());
     openDialog("Start over?", text, [["button.danger", "Start over", forget]]);
   }
 

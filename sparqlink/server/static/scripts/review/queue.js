@@ -50,7 +50,7 @@ export class Queue {
   }
 
   async undo() {
-    this.report = await sendVerdicts("workbench/undo", { graph: this.graph }, true);
+    this.report = await sendVerdicts("workbench/undo", { graph: this.graph }, { quick: this.undoable !== "many" });
     const [source, target] = (this.report.pair ?? []).map((iri) => ({ iri }));
     await this.load(source && { source, target });
   }

@@ -18,8 +18,8 @@ export function rangeDialog({ graph, search }, pair, ondecide) {
   [low.placeholder, high.placeholder] = ["the lowest", "the highest"];
   const read = (input, otherwise) => (input.value === "" ? otherwise : input.valueAsNumber);
   const range = () => ({ graph, search, low: read(low, -Number.MAX_VALUE), high: read(high, Number.MAX_VALUE) });
-  const decide = (decision) => () =>
-    sendVerdicts("workbench/range/decide", { ...range(), decision, version }).then(ondecide, (error) => {
+  const decide = (decision) => (holder) =>
+    sendVerdicts("workbench/range/decide", { ...range(), decision, version }, { holder }).then(ondecide, (error) => {
       changed();
       throw error;
     });

@@ -36,7 +36,7 @@ export function uploadDialog(graph, ondecide) {
     input.disabled = false;
   }
 
-  const decide = () => sendVerdicts("workbench/decide", { graph, verdicts }).then(ondecide);
+  const decide = (holder) => sendVerdicts("workbench/decide", { graph, verdicts }, { holder }).then(ondecide);
   const content = [
     h("p.muted", "Download “Pairs to review”, and fill its column “decision”."),
     field("Review file", input),
