@@ -12,7 +12,7 @@ from sparqlink.measures.functions import link_functions
 from sparqlink.measures.neighbours import RELATIONS
 from sparqlink.storage.columns import Table
 from sparqlink.storage.columns.spelling import as_lines, literals
-from sparqlink.storage.graphs import OBJECT, SUBJECT
+from sparqlink.storage.graphs import OBJECT, SUBJECT, is_empty
 from sparqlink.storage.store import Store
 
 
@@ -33,14 +33,17 @@ class Corpora:
 
 
 def _read(scanner: ScanReader, graph: str, tokenizer: str) -> Hashable:
+    store = scanner.oxigraph.store
+    assert isinstance(store, Store)
+    for name in graph.split(" ")[:2]:  # any further ones hold links, of which there may be none yet
+        if is_empty(store, name):
+            scanner.oxigraph.execution.warn(f"a link: function reads the graph <{name}>, which is empty; check its IRI")
     if tokenizer == RELATIONS:
         return read_evidence(scanner, graph.split(" "))
 
     def read() -> Table:
         from sparqlink.storage.columns.conversion import united
 
-        store = scanner.oxigraph.store
-        assert isinstance(store, Store)
         tables = list(scanner.whole(graph, store.predicates(graph)).values())
         documents, values = (united([table.column(end).encoded() for table in tables]) for end in (SUBJECT, OBJECT))
         table = Table(len(values), {"document": documents, "text": values})

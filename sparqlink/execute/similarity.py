@@ -123,7 +123,9 @@ class TableJoin:
         possible = left.size * right.size
         if self.join.shared and (shared := [key for key in self.strategy.keys if key.columns[0] == key.columns[1]]):
             possible = int(Estimator(self.sides).pairs(all_of(*shared)))
-        return self.keyed_pairs > max(_FEW_PAIRS, share * possible)
+        estimator = Estimator(self.sides)
+        driven = sum(self.strategy.candidates(driver, estimator) for driver in self.strategy.drivers)
+        return min(self.keyed_pairs, driven) > max(_FEW_PAIRS, share * possible)
 
     def admit(self) -> None:
         """Warn of a condition that no index serves, or refuse it. A top-k join finds that out only as it runs."""

@@ -28,7 +28,7 @@ from sparqlink.measures.arrays import Array
 def is_symmetric(rule: Condition, sides: Sides) -> bool:
     """Whether the rule and each of its measures give the same for the rows (i, j) as for (j, i)."""
     left, right = sides
-    if left.size != right.size or left.size < 2:
+    if left.size != right.size or left.size < 2 or next(leaves(rule), None) is None:
         return False
     contents: dict[Hashable, Any] = {}
     for leaf in set(leaves(rule)):

@@ -89,19 +89,19 @@ class NameSimilarity(BoundedMeasure):
     def keys(self, texts: Values, threshold: float, *, probing: bool) -> list[list[str]]:
         """A name must find partners for so many of its words, that one of its rarest few is among them.
 
-        A word searches for itself, its nicknames and its initial. An initial searches for the mark `j.`, which each
-        word with that first letter leaves.
+        A word searches for itself, its nicknames and its initial. An initial searches for the mark `jjjjj`, which each
+        word with that first letter leaves. It is so long that the key `j` does not find it.
         """
         names = list(map(_name_words, plain_texts(texts.tolist())))
         if not probing:
-            return [[*name, *(f"{word[0]}." for word in name)] for name in names]
+            return [[*name, *(word[0] * 5 for word in name)] for name in names]
         counts = Counter(chain.from_iterable(names))
 
         def keys(name: tuple[str, ...]) -> list[str]:
             size = len(name)
             needed = next((n for n in range(1, size) if n / _divisor(n, size) >= threshold - SLACK), size)
             rarest = sorted(name, key=lambda word: (len(word) == 1, counts[word]))[: size - needed + 1]
-            return [key for w in rarest for key in (w, w[0] if w[1:] else f"{w}.", *nicknames().get(w, ()))]
+            return [key for w in rarest for key in (w, w[0] if w[1:] else w * 5, *nicknames().get(w, ()))]
 
         return list(map(keys, names))
 

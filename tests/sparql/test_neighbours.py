@@ -119,3 +119,11 @@ def test_a_wrong_call_says_what_is_expected():
         LinkStore().query("ASK { FILTER(link:neighbours(?s, ?t, <urn:a>, <urn:b>, ?g) > 0) }")
     with pytest.raises(SparqlinkError, match="in a query on a store"):
         join(["urn:a"], ["urn:b"], "neighbours", 0.5)
+
+
+@pytest.mark.parametrize("call", [CALL.replace("urn:b", "urn:typo"), "link:tfidf(STR(?s), STR(?t), <urn:typo>)"])
+def test_a_mistyped_graph_is_pointed_out(call):
+    store = LinkStore()
+    store.update("INSERT DATA { GRAPH <urn:a> { <urn:a0> <urn:p> 1 } GRAPH <urn:b> { <urn:b0> <urn:p> 1 } }")
+    with pytest.warns(match="<urn:typo>, which is empty"):
+        store.query(f"SELECT * {{ GRAPH <urn:a> {{ ?s ?p ?x }} GRAPH <urn:b> {{ ?t ?q ?y }} FILTER({call} > 0.5) }}")

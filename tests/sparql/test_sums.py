@@ -64,6 +64,7 @@ TERMS = st.recursive(
         st.builds("COALESCE({}, {})".format, term, WEIGHTS),
         st.builds("COALESCE({}, {})".format, term, WEIGHTS),
         st.builds("IF({}, {}, {})".format, TESTS, WEIGHTS, term),
+        st.builds("xsd:integer({}) * {}".format, TESTS, term),
         st.builds("link:max({}, {})".format, term, term),
     ),
     max_leaves=3,
@@ -118,8 +119,23 @@ CONDITIONS = [
 ]
 
 
-@settings(max_examples=80)
-@given(SUMS, st.sampled_from(CONDITIONS), st.sampled_from([0, 0.05, 0.3]), st.sampled_from("ab"), st.integers(0, 99))
+MEANS_OF_THE_KNOWN = st.builds(
+    "({2} + {0} * COALESCE({3}, 0) + COALESCE(3 * ?near, 0)) / (2 + {0} + {1})".format,
+    st.builds("IF({}, {}, {})".format, TESTS, WEIGHTS, WEIGHTS),
+    st.sampled_from(["IF(BOUND(?near), 3, 0)", "COALESCE(IF(?town1 = ?town2, 3, 1), 0)", "0"]),
+    TERMS,
+    st.sampled_from(SIMILARITIES),
+)
+
+
+@settings(max_examples=120)
+@given(
+    SUMS | MEANS_OF_THE_KNOWN,
+    st.sampled_from(CONDITIONS),
+    st.sampled_from([0, 0.05, 0.3]),
+    st.sampled_from("ab"),
+    st.integers(0, 99),
+)
 def test_a_sum_gives_the_rows_and_scores_of_oxigraph(score, condition, share, other, seed):
     store = table(seed, (9, 8))
     threshold = reached(plain(store, select(score, "", other)), share)
@@ -216,3 +232,19 @@ def test_a_test_of_one_side_or_a_key_across_columns_is_mirrored_only_if_that_cha
         BIND(link:jaro(?name1, ?name2) + {score} AS ?score) FILTER(?score >= 2.5) }}"""
     expected = sorted(map(str, map(tuple, plain.query(query, prefixes=PREFIXES, custom_functions=custom_functions()))))
     assert sorted(map(str, map(tuple, LinkStore(plain).query(query)))) == expected != []
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        "(link:jaro(?name1, ?name2) + COALESCE(?near, 0)) / (1 + IF(BOUND(?near), 1, 0))",
+        "(xsd:integer(?name1 = ?name2) + xsd:integer(link:jaro(?born1, ?born2) > 0.99)) * 0.5",
+        "IF(?name1 = ?name2 && ?born1 = ?born2 || ?name1 = ?town2, 1, 0)",
+    ],
+    ids=["mean of the known", "count", "equalities alone"],
+)
+def test_other_ways_to_write_a_sum_are_indexed(score):
+    store = LinkStore(table(1, (530, 270)))
+    with warnings.catch_warnings(action="ignore"):
+        (join,) = store.explain(select(score, "FILTER(?score >= 0.99)", "b"), run=True).joins
+    assert join.compared < 0.2 * join.possible

@@ -9,6 +9,7 @@ that no rounding can lose a pair; the rule itself decides afterwards.
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -245,6 +246,9 @@ class _Bounds:
             elif number.operator == "coalesce" and number.type != Type.OTHER:
                 needs[1:] = [all_of(need, self._error(operands[0])) for need in needs[1:]]
             return all_of(*needs) if every else _widest(any_of(*needs))
+        if number.operator == "/" and (split := _first_cases(operands[1])):  # as by the weights of the known values
+            ways = [(self._reach(_assuming(number, split, way), sign, bound), split[way]) for way in (0, 1)]
+            return _widest(any_of(*(all_of(need, self._of_case(case)) for need, case in ways if need != NEVER)))
         if (terms := _terms(sign, number)) != [(sign, number)]:
             return self._sum(terms, bound)
         if number.operator == "/" and sign < 0 and bound < 0 and self._never_negative(operands[1]):
@@ -307,6 +311,34 @@ class _Bounds:
             middle = (found + too_far) / 2
             found, too_far = (found, middle) if self.within(term, greatest - middle) == ALWAYS else (middle, too_far)
         return found
+
+
+def _first_cases(number: Number) -> tuple[Condition, ...] | None:
+    """Find the exact cases of an `if` of which a pair must meet one, or else the number is an error."""
+    match number:
+        case Operation("if", cases=cases) if number.type != Type.OTHER:
+            return cases
+        case Operation("+" | "-" | "*", operands):
+            return next(filter(None, map(_first_cases, operands)), None)
+    return None
+
+
+def _assuming(number: Number, cases: tuple[Condition, ...], way: int) -> Number:
+    """Simplify a number for the pairs that meet one of two cases."""
+    match number:
+        case Operation("if", operands) if number.cases == cases and number.type != Type.OTHER:
+            return _assuming(operands[way], cases, way)
+        case Operation("coalesce", (first, second)) if number.type != Type.OTHER and any(
+            cases[way] == Not(Bound(atom)) for atom in needed_atoms(first)
+        ):
+            return _assuming(second, cases, way)
+        case Operation(operator, operands):
+            operands = tuple(_assuming(operand, cases, way) for operand in operands)
+            match operator, operands:
+                case "+", (Constant(a), Constant(b)) if min(a, b) >= 0:
+                    return Constant(a + b)
+            return replace(number, operands=operands)
+    return number
 
 
 def _widest(condition: Condition) -> Condition:

@@ -48,7 +48,11 @@ def translate_number(arguments: Arguments, expression: Node, where: Where) -> Nu
         return None
     parts = node.children[1:] if name == "IF" else node.children
     operands = tuple(found for part in parts if (found := translate_number(arguments, part, where)))
-    if not operands or len(operands) != len(parts):
+    if (
+        name == XSD + "integer" and len(parts) == 1 and bare(parts[0]).kind in ("compare", "and", "or")
+    ):  # counts what holds
+        name, operands = "IF", (Constant(1.0, Type.INTEGER), Constant(0.0, Type.INTEGER))
+    elif not operands or len(operands) != len(parts):
         return Value(sides[0], arguments.name(sides[0], node)) if (sides := arguments.sides_of(node)) else None
     if name != "IF":
         return _operation(name, node, operands)
