@@ -29,6 +29,7 @@ _MOST_PLACES = 15
 _MOST_EDITS = 2.0**24
 _MAX_NODES = 256
 _CASTS = (XSD + "double", XSD + "decimal", XSD + "float")
+_CONDITIONS = ("compare", "and", "or")
 _ROUNDINGS = {"ROUND": 0.5, "FLOOR": 1.0, "CEIL": 1.0, XSD + "integer": 1.0}
 """How far each can move a number."""
 _NUMERIC = ("arithmetic", "+", "-", "min", "max", "similarity", "COALESCE", "IF", "ABS", *_CASTS, *_ROUNDINGS)
@@ -48,9 +49,7 @@ def translate_number(arguments: Arguments, expression: Node, where: Where) -> Nu
         return None
     parts = node.children[1:] if name == "IF" else node.children
     operands = tuple(found for part in parts if (found := translate_number(arguments, part, where)))
-    if (
-        name == XSD + "integer" and len(parts) == 1 and bare(parts[0]).kind in ("compare", "and", "or")
-    ):  # counts what holds
+    if name == XSD + "integer" and len(parts) == 1 and bare(parts[0]).kind in _CONDITIONS:
         name, operands = "IF", (Constant(1.0, Type.INTEGER), Constant(0.0, Type.INTEGER))
     elif not operands or len(operands) != len(parts):
         return Value(sides[0], arguments.name(sides[0], node)) if (sides := arguments.sides_of(node)) else None
