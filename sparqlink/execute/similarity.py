@@ -120,10 +120,9 @@ class TableJoin:
     def is_dense(self) -> bool:
         """Whether so many pairs have equal keys that hashing them is no gain."""
         share, (left, right) = _DENSE_FOR_FIRST_ROWS if self.join.stops_early else _DENSE, self.sides
-        possible = left.size * right.size
+        possible, estimator = left.size * right.size, Estimator(self.sides)
         if self.join.shared and (shared := [key for key in self.strategy.keys if key.columns[0] == key.columns[1]]):
-            possible = int(Estimator(self.sides).pairs(all_of(*shared)))
-        estimator = Estimator(self.sides)
+            possible = int(estimator.pairs(all_of(*shared)))
         driven = sum(self.strategy.candidates(driver, estimator) for driver in self.strategy.drivers)
         return min(self.keyed_pairs, driven) > max(_FEW_PAIRS, share * possible)
 

@@ -19,7 +19,7 @@ from sparqlink.indexes.pacing import paced
 from sparqlink.indexes.steps import Found, Step, run_steps
 from sparqlink.measures import Measure, Values
 from sparqlink.measures.arrays import Floats, Positions, ranges, run_starts
-from sparqlink.measures.globe import RADIUS
+from sparqlink.measures.globe import RADIUS, on_sphere
 
 _WORTH_A_TREE = 200_000
 """The pairs, over all searches, that are compared in about the time that it takes to load SciPy."""
@@ -123,7 +123,7 @@ class _Points:
             last = order[np.arange(len(i)) - np.searchsorted(i[order], i[order]) == k - 1]
             reach[i[last]] = np.fmin(reach[i[last]], value[last] * unit)
         reach += probes["radius"] + _CIRCLE_BLUR
-        points, found = _on_sphere(probes["centre"]), [_product(np.arange(len(probes)), self._tree.wild)]
+        points, found = on_sphere(probes["centre"]), [_product(np.arange(len(probes)), self._tree.wild)]
         for rows, radius, tree in self._trees_by_size:
             near = tree.query_ball_point(points, _chord(reach + radius))
             i, j = np.repeat(np.arange(len(probes)), list(map(len, near))), np.concatenate(near).astype(np.int64)
@@ -140,14 +140,14 @@ class _Points:
         centres, radii = self._values["centre"], self._values["radius"]
         tame, sizes = _extents(centres) <= _WILD, np.frexp(radii + _CIRCLE_BLUR)[1] // 2
         groups = (np.flatnonzero(tame & (sizes == size)) for size in np.unique(sizes[tame]))
-        return [(rows, float(radii[rows].max()), cKDTree(_on_sphere(centres[rows]))) for rows in groups]
+        return [(rows, float(radii[rows].max()), cKDTree(on_sphere(centres[rows]))) for rows in groups]
 
     def _search(self, probes: Floats, most: float, k: int) -> PairPositions:
         """Ask the tree for more and more neighbours, until the last is too far to matter."""
         tree, rows, starts, wild, extent = self._tree
         blur = _BLUR + _BLUR_A_DEGREE * (extent + float(_extents(probes).max()))
         chord = 2 * math.sin(min(max(most, 0.0) * 10**self._parameter / (2 * RADIUS), math.pi / 2))
-        reach, points, pending = math.sqrt(chord**2 + blur), _on_sphere(probes), np.arange(len(probes))
+        reach, points, pending = math.sqrt(chord**2 + blur), on_sphere(probes), np.arange(len(probes))
         found, depth = [_product(pending, wild)], k + 1 if k < tree.n else _FIRST_DEPTH
         while len(pending) and tree.n:
             chords, places = tree.query(points[pending], depth, distance_upper_bound=reach)
@@ -171,14 +171,8 @@ class _Points:
         rows = np.flatnonzero(extents <= _WILD)
         rows = rows[np.argsort(keys[rows], kind="stable")]
         starts = run_starts(keys[rows])
-        tree = cKDTree(_on_sphere(centres[rows[starts[:-1]]]), balanced_tree=False)
+        tree = cKDTree(on_sphere(centres[rows[starts[:-1]]]), balanced_tree=False)
         return _Tree(tree, rows, starts, np.flatnonzero(extents > _WILD), float(extents[rows].max(initial=0)))
-
-
-def _on_sphere(points: Floats) -> Floats:
-    longitude, latitude = np.radians(points).T
-    ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
 
 def _chord(angle: Floats) -> Floats:

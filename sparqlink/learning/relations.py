@@ -209,10 +209,8 @@ def _borne_out(network: neighbours.Network, seeds: list[Link]) -> tuple[neighbou
     sources, targets = np.random.default_rng(0).permutation(np.array(seeds, object)).T
     evidence, rows = neighbours.Evidence(network, sources, targets), network.find(sources)
     own, other = (evidence.of_pairs(rows, network.find(each)) for each in (targets, np.roll(targets, 1)))
-    wins, losses = (
-        np.count_nonzero(own > other),
-        np.count_nonzero(own < other),
-    )  # a seed far from all others has neither
+    # A seed far from all others neither wins nor loses.
+    wins, losses = np.count_nonzero(own > other), np.count_nonzero(own < other)
     return (evidence, own) if wins - losses >= _BORNE_OUT * len(seeds) or wins >= _LEAST_SEEDS * (1 + losses) else None
 
 
